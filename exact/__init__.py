@@ -1,0 +1,1 @@
+"""Semi-Markov decision models of the systems, and their solvers."""

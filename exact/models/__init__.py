@@ -1,0 +1,1 @@
+"""A model for each system. Each file has `build(scenario)`."""

@@ -1,0 +1,84 @@
+"""What the models of the inspected machines share.
+
+States are (condition, stock), with a last block for "failed". Posts are (condition, stock after the
+period), then maintenance from each stock, then repair from each stock. Both stops end at condition 0.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.exact.model import Model, Pairs
+from wearlab.systems.arrays import Floats, Ints
+from wearlab.systems.wear import Inspected
+
+
+class InspectedModel(Model):
+    def __init__(self, plant: Inspected, stop_times: tuple[float, float]) -> None:
+        self.grid, self.ladder, self.wear = plant.grid, plant.ladder, plant.wear_matrix
+        self.stocks = self.grid.size // plant.conditions
+        self.duration = np.concatenate([np.ones(self.grid.size), np.repeat(stop_times, self.stocks)])
+        self.cost = np.empty((self.grid.size + self.stocks, len(plant.space.actions)))
+        self.post = np.empty(self.cost.shape, dtype=np.int32)
+
+    def _set_stops(self, costs: Floats) -> None:
+        """Fill in maintenance and repair, given their costs from each stock."""
+        cost, post = (table.reshape(-1, self.stocks, table.shape[1]) for table in (self.cost, self.post))
+        posts = self.grid.size + np.arange(2 * self.stocks).reshape(2, -1)
+        cost[:-1, :, self.ladder.stop], post[:-1, :, self.ladder.stop] = costs[0], posts[0]
+        cost[-1], post[-1] = costs[1][:, None], posts[1][:, None]
+
+    @abstractmethod
+    def _expect_stops(self, values: Floats) -> Floats:
+        """For each maintenance and repair post, the expectation of a new machine's values."""
+
+    @abstractmethod
+    def _carry_stops(self, mass: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _stop_rows(self, posts: Ints) -> sparse.csr_array: ...
+
+    @property
+    @abstractmethod
+    def _stop_width(self) -> int:
+        """The most entries in a row of `_stop_rows`."""
+
+    def expect(self, values: Floats) -> Floats:
+        result = np.empty(len(self.duration))
+        running = result[: self.grid.size].reshape(-1, self.stocks)
+        np.matmul(self.wear, values.reshape(-1, self.stocks), out=running)
+        result[self.grid.size :] = self._expect_stops(values[: self.stocks])
+        return result
+
+    def carry(self, mass: Floats) -> Floats:
+        result = self.wear.T @ mass[: self.grid.size].reshape(-1, self.stocks)
+        result[0] += self._carry_stops(mass[self.grid.size :])
+        return result.ravel()
+
+    def rows(self, posts: Ints) -> sparse.csr_array:
+        condition, stock = np.divmod(posts[posts < self.grid.size], self.stocks)
+        wear = sparse.csr_array(self.wear)[condition]
+        columns = wear.indices * self.stocks + np.repeat(stock, np.diff(wear.indptr))
+        running = sparse.csr_array((wear.data, columns, wear.indptr), shape=(len(stock), self.states))
+        stops = self._stop_rows(posts[len(stock) :] - self.grid.size)
+        stops.resize(stops.shape[0], self.states)
+        return sparse.vstack([running, stops], format="csr")
+
+    def entries(self, posts: Ints) -> int:
+        running = posts[posts < self.grid.size] // self.stocks
+        return int(np.count_nonzero(self.wear, axis=1)[running].sum()) + (len(posts) - len(running)) * self._stop_width
+
+    def _split(self, flow: Pairs) -> tuple[Pairs, Floats, dict[str, float]]:
+        """The running part of a flow, its stops by kind and stock, and the tallies of the machine's time."""
+        running = (flow.states < self.grid.size) & (flow.actions != self.ladder.stop)
+        stops = self.post_flow(flow)[self.grid.size :].reshape(2, -1)
+        counts, times = stops.sum(axis=1), self.duration[self.grid.size :: self.stocks]
+        totals = {
+            "running_time": flow.weights[running].sum(),
+            "maintenances": counts[0],
+            "failures": counts[1],
+            "maintenance_time": counts[0] * times[0],
+            "repair_time": counts[1] * times[1],
+        }
+        return Pairs(flow.states[running], flow.actions[running], flow.weights[running]), stops, totals

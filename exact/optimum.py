@@ -1,0 +1,136 @@
+"""Solving a scenario, and scoring against its optimum."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from wearlab.exact import scoring
+from wearlab.exact.bellman import Answer
+from wearlab.exact.model import Model, Pairs
+from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
+from wearlab.systems.errors import ConvergenceError, WearlabError, suggest
+from wearlab.systems.policies import Policy, TablePolicy
+from wearlab.systems.scenario import Description, Scenario
+from wearlab.systems.spelling import plain_name
+
+METHODS: dict[str, Callable[[Model], Answer]] = {
+    "policy-iteration": policy_iteration.solve,
+    "value-iteration": value_iteration.solve,
+    "linear-program": linear_program.solve,
+    "control-limit": control_limit.solve,
+}
+FASTEST = "policy-iteration"  # on every model: see docs/performance.md
+_PROVED = 1e-6
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The best policy found. No policy costs less than `bound`; `certified` says that `cost` meets it."""
+
+    cost: float
+    bound: float
+    policy: Policy
+    metrics: dict[str, float]
+    components: dict[str, float]
+    certified: bool
+    method: str
+    iterations: int
+    states: int
+    seconds: float
+    warnings: list[str]
+    _description: Description = field(repr=False)
+    grid_error: float | None = None
+
+    @property
+    def form(self) -> dict[str, Any]:
+        """The policy in its paper's terms: `limits`, `control_limit_form`, and the system's own keys."""
+        return self._description.facts
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A policy's exact cost; `gap` is cost / optimal cost - 1."""
+
+    cost: float
+    gap: float
+    metrics: dict[str, float]
+    components: dict[str, float]
+
+
+_solved: dict[Scenario, Solution] = {}
+
+
+def _method(plant: Scenario, name: str | None) -> str:
+    method = FASTEST if name is None else plain_name(name)
+    if method not in METHODS:
+        raise WearlabError(f"Unknown method '{name}'. {suggest(name, METHODS)}")
+    if method == "control-limit" and not plant.ladder.stops_machine:
+        raise WearlabError(
+            f"control-limit needs a choice between running and stopping a worn machine, which {plant.system} "
+            "does not have. Use policy-iteration."
+        )
+    return method
+
+
+def solve(plant: Scenario, method: str | None = None) -> Solution:
+    method, began = _method(plant, method), time.perf_counter()
+    model = scoring.model_of(plant, fresh=True)
+    answer = METHODS[method](model)
+    score = scoring.measure(plant, model, model.flow(Pairs.always(answer.actions), answer.values))
+    rounding = 1e-12 * float(model.cost.max()) / model.mean_duration / (plant.discount or 1.0)
+    warnings = plant.warnings()
+    if abs(score.cost - answer.bound) > _PROVED * score.cost + rounding:
+        if method != "control-limit" or answer.bound > score.cost:
+            raise ConvergenceError(
+                f"{method} ended with cost {score.cost:.9g} and lower bound {answer.bound:.9g}, which do not "
+                "meet. Try another method, or bring the scenario's extreme rates and costs closer together."
+            )
+        warnings.append(
+            "The best control-limit policy found is not optimal: it fails the optimality equations, and the "
+            f"optimum costs {answer.bound:.7g}. Use policy-iteration."
+        )
+    actions = model.best_observed(answer.actions)
+    if actions is None:
+        actions = answer.actions[: model.grid.size]
+    else:
+        score = scoring.plain_score(plant, TablePolicy(plant.space, actions))
+    score, description = scoring.compared(plant, score), plant.describe(actions)
+    solution = Solution(
+        cost=score.cost,
+        bound=min(answer.bound, score.cost),
+        policy=plant.ladder.simplest(plant.space, actions),
+        metrics=score.metrics,
+        components=score.components,
+        certified=score.cost - answer.bound <= _PROVED * score.cost + rounding,
+        method=method,
+        iterations=answer.iterations,
+        states=model.states,
+        seconds=time.perf_counter() - began,
+        warnings=warnings + plant.edge_warnings(score.metrics, description),
+        _description=description,
+    )
+    if method == FASTEST:
+        if len(_solved) >= 16:
+            del _solved[next(iter(_solved))]
+        _solved[plant] = solution
+    return solution
+
+
+def optimum(plant: Scenario) -> Solution:
+    """The scenario's solution, from memory if it was solved lately."""
+    return _solved.get(plant) or solve(plant)
+
+
+def gap(cost: float, best: float) -> float:
+    if best <= 0:
+        return 0.0 if cost <= 0 else np.inf
+    return 0.0 if abs(cost / best - 1) < 1e-9 else cost / best - 1
+
+
+def evaluate(plant: Scenario, policy: Policy, stochastic: bool = False) -> Evaluation:
+    best = optimum(plant).cost
+    score = scoring.score(plant, policy, stochastic)
+    return Evaluation(score.cost, gap(score.cost, best), score.metrics, score.components)

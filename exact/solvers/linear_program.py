@@ -1,0 +1,77 @@
+"""The linear program over flows (Manne 1960), solved by HiGHS.
+
+Minimise the sum of c x over flows x on (state, action) pairs and y on posts, where the flow out of each
+state equals that into it, and the durations add up to one. Under discounting every state is a source.
+The program leaves open the states that its optimum never visits, or visits too rarely for HiGHS to see;
+policy improvement settles those, and gives the bound.
+"""
+
+import threading
+from concurrent.futures import Future
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.exact.bellman import Answer
+from wearlab.exact.model import Model
+from wearlab.exact.solvers import policy_iteration
+from wearlab.systems.arrays import Ints
+from wearlab.systems.errors import ConvergenceError, WearlabError
+
+MOST_ENTRIES = 2_000_000
+
+
+def _highs(**program: Any) -> Any:
+    """In a thread of its own, since Ctrl-C reaches only a thread that is running Python."""
+    from scipy.optimize import linprog
+
+    result: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            result.set_result(linprog(**program))
+        except Exception as error:
+            result.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return result.result()
+
+
+def optimise(model: Model) -> tuple[float, Ints, int]:
+    """The program's own optimal value and actions, and its number of iterations."""
+    posts, (states, actions) = np.arange(len(model.duration)), model.cost.shape
+    if (entries := model.entries(posts) + 2 * model.cost.size) > MOST_ENTRIES:
+        raise WearlabError(
+            f"The linear program would have up to {entries:,} entries, above the limit of {MOST_ENTRIES:,}. "
+            "Use --method policy-iteration, or a coarser or smaller scenario."
+        )
+    pairs, ones = np.arange(model.cost.size), np.ones(model.cost.size)
+    leaving = sparse.csr_array((ones, (pairs // actions, pairs)))
+    entering = sparse.csr_array((ones, (model.post.ravel(), pairs)), shape=(len(posts), len(pairs)))
+    blocks = [[leaving, -model.rows(posts).T], [entering, -sparse.eye_array(len(posts))]]
+    sources = np.concatenate([np.full(states, 1.0 if model.discount else 0.0), np.zeros(len(posts))])
+    if not model.discount:  # one balance follows from the others: the durations take its place
+        keep = sparse.diags_array((np.arange(states) != model.start).astype(float))
+        places = (np.full(len(posts), model.start), posts)
+        time = sparse.csr_array((model.duration / model.mean_duration, places), shape=(states, len(posts)))
+        blocks[0] = [keep @ leaving, keep @ blocks[0][1] + time]
+        sources[model.start] = states
+    unit = float(model.cost.mean()) or 1.0
+    costs = np.concatenate([model.cost.ravel() / unit, np.zeros(len(posts))])
+    for method in ("highs-ipm", "highs-ds"):
+        result = _highs(c=costs, A_eq=sparse.block_array(blocks, format="csc"), b_eq=sources, method=method)
+        if result.success:
+            break
+    else:
+        raise ConvergenceError(f"HiGHS found no optimum ({result.message}). Use --method policy-iteration.")
+    flows = result.x[: len(pairs)].reshape(states, actions)
+    chosen = np.where(flows.max(axis=1) > 1e-7, flows.argmax(axis=1), policy_iteration.always_stop(model))
+    value = result.eqlin.marginals[model.start] if model.discount else result.fun / states / model.mean_duration
+    return float(value * unit), chosen.astype(np.int16), int(result.nit)
+
+
+def solve(model: Model) -> Answer:
+    _, actions, iterations = optimise(model)
+    settled = policy_iteration.solve(model, actions)
+    return Answer(settled.actions, settled.bound, iterations + settled.iterations, settled.values)

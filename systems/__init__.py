@@ -1,0 +1,1 @@
+"""Scenarios, distributions, observations, policies and presets."""

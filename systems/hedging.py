@@ -1,0 +1,221 @@
+"""Production and repair rates for a fluid surplus (Mohafid, Ait Ourasse, Kenné and Benjelloun)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from wearlab.systems import limits
+from wearlab.systems.arrays import Floats, Ints
+from wearlab.systems.control_limits import Ladder, check_count, listed, shown
+from wearlab.systems.integrals import mean_residual_life
+from wearlab.systems.observations import Axis, Grid
+from wearlab.systems.policies import Policy, Space, TablePolicy
+from wearlab.systems.scenario import (
+    Amount,
+    Count,
+    Description,
+    Duration,
+    Number,
+    Positive,
+    Scenario,
+    Share,
+    check_cells,
+)
+
+IDLE, HOLD, FULL = 0, 1, 2  # while up; while down, FULL is the fast repair
+Failures = Annotated[Count, Field(le=limits.FAILURES)]
+
+
+class Hedging(Scenario):
+    """In the paper, `failures` is k, `repair_efficiency` theta, the repair rates omega_r, `max_rate` u_max."""
+
+    system: ClassVar = "hedging"
+    tallies: ClassVar = (
+        *("stock_time", "backlog_time", "repair_effort", "failures"),
+        *("up_time", "fast_time", "covered_time", "floor_time"),
+    )
+    ratios: ClassVar = {
+        "service_level": ("covered_time", "time"),
+        "mean_stock": ("stock_time", "time"),
+        "mean_backlog": ("backlog_time", "time"),
+        "availability": ("up_time", "time"),
+        "failure_rate": ("failures", "time"),
+        "fast_repair_share": ("fast_time", "time"),
+        "surplus_min_share": ("floor_time", "time"),
+    }
+    headline: ClassVar = "service_level"
+    grid_order: ClassVar = 1
+    stock_field: ClassVar = "surplus"
+
+    time_to_failure: Duration
+    repair_efficiency: Share
+    failures: Failures = 0
+    max_failures: Failures | None = None
+    max_rate: Positive
+    demand_rate: Positive
+    repair_rate_min: Positive
+    repair_rate_max: Positive
+    surplus_min: Annotated[Number, Field(le=0)]
+    surplus_max: Amount
+    grid_step: Positive
+    holding_cost: Amount
+    backlog_cost: Amount
+    repair_cost: Amount
+    discount_rate: Amount
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for low, high in (("repair_rate_min", "repair_rate_max"), ("failures", "max_failures")):
+            if getattr(self, high) is not None and getattr(self, high) < getattr(self, low):
+                raise ValueError(f"{high} ({getattr(self, high):g}) must be at least {low} ({getattr(self, low):g})")
+        if self.max_rate <= self.demand_rate:
+            raise ValueError(
+                f"max_rate ({self.max_rate:g}) must be above demand_rate ({self.demand_rate:g}): "
+                "the machine is too weak for its demand even while it is up"
+            )
+        if self.surplus_max == self.surplus_min:
+            raise ValueError("surplus_max must be above surplus_min")
+        check_cells((self.surplus_max - self.surplus_min) / self.grid_step, "the surplus")
+        for key in ("surplus_min", "surplus_max"):
+            cells = getattr(self, key) / self.grid_step
+            if abs(cells - round(cells)) > 1e-9 * abs(cells):
+                raise ValueError(
+                    f"{key} ({getattr(self, key):g}) must be a multiple of grid_step ({self.grid_step:g}), "
+                    "so that zero is on the grid; change either"
+                )
+        _ = self.mean_uptimes
+        return self
+
+    @property
+    def last_failure(self) -> int:
+        return self.failures if self.max_failures is None else self.max_failures
+
+    @cached_property
+    def mean_uptimes(self) -> Floats:
+        """E_0, E_1, ...: the mean residual life at the virtual age after k failures."""
+        law, age = self.time_to_failure, 0.0
+        uptimes: list[float] = []
+        for count in range(self.last_failure + 1):
+            uptimes.append(float(mean_residual_life(law, (1 - self.repair_efficiency) * age)[0]))
+            age += uptimes[-1]
+            if not 1e-9 * law.mean < uptimes[-1] < 1e30:
+                key = "failures" if count <= self.failures else "max_failures"
+                raise ValueError(
+                    f"after {count} failures the mean time to the next is {uptimes[-1]:.3g}: the virtual age has "
+                    f"run out of time_to_failure. Keep {key} below {count}, or raise repair_efficiency"
+                )
+        return np.array(uptimes)
+
+    @property
+    def failure_rates(self) -> Floats:
+        """1 / E_k, for each k that this plant can have."""
+        return 1 / self.mean_uptimes[self.failures :]
+
+    @cached_property
+    def space(self) -> Space:
+        levels = round((self.surplus_max - self.surplus_min) / self.grid_step) + 1
+        axes = (
+            Axis("up", 0, 1, 2),
+            Axis("surplus", self.surplus_min, self.grid_step, levels, whole=False),
+            Axis("failures", self.failures, 1, self.last_failure - self.failures + 1),
+        )
+        actions = ("idle or slow repair", "demand rate or slow repair", "full rate or fast repair")
+        shape = {"surplus_min": self.surplus_min, "surplus_max": self.surplus_max}
+        return Space(self.system, Grid(axes), actions, shape)
+
+    @property
+    def step(self) -> float:
+        return self.grid_step
+
+    @property
+    def discount(self) -> float:
+        return self.discount_rate
+
+    @property
+    def ladder(self) -> Ladder:
+        return Ladder("surplus", run=FULL, stop=IDLE, stops_machine=False)
+
+    @property
+    def prices(self) -> dict[str, tuple[str, float]]:
+        return {
+            "holding": ("stock_time", self.holding_cost),
+            "backlog": ("backlog_time", self.backlog_cost),
+            "repair": ("repair_effort", self.repair_cost),
+        }
+
+    @property
+    def memory(self) -> float:
+        fall = min(self.demand_rate / self.repair_rate_min / self.grid_step, self.grid.shape[1])
+        return 3 * (self.last_failure - self.failures + 10) * (2 * fall + 2) + self.grid.shape[1]
+
+    def limit_policy(self, values: Floats) -> Policy:
+        """From z(k) and w(k) for each k in turn, rounded to the grid."""
+        _, surplus, failures = self.grid.axes
+        check_count(values, 2 * failures.size, "z(k) and w(k) for each number of failures")
+        z, w = np.broadcast_to(values, 2 * failures.size).reshape(-1, 2).T
+        level = np.arange(surplus.size)[:, None]
+        up = np.sign(surplus.nearest(z) - level) + HOLD
+        down = np.where((level < surplus.nearest(w)) | (w > surplus.high + surplus.step / 2), FULL, IDLE)
+        return TablePolicy(self.space, np.stack([down, up]).astype(np.int16).ravel())
+
+    def describe(self, actions: Ints) -> Description:
+        down, up = actions.reshape(self.grid.shape)
+        points = np.append(self.grid.axes[1].points, np.inf)
+        first = [np.vstack([table != FULL, np.ones_like(table[0])]).argmax(axis=0) for table in (up, down)]
+        z, w = np.minimum(points[first[0]], self.surplus_max), points[first[1]]
+        same = self.limit_policy(np.stack([z, w], axis=1).ravel()).table(self.grid).reshape(self.grid.shape)
+        counts, uptimes = list(range(self.failures, self.last_failure + 1)), 1 / self.failure_rates
+        facts = {
+            "limits": listed(np.stack([z, w], axis=1).ravel()),
+            "control_limit_form": bool(((same == FULL) == np.stack([down == FULL, up == FULL]))[:, :-1].all()),
+            "failures": counts,
+            "mean_uptime": uptimes.tolist(),
+            "hedging_point": listed(z),
+            "slow_repair_from": listed(w),
+        }
+        columns = zip(counts, uptimes, listed(z), listed(w), strict=True)
+        rows = [[str(count), f"{uptime:.3f}", shown(top), shown(slow)] for count, uptime, top, slow in columns]
+        title = "Produce at full rate below the hedging point z(k); repair slowly from w(k) on"
+        return Description(facts, title, ["k", "E_k", "z(k)", "w(k)"], rows)
+
+    def on_this_grid(self, policy: Policy) -> Policy:
+        return _Between(self.space, policy)
+
+    def warnings(self) -> list[str]:
+        availability = self.repair_rate_max / (self.repair_rate_max + self.failure_rates.max())
+        if availability * self.max_rate > self.demand_rate:
+            return []
+        return [
+            f"The machine is too weak for its demand: availability {availability:.3f} times max_rate "
+            f"{self.max_rate:g} is not above demand_rate {self.demand_rate:g}, even with fast repair. "
+            "Only surplus_min keeps the backlog finite."
+        ]
+
+    def edge_warnings(self, metrics: Mapping[str, float], description: Description) -> list[str]:
+        found = []
+        if max(description.facts["hedging_point"]) >= self.surplus_max - self.grid_step / 2:
+            found.append("The hedging point is at surplus_max. Raise it, unless it is a real limit.")
+        if metrics["surplus_min_share"] > 0.005:
+            found.append(
+                f"The surplus is at surplus_min {metrics['surplus_min_share']:.1%} of the time, and demand "
+                "vanishes there at no cost. Lower it, unless it is a real limit."
+            )
+        return found
+
+
+@dataclass(eq=False, repr=False)
+class _Between(Policy):
+    """Between the levels of its own grid a policy is not asked: the surplus keeps moving as it was."""
+
+    space: Space
+    coarse: Policy
+
+    def act(self, observations: Floats) -> Ints:
+        nudge = np.array([0, 0.499 * self.coarse.space.grid.axes[1].step, 0])
+        grid = self.coarse.space.grid
+        below, above = (self.coarse.act(grid.observations(grid.cells(observations + way))) for way in (-nudge, nudge))
+        return np.where((observations[:, 0] == 1) & (below == FULL), FULL, above)

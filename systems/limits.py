@@ -1,0 +1,19 @@
+"""How large a request may be. Each is checked before anything of that size is allocated."""
+
+SCENARIO_BYTES = 20_000_000
+RECORD_BYTES = 100_000_000
+POLICY_BYTES = 200_000_000
+RECORD_ROWS = 1_000_000
+SAMPLES = 500_000  # of one empirical distribution
+CONDITIONS = 2_000
+BUFFERS = 10
+STOCK = 1_000_000  # any stock level or capacity
+FAILURES = 10_000
+GRID_CELLS = 2_000_000  # along one axis
+STATES = 30_000_000  # of an exact model
+STATE_ACTIONS = 300_000_000  # of an exact model or a table of action probabilities
+MATRIX_ENTRIES = 150_000_000  # of a transition matrix that is written out
+EVENTS_PER_DECISION = 100_000  # on average, in a simulation
+DECISIONS = 10**12  # simulated, or learned from
+JOBS = 100_000  # of one study
+SEED = 2**63 - 1

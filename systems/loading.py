@@ -1,0 +1,180 @@
+"""From a preset's name or a file, with overrides, to a checked scenario."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from wearlab.systems import catalog, limits
+from wearlab.systems.errors import ScenarioError, suggest
+from wearlab.systems.files import PathLike, decode, read_bytes
+from wearlab.systems.law_tables import PARAMETERS
+from wearlab.systems.scenario import FORMAT, Scenario, Table
+from wearlab.systems.spelling import integer, one_of, plain_key, plain_keys, plain_name
+
+Source = Scenario | PathLike | Mapping[str, Any]
+
+_HINTS = [
+    (r"[\u201c\u201d\u201e\u2018\u2019]", 'Use straight quotes ("), not curly ones.'),
+    (r"=\s*-?\d+,\d", "Write decimals with a point (0.5), and no separator between thousands."),
+    (r"=\s*-?\.\d|\d\.(\s|,|$)", "A decimal point needs a digit on each side (0.5)."),
+    (r"^\s*[\w-]+ +[\w-]+[\w -]*=", "Join the words of a key with underscores."),
+    (r"=\s*[A-Za-z]", 'Put names in quotes, as in dist = "weibull".'),
+    (r"", "Each line is key = value, a [table] heading, or a comment after #."),
+]
+
+
+def _parse(text: str, origin: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"at line (\d+)", str(error))
+        lines = text.rstrip().split("\n")
+        place = min(int(found[1]), len(lines)) if found else len(lines)
+        line = "".join(filter(str.isprintable, lines[place - 1][:200])).strip()
+        hint = next(hint for pattern, hint in _HINTS if re.search(pattern, line.partition("#")[0]))
+        if "overwrite" in str(error) or "Duplicate" in str(error):
+            hint = "The key is given twice; keep one."
+        cause = re.sub(r" \(at .*", "", str(error))[:100]
+        raise ScenarioError(f"{origin}, line {place}, is not valid TOML ({cause}): {line}\n{hint}") from None
+
+
+def locate(source: PathLike) -> Path:
+    """The file for a preset's name or a path."""
+    presets, text = catalog.presets(), os.fspath(source)
+    if isinstance(source, str) and text in presets:
+        return presets[text]
+    if os.path.exists(text):
+        return Path(text)
+    if plain_name(text) in presets:
+        return presets[plain_name(text)]
+    hint = suggest(Path(text).stem, presets)
+    hint = hint if hint.startswith("Did") else "Check the path; `wearlab list` shows the presets."
+    raise ScenarioError(f"'{text}' is neither a file nor a preset. {hint}")
+
+
+def read_text(source: PathLike) -> str:
+    return decode(read_bytes(locate(source), limits.SCENARIO_BYTES, ScenarioError))
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML, or else a bare word."""
+    try:
+        return tomllib.loads(f"value = {text.strip()}")["value"]
+    except (ValueError, RecursionError):
+        if text.strip().startswith(("{", "[", '"')):
+            raise ScenarioError(
+                f'{text[:80]} is not valid TOML. Write a table as {{ dist = "weibull", shape = 2, scale = 9 }}.'
+            ) from None
+        return text.strip()
+
+
+def _with(container: Any, path: list[str], value: Any, key: str) -> Any:
+    """A copy of a table or list with one value, at any depth, replaced; None removes it."""
+    if not path:
+        return value
+    head, rest = path[0], path[1:]
+    if isinstance(container, list | tuple):
+        if not (head.isdecimal() and int(head) < len(container)):
+            raise ValueError(f"{key}: '{head}' must be a position from 0 to {len(container) - 1}")
+        return [_with(item, rest, value, key) if i == int(head) else item for i, item in enumerate(container)]
+    if not isinstance(container, Mapping):
+        raise ValueError(f"{key}: there is no table here in which to set '{head}'; set the whole value")
+    table = plain_keys(container)
+    if rest and head not in table:
+        raise ValueError(f"{key}: the scenario has no key '{head}'. {suggest(head, table)}")
+    sizes = {"scale", "rate", "mean"}
+    if head in sizes and (head,) in [form[-1:] for form in PARAMETERS.get(plain_name(table.get("dist")), [])]:
+        table = {name: item for name, item in table.items() if name not in sizes}  # three names for one thing
+    table[head] = _with(table.get(head), rest, value, key)
+    return {name: item for name, item in table.items() if item is not None}
+
+
+def _known_keys(table: type[Table], place: tuple[int | str, ...]) -> list[str]:
+    """The keys of the table that holds the one at `place`."""
+    for step in place[:-1]:
+        pending = [table.model_fields[step].annotation] if step in table.model_fields else []
+        while pending:
+            kind = pending.pop()
+            if isinstance(kind, type) and issubclass(kind, Table):
+                table = kind
+            pending.extend(get_args(kind))
+    return list(table.model_fields)
+
+
+def _problems(error: ValidationError, table: type[Table]) -> list[str]:
+    problems: dict[str, str] = {}
+    for found in sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden"):
+        key = ".".join(map(str, found["loc"]))
+        if found["type"] == "extra_forbidden":
+            problem = f"unknown key '{key}'. {suggest(found['loc'][-1], _known_keys(table, found['loc']))}"
+        elif found["type"] == "missing":
+            problem = f"the key '{key}' is missing; add it"
+        elif found["type"] == "value_error":
+            problem = f"{key}: {found['ctx']['error']}".removeprefix(": ")
+        else:
+            cause = found["msg"].replace("Input should", "must").replace("valid tuple", "list")
+            cause = re.sub(r"valid dictionary.*", "table of keys and values", cause)
+            problem = f"{key}: {cause}, not {str(found['input'])[:40]}"
+        problems.setdefault(key, problem if problem[-1] in ".?" else f"{problem}.")
+    return list(problems.values())[:12]
+
+
+def _system(table: dict[str, Any]) -> type[Scenario]:
+    try:
+        if not 1 <= integer(table.pop("format", FORMAT)) <= FORMAT:
+            raise ValueError(f"this wearlab reads formats up to {FORMAT}; upgrade it")
+    except ValueError as error:
+        raise ValueError(f"format: {error}") from None
+    if "system" not in table:
+        raise ValueError(f"the key 'system' is missing; give one of {', '.join(catalog.SYSTEMS)}")
+    try:
+        system = one_of(table.pop("system"), catalog.SYSTEMS)
+    except ValueError as error:
+        raise ValueError(f"system: {error}") from None
+    kind: type[Scenario] = getattr(catalog.part("wearlab.systems", system), catalog.class_name(system))
+    return kind
+
+
+def read_source(source: Source) -> tuple[str, dict[str, Any]]:
+    """A scenario's name and its table, not yet checked."""
+    if isinstance(source, Scenario):
+        return source.name, {"system": source.system, **source.keys_and_values()}
+    if isinstance(source, Mapping):
+        return "scenario", dict(source)
+    if not isinstance(source, str | os.PathLike):
+        raise ScenarioError(f"A scenario is a preset's name, a path or a dict, not {str(source)[:40]}.")
+    return locate(source).stem, _parse(read_text(source), str(source))
+
+
+def build(name: str, table: Mapping[str, Any], overrides: Mapping[str, Any], origin: str = "") -> Scenario:
+    try:
+        table = plain_keys(table)
+        for key, value in overrides.items():
+            table = _with(table, [plain_key(step) for step in key.split(".")], value, key)
+        values = dict(table)
+        kind = _system(values)
+        scenario = kind.model_validate(values)
+    except ValidationError as error:
+        problems = _problems(error, kind)
+        separator = "\n  " if len(problems) > 1 else " "
+        raise ScenarioError(f"{origin or name}:{separator}{separator.join(problems)}") from None
+    except ValueError as error:
+        raise ScenarioError(f"{origin or name}: {error}") from None
+    scenario._name = name
+    return scenario
+
+
+def load(scenario: Source, /, **overrides: Any) -> Scenario:
+    """A scenario from a preset's name, a TOML file, a dict or another scenario.
+
+    Keyword arguments override keys. Reach a nested one with dots: `**{"buffers.0.capacity": 8}`.
+    """
+    if isinstance(scenario, Scenario) and not overrides:
+        return scenario
+    origin = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else ""
+    return build(*read_source(scenario), overrides, origin)

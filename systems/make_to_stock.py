@@ -1,0 +1,177 @@
+"""A machine that makes units to stock under an (S, s) rule (Das and Sarkar 1999)."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from wearlab.systems import limits
+from wearlab.systems.control_limits import Ladder
+from wearlab.systems.distributions import Weibull
+from wearlab.systems.integrals import quadrature
+from wearlab.systems.observations import Axis, Grid
+from wearlab.systems.policies import Space
+from wearlab.systems.scenario import Amount, Duration, Positive, Scenario, Units, check_cells
+from wearlab.systems.spelling import one_of
+
+NEGLIGIBLE = 1e-7  # the life's survival at which age and count are clipped
+_WORK = 1.5e7  # the automatic age grid's budget: its cells, times those that one unit can span
+
+
+def _lattice(values: np.ndarray[Any, Any], finest: float) -> float | None:
+    """The largest step, down to `finest`, of which all values are multiples."""
+    step, slack = float(values[-1]), 1e-10 * float(values[-1])
+    for value in values.tolist():
+        while value > slack:
+            step, value = value, abs(math.remainder(step, value))
+        if step < finest:
+            return None
+    return float(values[-1]) / round(float(values[-1]) / step)
+
+
+class MakeToStock(Scenario):
+    """In the paper, `stock_max` is S, `restart_level` s, and the three costs c_d, c_r and c_m."""
+
+    system: ClassVar = "make-to-stock"
+    tallies: ClassVar = (
+        *("demand", "sales", "lost_sales", "stock_time", "failures", "maintenances"),
+        *("production_time", "repair_time", "maintenance_time", "idle_time"),
+    )
+    ratios: ClassVar = {
+        "service_level": ("sales", "demand"),
+        "mean_stock": ("stock_time", "time"),
+        "productivity": ("production_time", "time"),
+        "failure_rate": ("failures", "time"),
+        "maintenance_rate": ("maintenances", "time"),
+        "repair_share": ("repair_time", "time"),
+        "maintenance_share": ("maintenance_time", "time"),
+        "idle_share": ("idle_time", "time"),
+    }
+    counted: ClassVar = ("failures", "maintenances")
+    headline: ClassVar = "service_level"
+    baseline: ClassVar = math.inf
+    grid_order: ClassVar = 2
+    stock_field: ClassVar = "stock"
+
+    observe: Annotated[str, BeforeValidator(partial(one_of, known=("count", "age")))] = "count"
+    stock_max: Annotated[Units, Field(ge=1)]
+    restart_level: Units
+    grid_step: Positive | None = None
+    lost_sale_cost: Amount
+    repair_cost: Amount
+    maintenance_cost: Amount
+    holding_cost: Amount = 0.0
+    demand_interval: Duration
+    production_time: Duration
+    time_to_failure: Duration
+    maintenance_time: Duration
+    repair_time: Duration
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.restart_level >= self.stock_max:
+            raise ValueError(
+                f"restart_level ({self.restart_level}) must be below stock_max ({self.stock_max}); "
+                f"set it to {self.stock_max - 1} or less"
+            )
+        times, weights = quadrature(self.production_time)
+        finish = float(self.time_to_failure.survival(times) @ weights)
+        if finish < 1e-4:
+            raise ValueError(
+                f"the machine can never finish a unit, or hardly ever (a new one's chance is {finish:.2g}); "
+                "lengthen time_to_failure or shorten production_time"
+            )
+        life, unit = self.time_to_failure.mean, self.production_time.mean
+        repairs = min(unit / life, 1.0) / finish
+        for key, share in (("production_time", 1), ("maintenance_time", 1), ("repair_time", repairs)):
+            if getattr(self, key).mean * share > limits.EVENTS_PER_DECISION * self.demand_interval.mean:
+                raise ValueError(
+                    f"over {limits.EVENTS_PER_DECISION:,} demands arrive between two decisions; "
+                    f"lengthen demand_interval or shorten {key}"
+                )
+        if self.grid_step:
+            check_cells(self.age_max / self.grid_step, "the machine's life")
+        return self
+
+    @property
+    def poisson_demand(self) -> bool:
+        return isinstance(self.demand_interval, Weibull) and self.demand_interval.shape == 1
+
+    @cached_property
+    def age_max(self) -> float:
+        return self.time_to_failure.outlived_by(NEGLIGIBLE)
+
+    @cached_property
+    def wanted_step(self) -> float:
+        """An age step that resolves the life's spread, a unit's production, and the demand during it."""
+        life, unit = self.time_to_failure, self.production_time.mean
+        spread = (life.outlived_by(0.25) - life.outlived_by(0.75)) / 1.35
+        step = min(spread / 130, self.demand_interval.mean / 20, unit / 8)
+        return unit / math.ceil(unit / max(step, min(unit, life.mean) / 200))
+
+    @cached_property
+    def production_lattice(self) -> float | None:
+        """The step of which all production times are multiples, if there is one that a grid can afford."""
+        atoms = self.production_time.atoms
+        return None if atoms is None else _lattice(atoms[0], math.sqrt(self._span / _WORK / 8))
+
+    @property
+    def _span(self) -> float:
+        return self.age_max * min(self.production_time.outlived_by(1e-10), self.age_max)
+
+    @cached_property
+    def age_axis(self) -> Axis:
+        step = self.grid_step or max(self.wanted_step, math.sqrt(self._span / _WORK))
+        lattice = self.production_lattice
+        sharp = self.observe == "age" or self.time_to_failure.atoms is not None  # ages meet thresholds
+        if lattice and (lattice >= step or (sharp and not self.grid_step)):
+            step = lattice / math.ceil(lattice / step * (1 - 1e-9))
+        size = max(math.ceil(self.age_max / step * (1 - 1e-8)), 2)
+        return Axis("age", 0.0, step, size, whole=False, continuous=True)
+
+    @property
+    def step(self) -> float:
+        return self.age_axis.step
+
+    @cached_property
+    def count_max(self) -> int:
+        """A count that the machine outlives only with negligible probability."""
+        times, weights = quadrature(self.production_time)
+        times = np.minimum(times, self.age_max)
+        mean = float(times @ weights)
+        units, noise = self.age_max / mean, math.sqrt(float((times - mean) ** 2 @ weights)) / mean
+        return math.ceil(min(units + 3 * noise * math.sqrt(units) + 5 * noise**2 + 1, 2.0**52))
+
+    def space_observing(self, field: str) -> Space:
+        wear = self.age_axis if field == "age" else Axis("count", 1, 1, self.count_max)
+        grid = Grid((Axis("stock", 1, 1, self.stock_max), wear))
+        return Space(self.system, grid, ("carry on", "maintain"), {"observe": field, "stock_max": self.stock_max})
+
+    @cached_property
+    def space(self) -> Space:
+        return self.space_observing(self.observe)
+
+    @property
+    def ladder(self) -> Ladder:
+        return Ladder(self.observe, run=0, stop=1)
+
+    @property
+    def prices(self) -> dict[str, tuple[str, float]]:
+        return {
+            "lost_sales": ("lost_sales", self.lost_sale_cost),
+            "repair": ("failures", self.repair_cost),
+            "maintenance": ("maintenances", self.maintenance_cost),
+            "holding": ("stock_time", self.holding_cost),
+        }
+
+    @property
+    def memory(self) -> float:
+        return 10 * self.time_to_failure.mean / self.production_time.mean + 2 * self.stock_max**2
+
+    def comparisons(self, cost: Any, base_cost: Any, base: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
+        """The paper's G, and G over the sales revenue without maintenance."""
+        revenue = self.lost_sale_cost * base["service_level"] / self.demand_interval.mean
+        return {"benefit": (base_cost - cost, 1.0), "benefit_share": (base_cost - cost, revenue)}

@@ -1,0 +1,141 @@
+"""A wearing machine that feeds, or draws on, several buffers (Karamatsoukis and Kyriakidis 2012)."""
+
+from functools import cached_property, partial
+from itertools import groupby
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from wearlab.systems import limits
+from wearlab.systems.arrays import Ints
+from wearlab.systems.control_limits import Ladder, shown
+from wearlab.systems.observations import Axis, Grid
+from wearlab.systems.policies import Space
+from wearlab.systems.scenario import Amount, Description, Table, Units
+from wearlab.systems.spelling import one_of
+from wearlab.systems.wear import ConditionCost, Inspected
+
+_MOST_SHOWN = 400  # combinations of levels in a printed table
+
+
+class Buffer(Table):
+    """In the paper, `capacity` is K_j, the two rates p_j and d_j, and `overflow_cost` P_j."""
+
+    capacity: Units
+    supply_rate: Annotated[Units, Field(ge=1)]
+    demand_rate: Annotated[Units, Field(ge=1)]
+    holding_cost: Amount
+    overflow_cost: Amount = 0.0
+    operating_cost: ConditionCost
+    operating_cost_slow: ConditionCost
+
+
+def _members(action: int) -> str:
+    return "+".join(str(place) for place in range(action.bit_length()) if action >> place & 1)
+
+
+class MultiBuffer(Inspected):
+    """An action is a bit mask of the buffers served; 0 is maintenance. `delay_cost` is the paper's C."""
+
+    system: ClassVar = "multi-buffer"
+    tallies: ClassVar = (
+        *("delay", "met", "stock_time", "overflow", "failures", "maintenances"),
+        *("operating_cost", "holding_cost", "overflow_cost", "running_time", "repair_time", "maintenance_time"),
+    )
+    ratios: ClassVar = {
+        "service_level": ("met", "time"),
+        "mean_stock": ("stock_time", "time"),
+        "availability": ("running_time", "time"),
+        "overflow_rate": ("overflow", "time"),
+        "failure_rate": ("failures", "time"),
+        "maintenance_rate": ("maintenances", "time"),
+        "repair_share": ("repair_time", "time"),
+        "maintenance_share": ("maintenance_time", "time"),
+    }
+    counted: ClassVar = ("failures", "maintenances")
+    headline: ClassVar = "service_level"
+    stock_field: ClassVar = "levels"
+
+    machine: Annotated[str, BeforeValidator(partial(one_of, known=("feeder", "consumer")))]
+    delay_cost: Amount
+    buffers: tuple[Buffer, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 1 <= len(self.buffers) <= limits.BUFFERS:
+            raise ValueError(f"buffers: give from 1 to {limits.BUFFERS} [[buffers]], not {len(self.buffers)}")
+        fast, slow = ("supply_rate", "demand_rate")[:: 1 if self.feeds else -1]
+        for place, buffer in enumerate(self.buffers):
+            if getattr(buffer, fast) <= getattr(buffer, slow):
+                raise ValueError(
+                    f"buffers.{place}.{fast} ({getattr(buffer, fast)}) must be above its {slow} "
+                    f"({getattr(buffer, slow)}) for a {self.machine}"
+                )
+            if self.feeds and buffer.overflow_cost:
+                raise ValueError(f"buffers.{place}.overflow_cost: a feeder's buffers never overflow; remove it")
+        for key in ("maintenance_time", "repair_time"):
+            if getattr(self, key).mean > limits.EVENTS_PER_DECISION:
+                raise ValueError(f"{key} lasts over {limits.EVENTS_PER_DECISION:,} periods; shorten it")
+        return self
+
+    @property
+    def feeds(self) -> bool:
+        return self.machine == "feeder"
+
+    @property
+    def operated(self) -> dict[str, Any]:
+        return {f"buffers.{place}.": buffer for place, buffer in enumerate(self.buffers)}
+
+    @cached_property
+    def space(self) -> Space:
+        capacities = [buffer.capacity for buffer in self.buffers]
+        levels = [Axis("levels", 0, 1, size + 1, column=place) for place, size in enumerate(capacities)]
+        actions = ("maintain", *(f"serve {_members(mask)}" for mask in range(1, 1 << len(levels))))
+        shape = {"machine": self.machine, "conditions": self.conditions, "capacities": capacities}
+        return Space(self.system, Grid((Axis("condition", 0, 1, self.conditions), *levels)), actions, shape)
+
+    @property
+    def ladder(self) -> Ladder:
+        return Ladder("condition", run=(1 << len(self.buffers)) - 1, stop=0)
+
+    @property
+    def prices(self) -> dict[str, tuple[str, float]]:
+        return {
+            "operating": ("operating_cost", 1.0),
+            "holding": ("holding_cost", 1.0),
+            "delay": ("delay", self.delay_cost),
+            **({} if self.feeds else {"overflow": ("overflow_cost", 1.0)}),
+            "maintenance": ("maintenance_time", self.maintenance_cost_rate),
+            "repair": ("repair_time", self.repair_cost_rate),
+        }
+
+    @property
+    def memory(self) -> float:
+        periods = max(each.capacity / abs(each.supply_rate - each.demand_rate) for each in self.buffers)
+        return 10 * self.mean_life + 2 * periods**2
+
+    def describe(self, actions: Ints) -> Description:
+        """The limit at each combination of levels, and the buffers served in the conditions below it."""
+        facts, title, _, _ = self.ladder.describe(self.space, actions)
+        lines = self.ladder.lines(self.grid, actions)
+        facts["broken_conditions"] = list(self.broken_conditions())
+        facts["actions"] = lines.tolist() if lines.size <= 100_000 else None
+        sizes = self.grid.shape[1:]
+        cells = []
+        for limit, line in zip(facts["limits"][:_MOST_SHOWN], lines, strict=False):
+            served = ",".join(_members(mask) for mask, _ in groupby(line[:limit].tolist()))
+            cells.append(shown(limit) + (f" [{served}]" if served else ""))
+        title += "; in brackets, the buffers served as the condition worsens"
+        if len(lines) > _MOST_SHOWN:
+            title += f" (the first {_MOST_SHOWN} of {len(lines):,} combinations; --json has all the limits)"
+        if len(sizes) == 2 and len(lines) <= _MOST_SHOWN and sizes[0] <= 8:
+            columns = np.array(cells).reshape(sizes).T.tolist()
+            header = ["levels_1 \\ levels_0", *map(str, range(sizes[0]))]
+            return Description(facts, title, header, [[str(level), *row] for level, row in enumerate(columns)])
+        rows = []
+        places = zip(np.ndindex(*sizes), cells, strict=False)
+        for (others, text), members in groupby(places, key=lambda pair: (pair[0][:-1], pair[1])):
+            last = [place[-1] for place, _ in members]
+            rows.append([*map(str, others), f"{last[0]}" + (f" to {last[-1]}" if len(last) > 1 else ""), text])
+        return Description(facts, title, [*(axis.label for axis in self.grid.axes[1:]), "condition"], rows)

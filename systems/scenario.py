@@ -1,0 +1,188 @@
+"""What every system's scenario has in common."""
+
+import hashlib
+import json
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+import tomli_w
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+
+from wearlab.systems import limits
+from wearlab.systems.arrays import Floats, Ints
+from wearlab.systems.control_limits import Ladder
+from wearlab.systems.distributions import Law
+from wearlab.systems.errors import ScenarioError
+from wearlab.systems.law_tables import read_law
+from wearlab.systems.observations import Grid
+from wearlab.systems.policies import Policy, Space
+from wearlab.systems.spelling import integer, number, plain_keys
+
+FORMAT = 1
+
+Number = Annotated[float, BeforeValidator(number)]
+Amount = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Count = Annotated[int, BeforeValidator(integer), Field(ge=0)]
+Units = Annotated[Count, Field(le=limits.STOCK)]
+Duration = Annotated[Law, PlainValidator(read_law)]
+
+
+class Table(BaseModel):
+    """A TOML table with fixed keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _forgive_spelling(cls, data: Any) -> Any:
+        return plain_keys(data) if isinstance(data, Mapping) else data
+
+    def keys_and_values(self) -> dict[str, Any]:
+        """The table as a scenario file holds it."""
+        values = {key: getattr(self, key) for key in type(self).model_fields}
+        return {key: _written(value) for key, value in values.items() if value is not None}
+
+
+def _written(value: Any) -> Any:
+    if isinstance(value, Law):
+        return dict(value.written) if isinstance(value.written, dict) else value.written
+    if isinstance(value, Table):
+        return value.keys_and_values()
+    return [_written(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def _quantiles(frozen: Any) -> list[float]:
+    """Stands for a scipy.stats distribution in a scenario's fingerprint."""
+    return [float(frozen.mean()), *frozen.ppf(np.linspace(0.0005, 0.9995, 200)).tolist()]
+
+
+@dataclass(frozen=True)
+class Description:
+    """A policy in its paper's terms: `facts` for programs, a titled table for people."""
+
+    facts: dict[str, Any]
+    title: str
+    header: list[str] = field(default_factory=list)
+    rows: list[list[str]] = field(default_factory=list)
+
+
+class Scenario(Table):
+    """A plant. Make one with `wearlab.load`.
+
+    Simulators and exact models each add up the same `tallies` (time, failures, units held, ...) in their
+    own way. The scenario says how costs and metrics follow from those totals.
+    """
+
+    system: ClassVar[str]
+    tallies: ClassVar[tuple[str, ...]]
+    ratios: ClassVar[dict[str, tuple[str, str]]]  # metric: (tally, per tally)
+    counted: ClassVar[tuple[str, ...]] = ()  # the tallies that count events, which may be rare
+    headline: ClassVar[str]  # the metric that `bench` shows
+    baseline: ClassVar[float | None] = None  # the limit that `comparisons` are made against
+    grid_order: ClassVar[int] = 0  # the exact cost is off by O(grid_step ** grid_order); 0: no grid
+    stock_field: ClassVar[str]  # the column of a trace that a sample path shows
+
+    _name: str = "scenario"
+
+    @property
+    def name(self) -> str:
+        """The preset's name, or the file's without its ending."""
+        return self._name
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for scenarios with the same values."""
+        text = json.dumps([self.system, self.keys_and_values()], sort_keys=True, default=_quantiles)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"<{self.system} scenario {self.name!r}>"
+
+    __str__ = __repr__
+
+    def to_toml(self) -> str:
+        """The text of a scenario file that gives this scenario."""
+        try:
+            return tomli_w.dumps({"format": FORMAT, "system": self.system, **self.keys_and_values()})
+        except TypeError:
+            raise ScenarioError(
+                "A scipy.stats distribution cannot be written to a file; give it as a table with a dist."
+            ) from None
+
+    @property
+    @abstractmethod
+    def space(self) -> Space:
+        """What a policy sees and may do."""
+
+    @property
+    def grid(self) -> Grid:
+        return self.space.grid
+
+    @property
+    @abstractmethod
+    def ladder(self) -> Ladder:
+        """The field along which the machine wears, and the actions below and from a control limit."""
+
+    @property
+    @abstractmethod
+    def prices(self) -> dict[str, tuple[str, float]]:
+        """For each component of the cost, its tally and the price of one."""
+
+    @property
+    @abstractmethod
+    def memory(self) -> float:
+        """Roughly how many decisions it takes to forget the start state, for a simulation's warm-up."""
+
+    @property
+    def discount(self) -> float:
+        """The continuous discount rate; zero for the long-run average cost."""
+        return 0.0
+
+    @property
+    def step(self) -> float:
+        """The grid step of the exact model; zero if it has no grid."""
+        return 0.0
+
+    def limit_policy(self, values: Floats) -> Policy:
+        """The policy with these limits, in the order of `describe`. One value stands for all."""
+        return self.ladder.policy(self.space, values)
+
+    def describe(self, actions: Ints) -> Description:
+        """A table of actions, one for each cell of the grid, as control limits."""
+        return Description(*self.ladder.describe(self.space, actions))
+
+    def on_this_grid(self, policy: Policy) -> Policy:
+        """A policy made for a coarser grid, acting as it does in that grid's simulator."""
+        return policy
+
+    def comparisons(self, cost: Any, base_cost: Any, base: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
+        """Metrics against the `baseline` policy, whose metrics are `base`: (numerator, denominator)."""
+        return {}
+
+    def warnings(self) -> list[str]:
+        """What a user should know about this plant under any policy."""
+        return []
+
+    def edge_warnings(self, metrics: Mapping[str, float], description: Description) -> list[str]:
+        """Where an answer leans on an artificial edge of the model."""
+        return []
+
+
+def check_cells(cells: float, span: str) -> None:
+    if cells > limits.GRID_CELLS:
+        raise ValueError(
+            f"grid_step cuts {span} into {cells:,.0f} cells, above the limit of {limits.GRID_CELLS:,}; "
+            "raise grid_step"
+        )
