@@ -1,0 +1,1 @@
+"""Heuristics, tabular learners, and learners from Stable-Baselines3."""

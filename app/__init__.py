@@ -1,0 +1,93 @@
+"""Machines that wear while they feed an inventory: exact optima, simulators, environments and learners.
+
+The names in `__all__` are the public interface; the subpackages are not. Each name is imported when first
+used, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from wearlab.systems import catalog
+from wearlab.systems.errors import (
+    ConvergenceError,
+    NoExactModelError,
+    PolicyError,
+    ScenarioError,
+    WearlabError,
+)
+
+if TYPE_CHECKING:
+    from wearlab import plots
+    from wearlab.callbacks import GapCallback as GapCallback
+    from wearlab.envs.wrappers import relative_reward
+    from wearlab.experiments.fitting import fit
+    from wearlab.functions import breakdown, evaluate, learning_curve, make_sb3_env, simulate, solve, train
+    from wearlab.study_functions import bench, load_results, reproduce, sweep
+    from wearlab.systems.loading import load
+    from wearlab.systems.policies import Policy
+    from wearlab.systems.policy_files import load_policy
+    from wearlab.systems.scenario import Scenario
+
+__version__ = "0.1.0"
+__all__ = [  # and GapCallback, which `import *` must not ask for, as it needs the deep extra
+    "ConvergenceError",
+    "NoExactModelError",
+    "Policy",
+    "PolicyError",
+    "Scenario",
+    "ScenarioError",
+    "WearlabError",
+    "bench",
+    "breakdown",
+    "evaluate",
+    "fit",
+    "learning_curve",
+    "load",
+    "load_policy",
+    "load_results",
+    "make_sb3_env",
+    "plots",
+    "relative_reward",
+    "reproduce",
+    "simulate",
+    "solve",
+    "sweep",
+    "train",
+]
+_HOMES = {
+    **dict.fromkeys(
+        ("breakdown", "evaluate", "learning_curve", "make_sb3_env", "simulate", "solve", "train"), "functions"
+    ),
+    **dict.fromkeys(("bench", "load_results", "reproduce", "sweep"), "study_functions"),
+    "GapCallback": "callbacks",
+    "Policy": "systems.policies",
+    "Scenario": "systems.scenario",
+    "fit": "experiments.fitting",
+    "load": "systems.loading",
+    "load_policy": "systems.policy_files",
+    "relative_reward": "envs.wrappers",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("wearlab.plots")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'wearlab' has no attribute '{name}'")
+    return getattr(import_module(f"wearlab.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+for _system in catalog.SYSTEMS:
+    gymnasium.register(
+        catalog.environment_id(_system),
+        entry_point="wearlab.envs.single:PlantEnv",
+        vector_entry_point="wearlab.envs.vector:PlantVectorEnv",
+        max_episode_steps=catalog.EPISODE_STEPS,
+        kwargs={"system": _system},
+    )

@@ -70,7 +70,9 @@ def _bicgstab(apply: Product, residual: Floats, x: Floats, small: Callable[[Floa
 
 def iterate(apply: Product, b: Floats, start: Floats, allowed: Callable[[Floats], float]) -> Floats | None:
     """An x whose residual is nowhere above `allowed(x)`, or None."""
-    ceiling = 1e7 * max(_largest(b), _largest(start))  # beyond it, rounding would hide an equation with no answer
+    ceiling = 1e7 * max(
+        _largest(b), _largest(start)
+    )  # beyond it, rounding would hide an equation with no answer
 
     def small(x: Floats, residual: Floats) -> bool:
         return _largest(residual) <= allowed(x) + _ROUNDING * min(_largest(x), ceiling)
@@ -85,7 +87,9 @@ def iterate(apply: Product, b: Floats, start: Floats, allowed: Callable[[Floats]
         if attempt < 2:
             _bicgstab(apply, residual.copy(), trial, small)
         else:  # slower, but it cannot diverge
-            trial += linalg.gmres(operator, residual, rtol=1e-13, atol=allowed(x), restart=depth, maxiter=1)[0]
+            trial += linalg.gmres(operator, residual, rtol=1e-13, atol=allowed(x), restart=depth, maxiter=1)[
+                0
+            ]
         left = b - apply(trial)
         progress = _dot(left, left) / _dot(residual, residual)
         if progress < 1 or small(trial, left):

@@ -118,11 +118,15 @@ class Model(ABC):
         if len(places) > self.states:
             costs = np.bincount(choice.states, choice.weights * costs).astype(float)
             starts = np.searchsorted(choice.states, starts).astype(np.int32)
-        return sparse.csr_array((choice.weights, posts, starts), shape=(self.states, len(self.duration))), costs
+        return sparse.csr_array(
+            (choice.weights, posts, starts), shape=(self.states, len(self.duration))
+        ), costs
 
     def _whole_chain(self, chosen: sparse.csr_array, costs: Floats) -> Chain:
         back = chosen.T
-        return Chain(lambda v: chosen @ self.expect(v), lambda m: self.carry(back @ m), costs, chosen @ self.duration)
+        return Chain(
+            lambda v: chosen @ self.expect(v), lambda m: self.carry(back @ m), costs, chosen @ self.duration
+        )
 
     def _affordable_rows(self, posts: Ints) -> sparse.csr_array:
         if self.entries(posts) > limits.MATRIX_ENTRIES:
@@ -171,7 +175,9 @@ class Model(ABC):
                     return choice.visited(visits)
         used = np.unique(chosen.indices) if self.eliminate else self._reached_posts(chosen)
         chosen, rows = chosen[:, used], self._affordable_rows(used)
-        exact = FactoredChain(sparse.csr_array(rows @ chosen), rows @ costs, self.duration[used], self.discount > 0)
+        exact = FactoredChain(
+            sparse.csr_array(rows @ chosen), rows @ costs, self.duration[used], self.discount > 0
+        )
         return choice.visited(exact.visits(start @ chosen) @ rows + (start if self.discount else 0))
 
     def _reached_posts(self, chosen: sparse.csr_array) -> Ints:

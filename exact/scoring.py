@@ -48,7 +48,9 @@ def measure(plant: Scenario, model: Model, flow: Pairs) -> Score:
             "closer together."
         )
     metrics = {name: _ratio(totals[top], totals[bottom]) for name, (top, bottom) in plant.ratios.items()}
-    return Score(cost, metrics, {name: price * float(totals[tally]) for name, (tally, price) in plant.prices.items()})
+    return Score(
+        cost, metrics, {name: price * float(totals[tally]) for name, (tally, price) in plant.prices.items()}
+    )
 
 
 def plain_score(plant: Scenario, policy: Policy, stochastic: bool = False) -> Score:
@@ -66,7 +68,9 @@ def compared(plant: Scenario, plain: Score) -> Score:
     if plant.baseline is None:
         return plain
     base = _baseline(plant)
-    extra = {name: _ratio(*parts) for name, parts in plant.comparisons(plain.cost, base.cost, base.metrics).items()}
+    extra = {
+        name: _ratio(*parts) for name, parts in plant.comparisons(plain.cost, base.cost, base.metrics).items()
+    }
     return Score(plain.cost, {**plain.metrics, **extra}, plain.components)
 
 

@@ -1,0 +1,1 @@
+"""Benchmarks, sweeps, reproductions of the papers, fitting, and reports."""

@@ -1,0 +1,1 @@
+"""SimPy processes, compiled kernels, and the statistics of their output."""

@@ -13,10 +13,15 @@ SYSTEMS = {
     "repair-replace": "repair-replace",
     "hedging": "hedging",
 }
+EPISODE_STEPS = 1000  # after which an environment truncates, by default
 
 
 def class_name(system: str) -> str:
     return system.title().replace("-", "")
+
+
+def environment_id(system: str) -> str:
+    return f"{class_name(system)}-v0"
 
 
 def part(package: str, system: str) -> ModuleType:

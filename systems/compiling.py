@@ -44,7 +44,7 @@ def compiled(calls: Path | None = None, **options: Any) -> Callable[[Function], 
 
 
 # Without reference counts, which would cost more than a simulated decision does. No allocation, then.
-INLINED = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cpython_wrapper": False}
+INLINED = {"error_model": "numpy", "forceinline": True, "_nrt": False}
 
 
 def inlined(function: Function) -> Function:

@@ -54,6 +54,8 @@ class Ladder:
     def policy(self, space: Space, values: Floats) -> LimitPolicy:
         others = space.grid.without(self.field)
         check_count(values, others.size, f"one for each value of {', '.join(others.fields)}")
+        if (values < 0).any():
+            raise PolicyError(f"A limit on {self.field} must not be negative, but one is {values.min():g}.")
         return LimitPolicy(space, self.field, np.asarray(values, dtype=float), self.run, self.stop)
 
     def limits(self, grid: Grid, actions: Ints) -> tuple[Floats, bool]:

@@ -4,6 +4,7 @@ import codecs
 import json
 import os
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -80,14 +81,33 @@ def write_text(path: PathLike, text: str) -> None:
         file.write(text.encode(errors="replace"))
 
 
+def _checksum(content: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps({**content, "checksum": None}, sort_keys=True).encode())
+
+
+def write_stored(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
+    """Write JSON that says what it is, and whose damage can be told."""
+    content = {"wearlab": kind, "format": version, **content}
+    write_text(
+        path, json.dumps({**content, "checksum": _checksum(content)}, indent=1, allow_nan=False) + "\n"
+    )
+
+
 def read_stored(path: PathLike, kind: str, newest: int, limit: int, error: type[WearlabError]) -> Any:
-    """The content of a JSON file that wearlab wrote, once its kind and format have been checked."""
+    """The content of a file from `write_stored`, once its kind, format and checksum have been checked."""
+    text, mend = decode(read_bytes(path, limit, error)), "Restore it, or delete it and make it again."
     try:
-        content = json.loads(decode(read_bytes(path, limit, error)))
-    except (json.JSONDecodeError, RecursionError):
+        content = json.loads(text)
+    except (ValueError, RecursionError):
         content = None
-    if not isinstance(content, dict) or content.get("wearlab") != kind or type(content.get("format")) is not int:
-        raise error(f"{path} is damaged, or is not a wearlab {kind} file. Restore it, or make it again.")
+    if (
+        not isinstance(content, dict)
+        or content.get("wearlab") != kind
+        or type(content.get("format")) is not int
+    ):
+        raise error(f"{path} is damaged, or is not a wearlab {kind} file. {mend}")
     if not 1 <= content["format"] <= newest:
         raise error(f"{path} has format {content['format']}; this wearlab reads up to {newest}. Upgrade it.")
-    return content
+    if content.get("checksum") != _checksum(content):
+        raise error(f"{path} is damaged or was edited: its checksum does not match. {mend}")
+    return {key: value for key, value in content.items() if key not in ("wearlab", "format", "checksum")}

@@ -1,5 +1,6 @@
 """Production and repair rates for a fluid surplus (Mohafid, Ait Ourasse, Kenné and Benjelloun)."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -71,7 +72,9 @@ class Hedging(Scenario):
     def _check(self) -> Self:
         for low, high in (("repair_rate_min", "repair_rate_max"), ("failures", "max_failures")):
             if getattr(self, high) is not None and getattr(self, high) < getattr(self, low):
-                raise ValueError(f"{high} ({getattr(self, high):g}) must be at least {low} ({getattr(self, low):g})")
+                raise ValueError(
+                    f"{high} ({getattr(self, high):g}) must be at least {low} ({getattr(self, low):g})"
+                )
         if self.max_rate <= self.demand_rate:
             raise ValueError(
                 f"max_rate ({self.max_rate:g}) must be above demand_rate ({self.demand_rate:g}): "
@@ -171,16 +174,30 @@ class Hedging(Scenario):
         counts, uptimes = list(range(self.failures, self.last_failure + 1)), 1 / self.failure_rates
         facts = {
             "limits": listed(np.stack([z, w], axis=1).ravel()),
-            "control_limit_form": bool(((same == FULL) == np.stack([down == FULL, up == FULL]))[:, :-1].all()),
+            "control_limit_form": bool(
+                ((same == FULL) == np.stack([down == FULL, up == FULL]))[:, :-1].all()
+            ),
             "failures": counts,
             "mean_uptime": uptimes.tolist(),
             "hedging_point": listed(z),
             "slow_repair_from": listed(w),
         }
         columns = zip(counts, uptimes, listed(z), listed(w), strict=True)
-        rows = [[str(count), f"{uptime:.3f}", shown(top), shown(slow)] for count, uptime, top, slow in columns]
+        rows = [
+            [str(count), f"{uptime:.3f}", shown(top), shown(slow)] for count, uptime, top, slow in columns
+        ]
         title = "Produce at full rate below the hedging point z(k); repair slowly from w(k) on"
         return Description(facts, title, ["k", "E_k", "z(k)", "w(k)"], rows)
+
+    def for_learning(self) -> Scenario:
+        """With levels a fifth of a fast repair's mean demand apart, which the cost hardly notices."""
+        step = min(self.demand_rate / self.repair_rate_max / 5, (self.surplus_max - self.surplus_min) / 20)
+        if self.surplus_min:
+            step = -self.surplus_min / math.ceil(-self.surplus_min / step * (1 - 1e-9))
+        if step < 2 * self.grid_step:
+            return self
+        coarser = {"grid_step": step, "surplus_max": step * math.ceil(self.surplus_max / step * (1 - 1e-9))}
+        return self.model_validate({**self.keys_and_values(), **coarser})
 
     def on_this_grid(self, policy: Policy) -> Policy:
         return _Between(self.space, policy)
@@ -217,5 +234,7 @@ class _Between(Policy):
     def act(self, observations: Floats) -> Ints:
         nudge = np.array([0, 0.499 * self.coarse.space.grid.axes[1].step, 0])
         grid = self.coarse.space.grid
-        below, above = (self.coarse.act(grid.observations(grid.cells(observations + way))) for way in (-nudge, nudge))
+        below, above = (
+            self.coarse.act(grid.observations(grid.cells(observations + way))) for way in (-nudge, nudge)
+        )
         return np.where((observations[:, 0] == 1) & (below == FULL), FULL, above)

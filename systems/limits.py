@@ -16,4 +16,5 @@ MATRIX_ENTRIES = 150_000_000  # of a transition matrix that is written out
 EVENTS_PER_DECISION = 100_000  # on average, in a simulation
 DECISIONS = 10**12  # simulated, or learned from
 JOBS = 100_000  # of one study
+COPIES = 2_000_000  # of a vector environment
 SEED = 2**63 - 1

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar, Self
 
@@ -9,19 +10,20 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from wearlab.systems import limits
+from wearlab.systems.arrays import Floats, Ints
 from wearlab.systems.control_limits import Ladder
 from wearlab.systems.distributions import Weibull
 from wearlab.systems.integrals import quadrature
 from wearlab.systems.observations import Axis, Grid
 from wearlab.systems.policies import Space
-from wearlab.systems.scenario import Amount, Duration, Positive, Scenario, Units, check_cells
+from wearlab.systems.scenario import Amount, Description, Duration, Positive, Scenario, Units, check_cells
 from wearlab.systems.spelling import one_of
 
 NEGLIGIBLE = 1e-7  # the life's survival at which age and count are clipped
 _WORK = 1.5e7  # the automatic age grid's budget: its cells, times those that one unit can span
 
 
-def _lattice(values: np.ndarray[Any, Any], finest: float) -> float | None:
+def _lattice(values: Floats, finest: float) -> float | None:
     """The largest step, down to `finest`, of which all values are multiples."""
     step, slack = float(values[-1]), 1e-10 * float(values[-1])
     for value in values.tolist():
@@ -148,7 +150,9 @@ class MakeToStock(Scenario):
     def space_observing(self, field: str) -> Space:
         wear = self.age_axis if field == "age" else Axis("count", 1, 1, self.count_max)
         grid = Grid((Axis("stock", 1, 1, self.stock_max), wear))
-        return Space(self.system, grid, ("carry on", "maintain"), {"observe": field, "stock_max": self.stock_max})
+        return Space(
+            self.system, grid, ("carry on", "maintain"), {"observe": field, "stock_max": self.stock_max}
+        )
 
     @cached_property
     def space(self) -> Space:
@@ -170,6 +174,10 @@ class MakeToStock(Scenario):
     @property
     def memory(self) -> float:
         return 10 * self.time_to_failure.mean / self.production_time.mean + 2 * self.stock_max**2
+
+    def describe(self, actions: Ints) -> Description:
+        hidden = ["The bound is the optimum with the age observed; no policy of the count need reach it."]
+        return replace(super().describe(actions), remarks=hidden if self.observe == "count" else [])
 
     def comparisons(self, cost: Any, base_cost: Any, base: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
         """The paper's G, and G over the sales revenue without maintenance."""

@@ -1,5 +1,6 @@
 """A wearing machine that feeds, or draws on, several buffers (Karamatsoukis and Kyriakidis 2012)."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import groupby
 from typing import Annotated, Any, ClassVar, Self
@@ -41,7 +42,14 @@ class MultiBuffer(Inspected):
     system: ClassVar = "multi-buffer"
     tallies: ClassVar = (
         *("delay", "met", "stock_time", "overflow", "failures", "maintenances"),
-        *("operating_cost", "holding_cost", "overflow_cost", "running_time", "repair_time", "maintenance_time"),
+        *(
+            "operating_cost",
+            "holding_cost",
+            "overflow_cost",
+            "running_time",
+            "repair_time",
+            "maintenance_time",
+        ),
     )
     ratios: ClassVar = {
         "service_level": ("met", "time"),
@@ -73,7 +81,9 @@ class MultiBuffer(Inspected):
                     f"({getattr(buffer, slow)}) for a {self.machine}"
                 )
             if self.feeds and buffer.overflow_cost:
-                raise ValueError(f"buffers.{place}.overflow_cost: a feeder's buffers never overflow; remove it")
+                raise ValueError(
+                    f"buffers.{place}.overflow_cost: a feeder's buffers never overflow; remove it"
+                )
         for key in ("maintenance_time", "repair_time"):
             if getattr(self, key).mean > limits.EVENTS_PER_DECISION:
                 raise ValueError(f"{key} lasts over {limits.EVENTS_PER_DECISION:,} periods; shorten it")
@@ -117,9 +127,9 @@ class MultiBuffer(Inspected):
 
     def describe(self, actions: Ints) -> Description:
         """The limit at each combination of levels, and the buffers served in the conditions below it."""
-        facts, title, _, _ = self.ladder.describe(self.space, actions)
+        found = super().describe(actions)
+        facts, title = found.facts, found.title
         lines = self.ladder.lines(self.grid, actions)
-        facts["broken_conditions"] = list(self.broken_conditions())
         facts["actions"] = lines.tolist() if lines.size <= 100_000 else None
         sizes = self.grid.shape[1:]
         cells = []
@@ -132,10 +142,16 @@ class MultiBuffer(Inspected):
         if len(sizes) == 2 and len(lines) <= _MOST_SHOWN and sizes[0] <= 8:
             columns = np.array(cells).reshape(sizes).T.tolist()
             header = ["levels_1 \\ levels_0", *map(str, range(sizes[0]))]
-            return Description(facts, title, header, [[str(level), *row] for level, row in enumerate(columns)])
+            return replace(
+                found, title=title, header=header, rows=[[str(x), *row] for x, row in enumerate(columns)]
+            )
         rows = []
         places = zip(np.ndindex(*sizes), cells, strict=False)
         for (others, text), members in groupby(places, key=lambda pair: (pair[0][:-1], pair[1])):
             last = [place[-1] for place, _ in members]
-            rows.append([*map(str, others), f"{last[0]}" + (f" to {last[-1]}" if len(last) > 1 else ""), text])
-        return Description(facts, title, [*(axis.label for axis in self.grid.axes[1:]), "condition"], rows)
+            rows.append(
+                [*map(str, others), f"{last[0]}" + (f" to {last[-1]}" if len(last) > 1 else ""), text]
+            )
+        return replace(
+            found, title=title, header=[*(axis.label for axis in self.grid.axes[1:]), "condition"], rows=rows
+        )

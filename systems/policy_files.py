@@ -1,7 +1,6 @@
 """Policy files: JSON, with arrays compressed inside it. Loading one runs no code."""
 
 import base64
-import json
 import math
 import zlib
 from dataclasses import asdict
@@ -12,7 +11,7 @@ import numpy as np
 from wearlab.systems import limits
 from wearlab.systems.arrays import Array
 from wearlab.systems.errors import PolicyError
-from wearlab.systems.files import PathLike, read_stored, write_text
+from wearlab.systems.files import PathLike, read_stored, write_stored
 from wearlab.systems.observations import Axis, Grid
 from wearlab.systems.policies import LimitPolicy, NetworkPolicy, Policy, Space, TablePolicy
 
@@ -32,10 +31,6 @@ def _unpacked(stored: dict[str, Any], dtype: str) -> Array:
     return np.frombuffer(data, dtype=dtype).reshape(stored["shape"]).copy()
 
 
-def _checksum(content: dict[str, Any]) -> int:
-    return zlib.crc32(json.dumps({**content, "checksum": None}, sort_keys=True).encode())
-
-
 def to_content(policy: Policy) -> dict[str, Any]:
     """The policy as the JSON object that its file holds."""
     rule: dict[str, Any]
@@ -49,21 +44,16 @@ def to_content(policy: Policy) -> dict[str, Any]:
     else:
         rule = {"kind": "table", "table": _packed(policy.table(policy.space.grid), "<i2")}
     space = policy.space
-    content = {
-        "wearlab": "policy",
-        "format": FORMAT,
+    return {
         "system": space.system,
         "shape": space.shape,
         "axes": [asdict(axis) for axis in space.grid.axes],
         "actions": list(space.actions),
         **rule,
     }
-    return {**content, "checksum": _checksum(content)}
 
 
 def from_content(content: dict[str, Any]) -> Policy:
-    if content["checksum"] != _checksum(content):
-        raise ValueError("its checksum does not match")
     grid = Grid(tuple(Axis(**axis) for axis in content["axes"]))
     space = Space(content["system"], grid, tuple(content["actions"]), content["shape"])
     if content["kind"] == "limits":
@@ -81,7 +71,7 @@ def from_content(content: dict[str, Any]) -> Policy:
 
 
 def save_policy(policy: Policy, path: PathLike) -> None:
-    write_text(path, json.dumps(to_content(policy), indent=1) + "\n")
+    write_stored(path, "policy", FORMAT, to_content(policy))
 
 
 def load_policy(path: PathLike) -> Policy:

@@ -36,7 +36,14 @@ class RepairReplace(Scenario):
     """In the paper, `max_failures` is N, `max_age` B, and `grid_step` 1 / xi."""
 
     system: ClassVar = "repair-replace"
-    tallies: ClassVar = ("failures", "repairs", "replacements", "repair_cost", "at_max_age", "at_max_failures")
+    tallies: ClassVar = (
+        "failures",
+        "repairs",
+        "replacements",
+        "repair_cost",
+        "at_max_age",
+        "at_max_failures",
+    )
     ratios: ClassVar = {
         "failure_rate": ("failures", "time"),
         "repair_rate": ("repairs", "time"),

@@ -57,9 +57,12 @@ def _written(value: Any) -> Any:
     return [_written(item) for item in value] if isinstance(value, tuple | list) else value
 
 
-def _quantiles(frozen: Any) -> list[float]:
-    """Stands for a scipy.stats distribution in a scenario's fingerprint."""
-    return [float(frozen.mean()), *frozen.ppf(np.linspace(0.0005, 0.9995, 200)).tolist()]
+def stand_in(value: Any) -> Any:
+    """JSON for a value that has none of its own. A scipy.stats distribution is known by its quantiles."""
+    if hasattr(value, "ppf"):
+        quantiles = value.ppf(np.linspace(0.0005, 0.9995, 41)).tolist()
+        return {"scipy": value.dist.name, "mean": float(value.mean()), "quantiles": quantiles}
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,7 @@ class Description:
     title: str
     header: list[str] = field(default_factory=list)
     rows: list[list[str]] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
 
 class Scenario(Table):
@@ -98,7 +102,11 @@ class Scenario(Table):
     @cached_property
     def fingerprint(self) -> str:
         """The same for scenarios with the same values."""
-        text = json.dumps([self.system, self.keys_and_values()], sort_keys=True, default=_quantiles)
+        fields = type(
+            self
+        ).model_fields  # keys at their defaults are left out, so that new keys change nothing
+        given = {key: value for key, value in self.keys_and_values().items() if value != fields[key].default}
+        text = json.dumps([self.system, given], sort_keys=True, default=stand_in)
         return hashlib.sha256(text.encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
@@ -162,6 +170,10 @@ class Scenario(Table):
     def describe(self, actions: Ints) -> Description:
         """A table of actions, one for each cell of the grid, as control limits."""
         return Description(*self.ladder.describe(self.space, actions))
+
+    def for_learning(self) -> "Scenario":
+        """The same plant with fewer decisions, where the grid alone makes them so many."""
+        return self
 
     def on_this_grid(self, policy: Policy) -> Policy:
         """A policy made for a coarser grid, acting as it does in that grid's simulator."""

@@ -5,11 +5,10 @@ from typing import ClassVar, Self
 
 from pydantic import model_validator
 
-from wearlab.systems.arrays import Ints
 from wearlab.systems.control_limits import Ladder
 from wearlab.systems.observations import Axis, Grid, spaced
 from wearlab.systems.policies import Space
-from wearlab.systems.scenario import Amount, Description, Positive, check_cells
+from wearlab.systems.scenario import Amount, Positive, check_cells
 from wearlab.systems.wear import ConditionCost, Inspected
 
 
@@ -56,7 +55,9 @@ class SingleBuffer(Inspected):
 
     @cached_property
     def space(self) -> Space:
-        grid = Grid((Axis("condition", 0, 1, self.conditions), spaced("level", 0, self.capacity, self.grid_step)))
+        grid = Grid(
+            (Axis("condition", 0, 1, self.conditions), spaced("level", 0, self.capacity, self.grid_step))
+        )
         shape = {"conditions": self.conditions, "capacity": self.capacity}
         return Space(self.system, grid, ("run", "maintain"), shape)
 
@@ -82,14 +83,11 @@ class SingleBuffer(Inspected):
     def memory(self) -> float:
         return 10 * self.mean_life + 2 * (self.capacity / (self.supply_rate - self.demand_rate)) ** 2
 
-    def describe(self, actions: Ints) -> Description:
-        description = super().describe(actions)
-        description.facts["broken_conditions"] = list(self.broken_conditions())
-        return description
-
     def warnings(self) -> list[str]:
         drained = self.demand_rate * min(self.maintenance_time.mean, self.repair_time.mean)
         if self.capacity == 0 or self.step <= min(drained, self.supply_rate - self.demand_rate):
             return super().warnings()
-        coarse = "grid_step is more than the level moves in a period or a stop, so the model is coarse; reduce it."
+        coarse = (
+            "grid_step is more than the level moves in a period or a stop, so the model is coarse; reduce it."
+        )
         return [*super().warnings(), coarse]

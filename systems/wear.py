@@ -1,6 +1,7 @@
 """What the condition-based systems share: the wear matrix, costs by condition, the papers' conditions."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -8,9 +9,9 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from wearlab.systems import limits
-from wearlab.systems.arrays import Floats
+from wearlab.systems.arrays import Floats, Ints
 from wearlab.systems.errors import suggest
-from wearlab.systems.scenario import Amount, Count, Duration, Scenario
+from wearlab.systems.scenario import Amount, Count, Description, Duration, Scenario
 from wearlab.systems.spelling import number, plain_keys, plain_name
 
 
@@ -146,6 +147,11 @@ class Inspected(Scenario):
             ((np.diff(worse, axis=0) < -1e-9).any(), "a worse condition can wear more slowly"),
         ]
         return {index: reason for index, (broken, reason) in enumerate(checks, 1) if broken}
+
+    def describe(self, actions: Ints) -> Description:
+        found, broken = super().describe(actions), list(self.broken_conditions())
+        remarks = [] if broken else ["The scenario meets the paper's five conditions."]
+        return replace(found, facts={**found.facts, "broken_conditions": broken}, remarks=remarks)
 
     def warnings(self) -> list[str]:
         broken = self.broken_conditions().items()

@@ -29,7 +29,9 @@ class HedgingModel(Model):
         failing = up * plant.failure_rates[wear]
         self.duration = 1 / (moving + repairing + failing + self.discount)
         switched = (1 - up, level, np.minimum(wear + up, shape[2] - 1))
-        targets = np.stack([np.ravel_multi_index(each, shape) for each in ((up, moved, wear), switched)], axis=1)
+        targets = np.stack(
+            [np.ravel_multi_index(each, shape) for each in ((up, moved, wear), switched)], axis=1
+        )
         weights = np.stack([moving, repairing + failing], axis=1) * self.duration[:, None]
         starts = np.arange(0, targets.size + 1, 2)
         self.matrix = sparse.csr_array((weights.ravel(), targets.ravel(), starts), (len(up), self.grid.size))

@@ -67,7 +67,10 @@ class InspectedModel(Model):
 
     def entries(self, posts: Ints) -> int:
         running = posts[posts < self.grid.size] // self.stocks
-        return int(np.count_nonzero(self.wear, axis=1)[running].sum()) + (len(posts) - len(running)) * self._stop_width
+        return (
+            int(np.count_nonzero(self.wear, axis=1)[running].sum())
+            + (len(posts) - len(running)) * self._stop_width
+        )
 
     def _split(self, flow: Pairs) -> tuple[Pairs, Floats, dict[str, float]]:
         """The running part of a flow, its stops by kind and stock, and the tallies of the machine's time."""

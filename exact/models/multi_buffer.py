@@ -71,7 +71,9 @@ class MultiBufferModel(InspectedModel):
         laws = (plant.maintenance_time, plant.repair_time)
         moving = _moving_periods(plant)
         # The expected number of periods that start t periods into a stop; the last stands for all later.
-        self.lasting = np.array([[1, *law.survival(np.arange(1, moving)), _periods_beyond(law, moving)] for law in laws])
+        self.lasting = np.array(
+            [[1, *law.survival(np.arange(1, moving)), _periods_beyond(law, moving)] for law in laws]
+        )
         times = self.lasting.sum(axis=1)
         super().__init__(plant, (times[0], times[1]))
         self.plant, self.periods = plant, [_Period(plant, buffer) for buffer in plant.buffers]
@@ -89,7 +91,9 @@ class MultiBufferModel(InspectedModel):
         self.stops.eliminate_zeros()
         self._stops_back = self.stops.T
         rates = np.array([plant.maintenance_cost_rate, plant.repair_cost_rate])
-        self._set_stops(self._over_stops(_add_outer([each.cost[0] for each in self.periods])) + (rates * times)[:, None])
+        self._set_stops(
+            self._over_stops(_add_outer([each.cost[0] for each in self.periods])) + (rates * times)[:, None]
+        )
 
     def _after(self, action: int) -> Ints:
         sizes = self.grid.shape[1:]
@@ -100,7 +104,9 @@ class MultiBufferModel(InspectedModel):
         actions = np.arange(self.cost.shape[1])
         served = actions >> np.arange(len(self.periods))[:, None] & 1  # by buffer and action
         after = np.stack([self._after(action) for action in actions], axis=1).astype(np.int32)
-        fixed = np.stack([_add_outer([each.cost[a >> j & 1] for j, each in enumerate(self.periods)]) for a in actions], 1)
+        fixed = np.stack(
+            [_add_outer([each.cost[a >> j & 1] for j, each in enumerate(self.periods)]) for a in actions], 1
+        )
         slow = _add_outer([each.slow.astype(int) << j for j, each in enumerate(self.periods)])
         for condition in range(self.plant.conditions):
             rows = slice(condition * self.stocks, (condition + 1) * self.stocks)

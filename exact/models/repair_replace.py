@@ -142,7 +142,9 @@ class RepairReplaceModel(Model):
         earlier, age = np.divmod(posts, self.axis.size)
         picked = matrix[np.where(new, self.axis.size, age)]
         places = np.repeat(np.where(new, 0, earlier + 1) * width, np.diff(picked.indptr)) + picked.indices
-        rows = sparse.csr_array((picked.data, self._next_states().take(places), picked.indptr), (len(posts), self.states))
+        rows = sparse.csr_array(
+            (picked.data, self._next_states().take(places), picked.indptr), (len(posts), self.states)
+        )
         rows.sum_duplicates()
         return rows
 

@@ -86,7 +86,9 @@ class SingleBufferModel(InspectedModel):
         drops = np.repeat(starts[1:] - 1, widths) - np.arange(starts[-1])
         chances = self.drop.take(np.repeat(kind * self.stocks, widths) + drops)
         chances[starts[:-1]] = self.emptied[kind, widths - 1]
-        rows = sparse.csr_array((chances, np.repeat(level, widths) - drops, starts), shape=(len(posts), self.stocks))
+        rows = sparse.csr_array(
+            (chances, np.repeat(level, widths) - drops, starts), shape=(len(posts), self.stocks)
+        )
         rows.eliminate_zeros()
         return rows
 
@@ -103,7 +105,8 @@ class SingleBufferModel(InspectedModel):
             "demand": self.plant.demand_rate * time,
             "shortage": shortage,
             "served": self.plant.demand_rate * time - shortage,
-            "stock_time": running.weights @ self.levels[running.states % self.stocks] + (stops * self.held).sum(),
+            "stock_time": running.weights @ self.levels[running.states % self.stocks]
+            + (stops * self.held).sum(),
             "operating_cost": running.weights @ self.operating.ravel()[running.states],
         }
 

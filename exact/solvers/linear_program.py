@@ -67,7 +67,9 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
         raise ConvergenceError(f"HiGHS found no optimum ({result.message}). Use --method policy-iteration.")
     flows = result.x[: len(pairs)].reshape(states, actions)
     chosen = np.where(flows.max(axis=1) > 1e-7, flows.argmax(axis=1), policy_iteration.always_stop(model))
-    value = result.eqlin.marginals[model.start] if model.discount else result.fun / states / model.mean_duration
+    value = (
+        result.eqlin.marginals[model.start] if model.discount else result.fun / states / model.mean_duration
+    )
     return float(value * unit), chosen.astype(np.int16), int(result.nit)
 
 

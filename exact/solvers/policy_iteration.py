@@ -34,7 +34,9 @@ def improve_until_stable(
             tolerance = TIGHT
         else:
             return Answer(actions, ahead.bound(), policies, values)
-    raise ConvergenceError(f"The policy still changes after {_MOST_ITERATIONS} iterations. Try another --method.")
+    raise ConvergenceError(
+        f"The policy still changes after {_MOST_ITERATIONS} iterations. Try another --method."
+    )
 
 
 def _greedy(ahead: Lookahead, actions: Ints) -> Ints:

@@ -1,0 +1,14 @@
+"""A Numba kernel for each system: the same dynamics as its SimPy process, one decision per call.
+
+Each system's file has:
+
+- `STATE` and `SOURCES`: the fields of one machine, and the names of its random streams;
+- `pack(scenario)`: the parameters as a named tuple of its own class, with a `discount` field;
+- `reset(plant, machine)`: from the start state to the first decision;
+- `step(plant, machine, action)`: on to the next decision; returns its cost, duration and discount factor;
+- `observe(plant, machine, seen)`: writes the observation, in natural units.
+"""
+
+from pathlib import Path
+
+SOURCE = Path(__file__).parent  # compiled callers are cached under a stamp of this folder

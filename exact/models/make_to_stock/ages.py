@@ -82,7 +82,10 @@ class AgeModel(Model):
         after_repair, repairing = self._stop(plant.repair_time)
         after_maintenance, maintaining = self._stop(plant.maintenance_time)
         for name in repairing:
-            tally[name][self.failed], tally[name][self.maintained] = repairing[name][:-1], maintaining[name][1:]
+            tally[name][self.failed], tally[name][self.maintained] = (
+                repairing[name][:-1],
+                maintaining[name][1:],
+            )
         for name, amounts in idle.items():  # from a full stock, with or without a maintenance first
             tally[name][size - self.ages : size] += amounts[-1]
             tally[name][self.maintained.stop - 1] += after_maintenance[-1] @ amounts
@@ -115,7 +118,9 @@ class AgeModel(Model):
         ahead = sweeps.backward(unit.kernel, self.origin, np.zeros(self.grid.shape), weighted)
         running = (ahead + self._failure_values(failed))[self.origin] / unit.alive
         starting = ahead[:, 0] + self.first_failure @ failed
-        return np.concatenate([running.ravel(), self.after_repair @ new, starting, self.after_maintenance @ new])
+        return np.concatenate(
+            [running.ravel(), self.after_repair @ new, starting, self.after_maintenance @ new]
+        )
 
     def carry(self, mass: Floats) -> Floats:
         posts = np.flatnonzero(mass)
@@ -145,7 +150,9 @@ class AgeModel(Model):
 
     def rows(self, posts: Ints) -> sparse.csr_array:
         parts = np.array_split(posts, len(posts) * self.states // 10**7 + 1)
-        blocks = [sparse.csr_array(np.array([self._row(post) for post in part])) for part in parts if len(part)]
+        blocks = [
+            sparse.csr_array(np.array([self._row(post) for post in part])) for part in parts if len(part)
+        ]
         return sparse.vstack(blocks, format="csr")
 
     def entries(self, posts: Ints) -> int:
@@ -180,7 +187,9 @@ class AgeModel(Model):
         return begun * self.unit.alive[ages], failures, (mass - begun) @ self.unit.alive[ages]
 
     def _stop_sums(self, failures: Floats, maintenances: Floats) -> Floats:
-        amounts = np.stack([self.post_cost, self.duration], axis=1)[self.grid.size :].reshape(3, self.stocks, 2)
+        amounts = np.stack([self.post_cost, self.duration], axis=1)[self.grid.size :].reshape(
+            3, self.stocks, 2
+        )
         repairs = failures @ np.hstack([amounts[0], self.after_repair])
         return np.asarray(repairs + maintenances @ np.hstack([amounts[2], self.after_maintenance]))
 
@@ -196,7 +205,9 @@ class AgeModel(Model):
         begun, failures, maintenances = self._ends(mass, going, first_age)
         sums = self._stop_sums(failures, maintenances)
         for column, amounts in enumerate((self.post_cost, self.duration)):
-            table = amounts[: self.grid.size].reshape(self.grid.shape)[:, first_age : first_age + mass.shape[-1]]
+            table = amounts[: self.grid.size].reshape(self.grid.shape)[
+                :, first_age : first_age + mass.shape[-1]
+            ]
             sums[:, column] += np.tensordot(begun, table, 2)
         return sums
 
@@ -225,7 +236,9 @@ class AgeModel(Model):
     def cycle_flow(self, renewal: Renewal, mass: Floats, begun: Floats) -> Pairs:
         """The flow with this measure of decisions, of which `begun` carry on."""
         table = np.zeros(self.cost.shape)
-        table[: self.grid.size] = (np.stack([begun, mass - begun], axis=2) * self.unit.alive[:, None]).reshape(-1, 2)
+        table[: self.grid.size] = (
+            np.stack([begun, mass - begun], axis=2) * self.unit.alive[:, None]
+        ).reshape(-1, 2)
         table[self.failed, 0] = self._ends(begun, np.ones(1), 0)[1] + renewal.visits @ self.first_failure
         table[self.new, 0] = renewal.visits
         return Pairs.from_table(np.maximum(table, 0))
@@ -239,7 +252,9 @@ class AgeModel(Model):
     def values(self, choice: Pairs, guess: Values | None = None, tolerance: float = TIGHT) -> Values:
         renewal, _, going = self._cycles(choice)
         decisions = self.weighted_values(renewal, going) / self.unit.alive
-        return Values(renewal.gain, np.concatenate([decisions.ravel(), self.net_values(renewal)[0], renewal.values]))
+        return Values(
+            renewal.gain, np.concatenate([decisions.ravel(), self.net_values(renewal)[0], renewal.values])
+        )
 
     def embedded_values(
         self, choice: Pairs, guess: Values | None = None, tolerance: float = TIGHT, eliminate: bool = False

@@ -61,7 +61,9 @@ class CountModel(AgeModel):
         result = fft.irfft(np.ascontiguousarray(product.transpose(1, 2, 0)), length)
         return np.asarray(np.maximum(result[:, :, : begun.shape[2] + self.unit.kernel.shape[2] - 1], 0))
 
-    def _walk(self, starts: Floats, going: Floats, rescale: bool = False) -> Iterator[tuple[int, int, Floats]]:
+    def _walk(
+        self, starts: Floats, going: Floats, rescale: bool = False
+    ) -> Iterator[tuple[int, int, Floats]]:
         """For each column of `going`: its number, and the first age and the measures of its decisions."""
         first, mass = 0, np.tensordot(starts, self.unit.kernel, 1)
         floor = _GONE * float(starts.sum(axis=1).max())
@@ -113,7 +115,9 @@ class CountModel(AgeModel):
             ages = slice(first, first + mass.shape[2])
             real, carry_on = mass[0] * self.unit.alive[ages], going[:, column, None]
             visits[:, column] = real.sum(axis=1)
-            excess[:, column] = (real * (carry_on * loss[:, ages, 0] + (1 - carry_on) * loss[:, ages, 1])).sum(axis=1)
+            excess[:, column] = (
+                real * (carry_on * loss[:, ages, 0] + (1 - carry_on) * loss[:, ages, 1])
+            ).sum(axis=1)
         return visits.ravel(), excess.ravel()
 
     def constant_costs(self, most: int) -> Floats:
@@ -142,7 +146,9 @@ class CountModel(AgeModel):
             carrying_on = making[:, ages] + ahead[:, : mass.shape[2]]
             weight = mass[0] @ self.unit.alive[ages]
             known = weight > 1e-11 * weight.sum()
-            margin[known, column] = (mass[0] * (stopping[:, ages] - carrying_on)).sum(axis=1)[known] / weight[known]
+            margin[known, column] = (mass[0] * (stopping[:, ages] - carrying_on)).sum(axis=1)[known] / weight[
+                known
+            ]
             better[known, column] = margin[known, column] > 0
             values[:, ages] = np.where(better[:, column, None], carrying_on, stopping[:, ages])
         better[:, len(steps) :] = better[:, len(steps) - 1, None]

@@ -47,7 +47,12 @@ def backward(kernel: Floats, origin: Ints, going: Floats, values: Floats) -> Flo
 def forward(kernel: Floats, origin: Ints, going: Floats, mass: Floats) -> None:
     """Add to `mass`, which runs on past the last age, all that it leads to."""
     stocks, ages, span = len(origin), going.shape[1], kernel.shape[2]
-    used, fresh, leaving, moving = kernel.sum(axis=2) > 0, np.empty(stocks), np.empty(stocks), np.empty(stocks)
+    used, fresh, leaving, moving = (
+        kernel.sum(axis=2) > 0,
+        np.empty(stocks),
+        np.empty(stocks),
+        np.empty(stocks),
+    )
     for age in range(ages - 1):
         fresh[:], leaving[:] = mass[:, age], 0.0
         for _ in range(1000):  # a short unit can end in the same cell

@@ -86,5 +86,7 @@ class Unit:
         left = np.maximum(np.arange(most + 1)[:, None] - np.arange(most + 1), 0)
         self.leaves: Floats = (left[:, :, None] == np.arange(most + 1)).astype(float)
         # From the stock at the start, to the stock left before the unit is added, by steps of age.
-        self.kernel: Floats = np.ascontiguousarray(self.leaves[:-1, :, :-1].transpose(0, 2, 1) @ (demands * lasts))
+        self.kernel: Floats = np.ascontiguousarray(
+            self.leaves[:-1, :, :-1].transpose(0, 2, 1) @ (demands * lasts)
+        )
         self.kernel[self.kernel.sum(axis=2) < 1e-17] = 0

@@ -1,0 +1,45 @@
+"""Heuristics for hedging."""
+
+import math
+
+import numpy as np
+
+from wearlab.systems.hedging import Hedging
+from wearlab.systems.policies import Policy
+
+
+def hedging_point(plant: Hedging, failure_rate: float, repair_rate: float) -> float:
+    """Akella and Kumar's (1986) point for one repair rate and no floor; undiscounted, Bielecki and Kumar's (1988).
+
+    The discounted share of time spent more than y below the point is `below` exp(-`decay` y). The best
+    point makes the share in backlog equal to holding / (holding + backlog cost).
+    """
+    demand, rise, rho = plant.demand_rate, plant.max_rate - plant.demand_rate, plant.discount_rate
+    slope = (repair_rate + rho) / demand - (failure_rate + rho) / rise
+    decay = (slope + math.sqrt(slope**2 + 4 * rho * (rho + failure_rate + repair_rate) / (demand * rise))) / 2
+    if plant.backlog_cost == 0:
+        return 0.0
+    if decay <= 0 or plant.holding_cost == 0:
+        return math.inf
+    below = 1 - demand * decay / (failure_rate + repair_rate + rho)
+    return max(math.log(below * (1 + plant.backlog_cost / plant.holding_cost)) / decay, 0.0)
+
+
+def _hedge(plant: Hedging, repair_rate: float, slow_from: float) -> Policy:
+    points = [(hedging_point(plant, rate, repair_rate), slow_from) for rate in plant.failure_rates]
+    return plant.limit_policy(np.ravel(points))
+
+
+def no_stock(plant: Hedging) -> Policy:
+    return plant.limit_policy(np.tile([0.0, math.inf], len(plant.failure_rates)))
+
+
+def hedge_slow(plant: Hedging) -> Policy:
+    return _hedge(plant, plant.repair_rate_min, -math.inf)
+
+
+def hedge_fast(plant: Hedging) -> Policy:
+    return _hedge(plant, plant.repair_rate_max, math.inf)
+
+
+HEURISTICS = {"no-stock": no_stock, "hedge-slow": hedge_slow, "hedge-fast": hedge_fast}

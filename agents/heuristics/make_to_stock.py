@@ -1,0 +1,57 @@
+"""Heuristics for make-to-stock. The two classical limits (Barlow and Hunter 1960) are blind to the stock."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from wearlab.agents.heuristics.search import best_limit, constant, never
+from wearlab.systems.arrays import Floats
+from wearlab.systems.integrals import limited_mean
+from wearlab.systems.make_to_stock import MakeToStock
+from wearlab.systems.policies import Policy
+
+
+def _best_age(plant: MakeToStock, per_cycle: Callable[[Floats, Floats], Floats]) -> Policy:
+    """The limit T with the least `per_cycle(S(T), U(T))` per unit of cycle time."""
+    life = plant.time_to_failure
+
+    def rate(survival: Floats, uptime: Floats) -> Floats:
+        stopped = survival * plant.maintenance_time.mean + (1 - survival) * plant.repair_time.mean
+        return per_cycle(survival, uptime) / (uptime + stopped)
+
+    ages = life.at_hazard(np.logaddexp(0, np.arange(-30, 25, 0.02)))
+    ages = np.union1d(ages, life.corners * (1 - 1e-7))  # just before an atom is where to stop
+    for _ in range(3):
+        rates = rate(life.survival(ages), limited_mean(life, ages))
+        best = int(rates.argmin())
+        age = float(ages[best])
+        ages = np.union1d(np.linspace(ages[max(best - 1, 0)], ages[min(best + 1, len(ages) - 1)], 50), age)
+    unmaintained = float(rate(np.zeros(1), np.array([life.mean]))[0])
+    if rates.min() >= unmaintained - 1e-9 * abs(unmaintained):
+        return never(plant)
+    return constant(
+        plant, age if plant.observe == "age" else max(math.floor(age / plant.production_time.mean + 0.5), 1)
+    )
+
+
+def age_replacement(plant: MakeToStock) -> Policy:
+    return _best_age(
+        plant, lambda survival, _: plant.maintenance_cost * survival + plant.repair_cost * (1 - survival)
+    )
+
+
+def availability(plant: MakeToStock) -> Policy:
+    return _best_age(plant, lambda _, uptime: -uptime)
+
+
+def best_constant(plant: MakeToStock) -> Policy:
+    return constant(plant, best_limit(plant, thorough=plant.stock_max <= 8))
+
+
+HEURISTICS = {
+    "never": never,
+    "best-constant": best_constant,
+    "age-replacement": age_replacement,
+    "availability": availability,
+}

@@ -1,0 +1,15 @@
+"""Heuristics for multi-buffer. They serve every buffer."""
+
+from wearlab.agents.heuristics.search import best_constant, best_limit, constant, never
+from wearlab.systems.loading import load
+from wearlab.systems.multi_buffer import MultiBuffer
+from wearlab.systems.policies import Policy
+
+
+def machine_only(plant: MultiBuffer) -> Policy:
+    """The limit that would be best with no buffers at all."""
+    unbuffered = load(plant, **{f"buffers.{place}.capacity": 0 for place in range(len(plant.buffers))})
+    return constant(plant, best_limit(unbuffered))
+
+
+HEURISTICS = {"never": never, "best-constant": best_constant, "machine-only": machine_only}

@@ -1,0 +1,28 @@
+"""Heuristics for repair-replace."""
+
+import numpy as np
+
+from wearlab.agents.heuristics.search import best_constant, cheapest, constant, never
+from wearlab.systems.policies import Policy
+from wearlab.systems.repair_replace import RepairReplace
+
+
+def always_replace(plant: RepairReplace) -> Policy:
+    return constant(plant, 0.0)
+
+
+def best_count(plant: RepairReplace) -> Policy:
+    """Replace at a fixed failure, whatever the age."""
+
+    def after(repairs: int) -> Policy:
+        return plant.limit_policy(np.where(np.arange(plant.max_failures - 1) < repairs, np.inf, 0.0))
+
+    return after(cheapest(plant, after, plant.max_failures))
+
+
+HEURISTICS = {
+    "always-replace": always_replace,
+    "never": never,
+    "best-constant": best_constant,
+    "best-count": best_count,
+}

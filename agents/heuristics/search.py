@@ -1,0 +1,62 @@
+"""The best policy of a family with one parameter."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from wearlab.exact import scoring
+from wearlab.systems.errors import NoExactModelError
+from wearlab.systems.policies import Policy
+from wearlab.systems.scenario import Scenario
+
+_SEED = 2**62  # far from the seeds that users try, so that no later estimate shares the choice's luck
+_ALL = 64  # members that are simply all tried
+
+
+def constant(plant: Scenario, limit: float) -> Policy:
+    return plant.limit_policy(np.array([limit], dtype=float))
+
+
+def never(plant: Scenario) -> Policy:
+    return constant(plant, math.inf)
+
+
+def _cost(plant: Scenario, policy: Policy) -> float:
+    """Exact if it can be; else simulated, on the same random numbers for every policy."""
+    try:
+        return scoring.plain_score(plant, policy).cost
+    except NoExactModelError:
+        from wearlab.sim.simulation import simulate
+
+        return simulate(plant, policy, decisions=1_000_000, seed=_SEED, compare=False).cost
+
+
+def cheapest(plant: Scenario, member: Callable[[int], Policy], count: int, thorough: bool = True) -> int:
+    """The best of members 0 to count - 1. A large family is sampled, ever more finely around its best."""
+    cost = cache(lambda index: _cost(plant, member(index)))
+    tried = np.unique(np.geomspace(1, count, 32 if thorough else 12).round().astype(int) - 1).tolist()
+    if thorough and count <= _ALL:
+        tried = list(range(count))
+    while True:
+        place = min(range(len(tried)), key=lambda place: cost(tried[place]))
+        low, best, high = tried[max(place - 1, 0)], tried[place], tried[min(place + 1, len(tried) - 1)]
+        if max(best - low, high - best) <= 1:
+            return int(best)
+        tried = sorted({low, (low + best) // 2, best, (best + high) // 2, high})
+
+
+def best_limit(plant: Scenario, thorough: bool = True) -> float:
+    """The best single control limit, which may be infinite."""
+    axis = plant.grid.axes[plant.grid.place(plant.ladder.field)]
+
+    def limit(index: int) -> float:
+        edge = axis.low + axis.step * (index - axis.continuous / 2)
+        return math.inf if index == axis.size else max(edge, axis.low)
+
+    return limit(cheapest(plant, lambda index: constant(plant, limit(index)), axis.size + 1, thorough))
+
+
+def best_constant(plant: Scenario) -> Policy:
+    return constant(plant, best_limit(plant))

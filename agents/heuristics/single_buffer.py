@@ -1,0 +1,14 @@
+"""Heuristics for single-buffer."""
+
+from wearlab.agents.heuristics.search import best_constant, best_limit, constant, never
+from wearlab.systems.loading import load
+from wearlab.systems.policies import Policy
+from wearlab.systems.single_buffer import SingleBuffer
+
+
+def machine_only(plant: SingleBuffer) -> Policy:
+    """The limit that would be best with no buffer at all."""
+    return constant(plant, best_limit(load(plant, capacity=0)))
+
+
+HEURISTICS = {"never": never, "best-constant": best_constant, "machine-only": machine_only}

@@ -1,0 +1,61 @@
+"""From anything that a user may give as a policy, to a policy that fits the scenario."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from wearlab.agents.heuristics import heuristics
+from wearlab.exact.optimum import optimum
+from wearlab.systems.errors import PolicyError, suggest
+from wearlab.systems.policies import Policy
+from wearlab.systems.policy_files import load_policy
+from wearlab.systems.scenario import Scenario
+from wearlab.systems.spelling import number, plain_name
+from wearlab.systems.user_policies import AgentPolicy, FunctionPolicy
+
+_ENDLESS = {"never": math.inf, "inf": math.inf, "null": math.inf, "-inf": -math.inf}
+
+
+def _from_limits(plant: Scenario, text: str) -> Policy:
+    words = [word.strip().lower() for word in text.split(",")]
+    try:
+        values = [_ENDLESS[word] if word in _ENDLESS else number(word) for word in words]
+    except ValueError as error:
+        raise PolicyError(f"Each limit {error}. Write limits:5,5,5, with 'never' for no limit.") from None
+    return plant.limit_policy(np.array(values))
+
+
+def _from_name(plant: Scenario, text: str) -> Policy:
+    name, rules = plain_name(text), heuristics(plant)
+    if name == "optimal":
+        return optimum(plant).policy
+    if name in rules:
+        return rules[name](plant)
+    if text.strip().lower().startswith("limits:"):
+        return _from_limits(plant, text.partition(":")[2])
+    if os.path.exists(text):
+        return load_policy(text)
+    raise PolicyError(
+        f"The policy '{text}' is not a file, not limits:..., and not a name known for {plant.system}. "
+        f"{suggest(text, ['optimal', *rules])} For a learner's policy, train it and save it first."
+    )
+
+
+def resolve(plant: Scenario, given: Any) -> Policy:
+    if isinstance(given, str):
+        given = _from_name(plant, given)
+    elif isinstance(given, os.PathLike):
+        given = load_policy(given)
+    if isinstance(given, Policy):
+        plant.space.admit(given.space)
+        return given
+    if hasattr(given, "predict"):
+        return AgentPolicy(plant.space, given)
+    if callable(given):
+        return FunctionPolicy(plant.space, given)
+    raise PolicyError(
+        f"A policy is a name, a file, an agent with predict, or a function of {', '.join(plant.grid.fields)}; "
+        f"not a {type(given).__name__}."
+    )

@@ -1,0 +1,54 @@
+"""The command line. Commands import what they need when they run, so that `--help` and `list` are quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import wearlab
+from wearlab.cli import fitting, scenarios, studies
+from wearlab.cli.output import complain
+
+app = typer.Typer(
+    add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, no_args_is_help=True
+)
+app.command("list")(scenarios.list_presets)
+for _command in (
+    *(scenarios.show, scenarios.solve, scenarios.evaluate, scenarios.simulate, scenarios.train),
+    *(studies.bench, studies.sweep, studies.reproduce, fitting.fit),
+):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"wearlab {wearlab.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Maintain machines that wear while they feed an inventory. Start with: wearlab bench das-sarkar-1"""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="replace")
+    try:
+        app()
+    except wearlab.WearlabError as error:
+        complain(f"Error: {error}")
+        sys.exit(2)
+    except MemoryError:
+        complain("Error: out of memory. Use a coarser grid or a smaller scenario.")
+        sys.exit(2)
+    except SystemExit as ending:
+        if ending.code == 130:  # Ctrl-C: do not wait for a solver's thread
+            complain("Stopped.")
+            os._exit(130)
+        raise

@@ -1,0 +1,61 @@
+"""The arguments and options that several commands take."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from wearlab.systems.errors import WearlabError
+
+if TYPE_CHECKING:
+    from wearlab.systems.scenario import Scenario
+
+Source = Annotated[str, Argument(metavar="SCENARIO", help="A preset's name or a TOML file.")]
+Sets = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="Override a key; the value in TOML, nested as buffers.0.capacity."
+    ),
+]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+PolicyName = Annotated[
+    str,
+    Option("--policy", metavar="POLICY", help="optimal, a heuristic's name, a saved file, or limits:5,5,5."),
+]
+Save = Annotated[Path | None, Option(metavar="FILE", help="Write the policy to this file.")]
+Seed = Annotated[int, Option(help="The seed of all random numbers.")]
+Steps = Annotated[int | None, Option(help="Decisions to learn from. The default depends on the learner.")]
+Decisions = Annotated[int | None, Option(help="Decisions to simulate, after the warm-up.")]
+Params = Annotated[
+    list[str] | None, Option("--param", metavar="KEY=VALUE", help="Override a hyperparameter.")
+]
+
+
+def split_pair(text: str, option: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals and value.strip()):
+        raise WearlabError(f"{option} takes KEY=VALUE, not '{text}'.")
+    return key.strip(), value.strip()
+
+
+def assignments(texts: list[str] | None, option: str) -> dict[str, Any]:
+    from wearlab.systems.loading import parse_value
+
+    return {key: parse_value(value) for key, value in (split_pair(text, option) for text in texts or [])}
+
+
+def read(source: str, sets: list[str] | None) -> "Scenario":
+    from wearlab.systems.loading import load
+
+    return load(source, **assignments(sets, "--set"))
+
+
+def check_destination(path: Path | None, source: str) -> None:
+    """Before the work, not after it."""
+    from wearlab.systems.files import check_writable
+
+    if path is not None:
+        check_writable(path)
+        if path.exists() and os.path.exists(source) and path.samefile(source):
+            raise WearlabError(f"{path} is an input of this command. Write to another file.")

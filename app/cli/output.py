@@ -1,0 +1,78 @@
+"""What the commands print. Results go to stdout; progress and errors go to stderr."""
+
+import json
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+
+def _printable(text: str) -> str:
+    """A file's name must not be able to steer the terminal."""
+    return "".join(character if character.isprintable() or character == "\n" else "?" for character in text)
+
+
+def say(text: str = "") -> None:
+    print(_printable(text))
+
+
+def complain(text: str) -> None:
+    print(_printable(text), file=sys.stderr, flush=True)
+
+
+def public(result: Any) -> dict[str, Any]:
+    return {name: value for name, value in vars(result).items() if not name.startswith("_")}
+
+
+def print_json(content: dict[str, Any]) -> None:
+    from wearlab.experiments.jobs import plain
+
+    print(json.dumps(plain(content), allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Never narrowed to the window, which would cut digits off."""
+    from rich.cells import cell_len, set_cell_size
+
+    lines = [[_printable(cell) for cell in row] for row in ([header] if any(header) else []) + list(rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    if any(header):
+        lines.insert(1, ["-" * min(width, 40) for width in widths])
+    for line in lines:
+        print(
+            "  ".join(set_cell_size(cell, width) for cell, width in zip(line, widths, strict=True)).rstrip()
+        )
+
+
+def print_notes(notes: Sequence[str], label: str = "Warning") -> None:
+    for note in notes:
+        say(f"{label}: {note}")
+
+
+@contextmanager
+def working(label: str) -> Iterator[Callable[[float], None]]:
+    """Progress, once the work has taken a second: on one line in a terminal, else a line now and then."""
+    began, done, live, share = time.monotonic(), threading.Event(), sys.stderr.isatty(), ""
+
+    def report(fraction: float) -> None:
+        nonlocal share
+        share = f" {fraction:.0%},"
+
+    def tick() -> None:
+        pause, shown = 1.0, False
+        while not done.wait(pause):
+            line = f"{label}:{share} {time.monotonic() - began:.0f} s"
+            print(f"\r{line}\x1b[K" if live else line, end="" if live else "\n", file=sys.stderr, flush=True)
+            pause, shown = 0.25 if live else min(2 * pause + 3, 30), True
+        if live and shown:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    ticker = threading.Thread(target=tick, daemon=True)
+    ticker.start()
+    try:
+        yield report
+    finally:
+        done.set()
+        ticker.join()

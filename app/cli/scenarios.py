@@ -1,0 +1,221 @@
+"""The commands for one scenario."""
+
+import json
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import wearlab
+from wearlab.cli import options as take
+from wearlab.cli.output import print_json, print_notes, print_table, public, say, working
+from wearlab.systems import catalog
+
+if TYPE_CHECKING:
+    from wearlab.systems.scenario import Scenario
+
+
+def _cost_line(plant: "Scenario", cost: float, margin: str = "") -> list[str]:
+    return ["cost", f"{cost:.7g}{margin} " + ("in all, discounted" if plant.discount else "per unit of time")]
+
+
+def _print_figures(first: list[list[str]], result: Any, intervals: Mapping[str, Any] | None = None) -> None:
+    from wearlab.experiments.tables import text
+
+    rows = [*first, *([f"  {name}", text(part)] for name, part in result.components.items())]
+    rows = [rows[0], *rows[len(first) :], *first[1:], ["", ""]]
+    for name, value in result.metrics.items():
+        span = "  [{:.5g}, {:.5g}]".format(*intervals[name]) if intervals and value == value else ""
+        rows.append([name, text(value) + span])
+    print_table(["", ""], rows)
+
+
+def list_presets(as_json: take.AsJson = False) -> None:
+    """List the preset scenarios."""
+    rows = [[name, *catalog.summary(path)] for name, path in catalog.presets().items()]
+    if as_json:
+        print(
+            json.dumps(
+                {"presets": [dict(zip(("name", "system", "about"), row, strict=True)) for row in rows]}
+            )
+        )
+    else:
+        print_table(["preset", "system", "about"], rows)
+
+
+def show(scenario: take.Source, sets: take.Sets = None, as_json: take.AsJson = False) -> None:
+    """Print a scenario as TOML, to start your own from."""
+    from wearlab.systems.loading import read_text
+
+    plant = take.read(scenario, sets)
+    if as_json:
+        print_json({"system": plant.system, **plant.keys_and_values()})
+    else:
+        say((read_text(scenario) if scenario in catalog.presets() and not sets else plant.to_toml()).rstrip())
+
+
+def solve(
+    scenario: take.Source,
+    method: Annotated[
+        str | None,
+        Option(help="policy-iteration (the default), value-iteration, linear-program or control-limit."),
+    ] = None,
+    grid_error: Annotated[
+        bool, Option("--grid-error", help="Also estimate the error due to the grid.")
+    ] = False,
+    save: take.Save = None,
+    sets: take.Sets = None,
+    as_json: take.AsJson = False,
+) -> None:
+    """Find the optimal policy and its cost."""
+    plant = take.read(scenario, sets)
+    take.check_destination(save, scenario)
+    with working("Solving"):
+        best = wearlab.solve(plant, method, grid_error=grid_error)
+    if save:
+        best.policy.save(save)
+    if as_json:
+        print_json({**public(best), "policy": best.form})
+        return
+    say(
+        f"{plant.name} ({plant.system}): {best.states:,} states; {best.method}, {best.iterations:,} iterations, {best.seconds:.2f} s\n"
+    )
+    lines = [_cost_line(plant, best.cost), ["bound", f"{best.bound:.7g}"]]
+    if best.grid_error is not None:
+        share = f" ({best.grid_error / best.cost:+.4%})" if best.cost else ""
+        lines.append(
+            [
+                "grid error",
+                f"{best.grid_error:+.2g}{share}; about {best.cost - best.grid_error:.7g} as the step vanishes",
+            ]
+        )
+    _print_figures(lines, best)
+    description = best._description
+    say(f"\n{description.title}:")
+    print_table(description.header, description.rows)
+    subject = "The optimum" if best.certified else "This policy"
+    say(f"\n{subject} {'has' if best.form['control_limit_form'] else 'does not have'} control-limit form.")
+    print_notes(description.remarks, "Note")
+    print_notes(best.warnings)
+
+
+def evaluate(
+    scenario: take.Source,
+    policy: take.PolicyName,
+    stochastic: Annotated[
+        bool, Option("--stochastic", help="Score a saved agent's action probabilities.")
+    ] = False,
+    breakdown: Annotated[
+        bool, Option("--breakdown", help="Also list the ten states that lose most.")
+    ] = False,
+    sets: take.Sets = None,
+    as_json: take.AsJson = False,
+) -> None:
+    """Score a policy exactly."""
+    plant = take.read(scenario, sets)
+    from wearlab.agents.naming import resolve
+    from wearlab.experiments.tables import percent, text
+
+    with working("Evaluating"):
+        made = resolve(plant, policy)
+        found = wearlab.evaluate(plant, made, stochastic=stochastic)
+        worst = (
+            wearlab.breakdown(plant, made, stochastic=stochastic).head(10).to_dict("records")
+            if breakdown
+            else []
+        )
+    if as_json:
+        print_json({**public(found), **({"breakdown": worst} if breakdown else {})})
+        return
+    _print_figures([_cost_line(plant, found.cost), ["gap", percent(found.gap)]], found)
+    if worst:
+        say()
+        print_table(list(worst[0]), [[text(value) for value in row.values()] for row in worst])
+
+
+def simulate(
+    scenario: take.Source,
+    policy: take.PolicyName,
+    engine: Annotated[
+        str | None, Option(help="compiled (the default) or simpy (the default with --trace).")
+    ] = None,
+    decisions: take.Decisions = None,
+    seed: take.Seed = 0,
+    trace: Annotated[Path | None, Option(metavar="FILE", help="Write the first run's events as CSV.")] = None,
+    jobs: Annotated[
+        int | None, Option(help="Threads of the compiled engine. By default, one a core.")
+    ] = None,
+    sets: take.Sets = None,
+    as_json: take.AsJson = False,
+) -> None:
+    """Estimate a policy's cost by simulation, with 95% intervals."""
+    plant = take.read(scenario, sets)
+    for source in (scenario, policy):
+        take.check_destination(trace, source)
+    from wearlab.agents.naming import resolve
+    from wearlab.sim import simulation
+
+    with working("Simulating") as progress:
+        run = simulation.simulate(
+            plant,
+            resolve(plant, policy),
+            engine=engine,
+            decisions=decisions,
+            seed=seed,
+            trace=trace,
+            jobs=jobs,
+            progress=progress,
+        )
+    if as_json:
+        print_json(public(run))
+        return
+    say(
+        f"{plant.name}: {run.decisions:,} decisions on the {run.engine} engine, {run.seconds:.2f} s; intervals are 95%\n"
+    )
+    _print_figures(
+        [_cost_line(plant, run.cost, f"  [{run.ci_low:.6g}, {run.ci_high:.6g}]")], run, run.intervals
+    )
+    print_notes(run.warnings)
+
+
+def train(
+    scenario: take.Source,
+    agent: Annotated[
+        str, Option(help="smart, relaxed-smart, differential-q, q-learning, ppo, a2c, dqn or ppo-per-step.")
+    ] = "smart",
+    steps: take.Steps = None,
+    seed: take.Seed = 0,
+    params: take.Params = None,
+    save: take.Save = None,
+    sets: take.Sets = None,
+    as_json: take.AsJson = False,
+) -> None:
+    """Train a learner, and score its final policy."""
+    plant = take.read(scenario, sets)
+    take.check_destination(save, scenario)
+    from wearlab.agents import learners
+    from wearlab.experiments.tables import percent
+    from wearlab.experiments.trials import why_not_exact
+
+    with working("Training") as progress:
+        began = time.perf_counter()
+        trained = learners.train(plant, agent, steps, seed, take.assignments(params, "--param"), progress)
+        seconds = time.perf_counter() - began
+    if save:
+        trained.policy.save(save)
+    with working("Scoring"):
+        obstacle = why_not_exact(plant)
+        found: Any = (wearlab.simulate if obstacle else wearlab.evaluate)(plant, trained.policy)
+    if as_json:
+        print_json(
+            {"gap": None, **public(found), "exact": not obstacle, "steps": trained.steps, "seconds": seconds}
+        )
+        return
+    say(f"{plant.name}: {agent}, {trained.steps:,} steps, {seconds:.1f} s\n")
+    if obstacle:
+        _print_figures([_cost_line(plant, found.cost, f"  [{found.ci_low:.6g}, {found.ci_high:.6g}]")], found)
+        print_notes([f"Scored by simulation. {obstacle}"], "Note")
+    else:
+        _print_figures([_cost_line(plant, found.cost), ["gap", percent(found.gap)]], found)

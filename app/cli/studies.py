@@ -1,0 +1,149 @@
+"""The commands that run many jobs."""
+
+import re
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from wearlab.cli import options as take
+from wearlab.cli.output import print_json, print_notes, print_table, say, working
+from wearlab.systems.errors import WearlabError
+
+if TYPE_CHECKING:
+    from wearlab.experiments.runner import Where
+    from wearlab.experiments.studies import Study
+
+Seeds = Annotated[int, Option(help="Train each learner with seeds 0 to N - 1.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Store the jobs, results.csv and report.html here; resumes.")
+]
+Jobs = Annotated[int | None, Option(help="Local processes. By default, one a core.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+]
+
+
+def _where(jobs: int | None, scheduler: str | None, progress: Any) -> "Where":
+    from wearlab.experiments.runner import Where
+    from wearlab.sim.simulation import cores
+
+    return Where(cores() if jobs is None else jobs, scheduler, progress)
+
+
+def _point_to(out: Path | None) -> None:
+    if out:
+        say(f"Report: {out / 'report.html'}")
+
+
+def _print_study(study: "Study", out: Path | None, as_json: bool) -> None:
+    from wearlab.experiments import tables
+
+    if as_json:
+        print_json({"rows": study.rows, "notes": study.notes})
+        return
+    for name, group in groupby(study.trials, key=lambda trial: trial.row["scenario"]):
+        trials = list(group)
+        plant = trials[0].job.base
+        table = tables.policies([trial.row for trial in trials], study.varied, plant.headline)
+        say(f"{name} ({plant.system}): {'discounted cost' if plant.discount else 'cost per unit of time'}")
+        print_table(table.header, table.rows)
+        say()
+    print_notes(study.notes, "Note")
+    _point_to(out)
+
+
+def bench(
+    scenarios: Annotated[list[str], Argument(metavar="SCENARIO...", help="Presets' names or TOML files.")],
+    agents: Annotated[
+        str | None, Option(metavar="A,B", help="The learners to train. By default, smart.")
+    ] = None,
+    seeds: Seeds = 1,
+    steps: take.Steps = None,
+    decisions: take.Decisions = None,
+    params: take.Params = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    sets: take.Sets = None,
+    as_json: take.AsJson = False,
+) -> None:
+    """Score the heuristics and learners against the optimum."""
+    plants = [take.read(scenario, sets) for scenario in scenarios]
+    from wearlab.experiments import studies
+
+    effort = studies.Effort(seeds, steps, decisions, take.assignments(params, "--param"))
+    with working("Benchmarking") as progress:
+        study = studies.bench(plants, agents, effort, out, _where(jobs, scheduler, progress))
+    _print_study(study, out, as_json)
+
+
+def _values(text: str) -> Sequence[Any]:
+    from wearlab.systems.loading import parse_value
+
+    if ends := re.fullmatch(r"(-?\d{1,15})\s*\.\.\s*(-?\d{1,15})", text):
+        return range(int(ends[1]), int(ends[2]) + 1)
+    if re.search(r"[\[{\"]", text):
+        return list(parse_value(f"[{text}]"))
+    return [parse_value(word) for word in text.split(",") if word.strip()]
+
+
+def sweep(
+    scenario: take.Source,
+    vary: Annotated[
+        list[str], Option(metavar="KEY=1,2,3", help="Values to try, or a range of whole numbers: 1..20.")
+    ],
+    agents: Annotated[
+        str | None, Option(metavar="A,B", help="optimal (the default), heuristics and learners to score.")
+    ] = None,
+    seeds: Seeds = 1,
+    steps: take.Steps = None,
+    decisions: take.Decisions = None,
+    params: take.Params = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    sets: take.Sets = None,
+    as_json: take.AsJson = False,
+) -> None:
+    """Score policies over a grid of scenario values, and mark the cheapest."""
+    plant = take.read(scenario, sets)
+    grid = {key: _values(text) for key, text in (take.split_pair(each, "--vary") for each in vary)}
+    if len(grid) < len(vary):
+        raise WearlabError("A key is given to --vary twice. List all its values in one --vary.")
+    from wearlab.experiments import studies
+
+    effort = studies.Effort(seeds, steps, decisions, take.assignments(params, "--param"))
+    with working("Sweeping") as progress:
+        study = studies.sweep(plant, grid, agents, effort, out, _where(jobs, scheduler, progress))
+    _print_study(study, out, as_json)
+
+
+def reproduce(
+    paper: Annotated[
+        str | None,
+        Argument(help="das-sarkar, single-buffer, multi-buffer, repair-replace or hedging. By default, all."),
+    ] = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    as_json: take.AsJson = False,
+) -> None:
+    """Recompute the papers' tables, and set published beside computed."""
+    from wearlab.experiments import reproduction
+
+    with working("Reproducing") as progress:
+        rows = reproduction.reproduce(paper, out, _where(jobs, scheduler, progress))
+    if as_json:
+        print_json({"rows": rows})
+        return
+    for title, table, reasons in reproduction.sections(rows):
+        say(title)
+        print_table(table.header, table.rows)
+        print_notes(reasons, "Note")
+        say()
+    summary = reproduction.summary(rows)
+    print_table(summary.header, summary.rows)
+    _point_to(out)

@@ -1,0 +1,42 @@
+"""A running estimate of the reward per unit of time."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wearlab.systems.arrays import Floats
+from wearlab.systems.errors import WearlabError
+
+
+def discounted_durations(durations: Floats, discounts: Floats) -> Floats:
+    """What a steady flow of one per unit of time is worth at the start of each step."""
+    exponents = -np.log(np.clip(discounts, 1e-300, 1))
+    return np.asarray(
+        durations * np.divide(1 - discounts, exponents, out=np.ones_like(exponents), where=exponents > 1e-9)
+    )
+
+
+class RewardRate:
+    """Total reward over total time, forgetting with a memory of `window` steps; or a `fixed` rate."""
+
+    def __init__(self, window: float, fixed: float | None = None) -> None:
+        if not window >= 1 or not (fixed is None or math.isfinite(fixed)):
+            raise WearlabError("window must be at least 1, and rate a finite number.")
+        self._window, self._fixed, self._reward, self._time = window, fixed, 0.0, 0.0
+
+    @property
+    def value(self) -> float:
+        return self._fixed if self._fixed is not None else self._reward / self._time if self._time else 0.0
+
+    def subtracted(self, rewards: ArrayLike, durations: ArrayLike, discounts: ArrayLike = 1.0) -> Floats:
+        """Learn from some steps, and return reward - rate x duration for each."""
+        amounts, times, factors = (np.asarray(each, dtype=float) for each in (rewards, durations, discounts))
+        if factors.min() < 1:
+            times = discounted_durations(times, factors)
+        kept = math.exp(-amounts.size / self._window)
+        self._reward, self._time = (
+            kept * self._reward + float(amounts.sum()),
+            kept * self._time + float(times.sum()),
+        )
+        return amounts - self.value * times

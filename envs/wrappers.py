@@ -1,0 +1,71 @@
+"""Rewards under which an ordinary algorithm optimises cost per unit of time, not per decision."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from wearlab.envs.rates import RewardRate
+from wearlab.systems.errors import WearlabError
+
+_WINDOW = 50_000
+
+
+def _step_facts(info: dict[str, Any]) -> tuple[Any, Any]:
+    if "duration" not in info:
+        raise WearlabError("relative_reward needs info['duration'], which this environment does not give.")
+    return info["duration"], info.get("discount", 1.0)
+
+
+class RelativeReward(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+    def __init__(
+        self, env: gymnasium.Env[Any, Any], rate: float | None = None, window: float = _WINDOW
+    ) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self, rate=rate, window=window)
+        gymnasium.Wrapper.__init__(self, env)
+        self._rate = RewardRate(window, rate)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        relative = float(self._rate.subtracted(float(reward), *_step_facts(info)))
+        return observation, relative, terminated, truncated, {**info, "reward_rate": self._rate.value}
+
+
+class RelativeVectorReward(VectorWrapper):
+    def __init__(self, env: VectorEnv[Any, Any, Any], rate: RewardRate) -> None:
+        super().__init__(env)
+        self._rate = rate
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        durations, discounts = np.zeros(self.num_envs), np.ones(self.num_envs)
+        for source in (infos, infos.get("final_info", {})):  # a copy that only resets reports no step
+            for name, values in (("duration", durations), ("discount", discounts)):
+                np.copyto(values, source.get(name, values), where=source.get(f"_{name}", True))
+        if np.any(rewards) and not durations.any():
+            _step_facts(infos.get("final_info", infos))
+        relative = self._rate.subtracted(rewards, durations, discounts)
+        rates = {
+            "reward_rate": np.full(self.num_envs, self._rate.value),
+            "_reward_rate": np.ones(self.num_envs, bool),
+        }
+        return observations, relative, terminated, truncated, {**infos, **rates}
+
+
+def relative_reward(env: Any, *, rate: float | None = None, window: float = _WINDOW) -> Any:
+    """Wrap an environment so that its rewards are reward - rate x duration.
+
+    `env` is a Gymnasium environment, single or vector, or a Stable-Baselines3 `VecEnv`. The rate is the
+    reward per unit of time over about the last `window` steps, unless you fix it; it is negative, as
+    rewards are. `info["reward_rate"]` shows it.
+    """
+    if isinstance(env, gymnasium.Env):
+        return RelativeReward(env, rate, window)
+    if isinstance(env, VectorEnv):
+        return RelativeVectorReward(env, RewardRate(window, rate))
+    if not hasattr(env, "step_wait"):
+        raise WearlabError("relative_reward takes a Gymnasium environment, a vector environment or a VecEnv.")
+    from wearlab.envs.sb3 import RelativeVecReward
+
+    return RelativeVecReward(env, RewardRate(window, rate))

@@ -1,0 +1,101 @@
+"""The look of all figures, and the few kinds of panel that they are made of."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart; lines differ in their markers too.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#777777")
+MARKERS = "os^Dv<>P"
+
+
+def literal(text: object) -> str:
+    """A user's text, which Matplotlib must not read as mathematics."""
+    shown = "".join(filter(str.isprintable, str(text)))
+    return (shown if len(shown) <= 60 else f"{shown[:57]}...").replace("$", r"\$")
+
+
+def look(index: int) -> dict[str, Any]:
+    dashes = ("-", "--", ":")[index // len(COLOURS) % 3]
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "linestyle": dashes,
+    }
+
+
+def panels(
+    count: int, columns: int = 1, width: float = 7.5, height: float = 3.8
+) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(max(width, 4.6 * columns), height * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def whole_ticks(axis: Any, values: Any) -> None:
+    if all(isinstance(value, int | float | np.number) and value == round(value) for value in values):
+        axis.set_major_locator(MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def side_legend(panel: Axes) -> None:
+    panel.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+
+
+def lines(
+    panel: Axes,
+    curves: Mapping[str, tuple[Any, Any]],
+    x_name: str,
+    y_name: str,
+    title: str = "",
+    legend: bool = True,
+) -> None:
+    for index, (label, (x, y)) in enumerate(curves.items()):
+        panel.plot(list(x), list(y), label=literal(label), markersize=4, **look(index))
+    whole_ticks(panel.xaxis, [value for x, _ in curves.values() for value in x])
+    panel.set(xlabel=literal(x_name), ylabel=y_name, title=title)
+    panel.grid(alpha=0.25)
+    if legend and len(curves) > 1:
+        side_legend(panel)
+
+
+def _label_map(panel: Axes, x: Any, y: Any, x_name: str, y_name: str) -> None:
+    panel.set(xlabel=x_name, ylabel=y_name)
+    whole_ticks(panel.xaxis, x)
+    whole_ticks(panel.yaxis, y)
+
+
+def surface(panel: Axes, x: Any, y: Any, values: Any, x_name: str, y_name: str, name: str) -> None:
+    panel.figure.colorbar(
+        panel.pcolormesh(x, y, values, cmap="viridis", rasterized=True), ax=panel, label=name
+    )
+    _label_map(panel, x, y, x_name, y_name)
+
+
+def _shade(index: int) -> Any:
+    """Beyond the palette, its colours come again, paler."""
+    return 1 - (1 - to_rgba_array(COLOURS[index % len(COLOURS)])[0]) * 0.8 * 0.5 ** (index // len(COLOURS))
+
+
+def regions(panel: Axes, x: Any, y: Any, kinds: Any, x_name: str, y_name: str) -> None:
+    """A map with one colour for each kind, by row (y) and column (x)."""
+    halves = [(points[1] - points[0]) / 2 if len(points) > 1 else 0.5 for points in (x, y)]
+    extent = (x[0] - halves[0], x[-1] + halves[0], y[0] - halves[1], y[-1] + halves[1])
+    shades = np.array([_shade(index) for index in range(int(np.max(kinds)) + 1)])
+    panel.imshow(shades[kinds], origin="lower", extent=extent, aspect="auto", interpolation="nearest")
+    _label_map(panel, x, y, x_name, y_name)
+
+
+def legend_of_regions(figure: Any, names: Mapping[int, str], *others: Any) -> None:
+    handles = [*(Patch(color=_shade(index), label=name) for index, name in names.items()), *others]
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize="small")

@@ -1,0 +1,82 @@
+"""Published figures, the jobs that recompute them, and the verdicts."""
+
+import csv
+import time
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wearlab.exact import optimum, scoring
+from wearlab.exact.solvers import control_limit, policy_iteration
+from wearlab.experiments.folders import Row
+from wearlab.experiments.jobs import Job, Result
+from wearlab.systems.scenario import Scenario
+
+Jobs = dict[Hashable, Job]
+Results = dict[Hashable, Result]
+VERDICTS = ("matches", "close", "differs", "no comparison")
+CLOSE = 0.01
+
+
+def published(name: str) -> list[dict[str, str]]:
+    with open(Path(__file__).parent / "published" / f"{name}.csv", newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def row(table: str, case: str, quantity: str, printed: Any, computed: Any, verdict: str, reason: str) -> Row:
+    found = {"table": table, "case": case, "quantity": quantity, "published": printed, "computed": computed}
+    return {**found, "verdict": verdict, "reason": None if verdict == "matches" else reason}
+
+
+def figure_row(table: str, case: str, quantity: str, printed: str, computed: float, reason: str) -> Row:
+    """It matches if it rounds to the printed digits, and is close within 1%."""
+    distance, last_digit = abs(computed - float(printed)), 10.0 ** -len(printed.partition(".")[2])
+    verdict = (
+        "matches"
+        if distance <= last_digit / 2
+        else "close"
+        if distance <= CLOSE * float(printed)
+        else "differs"
+    )
+    return row(table, case, quantity, float(printed), computed, verdict, reason)
+
+
+def limit_verdict(printed: Any, computed: Any) -> str:
+    """Limits are close if none is more than one off."""
+    distance = np.abs(np.subtract(computed, printed)).max()
+    return "matches" if distance == 0 else "close" if distance <= 1 else "differs"
+
+
+def solve_case(plant: Scenario, scored: list[list[float]] | None = None) -> Result:
+    """The optimum, and the exact scores of some other limits."""
+    best = optimum.solve(plant)
+    others = [scoring.score(plant, plant.limit_policy(np.array(each, dtype=float))) for each in scored or []]
+    scores = [{"cost": other.cost, **other.metrics} for other in others]
+    return {"cost": best.cost, **best.metrics, **{**best.form, "actions": None}, "scored": scores}
+
+
+def time_methods(plant: Scenario, first_limit: float) -> Result:
+    """The least of three times for each of the two methods, from the same first policy."""
+    model = scoring.model_of(plant)
+    first = model.with_forced(plant.limit_policy(np.array([first_limit])).table(model.grid))
+    result: Result = {}
+    for name, method in 3 * (
+        ("control_limit", control_limit.iterate),
+        ("policy_iteration", policy_iteration.solve),
+    ):
+        began = time.perf_counter()
+        result[f"{name}_iterations"] = method(model, first).iterations
+        result[name] = min(time.perf_counter() - began, result.get(name, np.inf))
+    return result
+
+
+def timing_row(table: str, case: str, printed: float | None, timed: Result) -> Row:
+    ratio = timed["policy_iteration"] / timed["control_limit"]
+    verdict = "no comparison" if printed is None else "close" if ratio > 1 else "differs"
+    reason = (
+        "Times depend on the machine and the code, so this is close if control-limit is the faster. Plain policy "
+        "iteration here solves its equations iteratively, on a structured operator, which leaves embedding little to save."
+    )
+    return row(table, case, "time of policy-iteration over control-limit", printed, ratio, verdict, reason)

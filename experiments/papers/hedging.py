@@ -1,0 +1,103 @@
+"""Mohafid, Ait Ourasse, Kenné and Benjelloun: Figures 2 to 5, with the preset's rates and costs."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wearlab.exact import optimum
+from wearlab.experiments.folders import Row
+from wearlab.experiments.jobs import Job, Result
+from wearlab.experiments.papers.comparing import Jobs, Results, published, row
+from wearlab.systems.hedging import FULL, Hedging
+from wearlab.systems.loading import load
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PAPER = "mohafid-et-al"
+_FAILURES = range(1, 21)
+
+
+def optimal_rates(plant: Hedging) -> Result:
+    best = optimum.solve(plant)
+    down, up = best.policy.table(plant.grid).reshape(2, -1)
+    return {
+        **best.form,
+        "surplus": plant.grid.axes[1].points,
+        "production": np.array([0, plant.demand_rate, plant.max_rate])[up],
+        "repair": np.where(down == FULL, plant.repair_rate_max, plant.repair_rate_min),
+    }
+
+
+def jobs() -> Jobs:
+    return {k: Job(optimal_rates, load("hedging"), {"failures": k}) for k in _FAILURES}
+
+
+def rows(results: Results) -> list[Row]:
+    reason = "The paper gives no rates or costs, so only the policy's structure can be reproduced."
+    found = []
+    for entry in published("hedging"):
+        computed, case = results[int(entry["failures"])]["hedging_point"][0], f"k = {entry['failures']}"
+        found.append(
+            row(
+                entry["table"],
+                case,
+                "hedging point",
+                float(entry["hedging_point"]),
+                computed,
+                "no comparison",
+                reason,
+            )
+        )
+    rises = bool((np.diff([results[k]["hedging_point"][0] for k in _FAILURES]) >= 0).all())
+    thresholds = all(results[k]["control_limit_form"] for k in _FAILURES)
+    for table, claim, holds in (
+        ("Figure 4", "z(k) rises with k", rises),
+        ("Figure 5", "both rates switch at one threshold", thresholds),
+    ):
+        found.append(
+            row(
+                table,
+                "k = 1 to 20",
+                claim,
+                "yes",
+                "yes" if holds else "no",
+                "matches" if holds else "differs",
+                reason,
+            )
+        )
+    return found
+
+
+def figures(results: Results) -> dict[str, "Figure"]:
+    from wearlab.experiments.figures import style
+
+    drawn = [style.panels(1) for _ in range(4)]
+    rate, production, point, repair = (axes[0] for _, axes in drawn)
+    failures = "failures so far, k"
+    style.lines(
+        rate,
+        {"": (_FAILURES, [1 / results[k]["mean_uptime"][0] for k in _FAILURES])},
+        failures,
+        "failure rate, 1 / E_k",
+    )
+    style.lines(
+        point,
+        {"": (_FAILURES, [results[k]["hedging_point"][0] for k in _FAILURES])},
+        failures,
+        "hedging point, z(k)",
+    )
+    for panel, name in ((production, "production"), (repair, "repair")):
+        rates, places = np.unique([results[k][name] for k in _FAILURES], return_inverse=True)
+        names = [f"{name} rate {value:g}" for value in rates]
+        style.regions(
+            panel, results[1]["surplus"], _FAILURES, places.reshape(len(_FAILURES), -1), "surplus", failures
+        )
+        style.legend_of_regions(panel.figure, dict(enumerate(names)))
+    titles = (
+        "Figure 2: failure rate",
+        "Figure 3: production while up",
+        "Figure 4: hedging point",
+        "Figure 5: repair while down",
+    )
+    return {title: figure for title, (figure, _) in zip(titles, drawn, strict=True)}

@@ -1,0 +1,84 @@
+"""Many independent machines of one plant, on its compiled kernel."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from wearlab.sim.kernels import loops
+from wearlab.sim.kernels.draws import STREAM, seed_streams
+from wearlab.sim.kernels.lookup import Rule, pack_axes, pack_rule
+from wearlab.systems import catalog
+from wearlab.systems.arrays import Array, Floats, Ints
+from wearlab.systems.policies import Policy
+from wearlab.systems.scenario import Scenario
+
+_NO_ACTIONS = np.zeros(0, dtype=np.int64)
+
+
+class Fleet:
+    def __init__(self, plant: Scenario, size: int, seed: int) -> None:
+        kernel = catalog.part("wearlab.sim.kernels", plant.system)
+        self.plant, self.packed, self._sources = plant, kernel.pack(plant), (*kernel.SOURCES, "luck")
+        tally = [(name, "f8") for name in (*plant.tallies, "cost", "time", "episodes")]
+        common = [("weight", "f8"), ("decisions", "i8"), ("under_way", "i8"), ("tally", tally)]
+        layout = [*kernel.STATE, *common, *((name, STREAM) for name in self._sources), ("apart", "u8", (8,))]
+        self.machines = np.zeros(size, np.dtype(layout, align=True))  # `apart`: no cache line for two threads
+        self._seen, self._scaling = np.zeros(len(plant.grid.axes)), np.array(plant.grid.scaling)
+        self.seed(seed)
+
+    def seed(self, seed: int) -> None:
+        streams = np.random.SeedSequence(seed).spawn(len(self._sources))
+        for name, stream in zip(self._sources, streams, strict=True):
+            seed_streams(self.machines[name], stream)
+
+    def step(self, actions: Ints) -> tuple[Array, Floats]:
+        """Scaled observations; and rows of reward, duration and discount. Also takes RESTART and SKIP."""
+        scaled = np.empty((len(self.machines), len(self._seen)), dtype=np.float32)
+        outcome = np.empty((3, len(self.machines)))
+        loops.advance(self.packed, self.machines, actions, self._seen, self._scaling, scaled, outcome)
+        return scaled, outcome
+
+    def restart(self, which: Array | bool = True) -> Array:
+        return self.step(np.where(which, loops.RESTART, np.full(len(self.machines), loops.SKIP)))[0]
+
+
+class CompiledRuns:
+    """Threads share the runs, whose results do not depend on that."""
+
+    def __init__(
+        self, plant: Scenario, policy: Policy, runs: int, seed: int, decisions: int, jobs: int
+    ) -> None:
+        self._fleet, self._policy, self._width = Fleet(plant, runs, seed), policy, len(plant.grid.axes)
+        self._rule = pack_rule(policy, plant.grid, worthwhile=min(max(decisions, 10**5), 10**7))
+        self._no_rule = Rule(pack_axes(plant.grid), np.zeros(0, dtype=np.int16))
+        self._seen = np.zeros((runs, self._width + 16))  # padded, so that threads share no cache line
+        edges = np.linspace(0, runs, min(jobs, runs) + 1).astype(int)
+        self._shares = [slice(start, stop) for start, stop in pairwise(edges)]
+
+    def _run(self, quotas: Ints, most: int, actions: Ints, share: slice) -> int:
+        machines, rule = self._fleet.machines[share], self._rule or self._no_rule
+        return loops.run(self._fleet.packed, machines, rule, actions, quotas[share], most, self._seen[share])
+
+    def advance(self, quotas: Ints, most: int) -> bool:
+        if self._rule is None:  # the policy is asked for all runs at once, at each decision
+            unfinished = self._run(quotas, 0, _NO_ACTIONS, slice(None))
+            while unfinished and (most := most - 1) >= 0:
+                actions = np.array(self._policy.act(self._seen[:, : self._width].copy()), dtype=np.int64)
+                unfinished = self._run(quotas, 1, actions, slice(None))
+            return not unfinished
+        work = partial(self._run, quotas, most, _NO_ACTIONS)
+        if len(self._shares) == 1 or most < 1000:
+            return not work(slice(None))
+        with ThreadPoolExecutor(len(self._shares)) as threads:
+            return not sum(threads.map(work, self._shares))
+
+    @property
+    def decisions(self) -> Ints:
+        return np.array(self._fleet.machines["decisions"])
+
+    @property
+    def totals(self) -> dict[str, Floats]:
+        tally = self._fleet.machines["tally"]
+        return {name: tally[name].copy() for name in tally.dtype.names or ()}

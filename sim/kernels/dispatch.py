@@ -1,0 +1,60 @@
+"""`reset`, `step` and `observe` for any system, chosen at compile time by the class of `plant`.
+
+Passing a kernel as an argument would do the same, but Numba could not cache the result on disk.
+"""
+
+import sys
+from typing import Any
+
+from numba.extending import overload
+
+from wearlab.systems.arrays import Floats
+from wearlab.systems.compiling import INLINED
+
+
+def _kernel(plant_class: type) -> Any:
+    return sys.modules[plant_class.__module__]
+
+
+def reset(plant: Any, machine: Any) -> None:
+    _kernel(type(plant)).reset(plant, machine)
+
+
+def step(plant: Any, machine: Any, action: int) -> tuple[float, float, float]:
+    outcome: tuple[float, float, float] = _kernel(type(plant)).step(plant, machine, action)
+    return outcome
+
+
+def observe(plant: Any, machine: Any, seen: Floats) -> None:
+    _kernel(type(plant)).observe(plant, machine, seen)
+
+
+def _reset(plant: Any, machine: Any) -> Any:
+    own = _kernel(plant.instance_class).reset
+
+    def call(plant: Any, machine: Any) -> Any:
+        return own(plant, machine)
+
+    return call
+
+
+def _step(plant: Any, machine: Any, action: Any) -> Any:
+    own = _kernel(plant.instance_class).step
+
+    def call(plant: Any, machine: Any, action: Any) -> Any:
+        return own(plant, machine, action)
+
+    return call
+
+
+def _observe(plant: Any, machine: Any, seen: Any) -> Any:
+    own = _kernel(plant.instance_class).observe
+
+    def call(plant: Any, machine: Any, seen: Any) -> Any:
+        return own(plant, machine, seen)
+
+    return call
+
+
+for _generic, _chooser in ((reset, _reset), (step, _step), (observe, _observe)):
+    overload(_generic, jit_options=INLINED)(_chooser)

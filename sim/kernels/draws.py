@@ -1,0 +1,155 @@
+"""Random draws inside kernels.
+
+A stream is NumPy's SFC64 generator with its state in a record, since handing a `Generator` to compiled
+code costs more than hundreds of decisions.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wearlab.systems import distributions as laws
+from wearlab.systems.arrays import Array, Floats
+from wearlab.systems.compiling import inlined
+
+STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8"), ("spare", "f8")])
+CONSTANT, EXPONENTIAL, GAMMA, WEIBULL, LOGNORMAL, UNIFORM, TRIANGULAR, GEOMETRIC, TABLE = range(9)
+
+
+def seed_streams(streams: Array, seed: np.random.SeedSequence) -> None:
+    """Seed one source of many machines. A machine's stream does not depend on how many there are."""
+    streams["a"], streams["b"], streams["c"] = (
+        seed.generate_state(3 * len(streams), np.uint64).reshape(-1, 3).T
+    )
+    streams["counter"], streams["spare"] = 1, 0.0
+
+
+@inlined
+def uniform(stream: Any) -> float:
+    """In (0, 1)."""
+    bits = stream.a + stream.b + stream.counter
+    stream.counter += np.uint64(1)
+    stream.a = stream.b ^ (stream.b >> np.uint64(11))
+    stream.b = stream.c + (stream.c << np.uint64(3))
+    stream.c = ((stream.c << np.uint64(24)) | (stream.c >> np.uint64(40))) + bits
+    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inlined
+def exponential(stream: Any) -> float:
+    return -math.log(uniform(stream))
+
+
+@inlined
+def _normal(stream: Any) -> float:
+    """Marsaglia's polar method, which makes two at a time."""
+    spare: float = stream.spare
+    if spare != 0.0:
+        stream.spare = 0.0
+        return spare
+    while True:
+        x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
+        square = x * x + y * y
+        if square < 1:
+            factor = math.sqrt(-2 * math.log(square) / square)
+            stream.spare = y * factor
+            return x * factor
+
+
+@inlined
+def _gamma(stream: Any, d: float, c: float) -> float:
+    """Marsaglia and Tsang (2000), for shape d + 1/3 of at least one."""
+    while True:
+        x = _normal(stream)
+        v = (1 + c * x) * (1 + c * x) * (1 + c * x)
+        if v > 0:
+            u = uniform(stream)
+            if u < 1 - 0.0331 * (x * x) * (x * x) or math.log(u) < x * x / 2 + d * (1 - v + math.log(v)):
+                return d * v
+
+
+class Sampler(NamedTuple):
+    """A law as numbers. `table` has two rows: rising times, and the cumulative hazard at each."""
+
+    kind: int
+    scale: float = 0.0
+    first: float = 0.0
+    second: float = 0.0
+    third: float = 0.0
+    table: Floats = np.zeros((2, 0))
+
+
+def hazard_table(law: laws.Law, reach: float = 0.0) -> Floats:
+    """The cumulative hazard as a broken line, out to the time `reach` at least. An atom is an upright piece."""
+    if law.atoms is not None:
+        values, chances = law.atoms
+        beyond = np.cumsum(chances[::-1])[::-1]
+        hazards = np.append(-np.log(beyond / beyond[0]), 1e300)
+        return np.stack([np.repeat(values, 2), np.repeat(hazards, 2)[1:-1]])
+    times = law.at_hazard(
+        np.concatenate([[0.0], np.geomspace(1e-10, 0.5, 6000), np.arange(0.502, 40, 0.004)])
+    )
+    times = np.union1d(times[np.isfinite(times)], law.corners)
+    if math.isinf(law.upper):
+        times = np.union1d(times, np.geomspace(times[-1], 2 * (times[-1] + reach), 8000))
+    return np.stack([times, np.maximum.accumulate(np.minimum(-law.log_survival(times), 1e300))])
+
+
+def sampler(law: laws.Law) -> Sampler:
+    if isinstance(law, laws.Weibull):
+        return Sampler(EXPONENTIAL if law.shape == 1 else WEIBULL, law.scale, 1 / law.shape, law.shape)
+    if isinstance(law, laws.Gamma):
+        d = law.shape + (law.shape < 1) - 1 / 3
+        return Sampler(GAMMA, law.scale, d, 1 / math.sqrt(9 * d), 1 / law.shape if law.shape < 1 else 0.0)
+    if isinstance(law, laws.Lognormal):
+        return Sampler(LOGNORMAL, 1.0, law.mu, law.sigma)
+    if isinstance(law, laws.Uniform):
+        return Sampler(UNIFORM, law.high - law.low, law.low)
+    if isinstance(law, laws.Triangular):
+        return Sampler(TRIANGULAR, law.high - law.low, law.low, (law.mode - law.low) / (law.high - law.low))
+    if isinstance(law, laws.Geometric):
+        return Sampler(GEOMETRIC, -1 / math.log1p(-law.p))
+    if isinstance(law, laws.Discrete) and len(law.values) == 1:
+        return Sampler(CONSTANT, law.mean)
+    return Sampler(TABLE, table=hazard_table(law))
+
+
+@inlined
+def across(table: Floats, row: int, value: float) -> float:
+    """Where the table's broken line has `value` in this row, its value in the other row."""
+    low, high = 0, table.shape[1] - 1
+    if value < table[row, low] or value >= table[row, high]:
+        return float(table[1 - row, low if value < table[row, low] else high])
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if table[row, middle] <= value else (low, middle)
+    share = (value - table[row, low]) / (table[row, high] - table[row, low])
+    return float(table[1 - row, low] + share * (table[1 - row, high] - table[1 - row, low]))
+
+
+@inlined
+def draw(law: Sampler, stream: Any) -> float:
+    if law.kind == EXPONENTIAL:
+        return law.scale * exponential(stream)
+    if law.kind == GAMMA:
+        value = law.scale * _gamma(stream, law.first, law.second)
+        return value * math.pow(uniform(stream), law.third) if law.third else value
+    if law.kind == CONSTANT:
+        return law.scale
+    if law.kind == LOGNORMAL:
+        return math.exp(law.first + law.second * _normal(stream))
+    u = uniform(stream)
+    if law.kind == UNIFORM:
+        return law.first + law.scale * u
+    if law.kind == TRIANGULAR:
+        peak = law.second
+        return law.first + law.scale * (
+            math.sqrt(u * peak) if u < peak else 1 - math.sqrt((1 - u) * (1 - peak))
+        )
+    hazard = -math.log(u)
+    if law.kind == WEIBULL:
+        return law.scale * math.pow(hazard, law.first)
+    if law.kind == GEOMETRIC:
+        return float(np.ceil(law.scale * hazard))
+    return across(law.table, 1, hazard)

@@ -1,0 +1,107 @@
+"""The hedging kernel. The fluid moves exactly; a step ends at the next grid level or change of mode."""
+
+import math
+from typing import Any, NamedTuple
+
+from wearlab.sim.kernels.draws import exponential
+from wearlab.systems.arrays import Floats
+from wearlab.systems.compiling import inlined
+from wearlab.systems.hedging import FULL, HOLD, Hedging
+
+# `place` is the surplus in grid steps; `hazard_left` is how much hazard passes before the mode changes.
+STATE = [("up", "i8"), ("place", "f8"), ("wear", "i8"), ("hazard_left", "f8")]
+SOURCES = ("mode",)
+
+
+class HedgingPlant(NamedTuple):
+    discount: float
+    grid_step: float
+    lowest: float
+    highest: float
+    max_rate: float
+    demand_rate: float
+    repair_rate_min: float
+    repair_rate_max: float
+    holding_cost: float
+    backlog_cost: float
+    repair_cost: float
+    first_failures: int
+    failure_rates: Floats
+
+
+def pack(plant: Hedging) -> HedgingPlant:
+    ends = (float(round(plant.surplus_min / plant.step)), float(round(plant.surplus_max / plant.step)))
+    return HedgingPlant(
+        *(plant.discount_rate, plant.step, *ends, plant.max_rate, plant.demand_rate),
+        *(
+            plant.repair_rate_min,
+            plant.repair_rate_max,
+            plant.holding_cost,
+            plant.backlog_cost,
+            plant.repair_cost,
+        ),
+        *(plant.failures, plant.failure_rates),
+    )
+
+
+@inlined
+def _discounted(rate: float, span: float) -> tuple[float, float, float]:
+    """The discount over a span, and the integrals over it of the discount and of the discount times t."""
+    x = rate * span
+    if x < 0.01:  # the closed forms cancel here, and the series is quicker
+        level = 1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x / 720))))
+        ramp = 1 / 2 - x * (1 / 3 - x * (1 / 8 - x * (1 / 30 - x * (1 / 144 - x / 840))))
+        return 1 - x * level, span * level, span * span * ramp
+    factor = math.exp(-x)
+    return factor, (1 - factor) / rate, ((1 - factor) / rate - span * factor) / rate
+
+
+@inlined
+def reset(plant: HedgingPlant, machine: Any) -> None:
+    machine.up, machine.place, machine.wear, machine.hazard_left = 1, 0.0, 0, exponential(machine.mode)
+
+
+@inlined
+def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, float]:
+    place, drift, repairing = machine.place, -plant.demand_rate, 0.0
+    if machine.up:
+        hazard = plant.failure_rates[machine.wear]
+        drift += plant.max_rate if action == FULL else plant.demand_rate if action == HOLD else 0.0
+    else:
+        hazard = repairing = plant.repair_rate_max if action == FULL else plant.repair_rate_min
+    target = (
+        min(math.floor(place) + 1.0, plant.highest)
+        if drift > 0
+        else max(math.ceil(place) - 1.0, plant.lowest)
+    )
+    speed = 0.0 if target == place else drift / plant.grid_step
+    span = (target - place) / speed if speed else math.inf
+    switches = hazard * span >= machine.hazard_left
+    if switches:
+        span = machine.hazard_left / hazard
+        target = place + speed * span
+    factor, time, ramp = _discounted(plant.discount, span)
+    surplus = (place * time + speed * ramp) * plant.grid_step  # it keeps one sign within a step
+    stock, backlog = max(surplus, 0.0), max(-surplus, 0.0)
+    tally, weighted = machine.tally, machine.weight * time
+    tally.stock_time += machine.weight * stock
+    tally.backlog_time += machine.weight * backlog
+    tally.repair_effort += weighted * repairing
+    tally.up_time += weighted * machine.up
+    tally.fast_time += weighted * (not machine.up and action == FULL)
+    tally.covered_time += weighted * (place + target > 0 or (place == 0 and drift >= 0))
+    tally.floor_time += weighted * (place == plant.lowest and drift <= 0)
+    machine.place = target
+    machine.hazard_left -= hazard * span
+    if switches:
+        tally.failures += machine.weight * factor * machine.up
+        machine.wear = min(machine.wear + machine.up, len(plant.failure_rates) - 1)
+        machine.up, machine.hazard_left = 1 - machine.up, exponential(machine.mode)
+    cost = plant.holding_cost * stock + plant.backlog_cost * backlog + plant.repair_cost * repairing * time
+    return cost, span, factor
+
+
+@inlined
+def observe(plant: HedgingPlant, machine: Any, seen: Floats) -> None:
+    seen[0], seen[2] = machine.up, plant.first_failures + machine.wear
+    seen[1] = math.floor(machine.place + 0.5) * plant.grid_step

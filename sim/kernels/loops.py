@@ -1,0 +1,65 @@
+"""Loops over many machines of any system."""
+
+from typing import Any
+
+from wearlab.sim.kernels import SOURCE
+from wearlab.sim.kernels.dispatch import observe, reset, step
+from wearlab.sim.kernels.draws import uniform
+from wearlab.sim.kernels.lookup import Rule, action_of
+from wearlab.sim.runs import FAINT
+from wearlab.systems.arrays import Array, Floats, Ints
+from wearlab.systems.compiling import compiled
+
+RESTART, SKIP = -1, -2  # in place of an action
+
+
+@compiled(SOURCE, _nrt=False)
+def advance(
+    plant: Any, machines: Array, actions: Ints, seen: Floats, scaling: Floats, scaled: Array, outcome: Floats
+) -> None:
+    """One step of each machine, for environments. The rows of `outcome` are reward, duration and discount."""
+    for index in range(len(machines)):
+        machine = machines[index]
+        cost, duration, factor = 0.0, 0.0, 1.0
+        if actions[index] >= 0:
+            cost, duration, factor = step(plant, machine, actions[index])
+        elif actions[index] == RESTART:
+            reset(plant, machine)
+        outcome[0, index], outcome[1, index], outcome[2, index] = -cost, duration, factor
+        observe(plant, machine, seen)
+        for place in range(len(seen)):
+            scaled[index, place] = min(max((seen[place] - scaling[0, place]) / scaling[1, place], 0.0), 1.0)
+
+
+@compiled(SOURCE, _nrt=False)
+def run(plant: Any, machines: Array, rule: Rule, actions: Ints, quotas: Ints, most: int, seen: Floats) -> int:
+    """Up to `most` decisions of each machine, by the rule or else by `actions`. See `Runs.advance`.
+
+    Returns how many machines have not finished.
+    """
+    unfinished = 0
+    for index in range(len(machines)):
+        machine, own = machines[index], seen[index]
+        for taken in range(most + 1):
+            if machine.weight == 0:
+                reset(plant, machine)
+                machine.weight, machine.under_way = 1.0, 0
+            observe(plant, machine, own)
+            if machine.decisions >= quotas[index] and not machine.under_way:
+                break
+            if taken == most:
+                unfinished += 1
+                break
+            action = actions[index] if len(actions) else action_of(rule, own)
+            cost, duration, factor = step(plant, machine, action)
+            machine.decisions += 1
+            machine.tally.cost += machine.weight * cost
+            if plant.discount == 0:
+                machine.tally.time += duration
+                continue
+            machine.tally.time += machine.weight * (1 - factor) / plant.discount
+            machine.tally.episodes += 1 - machine.under_way
+            machine.weight, machine.under_way = machine.weight * factor, 1
+            if machine.weight < FAINT:
+                machine.weight = FAINT if uniform(machine.luck) * FAINT < machine.weight else 0.0
+    return unfinished

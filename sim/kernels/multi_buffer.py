@@ -1,0 +1,130 @@
+"""The multi-buffer kernel."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wearlab.sim.kernels.draws import Sampler, draw, sampler
+from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
+from wearlab.systems import limits
+from wearlab.systems.arrays import Array, Floats
+from wearlab.systems.compiling import inlined
+from wearlab.systems.distributions import TIE
+from wearlab.systems.multi_buffer import MultiBuffer
+
+STATE = [("condition", "i8"), ("levels", "i8", (limits.BUFFERS,))]
+SOURCES = ("wear", "maintenance", "repair")
+_BUFFER = np.dtype(
+    [
+        ("capacity", "i8"),
+        ("supply_rate", "i8"),
+        ("demand_rate", "i8"),
+        ("holding_cost", "f8"),
+        ("overflow_cost", "f8"),
+    ]
+)
+
+
+class MultiBufferPlant(NamedTuple):
+    discount: float
+    feeds: bool
+    conditions: int
+    delay_per_unit: float
+    delay_cost: float
+    maintenance_cost_rate: float
+    repair_cost_rate: float
+    buffers: Array
+    operating_cost: Floats  # by buffer, speed and condition
+    wear: Wear
+    maintenance_time: Sampler
+    repair_time: Sampler
+
+
+def pack(plant: MultiBuffer) -> MultiBufferPlant:
+    buffers = np.array(
+        [tuple(getattr(each, key) for key in _BUFFER.names or ()) for each in plant.buffers], _BUFFER
+    )
+    return MultiBufferPlant(
+        *(0.0, plant.feeds, plant.conditions, 1 / int(buffers["demand_rate"].sum())),
+        *(plant.delay_cost, plant.maintenance_cost_rate, plant.repair_cost_rate),
+        *(buffers, plant.operating_costs, pack_wear(plant.wear_matrix)),
+        *(sampler(plant.maintenance_time), sampler(plant.repair_time)),
+    )
+
+
+@inlined
+def _period(plant: MultiBufferPlant, machine: Any, action: int, repeats: float) -> tuple[float, bool]:
+    """One period, counted `repeats` times. Returns its cost, and whether any level moved."""
+    operating = holding = overflow_cost = 0.0
+    unmet = stock = overflow = 0
+    moved = False
+    for place in range(len(plant.buffers)):
+        buffer, level, served = plant.buffers[place], machine.levels[place], action >> place & 1
+        if plant.feeds:
+            after = level + served * buffer.supply_rate - buffer.demand_rate
+            slow, spilt = level == buffer.capacity, 0
+        else:
+            after = level + buffer.supply_rate - served * buffer.demand_rate
+            slow, spilt = level == 0, max(after - buffer.capacity, 0)
+            unmet += (1 - served) * buffer.demand_rate
+        unmet += max(-after, 0)
+        operating += served * plant.operating_cost[place, 1 if slow else 0, machine.condition]
+        stock, holding = stock + level, holding + buffer.holding_cost * level
+        overflow, overflow_cost = overflow + spilt, overflow_cost + buffer.overflow_cost * spilt
+        machine.levels[place] = min(max(after, 0), buffer.capacity)
+        moved |= machine.levels[place] != level
+    delay, tally = unmet * plant.delay_per_unit, machine.tally
+    tally.delay += repeats * delay
+    tally.met += repeats * (1 - delay)
+    tally.stock_time += repeats * stock
+    tally.overflow += repeats * overflow
+    tally.operating_cost += repeats * operating
+    tally.holding_cost += repeats * holding
+    tally.overflow_cost += repeats * overflow_cost
+    return repeats * (operating + holding + overflow_cost + plant.delay_cost * delay), moved
+
+
+@inlined
+def _stop(plant: MultiBufferPlant, machine: Any, span: float) -> tuple[float, float]:
+    """Make the machine new. Returns the buffers' cost meanwhile, and the whole periods that it takes."""
+    periods = max(float(np.ceil(span * (1 - TIE))), 1.0)
+    machine.condition = 0
+    cost, left, moved = 0.0, periods, True
+    while left > 0:
+        repeats = 1.0 if moved else left  # once the levels are still, all periods are alike
+        period_cost, moved = _period(plant, machine, 0, repeats)
+        cost, left = cost + period_cost, left - repeats
+    return cost, periods
+
+
+@inlined
+def reset(plant: MultiBufferPlant, machine: Any) -> None:
+    machine.condition = 0
+    for place in range(len(plant.buffers)):
+        machine.levels[place] = 0
+
+
+@inlined
+def step(plant: MultiBufferPlant, machine: Any, action: int) -> tuple[float, float, float]:
+    tally = machine.tally
+    if action == 0:
+        cost, periods = _stop(plant, machine, draw(plant.maintenance_time, machine.maintenance))
+        tally.maintenances += 1
+        tally.maintenance_time += periods
+        return cost + plant.maintenance_cost_rate * periods, periods, 1.0
+    running, _ = _period(plant, machine, action, 1.0)
+    tally.running_time += 1
+    machine.condition = next_condition(plant.wear, machine.condition, machine.wear)
+    if machine.condition < plant.conditions:
+        return running, 1.0, 1.0
+    cost, periods = _stop(plant, machine, draw(plant.repair_time, machine.repair))
+    tally.failures += 1
+    tally.repair_time += periods
+    return running + cost + plant.repair_cost_rate * periods, 1 + periods, 1.0
+
+
+@inlined
+def observe(plant: MultiBufferPlant, machine: Any, seen: Floats) -> None:
+    seen[0] = machine.condition
+    for place in range(len(plant.buffers)):
+        seen[1 + place] = machine.levels[place]

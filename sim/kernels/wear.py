@@ -1,0 +1,32 @@
+"""Drawing an inspected machine's next condition."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wearlab.sim.kernels.draws import uniform
+from wearlab.systems.arrays import Floats, Ints
+from wearlab.systems.compiling import inlined
+
+
+class Wear(NamedTuple):
+    """The rows' running sums; and for each equal slice of (0, 1), the first condition worth testing."""
+
+    cumulative: Floats
+    guide: Ints
+
+
+def pack_wear(matrix: Floats) -> Wear:
+    cumulative = np.cumsum(matrix, axis=1)
+    cumulative /= cumulative[:, -1:]
+    slices = np.arange(256) / 256
+    return Wear(cumulative, np.array([np.searchsorted(row, slices) for row in cumulative], dtype=np.int16))
+
+
+@inlined
+def next_condition(wear: Wear, condition: int, stream: Any) -> int:
+    u = uniform(stream)
+    following = int(wear.guide[condition, int(u * 256)])
+    while wear.cumulative[condition, following] < u:
+        following += 1
+    return following

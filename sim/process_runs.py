@@ -1,0 +1,62 @@
+"""Independent runs on the SimPy engine."""
+
+import math
+
+import numpy as np
+
+from wearlab.sim.processes.process import Record, start_process
+from wearlab.sim.runs import FAINT
+from wearlab.systems.arrays import Floats, Ints
+from wearlab.systems.policies import Policy
+from wearlab.systems.scenario import Scenario
+
+
+class ProcessRuns:
+    """The runs take turns, so that the policy is asked for all of them at once. `record` traces the first."""
+
+    def __init__(self, plant: Scenario, policy: Policy, runs: int, seed: int, record: Record | None) -> None:
+        seeds = np.random.SeedSequence(seed).spawn(runs)
+        self._processes = [
+            start_process(plant, each, None if run else record) for run, each in enumerate(seeds)
+        ]
+        self._policy, self._discount, self._tallies = policy, plant.discount, plant.tallies
+        self._decisions, self._episodes = [0] * runs, [0] * runs
+        self._time, self._under_way = [0.0] * runs, [False] * runs
+
+    def _discount_step(self, run: int, duration: float) -> None:
+        process, factor = self._processes[run], math.exp(-self._discount * duration)
+        self._time[run] += process.weight * (1 - factor) / self._discount
+        self._episodes[run] += not self._under_way[run]
+        process.weight *= factor
+        self._under_way[run] = process.weight >= FAINT or process.luck() * FAINT < process.weight
+        process.weight = max(process.weight, FAINT)
+        if not self._under_way[run]:
+            process.record = None  # a trace is one unbroken path
+            process.restart()
+
+    def advance(self, quotas: Ints, most: int) -> bool:
+        goals, processes, decisions = quotas.tolist(), self._processes, self._decisions
+        for _ in range(most):
+            active = [run for run, goal in enumerate(goals) if decisions[run] < goal or self._under_way[run]]
+            if not active:
+                return True
+            actions = self._policy.act(np.array([processes[run].observe() for run in active], dtype=float))
+            for run, action in zip(active, actions.tolist(), strict=True):
+                duration = processes[run].step(action)
+                decisions[run] += 1
+                if self._discount:
+                    self._discount_step(run, duration)
+                else:
+                    self._time[run] += duration
+        return False
+
+    @property
+    def decisions(self) -> Ints:
+        return np.array(self._decisions)
+
+    @property
+    def totals(self) -> dict[str, Floats]:
+        totals = {name: [process.tally[name] for process in self._processes] for name in self._tallies}
+        totals["cost"] = [process.cost for process in self._processes]
+        columns = {**totals, "time": self._time, "episodes": self._episodes}
+        return {name: np.array(values, dtype=float) for name, values in columns.items()}

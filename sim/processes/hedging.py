@@ -1,0 +1,69 @@
+"""The hedging plant. The fluid moves exactly, with a decision at each grid level and change of mode."""
+
+import math
+
+import numpy as np
+
+from wearlab.sim.processes.process import Events, Process
+from wearlab.systems.hedging import FULL, Hedging
+
+
+class Plant(Process[Hedging]):
+    traced = ("state", "surplus", "failures")
+
+    def prepare(self) -> None:
+        self.exponential = self.stream(np.random.Generator.standard_exponential)
+        self.uptimes = self.plant.mean_uptimes.tolist()
+        self.lowest = round(self.plant.surplus_min / self.plant.grid_step)
+        self.highest = round(self.plant.surplus_max / self.plant.grid_step)
+
+    @property
+    def surplus(self) -> float:
+        return self.place * self.plant.grid_step
+
+    @property
+    def state(self) -> str:
+        return "running" if self.up else "repair"
+
+    def observe(self) -> tuple[float, ...]:
+        return self.up, math.floor(self.place + 0.5) * self.plant.grid_step, self.failures
+
+    def accrue(self, span: float, end: float, drift: float, repair_rate: float, fast: bool) -> None:
+        """Tally a span in which the surplus moves evenly to `end`, in grid steps."""
+        x = self.plant.discount_rate * span
+        share = -math.expm1(-x) / x if x else 1.0
+        centre = 0.5 - x / 12 if x < 1e-3 else 1 / x + math.exp(-x) / math.expm1(-x)  # of the discounted time
+        time, tally = self.weight * span * share, self.tally
+        surplus = (self.place + centre * (end - self.place)) * self.plant.grid_step
+        tally["stock_time" if surplus > 0 else "backlog_time"] += time * abs(surplus)
+        tally["repair_effort"] += time * repair_rate
+        tally["up_time"] += time * self.up
+        tally["fast_time"] += time * fast
+        tally["covered_time"] += time * (surplus > 0 or (surplus == 0 and drift >= 0))
+        tally["floor_time"] += time * (self.place == end == self.lowest)
+
+    def machine(self) -> Events:
+        plant = self.plant
+        self.up, self.place, self.failures = True, 0.0, plant.failures
+        self.note("start")
+        while True:
+            action = yield self.decision()
+            drift = self.up * (0.0, plant.demand_rate, plant.max_rate)[action] - plant.demand_rate
+            fast = not self.up and action == FULL
+            repair_rate = 0.0 if self.up else plant.repair_rate_max if fast else plant.repair_rate_min
+            change = self.exponential() * (self.uptimes[self.failures] if self.up else 1 / repair_rate)
+            level = math.floor(self.place) + 1 if drift > 0 else math.ceil(self.place) - 1
+            speed = drift / plant.grid_step if self.lowest <= level <= self.highest else 0.0
+            arrival = (level - self.place) / speed if speed else math.inf
+            span, end = (arrival, level) if arrival < change else (change, self.place + speed * change)
+            yield self.env.timeout(span)
+            self.accrue(span, end, drift, repair_rate, fast)
+            self.place = end
+            if arrival < change:
+                self.note("grid level")
+                continue
+            if self.up:
+                self.tally["failures"] += self.weight * math.exp(-plant.discount_rate * span)
+                self.failures = min(self.failures + 1, plant.last_failure)
+            self.up = not self.up
+            self.note("repair done" if self.up else "failure")

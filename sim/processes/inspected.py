@@ -1,0 +1,60 @@
+"""A machine that is inspected each period: it runs, is maintained, or has failed and is repaired."""
+
+from abc import abstractmethod
+from bisect import bisect_right
+from itertools import accumulate
+from typing import TypeVar
+
+import numpy as np
+
+from wearlab.sim.processes.process import Events, Process
+from wearlab.systems.wear import Inspected
+
+Kind = TypeVar("Kind", bound=Inspected)
+
+
+class InspectedProcess(Process[Kind]):
+    def prepare(self) -> None:
+        self.chance = self.stream(np.random.Generator.random)
+        self.maintenance_time = self.stream(self.plant.maintenance_time.sample)
+        self.repair_time = self.stream(self.plant.repair_time.sample)
+        self.wear = [list(accumulate(row)) for row in self.plant.wear_matrix.tolist()]
+        self.operating_costs = self.plant.operating_costs.tolist()
+
+    @abstractmethod
+    def empty(self) -> None: ...
+
+    @abstractmethod
+    def running(self, action: int) -> Events:
+        """The buffers over a period of work."""
+
+    @abstractmethod
+    def stopped(self, span: float) -> Events:
+        """The buffers over a stop."""
+
+    def stop(self, state: str, event: str, counter: str, span: float) -> Events:
+        self.state, began = state, self.env.now
+        self.note(event)
+        yield from self.stopped(span)
+        self.tally[counter] += 1
+        self.tally[f"{state}_time"] += self.env.now - began
+        self.condition, self.state = 0, "running"
+        self.note(f"{state} done")
+
+    def machine(self) -> Events:
+        self.condition, self.state, maintain = 0, "running", self.plant.ladder.stop
+        self.empty()
+        self.note("start")
+        while True:
+            action = yield self.decision()
+            if action == maintain:
+                yield from self.stop("maintenance", "maintenance", "maintenances", self.maintenance_time())
+                continue
+            yield from self.running(action)
+            self.tally["running_time"] += 1
+            row = self.wear[self.condition]
+            self.condition = bisect_right(row, self.chance() * row[-1])
+            if self.condition == self.plant.conditions:
+                yield from self.stop("repair", "failure", "failures", self.repair_time())
+            else:
+                self.note("inspection")

@@ -1,0 +1,95 @@
+"""The make-to-stock plant: a machine and its customers, around one stock."""
+
+import simpy
+
+from wearlab.sim.processes.process import Events, Process
+from wearlab.sim.ties import demand_head_start
+from wearlab.systems.distributions import TIE
+from wearlab.systems.make_to_stock import MakeToStock
+
+
+class Plant(Process[MakeToStock]):
+    traced = ("state", "stock", "count", "age")
+
+    def prepare(self) -> None:
+        self.demand_interval = self.stream(self.plant.demand_interval.sample)
+        self.production_time = self.stream(self.plant.production_time.sample)
+        self.time_to_failure = self.stream(self.plant.time_to_failure.sample)
+        self.maintenance_time = self.stream(self.plant.maintenance_time.sample)
+        self.repair_time = self.stream(self.plant.repair_time.sample)
+        self.head_start = demand_head_start(self.plant.demand_interval)
+        self.shows_age = self.plant.observe == "age"
+
+    def observe(self) -> tuple[float, ...]:
+        return self.stock, self.age if self.shows_age else self.count
+
+    def change_stock(self, by: int) -> None:
+        now = self.env.now
+        self.tally["stock_time"] += self.stock * (now - self.stock_since)
+        self.stock += by
+        self.stock_since: float = now
+
+    def customers(self) -> Events:
+        tally, timeout = self.tally, self.env.timeout
+        while True:
+            yield timeout(self.demand_interval())
+            tally["demand"] += 1
+            if self.stock == 0:
+                tally["lost_sales"] += 1
+                self.note("lost sale")
+                continue
+            tally["sales"] += 1
+            self.change_stock(-1)
+            self.note("sale")
+            if self.restart_signal and self.stock <= self.plant.restart_level:
+                self.restart_signal.succeed()
+                self.restart_signal: simpy.Event | None = None
+
+    def renew(self) -> None:
+        self.count, self.age, self.life = 0, 0.0, self.time_to_failure()
+
+    def enter(self, state: str, event: str) -> None:
+        self.state = state
+        self.note(event)
+
+    def stop(self, state: str, event: str, counter: str, span: float) -> Events:
+        self.enter(state, event)
+        self.tally[counter] += 1
+        self.tally[f"{state}_time"] += span
+        yield self.env.timeout(span)
+        self.renew()
+        self.enter("production", f"{state} done")
+
+    def idle(self) -> Events:
+        self.enter("idle", "switched off")
+        began, self.restart_signal = self.env.now, self.env.event()
+        yield self.restart_signal
+        if self.head_start:
+            yield self.env.timeout(self.head_start)
+        self.tally["idle_time"] += self.env.now - began
+        self.enter("production", "switched on")
+
+    def machine(self) -> Events:
+        self.stock, self.stock_since, self.restart_signal = 0, 0.0, None
+        self.renew()
+        self.enter("production", "start")
+        self.env.process(self.customers())
+        yield self.env.timeout(self.head_start)
+        while True:
+            work = self.production_time()
+            fails = self.life <= (self.age + work) * (1 + TIE)
+            work = self.life - self.age if fails else work
+            yield self.env.timeout(work)
+            self.age += work
+            self.tally["production_time"] += work
+            if fails:
+                yield from self.stop("repair", "failure", "failures", self.repair_time())
+                continue
+            self.count += 1
+            self.change_stock(1)
+            self.note("unit finished")
+            full = self.stock == self.plant.stock_max
+            if (yield self.decision()) == 1:
+                yield from self.stop("maintenance", "maintenance", "maintenances", self.maintenance_time())
+            if full and self.stock > self.plant.restart_level:
+                yield from self.idle()

@@ -1,0 +1,66 @@
+"""The repair-replace plant. Age is continuous."""
+
+import math
+
+import numpy as np
+
+from wearlab.sim.processes.process import Events, Process
+from wearlab.systems.repair_replace import RepairReplace
+
+
+class Plant(Process[RepairReplace]):
+    traced = ("state", "failures", "age")
+    state = "running"  # repair and replacement take no time
+
+    def prepare(self) -> None:
+        self.life = self.stream(self.plant.time_to_failure.sample)
+        self.hazard_rise = self.stream(np.random.Generator.standard_exponential)
+
+    def observe(self) -> tuple[float, ...]:
+        return self.failures, self.age
+
+    def residual_life(self, virtual_age: float) -> float:
+        """The time until the cumulative hazard has risen by an exponential amount."""
+        law = self.plant.time_to_failure
+        hazard = self.hazard_rise() - float(law.log_survival(virtual_age))
+        if math.isinf(hazard):
+            return 0.0
+        if hazard < 600 and math.isfinite(end := float(law.at_hazard(hazard))):
+            return max(end - virtual_age, 0.0)
+        low, high = (
+            virtual_age,
+            2 * virtual_age + law.mean,
+        )  # the survival underflows: search on its logarithm
+        for _ in range(8):
+            ages = np.linspace(low, high, 65)
+            first = max(int(np.argmax(law.log_survival(ages) <= -hazard)), 1)
+            low, high = ages[first - 1], ages[first]
+        return float(high - virtual_age)
+
+    def forced(self) -> bool:
+        if self.age >= self.plant.forced_age:
+            self.tally["at_max_age"] += 1
+        elif self.failures >= self.plant.max_failures:
+            self.tally["at_max_failures"] += 1
+        else:
+            return False
+        return True
+
+    def machine(self) -> Events:
+        base, per_failure, per_age = self.plant.repair_cost.values()
+        self.failures, self.age, uptime = 0, 0.0, self.life()
+        self.note("start")
+        while True:
+            yield self.env.timeout(uptime)
+            self.failures, self.age = self.failures + 1, self.age + uptime
+            self.tally["failures"] += 1
+            self.note("failure")
+            if self.forced() or (yield self.decision()) == 1:
+                self.tally["replacements"] += 1
+                self.failures, self.age, uptime = 0, 0.0, self.life()
+                self.note("replacement")
+            else:
+                self.tally["repairs"] += 1
+                self.tally["repair_cost"] += base + per_failure * (self.failures - 1) + per_age * self.age
+                uptime = self.residual_life((1 - self.plant.repair_efficiency) * self.age)
+                self.note("repair")

@@ -1,0 +1,41 @@
+"""The single-buffer plant. The level is continuous; a policy reads it at the nearest grid point."""
+
+from wearlab.sim.processes.inspected import InspectedProcess
+from wearlab.sim.processes.process import Events
+from wearlab.systems.distributions import TIE
+from wearlab.systems.single_buffer import SingleBuffer
+
+
+class Plant(InspectedProcess[SingleBuffer]):
+    traced = ("state", "condition", "level")
+
+    def empty(self) -> None:
+        self.level, self.grid_step = 0.0, self.plant.step
+
+    def observe(self) -> tuple[float, ...]:
+        return self.condition, int(self.level / self.grid_step + 0.5) * self.grid_step
+
+    def running(self, action: int) -> Events:
+        """A period's costs are set by its starting level, as in the paper's (15) and (16)."""
+        plant, tally = self.plant, self.tally
+        tally["operating_cost"] += self.operating_costs[0][self.level == plant.capacity][self.condition]
+        tally["stock_time"] += self.level
+        tally["demand"] += plant.demand_rate
+        tally["served"] += plant.demand_rate
+        yield self.env.timeout(1)
+        self.level += plant.supply_rate - plant.demand_rate
+        if self.level * (1 + TIE) >= plant.capacity:
+            self.level = plant.capacity
+
+    def stopped(self, span: float) -> Events:
+        rate, tally = self.plant.demand_rate, self.tally
+        covered = min(span, self.level / rate)
+        yield self.env.timeout(covered)
+        tally["stock_time"] += covered * (self.level - rate * covered / 2)
+        tally["served"] += rate * covered
+        tally["demand"] += rate * span
+        self.level = max(self.level - rate * span, 0.0)
+        if covered < span:
+            self.note("buffer empty")
+            yield self.env.timeout(span - covered)
+            tally["shortage"] += rate * (span - covered)

@@ -1,0 +1,218 @@
+"""Estimating a policy's cost and metrics by simulation."""
+
+import csv
+import io
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from wearlab.sim import statistics
+from wearlab.sim.processes.process import Record
+from wearlab.sim.runs import Pace, Progress, Runs
+from wearlab.sim.statistics import Estimate, Totals
+from wearlab.systems import limits
+from wearlab.systems.arrays import Floats, Ints
+from wearlab.systems.errors import WearlabError, suggest, whole_number
+from wearlab.systems.files import PathLike, replacing
+from wearlab.systems.policies import Policy
+from wearlab.systems.scenario import Scenario
+from wearlab.systems.spelling import plain_name
+
+DECISIONS = {"simpy": 200_000, "compiled": 4_000_000}  # by default, for each engine
+RUNS = 32
+_LONGEST_EPISODE = 10**6  # decisions
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Estimates with 95% intervals. `decisions` leaves out the warm-up."""
+
+    cost: float
+    ci_low: float
+    ci_high: float
+    metrics: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    components: dict[str, float]
+    decisions: int
+    engine: str
+    seconds: float
+    warnings: list[str]
+    _resampled_costs: Floats = field(repr=False, compare=False)  # for differences on common random numbers
+
+
+def engine_name(name: str) -> str:
+    if plain_name(name) not in DECISIONS:
+        raise WearlabError(f"Unknown engine '{name}'. {suggest(name, DECISIONS)}")
+    return plain_name(name)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def flat(row: dict[str, Any]) -> dict[str, Any]:
+    """A row of a trace, with a column for each member of a tuple."""
+    columns = {}
+    for name, value in row.items():
+        many = isinstance(value, tuple)
+        columns.update(
+            {f"{name}_{place}": each for place, each in enumerate(value)} if many else {name: value}
+        )
+    return columns
+
+
+@contextmanager
+def _tracing(path: PathLike) -> Iterator[Record]:
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        writer, started = csv.writer(text), False
+
+        def record(row: dict[str, Any]) -> None:
+            nonlocal started
+            if not started:
+                writer.writerow(flat(row))
+                started = True
+            writer.writerow(flat(row).values())
+
+        yield record
+        text.detach()
+
+
+def warm_up(plant: Scenario, length: int) -> int:
+    """The decisions that a run of this length first throws away: a tenth, or what the plant needs."""
+    return 0 if plant.discount else int(min(max(length / 10, plant.memory), max(10 * length, 20_000)))
+
+
+def _check_episode_length(plant: Scenario, runs: Runs) -> None:
+    made, horizons = runs.decisions.sum(), runs.totals["time"].sum() * plant.discount
+    if made > 20_000 and made > _LONGEST_EPISODE * horizons:
+        raise WearlabError(
+            f"An episode would take over {_LONGEST_EPISODE:,} decisions. Raise discount_rate or grid_step, "
+            "or set discount_rate = 0 for the long-run average."
+        )
+
+
+def collect(
+    plant: Scenario, runs: Runs, lengths: Ints, progress: Progress | None = None
+) -> tuple[Totals, int]:
+    """Each run's totals after its warm-up, and the decisions that they cover."""
+    count = len(lengths)
+    # Staggered, so that the runs of a plant without chance do not all stop at one point of its cycle.
+    start = (
+        np.zeros(count, dtype=np.int64) if plant.discount else warm_up(plant, lengths[0]) + np.arange(count)
+    )
+    pace, marks = Pace(), []
+    for quotas in (start, start + lengths // 2, start + lengths):
+        while not runs.advance(quotas, pace.next()):
+            if progress:
+                progress(min(runs.decisions.sum() / (start + lengths).sum(), 1.0))
+            if plant.discount:
+                _check_episode_length(plant, runs)
+        marks.append(runs.totals)
+    halfway, totals = ({name: mark[name] - marks[0][name] for name in mark} for mark in marks[1:])
+    decisions = int((runs.decisions - start).sum())
+    return totals if plant.discount else statistics.weighed_by_run(halfway, totals), decisions
+
+
+def run_lengths(decisions: int) -> Ints:
+    runs = min(RUNS, decisions // 2)
+    return np.asarray(decisions // runs + (np.arange(runs) < decisions % runs))
+
+
+def _open_runs(
+    plant: Scenario,
+    policy: Policy,
+    engine: str,
+    lengths: Ints,
+    seed: int,
+    jobs: int,
+    record: Record | None = None,
+) -> Runs:
+    if engine == "simpy":
+        from wearlab.sim.process_runs import ProcessRuns
+
+        return ProcessRuns(plant, policy, len(lengths), seed, record)
+    from wearlab.sim.fleet import CompiledRuns
+
+    return CompiledRuns(plant, policy, len(lengths), seed, int(lengths.sum()), jobs)
+
+
+def _comparisons(plant: Scenario, cost: Floats, lengths: Ints, seed: int, jobs: int) -> dict[str, Estimate]:
+    """Metrics against the baseline policy, which always runs on the compiled engine."""
+    policy = plant.limit_policy(np.array([plant.baseline], dtype=float))
+    sums = statistics.resampled(
+        collect(plant, _open_runs(plant, policy, "compiled", lengths, seed, jobs), lengths)[0]
+    )
+    parts = plant.comparisons(cost, statistics.costs(plant, sums), statistics.metrics(plant, sums))
+    return {name: statistics.estimate(statistics.ratio(*pair)) for name, pair in parts.items()}
+
+
+def _warnings(plant: Scenario, totals: Totals, length: int) -> list[str]:
+    found = []
+    if not plant.discount and warm_up(plant, length) < int(plant.memory):
+        found.append("The runs are short for this plant, so the start state may bias them. Raise decisions.")
+    if plant.discount and (episodes := totals["episodes"].sum()) < 300:
+        found.append(
+            f"Only {episodes:.0f} episodes were run, so the intervals may be too narrow. Raise decisions."
+        )
+    if not plant.discount and (failures := totals["failures"].sum()) < 100:
+        found.append(
+            f"Only {failures:.0f} failures were seen. If this policy allows failures, the intervals may be too "
+            "narrow; raise decisions."
+        )
+    return found
+
+
+def simulate(
+    plant: Scenario,
+    policy: Policy,
+    *,
+    engine: str | None = None,
+    decisions: int | None = None,
+    seed: int = 0,
+    trace: PathLike | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    compare: bool = True,
+) -> Simulation:
+    engine = engine_name(engine or ("compiled" if trace is None else "simpy"))
+    if trace is not None and engine != "simpy":
+        raise WearlabError("Only the simpy engine writes a trace. Use that engine, or leave out the trace.")
+    wanted = (
+        DECISIONS[engine] if decisions is None else whole_number("decisions", decisions, 10, limits.DECISIONS)
+    )
+    seed, lengths = whole_number("seed", seed, 0, limits.SEED), run_lengths(wanted)
+    jobs, began = cores() if jobs is None else whole_number("jobs", jobs, 1, 1024), time.perf_counter()
+    with nullcontext() if trace is None else _tracing(trace) as record:
+        totals, made = collect(
+            plant, _open_runs(plant, policy, engine, lengths, seed, jobs, record), lengths, progress
+        )
+    sums = statistics.resampled(totals)
+    costs = statistics.costs(plant, sums)
+    cost, found = (
+        statistics.estimate(costs),
+        {name: statistics.metric_estimate(plant, sums, name) for name in plant.ratios},
+    )
+    if compare and plant.baseline is not None:
+        found.update(_comparisons(plant, costs, lengths, seed, jobs))
+    return Simulation(
+        cost=cost.value,
+        ci_low=cost.low,
+        ci_high=cost.high,
+        metrics={name: each.value for name, each in found.items()},
+        intervals={name: (each.low, each.high) for name, each in found.items()},
+        components={
+            name: price * float(statistics.costs(plant, sums, tally)[0])
+            for name, (tally, price) in plant.prices.items()
+        },
+        decisions=made,
+        engine=engine,
+        seconds=time.perf_counter() - began,
+        warnings=_warnings(plant, totals, int(lengths[0])),
+        _resampled_costs=costs,
+    )

@@ -1,0 +1,72 @@
+"""Estimates and 95% intervals from the totals of independent runs.
+
+Every figure is a function of the totals summed over all runs; its interval is Student's t on the
+jackknife over the runs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from wearlab.systems.arrays import Floats
+from wearlab.systems.scenario import Scenario
+
+Totals = dict[str, Floats]
+_FEW_EVENTS = 200
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    low: float
+    high: float
+
+
+def resampled(totals: Totals) -> Totals:
+    """Each total over all runs, then without each run in turn."""
+    return {name: by_run.sum() - np.append(0.0, by_run) for name, by_run in totals.items()}
+
+
+def ratio(top: Floats, bottom: Floats | float) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(bottom != 0, top / bottom, np.nan)
+
+
+def estimate(values: Floats) -> Estimate:
+    """From a figure's values on the `resampled` totals."""
+    runs = len(values) - 1
+    half = float(special.stdtrit(runs - 1, 0.975) * np.sqrt((runs - 1) * np.var(values[1:])))
+    return Estimate(float(values[0]), float(values[0]) - half, float(values[0]) + half)
+
+
+def costs(plant: Scenario, sums: Totals, name: str = "cost") -> Floats:
+    return ratio(sums[name], sums["episodes" if plant.discount else "time"])
+
+
+def metrics(plant: Scenario, sums: Totals) -> Totals:
+    return {name: ratio(sums[top], sums[bottom]) for name, (top, bottom) in plant.ratios.items()}
+
+
+def metric_estimate(plant: Scenario, sums: Totals, name: str) -> Estimate:
+    """A rate of rare events also gets the exact Poisson interval (Garwood 1936), so that it covers at zero."""
+    top, bottom = plant.ratios[name]
+    found, events, exposure = estimate(ratio(sums[top], sums[bottom])), sums[top][0], sums[bottom][0]
+    low, high = max(found.low, 0.0), found.high
+    if top in plant.counted and events < _FEW_EVENTS and exposure > 0:
+        low = min(low, special.gammaincinv(events, 0.025) / exposure) if events else 0.0
+        high = max(high, special.gammaincinv(events + 1, 0.975) / exposure)
+    return Estimate(found.value, float(low), float(high))
+
+
+def weighed_by_run(halfway: Totals, totals: Totals) -> Totals:
+    """The totals, scaled to equal time if the runs have settled into regimes of different pace.
+
+    A policy can split the states into several closed classes. The cost from the start state weighs each
+    by its probability, whereas pooled runs would also weigh it by the length of its steps.
+    """
+    time, runs = totals["time"], len(totals["time"])
+    between, within = np.var(time, ddof=1), np.mean((time - 2 * halfway["time"]) ** 2)
+    if between <= special.fdtri(runs - 1, runs, 1 - 1e-7) * within:
+        return totals
+    return {name: by_run * time.mean() / time for name, by_run in totals.items()}

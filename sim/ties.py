@@ -1,0 +1,16 @@
+"""The order of events that fall on the same instant, for both engines."""
+
+import math
+
+from wearlab.systems.distributions import Law
+
+
+def demand_head_start(demand_interval: Law) -> float:
+    """A demand due at the instant when the machine finishes something is served first.
+
+    Only a discrete law makes such ties. The machine then starts each run of work late by a millionth of
+    the mean interval, which no rounding can undo; a power of two, so that it adds none.
+    """
+    if demand_interval.atoms is None:
+        return 0.0
+    return 2.0 ** math.floor(math.log2(1e-6 * demand_interval.mean))
