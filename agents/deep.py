@@ -20,30 +20,25 @@ from wearlab.systems.policies import NetworkPolicy, Policy
 from wearlab.systems.scenario import Scenario
 
 AGENTS = ("ppo", "a2c", "dqn", "ppo-per-step")
-_STEPS = {"ppo": 1_500_000, "a2c": 3_000_000, "dqn": 2_000_000, "ppo-per-step": 1_500_000}
-_PPO = {"n_steps": 64, "batch_size": 1024, "n_epochs": 4, "gamma": 0.99, "gae_lambda": 0.8}
+_STEPS = {"ppo": 2_000_000, "a2c": 2_000_000, "dqn": 1_500_000, "ppo-per-step": 2_000_000}
+_ON_POLICY = {"gamma": 0.99, "gae_lambda": 0.8, "ent_coef": 0.03}
+_PPO = {**_ON_POLICY, "n_steps": 64, "batch_size": 2048, "n_epochs": 4}
 _PASSED: dict[str, dict[str, Any]] = {  # to the algorithm as they are
     "ppo": _PPO,
     "ppo-per-step": _PPO,
-    "a2c": {
-        "n_steps": 16,
-        "gamma": 0.99,
-        "gae_lambda": 0.8,
-        "normalize_advantage": True,
-        "use_rms_prop": False,
-    },
+    "a2c": {**_ON_POLICY, "n_steps": 16, "normalize_advantage": True, "use_rms_prop": False},
     "dqn": {
         "buffer_size": 1_000_000,
         "learning_starts": 20_000,
         "batch_size": 512,
         "train_freq": 1,
-        "gradient_steps": 1,
-        "target_update_interval": 128 * 25,
+        "target_update_interval": 3200,
         "exploration_fraction": 0.3,
         "exploration_final_eps": 0.05,
     },
 }
-_OWN = {"n_envs": Setting(128, 1, 65_536), "learning_rate": Setting(1e-3, 1e-9, 1)}
+_DISCOUNTED = {"gamma": 1.0, "gae_lambda": 0.95, "ent_coef": 0.01, "learning_rate": 1e-3}  # ppo and a2c
+_OWN = {"n_envs": Setting(128, 1, 65_536), "learning_rate": Setting(3e-3, 1e-9, 1)}
 _HORIZON = {"horizon": Setting(100, 1, 1e6)}
 _ODDS = {"first_odds": Setting(4, 1e-6, 1e6)}
 _FIXED = (
@@ -90,8 +85,8 @@ def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str,
         known_settings(
             agent, given, list(dict.fromkeys([*own, "net_arch", *(n for n in names if n not in barred)]))
         )
-    timed = {"gamma": 1.0} if plant.discount and agent in ("ppo", "a2c") else {}
-    return {"net_arch": [64, 64], "device": "cpu", **_PASSED[agent], **timed, **given, **chosen(own, given)}
+    values = {**(_DISCOUNTED if plant.discount and agent in ("ppo", "a2c") else {}), **given}
+    return {"net_arch": [64, 64], "device": "cpu", **_PASSED[agent], **values, **chosen(own, values)}
 
 
 @contextmanager
@@ -154,16 +149,17 @@ def _exported(plant: Scenario, model: Any, agent: str) -> Policy:
 def learn(
     plant: Scenario, agent: str, steps: int, seed: int, given: Mapping[str, Any], watch: Watch
 ) -> Policy:
-    """The learning rate falls evenly to zero. Training goes on to the end of the last rollout."""
+    """The learning rate and the entropy bonus fall evenly to zero. The last rollout is finished."""
     options = settings(plant, agent, given)
 
     def on_step(*_: object) -> bool:
+        model.ent_coef = options.get("ent_coef", 0.0) * max(1 - model.num_timesteps / steps, 0.0)
         watch(model.num_timesteps, lambda: _exported(plant, model, agent))
         return True
 
     with _contained():
         try:
-            model = _model(plant, agent, seed, options)
+            model = _model(plant, agent, seed, dict(options))
             model.learn(steps, callback=on_step, log_interval=None)
         except (AssertionError, ArithmeticError, RuntimeError, TypeError, ValueError) as error:
             if isinstance(error, WearlabError) or not given:

@@ -56,6 +56,7 @@ def resolve(plant: Scenario, given: Any) -> Policy:
     if callable(given):
         return FunctionPolicy(plant.space, given)
     raise PolicyError(
-        f"A policy is a name, a file, an agent with predict, or a function of {', '.join(plant.grid.fields)}; "
+        "A policy is a name, a file, an agent with predict, or a function of "
+        f"{', '.join(plant.grid.fields)}; "
         f"not a {type(given).__name__}."
     )

@@ -36,7 +36,7 @@ def bench(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> "pd.DataFrame":
-    """The optimum, the heuristics and the learners in `agents` (by default "smart"), each scored and checked."""
+    """The optimum, the heuristics and the learners in `agents` (by default "smart"), side by side."""
     plants = [load(each) for each in scenario] if isinstance(scenario, list | tuple) else [load(scenario)]  # type: ignore[arg-type]
     if not plants:
         raise ScenarioError("Give at least one scenario.")

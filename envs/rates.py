@@ -39,4 +39,4 @@ class RewardRate:
             kept * self._reward + float(amounts.sum()),
             kept * self._time + float(times.sum()),
         )
-        return amounts - self.value * times
+        return np.asarray(amounts - self.value * times)

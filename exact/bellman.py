@@ -35,7 +35,7 @@ def _taken(cost: Floats, post: Ints, worth: Floats, actions: Ints) -> Floats:
 
 @compiled()
 def least_rates(cost: Floats, post: Ints, worth: Floats, values: Floats, pace: Floats) -> tuple[Floats, Ints]:
-    """For each state, the least of (cost + worth - value) / duration, and its action. `pace` is 1 / duration."""
+    """Each state's least (cost + worth - value) / duration, and its action. `pace` is 1 / duration."""
     rates, actions = np.empty(len(cost)), np.empty(len(cost), dtype=np.int16)
     for state in range(len(cost)):
         best, choice = np.inf, 0

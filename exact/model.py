@@ -170,9 +170,10 @@ class Model(ABC):
         if not self.eliminate:
             chain = self._whole_chain(chosen, costs)
             values = known or chain.values(None, TIGHT)
-            if values and isinstance(values.gain, float) and (visits := chain.visits(start)) is not None:
-                if abs(visits @ costs - values.gain) <= 1e-8 * abs(values.gain):
-                    return choice.visited(visits)
+            gain = values.gain if values and isinstance(values.gain, float) else None
+            visits = None if gain is None else chain.visits(start)
+            if gain is not None and visits is not None and abs(visits @ costs - gain) <= 1e-8 * abs(gain):
+                return choice.visited(visits)
         used = np.unique(chosen.indices) if self.eliminate else self._reached_posts(chosen)
         chosen, rows = chosen[:, used], self._affordable_rows(used)
         exact = FactoredChain(

@@ -41,7 +41,8 @@ class Folder:
                 earlier = _read(manifest, "study")
                 if earlier["command"] != command or not set(earlier["jobs"]) <= set(keys):
                     raise WearlabError(
-                        f"{path} holds a {earlier['command']} with other settings or scenario values. Choose a "
+                        f"{path} holds a {earlier['command']} with other settings or scenario values. "
+                        "Choose a "
                         "new folder, or repeat that command to resume it."
                     )
             elif self.path.exists() and any(entry.suffix != ".part" for entry in self.path.iterdir()):

@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from wearlab.experiments.studies import Study, Trial
 
 _READING = (
-    "Costs and gaps are exact, not sampled; a gap is cost over optimal cost, less one. Each cost is checked by "
-    "simulation: it agrees if it lies in the simulation's 99.9% interval, and shows a grid error if the model's "
+    "Costs and gaps are exact, not sampled; a gap is cost over optimal cost, less one. Each cost is "
+    "checked by "
+    "simulation: it agrees if it lies in the simulation's 99.9% interval, and shows a grid error if "
+    "the model's "
     "grid explains a visible difference."
 )
 _RANKING = "Where there is no exact model, policies are ranked by simulation on common random numbers."
@@ -112,7 +114,8 @@ def write_reproduction_report(
     page = Page(folder, "wearlab reproduce")
     page.paragraphs(
         [
-            "A computed figure matches if it rounds to the printed digits. It is close if it is within 1%, or for a "
+            "A computed figure matches if it rounds to the printed digits. It is close if it is "
+            "within 1%, or for a "
             "limit or a count, within one. The table counts the published figures by verdict."
         ]
     )

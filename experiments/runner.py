@@ -77,7 +77,8 @@ def _connect(address: str) -> Any:
         from dask.distributed import Client
     except ImportError:
         raise WearlabError(
-            'A scheduler needs Dask, which comes with the extra wearlab[cluster]. In a clone of wearlab, run: pip install ".[cluster]"'
+            "A scheduler needs Dask, which comes with the extra wearlab[cluster]. In a clone of "
+            'wearlab, run: pip install ".[cluster]"'
         ) from None
     connect: Any = Client
     try:
@@ -104,7 +105,8 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> Finished:
                 result = mishap("It ended every worker that tried it, perhaps for lack of memory.")
             except Exception as error:
                 raise WearlabError(
-                    f"The cluster failed ({type(error).__name__}: {error}). Check that the scheduler runs and has, "
+                    f"The cluster failed ({type(error).__name__}: {error}). Check that the scheduler "
+                    "runs and has, "
                     "like its workers, this version of wearlab; then repeat the command to resume."
                 ) from None
             future.release()  # or a worker's death would have it computed again
@@ -112,7 +114,7 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> Finished:
 
 
 def run(jobs: Sequence[Job], folder: Folder | None, where: Where) -> list[Result]:
-    """The result of each job, in order. Those in the folder are not done again; new ones are stored at once."""
+    """Each job's result, in order. Those in the folder are not done again; new ones are stored at once."""
     unique = {job.key: job for job in jobs}
     results = {key: found for key, job in unique.items() if folder and (found := folder.finished(job))}
     waiting = [job for key, job in unique.items() if key not in results]

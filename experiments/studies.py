@@ -79,7 +79,8 @@ def _names(agents: str | Iterable[str], plants: Sequence[Scenario]) -> list[str]
 def _check_size(jobs: int) -> None:
     if jobs > limits.JOBS:
         raise WearlabError(
-            f"The study would have {jobs:,} jobs, above the limit of {limits.JOBS:,}. Use fewer values, agents or seeds."
+            f"The study would have {jobs:,} jobs, above the limit of {limits.JOBS:,}. Use fewer "
+            "values, agents or seeds."
         )
 
 
@@ -97,10 +98,8 @@ def _settings(
     seeded = [
         {"policy": name, "seed": seed, **training} for name in taught for seed in range(int(effort.seeds))
     ]
-    return [
-        {**each, "decisions": decisions}
-        for each in (*seeded, *({"policy": n} for n in names if n not in taught))
-    ]
+    fixed: list[dict[str, Any]] = [{"policy": name} for name in names if name not in taught]
+    return [{**each, "decisions": decisions} for each in seeded + fixed]
 
 
 def _trial(name: str, job: Job, result: Result) -> Trial:

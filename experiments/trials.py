@@ -1,4 +1,4 @@
-"""The job behind a row of `bench` or `sweep`: make one policy, score it exactly, and check that by simulation."""
+"""The job behind a row of `bench` or `sweep`: one policy, scored exactly and checked by simulation."""
 
 from typing import Any
 

@@ -162,7 +162,8 @@ def _warnings(plant: Scenario, totals: Totals, length: int) -> list[str]:
         )
     if not plant.discount and (failures := totals["failures"].sum()) < 100:
         found.append(
-            f"Only {failures:.0f} failures were seen. If this policy allows failures, the intervals may be too "
+            f"Only {failures:.0f} failures were seen. If this policy allows failures, the intervals "
+            "may be too "
             "narrow; raise decisions."
         )
     return found

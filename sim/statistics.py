@@ -49,7 +49,7 @@ def metrics(plant: Scenario, sums: Totals) -> Totals:
 
 
 def metric_estimate(plant: Scenario, sums: Totals, name: str) -> Estimate:
-    """A rate of rare events also gets the exact Poisson interval (Garwood 1936), so that it covers at zero."""
+    """A rate of rare events also gets the exact Poisson interval (Garwood 1936), which covers at zero."""
     top, bottom = plant.ratios[name]
     found, events, exposure = estimate(ratio(sums[top], sums[bottom])), sums[top][0], sums[bottom][0]
     low, high = max(found.low, 0.0), found.high

@@ -97,7 +97,8 @@ class Gamma(Law):
 
     def _at_hazard(self, hazard: Floats) -> Floats:
         early = special.gammaincinv(self.shape, -np.expm1(-hazard))
-        return self.scale * np.where(hazard < 0.5, early, special.gammainccinv(self.shape, np.exp(-hazard)))
+        late = special.gammainccinv(self.shape, np.exp(-hazard))
+        return np.asarray(self.scale * np.where(hazard < 0.5, early, late))
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.gamma(self.shape, self.scale, size)
@@ -285,11 +286,11 @@ class Frozen(Law):
         return float(self.distribution.support()[1])
 
     def _log_survival(self, t: Floats) -> Floats:
-        return np.nan_to_num(self.distribution.logsf(t), nan=-np.inf, neginf=-np.inf)
+        return np.asarray(np.nan_to_num(self.distribution.logsf(t), nan=-np.inf, neginf=-np.inf))
 
     def _at_hazard(self, hazard: Floats) -> Floats:
         early = self.distribution.ppf(-np.expm1(-hazard))
-        return np.where(hazard < 0.5, early, self.distribution.isf(np.exp(-hazard)))
+        return np.asarray(np.where(hazard < 0.5, early, self.distribution.isf(np.exp(-hazard))))
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return np.asarray(self.distribution.rvs(size=size, random_state=rng), dtype=float)

@@ -32,7 +32,7 @@ Failures = Annotated[Count, Field(le=limits.FAILURES)]
 
 
 class Hedging(Scenario):
-    """In the paper, `failures` is k, `repair_efficiency` theta, the repair rates omega_r, `max_rate` u_max."""
+    """In the paper, `failures` is k, `repair_efficiency` theta, and the repair rates omega_r."""
 
     system: ClassVar = "hedging"
     tallies: ClassVar = (
@@ -108,7 +108,8 @@ class Hedging(Scenario):
             if not 1e-9 * law.mean < uptimes[-1] < 1e30:
                 key = "failures" if count <= self.failures else "max_failures"
                 raise ValueError(
-                    f"after {count} failures the mean time to the next is {uptimes[-1]:.3g}: the virtual age has "
+                    f"after {count} failures the mean time to the next is {uptimes[-1]:.3g}: the "
+                    "virtual age has "
                     f"run out of time_to_failure. Keep {key} below {count}, or raise repair_efficiency"
                 )
         return np.array(uptimes)

@@ -21,7 +21,7 @@ from wearlab.systems.distributions import (
 from wearlab.systems.errors import suggest
 from wearlab.systems.spelling import number, one_of, plain_keys
 
-_SHAPED = [("shape", "scale"), ("shape", "rate"), ("shape", "mean")]
+_SHAPED: list[tuple[str, ...]] = [("shape", "scale"), ("shape", "rate"), ("shape", "mean")]
 PARAMETERS: dict[str, list[tuple[str, ...]]] = {
     "exponential": [("mean",), ("rate",)],
     "gamma": _SHAPED,

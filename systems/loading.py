@@ -68,7 +68,8 @@ def parse_value(text: str) -> Any:
     except (ValueError, RecursionError):
         if text.strip().startswith(("{", "[", '"')):
             raise ScenarioError(
-                f'{text[:80]} is not valid TOML. Write a table as {{ dist = "weibull", shape = 2, scale = 9 }}.'
+                f"{text[:80]} is not valid TOML. Write a table as "
+                f'{{ dist = "weibull", shape = 2, scale = 9 }}.'
             ) from None
         return text.strip()
 

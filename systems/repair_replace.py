@@ -110,7 +110,8 @@ class RepairReplace(Scenario):
 
     def edge_warnings(self, metrics: Mapping[str, float], description: Description) -> list[str]:
         return [
-            f"{key} forces {metrics[f'{key}_share']:.1%} of the replacements. Raise it, unless it is a real rule."
+            f"{key} forces {metrics[f'{key}_share']:.1%} of the replacements. Raise it, unless it is "
+            "a real rule."
             for key in ("max_age", "max_failures")
             if metrics[f"{key}_share"] > 0.01
         ]

@@ -44,7 +44,8 @@ def number(value: object) -> float:
         text = value.strip().replace("\N{MINUS SIGN}", "-")
         if _EITHER.fullmatch(text):
             raise ValueError(
-                f"{value!r} could mean {text.replace(',', '')} or {text.replace(',', '.')}; write one of those"
+                f"{value!r} could mean {text.replace(',', '')} or {text.replace(',', '.')}; write one "
+                "of those"
             )
         if not (_PLAIN.fullmatch(text) or _COMMA.fullmatch(text)):
             raise ValueError(f"must be a number, such as 2.5, not {value[:40]!r}")

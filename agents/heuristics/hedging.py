@@ -9,7 +9,7 @@ from wearlab.systems.policies import Policy
 
 
 def hedging_point(plant: Hedging, failure_rate: float, repair_rate: float) -> float:
-    """Akella and Kumar's (1986) point for one repair rate and no floor; undiscounted, Bielecki and Kumar's (1988).
+    """For one repair rate and no floor: Akella and Kumar (1986), or undiscounted Bielecki and Kumar (1988).
 
     The discounted share of time spent more than y below the point is `below` exp(-`decay` y). The best
     point makes the share in backlog equal to holding / (holding + backlog cost).

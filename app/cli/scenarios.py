@@ -80,7 +80,8 @@ def solve(
         print_json({**public(best), "policy": best.form})
         return
     say(
-        f"{plant.name} ({plant.system}): {best.states:,} states; {best.method}, {best.iterations:,} iterations, {best.seconds:.2f} s\n"
+        f"{plant.name} ({plant.system}): {best.states:,} states; {best.method}, {best.iterations:,} "
+        f"iterations, {best.seconds:.2f} s\n"
     )
     lines = [_cost_line(plant, best.cost), ["bound", f"{best.bound:.7g}"]]
     if best.grid_error is not None:
@@ -88,7 +89,8 @@ def solve(
         lines.append(
             [
                 "grid error",
-                f"{best.grid_error:+.2g}{share}; about {best.cost - best.grid_error:.7g} as the step vanishes",
+                f"{best.grid_error:+.2g}{share}; about {best.cost - best.grid_error:.7g} as the step "
+                "vanishes",
             ]
         )
     _print_figures(lines, best)
@@ -172,7 +174,8 @@ def simulate(
         print_json(public(run))
         return
     say(
-        f"{plant.name}: {run.decisions:,} decisions on the {run.engine} engine, {run.seconds:.2f} s; intervals are 95%\n"
+        f"{plant.name}: {run.decisions:,} decisions on the {run.engine} engine, {run.seconds:.2f} s; "
+        "intervals are 95%\n"
     )
     _print_figures(
         [_cost_line(plant, run.cost, f"  [{run.ci_low:.6g}, {run.ci_high:.6g}]")], run, run.intervals

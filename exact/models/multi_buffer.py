@@ -103,7 +103,7 @@ class MultiBufferModel(InspectedModel):
     def _fill_running(self) -> None:
         actions = np.arange(self.cost.shape[1])
         served = actions >> np.arange(len(self.periods))[:, None] & 1  # by buffer and action
-        after = np.stack([self._after(action) for action in actions], axis=1).astype(np.int32)
+        after = np.stack([self._after(action) for action in actions.tolist()], axis=1).astype(np.int32)
         fixed = np.stack(
             [_add_outer([each.cost[a >> j & 1] for j, each in enumerate(self.periods)]) for a in actions], 1
         )
@@ -142,14 +142,14 @@ class MultiBufferModel(InspectedModel):
         totals["operating_cost"] = 0.0
         for name in _PERIOD_TALLIES:
             idle = _add_outer([each.tallies[name][0] for each in self.periods])
-            totals[name] = (stops * self._over_stops(idle)).sum()
+            totals[name] = float((stops * self._over_stops(idle)).sum())
         for place, (period, level) in enumerate(zip(self.periods, levels, strict=True)):
             served = running.actions >> place & 1
             operating = self.plant.operating_costs[place, period.slow[level].astype(int), condition]
-            totals["operating_cost"] += running.weights @ (served * operating)
+            totals["operating_cost"] += float(running.weights @ (served * operating))
             mass = np.bincount(served * len(period.slow) + level, running.weights, period.cost.size)
             for name in _PERIOD_TALLIES:
-                totals[name] += mass @ period.tallies[name].ravel()
+                totals[name] += float(mass @ period.tallies[name].ravel())
         time = totals["running_time"] + totals["maintenance_time"] + totals["repair_time"]
         return {**totals, "met": time - totals["delay"]}
 

@@ -20,7 +20,7 @@ def kaplan_meier(spells: Spells) -> tuple[Floats, Floats]:
         return np.append(0, np.cumsum(spells.count[order]))[np.searchsorted(ages[order], times)]
 
     deaths = np.bincount(places, spells.count[spells.failed & watched])
-    return times, np.cumprod(1 - deaths / (before(spells.entry) - before(spells.time)))
+    return times, np.cumprod(1 - deaths / (before(spells.entry) - before(spells.time)), dtype=float)
 
 
 def fit_plot(fitted: Fitted) -> Figure:

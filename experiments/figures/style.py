@@ -44,7 +44,7 @@ def panels(
 
 
 def whole_ticks(axis: Any, values: Any) -> None:
-    if all(isinstance(value, int | float | np.number) and value == round(value) for value in values):
+    if all(isinstance(value, int | float | np.number) and float(value).is_integer() for value in values):
         axis.set_major_locator(MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10], min_n_ticks=1))
 
 

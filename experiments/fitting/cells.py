@@ -44,14 +44,16 @@ def decimal_mark(cells: Sequence[tuple[int, Cell]], delimiter: str) -> str:
     if only["."] and only[","]:
         point, comma = only["."][-1], only[","][-1]
         raise WearlabError(
-            f"Line {texts[point]} has a decimal point ({point}) and line {texts[comma]} a decimal comma ({comma}). Use one."
+            f"Line {texts[point]} has a decimal point ({point}) and line {texts[comma]} a decimal "
+            f"comma ({comma}). Use one."
         )
     if only["."] or only[","]:
         return "." if only["."] else ","
     for text, line in reversed(texts.items()):
         if (found := _EITHER.fullmatch(text)) and (found[1] == "," or delimiter != ","):
             raise WearlabError(
-                f"Line {line}: {text} could mean {text.replace(found[1], '')} or {text.replace(found[1], '.')}. "
+                f"Line {line}: {text} could mean {text.replace(found[1], '')} or "
+                f"{text.replace(found[1], '.')}. "
                 "Say which mark is the decimal one: --decimal point or --decimal comma."
             )
     return "."
@@ -104,12 +106,15 @@ def failures(cells: Sequence[tuple[int, Cell]], column: str, yes_means_failed: b
     for line, cell in cells:
         if words[cell] not in known:
             raise WearlabError(
-                f"Line {line}, column '{column}': '{str(cell)[:40]}' does not say whether the unit failed. Use 1 and 0, or F "
-                "and S. If the column counts units, name it with --count; if it means something else, give --failed none."
+                f"Line {line}, column '{column}': '{str(cell)[:40]}' does not say whether the unit "
+                "failed. Use 1 and 0, or F "
+                "and S. If the column counts units, name it with --count; if it means something "
+                "else, give --failed none."
             )
     if not worded and yes_means_failed is None:
         raise WearlabError(
-            f"A 1 in the column '{column}' means failed in some files and censored in others. Say which: --failed "
+            f"A 1 in the column '{column}' means failed in some files and censored in others. Say "
+            "which: --failed "
             f"'{column}' or --censored '{column}'. If every unit failed, give --failed none."
         )
     return np.array(

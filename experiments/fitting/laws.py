@@ -154,7 +154,8 @@ def previous_failures(records: Records) -> Floats:
     """For each row, the time of its machine's failure before; zero if there was none."""
     if records.entry.any() or (records.count != 1).any():
         raise WearlabError(
-            "--repairable takes one row for each failure from new on, with no entry or count. Give --entry none or --count none."
+            "--repairable takes one row for each failure from new on, with no entry or count. Give "
+            "--entry none or --count none."
         )
     previous, latest, ended = np.zeros(len(records.time)), dict[str, float](), set()
     for row, (machine, time, failed) in enumerate(
@@ -168,7 +169,8 @@ def previous_failures(records: Records) -> Floats:
             problem = "the machine's record has already ended with a censored row. Put that row last"
         elif time < previous[row] or (failed and time == previous[row]):
             problem = (
-                f"the time {time:g} is not after the machine's last, {previous[row]:g}. Give times since new, not between "
+                f"the time {time:g} is not after the machine's last, {previous[row]:g}. Give times "
+                "since new, not between "
                 "failures, in rising order; and name the machines with --machine"
             )
         if problem:
@@ -177,7 +179,8 @@ def previous_failures(records: Records) -> Floats:
         ended |= set() if failed else {machine}
     if not previous.any():
         raise WearlabError(
-            "No machine runs on after a failure, so repairs cannot be judged. Check --machine, or leave out --repairable."
+            "No machine runs on after a failure, so repairs cannot be judged. Check --machine, or "
+            "leave out --repairable."
         )
     return previous
 

@@ -36,7 +36,7 @@ class Likelihood:
     def _climb(
         loss: Callable[[Floats], float], start: Floats, bounds: Floats, tolerance: float
     ) -> tuple[Floats, float]:
-        """Nelder-Mead, on the loss reflected at the bounds; clipping would flatten the simplex against them."""
+        """Nelder-Mead, reflected at the bounds, since clipping would flatten the simplex against them."""
         low, width = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
 
         def inside(point: Floats) -> Floats:

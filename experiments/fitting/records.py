@@ -13,11 +13,13 @@ from wearlab.systems.arrays import Array, Floats
 from wearlab.systems.errors import WearlabError, suggest
 
 _NAMES = {  # a role is taken unasked from these
-    "time": "time times t age hours days cycles life lifetime duration ttf time_to_failure failure_time failure_times "
+    "time": "time times t age hours days cycles life lifetime duration ttf time_to_failure "
+    "failure_time failure_times "
     "age_at_failure cumulative_time operating_hours running_hours exit exit_age",
     "failed": "event failed failure is_failed is_failure has_failed",
     "censored": "censored is_censored right_censored suspended suspension",
-    "entry": "entry entry_age entry_time age_at_entry truncation left_truncation truncation_time truncation_age",
+    "entry": "entry entry_age entry_time age_at_entry truncation left_truncation truncation_time "
+    "truncation_age",
     "count": "count counts quantity qty frequency freq number_in_state",
     "machine": "machine machine_id unit unit_id asset asset_id system system_id serial serial_number id",
 }
@@ -32,7 +34,7 @@ _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|median)s?:?", re.IG
 
 @dataclass(frozen=True)
 class Records:
-    """`time` is the age at which a unit failed or was last seen working; `entry`, at which it was first watched."""
+    """A unit is watched from the age `entry` until, at the age `time`, it fails or is last seen working."""
 
     time: Floats
     failed: Array
@@ -62,7 +64,8 @@ class _Reader:
         for line, row in sheet.lines:
             if len(row) > len(sheet.header):
                 raise WearlabError(
-                    f"Line {line} has {len(row)} cells, but the header has {len(sheet.header)}. Name every column; "
+                    f"Line {line} has {len(row)} cells, but the header has {len(sheet.header)}. Name "
+                    "every column; "
                     "and if the numbers have decimal commas, separate the cells by semicolons."
                 )
             if any(isinstance(cell, str) and _SUMMARY.fullmatch(cell) for cell in row):
@@ -115,7 +118,8 @@ class _Reader:
             numbering = len(values) > 3 and all(cell in (row, str(row)) for row, cell in enumerate(values, 1))
             if not numbering and all(map(looks_numeric, values)):
                 raise WearlabError(
-                    f"Is the column '{title}' each row's {role}? If so give --{role} '{title}'; if not, --{role} none."
+                    f"Is the column '{title}' each row's {role}? If so give --{role} '{title}'; if "
+                    f"not, --{role} none."
                 )
 
     def failed(self) -> Array:

@@ -12,7 +12,7 @@ from typing import Any
 
 from wearlab.systems import limits
 from wearlab.systems.errors import WearlabError, suggest
-from wearlab.systems.files import PathLike, decode, read_bytes
+from wearlab.systems.files import decode, read_bytes
 
 Cell = str | float  # a float was a number in a spreadsheet or a data frame
 Line = tuple[int, list[Cell]]  # with its number in the file
@@ -154,7 +154,8 @@ def _from_workbook(data: bytes, score: Score, name: str | None) -> Sheet:
     return _headed(sheets[titles[0]] if titles else [], score)
 
 
-def read_sheet(source: PathLike | Any, score: Score, name: str | None = None) -> Sheet:
+def read_sheet(source: Any, score: Score, name: str | None = None) -> Sheet:
+    """From a path or a pandas data frame."""
     if hasattr(source, "itertuples"):
         rows = enumerate(source.astype(object).where(source.notna(), None).itertuples(index=False), 1)
         lines = list(_kept((number, [_cell(value) for value in row]) for number, row in rows))

@@ -76,7 +76,9 @@ def timing_row(table: str, case: str, printed: float | None, timed: Result) -> R
     ratio = timed["policy_iteration"] / timed["control_limit"]
     verdict = "no comparison" if printed is None else "close" if ratio > 1 else "differs"
     reason = (
-        "Times depend on the machine and the code, so this is close if control-limit is the faster. Plain policy "
-        "iteration here solves its equations iteratively, on a structured operator, which leaves embedding little to save."
+        "Times depend on the machine and the code, so this is close if control-limit is the faster. "
+        "Plain policy "
+        "iteration here solves its equations iteratively, on a structured operator, which leaves "
+        "embedding little to save."
     )
     return row(table, case, "time of policy-iteration over control-limit", printed, ratio, verdict, reason)

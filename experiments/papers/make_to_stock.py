@@ -47,7 +47,8 @@ _SENSITIVITY = {
     "repair_time": (18, 19, 1, 20, 21),
 }
 _APPROXIMATE = (
-    "The paper treats (stock, count) as a Markov state, and its own formulas, integrated accurately, do not give "
+    "The paper treats (stock, count) as a Markov state, and its own formulas, integrated accurately, "
+    "do not give "
     "its figures either. The computed figure is at the computed optimum."
 )
 _IDLE = (

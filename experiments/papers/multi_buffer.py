@@ -24,7 +24,8 @@ _UNKNOWN = (
     "The cause is not known. The paper's values come from value iteration, whose tolerance it does not give."
 )
 _CONSUMER = (
-    "Equation (3.2) is read here with an unserved buffer filling, not draining, and with the cost rates of the "
+    "Equation (3.2) is read here with an unserved buffer filling, not draining, and with the cost "
+    "rates of the "
     "stops, which it omits. What remains is not explained."
 )
 

@@ -1,4 +1,4 @@
-"""Dimitrakos and Kyriakidis (2007). Its tables were not available, so only its method is timed, on the preset."""
+"""Dimitrakos and Kyriakidis (2007). Its tables were not available, so only its method is timed."""
 
 from typing import TYPE_CHECKING
 

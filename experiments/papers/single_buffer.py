@@ -12,8 +12,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PAPER = "dimitrakos-kyriakidis-2008"
-_ROUNDING = "The paper's equations (1) to (4) do not sum to one; here the level after a stop goes to the nearest grid point."
-_GAMMA = "The printed Gamma parameters do not give this table, whether b is read as a scale, as here, or as a rate."
+_ROUNDING = (
+    "The paper's equations (1) to (4) do not sum to one; here the level after a stop goes to the nearest "
+    "grid point."
+)
+_GAMMA = (
+    "The printed Gamma parameters do not give this table, whether b is read as a scale, as here, or as a "
+    "rate."
+)
 _NO_STOCK = "At h = 100 the best policy holds next to no stock, so the cost is the same at every capacity."
 _TABLES = {  # of costs: the preset, the varied key, its symbol, and the reason for differences
     "2": ("single-buffer-1", "holding_cost", "h", _ROUNDING),

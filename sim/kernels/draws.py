@@ -13,7 +13,7 @@ from wearlab.systems import distributions as laws
 from wearlab.systems.arrays import Array, Floats
 from wearlab.systems.compiling import inlined
 
-STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8"), ("spare", "f8")])
+STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")])
 CONSTANT, EXPONENTIAL, GAMMA, WEIBULL, LOGNORMAL, UNIFORM, TRIANGULAR, GEOMETRIC, TABLE = range(9)
 
 
@@ -22,39 +22,84 @@ def seed_streams(streams: Array, seed: np.random.SeedSequence) -> None:
     streams["a"], streams["b"], streams["c"] = (
         seed.generate_state(3 * len(streams), np.uint64).reshape(-1, 3).T
     )
-    streams["counter"], streams["spare"] = 1, 0.0
+    streams["counter"] = 1
 
 
 @inlined
-def uniform(stream: Any) -> float:
-    """In (0, 1)."""
+def _bits(stream: Any) -> Any:
     bits = stream.a + stream.b + stream.counter
     stream.counter += np.uint64(1)
     stream.a = stream.b ^ (stream.b >> np.uint64(11))
     stream.b = stream.c + (stream.c << np.uint64(3))
     stream.c = ((stream.c << np.uint64(24)) | (stream.c >> np.uint64(40))) + bits
+    return bits
+
+
+@inlined
+def _fraction(bits: Any) -> float:
+    """In (0, 1), from the top 52 bits."""
     return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @inlined
+def uniform(stream: Any) -> float:
+    return _fraction(_bits(stream))
+
+
+def _ziggurat(edge: float, power: int, tail: float) -> tuple[Floats, Floats]:
+    """Widths and floors of 256 equal layers under exp(-x^power / power) (Marsaglia and Tsang 2000).
+
+    The lowest layer ends at `edge`, and is widened to hold the area `tail` beyond it.
+    """
+    floors = [0.0, math.exp(-(edge**power) / power)]
+    area = edge * floors[1] + tail
+    widths = [area / floors[1], edge]
+    for _ in range(254):
+        floors.append(floors[-1] + area / widths[-1])
+        widths.append((-power * math.log(floors[-1])) ** (1 / power))
+    return np.array([*widths, 0.0]), np.array([*floors, 1.0])
+
+
+_EXP_EDGE, _NORMAL_EDGE = 7.69711747013105, 3.654152885361009  # at which the layers close at the top
+_EXP_WIDTHS, _EXP_FLOORS = _ziggurat(_EXP_EDGE, 1, math.exp(-_EXP_EDGE))
+_NORMAL_WIDTHS, _NORMAL_FLOORS = _ziggurat(
+    _NORMAL_EDGE, 2, math.sqrt(math.pi / 2) * math.erfc(_NORMAL_EDGE / math.sqrt(2))
+)
+
+
+@inlined
+def _height(floors: Floats, layer: int, stream: Any) -> float:
+    return float(floors[layer] + uniform(stream) * (floors[layer + 1] - floors[layer]))
+
+
+@inlined
 def exponential(stream: Any) -> float:
-    return -math.log(uniform(stream))
+    while True:
+        bits = _bits(stream)
+        layer = int(np.int64(bits & np.uint64(255)))
+        x = float(_fraction(bits) * _EXP_WIDTHS[layer])
+        if x < _EXP_WIDTHS[layer + 1]:
+            return x
+        if layer == 0:
+            return _EXP_EDGE - math.log(uniform(stream))
+        if _height(_EXP_FLOORS, layer, stream) < math.exp(-x):
+            return x
 
 
 @inlined
 def _normal(stream: Any) -> float:
-    """Marsaglia's polar method, which makes two at a time."""
-    spare: float = stream.spare
-    if spare != 0.0:
-        stream.spare = 0.0
-        return spare
     while True:
-        x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
-        square = x * x + y * y
-        if square < 1:
-            factor = math.sqrt(-2 * math.log(square) / square)
-            stream.spare = y * factor
-            return x * factor
+        bits = _bits(stream)
+        layer = int(np.int64(bits & np.uint64(255)))
+        x = float((2 * _fraction(bits) - 1) * _NORMAL_WIDTHS[layer])
+        if abs(x) < _NORMAL_WIDTHS[layer + 1]:
+            return x
+        while layer == 0:
+            beyond = -math.log(uniform(stream)) / _NORMAL_EDGE
+            if beyond * beyond < -2 * math.log(uniform(stream)):
+                return math.copysign(_NORMAL_EDGE + beyond, x)
+        if _height(_NORMAL_FLOORS, layer, stream) < math.exp(-x * x / 2):
+            return x
 
 
 @inlined
@@ -81,7 +126,7 @@ class Sampler(NamedTuple):
 
 
 def hazard_table(law: laws.Law, reach: float = 0.0) -> Floats:
-    """The cumulative hazard as a broken line, out to the time `reach` at least. An atom is an upright piece."""
+    """The cumulative hazard as a broken line, out to the time `reach` at least. An atom is upright."""
     if law.atoms is not None:
         values, chances = law.atoms
         beyond = np.cumsum(chances[::-1])[::-1]
@@ -139,15 +184,14 @@ def draw(law: Sampler, stream: Any) -> float:
         return law.scale
     if law.kind == LOGNORMAL:
         return math.exp(law.first + law.second * _normal(stream))
-    u = uniform(stream)
     if law.kind == UNIFORM:
-        return law.first + law.scale * u
+        return law.first + law.scale * uniform(stream)
     if law.kind == TRIANGULAR:
-        peak = law.second
+        u, peak = uniform(stream), law.second
         return law.first + law.scale * (
             math.sqrt(u * peak) if u < peak else 1 - math.sqrt((1 - u) * (1 - peak))
         )
-    hazard = -math.log(u)
+    hazard = exponential(stream)
     if law.kind == WEIBULL:
         return law.scale * math.pow(hazard, law.first)
     if law.kind == GEOMETRIC:

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from wearlab.sim.kernels.draws import exponential
+from wearlab.sim.kernels.packing import packed
 from wearlab.systems.arrays import Floats
 from wearlab.systems.compiling import inlined
 from wearlab.systems.hedging import FULL, HOLD, Hedging
@@ -30,18 +31,8 @@ class HedgingPlant(NamedTuple):
 
 
 def pack(plant: Hedging) -> HedgingPlant:
-    ends = (float(round(plant.surplus_min / plant.step)), float(round(plant.surplus_max / plant.step)))
-    return HedgingPlant(
-        *(plant.discount_rate, plant.step, *ends, plant.max_rate, plant.demand_rate),
-        *(
-            plant.repair_rate_min,
-            plant.repair_rate_max,
-            plant.holding_cost,
-            plant.backlog_cost,
-            plant.repair_cost,
-        ),
-        *(plant.failures, plant.failure_rates),
-    )
+    lowest, highest = (float(round(end / plant.step)) for end in (plant.surplus_min, plant.surplus_max))
+    return packed(HedgingPlant, plant, lowest=lowest, highest=highest, first_failures=plant.failures)
 
 
 @inlined

@@ -2,7 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from wearlab.sim.kernels.draws import Sampler, draw, sampler
+from wearlab.sim.kernels.draws import Sampler, draw
+from wearlab.sim.kernels.packing import packed
 from wearlab.sim.ties import demand_head_start
 from wearlab.systems.arrays import Floats
 from wearlab.systems.compiling import inlined
@@ -31,16 +32,8 @@ class MakeToStockPlant(NamedTuple):
 
 
 def pack(plant: MakeToStock) -> MakeToStockPlant:
-    return MakeToStockPlant(
-        0.0,
-        plant.observe == "age",
-        plant.stock_max,
-        plant.restart_level,
-        demand_head_start(plant.demand_interval),
-        *(plant.lost_sale_cost, plant.repair_cost, plant.maintenance_cost, plant.holding_cost),
-        *(sampler(plant.demand_interval), sampler(plant.production_time), sampler(plant.time_to_failure)),
-        *(sampler(plant.maintenance_time), sampler(plant.repair_time)),
-    )
+    head_start = demand_head_start(plant.demand_interval)
+    return packed(MakeToStockPlant, plant, shows_age=plant.observe == "age", head_start=head_start)
 
 
 @inlined

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wearlab.sim.kernels.draws import Sampler, draw, sampler
+from wearlab.sim.kernels.draws import Sampler, draw
+from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
 from wearlab.systems import limits
 from wearlab.systems.arrays import Array, Floats
@@ -41,14 +42,15 @@ class MultiBufferPlant(NamedTuple):
 
 
 def pack(plant: MultiBuffer) -> MultiBufferPlant:
-    buffers = np.array(
-        [tuple(getattr(each, key) for key in _BUFFER.names or ()) for each in plant.buffers], _BUFFER
-    )
-    return MultiBufferPlant(
-        *(0.0, plant.feeds, plant.conditions, 1 / int(buffers["demand_rate"].sum())),
-        *(plant.delay_cost, plant.maintenance_cost_rate, plant.repair_cost_rate),
-        *(buffers, plant.operating_costs, pack_wear(plant.wear_matrix)),
-        *(sampler(plant.maintenance_time), sampler(plant.repair_time)),
+    keys = _BUFFER.names or ()
+    buffers = np.array([tuple(getattr(each, key) for key in keys) for each in plant.buffers], _BUFFER)
+    return packed(
+        MultiBufferPlant,
+        plant,
+        delay_per_unit=1 / int(buffers["demand_rate"].sum()),
+        buffers=buffers,
+        operating_cost=plant.operating_costs,
+        wear=pack_wear(plant.wear_matrix),
     )
 
 

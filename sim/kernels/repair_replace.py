@@ -3,7 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from wearlab.sim.kernels.draws import TABLE, Sampler, across, draw, exponential, hazard_table, sampler
+from wearlab.sim.kernels.draws import TABLE, Sampler, across, draw, exponential, hazard_table
+from wearlab.sim.kernels.packing import packed
 from wearlab.systems.arrays import Floats
 from wearlab.systems.compiling import inlined
 from wearlab.systems.distributions import TIE, Geometric, Weibull
@@ -29,13 +30,14 @@ class RepairReplacePlant(NamedTuple):
 
 def pack(plant: RepairReplace) -> RepairReplacePlant:
     law = plant.time_to_failure
-    residual = (
-        sampler(law) if isinstance(law, Weibull) else Sampler(TABLE, table=hazard_table(law, plant.max_age))
-    )
-    base, per_failure, per_age = plant.repair_cost.values()
-    return RepairReplacePlant(
-        *(0.0, 1 - plant.repair_efficiency, plant.max_failures, plant.forced_age, plant.replacement_cost),
-        *(base, per_failure, per_age, isinstance(law, Geometric), sampler(law), residual),
+    return packed(
+        RepairReplacePlant,
+        plant,
+        kept_share=1 - plant.repair_efficiency,
+        whole_periods=isinstance(law, Geometric),
+        life=law,
+        residual=law if isinstance(law, Weibull) else Sampler(TABLE, table=hazard_table(law, plant.max_age)),
+        **{f"repair_{key}": value for key, value in plant.repair_cost.items()},
     )
 
 

@@ -2,7 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from wearlab.sim.kernels.draws import Sampler, draw, sampler
+from wearlab.sim.kernels.draws import Sampler, draw
+from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
 from wearlab.systems.arrays import Floats
 from wearlab.systems.compiling import inlined
@@ -31,12 +32,8 @@ class SingleBufferPlant(NamedTuple):
 
 
 def pack(plant: SingleBuffer) -> SingleBufferPlant:
-    return SingleBufferPlant(
-        *(0.0, plant.conditions, plant.capacity, plant.supply_rate, plant.demand_rate, plant.step),
-        *(plant.holding_cost, plant.shortage_cost, plant.maintenance_cost_rate, plant.repair_cost_rate),
-        *(plant.operating_costs[0], pack_wear(plant.wear_matrix)),
-        *(sampler(plant.maintenance_time), sampler(plant.repair_time)),
-    )
+    wear, operating = pack_wear(plant.wear_matrix), plant.operating_costs[0]
+    return packed(SingleBufferPlant, plant, grid_step=plant.step, operating_cost=operating, wear=wear)
 
 
 @inlined

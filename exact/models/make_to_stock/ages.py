@@ -8,6 +8,7 @@ A measure by (stock, age) is that of a machine that cannot fail; times `alive`, 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,8 @@ from wearlab.systems.control_limits import Ladder
 from wearlab.systems.distributions import Law
 from wearlab.systems.integrals import quadrature
 from wearlab.systems.make_to_stock import MakeToStock
+
+_TIMES = ("production_time", "repair_time", "maintenance_time", "idle_time")
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class AgeModel(Model):
         self.origin = np.append(np.arange(1, stocks), plant.restart_level)
         self.gather = np.eye(stocks)[self.origin]  # from stock after a unit, to stock at the next start
         self._describe_posts()
-        self.duration = np.sum([self.tallies[name] for name in self.tallies if name in _TIMES], axis=0)
+        self.duration = np.sum([self.tallies[name] for name in _TIMES], axis=0)
         self.tallies["demand"] = self.duration / plant.demand_interval.mean
         self.tallies["lost_sales"] = np.maximum(self.tallies["demand"] - self.tallies["sales"], 0)
         self.post = np.repeat(np.arange(self.new.stop, dtype=np.int32)[:, None], 2, axis=1)
@@ -72,7 +75,7 @@ class AgeModel(Model):
         self.tallies = tally = {name: np.zeros(self.maintained.stop) for name in plant.tallies}
         waiting = np.arange(self.stocks + 1) * (np.arange(self.stocks + 1) > plant.restart_level)
         sold = np.cumsum(waiting > 0)
-        idle = {"sales": sold, "idle_time": sold * plant.demand_interval.mean}
+        idle: dict[str, Any] = {"sales": sold, "idle_time": sold * plant.demand_interval.mean}
         idle["stock_time"] = np.cumsum(waiting) * plant.demand_interval.mean
         making = self._stock_tallies(unit.demands)
         making["production_time"] = np.broadcast_to(unit.time, making["sales"].shape)
@@ -201,7 +204,7 @@ class AgeModel(Model):
         return sums
 
     def sums(self, mass: Floats, going: Floats, first_age: int = 0) -> Floats:
-        """For each measure of decisions: their cost, their time, and the new machines they lead to, by stock."""
+        """For each measure of decisions: its cost, its time, and the new machines that follow, by stock."""
         begun, failures, maintenances = self._ends(mass, going, first_age)
         sums = self._stop_sums(failures, maintenances)
         for column, amounts in enumerate((self.post_cost, self.duration)):
@@ -244,8 +247,8 @@ class AgeModel(Model):
         return Pairs.from_table(np.maximum(table, 0))
 
     def _cycles(self, choice: Pairs) -> tuple[Renewal, Floats, Floats]:
-        going = np.bincount(choice.states, choice.weights * (choice.actions == 0))[: self.grid.size]
-        going = going.reshape(self.grid.shape).astype(float)
+        chances = np.bincount(choice.states, choice.weights * (choice.actions == 0))
+        going = chances[: self.grid.size].reshape(self.grid.shape).astype(float)
         mass = self.followed(self.unit.kernel, going)
         return self.renewal(self.first_sums() + self.sums(mass, going)), mass, going
 
@@ -265,6 +268,3 @@ class AgeModel(Model):
         renewal, mass, going = self._cycles(choice)
         mass = np.tensordot(renewal.visits, mass, 1)
         return self.cycle_flow(renewal, mass, mass * going)
-
-
-_TIMES = ("production_time", "repair_time", "maintenance_time", "idle_time")

@@ -44,11 +44,11 @@ def _projected(law: Law, step: float, cells: int) -> tuple[Floats, bool]:
 
 def _survival(life: Law, step: float, ages: int, extra: int, on_grid: bool) -> tuple[Floats, Floats]:
     """Survival at each age of the grid and `extra` more, and its mean between each two."""
-    points = step * np.arange(ages + extra)
+    points: Floats = step * np.arange(ages + extra, dtype=float)
     if on_grid:
         alive, between = life.survival(points), survival_between(life, points) / step
     else:
-        alive = survival_between(life, np.append(0, points + step / 2)) / step
+        alive = survival_between(life, np.append(0.0, points + step / 2)) / step
         alive[0] *= 2
         between = (alive[:-1] + alive[1:]) / 2
     left = float(mean_residual_life(life, points[ages - 1])[0])

@@ -1,0 +1,114 @@
+"""Solving: against Storm and mdpsolver, and method against method.
+
+The peers are installed for this benchmark alone (`pip install stormpy mdpsolver`). They get the flat model
+after the data transformation, and only their solving is timed.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from importlib.util import find_spec
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.exact import optimum, scoring
+from wearlab.exact.model import Model
+from wearlab.experiments.speed import agree, timed
+from wearlab.systems.arrays import Floats, Ints
+from wearlab.systems.errors import WearlabError
+from wearlab.systems.loading import load
+
+Flat = tuple[sparse.csr_array, Floats, Ints]  # a row and a cost rate for each choice; each state's first row
+
+
+def flattened(model: Model) -> Flat:
+    counts = np.where(np.arange(model.states) < model.grid.size, model.cost.shape[1], 1)
+    states, actions = np.nonzero(np.arange(model.cost.shape[1]) < counts[:, None])
+    posts = model.post[states, actions]
+    moving = 0.99 * model.duration.min() / model.duration[posts]
+    staying = sparse.csr_array(
+        (1 - moving, (np.arange(len(posts)), states)), shape=(len(posts), model.states)
+    )
+    rows = sparse.diags_array(moving) @ model.rows(np.arange(len(model.duration)))[posts] + staying
+    rows.sort_indices()
+    return (
+        sparse.csr_array(rows),
+        model.cost[states, actions] / model.duration[posts],
+        np.append(0, np.cumsum(counts)),
+    )
+
+
+def _storm(flat: Flat, cost: float) -> Iterator[tuple[str, float]]:
+    import stormpy
+
+    rows, costs, starts = flat
+    builder = stormpy.datastructures.SparseMatrixBuilder[float](
+        force_dimensions=False, has_custom_row_grouping=True
+    )
+    entries = rows.tocoo()
+    builder.add_next_values(
+        entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), starts[:-1].tolist()
+    )
+    labels = stormpy.models.StateLabeling(rows.shape[1])
+    labels.add_label("init")
+    labels.add_label_to_state("init", 0)
+    rewards = {
+        "c": stormpy.models.SparseRewardModel[float](optional_state_action_reward_vector=costs.tolist())
+    }
+    mdp = stormpy.models.SparseMdp[float](
+        stormpy.models.SparseModelComponents[float](builder.build(), labels, rewards)
+    )
+    question = stormpy.parse_property('R{"c"}min=? [LRA]')
+    seconds, answer = timed(lambda: stormpy.model_checking(mdp, question), repeats=3)
+    agree("Storm", answer.at(0), cost, 1e-5)
+    yield "Storm", seconds
+
+
+def _mdpsolver(flat: Flat, cost: float) -> Iterator[tuple[str, float]]:
+    import mdpsolver
+
+    rows, costs, starts = flat
+    states = list(pairwise(starts.tolist()))
+    chances, columns = (
+        [[array[rows.indptr[row] : rows.indptr[row + 1]].tolist() for row in range(*span)] for span in states]
+        for array in (rows.data, rows.indices)
+    )
+    for algorithm in ("mpi", "vi"):  # its policy iteration is slower than either
+        peer = mdpsolver.model()
+        peer.mdp(
+            rewards=[(-costs[slice(*span)]).tolist() for span in states],
+            tranMatProbs=chances,
+            tranMatColumns=columns,
+        )
+        peer.solve(algorithm, 1e-8 * cost, criterion="average", parallel=False, makeFinalCheck=False)
+        values = -np.array(peer.getValueVector())
+        agree("mdpsolver", float((costs + rows @ values)[: starts[1]].min() - values[0]), cost, 1e-5)
+        yield f"mdpsolver ({algorithm})", peer.getRuntime() / 1000
+
+
+def against_peers() -> Iterator[str]:
+    peers = {"stormpy": _storm, "mdpsolver": _mdpsolver}
+    yield from (f"{name} is not installed: pip install {name}" for name in peers if not find_spec(name))
+    for preset in ("single-buffer-1", "multi-buffer-three"):
+        seconds, best = timed(lambda preset=preset: optimum.solve(load(preset)), repeats=5)  # type: ignore[misc]
+        yield f"{preset}: wearlab builds and solves in {seconds:.3f} s"
+        flat = flattened(scoring.model_of(load(preset)))
+        for peer in (run for name, run in peers.items() if find_spec(name)):
+            for name, theirs in peer(flat, best.cost):
+                yield f"  {name} solves in {theirs:.2f} s: {theirs / seconds:.0f} times as long"
+
+
+def methods() -> Iterator[str]:
+    for preset in ("das-sarkar-1", "single-buffer-1", "multi-buffer-three", "repair-replace", "hedging"):
+        plant = load(preset, **({"observe": "age"} if preset == "das-sarkar-1" else {}))
+        default, best = timed(partial(optimum.solve, plant), repeats=3)
+        ratios = []
+        for method in ("control-limit", "value-iteration"):
+            try:
+                seconds, found = timed(partial(optimum.solve, plant, method), repeats=2)
+            except WearlabError:
+                continue
+            agree(method, found.cost, best.cost, 1e-6)
+            ratios.append(f"{method} {seconds / default:.1f} times that")
+        yield f"{preset}: policy-iteration {default:.3f} s; {'; '.join(ratios)}"

@@ -1,0 +1,177 @@
+"""The three views of each system, held to one another."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import support
+from support import assert_agrees
+
+import wearlab
+from wearlab.exact import grid_error, scoring
+from wearlab.systems import catalog
+
+DISTINCT = [name for name in catalog.presets() if "six" not in name and "hedging" not in name]
+PER_SYSTEM = [name for name in DISTINCT if "buffer" in name or name in ("das-sarkar-1", "repair-replace")]
+ROUNDING = 1e-3  # of single-buffer's level to its grid, which the simulators do not do
+
+
+def slack(plant):
+    return {"single-buffer": ROUNDING, "multi-buffer": 0.0}.get(plant.system, 1e-4)
+
+
+def poor(plant):
+    return "limits:250" if plant.system == "repair-replace" else "limits:2"
+
+
+@pytest.mark.parametrize("preset", DISTINCT)
+def test_the_kernel_agrees_on_each_preset(preset):
+    plant = wearlab.load(preset)
+    for policy in ("optimal", poor(plant)):
+        run = wearlab.simulate(
+            plant, policy, decisions=8_000_000 if plant.name[-2:] in ("-8", "-9") else 3_000_000
+        )
+        assert_agrees(run, wearlab.evaluate(plant, policy), slack(plant))
+
+
+@pytest.mark.parametrize("preset", PER_SYSTEM)
+def test_simpy_agrees_on_each_preset(preset):
+    plant = wearlab.load(preset)
+    for policy, decisions, width in (("optimal", 150_000, 0.02), (poor(plant), 60_000, 0.03)):
+        run = wearlab.simulate(plant, policy, engine="simpy", decisions=decisions)
+        assert_agrees(run, wearlab.evaluate(plant, policy), slack(plant), width)
+
+
+def case(maker, seed):
+    plant = maker(seed, **({"grid_step": 0.005} if maker is support.single_buffer else {}))
+    plant = wearlab.load(plant, observe="age") if maker is support.make_to_stock and seed % 3 == 0 else plant
+    return plant, "optimal" if seed % 2 else "limits:3" if plant.ladder.field != "age" else "limits:41"
+
+
+@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("maker", support.RANDOM[:4])
+def test_the_kernel_agrees_on_random_scenarios(maker, seed):
+    plant, policy = case(maker, seed)
+    atoms = (
+        plant.system == "repair-replace" and plant.time_to_failure.atoms is not None
+    )  # of first order in the step
+    run = wearlab.simulate(plant, policy, decisions=2_000_000, seed=seed)
+    assert_agrees(run, wearlab.evaluate(plant, policy), 3e-3 if atoms else slack(plant))
+
+
+@pytest.mark.parametrize("maker", support.RANDOM[:4])
+def test_simpy_agrees_on_random_scenarios(maker):
+    """Each alone is noisy; together they would show a bias of 1%."""
+    errors, halves = [], []
+    for seed in range(12):
+        plant, policy = case(maker, seed)
+        run, exact = (
+            wearlab.simulate(plant, policy, engine="simpy", decisions=40_000, seed=seed),
+            wearlab.evaluate(plant, policy),
+        )
+        assert_agrees(run, exact, 3e-3, width=0.03)
+        errors.append(run.cost / exact.cost - 1)
+        halves.append((run.ci_high - run.cost) / exact.cost)
+    half = np.linalg.norm(halves) / len(halves)
+    assert half < 0.005 and abs(np.mean(errors)) < 2 * half
+
+
+def fluid(plant, policy):
+    """The exact scores as the grid step vanishes, with decisions still at the scenario's own levels."""
+    finer = [wearlab.load(plant, grid_step=plant.grid_step / parts) for parts in (64, 128)]
+    coarse, fine = (wearlab.evaluate(each, each.on_this_grid(policy)) for each in finer)
+    metrics = {name: 2 * value - coarse.metrics[name] for name, value in fine.metrics.items()}
+    return replace(fine, cost=2 * fine.cost - coarse.cost, metrics=metrics)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_both_engines_move_the_fluid_exactly(seed):
+    plant = support.hedging(seed, grid_step=0.25)
+    policy = wearlab.solve(plant).policy
+    exact = fluid(plant, policy)
+    assert_agrees(wearlab.simulate(plant, policy, decisions=20_000_000), exact, 1e-3)
+    assert_agrees(wearlab.simulate(plant, policy, engine="simpy", decisions=250_000), exact, 1e-3, width=0.06)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cost"), [({}, 5189.242), ({"failures": 1, "max_failures": 20}, 3231.899)]
+)
+def test_matches_hedging_as_the_grid_step_vanishes(changes, cost):
+    """A hedging policy acts alike on any grid that holds its thresholds, and a coarse one is quicker."""
+    limits = wearlab.solve(wearlab.load("hedging", grid_step=1 / 16, **changes)).form["limits"]
+    plant, policy = wearlab.load("hedging", grid_step=2, **changes), "limits:" + ",".join(map(str, limits))
+    for engine, decisions, width in (("compiled", 40_000_000, 0.005), ("simpy", 400_000, 0.04)):
+        run = wearlab.simulate(plant, policy, engine=engine, decisions=decisions)
+        assert run.ci_high - run.cost < width * cost
+        assert run.cost == pytest.approx(cost, abs=run.ci_high - run.ci_low + 5e-4 * cost)
+
+
+def test_a_policys_grid_error_explains_its_simulated_cost():
+    plant = support.hedging(1)
+    best = wearlab.solve(plant)
+    run, error = (
+        wearlab.simulate(plant, best.policy, decisions=20_000_000),
+        grid_error.of_policy(plant, best.policy, best.cost),
+    )
+    assert best.cost - run.cost == pytest.approx(error, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"demand_interval": {"dist": "gamma", "shape": 4, "mean": 10}},
+        {
+            "demand_interval": {"dist": "geometric", "p": 0.2},
+            "production_time": 3,
+            "maintenance_time": 2,
+            "repair_time": 20,
+        },
+        {
+            "demand_interval": 0.1,
+            "production_time": 0.1,
+            "maintenance_time": 0.3,
+            "repair_time": 1,
+            "time_to_failure.mean": 1,
+        },
+    ],
+)
+def test_the_engines_agree_without_poisson_demand(changes):
+    plant = wearlab.load("das-sarkar-1", holding_cost=0.01, **changes)
+    kernel = wearlab.simulate(plant, "limits:5", decisions=8_000_000)
+    assert_agrees(wearlab.simulate(plant, "limits:5", engine="simpy"), kernel, 5e-4, width=0.01)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"time_to_failure": {"dist": "weibull", "shape": 0.6, "scale": 300}},
+        {
+            "time_to_failure": {"dist": "uniform", "low": 100, "high": 700},
+            "repair_efficiency": 0,
+            "grid_step": 1,
+        },
+        {
+            "time_to_failure": {"dist": "geometric", "p": 0.1},
+            "repair_efficiency": 0,
+            "max_age": 150,
+            "grid_step": 1,
+        },
+        {
+            "time_to_failure": {"dist": "gamma", "shape": 2, "scale": 1},
+            "repair_efficiency": 0,
+            "max_failures": 900,
+            "max_age": 1000,
+            "grid_step": 0.25,
+            "repair_cost": 1,
+        },
+    ],
+    ids=["falling rate", "bounded", "geometric", "far tail"],
+)
+def test_hard_lives_in_repair_replace(changes):
+    plant = wearlab.load("repair-replace", **changes)
+    exact = scoring.plain_score(plant, plant.limit_policy(np.array([np.inf]))).cost
+    for engine, decisions, width in (("compiled", 3_000_000, 0.005), ("simpy", 20_000, 0.05)):
+        if engine == "compiled" or plant.max_failures < 100:
+            run = wearlab.simulate(plant, "never", engine=engine, decisions=decisions)
+            assert run.ci_high - run.cost < width * exact
+            assert run.cost == pytest.approx(exact, abs=run.ci_high - run.ci_low + 2e-3 * exact)
