@@ -45,7 +45,7 @@ _DEFAULTS = {
     "smart": _SMART,
     "relaxed-smart": _SMART,
     "differential-q": (0.7, 0.05, 1.0, 1.0, 0.5),
-    "q-learning": (10.0, 0.05, 2.0, 2.0, 0.5),
+    "q-learning": (3.0, 0.2, 5.0, 5.0, 0.2),
 }
 _DISCOUNTED = (3.0, 0.1, 2.0, 2.0, 0.5)
 _TOTALS = {"memory": Setting(0.85, 0, 1), "optimism": Setting(5.0, 0, 1e6)}
@@ -54,7 +54,7 @@ _OWN = {
     "smart": _TOTALS,
     "relaxed-smart": {**_TOTALS, **_RATE_STEP},
     "differential-q": _RATE_STEP,
-    "q-learning": {"horizon": Setting(100.0, 1, 1e9)},
+    "q-learning": {"horizon": Setting(50.0, 1, 1e9)},
 }
 
 

@@ -67,7 +67,6 @@ class Model(ABC):
     start: int = 0
     discount: float = 0.0
     stride: float = 0.0  # no policy's mean time per step is below this
-    eliminate: bool = False  # the chains are sparse but slow to mix, so iteration does not pay
     blurred: bool = False  # a cell stands for a continuous range of observations
 
     @abstractmethod
@@ -94,6 +93,11 @@ class Model(ABC):
     def states(self) -> int:
         return len(self.cost)
 
+    @property
+    def eliminate(self) -> bool:
+        """Whether chains are solved by elimination from the start, because iterating would not pay."""
+        return self.states <= 150
+
     @cached_property
     def mean_duration(self) -> float:
         return float(self.duration.mean())
@@ -105,6 +109,11 @@ class Model(ABC):
     def with_forced(self, actions: Ints) -> Ints:
         """Actions on the grid, extended to the forced states."""
         return np.concatenate([actions, np.zeros(self.states - len(actions), dtype=actions.dtype)])
+
+    def chance_of(self, choice: Pairs, action: int) -> Floats:
+        """The probability of one action, in the shape of the grid."""
+        chances = np.bincount(choice.states, choice.weights * (choice.actions == action))
+        return chances[: self.grid.size].reshape(self.grid.shape).astype(float)
 
     def post_flow(self, flow: Pairs) -> Floats:
         posts = self.post[flow.states, flow.actions]

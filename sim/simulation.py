@@ -17,8 +17,10 @@ from wearlab.sim.runs import Pace, Progress, Runs
 from wearlab.sim.statistics import Estimate, Totals
 from wearlab.systems import limits
 from wearlab.systems.arrays import Floats, Ints
+from wearlab.systems.distributions import Law
 from wearlab.systems.errors import WearlabError, suggest, whole_number
 from wearlab.systems.files import PathLike, replacing
+from wearlab.systems.integrals import excess_mean
 from wearlab.systems.policies import Policy
 from wearlab.systems.scenario import Scenario
 from wearlab.systems.spelling import plain_name
@@ -152,8 +154,17 @@ def _comparisons(plant: Scenario, cost: Floats, lengths: Ints, seed: int, jobs: 
     return {name: statistics.estimate(statistics.ratio(*pair)) for name, pair in parts.items()}
 
 
+def _unseen_share(law: Law, draws: float) -> float:
+    """The part of the mean that lies beyond what so many draws usually reach."""
+    return float(excess_mean(law, np.array([law.outlived_by(1 / (draws + 1000))]))[0]) / law.mean
+
+
 def _warnings(plant: Scenario, totals: Totals, length: int) -> list[str]:
-    found = []
+    found = [
+        f"{key} has so heavy a tail that these runs miss part of its mean, and the intervals may miss too."
+        for key, law in vars(plant).items()
+        if isinstance(law, Law) and _unseen_share(law, totals["failures"].sum() + length) > 0.01
+    ]
     if not plant.discount and warm_up(plant, length) < int(plant.memory):
         found.append("The runs are short for this plant, so the start state may bias them. Raise decisions.")
     if plant.discount and (episodes := totals["episodes"].sum()) < 300:

@@ -125,18 +125,27 @@ class MakeToStock(Scenario):
         return self.age_max * min(self.production_time.outlived_by(1e-10), self.age_max)
 
     @cached_property
-    def age_axis(self) -> Axis:
+    def _age_grid(self) -> tuple[float, bool]:
         step = self.grid_step or max(self.wanted_step, math.sqrt(self._span / _WORK))
         lattice = self.production_lattice
         sharp = self.observe == "age" or self.time_to_failure.atoms is not None  # ages meet thresholds
         if lattice and (lattice >= step or (sharp and not self.grid_step)):
-            step = lattice / math.ceil(lattice / step * (1 - 1e-9))
-        size = max(math.ceil(self.age_max / step * (1 - 1e-8)), 2)
-        return Axis("age", 0.0, step, size, whole=False, continuous=True)
+            return lattice / math.ceil(lattice / step * (1 - 1e-9)), True
+        return step, False
 
     @property
     def step(self) -> float:
-        return self.age_axis.step
+        return self._age_grid[0]
+
+    @property
+    def ages_on_grid(self) -> bool:
+        """Whether every age at a decision is a grid point. If not, a point stands for its cell."""
+        return self._age_grid[1]
+
+    @cached_property
+    def age_axis(self) -> Axis:
+        cells = self.age_max / self.step * (1 - 1e-8) + (0 if self.ages_on_grid else 0.5)
+        return Axis("age", 0.0, self.step, max(math.ceil(cells), 1), whole=False, continuous=True)
 
     @cached_property
     def count_max(self) -> int:

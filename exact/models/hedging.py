@@ -13,8 +13,6 @@ from wearlab.systems.hedging import FULL, Hedging
 
 
 class HedgingModel(Model):
-    eliminate = True
-
     def __init__(self, plant: Hedging) -> None:
         self.grid, self.ladder, self.discount = plant.grid, plant.ladder, plant.discount_rate
         shape = self.grid.shape
@@ -50,6 +48,11 @@ class HedgingModel(Model):
         self.cost = ((rate + plant.repair_cost * repairing) * self.duration).reshape(-1, 3)
         self.post = np.arange(len(up), dtype=np.int32).reshape(-1, 3)
         self.start = int(np.ravel_multi_index((1, zero, 0), shape))
+
+    @property
+    def eliminate(self) -> bool:
+        """The chain is very sparse, and slow to mix."""
+        return True
 
     def expect(self, values: Floats) -> Floats:
         return np.asarray(self.matrix @ values)

@@ -8,6 +8,7 @@ the number of failures, so one banded matrix serves them all.
 import numpy as np
 from scipy import sparse
 
+from wearlab.exact.chains import TIGHT, Values
 from wearlab.exact.model import Model, Pairs, check_size
 from wearlab.systems import limits
 from wearlab.systems.arrays import Floats, Ints
@@ -130,6 +131,33 @@ class RepairReplaceModel(Model):
         for rows, columns, chances in self.blocks:
             ahead[1:, columns] += repaired[:, rows] @ chances
         return np.bincount(states.ravel(), ahead.ravel()).astype(float)
+
+    def values(self, choice: Pairs, guess: Values | None = None, tolerance: float = TIGHT) -> Values:
+        """The count only rises within a machine's life, so one pass back gives its cost and time left."""
+        repairing, replaced = self.chance_of(choice, 0), np.array([self.plant.replacement_cost, 0.0])
+        steps = np.stack([self.cost[: self.grid.size, 0], self.duration[:-1]], axis=1).reshape(
+            *self.grid.shape, 2
+        )
+        left = np.tile(replaced, (len(steps) + 1, self.axis.size + 1, 1))
+        for count in reversed(range(len(steps))):
+            for rows, columns, chances in self.blocks:
+                if repairing[count, rows].any():
+                    repaired = steps[count, rows] + chances @ left[count + 1, columns]
+                    left[count, rows] += repairing[count, rows, None] * (repaired - replaced)
+        cost, time = self.first @ left[0] + [0, self.duration[-1]]
+        values = (left[:-1, :-1] @ [1, -cost / time]).ravel()
+        return Values(float(cost / time), np.append(values, [replaced[0]] * 2))
+
+    def flow(self, choice: Pairs, known: Values | None = None) -> Pairs:
+        repairing, states = self.chance_of(choice, 0), self._next_states()
+        failures = np.zeros(states.shape)  # in one machine's life
+        failures[0] = self.first
+        for count, chance in enumerate(repairing):
+            repaired = failures[count, :-1] * chance
+            for rows, columns, chances in self.blocks:
+                failures[count + 1, columns] += repaired[rows] @ chances
+        life = self.duration[-1] + (failures[:-1, :-1] * repairing).ravel() @ self.duration[:-1]
+        return choice.visited(np.bincount(states.ravel(), failures.ravel()) / life)
 
     def rows(self, posts: Ints) -> sparse.csr_array:
         width = self.axis.size + 1

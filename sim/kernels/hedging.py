@@ -95,4 +95,4 @@ def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, 
 @inlined
 def observe(plant: HedgingPlant, machine: Any, seen: Floats) -> None:
     seen[0], seen[2] = machine.up, plant.first_failures + machine.wear
-    seen[1] = math.floor(machine.place + 0.5) * plant.grid_step
+    seen[1] = (math.floor(machine.place) if machine.up else math.ceil(machine.place)) * plant.grid_step

@@ -26,7 +26,9 @@ class Plant(Process[Hedging]):
         return "running" if self.up else "repair"
 
     def observe(self) -> tuple[float, ...]:
-        return self.up, math.floor(self.place + 0.5) * self.plant.grid_step, self.failures
+        """Off the grid, the level below while up and above while down, so a hedging point is met exactly."""
+        level = math.floor(self.place) if self.up else math.ceil(self.place)
+        return self.up, level * self.plant.grid_step, self.failures
 
     def accrue(self, span: float, end: float, drift: float, repair_rate: float, fast: bool) -> None:
         """Tally a span in which the surplus moves evenly to `end`, in grid steps."""

@@ -16,7 +16,7 @@ def gap(plant, agent, steps, **settings):
 @pytest.mark.parametrize("agent", ["smart", "relaxed-smart", "differential-q", "q-learning"])
 def test_tabular_learners_find_the_optimum(agent):
     assert gap("das-sarkar-1", agent, 10_000_000) < 0.005
-    assert gap("multi-buffer-feeder", agent, 5_000_000) < 0.01
+    assert gap("multi-buffer-feeder", agent, None) < 0.01
 
 
 @pytest.mark.parametrize("preset", [*support.SMALL[1:], "multi-buffer-consumer"])

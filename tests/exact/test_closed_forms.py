@@ -81,6 +81,7 @@ def test_matches_a_loss_system(production):
         {"dist": "lognormal", "mu": 3.5, "sigma": 1.4},
         {"dist": "empirical", "samples": [3, 33.3, 100, 200]},
         95.1,
+        4,
     ],
 )
 def test_without_maintenance_each_life_is_used_up(life):

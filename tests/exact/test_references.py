@@ -120,4 +120,4 @@ def test_matches_karamatsoukis_kyriakidis_limits():
     matches = table[(table.quantity == "limit") & (table.verdict == "matches")]
     assert matches.groupby(["table", matches.case.str.partition(",")[0]]).size().tolist() == [126, 113, 85]
     second = table[table.table == "Table 2"]
-    assert second.computed.tolist() == pytest.approx(second.published.tolist(), rel=1e-3)
+    assert (abs(second.computed - second.published) <= 1e-3 * second.published + 0.005).all()  # two decimals

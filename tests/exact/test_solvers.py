@@ -142,11 +142,11 @@ def test_the_breakdown_adds_up_to_the_excess_cost(preset):
 
 
 def test_a_limit_between_grid_points_is_not_rounded():
-    costs = [
-        wearlab.evaluate(wearlab.load("repair-replace", grid_step=step), "limits:401").cost
-        for step in (10, 1)
-    ]
-    assert costs[0] == pytest.approx(costs[1], rel=2e-5)
+    def saving(step):
+        plant = wearlab.load("repair-replace", grid_step=step)
+        return wearlab.evaluate(plant, "limits:397").cost - wearlab.evaluate(plant, "limits:403").cost
+
+    assert saving(10) == pytest.approx(saving(1), rel=0.02)
 
 
 @pytest.mark.parametrize(

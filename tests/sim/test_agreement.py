@@ -37,7 +37,7 @@ def test_the_kernel_agrees_on_each_preset(preset):
 @pytest.mark.parametrize("preset", PER_SYSTEM)
 def test_simpy_agrees_on_each_preset(preset):
     plant = wearlab.load(preset)
-    for policy, decisions, width in (("optimal", 150_000, 0.02), (poor(plant), 60_000, 0.03)):
+    for policy, decisions, width in (("optimal", 120_000, 0.02), (poor(plant), 120_000, 0.03)):
         run = wearlab.simulate(plant, policy, engine="simpy", decisions=decisions)
         assert_agrees(run, wearlab.evaluate(plant, policy), slack(plant), width)
 
@@ -55,7 +55,7 @@ def test_the_kernel_agrees_on_random_scenarios(maker, seed):
     atoms = (
         plant.system == "repair-replace" and plant.time_to_failure.atoms is not None
     )  # of first order in the step
-    run = wearlab.simulate(plant, policy, decisions=2_000_000, seed=seed)
+    run = wearlab.simulate(plant, policy, decisions=4_000_000, seed=seed)
     assert_agrees(run, wearlab.evaluate(plant, policy), 3e-3 if atoms else slack(plant))
 
 

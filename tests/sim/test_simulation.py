@@ -72,6 +72,14 @@ def test_rare_failures_are_flagged_and_still_covered():
     assert "Only 0 failures" in run.warnings[0]
 
 
+def test_a_tail_too_heavy_to_sample_is_flagged():
+    for sd, flagged in ((2, False), (1e4, True)):
+        plant = wearlab.load("single-buffer-3", repair_time={"dist": "lognormal", "mean": 1, "sd": sd})
+        assert (
+            "repair_time has so heavy" in str(wearlab.simulate(plant, "never", decisions=10**5).warnings)
+        ) == flagged
+
+
 def test_the_trace_tells_a_possible_story(tmp_path):
     plant = wearlab.load("das-sarkar-1", stock_max=4, restart_level=1)
     wearlab.simulate(plant, "limits:6", decisions=30_000, trace=tmp_path / "trace.csv")

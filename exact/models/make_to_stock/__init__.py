@@ -26,6 +26,10 @@ def build(plant: MakeToStock) -> AgeModel:
             "which is beyond its limits. Lower stock_max, raise grid_step or count units in batches, or use "
             "simulation."
         )
+    if plant.step > plant.time_to_failure.mean / 2:
+        raise NoExactModelError(
+            f"An age step of {plant.step:g} is too coarse for this time_to_failure. Lower grid_step, or use simulation."
+        )
     if not plant.grid_step and plant.step > max(5 * plant.wanted_step, plant.production_time.mean / 8):
         raise NoExactModelError(
             "The tails of time_to_failure and production_time are too long for an accurate age grid. Choose "

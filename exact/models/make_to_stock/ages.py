@@ -39,7 +39,7 @@ class AgeModel(Model):
     def __init__(self, plant: MakeToStock) -> None:
         self.plant, self.unit = plant, Unit(plant)
         self.grid, self.ladder = plant.space_observing("age").grid, Ladder("age", run=0, stop=1)
-        self.blurred = not self.unit.on_grid
+        self.blurred = not plant.ages_on_grid
         self.stocks, self.ages = stocks, _ = self.grid.shape
         size = self.grid.size
         self.failed, self.new = slice(size, size + stocks), slice(size + stocks, size + 2 * stocks)
@@ -247,8 +247,7 @@ class AgeModel(Model):
         return Pairs.from_table(np.maximum(table, 0))
 
     def _cycles(self, choice: Pairs) -> tuple[Renewal, Floats, Floats]:
-        chances = np.bincount(choice.states, choice.weights * (choice.actions == 0))
-        going = chances[: self.grid.size].reshape(self.grid.shape).astype(float)
+        going = self.chance_of(choice, 0)
         mass = self.followed(self.unit.kernel, going)
         return self.renewal(self.first_sums() + self.sums(mass, going)), mass, going
 

@@ -26,20 +26,19 @@ def demand_chances(means: Floats, most: int) -> Floats:
     return np.vstack([exactly, special.gammainc(most, means)])
 
 
-def _projected(law: Law, step: float, cells: int) -> tuple[Floats, bool]:
-    """The chance that a production time exceeds 0, 1, ... steps, and whether those are its own values."""
+def _projected(law: Law, step: float, cells: int, on_grid: bool) -> Floats:
+    """The chance that a production time exceeds 0, 1, ... steps."""
+    if on_grid:
+        return law.survival(step * (np.arange(cells) + 0.5))
     times, weights = quadrature(law)
     times = np.minimum(times, cells * step)
     offset = times / step - np.round(times / step)
-    on_grid = law.atoms is not None and bool(abs(offset).max() < 1e-7)
-    if on_grid:
-        return law.survival(step * (np.arange(cells) + 0.5)), True
     spread = step**2 * float((abs(offset) * (1 - abs(offset))) @ weights)
     variance = float((times - times @ weights) ** 2 @ weights)
     shrink = math.sqrt(1 - spread / variance) if variance > 2 * spread else 1.0
     edges = law.mean + (step * np.arange(cells + 1) - law.mean) / shrink
     excess = shrink * (excess_mean(law, np.maximum(edges, 0)) - np.minimum(edges, 0))
-    return np.minimum.accumulate(np.clip(-np.diff(excess) / step, 0, 1)), False
+    return np.minimum.accumulate(np.clip(-np.diff(excess) / step, 0, 1))
 
 
 def _survival(life: Law, step: float, ages: int, extra: int, on_grid: bool) -> tuple[Floats, Floats]:
@@ -64,11 +63,10 @@ class Unit:
     def __init__(self, plant: MakeToStock) -> None:
         step, ages, most = plant.step, plant.age_axis.size, plant.stock_max
         span = math.ceil(min(plant.production_time.outlived_by(1e-10) / step, ages + 1)) + 1
-        longer, self.on_grid = _projected(plant.production_time, step, span)
+        longer = _projected(plant.production_time, step, span, plant.ages_on_grid)
         lasts = -np.diff(longer, prepend=1.0, append=0.0)
-        alive, between = _survival(plant.time_to_failure, step, ages, span, self.on_grid)
-        # A grid that the user has set can reach past the end of a bounded life; nothing arrives there.
-        self.alive: Floats = np.maximum(alive[:ages], 1e-200)
+        alive, between = _survival(plant.time_to_failure, step, ages, span, plant.ages_on_grid)
+        self.alive: Floats = alive[:ages]
         self.beyond: Floats = alive[ages - 1 :] / self.alive[-1]  # survival from the last age on
         demands = demand_chances(step * np.arange(span + 1) / plant.demand_interval.mean, most)
         demands[demands < 1e-30] = 0
@@ -79,7 +77,6 @@ class Unit:
         # A failure within a cell is placed at its two ends, in the shares that keep its mean time.
         early, late = np.maximum(alive[:-1] - between, 0), np.maximum(between - alive[1:], 0)
         self.failed = ahead(early, demands[:, :-1] * longer) + ahead(late, demands[:, 1:] * longer)
-        self.failed[0] += np.where(alive[:ages] > 0, 0, self.alive)
         self.demands = self.failed + ahead(alive, demands * lasts)  # by number of demands and age
         self.time: Floats = step * ahead(between, longer)[0]
         # From the stock at the start and a number of demands, to the stock left.

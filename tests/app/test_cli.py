@@ -1,0 +1,118 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from support import COMMAND, cli, cli_json
+
+import wearlab
+
+
+def test_list_and_help_import_nothing_heavy():
+    script = "import sys, wearlab.cli; print([name for name in ('scipy', 'numba', 'pandas', 'pydantic') if name in sys.modules])"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+    assert "das-sarkar-21" in cli("list").stdout and "reproduce" in cli("--help").stdout
+
+
+def test_from_show_to_a_saved_policy(tmp_path):
+    (tmp_path / "mine.toml").write_text(
+        cli("show", "multi-buffer-feeder", "--set", "buffers.1.capacity=3").stdout
+    )
+    best = cli_json("solve", "mine.toml", "--save", "best.json", "--set", "delay_cost=9", cwd=tmp_path)
+    assert (
+        best.keys() >= {"cost", "bound", "states", "seconds", "policy", "metrics"}
+        and best["states"] == 7 * 6 * 4
+    )
+    common = ["mine.toml", "--policy", "best.json", "--set", "delay_cost=9"]
+    found = cli_json("evaluate", *common, "--breakdown", cwd=tmp_path)
+    assert (found["cost"], found["gap"]) == (pytest.approx(best["cost"]), 0)
+    run = cli_json("simulate", *common, "--decisions", 5000, "--trace", "trace.csv", cwd=tmp_path)
+    assert run["decisions"] == 5000 and run["ci_low"] < run["cost"] < run["ci_high"]
+    assert (tmp_path / "trace.csv").read_text().startswith("time,event,state,condition,levels_0,levels_1")
+    trained = cli_json(
+        "train", "mine.toml", "--steps", 5000, "--param", "curiosity=1", "--save", "smart.json", cwd=tmp_path
+    )
+    assert (
+        trained["steps"] == 5000
+        and trained["gap"] == wearlab.evaluate(tmp_path / "mine.toml", tmp_path / "smart.json").gap
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "printed"),
+    [
+        (["solve", "das-sarkar-1"], ["1 to 3  5", "age observed"]),
+        (
+            ["solve", "single-buffer-3", "--method", "control-limit"],
+            ["0 to 0.1", "iterations", "has control-limit form"],
+        ),
+        (["solve", "multi-buffer-three"], ["levels_2", "[0+1+2]", "five conditions"]),
+        (["solve", "repair-replace"], ["1         676.5"]),
+        (["solve", "hedging", "--grid-error"], ["21.25  27.25", "about 5189."]),
+        (
+            ["train", "das-sarkar-1", "--set", "demand_interval=10", "--steps", "1000"],
+            ["Scored by simulation"],
+        ),
+    ],
+)
+def test_what_people_read(arguments, printed):
+    output = cli(*arguments).stdout
+    assert all(part in output for part in printed), output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["solve", "nowhere.toml"], "neither a file nor a preset"),
+        (["solve", "hedging", "--set", "failures"], "KEY=VALUE"),
+        (["solve", "hedging", "--method", "control-limit"], "Use policy-iteration"),
+        (["solve", "hedging", "--save", "no/such/folder/policy.json"], "folder is missing"),
+        (["solve", "multi-buffer-six"], "1,458,024,057 states"),
+        (["simulate", "hedging", "--policy", "never"], "no-stock"),
+        (["bench", "hedging", "--agents", "smrat"], "Did you mean 'smart'"),
+        (["sweep", "hedging", "--vary", "failures=1..999999999"], "above the limit"),
+        (["fit", "nowhere.csv"], "Cannot read"),
+    ],
+)
+def test_bad_input_exits_with_two(arguments, message):
+    done = cli(*arguments, "--json")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert message in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["simulate", "das-sarkar-1", "--policy", "never", "--decisions", "100000000000"],
+        ["train", "das-sarkar-1", "--steps", "100000000000"],
+        ["solve", "single-buffer-1", "--method", "linear-program"],
+    ],
+)
+def test_ctrl_c_stops_long_runs(arguments):
+    process = subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True)
+    try:
+        process.stderr.readline()  # progress has begun
+        time.sleep(4)
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.communicate(timeout=20)[1] and process.returncode == 130
+    finally:
+        process.kill()
+
+
+def test_a_second_run_compiles_nothing(tmp_path):
+    command = [
+        *COMMAND,
+        "bench",
+        "multi-buffer-feeder",
+        "--steps",
+        "1000",
+        "--decisions",
+        "1000",
+        "--jobs",
+        "1",
+    ]
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
+    first, second = (subprocess.check_output(command, env=environment, text=True) for _ in range(2))
+    assert "data saved" in first and "data loaded" in second and "data saved" not in second

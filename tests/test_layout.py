@@ -1,0 +1,71 @@
+"""The floors, and the wheel."""
+
+import ast
+import shutil
+import subprocess
+import sys
+import zipfile
+
+from support import ROOT
+
+import wearlab
+from wearlab.systems import catalog
+
+FLOORS = {"systems": 1, "exact": 2, "sim": 2, "envs": 3, "agents": 4, "experiments": 5, "app": 6}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def floor_of(module):
+    return part if (part := [*module.split("."), ""][1]) in FLOORS else "app"
+
+
+def test_a_floor_imports_only_from_lower_floors():
+    for folder, height in FLOORS.items():
+        for path in (ROOT / folder).rglob("*.py"):
+            for other in {floor_of(module) for module in imports(path) if module.split(".")[0] == "wearlab"}:
+                assert other == folder or FLOORS[other] < height, f"{path} imports {other}"
+
+
+def test_learners_never_load_the_exact_model():
+    script = (
+        "import sys, wearlab; from wearlab.agents.learners import train, LEARNERS\n"
+        "for agent in LEARNERS: train(wearlab.load('hedging'), agent, 1, 0, {})\n"
+        "print([name for name in sys.modules if name.startswith('wearlab.exact')])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_shared_code_imports_no_system():
+    own = {system.replace("-", "_") for system in catalog.SYSTEMS}
+    for folder in FLOORS:
+        for path in (ROOT / folder).rglob("*.py"):
+            if not own & {path.stem, path.parent.name}:
+                assert not any(own & set(module.split(".")) for module in imports(path)), path
+
+
+def test_every_public_name_exists():
+    assert all(getattr(wearlab, name) for name in [*wearlab.__all__, "GapCallback"])
+
+
+def test_the_wheel_holds_every_file_and_no_other(tmp_path):
+    for folder in FLOORS:
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, tmp_path)
+    expected = {
+        f"wearlab/{path.relative_to(tmp_path).as_posix().removeprefix('app/')}"
+        for folder in FLOORS
+        for path in (tmp_path / folder).rglob("*.*")
+    }
+    build = "from setuptools import build_meta; build_meta.build_wheel('dist')"
+    subprocess.run([sys.executable, "-c", build], cwd=tmp_path, check=True, capture_output=True)
+    (wheel,) = (tmp_path / "dist").glob(f"wearlab-{wearlab.__version__}-*.whl")
+    assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in name} == expected
