@@ -1,10 +1,11 @@
 """Independent runs on the SimPy engine."""
 
 import math
+from functools import cache
 
 import numpy as np
 
-from wearlab.sim.processes.process import Record, start_process
+from wearlab.sim.processes.process import Record, Rule, start_process
 from wearlab.sim.runs import FAINT
 from wearlab.systems.arrays import Floats, Ints
 from wearlab.systems.policies import Policy
@@ -12,7 +13,11 @@ from wearlab.systems.scenario import Scenario
 
 
 class ProcessRuns:
-    """The runs take turns, so that the policy is asked for all of them at once. `record` traces the first."""
+    """`record` traces the first run.
+
+    Where observations repeat, the policy's answers are remembered. Elsewhere the runs take turns, so that it
+    is asked for all of them at once.
+    """
 
     def __init__(self, plant: Scenario, policy: Policy, runs: int, seed: int, record: Record | None) -> None:
         seeds = np.random.SeedSequence(seed).spawn(runs)
@@ -22,6 +27,16 @@ class ProcessRuns:
         self._policy, self._discount, self._tallies = policy, plant.discount, plant.tallies
         self._decisions, self._episodes = [0] * runs, [0] * runs
         self._time, self._under_way = [0.0] * runs, [False] * runs
+        self._rule: Rule | None = None
+        if not (plant.discount or plant.grid.continuous or plant.grid.size > 100_000):
+            self._rule = cache(lambda seen: int(policy.act(np.array([seen], dtype=float))[0]))
+
+    def _follow(self, goals: list[int], most: int, rule: Rule) -> bool:
+        for run, process in enumerate(self._processes):
+            if (batch := min(goals[run] - self._decisions[run], most)) > 0:
+                self._time[run] += process.follow(rule, batch)
+                self._decisions[run] += batch
+        return self._decisions == goals
 
     def _discount_step(self, run: int, duration: float) -> None:
         process, factor = self._processes[run], math.exp(-self._discount * duration)
@@ -36,6 +51,8 @@ class ProcessRuns:
 
     def advance(self, quotas: Ints, most: int) -> bool:
         goals, processes, decisions = quotas.tolist(), self._processes, self._decisions
+        if self._rule:
+            return self._follow(goals, most, self._rule)
         for _ in range(most):
             active = [run for run, goal in enumerate(goals) if decisions[run] < goal or self._under_way[run]]
             if not active:

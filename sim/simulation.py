@@ -86,8 +86,8 @@ def _tracing(path: PathLike) -> Iterator[Record]:
 
 
 def warm_up(plant: Scenario, length: int) -> int:
-    """The decisions that a run of this length first throws away: a tenth, or what the plant needs."""
-    return 0 if plant.discount else int(min(max(length / 10, plant.memory), max(10 * length, 20_000)))
+    """The decisions that a run of this length first throws away: a twentieth, or what the plant needs."""
+    return 0 if plant.discount else int(min(max(length / 20, plant.memory), max(10 * length, 20_000)))
 
 
 def _check_episode_length(plant: Scenario, runs: Runs) -> None:
@@ -145,7 +145,8 @@ def _open_runs(
 
 
 def _comparisons(plant: Scenario, cost: Floats, lengths: Ints, seed: int, jobs: int) -> dict[str, Estimate]:
-    """Metrics against the baseline policy, which always runs on the compiled engine."""
+    """Metrics against the baseline policy, which runs on the compiled engine; long runs, a quarter as far."""
+    lengths = np.minimum(lengths, np.maximum(lengths // 4, 10_000))
     policy = plant.limit_policy(np.array([plant.baseline], dtype=float))
     sums = statistics.resampled(
         collect(plant, _open_runs(plant, policy, "compiled", lengths, seed, jobs), lengths)[0]

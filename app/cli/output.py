@@ -32,18 +32,23 @@ def print_json(content: dict[str, Any]) -> None:
     print(json.dumps(plain(content), allow_nan=False))
 
 
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     """Never narrowed to the window, which would cut digits off."""
-    from rich.cells import cell_len, set_cell_size
-
     lines = [[_printable(cell) for cell in row] for row in ([header] if any(header) else []) + list(rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
     if any(header):
         lines.insert(1, ["-" * min(width, 40) for width in widths])
     for line in lines:
-        print(
-            "  ".join(set_cell_size(cell, width) for cell, width in zip(line, widths, strict=True)).rstrip()
-        )
+        cells = (cell + " " * (width - _width(cell)) for cell, width in zip(line, widths, strict=True))
+        print("  ".join(cells).rstrip())
 
 
 def print_notes(notes: Sequence[str], label: str = "Warning") -> None:

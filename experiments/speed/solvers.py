@@ -61,7 +61,7 @@ def _storm(flat: Flat, cost: float) -> Iterator[tuple[str, float]]:
     )
     question = stormpy.parse_property('R{"c"}min=? [LRA]')
     seconds, answer = timed(lambda: stormpy.model_checking(mdp, question), repeats=3)
-    agree("Storm", answer.at(0), cost, 1e-5)
+    agree("Storm", answer.get_finite_value_vector()[0], cost, 1e-5)
     yield "Storm", seconds
 
 
@@ -74,7 +74,7 @@ def _mdpsolver(flat: Flat, cost: float) -> Iterator[tuple[str, float]]:
         [[array[rows.indptr[row] : rows.indptr[row + 1]].tolist() for row in range(*span)] for span in states]
         for array in (rows.data, rows.indices)
     )
-    for algorithm in ("mpi", "vi"):  # its policy iteration is slower than either
+    for algorithm in ("mpi", "vi"):
         peer = mdpsolver.model()
         peer.mdp(
             rewards=[(-costs[slice(*span)]).tolist() for span in states],

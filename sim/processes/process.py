@@ -14,6 +14,7 @@ from wearlab.systems.scenario import Scenario
 Events = Generator[simpy.Event, Any, None]
 Sample = Callable[[np.random.Generator, int], Floats]
 Record = Callable[[dict[str, Any]], None]
+Rule = Callable[[tuple[float, ...]], int]
 Kind = TypeVar("Kind", bound=Scenario)
 
 
@@ -34,6 +35,7 @@ class Process(ABC, Generic[Kind]):
         self.luck = self.stream(np.random.Generator.random)
         self._prices = list(plant.prices.values())
         self._action: simpy.Event | None = None
+        self._unasked = 0
         self.prepare()
 
     @abstractmethod
@@ -57,11 +59,17 @@ class Process(ABC, Generic[Kind]):
             )
 
     def decision(self) -> simpy.Event:
+        """An event whose value is the action. One that is already over lets the machine go on at once."""
+        if self._unasked:
+            self._unasked -= 1
+            return self._answers[self._rule(self.observe())]
         self._action = self.env.event()
         return self._action
 
     def restart(self) -> None:
         self.env, self.weight = simpy.Environment(), 1.0
+        self._answers = [self.env.timeout(0, action) for action in range(len(self.plant.space.actions))]
+        self.env.run()
         self.env.process(self.machine())
         self._run()
 
@@ -77,6 +85,11 @@ class Process(ABC, Generic[Kind]):
         self._action.succeed(action)
         self._run()
         return self.env.now - began
+
+    def follow(self, rule: Rule, decisions: int) -> float:
+        """Make some decisions by a rule, without standing still at each. Returns the time they take."""
+        self._rule, self._unasked = rule, decisions - 1
+        return self.step(rule(self.observe()))
 
     @property
     def cost(self) -> float:

@@ -11,7 +11,10 @@ import wearlab
 
 
 def test_list_and_help_import_nothing_heavy():
-    script = "import sys, wearlab.cli; print([name for name in ('scipy', 'numba', 'pandas', 'pydantic') if name in sys.modules])"
+    script = (
+        "import sys, wearlab.cli; print([name for name in ('scipy', 'numba', 'pandas', 'pydantic') if "
+        "name in sys.modules])"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
     assert "das-sarkar-21" in cli("list").stdout and "reproduce" in cli("--help").stdout
 

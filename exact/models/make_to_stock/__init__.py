@@ -28,7 +28,8 @@ def build(plant: MakeToStock) -> AgeModel:
         )
     if plant.step > plant.time_to_failure.mean / 2:
         raise NoExactModelError(
-            f"An age step of {plant.step:g} is too coarse for this time_to_failure. Lower grid_step, or use simulation."
+            f"An age step of {plant.step:g} is too coarse for this time_to_failure. Lower grid_step, "
+            "or use simulation."
         )
     if not plant.grid_step and plant.step > max(5 * plant.wanted_step, plant.production_time.mean / 8):
         raise NoExactModelError(
