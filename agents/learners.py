@@ -39,7 +39,7 @@ def _brought_back(policy: Policy, taught: Scenario, plant: Scenario) -> Policy:
     if taught is plant:
         return policy
     if isinstance(policy, NetworkPolicy):
-        return replace(policy, space=replace(policy.space, shape=plant.space.shape))
+        return replace(policy, space=replace(policy.space, shape=plant.space.shape, shown=plant.grid))
     return TablePolicy(plant.space, plant.on_this_grid(policy).table(plant.grid))
 
 

@@ -89,7 +89,7 @@ def _coarse(axis: Axis, bins: float, seen: Floats) -> Axis:
     size = (
         min(int(np.quantile(seen, 0.999) * 1.2 * axis.size) + 2, axis.size) if axis.continuous else axis.size
     )
-    every = math.ceil(size / bins)
+    every = math.ceil(size / bins) | (not axis.continuous)  # odd, so that no level lies between two bins
     return replace(axis, step=axis.step * every, size=math.ceil((size - 1) / every) + 1)
 
 
@@ -117,9 +117,8 @@ def learn(
     """The final policy is greedy for the mean of the Q tables over the last stages."""
     values, look = settings(plant, agent, given), pilot(plant, seed)
     columns = zip(plant.grid.axes, look.observations.T, strict=True)
-    space = replace(
-        plant.space, grid=Grid(tuple(_coarse(axis, values["bins"], seen) for axis, seen in columns))
-    )
+    grid = Grid(tuple(_coarse(axis, values["bins"], seen) for axis, seen in columns))
+    space = replace(plant.space, grid=grid, shown=plant.grid)
     fleet, axes, seen = Fleet(plant, 1, seed), pack_axes(space.grid), np.zeros(len(space.grid.axes))
     table, rates = np.zeros((space.grid.size, len(space.actions)), loop.PAIR), np.zeros(1, loop.RATE)
     summed, duration = np.zeros(table.shape), float(look.durations.mean())

@@ -150,6 +150,12 @@ class Model(ABC):
         found = None if self.eliminate else self._whole_chain(*self._chosen(choice)).values(guess, tolerance)
         return found or self.embedded_values(choice, eliminate=True)
 
+    def plain_values(self, choice: Pairs) -> Values:
+        """By elimination on all states, as in textbooks. Only for comparison: it is far slower."""
+        chosen, costs = self._chosen(choice)
+        matrix = sparse.csr_array(chosen @ self._affordable_rows(np.arange(len(self.duration))))
+        return FactoredChain(matrix, costs, chosen @ self.duration, self.discount > 0).values()
+
     def embedded_values(
         self, choice: Pairs, guess: Values | None = None, tolerance: float = TIGHT, eliminate: bool = False
     ) -> Values:

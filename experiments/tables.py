@@ -1,6 +1,7 @@
 """Results as tables: data frames for programs, and text for the terminal and the report."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
@@ -37,7 +38,14 @@ def percent(share: float | None) -> str:
 
 
 def interval(value: float | None, high: float | None, sign: str = "") -> str:
-    return "" if value is None or high is None else f"{value:{sign}.5g} ± {high - value:.2g}"
+    """To two digits of the half-width."""
+    if value is None or high is None:
+        return ""
+    half = high - value
+    if not (half > 1e-9 * abs(value) and 1e-9 < half < 1e9):
+        return f"{value:{sign}.6g} ± {half:.2g}"
+    places = max(1 - math.floor(math.log10(half)), 0)
+    return f"{value:{sign}.{places}f} ± {half:.{places}f}"
 
 
 def frame(rows: Sequence[Row]) -> "pd.DataFrame":

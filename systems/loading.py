@@ -29,6 +29,10 @@ _HINTS = [
 
 
 def _parse(text: str, origin: str) -> dict[str, Any]:
+    if max(text.count(","), text.count("\n")) > limits.SAMPLES:
+        raise ScenarioError(
+            f"{origin} has over {limits.SAMPLES:,} numbers or lines. Use fewer samples, or fit a law."
+        )
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

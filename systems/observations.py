@@ -9,6 +9,8 @@ import numpy as np
 
 from wearlab.systems.arrays import Array, Floats, Ints
 
+HALF = 0.5 + 1e-9  # a value midway between two points reads the upper one, whatever the rounding
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -38,7 +40,7 @@ class Axis:
         return self.low + self.step * (self.size - 1)
 
     def nearest(self, values: Array) -> Ints:
-        return np.asarray(np.clip((values - self.low) / self.step + 0.5, 0, self.size - 1), dtype=np.int64)
+        return np.asarray(np.clip((values - self.low) / self.step + HALF, 0, self.size - 1), dtype=np.int64)
 
 
 def spaced(field: str, low: float, high: float, step: float, continuous: bool = False) -> Axis:

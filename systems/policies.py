@@ -22,6 +22,7 @@ class Space:
     grid: Grid
     actions: tuple[str, ...]
     shape: dict[str, Any]  # the scenario's keys that give observations and actions their meaning
+    shown: Grid | None = None  # the grid that scales the environment's observations, if it is not `grid`
 
     def admit(self, other: "Space") -> None:
         """Refuse a policy that was made for another kind of plant."""
@@ -70,7 +71,7 @@ class Policy(ABC):
     ) -> tuple[Any, None]:
         """The action for an environment's observation, or a batch of them, as in Stable-Baselines3."""
         scaled = np.asarray(observation, dtype=float)
-        zero, span = self.space.grid.scaling
+        zero, span = (self.space.shown or self.space.grid).scaling
         rows = zero + span * scaled.reshape(-1, len(zero))
         whole = [axis.whole for axis in self.space.grid.axes]
         rows[:, whole] = np.rint(rows[:, whole])

@@ -48,14 +48,15 @@ def to_content(policy: Policy) -> dict[str, Any]:
         "system": space.system,
         "shape": space.shape,
         "axes": [asdict(axis) for axis in space.grid.axes],
+        "shown_axes": [asdict(axis) for axis in (space.shown or space.grid).axes],
         "actions": list(space.actions),
         **rule,
     }
 
 
 def from_content(content: dict[str, Any]) -> Policy:
-    grid = Grid(tuple(Axis(**axis) for axis in content["axes"]))
-    space = Space(content["system"], grid, tuple(content["actions"]), content["shape"])
+    grid, shown = (Grid(tuple(Axis(**axis) for axis in content[key])) for key in ("axes", "shown_axes"))
+    space = Space(content["system"], grid, tuple(content["actions"]), content["shape"], shown)
     if content["kind"] == "limits":
         values = np.array([math.inf if value is None else value for value in content["limits"]], dtype=float)
         if len(values) not in (1, grid.without(content["field"]).size):

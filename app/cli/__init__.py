@@ -1,7 +1,11 @@
 """The command line. Commands import what they need when they run, so that `--help` and `list` are quick."""
 
 import os
+import signal
+import socket
 import sys
+import threading
+import time
 from typing import Annotated
 
 import typer
@@ -36,7 +40,24 @@ def _options(
     """Maintain machines that wear while they feed an inventory. Start with: wearlab bench das-sarkar-1"""
 
 
+def _stop_soon_after_ctrl_c() -> None:
+    """Python hears Ctrl-C only between its own steps, and one step of a solver can be long."""
+    listener, bell = socket.socketpair()
+    bell.setblocking(False)
+    signal.set_wakeup_fd(bell.fileno())
+
+    def watch(*_open: socket.socket) -> None:
+        while listener.recv(1)[0] != signal.SIGINT:
+            continue
+        time.sleep(1)
+        complain("Stopped.")
+        os._exit(130)
+
+    threading.Thread(target=watch, args=(bell,), daemon=True).start()
+
+
 def main() -> None:
+    _stop_soon_after_ctrl_c()
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")
     try:

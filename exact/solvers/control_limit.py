@@ -26,7 +26,7 @@ def _lines(model: Model, table: Array) -> Array:
     return model.ladder.lines(model.grid, table[: model.grid.size])
 
 
-def _improve(ahead: Lookahead, actions: Ints) -> Ints:
+def move_limits(ahead: Lookahead, actions: Ints) -> Ints:
     model, stop = ahead.model, ahead.model.ladder.stop
     running, way = (_lines(model, each) for each in ahead.least(barred=stop))
     stopping = _lines(model, ahead.taken(np.full_like(actions, stop)))
@@ -39,10 +39,10 @@ def _improve(ahead: Lookahead, actions: Ints) -> Ints:
     return _table(model, np.where(stops, stop, np.where(running < now - ahead.noise, way, current)))
 
 
-def iterate(model: Model, first: Ints | None = None) -> Answer:
+def _iterate(model: Model, first: Ints | None = None) -> Answer:
     """The paper's algorithm alone. Its bound is that of the full optimality equations."""
     actions = policy_iteration.always_stop(model) if first is None else first
-    return policy_iteration.improve_until_stable(model, actions, model.embedded_values, _improve)
+    return policy_iteration.improve_until_stable(model, actions, model.embedded_values, move_limits)
 
 
 def _cost(model: Model, answer: Answer) -> float:
@@ -52,12 +52,12 @@ def _cost(model: Model, answer: Answer) -> float:
 
 def solve(model: Model) -> Answer:
     """Where the equations do not hold, start once more, from the limits at which the optimum first stops."""
-    answer = iterate(model)
+    answer = _iterate(model)
     if answer.bound >= _cost(model, answer) * (1 - 1e-7):
         return answer
     free = policy_iteration.solve(model, answer.actions)
     lines = _lines(model, free.actions)
     past = np.logical_or.accumulate(lines == model.ladder.stop, axis=1)
-    again = iterate(model, _table(model, np.where(past, model.ladder.stop, lines)))
+    again = _iterate(model, _table(model, np.where(past, model.ladder.stop, lines)))
     best = min(answer, again, key=lambda each: _cost(model, each))
     return replace(best, bound=free.bound, iterations=answer.iterations + free.iterations + again.iterations)

@@ -22,15 +22,16 @@ def improve_until_stable(
     actions: Ints,
     determine: Callable[[Pairs, Values | None, float], Values],
     improve: Callable[[Lookahead, Ints], Ints],
+    rough: bool = True,
 ) -> Answer:
-    values, tolerance, policies = None, 1e-1, 1
+    values, tolerance, policies = None, 0.1 if rough and not model.eliminate else TIGHT, 1
     for _ in range(_MOST_ITERATIONS):
         values = determine(Pairs.always(actions), values, tolerance)
         ahead = Lookahead(model, values)
         better = improve(ahead, actions)
         if not np.array_equal(better, actions):
             actions, tolerance, policies = better, max(tolerance / 5, TIGHT), policies + 1
-        elif tolerance > TIGHT and not model.eliminate:
+        elif tolerance > TIGHT:
             tolerance = TIGHT
         else:
             return Answer(actions, ahead.bound(), policies, values)
@@ -39,7 +40,7 @@ def improve_until_stable(
     )
 
 
-def _greedy(ahead: Lookahead, actions: Ints) -> Ints:
+def greedy(ahead: Lookahead, actions: Ints) -> Ints:
     least, best = ahead.least()
     return np.where(least < ahead.taken(actions) - ahead.noise, best, actions)
 
@@ -50,4 +51,4 @@ def always_stop(model: Model) -> Ints:
 
 
 def solve(model: Model, first: Ints | None = None) -> Answer:
-    return improve_until_stable(model, always_stop(model) if first is None else first, model.values, _greedy)
+    return improve_until_stable(model, always_stop(model) if first is None else first, model.values, greedy)

@@ -16,6 +16,17 @@ from wearlab.systems.policies import Policy
 from wearlab.systems.scenario import Scenario
 
 _MARKED = 8
+_STATE_COLOURS = {"maintenance": 1, "replacement": 2, "idle": 7, "repair": 5}  # others, 0
+
+
+def _worst(excess: Array) -> list[tuple[int, int]]:
+    """The cells that cost most, far enough apart for their marks not to overlap."""
+    left, cells, (high, wide) = excess.copy(), list[tuple[int, int]](), (size // 25 for size in excess.shape)
+    while len(cells) < _MARKED and left.max() > 0.02 * excess.max():
+        row, column = divmod(int(left.argmax()), left.shape[1])
+        left[max(row - high, 0) : row + high + 1, max(column - wide, 0) : column + wide + 1] = 0
+        cells.append((row, column))
+    return cells
 
 
 def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
@@ -40,14 +51,20 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     )
     tables = [planes(each.table(grid))[plane, :, :shown] for each in (policy, optimum.optimum(plant).policy)]
     figure, axes = style.panels(2, columns=2, height=4)
-    for panel, table, title in zip(axes, tables, (style.literal(name), "optimal"), strict=True):
+    for panel, table in zip(axes, tables, strict=True):
         style.regions(panel, x.points[:shown], y.points, table, x.label, y.label)
-        panel.set_title(title)
+    axes[1].set_title("optimal")
+    unseen = planes(found.visits)[plane, :, :shown] < 1e-12 * found.visits.max()
+    veil = np.where(unseen[:, :, None], (1, 1, 1, 0.65), 0)
+    axes[0].imshow(
+        veil, origin="lower", extent=axes[0].images[0].get_extent(), aspect="auto", interpolation="nearest"
+    )
+    axes[0].set_title(f"{style.literal(name)} (pale: never reached)")
     marks = []
-    if weights is not None:
-        excess = planes(weights)[plane, :, :shown]
-        worst = np.argsort(-excess, axis=None)[:_MARKED]
-        rows, columns = np.unravel_index(worst[excess.ravel()[worst] > 0.02 * excess.max()], excess.shape)
+    if weights is not None and (
+        cells := _worst(planes(weights)[plane, :, :shown] * (tables[0] != tables[1]))
+    ):
+        rows, columns = np.transpose(cells)
         mark: dict[str, Any] = {
             "marker": "X",
             "color": "black",
@@ -92,7 +109,7 @@ def sample_path(plant: Scenario, policy: Policy, seed: int = 0) -> Figure:
         top.plot(
             time,
             trace[name],
-            **{**style.look(index), "marker": ""},
+            **{**style.look(index), "marker": "", "linestyle": ("-", "--", ":")[index % 3]},
             drawstyle=drawn,
             label=name,
             linewidth=1.2,
@@ -106,12 +123,17 @@ def sample_path(plant: Scenario, policy: Policy, seed: int = 0) -> Figure:
     for lane, state in enumerate(lanes):
         edges = time[np.flatnonzero(np.diff(np.concatenate([[0], states[:-1] == state, [0]])))].reshape(-1, 2)
         bottom.broken_barh(
-            [(start, end - start) for start, end in edges], (lane - 0.35, 0.7), color=style.COLOURS[lane]
+            [(start, end - start) for start, end in edges],
+            (lane - 0.35, 0.7),
+            color=style.COLOURS[_STATE_COLOURS.get(state, 0)],
         )
     for event in ("repair", "replacement"):  # these take no time
         if (events == event).any():
             bottom.vlines(
-                time[events == event], len(lanes) - 0.35, len(lanes) + 0.35, color=style.COLOURS[len(lanes)]
+                time[events == event],
+                len(lanes) - 0.35,
+                len(lanes) + 0.35,
+                color=style.COLOURS[_STATE_COLOURS[event]],
             )
             lanes.append(event)
     bottom.set_yticks(range(len(lanes)), lanes)

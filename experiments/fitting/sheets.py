@@ -17,6 +17,7 @@ from wearlab.systems.files import decode, read_bytes
 Cell = str | float  # a float was a number in a spreadsheet or a data frame
 Line = tuple[int, list[Cell]]  # with its number in the file
 Score = Callable[[list[Cell]], int]  # how much a row looks like the header
+_COMMENT = re.compile(r"#+\s+\S|#[A-Za-z][a-z]")  # not #N/A, #DIV/0! or #12
 _TOP = 60  # rows within which the header must come
 
 
@@ -46,9 +47,7 @@ def _kept(rows: Iterator[Line]) -> Iterator[Line]:
             raise _too_long()
         while cells and cells[-1] == "":
             cells.pop()
-        if cells and not (
-            str(cells[0]).startswith("#") and not any(map(looks_numeric, cells[1:])) and cells[0] != "#"
-        ):
+        if cells and not (_COMMENT.match(str(cells[0])) and not any(map(looks_numeric, cells[1:]))):
             yield number, cells
 
 

@@ -2,13 +2,15 @@
 
 import csv
 import time
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from wearlab.exact import optimum, scoring
+from wearlab.exact.bellman import Answer
 from wearlab.exact.solvers import control_limit, policy_iteration
 from wearlab.experiments.folders import Row
 from wearlab.experiments.jobs import Job, Result
@@ -58,27 +60,36 @@ def solve_case(plant: Scenario, scored: list[list[float]] | None = None) -> Resu
 
 
 def time_methods(plant: Scenario, first_limit: float) -> Result:
-    """The least of three times for each of the two methods, from the same first policy."""
+    """As in the papers: from one first policy, with every policy's equations solved by elimination."""
     model = scoring.model_of(plant)
     first = model.with_forced(plant.limit_policy(np.array([first_limit])).table(model.grid))
+    iterate = partial(policy_iteration.improve_until_stable, model, first, rough=False)
+    methods: dict[str, Callable[[], Answer]] = {
+        "default": lambda: policy_iteration.solve(model, first),
+        "embedded": lambda: iterate(
+            lambda choice, *_: model.embedded_values(choice, eliminate=True), control_limit.move_limits
+        ),
+        "plain": lambda: iterate(lambda choice, *_: model.plain_values(choice), policy_iteration.greedy),
+    }
+    methods["default"]()  # loads the compiled code
     result: Result = {}
-    for name, method in 3 * (
-        ("control_limit", control_limit.iterate),
-        ("policy_iteration", policy_iteration.solve),
-    ):
+    for name, method in methods.items():
         began = time.perf_counter()
-        result[f"{name}_iterations"] = method(model, first).iterations
-        result[name] = min(time.perf_counter() - began, result.get(name, np.inf))
+        result[f"{name}_iterations"] = method().iterations
+        result[name] = time.perf_counter() - began
     return result
 
 
-def timing_row(table: str, case: str, printed: float | None, timed: Result) -> Row:
-    ratio = timed["policy_iteration"] / timed["control_limit"]
+def timing_rows(table: str, case: str, printed: float | None, timed: Result) -> list[Row]:
+    ratio, own = timed["plain"] / timed["embedded"], timed["default"] / timed["embedded"]
     verdict = "no comparison" if printed is None else "close" if ratio > 1 else "differs"
-    reason = (
-        "Times depend on the machine and the code, so this is close if control-limit is the faster. "
-        "Plain policy "
-        "iteration here solves its equations iteratively, on a structured operator, which leaves "
-        "embedding little to save."
+    machine = (
+        "Times depend on the machine and the code, so this counts as close if control-limit is the faster."
     )
-    return row(table, case, "time of policy-iteration over control-limit", printed, ratio, verdict, reason)
+    default = (
+        "The default method solves its equations iteratively or in one pass, with no matrix written out."
+    )
+    return [
+        row(table, case, "time, plain over control-limit", printed, ratio, verdict, machine),
+        row(table, case, "time, default over control-limit", None, own, "no comparison", default),
+    ]

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 from wearlab.experiments.folders import Row
 from wearlab.experiments.jobs import Job
-from wearlab.experiments.papers.comparing import Jobs, Results, time_methods, timing_row
+from wearlab.experiments.papers.comparing import Jobs, Results, time_methods, timing_rows
 from wearlab.systems.loading import load
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PAPER = "dimitrakos-kyriakidis-2007"
-_STEPS = (6, 3, 1.5)
+_STEPS = (12, 6, 3)
 
 
 def jobs() -> Jobs:
@@ -22,10 +22,10 @@ def jobs() -> Jobs:
 
 
 def rows(results: Results) -> list[Row]:
-    reason = "The paper's numerical section was not available. This is the repair-replace preset."
     return [
-        {**timing_row("Timing", f"grid_step = {step}", None, results[step]), "reason": reason}
+        row
         for step in _STEPS
+        for row in timing_rows("Timing on the preset", f"grid_step = {step}", None, results[step])
     ]
 
 

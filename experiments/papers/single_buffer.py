@@ -21,6 +21,7 @@ _GAMMA = (
     "rate."
 )
 _NO_STOCK = "At h = 100 the best policy holds next to no stock, so the cost is the same at every capacity."
+_COUNTING = "The cause is not known. Here each policy that is solved counts as one iteration."
 _TABLES = {  # of costs: the preset, the varied key, its symbol, and the reason for differences
     "2": ("single-buffer-1", "holding_cost", "h", _ROUNDING),
     "4": ("single-buffer-2", "maintenance_time.scale", "b_1", _GAMMA),
@@ -73,8 +74,7 @@ def rows(results: Results) -> list[Row]:
         )
         if entry["iterations"]:
             timed, printed = results["timed", entry["table"], value], int(entry["iterations"])
-            computed = timed["control_limit_iterations"]
-            rough = "Early policies are solved only roughly here, which can add iterations but saves time."
+            computed = timed["embedded_iterations"]
             found.append(
                 row(
                     table,
@@ -83,11 +83,11 @@ def rows(results: Results) -> list[Row]:
                     printed,
                     computed,
                     comparing.limit_verdict(printed, computed),
-                    rough,
+                    _COUNTING,
                 )
             )
             ratio = float(entry["policy_iteration_seconds"]) / float(entry["control_limit_seconds"])
-            found.append(comparing.timing_row(table, case, round(ratio, 2), timed))
+            found += comparing.timing_rows(table, case, round(ratio, 2), timed)
     return sorted(found, key=lambda each: each["table"])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from wearlab.systems.arrays import Array, Floats, Ints
 from wearlab.systems.compiling import inlined
-from wearlab.systems.observations import Grid
+from wearlab.systems.observations import HALF, Grid
 from wearlab.systems.policies import LimitPolicy, Policy, TablePolicy
 
 _AXIS = np.dtype([("low", "f8"), ("per_step", "f8"), ("last", "f8"), ("stride", "i8")])
@@ -27,7 +27,7 @@ def cell_of(axes: Array, seen: Floats) -> int:
     cell = 0
     for place in range(len(axes)):
         axis = axes[place]
-        cell += axis.stride * int(min(max((seen[place] - axis.low) * axis.per_step + 0.5, 0.0), axis.last))
+        cell += axis.stride * int(min(max((seen[place] - axis.low) * axis.per_step + HALF, 0.0), axis.last))
     return cell
 
 

@@ -8,6 +8,7 @@ from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
 from wearlab.systems.arrays import Floats
 from wearlab.systems.compiling import inlined
 from wearlab.systems.distributions import TIE
+from wearlab.systems.observations import HALF
 from wearlab.systems.single_buffer import SingleBuffer
 
 STATE = [("condition", "i8"), ("level", "f8")]
@@ -85,4 +86,4 @@ def step(plant: SingleBufferPlant, machine: Any, action: int) -> tuple[float, fl
 @inlined
 def observe(plant: SingleBufferPlant, machine: Any, seen: Floats) -> None:
     seen[0] = machine.condition
-    seen[1] = int(machine.level / plant.grid_step + 0.5) * plant.grid_step
+    seen[1] = int(machine.level / plant.grid_step + HALF) * plant.grid_step

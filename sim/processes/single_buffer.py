@@ -3,6 +3,7 @@
 from wearlab.sim.processes.inspected import InspectedProcess
 from wearlab.sim.processes.process import Events
 from wearlab.systems.distributions import TIE
+from wearlab.systems.observations import HALF
 from wearlab.systems.single_buffer import SingleBuffer
 
 
@@ -13,7 +14,7 @@ class Plant(InspectedProcess[SingleBuffer]):
         self.level, self.grid_step = 0.0, self.plant.step
 
     def observe(self) -> tuple[float, ...]:
-        return self.condition, int(self.level / self.grid_step + 0.5) * self.grid_step
+        return self.condition, int(self.level / self.grid_step + HALF) * self.grid_step
 
     def running(self, action: int) -> Events:
         """A period's costs are set by its starting level, as in the paper's (15) and (16)."""

@@ -65,7 +65,7 @@ def test_matches_bielecki_kumar_cost():
     "production", [4, {"dist": "gamma", "shape": 0.5, "mean": 4}, {"dist": "exponential", "mean": 4}]
 )
 def test_matches_a_loss_system(production):
-    """With room for one unit and a life out of reach, a cycle is one production time and one demand interval."""
+    """With room for one unit and a life out of reach, a cycle is a production time and a demand interval."""
     plant = wearlab.load(
         "das-sarkar-1", stock_max=1, restart_level=0, production_time=production, time_to_failure=600
     )
@@ -100,7 +100,7 @@ def test_matches_the_renewal_reward_of_a_machine_without_buffer():
 
 
 def test_a_stochastic_policy_is_scored_by_its_probabilities():
-    """With perfect repair and a fair coin, each failure costs the mean of the two prices, until the second."""
+    """With perfect repair and a fair coin, half of the machines are repaired once and last two lives."""
     plant = wearlab.load("repair-replace", repair_efficiency=1, repair_cost=2, max_failures=2)
     found = wearlab.evaluate(plant, lambda age: np.tile([0.5, 0.5], (len(age), 1)), stochastic=True)
     assert found.cost == pytest.approx((10 + 0.5 * 2) / (1.5 * plant.time_to_failure.mean))

@@ -162,6 +162,7 @@ def test_any_form_of_a_file_gives_the_same_records(tmp_path, seed):
         ("time;event\n1.5;1\n2,5;1", {}, "decimal point .* decimal comma"),
         ("time\n5\n-6", {}, "Line 3.*negative"),
         ("time\n5\nNaN", {}, "Line 3.*not a number"),
+        ("time\n5\n#N/A", {}, "Line 3.*not a number"),
         ("time\n5\n500+", {}, "Line 3.*not a number"),
         ("time\n5\n0", {}, "Line 3: a failure at time 0"),
         ("pump,time\na,5\nTotal,5", {}, "Line 3 looks like a total"),

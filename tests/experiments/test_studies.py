@@ -6,11 +6,14 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import COMMAND, cli, cli_json
 
 import wearlab
+from wearlab.exact import scoring
+from wearlab.exact.model import Model, Pairs
 from wearlab.experiments import runner
 from wearlab.experiments.jobs import Job
 
@@ -227,7 +230,20 @@ def test_bench_ranks_by_simulation_without_an_exact_model():
     assert table.policy[0] == "ppo" and table.difference_high[0] < 0 == table.difference[1]
 
 
-def test_reproduce_sets_published_beside_computed():
+def test_the_timed_methods_solve_the_same_equations():
+    model = scoring.model_of(wearlab.load("single-buffer-3", grid_step=0.25))
+    choice = Pairs.always(model.with_forced(np.arange(model.grid.size) // 300 % 2))
+    assert model.plain_values(choice).gain == pytest.approx(model.embedded_values(choice).gain)
+
+
+def test_the_hedging_papers_structure_is_reproduced():
+    table = wearlab.reproduce("hedging")
+    assert table.verdict.tolist() == ["no comparison", "matches", "matches"]
+
+
+def test_reproduce_sets_published_beside_computed(monkeypatch):
+    for slow in ("plain_values", "embedded_values"):  # only their times are reported
+        monkeypatch.setattr(Model, slow, lambda model, choice, **_: model.values(choice))
     table = wearlab.reproduce("single-buffer")
     costs = table[table.quantity == "cost"].set_index(["table", "case"])
     assert set(costs.verdict["Table 2"]) == set(costs.verdict["Table 6"]) == {"close"}

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -64,6 +65,15 @@ def test_all_kinds_of_policy_agree():
         Agent(),
     ):
         assert wearlab.evaluate(plant, policy) == expected
+
+
+@pytest.mark.parametrize("preset", ["single-buffer-2", "repair-replace", "hedging"])
+def test_a_learned_policy_reads_the_environments_observations(tmp_path, preset):
+    """Its own grid is coarser and shorter than the scenario's, which scales the observations."""
+    wearlab.train(preset, steps=300_000).save(tmp_path / "policy.json")
+    policy = wearlab.load_policy(tmp_path / "policy.json")
+    as_agent = wearlab.evaluate(preset, SimpleNamespace(predict=policy.predict))
+    assert as_agent.cost == pytest.approx(wearlab.evaluate(preset, policy).cost, rel=1e-4)
 
 
 def test_our_policies_can_be_called_and_asked_to_predict():

@@ -36,4 +36,10 @@ def build(plant: MakeToStock) -> AgeModel:
             "The tails of time_to_failure and production_time are too long for an accurate age grid. Choose "
             "lighter tails, set grid_step yourself, or use simulation."
         )
+    if plant.observe == "count" and plant.count_max > MOST_AGES:
+        raise NoExactModelError(
+            f"The machine can make up to {plant.count_max:,} units in a life, above the limit of "
+            f"{MOST_AGES:,}. "
+            'Count units in batches, or set observe = "age".'
+        )
     return AgeModel(plant) if plant.observe == "age" else CountModel(plant)

@@ -10,6 +10,7 @@ from wearlab.systems.arrays import Floats, Ints
 from wearlab.systems.compiling import compiled
 
 _FAST = {"reassoc", "contract"}
+_PASSES = 10_000  # ample, since at least one unit in a hundred leaves its cell
 
 
 @compiled(fastmath=_FAST)
@@ -27,7 +28,7 @@ def backward(kernel: Floats, origin: Ints, going: Floats, values: Floats) -> Flo
                     for k in range(span - 1):
                         total += weights[k] * row[k]
             later[start], base[start] = total, values[start, age]
-        for _ in range(1000):  # a short unit can end in the same cell
+        for _ in range(_PASSES):  # a short unit can end in the same cell
             for start in range(stocks):
                 total = later[start]
                 for stock in range(start + 1):
@@ -55,7 +56,7 @@ def forward(kernel: Floats, origin: Ints, going: Floats, mass: Floats) -> None:
     )
     for age in range(ages - 1):
         fresh[:], leaving[:] = mass[:, age], 0.0
-        for _ in range(1000):  # a short unit can end in the same cell
+        for _ in range(_PASSES):  # a short unit can end in the same cell
             moving[:] = 0.0
             for stock in range(stocks):
                 moving[origin[stock]] += going[stock, age] * fresh[stock]

@@ -15,6 +15,7 @@ from scipy import special
 
 from wearlab.systems.arrays import Floats
 from wearlab.systems.distributions import Law
+from wearlab.systems.errors import NoExactModelError
 from wearlab.systems.integrals import excess_mean, mean_residual_life, quadrature, survival_between
 from wearlab.systems.make_to_stock import MakeToStock
 
@@ -64,6 +65,11 @@ class Unit:
         step, ages, most = plant.step, plant.age_axis.size, plant.stock_max
         span = math.ceil(min(plant.production_time.outlived_by(1e-10) / step, ages + 1)) + 1
         longer = _projected(plant.production_time, step, span, plant.ages_on_grid)
+        if longer[0] < 0.01:
+            raise NoExactModelError(
+                f"An age step of {step:g} is too coarse for this production_time. Lower grid_step, or "
+                "use simulation."
+            )
         lasts = -np.diff(longer, prepend=1.0, append=0.0)
         alive, between = _survival(plant.time_to_failure, step, ages, span, plant.ages_on_grid)
         self.alive: Floats = alive[:ages]

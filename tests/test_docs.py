@@ -1,0 +1,66 @@
+"""Every example in the docs runs as written, page by page in an empty folder."""
+
+import contextlib
+import os
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+import wearlab
+from wearlab.systems import catalog
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)", page.read_text(encoding="utf-8"))]
+
+
+def shell(script, folder):
+    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    with open(folder / "output", "w+") as output:
+        options = {"env": environment, "stdout": output, "stderr": output, "start_new_session": True}
+        process = subprocess.Popen(["bash", "-ec", script], **options)
+        try:
+            assert process.wait(600) == 0, (folder / "output").read_text()
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
+def test_examples_run(page, tmp_path, monkeypatch):
+    """A csv or toml block is saved under the last such file name before it."""
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {}
+    for block in BLOCK.finditer(text):
+        language, code = block.groups()
+        if language == "python":
+            exec(code, names)
+        elif language == "sh":
+            shell(code, tmp_path)
+        elif language in ("csv", "toml"):
+            Path(re.findall(rf"`(\w+\.{language})`", text[: block.start()])[-1]).write_text(code)
+
+
+def test_links_and_paths_lead_somewhere():
+    for page in PAGES:
+        text = page.read_text(encoding="utf-8")
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for path in re.findall(r"`((?:systems|sim|exact|agents|experiments|tests|docs)/[\w/.-]+)`", text):
+            assert (ROOT / path).exists(), f"{page.name}: {path}"
+
+
+@pytest.mark.parametrize(("system", "preset"), catalog.SYSTEMS.items())
+def test_each_key_and_field_is_documented(system, preset):
+    plant, text = wearlab.load(preset), (ROOT / f"docs/systems/{system}.md").read_text(encoding="utf-8")
+    assert [key for key in (*type(plant).model_fields, *plant.grid.fields) if f"`{key}`" not in text] == []
+
+
+def test_each_public_name_is_documented():
+    text = (ROOT / "docs/interface.md").read_text(encoding="utf-8")
+    assert [name for name in wearlab.__all__ if f"`{name}" not in text] == []
