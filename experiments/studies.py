@@ -183,6 +183,8 @@ def bench(
         found = [_trial(label, job, next(results)) for job in group]
         _add_differences(found)
         trials += sorted(found, key=lambda trial: (trial.row["policy"] != "optimal", _cost(trial)))
+    if all(trial.row["error"] for trial in trials):
+        raise WearlabError(trials[0].row["error"])
     return _finish(Study("bench", trials, [], _notes(trials) + notes), folder)
 
 

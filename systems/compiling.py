@@ -12,8 +12,17 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _CheckedCache(FunctionCache):  # type: ignore[misc]
+    """Two processes that save different specialisations at once can leave one under the other's name."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        found = super().load_overload(signature, context)
+        return found if found is None or tuple(found.signature.args) == tuple(signature) else None
 
 
 def _cache_folder(sources: Path | None) -> str:
@@ -33,7 +42,7 @@ def compiled(calls: Path | None = None, **options: Any) -> Callable[[Function], 
             return function
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder(calls)
         try:
-            dispatcher.enable_caching()
+            dispatcher._cache = _CheckedCache(function)
         except RuntimeError:  # no folder can be written: compile on each run
             pass
         finally:

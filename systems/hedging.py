@@ -75,11 +75,6 @@ class Hedging(Scenario):
                 raise ValueError(
                     f"{high} ({getattr(self, high):g}) must be at least {low} ({getattr(self, low):g})"
                 )
-        if self.max_rate <= self.demand_rate:
-            raise ValueError(
-                f"max_rate ({self.max_rate:g}) must be above demand_rate ({self.demand_rate:g}): "
-                "the machine is too weak for its demand even while it is up"
-            )
         if self.surplus_max == self.surplus_min:
             raise ValueError("surplus_max must be above surplus_min")
         check_cells((self.surplus_max - self.surplus_min) / self.grid_step, "the surplus")
@@ -92,6 +87,11 @@ class Hedging(Scenario):
                 )
         _ = self.mean_uptimes
         return self
+
+    @property
+    def holding_rate(self) -> float:
+        """The production of action 1: the demand rate, if the machine can reach it."""
+        return min(self.demand_rate, self.max_rate)
 
     @property
     def last_failure(self) -> int:
@@ -168,6 +168,7 @@ class Hedging(Scenario):
 
     def describe(self, actions: Ints) -> Description:
         down, up = actions.reshape(self.grid.shape)
+        up = np.where((up == HOLD) & (self.holding_rate == self.max_rate), FULL, up)
         points = np.append(self.grid.axes[1].points, np.inf)
         first = [np.vstack([table != FULL, np.ones_like(table[0])]).argmax(axis=0) for table in (up, down)]
         z, w = np.minimum(points[first[0]], self.surplus_max), points[first[1]]

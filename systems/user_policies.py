@@ -1,7 +1,7 @@
 """A user's own function or agent, as a policy whose every answer is checked."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -71,11 +71,19 @@ class FunctionPolicy(Policy):
     def _ask(self, observations: Floats) -> Any:
         named = self.space.grid.named(observations)
         fields = {name: named[name] for name in self._names}
-        try:
-            return self._function(**fields)
-        except (ValueError, TypeError):  # written with `if`, `and` or `int()`, for one observation at a time
-            rows = range(len(observations))
+
+        def each(rows: Iterable[int]) -> list[Any]:
             return [self._function(**{name: values[row] for name, values in fields.items()}) for row in rows]
+
+        try:
+            answer = self._function(**fields)
+        except (ValueError, TypeError):  # written with `if`, `and` or `int()`, for one observation at a time
+            return each(range(len(observations)))
+        # One answer for all is a constant, or comes of a sum or a maximum meant for one observation.
+        probes = range(0, len(observations), len(observations) // 20_000 + 1)
+        if np.isscalar(answer) and fields and any(other != answer for other in each(probes)):
+            return each(range(len(observations)))
+        return answer
 
     def act(self, observations: Floats) -> Ints:
         return _checked_actions(self._ask(observations), len(observations), self.space)

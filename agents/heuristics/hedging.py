@@ -15,6 +15,8 @@ def hedging_point(plant: Hedging, failure_rate: float, repair_rate: float) -> fl
     point makes the share in backlog equal to holding / (holding + backlog cost).
     """
     demand, rise, rho = plant.demand_rate, plant.max_rate - plant.demand_rate, plant.discount_rate
+    if rise <= 0:
+        return math.inf
     slope = (repair_rate + rho) / demand - (failure_rate + rho) / rise
     decay = (slope + math.sqrt(slope**2 + 4 * rho * (rho + failure_rate + repair_rate) / (demand * rise))) / 2
     if plant.backlog_cost == 0:

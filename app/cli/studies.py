@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from itertools import groupby
+from contextlib import suppress
+from itertools import groupby, islice, product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,11 +11,12 @@ from typer import Argument, Option
 
 from wearlab.cli import options as take
 from wearlab.cli.output import print_json, print_notes, print_table, say, working
-from wearlab.systems.errors import WearlabError
+from wearlab.systems.errors import ScenarioError, WearlabError
 
 if TYPE_CHECKING:
     from wearlab.experiments.runner import Where
     from wearlab.experiments.studies import Study
+    from wearlab.systems.scenario import Scenario
 
 Seeds = Annotated[int, Option(help="Train each learner with seeds 0 to N - 1.")]
 Out = Annotated[
@@ -90,6 +92,21 @@ def _values(text: str) -> Sequence[Any]:
     return [parse_value(word) for word in text.split(",") if word.strip()]
 
 
+def _base(scenario: str, sets: list[str] | None, grid: dict[str, Sequence[Any]]) -> "Scenario":
+    """The scenario with `--set`, which may be valid only together with some of the varied values."""
+    from wearlab.systems.loading import load
+
+    try:
+        return take.read(scenario, sets)
+    except ScenarioError:
+        for values in islice(product(*(each[:20] for each in grid.values())), 100):
+            with suppress(ScenarioError):
+                return load(
+                    scenario, **take.assignments(sets, "--set") | dict(zip(grid, values, strict=True))
+                )
+        raise
+
+
 def sweep(
     scenario: take.Source,
     vary: Annotated[
@@ -109,10 +126,10 @@ def sweep(
     as_json: take.AsJson = False,
 ) -> None:
     """Score policies over a grid of scenario values, and mark the cheapest."""
-    plant = take.read(scenario, sets)
     grid = {key: _values(text) for key, text in (take.split_pair(each, "--vary") for each in vary)}
     if len(grid) < len(vary):
         raise WearlabError("A key is given to --vary twice. List all its values in one --vary.")
+    plant = _base(scenario, sets, grid)
     from wearlab.experiments import studies
 
     effort = studies.Effort(seeds, steps, decisions, take.assignments(params, "--param"))

@@ -19,7 +19,7 @@ class HedgingModel(Model):
         up, level, wear, action = (index.ravel() for index in np.indices((*shape, 3)))
         zero = int(self.grid.axes[1].nearest(np.zeros(1))[0])
         surplus = (level - zero) * plant.grid_step
-        drift = up * np.array([0, plant.demand_rate, plant.max_rate])[action] - plant.demand_rate
+        drift = up * np.array([0, plant.holding_rate, plant.max_rate])[action] - plant.demand_rate
         moved = np.clip(level + np.sign(drift).astype(int), 0, shape[1] - 1)
         moving = np.where(moved == level, 0, abs(drift) / plant.grid_step)
         fast = (1 - up) * (action == FULL)

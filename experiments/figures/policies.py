@@ -54,12 +54,12 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     for panel, table in zip(axes, tables, strict=True):
         style.regions(panel, x.points[:shown], y.points, table, x.label, y.label)
     axes[1].set_title("optimal")
-    unseen = planes(found.visits)[plane, :, :shown] < 1e-12 * found.visits.max()
+    unseen = planes(found.visits)[plane, :, :shown] < 1e-7 * found.visits.max()
     veil = np.where(unseen[:, :, None], (1, 1, 1, 0.65), 0)
     axes[0].imshow(
         veil, origin="lower", extent=axes[0].images[0].get_extent(), aspect="auto", interpolation="nearest"
     )
-    axes[0].set_title(f"{style.literal(name)} (pale: never reached)")
+    axes[0].set_title(f"{style.literal(name)} (pale: hardly ever reached)")
     marks = []
     if weights is not None and (
         cells := _worst(planes(weights)[plane, :, :shown] * (tables[0] != tables[1]))

@@ -20,6 +20,7 @@ class HedgingPlant(NamedTuple):
     lowest: float
     highest: float
     max_rate: float
+    holding_rate: float
     demand_rate: float
     repair_rate_min: float
     repair_rate_max: float
@@ -57,7 +58,7 @@ def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, 
     place, drift, repairing = machine.place, -plant.demand_rate, 0.0
     if machine.up:
         hazard = plant.failure_rates[machine.wear]
-        drift += plant.max_rate if action == FULL else plant.demand_rate if action == HOLD else 0.0
+        drift += plant.max_rate if action == FULL else plant.holding_rate if action == HOLD else 0.0
     else:
         hazard = repairing = plant.repair_rate_max if action == FULL else plant.repair_rate_min
     target = (

@@ -50,7 +50,7 @@ class Plant(Process[Hedging]):
         self.note("start")
         while True:
             action = yield self.decision()
-            drift = self.up * (0.0, plant.demand_rate, plant.max_rate)[action] - plant.demand_rate
+            drift = self.up * (0.0, plant.holding_rate, plant.max_rate)[action] - plant.demand_rate
             fast = not self.up and action == FULL
             repair_rate = 0.0 if self.up else plant.repair_rate_max if fast else plant.repair_rate_min
             change = self.exponential() * (self.uptimes[self.failures] if self.up else 1 / repair_rate)

@@ -157,6 +157,22 @@ def test_a_folder_is_never_mixed_or_overwritten(tmp_path):
         small_sweep(tmp_path / "study", (1, 2, 3))
 
 
+def test_a_setting_may_be_valid_only_with_the_varied_values():
+    rows = cli_json(
+        "sweep",
+        "das-sarkar-1",
+        "--set",
+        "restart_level=4",
+        "--vary",
+        "stock_max=4,5",
+        "--decisions",
+        1000,
+        "--jobs",
+        1,
+    )["rows"]
+    assert "must be below" in rows[0]["error"] and rows[1]["cheapest"]
+
+
 def test_the_best_stock_rule():
     table = wearlab.sweep(
         wearlab.load("das-sarkar-1", holding_cost=0.02),

@@ -106,6 +106,12 @@ def test_matches_hedging_as_the_grid_step_vanishes(changes, cost):
         assert run.cost == pytest.approx(cost, abs=run.ci_high - run.ci_low + 5e-4 * cost)
 
 
+def test_a_machine_slower_than_its_demand():
+    plant = support.hedging(0, max_rate=0.7, grid_step=0.25)
+    policy = wearlab.solve(plant).policy
+    assert_agrees(wearlab.simulate(plant, policy), fluid(plant, policy), 1e-3)
+
+
 def test_a_policys_grid_error_explains_its_simulated_cost():
     plant = support.hedging(1)
     best = wearlab.solve(plant)

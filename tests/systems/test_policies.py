@@ -76,6 +76,11 @@ def test_a_learned_policy_reads_the_environments_observations(tmp_path, preset):
     assert as_agent.cost == pytest.approx(wearlab.evaluate(preset, policy).cost, rel=1e-4)
 
 
+def test_a_function_that_sums_one_observations_levels_is_not_misread():
+    one = wearlab.evaluate("multi-buffer-feeder", lambda levels: 3 * (levels.sum() < 4))
+    assert one == wearlab.evaluate("multi-buffer-feeder", lambda levels: 3 * (levels.sum(axis=-1) < 4))
+
+
 def test_our_policies_can_be_called_and_asked_to_predict():
     policy = wearlab.solve("das-sarkar-1").policy
     assert policy(stock=2, count=[4, 5]).tolist() == [0, 1]
