@@ -38,11 +38,11 @@ class RepairReplaceModel(Model):
         self.axis, size = self.grid.axes[1], self.grid.size
         self.ages, self.virtual = self._cell_ages()
         self.edges = np.append(self.axis.points[:-1] + self.axis.step / 2, plant.max_age)
+        uptimes = self._uptimes(self.virtual)
+        self.leaving = self._leaving(uptimes)
         self.blocks = [(rows, columns, self._chances(rows, columns)) for rows, columns in self._band()]
         self.first = self._chances(None, slice(0, self.axis.size + 1))[0]
         self.start, self.stride = size, plant.time_to_failure.mean / plant.max_failures
-        order = np.argsort(self.virtual)
-        uptimes = mean_residual_life(plant.time_to_failure, self.virtual[order])[np.argsort(order)]
         self.duration = np.append(np.tile(uptimes, self.grid.shape[0]), plant.time_to_failure.mean)
         self.post = np.full((size + 2, 2), size, dtype=np.int32)
         self.post[:size, 0] = np.arange(size)
@@ -68,6 +68,23 @@ class RepairReplaceModel(Model):
             virtual[cells] = np.minimum(virtual[cells], keeps * values * (1 - 1e-7))
         return ages, virtual
 
+    def _uptimes(self, virtual: Floats) -> Floats:
+        order = np.argsort(virtual)
+        return np.asarray(mean_residual_life(self.plant.time_to_failure, virtual[order])[np.argsort(order)])
+
+    def _leaving(self, uptimes: Floats) -> Floats:
+        """For each age but the last, the chance that the next failure is in a later cell.
+
+        An uptime shorter than a step is rounded up or down so as to keep its mean. Rounded to the nearest,
+        short uptimes would add time without ever adding age.
+        """
+        law, steps, virtual = self.plant.time_to_failure, np.diff(self.ages), self.virtual[:-1]
+        with np.errstate(invalid="ignore"):
+            lasting = np.nan_to_num(np.exp(law.log_survival(virtual + steps) - law.log_survival(virtual)))
+        return np.asarray(
+            np.clip((uptimes[:-1] - lasting * self._uptimes(virtual + steps)) / steps, lasting, 1)
+        )
+
     def _log_outlasting(self, age: Floats, virtual: Floats, edges: Floats) -> Floats:
         """The log-probability that the next failure comes at or after each edge."""
         law = self.plant.time_to_failure
@@ -87,7 +104,7 @@ class RepairReplaceModel(Model):
             columns = np.minimum(rows.stop - 1 + probes, size - 1)
             alive = self._log_outlasting(self.ages[rows], self.virtual[rows], self.edges[columns]) > _UNREAL
             gone = columns[~alive.any(axis=0)]
-            band.append((rows, slice(start, gone[0] + 1 if len(gone) else size + 1)))
+            band.append((rows, slice(start, gone[0] + 2 if len(gone) else size + 1)))
             width = band[-1][1].stop - start
             entries += _BLOCK * width
             if max(entries, size * width // 4) > limits.MATRIX_ENTRIES:  # the second foresees it early
@@ -100,6 +117,9 @@ class RepairReplaceModel(Model):
     def _chances(self, rows: slice | None, columns: slice) -> Floats:
         age, virtual = (np.zeros(1), np.zeros(1)) if rows is None else (self.ages[rows], self.virtual[rows])
         outlasting = np.exp(self._log_outlasting(age, virtual, self.edges[columns.start : columns.stop - 1]))
+        if rows is not None:
+            own = np.arange(min(len(self.leaving[rows]), outlasting.shape[1]))
+            outlasting[own, own] = self.leaving[rows][own]
         outlasting[outlasting < 1e-18] = 0  # subnormal numbers would slow every product
         if rows is None:  # an atom at zero still belongs to a new machine
             outlasting *= self.plant.time_to_failure.survival(0.0)

@@ -19,7 +19,8 @@ from wearlab.exact.solvers import policy_iteration
 from wearlab.systems.arrays import Ints
 from wearlab.systems.errors import ConvergenceError, WearlabError
 
-MOST_ENTRIES = 2_000_000
+MOST_ENTRIES = 8_000_000
+_MOST_SECONDS = 600
 
 
 def _highs(**program: Any) -> Any:
@@ -59,12 +60,13 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
         sources[model.start] = states
     unit = float(model.cost.mean()) or 1.0
     costs = np.concatenate([model.cost.ravel() / unit, np.zeros(len(posts))])
-    for method in ("highs-ipm", "highs-ds"):
-        result = _highs(c=costs, A_eq=sparse.block_array(blocks, format="csc"), b_eq=sources, method=method)
-        if result.success:
+    matrix, options = sparse.block_array(blocks, format="csc"), {"time_limit": _MOST_SECONDS}
+    for method in ("highs-ds", "highs-ipm"):  # the second only after numerical trouble in the first
+        result = _highs(c=costs, A_eq=matrix, b_eq=sources, method=method, options=options)
+        if result.status in (0, 1):
             break
-    else:
-        raise ConvergenceError(f"HiGHS found no optimum ({result.message}). Use --method policy-iteration.")
+    if not result.success:
+        raise ConvergenceError(f"HiGHS found no optimum: {result.message}. Use --method policy-iteration.")
     flows = result.x[: len(pairs)].reshape(states, actions)
     chosen = np.where(flows.max(axis=1) > 1e-7, flows.argmax(axis=1), policy_iteration.always_stop(model))
     value = (

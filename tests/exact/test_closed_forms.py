@@ -33,6 +33,12 @@ def test_matches_perfect_repair(method):
     )
 
 
+def test_uptimes_shorter_than_a_grid_step_still_add_age():
+    """Under a constant life each uptime is 0.4 of the last, so the age tends to 500 / 0.6."""
+    plant = wearlab.load("repair-replace", time_to_failure=500, repair_cost=2)
+    assert wearlab.evaluate(plant, "never").cost == pytest.approx((19 * 2 + 10) / (500 / 0.6), rel=1.5 / 833)
+
+
 @pytest.mark.parametrize("efficiency", [0, 0.5])
 def test_a_constant_failure_rate_is_not_aged_by_repair(efficiency):
     life = {"dist": "exponential", "mean": 2}  # at max_age its survival is exp(-1500)

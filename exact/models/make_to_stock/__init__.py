@@ -6,7 +6,8 @@ from wearlab.systems.errors import NoExactModelError
 from wearlab.systems.make_to_stock import MakeToStock
 
 MOST_STOCK = 200
-MOST_AGES = 400_000
+MOST_AGES = 1_000_000
+MOST_UNITS = 5000  # in a mean life, where the count is observed
 _MOST_CELLS = 80_000_000  # of the measure on (stock at the start, stock, age)
 _MOST_WORK = 3e11  # multiplications to follow it
 
@@ -36,10 +37,11 @@ def build(plant: MakeToStock) -> AgeModel:
             "The tails of time_to_failure and production_time are too long for an accurate age grid. Choose "
             "lighter tails, set grid_step yourself, or use simulation."
         )
-    if plant.observe == "count" and plant.count_max > MOST_AGES:
+    units = plant.time_to_failure.mean / plant.production_time.mean
+    if plant.observe == "count" and (units > MOST_UNITS or plant.count_max > MOST_AGES):
         raise NoExactModelError(
-            f"The machine can make up to {plant.count_max:,} units in a life, above the limit of "
-            f"{MOST_AGES:,}. "
-            'Count units in batches, or set observe = "age".'
+            f"The machine makes {units:,.0f} units in a mean life, and up to {plant.count_max:,}; the "
+            "limits are "
+            f'{MOST_UNITS:,} and {MOST_AGES:,}. Count units in batches, or set observe = "age".'
         )
     return AgeModel(plant) if plant.observe == "age" else CountModel(plant)
