@@ -8,7 +8,7 @@ and `report.html`. `jobs` is the number of local processes; above one, guard you
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from wearlab.experiments import folders, studies, tables
+from wearlab.experiments import benching, folders, studies, sweeping, tables
 from wearlab.experiments.runner import Where
 from wearlab.systems.errors import ScenarioError
 from wearlab.systems.files import PathLike
@@ -41,7 +41,7 @@ def bench(
     if not plants:
         raise ScenarioError("Give at least one scenario.")
     effort = studies.Effort(seeds, steps, decisions, hyperparameters or {})
-    return _frame(studies.bench(plants, agents, effort, out, Where(jobs, scheduler)))
+    return _frame(benching.bench(plants, agents, effort, out, Where(jobs, scheduler)))
 
 
 def sweep(
@@ -59,7 +59,7 @@ def sweep(
 ) -> "pd.DataFrame":
     """The policies in `agents` (by default "optimal") at every combination of the values in `vary`."""
     effort = studies.Effort(seeds, steps, decisions, hyperparameters or {})
-    return _frame(studies.sweep(load(scenario), vary, agents, effort, out, Where(jobs, scheduler)))
+    return _frame(sweeping.sweep(load(scenario), vary, agents, effort, out, Where(jobs, scheduler)))
 
 
 def reproduce(

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.systems.errors import WearlabError
+from wearlab.systems.errors import NoExactModelError, ScenarioError, WearlabError
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario, stand_in
 
@@ -82,8 +82,10 @@ def execute(job: Job) -> Result:
             plant = job.scenario()
             result["scenario"] = {"system": plant.system, **plant.keys_and_values()}
             result |= job.task(plant, **job.settings)
-        except WearlabError as error:
+        except (ScenarioError, NoExactModelError) as error:
             result["error"] = str(error)
+        except WearlabError as error:  # such as a missing extra, which the user may mend before resuming
+            return mishap(str(error))
         except Exception as error:  # one job's fault must not end the others
             return mishap(f"{type(error).__name__}: {error}")
     return dict(plain({**result, "seconds": time.perf_counter() - began, "versions": versions()}))

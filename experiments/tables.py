@@ -83,8 +83,12 @@ def policies(rows: Sequence[Row], varied: Sequence[str], headline: str) -> Table
     lines = [
         [
             *(text(row[key]) for key in varied),
-            *(row["policy"], text(row["seed"]) if seeded else "", text(row["cost"]) if row["exact"] else ""),
-            *(percent(row["gap"]), interval(row["simulated"], row["ci_high"]), _verdict(row)),
+            row["policy"],
+            text(row["seed"]) if seeded else "",
+            text(row["cost"]) if row["exact"] else "",
+            percent(row["gap"]),
+            interval(row["simulated"], row["ci_high"]),
+            _verdict(row),
             interval(row.get("difference"), row.get("difference_high"), "+"),
             "" if row.get(headline) is None else f"{row[headline]:.4g}",
             "cheapest" if row.get("cheapest") else " ".join(text(row["error"]).split()),

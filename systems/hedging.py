@@ -36,8 +36,14 @@ class Hedging(Scenario):
 
     system: ClassVar = "hedging"
     tallies: ClassVar = (
-        *("stock_time", "backlog_time", "repair_effort", "failures"),
-        *("up_time", "fast_time", "covered_time", "floor_time"),
+        "stock_time",
+        "backlog_time",
+        "repair_effort",
+        "failures",
+        "up_time",
+        "fast_time",
+        "covered_time",
+        "floor_time",
     )
     ratios: ClassVar = {
         "service_level": ("covered_time", "time"),

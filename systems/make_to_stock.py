@@ -39,8 +39,16 @@ class MakeToStock(Scenario):
 
     system: ClassVar = "make-to-stock"
     tallies: ClassVar = (
-        *("demand", "sales", "lost_sales", "stock_time", "failures", "maintenances"),
-        *("production_time", "repair_time", "maintenance_time", "idle_time"),
+        "demand",
+        "sales",
+        "lost_sales",
+        "stock_time",
+        "failures",
+        "maintenances",
+        "production_time",
+        "repair_time",
+        "maintenance_time",
+        "idle_time",
     )
     ratios: ClassVar = {
         "service_level": ("sales", "demand"),

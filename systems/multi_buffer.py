@@ -41,15 +41,18 @@ class MultiBuffer(Inspected):
 
     system: ClassVar = "multi-buffer"
     tallies: ClassVar = (
-        *("delay", "met", "stock_time", "overflow", "failures", "maintenances"),
-        *(
-            "operating_cost",
-            "holding_cost",
-            "overflow_cost",
-            "running_time",
-            "repair_time",
-            "maintenance_time",
-        ),
+        "delay",
+        "met",
+        "stock_time",
+        "overflow",
+        "failures",
+        "maintenances",
+        "operating_cost",
+        "holding_cost",
+        "overflow_cost",
+        "running_time",
+        "repair_time",
+        "maintenance_time",
     )
     ratios: ClassVar = {
         "service_level": ("met", "time"),

@@ -17,8 +17,16 @@ class SingleBuffer(Inspected):
 
     system: ClassVar = "single-buffer"
     tallies: ClassVar = (
-        *("demand", "served", "shortage", "stock_time", "failures", "maintenances"),
-        *("operating_cost", "running_time", "repair_time", "maintenance_time"),
+        "demand",
+        "served",
+        "shortage",
+        "stock_time",
+        "failures",
+        "maintenances",
+        "operating_cost",
+        "running_time",
+        "repair_time",
+        "maintenance_time",
     )
     ratios: ClassVar = {
         "service_level": ("served", "demand"),

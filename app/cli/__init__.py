@@ -19,8 +19,15 @@ app = typer.Typer(
 )
 app.command("list")(scenarios.list_presets)
 for _command in (
-    *(scenarios.show, scenarios.solve, scenarios.evaluate, scenarios.simulate, scenarios.train),
-    *(studies.bench, studies.sweep, studies.reproduce, fitting.fit),
+    scenarios.show,
+    scenarios.solve,
+    scenarios.evaluate,
+    scenarios.simulate,
+    scenarios.train,
+    studies.bench,
+    studies.sweep,
+    studies.reproduce,
+    fitting.fit,
 ):
     app.command()(_command)
 

@@ -74,11 +74,11 @@ def bench(
 ) -> None:
     """Score the heuristics and learners against the optimum."""
     plants = [take.read(scenario, sets) for scenario in scenarios]
-    from wearlab.experiments import studies
+    from wearlab.experiments import benching, studies
 
     effort = studies.Effort(seeds, steps, decisions, take.assignments(params, "--param"))
     with working("Benchmarking") as progress:
-        study = studies.bench(plants, agents, effort, out, _where(jobs, scheduler, progress))
+        study = benching.bench(plants, agents, effort, out, _where(jobs, scheduler, progress))
     _print_study(study, out, as_json)
 
 
@@ -130,11 +130,11 @@ def sweep(
     if len(grid) < len(vary):
         raise WearlabError("A key is given to --vary twice. List all its values in one --vary.")
     plant = _base(scenario, sets, grid)
-    from wearlab.experiments import studies
+    from wearlab.experiments import studies, sweeping
 
     effort = studies.Effort(seeds, steps, decisions, take.assignments(params, "--param"))
     with working("Sweeping") as progress:
-        study = studies.sweep(plant, grid, agents, effort, out, _where(jobs, scheduler, progress))
+        study = sweeping.sweep(plant, grid, agents, effort, out, _where(jobs, scheduler, progress))
     _print_study(study, out, as_json)
 
 
