@@ -41,7 +41,7 @@ def interval(value: float | None, high: float | None, sign: str = "") -> str:
     """To two digits of the half-width."""
     if value is None or high is None:
         return ""
-    half = high - value
+    half = high - value if high - value > 1e-12 * abs(value) else 0.0
     if not (half > 1e-9 * abs(value) and 1e-9 < half < 1e9):
         return f"{value:{sign}.6g} ± {half:.2g}"
     places = max(1 - math.floor(math.log10(half)), 0)
@@ -61,10 +61,10 @@ def _without_blanks(header: list[str], rows: list[list[str]]) -> Table:
     return Table([header[place] for place in used], [[row[place] for place in used] for row in rows])
 
 
-def _verdict(row: Row) -> str:
-    if row.get("check") == "grid error":
-        return f"grid error, {row['grid_error'] / row['cost']:+.2%}"
-    return "DIFFERS" if row.get("check") == "differs" else text(row.get("check"))
+def _grid_share(row: Row) -> str:
+    return (
+        "" if row.get("grid_error") is None or not row["cost"] else f"{row['grid_error'] / row['cost']:+.2%}"
+    )
 
 
 def policies(rows: Sequence[Row], varied: Sequence[str], headline: str) -> Table:
@@ -88,7 +88,8 @@ def policies(rows: Sequence[Row], varied: Sequence[str], headline: str) -> Table
             text(row["cost"]) if row["exact"] else "",
             percent(row["gap"]),
             interval(row["simulated"], row["ci_high"]),
-            _verdict(row),
+            text(row.get("check")).replace("differs", "DIFFERS"),
+            _grid_share(row),
             interval(row.get("difference"), row.get("difference_high"), "+"),
             "" if row.get(headline) is None else f"{row[headline]:.4g}",
             "cheapest" if row.get("cheapest") else " ".join(text(row["error"]).split()),

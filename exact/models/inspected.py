@@ -14,6 +14,11 @@ from wearlab.systems.arrays import Floats, Ints
 from wearlab.systems.wear import Inspected
 
 
+def remainder(whole: float, part: float) -> float:
+    """Their difference, without the rounding that is left where they are equal."""
+    return whole - part if whole - part > 1e-12 * whole else 0.0
+
+
 class InspectedModel(Model):
     def __init__(self, plant: Inspected, stop_times: tuple[float, float]) -> None:
         self.grid, self.ladder, self.wear = plant.grid, plant.ladder, plant.wear_matrix

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.exact.model import Pairs, check_size
-from wearlab.exact.models.inspected import InspectedModel
+from wearlab.exact.models.inspected import InspectedModel, remainder
 from wearlab.systems import limits
 from wearlab.systems.arrays import Array, Floats, Ints
 from wearlab.systems.distributions import Law
@@ -151,7 +151,7 @@ class MultiBufferModel(InspectedModel):
             for name in _PERIOD_TALLIES:
                 totals[name] += float(mass @ period.tallies[name].ravel())
         time = totals["running_time"] + totals["maintenance_time"] + totals["repair_time"]
-        return {**totals, "met": time - totals["delay"]}
+        return {**totals, "met": remainder(time, totals["delay"])}
 
 
 def build(plant: MultiBuffer) -> MultiBufferModel:

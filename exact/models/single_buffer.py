@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from wearlab.exact.model import Pairs, check_size
-from wearlab.exact.models.inspected import InspectedModel
+from wearlab.exact.models.inspected import InspectedModel, remainder
 from wearlab.systems.arrays import Floats, Ints
 from wearlab.systems.integrals import excess_mean, limited_mean, survival_between
 from wearlab.systems.single_buffer import SingleBuffer
@@ -104,7 +104,7 @@ class SingleBufferModel(InspectedModel):
             **totals,
             "demand": self.plant.demand_rate * time,
             "shortage": shortage,
-            "served": self.plant.demand_rate * time - shortage,
+            "served": remainder(self.plant.demand_rate * time, shortage),
             "stock_time": running.weights @ self.levels[running.states % self.stocks]
             + (stops * self.held).sum(),
             "operating_cost": running.weights @ self.operating.ravel()[running.states],
