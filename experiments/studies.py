@@ -83,7 +83,7 @@ def job_settings(
     plant: Scenario, names: list[str], effort: Effort, decisions: int, curve: bool
 ) -> list[dict[str, Any]]:
     """Learners come first, since they take longest."""
-    decisions = int(effort.decisions or decisions * (4 if plant.discount else 1))
+    decisions = int(effort.decisions or plant.affordable(decisions) * (4 if plant.discount else 1))
     training = {"steps": effort.steps, "hyperparameters": dict(effort.hyperparameters), "curve": curve}
     taught = [name for name in names if name in learners.LEARNERS]
     if effort.hyperparameters and not taught:

@@ -197,7 +197,9 @@ def simulate(
     if trace is not None and engine != "simpy":
         raise WearlabError("Only the simpy engine writes a trace. Use that engine, or leave out the trace.")
     wanted = (
-        DECISIONS[engine] if decisions is None else whole_number("decisions", decisions, 10, limits.DECISIONS)
+        plant.affordable(DECISIONS[engine])
+        if decisions is None
+        else whole_number("decisions", decisions, 10, limits.DECISIONS)
     )
     seed, lengths = whole_number("seed", seed, 0, limits.SEED), run_lengths(wanted)
     jobs, began = cores() if jobs is None else whole_number("jobs", jobs, 1, 1024), time.perf_counter()

@@ -192,6 +192,14 @@ class MakeToStock(Scenario):
     def memory(self) -> float:
         return 10 * self.time_to_failure.mean / self.production_time.mean + 2 * self.stock_max**2
 
+    @property
+    def events_per_decision(self) -> float:
+        """The demands during a unit, and during its share of the repairs or of some maintenances."""
+        repairs = self.repair_time.mean * self.production_time.mean / self.time_to_failure.mean
+        return (
+            self.production_time.mean + max(repairs, self.maintenance_time.mean / 5)
+        ) / self.demand_interval.mean
+
     def describe(self, actions: Ints) -> Description:
         hidden = ["The bound is the optimum with the age observed; no policy of the count need reach it."]
         return replace(super().describe(actions), remarks=hidden if self.observe == "count" else [])

@@ -154,6 +154,15 @@ class Scenario(Table):
         """Roughly how many decisions it takes to forget the start state, for a simulation's warm-up."""
 
     @property
+    def events_per_decision(self) -> float:
+        """Roughly, where they can be many."""
+        return 1.0
+
+    def affordable(self, decisions: int) -> int:
+        """A default number of decisions, made smaller where each has very many events."""
+        return max(int(decisions / max(self.events_per_decision / 15, 1)), 1000)
+
+    @property
     def discount(self) -> float:
         """The continuous discount rate; zero for the long-run average cost."""
         return 0.0

@@ -30,7 +30,7 @@ def _cost(plant: Scenario, policy: Policy) -> float:
     except NoExactModelError:
         from wearlab.sim.simulation import simulate
 
-        return simulate(plant, policy, decisions=1_000_000, seed=_SEED, compare=False).cost
+        return simulate(plant, policy, decisions=plant.affordable(1_000_000), seed=_SEED, compare=False).cost
 
 
 def cheapest(plant: Scenario, member: Callable[[int], Policy], count: int, thorough: bool = True) -> int:

@@ -80,6 +80,13 @@ def test_a_tail_too_heavy_to_sample_is_flagged():
         ) == flagged
 
 
+def test_the_default_length_shrinks_where_each_decision_has_many_events():
+    plant = wearlab.load("das-sarkar-1", **{"demand_interval.mean": 0.002})
+    run = wearlab.simulate(plant, "limits:5")
+    assert run.decisions == 4000
+    assert run.cost == pytest.approx(wearlab.evaluate(plant, "limits:5").cost, rel=1e-3)
+
+
 def test_the_trace_tells_a_possible_story(tmp_path):
     plant = wearlab.load("das-sarkar-1", stock_max=4, restart_level=1)
     wearlab.simulate(plant, "limits:6", decisions=30_000, trace=tmp_path / "trace.csv")
