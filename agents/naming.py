@@ -8,6 +8,7 @@ import numpy as np
 
 from wearlab.agents.heuristics import heuristics
 from wearlab.exact.optimum import optimum
+from wearlab.exact.scoring import model_of
 from wearlab.systems.errors import PolicyError, suggest
 from wearlab.systems.policies import Policy
 from wearlab.systems.policy_files import load_policy
@@ -41,6 +42,12 @@ def _from_name(plant: Scenario, text: str) -> Policy:
         f"The policy '{text}' is not a file, not limits:..., and not a name known for {plant.system}. "
         f"{suggest(text, ['optimal', *rules])} For a learner's policy, train it and save it first."
     )
+
+
+def resolve_for_scoring(plant: Scenario, given: Any) -> Policy:
+    """Refuses a scenario with no exact model first: without one, a heuristic can take long to find."""
+    model_of(plant)
+    return resolve(plant, given)
 
 
 def resolve(plant: Scenario, given: Any) -> Policy:

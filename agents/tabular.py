@@ -66,7 +66,7 @@ def _pairs(plant: Scenario, bins: float = _BINS) -> int:
 
 def default_steps(plant: Scenario, agent: str) -> int:
     steps = min(max(10_000 * _pairs(plant), 20_000_000), 50_000_000)
-    return plant.affordable(steps * (2 if agent == "differential-q" else 1))
+    return min(steps * (2 if agent == "differential-q" else 1), plant.affordable(2 * steps))
 
 
 def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str, float]:

@@ -7,9 +7,7 @@ used, so that the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-import gymnasium
-
-from wearlab.systems import catalog
+from wearlab.registration import register_environments as _register_environments
 from wearlab.systems.errors import (
     ConvergenceError,
     NoExactModelError,
@@ -83,11 +81,4 @@ def __dir__() -> list[str]:
     return __all__
 
 
-for _system in catalog.SYSTEMS:
-    gymnasium.register(
-        catalog.environment_id(_system),
-        entry_point="wearlab.envs.single:PlantEnv",
-        vector_entry_point="wearlab.envs.vector:PlantVectorEnv",
-        max_episode_steps=catalog.EPISODE_STEPS,
-        kwargs={"system": _system},
-    )
+_register_environments()

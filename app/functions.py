@@ -7,7 +7,7 @@ Stable-Baselines3's `predict`, or a function whose arguments are named after the
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from wearlab.agents.naming import resolve
+from wearlab.agents.naming import resolve, resolve_for_scoring
 from wearlab.exact import grid_error as grid_errors
 from wearlab.exact import optimum
 from wearlab.exact.optimum import Evaluation, Solution
@@ -39,7 +39,7 @@ def solve(scenario: Source, method: str | None = None, *, grid_error: bool = Fal
 def evaluate(scenario: Source, policy: Any, *, stochastic: bool = False) -> Evaluation:
     """A policy's exact cost, gap and metrics. With `stochastic`, its action probabilities are scored."""
     plant = load(scenario)
-    return optimum.evaluate(plant, resolve(plant, policy), stochastic)
+    return optimum.evaluate(plant, resolve_for_scoring(plant, policy), stochastic)
 
 
 def breakdown(scenario: Source, policy: Any, *, stochastic: bool = False) -> "pd.DataFrame":
@@ -47,7 +47,7 @@ def breakdown(scenario: Source, policy: Any, *, stochastic: bool = False) -> "pd
     from wearlab.experiments import tables
 
     plant = load(scenario)
-    return tables.breakdown(plant, resolve(plant, policy), stochastic)
+    return tables.breakdown(plant, resolve_for_scoring(plant, policy), stochastic)
 
 
 def simulate(

@@ -22,7 +22,7 @@ METHODS: dict[str, Callable[[Model], Answer]] = {
     "linear-program": linear_program.solve,
     "control-limit": control_limit.solve,
 }
-FASTEST = "policy-iteration"  # on every model: see docs/performance.md
+FASTEST = "policy-iteration"  # no other is faster on any system: see docs/performance.md
 _PROVED = 1e-6
 
 

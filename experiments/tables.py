@@ -57,7 +57,7 @@ def frame(rows: Sequence[Row]) -> "pd.DataFrame":
 
 
 def _without_blanks(header: list[str], rows: list[list[str]]) -> Table:
-    used = [place for place in range(len(header)) if any(row[place] for row in rows)]
+    used = [place for place, (_, *cells) in enumerate(zip(header, *rows, strict=True)) if any(cells)]
     return Table([header[place] for place in used], [[row[place] for place in used] for row in rows])
 
 
@@ -77,6 +77,7 @@ def policies(rows: Sequence[Row], varied: Sequence[str], headline: str) -> Table
         "gap",
         "simulated (95%)",
         "check",
+        "grid error",
         "less best heuristic (95%)",
     ]
     seeded = any(row["seed"] for row in rows)

@@ -2,7 +2,6 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -54,8 +53,7 @@ class CompiledRuns:
         self._rule = pack_rule(policy, plant.grid, worthwhile=min(max(decisions, 10**5), 10**7))
         self._no_rule = Rule(pack_axes(plant.grid), np.zeros(0, dtype=np.int16))
         self._seen = np.zeros((runs, self._width + 16))  # padded, so that threads share no cache line
-        edges = np.linspace(0, runs, min(jobs, runs) + 1).astype(int)
-        self._shares = [slice(start, stop) for start, stop in pairwise(edges)]
+        self._jobs = jobs
 
     def _run(self, quotas: Ints, most: int, actions: Ints, share: slice) -> int:
         machines, rule = self._fleet.machines[share], self._rule or self._no_rule
@@ -69,10 +67,10 @@ class CompiledRuns:
                 unfinished = self._run(quotas, 1, actions, slice(None))
             return not unfinished
         work = partial(self._run, quotas, most, _NO_ACTIONS)
-        if len(self._shares) == 1 or most < 1000:
+        if self._jobs == 1 or most < 1000:
             return not work(slice(None))
-        with ThreadPoolExecutor(len(self._shares)) as threads:
-            return not sum(threads.map(work, self._shares))
+        with ThreadPoolExecutor(self._jobs) as threads:  # run by run, so that a slowed core does less
+            return not sum(threads.map(work, (slice(run, run + 1) for run in range(len(quotas)))))
 
     @property
     def decisions(self) -> Ints:

@@ -30,16 +30,16 @@ class Runs(Protocol):
 
 
 class Pace:
-    """Sizes batches of compiled work to last about a tenth of a second, so that Ctrl-C is heard."""
+    """Sizes batches of compiled work to last a few tenths of a second, so that Ctrl-C is heard."""
 
     def __init__(self) -> None:
         self.batch, self._began = 16, time.perf_counter()
 
     def next(self) -> int:
         now = time.perf_counter()
-        if now - self._began < 0.03:
+        if now - self._began < 0.07:
             self.batch *= 4
-        elif now - self._began > 0.3:
+        elif now - self._began > 0.5:
             self.batch = max(self.batch // 4, 1)
         self._began = now
         return self.batch

@@ -145,8 +145,8 @@ def _open_runs(
 
 
 def _comparisons(plant: Scenario, cost: Floats, lengths: Ints, seed: int, jobs: int) -> dict[str, Estimate]:
-    """Metrics against the baseline policy, which runs on the compiled engine; long runs, a quarter as far."""
-    lengths = np.minimum(lengths, np.maximum(lengths // 4, 10_000))
+    """Metrics against the baseline policy, which runs on the compiled engine; long runs, less far."""
+    lengths = np.minimum(lengths, np.maximum(lengths // 8, 40_000))
     policy = plant.limit_policy(np.array([plant.baseline], dtype=float))
     sums = statistics.resampled(
         collect(plant, _open_runs(plant, policy, "compiled", lengths, seed, jobs), lengths)[0]

@@ -117,11 +117,11 @@ def evaluate(
 ) -> None:
     """Score a policy exactly."""
     plant = take.read(scenario, sets)
-    from wearlab.agents.naming import resolve
+    from wearlab.agents.naming import resolve_for_scoring
     from wearlab.experiments.tables import percent, text
 
     with working("Evaluating"):
-        made = resolve(plant, policy)
+        made = resolve_for_scoring(plant, policy)
         found = wearlab.evaluate(plant, made, stochastic=stochastic)
         worst = (
             wearlab.breakdown(plant, made, stochastic=stochastic).head(10).to_dict("records")

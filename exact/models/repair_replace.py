@@ -38,9 +38,11 @@ class RepairReplaceModel(Model):
         self.axis, size = self.grid.axes[1], self.grid.size
         self.ages, self.virtual = self._cell_ages()
         self.edges = np.append(self.axis.points[:-1] + self.axis.step / 2, plant.max_age)
+        self._check_band()
         uptimes = self._uptimes(self.virtual)
         self.leaving = self._leaving(uptimes)
-        self.blocks = [(rows, columns, self._chances(rows, columns)) for rows, columns in self._band()]
+        band = map(self._block, range(0, self.axis.size, _BLOCK))
+        self.blocks = [(rows, columns, self._chances(rows, columns)) for rows, columns in band]
         self.first = self._chances(None, slice(0, self.axis.size + 1))[0]
         self.start, self.stride = size, plant.time_to_failure.mean / plant.max_failures
         self.duration = np.append(np.tile(uptimes, self.grid.shape[0]), plant.time_to_failure.mean)
@@ -95,24 +97,22 @@ class RepairReplaceModel(Model):
             ratio = np.nan_to_num(law.log_survival(ends) - alive, nan=-np.inf, neginf=-np.inf)
         return np.where(wait > 0, ratio, 0.0)
 
-    def _band(self) -> list[tuple[slice, slice]]:
-        """Blocks of ages, each with the cells where its next failure can fall; the last cell is `max_age`."""
-        size, band, entries = self.axis.size, [], 0
-        probes = np.unique(np.geomspace(1, size, 60).astype(int))
-        for start in range(0, size, _BLOCK):
-            rows = slice(start, min(start + _BLOCK, size))
-            columns = np.minimum(rows.stop - 1 + probes, size - 1)
-            alive = self._log_outlasting(self.ages[rows], self.virtual[rows], self.edges[columns]) > _UNREAL
-            gone = columns[~alive.any(axis=0)]
-            band.append((rows, slice(start, gone[0] + 2 if len(gone) else size + 1)))
-            width = band[-1][1].stop - start
-            entries += _BLOCK * width
-            if max(entries, size * width // 4) > limits.MATRIX_ENTRIES:  # the second foresees it early
-                raise NoExactModelError(
-                    f"With {size:,} ages the transition matrix would have over {limits.MATRIX_ENTRIES:,} "
-                    "entries. Raise grid_step or lower max_age, or use simulation."
-                )
-        return band
+    def _block(self, start: int) -> tuple[slice, slice]:
+        """A block of ages, and the cells where its next failure can fall; the last cell is `max_age`."""
+        size = self.axis.size
+        rows = slice(start, min(start + _BLOCK, size))
+        columns = np.minimum(rows.stop - 1 + np.geomspace(1, size, 60).astype(int), size - 1)
+        alive = self._log_outlasting(self.ages[rows], self.virtual[rows], self.edges[columns]) > _UNREAL
+        gone = columns[~alive.any(axis=0)]
+        return rows, slice(start, gone[0] + 2 if len(gone) else size + 1)
+
+    def _check_band(self) -> None:
+        samples = [self._block(start)[1] for start in range(0, self.axis.size, self.axis.size // 20 + 1)]
+        if self.axis.size * np.mean([cells.stop - cells.start for cells in samples]) > limits.MATRIX_ENTRIES:
+            raise NoExactModelError(
+                f"With {self.axis.size:,} ages the transition matrix would have over "
+                f"{limits.MATRIX_ENTRIES:,} entries. Raise grid_step or lower max_age, or use simulation."
+            )
 
     def _chances(self, rows: slice | None, columns: slice) -> Floats:
         age, virtual = (np.zeros(1), np.zeros(1)) if rows is None else (self.ages[rows], self.virtual[rows])

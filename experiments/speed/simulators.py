@@ -70,7 +70,8 @@ def simulators() -> Iterator[str]:
     bare = 200_000 / seconds
     yield f"bare SimPy script: {bare:,.0f} decisions a second"
     yield f"SimPy engine: {rate(engine='simpy')[0] / bare:.2f} times the script"
-    (one, first), (two, second) = (rate(decisions=40_000_000, jobs=jobs) for jobs in (1, 2))
+    turns = [[rate(1, decisions=40_000_000, jobs=jobs) for jobs in (1, 2)] for _ in range(5)]  # against drift
+    (one, first), (two, second) = (max(each, key=lambda pair: pair[0]) for each in zip(*turns, strict=True))
     if (first.cost, first.intervals) != (second.cost, second.intervals):
         raise SystemExit("One thread and two give different results.")
     yield f"compiled, one core: {one / bare:.0f} times the script ({one:,.0f} a second)"

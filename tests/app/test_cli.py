@@ -12,7 +12,8 @@ import wearlab
 
 def test_list_and_help_import_nothing_heavy():
     script = (
-        "import sys, wearlab.cli; print([name for name in ('scipy', 'numba', 'pandas', 'pydantic') if "
+        "import sys, wearlab.cli; print([name for name in ('scipy', 'numba', 'pandas', 'pydantic', "
+        "'numpy') if "
         "name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import gymnasium
 import numpy as np
 import pytest
@@ -98,6 +101,12 @@ def test_illegal_actions_never_reach_the_kernel(actions):
     envs.reset(seed=0)
     with pytest.raises(wearlab.PolicyError, match="from 0 to 1"):
         envs.step(actions)
+
+
+@pytest.mark.parametrize("imports", ["wearlab, gymnasium", "gymnasium, wearlab", "wearlab, gymnasium.vector"])
+def test_the_ids_are_registered_in_any_order_of_imports(imports):
+    script = f"import {imports}; print(gymnasium.spec('Hedging-v0').max_episode_steps)"
+    assert subprocess.check_output([sys.executable, "-W", "error", "-c", script], text=True) == "1000\n"
 
 
 def test_a_scenario_of_another_system_is_refused():

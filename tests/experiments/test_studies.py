@@ -14,7 +14,7 @@ from support import COMMAND, cli, cli_json
 import wearlab
 from wearlab.exact import scoring
 from wearlab.exact.model import Model, Pairs
-from wearlab.experiments import runner
+from wearlab.experiments import runner, tables
 from wearlab.experiments.jobs import Job
 
 SWEEP = [
@@ -210,6 +210,8 @@ def test_bench_scores_and_checks_every_policy():
 
 def test_bench_shows_a_grid_error_as_such():
     table = wearlab.bench(wearlab.load("hedging", grid_step=2), agents=[], decisions=4_000_000)
+    lines = tables.policies(table.to_dict("records"), [], "service_level")
+    assert lines.rows[0][lines.header.index("grid error")] == f"{table.grid_error[0] / table.cost[0]:+.2%}"
     assert table.check[0] == "grid error" and "differs" not in set(table.check)
 
 
