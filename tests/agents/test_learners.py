@@ -1,4 +1,4 @@
-"""Real learning, on small budgets."""
+"""Real learning, on budgets of seconds."""
 
 import sys
 
@@ -21,7 +21,7 @@ def test_tabular_learners_find_the_optimum(agent):
 
 @pytest.mark.parametrize("preset", [*support.SMALL[1:], "multi-buffer-consumer"])
 def test_differential_q_learns_each_system(preset):
-    assert gap(preset, "differential-q", 20_000_000) < 0.01
+    assert gap(preset, "differential-q", None) < 0.01
 
 
 @pytest.mark.parametrize(("agent", "steps"), [("ppo", 300_000), ("a2c", 500_000), ("dqn", 400_000)])
@@ -80,7 +80,7 @@ def test_watching_does_not_change_training(agent, steps):
 
 def test_hyperparameters_take_effect():
     assert gap("das-sarkar-1", "q-learning", 1_000_000, horizon=1) > 0.05
-    assert wearlab.train("das-sarkar-1", "ppo", steps=1, n_envs=16, net_arch=[7]).layers[0][0].shape == (2, 7)
+    assert wearlab.train("das-sarkar-1", "ppo", steps=1, n_envs=32, net_arch=[7]).layers[0][0].shape == (2, 7)
 
 
 @pytest.mark.parametrize(
