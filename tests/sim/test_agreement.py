@@ -97,10 +97,12 @@ def test_both_engines_move_the_fluid_exactly(seed):
     ("changes", "cost"), [({}, 5189.242), ({"failures": 1, "max_failures": 20}, 3231.899)]
 )
 def test_matches_hedging_as_the_grid_step_vanishes(changes, cost):
-    """A hedging policy acts alike on any grid that holds its thresholds, and a coarse one is quicker."""
-    limits = wearlab.solve(wearlab.load("hedging", grid_step=1 / 16, **changes)).form["limits"]
-    plant, policy = wearlab.load("hedging", grid_step=2, **changes), "limits:" + ",".join(map(str, limits))
-    for engine, decisions, width in (("compiled", 40_000_000, 0.005), ("simpy", 400_000, 0.04)):
+    """The fine grid's thresholds are rounded to whole units, which costs next to nothing and saves steps."""
+    fine = wearlab.load("hedging", grid_step=1 / 16, **changes)
+    policy = "limits:" + ",".join(str(round(limit)) for limit in wearlab.solve(fine).form["limits"])
+    assert wearlab.evaluate(fine, policy).gap < 5e-4
+    plant = wearlab.load(fine, grid_step=1)
+    for engine, decisions, width in (("compiled", 80_000_000, 0.005), ("simpy", 800_000, 0.04)):
         run = wearlab.simulate(plant, policy, engine=engine, decisions=decisions)
         assert run.ci_high - run.cost < width * cost
         assert run.cost == pytest.approx(cost, abs=run.ci_high - run.ci_low + 5e-4 * cost)
