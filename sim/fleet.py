@@ -19,17 +19,14 @@ _NO_ACTIONS = np.zeros(0, dtype=np.int64)
 class Fleet:
     def __init__(self, plant: Scenario, size: int, seed: int) -> None:
         kernel = catalog.part("wearlab.sim.kernels", plant.system)
-        self.plant, self.packed, self._sources = plant, kernel.pack(plant), (*kernel.SOURCES, "luck")
+        self.packed, sources = kernel.pack(plant), (*kernel.SOURCES, "luck")
         tally = [(name, "f8") for name in (*plant.tallies, "cost", "time", "episodes")]
         common = [("weight", "f8"), ("decisions", "i8"), ("under_way", "i8"), ("tally", tally)]
-        layout = [*kernel.STATE, *common, *((name, STREAM) for name in self._sources), ("apart", "u8", (8,))]
+        layout = [*kernel.STATE, *common, *((name, STREAM) for name in sources), ("apart", "u8", (8,))]
         self.machines = np.zeros(size, np.dtype(layout, align=True))  # `apart`: no cache line for two threads
         self._seen, self._scaling = np.zeros(len(plant.grid.axes)), np.array(plant.grid.scaling)
-        self.seed(seed)
-
-    def seed(self, seed: int) -> None:
-        streams = np.random.SeedSequence(seed).spawn(len(self._sources))
-        for name, stream in zip(self._sources, streams, strict=True):
+        streams = np.random.SeedSequence(seed).spawn(len(sources))
+        for name, stream in zip(sources, streams, strict=True):
             seed_streams(self.machines[name], stream)
 
     def step(self, actions: Ints) -> tuple[Array, Floats]:

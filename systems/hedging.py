@@ -1,6 +1,5 @@
 """Production and repair rates for a fluid surplus (Mohafid, Ait Ourasse, Kenné and Benjelloun)."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +12,7 @@ from wearlab.systems import limits
 from wearlab.systems.arrays import Floats, Ints
 from wearlab.systems.control_limits import Ladder, check_count, listed, shown
 from wearlab.systems.integrals import mean_residual_life
-from wearlab.systems.observations import Axis, Grid
+from wearlab.systems.observations import Axis, Grid, steps_in
 from wearlab.systems.policies import Policy, Space, TablePolicy
 from wearlab.systems.scenario import (
     Amount,
@@ -201,10 +200,10 @@ class Hedging(Scenario):
         """With levels a fifth of a fast repair's mean demand apart, which the cost hardly notices."""
         step = min(self.demand_rate / self.repair_rate_max / 5, (self.surplus_max - self.surplus_min) / 20)
         if self.surplus_min:
-            step = -self.surplus_min / math.ceil(-self.surplus_min / step * (1 - 1e-9))
+            step = -self.surplus_min / steps_in(-self.surplus_min, step)
         if step < 2 * self.grid_step:
             return self
-        coarser = {"grid_step": step, "surplus_max": step * math.ceil(self.surplus_max / step * (1 - 1e-9))}
+        coarser = {"grid_step": step, "surplus_max": step * steps_in(self.surplus_max, step)}
         return self.model_validate({**self.keys_and_values(), **coarser})
 
     def on_this_grid(self, policy: Policy) -> Policy:

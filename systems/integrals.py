@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from wearlab.systems.arrays import Floats
-from wearlab.systems.distributions import Discrete, Geometric, Law
+from wearlab.systems.distributions import TIE, Discrete, Geometric, Law
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
@@ -58,7 +58,7 @@ def mean_residual_life(law: Law, ages: ArrayLike) -> Floats:
     """E[X - v | X > v] at rising ages v; zero where nothing survives."""
     ages = np.atleast_1d(np.asarray(ages, dtype=float))
     if isinstance(law, Geometric):
-        return np.asarray(law.mean - (ages - np.floor(ages * (1 + 1e-9))))
+        return np.asarray(law.mean - (ages - np.floor(ages * (1 + TIE))))
     log_alive = law.log_survival(ages)
     result = np.zeros_like(ages)
     near = log_alive > (-np.inf if isinstance(law, Discrete) or np.isfinite(law.upper) else -18)

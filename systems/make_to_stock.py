@@ -14,7 +14,7 @@ from wearlab.systems.arrays import Floats, Ints
 from wearlab.systems.control_limits import Ladder
 from wearlab.systems.distributions import Weibull
 from wearlab.systems.integrals import quadrature
-from wearlab.systems.observations import Axis, Grid
+from wearlab.systems.observations import Axis, Grid, steps_in
 from wearlab.systems.policies import Space
 from wearlab.systems.scenario import Amount, Description, Duration, Positive, Scenario, Units, check_cells
 from wearlab.systems.spelling import one_of
@@ -138,7 +138,7 @@ class MakeToStock(Scenario):
         lattice = self.production_lattice
         sharp = self.observe == "age" or self.time_to_failure.atoms is not None  # ages meet thresholds
         if lattice and (lattice >= step or (sharp and not self.grid_step)):
-            return lattice / math.ceil(lattice / step * (1 - 1e-9)), True
+            return lattice / steps_in(lattice, step), True
         return step, False
 
     @property

@@ -43,9 +43,14 @@ class Axis:
         return np.asarray(np.clip((values - self.low) / self.step + HALF, 0, self.size - 1), dtype=np.int64)
 
 
+def steps_in(span: float, step: float) -> int:
+    """How many steps cover a span. Rounding in the division does not add one."""
+    return math.ceil(span / step * (1 - 1e-9))
+
+
 def spaced(field: str, low: float, high: float, step: float, continuous: bool = False) -> Axis:
     """An axis from low to high. The step shrinks as far as it must to fit a whole number of times."""
-    cells = math.ceil((high - low) / step * (1 - 1e-9))
+    cells = steps_in(high - low, step)
     return Axis(field, low, (high - low) / cells if cells else step, cells + 1, False, continuous)
 
 

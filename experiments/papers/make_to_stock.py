@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wearlab.exact.losses import losses
+from wearlab.exact.scoring import plain_score
 from wearlab.experiments.folders import Row
 from wearlab.experiments.jobs import Job, Result
 from wearlab.experiments.papers.comparing import (
@@ -62,7 +63,7 @@ def survival_by_count(plant: Scenario) -> Result:
     """The chance that a new machine finishes each number of units."""
     never = plant.limit_policy(np.array([np.inf]))
     visits = losses(plant, never).visits.reshape(plant.grid.shape).sum(axis=0)
-    return {"chances": visits[:25] / solve_case(plant, [[np.inf]])["scored"][0]["failure_rate"]}
+    return {"chances": visits[:25] / plain_score(plant, never).metrics["failure_rate"]}
 
 
 def time_in_states(plant: Scenario, limits: list[int], decisions: int) -> Result:

@@ -46,7 +46,6 @@ class AgeModel(Model):
         self.maintained = slice(size + 2 * stocks, size + 3 * stocks)
         self.start = self.new.start
         self.origin = np.append(np.arange(1, stocks), plant.restart_level)
-        self.gather = np.eye(stocks)[self.origin]  # from stock after a unit, to stock at the next start
         self._describe_posts()
         self.duration = np.sum([self.tallies[name] for name in _TIMES], axis=0)
         self.tallies["demand"] = self.duration / plant.demand_interval.mean
