@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
 
-from wearlab.agents import deep, tabular
+from wearlab.agents.deep import learning as deep
+from wearlab.agents.tabular import learning as tabular
+from wearlab.core import size_limits
+from wearlab.core.errors import WearlabError, suggest, whole_number
+from wearlab.core.policies.policy import NetworkPolicy, Policy, TablePolicy
+from wearlab.core.spelling import plain_name
 from wearlab.sim.runs import Progress
-from wearlab.systems import limits
-from wearlab.systems.errors import WearlabError, suggest, whole_number
-from wearlab.systems.policies import NetworkPolicy, Policy, TablePolicy
 from wearlab.systems.scenario import Scenario
-from wearlab.systems.spelling import plain_name
 
 LEARNERS = (*tabular.AGENTS, *deep.AGENTS)
 _CHECKPOINTS = (0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
@@ -53,12 +54,12 @@ def train(
     checkpoint: Callable[[int, Policy], None] | None = None,
 ) -> Trained:
     """`checkpoint` is shown the policy now and then, and lastly the final one. It cannot affect training."""
-    agent, seed = plain_name(agent), whole_number("seed", seed, 0, limits.SEED)
+    agent, seed = plain_name(agent), whole_number("seed", seed, 0, size_limits.SEED)
     family, taught = _family(agent), plant.for_learning()
     total = (
         family.default_steps(taught, agent)
         if steps is None
-        else whole_number("steps", steps, 1, limits.DECISIONS)
+        else whole_number("steps", steps, 1, size_limits.DECISIONS)
     )
     due, reached = [share * total for share in _CHECKPOINTS], 0
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from wearlab.agents.heuristics import heuristics
+from wearlab.core.errors import PolicyError, suggest
+from wearlab.core.policies.adapters import AgentPolicy, FunctionPolicy
+from wearlab.core.policies.files import load_policy
+from wearlab.core.policies.policy import Policy
+from wearlab.core.spelling import number, plain_name
 from wearlab.exact.optimum import optimum
 from wearlab.exact.scoring import model_of
-from wearlab.systems.errors import PolicyError, suggest
-from wearlab.systems.policies import Policy
-from wearlab.systems.policy_files import load_policy
 from wearlab.systems.scenario import Scenario
-from wearlab.systems.spelling import number, plain_name
-from wearlab.systems.user_policies import AgentPolicy, FunctionPolicy
 
 _ENDLESS = {"never": math.inf, "inf": math.inf, "null": math.inf, "-inf": -math.inf}
 

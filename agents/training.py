@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from wearlab.core.arrays import Floats
+from wearlab.core.errors import WearlabError, suggest
+from wearlab.core.policies.policy import Policy
+from wearlab.core.spelling import number
 from wearlab.sim.fleet import Fleet
-from wearlab.systems.arrays import Floats
-from wearlab.systems.errors import WearlabError, suggest
-from wearlab.systems.policies import Policy
 from wearlab.systems.scenario import Scenario
-from wearlab.systems.spelling import number
 
 # Is told the steps so far, with a function that gives the policy that training would return if it ended now.
 Watch = Callable[[int, Callable[[], Policy]], None]

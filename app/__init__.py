@@ -7,25 +7,25 @@ used, so that the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from wearlab.registration import register_environments as _register_environments
-from wearlab.systems.errors import (
+from wearlab.core.errors import (
     ConvergenceError,
     NoExactModelError,
     PolicyError,
     ScenarioError,
     WearlabError,
 )
+from wearlab.registration import register_environments as _register_environments
 
 if TYPE_CHECKING:
     from wearlab import plots
     from wearlab.callbacks import GapCallback as GapCallback
+    from wearlab.core.policies.files import load_policy
+    from wearlab.core.policies.policy import Policy
     from wearlab.envs.wrappers import relative_reward
-    from wearlab.experiments.fitting import fit
+    from wearlab.fitting import fit
     from wearlab.functions import breakdown, evaluate, learning_curve, make_sb3_env, simulate, solve, train
     from wearlab.study_functions import bench, load_results, reproduce, sweep
     from wearlab.systems.loading import load
-    from wearlab.systems.policies import Policy
-    from wearlab.systems.policy_files import load_policy
     from wearlab.systems.scenario import Scenario
 
 __version__ = "0.1.0"
@@ -60,11 +60,11 @@ _HOMES = {
     ),
     **dict.fromkeys(("bench", "load_results", "reproduce", "sweep"), "study_functions"),
     "GapCallback": "callbacks",
-    "Policy": "systems.policies",
+    "Policy": "core.policies.policy",
     "Scenario": "systems.scenario",
-    "fit": "experiments.fitting",
+    "fit": "fitting",
     "load": "systems.loading",
-    "load_policy": "systems.policy_files",
+    "load_policy": "core.policies.files",
     "relative_reward": "envs.wrappers",
 }
 

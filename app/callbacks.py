@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from wearlab.agents.deep import require
+from wearlab.agents.deep.learning import require
+from wearlab.core import size_limits
+from wearlab.core.errors import whole_number
 from wearlab.exact import optimum
-from wearlab.experiments import tables
+from wearlab.experiments.reports import tables
 from wearlab.functions import evaluate
-from wearlab.systems import limits
-from wearlab.systems.errors import whole_number
 from wearlab.systems.loading import Source, load
 
 require()
@@ -23,7 +23,7 @@ class GapCallback(BaseCallback):
     def __init__(self, scenario: Source, every: int = 10_000, *, stochastic: bool = False) -> None:
         super().__init__()
         self._plant, self._stochastic = load(scenario), stochastic
-        self._every = whole_number("every", every, 1, limits.DECISIONS)
+        self._every = whole_number("every", every, 1, size_limits.DECISIONS)
         self._points: dict[int, dict[str, float]] = {}
         optimum.optimum(self._plant)
 

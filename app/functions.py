@@ -8,15 +8,15 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from wearlab.agents.naming import resolve, resolve_for_scoring
+from wearlab.core.files import PathLike
+from wearlab.core.policies.policy import Policy
 from wearlab.exact import grid_error as grid_errors
 from wearlab.exact import optimum
 from wearlab.exact.optimum import Evaluation, Solution
 from wearlab.sim import simulation
 from wearlab.sim.simulation import Simulation
 from wearlab.systems import catalog
-from wearlab.systems.files import PathLike
 from wearlab.systems.loading import Source, load
-from wearlab.systems.policies import Policy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +44,7 @@ def evaluate(scenario: Source, policy: Any, *, stochastic: bool = False) -> Eval
 
 def breakdown(scenario: Source, policy: Any, *, stochastic: bool = False) -> "pd.DataFrame":
     """A policy's excess cost by state, the worst first: `excess` is `visits` times the action's `loss`."""
-    from wearlab.experiments import tables
+    from wearlab.experiments.reports import tables
 
     plant = load(scenario)
     return tables.breakdown(plant, resolve_for_scoring(plant, policy), stochastic)
@@ -90,8 +90,8 @@ def learning_curve(
 ) -> "pd.DataFrame":
     """The exact `cost` and `gap` after various `steps` of the training that `train` would do."""
     from wearlab.agents import learners
-    from wearlab.experiments import tables
-    from wearlab.experiments.trials import exact_gap
+    from wearlab.experiments.reports import tables
+    from wearlab.experiments.studies.trials import exact_gap
 
     plant, rows = load(scenario), []
     optimum.optimum(plant)
@@ -108,7 +108,7 @@ def make_sb3_env(
     scenario: Source, n_envs: int = 1, *, max_episode_steps: int | None = catalog.EPISODE_STEPS
 ) -> "VecEnv":
     """Copies of a plant on the compiled kernel, as a Stable-Baselines3 `VecEnv`."""
-    from wearlab.agents.deep import require
+    from wearlab.agents.deep.learning import require
 
     require()
     from wearlab.envs.sb3 import PlantVecEnv

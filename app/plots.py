@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.figure import Figure
 
 from wearlab.agents.naming import resolve
-from wearlab.experiments.figures import lifetimes, policies, results
-from wearlab.experiments.fitting import Fitted
+from wearlab.experiments.reports.figures import lifetimes, policies, results
+from wearlab.fitting import Fitted
 from wearlab.systems.loading import Source, load
 
 if TYPE_CHECKING:

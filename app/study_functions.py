@@ -8,17 +8,21 @@ and `report.html`. `jobs` is the number of local processes; above one, guard you
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from wearlab.experiments import benching, folders, studies, sweeping, tables
-from wearlab.experiments.runner import Where
-from wearlab.systems.errors import ScenarioError
-from wearlab.systems.files import PathLike
+from wearlab.core.errors import ScenarioError
+from wearlab.core.files import PathLike
+from wearlab.experiments.reports import tables
+from wearlab.experiments.studies import folders
+from wearlab.experiments.studies.bench import run_bench
+from wearlab.experiments.studies.runner import Where
+from wearlab.experiments.studies.study import Effort, Study
+from wearlab.experiments.studies.sweep import run_sweep
 from wearlab.systems.loading import Source, load
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def _frame(study: studies.Study) -> "pd.DataFrame":
+def _frame(study: Study) -> "pd.DataFrame":
     table = tables.frame(study.rows)
     table.attrs["notes"] = study.notes
     return table
@@ -40,8 +44,8 @@ def bench(
     plants = [load(each) for each in scenario] if isinstance(scenario, list | tuple) else [load(scenario)]  # type: ignore[arg-type]
     if not plants:
         raise ScenarioError("Give at least one scenario.")
-    effort = studies.Effort(seeds, steps, decisions, hyperparameters or {})
-    return _frame(benching.bench(plants, agents, effort, out, Where(jobs, scheduler)))
+    effort = Effort(seeds, steps, decisions, hyperparameters or {})
+    return _frame(run_bench(plants, agents, effort, out, Where(jobs, scheduler)))
 
 
 def sweep(
@@ -58,15 +62,15 @@ def sweep(
     scheduler: str | None = None,
 ) -> "pd.DataFrame":
     """The policies in `agents` (by default "optimal") at every combination of the values in `vary`."""
-    effort = studies.Effort(seeds, steps, decisions, hyperparameters or {})
-    return _frame(sweeping.sweep(load(scenario), vary, agents, effort, out, Where(jobs, scheduler)))
+    effort = Effort(seeds, steps, decisions, hyperparameters or {})
+    return _frame(run_sweep(load(scenario), vary, agents, effort, out, Where(jobs, scheduler)))
 
 
 def reproduce(
     paper: str | None = None, *, out: PathLike | None = None, jobs: int = 1, scheduler: str | None = None
 ) -> "pd.DataFrame":
     """The numerical tables of one paper, or of all five: published beside computed."""
-    from wearlab.experiments import reproduction
+    from wearlab.experiments.papers import reproduction
 
     return tables.frame(reproduction.reproduce(paper, out, Where(jobs, scheduler)))
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wearlab.systems.arrays import Floats
-from wearlab.systems.errors import WearlabError
+from wearlab.core.arrays import Floats
+from wearlab.core.errors import WearlabError
 
 
 def discounted_durations(durations: Floats, discounts: Floats) -> Floats:

@@ -7,10 +7,10 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
+from wearlab.core.arrays import Array
 from wearlab.envs.rates import RewardRate
 from wearlab.envs.vector import PlantVectorEnv
 from wearlab.systems import catalog
-from wearlab.systems.arrays import Array
 from wearlab.systems.loading import Source
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from wearlab.core.arrays import Array
 from wearlab.envs import spaces
 from wearlab.sim.processes.process import start_process
 from wearlab.sim.simulation import engine_name
-from wearlab.systems.arrays import Array
 from wearlab.systems.loading import Source
 from wearlab.systems.scenario import Scenario
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from wearlab.core.arrays import Ints
+from wearlab.core.errors import PolicyError, ScenarioError
 from wearlab.systems import catalog
-from wearlab.systems.arrays import Ints
-from wearlab.systems.errors import PolicyError, ScenarioError
 from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario
 

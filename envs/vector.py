@@ -7,13 +7,14 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from wearlab.core import size_limits
+from wearlab.core.arrays import Array
+from wearlab.core.errors import WearlabError, whole_number
 from wearlab.envs import spaces
 from wearlab.sim.fleet import Fleet
 from wearlab.sim.kernels.loops import RESTART
 from wearlab.sim.simulation import engine_name
-from wearlab.systems import catalog, limits
-from wearlab.systems.arrays import Array
-from wearlab.systems.errors import WearlabError, whole_number
+from wearlab.systems import catalog
 from wearlab.systems.loading import Source
 
 Infos = dict[str, Any]
@@ -41,7 +42,7 @@ class PlantVectorEnv(VectorEnv[Any, Any, Any]):
             )
         if autoreset_mode not in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP, "NextStep", "SameStep"):
             raise WearlabError('autoreset_mode must be "NextStep" or "SameStep".')
-        self.num_envs = whole_number("num_envs", num_envs, 1, limits.COPIES)
+        self.num_envs = whole_number("num_envs", num_envs, 1, size_limits.COPIES)
         self.scenario = spaces.scenario_for(system, scenario, overrides)
         self.metadata = {**self.metadata, "autoreset_mode": AutoresetMode(autoreset_mode)}
         self.single_observation_space = spaces.observation_space(self.scenario)

@@ -6,8 +6,8 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
+from wearlab.core.errors import WearlabError
 from wearlab.envs.rates import RewardRate
-from wearlab.systems.errors import WearlabError
 
 _WINDOW = 50_000
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.compiling import compiled
 from wearlab.exact.chains import Values
 from wearlab.exact.model import Model
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.compiling import compiled
 
 TOLERANCE = 1e-8  # the relative distance between cost and bound at which a solver stops
 

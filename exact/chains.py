@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.errors import ConvergenceError
 from wearlab.exact.krylov import iterate
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.errors import ConvergenceError
 
 TIGHT = 1e-11  # the relative residual of a finished solve
 UNREAL = 1e-14  # a transition less likely than this does not join two classes of states

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from wearlab.core.errors import NoExactModelError, ScenarioError
+from wearlab.core.policies.policy import Policy
 from wearlab.exact import optimum, scoring
-from wearlab.systems.errors import NoExactModelError, ScenarioError
 from wearlab.systems.loading import load
-from wearlab.systems.policies import Policy
 from wearlab.systems.scenario import Scenario
 
 

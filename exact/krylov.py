@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import linalg
 
-from wearlab.systems.arrays import Floats
-from wearlab.systems.compiling import compiled
+from wearlab.core.arrays import Floats
+from wearlab.core.compiling import compiled
 
 Product = Callable[[Floats], Floats]
 _ROUNDING = 2e-14  # of a product, relative to the largest entry of x

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wearlab.core.arrays import Floats
+from wearlab.core.errors import NoExactModelError
+from wearlab.core.policies.policy import Policy
 from wearlab.exact import scoring
 from wearlab.exact.bellman import Lookahead
 from wearlab.exact.solvers import policy_iteration
-from wearlab.systems.arrays import Floats
-from wearlab.systems.errors import NoExactModelError
-from wearlab.systems.policies import Policy
 from wearlab.systems.scenario import Scenario
 
 

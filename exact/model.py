@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from wearlab.core import size_limits
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.errors import ConvergenceError, NoExactModelError
+from wearlab.core.policies.control_limits import Ladder
+from wearlab.core.policies.observations import Grid
+from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.exact.chains import TIGHT, Chain, FactoredChain, Values, marked
-from wearlab.systems import limits
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.control_limits import Ladder
-from wearlab.systems.errors import ConvergenceError, NoExactModelError
-from wearlab.systems.observations import Grid
-from wearlab.systems.policies import Policy, TablePolicy
 
 _FEW = 1500  # posts that are quicker to eliminate than to iterate on
 
@@ -50,11 +50,11 @@ class Pairs:
         return Pairs(self.states[keep], self.actions[keep], weights[keep])
 
 
-def check_size(states: int, actions: int, mend: str, most_states: int = limits.STATES) -> None:
-    if states > most_states or states * actions > limits.STATE_ACTIONS:
+def check_size(states: int, actions: int, mend: str, most_states: int = size_limits.STATES) -> None:
+    if states > most_states or states * actions > size_limits.STATE_ACTIONS:
         raise NoExactModelError(
             f"The exact model would have {states:,} states with {actions} actions each; the limits are "
-            f"{most_states:,} states and {limits.STATE_ACTIONS:,} pairs. {mend}, or use simulation."
+            f"{most_states:,} states and {size_limits.STATE_ACTIONS:,} pairs. {mend}, or use simulation."
         )
 
 
@@ -138,10 +138,10 @@ class Model(ABC):
         )
 
     def _affordable_rows(self, posts: Ints) -> sparse.csr_array:
-        if self.entries(posts) > limits.MATRIX_ENTRIES:
+        if self.entries(posts) > size_limits.MATRIX_ENTRIES:
             raise ConvergenceError(
                 f"This policy's equations would have to be written out, with up to {self.entries(posts):,} "
-                f"entries; the limit is {limits.MATRIX_ENTRIES:,}. Use a coarser or smaller scenario."
+                f"entries; the limit is {size_limits.MATRIX_ENTRIES:,}. Use a coarser or smaller scenario."
             )
         return self.rows(posts)
 

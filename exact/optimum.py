@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from wearlab.core.errors import ConvergenceError, WearlabError, suggest
+from wearlab.core.policies.policy import Policy, TablePolicy
+from wearlab.core.spelling import plain_name
 from wearlab.exact import scoring
 from wearlab.exact.bellman import Answer
 from wearlab.exact.model import Model, Pairs
 from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
-from wearlab.systems.errors import ConvergenceError, WearlabError, suggest
-from wearlab.systems.policies import Policy, TablePolicy
 from wearlab.systems.scenario import Description, Scenario
-from wearlab.systems.spelling import plain_name
 
 METHODS: dict[str, Callable[[Model], Answer]] = {
     "policy-iteration": policy_iteration.solve,

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from wearlab.core.errors import ConvergenceError
+from wearlab.core.policies.policy import Policy
 from wearlab.exact.model import Model, Pairs
 from wearlab.systems import catalog
-from wearlab.systems.errors import ConvergenceError
-from wearlab.systems.policies import Policy
 from wearlab.systems.scenario import Scenario
 
 

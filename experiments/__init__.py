@@ -1,1 +1,1 @@
-"""Benchmarks, sweeps, reproductions of the papers, fitting, and reports."""
+"""Comparing policies: studies, their reports, the papers' tables, and the speed benchmark."""

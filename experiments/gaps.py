@@ -8,11 +8,13 @@ import time
 from collections.abc import Iterator, Sequence
 from statistics import median
 
-from wearlab.agents import deep, learners, tabular
-from wearlab.experiments import runner
-from wearlab.experiments.folders import Folder
-from wearlab.experiments.jobs import Job, Result
-from wearlab.experiments.trials import exact_gap
+from wearlab.agents import learners
+from wearlab.agents.deep import learning as deep
+from wearlab.agents.tabular import learning as tabular
+from wearlab.experiments.studies import runner
+from wearlab.experiments.studies.folders import Folder
+from wearlab.experiments.studies.jobs import Job, Result
+from wearlab.experiments.studies.trials import exact_gap
 from wearlab.sim.simulation import cores
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.policies.policy import Policy
 from wearlab.sim.kernels import loops
 from wearlab.sim.kernels.draws import STREAM, seed_streams
 from wearlab.sim.kernels.lookup import Rule, pack_axes, pack_rule
 from wearlab.systems import catalog
-from wearlab.systems.arrays import Array, Floats, Ints
-from wearlab.systems.policies import Policy
 from wearlab.systems.scenario import Scenario
 
 _NO_ACTIONS = np.zeros(0, dtype=np.int64)

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.policies.policy import Policy
 from wearlab.sim.processes.process import Record, Rule, start_process
 from wearlab.sim.runs import FAINT
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.policies import Policy
 from wearlab.systems.scenario import Scenario
 
 

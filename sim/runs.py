@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from wearlab.systems.arrays import Floats, Ints
+from wearlab.core.arrays import Floats, Ints
 
 # Under discounting, an episode whose weight w has fallen below this goes on with weight FAINT and
 # probability w / FAINT. That ends episodes early without cutting anything off the expected cost.

@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from wearlab.core import size_limits
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.errors import WearlabError, suggest, whole_number
+from wearlab.core.files import PathLike, replacing
+from wearlab.core.laws.distributions import Law
+from wearlab.core.laws.integrals import excess_mean
+from wearlab.core.policies.policy import Policy
+from wearlab.core.spelling import plain_name
 from wearlab.sim import statistics
 from wearlab.sim.processes.process import Record
 from wearlab.sim.runs import Pace, Progress, Runs
 from wearlab.sim.statistics import Estimate, Totals
-from wearlab.systems import limits
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.distributions import Law
-from wearlab.systems.errors import WearlabError, suggest, whole_number
-from wearlab.systems.files import PathLike, replacing
-from wearlab.systems.integrals import excess_mean
-from wearlab.systems.policies import Policy
 from wearlab.systems.scenario import Scenario
-from wearlab.systems.spelling import plain_name
 
 DECISIONS = {"simpy": 200_000, "compiled": 4_000_000}  # by default, for each engine
 RUNS = 32
@@ -199,9 +199,9 @@ def simulate(
     wanted = (
         plant.affordable(DECISIONS[engine])
         if decisions is None
-        else whole_number("decisions", decisions, 10, limits.DECISIONS)
+        else whole_number("decisions", decisions, 10, size_limits.DECISIONS)
     )
-    seed, lengths = whole_number("seed", seed, 0, limits.SEED), run_lengths(wanted)
+    seed, lengths = whole_number("seed", seed, 0, size_limits.SEED), run_lengths(wanted)
     jobs, began = cores() if jobs is None else whole_number("jobs", jobs, 1, 1024), time.perf_counter()
     with nullcontext() if trace is None else _tracing(trace) as record:
         totals, made = collect(

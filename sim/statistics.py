@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from wearlab.systems.arrays import Floats
+from wearlab.core.arrays import Floats
 from wearlab.systems.scenario import Scenario
 
 Totals = dict[str, Floats]

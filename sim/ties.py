@@ -2,7 +2,7 @@
 
 import math
 
-from wearlab.systems.distributions import Law
+from wearlab.core.laws.distributions import Law
 
 
 def demand_head_start(demand_interval: Law) -> float:

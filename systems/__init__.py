@@ -1,1 +1,1 @@
-"""Scenarios, distributions, observations, policies and presets."""
+"""The plants: a file for each system, their base classes, loading, and presets."""

@@ -8,12 +8,12 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from wearlab.systems import limits
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.control_limits import Ladder, check_count, listed, shown
-from wearlab.systems.integrals import mean_residual_life
-from wearlab.systems.observations import Axis, Grid, steps_in
-from wearlab.systems.policies import Policy, Space, TablePolicy
+from wearlab.core import size_limits
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.laws.integrals import mean_residual_life
+from wearlab.core.policies.control_limits import Ladder, check_count, listed, shown
+from wearlab.core.policies.observations import Axis, Grid, steps_in
+from wearlab.core.policies.policy import Policy, Space, TablePolicy
 from wearlab.systems.scenario import (
     Amount,
     Count,
@@ -27,7 +27,7 @@ from wearlab.systems.scenario import (
 )
 
 IDLE, HOLD, FULL = 0, 1, 2  # while up; while down, FULL is the fast repair
-Failures = Annotated[Count, Field(le=limits.FAILURES)]
+Failures = Annotated[Count, Field(le=size_limits.FAILURES)]
 
 
 class Hedging(Scenario):

@@ -9,12 +9,13 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from wearlab.systems import catalog, limits
-from wearlab.systems.errors import ScenarioError, suggest
-from wearlab.systems.files import PathLike, decode, read_bytes
-from wearlab.systems.law_tables import PARAMETERS
+from wearlab.core import size_limits
+from wearlab.core.errors import ScenarioError, suggest
+from wearlab.core.files import PathLike, decode, read_bytes
+from wearlab.core.laws.reading import PARAMETERS
+from wearlab.core.spelling import integer, one_of, plain_key, plain_keys, plain_name
+from wearlab.systems import catalog
 from wearlab.systems.scenario import FORMAT, Scenario, Table
-from wearlab.systems.spelling import integer, one_of, plain_key, plain_keys, plain_name
 
 Source = Scenario | PathLike | Mapping[str, Any]
 
@@ -29,9 +30,9 @@ _HINTS = [
 
 
 def _parse(text: str, origin: str) -> dict[str, Any]:
-    if max(text.count(","), text.count("\n")) > limits.SAMPLES:
+    if max(text.count(","), text.count("\n")) > size_limits.SAMPLES:
         raise ScenarioError(
-            f"{origin} has over {limits.SAMPLES:,} numbers or lines. Use fewer samples, or fit a law."
+            f"{origin} has over {size_limits.SAMPLES:,} numbers or lines. Use fewer samples, or fit a law."
         )
     try:
         return tomllib.loads(text)
@@ -62,7 +63,7 @@ def locate(source: PathLike) -> Path:
 
 
 def read_text(source: PathLike) -> str:
-    return decode(read_bytes(locate(source), limits.SCENARIO_BYTES, ScenarioError))
+    return decode(read_bytes(locate(source), size_limits.SCENARIO_BYTES, ScenarioError))
 
 
 def parse_value(text: str) -> Any:

@@ -9,15 +9,15 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from wearlab.systems import limits
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.control_limits import Ladder
-from wearlab.systems.distributions import Weibull
-from wearlab.systems.integrals import quadrature
-from wearlab.systems.observations import Axis, Grid, steps_in
-from wearlab.systems.policies import Space
+from wearlab.core import size_limits
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.laws.distributions import Weibull
+from wearlab.core.laws.integrals import quadrature
+from wearlab.core.policies.control_limits import Ladder
+from wearlab.core.policies.observations import Axis, Grid, steps_in
+from wearlab.core.policies.policy import Space
+from wearlab.core.spelling import one_of
 from wearlab.systems.scenario import Amount, Description, Duration, Positive, Scenario, Units, check_cells
-from wearlab.systems.spelling import one_of
 
 NEGLIGIBLE = 1e-7  # the life's survival at which age and count are clipped
 _WORK = 1.5e7  # the automatic age grid's budget: its cells, times those that one unit can span
@@ -97,9 +97,9 @@ class MakeToStock(Scenario):
         life, unit = self.time_to_failure.mean, self.production_time.mean
         repairs = min(unit / life, 1.0) / finish
         for key, share in (("production_time", 1), ("maintenance_time", 1), ("repair_time", repairs)):
-            if getattr(self, key).mean * share > limits.EVENTS_PER_DECISION * self.demand_interval.mean:
+            if getattr(self, key).mean * share > size_limits.EVENTS_PER_DECISION * self.demand_interval.mean:
                 raise ValueError(
-                    f"over {limits.EVENTS_PER_DECISION:,} demands arrive between two decisions; "
+                    f"over {size_limits.EVENTS_PER_DECISION:,} demands arrive between two decisions; "
                     f"lengthen demand_interval or shorten {key}"
                 )
         if self.grid_step:

@@ -8,14 +8,14 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from wearlab.systems import limits
-from wearlab.systems.arrays import Ints
-from wearlab.systems.control_limits import Ladder, shown
-from wearlab.systems.observations import Axis, Grid
-from wearlab.systems.policies import Space
+from wearlab.core import size_limits
+from wearlab.core.arrays import Ints
+from wearlab.core.policies.control_limits import Ladder, shown
+from wearlab.core.policies.observations import Axis, Grid
+from wearlab.core.policies.policy import Space
+from wearlab.core.spelling import one_of
+from wearlab.systems.inspected import ConditionCost, Inspected
 from wearlab.systems.scenario import Amount, Description, Table, Units
-from wearlab.systems.spelling import one_of
-from wearlab.systems.wear import ConditionCost, Inspected
 
 _MOST_SHOWN = 400  # combinations of levels in a printed table
 
@@ -74,8 +74,10 @@ class MultiBuffer(Inspected):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not 1 <= len(self.buffers) <= limits.BUFFERS:
-            raise ValueError(f"buffers: give from 1 to {limits.BUFFERS} [[buffers]], not {len(self.buffers)}")
+        if not 1 <= len(self.buffers) <= size_limits.BUFFERS:
+            raise ValueError(
+                f"buffers: give from 1 to {size_limits.BUFFERS} [[buffers]], not {len(self.buffers)}"
+            )
         fast, slow = ("supply_rate", "demand_rate")[:: 1 if self.feeds else -1]
         for place, buffer in enumerate(self.buffers):
             if getattr(buffer, fast) <= getattr(buffer, slow):
@@ -88,8 +90,8 @@ class MultiBuffer(Inspected):
                     f"buffers.{place}.overflow_cost: a feeder's buffers never overflow; remove it"
                 )
         for key in ("maintenance_time", "repair_time"):
-            if getattr(self, key).mean > limits.EVENTS_PER_DECISION:
-                raise ValueError(f"{key} lasts over {limits.EVENTS_PER_DECISION:,} periods; shorten it")
+            if getattr(self, key).mean > size_limits.EVENTS_PER_DECISION:
+                raise ValueError(f"{key} lasts over {size_limits.EVENTS_PER_DECISION:,} periods; shorten it")
         return self
 
     @property

@@ -6,11 +6,12 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from wearlab.systems import limits
-from wearlab.systems.control_limits import Ladder
-from wearlab.systems.distributions import TIE
-from wearlab.systems.observations import Axis, Grid, spaced
-from wearlab.systems.policies import Space
+from wearlab.core import size_limits
+from wearlab.core.laws.distributions import TIE
+from wearlab.core.policies.control_limits import Ladder
+from wearlab.core.policies.observations import Axis, Grid, spaced
+from wearlab.core.policies.policy import Space
+from wearlab.systems.inspected import linear_cost
 from wearlab.systems.scenario import (
     Amount,
     Count,
@@ -21,7 +22,6 @@ from wearlab.systems.scenario import (
     Share,
     check_cells,
 )
-from wearlab.systems.wear import linear_cost
 
 
 def _repair_cost(value: Any) -> dict[str, float]:
@@ -60,7 +60,7 @@ class RepairReplace(Scenario):
 
     time_to_failure: Duration
     repair_efficiency: Share
-    max_failures: Annotated[Count, Field(ge=2, le=limits.FAILURES)]
+    max_failures: Annotated[Count, Field(ge=2, le=size_limits.FAILURES)]
     max_age: Positive
     grid_step: Positive
     replacement_cost: Amount

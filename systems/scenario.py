@@ -12,15 +12,15 @@ import numpy as np
 import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
-from wearlab.systems import limits
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.control_limits import Ladder
-from wearlab.systems.distributions import Law
-from wearlab.systems.errors import ScenarioError
-from wearlab.systems.law_tables import read_law
-from wearlab.systems.observations import Grid
-from wearlab.systems.policies import Policy, Space
-from wearlab.systems.spelling import integer, number, plain_keys
+from wearlab.core import size_limits
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.errors import ScenarioError
+from wearlab.core.laws.distributions import Law
+from wearlab.core.laws.reading import read_law
+from wearlab.core.policies.control_limits import Ladder
+from wearlab.core.policies.observations import Grid
+from wearlab.core.policies.policy import Policy, Space
+from wearlab.core.spelling import integer, number, plain_keys
 
 FORMAT = 1
 
@@ -29,7 +29,7 @@ Amount = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, BeforeValidator(integer), Field(ge=0)]
-Units = Annotated[Count, Field(le=limits.STOCK)]
+Units = Annotated[Count, Field(le=size_limits.STOCK)]
 Duration = Annotated[Law, PlainValidator(read_law)]
 
 
@@ -202,8 +202,8 @@ class Scenario(Table):
 
 
 def check_cells(cells: float, span: str) -> None:
-    if cells > limits.GRID_CELLS:
+    if cells > size_limits.GRID_CELLS:
         raise ValueError(
-            f"grid_step cuts {span} into {cells:,.0f} cells, above the limit of {limits.GRID_CELLS:,}; "
+            f"grid_step cuts {span} into {cells:,.0f} cells, above the limit of {size_limits.GRID_CELLS:,}; "
             "raise grid_step"
         )

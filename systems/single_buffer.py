@@ -5,11 +5,11 @@ from typing import ClassVar, Self
 
 from pydantic import model_validator
 
-from wearlab.systems.control_limits import Ladder
-from wearlab.systems.observations import Axis, Grid, spaced
-from wearlab.systems.policies import Space
+from wearlab.core.policies.control_limits import Ladder
+from wearlab.core.policies.observations import Axis, Grid, spaced
+from wearlab.core.policies.policy import Space
+from wearlab.systems.inspected import ConditionCost, Inspected
 from wearlab.systems.scenario import Amount, Positive, check_cells
-from wearlab.systems.wear import ConditionCost, Inspected
 
 
 class SingleBuffer(Inspected):

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 import wearlab
-from wearlab.experiments import runner
+from wearlab.experiments.studies import runner
 
 STORED = ROOT / "tests/data/format-1"
 COSTS = json.loads((STORED / "costs.json").read_text())

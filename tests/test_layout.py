@@ -11,7 +11,17 @@ from support import ROOT
 import wearlab
 from wearlab.systems import catalog
 
-FLOORS = {"systems": 1, "exact": 2, "sim": 2, "envs": 3, "agents": 4, "experiments": 5, "app": 6}
+FLOORS = {
+    "core": 0,
+    "systems": 1,
+    "fitting": 2,
+    "exact": 2,
+    "sim": 2,
+    "envs": 3,
+    "agents": 4,
+    "experiments": 5,
+    "app": 6,
+}
 
 
 def imports(path):

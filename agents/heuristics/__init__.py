@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from wearlab.core.policies.policy import Policy
 from wearlab.systems import catalog
-from wearlab.systems.policies import Policy
 from wearlab.systems.scenario import Scenario
 
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from wearlab.core.policies.policy import Policy
 from wearlab.systems.hedging import Hedging
-from wearlab.systems.policies import Policy
 
 
 def hedging_point(plant: Hedging, failure_rate: float, repair_rate: float) -> float:

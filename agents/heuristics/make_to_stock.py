@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from wearlab.agents.heuristics.search import best_limit, constant, never
-from wearlab.systems.arrays import Floats
-from wearlab.systems.integrals import limited_mean
+from wearlab.core.arrays import Floats
+from wearlab.core.laws.integrals import limited_mean
+from wearlab.core.policies.policy import Policy
 from wearlab.systems.make_to_stock import MakeToStock
-from wearlab.systems.policies import Policy
 
 
 def _best_age(plant: MakeToStock, per_cycle: Callable[[Floats, Floats], Floats]) -> Policy:

@@ -1,9 +1,9 @@
 """Heuristics for multi-buffer. They serve every buffer."""
 
 from wearlab.agents.heuristics.search import best_constant, best_limit, constant, never
+from wearlab.core.policies.policy import Policy
 from wearlab.systems.loading import load
 from wearlab.systems.multi_buffer import MultiBuffer
-from wearlab.systems.policies import Policy
 
 
 def machine_only(plant: MultiBuffer) -> Policy:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wearlab.agents.heuristics.search import best_constant, cheapest, constant, never
-from wearlab.systems.policies import Policy
+from wearlab.core.policies.policy import Policy
 from wearlab.systems.repair_replace import RepairReplace
 
 

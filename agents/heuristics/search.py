@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
+from wearlab.core.errors import NoExactModelError
+from wearlab.core.policies.policy import Policy
 from wearlab.exact import scoring
-from wearlab.systems.errors import NoExactModelError
-from wearlab.systems.policies import Policy
 from wearlab.systems.scenario import Scenario
 
 _SEED = 2**62  # far from the seeds that users try, so that no later estimate shares the choice's luck

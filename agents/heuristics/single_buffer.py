@@ -1,8 +1,8 @@
 """Heuristics for single-buffer."""
 
 from wearlab.agents.heuristics.search import best_constant, best_limit, constant, never
+from wearlab.core.policies.policy import Policy
 from wearlab.systems.loading import load
-from wearlab.systems.policies import Policy
 from wearlab.systems.single_buffer import SingleBuffer
 
 

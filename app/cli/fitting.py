@@ -10,7 +10,7 @@ from wearlab.cli import options as take
 from wearlab.cli.output import print_json, print_notes, print_table, public, say, working
 
 if TYPE_CHECKING:
-    from wearlab.experiments.fitting import Fitted
+    from wearlab.fitting import Fitted
 
 _ROLES = {"failed": "1 means failed", "censored": "1 means censored", "flag": "failed or censored, in words"}
 
@@ -61,7 +61,7 @@ def fit(
 ) -> None:
     """Fit a machine's life to failure records."""
     if plot:
-        from wearlab.experiments.figures import files, lifetimes
+        from wearlab.experiments.reports.figures import files, lifetimes
 
         files.check_ending(plot)
         take.check_destination(plot, str(file))

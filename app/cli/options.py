@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from wearlab.systems.errors import WearlabError
+from wearlab.core.errors import WearlabError
 
 if TYPE_CHECKING:
     from wearlab.systems.scenario import Scenario
@@ -53,7 +53,7 @@ def read(source: str, sets: list[str] | None) -> "Scenario":
 
 def check_destination(path: Path | None, source: str) -> None:
     """Before the work, not after it."""
-    from wearlab.systems.files import check_writable
+    from wearlab.core.files import check_writable
 
     if path is not None:
         check_writable(path)

@@ -27,7 +27,7 @@ def public(result: Any) -> dict[str, Any]:
 
 
 def print_json(content: dict[str, Any]) -> None:
-    from wearlab.experiments.jobs import plain
+    from wearlab.experiments.studies.jobs import plain
 
     print(json.dumps(plain(content), allow_nan=False))
 

@@ -22,7 +22,7 @@ def _cost_line(plant: "Scenario", cost: float, margin: str = "") -> list[str]:
 
 
 def _print_figures(first: list[list[str]], result: Any, intervals: Mapping[str, Any] | None = None) -> None:
-    from wearlab.experiments.tables import text
+    from wearlab.experiments.reports.tables import text
 
     rows = [*first, *([f"  {name}", text(part)] for name, part in result.components.items())]
     rows = [rows[0], *rows[len(first) :], *first[1:], ["", ""]]
@@ -118,7 +118,7 @@ def evaluate(
     """Score a policy exactly."""
     plant = take.read(scenario, sets)
     from wearlab.agents.naming import resolve_for_scoring
-    from wearlab.experiments.tables import percent, text
+    from wearlab.experiments.reports.tables import percent, text
 
     with working("Evaluating"):
         made = resolve_for_scoring(plant, policy)
@@ -199,8 +199,8 @@ def train(
     plant = take.read(scenario, sets)
     take.check_destination(save, scenario)
     from wearlab.agents import learners
-    from wearlab.experiments.tables import percent
-    from wearlab.experiments.trials import why_not_exact
+    from wearlab.experiments.reports.tables import percent
+    from wearlab.experiments.studies.trials import why_not_exact
 
     with working("Training") as progress:
         began = time.perf_counter()

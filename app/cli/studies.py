@@ -11,11 +11,11 @@ from typer import Argument, Option
 
 from wearlab.cli import options as take
 from wearlab.cli.output import print_json, print_notes, print_table, say, working
-from wearlab.systems.errors import ScenarioError, WearlabError
+from wearlab.core.errors import ScenarioError, WearlabError
 
 if TYPE_CHECKING:
-    from wearlab.experiments.runner import Where
-    from wearlab.experiments.studies import Study
+    from wearlab.experiments.studies.runner import Where
+    from wearlab.experiments.studies.study import Study
     from wearlab.systems.scenario import Scenario
 
 Seeds = Annotated[int, Option(help="Train each learner with seeds 0 to N - 1.")]
@@ -29,7 +29,7 @@ Scheduler = Annotated[
 
 
 def _where(jobs: int | None, scheduler: str | None, progress: Any) -> "Where":
-    from wearlab.experiments.runner import Where
+    from wearlab.experiments.studies.runner import Where
     from wearlab.sim.simulation import cores
 
     return Where(cores() if jobs is None else jobs, scheduler, progress)
@@ -41,7 +41,7 @@ def _point_to(out: Path | None) -> None:
 
 
 def _print_study(study: "Study", out: Path | None, as_json: bool) -> None:
-    from wearlab.experiments import tables
+    from wearlab.experiments.reports import tables
 
     if as_json:
         print_json({"rows": study.rows, "notes": study.notes})
@@ -74,11 +74,12 @@ def bench(
 ) -> None:
     """Score the heuristics and learners against the optimum."""
     plants = [take.read(scenario, sets) for scenario in scenarios]
-    from wearlab.experiments import benching, studies
+    from wearlab.experiments.studies.bench import run_bench
+    from wearlab.experiments.studies.study import Effort
 
-    effort = studies.Effort(seeds, steps, decisions, take.assignments(params, "--param"))
+    effort = Effort(seeds, steps, decisions, take.assignments(params, "--param"))
     with working("Benchmarking") as progress:
-        study = benching.bench(plants, agents, effort, out, _where(jobs, scheduler, progress))
+        study = run_bench(plants, agents, effort, out, _where(jobs, scheduler, progress))
     _print_study(study, out, as_json)
 
 
@@ -130,11 +131,12 @@ def sweep(
     if len(grid) < len(vary):
         raise WearlabError("A key is given to --vary twice. List all its values in one --vary.")
     plant = _base(scenario, sets, grid)
-    from wearlab.experiments import studies, sweeping
+    from wearlab.experiments.studies.study import Effort
+    from wearlab.experiments.studies.sweep import run_sweep
 
-    effort = studies.Effort(seeds, steps, decisions, take.assignments(params, "--param"))
+    effort = Effort(seeds, steps, decisions, take.assignments(params, "--param"))
     with working("Sweeping") as progress:
-        study = sweeping.sweep(plant, grid, agents, effort, out, _where(jobs, scheduler, progress))
+        study = run_sweep(plant, grid, agents, effort, out, _where(jobs, scheduler, progress))
     _print_study(study, out, as_json)
 
 
@@ -149,7 +151,7 @@ def reproduce(
     as_json: take.AsJson = False,
 ) -> None:
     """Recompute the papers' tables, and set published beside computed."""
-    from wearlab.experiments import reproduction
+    from wearlab.experiments.papers import reproduction
 
     with working("Reproducing") as progress:
         rows = reproduction.reproduce(paper, out, _where(jobs, scheduler, progress))

@@ -7,8 +7,8 @@ its range; or the machine fails, or is repaired. Each state and action is a post
 import numpy as np
 from scipy import sparse
 
+from wearlab.core.arrays import Floats, Ints
 from wearlab.exact.model import Model, Pairs, check_size
-from wearlab.systems.arrays import Floats, Ints
 from wearlab.systems.hedging import FULL, Hedging
 
 

@@ -9,9 +9,9 @@ from abc import abstractmethod
 import numpy as np
 from scipy import sparse
 
+from wearlab.core.arrays import Floats, Ints
 from wearlab.exact.model import Model, Pairs
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.wear import Inspected
+from wearlab.systems.inspected import Inspected
 
 
 def remainder(whole: float, part: float) -> float:

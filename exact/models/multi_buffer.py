@@ -10,13 +10,13 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
+from wearlab.core import size_limits
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.errors import NoExactModelError
+from wearlab.core.laws.distributions import Law
+from wearlab.core.laws.integrals import excess_mean
 from wearlab.exact.model import Pairs, check_size
 from wearlab.exact.models.inspected import InspectedModel, remainder
-from wearlab.systems import limits
-from wearlab.systems.arrays import Array, Floats, Ints
-from wearlab.systems.distributions import Law
-from wearlab.systems.errors import NoExactModelError
-from wearlab.systems.integrals import excess_mean
 from wearlab.systems.multi_buffer import Buffer, MultiBuffer
 
 _PERIOD_TALLIES = ("delay", "stock_time", "overflow", "holding_cost", "overflow_cost")
@@ -157,8 +157,8 @@ class MultiBufferModel(InspectedModel):
 def build(plant: MultiBuffer) -> MultiBufferModel:
     stocks, mend = plant.grid.size // plant.conditions, "Reduce the buffers' number or capacity"
     check_size(plant.grid.size + stocks, len(plant.space.actions), mend)
-    if (entries := 2 * stocks * _moving_periods(plant)) > limits.MATRIX_ENTRIES:
+    if (entries := 2 * stocks * _moving_periods(plant)) > size_limits.MATRIX_ENTRIES:
         raise NoExactModelError(
-            f"Stops could end in {entries:,} ways, above the limit of {limits.MATRIX_ENTRIES:,}. {mend}."
+            f"Stops could end in {entries:,} ways, above the limit of {size_limits.MATRIX_ENTRIES:,}. {mend}."
         )
     return MultiBufferModel(plant)

@@ -8,14 +8,14 @@ the number of failures, so one banded matrix serves them all.
 import numpy as np
 from scipy import sparse
 
+from wearlab.core import size_limits
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.errors import NoExactModelError
+from wearlab.core.laws.distributions import TIE
+from wearlab.core.laws.integrals import mean_residual_life
+from wearlab.core.policies.observations import Axis
 from wearlab.exact.chains import TIGHT, Values
 from wearlab.exact.model import Model, Pairs, check_size
-from wearlab.systems import limits
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.distributions import TIE
-from wearlab.systems.errors import NoExactModelError
-from wearlab.systems.integrals import mean_residual_life
-from wearlab.systems.observations import Axis
 from wearlab.systems.repair_replace import RepairReplace
 
 _BLOCK = 128  # ages in a dense block of the band
@@ -108,10 +108,14 @@ class RepairReplaceModel(Model):
 
     def _check_band(self) -> None:
         samples = [self._block(start)[1] for start in range(0, self.axis.size, self.axis.size // 20 + 1)]
-        if self.axis.size * np.mean([cells.stop - cells.start for cells in samples]) > limits.MATRIX_ENTRIES:
+        if (
+            self.axis.size * np.mean([cells.stop - cells.start for cells in samples])
+            > size_limits.MATRIX_ENTRIES
+        ):
             raise NoExactModelError(
                 f"With {self.axis.size:,} ages the transition matrix would have over "
-                f"{limits.MATRIX_ENTRIES:,} entries. Raise grid_step or lower max_age, or use simulation."
+                f"{size_limits.MATRIX_ENTRIES:,} entries. Raise grid_step or lower max_age, "
+                "or use simulation."
             )
 
     def _chances(self, rows: slice | None, columns: slice) -> Floats:

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, sparse
 
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.laws.integrals import excess_mean, limited_mean, survival_between
 from wearlab.exact.model import Pairs, check_size
 from wearlab.exact.models.inspected import InspectedModel, remainder
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.integrals import excess_mean, limited_mean, survival_between
 from wearlab.systems.single_buffer import SingleBuffer
 
 

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from wearlab.core.arrays import Array, Ints
 from wearlab.exact.bellman import Answer, Lookahead
 from wearlab.exact.model import Model
 from wearlab.exact.solvers import policy_iteration
-from wearlab.systems.arrays import Array, Ints
 
 
 def _table(model: Model, lines: Array) -> Ints:

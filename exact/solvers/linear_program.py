@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from wearlab.core.arrays import Ints
+from wearlab.core.errors import ConvergenceError, WearlabError
 from wearlab.exact.bellman import Answer
 from wearlab.exact.model import Model
 from wearlab.exact.solvers import policy_iteration
-from wearlab.systems.arrays import Ints
-from wearlab.systems.errors import ConvergenceError, WearlabError
 
 MOST_ENTRIES = 8_000_000
 _MOST_SECONDS = 600

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from wearlab.core.arrays import Ints
+from wearlab.core.errors import ConvergenceError
 from wearlab.exact.bellman import Answer, Lookahead
 from wearlab.exact.chains import TIGHT, Values
 from wearlab.exact.model import Model, Pairs
-from wearlab.systems.arrays import Ints
-from wearlab.systems.errors import ConvergenceError
 
 _MOST_ITERATIONS = 2000
 

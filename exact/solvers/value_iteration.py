@@ -7,9 +7,9 @@ periodic chains converge too.
 
 import numpy as np
 
+from wearlab.core.errors import ConvergenceError
 from wearlab.exact.bellman import TOLERANCE, Answer, least_rates
 from wearlab.exact.model import Model
-from wearlab.systems.errors import ConvergenceError
 
 _PATIENCE = 20_000  # iterations in which the bounds must close by a tenth
 

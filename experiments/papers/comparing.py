@@ -12,8 +12,8 @@ import numpy as np
 from wearlab.exact import optimum, scoring
 from wearlab.exact.bellman import Answer
 from wearlab.exact.solvers import control_limit, policy_iteration
-from wearlab.experiments.folders import Row
-from wearlab.experiments.jobs import Job, Result
+from wearlab.experiments.studies.folders import Row
+from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.systems.scenario import Scenario
 
 Jobs = dict[Hashable, Job]

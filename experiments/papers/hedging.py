@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wearlab.exact import optimum
-from wearlab.experiments.folders import Row
-from wearlab.experiments.jobs import Job, Result
 from wearlab.experiments.papers.comparing import Jobs, Results, published, row
+from wearlab.experiments.studies.folders import Row
+from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.systems.hedging import FULL, Hedging
 from wearlab.systems.loading import load
 
@@ -70,7 +70,7 @@ def rows(results: Results) -> list[Row]:
 
 
 def figures(results: Results) -> dict[str, "Figure"]:
-    from wearlab.experiments.figures import style
+    from wearlab.experiments.reports.figures import style
 
     drawn = [style.panels(1) for _ in range(4)]
     rate, production, point, repair = (axes[0] for _, axes in drawn)

@@ -8,8 +8,6 @@ import numpy as np
 
 from wearlab.exact.losses import losses
 from wearlab.exact.scoring import plain_score
-from wearlab.experiments.folders import Row
-from wearlab.experiments.jobs import Job, Result
 from wearlab.experiments.papers.comparing import (
     Jobs,
     Results,
@@ -19,6 +17,8 @@ from wearlab.experiments.papers.comparing import (
     row,
     solve_case,
 )
+from wearlab.experiments.studies.folders import Row
+from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.sim.processes.process import start_process
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
@@ -135,7 +135,7 @@ def rows(results: Results) -> list[Row]:
 
 
 def _search_space(results: Results) -> "Figure":
-    from wearlab.experiments.figures import style
+    from wearlab.experiments.reports.figures import style
 
     figure, axes = style.panels(4, columns=2, height=3.2)
     benefit = {name: [score["benefit"] for score in results[name]["scored"]] for name in _SECTIONS}
@@ -168,7 +168,7 @@ def _search_space(results: Results) -> "Figure":
 
 
 def _states(results: Results) -> "Figure":
-    from wearlab.experiments.figures import style
+    from wearlab.experiments.reports.figures import style
 
     figure, (panel,) = style.panels(1, width=9)
     shares = results["states"]["shares"]
@@ -182,7 +182,7 @@ def _states(results: Results) -> "Figure":
 
 
 def figures(results: Results) -> dict[str, "Figure"]:
-    from wearlab.experiments.figures import style
+    from wearlab.experiments.reports.figures import style
 
     service, (panel,) = style.panels(1)
     levels = [score["service_level"] for score in results["constant"]["scored"]]

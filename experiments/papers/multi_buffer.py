@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from wearlab.experiments.folders import Row
-from wearlab.experiments.jobs import Job
 from wearlab.experiments.papers.comparing import (
     Jobs,
     Results,
@@ -13,6 +11,8 @@ from wearlab.experiments.papers.comparing import (
     row,
     solve_case,
 )
+from wearlab.experiments.studies.folders import Row
+from wearlab.experiments.studies.jobs import Job
 from wearlab.systems.loading import load
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def rows(results: Results) -> list[Row]:
 
 
 def figures(results: Results) -> dict[str, "Figure"]:
-    from wearlab.experiments.figures import style
+    from wearlab.experiments.reports.figures import style
 
     figure, (panel,) = style.panels(1)
     curves = {

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from wearlab.experiments.folders import Row
-from wearlab.experiments.jobs import Job
 from wearlab.experiments.papers import comparing
 from wearlab.experiments.papers.comparing import Jobs, Results, published, row
+from wearlab.experiments.studies.folders import Row
+from wearlab.experiments.studies.jobs import Job
 from wearlab.systems.loading import load
 
 if TYPE_CHECKING:

@@ -12,11 +12,11 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.errors import WearlabError
 from wearlab.exact import optimum, scoring
 from wearlab.exact.model import Model
 from wearlab.experiments.speed import agree, timed
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.errors import WearlabError
 from wearlab.systems.loading import load
 
 Flat = tuple[sparse.csr_array, Floats, Ints]  # a row and a cost rate for each choice; each state's first row

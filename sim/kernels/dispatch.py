@@ -8,8 +8,8 @@ from typing import Any
 
 from numba.extending import overload
 
-from wearlab.systems.arrays import Floats
-from wearlab.systems.compiling import INLINED
+from wearlab.core.arrays import Floats
+from wearlab.core.compiling import INLINED
 
 
 def _kernel(plant_class: type) -> Any:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wearlab.systems import distributions as laws
-from wearlab.systems.arrays import Array, Floats
-from wearlab.systems.compiling import inlined
+from wearlab.core.arrays import Array, Floats
+from wearlab.core.compiling import inlined
+from wearlab.core.laws import distributions as laws
 
 STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")])
 CONSTANT, EXPONENTIAL, GAMMA, WEIBULL, LOGNORMAL, UNIFORM, TRIANGULAR, GEOMETRIC, TABLE = range(9)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearlab.systems.arrays import Array, Floats, Ints
-from wearlab.systems.compiling import inlined
-from wearlab.systems.observations import HALF, Grid
-from wearlab.systems.policies import LimitPolicy, Policy, TablePolicy
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.compiling import inlined
+from wearlab.core.policies.observations import HALF, Grid
+from wearlab.core.policies.policy import LimitPolicy, Policy, TablePolicy
 
 _AXIS = np.dtype([("low", "f8"), ("per_step", "f8"), ("last", "f8"), ("stride", "i8")])
 

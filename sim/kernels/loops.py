@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.compiling import compiled
 from wearlab.sim.kernels import SOURCE
 from wearlab.sim.kernels.dispatch import observe, reset, step
 from wearlab.sim.kernels.draws import uniform
 from wearlab.sim.kernels.lookup import Rule, action_of
 from wearlab.sim.runs import FAINT
-from wearlab.systems.arrays import Array, Floats, Ints
-from wearlab.systems.compiling import compiled
 
 RESTART, SKIP = -1, -2  # in place of an action
 

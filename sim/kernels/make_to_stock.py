@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple
 
+from wearlab.core.arrays import Floats
+from wearlab.core.compiling import inlined
+from wearlab.core.laws.distributions import TIE
 from wearlab.sim.kernels.draws import Sampler, draw
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.ties import demand_head_start
-from wearlab.systems.arrays import Floats
-from wearlab.systems.compiling import inlined
-from wearlab.systems.distributions import TIE
 from wearlab.systems.make_to_stock import MakeToStock
 
 STATE = [("stock", "i8"), ("count", "i8"), ("age", "f8"), ("life", "f8"), ("until_demand", "f8")]

@@ -4,16 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wearlab.core import size_limits
+from wearlab.core.arrays import Array, Floats
+from wearlab.core.compiling import inlined
+from wearlab.core.laws.distributions import TIE
 from wearlab.sim.kernels.draws import Sampler, draw
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
-from wearlab.systems import limits
-from wearlab.systems.arrays import Array, Floats
-from wearlab.systems.compiling import inlined
-from wearlab.systems.distributions import TIE
 from wearlab.systems.multi_buffer import MultiBuffer
 
-STATE = [("condition", "i8"), ("levels", "i8", (limits.BUFFERS,))]
+STATE = [("condition", "i8"), ("levels", "i8", (size_limits.BUFFERS,))]
 SOURCES = ("wear", "maintenance", "repair")
 _BUFFER = np.dtype(
     [

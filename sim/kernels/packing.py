@@ -2,8 +2,8 @@
 
 from typing import Any, TypeVar
 
+from wearlab.core.laws.distributions import Law
 from wearlab.sim.kernels.draws import sampler
-from wearlab.systems.distributions import Law
 from wearlab.systems.scenario import Scenario
 
 Packed = TypeVar("Packed", bound=tuple[Any, ...])

@@ -2,13 +2,13 @@
 
 from typing import Any, NamedTuple
 
+from wearlab.core.arrays import Floats
+from wearlab.core.compiling import inlined
+from wearlab.core.laws.distributions import TIE
+from wearlab.core.policies.observations import HALF
 from wearlab.sim.kernels.draws import Sampler, draw
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
-from wearlab.systems.arrays import Floats
-from wearlab.systems.compiling import inlined
-from wearlab.systems.distributions import TIE
-from wearlab.systems.observations import HALF
 from wearlab.systems.single_buffer import SingleBuffer
 
 STATE = [("condition", "i8"), ("level", "f8")]

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.compiling import inlined
 from wearlab.sim.kernels.draws import uniform
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.compiling import inlined
 
 
 class Wear(NamedTuple):

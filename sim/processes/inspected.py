@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from wearlab.sim.processes.process import Events, Process
-from wearlab.systems.wear import Inspected
+from wearlab.systems.inspected import Inspected
 
 Kind = TypeVar("Kind", bound=Inspected)
 

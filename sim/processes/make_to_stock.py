@@ -2,9 +2,9 @@
 
 import simpy
 
+from wearlab.core.laws.distributions import TIE
 from wearlab.sim.processes.process import Events, Process
 from wearlab.sim.ties import demand_head_start
-from wearlab.systems.distributions import TIE
 from wearlab.systems.make_to_stock import MakeToStock
 
 

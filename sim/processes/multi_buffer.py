@@ -2,9 +2,9 @@
 
 import math
 
+from wearlab.core.laws.distributions import TIE
 from wearlab.sim.processes.inspected import InspectedProcess
 from wearlab.sim.processes.process import Events
-from wearlab.systems.distributions import TIE
 from wearlab.systems.multi_buffer import Buffer, MultiBuffer
 
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 import simpy
 
+from wearlab.core.arrays import Floats
 from wearlab.systems import catalog
-from wearlab.systems.arrays import Floats
 from wearlab.systems.scenario import Scenario
 
 Events = Generator[simpy.Event, Any, None]

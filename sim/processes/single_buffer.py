@@ -1,9 +1,9 @@
 """The single-buffer plant. The level is continuous; a policy reads it at the nearest grid point."""
 
+from wearlab.core.laws.distributions import TIE
+from wearlab.core.policies.observations import HALF
 from wearlab.sim.processes.inspected import InspectedProcess
 from wearlab.sim.processes.process import Events
-from wearlab.systems.distributions import TIE
-from wearlab.systems.observations import HALF
 from wearlab.systems.single_buffer import SingleBuffer
 
 

@@ -5,9 +5,9 @@ import pytest
 import support
 
 import wearlab
+from wearlab.core.policies.policy import TablePolicy
 from wearlab.exact import scoring
 from wearlab.exact.solvers import linear_program
-from wearlab.systems.policies import TablePolicy
 
 COARSE = {
     "make_to_stock": lambda seed: support.make_to_stock(

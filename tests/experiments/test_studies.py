@@ -14,8 +14,9 @@ from support import COMMAND, cli, cli_json
 import wearlab
 from wearlab.exact import scoring
 from wearlab.exact.model import Model, Pairs
-from wearlab.experiments import runner, tables
-from wearlab.experiments.jobs import Job
+from wearlab.experiments.reports import tables
+from wearlab.experiments.studies import runner
+from wearlab.experiments.studies.jobs import Job
 
 SWEEP = [
     "sweep",
@@ -216,7 +217,7 @@ def test_bench_shows_a_grid_error_as_such():
 
 
 def test_bench_reports_a_simulation_that_disagrees(monkeypatch):
-    from wearlab.experiments import trials
+    from wearlab.experiments.studies import trials
 
     simulate = trials.simulate
     monkeypatch.setattr(

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from wearlab.core.laws.reading import read_law
 from wearlab.sim.kernels import draws
-from wearlab.systems.law_tables import read_law
 
 
 @numba.njit

@@ -1,8 +1,8 @@
 """The make-to-stock model: `unit` for one unit's production, `ages` and `counts` for the two observations."""
 
+from wearlab.core.errors import NoExactModelError
 from wearlab.exact.models.make_to_stock.ages import AgeModel
 from wearlab.exact.models.make_to_stock.counts import CountModel
-from wearlab.systems.errors import NoExactModelError
 from wearlab.systems.make_to_stock import MakeToStock
 
 MOST_STOCK = 200

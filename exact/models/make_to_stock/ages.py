@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.laws.distributions import Law
+from wearlab.core.laws.integrals import quadrature
+from wearlab.core.policies.control_limits import Ladder
 from wearlab.exact.chains import TIGHT, FactoredChain, Values
 from wearlab.exact.model import Model, Pairs
 from wearlab.exact.models.make_to_stock import sweeps
 from wearlab.exact.models.make_to_stock.unit import Unit, demand_chances
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.control_limits import Ladder
-from wearlab.systems.distributions import Law
-from wearlab.systems.integrals import quadrature
 from wearlab.systems.make_to_stock import MakeToStock
 
 _TIMES = ("production_time", "repair_time", "maintenance_time", "idle_time")

@@ -11,11 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.policies.policy import Policy
 from wearlab.exact.model import Pairs, chances
 from wearlab.exact.models.make_to_stock.ages import AgeModel, Renewal
-from wearlab.systems.arrays import Floats, Ints
 from wearlab.systems.make_to_stock import MakeToStock
-from wearlab.systems.policies import Policy
 
 _GONE = 1e-14  # of a cycle's mass
 _LEAK = 1e-6  # carried past a limit by the search, to learn the age at counts that a policy never reaches

@@ -6,8 +6,8 @@ produce. `going` is the chance of carrying on, by stock and age. The last age is
 
 import numpy as np
 
-from wearlab.systems.arrays import Floats, Ints
-from wearlab.systems.compiling import compiled
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.compiling import compiled
 
 _FAST = {"reassoc", "contract"}
 _PASSES = 10_000  # ample, since at least one unit in a hundred leaves its cell

@@ -13,10 +13,10 @@ import math
 import numpy as np
 from scipy import special
 
-from wearlab.systems.arrays import Floats
-from wearlab.systems.distributions import Law
-from wearlab.systems.errors import NoExactModelError
-from wearlab.systems.integrals import excess_mean, mean_residual_life, quadrature, survival_between
+from wearlab.core.arrays import Floats
+from wearlab.core.errors import NoExactModelError
+from wearlab.core.laws.distributions import Law
+from wearlab.core.laws.integrals import excess_mean, mean_residual_life, quadrature, survival_between
 from wearlab.systems.make_to_stock import MakeToStock
 
 

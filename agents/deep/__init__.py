@@ -1,0 +1,1 @@
+"""Learners from Stable-Baselines3."""

@@ -1,0 +1,168 @@
+"""Learners from Stable-Baselines3, on the scenario's real criterion.
+
+`ppo` and `a2c` learn from cost - rate x duration; `dqn` from costs discounted by elapsed time. On a
+discounted scenario all three use each step's own discount. `ppo-per-step` ignores durations.
+"""
+
+import importlib.util
+import inspect
+import math
+import random
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from wearlab.agents.training import Setting, Watch, chosen, known_settings, pilot
+from wearlab.core.errors import WearlabError
+from wearlab.core.policies.policy import NetworkPolicy, Policy
+from wearlab.systems.scenario import Scenario
+
+AGENTS = ("ppo", "a2c", "dqn", "ppo-per-step")
+_STEPS = {"ppo": 2_000_000, "a2c": 2_000_000, "dqn": 1_500_000, "ppo-per-step": 2_000_000}
+_ON_POLICY = {"gamma": 0.99, "gae_lambda": 0.8, "ent_coef": 0.03}
+_PPO = {**_ON_POLICY, "n_steps": 64, "batch_size": 2048, "n_epochs": 4}
+_PASSED: dict[str, dict[str, Any]] = {  # to the algorithm as they are
+    "ppo": _PPO,
+    "ppo-per-step": _PPO,
+    "a2c": {**_ON_POLICY, "n_steps": 16, "normalize_advantage": True, "use_rms_prop": False},
+    "dqn": {
+        "buffer_size": 1_000_000,
+        "learning_starts": 20_000,
+        "batch_size": 512,
+        "train_freq": 1,
+        "target_update_interval": 3200,
+        "exploration_fraction": 0.3,
+        "exploration_final_eps": 0.05,
+    },
+}
+_DISCOUNTED = {"gamma": 1.0, "gae_lambda": 0.95, "ent_coef": 0.01, "learning_rate": 1e-3}  # ppo and a2c
+_OWN = {"n_envs": Setting(128, 1, 65_536), "learning_rate": Setting(3e-3, 1e-9, 1)}
+_HORIZON = {"horizon": Setting(100, 1, 1e6)}
+_ODDS = {"first_odds": Setting(4, 1e-6, 1e6)}
+_FIXED = (
+    "self",
+    "policy",
+    "env",
+    "seed",
+    "policy_kwargs",
+    "use_sde",
+    "optimize_memory_usage",
+    "_init_setup_model",
+)
+
+
+def require() -> None:
+    if importlib.util.find_spec("stable_baselines3") is None:
+        raise WearlabError(
+            "This needs Stable-Baselines3, which comes with the extra wearlab[deep]. In a clone of wearlab, "
+            'run: pip install ".[deep]"'
+        )
+
+
+def default_steps(plant: Scenario, agent: str) -> int:
+    return _STEPS[agent]
+
+
+def _algorithm(agent: str) -> Any:
+    require()
+    import stable_baselines3
+
+    return getattr(stable_baselines3, agent.removesuffix("-per-step").upper())
+
+
+def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    require()
+    own = {**_OWN, **(_HORIZON if agent == "dqn" else _ODDS)}
+    if given:
+        barred = (*_FIXED, *(("gamma", "n_steps") if agent == "dqn" else ()))
+        names = [
+            name
+            for name in inspect.signature(_algorithm(agent).__init__).parameters
+            if "_buffer_" not in name
+        ]
+        known_settings(
+            agent, given, list(dict.fromkeys([*own, "net_arch", *(n for n in names if n not in barred)]))
+        )
+    values = {**(_DISCOUNTED if plant.discount and agent in ("ppo", "a2c") else {}), **given}
+    return {"net_arch": [64, 64], "device": "cpu", **_PASSED[agent], **values, **chosen(own, values)}
+
+
+@contextmanager
+def _contained() -> Iterator[None]:
+    """One thread, so that results repeat; and the global generators, which the library seeds, put back."""
+    import torch
+
+    threads, states = (
+        torch.get_num_threads(),
+        (random.getstate(), np.random.get_state(), torch.get_rng_state()),
+    )
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        random.setstate(states[0])
+        np.random.set_state(states[1])
+        torch.set_rng_state(states[2])
+
+
+def _model(plant: Scenario, agent: str, seed: int, options: dict[str, Any]) -> Any:
+    from wearlab.agents.deep import tasks
+
+    copies, first_rate, look = int(options.pop("n_envs")), options.pop("learning_rate"), pilot(plant, seed)
+    odds = options.pop("first_odds", 1.0)
+    task: tasks.Task
+    if agent == "dqn":
+        task = tasks.OffPolicyTask(plant, copies, look, seed, options.pop("horizon"))
+        options |= {"replay_buffer_class": tasks.TimedReplay, "replay_buffer_kwargs": {"task": task}}
+    else:
+        task = tasks.OnPolicyTask(plant, copies, look, seed, per_step=agent == "ppo-per-step")
+        if plant.discount and agent != "ppo-per-step":
+            options |= {"rollout_buffer_class": tasks.TimedRollouts, "rollout_buffer_kwargs": {"task": task}}
+    options["policy_kwargs"] = {"net_arch": options.pop("net_arch")}
+    short_seed = int(np.random.SeedSequence(seed).generate_state(1)[0] >> 1)
+    model = _algorithm(agent)(
+        "MlpPolicy", task, lambda left: first_rate * max(left, 0.0), seed=short_seed, **options
+    )
+    if agent != "dqn":  # a machine that is stopped at random never shows what running it is worth
+        model.policy.action_net.bias.data[plant.ladder.run] = math.log(odds * (len(plant.space.actions) - 1))
+    return model
+
+
+def _exported(plant: Scenario, model: Any, agent: str) -> Policy:
+    """The network in NumPy, with the standardisation folded into its first layer."""
+    network, task = model.policy, model.get_env()
+    modules = (
+        network.q_net.q_net if agent == "dqn" else [*network.mlp_extractor.policy_net, network.action_net]
+    )
+    arrays = [[part.detach().cpu().numpy().T.copy() for part in module.parameters()] for module in modules]
+    layers = [(pair[0], pair[1]) for pair in arrays if pair]
+    weights = layers[0][0] / task.spread[:, None]
+    layers[0] = (weights.astype(np.float32), (layers[0][1] - task.centre @ weights).astype(np.float32))
+    if not all(np.isfinite(array).all() for layer in layers for array in layer):
+        raise WearlabError(f"{agent} has diverged. Lower learning_rate.")
+    return NetworkPolicy(plant.space, layers, "relu" if agent == "dqn" else "tanh", logits=agent != "dqn")
+
+
+def learn(
+    plant: Scenario, agent: str, steps: int, seed: int, given: Mapping[str, Any], watch: Watch
+) -> Policy:
+    """The learning rate and the entropy bonus fall evenly to zero. The last rollout is finished."""
+    options = settings(plant, agent, given)
+
+    def on_step(*_: object) -> bool:
+        model.ent_coef = options.get("ent_coef", 0.0) * max(1 - model.num_timesteps / steps, 0.0)
+        watch(model.num_timesteps, lambda: _exported(plant, model, agent))
+        return True
+
+    with _contained():
+        try:
+            model = _model(plant, agent, seed, dict(options))
+            model.learn(steps, callback=on_step, log_interval=None)
+        except (AssertionError, ArithmeticError, RuntimeError, TypeError, ValueError) as error:
+            if isinstance(error, WearlabError) or not given:
+                raise
+            raise WearlabError(f"{agent} fails with these values of {', '.join(given)}: {error}") from None
+    return _exported(plant, model, agent)

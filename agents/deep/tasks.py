@@ -1,0 +1,132 @@
+"""The plant as Stable-Baselines3's learners see it, and the two buffers that discount by elapsed time."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.buffers import ReplayBuffer, RolloutBuffer
+from stable_baselines3.common.running_mean_std import RunningMeanStd
+from stable_baselines3.common.type_aliases import ReplayBufferSamples
+from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+
+from wearlab.agents.training import Pilot
+from wearlab.core.arrays import Array, Floats
+from wearlab.envs.rates import RewardRate
+from wearlab.envs.sb3 import PlantVecEnv
+from wearlab.systems.scenario import Scenario
+
+_RESTARTS = 0.25  # the part of a scenario's discounting that is done by ending episodes
+
+
+class Task(PlantVecEnv):
+    """Standardised observations, and rewards free of the user's units. It never truncates.
+
+    A truncation would add the critic's value to a reward. A discounted scenario instead ends an episode at
+    random, and `factors` is the discount that remains to be applied; so the start state stays in view.
+    """
+
+    def __init__(self, plant: Scenario, copies: int, look: Pilot, seed: int) -> None:
+        super().__init__(plant, copies, max_episode_steps=None)
+        self.centre = look.observations.mean(axis=0)
+        self.spread = np.where(np.ptp(look.observations, axis=0) > 0, look.observations.std(axis=0), 1.0)
+        self.observation_space = spaces.Box(-np.inf, np.inf, self.centre.shape, np.float32)
+        self.rate, self.factors = RewardRate(window=50_000), np.ones(copies)
+        self._luck, self._infos = np.random.default_rng([seed, 2]), [dict[str, Any]() for _ in range(copies)]
+
+    def _standardised(self, observations: Any) -> Array:
+        return np.asarray((observations - self.centre) / self.spread, dtype=np.float32)
+
+    def reset(self) -> VecEnvObs:
+        return self._standardised(super().reset())
+
+    def reward(self, rewards: Floats, durations: Floats, discounts: Floats) -> Floats:
+        raise NotImplementedError
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, _, _, infos = self.envs.step(self._actions)
+        ending = _RESTARTS * (1 - infos["discount"])
+        ends, self.factors = self._luck.random(self.num_envs) < ending, infos["discount"] / (1 - ending)
+        rewards = self.reward(rewards, infos["duration"], infos["discount"])
+        if ends.any() and self.envs.fleet:
+            observations = self.envs.fleet.restart(ends)
+        return self._standardised(observations), rewards.astype(np.float32), ends, self._infos
+
+
+class OnPolicyTask(Task):
+    """The reward is minus (cost - rate x duration), over the spread of its recent sums."""
+
+    def __init__(self, plant: Scenario, copies: int, look: Pilot, seed: int, per_step: bool) -> None:
+        super().__init__(plant, copies, look, seed)
+        self._per_step, self._unit = per_step, float(look.costs.mean()) or 1.0
+        self._sums, self._spread = np.zeros(copies), RunningMeanStd()
+
+    def reward(self, rewards: Floats, durations: Floats, discounts: Floats) -> Floats:
+        timing = (np.ones_like(durations),) if self._per_step else (durations, discounts)
+        relative = self.rate.subtracted(rewards, *timing) / self._unit
+        self._sums = 0.99 * self._sums + relative
+        self._spread.update(self._sums)
+        return np.asarray(relative / np.sqrt(self._spread.var + 1e-12))
+
+
+class TimedRollouts(RolloutBuffer):
+    """The buffer multiplies what follows a step by 1 - `episode_start`, so a fraction there is a discount."""
+
+    def __init__(self, *args: Any, task: Task, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self._task, self._factors = task, np.ones((self.buffer_size, self.n_envs))
+
+    def add(self, *args: Any, **options: Any) -> None:
+        self._factors[self.pos] = self._task.factors
+        super().add(*args, **options)
+
+    def compute_returns_and_advantage(self, last_values: Any, dones: Array) -> None:
+        self.episode_starts[1:] = 1 - (1 - self.episode_starts[1:]) * self._factors[:-1]
+        super().compute_returns_and_advantage(last_values, 1 - (1 - dones) * self._factors[-1])
+
+
+class OffPolicyTask(Task):
+    """Stored steps outlive any estimate of the rate, so the criterion must not lean on one.
+
+    An undiscounted scenario is discounted by elapsed time, over `horizon` mean steps; the rate then only
+    centres the values. The unit is a rare, large cost, which keeps the Huber loss in its quadratic part.
+    """
+
+    def __init__(self, plant: Scenario, copies: int, look: Pilot, seed: int, horizon: float) -> None:
+        super().__init__(plant, copies, look, seed)
+        surprises = abs(look.costs - look.durations * look.costs.sum() / look.durations.sum())
+        self.unit = float(2 * np.quantile(surprises, 0.999) + look.costs.mean()) or 1.0
+        self._own_discount = 0.0 if plant.discount else 1 / (horizon * float(look.durations.mean()))
+        self.times = np.zeros(copies)
+
+    def reward(self, rewards: Floats, durations: Floats, discounts: Floats) -> Floats:
+        if self._own_discount:
+            self.factors = discounts = np.exp(-self._own_discount * durations)
+        self.times = (1 - discounts) / (self._own_discount or self.scenario.discount)
+        if self._own_discount:  # a step's cost counts as spread evenly over it
+            rewards = rewards * np.divide(
+                self.times, durations, out=np.ones_like(durations), where=self.times > 0
+            )
+        self.rate.subtracted(rewards, self.times)
+        return rewards / self.unit
+
+
+class TimedReplay(ReplayBuffer):
+    """Gives each sample its own discount, and centres it on the present rate."""
+
+    def __init__(self, *args: Any, task: OffPolicyTask, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self._task, self._timing = task, np.zeros((2, self.buffer_size, self.n_envs), dtype=np.float32)
+
+    def add(self, *args: Any, **options: Any) -> None:
+        self._timing[:, self.pos] = self._task.factors, self._task.times / self._task.unit
+        super().add(*args, **options)
+
+    def _get_samples(self, batch_inds: Array, env: VecNormalize | None = None) -> ReplayBufferSamples:
+        places = (batch_inds, np.random.randint(self.n_envs, size=len(batch_inds)))
+        factors, times = self._timing[:, *places]
+        rewards = (self.rewards[places] - self._task.rate.value * times).astype(np.float32)
+        steps = (self.observations[places], self.actions[places], self.next_observations[places])
+        return ReplayBufferSamples(
+            *map(self.to_torch, (*steps, *np.stack([self.dones[places], rewards, factors])[:, :, None]))
+        )

@@ -1,0 +1,150 @@
+"""Tabular learners. They share one compiled loop, and differ in the cost rate that it subtracts:
+
+- `smart` (Das, Gosavi, Mahadevan and Marchalleck 1999): total cost over total time, on greedy steps;
+- `relaxed-smart` (Gosavi 2004): follows that ratio on a slower time scale;
+- `differential-q` (Wan, Naik and Sutton 2021): learns from the TD error, over the learned mean duration;
+- `q-learning`: has no rate, and discounts by elapsed time.
+
+On a discounted scenario all four use its discount. `differential-q` keeps its rate, which then only shifts
+all values alike; the other three have none, and are the same learner.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wearlab.agents.tabular import loop
+from wearlab.agents.training import Setting, Watch, chosen, known_settings, pilot
+from wearlab.core.arrays import Floats
+from wearlab.core.errors import WearlabError
+from wearlab.core.policies.observations import Axis, Grid
+from wearlab.core.policies.policy import Policy, Space, TablePolicy
+from wearlab.sim.fleet import Fleet
+from wearlab.sim.kernels.lookup import pack_axes
+from wearlab.sim.runs import Pace
+from wearlab.systems.scenario import Scenario
+
+_RATES = {
+    "smart": loop.RATIO,
+    "relaxed-smart": loop.RELAXED,
+    "differential-q": loop.DIFFERENTIAL,
+    "q-learning": loop.NO_RATE,
+}
+AGENTS = tuple(_RATES)
+MOST_PAIRS = 20_000_000
+_STAGES = 100
+_BINS = 100
+
+# Without units, so that they serve any scenario. A "final" value is reached geometrically, by the last stage.
+_SCHEDULE = ("step_size", "final_step_size", "exploration", "final_exploration", "curiosity")
+_SMART = (1.5, 0.03, 3.0, 0.5, 0.1)
+_DEFAULTS = {
+    "smart": _SMART,
+    "relaxed-smart": _SMART,
+    "differential-q": (0.7, 0.05, 1.0, 1.0, 0.5),
+    "q-learning": (3.0, 0.2, 5.0, 5.0, 0.2),
+}
+_DISCOUNTED = (3.0, 0.1, 2.0, 2.0, 0.5)
+_TOTALS = {"memory": Setting(0.85, 0, 1), "optimism": Setting(5.0, 0, 1e6)}
+_RATE_STEP = {"rate_step": Setting(20.0, 1e-6, 1e9)}
+_OWN = {
+    "smart": _TOTALS,
+    "relaxed-smart": {**_TOTALS, **_RATE_STEP},
+    "differential-q": _RATE_STEP,
+    "q-learning": {"horizon": Setting(50.0, 1, 1e9)},
+}
+
+
+def _pairs(plant: Scenario, bins: float = _BINS) -> int:
+    """At most how many entries the table has."""
+    sizes = [min(axis.size, int(bins) + 1) if not axis.whole else axis.size for axis in plant.grid.axes]
+    return math.prod(sizes) * len(plant.space.actions)
+
+
+def default_steps(plant: Scenario, agent: str) -> int:
+    steps = min(max(10_000 * _pairs(plant), 20_000_000), 50_000_000)
+    return min(steps * (2 if agent == "differential-q" else 1), plant.affordable(2 * steps))
+
+
+def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str, float]:
+    schedule = zip(_SCHEDULE, _DISCOUNTED if plant.discount else _DEFAULTS[agent], strict=True)
+    known = {key: Setting(default, 0 if key == "curiosity" else 1e-9, 1e6) for key, default in schedule}
+    known |= {"averaging": Setting(0.3, 0, 1), "bins": Setting(_BINS, 2, 1e6), **_OWN[agent]}
+    known_settings(agent, given, list(known))
+    values = chosen(known, given)
+    if (pairs := _pairs(plant, values["bins"])) > MOST_PAIRS:
+        raise WearlabError(
+            f"{agent} would need a table of {pairs:,} entries, above the limit of {MOST_PAIRS:,}. "
+            "Use the agent ppo, or a smaller scenario."
+        )
+    return values
+
+
+def _coarse(axis: Axis, bins: float, seen: Floats) -> Axis:
+    """A real-valued axis in about `bins` points; an age reaches no further than the pilot usually did."""
+    if axis.whole:
+        return axis
+    size = (
+        min(int(np.quantile(seen, 0.999) * 1.2 * axis.size) + 2, axis.size) if axis.continuous else axis.size
+    )
+    every = math.ceil(size / bins) | (not axis.continuous)  # odd, so that no level lies between two bins
+    return replace(axis, step=axis.step * every, size=math.ceil((size - 1) / every) + 1)
+
+
+def _greedy_policy(space: Space, values: Floats, visits: Floats, unseen: int) -> Policy:
+    best = np.where(visits > 0, values, np.inf).argmin(axis=1)
+    return TablePolicy(space, np.where(visits.any(axis=1), best, unseen).astype(np.int16))
+
+
+def _method(
+    plant: Scenario, agent: str, values: Mapping[str, float], share: float, duration: float
+) -> loop.Method:
+    size, exploration = (
+        values[key] ** (1 - share) * values[f"final_{key}"] ** share for key in ("step_size", "exploration")
+    )
+    kind = loop.NO_RATE if plant.discount and agent != "differential-q" else _RATES[agent]
+    own_discount = 1 / (values["horizon"] * duration) if "horizon" in values else 0.0
+    return loop.Method(
+        kind, size, exploration, values["curiosity"], values.get("rate_step", 1.0), own_discount
+    )
+
+
+def learn(
+    plant: Scenario, agent: str, steps: int, seed: int, given: Mapping[str, Any], watch: Watch
+) -> Policy:
+    """The final policy is greedy for the mean of the Q tables over the last stages."""
+    values, look = settings(plant, agent, given), pilot(plant, seed)
+    columns = zip(plant.grid.axes, look.observations.T, strict=True)
+    grid = Grid(tuple(_coarse(axis, values["bins"], seen) for axis, seen in columns))
+    space = replace(plant.space, grid=grid, shown=plant.grid)
+    fleet, axes, seen = Fleet(plant, 1, seed), pack_axes(space.grid), np.zeros(len(space.grid.axes))
+    table, rates = np.zeros((space.grid.size, len(space.actions)), loop.PAIR), np.zeros(1, loop.RATE)
+    summed, duration = np.zeros(table.shape), float(look.durations.mean())
+    # Free time in the totals makes the first rates low, and so draws the learner to untried states.
+    rates["weight"], rates["time"] = (
+        1,
+        duration * (values["optimism"] * steps / _STAGES if "optimism" in values else 1),
+    )
+    fleet.restart()
+
+    def policy() -> Policy:
+        return _greedy_policy(
+            space, summed if summed.any() else table["value"], table["visits"], plant.ladder.stop
+        )
+
+    pace, done = Pace(), 0
+    for stage in range(1, _STAGES + 1):
+        method = _method(plant, agent, values, stage / _STAGES, duration)
+        for total in ("cost", "time"):  # the totals forget the poor policies of earlier stages
+            rates[total] *= values.get("memory", 1.0)
+        while left := steps * stage // _STAGES - done:
+            batch = min(pace.next(), left)
+            loop.learn_steps(fleet.packed, fleet.machines, axes, table, rates, method, batch, seen)
+            done += batch
+        if stage > _STAGES * (1 - values["averaging"]):
+            summed += table["value"]
+        watch(done, policy)
+    return policy()

@@ -1,0 +1,1 @@
+"""What names no plant: laws, policies, errors, size limits, stored files and compiling."""

@@ -1,0 +1,296 @@
+"""The laws of durations, lives and demand intervals."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from wearlab.core.arrays import Floats
+
+# Two times this close, relative to their size, are one instant. Sums of constant times then meet an
+# atom of the life in the same way in every view of a system, whatever the rounding.
+TIE = 1e-9
+
+
+class Law(ABC):
+    """A distribution on the non-negative numbers, with a finite mean."""
+
+    written: Any = None  # as the scenario gave it
+
+    @property
+    @abstractmethod
+    def mean(self) -> float: ...
+
+    @abstractmethod
+    def _log_survival(self, t: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _at_hazard(self, hazard: Floats) -> Floats: ...
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, size: int) -> Floats: ...
+
+    def log_survival(self, t: ArrayLike) -> Floats:
+        """log P(X > t), accurate where P(X > t) underflows."""
+        with np.errstate(divide="ignore", over="ignore", under="ignore"):
+            return self._log_survival(np.maximum(np.asarray(t, dtype=float), 0.0))
+
+    def survival(self, t: ArrayLike) -> Floats:
+        """P(X > t)."""
+        return np.exp(self.log_survival(t))
+
+    def at_hazard(self, hazard: ArrayLike) -> Floats:
+        """The first time at which the cumulative hazard, -log P(X > t), reaches `hazard`."""
+        with np.errstate(divide="ignore", over="ignore", under="ignore"):
+            return self._at_hazard(np.asarray(hazard, dtype=float))
+
+    def outlived_by(self, share: float) -> float:
+        """The time that only this share of draws exceeds."""
+        return float(self.at_hazard(-math.log(share)))
+
+    @property
+    def atoms(self) -> tuple[Floats, Floats] | None:
+        """The values and probabilities of a discrete law; None for a continuous one."""
+        return None
+
+    @property
+    def corners(self) -> Floats:
+        """The times at which the survival function jumps or bends."""
+        return np.zeros(0) if self.atoms is None else self.atoms[0]
+
+    @property
+    def upper(self) -> float:
+        """The end of the support."""
+        return math.inf
+
+
+def _gamma_tail(shape: float, x: Floats) -> Floats:
+    """log Q(shape, x) for x far above the mean, by Legendre's continued fraction."""
+    rest = np.zeros_like(x)
+    for k in range(60, 0, -1):
+        rest = k * (k - shape) / (x + 2 * k + 1 - shape - rest)
+    return np.asarray(shape * np.log(x) - x - special.gammaln(shape) - np.log(x + 1 - shape - rest))
+
+
+@dataclass(eq=False)
+class Gamma(Law):
+    shape: float
+    scale: float
+
+    @property
+    def mean(self) -> float:
+        return self.shape * self.scale
+
+    def _log_survival(self, t: Floats) -> Floats:
+        x = np.minimum(t / self.scale, 1e300)
+        result = np.array(np.log(special.gammaincc(self.shape, x)))
+        early, late = result > -1e-3, result < -600
+        result[early] = np.log1p(-special.gammainc(self.shape, x[early]))
+        if late.any():
+            result[late] = _gamma_tail(self.shape, x[late])
+        return result
+
+    def _at_hazard(self, hazard: Floats) -> Floats:
+        early = special.gammaincinv(self.shape, -np.expm1(-hazard))
+        late = special.gammainccinv(self.shape, np.exp(-hazard))
+        return np.asarray(self.scale * np.where(hazard < 0.5, early, late))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.gamma(self.shape, self.scale, size)
+
+
+@dataclass(eq=False)
+class Weibull(Law):
+    """With shape 1 this is the exponential law."""
+
+    shape: float
+    scale: float
+
+    @property
+    def mean(self) -> float:
+        return self.scale * float(special.gamma(1 + 1 / self.shape))
+
+    def _log_survival(self, t: Floats) -> Floats:
+        return -((t / self.scale) ** self.shape)
+
+    def _at_hazard(self, hazard: Floats) -> Floats:
+        return self.scale * hazard ** (1 / self.shape)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return self.scale * rng.weibull(self.shape, size)
+
+
+@dataclass(eq=False)
+class Lognormal(Law):
+    mu: float
+    sigma: float
+
+    @property
+    def mean(self) -> float:
+        return math.exp(min(self.mu + self.sigma**2 / 2, 700))
+
+    def _log_survival(self, t: Floats) -> Floats:
+        return np.asarray(special.log_ndtr((self.mu - np.log(t)) / self.sigma))
+
+    def _at_hazard(self, hazard: Floats) -> Floats:
+        return np.asarray(np.exp(self.mu - self.sigma * special.ndtri_exp(-hazard)))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.lognormal(self.mu, self.sigma, size)
+
+
+@dataclass(eq=False)
+class Uniform(Law):
+    low: float
+    high: float
+
+    @property
+    def mean(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def corners(self) -> Floats:
+        return np.array([self.low, self.high])
+
+    @property
+    def upper(self) -> float:
+        return self.high
+
+    def _log_survival(self, t: Floats) -> Floats:
+        return np.log(np.clip((self.high - t) / (self.high - self.low), 0, 1))
+
+    def _at_hazard(self, hazard: Floats) -> Floats:
+        return self.low - (self.high - self.low) * np.expm1(-hazard)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.uniform(self.low, self.high, size)
+
+
+@dataclass(eq=False)
+class Triangular(Law):
+    low: float
+    mode: float
+    high: float
+
+    @property
+    def mean(self) -> float:
+        return (self.low + self.mode + self.high) / 3
+
+    @property
+    def corners(self) -> Floats:
+        return np.array([self.low, self.mode, self.high])
+
+    @property
+    def upper(self) -> float:
+        return self.high
+
+    def _log_survival(self, t: Floats) -> Floats:
+        t, width = np.clip(t, self.low, self.high), self.high - self.low
+        with np.errstate(invalid="ignore"):
+            rising = np.log1p(-np.divide((t - self.low) ** 2, width * (self.mode - self.low)))
+            falling = np.log(np.divide((self.high - t) ** 2, width * (self.high - self.mode)))
+        return np.where(t >= self.high, -np.inf, np.where(t < self.mode, rising, falling))
+
+    def _at_hazard(self, hazard: Floats) -> Floats:
+        width = self.high - self.low
+        rising = self.low + np.sqrt(-np.expm1(-hazard) * width * (self.mode - self.low))
+        falling = self.high - np.sqrt(np.exp(-hazard) * width * (self.high - self.mode))
+        return np.where(rising < self.mode, rising, falling)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.triangular(self.low, self.mode, self.high, size)
+
+
+@dataclass(eq=False)
+class Geometric(Law):
+    """The number of trials up to the first success, for p < 1."""
+
+    p: float
+
+    @property
+    def mean(self) -> float:
+        return 1 / self.p
+
+    @cached_property
+    def atoms(self) -> tuple[Floats, Floats]:
+        values = np.arange(1.0, float(self.at_hazard(45.0)) + 1)
+        return values, self.p * (1 - self.p) ** (values - 1)
+
+    def _log_survival(self, t: Floats) -> Floats:
+        return np.floor(t * (1 + TIE)) * math.log1p(-self.p)
+
+    def _at_hazard(self, hazard: Floats) -> Floats:
+        return np.maximum(np.ceil(-hazard / math.log1p(-self.p)), 1.0)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.geometric(self.p, size).astype(float)
+
+
+@dataclass(eq=False)
+class Discrete(Law):
+    """Finitely many values, in rising order: a constant, or an empirical law."""
+
+    values: Floats
+    probabilities: Floats
+
+    @property
+    def mean(self) -> float:
+        return float(self.values @ self.probabilities)
+
+    @property
+    def atoms(self) -> tuple[Floats, Floats]:
+        return self.values, self.probabilities
+
+    @property
+    def upper(self) -> float:
+        return float(self.values[-1])
+
+    @cached_property
+    def _beyond(self) -> Floats:
+        """The probability of value i and all later ones; then zero."""
+        tail = np.append(np.cumsum(self.probabilities[::-1])[::-1], 0.0)
+        return np.asarray(tail / tail[0])
+
+    def _log_survival(self, t: Floats) -> Floats:
+        return np.log(self._beyond[np.searchsorted(self.values, t * (1 + TIE), side="right")])
+
+    def _at_hazard(self, hazard: Floats) -> Floats:
+        return np.asarray(self.values[np.searchsorted(-self._beyond[1:], -np.exp(-hazard))])
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return self.at_hazard(rng.standard_exponential(size))
+
+
+@dataclass(eq=False)
+class Frozen(Law):
+    """Any continuous frozen `scipy.stats` distribution."""
+
+    distribution: Any
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.distribution.mean())
+
+    @property
+    def corners(self) -> Floats:
+        ends = np.array(self.distribution.support(), dtype=float)
+        return np.asarray(ends[np.isfinite(ends)])
+
+    @property
+    def upper(self) -> float:
+        return float(self.distribution.support()[1])
+
+    def _log_survival(self, t: Floats) -> Floats:
+        return np.asarray(np.nan_to_num(self.distribution.logsf(t), nan=-np.inf, neginf=-np.inf))
+
+    def _at_hazard(self, hazard: Floats) -> Floats:
+        early = self.distribution.ppf(-np.expm1(-hazard))
+        return np.asarray(np.where(hazard < 0.5, early, self.distribution.isf(np.exp(-hazard))))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return np.asarray(self.distribution.rvs(size=size, random_state=rng), dtype=float)

@@ -1,0 +1,73 @@
+"""Integrals of a law, for any law: with atoms, bounded support, or a density that is infinite at zero."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from wearlab.core.arrays import Floats
+from wearlab.core.laws.distributions import TIE, Discrete, Geometric, Law
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+def quadrature(law: Law) -> tuple[Floats, Floats]:
+    """Points and weights for the expectation of a bounded, smooth function.
+
+    The trapezoid rule in the log-odds of the distribution function, which resolves both tails.
+    """
+    if law.atoms is not None:
+        return law.atoms
+    odds = np.arange(-32, 32, 0.02)
+    weights = special.expit(odds) * special.expit(-odds)
+    return np.minimum(law.at_hazard(np.logaddexp(0, odds)), 1e300), weights / weights.sum()
+
+
+def _knots(law: Law) -> Floats:
+    """Times between which the survival function is smooth and changes little."""
+    if law.atoms is not None:
+        return law.corners
+    knots = law.at_hazard(np.logaddexp(0, np.arange(-36, 46, 0.25)))
+    return np.concatenate([knots[np.isfinite(knots)], law.corners])
+
+
+def survival_between(law: Law, edges: Floats, moment: int = 0) -> Floats:
+    """The integral of t^moment P(X > t) between each pair of neighbouring edges, which must not fall."""
+    knots = _knots(law)
+    cuts = np.union1d(edges, knots[(knots > edges[0]) & (knots < edges[-1])])
+    half = np.diff(cuts) / 2
+    points = (cuts[:-1] + half)[:, None] + half[:, None] * _NODES
+    parts = half * ((law.survival(points) * points**moment) @ _WEIGHTS)
+    owner = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    return np.bincount(owner, parts, len(edges) - 1).astype(float)
+
+
+def limited_mean(law: Law, times: Floats) -> Floats:
+    """E min(X, t) at rising times."""
+    return np.cumsum(survival_between(law, np.append(0.0, times)))
+
+
+def excess_mean(law: Law, times: Floats) -> Floats:
+    """E max(X - t, 0) at rising times, summed from the far end so that it is accurate when small."""
+    end = max(float(_knots(law).max()), float(times[-1]))
+    parts = survival_between(law, np.concatenate([[0.0], times, [end]]))
+    beyond = law.mean - parts.sum()  # only a very heavy tail leaves anything
+    return np.asarray(np.cumsum(parts[::-1])[::-1][1:] + (beyond if beyond > 1e-7 * law.mean else 0.0))
+
+
+def mean_residual_life(law: Law, ages: ArrayLike) -> Floats:
+    """E[X - v | X > v] at rising ages v; zero where nothing survives."""
+    ages = np.atleast_1d(np.asarray(ages, dtype=float))
+    if isinstance(law, Geometric):
+        return np.asarray(law.mean - (ages - np.floor(ages * (1 + TIE))))
+    log_alive = law.log_survival(ages)
+    result = np.zeros_like(ages)
+    near = log_alive > (-np.inf if isinstance(law, Discrete) or np.isfinite(law.upper) else -18)
+    if near.any():
+        result[near] = excess_mean(law, ages[near]) / np.exp(log_alive[near])
+    far = np.flatnonzero(~near & np.isfinite(log_alive))
+    step = 0.2  # the trapezoid rule in the logarithm of the time left, as a share of the age
+    for block in np.split(far, range(2000, len(far), 2000)):
+        left = ages[block, None] * np.exp(np.arange(-36, 12, step))
+        still = np.exp(np.minimum(law.log_survival(ages[block, None] + left) - log_alive[block, None], 0))
+        result[block] = step * (still * left).sum(axis=1)
+    return result

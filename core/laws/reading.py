@@ -1,0 +1,171 @@
+"""From what a scenario writes for a distribution, to a law."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from wearlab.core import size_limits
+from wearlab.core.errors import suggest
+from wearlab.core.laws.distributions import (
+    Discrete,
+    Frozen,
+    Gamma,
+    Geometric,
+    Law,
+    Lognormal,
+    Triangular,
+    Uniform,
+    Weibull,
+)
+from wearlab.core.spelling import number, one_of, plain_keys
+
+_SHAPED: list[tuple[str, ...]] = [("shape", "scale"), ("shape", "rate"), ("shape", "mean")]
+PARAMETERS: dict[str, list[tuple[str, ...]]] = {
+    "exponential": [("mean",), ("rate",)],
+    "gamma": _SHAPED,
+    "weibull": _SHAPED,
+    "lognormal": [("mu", "sigma"), ("mean", "sd")],
+    "uniform": [("low", "high")],
+    "triangular": [("low", "mode", "high")],
+    "geometric": [("p",)],
+    "constant": [("value",)],
+    "empirical": [("samples",)],
+}
+
+
+def _constant(value: float) -> Law:
+    return Discrete(np.array([value]), np.ones(1))
+
+
+def _shaped(family: type[Gamma] | type[Weibull], shape: float, **size: float) -> Law:
+    if not 0.02 <= shape <= 1e6:
+        raise ValueError(f"shape must be from 0.02 to 1e6, not {shape:g}")
+    if "mean" in size:
+        scale = size["mean"] / family(shape, 1.0).mean
+    else:
+        scale = size["scale"] if "scale" in size else 1 / size["rate"]
+    return Weibull(1.0, scale) if shape == 1 else family(shape, scale)
+
+
+def _lognormal(**given: float) -> Law:
+    if "mu" in given:
+        return Lognormal(given["mu"], given["sigma"])
+    variance = math.log1p((given["sd"] / given["mean"]) ** 2)
+    return Lognormal(math.log(given["mean"]) - variance / 2, math.sqrt(variance))
+
+
+def _bounded(low: float, high: float, mode: float | None = None) -> Law:
+    if high < low:
+        raise ValueError(f"high ({high:g}) must not be below low ({low:g})")
+    if mode is not None and not low <= mode <= high:
+        raise ValueError(f"mode ({mode:g}) must lie from low ({low:g}) to high ({high:g})")
+    if high == low:
+        return _constant(low)
+    return Uniform(low, high) if mode is None else Triangular(low, mode, high)
+
+
+def _geometric(p: float) -> Law:
+    if not 1e-4 <= p <= 1:
+        raise ValueError(f"p must be from 0.0001 to 1, not {p:g}; for longer times use an exponential law")
+    return _constant(1.0) if p == 1 else Geometric(p)
+
+
+def _empirical(samples: list[float]) -> Law:
+    values, counts = np.unique(samples, return_counts=True)
+    return Discrete(values, counts / counts.sum())
+
+
+_BUILDERS: dict[str, Callable[..., Law]] = {
+    "exponential": lambda **size: _shaped(Weibull, 1.0, **size),
+    "gamma": lambda **given: _shaped(Gamma, **given),
+    "weibull": lambda **given: _shaped(Weibull, **given),
+    "lognormal": _lognormal,
+    "uniform": _bounded,
+    "triangular": _bounded,
+    "geometric": _geometric,
+    "constant": _constant,
+    "empirical": _empirical,
+}
+
+
+def _scalar(key: str, value: object) -> float:
+    try:
+        result = number(value)
+    except ValueError as error:
+        raise ValueError(f"{key} {error}") from None
+    if key != "mu" and result < 0:
+        raise ValueError(f"{key} must not be negative, but is {result:g}")
+    if key in ("mean", "rate", "scale", "sd", "sigma") and result < 1e-30:
+        raise ValueError(f"{key} must be above zero")
+    return result
+
+
+def _parameter(key: str, value: Any) -> float | list[float]:
+    if key != "samples":
+        return _scalar(key, value)
+    if isinstance(value, str | Mapping) or not hasattr(value, "__len__") or not len(value):
+        raise ValueError("samples must be a list of one or more numbers, such as [4, 5.5, 7]")
+    if len(value) > size_limits.SAMPLES:
+        raise ValueError(f"has {len(value):,} samples; reduce them to {size_limits.SAMPLES:,} or fit a law")
+    return [_scalar(f"samples[{index}]", sample) for index, sample in enumerate(value)]
+
+
+def _from_table(table: dict[str, Any]) -> Law:
+    if "dist" not in table:
+        raise ValueError(f"the key 'dist' is missing; give one of {', '.join(PARAMETERS)}")
+    try:
+        dist = one_of(table.pop("dist"), PARAMETERS)
+    except ValueError as error:
+        raise ValueError(f"dist {error}") from None
+    forms = PARAMETERS[dist]
+    known = sorted({key for form in forms for key in form})
+    for key in table:
+        if key not in known:
+            raise ValueError(f"{dist} has no parameter '{key}'. {suggest(key, known)}")
+    if set(table) not in map(set, forms):
+        needed = ", or ".join(" and ".join(form) for form in forms)
+        raise ValueError(f"{dist} takes {needed}; found {' and '.join(table) or 'no parameter'}")
+    given = {key: _parameter(key, value) for key, value in table.items()}
+    law = _BUILDERS[dist](**given)
+    law.written = {"dist": dist, **given}
+    return law
+
+
+def _from_scipy(frozen: Any) -> Law:
+    if not frozen.support()[0] >= 0:
+        raise ValueError("this scipy.stats distribution takes negative values; truncate or shift it")
+    law: Law = Frozen(frozen)
+    if hasattr(frozen, "pmf") and math.isfinite(frozen.mean()):
+        low, high = frozen.support()[0], frozen.isf(1e-15)
+        if not high - low <= size_limits.SAMPLES:
+            raise ValueError(
+                f"this distribution takes over {size_limits.SAMPLES:,} values; use a continuous one"
+            )
+        listed = getattr(frozen.dist, "xk", None)
+        values = np.arange(low, high + 1) if listed is None else listed - listed[0] + low
+        chances = frozen.pmf(values)
+        law = Discrete(values[chances > 0].astype(float), chances[chances > 0] / chances.sum())
+    law.written = frozen
+    return law
+
+
+def read_law(written: Any) -> Law:
+    """The law for a table with a `dist`, a bare number, or a frozen `scipy.stats` distribution."""
+    if isinstance(written, Law):
+        return written
+    if isinstance(written, Mapping):
+        law = _from_table(plain_keys(written))
+    elif hasattr(written, "dist") and hasattr(written, "logsf"):
+        law = _from_scipy(written)
+    elif isinstance(written, list | tuple):
+        raise ValueError('a list is not a distribution; write { dist = "empirical", samples = [...] }')
+    else:
+        law = _constant(_scalar("the time", written))
+        law.written = law.mean
+    if not law.mean < 1e30:
+        raise ValueError("the mean is infinite or above 1e30; choose a lighter tail or larger units")
+    if law.mean < 1e-30:
+        raise ValueError("the time is always zero; give a positive one, however short")
+    return law

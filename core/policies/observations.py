@@ -1,0 +1,126 @@
+"""What a policy sees: named fields, their scaling for environments, and the grid of their values."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wearlab.core.arrays import Array, Floats, Ints
+
+HALF = 0.5 + 1e-9  # a value midway between two points reads the upper one, whatever the rounding
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One column of an observation, with the grid points low, low + step, ...
+
+    Columns that share a `field` name reach a policy function as one array (last axis: column).
+    """
+
+    field: str
+    low: float
+    step: float
+    size: int
+    whole: bool = True  # takes integer values
+    continuous: bool = False  # the simulators show values between the grid points
+    column: int | None = None  # its place in a field of several columns
+
+    @property
+    def label(self) -> str:
+        return self.field if self.column is None else f"{self.field}_{self.column}"
+
+    @property
+    def points(self) -> Floats:
+        return self.low + self.step * np.arange(self.size, dtype=float)
+
+    @property
+    def high(self) -> float:
+        return self.low + self.step * (self.size - 1)
+
+    def nearest(self, values: Array) -> Ints:
+        return np.asarray(np.clip((values - self.low) / self.step + HALF, 0, self.size - 1), dtype=np.int64)
+
+
+def steps_in(span: float, step: float) -> int:
+    """How many steps cover a span. Rounding in the division does not add one."""
+    return math.ceil(span / step * (1 - 1e-9))
+
+
+def spaced(field: str, low: float, high: float, step: float, continuous: bool = False) -> Axis:
+    """An axis from low to high. The step shrinks as far as it must to fit a whole number of times."""
+    cells = steps_in(high - low, step)
+    return Axis(field, low, (high - low) / cells if cells else step, cells + 1, False, continuous)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The axes of an observation. Observations are rows, in natural units; cells are in C order."""
+
+    axes: tuple[Axis, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def fields(self) -> list[str]:
+        return list(dict.fromkeys(axis.field for axis in self.axes))
+
+    @property
+    def continuous(self) -> bool:
+        return any(axis.continuous for axis in self.axes)
+
+    def place(self, field: str) -> int:
+        return [axis.field for axis in self.axes].index(field)
+
+    def without(self, field: str) -> "Grid":
+        return Grid(tuple(axis for axis in self.axes if axis.field != field))
+
+    def cells(self, observations: Floats) -> Ints:
+        """The nearest cell to each observation."""
+        cells = np.zeros(len(observations), dtype=np.int64)
+        for axis, values in zip(self.axes, observations.T, strict=True):
+            cells = cells * axis.size + axis.nearest(values)
+        return cells
+
+    def observations(self, cells: Ints) -> Floats:
+        indices = np.unravel_index(cells, self.shape)
+        # Rounded so that 0.15 on a grid of 0.05 passes a test for >= 0.15 and for <= 0.15.
+        columns = [
+            np.round(axis.low + axis.step * index, 11 - math.floor(math.log10(axis.step)))
+            for axis, index in zip(self.axes, indices, strict=True)
+        ]
+        return np.stack(columns, axis=1).astype(float)
+
+    def blocks(self, length: int = 1 << 17) -> Iterator[tuple[slice, Floats]]:
+        """All cells and their observations, a block at a time."""
+        for start in range(0, self.size, length):
+            stop = min(start + length, self.size)
+            yield slice(start, stop), self.observations(np.arange(start, stop))
+
+    @cached_property
+    def scaling(self) -> tuple[Floats, Floats]:
+        """The values that an environment shows as 0, and their distance from those shown as 1."""
+        zero = np.array([min(axis.low, 0.0) for axis in self.axes], dtype=float)
+        span = np.array([axis.high for axis in self.axes]) - zero
+        return zero, np.where(span > 0, span, 1.0)
+
+    def scale(self, observations: Floats) -> Array:
+        zero, span = self.scaling
+        return np.clip((observations - zero) / span, 0, 1).astype(np.float32)
+
+    def named(self, observations: Floats) -> dict[str, Array]:
+        """The observations as a policy function's arguments."""
+        result: dict[str, Array] = {}
+        for field in self.fields:
+            places = [place for place, axis in enumerate(self.axes) if axis.field == field]
+            axis = self.axes[places[0]]
+            values = observations[:, places[0] if axis.column is None else places]
+            result[field] = np.rint(values).astype(np.int64) if axis.whole else values.copy()
+        return result

@@ -1,0 +1,166 @@
+"""Policies: rules from observations to actions."""
+
+import os
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wearlab.core import size_limits
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.errors import PolicyError
+from wearlab.core.laws.distributions import TIE
+from wearlab.core.policies.observations import Grid
+
+
+@dataclass(frozen=True)
+class Space:
+    """What a policy sees and may do. It serves any scenario of the same `system` and `shape`."""
+
+    system: str
+    grid: Grid
+    actions: tuple[str, ...]
+    shape: dict[str, Any]  # the scenario's keys that give observations and actions their meaning
+    shown: Grid | None = None  # the grid that scales the environment's observations, if it is not `grid`
+
+    def admit(self, other: "Space") -> None:
+        """Refuse a policy that was made for another kind of plant."""
+        if other.system != self.system:
+            raise PolicyError(
+                f"The policy was made for a {other.system} system, but this scenario is {self.system}. "
+                "Solve or train on this scenario."
+            )
+        for key, value in self.shape.items():
+            if other.shape.get(key) != value:
+                raise PolicyError(
+                    f"The policy was made for {key} = {other.shape.get(key)}, but this scenario has "
+                    f"{key} = {value}. Use the policy's {key}, or solve or train on this scenario."
+                )
+
+
+class Policy(ABC):
+    """A stationary policy. Call it with the observation's fields, in natural units, to get actions."""
+
+    space: Space
+
+    @abstractmethod
+    def act(self, observations: Floats) -> Ints:
+        """The action for each row of observations, in natural units."""
+
+    def probabilities(self, observations: Floats) -> Floats:
+        """A row of action probabilities for each observation."""
+        return np.asarray(self.act(observations)[:, None] == np.arange(len(self.space.actions)), dtype=float)
+
+    def __call__(self, *values: Any, **named: Any) -> Any:
+        grid = self.space.grid
+        named = {**dict(zip(grid.fields, values, strict=False)), **named}
+        if set(named) != set(grid.fields):
+            raise PolicyError(f"Call this policy with {', '.join(grid.fields)}.")
+        columns = np.broadcast_arrays(
+            *(
+                named[axis.field] if axis.column is None else np.asarray(named[axis.field])[..., axis.column]
+                for axis in grid.axes
+            )
+        )
+        rows = np.stack([column.ravel() for column in columns], axis=1).astype(float)
+        return self.act(rows).reshape(columns[0].shape)[()]
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, None]:
+        """The action for an environment's observation, or a batch of them, as in Stable-Baselines3."""
+        scaled = np.asarray(observation, dtype=float)
+        zero, span = (self.space.shown or self.space.grid).scaling
+        rows = zero + span * scaled.reshape(-1, len(zero))
+        whole = [axis.whole for axis in self.space.grid.axes]
+        rows[:, whole] = np.rint(rows[:, whole])
+        return self.act(rows).reshape(scaled.shape[:-1])[()], None
+
+    def table(self, grid: Grid) -> Ints:
+        """The action at each cell of a grid."""
+        if grid.size > size_limits.STATES:
+            raise PolicyError(
+                f"A table of {grid.size:,} actions is above the limit of {size_limits.STATES:,}."
+            )
+        actions = np.empty(grid.size, dtype=np.int16)
+        for cells, observations in grid.blocks():
+            actions[cells] = self.act(observations)
+        return actions
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the policy to a file that `wearlab.load_policy` and `--policy` read."""
+        from wearlab.core.policies.files import save_policy
+
+        save_policy(self, path)
+
+    def __repr__(self) -> str:
+        return f"<{self.space.system} policy of {', '.join(self.space.grid.fields)}>"
+
+
+@dataclass(eq=False, repr=False)
+class TablePolicy(Policy):
+    """An action for each cell of the grid. An observation reads the nearest cell."""
+
+    space: Space
+    actions: Ints
+
+    def act(self, observations: Floats) -> Ints:
+        return np.asarray(self.actions[self.space.grid.cells(observations)], dtype=np.int64)
+
+    def table(self, grid: Grid) -> Ints:
+        return self.actions if grid == self.space.grid else super().table(grid)
+
+
+@dataclass(eq=False, repr=False)
+class LimitPolicy(Policy):
+    """Take action `stop` once `field` has reached its limit, and `run` below it.
+
+    There is one limit, or one for each cell of the other fields.
+    """
+
+    space: Space
+    field: str
+    limits: Floats
+    run: int
+    stop: int
+
+    @property
+    def thresholds(self) -> Floats:
+        """The limits, lowered so that rounding cannot keep a sum of constant times just short of one."""
+        return self.limits * (1 - TIE)
+
+    def act(self, observations: Floats) -> Ints:
+        place = self.space.grid.place(self.field)
+        limit = self.thresholds
+        if len(limit) > 1:
+            limit = limit[self.space.grid.without(self.field).cells(np.delete(observations, place, axis=1))]
+        return np.where(observations[:, place] >= limit, self.stop, self.run)
+
+
+@dataclass(eq=False, repr=False)
+class NetworkPolicy(Policy):
+    """A perceptron from scaled observations to a score for each action. Runs on NumPy alone."""
+
+    space: Space
+    layers: list[tuple[Array, Array]]  # weights (inputs by outputs) and biases
+    activation: str  # "tanh" or "relu"
+    logits: bool  # the scores are log-probabilities up to a constant, not action values
+
+    def _scores(self, observations: Floats) -> Array:
+        signal = self.space.grid.scale(observations)
+        for weights, biases in self.layers[:-1]:
+            signal = signal @ weights + biases
+            signal = np.tanh(signal) if self.activation == "tanh" else np.maximum(signal, 0)
+        weights, biases = self.layers[-1]
+        return np.asarray(signal @ weights + biases)
+
+    def act(self, observations: Floats) -> Ints:
+        return np.asarray(self._scores(observations).argmax(axis=1))
+
+    def probabilities(self, observations: Floats) -> Floats:
+        if not self.logits:
+            return super().probabilities(observations)
+        scores = self._scores(observations).astype(float)
+        odds = np.exp(scores - scores.max(axis=1, keepdims=True))
+        return np.asarray(odds / odds.sum(axis=1, keepdims=True))

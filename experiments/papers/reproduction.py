@@ -1,0 +1,94 @@
+"""`reproduce`: the papers' tables, published beside computed."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from types import ModuleType
+
+from wearlab.core.errors import WearlabError, suggest
+from wearlab.core.files import PathLike
+from wearlab.core.spelling import plain_name
+from wearlab.experiments.papers.comparing import VERDICTS, time_methods
+from wearlab.experiments.reports.tables import Table, text
+from wearlab.experiments.studies import runner
+from wearlab.experiments.studies.folders import Folder, Row, columns
+from wearlab.experiments.studies.jobs import Job, Result, plain
+from wearlab.systems import catalog
+
+
+def _papers(name: str | None) -> list[ModuleType]:
+    """A paper is named by its authors and year, or by its system, or by enough of either to tell it apart."""
+    papers = {system: catalog.part("wearlab.experiments.papers", system) for system in catalog.SYSTEMS}
+    if name is None:
+        return list(papers.values())
+    named = [paper for system, paper in papers.items() if plain_name(name) in f"{paper.PAPER}-{system}"]
+    if len(named) != 1:
+        known = [*papers, *(paper.PAPER for paper in papers.values())]
+        raise WearlabError(f"'{name}' does not name one paper. {suggest(name, known)}")
+    return named
+
+
+def _run(jobs: list[Job], folder: Folder | None, where: runner.Where) -> dict[str, Result]:
+    """Timings come last, one at a time and on this machine."""
+    timed, others = (
+        [job for job in jobs if (job.task is time_methods) == wanted] for wanted in (True, False)
+    )
+    found = runner.run(others, folder, where)
+    found += runner.run(timed, folder, replace(where, jobs=1, scheduler=None, progress=None))
+    for job, result in zip(others + timed, found, strict=True):
+        if result["error"]:
+            raise WearlabError(f"{job.base.name} with {job.changes} failed: {result['error']}")
+    return {job.key: result for job, result in zip(others + timed, found, strict=True)}
+
+
+def reproduce(name: str | None, out: PathLike | None, where: runner.Where) -> list[Row]:
+    named = {paper: paper.jobs() for paper in _papers(name)}
+    jobs = [job for group in named.values() for job in group.values()]
+    folder = None if out is None else Folder(out, "reproduction", jobs)
+    found = _run(jobs, folder, where)
+    results = {
+        paper: {label: found[job.key] for label, job in group.items()} for paper, group in named.items()
+    }
+    rows = [plain({"paper": paper.PAPER, **row}) for paper in named for row in paper.rows(results[paper])]
+    names = columns(rows)
+    rows = [{column: row.get(column) for column in names} for row in rows]
+    if folder:
+        from wearlab.experiments.reports.study_report import write_reproduction_report
+
+        folder.write_rows(rows)
+        drawings = {paper.PAPER: lambda paper=paper: paper.figures(results[paper]) for paper in named}
+        write_reproduction_report(folder.path, summary(rows), list(sections(rows)), drawings)
+    return rows
+
+
+def _by_table(rows: Sequence[Row]) -> Iterator[tuple[str, str, list[Row]]]:
+    for (paper, table), group in groupby(rows, key=lambda row: (row["paper"], row["table"])):
+        yield paper, table, list(group)
+
+
+def summary(rows: Sequence[Row]) -> Table:
+    lines = []
+    for paper, table, group in _by_table(rows):
+        counts = Counter(row["verdict"] for row in group)
+        lines.append([paper, table, *(text(counts[verdict] or None) for verdict in VERDICTS)])
+    return Table(["paper", "table", *VERDICTS], lines)
+
+
+def sections(rows: Sequence[Row]) -> Iterator[tuple[str, Table, list[str]]]:
+    """Each table with its title, and the long reasons that its lines refer to by number."""
+    for paper, table, group in _by_table(rows):
+        notes = list(dict.fromkeys(row["reason"] for row in group if len(row["reason"] or "") > 60))
+        lines = [
+            [
+                *(text(row[key]) for key in ("case", "quantity", "published", "computed", "verdict")),
+                f"({notes.index(row['reason']) + 1})" if row["reason"] in notes else text(row["reason"]),
+            ]
+            for row in group
+        ]
+        header = ["case", "quantity", "published", "computed", "verdict", "reason"]
+        yield (
+            f"{paper}, {table}",
+            Table(header, lines),
+            [f"({place}) {note}" for place, note in enumerate(notes, 1)],
+        )

@@ -1,0 +1,162 @@
+"""Figures of the rows of a study."""
+
+from collections.abc import Callable, Sequence
+from statistics import median
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, PercentFormatter
+
+from wearlab.core.errors import WearlabError
+from wearlab.experiments.reports.figures import style
+from wearlab.experiments.reports.tables import text
+from wearlab.experiments.studies.folders import Row
+
+
+def _having(rows: Sequence[Row], *names: str) -> list[Row]:
+    found = [
+        row for row in rows if all(row.get(name) is not None and row[name] == row[name] for name in names)
+    ]
+    if not found:
+        raise WearlabError(f"This figure needs rows with {', '.join(names)}, and the table has none.")
+    return found
+
+
+def _grouped(rows: Sequence[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
+def _by_policy(rows: Sequence[Row]) -> tuple[Figure, Axes, list[list[Row]]]:
+    """A panel with a line for each policy, the first on top."""
+    several = len({row.get("scenario") for row in rows}) > 1
+    groups = _grouped(rows, lambda row: f"{row['scenario']}: {row['policy']}" if several else row["policy"])
+    figure, (panel,) = style.panels(1, height=1.3 + 0.35 * len(groups))
+    panel.set_yticks(range(len(groups)), [style.literal(name) for name in groups])
+    panel.set(ylim=(len(groups) - 0.4, -0.6), ylabel="policy")
+    return figure, panel, list(groups.values())
+
+
+def gaps(rows: Sequence[Row]) -> Figure:
+    figure, panel, groups = _by_policy(_having(rows, "gap"))
+    middles = [median(row["gap"] for row in group) for group in groups]
+    panel.barh(range(len(groups)), middles, 0.6, color=style.COLOURS[4])
+    for place, (group, middle) in enumerate(zip(groups, middles, strict=True)):
+        values = [row["gap"] for row in group]
+        if len(values) > 1:
+            panel.plot(values, [place] * len(values), "|", color="black", markersize=9)
+        panel.annotate(f"{middle:.2%}", (max(values), place), (6, 0), textcoords="offset points", va="center")
+    panel.xaxis.set_major_formatter(PercentFormatter(1))
+    panel.margins(x=0.15)
+    panel.set_xlabel(
+        "exact gap to the optimum" + (" (bar: median; ticks: seeds)" if max(map(len, groups)) > 1 else "")
+    )
+    return figure
+
+
+def exact_against_simulated(rows: Sequence[Row]) -> Figure:
+    """Without an exact cost, the simulated ones alone."""
+    rows = _having(rows, "simulated")
+    exact = all(row["exact"] and row["cost"] for row in rows)
+    figure, panel, groups = _by_policy(rows)
+    for place, group in enumerate(groups):
+        for row, shift in zip(group, np.linspace(-0.4, 0.4, len(group) + 2)[1:], strict=False):
+            unit, origin = (row["cost"], 1) if exact else (1, 0)
+            half = (row["ci_high"] - row["simulated"]) / unit
+            panel.errorbar(
+                row["simulated"] / unit - origin,
+                place + shift,
+                xerr=half,
+                fmt="o",
+                color=style.COLOURS[0],
+                capsize=3,
+                markersize=4,
+            )
+    if exact:
+        panel.axvline(0, color="black", linewidth=1)
+        panel.xaxis.set_major_formatter(PercentFormatter(1))
+    panel.locator_params(axis="x", nbins=6)
+    panel.set_xlabel(f"simulated cost{' over exact cost, less one' if exact else ''}, with its 95% interval")
+    return figure
+
+
+def components(rows: Sequence[Row]) -> Figure:
+    rows = _having(rows, "cost")
+    figure, panel, groups = _by_policy(rows)
+    left = np.zeros(len(groups))
+    for index, name in enumerate(
+        dict.fromkeys(key for row in rows for key in row if key.startswith("cost_of_"))
+    ):
+        parts = np.nan_to_num([np.mean([row.get(name) or 0 for row in group]) for group in groups])
+        label, colour = name.removeprefix("cost_of_").replace("_", " "), style.look(index)["color"]
+        panel.barh(range(len(groups)), parts, 0.6, left=left, color=colour, edgecolor="white", label=label)
+        left = left + parts
+    panel.set_xlabel("cost" + (" (mean over seeds)" if max(map(len, groups)) > 1 else ""))
+    style.side_legend(panel)
+    return figure
+
+
+def learning_curves(rows: Sequence[Row]) -> Figure:
+    figure, (panel,) = style.panels(1)
+    for index, (name, group) in enumerate(
+        _grouped(_having(rows, "steps", "gap"), lambda row: row.get("policy", "agent")).items()
+    ):
+        for run, points in enumerate(_grouped(group, lambda row: row.get("seed")).values()):
+            x, y = [point["steps"] for point in points], [point["gap"] for point in points]
+            panel.plot(
+                x,
+                y,
+                label=None if run else style.literal(name),
+                markersize=3,
+                linewidth=1,
+                **style.look(index),
+            )
+    panel.set_xscale("log")
+    panel.set_yscale("symlog", linthresh=1e-3)
+    panel.set_ylim(bottom=-1e-4, top=max(2 * panel.dataLim.y1, 0.011))
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
+    panel.set(xlabel="training steps", ylabel="exact gap (a line for each seed)")
+    panel.grid(alpha=0.25)
+    style.side_legend(panel)
+    return figure
+
+
+def sweep(rows: Sequence[Row]) -> Figure:
+    """Cost against each varied key: the median over seeds, at the best values of the other keys."""
+    names = list(rows[0]) if rows else []
+    varied = names[1 : names.index("policy")] if "policy" in names else []
+    rows = _having(rows, "cost", "cheapest", *varied)
+    figure, axes = style.panels(len(varied), height=3.4)
+    best = min(rows, key=lambda row: row["cost"])
+    for panel, key in zip(axes, varied, strict=True):
+        numeric = all(isinstance(row[key], int | float) for row in rows)
+        labels = list(dict.fromkeys(text(row[key]) for row in rows))
+
+        def place(row: Row, key: str = key, numeric: bool = numeric, labels: list[str] = labels) -> float:
+            return float(row[key] if numeric else labels.index(text(row[key])))
+
+        curves = {}
+        for policy, group in _grouped(rows, lambda row: row["policy"]).items():
+            points = []
+            for x, alike in _grouped(group, place).items():
+                settings = _grouped(alike, lambda row: repr([row[other] for other in varied])).values()
+                points.append((x, min(median(row["cost"] for row in seeds) for seeds in settings)))
+            curves[policy] = ([x for x, _ in sorted(points)], [cost for _, cost in sorted(points)])
+        style.lines(
+            panel, curves, key, "cost" + (", at the best of the other keys" if len(varied) > 1 else "")
+        )
+        panel.plot(place(best), best["cost"], "*", color="black", markersize=13, label="cheapest")
+        style.side_legend(panel)
+        if not numeric:
+            turned = max(map(len, labels)) * len(labels) > 50
+            panel.set_xticks(
+                range(len(labels)),
+                map(style.literal, labels),
+                rotation=20 * turned,
+                ha="right" if turned else "center",
+            )
+    return figure

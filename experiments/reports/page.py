@@ -1,0 +1,82 @@
+"""One self-contained HTML page. All text is escaped on the way in, and the page may load and run nothing."""
+
+import base64
+import re
+import warnings
+from collections.abc import Iterable
+from html import escape
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from wearlab.core.files import write_text
+from wearlab.experiments.reports.figures.files import save
+from wearlab.experiments.reports.tables import Table
+
+_HEAD = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<link rel="icon" href="data:,">
+<style>
+body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white; max-width: 62rem;
+       margin: 2rem auto; padding: 0 1rem; }
+h1, h2 { overflow-wrap: anywhere; }
+h2 { margin-top: 2.5rem; border-bottom: 2px solid #0072B2; }
+.wide { overflow-x: auto; }
+table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums; margin: 0.8rem 0; }
+th, td { text-align: left; padding: 0.2rem 0.8rem 0.2rem 0; border-bottom: 1px solid #ddd; }
+td:not(:last-child) { white-space: nowrap; }
+figure { margin: 1.8rem 0; }
+figure img { max-width: 100%; }
+figcaption { font-weight: 600; }
+small { font-weight: 400; color: #555; }
+summary { cursor: pointer; }
+pre { background: #f4f4f4; padding: 0.8rem; overflow-x: auto; }
+</style>
+"""
+_MOST_ROWS = 2000
+
+
+class Page:
+    def __init__(self, folder: Path, title: str) -> None:
+        self._folder, self._figures = folder, 0
+        self._parts = [_HEAD, f"<title>{escape(title)}</title>\n<h1>{escape(title)}</h1>"]
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def paragraphs(self, texts: Iterable[str]) -> None:
+        self._parts += [f"<p>{escape(text)}</p>" for text in texts]
+
+    def table(self, table: Table, folded_under: str = "", notes: Iterable[str] = ()) -> None:
+        lines = [("th", table.header), *(("td", row) for row in table.rows[:_MOST_ROWS])]
+        rows = "\n".join(
+            "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>" for tag, row in lines
+        )
+        self._parts.append(f"<details><summary>{escape(folded_under)}</summary>" * bool(folded_under))
+        self._parts.append(f'<div class="wide"><table>\n{rows}\n</table></div>')
+        self.paragraphs([*notes, *["The other rows are in results.csv."] * (len(table.rows) > _MOST_ROWS)])
+        self._parts.append("</details>" * bool(folded_under))
+
+    def listing(self, title: str, text: str) -> None:
+        self._parts.append(f"<details><summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>")
+
+    def figure(self, figure: Figure, caption: str) -> None:
+        """Shown in the page, and written beside it as SVG and PNG."""
+        self._figures += 1
+        name = f"figures/{self._figures:02}-{re.sub('[^a-z0-9]+', '-', caption.lower())[:50].strip('-')}"
+        (self._folder / "figures").mkdir(exist_ok=True)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # a user's name in a script that the font lacks
+            save(figure, self._folder / f"{name}.png")
+            drawing = base64.b64encode(save(figure, self._folder / f"{name}.svg")).decode()
+        self._parts.append(
+            f"<figure><figcaption>{escape(caption)} <small>{name}.svg, .png</small></figcaption>"
+            f'<img alt="{escape(caption)}" src="data:image/svg+xml;base64,{drawing}"></figure>'
+        )
+
+    def write(self) -> None:
+        write_text(self._folder / "report.html", "\n".join([*self._parts, "</html>\n"]))

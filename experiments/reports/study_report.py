@@ -1,0 +1,131 @@
+"""What goes into the report of a study, or of the papers' reproduction."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.figure import Figure
+
+from wearlab.core.errors import NoExactModelError, ScenarioError
+from wearlab.core.policies.files import from_content
+from wearlab.experiments.reports import tables
+from wearlab.experiments.reports.figures import policies, results
+from wearlab.experiments.reports.page import Page
+from wearlab.experiments.studies.jobs import versions
+
+if TYPE_CHECKING:
+    from wearlab.experiments.studies.study import Study, Trial
+
+_READING = (
+    "Costs and gaps are exact, not sampled; a gap is cost over optimal cost, less one. Each cost is "
+    "checked by "
+    "simulation: it agrees if it lies in the simulation's 99.9% interval, and shows a grid error if "
+    "the model's "
+    "grid explains a visible difference."
+)
+_RANKING = "Where there is no exact model, policies are ranked by simulation on common random numbers."
+
+
+def _sign(page: Page, made_with: Sequence[Mapping[str, str]]) -> None:
+    kinds = dict.fromkeys(
+        ", ".join(f"{name} {version}" for name, version in each.items()) for each in made_with
+    )
+    page.paragraphs(f"Computed with {kind}." for kind in kinds)
+    page.write()
+
+
+def _mapped(trials: Sequence["Trial"]) -> list["Trial"]:
+    """Each learner's median seed; or without learners, the best heuristic; or else the optimum."""
+    ranked = sorted(trials, key=lambda trial: trial.row["cost"])
+    learners = dict.fromkeys(trial.row["policy"] for trial in ranked if trial.row["seed"] is not None)
+    runs = [[trial for trial in ranked if trial.row["policy"] == name] for name in learners]
+    rivals = [trial for trial in ranked if trial.row["policy"] != "optimal"]
+    return [seeds[len(seeds) // 2] for seeds in runs] or (rivals or ranked)[:1]
+
+
+def _figures(page: Page, trials: Sequence["Trial"]) -> None:
+    """The figures of one scenario."""
+    rows, plant = [trial.row for trial in trials], trials[0].job.scenario()
+    if sum(row["gap"] is not None for row in rows) > 1:
+        page.figure(results.gaps(rows), "Gap to the optimum")
+    for trial in _mapped(trials) if rows[0]["exact"] else []:
+        name = trial.row["policy"] + ("" if trial.row["seed"] is None else f", seed {trial.row['seed']}")
+        with suppress(NoExactModelError):
+            page.figure(
+                policies.policy_map(plant, from_content(trial.result["policy"]), name), f"Policy map: {name}"
+            )
+    points = [
+        {**trial.row, "steps": steps, "gap": gap} for trial in trials for steps, gap in trial.result["curve"]
+    ]
+    if any(point["gap"] is not None for point in points):
+        page.figure(results.learning_curves(points), "Learning curves")
+    page.figure(
+        results.exact_against_simulated(rows),
+        "Exact against simulated cost" if rows[0]["exact"] else "Simulated cost",
+    )
+    page.figure(results.components(rows), "Cost by component")
+    best = min(trials, key=lambda trial: trial.row["cost"])
+    page.figure(
+        policies.sample_path(plant, from_content(best.result["policy"])), f"Sample path: {best.row['policy']}"
+    )
+    try:
+        page.listing("Scenario", plant.to_toml())
+    except ScenarioError:
+        page.listing("Scenario", json.dumps(best.result["scenario"], indent=1))
+
+
+def write_study_report(folder: Path, study: "Study") -> None:
+    page, kinds = Page(folder, f"wearlab {study.command}"), {trial.row["exact"] for trial in study.trials}
+    page.paragraphs([*[_READING] * (True in kinds), *[_RANKING] * (False in kinds), *study.notes])
+    done = [trial for trial in study.trials if trial.row["cost"] is not None]
+    if done and not study.varied:
+        page.heading("Summary")
+        page.table(tables.spread(study.rows))
+    for name, group in groupby(study.trials, key=lambda trial: trial.row["scenario"]):
+        trials = list(group)
+        page.heading(f"{name} ({trials[0].job.base.system})")
+        page.table(
+            tables.policies([trial.row for trial in trials], study.varied, trials[0].job.base.headline)
+        )
+        trials = [trial for trial in trials if trial.row["cost"] is not None]
+        if trials and study.varied:
+            page.figure(results.sweep(study.rows), "Cost against each varied value")
+            cheapest = next(trial for trial in trials if trial.row["cheapest"])
+            trials = [trial for trial in trials if trial.job.changes is cheapest.job.changes]
+            page.heading(
+                "The cheapest setting: "
+                + ", ".join(f"{key} = {tables.text(cheapest.row[key])}" for key in study.varied)
+            )
+            page.table(tables.spread([trial.row for trial in trials]))
+        if trials:
+            _figures(page, trials)
+    _sign(page, [trial.result["versions"] for trial in done])
+
+
+def write_reproduction_report(
+    folder: Path,
+    summary: tables.Table,
+    sections: Sequence[tuple[str, tables.Table, list[str]]],
+    drawings: Mapping[str, Callable[..., dict[str, Any]]],
+) -> None:
+    page = Page(folder, "wearlab reproduce")
+    page.paragraphs(
+        [
+            "A computed figure matches if it rounds to the printed digits. It is close if it is "
+            "within 1%, or for a "
+            "limit or a count, within one. The table counts the published figures by verdict."
+        ]
+    )
+    page.table(summary)
+    for paper, draw in drawings.items():
+        page.heading(paper)
+        for title, table, notes in sections:
+            if title.startswith(paper):
+                page.table(table, folded_under=title.removeprefix(f"{paper}, "), notes=notes)
+        figures: dict[str, Figure] = draw()
+        for caption, figure in figures.items():
+            page.figure(figure, caption)
+    _sign(page, [versions()])

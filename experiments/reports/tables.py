@@ -1,0 +1,143 @@
+"""Results as tables: data frames for programs, and text for the terminal and the report."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wearlab.core.policies.policy import Policy
+from wearlab.exact import optimum
+from wearlab.exact.losses import losses
+from wearlab.experiments.studies.folders import Row
+from wearlab.systems.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+
+
+def text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:.6g}" if value == value else "undefined"
+    return json.dumps(value) if isinstance(value, dict | list) else str(value)
+
+
+def percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.2%}"
+
+
+def interval(value: float | None, high: float | None, sign: str = "") -> str:
+    """To two digits of the half-width."""
+    if value is None or high is None:
+        return ""
+    half = high - value if high - value > 1e-12 * abs(value) else 0.0
+    if not (half > 1e-9 * abs(value) and 1e-9 < half < 1e9):
+        return f"{value:{sign}.6g} ± {half:.2g}"
+    places = max(1 - math.floor(math.log10(half)), 0)
+    return f"{value:{sign}.{places}f} ± {half:.{places}f}"
+
+
+def frame(rows: Sequence[Row]) -> "pd.DataFrame":
+    import pandas as pd
+
+    table = pd.DataFrame(list(rows))
+    kinds = {"seed": "Int64", "steps": "Int64", "gap": float, "cost": float, "grid_error": float}
+    return table.astype({name: kind for name, kind in kinds.items() if name in table})
+
+
+def _without_blanks(header: list[str], rows: list[list[str]]) -> Table:
+    used = [place for place, (_, *cells) in enumerate(zip(header, *rows, strict=True)) if any(cells)]
+    return Table([header[place] for place in used], [[row[place] for place in used] for row in rows])
+
+
+def _grid_share(row: Row) -> str:
+    return (
+        "" if row.get("grid_error") is None or not row["cost"] else f"{row['grid_error'] / row['cost']:+.2%}"
+    )
+
+
+def policies(rows: Sequence[Row], varied: Sequence[str], headline: str) -> Table:
+    """A line for each row of a study."""
+    header = [
+        *varied,
+        "policy",
+        "seed",
+        "cost",
+        "gap",
+        "simulated (95%)",
+        "check",
+        "grid error",
+        "less best heuristic (95%)",
+    ]
+    seeded = any(row["seed"] for row in rows)
+    lines = [
+        [
+            *(text(row[key]) for key in varied),
+            row["policy"],
+            text(row["seed"]) if seeded else "",
+            text(row["cost"]) if row["exact"] else "",
+            percent(row["gap"]),
+            interval(row["simulated"], row["ci_high"]),
+            text(row.get("check")).replace("differs", "DIFFERS"),
+            _grid_share(row),
+            interval(row.get("difference"), row.get("difference_high"), "+"),
+            "" if row.get(headline) is None else f"{row[headline]:.4g}",
+            "cheapest" if row.get("cheapest") else " ".join(text(row["error"]).split()),
+        ]
+        for row in rows
+    ]
+    return _without_blanks([*header, headline.replace("_", " "), "note"], lines)
+
+
+def spread(rows: Sequence[Row]) -> Table:
+    """A line for each scenario and policy: the median, best and worst over the seeds."""
+    groups: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        if row["cost"] is not None:
+            groups.setdefault((row["scenario"], row["policy"]), []).append(row)
+    lines = []
+    for (scenario, policy), group in groups.items():
+        gaps = [row["gap"] for row in group if row["gap"] is not None]
+        figures = [percent(pick(gaps)) if gaps else "" for pick in (median, min, max)]
+        runs = "" if group[0]["seed"] is None else str(len(group))
+        cost = text(median(row["cost"] for row in group))
+        lines.append([scenario, policy, runs, cost, figures[0], *(figures[1:] if runs else ["", ""])])
+    return _without_blanks(
+        ["scenario", "policy", "seeds", "median cost", "median gap", "best", "worst"], lines
+    )
+
+
+def breakdown(plant: Scenario, policy: Policy, stochastic: bool) -> "pd.DataFrame":
+    import pandas as pd
+
+    best, found = optimum.optimum(plant).policy, losses(plant, policy, stochastic)
+    cells = np.flatnonzero(found.visits > 0)
+    cells = cells[np.argsort(-found.excess[cells], kind="stable")]
+    seen = plant.grid.observations(cells)
+    table = {
+        axis.label: values.astype(int) if axis.whole else values
+        for axis, values in zip(plant.grid.axes, seen.T, strict=True)
+    }
+    actions = policy.probabilities(seen).argmax(axis=1) if stochastic else policy.act(seen)
+    visits, excess = found.visits[cells], found.excess[cells]
+    return pd.DataFrame(
+        {
+            **table,
+            "action": actions,
+            "optimal_action": best.act(seen),
+            "visits": visits,
+            "loss": excess / visits,
+            "excess": excess,
+        }
+    )

@@ -1,0 +1,1 @@
+"""`bench` and `sweep`: their jobs, the runner, and the folders that store them."""

@@ -1,0 +1,74 @@
+"""`bench`: the optimum, the heuristics and some learners, side by side."""
+
+import itertools
+from collections.abc import Container, Iterable, Sequence
+
+from wearlab.agents import learners
+from wearlab.agents.heuristics import heuristics
+from wearlab.core.errors import WearlabError
+from wearlab.core.files import PathLike
+from wearlab.experiments.studies import runner
+from wearlab.experiments.studies.folders import Folder
+from wearlab.experiments.studies.jobs import Job
+from wearlab.experiments.studies.study import (
+    Effort,
+    Study,
+    add_differences,
+    check_size,
+    cost_of,
+    finish,
+    job_settings,
+    notes_of,
+    policy_names,
+    to_trial,
+)
+from wearlab.experiments.studies.trials import score_policy, why_not_exact
+from wearlab.systems.scenario import Scenario
+
+
+def _default_learners(plant: Scenario, notes: list[str]) -> list[str]:
+    try:
+        learners.check(plant, "smart", {})
+    except WearlabError as error:
+        notes.append(f"{plant.name}: {error}")
+        return []
+    return ["smart"]
+
+
+def _label(name: str, taken: Container[str]) -> str:
+    """Files in different folders can share a name."""
+    numbered = (f"{name} ({number})" for number in itertools.count(2))
+    return next(label for label in itertools.chain([name], numbered) if label not in taken)
+
+
+def run_bench(
+    plants: Sequence[Scenario],
+    agents: str | Iterable[str] | None,
+    effort: Effort,
+    out: PathLike | None,
+    where: runner.Where,
+) -> Study:
+    asked = None if agents is None else policy_names(agents, plants)
+    check_size(len(plants) * (5 + len(asked or ["smart"]) * int(effort.seeds)))
+    notes: list[str] = []
+    groups: dict[str, list[Job]] = {}
+    for plant in plants:
+        taught = (
+            _default_learners(plant, notes) if asked is None else [n for n in asked if n in learners.LEARNERS]
+        )
+        names = [*taught, *([] if why_not_exact(plant) else ["optimal"]), *heuristics(plant)]
+        label = _label(plant.name, groups)
+        groups[label] = [
+            Job(score_policy, plant, {}, each)
+            for each in job_settings(plant, names, effort, 4_000_000, bool(out))
+        ]
+    jobs = [job for group in groups.values() for job in group]
+    folder = None if out is None else Folder(out, "bench", jobs)
+    results, trials = iter(runner.run(jobs, folder, where)), []
+    for label, group in groups.items():
+        found = [to_trial(label, job, next(results)) for job in group]
+        add_differences(found)
+        trials += sorted(found, key=lambda trial: (trial.row["policy"] != "optimal", cost_of(trial)))
+    if all(trial.row["error"] for trial in trials):
+        raise WearlabError(trials[0].row["error"])
+    return finish(Study("bench", trials, [], notes_of(trials) + notes), folder)

@@ -1,0 +1,91 @@
+"""A unit of work that any process or machine can do. It carries its scenario, and returns plain data."""
+
+import hashlib
+import json
+import math
+import platform
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from wearlab.core.errors import NoExactModelError, ScenarioError, WearlabError
+from wearlab.systems.loading import load
+from wearlab.systems.scenario import Scenario, stand_in
+
+Result = dict[str, Any]
+_PACKAGES = ("wearlab", "numpy", "scipy", "numba", "simpy", "gymnasium", "stable-baselines3", "torch")
+_ONE_AT_A_TIME = threading.Lock()  # Stable-Baselines3 draws from global generators
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types. NaN and infinity, which JSON lacks, become None."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if value is None or isinstance(value, str | int | float) else plain(stand_in(value))
+
+
+@dataclass(frozen=True)
+class Job:
+    """`task(scenario, **settings)`, where the scenario is `base` with `changes`."""
+
+    task: Callable[..., Result]
+    base: Scenario
+    changes: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def key(self) -> str:
+        """Stored studies are matched by this, so a task's name and settings are part of their format."""
+        identity = [self.task.__name__, self.base.fingerprint, self.changes, self.settings]
+        return hashlib.sha256(json.dumps(identity, sort_keys=True, default=stand_in).encode()).hexdigest()[
+            :24
+        ]
+
+    def scenario(self) -> Scenario:
+        return load(self.base, **self.changes)
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def mishap(reason: str) -> Result:
+    """A failure that may not happen again, and so is not stored."""
+    return {"error": reason, "retry": True}
+
+
+def execute(job: Job) -> Result:
+    """On one thread, so that the rounding does not depend on where the job runs."""
+    from threadpoolctl import threadpool_limits
+
+    began, result = time.perf_counter(), {"task": job.task.__name__, "settings": job.settings, "error": None}
+    with _ONE_AT_A_TIME, threadpool_limits(1):
+        try:
+            plant = job.scenario()
+            result["scenario"] = {"system": plant.system, **plant.keys_and_values()}
+            result |= job.task(plant, **job.settings)
+        except (ScenarioError, NoExactModelError) as error:
+            result["error"] = str(error)
+        except WearlabError as error:  # such as a missing extra, which the user may mend before resuming
+            return mishap(str(error))
+        except Exception as error:  # one job's fault must not end the others
+            return mishap(f"{type(error).__name__}: {error}")
+    return dict(plain({**result, "seconds": time.perf_counter() - began, "versions": versions()}))

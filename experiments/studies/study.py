@@ -1,0 +1,137 @@
+"""What `bench` and `sweep` share: from policies' names to jobs, and from results to rows."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from wearlab.agents import learners
+from wearlab.agents.heuristics import heuristics
+from wearlab.core import size_limits
+from wearlab.core.errors import WearlabError, suggest, whole_number
+from wearlab.core.spelling import plain_name
+from wearlab.experiments.studies.folders import Folder, Row, columns
+from wearlab.experiments.studies.jobs import Job, Result, plain
+from wearlab.sim.statistics import estimate
+from wearlab.systems.scenario import Scenario
+
+_CORE = ("cost", "gap", "exact", "simulated", "ci_low", "ci_high", "check")
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much training and simulation each row gets."""
+
+    seeds: int = 1
+    steps: int | None = None
+    decisions: int | None = None
+    hyperparameters: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        whole_number("seeds", self.seeds, 1, size_limits.JOBS)
+        for name, least in (("steps", 1), ("decisions", 10)):
+            if getattr(self, name) is not None:
+                whole_number(name, getattr(self, name), least, size_limits.DECISIONS)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A row, with the job that made it."""
+
+    row: Row
+    job: Job
+    result: Result
+
+
+@dataclass(frozen=True)
+class Study:
+    command: str
+    trials: list[Trial]
+    varied: list[str]
+    notes: list[str]
+
+    @property
+    def rows(self) -> list[Row]:
+        names = [name for name in columns([trial.row for trial in self.trials]) if name != "error"]
+        return [{name: trial.row.get(name) for name in (*names, "error")} for trial in self.trials]
+
+
+def policy_names(agents: str | Iterable[str], plants: Sequence[Scenario]) -> list[str]:
+    known = [
+        "optimal",
+        *dict.fromkeys(name for plant in plants for name in heuristics(plant)),
+        *learners.LEARNERS,
+    ]
+    names = [plain_name(name) for name in (agents.split(",") if isinstance(agents, str) else agents)]
+    for name in filter(None, names):
+        if name not in known:
+            raise WearlabError(f"Unknown agent '{name}'. {suggest(name, known)}")
+    return list(dict.fromkeys(filter(None, names)))
+
+
+def check_size(jobs: int) -> None:
+    if jobs > size_limits.JOBS:
+        raise WearlabError(
+            f"The study would have {jobs:,} jobs, above the limit of {size_limits.JOBS:,}. Use fewer "
+            "values, agents or seeds."
+        )
+
+
+def job_settings(
+    plant: Scenario, names: list[str], effort: Effort, decisions: int, curve: bool
+) -> list[dict[str, Any]]:
+    """Learners come first, since they take longest."""
+    decisions = int(effort.decisions or plant.affordable(decisions) * (4 if plant.discount else 1))
+    training = {"steps": effort.steps, "hyperparameters": dict(effort.hyperparameters), "curve": curve}
+    taught = [name for name in names if name in learners.LEARNERS]
+    if effort.hyperparameters and not taught:
+        raise WearlabError("Hyperparameters are for learners, and the agents include none. Name one.")
+    for name in taught:
+        learners.check(plant, name, effort.hyperparameters)
+    seeded = [
+        {"policy": name, "seed": seed, **training} for name in taught for seed in range(int(effort.seeds))
+    ]
+    fixed: list[dict[str, Any]] = [{"policy": name} for name in names if name not in taught]
+    return [{**each, "decisions": decisions} for each in seeded + fixed]
+
+
+def to_trial(name: str, job: Job, result: Result) -> Trial:
+    row = {
+        "scenario": name,
+        **plain(job.changes),
+        "policy": job.settings["policy"],
+        "seed": job.settings.get("seed"),
+    }
+    return Trial(
+        {**row, **dict.fromkeys(_CORE), **result.get("row", {}), "error": result["error"]}, job, result
+    )
+
+
+def cost_of(trial: Trial) -> float:
+    return math.inf if trial.row["cost"] is None else float(trial.row["cost"])
+
+
+def add_differences(trials: Sequence[Trial]) -> None:
+    """Where there is no optimum: each cost less the best heuristic's, on common random numbers."""
+    simulated = [trial for trial in trials if trial.row["exact"] is False]
+    if rivals := [trial for trial in simulated if trial.row["seed"] is None]:
+        best = np.array(min(rivals, key=cost_of).result["runs"], dtype=float)
+        for trial in simulated:
+            found = estimate(np.array(trial.result["runs"], dtype=float) - best)
+            trial.row.update(difference=found.value, difference_low=found.low, difference_high=found.high)
+
+
+def notes_of(trials: Iterable[Trial]) -> list[str]:
+    found = (f"{trial.row['scenario']}: {note}" for trial in trials for note in trial.result.get("notes", []))
+    return list(dict.fromkeys(found))[:20]
+
+
+def finish(study: Study, folder: Folder | None) -> Study:
+    if folder:
+        from wearlab.experiments.reports.study_report import write_study_report
+
+        folder.write_rows(study.rows)
+        write_study_report(folder.path, study)
+    return study

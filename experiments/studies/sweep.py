@@ -1,0 +1,84 @@
+"""`sweep`: policies over a grid of scenario values."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from wearlab.agents import learners
+from wearlab.agents.heuristics import heuristics
+from wearlab.core import size_limits
+from wearlab.core.errors import ScenarioError, WearlabError
+from wearlab.core.files import PathLike
+from wearlab.core.spelling import plain_key
+from wearlab.experiments.studies import runner
+from wearlab.experiments.studies.folders import Folder
+from wearlab.experiments.studies.jobs import Job
+from wearlab.experiments.studies.study import (
+    Effort,
+    Study,
+    add_differences,
+    check_size,
+    cost_of,
+    finish,
+    job_settings,
+    notes_of,
+    policy_names,
+    to_trial,
+)
+from wearlab.experiments.studies.trials import score_policy, why_not_exact
+from wearlab.systems.loading import load
+from wearlab.systems.scenario import Scenario
+
+
+def _combinations(plant: Scenario, vary: Mapping[str, Iterable[Any]], each: int) -> list[dict[str, Any]]:
+    values: dict[str, list[Any]] = {}
+    for written, given in vary.items():
+        key = ".".join(plain_key(step) for step in str(written).split("."))
+        if key in values or key in ("system", "format"):
+            raise WearlabError(f"'{key}' cannot be varied, or is varied twice. Give each other key once.")
+        if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+            raise WearlabError(f"The values of '{key}' must be a list, such as [1, 2, 3].")
+        check_size(len(given) if isinstance(given, Sequence) else 0)
+        values[key] = list(itertools.islice(given, size_limits.JOBS + 1))
+    if not values or not all(values.values()):
+        raise WearlabError("A sweep needs one or more keys to vary, each with values: --vary key=1,2,3.")
+    check_size(each * math.prod(map(len, values.values())))
+    combinations = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
+    try:
+        load(plant, **combinations[0])
+    except ScenarioError as error:  # a bad value is one row's trouble, but a misspelt key is every row's
+        steps = {step for key in values for step in (key, *key.split("."))}
+        if any(
+            f"{word} '{step}'" in str(error)
+            for step in steps
+            for word in ("unknown key", "no key", "no parameter")
+        ):
+            raise
+    return combinations
+
+
+def run_sweep(
+    plant: Scenario,
+    vary: Mapping[str, Iterable[Any]],
+    agents: str | Iterable[str] | None,
+    effort: Effort,
+    out: PathLike | None,
+    where: runner.Where,
+) -> Study:
+    names = policy_names(agents or "", [plant]) or (
+        list(heuristics(plant)) if why_not_exact(plant) else ["optimal"]
+    )
+    combinations = _combinations(
+        plant, vary, sum(int(effort.seeds) if n in learners.LEARNERS else 1 for n in names)
+    )
+    settings = job_settings(plant, names, effort, 1_000_000, bool(out))
+    jobs = [Job(score_policy, plant, changes, each) for changes in combinations for each in settings]
+    folder = None if out is None else Folder(out, "sweep", jobs)
+    trials = [to_trial(plant.name, *pair) for pair in zip(jobs, runner.run(jobs, folder, where), strict=True)]
+    for start in range(0, len(trials), len(settings)):
+        add_differences(trials[start : start + len(settings)])
+    cheapest = min(trials, key=cost_of)
+    for trial in trials:
+        trial.row["cheapest"] = trial is cheapest and trial.row["cost"] is not None
+    return finish(Study("sweep", trials, list(combinations[0]), notes_of(trials)), folder)

@@ -1,0 +1,99 @@
+"""Maximum likelihood within bounds, with 95% intervals."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import optimize
+
+from wearlab.core.arrays import Floats
+
+_Z = 1.959963984540054
+_DROP = _Z**2 / 2  # of the profile log-likelihood, at the ends of an interval
+
+
+class Likelihood:
+    """A log-likelihood of parameters that are each of order one, such as logarithms of scaled ones."""
+
+    def __init__(
+        self,
+        function: Callable[[Floats], float],
+        bounds: Sequence[tuple[float, float]],
+        starts: Sequence[Sequence[float]],
+    ) -> None:
+        self._function, self.bounds = function, np.array(bounds, dtype=float)
+        found = [self._climb(self._loss, np.array(start, dtype=float), self.bounds, 1e-3) for start in starts]
+        self.best, _ = min(found, key=lambda pair: pair[1])
+        for _ in range(2):  # a restart frees a simplex that has collapsed in a narrow valley
+            self.best, loss = self._climb(self._loss, self.best, self.bounds, 1e-9)
+        self.value = -loss
+
+    def _loss(self, point: Floats) -> float:
+        with np.errstate(all="ignore"):
+            value = self._function(point)
+        return -value if np.isfinite(value) else 1e300
+
+    @staticmethod
+    def _climb(
+        loss: Callable[[Floats], float], start: Floats, bounds: Floats, tolerance: float
+    ) -> tuple[Floats, float]:
+        """Nelder-Mead, reflected at the bounds, since clipping would flatten the simplex against them."""
+        low, width = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
+
+        def inside(point: Floats) -> Floats:
+            return np.where(
+                (point < low) | (point > low + width),
+                low + abs((point - low + width) % (2 * width) - width),
+                point,
+            )
+
+        simplex = np.vstack([start, start + 0.1 * np.eye(len(start))])
+        options = {"xatol": tolerance, "fatol": np.inf, "initial_simplex": simplex, "maxiter": 1500}
+        found = optimize.minimize(
+            lambda point: loss(inside(point)), start, method="Nelder-Mead", options=options
+        )
+        return inside(found.x), float(found.fun)
+
+    def at_bound(self, place: int) -> bool:
+        return bool(abs(self.best[place] - self.bounds[place]).min() < 1e-3)
+
+    def _profile_end(self, place: int, bound: float) -> float:
+        others, rest = np.delete(self.best, place), np.delete(self.bounds, place, axis=0)
+
+        def shortfall(value: float) -> float:
+            nonlocal others
+            if not len(others):
+                return self.value + self._loss(np.array([value])) - _DROP
+            others, loss = self._climb(
+                lambda point: self._loss(np.insert(point, place, value)), others, rest, 1e-6
+            )
+            return self.value + loss - _DROP
+
+        near, stride = float(self.best[place]), 0.02
+        while near != bound:
+            far = bound if abs(bound - near) < stride else near + np.sign(bound - near) * stride
+            if shortfall(far) > 0:
+                return (
+                    float(optimize.brentq(shortfall, near, far, xtol=1e-6)) if shortfall(near) < 0 else near
+                )
+            near, stride = far, 2 * stride
+        return float(np.sign(bound - self.bounds[place].mean()) * np.inf)
+
+    def profile_interval(self, place: int) -> tuple[float, float]:
+        """An end is infinite where the data do not close it within the bounds."""
+        low, high = (self._profile_end(place, bound) for bound in self.bounds[place])
+        return low, high
+
+    def wald_intervals(self) -> list[tuple[float, float]] | None:
+        """From the curvature: much quicker, and the same once there are many failures."""
+        steps = 1e-4 * np.eye(len(self.best))
+        curvature = [
+            [
+                sum(a * b * self._loss(self.best + a * u + b * v) for a in (1, -1) for b in (1, -1)) / 4e-8
+                for u in steps
+            ]
+            for v in steps
+        ]
+        if np.linalg.eigvalsh(curvature).min() <= 0:
+            return None
+        halves = _Z * np.sqrt(np.diag(np.linalg.inv(curvature)))
+        return list(zip((self.best - halves).tolist(), (self.best + halves).tolist(), strict=True))
