@@ -8,9 +8,9 @@ from typing import Any
 from wearlab.agents.deep import learning as deep
 from wearlab.agents.tabular import learning as tabular
 from wearlab.core import size_limits
-from wearlab.core.errors import WearlabError, suggest, whole_number
+from wearlab.core.errors import whole_number
 from wearlab.core.policies.policy import NetworkPolicy, Policy, TablePolicy
-from wearlab.core.spelling import plain_name
+from wearlab.core.spelling import one_of, plain_name
 from wearlab.sim.runs import Progress
 from wearlab.systems.scenario import Scenario
 
@@ -25,9 +25,7 @@ class Trained:
 
 
 def _family(agent: str) -> ModuleType:
-    if agent not in LEARNERS:
-        raise WearlabError(f"Unknown agent '{agent}'. {suggest(agent, LEARNERS)}")
-    return tabular if agent in tabular.AGENTS else deep
+    return tabular if one_of(agent, LEARNERS, "agent") in tabular.AGENTS else deep
 
 
 def check(plant: Scenario, agent: str, hyperparameters: Mapping[str, Any]) -> None:

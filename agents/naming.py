@@ -9,7 +9,7 @@ import numpy as np
 from wearlab.agents.heuristics import heuristics
 from wearlab.core.errors import PolicyError, suggest
 from wearlab.core.policies.adapters import AgentPolicy, FunctionPolicy
-from wearlab.core.policies.files import load_policy
+from wearlab.core.policies.loading import load_policy
 from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import number, plain_name
 from wearlab.exact.optimum import optimum

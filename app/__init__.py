@@ -19,7 +19,7 @@ from wearlab.registration import register_environments as _register_environments
 if TYPE_CHECKING:
     from wearlab import plots
     from wearlab.callbacks import GapCallback as GapCallback
-    from wearlab.core.policies.files import load_policy
+    from wearlab.core.policies.loading import load_policy
     from wearlab.core.policies.policy import Policy
     from wearlab.envs.wrappers import relative_reward
     from wearlab.fitting import fit
@@ -64,7 +64,7 @@ _HOMES = {
     "Scenario": "systems.scenario",
     "fit": "fitting",
     "load": "systems.loading",
-    "load_policy": "core.policies.files",
+    "load_policy": "core.policies.loading",
     "relative_reward": "envs.wrappers",
 }
 

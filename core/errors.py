@@ -12,6 +12,10 @@ class ScenarioError(WearlabError):
     """A scenario that cannot be read, or describes an impossible plant."""
 
 
+class UnknownKeyError(ScenarioError):
+    """A key that the scenario's table does not have, whatever its value."""
+
+
 class PolicyError(WearlabError):
     """A policy that cannot be read, or does not fit the scenario."""
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
-from wearlab.core.errors import suggest
+from wearlab.core.errors import UnknownKeyError, WearlabError, suggest
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -31,11 +31,19 @@ def plain_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
     return result
 
 
-def one_of(name: object, known: Iterable[str]) -> str:
+def one_of(name: object, known: Iterable[str], kind: str) -> str:
+    """The known name that this one spells. `kind` says what it names, such as "engine"."""
     names = list(known)
     if plain_name(name) not in names:
-        raise ValueError(f"{name!r} is not known. {suggest(name, names)}")
+        raise WearlabError(f"Unknown {kind} {name!r}. {suggest(name, names)}")
     return plain_name(name)
+
+
+def check_keys(keys: Iterable[str], known: Iterable[str], complaint: str = "unknown key") -> None:
+    names = list(known)
+    for key in keys:
+        if key not in names:
+            raise UnknownKeyError(f"{complaint} '{key}'. {suggest(key, names)}")
 
 
 def number(value: object) -> float:

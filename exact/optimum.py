@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.core.errors import ConvergenceError, WearlabError, suggest
+from wearlab.core.errors import ConvergenceError, WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
-from wearlab.core.spelling import plain_name
+from wearlab.core.spelling import one_of
 from wearlab.exact import scoring
 from wearlab.exact.bellman import Answer
 from wearlab.exact.model import Model, Pairs
@@ -64,9 +64,7 @@ _solved: dict[Scenario, Solution] = {}
 
 
 def _method(plant: Scenario, name: str | None) -> str:
-    method = FASTEST if name is None else plain_name(name)
-    if method not in METHODS:
-        raise WearlabError(f"Unknown method '{name}'. {suggest(name, METHODS)}")
+    method = FASTEST if name is None else one_of(name, METHODS, "method")
     if method == "control-limit" and not plant.ladder.stops_machine:
         raise WearlabError(
             f"control-limit needs a choice between running and stopping a worn machine, which {plant.system} "

@@ -13,12 +13,12 @@ import numpy as np
 
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.errors import WearlabError, suggest, whole_number
+from wearlab.core.errors import WearlabError, whole_number
 from wearlab.core.files import PathLike, replacing
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.integrals import excess_mean
 from wearlab.core.policies.policy import Policy
-from wearlab.core.spelling import plain_name
+from wearlab.core.spelling import one_of
 from wearlab.sim import statistics
 from wearlab.sim.processes.process import Record
 from wearlab.sim.runs import Pace, Progress, Runs
@@ -48,9 +48,7 @@ class Simulation:
 
 
 def engine_name(name: str) -> str:
-    if plain_name(name) not in DECISIONS:
-        raise WearlabError(f"Unknown engine '{name}'. {suggest(name, DECISIONS)}")
-    return plain_name(name)
+    return one_of(name, DECISIONS, "engine")
 
 
 def cores() -> int:

@@ -12,8 +12,8 @@ from wearlab.core import size_limits
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.integrals import mean_residual_life
 from wearlab.core.policies.control_limits import Ladder, check_count, listed, shown
-from wearlab.core.policies.observations import Axis, Grid, steps_in
-from wearlab.core.policies.policy import Policy, Space, TablePolicy
+from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
+from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.systems.scenario import (
     Amount,
     Count,

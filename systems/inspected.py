@@ -10,8 +10,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.errors import suggest
-from wearlab.core.spelling import number, plain_keys, plain_name
+from wearlab.core.spelling import check_keys, number, plain_keys, plain_name
 from wearlab.systems.scenario import Amount, Count, Description, Duration, Scenario
 
 
@@ -29,9 +28,7 @@ def _numbers(values: Any, name: str) -> list[float]:
 def linear_cost(value: Any, keys: tuple[str, ...]) -> dict[str, float]:
     """A cost written as a table of coefficients, or as one number for the first of them."""
     table = plain_keys(value) if isinstance(value, Mapping) else {keys[0]: value}
-    for key in table:
-        if key not in keys:
-            raise ValueError(f"unknown key '{key}'. {suggest(key, keys)}")
+    check_keys(table, keys)
     if keys[0] not in table:
         raise ValueError(f"the key '{keys[0]}' is missing; add it")
     return {key: number(table.get(key, 0.0)) for key in keys}

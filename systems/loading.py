@@ -10,15 +10,16 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from wearlab.core import size_limits
-from wearlab.core.errors import ScenarioError, suggest
+from wearlab.core.errors import ScenarioError, UnknownKeyError, suggest
 from wearlab.core.files import PathLike, decode, read_bytes
 from wearlab.core.laws.reading import PARAMETERS
-from wearlab.core.spelling import integer, one_of, plain_key, plain_keys, plain_name
+from wearlab.core.spelling import check_keys, integer, one_of, plain_key, plain_keys, plain_name
 from wearlab.systems import catalog
 from wearlab.systems.scenario import FORMAT, Scenario, Table
 
 Source = Scenario | PathLike | Mapping[str, Any]
 
+_MOST_PROBLEMS = 12  # in one message, which should fit on a screen
 _HINTS = [
     (r"[\u201c\u201d\u201e\u2018\u2019]", 'Use straight quotes ("), not curly ones.'),
     (r"=\s*-?\d+,\d", "Write decimals with a point (0.5), and no separator between thousands."),
@@ -91,8 +92,8 @@ def _with(container: Any, path: list[str], value: Any, key: str) -> Any:
     if not isinstance(container, Mapping):
         raise ValueError(f"{key}: there is no table here in which to set '{head}'; set the whole value")
     table = plain_keys(container)
-    if rest and head not in table:
-        raise ValueError(f"{key}: the scenario has no key '{head}'. {suggest(head, table)}")
+    if rest:
+        check_keys([head], table, f"{key}: the scenario has no key")
     sizes = {"scale", "rate", "mean"}
     if head in sizes and (head,) in [form[-1:] for form in PARAMETERS.get(plain_name(table.get("dist")), [])]:
         table = {name: item for name, item in table.items() if name not in sizes}  # three names for one thing
@@ -127,7 +128,14 @@ def _problems(error: ValidationError, table: type[Table]) -> list[str]:
             cause = re.sub(r"valid dictionary.*", "table of keys and values", cause)
             problem = f"{key}: {cause}, not {str(found['input'])[:40]}"
         problems.setdefault(key, problem if problem[-1] in ".?" else f"{problem}.")
-    return list(problems.values())[:12]
+    return list(problems.values())[:_MOST_PROBLEMS]
+
+
+def _has_unknown_key(error: ValidationError) -> bool:
+    return any(
+        found["type"] == "extra_forbidden" or isinstance(found.get("ctx", {}).get("error"), UnknownKeyError)
+        for found in error.errors()
+    )
 
 
 def _system(table: dict[str, Any]) -> type[Scenario]:
@@ -139,7 +147,7 @@ def _system(table: dict[str, Any]) -> type[Scenario]:
     if "system" not in table:
         raise ValueError(f"the key 'system' is missing; give one of {', '.join(catalog.SYSTEMS)}")
     try:
-        system = one_of(table.pop("system"), catalog.SYSTEMS)
+        system = one_of(table.pop("system"), catalog.SYSTEMS, "system")
     except ValueError as error:
         raise ValueError(f"system: {error}") from None
     kind: type[Scenario] = getattr(catalog.part("wearlab.systems", system), catalog.class_name(system))
@@ -168,7 +176,10 @@ def build(name: str, table: Mapping[str, Any], overrides: Mapping[str, Any], ori
     except ValidationError as error:
         problems = _problems(error, kind)
         separator = "\n  " if len(problems) > 1 else " "
-        raise ScenarioError(f"{origin or name}:{separator}{separator.join(problems)}") from None
+        refusal = UnknownKeyError if _has_unknown_key(error) else ScenarioError
+        raise refusal(f"{origin or name}:{separator}{separator.join(problems)}") from None
+    except UnknownKeyError as error:
+        raise UnknownKeyError(f"{origin or name}: {error}") from None
     except ValueError as error:
         raise ScenarioError(f"{origin or name}: {error}") from None
     scenario._name = name

@@ -14,8 +14,7 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.distributions import Weibull
 from wearlab.core.laws.integrals import quadrature
 from wearlab.core.policies.control_limits import Ladder
-from wearlab.core.policies.observations import Axis, Grid, steps_in
-from wearlab.core.policies.policy import Space
+from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
 from wearlab.core.spelling import one_of
 from wearlab.systems.scenario import Amount, Description, Duration, Positive, Scenario, Units, check_cells
 
@@ -66,7 +65,9 @@ class MakeToStock(Scenario):
     grid_order: ClassVar = 2
     stock_field: ClassVar = "stock"
 
-    observe: Annotated[str, BeforeValidator(partial(one_of, known=("count", "age")))] = "count"
+    observe: Annotated[str, BeforeValidator(partial(one_of, known=("count", "age"), kind="observation"))] = (
+        "count"
+    )
     stock_max: Annotated[Units, Field(ge=1)]
     restart_level: Units
     grid_step: Positive | None = None

@@ -11,8 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from wearlab.core import size_limits
 from wearlab.core.arrays import Ints
 from wearlab.core.policies.control_limits import Ladder, shown
-from wearlab.core.policies.observations import Axis, Grid
-from wearlab.core.policies.policy import Space
+from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.spelling import one_of
 from wearlab.systems.inspected import ConditionCost, Inspected
 from wearlab.systems.scenario import Amount, Description, Table, Units
@@ -68,7 +67,7 @@ class MultiBuffer(Inspected):
     headline: ClassVar = "service_level"
     stock_field: ClassVar = "levels"
 
-    machine: Annotated[str, BeforeValidator(partial(one_of, known=("feeder", "consumer")))]
+    machine: Annotated[str, BeforeValidator(partial(one_of, known=("feeder", "consumer"), kind="machine"))]
     delay_cost: Amount
     buffers: tuple[Buffer, ...]
 

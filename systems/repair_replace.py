@@ -9,8 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 from wearlab.core import size_limits
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies.control_limits import Ladder
-from wearlab.core.policies.observations import Axis, Grid, spaced
-from wearlab.core.policies.policy import Space
+from wearlab.core.policies.observations import Axis, Grid, Space, spaced
 from wearlab.systems.inspected import linear_cost
 from wearlab.systems.scenario import (
     Amount,

@@ -18,8 +18,8 @@ from wearlab.core.errors import ScenarioError
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.reading import read_law
 from wearlab.core.policies.control_limits import Ladder
-from wearlab.core.policies.observations import Grid
-from wearlab.core.policies.policy import Policy, Space
+from wearlab.core.policies.observations import Grid, Space
+from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import integer, number, plain_keys
 
 FORMAT = 1

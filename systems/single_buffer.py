@@ -6,8 +6,7 @@ from typing import ClassVar, Self
 from pydantic import model_validator
 
 from wearlab.core.policies.control_limits import Ladder
-from wearlab.core.policies.observations import Axis, Grid, spaced
-from wearlab.core.policies.policy import Space
+from wearlab.core.policies.observations import Axis, Grid, Space, spaced
 from wearlab.systems.inspected import ConditionCost, Inspected
 from wearlab.systems.scenario import Amount, Positive, check_cells
 

@@ -1,6 +1,7 @@
 """The floors, and the wheel."""
 
 import ast
+import graphlib
 import shutil
 import subprocess
 import sys
@@ -42,6 +43,22 @@ def test_a_floor_imports_only_from_lower_floors():
         for path in (ROOT / folder).rglob("*.py"):
             for other in {floor_of(module) for module in imports(path) if module.split(".")[0] == "wearlab"}:
                 assert other == folder or FLOORS[other] < height, f"{path} imports {other}"
+
+
+def module_name(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(["wearlab", *(part for part in parts if part not in ("app", "__init__"))])
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions, and those for type checking, count too."""
+    paths = {module_name(path): path for folder in FLOORS for path in (ROOT / folder).rglob("*.py")}
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports(path)} & set(paths)
+        for module, path in paths.items()
+    }
+    assert "wearlab.core.policies.files" in graph["wearlab.core.policies.policy"]
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_learners_never_load_the_exact_model():

@@ -20,8 +20,8 @@ from wearlab.agents.tabular import loop
 from wearlab.agents.training import Setting, Watch, chosen, known_settings, pilot
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
-from wearlab.core.policies.observations import Axis, Grid
-from wearlab.core.policies.policy import Policy, Space, TablePolicy
+from wearlab.core.policies.observations import Axis, Grid, Space
+from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.sim.fleet import Fleet
 from wearlab.sim.kernels.lookup import pack_axes
 from wearlab.sim.runs import Pace

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from wearlab.core import size_limits
-from wearlab.core.errors import suggest
 from wearlab.core.laws.distributions import (
     Discrete,
     Frozen,
@@ -19,7 +18,7 @@ from wearlab.core.laws.distributions import (
     Uniform,
     Weibull,
 )
-from wearlab.core.spelling import number, one_of, plain_keys
+from wearlab.core.spelling import check_keys, number, one_of, plain_keys
 
 _SHAPED: list[tuple[str, ...]] = [("shape", "scale"), ("shape", "rate"), ("shape", "mean")]
 PARAMETERS: dict[str, list[tuple[str, ...]]] = {
@@ -116,14 +115,12 @@ def _from_table(table: dict[str, Any]) -> Law:
     if "dist" not in table:
         raise ValueError(f"the key 'dist' is missing; give one of {', '.join(PARAMETERS)}")
     try:
-        dist = one_of(table.pop("dist"), PARAMETERS)
+        dist = one_of(table.pop("dist"), PARAMETERS, "law")
     except ValueError as error:
-        raise ValueError(f"dist {error}") from None
+        raise ValueError(f"dist is wrong. {error}") from None
     forms = PARAMETERS[dist]
     known = sorted({key for form in forms for key in form})
-    for key in table:
-        if key not in known:
-            raise ValueError(f"{dist} has no parameter '{key}'. {suggest(key, known)}")
+    check_keys(table, known, f"{dist} has no parameter")
     if set(table) not in map(set, forms):
         needed = ", or ".join(" and ".join(form) for form in forms)
         raise ValueError(f"{dist} takes {needed}; found {' and '.join(table) or 'no parameter'}")

@@ -8,7 +8,8 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError, suggest
-from wearlab.core.policies.policy import Policy, Space
+from wearlab.core.policies.observations import Space
+from wearlab.core.policies.policy import Policy
 
 
 def _numbers(answer: Any) -> Floats:

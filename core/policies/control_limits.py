@@ -9,8 +9,8 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
-from wearlab.core.policies.observations import Axis, Grid
-from wearlab.core.policies.policy import LimitPolicy, Policy, Space, TablePolicy
+from wearlab.core.policies.observations import Axis, Grid, Space
+from wearlab.core.policies.policy import LimitPolicy, Policy, TablePolicy
 
 
 def listed(values: Floats, whole: bool = False) -> list[float | None]:

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.errors import PolicyError
 
 HALF = 0.5 + 1e-9  # a value midway between two points reads the upper one, whatever the rounding
 
@@ -124,3 +126,28 @@ class Grid:
             values = observations[:, places[0] if axis.column is None else places]
             result[field] = np.rint(values).astype(np.int64) if axis.whole else values.copy()
         return result
+
+
+@dataclass(frozen=True)
+class Space:
+    """What a policy sees and may do. It serves any scenario of the same `system` and `shape`."""
+
+    system: str
+    grid: Grid
+    actions: tuple[str, ...]
+    shape: dict[str, Any]  # the scenario's keys that give observations and actions their meaning
+    shown: Grid | None = None  # the grid that scales the environment's observations, if it is not `grid`
+
+    def admit(self, other: "Space") -> None:
+        """Refuse a policy that was made for another kind of plant."""
+        if other.system != self.system:
+            raise PolicyError(
+                f"The policy was made for a {other.system} system, but this scenario is {self.system}. "
+                "Solve or train on this scenario."
+            )
+        for key, value in self.shape.items():
+            if other.shape.get(key) != value:
+                raise PolicyError(
+                    f"The policy was made for {key} = {other.shape.get(key)}, but this scenario has "
+                    f"{key} = {value}. Use the policy's {key}, or solve or train on this scenario."
+                )

@@ -1,5 +1,6 @@
 """Policies: rules from observations to actions."""
 
+import math
 import os
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -11,36 +12,21 @@ from wearlab.core import size_limits
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
 from wearlab.core.laws.distributions import TIE
-from wearlab.core.policies.observations import Grid
-
-
-@dataclass(frozen=True)
-class Space:
-    """What a policy sees and may do. It serves any scenario of the same `system` and `shape`."""
-
-    system: str
-    grid: Grid
-    actions: tuple[str, ...]
-    shape: dict[str, Any]  # the scenario's keys that give observations and actions their meaning
-    shown: Grid | None = None  # the grid that scales the environment's observations, if it is not `grid`
-
-    def admit(self, other: "Space") -> None:
-        """Refuse a policy that was made for another kind of plant."""
-        if other.system != self.system:
-            raise PolicyError(
-                f"The policy was made for a {other.system} system, but this scenario is {self.system}. "
-                "Solve or train on this scenario."
-            )
-        for key, value in self.shape.items():
-            if other.shape.get(key) != value:
-                raise PolicyError(
-                    f"The policy was made for {key} = {other.shape.get(key)}, but this scenario has "
-                    f"{key} = {value}. Use the policy's {key}, or solve or train on this scenario."
-                )
+from wearlab.core.policies import files
+from wearlab.core.policies.observations import Grid, Space
 
 
 class Policy(ABC):
-    """A stationary policy. Call it with the observation's fields, in natural units, to get actions."""
+    """A stationary policy, from `solve`, `train` or `load_policy`.
+
+    Call it with the observation's fields, in natural units, to get actions. Fields may be arrays. Calling
+    it with other fields raises `PolicyError`.
+
+    Examples:
+        >>> policy = wearlab.solve("das-sarkar-1").policy
+        >>> policy(stock=2, count=[4, 5]).tolist()
+        [0, 1]
+    """
 
     space: Space
 
@@ -69,7 +55,22 @@ class Policy(ABC):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, None]:
-        """The action for an environment's observation, or a batch of them, as in Stable-Baselines3."""
+        """The action for an environment's observation, or a batch of them, as in Stable-Baselines3.
+
+        Args:
+            observation: From an environment, so scaled to [0, 1]. A batch has one in each row.
+            state: Ignored, as the policy has no memory.
+            episode_start: Ignored.
+            deterministic: Ignored; the action is always the policy's best one.
+
+        Returns:
+            The action or actions, and None for the state.
+
+        Examples:
+            >>> action, _ = wearlab.solve("das-sarkar-1").policy.predict([1.0, 0.5])
+            >>> int(action)
+            1
+        """
         scaled = np.asarray(observation, dtype=float)
         zero, span = (self.space.shown or self.space.grid).scaling
         rows = zero + span * scaled.reshape(-1, len(zero))
@@ -88,11 +89,26 @@ class Policy(ABC):
             actions[cells] = self.act(observations)
         return actions
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the policy to a file that `wearlab.load_policy` and `--policy` read."""
-        from wearlab.core.policies.files import save_policy
+    def to_content(self) -> dict[str, Any]:
+        """The policy as the JSON object that its file holds."""
+        return {**files.space_to_content(self.space), **self._rule_content()}
 
-        save_policy(self, path)
+    def _rule_content(self) -> dict[str, Any]:
+        return {"kind": "table", "table": files.pack_array(self.table(self.space.grid), files.ACTION_TYPE)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the policy to a file that `wearlab.load_policy` and `--policy` read.
+
+        Args:
+            path: The file, which is replaced only once the new one is whole.
+
+        Raises:
+            WearlabError: The file cannot be written.
+
+        Examples:
+            >>> wearlab.solve("das-sarkar-1").policy.save("best.json")
+        """
+        files.write_content(path, self.to_content())
 
     def __repr__(self) -> str:
         return f"<{self.space.system} policy of {', '.join(self.space.grid.fields)}>"
@@ -137,6 +153,10 @@ class LimitPolicy(Policy):
             limit = limit[self.space.grid.without(self.field).cells(np.delete(observations, place, axis=1))]
         return np.where(observations[:, place] >= limit, self.stop, self.run)
 
+    def _rule_content(self) -> dict[str, Any]:
+        limits = [None if math.isinf(limit) else limit for limit in self.limits.tolist()]
+        return {"kind": "limits", "field": self.field, "run": self.run, "stop": self.stop, "limits": limits}
+
 
 @dataclass(eq=False, repr=False)
 class NetworkPolicy(Policy):
@@ -164,3 +184,7 @@ class NetworkPolicy(Policy):
         scores = self._scores(observations).astype(float)
         odds = np.exp(scores - scores.max(axis=1, keepdims=True))
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+    def _rule_content(self) -> dict[str, Any]:
+        layers = [[files.pack_array(array, files.WEIGHT_TYPE) for array in layer] for layer in self.layers]
+        return {"kind": "network", "activation": self.activation, "logits": self.logits, "layers": layers}

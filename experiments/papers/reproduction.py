@@ -54,7 +54,7 @@ def reproduce(name: str | None, out: PathLike | None, where: runner.Where) -> li
     names = columns(rows)
     rows = [{column: row.get(column) for column in names} for row in rows]
     if folder:
-        from wearlab.experiments.reports.study_report import write_reproduction_report
+        from wearlab.experiments.reports.papers_report import write_reproduction_report
 
         folder.write_rows(rows)
         drawings = {paper.PAPER: lambda paper=paper: paper.figures(results[paper]) for paper in named}

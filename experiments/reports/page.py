@@ -3,7 +3,7 @@
 import base64
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
 
@@ -78,5 +78,8 @@ class Page:
             f'<img alt="{escape(caption)}" src="data:image/svg+xml;base64,{drawing}"></figure>'
         )
 
-    def write(self) -> None:
+    def write(self, versions: Iterable[Mapping[str, str]]) -> None:
+        """End the page with the versions of the packages that its results were computed with."""
+        listed = (", ".join(f"{name} {version}" for name, version in each.items()) for each in versions)
+        self.paragraphs(f"Computed with {packages}." for packages in dict.fromkeys(listed))
         write_text(self._folder / "report.html", "\n".join([*self._parts, "</html>\n"]))

@@ -1,43 +1,27 @@
-"""What goes into the report of a study, or of the papers' reproduction."""
+"""What goes into the report of a study."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-from matplotlib.figure import Figure
 
 from wearlab.core.errors import NoExactModelError, ScenarioError
-from wearlab.core.policies.files import from_content
+from wearlab.core.policies.loading import from_content
 from wearlab.experiments.reports import tables
 from wearlab.experiments.reports.figures import policies, results
 from wearlab.experiments.reports.page import Page
-from wearlab.experiments.studies.jobs import versions
-
-if TYPE_CHECKING:
-    from wearlab.experiments.studies.study import Study, Trial
+from wearlab.experiments.studies.study import Study, Trial
 
 _READING = (
     "Costs and gaps are exact, not sampled; a gap is cost over optimal cost, less one. Each cost is "
-    "checked by "
-    "simulation: it agrees if it lies in the simulation's 99.9% interval, and shows a grid error if "
-    "the model's "
-    "grid explains a visible difference."
+    "checked by simulation: it agrees if it lies in the simulation's 99.9% interval, and shows a grid "
+    "error if the model's grid explains a visible difference."
 )
 _RANKING = "Where there is no exact model, policies are ranked by simulation on common random numbers."
 
 
-def _sign(page: Page, made_with: Sequence[Mapping[str, str]]) -> None:
-    kinds = dict.fromkeys(
-        ", ".join(f"{name} {version}" for name, version in each.items()) for each in made_with
-    )
-    page.paragraphs(f"Computed with {kind}." for kind in kinds)
-    page.write()
-
-
-def _mapped(trials: Sequence["Trial"]) -> list["Trial"]:
+def _mapped(trials: Sequence[Trial]) -> list[Trial]:
     """Each learner's median seed; or without learners, the best heuristic; or else the optimum."""
     ranked = sorted(trials, key=lambda trial: trial.row["cost"])
     learners = dict.fromkeys(trial.row["policy"] for trial in ranked if trial.row["seed"] is not None)
@@ -46,7 +30,7 @@ def _mapped(trials: Sequence["Trial"]) -> list["Trial"]:
     return [seeds[len(seeds) // 2] for seeds in runs] or (rivals or ranked)[:1]
 
 
-def _figures(page: Page, trials: Sequence["Trial"]) -> None:
+def _figures(page: Page, trials: Sequence[Trial]) -> None:
     """The figures of one scenario."""
     rows, plant = [trial.row for trial in trials], trials[0].job.scenario()
     if sum(row["gap"] is not None for row in rows) > 1:
@@ -77,7 +61,7 @@ def _figures(page: Page, trials: Sequence["Trial"]) -> None:
         page.listing("Scenario", json.dumps(best.result["scenario"], indent=1))
 
 
-def write_study_report(folder: Path, study: "Study") -> None:
+def write_study_report(folder: Path, study: Study) -> None:
     page, kinds = Page(folder, f"wearlab {study.command}"), {trial.row["exact"] for trial in study.trials}
     page.paragraphs([*[_READING] * (True in kinds), *[_RANKING] * (False in kinds), *study.notes])
     done = [trial for trial in study.trials if trial.row["cost"] is not None]
@@ -102,30 +86,4 @@ def write_study_report(folder: Path, study: "Study") -> None:
             page.table(tables.spread([trial.row for trial in trials]))
         if trials:
             _figures(page, trials)
-    _sign(page, [trial.result["versions"] for trial in done])
-
-
-def write_reproduction_report(
-    folder: Path,
-    summary: tables.Table,
-    sections: Sequence[tuple[str, tables.Table, list[str]]],
-    drawings: Mapping[str, Callable[..., dict[str, Any]]],
-) -> None:
-    page = Page(folder, "wearlab reproduce")
-    page.paragraphs(
-        [
-            "A computed figure matches if it rounds to the printed digits. It is close if it is "
-            "within 1%, or for a "
-            "limit or a count, within one. The table counts the published figures by verdict."
-        ]
-    )
-    page.table(summary)
-    for paper, draw in drawings.items():
-        page.heading(paper)
-        for title, table, notes in sections:
-            if title.startswith(paper):
-                page.table(table, folded_under=title.removeprefix(f"{paper}, "), notes=notes)
-        figures: dict[str, Figure] = draw()
-        for caption, figure in figures.items():
-            page.figure(figure, caption)
-    _sign(page, [versions()])
+    page.write([trial.result["versions"] for trial in done])

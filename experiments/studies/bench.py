@@ -10,13 +10,13 @@ from wearlab.core.files import PathLike
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.folders import Folder
 from wearlab.experiments.studies.jobs import Job
+from wearlab.experiments.studies.publishing import publish
 from wearlab.experiments.studies.study import (
     Effort,
     Study,
     add_differences,
     check_size,
     cost_of,
-    finish,
     job_settings,
     notes_of,
     policy_names,
@@ -71,4 +71,4 @@ def run_bench(
         trials += sorted(found, key=lambda trial: (trial.row["policy"] != "optimal", cost_of(trial)))
     if all(trial.row["error"] for trial in trials):
         raise WearlabError(trials[0].row["error"])
-    return finish(Study("bench", trials, [], notes_of(trials) + notes), folder)
+    return publish(Study("bench", trials, [], notes_of(trials) + notes), folder)

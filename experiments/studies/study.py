@@ -10,9 +10,9 @@ import numpy as np
 from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
 from wearlab.core import size_limits
-from wearlab.core.errors import WearlabError, suggest, whole_number
-from wearlab.core.spelling import plain_name
-from wearlab.experiments.studies.folders import Folder, Row, columns
+from wearlab.core.errors import WearlabError, whole_number
+from wearlab.core.spelling import one_of, plain_name
+from wearlab.experiments.studies.folders import Row, columns
 from wearlab.experiments.studies.jobs import Job, Result, plain
 from wearlab.sim.statistics import estimate
 from wearlab.systems.scenario import Scenario
@@ -64,11 +64,8 @@ def policy_names(agents: str | Iterable[str], plants: Sequence[Scenario]) -> lis
         *dict.fromkeys(name for plant in plants for name in heuristics(plant)),
         *learners.LEARNERS,
     ]
-    names = [plain_name(name) for name in (agents.split(",") if isinstance(agents, str) else agents)]
-    for name in filter(None, names):
-        if name not in known:
-            raise WearlabError(f"Unknown agent '{name}'. {suggest(name, known)}")
-    return list(dict.fromkeys(filter(None, names)))
+    given = agents.split(",") if isinstance(agents, str) else agents
+    return list(dict.fromkeys(one_of(name, known, "agent") for name in given if plain_name(name)))
 
 
 def check_size(jobs: int) -> None:
@@ -126,12 +123,3 @@ def add_differences(trials: Sequence[Trial]) -> None:
 def notes_of(trials: Iterable[Trial]) -> list[str]:
     found = (f"{trial.row['scenario']}: {note}" for trial in trials for note in trial.result.get("notes", []))
     return list(dict.fromkeys(found))[:20]
-
-
-def finish(study: Study, folder: Folder | None) -> Study:
-    if folder:
-        from wearlab.experiments.reports.study_report import write_study_report
-
-        folder.write_rows(study.rows)
-        write_study_report(folder.path, study)
-    return study

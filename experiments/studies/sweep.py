@@ -8,19 +8,19 @@ from typing import Any
 from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
 from wearlab.core import size_limits
-from wearlab.core.errors import ScenarioError, WearlabError
+from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError
 from wearlab.core.files import PathLike
 from wearlab.core.spelling import plain_key
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.folders import Folder
 from wearlab.experiments.studies.jobs import Job
+from wearlab.experiments.studies.publishing import publish
 from wearlab.experiments.studies.study import (
     Effort,
     Study,
     add_differences,
     check_size,
     cost_of,
-    finish,
     job_settings,
     notes_of,
     policy_names,
@@ -47,14 +47,10 @@ def _combinations(plant: Scenario, vary: Mapping[str, Iterable[Any]], each: int)
     combinations = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
     try:
         load(plant, **combinations[0])
-    except ScenarioError as error:  # a bad value is one row's trouble, but a misspelt key is every row's
-        steps = {step for key in values for step in (key, *key.split("."))}
-        if any(
-            f"{word} '{step}'" in str(error)
-            for step in steps
-            for word in ("unknown key", "no key", "no parameter")
-        ):
-            raise
+    except UnknownKeyError:  # a misspelt key is every row's trouble
+        raise
+    except ScenarioError:  # a bad value is only its own row's
+        pass
     return combinations
 
 
@@ -81,4 +77,4 @@ def run_sweep(
     cheapest = min(trials, key=cost_of)
     for trial in trials:
         trial.row["cheapest"] = trial is cheapest and trial.row["cost"] is not None
-    return finish(Study("sweep", trials, list(combinations[0]), notes_of(trials)), folder)
+    return publish(Study("sweep", trials, list(combinations[0]), notes_of(trials)), folder)

@@ -5,7 +5,6 @@ from typing import Any
 from wearlab.agents import learners
 from wearlab.agents.naming import resolve
 from wearlab.core.errors import NoExactModelError
-from wearlab.core.policies.files import to_content
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import grid_error, optimum, scoring
 from wearlab.experiments.studies.jobs import Result
@@ -83,7 +82,7 @@ def score_policy(
     )
     return {
         "row": row,
-        "policy": to_content(made),
+        "policy": made.to_content(),
         "curve": points,
         "runs": run._resampled_costs,
         "notes": notes,

@@ -11,11 +11,9 @@ import wearlab
 
 
 def test_list_and_help_import_nothing_heavy():
-    script = (
-        "import sys, wearlab.cli; print([name for name in ('scipy', 'numba', 'pandas', 'pydantic', "
-        "'numpy') if "
-        "name in sys.modules])"
-    )
+    """Gymnasium, and so NumPy, comes with the environments' registration."""
+    heavy = ("scipy", "numba", "pandas", "pydantic")
+    script = f"import sys, wearlab.cli; print([name for name in {heavy} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
     assert "das-sarkar-21" in cli("list").stdout and "reproduce" in cli("--help").stdout
 

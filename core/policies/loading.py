@@ -1,0 +1,57 @@
+"""From a policy file to the policy that it holds."""
+
+import math
+import zlib
+from typing import Any
+
+import numpy as np
+
+from wearlab.core.errors import PolicyError
+from wearlab.core.files import PathLike
+from wearlab.core.policies import files
+from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
+
+
+def from_content(content: dict[str, Any]) -> Policy:
+    """The inverse of `Policy.to_content`."""
+    space = files.space_from_content(content)
+    if content["kind"] == "limits":
+        values = np.array([math.inf if value is None else value for value in content["limits"]], dtype=float)
+        if len(values) not in (1, space.grid.without(content["field"]).size):
+            raise ValueError("its limits do not fit its axes")
+        return LimitPolicy(space, content["field"], values, content["run"], content["stop"])
+    if content["kind"] == "network":
+        layers = [
+            (files.unpack_array(weights, files.WEIGHT_TYPE), files.unpack_array(biases, files.WEIGHT_TYPE))
+            for weights, biases in content["layers"]
+        ]
+        return NetworkPolicy(space, layers, content["activation"], content["logits"])
+    actions = files.unpack_array(content["table"], files.ACTION_TYPE)
+    if actions.shape != (space.grid.size,) or actions.min() < 0 or actions.max() >= len(space.actions):
+        raise ValueError("its table does not fit its axes and actions")
+    return TablePolicy(space, actions)
+
+
+def load_policy(path: PathLike) -> Policy:
+    """Read a policy written by `Policy.save` or `--save`. Reading runs no code, and needs no PyTorch.
+
+    Args:
+        path: The policy's file.
+
+    Returns:
+        The policy, which acts exactly as the saved one did.
+
+    Raises:
+        PolicyError: The file is missing, damaged or edited, or comes from a newer wearlab.
+
+    Examples:
+        >>> wearlab.solve("das-sarkar-1").policy.save("best.json")
+        >>> wearlab.load_policy("best.json")(stock=2, count=[4, 5]).tolist()
+        [0, 1]
+    """
+    content = files.read_content(path)
+    try:
+        return from_content(content)
+    except (KeyError, TypeError, ValueError, zlib.error) as cause:
+        reason = f"{cause} is missing" if isinstance(cause, KeyError) else cause
+        raise PolicyError(f"{path} is damaged: {reason}. Restore it, or save the policy again.") from None
