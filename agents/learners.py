@@ -1,15 +1,16 @@
 """All learners by name."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
+from wearlab.agents.coarsening import training_plant, transferred
 from wearlab.agents.deep import learning as deep
 from wearlab.agents.tabular import learning as tabular
 from wearlab.core import size_limits
 from wearlab.core.errors import whole_number
-from wearlab.core.policies.policy import NetworkPolicy, Policy, TablePolicy
+from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import one_of, plain_name
 from wearlab.sim.runs import Progress
 from wearlab.systems.scenario import Scenario
@@ -30,16 +31,7 @@ def _family(agent: str) -> ModuleType:
 
 def check(plant: Scenario, agent: str, hyperparameters: Mapping[str, Any]) -> None:
     """Refuse now what training would refuse."""
-    _family(agent).settings(plant.for_learning(), agent, hyperparameters)
-
-
-def _brought_back(policy: Policy, taught: Scenario, plant: Scenario) -> Policy:
-    """A policy learned on the scenario `taught`, for the scenario that it stood for."""
-    if taught is plant:
-        return policy
-    if isinstance(policy, NetworkPolicy):
-        return replace(policy, space=replace(policy.space, shape=plant.space.shape, shown=plant.grid))
-    return TablePolicy(plant.space, plant.on_this_grid(policy).table(plant.grid))
+    _family(agent).settings(training_plant(plant), agent, hyperparameters)
 
 
 def train(
@@ -53,9 +45,9 @@ def train(
 ) -> Trained:
     """`checkpoint` is shown the policy now and then, and lastly the final one. It cannot affect training."""
     agent, seed = plain_name(agent), whole_number("seed", seed, 0, size_limits.SEED)
-    family, taught = _family(agent), plant.for_learning()
+    family, trained_on = _family(agent), training_plant(plant)
     total = (
-        family.default_steps(taught, agent)
+        family.default_steps(trained_on, agent)
         if steps is None
         else whole_number("steps", steps, 1, size_limits.DECISIONS)
     )
@@ -68,9 +60,11 @@ def train(
             progress(min(done / total, 1.0))
         if checkpoint and due and due[0] <= done < total:
             due = [mark for mark in due if mark > done]
-            checkpoint(done, _brought_back(policy(), taught, plant))
+            checkpoint(done, transferred(policy(), trained_on, plant))
 
-    policy = _brought_back(family.learn(taught, agent, total, seed, hyperparameters, watch), taught, plant)
+    policy = transferred(
+        family.learn(trained_on, agent, total, seed, hyperparameters, watch), trained_on, plant
+    )
     if checkpoint:
         checkpoint(reached, policy)
     return Trained(policy, reached)

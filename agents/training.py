@@ -64,7 +64,7 @@ def pilot(plant: Scenario, seed: int, copies: int = 256, steps: int = 400) -> Pi
     seen, outcomes = [], []
     for _ in range(steps):
         actions = np.where(
-            rng.random(copies) < restlessness, rng.integers(count, size=copies), plant.ladder.run
+            rng.random(copies) < restlessness, rng.integers(count, size=copies), plant.limit_form.run
         )
         observations, outcome = fleet.step(actions)
         seen.append(observations)

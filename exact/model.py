@@ -15,7 +15,7 @@ from scipy import sparse
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError, NoExactModelError
-from wearlab.core.policies.control_limits import Ladder
+from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.exact.chains import TIGHT, Chain, FactoredChain, Values, marked
@@ -60,7 +60,7 @@ def check_size(states: int, actions: int, mend: str, most_states: int = size_lim
 
 class Model(ABC):
     grid: Grid
-    ladder: Ladder
+    limit_form: LimitForm
     cost: Floats  # by state and action
     post: Ints  # by state and action
     duration: Floats  # by post; discounted if the scenario is

@@ -10,11 +10,12 @@ import numpy as np
 from wearlab.core.errors import ConvergenceError, WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.spelling import one_of
-from wearlab.exact import scoring
+from wearlab.exact import forms, scoring
 from wearlab.exact.bellman import Answer
+from wearlab.exact.forms.description import Description
 from wearlab.exact.model import Model, Pairs
 from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
-from wearlab.systems.scenario import Description, Scenario
+from wearlab.systems.scenario import Scenario
 
 METHODS: dict[str, Callable[[Model], Answer]] = {
     "policy-iteration": policy_iteration.solve,
@@ -65,7 +66,7 @@ _solved: dict[Scenario, Solution] = {}
 
 def _method(plant: Scenario, name: str | None) -> str:
     method = FASTEST if name is None else one_of(name, METHODS, "method")
-    if method == "control-limit" and not plant.ladder.stops_machine:
+    if method == "control-limit" and not plant.limit_form.stops_machine:
         raise WearlabError(
             f"control-limit needs a choice between running and stopping a worn machine, which {plant.system} "
             "does not have. Use policy-iteration."
@@ -95,11 +96,11 @@ def solve(plant: Scenario, method: str | None = None) -> Solution:
         actions = answer.actions[: model.grid.size]
     else:
         score = scoring.plain_score(plant, TablePolicy(plant.space, actions))
-    score, description = scoring.compared(plant, score), plant.describe(actions)
+    score, description = scoring.compared(plant, score), forms.describe(plant, actions)
     solution = Solution(
         cost=score.cost,
         bound=min(answer.bound, score.cost),
-        policy=plant.ladder.simplest(plant.space, actions),
+        policy=plant.limit_form.simplest(plant.space, actions),
         metrics=score.metrics,
         components=score.components,
         certified=score.cost - answer.bound <= _PROVED * score.cost + rounding,
@@ -107,7 +108,7 @@ def solve(plant: Scenario, method: str | None = None) -> Solution:
         iterations=answer.iterations,
         states=model.states,
         seconds=time.perf_counter() - began,
-        warnings=warnings + plant.edge_warnings(score.metrics, description),
+        warnings=warnings + forms.edge_warnings(plant, score.metrics, description),
         _description=description,
     )
     if method == FASTEST:

@@ -60,14 +60,14 @@ def plain_score(plant: Scenario, policy: Policy, stochastic: bool = False) -> Sc
 
 
 @lru_cache(maxsize=64)
-def _baseline(plant: Scenario) -> Score:
-    return plain_score(plant, plant.limit_policy(np.array([plant.baseline], dtype=float)))
+def _baseline(plant: Scenario, baseline: float) -> Score:
+    return plain_score(plant, plant.constant_limit(baseline))
 
 
 def compared(plant: Scenario, plain: Score) -> Score:
     if plant.baseline is None:
         return plain
-    base = _baseline(plant)
+    base = _baseline(plant, plant.baseline)
     extra = {
         name: _ratio(*parts) for name, parts in plant.comparisons(plain.cost, base.cost, base.metrics).items()
     }

@@ -21,12 +21,12 @@ from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import one_of
 from wearlab.sim import statistics
 from wearlab.sim.processes.process import Record
+from wearlab.sim.run_lengths import affordable, relaxation_time, run_lengths, warm_up
 from wearlab.sim.runs import Pace, Progress, Runs
 from wearlab.sim.statistics import Estimate, Totals
 from wearlab.systems.scenario import Scenario
 
 DECISIONS = {"simpy": 200_000, "compiled": 4_000_000}  # by default, for each engine
-RUNS = 32
 _LONGEST_EPISODE = 10**6  # decisions
 
 
@@ -83,11 +83,6 @@ def _tracing(path: PathLike) -> Iterator[Record]:
         text.detach()
 
 
-def warm_up(plant: Scenario, length: int) -> int:
-    """The decisions that a run of this length first throws away: a twentieth, or what the plant needs."""
-    return 0 if plant.discount else int(min(max(length / 20, plant.memory), max(10 * length, 20_000)))
-
-
 def _check_episode_length(plant: Scenario, runs: Runs) -> None:
     made, horizons = runs.decisions.sum(), runs.totals["time"].sum() * plant.discount
     if made > 20_000 and made > _LONGEST_EPISODE * horizons:
@@ -119,11 +114,6 @@ def collect(
     return totals if plant.discount else statistics.weighed_by_run(halfway, totals), decisions
 
 
-def run_lengths(decisions: int) -> Ints:
-    runs = min(RUNS, decisions // 2)
-    return np.asarray(decisions // runs + (np.arange(runs) < decisions % runs))
-
-
 def _open_runs(
     plant: Scenario,
     policy: Policy,
@@ -142,10 +132,12 @@ def _open_runs(
     return CompiledRuns(plant, policy, len(lengths), seed, int(lengths.sum()), jobs)
 
 
-def _comparisons(plant: Scenario, cost: Floats, lengths: Ints, seed: int, jobs: int) -> dict[str, Estimate]:
+def _comparisons(
+    plant: Scenario, baseline: float, cost: Floats, lengths: Ints, seed: int, jobs: int
+) -> dict[str, Estimate]:
     """Metrics against the baseline policy, which runs on the compiled engine; long runs, less far."""
     lengths = np.minimum(lengths, np.maximum(lengths // 8, 40_000))
-    policy = plant.limit_policy(np.array([plant.baseline], dtype=float))
+    policy = plant.constant_limit(baseline)
     sums = statistics.resampled(
         collect(plant, _open_runs(plant, policy, "compiled", lengths, seed, jobs), lengths)[0]
     )
@@ -164,7 +156,7 @@ def _warnings(plant: Scenario, totals: Totals, length: int) -> list[str]:
         for key, law in vars(plant).items()
         if isinstance(law, Law) and _unseen_share(law, totals["failures"].sum() + length) > 0.01
     ]
-    if not plant.discount and warm_up(plant, length) < int(plant.memory):
+    if not plant.discount and warm_up(plant, length) < int(relaxation_time(plant)):
         found.append("The runs are short for this plant, so the start state may bias them. Raise decisions.")
     if plant.discount and (episodes := totals["episodes"].sum()) < 300:
         found.append(
@@ -195,7 +187,7 @@ def simulate(
     if trace is not None and engine != "simpy":
         raise WearlabError("Only the simpy engine writes a trace. Use that engine, or leave out the trace.")
     wanted = (
-        plant.affordable(DECISIONS[engine])
+        affordable(plant, DECISIONS[engine])
         if decisions is None
         else whole_number("decisions", decisions, 10, size_limits.DECISIONS)
     )
@@ -212,7 +204,7 @@ def simulate(
         {name: statistics.metric_estimate(plant, sums, name) for name in plant.ratios},
     )
     if compare and plant.baseline is not None:
-        found.update(_comparisons(plant, costs, lengths, seed, jobs))
+        found.update(_comparisons(plant, plant.baseline, costs, lengths, seed, jobs))
     return Simulation(
         cost=cost.value,
         ci_low=cost.low,

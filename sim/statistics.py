@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from wearlab.core.arrays import Floats
+from wearlab.sim.processes.process import process_class
 from wearlab.systems.scenario import Scenario
 
 Totals = dict[str, Floats]
@@ -53,7 +54,7 @@ def metric_estimate(plant: Scenario, sums: Totals, name: str) -> Estimate:
     top, bottom = plant.ratios[name]
     found, events, exposure = estimate(ratio(sums[top], sums[bottom])), sums[top][0], sums[bottom][0]
     low, high = max(found.low, 0.0), found.high
-    if top in plant.counted and events < _FEW_EVENTS and exposure > 0:
+    if top in process_class(plant).event_tallies and events < _FEW_EVENTS and exposure > 0:
         low = min(low, special.gammaincinv(events, 0.025) / exposure) if events else 0.0
         high = max(high, special.gammaincinv(events + 1, 0.975) / exposure)
     return Estimate(found.value, float(low), float(high))

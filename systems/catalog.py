@@ -2,6 +2,7 @@
 
 import re
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
@@ -27,6 +28,11 @@ def environment_id(system: str) -> str:
 def part(package: str, system: str) -> ModuleType:
     """A system's file in one of wearlab's packages."""
     return import_module(f"{package}.{system.replace('-', '_')}")
+
+
+def optional_part(package: str, system: str) -> ModuleType | None:
+    """The same, in a package where only some systems need a file."""
+    return part(package, system) if find_spec(f"{package}.{system.replace('-', '_')}") else None
 
 
 def presets() -> dict[str, Path]:

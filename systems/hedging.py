@@ -1,6 +1,5 @@
 """Production and repair rates for a fluid surplus (Mohafid, Ait Ourasse, Kenné and Benjelloun)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, ClassVar, Self
@@ -11,13 +10,12 @@ from pydantic import Field, model_validator
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.integrals import mean_residual_life
-from wearlab.core.policies.control_limits import Ladder, check_count, listed, shown
-from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
+from wearlab.core.policies.control_limits import LimitForm, check_count
+from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.systems.scenario import (
     Amount,
     Count,
-    Description,
     Duration,
     Number,
     Positive,
@@ -27,6 +25,7 @@ from wearlab.systems.scenario import (
 )
 
 IDLE, HOLD, FULL = 0, 1, 2  # while up; while down, FULL is the fast repair
+_ALMOST_HALF = 0.499  # of a step: it moves a surplus between two levels, but none on a level
 Failures = Annotated[Count, Field(le=size_limits.FAILURES)]
 
 
@@ -53,9 +52,6 @@ class Hedging(Scenario):
         "fast_repair_share": ("fast_time", "time"),
         "surplus_min_share": ("floor_time", "time"),
     }
-    headline: ClassVar = "service_level"
-    grid_order: ClassVar = 1
-    stock_field: ClassVar = "surplus"
 
     time_to_failure: Duration
     repair_efficiency: Share
@@ -145,8 +141,8 @@ class Hedging(Scenario):
         return self.discount_rate
 
     @property
-    def ladder(self) -> Ladder:
-        return Ladder("surplus", run=FULL, stop=IDLE, stops_machine=False)
+    def limit_form(self) -> LimitForm:
+        return LimitForm("surplus", run=FULL, stop=IDLE, stops_machine=False)
 
     @property
     def prices(self) -> dict[str, tuple[str, float]]:
@@ -155,11 +151,6 @@ class Hedging(Scenario):
             "backlog": ("backlog_time", self.backlog_cost),
             "repair": ("repair_effort", self.repair_cost),
         }
-
-    @property
-    def memory(self) -> float:
-        fall = min(self.demand_rate / self.repair_rate_min / self.grid_step, self.grid.shape[1])
-        return 3 * (self.last_failure - self.failures + 10) * (2 * fall + 2) + self.grid.shape[1]
 
     def limit_policy(self, values: Floats) -> Policy:
         """From z(k) and w(k) for each k in turn, rounded to the grid."""
@@ -171,44 +162,6 @@ class Hedging(Scenario):
         down = np.where((level < surplus.nearest(w)) | (w > surplus.high + surplus.step / 2), FULL, IDLE)
         return TablePolicy(self.space, np.stack([down, up]).astype(np.int16).ravel())
 
-    def describe(self, actions: Ints) -> Description:
-        down, up = actions.reshape(self.grid.shape)
-        up = np.where((up == HOLD) & (self.holding_rate == self.max_rate), FULL, up)
-        points = np.append(self.grid.axes[1].points, np.inf)
-        first = [np.vstack([table != FULL, np.ones_like(table[0])]).argmax(axis=0) for table in (up, down)]
-        z, w = np.minimum(points[first[0]], self.surplus_max), points[first[1]]
-        same = self.limit_policy(np.stack([z, w], axis=1).ravel()).table(self.grid).reshape(self.grid.shape)
-        counts, uptimes = list(range(self.failures, self.last_failure + 1)), 1 / self.failure_rates
-        facts = {
-            "limits": listed(np.stack([z, w], axis=1).ravel()),
-            "control_limit_form": bool(
-                ((same == FULL) == np.stack([down == FULL, up == FULL]))[:, :-1].all()
-            ),
-            "failures": counts,
-            "mean_uptime": uptimes.tolist(),
-            "hedging_point": listed(z),
-            "slow_repair_from": listed(w),
-        }
-        columns = zip(counts, uptimes, listed(z), listed(w), strict=True)
-        rows = [
-            [str(count), f"{uptime:.3f}", shown(top), shown(slow)] for count, uptime, top, slow in columns
-        ]
-        title = "Produce at full rate below the hedging point z(k); repair slowly from w(k) on"
-        return Description(facts, title, ["k", "E_k", "z(k)", "w(k)"], rows)
-
-    def for_learning(self) -> Scenario:
-        """With levels a fifth of a fast repair's mean demand apart, which the cost hardly notices."""
-        step = min(self.demand_rate / self.repair_rate_max / 5, (self.surplus_max - self.surplus_min) / 20)
-        if self.surplus_min:
-            step = -self.surplus_min / steps_in(-self.surplus_min, step)
-        if step < 2 * self.grid_step:
-            return self
-        coarser = {"grid_step": step, "surplus_max": step * steps_in(self.surplus_max, step)}
-        return self.model_validate({**self.keys_and_values(), **coarser})
-
-    def on_this_grid(self, policy: Policy) -> Policy:
-        return _Between(self.space, policy)
-
     def warnings(self) -> list[str]:
         availability = self.repair_rate_max / (self.repair_rate_max + self.failure_rates.max())
         if availability * self.max_rate > self.demand_rate:
@@ -219,27 +172,19 @@ class Hedging(Scenario):
             "Only surplus_min keeps the backlog finite."
         ]
 
-    def edge_warnings(self, metrics: Mapping[str, float], description: Description) -> list[str]:
-        found = []
-        if max(description.facts["hedging_point"]) >= self.surplus_max - self.grid_step / 2:
-            found.append("The hedging point is at surplus_max. Raise it, unless it is a real limit.")
-        if metrics["surplus_min_share"] > 0.005:
-            found.append(
-                f"The surplus is at surplus_min {metrics['surplus_min_share']:.1%} of the time, and demand "
-                "vanishes there at no cost. Lower it, unless it is a real limit."
-            )
-        return found
-
 
 @dataclass(eq=False, repr=False)
-class _Between(Policy):
-    """Between the levels of its own grid a policy is not asked: the surplus keeps moving as it was."""
+class HeldBetweenLevels(Policy):
+    """A policy made for a coarser grid, acting as it does in that grid's simulator.
+
+    Between the levels of its own grid a policy is not asked: the surplus keeps moving as it was.
+    """
 
     space: Space
     coarse: Policy
 
     def act(self, observations: Floats) -> Ints:
-        nudge = np.array([0, 0.499 * self.coarse.space.grid.axes[1].step, 0])
+        nudge = np.array([0, _ALMOST_HALF * self.coarse.space.grid.axes[1].step, 0])
         grid = self.coarse.space.grid
         below, above = (
             self.coarse.act(grid.observations(grid.cells(observations + way))) for way in (-nudge, nudge)

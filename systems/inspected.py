@@ -1,7 +1,6 @@
 """What the condition-based systems share: the wear matrix, costs by condition, the papers' conditions."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -9,9 +8,9 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from wearlab.core import size_limits
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Floats
 from wearlab.core.spelling import check_keys, number, plain_keys, plain_name
-from wearlab.systems.scenario import Amount, Count, Description, Duration, Scenario
+from wearlab.systems.scenario import Amount, Count, Duration, Scenario
 
 
 def _is_list(value: object) -> bool:
@@ -144,11 +143,6 @@ class Inspected(Scenario):
             ((np.diff(worse, axis=0) < -1e-9).any(), "a worse condition can wear more slowly"),
         ]
         return {index: reason for index, (broken, reason) in enumerate(checks, 1) if broken}
-
-    def describe(self, actions: Ints) -> Description:
-        found, broken = super().describe(actions), list(self.broken_conditions())
-        remarks = [] if broken else ["The scenario meets the paper's five conditions."]
-        return replace(found, facts={**found.facts, "broken_conditions": broken}, remarks=remarks)
 
     def warnings(self) -> list[str]:
         broken = self.broken_conditions().items()

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar, Self
 
@@ -10,13 +9,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from wearlab.core import size_limits
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import Weibull
 from wearlab.core.laws.integrals import quadrature
-from wearlab.core.policies.control_limits import Ladder
+from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
 from wearlab.core.spelling import one_of
-from wearlab.systems.scenario import Amount, Description, Duration, Positive, Scenario, Units, check_cells
+from wearlab.systems.scenario import Amount, Duration, Positive, Scenario, Units, check_cells
 
 NEGLIGIBLE = 1e-7  # the life's survival at which age and count are clipped
 _WORK = 1.5e7  # the automatic age grid's budget: its cells, times those that one unit can span
@@ -59,11 +58,7 @@ class MakeToStock(Scenario):
         "maintenance_share": ("maintenance_time", "time"),
         "idle_share": ("idle_time", "time"),
     }
-    counted: ClassVar = ("failures", "maintenances")
-    headline: ClassVar = "service_level"
     baseline: ClassVar = math.inf
-    grid_order: ClassVar = 2
-    stock_field: ClassVar = "stock"
 
     observe: Annotated[str, BeforeValidator(partial(one_of, known=("count", "age"), kind="observation"))] = (
         "count"
@@ -177,8 +172,8 @@ class MakeToStock(Scenario):
         return self.space_observing(self.observe)
 
     @property
-    def ladder(self) -> Ladder:
-        return Ladder(self.observe, run=0, stop=1)
+    def limit_form(self) -> LimitForm:
+        return LimitForm(self.observe, run=0, stop=1)
 
     @property
     def prices(self) -> dict[str, tuple[str, float]]:
@@ -188,22 +183,6 @@ class MakeToStock(Scenario):
             "maintenance": ("maintenances", self.maintenance_cost),
             "holding": ("stock_time", self.holding_cost),
         }
-
-    @property
-    def memory(self) -> float:
-        return 10 * self.time_to_failure.mean / self.production_time.mean + 2 * self.stock_max**2
-
-    @property
-    def events_per_decision(self) -> float:
-        """The demands during a unit, and during its share of the repairs or of some maintenances."""
-        repairs = self.repair_time.mean * self.production_time.mean / self.time_to_failure.mean
-        return (
-            self.production_time.mean + max(repairs, self.maintenance_time.mean / 5)
-        ) / self.demand_interval.mean
-
-    def describe(self, actions: Ints) -> Description:
-        hidden = ["The bound is the optimum with the age observed; no policy of the count need reach it."]
-        return replace(super().describe(actions), remarks=hidden if self.observe == "count" else [])
 
     def comparisons(self, cost: Any, base_cost: Any, base: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
         """The paper's G, and G over the sales revenue without maintenance."""

@@ -1,22 +1,16 @@
 """A wearing machine that feeds, or draws on, several buffers (Karamatsoukis and Kyriakidis 2012)."""
 
-from dataclasses import replace
 from functools import cached_property, partial
-from itertools import groupby
 from typing import Annotated, Any, ClassVar, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from wearlab.core import size_limits
-from wearlab.core.arrays import Ints
-from wearlab.core.policies.control_limits import Ladder, shown
+from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.spelling import one_of
 from wearlab.systems.inspected import ConditionCost, Inspected
-from wearlab.systems.scenario import Amount, Description, Table, Units
-
-_MOST_SHOWN = 400  # combinations of levels in a printed table
+from wearlab.systems.scenario import Amount, Table, Units
 
 
 class Buffer(Table):
@@ -31,7 +25,7 @@ class Buffer(Table):
     operating_cost_slow: ConditionCost
 
 
-def _members(action: int) -> str:
+def served_buffers(action: int) -> str:
     return "+".join(str(place) for place in range(action.bit_length()) if action >> place & 1)
 
 
@@ -63,9 +57,6 @@ class MultiBuffer(Inspected):
         "repair_share": ("repair_time", "time"),
         "maintenance_share": ("maintenance_time", "time"),
     }
-    counted: ClassVar = ("failures", "maintenances")
-    headline: ClassVar = "service_level"
-    stock_field: ClassVar = "levels"
 
     machine: Annotated[str, BeforeValidator(partial(one_of, known=("feeder", "consumer"), kind="machine"))]
     delay_cost: Amount
@@ -105,13 +96,13 @@ class MultiBuffer(Inspected):
     def space(self) -> Space:
         capacities = [buffer.capacity for buffer in self.buffers]
         levels = [Axis("levels", 0, 1, size + 1, column=place) for place, size in enumerate(capacities)]
-        actions = ("maintain", *(f"serve {_members(mask)}" for mask in range(1, 1 << len(levels))))
+        actions = ("maintain", *(f"serve {served_buffers(mask)}" for mask in range(1, 1 << len(levels))))
         shape = {"machine": self.machine, "conditions": self.conditions, "capacities": capacities}
         return Space(self.system, Grid((Axis("condition", 0, 1, self.conditions), *levels)), actions, shape)
 
     @property
-    def ladder(self) -> Ladder:
-        return Ladder("condition", run=(1 << len(self.buffers)) - 1, stop=0)
+    def limit_form(self) -> LimitForm:
+        return LimitForm("condition", run=(1 << len(self.buffers)) - 1, stop=0)
 
     @property
     def prices(self) -> dict[str, tuple[str, float]]:
@@ -123,39 +114,3 @@ class MultiBuffer(Inspected):
             "maintenance": ("maintenance_time", self.maintenance_cost_rate),
             "repair": ("repair_time", self.repair_cost_rate),
         }
-
-    @property
-    def memory(self) -> float:
-        periods = max(each.capacity / abs(each.supply_rate - each.demand_rate) for each in self.buffers)
-        return 10 * self.mean_life + 2 * periods**2
-
-    def describe(self, actions: Ints) -> Description:
-        """The limit at each combination of levels, and the buffers served in the conditions below it."""
-        found = super().describe(actions)
-        facts, title = found.facts, found.title
-        lines = self.ladder.lines(self.grid, actions)
-        facts["actions"] = lines.tolist() if lines.size <= 100_000 else None
-        sizes = self.grid.shape[1:]
-        cells = []
-        for limit, line in zip(facts["limits"][:_MOST_SHOWN], lines, strict=False):
-            served = ",".join(_members(mask) for mask, _ in groupby(line[:limit].tolist()))
-            cells.append(shown(limit) + (f" [{served}]" if served else ""))
-        title += "; in brackets, the buffers served as the condition worsens"
-        if len(lines) > _MOST_SHOWN:
-            title += f" (the first {_MOST_SHOWN} of {len(lines):,} combinations; --json has all the limits)"
-        if len(sizes) == 2 and len(lines) <= _MOST_SHOWN and sizes[0] <= 8:
-            columns = np.array(cells).reshape(sizes).T.tolist()
-            header = ["levels_1 \\ levels_0", *map(str, range(sizes[0]))]
-            return replace(
-                found, title=title, header=header, rows=[[str(x), *row] for x, row in enumerate(columns)]
-            )
-        rows = []
-        places = zip(np.ndindex(*sizes), cells, strict=False)
-        for (others, text), members in groupby(places, key=lambda pair: (pair[0][:-1], pair[1])):
-            last = [place[-1] for place, _ in members]
-            rows.append(
-                [*map(str, others), f"{last[0]}" + (f" to {last[-1]}" if len(last) > 1 else ""), text]
-            )
-        return replace(
-            found, title=title, header=[*(axis.label for axis in self.grid.axes[1:]), "condition"], rows=rows
-        )

@@ -1,6 +1,5 @@
 """Repair or replace at each failure, under Kijima's virtual age (Dimitrakos and Kyriakidis 2007)."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
@@ -8,13 +7,12 @@ from pydantic import Field, PlainValidator, model_validator
 
 from wearlab.core import size_limits
 from wearlab.core.laws.distributions import TIE
-from wearlab.core.policies.control_limits import Ladder
+from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space, spaced
 from wearlab.systems.inspected import linear_cost
 from wearlab.systems.scenario import (
     Amount,
     Count,
-    Description,
     Duration,
     Positive,
     Scenario,
@@ -52,10 +50,6 @@ class RepairReplace(Scenario):
         "max_age_share": ("at_max_age", "replacements"),
         "max_failures_share": ("at_max_failures", "replacements"),
     }
-    counted: ClassVar = ("at_max_age", "at_max_failures")
-    headline: ClassVar = "mean_life"
-    grid_order: ClassVar = 2
-    stock_field: ClassVar = "age"
 
     time_to_failure: Duration
     repair_efficiency: Share
@@ -91,26 +85,14 @@ class RepairReplace(Scenario):
         return self.grid.axes[1].step
 
     @property
-    def ladder(self) -> Ladder:
-        return Ladder("age", run=0, stop=1)
+    def limit_form(self) -> LimitForm:
+        return LimitForm("age", run=0, stop=1)
 
     @property
     def prices(self) -> dict[str, tuple[str, float]]:
         return {"repair": ("repair_cost", 1.0), "replacement": ("replacements", self.replacement_cost)}
 
-    @property
-    def memory(self) -> float:
-        return 10.0 * self.max_failures
-
     def warnings(self) -> list[str]:
         if self.step <= self.time_to_failure.mean / 20:
             return []
         return ["grid_step is above a twentieth of the mean life, so the model is coarse; reduce it."]
-
-    def edge_warnings(self, metrics: Mapping[str, float], description: Description) -> list[str]:
-        return [
-            f"{key} forces {metrics[f'{key}_share']:.1%} of the replacements. Raise it, unless it is "
-            "a real rule."
-            for key in ("max_age", "max_failures")
-            if metrics[f"{key}_share"] > 0.01
-        ]

@@ -4,7 +4,6 @@ import hashlib
 import json
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, ClassVar
 
@@ -13,11 +12,11 @@ import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from wearlab.core import size_limits
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Floats
 from wearlab.core.errors import ScenarioError
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.reading import read_law
-from wearlab.core.policies.control_limits import Ladder
+from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import integer, number, plain_keys
@@ -65,32 +64,22 @@ def stand_in(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-@dataclass(frozen=True)
-class Description:
-    """A policy in its paper's terms: `facts` for programs, a titled table for people."""
-
-    facts: dict[str, Any]
-    title: str
-    header: list[str] = field(default_factory=list)
-    rows: list[list[str]] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
-
-
 class Scenario(Table):
-    """A plant. Make one with `wearlab.load`.
+    """A plant. Make one with `wearlab.load`. Its keys are its attributes, and it cannot be changed.
 
     Simulators and exact models each add up the same `tallies` (time, failures, units held, ...) in their
     own way. The scenario says how costs and metrics follow from those totals.
+
+    Examples:
+        >>> plant = wearlab.load("das-sarkar-1")
+        >>> plant.system, plant.stock_max, plant.time_to_failure.mean
+        ('make-to-stock', 3, 100.0)
     """
 
     system: ClassVar[str]
     tallies: ClassVar[tuple[str, ...]]
     ratios: ClassVar[dict[str, tuple[str, str]]]  # metric: (tally, per tally)
-    counted: ClassVar[tuple[str, ...]] = ()  # the tallies that count events, which may be rare
-    headline: ClassVar[str]  # the metric that `bench` shows
     baseline: ClassVar[float | None] = None  # the limit that `comparisons` are made against
-    grid_order: ClassVar[int] = 0  # the exact cost is off by O(grid_step ** grid_order); 0: no grid
-    stock_field: ClassVar[str]  # the column of a trace that a sample path shows
 
     _name: str = "scenario"
 
@@ -102,9 +91,8 @@ class Scenario(Table):
     @cached_property
     def fingerprint(self) -> str:
         """The same for scenarios with the same values."""
-        fields = type(
-            self
-        ).model_fields  # keys at their defaults are left out, so that new keys change nothing
+        # Keys at their defaults are left out, so that a release's new keys change nothing.
+        fields = type(self).model_fields
         given = {key: value for key, value in self.keys_and_values().items() if value != fields[key].default}
         text = json.dumps([self.system, given], sort_keys=True, default=stand_in)
         return hashlib.sha256(text.encode()).hexdigest()
@@ -121,7 +109,18 @@ class Scenario(Table):
     __str__ = __repr__
 
     def to_toml(self) -> str:
-        """The text of a scenario file that gives this scenario."""
+        """The text of a scenario file that gives this scenario.
+
+        Returns:
+            TOML that `wearlab.load` reads back as an equal scenario.
+
+        Raises:
+            ScenarioError: A law is a `scipy.stats` distribution, which no file can hold.
+
+        Examples:
+            >>> wearlab.load("hedging").to_toml().splitlines()[1]
+            'system = "hedging"'
+        """
         try:
             return tomli_w.dumps({"format": FORMAT, "system": self.system, **self.keys_and_values()})
         except TypeError:
@@ -140,7 +139,7 @@ class Scenario(Table):
 
     @property
     @abstractmethod
-    def ladder(self) -> Ladder:
+    def limit_form(self) -> LimitForm:
         """The field along which the machine wears, and the actions below and from a control limit."""
 
     @property
@@ -149,44 +148,22 @@ class Scenario(Table):
         """For each component of the cost, its tally and the price of one."""
 
     @property
-    @abstractmethod
-    def memory(self) -> float:
-        """Roughly how many decisions it takes to forget the start state, for a simulation's warm-up."""
-
-    @property
-    def events_per_decision(self) -> float:
-        """Roughly, where they can be many."""
-        return 1.0
-
-    def affordable(self, decisions: int) -> int:
-        """A default number of decisions, made smaller where each has very many events."""
-        return max(int(decisions / max(self.events_per_decision / 15, 1)), 1000)
-
-    @property
     def discount(self) -> float:
         """The continuous discount rate; zero for the long-run average cost."""
         return 0.0
 
     @property
     def step(self) -> float:
-        """The grid step of the exact model; zero if it has no grid."""
+        """The step of the observation's real-valued field; zero if it has none."""
         return 0.0
 
     def limit_policy(self, values: Floats) -> Policy:
-        """The policy with these limits, in the order of `describe`. One value stands for all."""
-        return self.ladder.policy(self.space, values)
+        """The policy with these limits, in the order that `solve` prints. One value stands for all."""
+        return self.limit_form.policy(self.space, values)
 
-    def describe(self, actions: Ints) -> Description:
-        """A table of actions, one for each cell of the grid, as control limits."""
-        return Description(*self.ladder.describe(self.space, actions))
-
-    def for_learning(self) -> "Scenario":
-        """The same plant with fewer decisions, where the grid alone makes them so many."""
-        return self
-
-    def on_this_grid(self, policy: Policy) -> Policy:
-        """A policy made for a coarser grid, acting as it does in that grid's simulator."""
-        return policy
+    def constant_limit(self, limit: float) -> Policy:
+        """The policy with one limit, whatever the other fields."""
+        return self.limit_policy(np.array([limit], dtype=float))
 
     def comparisons(self, cost: Any, base_cost: Any, base: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
         """Metrics against the `baseline` policy, whose metrics are `base`: (numerator, denominator)."""
@@ -194,10 +171,6 @@ class Scenario(Table):
 
     def warnings(self) -> list[str]:
         """What a user should know about this plant under any policy."""
-        return []
-
-    def edge_warnings(self, metrics: Mapping[str, float], description: Description) -> list[str]:
-        """Where an answer leans on an artificial edge of the model."""
         return []
 
 

@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 from pydantic import model_validator
 
-from wearlab.core.policies.control_limits import Ladder
+from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space, spaced
 from wearlab.systems.inspected import ConditionCost, Inspected
 from wearlab.systems.scenario import Amount, Positive, check_cells
@@ -36,10 +36,6 @@ class SingleBuffer(Inspected):
         "repair_share": ("repair_time", "time"),
         "maintenance_share": ("maintenance_time", "time"),
     }
-    counted: ClassVar = ("failures", "maintenances")
-    headline: ClassVar = "service_level"
-    grid_order: ClassVar = 1
-    stock_field: ClassVar = "level"
 
     capacity: Amount
     supply_rate: Positive
@@ -73,8 +69,8 @@ class SingleBuffer(Inspected):
         return self.grid.axes[1].step
 
     @property
-    def ladder(self) -> Ladder:
-        return Ladder("condition", run=0, stop=1)
+    def limit_form(self) -> LimitForm:
+        return LimitForm("condition", run=0, stop=1)
 
     @property
     def prices(self) -> dict[str, tuple[str, float]]:
@@ -85,10 +81,6 @@ class SingleBuffer(Inspected):
             "maintenance": ("maintenance_time", self.maintenance_cost_rate),
             "repair": ("repair_time", self.repair_cost_rate),
         }
-
-    @property
-    def memory(self) -> float:
-        return 10 * self.mean_life + 2 * (self.capacity / (self.supply_rate - self.demand_rate)) ** 2
 
     def warnings(self) -> list[str]:
         drained = self.demand_rate * min(self.maintenance_time.mean, self.repair_time.mean)

@@ -127,7 +127,9 @@ def _model(plant: Scenario, agent: str, seed: int, options: dict[str, Any]) -> A
         "MlpPolicy", task, lambda left: first_rate * max(left, 0.0), seed=short_seed, **options
     )
     if agent != "dqn":  # a machine that is stopped at random never shows what running it is worth
-        model.policy.action_net.bias.data[plant.ladder.run] = math.log(odds * (len(plant.space.actions) - 1))
+        model.policy.action_net.bias.data[plant.limit_form.run] = math.log(
+            odds * (len(plant.space.actions) - 1)
+        )
     return model
 
 

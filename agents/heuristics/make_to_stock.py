@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wearlab.agents.heuristics.search import best_limit, constant, never
+from wearlab.agents.heuristics.search import best_limit, never
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.integrals import limited_mean
 from wearlab.core.policies.policy import Policy
@@ -30,8 +30,8 @@ def _best_age(plant: MakeToStock, per_cycle: Callable[[Floats, Floats], Floats])
     unmaintained = float(rate(np.zeros(1), np.array([life.mean]))[0])
     if rates.min() >= unmaintained - 1e-9 * abs(unmaintained):
         return never(plant)
-    return constant(
-        plant, age if plant.observe == "age" else max(math.floor(age / plant.production_time.mean + 0.5), 1)
+    return plant.constant_limit(
+        age if plant.observe == "age" else max(math.floor(age / plant.production_time.mean + 0.5), 1)
     )
 
 
@@ -46,7 +46,7 @@ def availability(plant: MakeToStock) -> Policy:
 
 
 def best_constant(plant: MakeToStock) -> Policy:
-    return constant(plant, best_limit(plant, thorough=plant.stock_max <= 8))
+    return plant.constant_limit(best_limit(plant, thorough=plant.stock_max <= 8))
 
 
 HEURISTICS = {

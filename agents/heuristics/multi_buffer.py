@@ -1,6 +1,6 @@
 """Heuristics for multi-buffer. They serve every buffer."""
 
-from wearlab.agents.heuristics.search import best_constant, best_limit, constant, never
+from wearlab.agents.heuristics.search import best_constant, best_limit, never
 from wearlab.core.policies.policy import Policy
 from wearlab.systems.loading import load
 from wearlab.systems.multi_buffer import MultiBuffer
@@ -9,7 +9,7 @@ from wearlab.systems.multi_buffer import MultiBuffer
 def machine_only(plant: MultiBuffer) -> Policy:
     """The limit that would be best with no buffers at all."""
     unbuffered = load(plant, **{f"buffers.{place}.capacity": 0 for place in range(len(plant.buffers))})
-    return constant(plant, best_limit(unbuffered))
+    return plant.constant_limit(best_limit(unbuffered))
 
 
 HEURISTICS = {"never": never, "best-constant": best_constant, "machine-only": machine_only}

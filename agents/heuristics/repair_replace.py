@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from wearlab.agents.heuristics.search import best_constant, cheapest, constant, never
+from wearlab.agents.heuristics.search import best_constant, cheapest, never
 from wearlab.core.policies.policy import Policy
 from wearlab.systems.repair_replace import RepairReplace
 
 
 def always_replace(plant: RepairReplace) -> Policy:
-    return constant(plant, 0.0)
+    return plant.constant_limit(0.0)
 
 
 def best_count(plant: RepairReplace) -> Policy:

@@ -9,18 +9,15 @@ import numpy as np
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import scoring
+from wearlab.sim.run_lengths import affordable
 from wearlab.systems.scenario import Scenario
 
 _SEED = 2**62  # far from the seeds that users try, so that no later estimate shares the choice's luck
 _ALL = 64  # members that are simply all tried
 
 
-def constant(plant: Scenario, limit: float) -> Policy:
-    return plant.limit_policy(np.array([limit], dtype=float))
-
-
 def never(plant: Scenario) -> Policy:
-    return constant(plant, math.inf)
+    return plant.constant_limit(math.inf)
 
 
 def _cost(plant: Scenario, policy: Policy) -> float:
@@ -30,7 +27,7 @@ def _cost(plant: Scenario, policy: Policy) -> float:
     except NoExactModelError:
         from wearlab.sim.simulation import simulate
 
-        return simulate(plant, policy, decisions=plant.affordable(1_000_000), seed=_SEED, compare=False).cost
+        return simulate(plant, policy, decisions=affordable(plant, 1_000_000), seed=_SEED, compare=False).cost
 
 
 def cheapest(plant: Scenario, member: Callable[[int], Policy], count: int, thorough: bool = True) -> int:
@@ -49,14 +46,14 @@ def cheapest(plant: Scenario, member: Callable[[int], Policy], count: int, thoro
 
 def best_limit(plant: Scenario, thorough: bool = True) -> float:
     """The best single control limit, which may be infinite."""
-    axis = plant.grid.axes[plant.grid.place(plant.ladder.field)]
+    axis = plant.grid.axes[plant.grid.place(plant.limit_form.field)]
 
     def limit(index: int) -> float:
         edge = axis.low + axis.step * (index - axis.continuous / 2)
         return math.inf if index == axis.size else max(edge, axis.low)
 
-    return limit(cheapest(plant, lambda index: constant(plant, limit(index)), axis.size + 1, thorough))
+    return limit(cheapest(plant, lambda index: plant.constant_limit(limit(index)), axis.size + 1, thorough))
 
 
 def best_constant(plant: Scenario) -> Policy:
-    return constant(plant, best_limit(plant))
+    return plant.constant_limit(best_limit(plant))

@@ -1,6 +1,6 @@
 """Heuristics for single-buffer."""
 
-from wearlab.agents.heuristics.search import best_constant, best_limit, constant, never
+from wearlab.agents.heuristics.search import best_constant, best_limit, never
 from wearlab.core.policies.policy import Policy
 from wearlab.systems.loading import load
 from wearlab.systems.single_buffer import SingleBuffer
@@ -8,7 +8,7 @@ from wearlab.systems.single_buffer import SingleBuffer
 
 def machine_only(plant: SingleBuffer) -> Policy:
     """The limit that would be best with no buffer at all."""
-    return constant(plant, best_limit(load(plant, capacity=0)))
+    return plant.constant_limit(best_limit(load(plant, capacity=0)))
 
 
 HEURISTICS = {"never": never, "best-constant": best_constant, "machine-only": machine_only}

@@ -24,6 +24,7 @@ from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.sim.fleet import Fleet
 from wearlab.sim.kernels.lookup import pack_axes
+from wearlab.sim.run_lengths import affordable
 from wearlab.sim.runs import Pace
 from wearlab.systems.scenario import Scenario
 
@@ -66,7 +67,7 @@ def _pairs(plant: Scenario, bins: float = _BINS) -> int:
 
 def default_steps(plant: Scenario, agent: str) -> int:
     steps = min(max(10_000 * _pairs(plant), 20_000_000), 50_000_000)
-    return min(steps * (2 if agent == "differential-q" else 1), plant.affordable(2 * steps))
+    return min(steps * (2 if agent == "differential-q" else 1), affordable(plant, 2 * steps))
 
 
 def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str, float]:
@@ -132,7 +133,7 @@ def learn(
 
     def policy() -> Policy:
         return _greedy_policy(
-            space, summed if summed.any() else table["value"], table["visits"], plant.ladder.stop
+            space, summed if summed.any() else table["value"], table["visits"], plant.limit_form.stop
         )
 
     pace, done = Pace(), 0

@@ -8,13 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
+from wearlab.core.policies.policy import Policy
 from wearlab.exact.model import Model, Pairs, check_size
-from wearlab.systems.hedging import FULL, Hedging
+from wearlab.systems.hedging import FULL, Hedging, HeldBetweenLevels
+
+GRID_ORDER = 1  # the cost is off by a multiple of this power of the step
 
 
 class HedgingModel(Model):
     def __init__(self, plant: Hedging) -> None:
-        self.grid, self.ladder, self.discount = plant.grid, plant.ladder, plant.discount_rate
+        self.grid, self.limit_form, self.discount = plant.grid, plant.limit_form, plant.discount_rate
         shape = self.grid.shape
         up, level, wear, action = (index.ravel() for index in np.indices((*shape, 3)))
         zero = int(self.grid.axes[1].nearest(np.zeros(1))[0])
@@ -69,6 +72,10 @@ class HedgingModel(Model):
     def totals(self, flow: Pairs) -> dict[str, float]:
         times = self.post_flow(flow) * self.duration
         return {name: float(times @ rate) for name, rate in self.rates.items()}
+
+
+def on_finer_grid(finer: Hedging, policy: Policy) -> Policy:
+    return HeldBetweenLevels(finer.space, policy)
 
 
 def build(plant: Hedging) -> HedgingModel:

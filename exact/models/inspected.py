@@ -21,7 +21,7 @@ def remainder(whole: float, part: float) -> float:
 
 class InspectedModel(Model):
     def __init__(self, plant: Inspected, stop_times: tuple[float, float]) -> None:
-        self.grid, self.ladder, self.wear = plant.grid, plant.ladder, plant.wear_matrix
+        self.grid, self.limit_form, self.wear = plant.grid, plant.limit_form, plant.wear_matrix
         self.stocks = self.grid.size // plant.conditions
         self.duration = np.concatenate([np.ones(self.grid.size), np.repeat(stop_times, self.stocks)])
         self.cost = np.empty((self.grid.size + self.stocks, len(plant.space.actions)))
@@ -31,7 +31,7 @@ class InspectedModel(Model):
         """Fill in maintenance and repair, given their costs from each stock."""
         cost, post = (table.reshape(-1, self.stocks, table.shape[1]) for table in (self.cost, self.post))
         posts = self.grid.size + np.arange(2 * self.stocks).reshape(2, -1)
-        cost[:-1, :, self.ladder.stop], post[:-1, :, self.ladder.stop] = costs[0], posts[0]
+        cost[:-1, :, self.limit_form.stop], post[:-1, :, self.limit_form.stop] = costs[0], posts[0]
         cost[-1], post[-1] = costs[1][:, None], posts[1][:, None]
 
     @abstractmethod
@@ -79,7 +79,7 @@ class InspectedModel(Model):
 
     def _split(self, flow: Pairs) -> tuple[Pairs, Floats, dict[str, float]]:
         """The running part of a flow, its stops by kind and stock, and the tallies of the machine's time."""
-        running = (flow.states < self.grid.size) & (flow.actions != self.ladder.stop)
+        running = (flow.states < self.grid.size) & (flow.actions != self.limit_form.stop)
         stops = self.post_flow(flow)[self.grid.size :].reshape(2, -1)
         counts, times = stops.sum(axis=1), self.duration[self.grid.size :: self.stocks]
         totals = {

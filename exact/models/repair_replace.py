@@ -18,6 +18,8 @@ from wearlab.exact.chains import TIGHT, Values
 from wearlab.exact.model import Model, Pairs, check_size
 from wearlab.systems.repair_replace import RepairReplace
 
+GRID_ORDER = 2  # the cost is off by a multiple of this power of the step
+
 _BLOCK = 128  # ages in a dense block of the band
 _UNREAL = -40.0  # a log-probability
 
@@ -33,7 +35,7 @@ def _nearest_in_cell(axis: Axis, values: Floats) -> tuple[Ints, Floats]:
 
 class RepairReplaceModel(Model):
     def __init__(self, plant: RepairReplace) -> None:
-        self.plant, self.grid, self.ladder = plant, plant.grid, plant.ladder
+        self.plant, self.grid, self.limit_form = plant, plant.grid, plant.limit_form
         self.blurred = plant.time_to_failure.atoms is None
         self.axis, size = self.grid.axes[1], self.grid.size
         self.ages, self.virtual = self._cell_ages()

@@ -16,6 +16,8 @@ from wearlab.exact.model import Pairs, check_size
 from wearlab.exact.models.inspected import InspectedModel, remainder
 from wearlab.systems.single_buffer import SingleBuffer
 
+GRID_ORDER = 1  # the cost is off by a multiple of this power of the step
+
 
 class SingleBufferModel(InspectedModel):
     def __init__(self, plant: SingleBuffer) -> None:

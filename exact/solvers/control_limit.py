@@ -16,18 +16,18 @@ from wearlab.exact.solvers import policy_iteration
 
 
 def _table(model: Model, lines: Array) -> Ints:
-    """The inverse of `Ladder.lines`, extended to the forced states."""
-    place = model.grid.place(model.ladder.field)
-    shaped = lines.reshape(*model.grid.without(model.ladder.field).shape, -1)
+    """The inverse of `LimitForm.rows`, extended to the forced states."""
+    place = model.grid.place(model.limit_form.field)
+    shaped = lines.reshape(*model.grid.without(model.limit_form.field).shape, -1)
     return model.with_forced(np.moveaxis(shaped, -1, place).ravel().astype(np.int16))
 
 
 def _lines(model: Model, table: Array) -> Array:
-    return model.ladder.lines(model.grid, table[: model.grid.size])
+    return model.limit_form.rows(model.grid, table[: model.grid.size])
 
 
 def move_limits(ahead: Lookahead, actions: Ints) -> Ints:
-    model, stop = ahead.model, ahead.model.ladder.stop
+    model, stop = ahead.model, ahead.model.limit_form.stop
     running, way = (_lines(model, each) for each in ahead.least(barred=stop))
     stopping = _lines(model, ahead.taken(np.full_like(actions, stop)))
     now, current = _lines(model, ahead.taken(actions)), _lines(model, actions)
@@ -57,7 +57,7 @@ def solve(model: Model) -> Answer:
         return answer
     free = policy_iteration.solve(model, answer.actions)
     lines = _lines(model, free.actions)
-    past = np.logical_or.accumulate(lines == model.ladder.stop, axis=1)
-    again = _iterate(model, _table(model, np.where(past, model.ladder.stop, lines)))
+    past = np.logical_or.accumulate(lines == model.limit_form.stop, axis=1)
+    again = _iterate(model, _table(model, np.where(past, model.limit_form.stop, lines)))
     best = min(answer, again, key=lambda each: _cost(model, each))
     return replace(best, bound=free.bound, iterations=answer.iterations + free.iterations + again.iterations)

@@ -47,7 +47,7 @@ def greedy(ahead: Lookahead, actions: Ints) -> Ints:
 
 def always_stop(model: Model) -> Ints:
     """The first policy: its cycles are the shortest, so it is the quickest to solve."""
-    return model.with_forced(np.full(model.grid.size, model.ladder.stop, dtype=np.int16))
+    return model.with_forced(np.full(model.grid.size, model.limit_form.stop, dtype=np.int16))
 
 
 def solve(model: Model, first: Ints | None = None) -> Answer:

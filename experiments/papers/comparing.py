@@ -62,7 +62,7 @@ def solve_case(plant: Scenario, scored: list[list[float]] | None = None) -> Resu
 def time_methods(plant: Scenario, first_limit: float) -> Result:
     """As in the papers: from one first policy, with every policy's equations solved by elimination."""
     model = scoring.model_of(plant)
-    first = model.with_forced(plant.limit_policy(np.array([first_limit])).table(model.grid))
+    first = model.with_forced(plant.constant_limit(first_limit).table(model.grid))
     iterate = partial(policy_iteration.improve_until_stable, model, first, rough=False)
     methods: dict[str, Callable[[], Answer]] = {
         "default": lambda: policy_iteration.solve(model, first),

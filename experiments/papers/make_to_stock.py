@@ -61,7 +61,7 @@ _IMPOSSIBLE = "The printed service level is above the 0.0333 that this machine c
 
 def survival_by_count(plant: Scenario) -> Result:
     """The chance that a new machine finishes each number of units."""
-    never = plant.limit_policy(np.array([np.inf]))
+    never = plant.constant_limit(np.inf)
     visits = losses(plant, never).visits.reshape(plant.grid.shape).sum(axis=0)
     return {"chances": visits[:25] / plain_score(plant, never).metrics["failure_rate"]}
 

@@ -71,9 +71,7 @@ def write_study_report(folder: Path, study: Study) -> None:
     for name, group in groupby(study.trials, key=lambda trial: trial.row["scenario"]):
         trials = list(group)
         page.heading(f"{name} ({trials[0].job.base.system})")
-        page.table(
-            tables.policies([trial.row for trial in trials], study.varied, trials[0].job.base.headline)
-        )
+        page.table(tables.policies([trial.row for trial in trials], study.varied))
         trials = [trial for trial in trials if trial.row["cost"] is not None]
         if trials and study.varied:
             page.figure(results.sweep(study.rows), "Cost against each varied value")

@@ -18,6 +18,11 @@ from wearlab.systems.scenario import Scenario
 if TYPE_CHECKING:
     import pandas as pd
 
+_HEADLINES = (
+    "service_level",
+    "mean_life",
+)  # a table of policies shows the first of these metrics that it has
+
 
 @dataclass(frozen=True)
 class Table:
@@ -67,8 +72,9 @@ def _grid_share(row: Row) -> str:
     )
 
 
-def policies(rows: Sequence[Row], varied: Sequence[str], headline: str) -> Table:
+def policies(rows: Sequence[Row], varied: Sequence[str]) -> Table:
     """A line for each row of a study."""
+    headline = next((name for name in _HEADLINES if any(row.get(name) is not None for row in rows)), "")
     header = [
         *varied,
         "policy",

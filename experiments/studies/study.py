@@ -14,6 +14,7 @@ from wearlab.core.errors import WearlabError, whole_number
 from wearlab.core.spelling import one_of, plain_name
 from wearlab.experiments.studies.folders import Row, columns
 from wearlab.experiments.studies.jobs import Job, Result, plain
+from wearlab.sim.run_lengths import affordable
 from wearlab.sim.statistics import estimate
 from wearlab.systems.scenario import Scenario
 
@@ -80,7 +81,7 @@ def job_settings(
     plant: Scenario, names: list[str], effort: Effort, decisions: int, curve: bool
 ) -> list[dict[str, Any]]:
     """Learners come first, since they take longest."""
-    decisions = int(effort.decisions or plant.affordable(decisions) * (4 if plant.discount else 1))
+    decisions = int(effort.decisions or affordable(plant, decisions) * (4 if plant.discount else 1))
     training = {"steps": effort.steps, "hyperparameters": dict(effort.hyperparameters), "curve": curve}
     taught = [name for name in names if name in learners.LEARNERS]
     if effort.hyperparameters and not taught:

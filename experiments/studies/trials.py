@@ -33,7 +33,7 @@ def exact_gap(plant: Scenario, policy: Policy) -> tuple[float, float]:
 def _check(plant: Scenario, policy: Policy, cost: float, run: Simulation) -> dict[str, Any]:
     """Whether the simulated cost agrees with the exact one, or differs by no more than the grid explains."""
     half, error = (run.ci_high - run.ci_low) / 2 + 1e-9 * cost, None
-    if plant.grid_order == 1 or (plant.grid_order and abs(cost - run.cost) > _WIDER * half):
+    if grid_error.order(plant) == 1 or (grid_error.order(plant) and abs(cost - run.cost) > _WIDER * half):
         try:
             error = grid_error.of_policy(plant, policy, cost)
         except NoExactModelError:

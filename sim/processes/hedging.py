@@ -4,12 +4,23 @@ import math
 
 import numpy as np
 
-from wearlab.sim.processes.process import Events, Process
+from wearlab.sim.processes.process import RELAXATION_LIVES, Events, Process
 from wearlab.systems.hedging import FULL, Hedging
+
+_MARGIN = 3  # on the mean length of a warm-up, as times up and down are exponential
 
 
 class Plant(Process[Hedging]):
     traced = ("state", "surplus", "failures")
+
+    @staticmethod
+    def relaxation_time(plant: Hedging) -> float:
+        """The failures that wear the machine out, some more, and one climb through all levels."""
+        levels = plant.grid.shape[1]
+        fall = min(plant.demand_rate / plant.repair_rate_min / plant.grid_step, levels)  # in a slow repair
+        decisions_per_failure = 2 * fall + 2  # down, up again, and two changes of mode
+        failures = plant.last_failure - plant.failures + RELAXATION_LIVES
+        return _MARGIN * failures * decisions_per_failure + levels
 
     def prepare(self) -> None:
         self.exponential = self.stream(np.random.Generator.standard_exponential)

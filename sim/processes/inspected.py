@@ -14,6 +14,8 @@ Kind = TypeVar("Kind", bound=Inspected)
 
 
 class InspectedProcess(Process[Kind]):
+    event_tallies = ("failures", "maintenances")
+
     def prepare(self) -> None:
         self.chance = self.stream(np.random.Generator.random)
         self.maintenance_time = self.stream(self.plant.maintenance_time.sample)
@@ -42,7 +44,7 @@ class InspectedProcess(Process[Kind]):
         self.note(f"{state} done")
 
     def machine(self) -> Events:
-        self.condition, self.state, maintain = 0, "running", self.plant.ladder.stop
+        self.condition, self.state, maintain = 0, "running", self.plant.limit_form.stop
         self.empty()
         self.note("start")
         while True:

@@ -3,13 +3,29 @@
 import simpy
 
 from wearlab.core.laws.distributions import TIE
-from wearlab.sim.processes.process import Events, Process
+from wearlab.sim.processes.process import RELAXATION_LIVES, Events, Process
 from wearlab.sim.ties import demand_head_start
 from wearlab.systems.make_to_stock import MakeToStock
+
+_UNITS_PER_MAINTENANCE = 5  # under an eager policy, such as the best of Das and Sarkar's system 1
 
 
 class Plant(Process[MakeToStock]):
     traced = ("state", "stock", "count", "age")
+    event_tallies = ("failures", "maintenances")
+
+    @staticmethod
+    def relaxation_time(plant: MakeToStock) -> float:
+        """Some lives, and the steps in which a random walk crosses the stock's range and returns."""
+        units_per_life = plant.time_to_failure.mean / plant.production_time.mean
+        return RELAXATION_LIVES * units_per_life + 2 * plant.stock_max**2
+
+    @staticmethod
+    def events_per_decision(plant: MakeToStock) -> float:
+        """The demands during a unit, and during its share of the repairs or of the maintenances."""
+        repairs = plant.repair_time.mean * plant.production_time.mean / plant.time_to_failure.mean
+        maintenances = plant.maintenance_time.mean / _UNITS_PER_MAINTENANCE
+        return (plant.production_time.mean + max(repairs, maintenances)) / plant.demand_interval.mean
 
     def prepare(self) -> None:
         self.demand_interval = self.stream(self.plant.demand_interval.sample)

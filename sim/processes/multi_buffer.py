@@ -4,12 +4,18 @@ import math
 
 from wearlab.core.laws.distributions import TIE
 from wearlab.sim.processes.inspected import InspectedProcess
-from wearlab.sim.processes.process import Events
+from wearlab.sim.processes.process import RELAXATION_LIVES, Events
 from wearlab.systems.multi_buffer import Buffer, MultiBuffer
 
 
 class Plant(InspectedProcess[MultiBuffer]):
     traced = ("state", "condition", "levels")
+
+    @staticmethod
+    def relaxation_time(plant: MultiBuffer) -> float:
+        """Some lives, and the steps in which a random walk crosses the slowest buffer and returns."""
+        periods = max(each.capacity / abs(each.supply_rate - each.demand_rate) for each in plant.buffers)
+        return RELAXATION_LIVES * plant.mean_life + 2 * periods**2
 
     def empty(self) -> None:
         self.levels = (0,) * len(self.plant.buffers)

@@ -17,16 +17,20 @@ Record = Callable[[dict[str, Any]], None]
 Rule = Callable[[tuple[float, ...]], int]
 Kind = TypeVar("Kind", bound=Scenario)
 
+RELAXATION_LIVES = 10  # of the machine, after which its cycle no longer shows where it began
+_DRAWS_AT_ONCE = 512  # NumPy's cost per call is that of some hundred draws
+
 
 def _draws(sample: Sample, rng: np.random.Generator) -> Iterator[float]:
     while True:
-        yield from sample(rng, 512).tolist()
+        yield from sample(rng, _DRAWS_AT_ONCE).tolist()
 
 
 class Process(ABC, Generic[Kind]):
     """One plant in SimPy. It stands still at each decision until `step` brings the action."""
 
     traced: ClassVar[tuple[str, ...]]  # the attributes in each row of a trace
+    event_tallies: ClassVar[tuple[str, ...]] = ()  # the tallies that count events, which may be rare
 
     def __init__(self, plant: Kind, seed: np.random.SeedSequence, record: Record | None = None) -> None:
         self.plant, self.record, self._seed = plant, record, seed
@@ -37,6 +41,16 @@ class Process(ABC, Generic[Kind]):
         self._action: simpy.Event | None = None
         self._unasked = 0
         self.prepare()
+
+    @staticmethod
+    @abstractmethod
+    def relaxation_time(plant: Kind) -> float:
+        """Roughly how many decisions the plant takes to forget its start state."""
+
+    @staticmethod
+    def events_per_decision(plant: Kind) -> float:
+        """Roughly, where they can be many."""
+        return 1.0
 
     @abstractmethod
     def prepare(self) -> None:
@@ -101,10 +115,15 @@ class Process(ABC, Generic[Kind]):
             self.tally[name] = 0.0
 
 
+def process_class(plant: Scenario) -> type[Process[Any]]:
+    found: type[Process[Any]] = catalog.part("wearlab.sim.processes", plant.system).Plant
+    return found
+
+
 def start_process(
     plant: Scenario, seed: np.random.SeedSequence, record: Record | None = None
 ) -> Process[Any]:
-    process: Process[Any] = catalog.part("wearlab.sim.processes", plant.system).Plant(plant, seed, record)
+    process = process_class(plant)(plant, seed, record)
     process.restart()
     process.clear()
     return process

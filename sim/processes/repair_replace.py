@@ -4,13 +4,18 @@ import math
 
 import numpy as np
 
-from wearlab.sim.processes.process import Events, Process
+from wearlab.sim.processes.process import RELAXATION_LIVES, Events, Process
 from wearlab.systems.repair_replace import RepairReplace
 
 
 class Plant(Process[RepairReplace]):
     traced = ("state", "failures", "age")
     state = "running"  # repair and replacement take no time
+    event_tallies = ("at_max_age", "at_max_failures")
+
+    @staticmethod
+    def relaxation_time(plant: RepairReplace) -> float:
+        return float(RELAXATION_LIVES * plant.max_failures)
 
     def prepare(self) -> None:
         self.life = self.stream(self.plant.time_to_failure.sample)

@@ -3,12 +3,18 @@
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies.observations import HALF
 from wearlab.sim.processes.inspected import InspectedProcess
-from wearlab.sim.processes.process import Events
+from wearlab.sim.processes.process import RELAXATION_LIVES, Events
 from wearlab.systems.single_buffer import SingleBuffer
 
 
 class Plant(InspectedProcess[SingleBuffer]):
     traced = ("state", "condition", "level")
+
+    @staticmethod
+    def relaxation_time(plant: SingleBuffer) -> float:
+        """Some lives, and the steps in which a random walk crosses the buffer and returns."""
+        periods_to_fill = plant.capacity / (plant.supply_rate - plant.demand_rate)
+        return RELAXATION_LIVES * plant.mean_life + 2 * periods_to_fill**2
 
     def empty(self) -> None:
         self.level, self.grid_step = 0.0, self.plant.step

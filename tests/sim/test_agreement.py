@@ -45,7 +45,7 @@ def test_simpy_agrees_on_each_preset(preset):
 def case(maker, seed):
     plant = maker(seed, **({"grid_step": 0.005} if maker is support.single_buffer else {}))
     plant = wearlab.load(plant, observe="age") if maker is support.make_to_stock and seed % 3 == 0 else plant
-    return plant, "optimal" if seed % 2 else "limits:3" if plant.ladder.field != "age" else "limits:41"
+    return plant, "optimal" if seed % 2 else "limits:3" if plant.limit_form.field != "age" else "limits:41"
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -79,7 +79,7 @@ def test_simpy_agrees_on_random_scenarios(maker):
 def fluid(plant, policy):
     """The exact scores as the grid step vanishes, with decisions still at the scenario's own levels."""
     finer = [wearlab.load(plant, grid_step=plant.grid_step / parts) for parts in (64, 128)]
-    coarse, fine = (wearlab.evaluate(each, each.on_this_grid(policy)) for each in finer)
+    coarse, fine = (wearlab.evaluate(each, grid_error.on_finer_grid(each, policy)) for each in finer)
     metrics = {name: 2 * value - coarse.metrics[name] for name, value in fine.metrics.items()}
     return replace(fine, cost=2 * fine.cost - coarse.cost, metrics=metrics)
 
@@ -177,7 +177,7 @@ def test_the_engines_agree_without_poisson_demand(changes):
 )
 def test_hard_lives_in_repair_replace(changes):
     plant = wearlab.load("repair-replace", **changes)
-    exact = scoring.plain_score(plant, plant.limit_policy(np.array([np.inf]))).cost
+    exact = scoring.plain_score(plant, plant.constant_limit(np.inf)).cost
     for engine, decisions, width in (("compiled", 3_000_000, 0.005), ("simpy", 20_000, 0.05)):
         if engine == "compiled" or plant.max_failures < 100:
             run = wearlab.simulate(plant, "never", engine=engine, decisions=decisions)

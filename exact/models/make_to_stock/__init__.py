@@ -5,6 +5,7 @@ from wearlab.exact.models.make_to_stock.ages import AgeModel
 from wearlab.exact.models.make_to_stock.counts import CountModel
 from wearlab.systems.make_to_stock import MakeToStock
 
+GRID_ORDER = 2  # the cost is off by a multiple of this power of the step
 MOST_STOCK = 200
 MOST_AGES = 1_000_000
 MOST_UNITS = 5000  # in a mean life, where the count is observed

@@ -16,7 +16,7 @@ from scipy import sparse
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.integrals import quadrature
-from wearlab.core.policies.control_limits import Ladder
+from wearlab.core.policies.control_limits import LimitForm
 from wearlab.exact.chains import TIGHT, FactoredChain, Values
 from wearlab.exact.model import Model, Pairs
 from wearlab.exact.models.make_to_stock import sweeps
@@ -38,7 +38,7 @@ class Renewal:
 class AgeModel(Model):
     def __init__(self, plant: MakeToStock) -> None:
         self.plant, self.unit = plant, Unit(plant)
-        self.grid, self.ladder = plant.space_observing("age").grid, Ladder("age", run=0, stop=1)
+        self.grid, self.limit_form = plant.space_observing("age").grid, LimitForm("age", run=0, stop=1)
         self.blurred = not plant.ages_on_grid
         self.stocks, self.ages = stocks, _ = self.grid.shape
         size = self.grid.size

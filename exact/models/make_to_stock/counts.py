@@ -174,7 +174,7 @@ class CountModel(AgeModel):
 
     def best_observed(self, actions: Ints) -> Ints:
         """The best count policy found from two starts: the best age limits, and the best single limit."""
-        ages, _ = self.ladder.limits(self.grid, actions[: self.grid.size])
+        ages, _ = self.limit_form.limits(self.grid, actions[: self.grid.size])
         most = self.plant.count_max
         guess = np.maximum(np.ceil(ages / self.plant.production_time.mean), 1)
         going = np.ones((self.stocks, 1))

@@ -15,6 +15,7 @@ from wearlab.sim.processes.process import start_process
 from wearlab.sim.simulation import flat
 from wearlab.systems.scenario import Scenario
 
+_PLOTTED = ("stock", "level", "levels", "surplus", "age")  # a sample path shows the first that the plant has
 _MARKED = 8
 _STATE_COLOURS = {"maintenance": 1, "replacement": 2, "idle": 7, "repair": 5}  # others, 0
 
@@ -32,7 +33,7 @@ def _worst(excess: Array) -> list[tuple[int, int]]:
 def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     """With more than two fields, the plane of two in which the policy loses most."""
     grid, found = plant.grid, losses(plant, policy)
-    across = grid.place(plant.ladder.field)
+    across = grid.place(plant.limit_form.field)
     upward = next(place for place in range(len(grid.axes)) if place != across)
     x, y, rest = (
         grid.axes[across],
@@ -103,7 +104,9 @@ def sample_path(plant: Scenario, policy: Policy, seed: int = 0) -> Figure:
     trace = _trace(plant, policy, seed)
     figure = Figure(figsize=(9, 4.4), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    time, names = np.array(trace["time"]), [name for name in trace if name.startswith(plant.stock_field)]
+    field = next(name for name in _PLOTTED if name in plant.grid.fields)
+    names = [name for name in trace if name.startswith(field)]
+    time = np.array(trace["time"])
     for index, name in enumerate(names):
         drawn = "steps-post" if isinstance(trace[name][0], int) else "default"
         top.plot(
@@ -114,7 +117,7 @@ def sample_path(plant: Scenario, policy: Policy, seed: int = 0) -> Figure:
             label=name,
             linewidth=1.2,
         )
-    top.set_ylabel(plant.stock_field)
+    top.set_ylabel(field)
     style.whole_ticks(top.yaxis, trace[names[0]])
     if len(names) > 1:
         style.side_legend(top)

@@ -1,0 +1,25 @@
+"""The plant that a learner trains on: the same one with fewer decisions, where the grid alone makes so many.
+
+A system that needs this has a file here, with `coarsened(plant)` and `refined(plant, policy)`.
+"""
+
+from dataclasses import replace
+
+from wearlab.core.policies.policy import NetworkPolicy, Policy, TablePolicy
+from wearlab.systems import catalog
+from wearlab.systems.scenario import Scenario
+
+
+def training_plant(plant: Scenario) -> Scenario:
+    own = catalog.optional_part(__name__, plant.system)
+    return own.coarsened(plant) if own else plant
+
+
+def transferred(policy: Policy, trained_on: Scenario, plant: Scenario) -> Policy:
+    """A policy learned on `training_plant(plant)`, for the plant itself."""
+    if trained_on is plant:
+        return policy
+    if isinstance(policy, NetworkPolicy):
+        return replace(policy, space=replace(policy.space, shape=plant.space.shape, shown=plant.grid))
+    refined = catalog.part(__name__, plant.system).refined(plant, policy)
+    return TablePolicy(plant.space, refined.table(plant.grid))

@@ -1,0 +1,53 @@
+"""A table of actions as control limits: facts for programs, and a table for people."""
+
+import math
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
+
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.policies.observations import Axis
+from wearlab.systems.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Description:
+    facts: dict[str, Any]
+    title: str
+    header: list[str] = field(default_factory=list)
+    rows: list[list[str]] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
+def listed(values: Floats, whole: bool = False) -> list[float | None]:
+    """Limits for JSON, where None is a limit that is never reached."""
+    tidy = int if whole else lambda value: float(f"{value:.12g}")
+    return [None if value == math.inf else tidy(value) for value in values.tolist()]
+
+
+def shown(value: float | None) -> str:
+    return "never" if value is None else f"{value:.6g}"
+
+
+def _stretches(axis: Axis, texts: list[str]) -> list[list[str]]:
+    """A row for each stretch of an axis along which the text stays the same."""
+    rows = []
+    for text, members in groupby(zip(axis.points, texts, strict=True), key=lambda pair: pair[1]):
+        points = [point for point, _ in members]
+        rows.append([f"{points[0]:.6g}" + (f" to {points[-1]:.6g}" if len(points) > 1 else ""), text])
+    return rows
+
+
+def describe_limits(plant: Scenario, actions: Ints) -> Description:
+    grid, form = plant.grid, plant.limit_form
+    values, has_form = form.limits(grid, actions)
+    limits = listed(values, grid.axes[grid.place(form.field)].whole)
+    stop = plant.space.actions[form.stop]
+    title = f"{stop.capitalize()} from this {form.field} on"
+    if not has_form:
+        title = f"The first {form.field} at which to {stop}"
+    axis = grid.without(form.field).axes[0]
+    rows = _stretches(axis, [shown(limit) for limit in limits]) if axis.size == len(limits) else []
+    return Description(
+        {"limits": limits, "control_limit_form": has_form}, title, [axis.label, form.field], rows
+    )

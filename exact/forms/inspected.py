@@ -1,0 +1,14 @@
+"""A policy of an inspected machine: limits on the condition, and whether the papers promise that form."""
+
+from dataclasses import replace
+
+from wearlab.core.arrays import Ints
+from wearlab.exact.forms.description import Description, describe_limits
+from wearlab.systems.inspected import Inspected
+
+
+def describe_condition_limits(plant: Inspected, actions: Ints) -> Description:
+    found = describe_limits(plant, actions)
+    broken = list(plant.broken_conditions())
+    remarks = [] if broken else ["The scenario meets the paper's five conditions."]
+    return replace(found, facts={**found.facts, "broken_conditions": broken}, remarks=remarks)
