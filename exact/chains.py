@@ -14,8 +14,13 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError
 from wearlab.exact.krylov import iterate
 
-TIGHT = 1e-11  # the relative residual of a finished solve
-UNREAL = 1e-14  # a transition less likely than this does not join two classes of states
+FINAL_RESIDUAL = 1e-11  # the relative residual of a finished solve
+NEGLIGIBLE_CHANCE = 1e-14  # a transition less likely than this does not join two classes of states
+SAME_GAIN = 1e-10  # two gains this close, relative to their size, differ only by rounding
+_MASS_RESIDUAL = 1e-13  # of a stationary law; tighter than for values, as rare states can cost much
+_MOST_NEGATIVE = 1e-9  # a stationary chance further below zero shows an iteration gone astray
+_MOST_LOST = 1e-7  # and so does more mass lost than this
+_MASS_ROUNDING = 1e-16
 
 
 @dataclass(frozen=True)
@@ -27,11 +32,11 @@ class Values:
 
 
 @dataclass(frozen=True)
-class Chain:
+class IteratedChain:
     """A chain known by its products with vectors. Its methods give None where they do not converge."""
 
     expect: Callable[[Floats], Floats]  # P v
-    carry: Callable[[Floats], Floats]  # m P
+    propagate: Callable[[Floats], Floats]  # m P
     cost: Floats
     duration: Floats
 
@@ -54,10 +59,10 @@ class Chain:
 
     def visits(self, start: Floats) -> Floats | None:
         """Visits per unit of time. Krylov steps from the start keep each class's share of the mass."""
-        x = iterate(lambda x: x - self.carry(x), np.zeros_like(start), start, lambda x: TIGHT * 1e-2)
-        if x is None or x.min() < -1e-9 or abs(x.sum() - 1) > 1e-7:
+        x = iterate(lambda x: x - self.propagate(x), np.zeros_like(start), start, lambda x: _MASS_RESIDUAL)
+        if x is None or x.min() < -_MOST_NEGATIVE or abs(x.sum() - 1) > _MOST_LOST:
             return None
-        x[x < 1e-16] = 0
+        x[x < _MASS_ROUNDING] = 0
         return x / float(x @ self.duration)
 
 
@@ -72,67 +77,72 @@ def _factors(matrix: sparse.sparray) -> linalg.SuperLU:
 
 
 class FactoredChain:
-    """A chain solved by elimination. It may have transient states and several closed classes."""
+    """A chain solved by elimination. It may have transient states and multichain closed classes."""
 
     def __init__(self, matrix: sparse.csr_array, cost: Floats, duration: Floats, discounted: bool) -> None:
         self._cost, self._duration, self._discounted = cost, duration, discounted
         if discounted:
             self._whole = _factors(sparse.eye_array(len(cost)) - matrix)
             return
-        matrix = sparse.csr_array(matrix.multiply(matrix >= UNREAL))
+        matrix = sparse.csr_array(matrix.multiply(matrix >= NEGLIGIBLE_CHANCE))
         matrix.eliminate_zeros()
         matrix = sparse.csr_array(sparse.diags_array(1 / matrix.sum(axis=1)) @ matrix)
         _, label = csgraph.connected_components(matrix, connection="strong")
         sources, targets = matrix.nonzero()
-        passing = np.isin(label, label[sources[label[sources] != label[targets]]])
-        self._closed, self._passing = np.flatnonzero(~passing), np.flatnonzero(passing)
-        _, self._heads, self._label = np.unique(label[self._closed], return_index=True, return_inverse=True)
-        self._classes = _factors(self._bordered(matrix[self._closed][:, self._closed]))
-        self._entering = matrix[self._passing][:, self._closed]
-        if passing.any():
-            staying = matrix[self._passing][:, self._passing]
-            self._transient = _factors(sparse.eye_array(len(self._passing)) - staying)
+        transient = np.isin(label, label[sources[label[sources] != label[targets]]])
+        self._recurrent, self._transient = np.flatnonzero(~transient), np.flatnonzero(transient)
+        _, self._references, self._label = np.unique(
+            label[self._recurrent], return_index=True, return_inverse=True
+        )
+        self._classes = _factors(self._bordered(matrix[self._recurrent][:, self._recurrent]))
+        self._entering = matrix[self._transient][:, self._recurrent]
+        if transient.any():
+            staying = matrix[self._transient][:, self._transient]
+            self._transient_factors = _factors(sparse.eye_array(len(self._transient)) - staying)
 
     def _bordered(self, matrix: sparse.csr_array) -> sparse.sparray:
         """I - P, with the value of each class's first state fixed at zero and its gain in that place."""
         size = matrix.shape[0]
         free = np.ones(size)
-        free[self._heads] = 0
-        places = (np.arange(size), self._heads[self._label])
-        gains = sparse.csr_array((self._duration[self._closed], places), shape=matrix.shape)
+        free[self._references] = 0
+        places = (np.arange(size), self._references[self._label])
+        gains = sparse.csr_array((self._duration[self._recurrent], places), shape=matrix.shape)
         return (sparse.eye_array(size) - matrix) @ sparse.diags_array(free) + gains
 
     def values(self) -> Values:
         if self._discounted:
             return Values(0.0, self._whole.solve(self._cost))
-        inside = self._classes.solve(self._cost[self._closed])
-        gains = inside[self._heads]
-        inside[self._heads] = 0
+        recurrent_values = self._classes.solve(self._cost[self._recurrent])
+        gains = recurrent_values[self._references]
+        recurrent_values[self._references] = 0
         gain, values = np.full_like(self._cost, gains[0]), np.empty_like(self._cost)
-        gain[self._closed], values[self._closed] = gains[self._label], inside
-        several = np.ptp(gains) > 1e-10 * abs(gains).max()
-        if len(rest := self._passing):
-            if several:
-                arrive = self._transient.solve(self._entering @ np.ones(len(inside)))
-                gain[rest] = self._transient.solve(self._entering @ gain[self._closed]) / arrive
+        gain[self._recurrent], values[self._recurrent] = gains[self._label], recurrent_values
+        multichain = np.ptp(gains) > SAME_GAIN * abs(gains).max()
+        if len(rest := self._transient):
+            if multichain:
+                arrive = self._transient_factors.solve(self._entering @ np.ones(len(recurrent_values)))
+                gain[rest] = self._transient_factors.solve(self._entering @ gain[self._recurrent]) / arrive
             net = self._cost[rest] - gain[rest] * self._duration[rest]
-            values[rest] = self._transient.solve(net + self._entering @ inside)
-        return Values(gain if several else float(gains[0]), values)
+            values[rest] = self._transient_factors.solve(net + self._entering @ recurrent_values)
+        return Values(gain if multichain else float(gains[0]), values)
 
     def visits(self, start: Floats) -> Floats:
         """Visits per unit of time from the start distribution, or their discounted total."""
         if self._discounted:
             return np.asarray(np.maximum(self._whole.solve(start, trans="T"), 0))
-        shares = np.zeros(len(self._closed))
-        if len(self._heads) == 1:
-            shares[self._heads] = 1.0
+        shares = np.zeros(len(self._recurrent))
+        if len(self._references) == 1:
+            shares[self._references] = 1.0
         else:
-            arrivals = start[self._closed]
-            if len(self._passing):
-                arrivals = arrivals + self._transient.solve(start[self._passing], trans="T") @ self._entering
-            shares[self._heads] = np.bincount(self._label, arrivals) / arrivals.sum()
+            arrivals = start[self._recurrent]
+            if len(self._transient):
+                arrivals = (
+                    arrivals
+                    + self._transient_factors.solve(start[self._transient], trans="T") @ self._entering
+                )
+            shares[self._references] = np.bincount(self._label, arrivals) / arrivals.sum()
         visits = np.zeros_like(start)
-        visits[self._closed] = np.maximum(self._classes.solve(shares, trans="T"), 0)
+        visits[self._recurrent] = np.maximum(self._classes.solve(shares, trans="T"), 0)
         return visits
 
 

@@ -15,6 +15,14 @@ from wearlab.core.compiling import compiled
 
 Product = Callable[[Floats], Floats]
 _ROUNDING = 2e-14  # of a product, relative to the largest entry of x
+_BICGSTAB_STEPS = 200  # before a restart, which renews the residual that its recurrences let drift
+_BICGSTAB_TRIES = 2  # it is quick but can diverge; GMRES is slower, and cannot
+_TRIES = 8  # of both methods together; after that, elimination is the better use of time
+_GMRES_DEPTH = (8, 150)  # vectors kept: fewer stall, and more cost more to orthogonalise than they gain
+_GMRES_NUMBERS = 10**8  # in all those vectors, which is 800 MB
+_GMRES_RESIDUAL = 1e-13  # relative; near what doubles allow
+_LEAST_PROGRESS = 0.1  # a GMRES cycle that leaves more of the squared residual has stalled
+_LARGEST_SOLUTION = 1e7  # over the data; beyond it, rounding would hide an equation with no answer
 
 
 @compiled(fastmath={"reassoc", "contract"})
@@ -51,7 +59,7 @@ def _bicgstab(apply: Product, residual: Floats, x: Floats, small: Callable[[Floa
     """Van der Vorst (1992). Improves x in place."""
     shadow, direction = _shadow(len(x)), residual.copy()
     rho = _dot(shadow, residual)
-    for _ in range(200):
+    for _ in range(_BICGSTAB_STEPS):
         image = apply(direction)
         slope = _dot(shadow, image)
         if not abs(slope) > 0:
@@ -70,30 +78,27 @@ def _bicgstab(apply: Product, residual: Floats, x: Floats, small: Callable[[Floa
 
 def iterate(apply: Product, b: Floats, start: Floats, allowed: Callable[[Floats], float]) -> Floats | None:
     """An x whose residual is nowhere above `allowed(x)`, or None."""
-    ceiling = 1e7 * max(
-        _largest(b), _largest(start)
-    )  # beyond it, rounding would hide an equation with no answer
+    ceiling = _LARGEST_SOLUTION * max(_largest(b), _largest(start))
 
     def small(x: Floats, residual: Floats) -> bool:
         return _largest(residual) <= allowed(x) + _ROUNDING * min(_largest(x), ceiling)
 
     operator = linalg.LinearOperator((len(b), len(b)), matvec=apply, dtype=float)
-    depth = min(150, max(10**8 // len(b), 8))
+    depth = int(np.clip(_GMRES_NUMBERS // len(b), *_GMRES_DEPTH))
     x, residual = start, b - apply(start)
-    for attempt in range(8):
+    for attempt in range(_TRIES):
         if small(x, residual):
             return x
         trial = x.copy()
-        if attempt < 2:
+        if attempt < _BICGSTAB_TRIES:
             _bicgstab(apply, residual.copy(), trial, small)
-        else:  # slower, but it cannot diverge
-            trial += linalg.gmres(operator, residual, rtol=1e-13, atol=allowed(x), restart=depth, maxiter=1)[
-                0
-            ]
+        else:
+            tolerances = {"rtol": _GMRES_RESIDUAL, "atol": allowed(x)}
+            trial += linalg.gmres(operator, residual, restart=depth, maxiter=1, **tolerances)[0]
         left = b - apply(trial)
         progress = _dot(left, left) / _dot(residual, residual)
         if progress < 1 or small(trial, left):
             x, residual = trial, left
-        if attempt >= 2 and not progress < 0.1:
+        if attempt >= _BICGSTAB_TRIES and not progress < _LEAST_PROGRESS:
             break
     return x if small(x, residual) else None

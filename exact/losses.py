@@ -11,8 +11,9 @@ import numpy as np
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.policy import Policy
-from wearlab.exact import scoring
-from wearlab.exact.bellman import Lookahead
+from wearlab.exact import policy_evaluation, scoring
+from wearlab.exact.bellman import QValues
+from wearlab.exact.model import Model, PartiallyObservedModel
 from wearlab.exact.solvers import policy_iteration
 from wearlab.systems.scenario import Scenario
 
@@ -25,6 +26,16 @@ class Losses:
     excess: Floats
 
 
+def _by_cell(model: Model, policy: Policy, stochastic: bool, loss: Floats) -> tuple[Floats, Floats]:
+    if isinstance(model, PartiallyObservedModel):
+        return model.losses_by_cell(policy, stochastic, loss)
+    frequencies = policy_evaluation.policy_frequencies(model, policy, stochastic)
+    lost = frequencies.weights * loss[frequencies.states, frequencies.actions]
+    visits = np.bincount(frequencies.states, frequencies.weights, model.states).astype(float)
+    excess = np.bincount(frequencies.states, lost, model.states).astype(float)
+    return visits[: model.grid.size], excess[: model.grid.size]
+
+
 def losses(plant: Scenario, policy: Policy, stochastic: bool = False) -> Losses:
     model = scoring.model_of(plant)
     values = policy_iteration.solve(model).values
@@ -33,9 +44,9 @@ def losses(plant: Scenario, policy: Policy, stochastic: bool = False) -> Losses:
             "Here even the optimal cost depends on the start state, so an action's loss has no finite value. "
             "This comes of stops too short to move the level by a grid step; reduce grid_step."
         )
-    ahead = Lookahead(model, values)
-    loss = ahead.worth[model.post]
+    q = QValues(model, values)
+    loss = q.post_values[model.post_state]
     loss += model.cost
-    loss -= ahead.least()[0][:, None]
-    visits, excess = model.by_cell(policy, stochastic, loss)
+    loss -= q.minimum()[0][:, None]
+    visits, excess = _by_cell(model, policy, stochastic, loss)
     return Losses(visits, np.maximum(excess, 0))

@@ -10,21 +10,24 @@ import numpy as np
 from wearlab.core.errors import ConvergenceError, WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.spelling import one_of
-from wearlab.exact import forms, scoring
-from wearlab.exact.bellman import Answer
+from wearlab.exact import forms, policy_evaluation, scoring
+from wearlab.exact.bellman import SolverResult
 from wearlab.exact.forms.description import Description
-from wearlab.exact.model import Model, Pairs
+from wearlab.exact.model import Model, PairWeights, PartiallyObservedModel
 from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
 from wearlab.systems.scenario import Scenario
 
-METHODS: dict[str, Callable[[Model], Answer]] = {
+METHODS: dict[str, Callable[[Model], SolverResult]] = {
     "policy-iteration": policy_iteration.solve,
     "value-iteration": value_iteration.solve,
     "linear-program": linear_program.solve,
     "control-limit": control_limit.solve,
 }
 FASTEST = "policy-iteration"  # no other is faster on any system: see docs/performance.md
-_PROVED = 1e-6
+_PROVED = 1e-6  # how near the bound a certified cost is; every method's own tolerance is below it
+_ROUNDING = 1e-12  # of the largest cost rate, which is what counts when the optimal cost is next to zero
+_NO_GAP = 1e-9  # two ways to compute one cost differ by less
+_REMEMBERED = 16  # solutions, which is enough for the scenarios of one study to take turns
 
 
 @dataclass(frozen=True)
@@ -77,42 +80,42 @@ def _method(plant: Scenario, name: str | None) -> str:
 def solve(plant: Scenario, method: str | None = None) -> Solution:
     method, began = _method(plant, method), time.perf_counter()
     model = scoring.model_of(plant, fresh=True)
-    answer = METHODS[method](model)
-    score = scoring.measure(plant, model, model.flow(Pairs.always(answer.actions), answer.values))
-    rounding = 1e-12 * float(model.cost.max()) / model.mean_duration / (plant.discount or 1.0)
+    result = METHODS[method](model)
+    rule = PairWeights.deterministic(result.actions)
+    score = scoring.measure(plant, model, policy_evaluation.frequencies(model, rule, result.values))
+    rounding = _ROUNDING * float(model.cost.max()) / model.mean_duration / (plant.discount or 1.0)
     warnings = plant.warnings()
-    if abs(score.cost - answer.bound) > _PROVED * score.cost + rounding:
-        if method != "control-limit" or answer.bound > score.cost:
+    if abs(score.cost - result.bound) > _PROVED * score.cost + rounding:
+        if method != "control-limit" or result.bound > score.cost:
             raise ConvergenceError(
-                f"{method} ended with cost {score.cost:.9g} and lower bound {answer.bound:.9g}, which do not "
+                f"{method} ended with cost {score.cost:.9g} and lower bound {result.bound:.9g}, which do not "
                 "meet. Try another method, or bring the scenario's extreme rates and costs closer together."
             )
         warnings.append(
             "The best control-limit policy found is not optimal: it fails the optimality equations, and the "
-            f"optimum costs {answer.bound:.7g}. Use policy-iteration."
+            f"optimum costs {result.bound:.7g}. Use policy-iteration."
         )
-    actions = model.best_observed(answer.actions)
-    if actions is None:
-        actions = answer.actions[: model.grid.size]
-    else:
+    actions = result.actions[: model.grid.size]
+    if isinstance(model, PartiallyObservedModel):
+        actions = model.best_observed(result.actions)
         score = scoring.plain_score(plant, TablePolicy(plant.space, actions))
     score, description = scoring.compared(plant, score), forms.describe(plant, actions)
     solution = Solution(
         cost=score.cost,
-        bound=min(answer.bound, score.cost),
+        bound=min(result.bound, score.cost),
         policy=plant.limit_form.simplest(plant.space, actions),
         metrics=score.metrics,
         components=score.components,
-        certified=score.cost - answer.bound <= _PROVED * score.cost + rounding,
+        certified=score.cost - result.bound <= _PROVED * score.cost + rounding,
         method=method,
-        iterations=answer.iterations,
+        iterations=result.iterations,
         states=model.states,
         seconds=time.perf_counter() - began,
         warnings=warnings + forms.edge_warnings(plant, score.metrics, description),
         _description=description,
     )
     if method == FASTEST:
-        if len(_solved) >= 16:
+        if len(_solved) >= _REMEMBERED:
             del _solved[next(iter(_solved))]
         _solved[plant] = solution
     return solution
@@ -126,7 +129,7 @@ def optimum(plant: Scenario) -> Solution:
 def gap(cost: float, best: float) -> float:
     if best <= 0:
         return 0.0 if cost <= 0 else np.inf
-    return 0.0 if abs(cost / best - 1) < 1e-9 else cost / best - 1
+    return 0.0 if abs(cost / best - 1) < _NO_GAP else cost / best - 1
 
 
 def evaluate(plant: Scenario, policy: Policy, stochastic: bool = False) -> Evaluation:

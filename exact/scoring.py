@@ -8,9 +8,12 @@ import numpy as np
 
 from wearlab.core.errors import ConvergenceError
 from wearlab.core.policies.policy import Policy
-from wearlab.exact.model import Model, Pairs
+from wearlab.exact import policy_evaluation
+from wearlab.exact.model import Model, PairWeights
 from wearlab.systems import catalog
 from wearlab.systems.scenario import Scenario
+
+_TIME_BALANCE = 1e-6  # by which frequencies may miss adding up to one unit of time, as for `certified`
 
 
 @dataclass(frozen=True)
@@ -39,10 +42,13 @@ def _ratio(top: Any, bottom: Any) -> float:
     return float(top / bottom) if bottom else float("nan")
 
 
-def measure(plant: Scenario, model: Model, flow: Pairs) -> Score:
-    totals = {**model.totals(flow), "time": float(model.post_flow(flow) @ model.duration)}
-    cost = float(flow.weights @ model.cost[flow.states, flow.actions])
-    if not np.isfinite(cost) or abs(totals["time"] * (plant.discount or 1.0) - 1) > 1e-6:
+def measure(plant: Scenario, model: Model, frequencies: PairWeights) -> Score:
+    totals = {
+        **model.totals(frequencies),
+        "time": float(model.post_frequencies(frequencies) @ model.duration),
+    }
+    cost = float(frequencies.weights @ model.cost[frequencies.states, frequencies.actions])
+    if not np.isfinite(cost) or abs(totals["time"] * (plant.discount or 1.0) - 1) > _TIME_BALANCE:
         raise ConvergenceError(
             "Rounding has spoilt this policy's equations. Bring the scenario's fastest and slowest rates "
             "closer together."
@@ -56,7 +62,7 @@ def measure(plant: Scenario, model: Model, flow: Pairs) -> Score:
 def plain_score(plant: Scenario, policy: Policy, stochastic: bool = False) -> Score:
     """Without the metrics that compare the policy with the scenario's baseline."""
     model = model_of(plant)
-    return measure(plant, model, model.policy_flow(policy, stochastic))
+    return measure(plant, model, policy_evaluation.policy_frequencies(model, policy, stochastic))
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,7 @@
 """A solved policy in its paper's terms.
 
 Each system's file has `describe(plant, actions)`. Where the model has artificial edges, it also has
-`edge_warnings(plant, metrics, description)`, which says when an answer leans on one.
+`edge_warnings(plant, metrics, description)`, which says when an result leans on one.
 """
 
 from collections.abc import Mapping

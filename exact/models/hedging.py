@@ -1,7 +1,7 @@
 """The hedging model: Kushner's upwind chain for the HJB equations of Mohafid et al.
 
 From a grid level the surplus moves one step, at the rate |drift| / grid_step, unless it is at the end of
-its range; or the machine fails, or is repaired. Each state and action is a post of its own.
+its range; or the machine fails, or is repaired. Each pair has its own post-decision state.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
-from wearlab.exact.model import Model, Pairs, check_size
+from wearlab.exact.model import Model, PairWeights, check_size
 from wearlab.systems.hedging import FULL, Hedging, HeldBetweenLevels
 
 GRID_ORDER = 1  # the cost is off by a multiple of this power of the step
@@ -49,28 +49,28 @@ class HedgingModel(Model):
         }
         rate = plant.holding_cost * self.rates["stock_time"] + plant.backlog_cost * self.rates["backlog_time"]
         self.cost = ((rate + plant.repair_cost * repairing) * self.duration).reshape(-1, 3)
-        self.post = np.arange(len(up), dtype=np.int32).reshape(-1, 3)
+        self.post_state = np.arange(len(up), dtype=np.int32).reshape(-1, 3)
         self.start = int(np.ravel_multi_index((1, zero, 0), shape))
 
     @property
-    def eliminate(self) -> bool:
+    def prefers_elimination(self) -> bool:
         """The chain is very sparse, and slow to mix."""
         return True
 
     def expect(self, values: Floats) -> Floats:
         return np.asarray(self.matrix @ values)
 
-    def carry(self, mass: Floats) -> Floats:
+    def propagate(self, mass: Floats) -> Floats:
         return np.asarray(mass @ self.matrix)
 
-    def rows(self, posts: Ints) -> sparse.csr_array:
-        return self.matrix[posts]
+    def rows(self, post_states: Ints) -> sparse.csr_array:
+        return self.matrix[post_states]
 
-    def entries(self, posts: Ints) -> int:
-        return 2 * len(posts)
+    def entries(self, post_states: Ints) -> int:
+        return 2 * len(post_states)
 
-    def totals(self, flow: Pairs) -> dict[str, float]:
-        times = self.post_flow(flow) * self.duration
+    def totals(self, frequencies: PairWeights) -> dict[str, float]:
+        times = self.post_frequencies(frequencies) * self.duration
         return {name: float(times @ rate) for name, rate in self.rates.items()}
 
 

@@ -15,7 +15,7 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.integrals import excess_mean
-from wearlab.exact.model import Pairs, check_size
+from wearlab.exact.model import PairWeights, check_size
 from wearlab.exact.models.inspected import InspectedModel, remainder
 from wearlab.systems.multi_buffer import Buffer, MultiBuffer
 
@@ -113,7 +113,7 @@ class MultiBufferModel(InspectedModel):
             speeds = self.plant.operating_costs[:, :, condition]
             operating = np.take_along_axis(speeds, served, axis=1).T @ served  # by slow buffers and action
             np.add(fixed, operating.take(slow, axis=0), out=self.cost[rows])
-            np.add(after, condition * self.stocks, out=self.post[rows])
+            np.add(after, condition * self.stocks, out=self.post_state[rows])
 
     def _over_stops(self, per_period: Floats) -> Floats:
         """A quantity's expected total over a maintenance and over a repair, from each stock."""
@@ -126,18 +126,18 @@ class MultiBufferModel(InspectedModel):
     def _expect_stops(self, values: Floats) -> Floats:
         return np.asarray(self.stops @ values)
 
-    def _carry_stops(self, mass: Floats) -> Floats:
+    def _propagate_stops(self, mass: Floats) -> Floats:
         return np.asarray(self._stops_back @ mass)
 
-    def _stop_rows(self, posts: Ints) -> sparse.csr_array:
-        return self.stops[posts]
+    def _stop_rows(self, post_states: Ints) -> sparse.csr_array:
+        return self.stops[post_states]
 
     @property
     def _stop_width(self) -> int:
         return int(self.lasting.shape[1]) - 1
 
-    def totals(self, flow: Pairs) -> dict[str, float]:
-        running, stops, totals = self._split(flow)
+    def totals(self, frequencies: PairWeights) -> dict[str, float]:
+        running, stops, totals = self._split(frequencies)
         condition, *levels = np.unravel_index(running.states, self.grid.shape)
         totals["operating_cost"] = 0.0
         for name in _PERIOD_TALLIES:

@@ -1,8 +1,8 @@
 """The repair-replace model of Dimitrakos and Kyriakidis (2007), with ages rounded to the nearest grid point.
 
-States are (failures, age), then the two forced replacements: at `max_age` and at `max_failures`. Posts are
-(failures, age) after a repair, then a new machine. The step from one age to the next does not depend on
-the number of failures, so one banded matrix serves them all.
+States are (failures, age), then the two forced replacements: at `max_age` and at `max_failures`. Post-
+decision states are (failures, age) after a repair, then a new machine. The step from one age to the next
+does not depend on the number of failures, so one banded matrix serves them all.
 """
 
 import numpy as np
@@ -14,8 +14,8 @@ from wearlab.core.errors import NoExactModelError
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import mean_residual_life
 from wearlab.core.policies.observations import Axis
-from wearlab.exact.chains import TIGHT, Values
-from wearlab.exact.model import Model, Pairs, check_size
+from wearlab.exact.chains import Values
+from wearlab.exact.model import PairWeights, RegenerativeModel, check_size
 from wearlab.systems.repair_replace import RepairReplace
 
 GRID_ORDER = 2  # the cost is off by a multiple of this power of the step
@@ -33,10 +33,10 @@ def _nearest_in_cell(axis: Axis, values: Floats) -> tuple[Ints, Floats]:
     return cells, values[order][first]
 
 
-class RepairReplaceModel(Model):
+class RepairReplaceModel(RegenerativeModel):
     def __init__(self, plant: RepairReplace) -> None:
         self.plant, self.grid, self.limit_form = plant, plant.grid, plant.limit_form
-        self.blurred = plant.time_to_failure.atoms is None
+        self.aggregated = plant.time_to_failure.atoms is None
         self.axis, size = self.grid.axes[1], self.grid.size
         self.ages, self.virtual = self._cell_ages()
         self.edges = np.append(self.axis.points[:-1] + self.axis.step / 2, plant.max_age)
@@ -46,10 +46,10 @@ class RepairReplaceModel(Model):
         band = map(self._block, range(0, self.axis.size, _BLOCK))
         self.blocks = [(rows, columns, self._chances(rows, columns)) for rows, columns in band]
         self.first = self._chances(None, slice(0, self.axis.size + 1))[0]
-        self.start, self.stride = size, plant.time_to_failure.mean / plant.max_failures
+        self.start, self.least_mean_duration = size, plant.time_to_failure.mean / plant.max_failures
         self.duration = np.append(np.tile(uptimes, self.grid.shape[0]), plant.time_to_failure.mean)
-        self.post = np.full((size + 2, 2), size, dtype=np.int32)
-        self.post[:size, 0] = np.arange(size)
+        self.post_state = np.full((size + 2, 2), size, dtype=np.int32)
+        self.post_state[:size, 0] = np.arange(size)
         self.cost = np.full((size + 2, 2), plant.replacement_cost)
         base, per_failure, per_age = plant.repair_cost.values()
         earlier = np.arange(self.grid.shape[0])[:, None]
@@ -94,7 +94,7 @@ class RepairReplaceModel(Model):
         law = self.plant.time_to_failure
         alive = law.log_survival(virtual)[:, None]
         wait = edges - age[:, None]
-        ends = np.maximum((virtual[:, None] + wait) * (1 - 3 * TIE * (not self.blurred)), virtual[:, None])
+        ends = np.maximum((virtual[:, None] + wait) * (1 - 3 * TIE * (not self.aggregated)), virtual[:, None])
         with np.errstate(invalid="ignore"):
             ratio = np.nan_to_num(law.log_survival(ends) - alive, nan=-np.inf, neginf=-np.inf)
         return np.where(wait > 0, ratio, 0.0)
@@ -131,7 +131,7 @@ class RepairReplaceModel(Model):
             outlasting *= self.plant.time_to_failure.survival(0.0)
         return np.maximum(-np.diff(outlasting, axis=1, prepend=1.0, append=0.0), 0)
 
-    def observations(self, cells: slice, points: Floats) -> Floats:
+    def observations(self, points: Floats) -> Floats:
         points[:, 1] = self.ages[self.axis.nearest(points[:, 1])]
         return points
 
@@ -150,7 +150,7 @@ class RepairReplaceModel(Model):
         result[-1] = self.first @ ahead[0]
         return result
 
-    def carry(self, mass: Floats) -> Floats:
+    def propagate(self, mass: Floats) -> Floats:
         states, repaired = self._next_states(), mass[:-1].reshape(self.grid.shape)
         ahead = np.zeros(states.shape)
         ahead[0] = mass[-1] * self.first
@@ -158,9 +158,9 @@ class RepairReplaceModel(Model):
             ahead[1:, columns] += repaired[:, rows] @ chances
         return np.bincount(states.ravel(), ahead.ravel()).astype(float)
 
-    def values(self, choice: Pairs, guess: Values | None = None, tolerance: float = TIGHT) -> Values:
+    def cycle_values(self, rule: PairWeights) -> Values:
         """The count only rises within a machine's life, so one pass back gives its cost and time left."""
-        repairing, replaced = self.chance_of(choice, 0), np.array([self.plant.replacement_cost, 0.0])
+        repairing, replaced = self.chance_of(rule, 0), np.array([self.plant.replacement_cost, 0.0])
         steps = np.stack([self.cost[: self.grid.size, 0], self.duration[:-1]], axis=1).reshape(
             *self.grid.shape, 2
         )
@@ -174,8 +174,8 @@ class RepairReplaceModel(Model):
         values = (left[:-1, :-1] @ [1, -cost / time]).ravel()
         return Values(float(cost / time), np.append(values, [replaced[0]] * 2))
 
-    def flow(self, choice: Pairs, known: Values | None = None) -> Pairs:
-        repairing, states = self.chance_of(choice, 0), self._next_states()
+    def cycle_frequencies(self, rule: PairWeights) -> PairWeights:
+        repairing, states = self.chance_of(rule, 0), self._next_states()
         failures = np.zeros(states.shape)  # in one machine's life
         failures[0] = self.first
         for count, chance in enumerate(repairing):
@@ -183,38 +183,38 @@ class RepairReplaceModel(Model):
             for rows, columns, chances in self.blocks:
                 failures[count + 1, columns] += repaired[rows] @ chances
         life = self.duration[-1] + (failures[:-1, :-1] * repairing).ravel() @ self.duration[:-1]
-        return choice.visited(np.bincount(states.ravel(), failures.ravel()) / life)
+        return rule.visited(np.bincount(states.ravel(), failures.ravel()) / life)
 
-    def rows(self, posts: Ints) -> sparse.csr_array:
+    def rows(self, post_states: Ints) -> sparse.csr_array:
         width = self.axis.size + 1
         blocks = [sparse.csr_array(chances) for _, _, chances in self.blocks]
         for block, (_, columns, _) in zip(blocks, self.blocks, strict=True):
             block.resize(block.shape[0], width)
             block.indices += columns.start
         matrix = sparse.vstack([*blocks, sparse.csr_array(self.first[None])], format="csr")
-        new = posts == self.grid.size
-        earlier, age = np.divmod(posts, self.axis.size)
+        new = post_states == self.grid.size
+        earlier, age = np.divmod(post_states, self.axis.size)
         picked = matrix[np.where(new, self.axis.size, age)]
         places = np.repeat(np.where(new, 0, earlier + 1) * width, np.diff(picked.indptr)) + picked.indices
         rows = sparse.csr_array(
-            (picked.data, self._next_states().take(places), picked.indptr), (len(posts), self.states)
+            (picked.data, self._next_states().take(places), picked.indptr), (len(post_states), self.states)
         )
         rows.sum_duplicates()
         return rows
 
-    def entries(self, posts: Ints) -> int:
+    def entries(self, post_states: Ints) -> int:
         widths = np.concatenate([np.count_nonzero(chances, axis=1) for _, _, chances in self.blocks])
-        return int(widths[posts % self.axis.size].sum()) + self.axis.size
+        return int(widths[post_states % self.axis.size].sum()) + self.axis.size
 
-    def totals(self, flow: Pairs) -> dict[str, float]:
-        repairs = (flow.states < self.grid.size) & (flow.actions == 0)
+    def totals(self, frequencies: PairWeights) -> dict[str, float]:
+        repairs = (frequencies.states < self.grid.size) & (frequencies.actions == 0)
         return {
-            "failures": flow.weights.sum(),
-            "repairs": flow.weights[repairs].sum(),
-            "replacements": flow.weights[~repairs].sum(),
-            "repair_cost": flow.weights[repairs] @ self.cost[flow.states[repairs], 0],
-            "at_max_age": flow.weights[flow.states == self.grid.size].sum(),
-            "at_max_failures": flow.weights[flow.states == self.grid.size + 1].sum(),
+            "failures": frequencies.weights.sum(),
+            "repairs": frequencies.weights[repairs].sum(),
+            "replacements": frequencies.weights[~repairs].sum(),
+            "repair_cost": frequencies.weights[repairs] @ self.cost[frequencies.states[repairs], 0],
+            "at_max_age": frequencies.weights[frequencies.states == self.grid.size].sum(),
+            "at_max_failures": frequencies.weights[frequencies.states == self.grid.size + 1].sum(),
         }
 
 

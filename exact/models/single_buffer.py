@@ -12,7 +12,7 @@ from scipy import fft, sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.integrals import excess_mean, limited_mean, survival_between
-from wearlab.exact.model import Pairs, check_size
+from wearlab.exact.model import PairWeights, check_size
 from wearlab.exact.models.inspected import InspectedModel, remainder
 from wearlab.systems.single_buffer import SingleBuffer
 
@@ -42,13 +42,15 @@ class SingleBufferModel(InspectedModel):
         self.operating = plant.operating_costs[0, (np.arange(self.stocks) == self.stocks - 1).astype(int)].T
         after = np.minimum(np.arange(self.stocks) + whole, self.stocks - 1)
         self.cost[: self.grid.size, 0] = (self.operating + plant.holding_cost * levels).ravel()
-        self.post[: self.grid.size, 0] = (np.arange(0, self.grid.size, self.stocks)[:, None] + after).ravel()
+        self.post_state[: self.grid.size, 0] = (
+            np.arange(0, self.grid.size, self.stocks)[:, None] + after
+        ).ravel()
         fixed = [[plant.maintenance_cost_rate * laws[0].mean], [plant.repair_cost_rate * laws[1].mean]]
         self._set_stops(fixed + plant.shortage_cost * self.shortage + plant.holding_cost * self.held)
 
     @cached_property
     def _split_gain(self) -> sparse.csr_array:
-        """From a post to itself, or with chance `fraction` to the same one a level higher."""
+        """From a post-decision state to itself, or with chance `fraction` to the one a level higher."""
         up = np.full(len(self.duration), self.fraction)
         up[self.stocks - 1 :: self.stocks] = up[self.grid.size :] = 0
         return sparse.csr_array(sparse.diags_array([1 - up, up[:-1]], offsets=[0, 1]))
@@ -57,39 +59,39 @@ class SingleBufferModel(InspectedModel):
         result = super().expect(values)
         return self._split_gain @ result if self.fraction else result
 
-    def carry(self, mass: Floats) -> Floats:
-        return super().carry(mass @ self._split_gain if self.fraction else mass)
+    def propagate(self, mass: Floats) -> Floats:
+        return super().propagate(mass @ self._split_gain if self.fraction else mass)
 
-    def rows(self, posts: Ints) -> sparse.csr_array:
+    def rows(self, post_states: Ints) -> sparse.csr_array:
         if not self.fraction:
-            return super().rows(posts)
-        mixing = self._split_gain[posts]
+            return super().rows(post_states)
+        mixing = self._split_gain[post_states]
         touched = np.unique(mixing.indices)
         return sparse.csr_array(mixing[:, touched] @ super().rows(touched))
 
-    def entries(self, posts: Ints) -> int:
-        return super().entries(posts) * (2 if self.fraction else 1)
+    def entries(self, post_states: Ints) -> int:
+        return super().entries(post_states) * (2 if self.fraction else 1)
 
     def _expect_stops(self, values: Floats) -> Floats:
         above_empty = fft.irfft(self._spectrum * fft.rfft(values - values[0], self._length), self._length)
         return np.asarray(above_empty[:, : self.stocks] + values[0]).ravel()
 
-    def _carry_stops(self, mass: Floats) -> Floats:
+    def _propagate_stops(self, mass: Floats) -> Floats:
         stops = mass.reshape(2, -1)
         spectrum = (self._spectrum.conj() * fft.rfft(stops, self._length)).sum(axis=0)
         result: Floats = fft.irfft(spectrum, self._length)[: self.stocks]
         result[0] = (stops * self.emptied).sum()
         return result
 
-    def _stop_rows(self, posts: Ints) -> sparse.csr_array:
-        kind, level = np.divmod(posts, self.stocks)
+    def _stop_rows(self, post_states: Ints) -> sparse.csr_array:
+        kind, level = np.divmod(post_states, self.stocks)
         widths = np.minimum(level + 1, self._stop_width)
         starts = np.append(0, np.cumsum(widths))
         drops = np.repeat(starts[1:] - 1, widths) - np.arange(starts[-1])
         chances = self.drop.take(np.repeat(kind * self.stocks, widths) + drops)
         chances[starts[:-1]] = self.emptied[kind, widths - 1]
         rows = sparse.csr_array(
-            (chances, np.repeat(level, widths) - drops, starts), shape=(len(posts), self.stocks)
+            (chances, np.repeat(level, widths) - drops, starts), shape=(len(post_states), self.stocks)
         )
         rows.eliminate_zeros()
         return rows
@@ -98,8 +100,8 @@ class SingleBufferModel(InspectedModel):
     def _stop_width(self) -> int:
         return int((self.emptied.max(axis=0) > 1e-17).sum())
 
-    def totals(self, flow: Pairs) -> dict[str, float]:
-        running, stops, totals = self._split(flow)
+    def totals(self, frequencies: PairWeights) -> dict[str, float]:
+        running, stops, totals = self._split(frequencies)
         time = totals["running_time"] + totals["maintenance_time"] + totals["repair_time"]
         shortage = (stops * self.shortage).sum()
         return {

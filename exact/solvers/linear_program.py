@@ -1,7 +1,7 @@
-"""The linear program over flows (Manne 1960), solved by HiGHS.
+"""The linear program over state-action frequencies (Manne 1960), solved by HiGHS.
 
-Minimise the sum of c x over flows x on (state, action) pairs and y on posts, where the flow out of each
-state equals that into it, and the durations add up to one. Under discounting every state is a source.
+Minimise the sum of c x over frequencies x of the pairs and y of the post-decision states, where each state is
+left as often as it is entered, and the durations add up to one. Under discounting every state is a source.
 The program leaves open the states that its optimum never visits, or visits too rarely for HiGHS to see;
 policy improvement settles those, and gives the bound.
 """
@@ -15,12 +15,13 @@ from scipy import sparse
 
 from wearlab.core.arrays import Ints
 from wearlab.core.errors import ConvergenceError, WearlabError
-from wearlab.exact.bellman import Answer
+from wearlab.exact.bellman import SolverResult
 from wearlab.exact.model import Model
 from wearlab.exact.solvers import policy_iteration
 
-MOST_ENTRIES = 8_000_000
-_MOST_SECONDS = 600
+MOST_ENTRIES = 8_000_000  # HiGHS does not finish larger programs within the time below
+_MOST_SECONDS = 600  # by when policy iteration would long have answered
+_VISITED = 1e-7  # the feasibility tolerance of HiGHS, below which a frequency says nothing
 
 
 def _highs(**program: Any) -> Any:
@@ -41,25 +42,29 @@ def _highs(**program: Any) -> Any:
 
 def optimise(model: Model) -> tuple[float, Ints, int]:
     """The program's own optimal value and actions, and its number of iterations."""
-    posts, (states, actions) = np.arange(len(model.duration)), model.cost.shape
-    if (entries := model.entries(posts) + 2 * model.cost.size) > MOST_ENTRIES:
+    post_states, (states, actions) = np.arange(len(model.duration)), model.cost.shape
+    if (entries := model.entries(post_states) + 2 * model.cost.size) > MOST_ENTRIES:
         raise WearlabError(
             f"The linear program would have up to {entries:,} entries, above the limit of {MOST_ENTRIES:,}. "
             "Use --method policy-iteration, or a coarser or smaller scenario."
         )
     pairs, ones = np.arange(model.cost.size), np.ones(model.cost.size)
     leaving = sparse.csr_array((ones, (pairs // actions, pairs)))
-    entering = sparse.csr_array((ones, (model.post.ravel(), pairs)), shape=(len(posts), len(pairs)))
-    blocks = [[leaving, -model.rows(posts).T], [entering, -sparse.eye_array(len(posts))]]
-    sources = np.concatenate([np.full(states, 1.0 if model.discount else 0.0), np.zeros(len(posts))])
+    entering = sparse.csr_array(
+        (ones, (model.post_state.ravel(), pairs)), shape=(len(post_states), len(pairs))
+    )
+    blocks = [[leaving, -model.rows(post_states).T], [entering, -sparse.eye_array(len(post_states))]]
+    sources = np.concatenate([np.full(states, 1.0 if model.discount else 0.0), np.zeros(len(post_states))])
     if not model.discount:  # one balance follows from the others: the durations take its place
         keep = sparse.diags_array((np.arange(states) != model.start).astype(float))
-        places = (np.full(len(posts), model.start), posts)
-        time = sparse.csr_array((model.duration / model.mean_duration, places), shape=(states, len(posts)))
+        places = (np.full(len(post_states), model.start), post_states)
+        time = sparse.csr_array(
+            (model.duration / model.mean_duration, places), shape=(states, len(post_states))
+        )
         blocks[0] = [keep @ leaving, keep @ blocks[0][1] + time]
         sources[model.start] = states
     unit = float(model.cost.mean()) or 1.0
-    costs = np.concatenate([model.cost.ravel() / unit, np.zeros(len(posts))])
+    costs = np.concatenate([model.cost.ravel() / unit, np.zeros(len(post_states))])
     matrix, options = sparse.block_array(blocks, format="csc"), {"time_limit": _MOST_SECONDS}
     for method in ("highs-ds", "highs-ipm"):  # the second only after numerical trouble in the first
         result = _highs(c=costs, A_eq=matrix, b_eq=sources, method=method, options=options)
@@ -67,15 +72,17 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
             break
     if not result.success:
         raise ConvergenceError(f"HiGHS found no optimum: {result.message}. Use --method policy-iteration.")
-    flows = result.x[: len(pairs)].reshape(states, actions)
-    chosen = np.where(flows.max(axis=1) > 1e-7, flows.argmax(axis=1), policy_iteration.always_stop(model))
+    frequencies = result.x[: len(pairs)].reshape(states, actions)
+    chosen = np.where(
+        frequencies.max(axis=1) > _VISITED, frequencies.argmax(axis=1), policy_iteration.always_stop(model)
+    )
     value = (
         result.eqlin.marginals[model.start] if model.discount else result.fun / states / model.mean_duration
     )
     return float(value * unit), chosen.astype(np.int16), int(result.nit)
 
 
-def solve(model: Model) -> Answer:
+def solve(model: Model) -> SolverResult:
     _, actions, iterations = optimise(model)
     settled = policy_iteration.solve(model, actions)
-    return Answer(settled.actions, settled.bound, iterations + settled.iterations, settled.values)
+    return SolverResult(settled.actions, settled.bound, iterations + settled.iterations, settled.values)

@@ -10,39 +10,45 @@ import numpy as np
 
 from wearlab.core.arrays import Ints
 from wearlab.core.errors import ConvergenceError
-from wearlab.exact.bellman import Answer, Lookahead
-from wearlab.exact.chains import TIGHT, Values
-from wearlab.exact.model import Model, Pairs
+from wearlab.exact import policy_evaluation
+from wearlab.exact.bellman import QValues, SolverResult
+from wearlab.exact.chains import FINAL_RESIDUAL, Values
+from wearlab.exact.model import Model, PairWeights
 
-_MOST_ITERATIONS = 2000
+_MOST_ITERATIONS = 2000  # a few dozen are usual; so many mean that rounding makes the policy cycle
+_FIRST_RESIDUAL = 0.1  # relative; the first improvements need only the values' rough shape
+_TIGHTENING = 5  # of the residual at each improvement, which reaches the final one in some fifteen
 
 
 def improve_until_stable(
     model: Model,
     actions: Ints,
-    determine: Callable[[Pairs, Values | None, float], Values],
-    improve: Callable[[Lookahead, Ints], Ints],
+    evaluate: Callable[[Model, PairWeights, Values | None, float], Values],
+    improve: Callable[[QValues, Ints], Ints],
     rough: bool = True,
-) -> Answer:
-    values, tolerance, policies = None, 0.1 if rough and not model.eliminate else TIGHT, 1
+) -> SolverResult:
+    values, policies = None, 1
+    tolerance = _FIRST_RESIDUAL if rough and not model.prefers_elimination else FINAL_RESIDUAL
     for _ in range(_MOST_ITERATIONS):
-        values = determine(Pairs.always(actions), values, tolerance)
-        ahead = Lookahead(model, values)
-        better = improve(ahead, actions)
+        values = evaluate(model, PairWeights.deterministic(actions), values, tolerance)
+        q = QValues(model, values)
+        better = improve(q, actions)
         if not np.array_equal(better, actions):
-            actions, tolerance, policies = better, max(tolerance / 5, TIGHT), policies + 1
-        elif tolerance > TIGHT:
-            tolerance = TIGHT
+            actions = better
+            tolerance = max(tolerance / _TIGHTENING, FINAL_RESIDUAL)
+            policies += 1
+        elif tolerance > FINAL_RESIDUAL:
+            tolerance = FINAL_RESIDUAL
         else:
-            return Answer(actions, ahead.bound(), policies, values)
+            return SolverResult(actions, q.bound(), policies, values)
     raise ConvergenceError(
         f"The policy still changes after {_MOST_ITERATIONS} iterations. Try another --method."
     )
 
 
-def greedy(ahead: Lookahead, actions: Ints) -> Ints:
-    least, best = ahead.least()
-    return np.where(least < ahead.taken(actions) - ahead.noise, best, actions)
+def greedy(q: QValues, actions: Ints) -> Ints:
+    least, best = q.minimum()
+    return np.where(least < q.of(actions) - q.tolerance, best, actions)
 
 
 def always_stop(model: Model) -> Ints:
@@ -50,5 +56,6 @@ def always_stop(model: Model) -> Ints:
     return model.with_forced(np.full(model.grid.size, model.limit_form.stop, dtype=np.int16))
 
 
-def solve(model: Model, first: Ints | None = None) -> Answer:
-    return improve_until_stable(model, always_stop(model) if first is None else first, model.values, greedy)
+def solve(model: Model, first: Ints | None = None) -> SolverResult:
+    actions = always_stop(model) if first is None else first
+    return improve_until_stable(model, actions, policy_evaluation.values, greedy)

@@ -8,31 +8,39 @@ periodic chains converge too.
 import numpy as np
 
 from wearlab.core.errors import ConvergenceError
-from wearlab.exact.bellman import TOLERANCE, Answer, least_rates
+from wearlab.exact.bellman import SolverResult, residual_rates
 from wearlab.exact.model import Model
 
-_PATIENCE = 20_000  # iterations in which the bounds must close by a tenth
+_TOLERANCE = 1e-8  # the relative distance between the bounds at which to stop
+_PATIENCE = 20_000  # iterations in which the bounds must close
+_LEAST_CLOSING = 0.9  # to this share of their distance, or a solve would take hours
+_STEP_SHARE = 0.8  # of the shortest duration; the rest is the self-loop that damps periodic chains
+_SHORTEST_STEP = 1e-4  # of the median duration; each typical transition takes the inverse in iterations
+_ROUNDING = 1e-14  # of the largest value, in one iteration
+_ROUNDING_EVERY = 50  # iterations, since finding the largest value is a pass of its own
 
 
-def solve(model: Model) -> Answer:
-    step = 0.8 * float(model.duration.min())
-    if step < 1e-4 * float(np.median(model.duration)):
+def solve(model: Model) -> SolverResult:
+    step = _STEP_SHARE * float(model.duration.min())
+    if step < _SHORTEST_STEP * float(np.median(model.duration)):
         raise ConvergenceError(
             "Value iteration moves by the shortest step of the model, and some here take next to no time. "
             "Use --method policy-iteration."
         )
-    values, pace = np.zeros(model.states), 1 / model.duration
+    values, inverse_duration = np.zeros(model.states), 1 / model.duration
     iteration, earlier_width = 0, np.inf
     while True:
         iteration += 1
-        rates, actions = least_rates(model.cost, model.post, model.expect(values), values, pace)
+        rates, actions = residual_rates(
+            model.cost, model.post_state, model.expect(values), values, inverse_duration
+        )
         low, high = float(rates.min()), float(rates.max())
-        rounding = 1e-14 * float(abs(values).max()) / step if iteration % 50 == 0 else 0.0
+        rounding = _ROUNDING * float(abs(values).max()) / step if iteration % _ROUNDING_EVERY == 0 else 0.0
         origin = float(values[model.start]) * model.discount
-        if high - low <= TOLERANCE * abs(origin + high) + rounding:
-            return Answer(actions, max((origin + low) / (model.discount or 1.0), 0.0), iteration)
+        if high - low <= _TOLERANCE * abs(origin + high) + rounding:
+            return SolverResult(actions, max((origin + low) / (model.discount or 1.0), 0.0), iteration)
         if iteration % _PATIENCE == 0:
-            if not high - low < 0.9 * earlier_width:
+            if not high - low < _LEAST_CLOSING * earlier_width:
                 raise ConvergenceError(
                     f"Value iteration has stalled after {iteration:,} iterations, with the cost rate between "
                     f"{origin + low:.6g} and {origin + high:.6g}. Use --method policy-iteration."

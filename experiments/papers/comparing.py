@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.exact import optimum, scoring
-from wearlab.exact.bellman import Answer
+from wearlab.exact import optimum, policy_evaluation, scoring
+from wearlab.exact.bellman import SolverResult
 from wearlab.exact.solvers import control_limit, policy_iteration
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job, Result
@@ -64,12 +64,15 @@ def time_methods(plant: Scenario, first_limit: float) -> Result:
     model = scoring.model_of(plant)
     first = model.with_forced(plant.constant_limit(first_limit).table(model.grid))
     iterate = partial(policy_iteration.improve_until_stable, model, first, rough=False)
-    methods: dict[str, Callable[[], Answer]] = {
+    methods: dict[str, Callable[[], SolverResult]] = {
         "default": lambda: policy_iteration.solve(model, first),
         "embedded": lambda: iterate(
-            lambda choice, *_: model.embedded_values(choice, eliminate=True), control_limit.move_limits
+            lambda model, rule, *_: policy_evaluation.embedded_values(model, rule, eliminate=True),
+            control_limit.move_limits,
         ),
-        "plain": lambda: iterate(lambda choice, *_: model.plain_values(choice), policy_iteration.greedy),
+        "plain": lambda: iterate(
+            lambda model, rule, *_: policy_evaluation.plain_values(model, rule), policy_iteration.greedy
+        ),
     }
     methods["default"]()  # loads the compiled code
     result: Result = {}

@@ -29,24 +29,24 @@ def _papers(name: str | None) -> list[ModuleType]:
     return named
 
 
-def _run(jobs: list[Job], folder: Folder | None, where: runner.Where) -> dict[str, Result]:
+def _run(jobs: list[Job], folder: Folder | None, workers: runner.Workers) -> dict[str, Result]:
     """Timings come last, one at a time and on this machine."""
     timed, others = (
         [job for job in jobs if (job.task is time_methods) == wanted] for wanted in (True, False)
     )
-    found = runner.run(others, folder, where)
-    found += runner.run(timed, folder, replace(where, jobs=1, scheduler=None, progress=None))
+    found = runner.run(others, folder, workers)
+    found += runner.run(timed, folder, replace(workers, jobs=1, scheduler=None, progress=None))
     for job, result in zip(others + timed, found, strict=True):
         if result["error"]:
             raise WearlabError(f"{job.base.name} with {job.changes} failed: {result['error']}")
     return {job.key: result for job, result in zip(others + timed, found, strict=True)}
 
 
-def reproduce(name: str | None, out: PathLike | None, where: runner.Where) -> list[Row]:
+def reproduce(name: str | None, out: PathLike | None, workers: runner.Workers) -> list[Row]:
     named = {paper: paper.jobs() for paper in _papers(name)}
     jobs = [job for group in named.values() for job in group.values()]
     folder = None if out is None else Folder(out, "reproduction", jobs)
-    found = _run(jobs, folder, where)
+    found = _run(jobs, folder, workers)
     results = {
         paper: {label: found[job.key] for label, job in group.items()} for paper, group in named.items()
     }

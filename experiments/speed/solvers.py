@@ -25,16 +25,16 @@ Flat = tuple[sparse.csr_array, Floats, Ints]  # a row and a cost rate for each c
 def flattened(model: Model) -> Flat:
     counts = np.where(np.arange(model.states) < model.grid.size, model.cost.shape[1], 1)
     states, actions = np.nonzero(np.arange(model.cost.shape[1]) < counts[:, None])
-    posts = model.post[states, actions]
-    moving = 0.99 * model.duration.min() / model.duration[posts]
+    post_states = model.post_state[states, actions]
+    moving = 0.99 * model.duration.min() / model.duration[post_states]
     staying = sparse.csr_array(
-        (1 - moving, (np.arange(len(posts)), states)), shape=(len(posts), model.states)
+        (1 - moving, (np.arange(len(post_states)), states)), shape=(len(post_states), model.states)
     )
-    rows = sparse.diags_array(moving) @ model.rows(np.arange(len(model.duration)))[posts] + staying
+    rows = sparse.diags_array(moving) @ model.rows(np.arange(len(model.duration)))[post_states] + staying
     rows.sort_indices()
     return (
         sparse.csr_array(rows),
-        model.cost[states, actions] / model.duration[posts],
+        model.cost[states, actions] / model.duration[post_states],
         np.append(0, np.cumsum(counts)),
     )
 
@@ -60,8 +60,8 @@ def _storm(flat: Flat, cost: float) -> Iterator[tuple[str, float]]:
         stormpy.models.SparseModelComponents[float](builder.build(), labels, rewards)
     )
     question = stormpy.parse_property('R{"c"}min=? [LRA]')
-    seconds, answer = timed(lambda: stormpy.model_checking(mdp, question), repeats=3)
-    agree("Storm", answer.get_finite_value_vector()[0], cost, 1e-5)
+    seconds, result = timed(lambda: stormpy.model_checking(mdp, question), repeats=3)
+    agree("Storm", result.get_finite_value_vector()[0], cost, 1e-5)
     yield "Storm", seconds
 
 

@@ -70,6 +70,7 @@ def test_matches_bielecki_kumar_cost():
 @pytest.mark.parametrize(
     "production", [4, {"dist": "gamma", "shape": 0.5, "mean": 4}, {"dist": "exponential", "mean": 4}]
 )
+@pytest.mark.slow
 def test_matches_a_loss_system(production):
     """With room for one unit and a life out of reach, a cycle is a production time and a demand interval."""
     plant = wearlab.load(
@@ -90,6 +91,7 @@ def test_matches_a_loss_system(production):
         4,
     ],
 )
+@pytest.mark.slow
 def test_without_maintenance_each_life_is_used_up(life):
     plant = wearlab.load("das-sarkar-1", time_to_failure=life)
     metrics = wearlab.evaluate(plant, "never").metrics

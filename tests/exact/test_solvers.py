@@ -42,6 +42,7 @@ def test_methods_agree(system, seed):
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("system", ["single", "multi"])
+@pytest.mark.slow
 def test_matches_enumeration(system, seed):
     if system == "single":
         plant = support.single_buffer(seed, conditions=2, capacity=2, grid_step=1)
@@ -56,6 +57,7 @@ def test_matches_enumeration(system, seed):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_the_count_search_matches_enumeration(seed):
     plant = support.make_to_stock(seed, stock_max=2, restart_level=seed % 2, repair_cost=25)
     choices = [*range(1, 11), np.inf]
@@ -129,7 +131,7 @@ def test_the_operator_its_transpose_and_its_rows_are_one_matrix(system):
     rows = model.rows(np.arange(len(model.duration)))
     values, mass = rng.random(model.states), rng.random(len(model.duration))
     assert rows @ values == pytest.approx(model.expect(values), rel=1e-9)
-    assert mass @ rows == pytest.approx(model.carry(mass), rel=1e-9, abs=1e-12)
+    assert mass @ rows == pytest.approx(model.propagate(mass), rel=1e-9, abs=1e-12)
     assert rows.sum(axis=1) == pytest.approx(1 - model.discount * model.duration)
 
 

@@ -1,8 +1,8 @@
 """Make-to-stock with the age observed: a true semi-Markov problem.
 
-States are (stock, age), then "failed" and "new" at each stock from which production can start. Each has
-the post of the same number: carry on, repair, and make the first unit. The last posts are maintenance
-from each stock. A policy is solved on the "new" states alone, one renewal cycle being one step.
+States are (stock, age), then "failed" and "new" at each stock from which production can start. Each has the
+post-decision state of the same number: carry on, repair, and make the first unit. The last ones are
+maintenance from each stock. A policy is solved on the "new" states alone, one renewal cycle being one step.
 
 A measure by (stock, age) is that of a machine that cannot fail; times `alive`, it is the real one.
 """
@@ -17,8 +17,8 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.integrals import quadrature
 from wearlab.core.policies.control_limits import LimitForm
-from wearlab.exact.chains import TIGHT, FactoredChain, Values
-from wearlab.exact.model import Model, Pairs
+from wearlab.exact.chains import FactoredChain, Values
+from wearlab.exact.model import PairWeights, RegenerativeModel
 from wearlab.exact.models.make_to_stock import sweeps
 from wearlab.exact.models.make_to_stock.unit import Unit, demand_chances
 from wearlab.systems.make_to_stock import MakeToStock
@@ -35,11 +35,13 @@ class Renewal:
     visits: Floats
 
 
-class AgeModel(Model):
+class AgeModel(RegenerativeModel):
+    embeds_renewals = True
+
     def __init__(self, plant: MakeToStock) -> None:
         self.plant, self.unit = plant, Unit(plant)
         self.grid, self.limit_form = plant.space_observing("age").grid, LimitForm("age", run=0, stop=1)
-        self.blurred = not plant.ages_on_grid
+        self.aggregated = not plant.ages_on_grid
         self.stocks, self.ages = stocks, _ = self.grid.shape
         size = self.grid.size
         self.failed, self.new = slice(size, size + stocks), slice(size + stocks, size + 2 * stocks)
@@ -50,10 +52,10 @@ class AgeModel(Model):
         self.duration = np.sum([self.tallies[name] for name in _TIMES], axis=0)
         self.tallies["demand"] = self.duration / plant.demand_interval.mean
         self.tallies["lost_sales"] = np.maximum(self.tallies["demand"] - self.tallies["sales"], 0)
-        self.post = np.repeat(np.arange(self.new.stop, dtype=np.int32)[:, None], 2, axis=1)
-        self.post[:size, 1] = self.maintained.start + np.arange(size) // self.ages
+        self.post_state = np.repeat(np.arange(self.new.stop, dtype=np.int32)[:, None], 2, axis=1)
+        self.post_state[:size, 1] = self.maintained.start + np.arange(size) // self.ages
         self.post_cost = np.sum([price * self.tallies[name] for name, price in plant.prices.values()], axis=0)
-        self.cost = self.post_cost[self.post]
+        self.cost = self.post_cost[self.post_state]
 
     def _stock_tallies(self, demands: Floats) -> dict[str, Floats]:
         """Sales and stock held in an interval, by its first stock, from the law of its number of demands.
@@ -124,9 +126,9 @@ class AgeModel(Model):
             [running.ravel(), self.after_repair @ new, starting, self.after_maintenance @ new]
         )
 
-    def carry(self, mass: Floats) -> Floats:
-        posts = np.flatnonzero(mass)
-        return np.asarray(mass[posts] @ self.rows(posts))
+    def propagate(self, mass: Floats) -> Floats:
+        post_states = np.flatnonzero(mass)
+        return np.asarray(mass[post_states] @ self.rows(post_states))
 
     def _making_row(self, stock: int, age: int) -> Floats:
         """The next states from the start of a unit, jointly with survival to its age."""
@@ -137,11 +139,11 @@ class AgeModel(Model):
         row[self.failed] = self.unit.failed[:, age] @ self.falls[stock]
         return row
 
-    def _row(self, post: int) -> Floats:
-        stock, age = divmod(post, self.ages)
-        if post < self.grid.size:
+    def _row(self, post_state: int) -> Floats:
+        stock, age = divmod(post_state, self.ages)
+        if post_state < self.grid.size:
             return np.asarray(self._making_row(self.origin[stock], age) / self.unit.alive[age])
-        kind, stock = divmod(post - self.grid.size, self.stocks)
+        kind, stock = divmod(post_state - self.grid.size, self.stocks)
         if kind == 1:
             row = self._making_row(stock, 0)
             row[self.failed] = self.first_failure[stock]
@@ -150,41 +152,43 @@ class AgeModel(Model):
             row[self.new] = (self.after_maintenance if kind else self.after_repair)[stock]
         return row
 
-    def rows(self, posts: Ints) -> sparse.csr_array:
-        parts = np.array_split(posts, len(posts) * self.states // 10**7 + 1)
+    def rows(self, post_states: Ints) -> sparse.csr_array:
+        parts = np.array_split(post_states, len(post_states) * self.states // 10**7 + 1)
         blocks = [
-            sparse.csr_array(np.array([self._row(post) for post in part])) for part in parts if len(part)
+            sparse.csr_array(np.array([self._row(post_state) for post_state in part]))
+            for part in parts
+            if len(part)
         ]
         return sparse.vstack(blocks, format="csr")
 
-    def entries(self, posts: Ints) -> int:
+    def entries(self, post_states: Ints) -> int:
         widths = np.count_nonzero(self.unit.kernel, axis=(1, 2)) + self.stocks
-        return int(widths[self.origin[np.minimum(posts // self.ages, self.stocks - 1)]].sum())
+        return int(widths[self.origin[np.minimum(post_states // self.ages, self.stocks - 1)]].sum())
 
-    def totals(self, flow: Pairs) -> dict[str, float]:
-        posts = self.post_flow(flow)
-        return {name: float(posts @ amounts) for name, amounts in self.tallies.items()}
+    def totals(self, frequencies: PairWeights) -> dict[str, float]:
+        post_states = self.post_frequencies(frequencies)
+        return {name: float(post_states @ amounts) for name, amounts in self.tallies.items()}
 
-    def _last_age(self, going: Floats) -> Floats:
+    def _last_age(self, continuing: Floats) -> Floats:
         """I - P within the last age."""
         staying = (self.unit.kernel @ self.unit.beyond)[self.origin]
-        return np.asarray(np.eye(self.stocks) - going[:, -1:] * staying)
+        return np.asarray(np.eye(self.stocks) - continuing[:, -1:] * staying)
 
-    def followed(self, mass: Floats, going: Floats, first_age: int = 0) -> Floats:
+    def followed(self, mass: Floats, continuing: Floats, first_age: int = 0) -> Floats:
         """Measures (last two axes: stock, age from `first_age`) with all that they lead to before renewal."""
         result = np.zeros((len(mass), self.stocks, self.ages))
         for row, start in zip(result, mass, strict=True):
             extended = np.zeros((self.stocks, self.ages + len(self.unit.beyond) - 1))
             extended[:, first_age : first_age + start.shape[1]] = start
-            sweeps.forward(self.unit.kernel, self.origin, going, extended)
+            sweeps.forward(self.unit.kernel, self.origin, continuing, extended)
             row[:] = self.folded(extended)
-        result[:, :, -1] = np.linalg.solve(self._last_age(going).T, result[:, :, -1].T).T
+        result[:, :, -1] = np.linalg.solve(self._last_age(continuing).T, result[:, :, -1].T).T
         return result
 
-    def _ends(self, mass: Floats, going: Floats, first_age: int) -> tuple[Floats, Floats, Floats]:
+    def _ends(self, mass: Floats, continuing: Floats, first_age: int) -> tuple[Floats, Floats, Floats]:
         """The real measure of units begun; and by stock, the failures and the maintenances."""
         ages = slice(first_age, first_age + mass.shape[-1])
-        begun = mass * going
+        begun = mass * continuing
         failures = np.tensordot(begun @ self.unit.failed[:, ages].T, self.falls[self.origin], 2)
         return begun * self.unit.alive[ages], failures, (mass - begun) @ self.unit.alive[ages]
 
@@ -202,9 +206,9 @@ class AgeModel(Model):
         sums[:, 1] += self.duration[self.new]
         return sums
 
-    def sums(self, mass: Floats, going: Floats, first_age: int = 0) -> Floats:
+    def sums(self, mass: Floats, continuing: Floats, first_age: int = 0) -> Floats:
         """For each measure of decisions: its cost, its time, and the new machines that follow, by stock."""
-        begun, failures, maintenances = self._ends(mass, going, first_age)
+        begun, failures, maintenances = self._ends(mass, continuing, first_age)
         sums = self._stop_sums(failures, maintenances)
         for column, amounts in enumerate((self.post_cost, self.duration)):
             table = amounts[: self.grid.size].reshape(self.grid.shape)[
@@ -226,43 +230,38 @@ class AgeModel(Model):
         making = net[: self.grid.size].reshape(self.grid.shape) * self.unit.alive
         return failed, stopping[:, None] * self.unit.alive, making + self._failure_values(failed)[self.origin]
 
-    def weighted_values(self, renewal: Renewal, going: Floats) -> Floats:
+    def weighted_values(self, renewal: Renewal, continuing: Floats) -> Floats:
         """The values of the decision states, times survival."""
         _, stopping, making = self.net_values(renewal)
-        values = going * making + (1 - going) * stopping
-        values[:, -1] = np.linalg.solve(self._last_age(going), values[:, -1])
+        values = continuing * making + (1 - continuing) * stopping
+        values[:, -1] = np.linalg.solve(self._last_age(continuing), values[:, -1])
         values = self._extended(values)
-        sweeps.backward(self.unit.kernel, self.origin, going, values)
+        sweeps.backward(self.unit.kernel, self.origin, continuing, values)
         return values[:, : self.ages]
 
-    def cycle_flow(self, renewal: Renewal, mass: Floats, begun: Floats) -> Pairs:
-        """The flow with this measure of decisions, of which `begun` carry on."""
+    def frequencies_of(self, renewal: Renewal, mass: Floats, begun: Floats) -> PairWeights:
+        """The frequencies with this measure of decisions, of which `begun` carry on."""
         table = np.zeros(self.cost.shape)
         table[: self.grid.size] = (
             np.stack([begun, mass - begun], axis=2) * self.unit.alive[:, None]
         ).reshape(-1, 2)
         table[self.failed, 0] = self._ends(begun, np.ones(1), 0)[1] + renewal.visits @ self.first_failure
         table[self.new, 0] = renewal.visits
-        return Pairs.from_table(np.maximum(table, 0))
+        return PairWeights.from_table(np.maximum(table, 0))
 
-    def _cycles(self, choice: Pairs) -> tuple[Renewal, Floats, Floats]:
-        going = self.chance_of(choice, 0)
-        mass = self.followed(self.unit.kernel, going)
-        return self.renewal(self.first_sums() + self.sums(mass, going)), mass, going
+    def _cycles(self, rule: PairWeights) -> tuple[Renewal, Floats, Floats]:
+        continuing = self.chance_of(rule, 0)
+        mass = self.followed(self.unit.kernel, continuing)
+        return self.renewal(self.first_sums() + self.sums(mass, continuing)), mass, continuing
 
-    def values(self, choice: Pairs, guess: Values | None = None, tolerance: float = TIGHT) -> Values:
-        renewal, _, going = self._cycles(choice)
-        decisions = self.weighted_values(renewal, going) / self.unit.alive
+    def cycle_values(self, rule: PairWeights) -> Values:
+        renewal, _, continuing = self._cycles(rule)
+        decisions = self.weighted_values(renewal, continuing) / self.unit.alive
         return Values(
             renewal.gain, np.concatenate([decisions.ravel(), self.net_values(renewal)[0], renewal.values])
         )
 
-    def embedded_values(
-        self, choice: Pairs, guess: Values | None = None, tolerance: float = TIGHT, eliminate: bool = False
-    ) -> Values:
-        return self.values(choice)
-
-    def flow(self, choice: Pairs, known: Values | None = None) -> Pairs:
-        renewal, mass, going = self._cycles(choice)
+    def cycle_frequencies(self, rule: PairWeights) -> PairWeights:
+        renewal, mass, continuing = self._cycles(rule)
         mass = np.tensordot(renewal.visits, mass, 1)
-        return self.cycle_flow(renewal, mass, mass * going)
+        return self.frequencies_of(renewal, mass, mass * continuing)

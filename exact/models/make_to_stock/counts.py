@@ -13,7 +13,8 @@ from scipy import fft
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
-from wearlab.exact.model import Pairs, chances
+from wearlab.exact.decision_rules import action_chances
+from wearlab.exact.model import PairWeights, PartiallyObservedModel
 from wearlab.exact.models.make_to_stock.ages import AgeModel, Renewal
 from wearlab.systems.make_to_stock import MakeToStock
 
@@ -22,9 +23,9 @@ _LEAK = 1e-6  # carried past a limit by the search, to learn the age at counts t
 _BETTER = 1 - 1e-11
 
 
-def _trimmed(going: Floats) -> Floats:
-    changes = np.flatnonzero((going != going[:, -1:]).any(axis=0))
-    return going[:, : changes[-1] + 2 if len(changes) else 1]
+def _trimmed(continuing: Floats) -> Floats:
+    changes = np.flatnonzero((continuing != continuing[:, -1:]).any(axis=0))
+    return continuing[:, : changes[-1] + 2 if len(changes) else 1]
 
 
 def _from_limits(limits: Floats) -> Floats:
@@ -32,15 +33,15 @@ def _from_limits(limits: Floats) -> Floats:
     return np.asarray(counts < limits[:, None], dtype=float)
 
 
-def _first_stops(going: Floats) -> Floats:
-    return np.where((going == 0).any(axis=1), going.argmin(axis=1) + 1.0, np.inf)
+def _first_stops(continuing: Floats) -> Floats:
+    return np.where((continuing == 0).any(axis=1), continuing.argmin(axis=1) + 1.0, np.inf)
 
 
-def _widened(going: Floats, counts: int) -> Floats:
-    return going[:, np.minimum(np.arange(counts), going.shape[1] - 1)]
+def _widened(continuing: Floats, counts: int) -> Floats:
+    return continuing[:, np.minimum(np.arange(counts), continuing.shape[1] - 1)]
 
 
-class CountModel(AgeModel):
+class CountModel(AgeModel, PartiallyObservedModel):
     def __init__(self, plant: MakeToStock) -> None:
         super().__init__(plant)
         self._spectra: dict[int, Floats] = {}
@@ -62,12 +63,12 @@ class CountModel(AgeModel):
         return np.asarray(np.maximum(result[:, :, : begun.shape[2] + self.unit.kernel.shape[2] - 1], 0))
 
     def _walk(
-        self, starts: Floats, going: Floats, rescale: bool = False
+        self, starts: Floats, continuing: Floats, rescale: bool = False
     ) -> Iterator[tuple[int, int, Floats]]:
-        """For each column of `going`: its number, and the first age and the measures of its decisions."""
+        """For each column of `continuing`: its number, first age, and the measures of its decisions."""
         first, mass = 0, np.tensordot(starts, self.unit.kernel, 1)
         floor = _GONE * float(starts.sum(axis=1).max())
-        for column in range(going.shape[1]):
+        for column in range(continuing.shape[1]):
             mass = self.folded(mass, first)
             real = mass.sum(axis=1).max(axis=0) * self.unit.alive[first : first + mass.shape[2]]
             kept = np.flatnonzero(real > (_GONE * real.sum() if rescale else floor))
@@ -76,44 +77,47 @@ class CountModel(AgeModel):
             first, mass = first + int(kept[0]), mass[:, :, kept[0] : kept[-1] + 1]
             mass = mass / mass.sum() if rescale else mass
             yield column, first, mass
-            if column + 1 < going.shape[1]:
-                mass = self._next_count(mass * going[:, column, None])
+            if column + 1 < continuing.shape[1]:
+                mass = self._next_count(mass * continuing[:, column, None])
 
-    def _tail(self, going: Floats) -> Floats:
-        return np.repeat(going[:, -1:], self.ages, axis=1)
+    def _tail(self, continuing: Floats) -> Floats:
+        return np.repeat(continuing[:, -1:], self.ages, axis=1)
 
-    def _decisions(self, starts: Floats, going: Floats) -> Iterator[tuple[int, int, Floats]]:
+    def _decisions(self, starts: Floats, continuing: Floats) -> Iterator[tuple[int, int, Floats]]:
         """As `_walk`, but the last column stands for all later counts."""
-        for column, first, mass in self._walk(starts, going):
-            if column == going.shape[1] - 1 and going[:, -1].any():
-                first, mass = 0, self.followed(mass, self._tail(going), first)
+        for column, first, mass in self._walk(starts, continuing):
+            if column == continuing.shape[1] - 1 and continuing[:, -1].any():
+                first, mass = 0, self.followed(mass, self._tail(continuing), first)
             yield column, first, mass
 
-    def _renewal(self, going: Floats) -> Renewal:
+    def _renewal(self, continuing: Floats) -> Renewal:
         sums = self.first_sums()
-        for column, first, mass in self._decisions(np.eye(self.stocks), going):
-            sums += self.sums(mass, going[:, column, None], first)
+        for column, first, mass in self._decisions(np.eye(self.stocks), continuing):
+            sums += self.sums(mass, continuing[:, column, None], first)
         return self.renewal(sums)
 
-    def _going(self, policy: Policy, stochastic: bool) -> Floats:
-        blocks = [chances(policy, points, stochastic)[:, 0] for _, points in self.plant.grid.blocks()]
+    def _continuing(self, policy: Policy, stochastic: bool) -> Floats:
+        blocks = [action_chances(policy, points, stochastic)[:, 0] for _, points in self.plant.grid.blocks()]
         return _trimmed(np.concatenate(blocks).reshape(self.plant.grid.shape))
 
-    def policy_flow(self, policy: Policy, stochastic: bool) -> Pairs:
-        going = self._going(policy, stochastic)
-        renewal, total = self._renewal(going), np.zeros((2, *self.grid.shape))
-        for column, first, mass in self._decisions(renewal.visits[None], going):
-            total[:, :, first : first + mass.shape[2]] += mass[0], mass[0] * going[:, column, None]
-        return self.cycle_flow(renewal, total[0], total[1])
+    def policy_frequencies(self, policy: Policy, stochastic: bool) -> PairWeights:
+        continuing = self._continuing(policy, stochastic)
+        renewal, total = self._renewal(continuing), np.zeros((2, *self.grid.shape))
+        for column, first, mass in self._decisions(renewal.visits[None], continuing):
+            total[:, :, first : first + mass.shape[2]] += mass[0], mass[0] * continuing[:, column, None]
+        return self.frequencies_of(renewal, total[0], total[1])
 
-    def by_cell(self, policy: Policy, stochastic: bool, loss: Floats) -> tuple[Floats, Floats]:
-        going = self._going(policy, stochastic)
-        starts, going = self._renewal(going).visits[None], _widened(going, self.plant.count_max)
-        visits, excess = np.zeros((2, *going.shape))
+    def losses_by_cell(self, policy: Policy, stochastic: bool, loss: Floats) -> tuple[Floats, Floats]:
+        continuing = self._continuing(policy, stochastic)
+        starts, continuing = (
+            self._renewal(continuing).visits[None],
+            _widened(continuing, self.plant.count_max),
+        )
+        visits, excess = np.zeros((2, *continuing.shape))
         loss = loss[: self.grid.size].reshape(*self.grid.shape, 2)
-        for column, first, mass in self._decisions(starts, going):
+        for column, first, mass in self._decisions(starts, continuing):
             ages = slice(first, first + mass.shape[2])
-            real, carry_on = mass[0] * self.unit.alive[ages], going[:, column, None]
+            real, carry_on = mass[0] * self.unit.alive[ages], continuing[:, column, None]
             visits[:, column] = real.sum(axis=1)
             excess[:, column] = (
                 real * (carry_on * loss[:, ages, 0] + (1 - carry_on) * loss[:, ages, 1])
@@ -128,15 +132,15 @@ class CountModel(AgeModel):
             sums = sums + self.sums(mass, np.ones(1), first)
         return np.array(costs)
 
-    def _improved(self, going: Floats, renewal: Renewal, counts: int) -> tuple[Floats, Floats]:
+    def _improved(self, continuing: Floats, renewal: Renewal, counts: int) -> tuple[Floats, Floats]:
         """A backward pass that takes the better action at each stock and count, given the age's law there.
 
         Also returns by how much maintenance is the worse there.
         """
-        better = _widened(going, counts)
+        better = _widened(continuing, counts)
         steps = list(self._walk(renewal.visits[None], np.maximum(better, _LEAK), rescale=True))
         _, stopping, making = self.net_values(renewal)
-        values, span = self.weighted_values(renewal, self._tail(going)), self.unit.kernel.shape[2]
+        values, span = self.weighted_values(renewal, self._tail(continuing)), self.unit.kernel.shape[2]
         margin = np.full(better.shape, np.inf)
         for column, first, mass in reversed(steps):
             ages = slice(first, first + mass.shape[2])
@@ -154,38 +158,38 @@ class CountModel(AgeModel):
         better[:, len(steps) :] = better[:, len(steps) - 1, None]
         return _trimmed(better), margin
 
-    def _climb(self, going: Floats) -> tuple[float, Floats]:
+    def _climb(self, continuing: Floats) -> tuple[float, Floats]:
         """Improve a policy until neither a backward pass nor a change of one close call helps."""
-        renewal = self._renewal(going)
+        renewal = self._renewal(continuing)
         while True:
-            counts = min(going.shape[1] * 5 // 4 + 5, self.plant.count_max)
-            better, margin = self._improved(going, renewal, max(counts, going.shape[1]))
-            trials = [better] if not np.array_equal(better, going) else []
+            counts = min(continuing.shape[1] * 5 // 4 + 5, self.plant.count_max)
+            better, margin = self._improved(continuing, renewal, max(counts, continuing.shape[1]))
+            trials = [better] if not np.array_equal(better, continuing) else []
             for place in np.argsort(abs(margin), axis=None)[: 6 if self.stocks < 12 else 2]:
-                trials.append(_widened(going, margin.shape[1] + 1))
+                trials.append(_widened(continuing, margin.shape[1] + 1))
                 cell = np.unravel_index(place, margin.shape)
                 trials[-1][cell] = 1 - trials[-1][cell]
             for trial in map(_trimmed, trials):
                 if (found := self._renewal(trial)).gain < renewal.gain * _BETTER:
-                    going, renewal = trial, found
+                    continuing, renewal = trial, found
                     break
             else:
-                return renewal.gain, going
+                return renewal.gain, continuing
 
     def best_observed(self, actions: Ints) -> Ints:
         """The best count policy found from two starts: the best age limits, and the best single limit."""
         ages, _ = self.limit_form.limits(self.grid, actions[: self.grid.size])
         most = self.plant.count_max
         guess = np.maximum(np.ceil(ages / self.plant.production_time.mean), 1)
-        going = np.ones((self.stocks, 1))
+        continuing = np.ones((self.stocks, 1))
         if np.isfinite(guess).any():
             guess = np.where(np.isfinite(guess), np.minimum(guess, most), np.inf)
             reach = int(min(2 * guess.min() + 10, most))
             single = np.full(self.stocks, self.constant_costs(reach).argmin() + 1.0)
             starts = [guess] if np.array_equal(guess, single) else [guess, single]
             found = [self._climb(_from_limits(start)) for start in starts]
-            cost, going = min(found, key=lambda pair: pair[0])
-            for simpler in (_from_limits(_first_stops(going)), np.ones((self.stocks, 1))):
+            cost, continuing = min(found, key=lambda pair: pair[0])
+            for simpler in (_from_limits(_first_stops(continuing)), np.ones((self.stocks, 1))):
                 if self._renewal(simpler).gain <= cost * (1 + 1e-10):
-                    going = simpler
-        return np.asarray(1 - _widened(going, most), dtype=np.int16).ravel()
+                    continuing = simpler
+        return np.asarray(1 - _widened(continuing, most), dtype=np.int16).ravel()

@@ -1,7 +1,7 @@
 """Passes over the age grid. Age only rises between renewals, so one pass solves a whole cycle.
 
 Rows are stock levels after a unit is added, from 1; `origin` is the stock from which each goes on to
-produce. `going` is the chance of carrying on, by stock and age. The last age is left to the caller.
+produce. `continuing` is the chance of carrying on, by stock and age. The last age is left to the caller.
 """
 
 import numpy as np
@@ -14,9 +14,9 @@ _PASSES = 10_000  # ample, since at least one unit in a hundred leaves its cell
 
 
 @compiled(fastmath=_FAST)
-def backward(kernel: Floats, origin: Ints, going: Floats, values: Floats) -> Floats:
+def backward(kernel: Floats, origin: Ints, continuing: Floats, values: Floats) -> Floats:
     """Add to `values`, which run on past the last age, the values ahead. Returns these, by starting stock."""
-    stocks, ages, span = len(origin), going.shape[1], kernel.shape[2]
+    stocks, ages, span = len(origin), continuing.shape[1], kernel.shape[2]
     ahead = np.zeros((stocks, ages))
     used, later, base = kernel.sum(axis=2) > 0, np.empty(stocks), np.empty(stocks)
     for age in range(ages - 1, -1, -1):
@@ -36,7 +36,7 @@ def backward(kernel: Floats, origin: Ints, going: Floats, values: Floats) -> Flo
                 ahead[start, age] = total
             settled = True
             for stock in range(stocks if age < ages - 1 else 0):
-                value = base[stock] + going[stock, age] * ahead[origin[stock], age]
+                value = base[stock] + continuing[stock, age] * ahead[origin[stock], age]
                 settled &= abs(value - values[stock, age]) <= 1e-15 * (abs(value) + abs(base[stock]))
                 values[stock, age] = value
             if settled:
@@ -45,9 +45,9 @@ def backward(kernel: Floats, origin: Ints, going: Floats, values: Floats) -> Flo
 
 
 @compiled(fastmath=_FAST)
-def forward(kernel: Floats, origin: Ints, going: Floats, mass: Floats) -> None:
+def forward(kernel: Floats, origin: Ints, continuing: Floats, mass: Floats) -> None:
     """Add to `mass`, which runs on past the last age, all that it leads to."""
-    stocks, ages, span = len(origin), going.shape[1], kernel.shape[2]
+    stocks, ages, span = len(origin), continuing.shape[1], kernel.shape[2]
     used, fresh, leaving, moving = (
         kernel.sum(axis=2) > 0,
         np.empty(stocks),
@@ -59,7 +59,7 @@ def forward(kernel: Floats, origin: Ints, going: Floats, mass: Floats) -> None:
         for _ in range(_PASSES):  # a short unit can end in the same cell
             moving[:] = 0.0
             for stock in range(stocks):
-                moving[origin[stock]] += going[stock, age] * fresh[stock]
+                moving[origin[stock]] += continuing[stock, age] * fresh[stock]
             leaving += moving
             if moving.sum() <= 1e-17 * leaving.sum():
                 break

@@ -1,0 +1,49 @@
+"""From a policy of the observations to a decision rule on a model's states."""
+
+import numpy as np
+
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.policies.observations import Grid
+from wearlab.core.policies.policy import Policy, TablePolicy
+from wearlab.exact.model import Model, PairWeights
+
+_INSET = 1e-3  # of a cell's width: how far within its ends a policy is probed, to stay clear of ties
+_CHANGE = 0.02  # in a probability within a cell; below it the middle stands for the cell to second order
+_PROBES = 10**6  # shared among the cells in which the action changes
+_PROBES_PER_CELL = (8, 256)  # the most places a limit to within 0.2% of a step
+
+
+def action_chances(policy: Policy, observations: Floats, stochastic: bool) -> Floats:
+    return policy.probabilities(observations) if stochastic else Policy.probabilities(policy, observations)
+
+
+def _average_over_cells(table: Floats, grid: Grid, points: Floats, policy: Policy, stochastic: bool) -> None:
+    """Where the action changes within a cell, mix the actions by their shares of it."""
+    place, axis = next((place, axis) for place, axis in enumerate(grid.axes) if axis.continuous)
+    low = np.maximum(points[:, place] - axis.step / 2, axis.low)
+    width = np.minimum(points[:, place] + axis.step / 2, axis.high) - low
+
+    def at(rows: Ints, shares: Floats) -> Floats:
+        probes = np.repeat(points[rows], len(shares), axis=0)
+        probes[:, place] = (low[rows, None] + width[rows, None] * shares).ravel()
+        return action_chances(policy, probes, stochastic).reshape(len(rows), len(shares), -1)
+
+    ends = at(np.arange(len(points)), np.array([_INSET, 1 - _INSET]))
+    changing = np.flatnonzero((abs(ends - table[:, None]) > _CHANGE).any(axis=(1, 2)))
+    if len(changing):
+        parts = int(np.clip(_PROBES // len(changing), *_PROBES_PER_CELL))
+        table[changing] = at(changing, (np.arange(parts) + 0.5) / parts).mean(axis=1)
+
+
+def decision_rule(model: Model, policy: Policy, stochastic: bool) -> PairWeights:
+    own_table = isinstance(policy, TablePolicy) and policy.space.grid == model.grid
+    if own_table or not (stochastic or model.grid.continuous):
+        return PairWeights.deterministic(model.with_forced(policy.table(model.grid)))
+    table = np.zeros(model.cost.shape)
+    table[model.grid.size :, 0] = 1
+    for cells, points in model.grid.blocks():
+        seen = model.observations(points)
+        table[cells] = action_chances(policy, seen, stochastic)
+        if model.aggregated:
+            _average_over_cells(table[cells], model.grid, seen, policy, stochastic)
+    return PairWeights.from_table(table)

@@ -1,0 +1,146 @@
+"""Policy evaluation: the gain, values and state-action frequencies of a decision rule.
+
+The equations v = c - g tau + P v are solved in one of four ways: in one pass where the model is
+regenerative; by iteration on all states; on the embedded states; or by elimination on all states.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.core import size_limits
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.errors import ConvergenceError
+from wearlab.core.policies.policy import Policy
+from wearlab.exact.chains import FINAL_RESIDUAL, FactoredChain, IteratedChain, Values, marked
+from wearlab.exact.decision_rules import decision_rule
+from wearlab.exact.model import Model, PairWeights, PartiallyObservedModel, RegenerativeModel
+
+_FEW_EMBEDDED = 1500  # states, up to which elimination is quicker than iteration
+_SAME_GAIN = 1e-8  # how closely iterated frequencies must give back the gain, to be trusted
+
+
+def _selection(model: Model, rule: PairWeights) -> tuple[sparse.csr_array, Floats]:
+    """The matrix from states to post-decision states under a rule, and each state's expected cost."""
+    places = rule.states.astype(np.int64) * model.cost.shape[1] + rule.actions
+    costs = model.cost.take(places)
+    starts = np.arange(model.states + 1, dtype=np.int32)
+    if len(places) > model.states:
+        costs = np.bincount(rule.states, rule.weights * costs).astype(float)
+        starts = np.searchsorted(rule.states, starts).astype(np.int32)
+    entries = (rule.weights, model.post_state.take(places), starts)
+    return sparse.csr_array(entries, shape=(model.states, len(model.duration))), costs
+
+
+def _whole_chain(model: Model, selection: sparse.csr_array, costs: Floats) -> IteratedChain:
+    transposed = selection.T
+    return IteratedChain(
+        expect=lambda values: selection @ model.expect(values),
+        propagate=lambda mass: model.propagate(transposed @ mass),
+        cost=costs,
+        duration=selection @ model.duration,
+    )
+
+
+def _rows(model: Model, post_states: Ints) -> sparse.csr_array:
+    if (entries := model.entries(post_states)) > size_limits.MATRIX_ENTRIES:
+        raise ConvergenceError(
+            f"This policy's equations would have to be written out, with up to {entries:,} entries; "
+            f"the limit is {size_limits.MATRIX_ENTRIES:,}. Use a coarser or smaller scenario."
+        )
+    return model.rows(post_states)
+
+
+def values(
+    model: Model, rule: PairWeights, guess: Values | None = None, tolerance: float = FINAL_RESIDUAL
+) -> Values:
+    """A rule's gain and values, in the quickest way that converges."""
+    if isinstance(model, RegenerativeModel):
+        return model.cycle_values(rule)
+    found = None
+    if not model.prefers_elimination:
+        found = _whole_chain(model, *_selection(model, rule)).values(guess, tolerance)
+    return found or embedded_values(model, rule, eliminate=True)
+
+
+def plain_values(model: Model, rule: PairWeights) -> Values:
+    """By elimination on all states, as in textbooks. Only for comparison: it is far slower."""
+    selection, costs = _selection(model, rule)
+    matrix = sparse.csr_array(selection @ _rows(model, np.arange(len(model.duration))))
+    return FactoredChain(matrix, costs, selection @ model.duration, model.discount > 0).values()
+
+
+def embedded_values(
+    model: Model,
+    rule: PairWeights,
+    guess: Values | None = None,
+    tolerance: float = FINAL_RESIDUAL,
+    eliminate: bool = False,
+) -> Values:
+    """Solved on the post-decision states that the rule uses; the other values follow in one step.
+
+    Under a control limit all states past a limit share one post-decision state, so the unknowns are the
+    embedded states of Tijms (1994) and the forced ones.
+    """
+    if isinstance(model, RegenerativeModel) and model.embeds_renewals:
+        return model.cycle_values(rule)
+    selection, costs = _selection(model, rule)
+    used = np.flatnonzero(marked(selection.indices, len(model.duration)))
+    selection = selection[:, used]
+    rows = _rows(model, used)
+    matrix = sparse.csr_array(rows @ selection)
+    next_costs = rows @ costs
+    duration = model.duration[used]
+    found = None
+    if not (eliminate or model.prefers_elimination or len(used) <= _FEW_EMBEDDED):
+        if guess is not None:
+            guess = Values(guess.gain, rows @ guess.values - np.mean(guess.gain) * duration)
+        found = IteratedChain(matrix.dot, matrix.T.dot, next_costs, duration).values(guess, tolerance)
+    found = found or FactoredChain(matrix, next_costs, duration, model.discount > 0).values()
+    gain = found.gain if isinstance(found.gain, float) else selection @ found.gain
+    return Values(gain, costs + selection @ found.values)
+
+
+def _iterated_visits(chain: IteratedChain, start: Floats, known: Values | None) -> Floats | None:
+    """None unless all states have one gain, and the visits give it back."""
+    solved = known or chain.values(None, FINAL_RESIDUAL)
+    if solved is None or not isinstance(solved.gain, float):
+        return None
+    visits = chain.visits(start)
+    if visits is None or abs(visits @ chain.cost - solved.gain) > _SAME_GAIN * abs(solved.gain):
+        return None
+    return visits
+
+
+def _reached_post_states(model: Model, selection: sparse.csr_array) -> Ints:
+    reached = np.zeros(len(model.duration), dtype=bool)
+    states = np.array([model.start])
+    while len(new := np.flatnonzero(marked(selection[states].indices, len(reached)) & ~reached)):
+        reached[new] = True
+        states = np.flatnonzero(marked(_rows(model, new).indices, model.states))
+    return np.flatnonzero(reached)
+
+
+def frequencies(model: Model, rule: PairWeights, known: Values | None = None) -> PairWeights:
+    """A rule's state-action frequencies from the start state. `known` are its values, if they are at hand."""
+    if isinstance(model, RegenerativeModel):
+        return model.cycle_frequencies(rule)
+    selection, costs = _selection(model, rule)
+    start = np.zeros(model.states)
+    start[model.start] = 1
+    if model.prefers_elimination:
+        used = np.unique(selection.indices)
+    elif (visits := _iterated_visits(_whole_chain(model, selection, costs), start, known)) is not None:
+        return rule.visited(visits)
+    else:
+        used = _reached_post_states(model, selection)
+    selection = selection[:, used]
+    rows = _rows(model, used)
+    matrix = sparse.csr_array(rows @ selection)
+    chain = FactoredChain(matrix, rows @ costs, model.duration[used], model.discount > 0)
+    return rule.visited(chain.visits(start @ selection) @ rows + (start if model.discount else 0))
+
+
+def policy_frequencies(model: Model, policy: Policy, stochastic: bool) -> PairWeights:
+    if isinstance(model, PartiallyObservedModel):
+        return model.policy_frequencies(policy, stochastic)
+    return frequencies(model, decision_rule(model, policy, stochastic))
