@@ -16,6 +16,7 @@ from wearlab.sim.runs import Progress
 from wearlab.systems.scenario import Scenario
 
 LEARNERS = (*tabular.AGENTS, *deep.AGENTS)
+# Shares of the training, dense at first, since learning curves are drawn on a logarithmic axis.
 _CHECKPOINTS = (0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 
 
@@ -53,7 +54,7 @@ def train(
     )
     due, reached = [share * total for share in _CHECKPOINTS], 0
 
-    def watch(done: int, policy: Callable[[], Policy]) -> None:
+    def monitor(done: int, policy: Callable[[], Policy]) -> None:
         nonlocal due, reached
         reached = done
         if progress:
@@ -63,7 +64,7 @@ def train(
             checkpoint(done, transferred(policy(), trained_on, plant))
 
     policy = transferred(
-        family.learn(trained_on, agent, total, seed, hyperparameters, watch), trained_on, plant
+        family.learn(trained_on, agent, total, seed, hyperparameters, monitor), trained_on, plant
     )
     if checkpoint:
         checkpoint(reached, policy)

@@ -16,12 +16,15 @@ from wearlab.core.spelling import number
 from wearlab.sim.fleet import Fleet
 from wearlab.systems.scenario import Scenario
 
+_PILOT_COPIES, _PILOT_STEPS = 256, 400  # 100,000 steps, which take milliseconds
+_LEAST_EPSILON = 0.002  # so that some copies take no random action at all
+
 # Is told the steps so far, with a function that gives the policy that training would return if it ended now.
-Watch = Callable[[int, Callable[[], Policy]], None]
+Monitor = Callable[[int, Callable[[], Policy]], None]
 
 
 @dataclass(frozen=True)
-class Setting:
+class Hyperparameter:
     default: float
     low: float
     high: float
@@ -33,7 +36,7 @@ def known_settings(agent: str, given: Mapping[str, Any], known: list[str]) -> No
             raise WearlabError(f"{agent} has no hyperparameter '{key}'. {suggest(key, known)}")
 
 
-def chosen(settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, float]:
+def chosen(settings: Mapping[str, Hyperparameter], given: Mapping[str, Any]) -> dict[str, float]:
     values = {}
     for key, setting in settings.items():
         try:
@@ -48,7 +51,7 @@ def chosen(settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[st
 
 
 @dataclass(frozen=True)
-class Pilot:
+class PilotRun:
     """The plant's own scales, from a short simulation, so that no default depends on the user's units."""
 
     observations: Floats  # scaled, one a row
@@ -56,18 +59,19 @@ class Pilot:
     durations: Floats
 
 
-def pilot(plant: Scenario, seed: int, copies: int = 256, steps: int = 400) -> Pilot:
-    """Each copy takes a random action with a chance of its own, and otherwise lets the machine run."""
+def run_pilot(plant: Scenario, seed: int) -> PilotRun:
+    """Each copy is epsilon-greedy about letting the machine run, with an epsilon of its own."""
+    copies = _PILOT_COPIES
     rng, fleet = np.random.default_rng([seed, 1]), Fleet(plant, copies, seed + 2**63)
-    restlessness, count = np.geomspace(0.002, 1, copies), len(plant.space.actions)
+    epsilons, count = np.geomspace(_LEAST_EPSILON, 1, copies), len(plant.space.actions)
     fleet.restart()
     seen, outcomes = [], []
-    for _ in range(steps):
+    for _ in range(_PILOT_STEPS):
         actions = np.where(
-            rng.random(copies) < restlessness, rng.integers(count, size=copies), plant.limit_form.run
+            rng.random(copies) < epsilons, rng.integers(count, size=copies), plant.limit_form.run
         )
         observations, outcome = fleet.step(actions)
         seen.append(observations)
         outcomes.append(outcome)
     rewards, durations, _ = np.concatenate(outcomes, axis=1)
-    return Pilot(np.concatenate(seen).astype(float), -rewards, durations)
+    return PilotRun(np.concatenate(seen).astype(float), -rewards, durations)

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
 
+WINDOW = 50_000  # steps: enough to hold many failures, and few enough to follow a policy as it learns
+
 
 def discounted_durations(durations: Floats, discounts: Floats) -> Floats:
     """What a steady flow of one per unit of time is worth at the start of each step."""

@@ -7,9 +7,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from wearlab.core.errors import WearlabError
-from wearlab.envs.rates import RewardRate
-
-_WINDOW = 50_000
+from wearlab.envs.rates import WINDOW, RewardRate
 
 
 def _step_facts(info: dict[str, Any]) -> tuple[Any, Any]:
@@ -20,7 +18,7 @@ def _step_facts(info: dict[str, Any]) -> tuple[Any, Any]:
 
 class RelativeReward(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
     def __init__(
-        self, env: gymnasium.Env[Any, Any], rate: float | None = None, window: float = _WINDOW
+        self, env: gymnasium.Env[Any, Any], rate: float | None = None, window: float = WINDOW
     ) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self, rate=rate, window=window)
         gymnasium.Wrapper.__init__(self, env)
@@ -53,12 +51,28 @@ class RelativeVectorReward(VectorWrapper):
         return observations, relative, terminated, truncated, {**infos, **rates}
 
 
-def relative_reward(env: Any, *, rate: float | None = None, window: float = _WINDOW) -> Any:
-    """Wrap an environment so that its rewards are reward - rate x duration.
+def relative_reward(env: Any, *, rate: float | None = None, window: float = WINDOW) -> Any:
+    """Wrap an environment so that an ordinary algorithm optimises cost per unit of time.
 
-    `env` is a Gymnasium environment, single or vector, or a Stable-Baselines3 `VecEnv`. The rate is the
-    reward per unit of time over about the last `window` steps, unless you fix it; it is negative, as
-    rewards are. `info["reward_rate"]` shows it.
+    Each reward becomes reward - rate x duration, and `info["reward_rate"]` shows the rate.
+
+    Args:
+        env: A Gymnasium environment, single or vector, or a Stable-Baselines3 `VecEnv`.
+        rate: A fixed reward per unit of time; it is negative, as rewards are. By default it is estimated.
+        window: About how many of the latest steps the estimate covers.
+
+    Returns:
+        The wrapped environment, of the same kind.
+
+    Raises:
+        WearlabError: `env` is none of those kinds, or `rate` or `window` is out of range.
+
+    Examples:
+        >>> import gymnasium
+        >>> env = wearlab.relative_reward(gymnasium.make("wearlab:MakeToStock-v0"), rate=-0.07)
+        >>> _ = env.reset(seed=0)
+        >>> env.step(0)[4]["reward_rate"]
+        -0.07
     """
     if isinstance(env, gymnasium.Env):
         return RelativeReward(env, rate, window)

@@ -46,7 +46,7 @@ def _jobs(preset: str, agent: str, seeds: int) -> list[Job]:
 
 def _table(presets: Sequence[str], agents: Sequence[str], seeds: int, folder: Folder) -> Iterator[str]:
     jobs = [job for preset in presets for agent in agents for job in _jobs(preset, agent, seeds)]
-    results = runner.run(jobs, folder, runner.Where(cores()))
+    results = runner.run(jobs, folder, runner.Workers(cores()))
     yield (
         "| Scenario | " + " | ".join(f"`{agent}`" for agent in agents) + " |\n|" + "---|" * (len(agents) + 1)
     )

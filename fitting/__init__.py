@@ -40,11 +40,36 @@ def fit(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Fitted:
-    """Fit exponential, Weibull, gamma and lognormal lives by maximum likelihood.
+    """Fit exponential, Weibull, gamma and lognormal lives to failure records, by maximum likelihood.
 
-    The keywords name columns; obvious names are found unaided, and "none" says that there is no such column.
-    With `repairable`, times are cumulative for each `machine`, and the one fit is a Weibull life with its
-    `repair_efficiency` under Kijima's type I.
+    Columns with obvious names are found unaided. Give another by its name or its number, or give "none" to
+    say that there is no such column.
+
+    Args:
+        records: A CSV or xlsx file, or a data frame.
+        time: The column of ages at failure, or when last seen working.
+        failed: The column in which 1 means failed.
+        censored: The column in which 1 means still working.
+        entry: The column of ages from which units were watched.
+        count: The column of how many units each row stands for.
+        repairable: Times are cumulative for each machine. The one fit is then a Weibull life, with its
+            `repair_efficiency` under Kijima's type I.
+        machine: With `repairable`, the column that names the machine.
+        decimal: "point" or "comma", where the file leaves it open.
+        sheet: The sheet of a workbook that has several.
+
+    Returns:
+        The `fits`, best first by AIC, each with `dist`, `parameters`, `intervals`, `log_likelihood`, `aic`,
+        `line` and `law`. Also the laws `skipped`, the counts found, and the `columns` used.
+
+    Raises:
+        WearlabError: The records cannot be read, could mean two things, or fit no law.
+
+    Examples:
+        >>> import pandas as pd
+        >>> fitted = wearlab.fit(pd.DataFrame({"hours": [62, 118, 95, 80], "failed": [1, 1, 1, 0]}))
+        >>> fitted.failures, fitted.censored, fitted.fits[0].dist
+        (3, 1, 'weibull')
     """
     if machine is not None and not repairable:
         raise WearlabError("--machine is for repairable machines. Add --repairable, or leave it out.")

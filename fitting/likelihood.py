@@ -9,6 +9,14 @@ from wearlab.core.arrays import Floats
 
 _Z = 1.959963984540054
 _DROP = _Z**2 / 2  # of the profile log-likelihood, at the ends of an interval
+# Distances between parameters, which are of order one.
+_ROUGH = 1e-3  # enough to choose among starts, or to say that a maximum is on a bound
+_FINE = 1e-9  # of the maximum itself
+_PROFILE = 1e-6  # of an interval's ends, which are printed to five digits
+_SIMPLEX = 0.1  # the first simplex's edge
+_FIRST_STEP = 0.02  # away from the maximum, about an interval's width with thousands of failures
+_DIFFERENCE = 1e-4  # for the curvature: the fourth root of the rounding
+_MOST_ITERATIONS = 1500  # of one climb; three parameters usually take some hundreds
 
 
 class Likelihood:
@@ -21,10 +29,12 @@ class Likelihood:
         starts: Sequence[Sequence[float]],
     ) -> None:
         self._function, self.bounds = function, np.array(bounds, dtype=float)
-        found = [self._climb(self._loss, np.array(start, dtype=float), self.bounds, 1e-3) for start in starts]
+        found = [
+            self._climb(self._loss, np.array(start, dtype=float), self.bounds, _ROUGH) for start in starts
+        ]
         self.best, _ = min(found, key=lambda pair: pair[1])
         for _ in range(2):  # a restart frees a simplex that has collapsed in a narrow valley
-            self.best, loss = self._climb(self._loss, self.best, self.bounds, 1e-9)
+            self.best, loss = self._climb(self._loss, self.best, self.bounds, _FINE)
         self.value = -loss
 
     def _loss(self, point: Floats) -> float:
@@ -46,15 +56,20 @@ class Likelihood:
                 point,
             )
 
-        simplex = np.vstack([start, start + 0.1 * np.eye(len(start))])
-        options = {"xatol": tolerance, "fatol": np.inf, "initial_simplex": simplex, "maxiter": 1500}
+        simplex = np.vstack([start, start + _SIMPLEX * np.eye(len(start))])
+        options = {
+            "xatol": tolerance,
+            "fatol": np.inf,
+            "initial_simplex": simplex,
+            "maxiter": _MOST_ITERATIONS,
+        }
         found = optimize.minimize(
             lambda point: loss(inside(point)), start, method="Nelder-Mead", options=options
         )
         return inside(found.x), float(found.fun)
 
     def at_bound(self, place: int) -> bool:
-        return bool(abs(self.best[place] - self.bounds[place]).min() < 1e-3)
+        return bool(abs(self.best[place] - self.bounds[place]).min() < _ROUGH)
 
     def _profile_end(self, place: int, bound: float) -> float:
         others, rest = np.delete(self.best, place), np.delete(self.bounds, place, axis=0)
@@ -64,18 +79,20 @@ class Likelihood:
             if not len(others):
                 return self.value + self._loss(np.array([value])) - _DROP
             others, loss = self._climb(
-                lambda point: self._loss(np.insert(point, place, value)), others, rest, 1e-6
+                lambda point: self._loss(np.insert(point, place, value)), others, rest, _PROFILE
             )
             return self.value + loss - _DROP
 
-        near, stride = float(self.best[place]), 0.02
+        near, step = float(self.best[place]), _FIRST_STEP
         while near != bound:
-            far = bound if abs(bound - near) < stride else near + np.sign(bound - near) * stride
+            far = bound if abs(bound - near) < step else near + np.sign(bound - near) * step
             if shortfall(far) > 0:
                 return (
-                    float(optimize.brentq(shortfall, near, far, xtol=1e-6)) if shortfall(near) < 0 else near
+                    float(optimize.brentq(shortfall, near, far, xtol=_PROFILE))
+                    if shortfall(near) < 0
+                    else near
                 )
-            near, stride = far, 2 * stride
+            near, step = far, 2 * step
         return float(np.sign(bound - self.bounds[place].mean()) * np.inf)
 
     def profile_interval(self, place: int) -> tuple[float, float]:
@@ -85,10 +102,11 @@ class Likelihood:
 
     def wald_intervals(self) -> list[tuple[float, float]] | None:
         """From the curvature: much quicker, and the same once there are many failures."""
-        steps = 1e-4 * np.eye(len(self.best))
+        steps = _DIFFERENCE * np.eye(len(self.best))
         curvature = [
             [
-                sum(a * b * self._loss(self.best + a * u + b * v) for a in (1, -1) for b in (1, -1)) / 4e-8
+                sum(a * b * self._loss(self.best + a * u + b * v) for a in (1, -1) for b in (1, -1))
+                / (2 * _DIFFERENCE) ** 2
                 for u in steps
             ]
             for v in steps

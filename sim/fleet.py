@@ -13,13 +13,16 @@ from wearlab.sim.kernels.lookup import Rule, pack_axes, pack_rule
 from wearlab.systems import catalog
 from wearlab.systems.scenario import Scenario
 
+_TABLE_CELLS = (10**5, 10**7)  # a policy is tabulated if that takes fewer calls than the run, within these
+_THREADED_BATCH = 1000  # decisions; a shorter batch takes less time than starting threads
+_PADDING = 16  # doubles, so that threads share no cache line
 _NO_ACTIONS = np.zeros(0, dtype=np.int64)
 
 
 class Fleet:
     def __init__(self, plant: Scenario, size: int, seed: int) -> None:
         kernel = catalog.part("wearlab.sim.kernels", plant.system)
-        self.packed, sources = kernel.pack(plant), (*kernel.SOURCES, "luck")
+        self.packed, sources = kernel.pack(plant), (*kernel.SOURCES, "auxiliary")
         tally = [(name, "f8") for name in (*plant.tallies, "cost", "time", "episodes")]
         common = [("weight", "f8"), ("decisions", "i8"), ("under_way", "i8"), ("tally", tally)]
         layout = [*kernel.STATE, *common, *((name, STREAM) for name in sources), ("apart", "u8", (8,))]
@@ -47,9 +50,9 @@ class CompiledRuns:
         self, plant: Scenario, policy: Policy, runs: int, seed: int, decisions: int, jobs: int
     ) -> None:
         self._fleet, self._policy, self._width = Fleet(plant, runs, seed), policy, len(plant.grid.axes)
-        self._rule = pack_rule(policy, plant.grid, worthwhile=min(max(decisions, 10**5), 10**7))
+        self._rule = pack_rule(policy, plant.grid, worthwhile=int(np.clip(decisions, *_TABLE_CELLS)))
         self._no_rule = Rule(pack_axes(plant.grid), np.zeros(0, dtype=np.int16))
-        self._seen = np.zeros((runs, self._width + 16))  # padded, so that threads share no cache line
+        self._seen = np.zeros((runs, self._width + _PADDING))
         self._jobs = jobs
 
     def _run(self, quotas: Ints, most: int, actions: Ints, share: slice) -> int:
@@ -64,7 +67,7 @@ class CompiledRuns:
                 unfinished = self._run(quotas, 1, actions, slice(None))
             return not unfinished
         work = partial(self._run, quotas, most, _NO_ACTIONS)
-        if self._jobs == 1 or most < 1000:
+        if self._jobs == 1 or most < _THREADED_BATCH:
             return not work(slice(None))
         with ThreadPoolExecutor(self._jobs) as threads:  # run by run, so that a slowed core does less
             return not sum(threads.map(work, (slice(run, run + 1) for run in range(len(quotas)))))

@@ -8,8 +8,10 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
 from wearlab.sim.processes.process import Record, Rule, start_process
-from wearlab.sim.runs import FAINT
+from wearlab.sim.runs import ROULETTE_WEIGHT
 from wearlab.systems.scenario import Scenario
+
+_MOST_REMEMBERED = 100_000  # observations; among more, a default run seldom meets one twice
 
 
 class ProcessRuns:
@@ -28,7 +30,7 @@ class ProcessRuns:
         self._decisions, self._episodes = [0] * runs, [0] * runs
         self._time, self._under_way = [0.0] * runs, [False] * runs
         self._rule: Rule | None = None
-        if not (plant.discount or plant.grid.continuous or plant.grid.size > 100_000):
+        if not (plant.discount or plant.grid.continuous or plant.grid.size > _MOST_REMEMBERED):
             self._rule = cache(lambda seen: int(policy.act(np.array([seen], dtype=float))[0]))
 
     def _follow(self, goals: list[int], most: int, rule: Rule) -> bool:
@@ -43,8 +45,10 @@ class ProcessRuns:
         self._time[run] += process.weight * (1 - factor) / self._discount
         self._episodes[run] += not self._under_way[run]
         process.weight *= factor
-        self._under_way[run] = process.weight >= FAINT or process.luck() * FAINT < process.weight
-        process.weight = max(process.weight, FAINT)
+        self._under_way[run] = (
+            process.weight >= ROULETTE_WEIGHT or process.auxiliary() * ROULETTE_WEIGHT < process.weight
+        )
+        process.weight = max(process.weight, ROULETTE_WEIGHT)
         if not self._under_way[run]:
             process.record = None  # a trace is one unbroken path
             process.restart()

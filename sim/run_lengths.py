@@ -16,8 +16,8 @@ _CHEAP_WARM_UP = 20_000  # decisions, which even the shortest run can afford
 
 def affordable(plant: Scenario, decisions: int) -> int:
     """A default number of decisions, made smaller where each has very many events."""
-    effort = max(process_class(plant).events_per_decision(plant) / _FREE_EVENTS, 1)
-    return max(int(decisions / effort), _LEAST_DECISIONS)
+    slowdown = max(process_class(plant).events_per_decision(plant) / _FREE_EVENTS, 1)
+    return max(int(decisions / slowdown), _LEAST_DECISIONS)
 
 
 def run_lengths(decisions: int) -> Ints:

@@ -6,9 +6,9 @@ from typing import Protocol
 
 from wearlab.core.arrays import Floats, Ints
 
-# Under discounting, an episode whose weight w has fallen below this goes on with weight FAINT and
-# probability w / FAINT. That ends episodes early without cutting anything off the expected cost.
-FAINT = 0.05
+# Russian roulette: under discounting, an episode whose weight w has fallen below this goes on with this
+# weight and probability w over it. That ends episodes early without cutting anything off the expected cost.
+ROULETTE_WEIGHT = 0.05
 
 Progress = Callable[[float], None]  # is told the share of the work that is done
 
@@ -29,17 +29,23 @@ class Runs(Protocol):
         """By run: the scenario's tallies, `cost`, `time` and `episodes`, discounted if the scenario is."""
 
 
-class Pace:
+class BatchSizer:
     """Sizes batches of compiled work to last a few tenths of a second, so that Ctrl-C is heard."""
 
+    FIRST = 16  # decisions, which are quick even where each has very many events
+    FACTOR = 4
+    SHORTEST = 0.07  # seconds; times the factor, still below the longest
+    LONGEST = 0.5
+
     def __init__(self) -> None:
-        self.batch, self._began = 16, time.perf_counter()
+        self.batch = self.FIRST
+        self._began = time.perf_counter()
 
     def next(self) -> int:
         now = time.perf_counter()
-        if now - self._began < 0.07:
-            self.batch *= 4
-        elif now - self._began > 0.5:
-            self.batch = max(self.batch // 4, 1)
+        if now - self._began < self.SHORTEST:
+            self.batch *= self.FACTOR
+        elif now - self._began > self.LONGEST:
+            self.batch = max(self.batch // self.FACTOR, 1)
         self._began = now
         return self.batch

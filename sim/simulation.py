@@ -22,12 +22,19 @@ from wearlab.core.spelling import one_of
 from wearlab.sim import statistics
 from wearlab.sim.processes.process import Record
 from wearlab.sim.run_lengths import affordable, relaxation_time, run_lengths, warm_up
-from wearlab.sim.runs import Pace, Progress, Runs
+from wearlab.sim.runs import BatchSizer, Progress, Runs
 from wearlab.sim.statistics import Estimate, Totals
 from wearlab.systems.scenario import Scenario
 
 DECISIONS = {"simpy": 200_000, "compiled": 4_000_000}  # by default, for each engine
-_LONGEST_EPISODE = 10**6  # decisions
+_LONGEST_EPISODE = 10**6  # decisions; with longer ones, a default run would not finish even a few
+_EPISODE_EVIDENCE = 20_000  # decisions, before which an episode's length is not judged
+_BASELINE_PARTS = 8  # the baseline's run may be one part in so many, as its metrics need fewer digits
+_BASELINE_LEAST = 40_000  # decisions a run, below which nothing is gained by shortening it
+_LEAST_DRAWS = 1000  # so that very short runs, which get their own warning, do not call every tail heavy
+_UNSEEN_SHARE = 0.01  # of a law's mean; a bias that a default interval would not cover
+_LEAST_EPISODES = 300  # below these, totals are too skewed for Student's t
+_LEAST_FAILURES = 100
 
 
 @dataclass(frozen=True)
@@ -85,7 +92,7 @@ def _tracing(path: PathLike) -> Iterator[Record]:
 
 def _check_episode_length(plant: Scenario, runs: Runs) -> None:
     made, horizons = runs.decisions.sum(), runs.totals["time"].sum() * plant.discount
-    if made > 20_000 and made > _LONGEST_EPISODE * horizons:
+    if made > _EPISODE_EVIDENCE and made > _LONGEST_EPISODE * horizons:
         raise WearlabError(
             f"An episode would take over {_LONGEST_EPISODE:,} decisions. Raise discount_rate or grid_step, "
             "or set discount_rate = 0 for the long-run average."
@@ -101,9 +108,9 @@ def collect(
     start = (
         np.zeros(count, dtype=np.int64) if plant.discount else warm_up(plant, lengths[0]) + np.arange(count)
     )
-    pace, marks = Pace(), []
+    batches, marks = BatchSizer(), []
     for quotas in (start, start + lengths // 2, start + lengths):
-        while not runs.advance(quotas, pace.next()):
+        while not runs.advance(quotas, batches.next()):
             if progress:
                 progress(min(runs.decisions.sum() / (start + lengths).sum(), 1.0))
             if plant.discount:
@@ -136,7 +143,7 @@ def _comparisons(
     plant: Scenario, baseline: float, cost: Floats, lengths: Ints, seed: int, jobs: int
 ) -> dict[str, Estimate]:
     """Metrics against the baseline policy, which runs on the compiled engine; long runs, less far."""
-    lengths = np.minimum(lengths, np.maximum(lengths // 8, 40_000))
+    lengths = np.minimum(lengths, np.maximum(lengths // _BASELINE_PARTS, _BASELINE_LEAST))
     policy = plant.constant_limit(baseline)
     sums = statistics.resampled(
         collect(plant, _open_runs(plant, policy, "compiled", lengths, seed, jobs), lengths)[0]
@@ -147,26 +154,25 @@ def _comparisons(
 
 def _unseen_share(law: Law, draws: float) -> float:
     """The part of the mean that lies beyond what so many draws usually reach."""
-    return float(excess_mean(law, np.array([law.outlived_by(1 / (draws + 1000))]))[0]) / law.mean
+    return float(excess_mean(law, np.array([law.outlived_by(1 / (draws + _LEAST_DRAWS))]))[0]) / law.mean
 
 
 def _warnings(plant: Scenario, totals: Totals, length: int) -> list[str]:
     found = [
         f"{key} has so heavy a tail that these runs miss part of its mean, and the intervals may miss too."
         for key, law in vars(plant).items()
-        if isinstance(law, Law) and _unseen_share(law, totals["failures"].sum() + length) > 0.01
+        if isinstance(law, Law) and _unseen_share(law, totals["failures"].sum() + length) > _UNSEEN_SHARE
     ]
     if not plant.discount and warm_up(plant, length) < int(relaxation_time(plant)):
         found.append("The runs are short for this plant, so the start state may bias them. Raise decisions.")
-    if plant.discount and (episodes := totals["episodes"].sum()) < 300:
+    if plant.discount and (episodes := totals["episodes"].sum()) < _LEAST_EPISODES:
         found.append(
             f"Only {episodes:.0f} episodes were run, so the intervals may be too narrow. Raise decisions."
         )
-    if not plant.discount and (failures := totals["failures"].sum()) < 100:
+    if not plant.discount and (failures := totals["failures"].sum()) < _LEAST_FAILURES:
         found.append(
             f"Only {failures:.0f} failures were seen. If this policy allows failures, the intervals "
-            "may be too "
-            "narrow; raise decisions."
+            "may be too narrow; raise decisions."
         )
     return found
 
@@ -199,10 +205,8 @@ def simulate(
         )
     sums = statistics.resampled(totals)
     costs = statistics.costs(plant, sums)
-    cost, found = (
-        statistics.estimate(costs),
-        {name: statistics.metric_estimate(plant, sums, name) for name in plant.ratios},
-    )
+    cost = statistics.estimate(costs)
+    found = {name: statistics.metric_estimate(plant, sums, name) for name in plant.ratios}
     if compare and plant.baseline is not None:
         found.update(_comparisons(plant, plant.baseline, costs, lengths, seed, jobs))
     return Simulation(

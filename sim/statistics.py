@@ -14,7 +14,8 @@ from wearlab.sim.processes.process import process_class
 from wearlab.systems.scenario import Scenario
 
 Totals = dict[str, Floats]
-_FEW_EVENTS = 200
+_FEW_EVENTS = 200  # below which a count is too skewed for a symmetric interval
+_FALSE_ALARM = 1e-7  # the chance of taking one closed class for several
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,13 @@ def metric_estimate(plant: Scenario, sums: Totals, name: str) -> Estimate:
 
 
 def weighed_by_run(halfway: Totals, totals: Totals) -> Totals:
-    """The totals, scaled to equal time if the runs have settled into regimes of different pace.
+    """The totals, scaled to equal time if the runs have settled into regimes whose steps differ in length.
 
     A policy can split the states into several closed classes. The cost from the start state weighs each
     by its probability, whereas pooled runs would also weigh it by the length of its steps.
     """
     time, runs = totals["time"], len(totals["time"])
     between, within = np.var(time, ddof=1), np.mean((time - 2 * halfway["time"]) ** 2)
-    if between <= special.fdtri(runs - 1, runs, 1 - 1e-7) * within:
+    if between <= special.fdtri(runs - 1, runs, 1 - _FALSE_ALARM) * within:
         return totals
     return {name: by_run * time.mean() / time for name, by_run in totals.items()}

@@ -4,6 +4,8 @@ import math
 
 from wearlab.core.laws.distributions import Law
 
+_HEAD_START = 1e-6  # of a demand interval: far above rounding, and far below any effect on the cost
+
 
 def demand_head_start(demand_interval: Law) -> float:
     """A demand due at the instant when the machine finishes something is served first.
@@ -13,4 +15,4 @@ def demand_head_start(demand_interval: Law) -> float:
     """
     if demand_interval.atoms is None:
         return 0.0
-    return 2.0 ** math.floor(math.log2(1e-6 * demand_interval.mean))
+    return 2.0 ** math.floor(math.log2(_HEAD_START * demand_interval.mean))

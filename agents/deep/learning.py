@@ -14,12 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.agents.training import Setting, Watch, chosen, known_settings, pilot
+from wearlab.agents.training import Hyperparameter, Monitor, chosen, known_settings, run_pilot
 from wearlab.core.errors import WearlabError
 from wearlab.core.policies.policy import NetworkPolicy, Policy
 from wearlab.systems.scenario import Scenario
 
 AGENTS = ("ppo", "a2c", "dqn", "ppo-per-step")
+# The defaults below are those that gave the least gaps on the presets in about a minute of training.
 _STEPS = {"ppo": 2_000_000, "a2c": 2_000_000, "dqn": 1_500_000, "ppo-per-step": 2_000_000}
 _ON_POLICY = {"gamma": 0.99, "gae_lambda": 0.8, "ent_coef": 0.03}
 _PPO = {**_ON_POLICY, "n_steps": 64, "batch_size": 2048, "n_epochs": 4}
@@ -38,9 +39,9 @@ _PASSED: dict[str, dict[str, Any]] = {  # to the algorithm as they are
     },
 }
 _DISCOUNTED = {"gamma": 1.0, "gae_lambda": 0.95, "ent_coef": 0.01, "learning_rate": 1e-3}  # ppo and a2c
-_OWN = {"n_envs": Setting(128, 1, 65_536), "learning_rate": Setting(3e-3, 1e-9, 1)}
-_HORIZON = {"horizon": Setting(100, 1, 1e6)}
-_ODDS = {"first_odds": Setting(4, 1e-6, 1e6)}
+_OWN = {"n_envs": Hyperparameter(128, 1, 65_536), "learning_rate": Hyperparameter(3e-3, 1e-9, 1)}
+_HORIZON = {"horizon": Hyperparameter(100, 1, 1e6)}
+_ODDS = {"first_odds": Hyperparameter(4, 1e-6, 1e6)}
 _FIXED = (
     "self",
     "policy",
@@ -111,14 +112,18 @@ def _contained() -> Iterator[None]:
 def _model(plant: Scenario, agent: str, seed: int, options: dict[str, Any]) -> Any:
     from wearlab.agents.deep import tasks
 
-    copies, first_rate, look = int(options.pop("n_envs")), options.pop("learning_rate"), pilot(plant, seed)
+    copies, first_rate, pilot_run = (
+        int(options.pop("n_envs")),
+        options.pop("learning_rate"),
+        run_pilot(plant, seed),
+    )
     odds = options.pop("first_odds", 1.0)
     task: tasks.Task
     if agent == "dqn":
-        task = tasks.OffPolicyTask(plant, copies, look, seed, options.pop("horizon"))
+        task = tasks.OffPolicyTask(plant, copies, pilot_run, seed, options.pop("horizon"))
         options |= {"replay_buffer_class": tasks.TimedReplay, "replay_buffer_kwargs": {"task": task}}
     else:
-        task = tasks.OnPolicyTask(plant, copies, look, seed, per_step=agent == "ppo-per-step")
+        task = tasks.OnPolicyTask(plant, copies, pilot_run, seed, per_step=agent == "ppo-per-step")
         if plant.discount and agent != "ppo-per-step":
             options |= {"rollout_buffer_class": tasks.TimedRollouts, "rollout_buffer_kwargs": {"task": task}}
     options["policy_kwargs"] = {"net_arch": options.pop("net_arch")}
@@ -149,14 +154,14 @@ def _exported(plant: Scenario, model: Any, agent: str) -> Policy:
 
 
 def learn(
-    plant: Scenario, agent: str, steps: int, seed: int, given: Mapping[str, Any], watch: Watch
+    plant: Scenario, agent: str, steps: int, seed: int, given: Mapping[str, Any], monitor: Monitor
 ) -> Policy:
     """The learning rate and the entropy bonus fall evenly to zero. The last rollout is finished."""
     options = settings(plant, agent, given)
 
     def on_step(*_: object) -> bool:
         model.ent_coef = options.get("ent_coef", 0.0) * max(1 - model.num_timesteps / steps, 0.0)
-        watch(model.num_timesteps, lambda: _exported(plant, model, agent))
+        monitor(model.num_timesteps, lambda: _exported(plant, model, agent))
         return True
 
     with _contained():

@@ -10,13 +10,16 @@ from stable_baselines3.common.type_aliases import ReplayBufferSamples
 from stable_baselines3.common.vec_env import VecNormalize
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from wearlab.agents.training import Pilot
+from wearlab.agents.training import PilotRun
 from wearlab.core.arrays import Array, Floats
-from wearlab.envs.rates import RewardRate
+from wearlab.envs.rates import WINDOW, RewardRate
 from wearlab.envs.sb3 import PlantVecEnv
 from wearlab.systems.scenario import Scenario
 
 _RESTARTS = 0.25  # the part of a scenario's discounting that is done by ending episodes
+_RETURN_DISCOUNT = 0.99  # of the sums whose spread scales the rewards, as in VecNormalize
+_LEAST_VARIANCE = 1e-12  # for a plant that costs nothing
+_RARE = 0.999  # the quantile of the pilot's costs that counts as rare and large
 
 
 class Task(PlantVecEnv):
@@ -26,13 +29,15 @@ class Task(PlantVecEnv):
     random, and `factors` is the discount that remains to be applied; so the start state stays in view.
     """
 
-    def __init__(self, plant: Scenario, copies: int, look: Pilot, seed: int) -> None:
+    def __init__(self, plant: Scenario, copies: int, pilot_run: PilotRun, seed: int) -> None:
         super().__init__(plant, copies, max_episode_steps=None)
-        self.centre = look.observations.mean(axis=0)
-        self.spread = np.where(np.ptp(look.observations, axis=0) > 0, look.observations.std(axis=0), 1.0)
+        self.centre = pilot_run.observations.mean(axis=0)
+        self.spread = np.where(
+            np.ptp(pilot_run.observations, axis=0) > 0, pilot_run.observations.std(axis=0), 1.0
+        )
         self.observation_space = spaces.Box(-np.inf, np.inf, self.centre.shape, np.float32)
-        self.rate, self.factors = RewardRate(window=50_000), np.ones(copies)
-        self._luck, self._infos = np.random.default_rng([seed, 2]), [dict[str, Any]() for _ in range(copies)]
+        self.rate, self.factors = RewardRate(WINDOW), np.ones(copies)
+        self._rng, self._infos = np.random.default_rng([seed, 2]), [dict[str, Any]() for _ in range(copies)]
 
     def _standardised(self, observations: Any) -> Array:
         return np.asarray((observations - self.centre) / self.spread, dtype=np.float32)
@@ -46,7 +51,7 @@ class Task(PlantVecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, _, _, infos = self.envs.step(self._actions)
         ending = _RESTARTS * (1 - infos["discount"])
-        ends, self.factors = self._luck.random(self.num_envs) < ending, infos["discount"] / (1 - ending)
+        ends, self.factors = self._rng.random(self.num_envs) < ending, infos["discount"] / (1 - ending)
         rewards = self.reward(rewards, infos["duration"], infos["discount"])
         if ends.any() and self.envs.fleet:
             observations = self.envs.fleet.restart(ends)
@@ -56,17 +61,17 @@ class Task(PlantVecEnv):
 class OnPolicyTask(Task):
     """The reward is minus (cost - rate x duration), over the spread of its recent sums."""
 
-    def __init__(self, plant: Scenario, copies: int, look: Pilot, seed: int, per_step: bool) -> None:
-        super().__init__(plant, copies, look, seed)
-        self._per_step, self._unit = per_step, float(look.costs.mean()) or 1.0
+    def __init__(self, plant: Scenario, copies: int, pilot_run: PilotRun, seed: int, per_step: bool) -> None:
+        super().__init__(plant, copies, pilot_run, seed)
+        self._per_step, self._unit = per_step, float(pilot_run.costs.mean()) or 1.0
         self._sums, self._spread = np.zeros(copies), RunningMeanStd()
 
     def reward(self, rewards: Floats, durations: Floats, discounts: Floats) -> Floats:
         timing = (np.ones_like(durations),) if self._per_step else (durations, discounts)
         relative = self.rate.subtracted(rewards, *timing) / self._unit
-        self._sums = 0.99 * self._sums + relative
+        self._sums = _RETURN_DISCOUNT * self._sums + relative
         self._spread.update(self._sums)
-        return np.asarray(relative / np.sqrt(self._spread.var + 1e-12))
+        return np.asarray(relative / np.sqrt(self._spread.var + _LEAST_VARIANCE))
 
 
 class TimedRollouts(RolloutBuffer):
@@ -92,11 +97,13 @@ class OffPolicyTask(Task):
     centres the values. The unit is a rare, large cost, which keeps the Huber loss in its quadratic part.
     """
 
-    def __init__(self, plant: Scenario, copies: int, look: Pilot, seed: int, horizon: float) -> None:
-        super().__init__(plant, copies, look, seed)
-        surprises = abs(look.costs - look.durations * look.costs.sum() / look.durations.sum())
-        self.unit = float(2 * np.quantile(surprises, 0.999) + look.costs.mean()) or 1.0
-        self._own_discount = 0.0 if plant.discount else 1 / (horizon * float(look.durations.mean()))
+    def __init__(self, plant: Scenario, copies: int, pilot_run: PilotRun, seed: int, horizon: float) -> None:
+        super().__init__(plant, copies, pilot_run, seed)
+        deviations = abs(
+            pilot_run.costs - pilot_run.durations * pilot_run.costs.sum() / pilot_run.durations.sum()
+        )
+        self.unit = float(2 * np.quantile(deviations, _RARE) + pilot_run.costs.mean()) or 1.0
+        self._own_discount = 0.0 if plant.discount else 1 / (horizon * float(pilot_run.durations.mean()))
         self.times = np.zeros(copies)
 
     def reward(self, rewards: Floats, durations: Floats, discounts: Floats) -> Floats:

@@ -7,9 +7,15 @@ import numpy as np
 
 from wearlab.agents.heuristics.search import best_limit, never
 from wearlab.core.arrays import Floats
+from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import limited_mean
 from wearlab.core.policies.policy import Policy
 from wearlab.systems.make_to_stock import MakeToStock
+
+_LOG_ODDS = np.arange(-30, 25, 0.02)  # of having failed, at the ages tried first: both tails, finely
+_ZOOMS, _ZOOM_POINTS = 3, 50  # around the best age, which then has six digits
+_JUST_BEFORE = 1e-7  # an atom of the life is where to stop, by more than a tie
+_SMALL_STOCK = 8  # up to which scoring a limit is so quick that many may be tried
 
 
 def _best_age(plant: MakeToStock, per_cycle: Callable[[Floats, Floats], Floats]) -> Policy:
@@ -20,15 +26,17 @@ def _best_age(plant: MakeToStock, per_cycle: Callable[[Floats, Floats], Floats])
         stopped = survival * plant.maintenance_time.mean + (1 - survival) * plant.repair_time.mean
         return per_cycle(survival, uptime) / (uptime + stopped)
 
-    ages = life.at_hazard(np.logaddexp(0, np.arange(-30, 25, 0.02)))
-    ages = np.union1d(ages, life.corners * (1 - 1e-7))  # just before an atom is where to stop
-    for _ in range(3):
+    ages = life.at_hazard(np.logaddexp(0, _LOG_ODDS))
+    ages = np.union1d(ages, life.corners * (1 - _JUST_BEFORE))
+    for _ in range(_ZOOMS):
         rates = rate(life.survival(ages), limited_mean(life, ages))
         best = int(rates.argmin())
         age = float(ages[best])
-        ages = np.union1d(np.linspace(ages[max(best - 1, 0)], ages[min(best + 1, len(ages) - 1)], 50), age)
+        ages = np.union1d(
+            np.linspace(ages[max(best - 1, 0)], ages[min(best + 1, len(ages) - 1)], _ZOOM_POINTS), age
+        )
     unmaintained = float(rate(np.zeros(1), np.array([life.mean]))[0])
-    if rates.min() >= unmaintained - 1e-9 * abs(unmaintained):
+    if rates.min() >= unmaintained - TIE * abs(unmaintained):
         return never(plant)
     return plant.constant_limit(
         age if plant.observe == "age" else max(math.floor(age / plant.production_time.mean + 0.5), 1)
@@ -46,7 +54,7 @@ def availability(plant: MakeToStock) -> Policy:
 
 
 def best_constant(plant: MakeToStock) -> Policy:
-    return plant.constant_limit(best_limit(plant, thorough=plant.stock_max <= 8))
+    return plant.constant_limit(best_limit(plant, thorough=plant.stock_max <= _SMALL_STOCK))
 
 
 HEURISTICS = {

@@ -12,8 +12,10 @@ from wearlab.exact import scoring
 from wearlab.sim.run_lengths import affordable
 from wearlab.systems.scenario import Scenario
 
-_SEED = 2**62  # far from the seeds that users try, so that no later estimate shares the choice's luck
-_ALL = 64  # members that are simply all tried
+_SEED = 2**62  # far from the seeds that users try, so that no later estimate shares the choice's noise
+_ALL = 64  # members that are simply all tried, as a search would try about as many
+_SAMPLED = {True: 32, False: 12}  # members tried first, by whether the search is thorough
+_DECISIONS = 1_000_000  # for each member; on common random numbers, that ranks neighbours reliably
 
 
 def never(plant: Scenario) -> Policy:
@@ -27,13 +29,15 @@ def _cost(plant: Scenario, policy: Policy) -> float:
     except NoExactModelError:
         from wearlab.sim.simulation import simulate
 
-        return simulate(plant, policy, decisions=affordable(plant, 1_000_000), seed=_SEED, compare=False).cost
+        return simulate(
+            plant, policy, decisions=affordable(plant, _DECISIONS), seed=_SEED, compare=False
+        ).cost
 
 
 def cheapest(plant: Scenario, member: Callable[[int], Policy], count: int, thorough: bool = True) -> int:
     """The best of members 0 to count - 1. A large family is sampled, ever more finely around its best."""
     cost = cache(lambda index: _cost(plant, member(index)))
-    tried = np.unique(np.geomspace(1, count, 32 if thorough else 12).round().astype(int) - 1).tolist()
+    tried = np.unique(np.geomspace(1, count, _SAMPLED[thorough]).round().astype(int) - 1).tolist()
     if thorough and count <= _ALL:
         tried = list(range(count))
     while True:

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from wearlab.agents.tabular import loop
-from wearlab.agents.training import Setting, Watch, chosen, known_settings, pilot
+from wearlab.agents.training import Hyperparameter, Monitor, chosen, known_settings, run_pilot
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
 from wearlab.core.policies.observations import Axis, Grid, Space
@@ -25,7 +25,7 @@ from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.sim.fleet import Fleet
 from wearlab.sim.kernels.lookup import pack_axes
 from wearlab.sim.run_lengths import affordable
-from wearlab.sim.runs import Pace
+from wearlab.sim.runs import BatchSizer
 from wearlab.systems.scenario import Scenario
 
 _RATES = {
@@ -35,11 +35,16 @@ _RATES = {
     "q-learning": loop.NO_RATE,
 }
 AGENTS = tuple(_RATES)
-MOST_PAIRS = 20_000_000
-_STAGES = 100
-_BINS = 100
+MOST_PAIRS = 20_000_000  # 640 MB, and already more than the default steps could visit
+_STAGES = 100  # of the schedule, which then moves by a few percent at a time
+_BINS = 100  # along a real-valued field; a limit one bin off costs next to nothing
+_STEPS_PER_PAIR = 10_000  # which estimates each value to about a hundredth of its noise
+_DEFAULT_STEPS = (20_000_000, 50_000_000)  # some seconds of training
+_USUAL_AGE = 0.999  # the quantile of the pilot's ages up to which the table reaches
+_AGE_MARGIN = 1.2  # beyond it, as a good policy may let machines grow older than the pilot did
 
 # Without units, so that they serve any scenario. A "final" value is reached geometrically, by the last stage.
+# They are the values that gave the least gaps on the presets; docs/learners.md says what each does.
 _SCHEDULE = ("step_size", "final_step_size", "exploration", "final_exploration", "curiosity")
 _SMART = (1.5, 0.03, 3.0, 0.5, 0.1)
 _DEFAULTS = {
@@ -49,13 +54,13 @@ _DEFAULTS = {
     "q-learning": (3.0, 0.2, 5.0, 5.0, 0.2),
 }
 _DISCOUNTED = (3.0, 0.1, 2.0, 2.0, 0.5)
-_TOTALS = {"memory": Setting(0.85, 0, 1), "optimism": Setting(5.0, 0, 1e6)}
-_RATE_STEP = {"rate_step": Setting(20.0, 1e-6, 1e9)}
+_TOTALS = {"memory": Hyperparameter(0.85, 0, 1), "optimism": Hyperparameter(5.0, 0, 1e6)}
+_RATE_STEP = {"rate_step": Hyperparameter(20.0, 1e-6, 1e9)}
 _OWN = {
     "smart": _TOTALS,
     "relaxed-smart": {**_TOTALS, **_RATE_STEP},
     "differential-q": _RATE_STEP,
-    "q-learning": {"horizon": Setting(50.0, 1, 1e9)},
+    "q-learning": {"horizon": Hyperparameter(50.0, 1, 1e9)},
 }
 
 
@@ -66,14 +71,16 @@ def _pairs(plant: Scenario, bins: float = _BINS) -> int:
 
 
 def default_steps(plant: Scenario, agent: str) -> int:
-    steps = min(max(10_000 * _pairs(plant), 20_000_000), 50_000_000)
+    steps = int(np.clip(_STEPS_PER_PAIR * _pairs(plant), *_DEFAULT_STEPS))
     return min(steps * (2 if agent == "differential-q" else 1), affordable(plant, 2 * steps))
 
 
 def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str, float]:
     schedule = zip(_SCHEDULE, _DISCOUNTED if plant.discount else _DEFAULTS[agent], strict=True)
-    known = {key: Setting(default, 0 if key == "curiosity" else 1e-9, 1e6) for key, default in schedule}
-    known |= {"averaging": Setting(0.3, 0, 1), "bins": Setting(_BINS, 2, 1e6), **_OWN[agent]}
+    known = {
+        key: Hyperparameter(default, 0 if key == "curiosity" else 1e-9, 1e6) for key, default in schedule
+    }
+    known |= {"averaging": Hyperparameter(0.3, 0, 1), "bins": Hyperparameter(_BINS, 2, 1e6), **_OWN[agent]}
     known_settings(agent, given, list(known))
     values = chosen(known, given)
     if (pairs := _pairs(plant, values["bins"])) > MOST_PAIRS:
@@ -89,7 +96,9 @@ def _coarse(axis: Axis, bins: float, seen: Floats) -> Axis:
     if axis.whole:
         return axis
     size = (
-        min(int(np.quantile(seen, 0.999) * 1.2 * axis.size) + 2, axis.size) if axis.continuous else axis.size
+        min(int(np.quantile(seen, _USUAL_AGE) * _AGE_MARGIN * axis.size) + 2, axis.size)
+        if axis.continuous
+        else axis.size
     )
     every = math.ceil(size / bins) | (not axis.continuous)  # odd, so that no level lies between two bins
     return replace(axis, step=axis.step * every, size=math.ceil((size - 1) / every) + 1)
@@ -100,35 +109,33 @@ def _greedy_policy(space: Space, values: Floats, visits: Floats, unseen: int) ->
     return TablePolicy(space, np.where(visits.any(axis=1), best, unseen).astype(np.int16))
 
 
-def _method(
+def _schedule(
     plant: Scenario, agent: str, values: Mapping[str, float], share: float, duration: float
-) -> loop.Method:
+) -> loop.Schedule:
     size, exploration = (
         values[key] ** (1 - share) * values[f"final_{key}"] ** share for key in ("step_size", "exploration")
     )
     kind = loop.NO_RATE if plant.discount and agent != "differential-q" else _RATES[agent]
     own_discount = 1 / (values["horizon"] * duration) if "horizon" in values else 0.0
-    return loop.Method(
+    return loop.Schedule(
         kind, size, exploration, values["curiosity"], values.get("rate_step", 1.0), own_discount
     )
 
 
 def learn(
-    plant: Scenario, agent: str, steps: int, seed: int, given: Mapping[str, Any], watch: Watch
+    plant: Scenario, agent: str, steps: int, seed: int, given: Mapping[str, Any], monitor: Monitor
 ) -> Policy:
     """The final policy is greedy for the mean of the Q tables over the last stages."""
-    values, look = settings(plant, agent, given), pilot(plant, seed)
-    columns = zip(plant.grid.axes, look.observations.T, strict=True)
+    values, pilot_run = settings(plant, agent, given), run_pilot(plant, seed)
+    columns = zip(plant.grid.axes, pilot_run.observations.T, strict=True)
     grid = Grid(tuple(_coarse(axis, values["bins"], seen) for axis, seen in columns))
     space = replace(plant.space, grid=grid, shown=plant.grid)
     fleet, axes, seen = Fleet(plant, 1, seed), pack_axes(space.grid), np.zeros(len(space.grid.axes))
     table, rates = np.zeros((space.grid.size, len(space.actions)), loop.PAIR), np.zeros(1, loop.RATE)
-    summed, duration = np.zeros(table.shape), float(look.durations.mean())
+    summed, duration = np.zeros(table.shape), float(pilot_run.durations.mean())
     # Free time in the totals makes the first rates low, and so draws the learner to untried states.
-    rates["weight"], rates["time"] = (
-        1,
-        duration * (values["optimism"] * steps / _STAGES if "optimism" in values else 1),
-    )
+    rates["time"] = duration * (values["optimism"] * steps / _STAGES if "optimism" in values else 1)
+    rates["weight"] = 1
     fleet.restart()
 
     def policy() -> Policy:
@@ -136,16 +143,16 @@ def learn(
             space, summed if summed.any() else table["value"], table["visits"], plant.limit_form.stop
         )
 
-    pace, done = Pace(), 0
+    batches, done = BatchSizer(), 0
     for stage in range(1, _STAGES + 1):
-        method = _method(plant, agent, values, stage / _STAGES, duration)
+        schedule = _schedule(plant, agent, values, stage / _STAGES, duration)
         for total in ("cost", "time"):  # the totals forget the poor policies of earlier stages
             rates[total] *= values.get("memory", 1.0)
         while left := steps * stage // _STAGES - done:
-            batch = min(pace.next(), left)
-            loop.learn_steps(fleet.packed, fleet.machines, axes, table, rates, method, batch, seen)
+            batch = min(batches.next(), left)
+            loop.learn_steps(fleet.packed, fleet.machines, axes, table, rates, schedule, batch, seen)
             done += batch
         if stage > _STAGES * (1 - values["averaging"]):
             summed += table["value"]
-        watch(done, policy)
+        monitor(done, policy)
     return policy()

@@ -22,12 +22,15 @@ from wearlab.sim.kernels.draws import uniform
 from wearlab.sim.kernels.lookup import cell_of
 
 RATIO, RELAXED, DIFFERENTIAL, NO_RATE = range(4)
-PAIR = np.dtype([("value", "f8"), ("visits", "f8"), ("variance", "f8"), ("doubt", "f8")])
+_RATE_DELAY = 100  # caps the rate's first step sizes at a hundredth, before the values mean anything
+_DURATION_WINDOW = 1e5  # steps in the running mean of durations, which must follow the changing policy
+_RESTART_WEIGHT = 0.01  # a discounted cost is that from the start state, so return there at this discount
+PAIR = np.dtype([("value", "f8"), ("visits", "f8"), ("variance", "f8"), ("standard_error", "f8")])
 # `cost` and `time` are totals over greedy steps; for DIFFERENTIAL, `time` is the mean duration.
 RATE = np.dtype([("value", "f8"), ("cost", "f8"), ("time", "f8"), ("steps", "f8"), ("weight", "f8")])
 
 
-class Method(NamedTuple):
+class Schedule(NamedTuple):
     rate_kind: int
     step_size: float
     exploration: float
@@ -47,39 +50,43 @@ def _greedy(table: Array, cell: int) -> tuple[int, float]:
 
 
 @inlined
-def _explore(table: Array, cell: int, visits: float, method: Method, chance: float) -> int:
+def _explore(table: Array, cell: int, visits: float, schedule: Schedule, chance: float) -> int:
     count, root = table.shape[1], math.sqrt(visits + 1)
-    if chance * root < method.exploration * count:
-        return min(int(chance * max(root / method.exploration, count)), count - 1)
-    boldness, choice, least = method.curiosity * math.sqrt(root), 0, math.inf
+    if chance * root < schedule.exploration * count:
+        return min(int(chance * max(root / schedule.exploration, count)), count - 1)
+    confidence = schedule.curiosity * math.sqrt(root)
+    choice, least = 0, math.inf
     for action in range(count):
-        hope = table[cell, action].value - boldness * table[cell, action].doubt
-        choice, least = (action, hope) if hope < least else (choice, least)
+        lower_bound = table[cell, action].value - confidence * table[cell, action].standard_error
+        if lower_bound < least:
+            choice, least = action, lower_bound
     return choice
 
 
 @inlined
-def _update_pair(pair: Any, error: float, method: Method) -> None:
+def _update_pair(pair: Any, error: float, schedule: Schedule) -> None:
     pair.visits += 1
     root = 1 / math.sqrt(pair.visits)
-    size = min(max(method.step_size, root) * root, 1.0)
+    size = min(max(schedule.step_size, root) * root, 1.0)
     pair.value += size * error
     pair.variance += size * (error * error - pair.variance)
-    pair.doubt = math.sqrt(pair.variance) * root
+    pair.standard_error = math.sqrt(pair.variance) * root
 
 
 @inlined
-def _update_rate(rate: Any, cost: float, span: float, error: float, greedy: bool, method: Method) -> None:
+def _update_rate(rate: Any, cost: float, span: float, error: float, greedy: bool, schedule: Schedule) -> None:
     rate.steps += 1
-    slow = method.rate_step / (rate.steps + 100 * method.rate_step)
-    if method.rate_kind == DIFFERENTIAL:
-        rate.time += (span - rate.time) / min(rate.steps + 1, 1e5)
+    slow = schedule.rate_step / (rate.steps + _RATE_DELAY * schedule.rate_step)
+    if schedule.rate_kind == DIFFERENTIAL:
+        rate.time += (span - rate.time) / min(rate.steps + 1, _DURATION_WINDOW)
         rate.value += slow * error / rate.time
-    elif greedy and method.rate_kind != NO_RATE:
+    elif greedy and schedule.rate_kind != NO_RATE:
         rate.cost += cost
         rate.time += span
         if rate.time > 0:
-            rate.value += (1.0 if method.rate_kind == RATIO else slow) * (rate.cost / rate.time - rate.value)
+            rate.value += (1.0 if schedule.rate_kind == RATIO else slow) * (
+                rate.cost / rate.time - rate.value
+            )
 
 
 @compiled(SOURCE, _nrt=False)
@@ -89,7 +96,7 @@ def learn_steps(
     axes: Array,
     table: Array,
     rates: Array,
-    method: Method,
+    schedule: Schedule,
     steps: int,
     seen: Floats,
 ) -> None:
@@ -97,20 +104,20 @@ def learn_steps(
     observe(plant, machine, seen)
     cell = cell_of(axes, seen)
     for _ in range(steps):
-        if rate.weight < 0.01:  # a discounted cost is that from the start state, so keep it in view
+        if rate.weight < _RESTART_WEIGHT:
             reset(plant, machine)
             observe(plant, machine, seen)
             cell, rate.weight = cell_of(axes, seen), 1.0
         best, visits = _greedy(table, cell)
-        action = _explore(table, cell, visits, method, uniform(machine.luck))
+        action = _explore(table, cell, visits, schedule, uniform(machine.auxiliary))
         cost, span, factor = step(plant, machine, action)
         if plant.discount:
             span, rate.weight = (1 - factor) / plant.discount, rate.weight * factor
-        elif method.own_discount and span > 0:  # a step's cost counts as spread evenly over it
-            fade = math.expm1(-method.own_discount * span)
-            cost, factor = cost * -fade / (method.own_discount * span), 1 + fade
+        elif schedule.own_discount and span > 0:  # a step's cost counts as spread evenly over it
+            decay = math.expm1(-schedule.own_discount * span)
+            cost, factor = cost * -decay / (schedule.own_discount * span), 1 + decay
         observe(plant, machine, seen)
         pair, cell = table[cell, action], cell_of(axes, seen)
         error = cost - rate.value * span + factor * table[cell, _greedy(table, cell)[0]].value - pair.value
-        _update_pair(pair, error, method)
-        _update_rate(rate, cost, span, error, action == best, method)
+        _update_pair(pair, error, schedule)
+        _update_rate(rate, cost, span, error, action == best, schedule)

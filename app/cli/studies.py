@@ -14,7 +14,7 @@ from wearlab.cli.output import print_json, print_notes, print_table, say, workin
 from wearlab.core.errors import ScenarioError, WearlabError
 
 if TYPE_CHECKING:
-    from wearlab.experiments.studies.runner import Where
+    from wearlab.experiments.studies.runner import Workers
     from wearlab.experiments.studies.study import Study
     from wearlab.systems.scenario import Scenario
 
@@ -28,11 +28,11 @@ Scheduler = Annotated[
 ]
 
 
-def _where(jobs: int | None, scheduler: str | None, progress: Any) -> "Where":
-    from wearlab.experiments.studies.runner import Where
+def _workers(jobs: int | None, scheduler: str | None, progress: Any) -> "Workers":
+    from wearlab.experiments.studies.runner import Workers
     from wearlab.sim.simulation import cores
 
-    return Where(cores() if jobs is None else jobs, scheduler, progress)
+    return Workers(cores() if jobs is None else jobs, scheduler, progress)
 
 
 def _point_to(out: Path | None) -> None:
@@ -75,11 +75,11 @@ def bench(
     """Score the heuristics and learners against the optimum."""
     plants = [take.read(scenario, sets) for scenario in scenarios]
     from wearlab.experiments.studies.bench import run_bench
-    from wearlab.experiments.studies.study import Effort
+    from wearlab.experiments.studies.study import Budget
 
-    effort = Effort(seeds, steps, decisions, take.assignments(params, "--param"))
+    budget = Budget(seeds, steps, decisions, take.assignments(params, "--param"))
     with working("Benchmarking") as progress:
-        study = run_bench(plants, agents, effort, out, _where(jobs, scheduler, progress))
+        study = run_bench(plants, agents, budget, out, _workers(jobs, scheduler, progress))
     _print_study(study, out, as_json)
 
 
@@ -131,12 +131,12 @@ def sweep(
     if len(grid) < len(vary):
         raise WearlabError("A key is given to --vary twice. List all its values in one --vary.")
     plant = _base(scenario, sets, grid)
-    from wearlab.experiments.studies.study import Effort
+    from wearlab.experiments.studies.study import Budget
     from wearlab.experiments.studies.sweep import run_sweep
 
-    effort = Effort(seeds, steps, decisions, take.assignments(params, "--param"))
+    budget = Budget(seeds, steps, decisions, take.assignments(params, "--param"))
     with working("Sweeping") as progress:
-        study = run_sweep(plant, grid, agents, effort, out, _where(jobs, scheduler, progress))
+        study = run_sweep(plant, grid, agents, budget, out, _workers(jobs, scheduler, progress))
     _print_study(study, out, as_json)
 
 
@@ -154,7 +154,7 @@ def reproduce(
     from wearlab.experiments.papers import reproduction
 
     with working("Reproducing") as progress:
-        rows = reproduction.reproduce(paper, out, _where(jobs, scheduler, progress))
+        rows = reproduction.reproduce(paper, out, _workers(jobs, scheduler, progress))
     if as_json:
         print_json({"rows": rows})
         return

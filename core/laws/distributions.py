@@ -15,6 +15,9 @@ from wearlab.core.arrays import Floats
 # Two times this close, relative to their size, are one instant. Sums of constant times then meet an
 # atom of the life in the same way in every view of a system, whatever the rounding.
 TIE = 1e-9
+_FRACTION_TERMS = 60  # of the gamma tail's continued fraction; ample so far above the mean
+_EARLY, _LATE = -1e-3, -600  # log-survivals beyond which the survival itself rounds to one, or underflows
+_LAST_HAZARD = 45.0  # of a geometric law's listed atoms; later ones have chances below rounding
 
 
 class Law(ABC):
@@ -72,7 +75,7 @@ class Law(ABC):
 def _gamma_tail(shape: float, x: Floats) -> Floats:
     """log Q(shape, x) for x far above the mean, by Legendre's continued fraction."""
     rest = np.zeros_like(x)
-    for k in range(60, 0, -1):
+    for k in range(_FRACTION_TERMS, 0, -1):
         rest = k * (k - shape) / (x + 2 * k + 1 - shape - rest)
     return np.asarray(shape * np.log(x) - x - special.gammaln(shape) - np.log(x + 1 - shape - rest))
 
@@ -89,7 +92,7 @@ class Gamma(Law):
     def _log_survival(self, t: Floats) -> Floats:
         x = np.minimum(t / self.scale, 1e300)
         result = np.array(np.log(special.gammaincc(self.shape, x)))
-        early, late = result > -1e-3, result < -600
+        early, late = result > _EARLY, result < _LATE
         result[early] = np.log1p(-special.gammainc(self.shape, x[early]))
         if late.any():
             result[late] = _gamma_tail(self.shape, x[late])
@@ -218,7 +221,7 @@ class Geometric(Law):
 
     @cached_property
     def atoms(self) -> tuple[Floats, Floats]:
-        values = np.arange(1.0, float(self.at_hazard(45.0)) + 1)
+        values = np.arange(1.0, float(self.at_hazard(_LAST_HAZARD)) + 1)
         return values, self.p * (1 - self.p) ** (values - 1)
 
     def _log_survival(self, t: Floats) -> Floats:

@@ -7,7 +7,15 @@ from scipy import special
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE, Discrete, Geometric, Law
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)  # exact to rounding between neighbouring knots
+# Log-odds of the distribution function. They resolve both tails, out to where the chances are rounding.
+_QUADRATURE_ODDS = np.arange(-32, 32, 0.02)
+_KNOT_ODDS = np.arange(-36, 46, 0.25)
+_HEAVY_TAIL = 1e-7  # of the mean; less than this beyond the last knot is the rounding of the integrals
+_FAR_TAIL = -18  # a log-survival below which the knots leave too little of the tail to integrate
+_LOG_STEP = 0.2  # of the trapezoid rule there, in the logarithm of the time left as a share of the age
+_SHARES_LEFT = np.exp(np.arange(-36, 12, _LOG_STEP))
+_AGES_AT_ONCE = 2000  # which keeps that rule's arrays to some megabytes
 
 
 def quadrature(law: Law) -> tuple[Floats, Floats]:
@@ -17,7 +25,7 @@ def quadrature(law: Law) -> tuple[Floats, Floats]:
     """
     if law.atoms is not None:
         return law.atoms
-    odds = np.arange(-32, 32, 0.02)
+    odds = _QUADRATURE_ODDS
     weights = special.expit(odds) * special.expit(-odds)
     return np.minimum(law.at_hazard(np.logaddexp(0, odds)), 1e300), weights / weights.sum()
 
@@ -26,7 +34,7 @@ def _knots(law: Law) -> Floats:
     """Times between which the survival function is smooth and changes little."""
     if law.atoms is not None:
         return law.corners
-    knots = law.at_hazard(np.logaddexp(0, np.arange(-36, 46, 0.25)))
+    knots = law.at_hazard(np.logaddexp(0, _KNOT_ODDS))
     return np.concatenate([knots[np.isfinite(knots)], law.corners])
 
 
@@ -51,7 +59,7 @@ def excess_mean(law: Law, times: Floats) -> Floats:
     end = max(float(_knots(law).max()), float(times[-1]))
     parts = survival_between(law, np.concatenate([[0.0], times, [end]]))
     beyond = law.mean - parts.sum()  # only a very heavy tail leaves anything
-    return np.asarray(np.cumsum(parts[::-1])[::-1][1:] + (beyond if beyond > 1e-7 * law.mean else 0.0))
+    return np.asarray(np.cumsum(parts[::-1])[::-1][1:] + (beyond if beyond > _HEAVY_TAIL * law.mean else 0.0))
 
 
 def mean_residual_life(law: Law, ages: ArrayLike) -> Floats:
@@ -61,13 +69,12 @@ def mean_residual_life(law: Law, ages: ArrayLike) -> Floats:
         return np.asarray(law.mean - (ages - np.floor(ages * (1 + TIE))))
     log_alive = law.log_survival(ages)
     result = np.zeros_like(ages)
-    near = log_alive > (-np.inf if isinstance(law, Discrete) or np.isfinite(law.upper) else -18)
+    near = log_alive > (-np.inf if isinstance(law, Discrete) or np.isfinite(law.upper) else _FAR_TAIL)
     if near.any():
         result[near] = excess_mean(law, ages[near]) / np.exp(log_alive[near])
     far = np.flatnonzero(~near & np.isfinite(log_alive))
-    step = 0.2  # the trapezoid rule in the logarithm of the time left, as a share of the age
-    for block in np.split(far, range(2000, len(far), 2000)):
-        left = ages[block, None] * np.exp(np.arange(-36, 12, step))
+    for block in np.split(far, range(_AGES_AT_ONCE, len(far), _AGES_AT_ONCE)):
+        left = ages[block, None] * _SHARES_LEFT
         still = np.exp(np.minimum(law.log_survival(ages[block, None] + left) - log_alive[block, None], 0))
-        result[block] = step * (still * left).sum(axis=1)
+        result[block] = _LOG_STEP * (still * left).sum(axis=1)
     return result

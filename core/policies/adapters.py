@@ -11,6 +11,9 @@ from wearlab.core.errors import PolicyError, suggest
 from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
 
+_PROBES = 20_000  # observations asked one at a time, which takes some tens of milliseconds
+_ROW_SUM = 1e-4  # how far probabilities may be from summing to one: ample for single precision
+
 
 def _numbers(answer: Any) -> Floats:
     try:
@@ -43,7 +46,7 @@ def _checked_probabilities(answer: Any, rows: int, space: Space) -> Floats:
             f"observation, shape {shape}; it returned shape {chances.shape}."
         )
     totals = chances.sum(axis=-1, keepdims=True)
-    if not ((chances >= 0).all() and (abs(totals - 1) < 1e-4).all()):
+    if not ((chances >= 0).all() and (abs(totals - 1) < _ROW_SUM).all()):
         raise PolicyError("Each row of action probabilities must be non-negative and sum to one.")
     return np.broadcast_to(chances / totals, shape)
 
@@ -81,7 +84,7 @@ class FunctionPolicy(Policy):
         except (ValueError, TypeError):  # written with `if`, `and` or `int()`, for one observation at a time
             return each(range(len(observations)))
         # One answer for all is a constant, or comes of a sum or a maximum meant for one observation.
-        probes = range(0, len(observations), len(observations) // 20_000 + 1)
+        probes = range(0, len(observations), len(observations) // _PROBES + 1)
         if np.isscalar(answer) and fields and any(other != answer for other in each(probes)):
             return each(range(len(observations)))
         return answer

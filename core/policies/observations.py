@@ -10,8 +10,9 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
+from wearlab.core.laws.distributions import TIE
 
-HALF = 0.5 + 1e-9  # a value midway between two points reads the upper one, whatever the rounding
+HALF = 0.5 + TIE  # a value midway between two points reads the upper one, whatever the rounding
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Axis:
 
 def steps_in(span: float, step: float) -> int:
     """How many steps cover a span. Rounding in the division does not add one."""
-    return math.ceil(span / step * (1 - 1e-9))
+    return math.ceil(span / step * (1 - TIE))
 
 
 def spaced(field: str, low: float, high: float, step: float, continuous: bool = False) -> Axis:

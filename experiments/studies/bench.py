@@ -12,7 +12,7 @@ from wearlab.experiments.studies.folders import Folder
 from wearlab.experiments.studies.jobs import Job
 from wearlab.experiments.studies.publishing import publish
 from wearlab.experiments.studies.study import (
-    Effort,
+    Budget,
     Study,
     add_differences,
     check_size,
@@ -24,6 +24,9 @@ from wearlab.experiments.studies.study import (
 )
 from wearlab.experiments.studies.trials import score_policy, why_not_exact
 from wearlab.systems.scenario import Scenario
+
+_DECISIONS = 4_000_000  # of each check by simulation: an interval of some 0.2%, in under a second
+_MOST_FIXED = 5  # rows of a scenario that are not learners: the optimum and its heuristics
 
 
 def _default_learners(plant: Scenario, notes: list[str]) -> list[str]:
@@ -44,12 +47,12 @@ def _label(name: str, taken: Container[str]) -> str:
 def run_bench(
     plants: Sequence[Scenario],
     agents: str | Iterable[str] | None,
-    effort: Effort,
+    budget: Budget,
     out: PathLike | None,
-    where: runner.Where,
+    workers: runner.Workers,
 ) -> Study:
     asked = None if agents is None else policy_names(agents, plants)
-    check_size(len(plants) * (5 + len(asked or ["smart"]) * int(effort.seeds)))
+    check_size(len(plants) * (_MOST_FIXED + len(asked or ["smart"]) * int(budget.seeds)))
     notes: list[str] = []
     groups: dict[str, list[Job]] = {}
     for plant in plants:
@@ -60,11 +63,11 @@ def run_bench(
         label = _label(plant.name, groups)
         groups[label] = [
             Job(score_policy, plant, {}, each)
-            for each in job_settings(plant, names, effort, 4_000_000, bool(out))
+            for each in job_settings(plant, names, budget, _DECISIONS, bool(out))
         ]
     jobs = [job for group in groups.values() for job in group]
     folder = None if out is None else Folder(out, "bench", jobs)
-    results, trials = iter(runner.run(jobs, folder, where)), []
+    results, trials = iter(runner.run(jobs, folder, workers)), []
     for label, group in groups.items():
         found = [to_trial(label, job, next(results)) for job in group]
         add_differences(found)

@@ -42,8 +42,7 @@ class Folder:
                 if earlier["command"] != command or not set(earlier["jobs"]) <= set(keys):
                     raise WearlabError(
                         f"{path} holds a {earlier['command']} with other settings or scenario values. "
-                        "Choose a "
-                        "new folder, or repeat that command to resume it."
+                        "Choose a new folder, or repeat that command to resume it."
                     )
             elif self.path.exists() and any(entry.suffix != ".part" for entry in self.path.iterdir()):
                 raise WearlabError(

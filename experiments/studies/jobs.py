@@ -16,10 +16,11 @@ import numpy as np
 
 from wearlab.core.errors import NoExactModelError, ScenarioError, WearlabError
 from wearlab.systems.loading import load
-from wearlab.systems.scenario import Scenario, stand_in
+from wearlab.systems.scenario import Scenario, json_substitute
 
 Result = dict[str, Any]
 _PACKAGES = ("wearlab", "numpy", "scipy", "numba", "simpy", "gymnasium", "stable-baselines3", "torch")
+_KEY_DIGITS = 24  # part of the stored format; 96 bits make a collision unthinkable
 _ONE_AT_A_TIME = threading.Lock()  # Stable-Baselines3 draws from global generators
 
 
@@ -32,7 +33,7 @@ def plain(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float) and not math.isfinite(value):
         return None
-    return value if value is None or isinstance(value, str | int | float) else plain(stand_in(value))
+    return value if value is None or isinstance(value, str | int | float) else plain(json_substitute(value))
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,9 @@ class Job:
     def key(self) -> str:
         """Stored studies are matched by this, so a task's name and settings are part of their format."""
         identity = [self.task.__name__, self.base.fingerprint, self.changes, self.settings]
-        return hashlib.sha256(json.dumps(identity, sort_keys=True, default=stand_in).encode()).hexdigest()[
-            :24
-        ]
+        return hashlib.sha256(
+            json.dumps(identity, sort_keys=True, default=json_substitute).encode()
+        ).hexdigest()[:_KEY_DIGITS]
 
     def scenario(self) -> Scenario:
         return load(self.base, **self.changes)
@@ -67,7 +68,7 @@ def versions() -> dict[str, str]:
     return found
 
 
-def mishap(reason: str) -> Result:
+def transient_failure(reason: str) -> Result:
     """A failure that may not happen again, and so is not stored."""
     return {"error": reason, "retry": True}
 
@@ -85,7 +86,7 @@ def execute(job: Job) -> Result:
         except (ScenarioError, NoExactModelError) as error:
             result["error"] = str(error)
         except WearlabError as error:  # such as a missing extra, which the user may mend before resuming
-            return mishap(str(error))
+            return transient_failure(str(error))
         except Exception as error:  # one job's fault must not end the others
-            return mishap(f"{type(error).__name__}: {error}")
+            return transient_failure(f"{type(error).__name__}: {error}")
     return dict(plain({**result, "seconds": time.perf_counter() - began, "versions": versions()}))

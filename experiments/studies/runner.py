@@ -14,14 +14,15 @@ from typing import Any
 
 from wearlab.core.errors import WearlabError, whole_number
 from wearlab.experiments.studies.folders import Folder
-from wearlab.experiments.studies.jobs import Job, Result, execute, mishap
+from wearlab.experiments.studies.jobs import Job, Result, execute, transient_failure
 from wearlab.sim.runs import Progress
 
 Finished = Iterator[tuple[Job, Result]]
+_CONNECT_SECONDS = 10  # a scheduler that is up answers at once
 
 
 @dataclass(frozen=True)
-class Where:
+class Workers:
     jobs: int = 1
     scheduler: str | None = None
     progress: Progress | None = None
@@ -68,7 +69,7 @@ def _in_processes(jobs: Sequence[Job], workers: int) -> Finished:
             alone = [result for _, result in _in_pool([waiting[key]], 1)]
             yield (
                 waiting.pop(key),
-                alone[0] if alone else mishap("Its process died, perhaps for lack of memory."),
+                alone[0] if alone else transient_failure("Its process died, perhaps for lack of memory."),
             )
 
 
@@ -82,7 +83,7 @@ def _connect(address: str) -> Any:
         ) from None
     connect: Any = Client
     try:
-        return connect(address, timeout=10, set_as_default=False)
+        return connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise WearlabError(
             f"No Dask scheduler answers at {address} ({error}). Start one, or check the address."
@@ -102,26 +103,26 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> Finished:
             try:
                 result = future.result()
             except distributed.KilledWorker:
-                result = mishap("It ended every worker that tried it, perhaps for lack of memory.")
+                result = transient_failure("It ended every worker that tried it, perhaps for lack of memory.")
             except Exception as error:
                 raise WearlabError(
                     f"The cluster failed ({type(error).__name__}: {error}). Check that the scheduler "
-                    "runs and has, "
-                    "like its workers, this version of wearlab; then repeat the command to resume."
+                    "runs and has, like its workers, this version of wearlab; then "
+                    "repeat the command to resume."
                 ) from None
             future.release()  # or a worker's death would have it computed again
             yield waiting[future.key], result
 
 
-def run(jobs: Sequence[Job], folder: Folder | None, where: Where) -> list[Result]:
+def run(jobs: Sequence[Job], folder: Folder | None, workers: Workers) -> list[Result]:
     """Each job's result, in order. Those in the folder are not done again; new ones are stored at once."""
     unique = {job.key: job for job in jobs}
     results = {key: found for key, job in unique.items() if folder and (found := folder.finished(job))}
     waiting = [job for key, job in unique.items() if key not in results]
-    if where.scheduler and waiting:
-        finished: Any = _on_cluster(waiting, where.scheduler)
-    elif where.jobs > 1 and len(waiting) > 1:
-        finished = _in_processes(waiting, int(where.jobs))
+    if workers.scheduler and waiting:
+        finished: Any = _on_cluster(waiting, workers.scheduler)
+    elif workers.jobs > 1 and len(waiting) > 1:
+        finished = _in_processes(waiting, int(workers.jobs))
     else:
         finished = ((job, execute(job)) for job in waiting)
     with closing(finished):
@@ -129,6 +130,6 @@ def run(jobs: Sequence[Job], folder: Folder | None, where: Where) -> list[Result
             if folder:
                 folder.store(job, result)
             results[job.key] = result
-            if where.progress:
-                where.progress(len(results) / len(unique))
+            if workers.progress:
+                workers.progress(len(results) / len(unique))
     return [results[job.key] for job in jobs]

@@ -19,10 +19,12 @@ from wearlab.sim.statistics import estimate
 from wearlab.systems.scenario import Scenario
 
 _CORE = ("cost", "gap", "exact", "simulated", "ci_low", "ci_high", "check")
+_DISCOUNTED_FACTOR = 4  # on the decisions simulated, as only the start of each episode counts in full
+_MOST_NOTES = 20  # under one table
 
 
 @dataclass(frozen=True)
-class Effort:
+class Budget:
     """How much training and simulation each row gets."""
 
     seeds: int = 1
@@ -78,18 +80,20 @@ def check_size(jobs: int) -> None:
 
 
 def job_settings(
-    plant: Scenario, names: list[str], effort: Effort, decisions: int, curve: bool
+    plant: Scenario, names: list[str], budget: Budget, decisions: int, curve: bool
 ) -> list[dict[str, Any]]:
     """Learners come first, since they take longest."""
-    decisions = int(effort.decisions or affordable(plant, decisions) * (4 if plant.discount else 1))
-    training = {"steps": effort.steps, "hyperparameters": dict(effort.hyperparameters), "curve": curve}
+    decisions = int(
+        budget.decisions or affordable(plant, decisions) * (_DISCOUNTED_FACTOR if plant.discount else 1)
+    )
+    training = {"steps": budget.steps, "hyperparameters": dict(budget.hyperparameters), "curve": curve}
     taught = [name for name in names if name in learners.LEARNERS]
-    if effort.hyperparameters and not taught:
+    if budget.hyperparameters and not taught:
         raise WearlabError("Hyperparameters are for learners, and the agents include none. Name one.")
     for name in taught:
-        learners.check(plant, name, effort.hyperparameters)
+        learners.check(plant, name, budget.hyperparameters)
     seeded = [
-        {"policy": name, "seed": seed, **training} for name in taught for seed in range(int(effort.seeds))
+        {"policy": name, "seed": seed, **training} for name in taught for seed in range(int(budget.seeds))
     ]
     fixed: list[dict[str, Any]] = [{"policy": name} for name in names if name not in taught]
     return [{**each, "decisions": decisions} for each in seeded + fixed]
@@ -123,4 +127,4 @@ def add_differences(trials: Sequence[Trial]) -> None:
 
 def notes_of(trials: Iterable[Trial]) -> list[str]:
     found = (f"{trial.row['scenario']}: {note}" for trial in trials for note in trial.result.get("notes", []))
-    return list(dict.fromkeys(found))[:20]
+    return list(dict.fromkeys(found))[:_MOST_NOTES]

@@ -16,7 +16,7 @@ from wearlab.experiments.studies.folders import Folder
 from wearlab.experiments.studies.jobs import Job
 from wearlab.experiments.studies.publishing import publish
 from wearlab.experiments.studies.study import (
-    Effort,
+    Budget,
     Study,
     add_differences,
     check_size,
@@ -29,6 +29,8 @@ from wearlab.experiments.studies.study import (
 from wearlab.experiments.studies.trials import score_policy, why_not_exact
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
+
+_DECISIONS = 1_000_000  # of each check by simulation; fewer than in `bench`, as there are many more rows
 
 
 def _combinations(plant: Scenario, vary: Mapping[str, Iterable[Any]], each: int) -> list[dict[str, Any]]:
@@ -58,20 +60,22 @@ def run_sweep(
     plant: Scenario,
     vary: Mapping[str, Iterable[Any]],
     agents: str | Iterable[str] | None,
-    effort: Effort,
+    budget: Budget,
     out: PathLike | None,
-    where: runner.Where,
+    workers: runner.Workers,
 ) -> Study:
     names = policy_names(agents or "", [plant]) or (
         list(heuristics(plant)) if why_not_exact(plant) else ["optimal"]
     )
     combinations = _combinations(
-        plant, vary, sum(int(effort.seeds) if n in learners.LEARNERS else 1 for n in names)
+        plant, vary, sum(int(budget.seeds) if n in learners.LEARNERS else 1 for n in names)
     )
-    settings = job_settings(plant, names, effort, 1_000_000, bool(out))
+    settings = job_settings(plant, names, budget, _DECISIONS, bool(out))
     jobs = [Job(score_policy, plant, changes, each) for changes in combinations for each in settings]
     folder = None if out is None else Folder(out, "sweep", jobs)
-    trials = [to_trial(plant.name, *pair) for pair in zip(jobs, runner.run(jobs, folder, where), strict=True)]
+    trials = [
+        to_trial(plant.name, *pair) for pair in zip(jobs, runner.run(jobs, folder, workers), strict=True)
+    ]
     for start in range(0, len(trials), len(settings)):
         add_differences(trials[start : start + len(settings)])
     cheapest = min(trials, key=cost_of)

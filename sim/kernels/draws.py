@@ -15,6 +15,10 @@ from wearlab.core.laws import distributions as laws
 
 STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")])
 CONSTANT, EXPONENTIAL, GAMMA, WEIBULL, LOGNORMAL, UNIFORM, TRIANGULAR, GEOMETRIC, TABLE = range(9)
+# A tabulated law's knots: each 0.4% beyond the last while the hazard is small, then 0.004 apart until the
+# survival is below rounding. A broken line through them is within some millionths of the law.
+_TABLE_HAZARDS = np.concatenate([[0.0], np.geomspace(1e-10, 0.5, 6000), np.arange(0.502, 40, 0.004)])
+_TAIL_POINTS = 8000  # further knots, for virtual ages that a new machine never reaches
 
 
 def seed_streams(streams: Array, seed: np.random.SeedSequence) -> None:
@@ -132,12 +136,10 @@ def hazard_table(law: laws.Law, reach: float = 0.0) -> Floats:
         beyond = np.cumsum(chances[::-1])[::-1]
         hazards = np.append(-np.log(beyond / beyond[0]), 1e300)
         return np.stack([np.repeat(values, 2), np.repeat(hazards, 2)[1:-1]])
-    times = law.at_hazard(
-        np.concatenate([[0.0], np.geomspace(1e-10, 0.5, 6000), np.arange(0.502, 40, 0.004)])
-    )
+    times = law.at_hazard(_TABLE_HAZARDS)
     times = np.union1d(times[np.isfinite(times)], law.corners)
     if math.isinf(law.upper):
-        times = np.union1d(times, np.geomspace(times[-1], 2 * (times[-1] + reach), 8000))
+        times = np.union1d(times, np.geomspace(times[-1], 2 * (times[-1] + reach), _TAIL_POINTS))
     return np.stack([times, np.maximum.accumulate(np.minimum(-law.log_survival(times), 1e300))])
 
 

@@ -12,6 +12,7 @@ from wearlab.systems.hedging import FULL, HOLD, Hedging
 # `place` is the surplus in grid steps; `hazard_left` is how much hazard passes before the mode changes.
 STATE = [("up", "i8"), ("place", "f8"), ("wear", "i8"), ("hazard_left", "f8")]
 SOURCES = ("mode",)
+_SERIES_BELOW = 0.01  # the closed forms cancel there, and six terms of the series are exact to rounding
 
 
 class HedgingPlant(NamedTuple):
@@ -40,7 +41,7 @@ def pack(plant: Hedging) -> HedgingPlant:
 def _discounted(rate: float, span: float) -> tuple[float, float, float]:
     """The discount over a span, and the integrals over it of the discount and of the discount times t."""
     x = rate * span
-    if x < 0.01:  # the closed forms cancel here, and the series is quicker
+    if x < _SERIES_BELOW:
         level = 1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x / 720))))
         ramp = 1 / 2 - x * (1 / 3 - x * (1 / 8 - x * (1 / 30 - x * (1 / 144 - x / 840))))
         return 1 - x * level, span * level, span * span * ramp

@@ -8,7 +8,7 @@ from wearlab.sim.kernels import SOURCE
 from wearlab.sim.kernels.dispatch import observe, reset, step
 from wearlab.sim.kernels.draws import uniform
 from wearlab.sim.kernels.lookup import Rule, action_of
-from wearlab.sim.runs import FAINT
+from wearlab.sim.runs import ROULETTE_WEIGHT
 
 RESTART, SKIP = -1, -2  # in place of an action
 
@@ -60,6 +60,8 @@ def run(plant: Any, machines: Array, rule: Rule, actions: Ints, quotas: Ints, mo
             machine.tally.time += machine.weight * (1 - factor) / plant.discount
             machine.tally.episodes += 1 - machine.under_way
             machine.weight, machine.under_way = machine.weight * factor, 1
-            if machine.weight < FAINT:
-                machine.weight = FAINT if uniform(machine.luck) * FAINT < machine.weight else 0.0
+            if machine.weight < ROULETTE_WEIGHT:
+                machine.weight = (
+                    ROULETTE_WEIGHT if uniform(machine.auxiliary) * ROULETTE_WEIGHT < machine.weight else 0.0
+                )
     return unfinished

@@ -12,6 +12,7 @@ from wearlab.systems.repair_replace import RepairReplace
 
 STATE = [("failures", "i8"), ("age", "f8")]
 SOURCES = ("life", "residual")
+_LARGE_HAZARD = 1e4  # beyond it, a residual life as a difference of two ages loses too many digits
 
 
 class RepairReplacePlant(NamedTuple):
@@ -51,7 +52,7 @@ def _residual_life(plant: RepairReplacePlant, machine: Any) -> float:
     if law.kind == TABLE:
         return max(across(law.table, 1, across(law.table, 0, virtual * (1 + TIE)) + rise) - virtual, 0.0)
     hazard = math.pow(virtual / law.scale, law.second)
-    if hazard < 1e4:
+    if hazard < _LARGE_HAZARD:
         return max(law.scale * math.pow(hazard + rise, law.first) - virtual, 0.0)
     return float(virtual * math.expm1(law.first * math.log1p(rise / hazard)))
 

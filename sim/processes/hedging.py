@@ -7,6 +7,7 @@ import numpy as np
 from wearlab.sim.processes.process import RELAXATION_LIVES, Events, Process
 from wearlab.systems.hedging import FULL, Hedging
 
+_SERIES_BELOW = 1e-3  # the closed form cancels there
 _MARGIN = 3  # on the mean length of a warm-up, as times up and down are exponential
 
 
@@ -45,7 +46,8 @@ class Plant(Process[Hedging]):
         """Tally a span in which the surplus moves evenly to `end`, in grid steps."""
         x = self.plant.discount_rate * span
         share = -math.expm1(-x) / x if x else 1.0
-        centre = 0.5 - x / 12 if x < 1e-3 else 1 / x + math.exp(-x) / math.expm1(-x)  # of the discounted time
+        # The centre of the span's discounted time.
+        centre = 0.5 - x / 12 if x < _SERIES_BELOW else 1 / x + math.exp(-x) / math.expm1(-x)
         time, tally = self.weight * span * share, self.tally
         surplus = (self.place + centre * (end - self.place)) * self.plant.grid_step
         tally["stock_time" if surplus > 0 else "backlog_time"] += time * abs(surplus)

@@ -36,7 +36,7 @@ class Process(ABC, Generic[Kind]):
         self.plant, self.record, self._seed = plant, record, seed
         self.tally = dict.fromkeys(plant.tallies, 0.0)
         self.weight = 1.0  # what a cost at the start of this step counts for, under discounting
-        self.luck = self.stream(np.random.Generator.random)
+        self.auxiliary = self.stream(np.random.Generator.random)
         self._prices = list(plant.prices.values())
         self._action: simpy.Event | None = None
         self._unasked = 0

@@ -7,6 +7,9 @@ import numpy as np
 from wearlab.sim.processes.process import RELAXATION_LIVES, Events, Process
 from wearlab.systems.repair_replace import RepairReplace
 
+_UNDERFLOW = 600  # a cumulative hazard whose survival is near the smallest double
+_SEARCH_ROUNDS, _SEARCH_PARTS = 8, 64  # together, 48 bits
+
 
 class Plant(Process[RepairReplace]):
     traced = ("state", "failures", "age")
@@ -30,14 +33,12 @@ class Plant(Process[RepairReplace]):
         hazard = self.hazard_rise() - float(law.log_survival(virtual_age))
         if math.isinf(hazard):
             return 0.0
-        if hazard < 600 and math.isfinite(end := float(law.at_hazard(hazard))):
+        if hazard < _UNDERFLOW and math.isfinite(end := float(law.at_hazard(hazard))):
             return max(end - virtual_age, 0.0)
-        low, high = (
-            virtual_age,
-            2 * virtual_age + law.mean,
-        )  # the survival underflows: search on its logarithm
-        for _ in range(8):
-            ages = np.linspace(low, high, 65)
+        # The survival underflows, so search on its logarithm.
+        low, high = virtual_age, 2 * virtual_age + law.mean
+        for _ in range(_SEARCH_ROUNDS):
+            ages = np.linspace(low, high, _SEARCH_PARTS + 1)
             first = max(int(np.argmax(law.log_survival(ages) <= -hazard)), 1)
             low, high = ages[first - 1], ages[first]
         return float(high - virtual_age)

@@ -16,14 +16,26 @@ from wearlab.sim.simulation import flat
 from wearlab.systems.scenario import Scenario
 
 _PLOTTED = ("stock", "level", "levels", "surplus", "age")  # a sample path shows the first that the plant has
-_MARKED = 8
+_MARKED = 8  # states on a policy map; more would hide it
+_MARKS_ACROSS = 25  # how many marks fit side by side in a panel
+_LEAST_MARKED = 0.02  # of the worst state's excess cost
+_HARDLY_REACHED = 1e-7  # of the most visited state's visits
+_SHOWN_VISITS = 0.9999  # a long axis is cut somewhat beyond this share of the visits
+_SHOWN_MARGIN = 1.5
+_SHORT_AXIS = 30  # points, which are always all shown
+_PATH_STOPS = 12  # of a sample path: enough to show a pattern, few enough to tell apart
+_PATH_EVENTS = 20_000  # the most that a figure of this width can show
 _STATE_COLOURS = {"maintenance": 1, "replacement": 2, "idle": 7, "repair": 5}  # others, 0
 
 
 def _worst(excess: Array) -> list[tuple[int, int]]:
     """The cells that cost most, far enough apart for their marks not to overlap."""
-    left, cells, (high, wide) = excess.copy(), list[tuple[int, int]](), (size // 25 for size in excess.shape)
-    while len(cells) < _MARKED and left.max() > 0.02 * excess.max():
+    left, cells, (high, wide) = (
+        excess.copy(),
+        list[tuple[int, int]](),
+        (size // _MARKS_ACROSS for size in excess.shape),
+    )
+    while len(cells) < _MARKED and left.max() > _LEAST_MARKED * excess.max():
         row, column = divmod(int(left.argmax()), left.shape[1])
         left[max(row - high, 0) : row + high + 1, max(column - wide, 0) : column + wide + 1] = 0
         cells.append((row, column))
@@ -48,14 +60,16 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     plane = int(planes(found.visits if weights is None else weights).sum(axis=(1, 2)).argmax())
     reached = np.cumsum(planes(found.visits).sum(axis=(0, 1)))
     shown = (
-        min(int(1.5 * np.searchsorted(reached, 0.9999 * reached[-1])) + 4, x.size) if x.size > 30 else x.size
+        min(int(_SHOWN_MARGIN * np.searchsorted(reached, _SHOWN_VISITS * reached[-1])) + 4, x.size)
+        if x.size > _SHORT_AXIS
+        else x.size
     )
     tables = [planes(each.table(grid))[plane, :, :shown] for each in (policy, optimum.optimum(plant).policy)]
     figure, axes = style.panels(2, columns=2, height=4)
     for panel, table in zip(axes, tables, strict=True):
         style.regions(panel, x.points[:shown], y.points, table, x.label, y.label)
     axes[1].set_title("optimal")
-    unseen = planes(found.visits)[plane, :, :shown] < 1e-7 * found.visits.max()
+    unseen = planes(found.visits)[plane, :, :shown] < _HARDLY_REACHED * found.visits.max()
     veil = np.where(unseen[:, :, None], (1, 1, 1, 0.65), 0)
     axes[0].imshow(
         veil, origin="lower", extent=axes[0].images[0].get_extent(), aspect="auto", interpolation="nearest"
@@ -89,7 +103,7 @@ def _trace(plant: Scenario, policy: Policy, seed: int) -> dict[str, list[Any]]:
     """One SimPy run, until the machine has stopped a dozen times."""
     events: list[dict[str, Any]] = []
     process, stops = start_process(plant, np.random.SeedSequence(seed), events.append), 0
-    while stops < 12 and len(events) < 20_000:
+    while stops < _PATH_STOPS and len(events) < _PATH_EVENTS:
         before = len(events)
         process.step(int(policy.act(np.array([process.observe()], dtype=float))[0]))
         stops += sum(event["event"] in ("failure", "maintenance") for event in events[before:])
