@@ -18,7 +18,27 @@ if TYPE_CHECKING:
 
 
 class GapCallback(BaseCallback):
-    """Logs `wearlab/cost` and `wearlab/gap` about `every` so many steps, and at the end. It only watches."""
+    """A Stable-Baselines3 callback that logs the exact `wearlab/cost` and `wearlab/gap`. It only watches.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        every: About how many steps pass between scores. The final policy is scored too.
+        stochastic: Score the policy's action probabilities, not its best actions.
+
+    Attributes:
+        curve: The scores so far, as a data frame of `steps`, `cost` and `gap`.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        NoExactModelError: The scenario is beyond the exact model's limits. It can still be simulated.
+
+    Examples:
+        >>> from stable_baselines3 import A2C
+        >>> callback = wearlab.GapCallback("das-sarkar-1", every=200)
+        >>> _ = A2C("MlpPolicy", wearlab.make_sb3_env("das-sarkar-1", 8)).learn(400, callback=callback)
+        >>> callback.curve.steps.tolist()
+        [200, 400]
+    """
 
     def __init__(self, scenario: Source, every: int = 10_000, *, stochastic: bool = False) -> None:
         super().__init__()

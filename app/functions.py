@@ -1,8 +1,4 @@
-"""The public functions for one scenario. `scenario` is anything that `wearlab.load` takes.
-
-A `policy` is one of wearlab's, "optimal", a heuristic's name, "limits:5,5,5", a saved file, an object with
-Stable-Baselines3's `predict`, or a function whose arguments are named after the observation's fields.
-"""
+"""The public functions for one scenario."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -24,10 +20,29 @@ if TYPE_CHECKING:
 
 
 def solve(scenario: Source, method: str | None = None, *, grid_error: bool = False) -> Solution:
-    """The optimal policy, its cost, and a lower bound on the cost of any policy.
+    """Find the optimal policy, its cost, and a lower bound on the cost of any policy.
 
-    `method` is "policy-iteration" (the default), "value-iteration", "linear-program" or "control-limit".
-    With `grid_error`, the result also estimates its cost less the cost as the grid step vanishes.
+    It solves the optimality equations of the semi-Markov decision model (Puterman 1994, chapter 11),
+    v(s) = min over a of c(s, a) - g tau(s, a) + sum P(s' | s, a) v(s'), where g is the cost per unit of time.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        method: "policy-iteration" (the default), "value-iteration", "linear-program" or "control-limit".
+        grid_error: Also estimate the cost less its limit as the grid step vanishes.
+
+    Returns:
+        A solution, with `cost`, `bound`, `certified`, `policy`, `form` (the policy as control limits),
+        `metrics`, `components`, `grid_error` and `warnings`; and `method`, `iterations`, `states`, `seconds`.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        NoExactModelError: The scenario is beyond the exact model's limits. It can still be simulated.
+        ConvergenceError: The method did not reach its tolerance.
+
+    Examples:
+        >>> best = wearlab.solve("das-sarkar-1")
+        >>> round(best.cost, 5), best.form["limits"]
+        (0.06583, [5, 5, 5])
     """
     plant = load(scenario)
     best = optimum.solve(plant, method)
@@ -37,13 +52,54 @@ def solve(scenario: Source, method: str | None = None, *, grid_error: bool = Fal
 
 
 def evaluate(scenario: Source, policy: Any, *, stochastic: bool = False) -> Evaluation:
-    """A policy's exact cost, gap and metrics. With `stochastic`, its action probabilities are scored."""
+    """Score a policy exactly, without sampling noise.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; an
+            object with Stable-Baselines3's `predict`; or a function of the observation's fields.
+        stochastic: Score the policy's action probabilities, not its best actions.
+
+    Returns:
+        An evaluation, with `cost`, `gap` (cost over optimal cost, less one), `metrics` and `components`.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        PolicyError: The policy cannot be read, or does not fit the scenario.
+        NoExactModelError: The scenario is beyond the exact model's limits. It can still be simulated.
+
+    Examples:
+        >>> found = wearlab.evaluate("das-sarkar-1", lambda count: count >= 4)
+        >>> print(f"{found.gap:.2%}")
+        4.65%
+    """
     plant = load(scenario)
     return optimum.evaluate(plant, resolve_for_scoring(plant, policy), stochastic)
 
 
 def breakdown(scenario: Source, policy: Any, *, stochastic: bool = False) -> "pd.DataFrame":
-    """A policy's excess cost by state, the worst first: `excess` is `visits` times the action's `loss`."""
+    """List the states in which a policy loses against the optimum, the worst first.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; an
+            object with Stable-Baselines3's `predict`; or a function of the observation's fields.
+        stochastic: Score the policy's action probabilities, not its best actions.
+
+    Returns:
+        A data frame with a row for each state visited: its fields, `action`, `optimal_action`, `visits` per
+        unit of time, the action's `loss` at each visit, and their product, `excess`.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        PolicyError: The policy cannot be read, or does not fit the scenario.
+        NoExactModelError: The scenario is beyond the exact model's limits. It can still be simulated.
+
+    Examples:
+        >>> worst = wearlab.breakdown("das-sarkar-1", "limits:3").iloc[0]
+        >>> int(worst["count"]), int(worst.action), int(worst.optimal_action)
+        (3, 1, 0)
+    """
     from wearlab.experiments.reports import tables
 
     plant = load(scenario)
@@ -60,10 +116,31 @@ def simulate(
     trace: PathLike | None = None,
     jobs: int | None = None,
 ) -> Simulation:
-    """A policy's cost and metrics by simulation, with 95% intervals.
+    """Estimate a policy's cost and metrics by simulation, with 95% intervals.
 
-    `engine` is "compiled", the default, or "simpy", which can write the first run's events to the CSV file
-    `trace`. `jobs` is the number of threads, by default one for each core; it never changes the result.
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; an
+            object with Stable-Baselines3's `predict`; or a function of the observation's fields.
+        engine: "compiled", the default, or "simpy", the default with a `trace`.
+        decisions: How many to simulate after the warm-up. By default, 4 million compiled or 200,000 in SimPy.
+        seed: The seed of all random numbers. Policies simulated with one seed share theirs.
+        trace: A CSV file for the first run's events.
+        jobs: Threads of the compiled engine, by default one for each core. It never changes the result.
+
+    Returns:
+        A simulation, with `cost`, `ci_low`, `ci_high`, `metrics`, their `intervals`, `components`,
+        `decisions`, `engine`, `seconds`, and `warnings` where an interval may not cover.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        PolicyError: The policy cannot be read, or does not fit the scenario.
+        WearlabError: Another argument is out of range, or the trace cannot be written.
+
+    Examples:
+        >>> run = wearlab.simulate("das-sarkar-1", "limits:5", seed=1)
+        >>> round(run.cost, 3), run.warnings
+        (0.066, [])
     """
     plant = load(scenario)
     options: dict[str, Any] = {
@@ -79,7 +156,28 @@ def simulate(
 def train(
     scenario: Source, agent: str = "smart", *, steps: int | None = None, seed: int = 0, **hyperparameters: Any
 ) -> Policy:
-    """Learn a policy from simulation alone."""
+    """Learn a policy from simulation alone. The learner never sees the exact model.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        agent: "smart", "relaxed-smart", "differential-q" or "q-learning"; or with the extra `deep`, "ppo",
+            "a2c", "dqn" or "ppo-per-step".
+        steps: The decisions to learn from. The default depends on the agent and the scenario.
+        seed: The seed of all random numbers.
+        **hyperparameters: The agent's own, as the manual's page on learners lists them.
+
+    Returns:
+        The final policy, never one chosen by its score.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        WearlabError: The agent or a hyperparameter is unknown, or the agent's table would be too large.
+
+    Examples:
+        >>> policy = wearlab.train("das-sarkar-1", "differential-q", steps=2_000_000)
+        >>> wearlab.evaluate("das-sarkar-1", policy).gap < 0.02
+        True
+    """
     from wearlab.agents import learners
 
     return learners.train(load(scenario), agent, steps, seed, hyperparameters).policy
@@ -88,7 +186,29 @@ def train(
 def learning_curve(
     scenario: Source, agent: str = "smart", *, steps: int | None = None, seed: int = 0, **hyperparameters: Any
 ) -> "pd.DataFrame":
-    """The exact `cost` and `gap` after various `steps` of the training that `train` would do."""
+    """Score exactly, at various stages, the training that `train` would do. Scoring does not affect it.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        agent: "smart", "relaxed-smart", "differential-q" or "q-learning"; or with the extra `deep`, "ppo",
+            "a2c", "dqn" or "ppo-per-step".
+        steps: The decisions to learn from. The default depends on the agent and the scenario.
+        seed: The seed of all random numbers.
+        **hyperparameters: The agent's own, as the manual's page on learners lists them.
+
+    Returns:
+        A data frame with `policy`, `seed`, `steps`, `cost` and `gap`. Its last row is the final policy.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        NoExactModelError: The scenario is beyond the exact model's limits. It can still be simulated.
+        WearlabError: The agent or a hyperparameter is unknown, or the agent's table would be too large.
+
+    Examples:
+        >>> curve = wearlab.learning_curve("das-sarkar-1", steps=100_000)
+        >>> int(curve.steps.iloc[-1])
+        100000
+    """
     from wearlab.agents import learners
     from wearlab.experiments.reports import tables
     from wearlab.experiments.studies.trials import exact_gap
@@ -107,7 +227,24 @@ def learning_curve(
 def make_sb3_env(
     scenario: Source, n_envs: int = 1, *, max_episode_steps: int | None = catalog.EPISODE_STEPS
 ) -> "VecEnv":
-    """Copies of a plant on the compiled kernel, as a Stable-Baselines3 `VecEnv`."""
+    """Make copies of a plant on the compiled kernel, as a Stable-Baselines3 `VecEnv`.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        n_envs: The number of copies.
+        max_episode_steps: The steps after which all copies truncate and reset; None for never.
+
+    Returns:
+        The environment. Each step's info has its `duration`, which `relative_reward` needs.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        WearlabError: The extra `deep` is not installed, or `n_envs` is out of range.
+
+    Examples:
+        >>> wearlab.make_sb3_env("das-sarkar-1", 8).reset().shape
+        (8, 2)
+    """
     from wearlab.agents.deep.learning import require
 
     require()

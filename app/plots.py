@@ -25,42 +25,158 @@ __all__ = [
 
 
 def policy_map(scenario: Source, policy: Any) -> Figure:
-    """A policy's actions beside the optimal ones, with the states that cost it most marked."""
+    """Draw a policy's actions beside the optimal ones, and mark the states that cost it most.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; an
+            object with Stable-Baselines3's `predict`; or a function of the observation's fields.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        PolicyError: The policy cannot be read, or does not fit the scenario.
+        NoExactModelError: The scenario is beyond the exact model's limits. It can still be simulated.
+
+    Examples:
+        >>> wearlab.plots.policy_map("das-sarkar-1", "limits:8").savefig("map.png")
+    """
     plant = load(scenario)
     return policies.policy_map(plant, resolve(plant, policy), policy if isinstance(policy, str) else "policy")
 
 
 def sample_path(scenario: Source, policy: Any, *, seed: int = 0) -> Figure:
-    """The stock and the machine's state over one short run."""
+    """Draw the stock and the machine's state over one short run.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; an
+            object with Stable-Baselines3's `predict`; or a function of the observation's fields.
+        seed: The seed of the run's random numbers.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        PolicyError: The policy cannot be read, or does not fit the scenario.
+
+    Examples:
+        >>> wearlab.plots.sample_path("das-sarkar-1", "limits:5").savefig("path.png")
+    """
     plant = load(scenario)
     return policies.sample_path(plant, resolve(plant, policy), seed)
 
 
 def gaps(table: "pd.DataFrame") -> Figure:
-    """The gaps in a table from `bench`, with the spread over seeds."""
+    """Draw each policy's gap, with the spread over seeds.
+
+    Args:
+        table: From `bench`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        WearlabError: No row has a gap.
+
+    Examples:
+        >>> table = wearlab.bench("multi-buffer-feeder", agents=[], decisions=10_000)
+        >>> wearlab.plots.gaps(table).savefig("gaps.png")
+    """
     return results.gaps(table.to_dict("records"))
 
 
 def exact_against_simulated(table: "pd.DataFrame") -> Figure:
-    """The simulated costs in a table from `bench`, with their intervals, against the exact ones."""
+    """Draw the simulated costs, with their intervals, against the exact ones.
+
+    Args:
+        table: From `bench`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        WearlabError: No row has a simulated cost.
+
+    Examples:
+        >>> table = wearlab.bench("multi-buffer-feeder", agents=[], decisions=10_000)
+        >>> wearlab.plots.exact_against_simulated(table).savefig("exact_against_simulated.png")
+    """
     return results.exact_against_simulated(table.to_dict("records"))
 
 
 def components(table: "pd.DataFrame") -> Figure:
-    """The costs in a table from `bench`, by component."""
+    """Draw each policy's cost by component.
+
+    Args:
+        table: From `bench`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        WearlabError: No row has a cost.
+
+    Examples:
+        >>> table = wearlab.bench("multi-buffer-feeder", agents=[], decisions=10_000)
+        >>> wearlab.plots.components(table).savefig("components.png")
+    """
     return results.components(table.to_dict("records"))
 
 
 def learning_curves(table: "pd.DataFrame") -> Figure:
-    """A table from `learning_curve` or `GapCallback.curve`, or several joined."""
+    """Draw the gap against the steps of training.
+
+    Args:
+        table: From `learning_curve` or `GapCallback.curve`, or several such joined.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        WearlabError: No row has `steps` and a gap.
+
+    Examples:
+        >>> table = wearlab.learning_curve("multi-buffer-feeder", steps=100_000)
+        >>> wearlab.plots.learning_curves(table).savefig("learning_curves.png")
+    """
     return results.learning_curves(table.to_dict("records"))
 
 
 def sweep(table: "pd.DataFrame") -> Figure:
-    """Cost against each varied value in a table from `sweep`."""
+    """Draw the cost against each varied value.
+
+    Args:
+        table: From `sweep`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        WearlabError: No row has a cost.
+
+    Examples:
+        >>> table = wearlab.sweep("multi-buffer-feeder", {"delay_cost": [1, 5]}, decisions=10_000)
+        >>> wearlab.plots.sweep(table).savefig("sweep.png")
+    """
     return results.sweep(table.to_dict("records"))
 
 
 def fit(fitted: Fitted) -> Figure:
-    """The laws from `wearlab.fit`, over the Kaplan-Meier curve of the records."""
+    """Draw fitted laws over the Kaplan-Meier curve of their records.
+
+    Args:
+        fitted: The result of `wearlab.fit`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> import pandas as pd
+        >>> fitted = wearlab.fit(pd.DataFrame({"hours": [62, 118, 95, 80]}))
+        >>> wearlab.plots.fit(fitted).savefig("fit.png")
+    """
     return lifetimes.fit_plot(fitted)

@@ -1,9 +1,4 @@
-"""The public functions for studies. Each returns a tidy table.
-
-With `out`, finished jobs are stored there and a second call resumes; the folder also gets `results.csv`
-and `report.html`. `jobs` is the number of local processes; above one, guard your script with
-`if __name__ == "__main__":`. `scheduler` is the address of a Dask scheduler to use instead.
-"""
+"""The public functions for studies. Each returns a tidy table."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -13,8 +8,8 @@ from wearlab.core.files import PathLike
 from wearlab.experiments.reports import tables
 from wearlab.experiments.studies import folders
 from wearlab.experiments.studies.bench import run_bench
-from wearlab.experiments.studies.runner import Where
-from wearlab.experiments.studies.study import Effort, Study
+from wearlab.experiments.studies.runner import Workers
+from wearlab.experiments.studies.study import Budget, Study
 from wearlab.experiments.studies.sweep import run_sweep
 from wearlab.systems.loading import Source, load
 
@@ -40,12 +35,37 @@ def bench(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> "pd.DataFrame":
-    """The optimum, the heuristics and the learners in `agents` (by default "smart"), side by side."""
+    """Score the optimum, every heuristic and some learners side by side, and check each by simulation.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys or a `Scenario`; or a list of them.
+        agents: The learners to train, as a list or with commas. By default, "smart".
+        seeds: Each learner is trained with seeds 0 to `seeds` - 1.
+        steps: The decisions that each learner learns from.
+        decisions: The decisions simulated to check each cost.
+        hyperparameters: Those of the learners, by name.
+        out: A folder for the finished jobs, `results.csv` and `report.html`. A second call resumes from it.
+        jobs: Local processes. Above one, guard your script with `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler to run on instead.
+
+    Returns:
+        A data frame with a row for each scenario, policy and seed: `cost`, `gap`, the `simulated` cost with
+        its interval, and the metrics. Its `attrs["notes"]` holds the warnings.
+
+    Raises:
+        ScenarioError: A scenario cannot be read, or describes an impossible plant.
+        WearlabError: An agent is unknown, `out` holds something else, or every job failed.
+
+    Examples:
+        >>> table = wearlab.bench("das-sarkar-1", agents=[], decisions=10_000)
+        >>> table.policy.tolist()[:3]
+        ['optimal', 'best-constant', 'availability']
+    """
     plants = [load(each) for each in scenario] if isinstance(scenario, list | tuple) else [load(scenario)]  # type: ignore[arg-type]
     if not plants:
         raise ScenarioError("Give at least one scenario.")
-    effort = Effort(seeds, steps, decisions, hyperparameters or {})
-    return _frame(run_bench(plants, agents, effort, out, Where(jobs, scheduler)))
+    budget = Budget(seeds, steps, decisions, hyperparameters or {})
+    return _frame(run_bench(plants, agents, budget, out, Workers(jobs, scheduler)))
 
 
 def sweep(
@@ -61,20 +81,78 @@ def sweep(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> "pd.DataFrame":
-    """The policies in `agents` (by default "optimal") at every combination of the values in `vary`."""
-    effort = Effort(seeds, steps, decisions, hyperparameters or {})
-    return _frame(run_sweep(load(scenario), vary, agents, effort, out, Where(jobs, scheduler)))
+    """Score some policies at every combination of some scenario values, and mark the cheapest.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        vary: The values to try, by key. Reach a nested key with dots, as in "buffers.0.capacity".
+        agents: "optimal" (the default), heuristics and learners, as a list or with commas.
+        seeds: Each learner is trained with seeds 0 to `seeds` - 1.
+        steps: The decisions that each learner learns from.
+        decisions: The decisions simulated to check each cost.
+        hyperparameters: Those of the learners, by name.
+        out: A folder for the finished jobs, `results.csv` and `report.html`. A second call resumes from it.
+        jobs: Local processes. Above one, guard your script with `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler to run on instead.
+
+    Returns:
+        A data frame like that of `bench`, with the varied keys and `cheapest`. A combination that is invalid
+        or fails is a row with its `error`.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or has no such key.
+        WearlabError: An agent is unknown, the study is too large, or `out` holds something else.
+
+    Examples:
+        >>> table = wearlab.sweep("das-sarkar-1", {"stock_max": [3, 4]}, decisions=10_000)
+        >>> table[table.cheapest].stock_max.tolist()
+        [4]
+    """
+    budget = Budget(seeds, steps, decisions, hyperparameters or {})
+    return _frame(run_sweep(load(scenario), vary, agents, budget, out, Workers(jobs, scheduler)))
 
 
 def reproduce(
     paper: str | None = None, *, out: PathLike | None = None, jobs: int = 1, scheduler: str | None = None
 ) -> "pd.DataFrame":
-    """The numerical tables of one paper, or of all five: published beside computed."""
+    """Recompute the numerical tables of the papers, and set published beside computed.
+
+    Args:
+        paper: One paper, by its authors or its system. By default all five, which takes some minutes.
+        out: A folder for the finished jobs, `results.csv` and `report.html`. A second call resumes from it.
+        jobs: Local processes. Above one, guard your script with `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler to run on instead.
+
+    Returns:
+        A data frame with `paper`, `table`, `case`, `quantity`, `published`, `computed`, `verdict`, `reason`.
+
+    Raises:
+        WearlabError: `paper` does not name one paper, or `out` holds something else.
+
+    Examples:
+        >>> wearlab.reproduce("hedging").verdict.tolist()
+        ['no comparison', 'matches', 'matches']
+    """
     from wearlab.experiments.papers import reproduction
 
-    return tables.frame(reproduction.reproduce(paper, out, Where(jobs, scheduler)))
+    return tables.frame(reproduction.reproduce(paper, out, Workers(jobs, scheduler)))
 
 
 def load_results(folder: PathLike) -> "pd.DataFrame":
-    """The table of a finished study."""
+    """Read the table of a finished study.
+
+    Args:
+        folder: The `out` of `bench`, `sweep` or `reproduce`.
+
+    Returns:
+        The data frame that the study returned.
+
+    Raises:
+        WearlabError: The folder holds no finished study, or its results are damaged.
+
+    Examples:
+        >>> _ = wearlab.sweep("das-sarkar-1", {"stock_max": [3, 4]}, decisions=10_000, out="stocks")
+        >>> wearlab.load_results("stocks").stock_max.tolist()
+        [3, 4]
+    """
     return tables.frame(folders.read_rows(folder))

@@ -187,9 +187,23 @@ def build(name: str, table: Mapping[str, Any], overrides: Mapping[str, Any], ori
 
 
 def load(scenario: Source, /, **overrides: Any) -> Scenario:
-    """A scenario from a preset's name, a TOML file, a dict or another scenario.
+    """Read and check a scenario.
 
-    Keyword arguments override keys. Reach a nested one with dots: `**{"buffers.0.capacity": 8}`.
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        **overrides: Values for its keys; None removes one. Reach a nested key with dots, as in
+            `**{"buffers.0.capacity": 8}`.
+
+    Returns:
+        The scenario, whose keys are its attributes.
+
+    Raises:
+        ScenarioError: It cannot be read, or describes an impossible plant. The message names the key or line.
+
+    Examples:
+        >>> plant = wearlab.load("das-sarkar-1", repair_cost=10, **{"repair_time.mean": 150})
+        >>> plant.repair_cost, plant.repair_time.mean
+        (10.0, 150.0)
     """
     if isinstance(scenario, Scenario) and not overrides:
         return scenario

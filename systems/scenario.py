@@ -56,7 +56,7 @@ def _written(value: Any) -> Any:
     return [_written(item) for item in value] if isinstance(value, tuple | list) else value
 
 
-def stand_in(value: Any) -> Any:
+def json_substitute(value: Any) -> Any:
     """JSON for a value that has none of its own. A scipy.stats distribution is known by its quantiles."""
     if hasattr(value, "ppf"):
         quantiles = value.ppf(np.linspace(0.0005, 0.9995, 41)).tolist()
@@ -94,7 +94,7 @@ class Scenario(Table):
         # Keys at their defaults are left out, so that a release's new keys change nothing.
         fields = type(self).model_fields
         given = {key: value for key, value in self.keys_and_values().items() if value != fields[key].default}
-        text = json.dumps([self.system, given], sort_keys=True, default=stand_in)
+        text = json.dumps([self.system, given], sort_keys=True, default=json_substitute)
         return hashlib.sha256(text.encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:

@@ -1,6 +1,8 @@
 """Every example in the docs runs as written, page by page in an empty folder."""
 
 import contextlib
+import doctest
+import inspect
 import os
 import re
 import signal
@@ -14,7 +16,7 @@ from support import ROOT
 import wearlab
 from wearlab.systems import catalog
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)", page.read_text(encoding="utf-8"))]
 
@@ -32,6 +34,7 @@ def shell(script, folder):
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
+@pytest.mark.slow
 def test_examples_run(page, tmp_path, monkeypatch):
     """A csv or toml block is saved under the last such file name before it."""
     monkeypatch.chdir(tmp_path)
@@ -51,7 +54,9 @@ def test_links_and_paths_lead_somewhere():
         text = page.read_text(encoding="utf-8")
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
-        for path in re.findall(r"`((?:systems|sim|exact|agents|experiments|tests|docs)/[\w/.-]+)`", text):
+        for path in re.findall(
+            r"`((?:core|fitting|systems|sim|exact|agents|experiments|tests|docs)/[\w/.-]+)`", text
+        ):
             assert (ROOT / path).exists(), f"{page.name}: {path}"
 
 
@@ -64,3 +69,29 @@ def test_each_key_and_field_is_documented(system, preset):
 def test_each_public_name_is_documented():
     text = (ROOT / "docs/interface.md").read_text(encoding="utf-8")
     assert [name for name in wearlab.__all__ if f"`{name}" not in text] == []
+
+
+FUNCTIONS = {
+    **{name: getattr(wearlab, name) for name in wearlab.__all__ if name.islower() and name != "plots"},
+    **{f"plots.{name}": getattr(wearlab.plots, name) for name in wearlab.plots.__all__},
+    "Policy.predict": wearlab.Policy.predict,
+    "Policy.save": wearlab.Policy.save,
+    "Scenario.to_toml": wearlab.Scenario.to_toml,
+}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_help_gives_every_argument_and_the_result(name):
+    text, signature = inspect.getdoc(FUNCTIONS[name]), inspect.signature(FUNCTIONS[name])
+    assert [each for each in signature.parameters if each != "self" and f"{each}: " not in text] == []
+    assert "Returns:" in text or signature.return_annotation is None
+
+
+@pytest.mark.parametrize("name", [*FUNCTIONS, "GapCallback", "Policy", "Scenario"])
+@pytest.mark.slow
+def test_the_examples_in_help_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(FUNCTIONS.get(name) or getattr(wearlab, name))
+    example = doctest.DocTestParser().get_doctest(text, {"wearlab": wearlab}, name, None, None)
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted and not outcome.failed

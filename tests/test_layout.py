@@ -7,6 +7,7 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
 from support import ROOT
 
 import wearlab
@@ -61,6 +62,7 @@ def test_no_files_import_each_other_in_a_circle():
     graphlib.TopologicalSorter(graph).prepare()
 
 
+@pytest.mark.slow
 def test_learners_never_load_the_exact_model():
     script = (
         "import sys, wearlab; from wearlab.agents.learners import train, LEARNERS\n"

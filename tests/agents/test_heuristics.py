@@ -37,11 +37,13 @@ def test_a_machine_that_does_not_age_is_never_maintained():
         ("repair-replace", np.arange(571.5, 700, 3)),
     ],
 )
+@pytest.mark.slow
 def test_best_constant_is_the_best(preset, limits):
     least = min(wearlab.evaluate(preset, f"limits:{limit}").cost for limit in limits)
     assert wearlab.evaluate(preset, "best-constant").cost == pytest.approx(least, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_best_constant_by_simulation_is_the_exact_one():
     nearly_poisson = wearlab.load(
         "das-sarkar-1", demand_interval={"dist": "gamma", "shape": 1.0001, "mean": 10}

@@ -8,6 +8,8 @@ import support
 
 import wearlab
 
+pytestmark = pytest.mark.slow
+
 
 def gap(plant, agent, steps, **settings):
     return wearlab.evaluate(plant, wearlab.train(plant, agent, steps=steps, **settings)).gap

@@ -18,6 +18,7 @@ def test_list_and_help_import_nothing_heavy():
     assert "das-sarkar-21" in cli("list").stdout and "reproduce" in cli("--help").stdout
 
 
+@pytest.mark.slow
 def test_from_show_to_a_saved_policy(tmp_path):
     (tmp_path / "mine.toml").write_text(
         cli("show", "multi-buffer-feeder", "--set", "buffers.1.capacity=3").stdout
@@ -59,6 +60,7 @@ def test_from_show_to_a_saved_policy(tmp_path):
         ),
     ],
 )
+@pytest.mark.slow
 def test_what_people_read(arguments, printed):
     output = cli(*arguments).stdout
     assert all(part in output for part in printed), output
@@ -78,6 +80,7 @@ def test_what_people_read(arguments, printed):
         (["fit", "nowhere.csv"], "Cannot read"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_exits_with_two(arguments, message):
     done = cli(*arguments, "--json")
     assert (done.returncode, done.stdout) == (2, "")
@@ -92,6 +95,7 @@ def test_bad_input_exits_with_two(arguments, message):
         ["solve", "single-buffer-1", "--method", "linear-program"],
     ],
 )
+@pytest.mark.slow
 def test_ctrl_c_stops_long_runs(arguments):
     process = subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True)
     try:
@@ -103,6 +107,7 @@ def test_ctrl_c_stops_long_runs(arguments):
         process.kill()
 
 
+@pytest.mark.slow
 def test_a_second_run_compiles_nothing(tmp_path):
     command = [
         *COMMAND,

@@ -25,6 +25,7 @@ def test_passes_both_checkers(name, engine):
 
 
 @pytest.mark.parametrize(("name", "preset"), list(zip(IDS[:4], support.SMALL, strict=False)))
+@pytest.mark.slow
 def test_vector_rewards_and_durations_give_the_exact_cost(name, preset):
     best, envs = (
         wearlab.solve(preset),
@@ -39,6 +40,7 @@ def test_vector_rewards_and_durations_give_the_exact_cost(name, preset):
 
 
 @pytest.mark.parametrize("engine", ["simpy", "compiled"])
+@pytest.mark.slow
 def test_single_rewards_and_durations_give_the_exact_cost(engine):
     best = wearlab.solve("repair-replace")
     env = gymnasium.make("wearlab:RepairReplace-v0", engine=engine, max_episode_steps=-1)
@@ -115,6 +117,7 @@ def test_a_scenario_of_another_system_is_refused():
 
 
 @pytest.mark.parametrize("kind", ["single", "vector", "sync", "same step", "sb3"])
+@pytest.mark.slow
 def test_relative_rewards(kind):
     name, copies = "wearlab:RepairReplace-v0", 16
     make = {
@@ -141,6 +144,7 @@ def test_relative_rewards(kind):
     assert abs(np.mean(rewards)) < 0.1 < np.std(rewards)
 
 
+@pytest.mark.slow
 def test_stock_ppo_trains_in_subprocesses_and_is_scored_exactly():
     plant = wearlab.load("das-sarkar-1")
     envs = SubprocVecEnv([lambda: gymnasium.make("wearlab:MakeToStock-v0", scenario=plant)] * 2)

@@ -21,6 +21,7 @@ def folder(tmp_path_factory):
     return place / "out"
 
 
+@pytest.mark.slow
 def test_a_hostile_name_stays_text(folder):
     page = (folder / "report.html").read_text()
     assert "=1+1&lt;img src=x&gt;" in page and "<img src=x" not in page

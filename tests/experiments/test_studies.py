@@ -12,8 +12,8 @@ import pytest
 from support import COMMAND, cli, cli_json
 
 import wearlab
-from wearlab.exact import scoring
-from wearlab.exact.model import Model, Pairs
+from wearlab.exact import policy_evaluation, scoring
+from wearlab.exact.model import PairWeights
 from wearlab.experiments.reports import tables
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.jobs import Job
@@ -53,6 +53,7 @@ def start(*arguments, **options):
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_has_a_row_for_every_job_even_invalid_ones(unbroken):
     rows = list(csv.DictReader(unbroken.splitlines()))
     assert len(rows) == 18 and all("buffers.0.capacity: must be greater" in row["error"] for row in rows[:3])
@@ -62,6 +63,7 @@ def test_a_sweep_has_a_row_for_every_job_even_invalid_ones(unbroken):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_killed_sweep_resumes(tmp_path, unbroken, ending):
     process = start(*SWEEP, "--jobs", 2, "--out", tmp_path)
     wait_for(lambda: len(stored(tmp_path)) >= 6)
@@ -74,6 +76,7 @@ def test_a_killed_sweep_resumes(tmp_path, unbroken, ending):
     assert (tmp_path / "results.csv").read_text() == unbroken
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed(tmp_path, unbroken):
     from dask.distributed import Client
 
@@ -106,6 +109,7 @@ def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed(tmp_path, 
     assert (out / "results.csv").read_text() == unbroken
 
 
+@pytest.mark.slow
 def test_a_local_worker_may_be_killed(tmp_path, unbroken):
     import psutil
 
@@ -118,6 +122,7 @@ def test_a_local_worker_may_be_killed(tmp_path, unbroken):
     assert (tmp_path / "results.csv").read_text() == unbroken
 
 
+@pytest.mark.slow
 def test_a_job_that_crashes_becomes_a_result_and_the_others_go_on(tmp_path, monkeypatch):
     (tmp_path / "crashing.py").write_text(
         "import os\ndef task(plant, n):\n    return {'n': 6 // n if n < 3 else os._exit(1)}\n"
@@ -126,7 +131,7 @@ def test_a_job_that_crashes_becomes_a_result_and_the_others_go_on(tmp_path, monk
     from crashing import task
 
     jobs = [Job(task, wearlab.load("hedging"), {}, {"n": n}) for n in (3, 0, 1, 2)]
-    results = runner.run(jobs, None, runner.Where(jobs=2))
+    results = runner.run(jobs, None, runner.Workers(jobs=2))
     assert "died" in results[0]["error"] and "ZeroDivisionError" in results[1]["error"]
     assert [result["n"] for result in results[2:]] == [6, 3]
 
@@ -140,6 +145,7 @@ def small_sweep(out, costs=(1, 2), **changes):
     )
 
 
+@pytest.mark.slow
 def test_a_folder_is_never_mixed_or_overwritten(tmp_path):
     first = small_sweep(tmp_path / "study")
     pd.testing.assert_frame_equal(wearlab.load_results(tmp_path / "study"), first)
@@ -201,6 +207,7 @@ def test_bad_sweeps_are_refused(vary, message):
         wearlab.sweep("das-sarkar-1", vary)
 
 
+@pytest.mark.slow
 def test_bench_scores_and_checks_every_policy():
     rows = cli_json("bench", "das-sarkar-1")["rows"]
     gaps = {row["policy"]: row["gap"] for row in rows}
@@ -230,6 +237,7 @@ def test_bench_reports_a_simulation_that_disagrees(monkeypatch):
     assert set(wearlab.bench("repair-replace", agents=[], decisions=500_000).check[:4]) == {"differs"}
 
 
+@pytest.mark.slow
 def test_bench_ranks_by_simulation_without_an_exact_model():
     done = cli(
         "bench",
@@ -251,8 +259,10 @@ def test_bench_ranks_by_simulation_without_an_exact_model():
 
 def test_the_timed_methods_solve_the_same_equations():
     model = scoring.model_of(wearlab.load("single-buffer-3", grid_step=0.25))
-    choice = Pairs.always(model.with_forced(np.arange(model.grid.size) // 300 % 2))
-    assert model.plain_values(choice).gain == pytest.approx(model.embedded_values(choice).gain)
+    rule = PairWeights.deterministic(model.with_forced(np.arange(model.grid.size) // 300 % 2))
+    assert policy_evaluation.plain_values(model, rule).gain == pytest.approx(
+        policy_evaluation.embedded_values(model, rule).gain
+    )
 
 
 def test_the_hedging_papers_structure_is_reproduced():
@@ -260,9 +270,12 @@ def test_the_hedging_papers_structure_is_reproduced():
     assert table.verdict.tolist() == ["no comparison", "matches", "matches"]
 
 
+@pytest.mark.slow
 def test_reproduce_sets_published_beside_computed(monkeypatch):
     for slow in ("plain_values", "embedded_values"):  # only their times are reported
-        monkeypatch.setattr(Model, slow, lambda model, choice, **_: model.values(choice))
+        monkeypatch.setattr(
+            policy_evaluation, slow, lambda model, rule, **_: policy_evaluation.values(model, rule)
+        )
     table = wearlab.reproduce("single-buffer")
     costs = table[table.quantity == "cost"].set_index(["table", "case"])
     assert set(costs.verdict["Table 2"]) == set(costs.verdict["Table 6"]) == {"close"}
@@ -274,6 +287,7 @@ def test_reproduce_sets_published_beside_computed(monkeypatch):
         wearlab.reproduce("dimitrakos")
 
 
+@pytest.mark.slow
 def test_reproduce_redraws_the_figures(tmp_path):
     rows = cli_json("reproduce", "das-sarkar", "--out", tmp_path, "--jobs", 1)["rows"]
     limits = [row for row in rows if row["quantity"] == "limits"]

@@ -38,6 +38,7 @@ def test_matches_scipy_on_censored_data():
     )
 
 
+@pytest.mark.slow
 def test_matches_power_transformers():
     path = support.ROOT.parent / "shared/data/power_transformer.csv"
     if not path.exists():
@@ -48,6 +49,7 @@ def test_matches_power_transformers():
     )
 
 
+@pytest.mark.slow
 def test_late_entry_and_both_kinds_of_interval():
     rng = np.random.default_rng(0)
     time, entry = 80 * rng.weibull(3, 12_000), rng.uniform(0, 90, 12_000)
@@ -64,6 +66,7 @@ def test_late_entry_and_both_kinds_of_interval():
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1, 1e7])
+@pytest.mark.slow
 def test_few_failures_in_any_units(unit):
     records = pd.DataFrame(
         {
@@ -88,6 +91,7 @@ def test_a_law_that_cannot_fit_does_not_stop_the_others():
 
 
 @pytest.mark.parametrize("efficiency", [0, 0.4, 1])
+@pytest.mark.slow
 def test_simulated_records_give_back_the_scenario(efficiency):
     plant, events = (
         wearlab.load("repair-replace", repair_efficiency=efficiency, max_failures=6, max_age=1e5),

@@ -11,6 +11,8 @@ import wearlab
 from wearlab.exact import grid_error, scoring
 from wearlab.systems import catalog
 
+pytestmark = pytest.mark.slow
+
 DISTINCT = [name for name in catalog.presets() if "six" not in name and "hedging" not in name]
 PER_SYSTEM = [name for name in DISTINCT if "buffer" in name or name in ("das-sarkar-1", "repair-replace")]
 ROUNDING = 1e-3  # of single-buffer's level to its grid, which the simulators do not do

@@ -12,6 +12,7 @@ from wearlab.sim.processes.process import start_process
 @pytest.mark.parametrize(
     ("preset", "changes"), [("das-sarkar-1", {}), ("multi-buffer-consumer", {}), ("repair-replace", {})]
 )
+@pytest.mark.slow
 def test_intervals_cover(preset, changes):
     """Over 500 seeds, true coverage of 95% falls outside 91.5% to 98% once in a thousand."""
     plant = wearlab.load(preset, **changes)
@@ -23,6 +24,7 @@ def test_intervals_cover(preset, changes):
         assert covered >= 0.915, name
 
 
+@pytest.mark.slow
 def test_discounted_intervals_cover():
     plant = support.hedging(0)
     truth = wearlab.simulate(plant, "optimal", decisions=60_000_000, seed=10**6).cost
@@ -30,6 +32,7 @@ def test_discounted_intervals_cover():
     assert 0.915 <= np.mean([run.ci_low <= truth <= run.ci_high for run in runs]) <= 0.98
 
 
+@pytest.mark.slow
 def test_the_warm_up_outlasts_a_slow_start():
     """The machine wears for twenty failures before the long run begins."""
     plant = wearlab.load("hedging", failures=0, max_failures=20, discount_rate=0, grid_step=2)
