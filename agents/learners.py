@@ -11,8 +11,8 @@ from wearlab.agents.tabular import learning as tabular
 from wearlab.core import size_limits
 from wearlab.core.errors import whole_number
 from wearlab.core.policies.policy import Policy
+from wearlab.core.progress import Progress
 from wearlab.core.spelling import one_of, plain_name
-from wearlab.sim.runs import Progress
 from wearlab.systems.scenario import Scenario
 
 LEARNERS = (*tabular.AGENTS, *deep.AGENTS)

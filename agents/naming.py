@@ -13,7 +13,7 @@ from wearlab.core.policies.loading import load_policy
 from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import number, plain_name
 from wearlab.exact.optimum import optimum
-from wearlab.exact.scoring import model_of
+from wearlab.exact.scoring import discretised
 from wearlab.systems.scenario import Scenario
 
 _ENDLESS = {"never": math.inf, "inf": math.inf, "null": math.inf, "-inf": -math.inf}
@@ -46,7 +46,7 @@ def _from_name(plant: Scenario, text: str) -> Policy:
 
 def resolve_for_scoring(plant: Scenario, given: Any) -> Policy:
     """Refuses a scenario with no exact model first: without one, a heuristic can take long to find."""
-    model_of(plant)
+    discretised(plant)
     return resolve(plant, given)
 
 

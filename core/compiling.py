@@ -59,3 +59,22 @@ INLINED = {"error_model": "numpy", "forceinline": True, "_nrt": False}
 def inlined(function: Function) -> Function:
     """Compile a function into the compiled code that calls it."""
     return cast(Function, numba.njit(**INLINED)(function))
+
+
+# The wrappers by which Python would call such a function take longer to compile than it does.
+_SUBROUTINE = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only compiled code calls. It may make arrays, and sum in any order."""
+    return cast(Function, numba.njit(**_SUBROUTINE)(function))
+
+
+def loop(function: Function) -> Function:
+    """A `subroutine` that makes no arrays. Without reference counts it compiles and runs faster."""
+    return cast(Function, numba.njit(**_SUBROUTINE, _nrt=False)(function))

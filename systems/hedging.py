@@ -1,5 +1,7 @@
 """Production and repair rates for a fluid surplus (Mohafid, Ait Ourasse, Kenné and Benjelloun)."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, ClassVar, Self
@@ -9,14 +11,18 @@ from pydantic import Field, model_validator
 
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats, Ints
+from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import mean_residual_life
 from wearlab.core.policies.control_limits import LimitForm, check_count
-from wearlab.core.policies.observations import Axis, Grid, Space
+from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
 from wearlab.core.policies.policy import Policy, TablePolicy
+from wearlab.systems.grid_steps import fitting_cells, round_step
 from wearlab.systems.scenario import (
     Amount,
+    Chosen,
     Count,
     Duration,
+    GridStep,
     Number,
     Positive,
     Scenario,
@@ -26,6 +32,14 @@ from wearlab.systems.scenario import (
 
 IDLE, HOLD, FULL = 0, 1, 2  # while up; while down, FULL is the fast repair
 _ALMOST_HALF = 0.499  # of a step: it moves a surplus between two levels, but none on a level
+# The chosen grid and bounds. The error is of second order, and about 0.01% with these; see docs/grids.md.
+_LEVELS_PER_REPAIR = 32  # in the mean demand during a fast repair
+_LEAST_LEVELS = 200  # between bounds that are given and near each other
+_MOST_STATES = 150_000  # which take some seconds to solve by elimination
+_FLOOR_DECAYS = 15  # of the backlog's tail, beyond which lies 0.0005% of its mean
+_CEILING_DECAYS = 3  # above the highest point at which hedging could pay
+_SLOWEST_DECAY = 0.25  # of a fast repair's; a slow repair that hardly keeps up would stretch the range
+_NOTICEABLE = 2e-4  # of the cost; the backlog that a chosen floor may cut off without a warning
 Failures = Annotated[Count, Field(le=size_limits.FAILURES)]
 
 
@@ -61,9 +75,9 @@ class Hedging(Scenario):
     demand_rate: Positive
     repair_rate_min: Positive
     repair_rate_max: Positive
-    surplus_min: Annotated[Number, Field(le=0)]
-    surplus_max: Amount
-    grid_step: Positive
+    surplus_min: Annotated[Annotated[Number, Field(le=0)] | None, Chosen] = None
+    surplus_max: Annotated[Amount | None, Chosen] = None
+    grid_step: GridStep = None
     holding_cost: Amount
     backlog_cost: Amount
     repair_cost: Amount
@@ -76,18 +90,35 @@ class Hedging(Scenario):
                 raise ValueError(
                     f"{high} ({getattr(self, high):g}) must be at least {low} ({getattr(self, low):g})"
                 )
-        if self.surplus_max == self.surplus_min:
+        if self.surplus_max == self.surplus_min == 0:
             raise ValueError("surplus_max must be above surplus_min")
-        check_cells((self.surplus_max - self.surplus_min) / self.grid_step, "the surplus")
-        for key in ("surplus_min", "surplus_max"):
-            cells = getattr(self, key) / self.grid_step
-            if abs(cells - round(cells)) > 1e-9 * abs(cells):
-                raise ValueError(
-                    f"{key} ({getattr(self, key):g}) must be a multiple of grid_step ({self.grid_step:g}), "
-                    "so that zero is on the grid; change either"
-                )
         _ = self.mean_uptimes
+        if self.surplus_min is None and not self.backlog_decay(
+            self.failure_rates.max(), self.repair_rate_max
+        ):
+            raise ValueError(
+                "the machine cannot keep up with demand_rate even with fast repair, so the backlog has no "
+                "bound; give surplus_min, at which demand is turned away, or raise max_rate"
+            )
+        if self.grid_step:
+            self._check_multiples(self.grid_step)
+        cells = len(self.levels) - 1
+        if not self.grid_step and cells > size_limits.GRID_CELLS:
+            raise ValueError(
+                f"a grid that holds zero and both bounds of the surplus would have {cells:,} cells; "
+                "set the bound that is next to zero to 0"
+            )
+        check_cells(cells, "the surplus")
         return self
+
+    def _check_multiples(self, step: float) -> None:
+        for key in ("surplus_min", "surplus_max"):
+            cells = (getattr(self, key) or 0) / step
+            if abs(cells - round(cells)) > TIE * abs(cells):
+                raise ValueError(
+                    f"{key} ({getattr(self, key):g}) must be a multiple of grid_step ({step:g}), "
+                    "so that zero is on the grid; change either, or leave out grid_step"
+                )
 
     @property
     def holding_rate(self) -> float:
@@ -120,12 +151,69 @@ class Hedging(Scenario):
         """1 / E_k, for each k that this plant can have."""
         return 1 / self.mean_uptimes[self.failures :]
 
+    def backlog_decay(self, failure_rate: float, repair_rate: float) -> float:
+        """The discounted time spent more than y below the hedging point falls as exp(-decay y).
+
+        It is zero if the machine cannot keep up and nothing is discounted (Akella and Kumar 1986).
+        """
+        demand, rise, rho = self.demand_rate, self.max_rate - self.demand_rate, self.discount_rate
+        if rise <= 0:  # the surplus never rises, and falls no faster than the demand
+            return rho / demand
+        slope = (repair_rate + rho) / demand - (failure_rate + rho) / rise
+        return (
+            slope + math.sqrt(slope**2 + 4 * rho * (rho + failure_rate + repair_rate) / (demand * rise))
+        ) / 2
+
+    @cached_property
+    def _bounds(self) -> tuple[float, float]:
+        """Those given; or else ones that a policy which produces at full rate in backlog never reaches."""
+        repairs = (self.repair_rate_min, self.repair_rate_max)
+        slow, fast = (self.backlog_decay(self.failure_rates.max(), rate) for rate in repairs)
+        decay = max(slow, _SLOWEST_DECAY * fast)
+        low = -_FLOOR_DECAYS / decay if self.surplus_min is None else self.surplus_min
+        if self.surplus_max is not None:
+            return low, self.surplus_max
+        decays = float(_FLOOR_DECAYS)
+        if self.holding_cost:
+            decays = min(math.log1p(self.backlog_cost / self.holding_cost) + _CEILING_DECAYS, decays)
+        return low, decays / decay if decay else _FLOOR_DECAYS * self._peak_of_weak_machine
+
+    @property
+    def _peak_of_weak_machine(self) -> float:
+        """The scale of the stock that a machine which cannot keep up still builds in its lucky spells."""
+        rise, fall = self.max_rate - self.demand_rate, self.demand_rate / self.repair_rate_max
+        if rise <= 0:
+            return fall
+        decay = self.failure_rates.max() / rise - 1 / fall
+        return float(1 / max(decay, 1 / (_LEAST_LEVELS * fall)))
+
+    @cached_property
+    def chosen_step(self) -> float:
+        """A step that resolves the fall during a repair, and divides the bounds that are given."""
+        low, high = self._bounds
+        fall = self.demand_rate / (self.repair_rate_max + self.discount_rate)
+        step = round_step(min(fall / _LEVELS_PER_REPAIR, (high - low) / _LEAST_LEVELS))
+        step = max(step, (high - low) * 2 * len(self.failure_rates) / _MOST_STATES)
+        given = sorted(abs(bound) for bound in (self.surplus_min, self.surplus_max) if bound)
+        if not given:
+            return step
+        cells = fitting_cells(given[0], steps_in(given[0], step), np.array(given), np.ones(len(given)))
+        return given[0] / cells
+
+    @cached_property
+    def levels(self) -> range:
+        """The surplus's grid points, in steps from zero."""
+        low, high = (bound / self.step for bound in self._bounds)
+        lowest = math.floor(low) if self.surplus_min is None else round(low)
+        highest = math.ceil(high) if self.surplus_max is None else round(high)
+        return range(lowest, highest + 1)
+
     @cached_property
     def space(self) -> Space:
-        levels = round((self.surplus_max - self.surplus_min) / self.grid_step) + 1
+        low = self.surplus_min if self.grid_step and self.surplus_min else self.levels[0] * self.step
         axes = (
             Axis("up", 0, 1, 2),
-            Axis("surplus", self.surplus_min, self.grid_step, levels, whole=False),
+            Axis("surplus", low, self.step, len(self.levels), whole=False),
             Axis("failures", self.failures, 1, self.last_failure - self.failures + 1),
         )
         actions = ("idle or slow repair", "demand rate or slow repair", "full rate or fast repair")
@@ -134,7 +222,7 @@ class Hedging(Scenario):
 
     @property
     def step(self) -> float:
-        return self.grid_step
+        return self.grid_step or self.chosen_step
 
     @property
     def discount(self) -> float:
@@ -159,6 +247,8 @@ class Hedging(Scenario):
         z, w = np.broadcast_to(values, 2 * failures.size).reshape(-1, 2).T
         level = np.arange(surplus.size)[:, None]
         up = np.sign(surplus.nearest(z) - level) + HOLD
+        if self.surplus_max is None:  # so that a point beyond a chosen bound is seen to be one
+            up[-1, z > surplus.high + surplus.step / 2] = FULL
         down = np.where((level < surplus.nearest(w)) | (w > surplus.high + surplus.step / 2), FULL, IDLE)
         return TablePolicy(self.space, np.stack([down, up]).astype(np.int16).ravel())
 
@@ -166,11 +256,32 @@ class Hedging(Scenario):
         availability = self.repair_rate_max / (self.repair_rate_max + self.failure_rates.max())
         if availability * self.max_rate > self.demand_rate:
             return []
+        limiting = "discounting" if self.surplus_min is None else "surplus_min"
         return [
             f"The machine is too weak for its demand: availability {availability:.3f} times max_rate "
             f"{self.max_rate:g} is not above demand_rate {self.demand_rate:g}, even with fast repair. "
-            "Only surplus_min keeps the backlog finite."
+            f"Only {limiting} keeps the backlog's cost finite."
         ]
+
+    def reach_warnings(self, policy: Policy, cost: float, metrics: Mapping[str, float]) -> list[str]:
+        surplus, found = self.grid.axes[1], []
+        # The time at the floor is at least the time that would be spent a floor's depth further down.
+        cut_off = metrics["surplus_min_share"] * -surplus.low * self.backlog_cost
+        if self.surplus_min is None and cut_off > _NOTICEABLE * cost * (self.discount_rate or 1.0):
+            found.append(
+                f"This policy reaches the grid's lowest surplus, {surplus.low:.6g}, where demand vanishes, "
+                "so its cost is too low; without a floor it may be infinite. Give a lower surplus_min to see."
+            )
+        if self.surplus_max is None and self.holding_cost and self._climbs_to_the_top(policy):
+            found.append(
+                f"This policy produces at full rate up to the grid's highest surplus, {surplus.high:.6g}, "
+                "and is stopped there. Give a surplus_max above its hedging point."
+            )
+        return found
+
+    def _climbs_to_the_top(self, policy: Policy) -> bool:
+        _, up = policy.table(self.grid).reshape(self.grid.shape)
+        return self.max_rate > self.demand_rate and bool((up[-self.levels[0] :] == FULL).all(axis=0).any())
 
 
 @dataclass(eq=False, repr=False)

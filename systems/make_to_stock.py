@@ -15,7 +15,7 @@ from wearlab.core.laws.integrals import quadrature
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
 from wearlab.core.spelling import one_of
-from wearlab.systems.scenario import Amount, Duration, Positive, Scenario, Units, check_cells
+from wearlab.systems.scenario import Amount, Duration, GridStep, Scenario, Units, check_cells
 
 NEGLIGIBLE = 1e-7  # the life's survival at which age and count are clipped
 _WORK = 1.5e7  # the automatic age grid's budget: its cells, times those that one unit can span
@@ -65,7 +65,7 @@ class MakeToStock(Scenario):
     )
     stock_max: Annotated[Units, Field(ge=1)]
     restart_level: Units
-    grid_step: Positive | None = None
+    grid_step: GridStep = None
     lost_sale_cost: Amount
     repair_cost: Amount
     maintenance_cost: Amount

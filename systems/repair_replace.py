@@ -1,5 +1,6 @@
 """Repair or replace at each failure, under Kijima's virtual age (Dimitrakos and Kyriakidis 2007)."""
 
+import math
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
@@ -7,18 +8,31 @@ from pydantic import Field, PlainValidator, model_validator
 
 from wearlab.core import size_limits
 from wearlab.core.laws.distributions import TIE
+from wearlab.core.laws.integrals import mean_residual_life
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space, spaced
+from wearlab.systems.grid_steps import round_step
 from wearlab.systems.inspected import linear_cost
 from wearlab.systems.scenario import (
     Amount,
     Count,
     Duration,
+    GridStep,
     Positive,
     Scenario,
     Share,
     check_cells,
 )
+
+# The chosen grid. The error is about 0.01% with these; see docs/grids.md.
+_CELLS_PER_LIFE = 60  # in the mean life
+_CELLS_PER_SPREAD = 30  # in the life's spread, where that is narrow
+_CELLS_PER_DISCRETE_LIFE = 250  # whose values jump with the age, but whose transitions are sparse
+_MOST_STATES = 2_000_000  # which take some seconds to solve
+_MOST_ENTRIES = 20_000_000  # of the matrix from one age to the next; likewise
+_NEGLIGIBLE = 1e-12  # the chance of an uptime that a row of that matrix need not reach
+# Ages out of reach: the failures come at twice their mean distance, and the last at 25 times.
+_LONG_UPTIME, _LONGEST_UPTIME = 2, 25
 
 
 def _repair_cost(value: Any) -> dict[str, float]:
@@ -55,7 +69,7 @@ class RepairReplace(Scenario):
     repair_efficiency: Share
     max_failures: Annotated[Count, Field(ge=2, le=size_limits.FAILURES)]
     max_age: Positive
-    grid_step: Positive
+    grid_step: GridStep = None
     replacement_cost: Amount
     repair_cost: Annotated[dict[str, float], PlainValidator(_repair_cost)]
 
@@ -66,7 +80,8 @@ class RepairReplace(Scenario):
                 f"hardly any machine fails before max_age ({self.max_age:g}), so there is nothing to decide; "
                 "raise max_age"
             )
-        check_cells(self.max_age / self.grid_step, "max_age")
+        if self.grid_step:
+            check_cells(self.max_age / self.grid_step, "max_age")
         return self
 
     @property
@@ -75,9 +90,36 @@ class RepairReplace(Scenario):
         return self.max_age * (1 - TIE)
 
     @cached_property
+    def age_reach(self) -> float:
+        """`max_age`, or a lower age that next to no machine reaches within `max_failures`."""
+        life = self.time_to_failure
+        age = life.outlived_by(_NEGLIGIBLE)
+        for multiple in [_LONG_UPTIME] * self.max_failures + [_LONGEST_UPTIME]:
+            if age >= self.max_age:
+                break
+            age += multiple * float(mean_residual_life(life, (1 - self.repair_efficiency) * age)[0])
+        return min(age + life.mean, self.max_age)
+
+    def chosen_ages(self, fineness: float = 1.0) -> Axis:
+        life, reach = self.time_to_failure, self.age_reach
+        if life.atoms is None:
+            step = min(life.mean / _CELLS_PER_LIFE, life.spread / _CELLS_PER_SPREAD)
+        else:
+            step = life.mean / _CELLS_PER_DISCRETE_LIFE
+        step = round_step(min(step, reach / _CELLS_PER_LIFE))
+        band = min(life.outlived_by(_NEGLIGIBLE), reach)
+        affordable = max(reach * self.max_failures / _MOST_STATES, math.sqrt(reach * band / _MOST_ENTRIES))
+        return spaced("age", 0, reach, max(step, affordable) / fineness, continuous=True)
+
+    def grid_with(self, ages: Axis) -> Grid:
+        return Grid((Axis("failures", 1, 1, self.max_failures - 1), ages))
+
+    @cached_property
     def space(self) -> Space:
-        ages = spaced("age", 0, self.max_age, self.grid_step, continuous=True)
-        grid = Grid((Axis("failures", 1, 1, self.max_failures - 1), ages))
+        if self.grid_step:
+            grid = self.grid_with(spaced("age", 0, self.max_age, self.grid_step, continuous=True))
+        else:
+            grid = self.grid_with(self.chosen_ages())
         return Space(self.system, grid, ("repair", "replace"), {"max_failures": self.max_failures})
 
     @property
@@ -91,8 +133,3 @@ class RepairReplace(Scenario):
     @property
     def prices(self) -> dict[str, tuple[str, float]]:
         return {"repair": ("repair_cost", 1.0), "replacement": ("replacements", self.replacement_cost)}
-
-    def warnings(self) -> list[str]:
-        if self.step <= self.time_to_failure.mean / 20:
-            return []
-        return ["grid_step is above a twentieth of the mean life, so the model is coarse; reduce it."]

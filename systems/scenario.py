@@ -19,7 +19,7 @@ from wearlab.core.laws.reading import read_law
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy
-from wearlab.core.spelling import integer, number, plain_keys
+from wearlab.core.spelling import integer, number, plain_keys, plain_name
 
 FORMAT = 1
 
@@ -29,6 +29,8 @@ Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, BeforeValidator(integer), Field(ge=0)]
 Units = Annotated[Count, Field(le=size_limits.STOCK)]
+Chosen = BeforeValidator(lambda value: None if plain_name(value) == "auto" else value)  # as if left out
+GridStep = Annotated[Positive | None, Chosen]
 Duration = Annotated[Law, PlainValidator(read_law)]
 
 
@@ -153,6 +155,11 @@ class Scenario(Table):
         return 0.0
 
     @property
+    def step_is_given(self) -> bool:
+        """Whether the user has fixed the grid. If not, it is chosen from the scenario's other values."""
+        return getattr(self, "grid_step", None) is not None
+
+    @property
     def step(self) -> float:
         """The step of the observation's real-valued field; zero if it has none."""
         return 0.0
@@ -173,10 +180,14 @@ class Scenario(Table):
         """What a user should know about this plant under any policy."""
         return []
 
+    def reach_warnings(self, policy: Policy, cost: float, metrics: Mapping[str, float]) -> list[str]:
+        """Where a policy, with this cost and these metrics, reaches a bound that the user did not give."""
+        return []
+
 
 def check_cells(cells: float, span: str) -> None:
     if cells > size_limits.GRID_CELLS:
         raise ValueError(
             f"grid_step cuts {span} into {cells:,.0f} cells, above the limit of {size_limits.GRID_CELLS:,}; "
-            "raise grid_step"
+            "raise grid_step, or leave it out to have it chosen"
         )

@@ -3,12 +3,29 @@
 from functools import cached_property
 from typing import ClassVar, Self
 
+import numpy as np
 from pydantic import model_validator
 
+from wearlab.core.arrays import Floats
 from wearlab.core.policies.control_limits import LimitForm
-from wearlab.core.policies.observations import Axis, Grid, Space, spaced
+from wearlab.core.policies.observations import Axis, Grid, Space, spaced, steps_in
+from wearlab.systems.grid_steps import exact_cells, fitting_cells
 from wearlab.systems.inspected import ConditionCost, Inspected
-from wearlab.systems.scenario import Amount, Positive, check_cells
+from wearlab.systems.scenario import Amount, GridStep, Positive, check_cells
+
+# The chosen grid. The error is of second order, and about 0.01% with these; see docs/grids.md.
+_CELLS_PER_STOP = 40  # in the mean demand during the shorter kind of stop
+_CELLS = (400, 4000)  # what that may come to: fewer save no time worth having, and more gain nothing
+_CELLS_PER_GAIN = 3  # in a period's gain; the model needs so many to keep apart the periods left to fill
+_MOST_STATES = 1_000_000  # before the step is fitted, which can double them; some seconds of solving
+_FITTED_ATOMS = 16  # the likeliest lengths of each kind of stop; no step could fit more
+# A likely length of stop leads to likely levels, and it then matters on which side of a jump each falls.
+_LIKELY_ATOM = 0.1
+_MOST_EXACT_CELLS, _MOST_EXACT_STATES = (
+    12_000,
+    120_000,
+)  # of a grid that holds all such levels: seconds to solve
+_CELLS_FOR_ATOMS = 2000  # where there is none, so that few levels lie within a step of a jump
 
 
 class SingleBuffer(Inspected):
@@ -40,7 +57,7 @@ class SingleBuffer(Inspected):
     capacity: Amount
     supply_rate: Positive
     demand_rate: Positive
-    grid_step: Positive
+    grid_step: GridStep = None
     holding_cost: Amount
     shortage_cost: Amount = 1.0
     operating_cost: ConditionCost
@@ -53,14 +70,50 @@ class SingleBuffer(Inspected):
                 f"supply_rate ({self.supply_rate:g}) must be above demand_rate ({self.demand_rate:g}), "
                 "or the buffer never fills"
             )
-        check_cells(self.capacity / self.grid_step, "capacity")
+        if self.grid_step:
+            check_cells(self.capacity / self.grid_step, "capacity")
         return self
+
+    @property
+    def gain(self) -> float:
+        """By how much the level rises in a period of running."""
+        return self.supply_rate - self.demand_rate
+
+    def _fixed_moves(self) -> tuple[Floats, Floats]:
+        """A period's gain and the likeliest drains of discrete stops, with their misfits' weights."""
+        stops = (self.maintenance_time, self.repair_time)
+        longest_drain = min(self.demand_rate * max(law.mean for law in stops), self.capacity)
+        moves, weights = [self.gain], [1 + longest_drain / self.gain]  # its misfit adds up over a refill
+        for values, chances in (law.atoms for law in stops if law.atoms is not None):
+            likeliest = np.argsort(-chances, kind="stable")[:_FITTED_ATOMS]
+            moves.extend(self.demand_rate * values[likeliest])
+            weights.extend(chances[likeliest])
+        return np.minimum(moves, self.capacity), np.array(weights)
+
+    def chosen_step(self, fineness: float = 1.0) -> float:
+        """A step that resolves the stops and, as nearly as it can, divides the level's fixed moves.
+
+        Whether the buffer is full after so many periods can turn on an exact tie between such moves.
+        """
+        if not self.capacity:
+            return self.gain
+        drain = self.demand_rate * min(self.maintenance_time.mean, self.repair_time.mean)
+        cells = float(np.clip(_CELLS_PER_STOP * self.capacity / drain, *_CELLS))
+        cells = min(max(cells, _CELLS_PER_GAIN * self.capacity / self.gain), _MOST_STATES / self.conditions)
+        moves, weights = self._fixed_moves()
+        if weights[1:].max(initial=0) >= _LIKELY_ATOM:
+            most = min(_MOST_EXACT_CELLS, _MOST_EXACT_STATES // self.conditions)
+            if exact := exact_cells(self.capacity, most, moves):
+                return self.capacity / steps_in(exact * steps_in(cells, exact) * fineness, 1)
+            cells = max(cells, min(_CELLS_FOR_ATOMS, most))
+        return self.capacity / fitting_cells(self.capacity, steps_in(cells * fineness, 1), moves, weights)
+
+    def grid_with(self, step: float) -> Grid:
+        return Grid((Axis("condition", 0, 1, self.conditions), spaced("level", 0, self.capacity, step)))
 
     @cached_property
     def space(self) -> Space:
-        grid = Grid(
-            (Axis("condition", 0, 1, self.conditions), spaced("level", 0, self.capacity, self.grid_step))
-        )
+        grid = self.grid_with(self.grid_step or self.chosen_step())
         shape = {"conditions": self.conditions, "capacity": self.capacity}
         return Space(self.system, grid, ("run", "maintain"), shape)
 
@@ -81,12 +134,3 @@ class SingleBuffer(Inspected):
             "maintenance": ("maintenance_time", self.maintenance_cost_rate),
             "repair": ("repair_time", self.repair_cost_rate),
         }
-
-    def warnings(self) -> list[str]:
-        drained = self.demand_rate * min(self.maintenance_time.mean, self.repair_time.mean)
-        if self.capacity == 0 or self.step <= min(drained, self.supply_rate - self.demand_rate):
-            return super().warnings()
-        coarse = (
-            "grid_step is more than the level moves in a period or a stop, so the model is coarse; reduce it."
-        )
-        return [*super().warnings(), coarse]

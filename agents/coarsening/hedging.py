@@ -10,15 +10,20 @@ _LEAST_GAIN = 2  # in the step, for which a second grid is worth having
 
 
 def coarsened(plant: Hedging) -> Hedging:
+    surplus = plant.grid.axes[1]
     step = min(
         plant.demand_rate / plant.repair_rate_max / _LEVELS_PER_REPAIR,
-        (plant.surplus_max - plant.surplus_min) / _LEAST_LEVELS,
+        (surplus.high - surplus.low) / _LEAST_LEVELS,
     )
-    if plant.surplus_min:
-        step = -plant.surplus_min / steps_in(-plant.surplus_min, step)
-    if step < _LEAST_GAIN * plant.grid_step:
+    if surplus.low:
+        step = -surplus.low / steps_in(-surplus.low, step)
+    if step < _LEAST_GAIN * plant.step:
         return plant
-    coarser = {"grid_step": step, "surplus_max": step * steps_in(plant.surplus_max, step)}
+    coarser = {
+        "grid_step": step,
+        "surplus_min": surplus.low,
+        "surplus_max": step * steps_in(surplus.high, step),
+    }
     return plant.model_validate({**plant.keys_and_values(), **coarser})
 
 

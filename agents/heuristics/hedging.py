@@ -17,8 +17,7 @@ def hedging_point(plant: Hedging, failure_rate: float, repair_rate: float) -> fl
     demand, rise, rho = plant.demand_rate, plant.max_rate - plant.demand_rate, plant.discount_rate
     if rise <= 0:
         return math.inf
-    slope = (repair_rate + rho) / demand - (failure_rate + rho) / rise
-    decay = (slope + math.sqrt(slope**2 + 4 * rho * (rho + failure_rate + repair_rate) / (demand * rise))) / 2
+    decay = plant.backlog_decay(failure_rate, repair_rate)
     if plant.backlog_cost == 0:
         return 0.0
     if decay <= 0 or plant.holding_cost == 0:

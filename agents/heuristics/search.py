@@ -50,13 +50,15 @@ def cheapest(plant: Scenario, member: Callable[[int], Policy], count: int, thoro
 
 def best_limit(plant: Scenario, thorough: bool = True) -> float:
     """The best single control limit, which may be infinite."""
-    axis = plant.grid.axes[plant.grid.place(plant.limit_form.field)]
-
-    def limit(index: int) -> float:
-        edge = axis.low + axis.step * (index - axis.continuous / 2)
-        return math.inf if index == axis.size else max(edge, axis.low)
-
-    return limit(cheapest(plant, lambda index: plant.constant_limit(limit(index)), axis.size + 1, thorough))
+    try:
+        problem = scoring.discretised(plant)
+        grid, cell = problem.space.grid, problem.best_constant()
+    except NoExactModelError:
+        grid, cell = plant.grid, None
+    limits = grid.axes[grid.place(plant.limit_form.field)].limits
+    if cell is None:
+        cell = cheapest(plant, lambda index: plant.constant_limit(limits[index]), len(limits), thorough)
+    return float(limits[cell])
 
 
 def best_constant(plant: Scenario) -> Policy:

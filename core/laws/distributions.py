@@ -15,6 +15,7 @@ from wearlab.core.arrays import Floats
 # Two times this close, relative to their size, are one instant. Sums of constant times then meet an
 # atom of the life in the same way in every view of a system, whatever the rounding.
 TIE = 1e-9
+_NORMAL_QUARTILE_RANGE = 1.35  # in standard deviations
 _FRACTION_TERMS = 60  # of the gamma tail's continued fraction; ample so far above the mean
 _EARLY, _LATE = -1e-3, -600  # log-survivals beyond which the survival itself rounds to one, or underflows
 _LAST_HAZARD = 45.0  # of a geometric law's listed atoms; later ones have chances below rounding
@@ -55,6 +56,11 @@ class Law(ABC):
     def outlived_by(self, share: float) -> float:
         """The time that only this share of draws exceeds."""
         return float(self.at_hazard(-math.log(share)))
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of a normal law with the same quartiles. No tail makes it infinite."""
+        return (self.outlived_by(0.25) - self.outlived_by(0.75)) / _NORMAL_QUARTILE_RANGE
 
     @property
     def atoms(self) -> tuple[Floats, Floats] | None:

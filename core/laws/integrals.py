@@ -1,5 +1,7 @@
 """Integrals of a law, for any law: with atoms, bounded support, or a density that is infinite at zero."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
@@ -15,9 +17,11 @@ _HEAVY_TAIL = 1e-7  # of the mean; less than this beyond the last knot is the ro
 _FAR_TAIL = -18  # a log-survival below which the knots leave too little of the tail to integrate
 _LOG_STEP = 0.2  # of the trapezoid rule there, in the logarithm of the time left as a share of the age
 _SHARES_LEFT = np.exp(np.arange(-36, 12, _LOG_STEP))
+_REMEMBERED = 16  # laws, whose quantiles can be slow to compute: those of a few scenarios
 _AGES_AT_ONCE = 2000  # which keeps that rule's arrays to some megabytes
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def quadrature(law: Law) -> tuple[Floats, Floats]:
     """Points and weights for the expectation of a bounded, smooth function.
 
@@ -30,6 +34,7 @@ def quadrature(law: Law) -> tuple[Floats, Floats]:
     return np.minimum(law.at_hazard(np.logaddexp(0, odds)), 1e300), weights / weights.sum()
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def _knots(law: Law) -> Floats:
     """Times between which the survival function is smooth and changes little."""
     if law.atoms is not None:

@@ -37,15 +37,11 @@ class LimitForm:
         return LimitPolicy(space, self.field, np.asarray(values, dtype=float), self.run, self.stop)
 
     def limits(self, grid: Grid, actions: Ints) -> tuple[Floats, bool]:
-        """Where each row first stops, and whether it goes on stopping from there.
-
-        A continuous field reads its nearest grid point, so its limit lies half a step below that point.
-        """
+        """Where each row first stops, and whether it goes on stopping from there."""
         stops = self.rows(grid, actions) == self.stop
         axis = grid.axes[grid.place(self.field)]
         first = np.where(stops.any(axis=1), stops.argmax(axis=1), axis.size)
-        edges = np.maximum(axis.points - axis.continuous * axis.step / 2, axis.low)
-        return np.append(edges, np.inf)[first], bool((stops.sum(axis=1) == axis.size - first).all())
+        return axis.limits[first], bool((stops.sum(axis=1) == axis.size - first).all())
 
     def simplest(self, space: Space, actions: Ints) -> Policy:
         """A table of actions as control limits, where these say all that it does."""

@@ -42,6 +42,13 @@ class Axis:
     def high(self) -> float:
         return self.low + self.step * (self.size - 1)
 
+    @property
+    def limits(self) -> Floats:
+        """For each point, the least value that reads it; then infinity, for a limit that is never reached."""
+        below = self.step / 2 if self.continuous else (self.step - 1) // 2 if self.whole else 0.0
+        least = min(self.low, 1.0 if self.whole else 0.0)
+        return np.concatenate([[least], self.points[1:] - below, [np.inf]])
+
     def nearest(self, values: Array) -> Ints:
         return np.asarray(np.clip((values - self.low) / self.step + HALF, 0, self.size - 1), dtype=np.int64)
 

@@ -33,8 +33,8 @@ class HedgingPlant(NamedTuple):
 
 
 def pack(plant: Hedging) -> HedgingPlant:
-    lowest, highest = (float(round(end / plant.step)) for end in (plant.surplus_min, plant.surplus_max))
-    return packed(HedgingPlant, plant, lowest=lowest, highest=highest, first_failures=plant.failures)
+    grid = {"grid_step": plant.step, "lowest": float(plant.levels[0]), "highest": float(plant.levels[-1])}
+    return packed(HedgingPlant, plant, first_failures=plant.failures, **grid)
 
 
 @inlined

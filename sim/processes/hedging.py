@@ -18,7 +18,7 @@ class Plant(Process[Hedging]):
     def relaxation_time(plant: Hedging) -> float:
         """The failures that wear the machine out, some more, and one climb through all levels."""
         levels = plant.grid.shape[1]
-        fall = min(plant.demand_rate / plant.repair_rate_min / plant.grid_step, levels)  # in a slow repair
+        fall = min(plant.demand_rate / plant.repair_rate_min / plant.step, levels)  # in a slow repair
         decisions_per_failure = 2 * fall + 2  # down, up again, and two changes of mode
         failures = plant.last_failure - plant.failures + RELAXATION_LIVES
         return _MARGIN * failures * decisions_per_failure + levels
@@ -26,12 +26,15 @@ class Plant(Process[Hedging]):
     def prepare(self) -> None:
         self.exponential = self.stream(np.random.Generator.standard_exponential)
         self.uptimes = self.plant.mean_uptimes.tolist()
-        self.lowest = round(self.plant.surplus_min / self.plant.grid_step)
-        self.highest = round(self.plant.surplus_max / self.plant.grid_step)
+        self.step_size, self.lowest, self.highest = (
+            self.plant.step,
+            self.plant.levels[0],
+            self.plant.levels[-1],
+        )
 
     @property
     def surplus(self) -> float:
-        return self.place * self.plant.grid_step
+        return self.place * self.step_size
 
     @property
     def state(self) -> str:
@@ -40,7 +43,7 @@ class Plant(Process[Hedging]):
     def observe(self) -> tuple[float, ...]:
         """Off the grid, the level below while up and above while down, so a hedging point is met exactly."""
         level = math.floor(self.place) if self.up else math.ceil(self.place)
-        return self.up, level * self.plant.grid_step, self.failures
+        return self.up, level * self.step_size, self.failures
 
     def accrue(self, span: float, end: float, drift: float, repair_rate: float, fast: bool) -> None:
         """Tally a span in which the surplus moves evenly to `end`, in grid steps."""
@@ -49,7 +52,7 @@ class Plant(Process[Hedging]):
         # The centre of the span's discounted time.
         centre = 0.5 - x / 12 if x < _SERIES_BELOW else 1 / x + math.exp(-x) / math.expm1(-x)
         time, tally = self.weight * span * share, self.tally
-        surplus = (self.place + centre * (end - self.place)) * self.plant.grid_step
+        surplus = (self.place + centre * (end - self.place)) * self.step_size
         tally["stock_time" if surplus > 0 else "backlog_time"] += time * abs(surplus)
         tally["repair_effort"] += time * repair_rate
         tally["up_time"] += time * self.up
@@ -68,7 +71,7 @@ class Plant(Process[Hedging]):
             repair_rate = 0.0 if self.up else plant.repair_rate_max if fast else plant.repair_rate_min
             change = self.exponential() * (self.uptimes[self.failures] if self.up else 1 / repair_rate)
             level = math.floor(self.place) + 1 if drift > 0 else math.ceil(self.place) - 1
-            speed = drift / plant.grid_step if self.lowest <= level <= self.highest else 0.0
+            speed = drift / self.step_size if self.lowest <= level <= self.highest else 0.0
             arrival = (level - self.place) / speed if speed else math.inf
             span, end = (arrival, level) if arrival < change else (change, self.place + speed * change)
             yield self.env.timeout(span)
