@@ -11,18 +11,21 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
+from wearlab.core.policies.observations import Grid
 from wearlab.exact.model import Model, PairWeights
 from wearlab.systems.inspected import Inspected
+
+_ROUNDING = 1e-12  # of a sum over all states
 
 
 def remainder(whole: float, part: float) -> float:
     """Their difference, without the rounding that is left where they are equal."""
-    return whole - part if whole - part > 1e-12 * whole else 0.0
+    return whole - part if whole - part > _ROUNDING * whole else 0.0
 
 
 class InspectedModel(Model):
-    def __init__(self, plant: Inspected, stop_times: tuple[float, float]) -> None:
-        self.grid, self.limit_form, self.wear = plant.grid, plant.limit_form, plant.wear_matrix
+    def __init__(self, plant: Inspected, grid: Grid, stop_times: tuple[float, float]) -> None:
+        self.grid, self.limit_form, self.wear = grid, plant.limit_form, plant.wear_matrix
         self.stocks = self.grid.size // plant.conditions
         self.duration = np.concatenate([np.ones(self.grid.size), np.repeat(stop_times, self.stocks)])
         self.cost = np.empty((self.grid.size + self.stocks, len(plant.space.actions)))

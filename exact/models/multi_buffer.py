@@ -15,17 +15,20 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.integrals import excess_mean
+from wearlab.exact.discretisation import DecisionProblem
 from wearlab.exact.model import PairWeights, check_size
 from wearlab.exact.models.inspected import InspectedModel, remainder
 from wearlab.systems.multi_buffer import Buffer, MultiBuffer
 
+_NEGLIGIBLE = 1e-17  # a chance that a sum of chances cannot show
+_MOST_SUMMED = 2e6  # periods of a stop; an integral stands for any later ones
 _PERIOD_TALLIES = ("delay", "stock_time", "overflow", "holding_cost", "overflow_cost")
 
 
 def _periods_beyond(law: Law, first: int) -> float:
     """The expected number of whole periods that a stop lasts beyond the `first` ones."""
-    last = first + math.ceil(min(law.outlived_by(1e-17), 2e6)) + 1
-    rest = excess_mean(law, np.array([last - 0.5]))[0] if law.survival(last) > 1e-16 else 0.0
+    last = first + math.ceil(min(law.outlived_by(_NEGLIGIBLE), _MOST_SUMMED)) + 1
+    rest = excess_mean(law, np.array([last - 0.5]))[0] if law.survival(last) > 10 * _NEGLIGIBLE else 0.0
     return float(law.survival(np.arange(first, last)).sum() + rest)
 
 
@@ -62,7 +65,7 @@ class _Period:
 def _moving_periods(plant: MultiBuffer) -> int:
     rates = [each.demand_rate if plant.feeds else each.supply_rate for each in plant.buffers]
     moving = max(math.ceil(each.capacity / rate) for each, rate in zip(plant.buffers, rates, strict=True))
-    longest = max(law.outlived_by(1e-17) for law in (plant.maintenance_time, plant.repair_time))
+    longest = max(law.outlived_by(_NEGLIGIBLE) for law in (plant.maintenance_time, plant.repair_time))
     return max(math.ceil(min(moving, longest)), 1)
 
 
@@ -75,7 +78,7 @@ class MultiBufferModel(InspectedModel):
             [[1, *law.survival(np.arange(1, moving)), _periods_beyond(law, moving)] for law in laws]
         )
         times = self.lasting.sum(axis=1)
-        super().__init__(plant, (times[0], times[1]))
+        super().__init__(plant, plant.grid, (times[0], times[1]))
         self.plant, self.periods = plant, [_Period(plant, buffer) for buffer in plant.buffers]
         self._fill_running()
         self.idle = self._after(0)
@@ -154,11 +157,12 @@ class MultiBufferModel(InspectedModel):
         return {**totals, "met": remainder(time, totals["delay"])}
 
 
-def build(plant: MultiBuffer) -> MultiBufferModel:
+def build(plant: MultiBuffer, level: int) -> DecisionProblem:
+    """There is no grid, so only level 0 is ever asked for."""
     stocks, mend = plant.grid.size // plant.conditions, "Reduce the buffers' number or capacity"
     check_size(plant.grid.size + stocks, len(plant.space.actions), mend)
     if (entries := 2 * stocks * _moving_periods(plant)) > size_limits.MATRIX_ENTRIES:
         raise NoExactModelError(
             f"Stops could end in {entries:,} ways, above the limit of {size_limits.MATRIX_ENTRIES:,}. {mend}."
         )
-    return MultiBufferModel(plant)
+    return DecisionProblem(plant, MultiBufferModel(plant))

@@ -1,0 +1,23 @@
+"""The repair-replace model: `transitions` has the paper's step from age to age, and `accurate` the others."""
+
+from wearlab.exact.discretisation import DecisionProblem
+from wearlab.exact.model import check_refinement, check_size, fineness
+from wearlab.exact.models.repair_replace import accurate, transitions
+from wearlab.exact.models.repair_replace.model import RepairReplaceModel
+from wearlab.systems.repair_replace import RepairReplace
+
+_MOST_REFINED_STATES = 4_500_000  # twice the most that a chosen grid has
+_MOST_REFINED_ENTRIES = 60_000_000  # of the matrix from age to age, which take some seconds to fill
+
+
+def build(plant: RepairReplace, level: int) -> DecisionProblem:
+    grid = plant.grid_with(plant.chosen_ages(fineness(plant, level))) if level else plant.grid
+    ages = grid.axes[1]
+    if level:
+        check_refinement(grid.size, _MOST_REFINED_STATES)
+    check_size(grid.size + 2, 2, "Raise grid_step or leave it out")
+    if plant.step_is_given and not level:
+        steps = transitions.rounded(plant, ages)
+    else:
+        steps = accurate.transitions(plant, ages, _MOST_REFINED_ENTRIES)
+    return DecisionProblem(plant, RepairReplaceModel(plant, grid, steps), ages.step)
