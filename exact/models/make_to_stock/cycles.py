@@ -1,0 +1,298 @@
+"""A machine's cycles, from new to the end of its next repair or maintenance.
+
+A new machine starts in some phase of the demand, at some stock below the full one. Those are the only
+unknowns: one pass over the clock takes their values back, or their masses on, by a whole cycle. So a rule
+is evaluated on the chain of new machines, by GMRES with a pass for each product.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import linalg
+from threadpoolctl import ThreadpoolController
+
+from wearlab.core.arrays import Floats
+from wearlab.core.errors import ConvergenceError
+from wearlab.exact.discretisation import Totals
+from wearlab.exact.models.make_to_stock.clock import Clock, alive_ahead
+from wearlab.exact.models.make_to_stock.demand import NEGLIGIBLE, Demand, Outcomes
+from wearlab.exact.models.make_to_stock.durations import Durations, discrete
+from wearlab.exact.models.make_to_stock.passes import sweeps
+from wearlab.exact.models.make_to_stock.passes.sweeps import Kernel, Rewards
+from wearlab.exact.models.make_to_stock.passes.within_node import equations
+from wearlab.systems.make_to_stock import MakeToStock
+
+TIMES = ("production_time", "repair_time", "maintenance_time", "idle_time")
+RESIDUAL = 1e-11  # relative, of the equations of new machines; near what a pass's rounding allows
+_ACCEPTED = 1e-7  # the same, where that rounding is worse
+_DEPTH = 1500  # of GMRES; it needs a product for every few levels that the stock must travel
+_STOP_TAIL = 1e-14  # of a stop's law, merged at its mean
+_TIE = 1e-11  # of the largest value: two actions this close are equally good
+_NONE = np.zeros((0, 0, 0))
+
+
+@cache
+def _libraries() -> Any:
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """A context for passes. Their products are small, and threads would only spin."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """Under a rule: the new machines per unit of time, by phase and stock; and all tallies likewise."""
+
+    new: Floats
+    totals: Totals
+
+    @property
+    def gain(self) -> float:
+        return self.totals["cost"]
+
+
+@dataclass(frozen=True)
+class Pass:
+    """By node, hidden state and stock, and weighed by survival; but `new` is by phase and stock."""
+
+    values: Floats
+    advantages: Floats  # what stopping costs more than carrying on
+    new: Floats
+
+
+def _solve(apply: Callable[[Floats], Floats], right: Floats, guess: Floats | None, residual: float) -> Floats:
+    def flat(x: Floats) -> Floats:
+        return apply(x.reshape(right.shape)).ravel()
+
+    size, scale = right.size, float(np.linalg.norm(right))
+    operator = linalg.LinearOperator((size, size), matvec=flat, dtype=float)
+    x = None if guess is None else guess.ravel()
+    for _ in range(2):  # a restart clears the rounding that has gathered
+        x, unfinished = linalg.gmres(operator, right.ravel(), x, rtol=residual, restart=_DEPTH, maxiter=1)
+        if not unfinished or np.linalg.norm(flat(x) - right.ravel()) <= _ACCEPTED * scale:
+            return np.asarray(x).reshape(right.shape)
+    raise ConvergenceError(
+        "This policy's equations do not converge: the stock forgets its start too slowly. Use simulation."
+    )
+
+
+def _blocks(counts: Floats, orders: int) -> Floats:
+    """From counts by (jump, order), to weights by jump, demands, hidden state and next hidden state."""
+    by_order = counts.reshape(-1, orders, *counts.shape[1:]).transpose(0, 1, 3, 2, 4)
+    jumps, _, demands, phases, _ = by_order.shape
+    blocks = np.zeros((jumps, demands, orders, phases, orders, phases))
+    for order in range(orders):
+        for higher in range(order, orders):
+            blocks[:, :, order, :, higher] = by_order[:, higher - order]
+    return blocks.reshape(jumps, demands, orders * phases, -1)
+
+
+def _trimmed(blocks: Floats) -> Floats:
+    """Without the numbers of demands that are too unlikely to matter."""
+    likely = np.flatnonzero(abs(blocks).max(axis=(1, 2)) > NEGLIGIBLE / 100)
+    return blocks[: likely[-1] + 1 if len(likely) else 0]
+
+
+class Stops:
+    """Repair, maintenance, and the idle time that may follow a full stock. Stocks here run from 0 to full."""
+
+    def __init__(self, plant: MakeToStock, demand: Demand) -> None:
+        self.plant, self.demand = plant, demand
+        self.repair, self.maintenance = (
+            demand.during(Durations(times, chances[None]), plant.stock_max + 1)
+            for times, chances in (
+                discrete(law, _STOP_TAIL) for law in (plant.repair_time, plant.maintenance_time)
+            )
+        )
+
+    @cached_property
+    def idle_tallies(self) -> dict[str, Floats]:
+        """By phase and stock: until the stock has fallen to the restart level."""
+        stocks, first = np.arange(self.plant.stock_max + 1), self.demand.residual[:, None]
+        waiting = stocks > self.plant.restart_level
+        sold = np.cumsum(waiting) + 0.0 * first
+        later_stocks = np.cumsum(stocks * waiting) - stocks * waiting
+        return {
+            "demand": sold,
+            "sales": sold,
+            "idle_time": waiting * (first + (sold - 1) * self.demand.mean),
+            "stock_time": waiting * (stocks * first + later_stocks * self.demand.mean),
+        }
+
+    @cached_property
+    def _after_full(self) -> Floats:
+        """By phase at the start of a maintenance at full stock, and by phase and stock at its end."""
+        counts, full = self.maintenance.counts[0], self.plant.stock_max
+        ends = np.zeros((self.demand.phases, self.demand.phases, full + 1))
+        for demands in range(counts.shape[1]):
+            ends[:, :, max(full - demands, 0)] += counts[:, demands]
+        return ends
+
+    @cached_property
+    def _restart_after_full(self) -> Floats:
+        """The same, by the phase and stock in which production restarts."""
+        ends, restart = self._after_full.copy(), self.plant.restart_level
+        ends[:, 0, restart] += ends[:, :, restart + 1 :].sum(axis=(1, 2))
+        ends[:, :, restart + 1 :] = 0
+        return ends[:, :, :-1]
+
+    def _tallies(self, outcomes: Outcomes, counter: str, time: str) -> dict[str, Floats]:
+        tallies = {name: amounts[0].copy() for name, amounts in outcomes.tallies().items()}
+        ones = np.ones_like(tallies["sales"])
+        return {**tallies, counter: ones, time: outcomes.time[0] * ones}
+
+    @cached_property
+    def repair_tallies(self) -> dict[str, Floats]:
+        """By phase and the stock below full at which the machine fails."""
+        tallies = self._tallies(self.repair, "failures", "repair_time")
+        return {name: amounts[:, :-1] for name, amounts in tallies.items()}
+
+    @cached_property
+    def maintenance_tallies(self) -> dict[str, Floats]:
+        """By phase and stock from one."""
+        tallies = self._tallies(self.maintenance, "maintenances", "maintenance_time")
+        tallies["idle_time"] = np.zeros_like(tallies["sales"])
+        for name, amounts in self.idle_tallies.items():
+            tallies[name][:, -1] += np.tensordot(self._after_full, amounts, 2)
+        return {name: amounts[:, 1:] for name, amounts in tallies.items()}
+
+    def expect(self, new: Floats) -> tuple[Floats, Floats]:
+        """A new machine's value, as expected at a failure and at a maintenance."""
+        padded = np.pad(new, ((0, 0), (0, 1)))
+        maintained = self.maintenance.expect(padded)[0, :, 1:]
+        maintained[:, -1] = np.tensordot(self._restart_after_full, new, 2)
+        return self.repair.expect(padded)[0, :, :-1], maintained
+
+    def propagate(self, failures: Floats, maintenances: Floats) -> Floats:
+        """The transpose of `expect`."""
+        new = self.repair.propagate(np.pad(failures, ((0, 0), (0, 1))))
+        new += self.maintenance.propagate(np.pad(maintenances[:, :-1], ((0, 0), (1, 1))))
+        return np.asarray(new[:, :-1] + np.tensordot(maintenances[:, -1], self._restart_after_full, 1))
+
+
+class Cycles:
+    def __init__(self, stops: Stops, clock: Clock) -> None:
+        self.plant, self.stops, self.clock = stops.plant, stops, clock
+        self.phases, self.stocks = stops.demand.phases, self.plant.stock_max
+        self.shape = (clock.nodes, clock.orders * self.phases, self.stocks)
+        completed = stops.demand.during(clock.completions, self.stocks)
+        self.interrupted = stops.demand.during(clock.interruptions, self.stocks)
+        self.blocks = _blocks(completed.counts, clock.orders)
+        self.kernel = self._kernel()
+        self._failure_ways = slice(len(completed.time), None)
+        ended, broken = completed.tallies(), self.interrupted.tallies()
+        self.unit_tallies = {name: np.concatenate([ended[name], broken[name]]) for name in ended}
+        times = np.concatenate([completed.time, self.interrupted.time])[:, None, None]
+        self.unit_tallies["production_time"] = np.broadcast_to(times, self.unit_tallies["sales"].shape)
+        self._scratch = np.empty(self.shape)
+
+    def _kernel(self) -> Kernel:
+        clock, blocks = self.clock, self.blocks
+        ahead = alive_ahead(clock.alive, clock.decay, clock.jumps)
+        finishing = np.zeros((clock.nodes, clock.orders, len(clock.jumps), clock.orders))
+        for order in range(clock.orders):  # a unit's weight of one order raises each moment's by as much
+            finishing[:, : clock.orders - order, :, order] = ahead[:, order:]
+        units = (blocks[0], np.tensordot(clock.decay**clock.jumps, blocks, 1))
+        staying, last = (
+            equations(_trimmed(unit), self.stocks, self.plant.restart_level, self.phases) for unit in units
+        )
+        moving = blocks[1:].transpose(1, 2, 0, 3).reshape(blocks.shape[1] * blocks.shape[2], -1)
+        endings = np.concatenate([finishing.reshape(clock.nodes, clock.orders, -1), clock.failing], axis=2)
+        arrays = [np.ascontiguousarray(each) for each in (moving, clock.alive, endings)]
+        return Kernel(clock.jumps[1:].astype(np.int64), arrays[0], staying, last, clock.decay, *arrays[1:])
+
+    def weights(self, gain: float) -> dict[str, float]:
+        """Of each tally in the cost less the gain times the time."""
+        return {**dict(self.plant.prices.values()), **dict.fromkeys(TIMES, -gain)}
+
+    def rewards(self, weights: dict[str, float], failed: Floats, maintained: Floats) -> Rewards:
+        """Of these tallies within a unit, and of whole values at a failure and at a maintenance."""
+        unit = np.zeros((self.kernel.endings.shape[2], self.phases, self.stocks))
+        unit += weighed(self.unit_tallies, weights)
+        unit[self._failure_ways] += self.interrupted.expect(failed)
+        idling = (weighed(self.stops.idle_tallies, weights) + np.zeros((self.phases, 1)))[:, -1].copy()
+        return Rewards(unit.reshape(len(unit), -1), idling, np.ascontiguousarray(maintained))
+
+    def cycle_rewards(self, weights: dict[str, float], new: Floats) -> Rewards:
+        """Of these tallies within a whole cycle, and of the next machine's values."""
+        failed, maintained = self.stops.expect(new)
+        failed = failed + weighed(self.stops.repair_tallies, weights)
+        return self.rewards(weights, failed, maintained + weighed(self.stops.maintenance_tallies, weights))
+
+    def _new_values(self, rewards: Rewards, rule: Floats) -> Floats:
+        return sweeps.backward(self.kernel, rewards, rule, self._scratch, _NONE, _NONE, -1.0)[: self.phases]
+
+    def backward(
+        self, rewards: Rewards, rule: Floats, improve: bool = False, beliefs: Floats = _NONE
+    ) -> Pass:
+        """With `improve`, the rule is replaced in place by the best one."""
+        values, advantages = np.empty(self.shape), np.empty(self.shape)
+        tie = _TIE * float(abs(rewards.stopping).max()) if improve else -1.0
+        new = sweeps.backward(self.kernel, rewards, rule, values, advantages, beliefs, tie)
+        return Pass(values, advantages, new[: self.phases])
+
+    def one_unit(self, rewards: Rewards, later: Floats) -> tuple[Floats, Floats]:
+        """The value of carrying on from each decision, and of a new machine, given the next decisions'."""
+        return sweeps.one_unit(self.kernel, rewards, later)
+
+    def _forward(self, new: Floats, rule: Floats, visits: Floats) -> tuple[Rewards, Floats]:
+        """How often each reward is earned, and the failures by phase and stock."""
+        start = np.zeros(self.shape[1:])
+        start[: self.phases] = new
+        visits.fill(0.0)
+        ways = np.zeros((self.kernel.endings.shape[2], new.size))
+        earned = Rewards(ways, np.zeros(self.phases), np.zeros_like(new))
+        sweeps.forward(self.kernel, start, rule, visits, earned)
+        return earned, self.interrupted.propagate(earned.unit[self._failure_ways])
+
+    def visits(self, new: Floats, rule: Floats) -> Floats:
+        visits = np.empty(self.shape)
+        self._forward(new, rule, visits)
+        return visits
+
+    def long_run(self, rule: Floats, near: LongRun | None = None, residual: float = RESIDUAL) -> LongRun:
+        start = np.eye(1, self.phases * self.stocks).reshape(self.phases, -1)
+
+        def imbalance(new: Floats) -> Floats:
+            earned, failures = self._forward(new, rule, self._scratch)
+            return np.asarray(new - self.stops.propagate(failures, earned.stopping) + new.sum() * start)
+
+        new = _solve(imbalance, start, near.new / near.new.sum() if near else start, residual)
+        earned, failures = self._forward(new, rule, self._scratch)
+        idle = {name: amounts[:, -1] for name, amounts in self.stops.idle_tallies.items()}
+        totals = dict.fromkeys(self.plant.tallies, 0.0)
+        for tallies, mass in (
+            (self.unit_tallies, earned.unit),
+            (idle, earned.idling),
+            (self.stops.repair_tallies, failures),
+            (self.stops.maintenance_tallies, earned.stopping),
+        ):
+            for name, amounts in tallies.items():
+                totals[name] += float(np.vdot(amounts, mass))
+        time = sum(totals[name] for name in TIMES)
+        totals = {name: max(total / time, 0.0) for name, total in totals.items()}
+        cost = sum(price * totals[name] for name, price in self.plant.prices.values())
+        return LongRun(new / time, {**totals, "time": 1.0, "cost": cost})
+
+    def new_values(
+        self, rule: Floats, run: LongRun, guess: Floats | None = None, residual: float = RESIDUAL
+    ) -> Floats:
+        """The relative values of new machines, whose mean in the long run is zero."""
+        shares = run.new / run.new.sum()
+
+        def change(new: Floats) -> Floats:
+            return np.asarray(
+                new - self._new_values(self.cycle_rewards({}, new), rule) + np.vdot(shares, new)
+            )
+
+        net_costs = self._new_values(self.cycle_rewards(self.weights(run.gain), np.zeros_like(shares)), rule)
+        return _solve(change, net_costs, guess, residual)
+
+
+def weighed(tallies: dict[str, Floats], weights: dict[str, float]) -> Floats | float:
+    return sum((weights[name] * amounts for name, amounts in tallies.items() if weights.get(name)), 0.0)

@@ -1,0 +1,316 @@
+"""Passes over a clock's nodes. A clock only rises between renewals, so one pass covers a whole cycle.
+
+A hidden state is an order of the age's moments and a phase of the demand, the phase changing fastest. Arrays
+are by node, hidden state and stock. The stock of a decision counts from one, and that at the start of a unit
+from zero. Values are weighed by the survival, and masses are those of a machine that cannot fail.
+
+A rule is the chance of carrying on, by node, hidden state and stock. If it does not see the hidden state,
+that axis has length one.
+"""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.compiling import compiled, loop, subroutine
+from wearlab.exact.models.make_to_stock.passes.within_node import Equations, origin, solve, solve_transposed
+
+_SOURCE = Path(__file__).parent
+_VANISHED = 1e-100  # smaller masses would soon be subnormal, which slows every product
+_HIDDEN_ROUNDS = 12  # of improvement within a node, which need not settle where a rule sees less than all
+
+
+class Kernel(NamedTuple):
+    jumps: Ints  # those above zero
+    moving: Floats  # from (demands, hidden state) to (jump, next hidden state)
+    staying: Equations  # for the units that stay at their node
+    last: Equations  # for the last node, where all do
+    decay: float
+    alive: Floats  # by node and order
+    endings: Floats  # by node, order, and way for a unit to end: its weight
+
+
+class Rewards(NamedTuple):
+    unit: Floats  # by way to end, and (phase, stock at the start)
+    idling: Floats  # from a full stock, by phase
+    stopping: Floats  # of maintenance, by phase and stock
+
+
+@loop
+def _reach(kernel: Kernel, node: int, jump: int) -> tuple[int, float]:
+    """The node that a jump leads to, and the survival from there on if it ends past the last."""
+    beyond = max(node + jump - (len(kernel.alive) - 1), 0)
+    return node + jump - beyond, math.pow(kernel.decay, float(beyond))
+
+
+@loop
+def _add_after_demands(by_demands: Floats, total: Floats) -> None:
+    """From values by (demands, hidden state) and the stock left, to the stock at the start."""
+    hidden, stocks = total.shape
+    for row in range(len(by_demands)):
+        demands, source, target = min(row // hidden, stocks), by_demands[row], total[row % hidden]
+        for stock in range(demands):
+            target[stock] += source[0]
+        shifted = target[demands:]
+        for stock in range(stocks - demands):
+            shifted[stock] += source[stock]
+
+
+@subroutine
+def _spread_over_demands(started: Floats, rows: int) -> Floats:
+    """The transpose of `_add_after_demands`."""
+    hidden, stocks = started.shape
+    result = np.zeros((rows, stocks))
+    for row in range(rows):
+        demands, source, target = min(row // hidden, stocks), started[row % hidden], result[row]
+        shifted = source[demands:]
+        for stock in range(stocks - demands):
+            target[stock] = shifted[stock]
+        for stock in range(demands):
+            target[0] += source[stock]
+    return result
+
+
+@loop
+def _add_scaled(source: Floats, weight: float, total: Floats) -> None:
+    if weight:
+        for place in range(len(total)):
+            total[place] += weight * source[place]
+
+
+@loop
+def _is_zero(masses: Floats) -> bool:
+    for row in range(masses.shape[0]):
+        for column in range(masses.shape[1]):
+            if masses[row, column]:
+                return False
+    return True
+
+
+@loop
+def _copy(source: Floats, target: Floats) -> None:
+    """Numba takes seconds to compile an assignment of one array to another."""
+    for row in range(source.shape[0]):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, column]
+
+
+@subroutine
+def _flat_unit(system: Equations) -> Floats:
+    return system.unit.reshape(len(system.unit) * system.unit.shape[1], system.unit.shape[2])
+
+
+@loop
+def _read_rule(rule: Floats, carrying_on: Floats) -> bool:
+    """Spread a node's rule over the hidden states. Returns whether it ever carries on."""
+    ever = False
+    for stock in range(carrying_on.shape[0]):
+        for state in range(carrying_on.shape[1]):
+            carrying_on[stock, state] = rule[min(state, len(rule) - 1), stock]
+            ever |= carrying_on[stock, state] != 0
+    return ever
+
+
+@subroutine
+def _unit_values(kernel: Kernel, rewards: Rewards, values: Floats, node: int, later: Floats) -> Floats:
+    """By hidden state and stock at its start: the value of a unit, but for its staying at the node."""
+    hidden, stocks = values.shape[1:]
+    total: Floats = np.dot(kernel.endings[node], rewards.unit).reshape(hidden, stocks)
+    if node < len(values) - 1:
+        for place in range(len(kernel.jumps)):
+            target, weight = _reach(kernel, node, kernel.jumps[place])
+            for state in range(hidden):
+                source, copy = values[target, state], later[place * hidden + state]
+                for stock in range(stocks):
+                    copy[stock] = weight * source[stock]
+        _add_after_demands(np.dot(kernel.moving, later), total)
+    return total
+
+
+@loop
+def _action_values(
+    system: Equations, rewards: Rewards, alive: Floats, unit: Floats, carry_on: Floats, stop: Floats
+) -> None:
+    """By stock and hidden state."""
+    stocks, hidden = stop.shape
+    restart, phases = system.restart, system.phases
+    for state in range(hidden):
+        weight, phase = alive[state // phases], state % phases
+        for stock in range(stocks):
+            start, source = origin(stock, state, stocks, restart, phases)
+            carry_on[stock, state] = unit[source, start]
+            stop[stock, state] = weight * rewards.stopping[phase, stock]
+        carry_on[stocks - 1, state] += weight * rewards.idling[phase]
+
+
+@subroutine
+def _node_values(system: Equations, carrying_on: Floats, carry_on: Floats, stop: Floats, out: Floats) -> None:
+    stocks, hidden = stop.shape
+    x, ever = np.empty(stocks * hidden), False
+    for stock in range(stocks):
+        for state in range(hidden):
+            chance = carrying_on[stock, state]
+            x[stock * hidden + state] = chance * carry_on[stock, state] + (1 - chance) * stop[stock, state]
+            ever |= chance != 0
+    if len(system.unit) and ever:
+        solve(system, carrying_on, x)
+    for stock in range(stocks):
+        for state in range(hidden):
+            out[state, stock] = x[stock * hidden + state]
+
+
+@subroutine
+def _with_staying(system: Equations, unit: Floats, values: Floats) -> Floats:
+    total = unit.copy()
+    if len(system.unit):
+        _add_after_demands(np.dot(_flat_unit(system), values), total)
+    return total
+
+
+@loop
+def _improve(rule: Floats, advantages: Floats, beliefs: Floats, tie: float) -> bool:
+    """Take the better action wherever it is clear. Returns whether any has changed."""
+    changed = False
+    for stock in range(rule.shape[1]):
+        for seen in range(len(rule)):
+            advantage, weight = advantages[seen, stock], 1.0
+            if len(beliefs):
+                advantage, weight = 0.0, 0.0
+                for state in range(len(beliefs)):
+                    advantage += beliefs[state, stock] * advantages[state, stock]
+                    weight += abs(beliefs[state, stock])
+            if abs(advantage) > tie * weight and rule[seen, stock] != (advantage > 0):
+                rule[seen, stock] = advantage > 0
+                changed = True
+    return changed
+
+
+@compiled(_SOURCE)
+def backward(
+    kernel: Kernel,
+    rewards: Rewards,
+    rule: Floats,
+    values: Floats,
+    advantages: Floats,
+    beliefs: Floats,
+    tie: float,
+) -> Floats:
+    """Fill in the decisions' `values`, and return those of a new machine by hidden state and stock.
+
+    Unless `advantages` is empty, it gets what stopping costs more than carrying on. If `tie` is not negative,
+    the rule is replaced by the best one; where it does not see the hidden state, by the `beliefs` about it.
+    """
+    nodes, hidden, stocks = values.shape
+    later = np.empty((len(kernel.jumps) * hidden, stocks))
+    carrying_on = np.empty((stocks, hidden))
+    carry_on, stop = np.empty_like(carrying_on), np.empty_like(carrying_on)
+    unit, no_beliefs = np.zeros((hidden, stocks)), np.zeros((0, 0))
+    for node in range(nodes - 1, -1, -1):
+        system = kernel.last if node == nodes - 1 else kernel.staying
+        if tie >= 0 and node < nodes - 1:
+            _copy(rule[node + 1], rule[node])  # which is nearly right, and already factored
+        if _read_rule(rule[node], carrying_on) or len(advantages) or not node:
+            unit = _unit_values(kernel, rewards, values, node, later)
+        rounds = 0 if tie < 0 else _HIDDEN_ROUNDS if len(beliefs) else stocks * hidden + 1
+        for left in range(rounds, -1, -1):
+            _action_values(system, rewards, kernel.alive[node], unit, carry_on, stop)
+            _node_values(system, carrying_on, carry_on, stop, values[node])
+            if not len(advantages):
+                break
+            whole = _with_staying(system, unit, values[node])
+            _action_values(system, rewards, kernel.alive[node], whole, carry_on, stop)
+            for state in range(hidden):
+                for stock in range(stocks):
+                    advantages[node, state, stock] = stop[stock, state] - carry_on[stock, state]
+            own_beliefs = beliefs[node] if len(beliefs) else no_beliefs
+            if not (
+                left and _improve(rule[node], advantages[node], own_beliefs, tie * kernel.alive[node, 0])
+            ):
+                break
+            _read_rule(rule[node], carrying_on)
+    return _with_staying(kernel.staying, unit, values[0])
+
+
+@compiled(_SOURCE)
+def one_unit(kernel: Kernel, rewards: Rewards, values: Floats) -> tuple[Floats, Floats]:
+    """The value of carrying on from each decision, and that of a new machine, given the next `values`."""
+    nodes, hidden, stocks = values.shape
+    later, result = np.empty((len(kernel.jumps) * hidden, stocks)), np.empty_like(values)
+    carry_on, stop, unit = np.empty((stocks, hidden)), np.empty((stocks, hidden)), np.empty((hidden, stocks))
+    for node in range(nodes - 1, -1, -1):
+        system = kernel.last if node == nodes - 1 else kernel.staying
+        unit = _with_staying(system, _unit_values(kernel, rewards, values, node, later), values[node])
+        _action_values(system, rewards, kernel.alive[node], unit, carry_on, stop)
+        for state in range(hidden):
+            for stock in range(stocks):
+                result[node, state, stock] = carry_on[stock, state]
+    return result, unit
+
+
+@subroutine
+def _move_on(kernel: Kernel, node: int, started: Floats, visits: Floats) -> None:
+    hidden = len(started)
+    arriving = np.dot(kernel.moving.T, _spread_over_demands(started, len(kernel.moving)))
+    for place in range(len(kernel.jumps)):
+        target, weight = _reach(kernel, node, kernel.jumps[place])
+        for state in range(hidden):
+            _add_scaled(arriving[place * hidden + state], weight, visits[target, state])
+
+
+@subroutine
+def _decide(
+    kernel: Kernel, node: int, carrying_on: Floats, x: Floats, visits: Floats, earned: Rewards
+) -> Floats:
+    """Store a node's visits `x`, and count its stops and idle times. Returns the units started."""
+    hidden, stocks = visits.shape
+    restart, phases = kernel.staying.restart, kernel.staying.phases
+    stopping, idling = earned.stopping, earned.idling
+    started = np.zeros((hidden, stocks))
+    for state in range(hidden):
+        weight, phase = kernel.alive[node, state // phases], state % phases
+        for stock in range(stocks):
+            mass = x[stock * hidden + state]
+            visits[state, stock] = mass = mass * (abs(mass) > _VANISHED)
+            start, source = origin(stock, state, stocks, restart, phases)
+            started[source, start] += mass * carrying_on[stock, state]
+            stopping[phase, stock] += weight * mass * (1 - carrying_on[stock, state])
+        idling[phase] += weight * visits[state, stocks - 1] * carrying_on[stocks - 1, state]
+    return started
+
+
+@subroutine
+def _earn(endings: Floats, started: Floats, earned: Floats) -> None:
+    by_order = started.reshape(len(endings), earned.shape[1])
+    for order in range(len(endings)):
+        for way in range(len(earned)):
+            _add_scaled(by_order[order], endings[order, way], earned[way])
+
+
+@compiled(_SOURCE)
+def forward(kernel: Kernel, new: Floats, rule: Floats, visits: Floats, earned: Rewards) -> None:
+    """From new machines by hidden state and stock, add up the `visits` and the rewards `earned`."""
+    nodes, hidden, stocks = visits.shape
+    if len(kernel.staying.unit):
+        unit = _flat_unit(kernel.staying)
+        _copy(np.dot(unit.T, _spread_over_demands(new, len(unit))), visits[0])
+    carrying_on, x = np.empty((stocks, hidden)), np.empty(stocks * hidden)
+    for node in range(nodes):
+        if node and _is_zero(visits[node]):
+            continue
+        system = kernel.last if node == nodes - 1 else kernel.staying
+        ever = _read_rule(rule[node], carrying_on)
+        for stock in range(stocks):
+            for state in range(hidden):
+                x[stock * hidden + state] = visits[node, state, stock]
+        if ever and len(system.unit):
+            solve_transposed(system, carrying_on, x)
+        started = _decide(kernel, node, carrying_on, x, visits[node], earned)
+        if not node:
+            _add_scaled(new.reshape(new.size), 1.0, started.reshape(new.size))
+        if ever or not node:
+            _earn(kernel.endings[node], started, earned.unit)
+            if node < nodes - 1:
+                _move_on(kernel, node, started, visits)

@@ -1,0 +1,174 @@
+"""How finely to resolve the age, the count and the demand's phase. It depends on the scenario alone."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wearlab.core.errors import NoExactModelError
+from wearlab.exact.model import check_refinement, fineness
+from wearlab.exact.models.make_to_stock.age_clock import jumps_of
+from wearlab.exact.models.make_to_stock.durations import discrete
+from wearlab.systems.make_to_stock import MakeToStock
+
+# What is wanted, where the work allows. The errors are then about 0.001%; see docs/grids.md.
+_CELLS_PER_SCALE = 200  # of the life, for the error of second order in the step
+_LAGS_PER_SCALE = 2000  # for that of first order in the lag, which a step adds if it is long beside a unit
+_CELLS_PER_DISCRETE_LIFE = 4000  # the best stop is just before an atom, and is missed by a cell
+_CELLS_PER_DEVIATION = 8  # of a production time; finer cells gain nothing, as it blurs the atom itself
+_PHASES = {False: 24, True: 64}  # by whether the demand's law is discrete
+_FEW_UNITS = 30  # in a life, below which the hidden age varies much beside the life
+_DEGREE = {True: 4, False: 2}  # of the age's moments, by whether there are so few
+_MANY_UNITS = 300  # in a life, from which it varies little
+_LEAST_DEGREE = {True: 2, False: 1}  # by whether there are fewer
+_CUTOFF, _COARSE_CUTOFF = 1e-7, 1e-5  # the survival from which the hazard is taken as constant
+PRODUCTION_TAIL = 1e-6  # of the production time's law, merged at its mean
+_PLACES = 100  # within a unit or the life's scale, between which a failure is shared
+
+# The work of one evaluation, in multiplications. A solve takes some thirty evaluations.
+_WANTED_WORK = 2e9  # a quarter of a second
+_MOST_WORK = 1e11  # of a chosen grid, a given one, or a refinement
+_MOST_STATES = 12_000_000  # each takes about 80 bytes in a solve
+_LARGE_STOCK = 100  # which takes long to follow on a fine lattice of time, and gains little by it
+_MOST_STOCK = 2000
+_MOST_STARTS = 5000  # phases times stocks
+_NODE_WORK = 8000  # what a node takes however few its states
+_STATE_WORK = 150  # and a state, however few its transitions
+_STAYING_WORK = 8  # of the units that stay at a node, in jumps: elimination is that much slower than products
+_COARSENING = 1.25  # of all, at each try
+_COARSEST = 8  # where the work is only more than wanted
+_LEAST_PHASES = 5
+_LEAST_NODES = 100  # where it would be more than the most
+
+
+@dataclass(frozen=True)
+class Resolution:
+    age_step: float
+    block: int  # counts to a node
+    orders: int  # of the age's moments, with the zeroth
+    phases: int
+    cutoff: float
+    fineness: float  # of the lattices behind these, whose errors are smaller anyway
+
+    def places(self, plant: MakeToStock, longest: float) -> int:
+        """How many points within a unit resolve both the life and the demand."""
+        scale = min(life_scale(plant), _PLACES / 8 * plant.demand_interval.mean)
+        return int(np.clip(_PLACES * longest / scale, 4, 2 * _PLACES) * min(self.fineness, 2)) + 2
+
+
+def life_scale(plant: MakeToStock) -> float:
+    life = plant.time_to_failure
+    return life.mean if life.atoms is not None else min(life.mean, 2 * life.spread)
+
+
+def is_constant(plant: MakeToStock) -> bool:
+    """Whether all units take the same time, so that the count tells the age."""
+    atoms = plant.production_time.atoms
+    return atoms is not None and len(atoms[0]) == 1
+
+
+def _odd(number: float) -> int:
+    """The largest odd number up to this one, and at least one."""
+    return max(2 * math.floor((number - 1) / 2 + 1e-9) + 1, 1)
+
+
+def _wanted(plant: MakeToStock, coarseness: float, level_fineness: float = 1.0) -> Resolution:
+    life, unit, scale = plant.time_to_failure, plant.production_time, life_scale(plant)
+    longest_lag = scale / _LAGS_PER_SCALE  # a lag is step^2 / (12 unit), or half the step if that is less
+    step = max(min(scale / _CELLS_PER_SCALE, math.sqrt(12 * unit.mean * longest_lag)), 2 * longest_lag)
+    block_time = 2 * longest_lag
+    if life.atoms is not None:
+        block_time = scale / _CELLS_PER_DISCRETE_LIFE
+        step = min(step, max(block_time, unit.spread / _CELLS_PER_DEVIATION))
+    stretch, finer = coarseness / level_fineness, round(math.log2(level_fineness))
+    few = scale < _FEW_UNITS * unit.mean
+    degree = max(
+        _DEGREE[few] - math.floor(math.log2(coarseness) / 2), _LEAST_DEGREE[scale < _MANY_UNITS * unit.mean]
+    )
+    phases = (
+        max(_PHASES[plant.demand_interval.atoms is not None] / coarseness, _LEAST_PHASES) * level_fineness
+    )
+    return Resolution(
+        age_step=step * stretch,
+        block=_odd(block_time * stretch / unit.mean),
+        orders=1 if is_constant(plant) else max(degree + finer, 0) + 1,
+        phases=1 if plant.poisson_demand else max(math.ceil(phases), 3),
+        cutoff=(_CUTOFF if coarseness == 1 else _COARSE_CUTOFF) / level_fineness**2,
+        fineness=level_fineness / (2 if plant.stock_max > _LARGE_STOCK else 1),
+    )
+
+
+def _size(plant: MakeToStock, resolution: Resolution, informed: bool) -> tuple[float, float, float]:
+    """The nodes, states and work of the observed clock, or of the fully informed one."""
+    times, chances = discrete(plant.production_time, PRODUCTION_TAIL)
+    unit, stocks, life = plant.production_time.mean, plant.stock_max, plant.time_to_failure
+    reach = life.outlived_by(resolution.cutoff)
+    if is_constant(plant) or (plant.observe == "count" and not informed):
+        nodes, hidden = reach / unit / resolution.block + 10, resolution.orders * resolution.phases
+        jumps = 1 + _STAYING_WORK * (resolution.block > 1)
+    else:
+        step = max(resolution.age_step, plant.production_lattice or 0.0)
+        nodes, hidden = reach / step, resolution.phases
+        jumps = len(jumps_of(times, chances, step)) + _STAYING_WORK
+    demands = times[-1] / plant.demand_interval.mean
+    band = min(demands + 5 * math.sqrt(demands) + 5, stocks + 1)
+    passes = min(12 + 3 * stocks * unit / life.mean, stocks * resolution.phases + 2)
+    states = nodes * stocks * hidden
+    return nodes, states, passes * (nodes * _NODE_WORK + states * (_STATE_WORK + hidden * band * jumps))
+
+
+def _excess(plant: MakeToStock, resolution: Resolution, work: float, observed_only: bool = False) -> float:
+    """By what factor the model exceeds this work, or the limits on its size."""
+    sizes = [_size(plant, resolution, informed) for informed in (False, not observed_only)]
+    factors = [max(states / _MOST_STATES, each / work) for _, states, each in sizes]
+    return max(*factors, plant.stock_max * resolution.phases / _MOST_STARTS)
+
+
+def _coarseness(plant: MakeToStock) -> float:
+    coarseness = 1.0
+    while coarseness < _COARSEST and _excess(plant, _wanted(plant, coarseness), _WANTED_WORK) > 1:
+        coarseness *= _COARSENING
+    while _excess(plant, resolution := _wanted(plant, coarseness), _MOST_WORK / 8) > 1:
+        if max(_size(plant, resolution, informed)[0] for informed in (False, True)) < _LEAST_NODES:
+            break
+        coarseness *= _COARSENING
+    return coarseness
+
+
+def resolve(plant: MakeToStock, level: int) -> Resolution:
+    if plant.stock_max > _MOST_STOCK:
+        raise NoExactModelError(
+            f"The exact model takes a stock_max up to {_MOST_STOCK:,}, not {plant.stock_max:,}. "
+            "Lower stock_max by counting units in batches, or use simulation."
+        )
+    coarseness = _coarseness(plant)
+    if level:
+        resolution = _wanted(plant, coarseness, fineness(plant, level))
+        check_refinement(_excess(plant, resolution, _MOST_WORK, observed_only=True), 1)
+        return resolution
+    resolution = _wanted(plant, coarseness)
+    if _excess(plant, resolution, _MOST_WORK) > 1:
+        raise NoExactModelError(
+            f"The exact model of {plant.stock_max:,} stock levels would take too long with these laws. "
+            "Lower stock_max by counting units in batches, or use simulation."
+        )
+    if plant.grid_step:
+        resolution = replace(resolution, age_step=plant.step)
+        if _excess(plant, resolution, _MOST_WORK) > 1:
+            raise NoExactModelError(
+                f"The exact model would take too long at a grid_step of {plant.grid_step:g}. "
+                "Raise grid_step or leave it out, or use simulation."
+            )
+    return resolution
+
+
+def unit_by_unit(plant: MakeToStock, resolution: Resolution) -> Resolution:
+    """For a policy that changes its action within fewer units than a cell holds."""
+    step = min(resolution.age_step, plant.production_time.mean)
+    finest = replace(resolution, age_step=step, block=1, cutoff=_COARSE_CUTOFF)
+    if _excess(plant, finest, _MOST_WORK, observed_only=True) > 1:
+        raise NoExactModelError(
+            f"This policy maintains in stretches of the {plant.observe} that are narrower than a cell of the "
+            "grid, and a grid of single units is beyond the limits. Use simulation, or a policy with limits."
+        )
+    return finest
