@@ -20,6 +20,7 @@ SAME_GAIN = 1e-10  # two gains this close, relative to their size, differ only b
 _MASS_RESIDUAL = 1e-13  # of a stationary law; tighter than for values, as rare states can cost much
 _MOST_NEGATIVE = 1e-9  # a stationary chance further below zero shows an iteration gone astray
 _MOST_LOST = 1e-7  # and so does more mass lost than this
+_VISITS_GAIN = 1e-8  # how closely iterated visits must give back the gain, to be trusted
 _MASS_ROUNDING = 1e-16
 
 
@@ -64,6 +65,15 @@ class IteratedChain:
             return None
         x[x < _MASS_ROUNDING] = 0
         return x / float(x @ self.duration)
+
+    def checked_visits(self, start: Floats, values: Values | None) -> Floats | None:
+        """None unless the chain's `values` give all states one gain, and the visits give it back."""
+        if values is None or not isinstance(values.gain, float):
+            return None
+        visits = self.visits(start)
+        if visits is None or abs(visits @ self.cost - values.gain) > _VISITS_GAIN * abs(values.gain):
+            return None
+        return visits
 
 
 def _factors(matrix: sparse.sparray) -> linalg.SuperLU:

@@ -36,9 +36,13 @@ def _average_over_cells(table: Floats, grid: Grid, points: Floats, policy: Polic
 
 
 def decision_rule(model: Model, policy: Policy, stochastic: bool) -> PairWeights:
-    own_table = isinstance(policy, TablePolicy) and policy.space.grid == model.grid
-    if own_table or not (stochastic or model.grid.continuous):
-        return PairWeights.deterministic(model.with_forced(policy.table(model.grid)))
+    if not (stochastic or model.aggregated):
+        actions = np.zeros(model.states, dtype=np.int16)
+        for cells, points in model.grid.blocks():
+            actions[cells] = policy.act(model.observations(points))
+        return PairWeights.deterministic(actions)
+    if isinstance(policy, TablePolicy) and policy.space.grid == model.grid:
+        return PairWeights.deterministic(model.with_forced(policy.actions))
     table = np.zeros(model.cost.shape)
     table[model.grid.size :, 0] = 1
     for cells, points in model.grid.blocks():

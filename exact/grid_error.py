@@ -1,49 +1,122 @@
-"""How far a cost on the scenario's grid is from its limit as the grid step vanishes."""
+"""How far a cost on a grid is from the plant's, by computing it again on finer grids.
 
+The finer grids use schemes of second order, which keep the mean of every move and respect the points at
+which values jump. The last two costs give the limit by Richardson extrapolation. Their whole difference
+counts as its uncertainty, which still covers it where convergence is irregular or only of first order.
+"""
+
+import math
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 
-from wearlab.core.errors import NoExactModelError, ScenarioError
-from wearlab.core.policies.policy import Policy
-from wearlab.exact import optimum, scoring
-from wearlab.systems import catalog
-from wearlab.systems.loading import load
+from wearlab.core import progress
+from wearlab.core.errors import ConvergenceError, NoExactModelError
+from wearlab.exact import scoring
 from wearlab.systems.scenario import Scenario
 
+# All are shares of the cost.
+_SETTLED = 2.5e-4  # between two grids; a quarter of the 0.1% promised, as a margin for irregular convergence
+_SETTLED_THOROUGHLY = 2e-5  # the same, when the user asks for the grid error itself
+_CLOSE_ENOUGH = 1e-3  # a given grid this near the chosen one is far from needing a warning
+_CHOSEN_WARNING = 1e-3  # what is promised without a grid_step
+_GIVEN_WARNING = 4.5e-3  # the 0.5% promised with one, less the error of the estimate itself
+_PLAINLY_WRONG = 0.2  # beyond this, a given grid's cost is not reported at all
 
-def order(plant: Scenario) -> int:
-    """The power of the step to which the error is proportional; zero where there is no grid."""
-    return getattr(catalog.part("wearlab.exact.models", plant.system), "GRID_ORDER", 0)
+_SHARE_OF_ERROR = 0.05  # an error known this well needs no finer grid, however large it is
+_LEVEL_SHARE = 0.4  # of the work; one finer grid is usual, and two are common
+_MOST_LEVELS = 6  # a 64th of the chosen step; what has not settled by then hangs on an exact tie
 
 
-def on_finer_grid(finer: Scenario, policy: Policy) -> Policy:
-    """The policy, acting as it does in the simulator of its own grid."""
-    adapt = getattr(catalog.part("wearlab.exact.models", finer.system), "on_finer_grid", None)
-    return adapt(finer, policy) if adapt else policy
+@dataclass(frozen=True)
+class Refinement:
+    """A cost by level of refinement, and the plant's own cost as these estimate it."""
+
+    costs: dict[int, float]
+    level: int  # whose cost is reported
+    limit: float
+    uncertainty: float  # of the limit
+    rounding: float
+
+    @property
+    def cost(self) -> float:
+        return self.costs[self.level]
+
+    @property
+    def error(self) -> float:
+        return self.cost - self.limit
 
 
-def _error(plant: Scenario, cost: float, cost_on: Callable[[Scenario], float], halvings: int) -> float:
-    """Richardson extrapolation from the two finest grids that are within the limits."""
-    if not order(plant):
-        return 0.0
-    costs = [cost]
-    for halving in range(1, halvings + 1):
+def _extrapolated(coarse: float, fine: float) -> tuple[float, float]:
+    return max(fine + (fine - coarse) / 3, 0.0), abs(fine - coarse)
+
+
+def refine(
+    plant: Scenario, cost_at: Callable[[int], float], first_level: int = 0, thorough: bool = False
+) -> Refinement:
+    """Refine until the cost settles, or the next grid is out of reach."""
+    costs = {first_level: cost_at(first_level)}
+    own = scoring.discretised(plant, first_level)
+    if not own.step:
+        return Refinement(costs, first_level, costs[first_level], 0.0, own.rounding)
+    papers_scheme = plant.step_is_given and first_level == 0
+    first = costs[first_level]
+    limit, uncertainty = first, math.inf
+    for level in range(first_level + 1, _MOST_LEVELS + 1):
         try:
-            costs.append(cost_on(load(plant, grid_step=plant.step / 2**halving)))
-        except (NoExactModelError, ScenarioError):
+            with progress.stage(_LEVEL_SHARE):
+                costs[level] = cost_at(level)
+        except (NoExactModelError, ConvergenceError):
             break
-    if len(costs) == 1:
-        raise NoExactModelError(
-            "The grid's error is estimated on a finer grid, which is beyond the limits here. "
-            "Ask for it with twice this grid_step."
-        )
-    return float(cost - costs[-1] - (costs[-1] - costs[-2]) / (2 ** order(plant) - 1))
+        if papers_scheme and level == 1:
+            limit, uncertainty = costs[1], _SETTLED * costs[1]
+            if not thorough and abs(first - limit) <= _CLOSE_ENOUGH * limit + own.rounding:
+                break
+            continue
+        limit, uncertainty = _extrapolated(costs[level - 1], costs[level])
+        wanted = (_SETTLED_THOROUGHLY if thorough else _SETTLED) * limit + own.rounding
+        if papers_scheme and not thorough and abs(first - limit) < _PLAINLY_WRONG * limit:
+            wanted = max(wanted, _SHARE_OF_ERROR * abs(first - limit))
+        if uncertainty <= wanted:
+            break
+    if len(costs) == 1 and not papers_scheme:  # a coarser grid tells the error too
+        with suppress(NoExactModelError, ConvergenceError):
+            limit, uncertainty = _extrapolated(cost_at(first_level - 1), first)
+    allowed = _PLAINLY_WRONG if papers_scheme else 2 * _SETTLED
+    level = first_level if abs(first - limit) <= allowed * limit + own.rounding else max(costs)
+    return Refinement(costs, level, limit, uncertainty, own.rounding)
 
 
-def of_optimum(plant: Scenario, cost: float) -> float:
-    return _error(plant, cost, lambda finer: optimum.solve(finer).cost, halvings=2)
+def _against(cost: float, other: float) -> str:
+    if not other:
+        return "above"
+    return f"{abs(cost / other - 1):.2%} {'above' if cost > other else 'below'}"
 
 
-def of_policy(plant: Scenario, policy: Policy, cost: float) -> float:
-    return _error(
-        plant, cost, lambda finer: scoring.plain_score(finer, on_finer_grid(finer, policy)).cost, halvings=1
-    )
+def warnings(plant: Scenario, found: Refinement, whose: str = "this policy's") -> list[str]:
+    """`whose` says what cost the limit is."""
+    mend = "Check it with simulate."
+    if plant.step_is_given:
+        mend = "Leave out grid_step, or set it to auto, for a cost within 0.1%."
+    if math.isinf(found.uncertainty):
+        return [f"The grid's error is unknown, as no other grid is within the limits. {mend}"]
+    estimate = f"about {found.limit:.5g}"
+    if found.uncertainty > _SETTLED * found.limit:
+        estimate += f", give or take {found.uncertainty:.2g}"
+    if plant.step_is_given and found.level > 0:
+        return [
+            f"The model is plainly wrong at a grid_step of {plant.step:.6g}, so the cost given is from a "
+            f"finer grid. On the real plant {whose} cost is {estimate}. {mend}"
+        ]
+    allowed = _GIVEN_WARNING if plant.step_is_given else _CHOSEN_WARNING
+    if abs(found.error) + found.uncertainty <= allowed * found.limit + found.rounding:
+        return []
+    if plant.step_is_given:
+        return [
+            f"On this grid the cost is {_against(found.cost, found.limit)} {whose} cost on the real plant, "
+            f"which is {estimate}. {mend}"
+        ]
+    return [
+        f"Even on the finest grid within the limits, the cost may be over 0.1% off: {whose} cost on the real "
+        f"plant is {estimate}. {mend}"
+    ]

@@ -17,8 +17,8 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Grid
-from wearlab.core.policies.policy import Policy
 from wearlab.exact.chains import Values
+from wearlab.systems.scenario import Scenario
 
 _FEW_STATES = 150  # up to which elimination is quicker than setting up an iteration
 
@@ -49,6 +49,19 @@ class PairWeights:
         weights = self.weights * visits[self.states]
         keep = weights > 0
         return PairWeights(self.states[keep], self.actions[keep], weights[keep])
+
+
+def fineness(plant: Scenario, level: int) -> float:
+    """How many times finer than the chosen grid a level of refinement is.
+
+    Level 0 is the plant's own grid. If its step is given, level 1 is the grid that would have been chosen.
+    """
+    return 2.0 ** (level - plant.step_is_given)
+
+
+def check_refinement(size: float, most: float) -> None:
+    if size > most:
+        raise NoExactModelError("A finer grid would take too long to solve.")
 
 
 def check_size(states: int, actions: int, mend: str, most_states: int = size_limits.STATES) -> None:
@@ -122,27 +135,15 @@ class Model(ABC):
 
 
 class RegenerativeModel(Model):
-    """Wear only rises between renewals, so one pass over a cycle evaluates a decision rule."""
+    """Wear only rises between renewals, so passes over one cycle evaluate a decision rule.
 
-    embeds_renewals: bool = False  # the pass also serves as the solution on the embedded states
+    Its methods give None where they do not serve, and the general ones then take over.
+    """
 
-    @abstractmethod
-    def cycle_values(self, rule: PairWeights) -> Values: ...
-
-    @abstractmethod
-    def cycle_frequencies(self, rule: PairWeights) -> PairWeights: ...
-
-
-class PartiallyObservedModel(Model):
-    """A policy sees less than the state, so it is no decision rule of the model."""
+    embeds_renewals: bool = False  # the passes also serve as the solution on the embedded states
 
     @abstractmethod
-    def policy_frequencies(self, policy: Policy, stochastic: bool) -> PairWeights: ...
+    def cycle_values(self, rule: PairWeights, guess: Values | None) -> Values | None: ...
 
     @abstractmethod
-    def losses_by_cell(self, policy: Policy, stochastic: bool, loss: Floats) -> tuple[Floats, Floats]:
-        """For each cell of the scenario's grid, a policy's visits, and its visits times their `loss`."""
-
-    @abstractmethod
-    def best_observed(self, actions: Ints) -> Ints:
-        """The best table found of what a policy sees, given the best actions in the model's states."""
+    def cycle_frequencies(self, rule: PairWeights) -> PairWeights | None: ...

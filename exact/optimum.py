@@ -1,38 +1,35 @@
 """Solving a scenario, and scoring against its optimum."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from wearlab.core.errors import ConvergenceError, WearlabError
+from wearlab.core import progress
+from wearlab.core.errors import WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.spelling import one_of
-from wearlab.exact import forms, policy_evaluation, scoring
-from wearlab.exact.bellman import SolverResult
+from wearlab.exact import forms, grid_error, scoring
+from wearlab.exact.discretisation import FASTEST, METHODS, PROVED, Optimum
 from wearlab.exact.forms.description import Description
-from wearlab.exact.model import Model, PairWeights, PartiallyObservedModel
-from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
+from wearlab.exact.grid_error import Refinement
+from wearlab.exact.scoring import Score
 from wearlab.systems.scenario import Scenario
 
-METHODS: dict[str, Callable[[Model], SolverResult]] = {
-    "policy-iteration": policy_iteration.solve,
-    "value-iteration": value_iteration.solve,
-    "linear-program": linear_program.solve,
-    "control-limit": control_limit.solve,
-}
-FASTEST = "policy-iteration"  # no other is faster on any system: see docs/performance.md
-_PROVED = 1e-6  # how near the bound a certified cost is; every method's own tolerance is below it
-_ROUNDING = 1e-12  # of the largest cost rate, which is what counts when the optimal cost is next to zero
 _NO_GAP = 1e-9  # two ways to compute one cost differ by less
+_OWN_GRID_SHARE = 0.5  # of the time of a long solve; finer grids take the rest
+_OPTIMUM_SHARE = 0.8  # of the time of a first evaluation
 _REMEMBERED = 16  # solutions, which is enough for the scenarios of one study to take turns
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The best policy found. No policy costs less than `bound`; `certified` says that `cost` meets it."""
+    """The best policy found. No policy costs less than `bound`; `certified` says that `cost` meets it.
+
+    `grid_error` estimates the cost less the real plant's optimum, on a grid whose step is `grid_step`.
+    """
 
     cost: float
     bound: float
@@ -45,8 +42,11 @@ class Solution:
     states: int
     seconds: float
     warnings: list[str]
+    grid_step: float | None
+    grid_error: float
     _description: Description = field(repr=False)
-    grid_error: float | None = None
+    _level: int = field(repr=False)  # of refinement, at which the cost was computed
+    _search_notes: list[str] = field(repr=False)
 
     @property
     def form(self) -> dict[str, Any]:
@@ -56,12 +56,17 @@ class Solution:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A policy's exact cost; `gap` is cost / optimal cost - 1."""
+    """A policy's exact cost; `gap` is cost / optimal cost - 1.
+
+    `grid_error` estimates the cost less this policy's cost on the real plant.
+    """
 
     cost: float
     gap: float
     metrics: dict[str, float]
     components: dict[str, float]
+    grid_error: float
+    warnings: list[str]
 
 
 _solved: dict[Scenario, Solution] = {}
@@ -77,44 +82,137 @@ def _method(plant: Scenario, name: str | None) -> str:
     return method
 
 
-def solve(plant: Scenario, method: str | None = None) -> Solution:
-    method, began = _method(plant, method), time.perf_counter()
-    model = scoring.model_of(plant, fresh=True)
-    result = METHODS[method](model)
-    rule = PairWeights.deterministic(result.actions)
-    score = scoring.measure(plant, model, policy_evaluation.frequencies(model, rule, result.values))
-    rounding = _ROUNDING * float(model.cost.max()) / model.mean_duration / (plant.discount or 1.0)
-    warnings = plant.warnings()
-    if abs(score.cost - result.bound) > _PROVED * score.cost + rounding:
-        if method != "control-limit" or result.bound > score.cost:
-            raise ConvergenceError(
-                f"{method} ended with cost {score.cost:.9g} and lower bound {result.bound:.9g}, which do not "
-                "meet. Try another method, or bring the scenario's extreme rates and costs closer together."
-            )
+def _scored(
+    plant: Scenario,
+    policy: Policy,
+    stochastic: bool = False,
+    level: int = 0,
+    known: Score | None = None,
+    thorough: bool = False,
+) -> tuple[Score, Refinement]:
+    """A policy's score at `level`, where it may be `known`, or on a finer grid if that is too coarse."""
+
+    @cache
+    def score_at(each: int) -> Score:
+        return known if known and each == level else scoring.plain_score(plant, policy, stochastic, each)
+
+    refinement = grid_error.refine(plant, lambda each: score_at(each).cost, level, thorough)
+    return score_at(refinement.level), refinement
+
+
+class _Optima:
+    """The optimum at each level of refinement, each found from the one before."""
+
+    def __init__(self, plant: Scenario, method: str) -> None:
+        self._plant = plant
+        self._found = {0: self._optimise(0, method, None)}
+
+    def _optimise(self, level: int, method: str, near: Policy | None) -> tuple[Optimum, TablePolicy]:
+        problem = scoring.freely_discretised(self._plant, level)
+        found = problem.optimise(method, near)
+        return found, TablePolicy(problem.space, found.actions)
+
+    def at(self, level: int) -> tuple[Optimum, TablePolicy]:
+        if level not in self._found:
+            self._found[level] = self._optimise(level, FASTEST, self._found[max(self._found)][1])
+        return self._found[level]
+
+    def cost_at(self, level: int) -> float:
+        return self.at(level)[0].totals["cost"]
+
+    def policy_at(self, level: int) -> TablePolicy:
+        """As a policy of what the plant shows, which may be rounded to its own grid."""
+        plant, policy = self._plant, self.at(level)[1]
+        rounded = any(not (axis.whole or axis.continuous) for axis in plant.grid.axes)
+        return TablePolicy(plant.space, policy.table(plant.grid)) if rounded else policy
+
+
+@dataclass(frozen=True)
+class _Best:
+    """The policy to report, with its score and a bound on the grid that its cost needs."""
+
+    policy: TablePolicy
+    score: Score
+    bound: float
+    of_policy: Refinement
+    of_optimum: Refinement  # the same cost, against the plant's optimum where that was estimated
+
+
+def _best(plant: Scenario, optima: _Optima, thorough: bool) -> _Best:
+    first, policy = optima.at(0)
+    with progress.stage(0.5):
+        score, of_policy = _scored(
+            plant, policy, known=scoring.to_score(plant, first.totals), thorough=thorough
+        )
+    level, of_optimum = 0, None
+    # A search is too slow to repeat unasked, and its policy loses little by a chosen grid.
+    if thorough or plant.step_is_given or not scoring.discretised(plant).searches:
+        of_optimum = grid_error.refine(plant, optima.cost_at, thorough=thorough)
+        level = min(max(of_policy.level, of_optimum.level), max(of_optimum.costs))
+    if level:
+        candidates = (policy, optima.policy_at(level))
+        policy = min(candidates, key=lambda each: scoring.plain_score(plant, each, level=level).cost)
+        score, of_policy = _scored(plant, policy, level=level, thorough=thorough)
+    # On a grid yet finer than the bound's, the bound moves with the cost.
+    bound = min(optima.at(level)[0].bound + score.cost - of_policy.costs[level], score.cost)
+    of_optimum = replace(of_optimum or of_policy, costs=of_policy.costs, level=of_policy.level)
+    return _Best(policy, score, bound, of_policy, of_optimum)
+
+
+def _searched(cost: float, bound: float, hidden: str) -> str:
+    below = 100 * (1 - bound / cost)
+    return (
+        f'"Optimal" here is the best policy that a search found. The bound lies {below:.2g}% below its '
+        f"cost: it is the optimum with {hidden} observed too, which no policy here need reach."
+    )
+
+
+def solve(plant: Scenario, method: str | None = None, thorough: bool = False) -> Solution:
+    """With `thorough`, the grid error is estimated to more digits."""
+    method = _method(plant, method)
+    scoring.forget_models()
+    began = time.perf_counter()
+    with progress.stage(_OWN_GRID_SHARE):
+        optima = _Optima(plant, method)
+    seconds = time.perf_counter() - began
+    with progress.stage(1 - _OWN_GRID_SHARE):
+        best = _best(plant, optima, thorough)
+    own, level = scoring.discretised(plant), best.of_policy.level
+    score = scoring.compared(plant, best.score, level)
+    certified = score.cost - best.bound <= PROVED * score.cost + own.rounding
+    description = forms.describe(plant, best.policy)
+    warnings, against = plant.warnings(), best.of_optimum
+    if method == "control-limit" and not (certified or own.searches or level):
+        against = best.of_policy
         warnings.append(
             "The best control-limit policy found is not optimal: it fails the optimality equations, and the "
-            f"optimum costs {result.bound:.7g}. Use policy-iteration."
+            f"optimum costs {best.bound:.7g}. Use policy-iteration."
         )
-    actions = result.actions[: model.grid.size]
-    if isinstance(model, PartiallyObservedModel):
-        actions = model.best_observed(result.actions)
-        score = scoring.plain_score(plant, TablePolicy(plant.space, actions))
-    score, description = scoring.compared(plant, score), forms.describe(plant, actions)
+    warnings += forms.edge_warnings(plant, score.metrics, description)
+    warnings += plant.reach_warnings(best.policy, score.cost, score.metrics)
+    whose = "the optimal" if against is best.of_optimum else "this policy's"
+    warnings += grid_error.warnings(plant, against, whose) or grid_error.warnings(plant, best.of_policy)
     solution = Solution(
         cost=score.cost,
-        bound=min(result.bound, score.cost),
-        policy=plant.limit_form.simplest(plant.space, actions),
+        bound=best.bound,
+        policy=plant.limit_form.simplest(best.policy.space, best.policy.actions),
         metrics=score.metrics,
         components=score.components,
-        certified=score.cost - result.bound <= _PROVED * score.cost + rounding,
+        certified=certified,
         method=method,
-        iterations=result.iterations,
-        states=model.states,
-        seconds=time.perf_counter() - began,
-        warnings=warnings + forms.edge_warnings(plant, score.metrics, description),
+        iterations=optima.at(0)[0].iterations,
+        states=own.states,
+        seconds=seconds,
+        warnings=warnings,
+        grid_step=own.step or None,
+        grid_error=against.error,
         _description=description,
+        _level=level,
+        _search_notes=[_searched(score.cost, best.bound, own.hidden)]
+        if own.searches and not certified
+        else [],
     )
-    if method == FASTEST:
+    if method == FASTEST and not thorough:
         if len(_solved) >= _REMEMBERED:
             del _solved[next(iter(_solved))]
         _solved[plant] = solution
@@ -126,6 +224,11 @@ def optimum(plant: Scenario) -> Solution:
     return _solved.get(plant) or solve(plant)
 
 
+def search_notes(plant: Scenario) -> list[str]:
+    """What a gap is measured against, where that is not a proved optimum."""
+    return optimum(plant)._search_notes
+
+
 def gap(cost: float, best: float) -> float:
     if best <= 0:
         return 0.0 if cost <= 0 else np.inf
@@ -133,6 +236,16 @@ def gap(cost: float, best: float) -> float:
 
 
 def evaluate(plant: Scenario, policy: Policy, stochastic: bool = False) -> Evaluation:
-    best = optimum(plant).cost
-    score = scoring.score(plant, policy, stochastic)
-    return Evaluation(score.cost, gap(score.cost, best), score.metrics, score.components)
+    """The gap compares two costs on one grid, so that their errors largely cancel."""
+    with progress.stage(0.0 if plant in _solved else _OPTIMUM_SHARE):
+        best = optimum(plant)
+    score, refinement = _scored(plant, policy, stochastic, best._level)
+    least = best.cost
+    if refinement.level != best._level:
+        least = scoring.plain_score(plant, best.policy, level=refinement.level).cost
+    warnings = plant.reach_warnings(policy, score.cost, score.metrics) if not stochastic else []
+    warnings += grid_error.warnings(plant, refinement)
+    score = scoring.compared(plant, score, refinement.level)
+    return Evaluation(
+        score.cost, gap(score.cost, least), score.metrics, score.components, refinement.error, warnings
+    )

@@ -10,13 +10,10 @@ from scipy import sparse
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError
-from wearlab.core.policies.policy import Policy
 from wearlab.exact.chains import FINAL_RESIDUAL, FactoredChain, IteratedChain, Values, marked
-from wearlab.exact.decision_rules import decision_rule
-from wearlab.exact.model import Model, PairWeights, PartiallyObservedModel, RegenerativeModel
+from wearlab.exact.model import Model, PairWeights, RegenerativeModel
 
 _FEW_EMBEDDED = 1500  # states, up to which elimination is quicker than iteration
-_SAME_GAIN = 1e-8  # how closely iterated frequencies must give back the gain, to be trusted
 
 
 def _selection(model: Model, rule: PairWeights) -> tuple[sparse.csr_array, Floats]:
@@ -45,7 +42,8 @@ def _rows(model: Model, post_states: Ints) -> sparse.csr_array:
     if (entries := model.entries(post_states)) > size_limits.MATRIX_ENTRIES:
         raise ConvergenceError(
             f"This policy's equations would have to be written out, with up to {entries:,} entries; "
-            f"the limit is {size_limits.MATRIX_ENTRIES:,}. Use a coarser or smaller scenario."
+            f"the limit is {size_limits.MATRIX_ENTRIES:,}. Leave out grid_step if you gave one, "
+            "or use simulation."
         )
     return model.rows(post_states)
 
@@ -54,10 +52,8 @@ def values(
     model: Model, rule: PairWeights, guess: Values | None = None, tolerance: float = FINAL_RESIDUAL
 ) -> Values:
     """A rule's gain and values, in the quickest way that converges."""
-    if isinstance(model, RegenerativeModel):
-        return model.cycle_values(rule)
-    found = None
-    if not model.prefers_elimination:
+    found = model.cycle_values(rule, guess) if isinstance(model, RegenerativeModel) else None
+    if found is None and not model.prefers_elimination:
         found = _whole_chain(model, *_selection(model, rule)).values(guess, tolerance)
     return found or embedded_values(model, rule, eliminate=True)
 
@@ -82,7 +78,7 @@ def embedded_values(
     embedded states of Tijms (1994) and the forced ones.
     """
     if isinstance(model, RegenerativeModel) and model.embeds_renewals:
-        return model.cycle_values(rule)
+        return values(model, rule, guess, tolerance)
     selection, costs = _selection(model, rule)
     used = np.flatnonzero(marked(selection.indices, len(model.duration)))
     selection = selection[:, used]
@@ -100,17 +96,6 @@ def embedded_values(
     return Values(gain, costs + selection @ found.values)
 
 
-def _iterated_visits(chain: IteratedChain, start: Floats, known: Values | None) -> Floats | None:
-    """None unless all states have one gain, and the visits give it back."""
-    solved = known or chain.values(None, FINAL_RESIDUAL)
-    if solved is None or not isinstance(solved.gain, float):
-        return None
-    visits = chain.visits(start)
-    if visits is None or abs(visits @ chain.cost - solved.gain) > _SAME_GAIN * abs(solved.gain):
-        return None
-    return visits
-
-
 def _reached_post_states(model: Model, selection: sparse.csr_array) -> Ints:
     reached = np.zeros(len(model.duration), dtype=bool)
     states = np.array([model.start])
@@ -122,25 +107,20 @@ def _reached_post_states(model: Model, selection: sparse.csr_array) -> Ints:
 
 def frequencies(model: Model, rule: PairWeights, known: Values | None = None) -> PairWeights:
     """A rule's state-action frequencies from the start state. `known` are its values, if they are at hand."""
-    if isinstance(model, RegenerativeModel):
-        return model.cycle_frequencies(rule)
+    if isinstance(model, RegenerativeModel) and (found := model.cycle_frequencies(rule)):
+        return found
     selection, costs = _selection(model, rule)
     start = np.zeros(model.states)
     start[model.start] = 1
-    if model.prefers_elimination:
-        used = np.unique(selection.indices)
-    elif (visits := _iterated_visits(_whole_chain(model, selection, costs), start, known)) is not None:
-        return rule.visited(visits)
-    else:
-        used = _reached_post_states(model, selection)
+    if not model.prefers_elimination:
+        whole = _whole_chain(model, selection, costs)
+        if (visits := whole.checked_visits(start, known or whole.values(None, FINAL_RESIDUAL))) is not None:
+            return rule.visited(visits)
+    used = (
+        np.unique(selection.indices) if model.prefers_elimination else _reached_post_states(model, selection)
+    )
     selection = selection[:, used]
     rows = _rows(model, used)
     matrix = sparse.csr_array(rows @ selection)
     chain = FactoredChain(matrix, rows @ costs, model.duration[used], model.discount > 0)
     return rule.visited(chain.visits(start @ selection) @ rows + (start if model.discount else 0))
-
-
-def policy_frequencies(model: Model, policy: Policy, stochastic: bool) -> PairWeights:
-    if isinstance(model, PartiallyObservedModel):
-        return model.policy_frequencies(policy, stochastic)
-    return frequencies(model, decision_rule(model, policy, stochastic))

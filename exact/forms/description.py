@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
 
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Floats
 from wearlab.core.policies.observations import Axis
+from wearlab.core.policies.policy import TablePolicy
 from wearlab.systems.scenario import Scenario
 
 
@@ -38,9 +39,9 @@ def _stretches(axis: Axis, texts: list[str]) -> list[list[str]]:
     return rows
 
 
-def describe_limits(plant: Scenario, actions: Ints) -> Description:
-    grid, form = plant.grid, plant.limit_form
-    values, has_form = form.limits(grid, actions)
+def describe_limits(plant: Scenario, policy: TablePolicy) -> Description:
+    grid, form = policy.space.grid, plant.limit_form
+    values, has_form = form.limits(grid, policy.actions)
     limits = listed(values, grid.axes[grid.place(form.field)].whole)
     stop = plant.space.actions[form.stop]
     title = f"{stop.capitalize()} from this {form.field} on"

@@ -5,10 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
+from wearlab.core.policies.policy import TablePolicy
 from wearlab.exact.forms.description import Description, listed, shown
 from wearlab.systems.hedging import FULL, HOLD, Hedging
 
 _FLOOR_SHARE = 0.005  # of the time at surplus_min; with less, the demand that vanishes there is slight
+_AT_GIVEN_TOP = "The hedging point is at surplus_max. Raise it, unless it is a real limit."
+_AT_CHOSEN_TOP = (
+    "The hedging point is at the chosen surplus_max, as stock costs next to nothing. "
+    "Give surplus_max, the room that there really is."
+)
 
 
 def _threshold(plant: Hedging, actions: Ints) -> Floats:
@@ -17,8 +23,8 @@ def _threshold(plant: Hedging, actions: Ints) -> Floats:
     return np.asarray(levels[np.vstack([actions != FULL, np.ones_like(actions[0])]).argmax(axis=0)])
 
 
-def describe(plant: Hedging, actions: Ints) -> Description:
-    down, up = actions.reshape(plant.grid.shape)
+def describe(plant: Hedging, policy: TablePolicy) -> Description:
+    down, up = policy.actions.reshape(plant.grid.shape)
     up = np.where((up == HOLD) & (plant.holding_rate == plant.max_rate), FULL, up)
     z = np.minimum(_threshold(plant, up), plant.grid.axes[1].high)
     w = _threshold(plant, down)
@@ -45,9 +51,9 @@ def describe(plant: Hedging, actions: Ints) -> Description:
 
 def edge_warnings(plant: Hedging, metrics: Mapping[str, float], description: Description) -> list[str]:
     found = []
-    if max(description.facts["hedging_point"]) >= plant.surplus_max - plant.grid_step / 2:
-        found.append("The hedging point is at surplus_max. Raise it, unless it is a real limit.")
-    if metrics["surplus_min_share"] > _FLOOR_SHARE:
+    if max(description.facts["hedging_point"]) >= plant.grid.axes[1].high - plant.step / 2:
+        found.append(_AT_CHOSEN_TOP if plant.surplus_max is None else _AT_GIVEN_TOP)
+    if plant.surplus_min is not None and metrics["surplus_min_share"] > _FLOOR_SHARE:
         found.append(
             f"The surplus is at surplus_min {metrics['surplus_min_share']:.1%} of the time, and demand "
             "vanishes there at no cost. Lower it, unless it is a real limit."

@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from wearlab.core.arrays import Ints
+from wearlab.core.policies.policy import TablePolicy
 from wearlab.exact.forms.description import Description, shown
 from wearlab.exact.forms.inspected import describe_condition_limits
 from wearlab.systems.multi_buffer import MultiBuffer, served_buffers
@@ -30,9 +31,9 @@ def _stretches(sizes: tuple[int, ...], cells: list[str]) -> list[list[str]]:
     return rows
 
 
-def describe(plant: MultiBuffer, actions: Ints) -> Description:
-    found = describe_condition_limits(plant, actions)
-    by_levels = plant.limit_form.rows(plant.grid, actions)
+def describe(plant: MultiBuffer, policy: TablePolicy) -> Description:
+    found = describe_condition_limits(plant, policy)
+    by_levels = plant.limit_form.rows(plant.grid, policy.actions)
     found.facts["actions"] = by_levels.tolist() if by_levels.size <= _MOST_LISTED else None
     cells = list(map(_cell, found.facts["limits"][:_MOST_SHOWN], by_levels))
     title = f"{found.title}; in brackets, the buffers served as the condition worsens"

@@ -46,7 +46,7 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
     if (entries := model.entries(post_states) + 2 * model.cost.size) > MOST_ENTRIES:
         raise WearlabError(
             f"The linear program would have up to {entries:,} entries, above the limit of {MOST_ENTRIES:,}. "
-            "Use --method policy-iteration, or a coarser or smaller scenario."
+            "Use --method policy-iteration."
         )
     pairs, ones = np.arange(model.cost.size), np.ones(model.cost.size)
     leaving = sparse.csr_array((ones, (pairs // actions, pairs)))

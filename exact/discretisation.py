@@ -1,0 +1,157 @@
+"""A plant on one grid: it scores any policy, and finds the best."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.errors import ConvergenceError, NoExactModelError
+from wearlab.core.policies.observations import Grid, Space
+from wearlab.core.policies.policy import Policy
+from wearlab.exact import policy_evaluation
+from wearlab.exact.bellman import QValues, SolverResult
+from wearlab.exact.decision_rules import decision_rule
+from wearlab.exact.model import Model, PairWeights
+from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
+from wearlab.systems.scenario import Scenario
+
+METHODS: dict[str, Callable[[Model], SolverResult]] = {
+    "policy-iteration": policy_iteration.solve,
+    "value-iteration": value_iteration.solve,
+    "linear-program": linear_program.solve,
+    "control-limit": control_limit.solve,
+}
+FASTEST = "policy-iteration"  # no other is faster on any system: see docs/performance.md
+PROVED = 1e-6  # how near the bound a certified cost is; every method's own tolerance is below it
+ROUNDING = 1e-12  # of the largest cost rate, which is what counts when a cost is next to zero
+_TIME_BALANCE = 1e-6  # by which frequencies may miss adding up to one unit of time
+
+Totals = dict[str, float]  # the scenario's tallies, `cost` and `time`: per unit of time, or discounted
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best action found for each cell of a discretisation's `space`, and a bound on any policy's cost."""
+
+    actions: Ints
+    totals: Totals
+    bound: float
+    iterations: int
+
+
+@dataclass(frozen=True)
+class Losses:
+    """By cell of the grid: a policy's visits, and those times what its action loses."""
+
+    grid: Grid
+    visits: Floats
+    excess: Floats
+
+
+class Discretisation(ABC):
+    space: Space  # on whose grid its best policy is a table
+    step: float  # of its grid, or zero
+    states: int
+    rounding: float  # two costs this close are the same, however small they are
+    hidden: str = ""  # the part of the state that a policy does not see, in words
+
+    @property
+    def searches(self) -> bool:
+        """Whether the best policy is sought by local search, as it must be if something is hidden."""
+        return bool(self.hidden)
+
+    @property
+    @abstractmethod
+    def model(self) -> Model:
+        """Its decision model, with the whole state observed."""
+
+    @abstractmethod
+    def totals(self, policy: Policy, stochastic: bool = False) -> Totals: ...
+
+    @abstractmethod
+    def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
+        """`near` is a good policy to start from."""
+
+    def best_constant(self) -> int | None:
+        """The first cell of the best single limit, if there is a quicker way to it than trying limits."""
+        return None
+
+    @abstractmethod
+    def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
+        """An action's loss is Q(s, a) - v(s) under the optimal values.
+
+        A policy's cost exceeds the bound by exactly the sum of its visits times its actions' losses.
+        """
+
+
+def check_meets(method: str, cost: float, bound: float, rounding: float) -> None:
+    """Only the search over control limits may end above its bound."""
+    allowed = PROVED * cost + rounding
+    if bound > cost + allowed or (cost > bound + allowed and method != "control-limit"):
+        raise ConvergenceError(
+            f"{method} ended with cost {cost:.9g} and lower bound {bound:.9g}, which do not meet. "
+            "Try another method, or bring the scenario's extreme rates and costs closer together."
+        )
+
+
+class DecisionProblem(Discretisation):
+    """A discretisation whose decision states are the cells of its grid."""
+
+    def __init__(self, plant: Scenario, model: Model, step: float = 0.0) -> None:
+        self._model = model
+        self.space = plant.space
+        if model.grid != plant.grid:
+            self.space = replace(plant.space, grid=model.grid, shown=plant.grid)
+        self.step = step
+        self.states = model.states
+        self.rounding = ROUNDING * float(model.cost.max()) / model.mean_duration / (model.discount or 1.0)
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    def _totals(self, frequencies: PairWeights) -> Totals:
+        model = self.model
+        time = float(model.post_frequencies(frequencies) @ model.duration)
+        cost = float(frequencies.weights @ model.cost[frequencies.states, frequencies.actions])
+        if not np.isfinite(cost) or abs(time * (model.discount or 1.0) - 1) > _TIME_BALANCE:
+            raise ConvergenceError(
+                "Rounding has spoilt this policy's equations. Bring the scenario's fastest and slowest rates "
+                "closer together."
+            )
+        return {**model.totals(frequencies), "time": time, "cost": cost}
+
+    def _frequencies(self, policy: Policy, stochastic: bool) -> PairWeights:
+        return policy_evaluation.frequencies(self.model, decision_rule(self.model, policy, stochastic))
+
+    def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
+        return self._totals(self._frequencies(policy, stochastic))
+
+    def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
+        model = self.model
+        if near and method == FASTEST:
+            result = policy_iteration.solve(model, model.with_forced(near.table(model.grid)))
+        else:
+            result = METHODS[method](model)
+        rule = PairWeights.deterministic(result.actions)
+        totals = self._totals(policy_evaluation.frequencies(model, rule, result.values))
+        check_meets(method, totals["cost"], result.bound, self.rounding)
+        return Optimum(result.actions[: model.grid.size], totals, result.bound, result.iterations)
+
+    def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
+        model = self.model
+        values = policy_iteration.solve(model).values
+        if values is None or not isinstance(values.gain, float):
+            raise NoExactModelError(
+                "Here even the optimal cost depends on the start state, so an action's loss has no finite "
+                "value. This comes of stops too short to move the level by a grid step; leave out grid_step."
+            )
+        q = QValues(model, values)
+        visited = self._frequencies(policy, stochastic)
+        pairs = (visited.states, visited.actions)
+        loss = q.post_values[model.post_state[pairs]] + model.cost[pairs] - q.minimum()[0][visited.states]
+        visits = np.bincount(visited.states, visited.weights, model.states).astype(float)
+        excess = np.bincount(visited.states, visited.weights * loss, model.states).astype(float)
+        return Losses(model.grid, visits[: model.grid.size], np.maximum(excess[: model.grid.size], 0))
