@@ -1,12 +1,10 @@
 """The public functions for one scenario."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from wearlab.agents.naming import resolve, resolve_for_scoring
 from wearlab.core.files import PathLike
 from wearlab.core.policies.policy import Policy
-from wearlab.exact import grid_error as grid_errors
 from wearlab.exact import optimum
 from wearlab.exact.optimum import Evaluation, Solution
 from wearlab.sim import simulation
@@ -28,11 +26,12 @@ def solve(scenario: Source, method: str | None = None, *, grid_error: bool = Fal
     Args:
         scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
         method: "policy-iteration" (the default), "value-iteration", "linear-program" or "control-limit".
-        grid_error: Also estimate the cost less its limit as the grid step vanishes.
+        grid_error: Estimate `grid_error` to more digits, which takes longer.
 
     Returns:
         A solution, with `cost`, `bound`, `certified`, `policy`, `form` (the policy as control limits),
-        `metrics`, `components`, `grid_error` and `warnings`; and `method`, `iterations`, `states`, `seconds`.
+        `metrics`, `components`, `grid_step`, `grid_error` (the cost less the real plant's optimum) and
+        `warnings`; and `method`, `iterations`, `states` and `seconds`.
 
     Raises:
         ScenarioError: The scenario cannot be read, or describes an impossible plant.
@@ -44,11 +43,7 @@ def solve(scenario: Source, method: str | None = None, *, grid_error: bool = Fal
         >>> round(best.cost, 5), best.form["limits"]
         (0.06583, [5, 5, 5])
     """
-    plant = load(scenario)
-    best = optimum.solve(plant, method)
-    if not grid_error:
-        return best
-    return replace(best, grid_error=grid_errors.of_optimum(plant, optimum.optimum(plant).cost))
+    return optimum.solve(load(scenario), method, thorough=grid_error)
 
 
 def evaluate(scenario: Source, policy: Any, *, stochastic: bool = False) -> Evaluation:
@@ -61,7 +56,8 @@ def evaluate(scenario: Source, policy: Any, *, stochastic: bool = False) -> Eval
         stochastic: Score the policy's action probabilities, not its best actions.
 
     Returns:
-        An evaluation, with `cost`, `gap` (cost over optimal cost, less one), `metrics` and `components`.
+        An evaluation, with `cost`, `gap` (cost over optimal cost, less one), `metrics`, `components`,
+        `grid_error` (the cost less its value on the real plant) and `warnings`.
 
     Raises:
         ScenarioError: The scenario cannot be read, or describes an impossible plant.
@@ -112,6 +108,7 @@ def simulate(
     *,
     engine: str | None = None,
     decisions: int | None = None,
+    precision: float | None = None,
     seed: int = 0,
     trace: PathLike | None = None,
     jobs: int | None = None,
@@ -123,7 +120,9 @@ def simulate(
         policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; an
             object with Stable-Baselines3's `predict`; or a function of the observation's fields.
         engine: "compiled", the default, or "simpy", the default with a `trace`.
-        decisions: How many to simulate after the warm-up. By default, 4 million compiled or 200,000 in SimPy.
+        decisions: How many to simulate after the warm-up; or with `precision`, the most.
+        precision: Go on until the half-width of the cost's interval is this share of the cost, or the budget
+            is spent. Without `decisions` it is 0.01, and the budget takes about a minute.
         seed: The seed of all random numbers. Policies simulated with one seed share theirs.
         trace: A CSV file for the first run's events.
         jobs: Threads of the compiled engine, by default one for each core. It never changes the result.
@@ -146,6 +145,7 @@ def simulate(
     options: dict[str, Any] = {
         "engine": engine,
         "decisions": decisions,
+        "precision": precision,
         "seed": seed,
         "trace": trace,
         "jobs": jobs,
@@ -197,7 +197,8 @@ def learning_curve(
         **hyperparameters: The agent's own, as the manual's page on learners lists them.
 
     Returns:
-        A data frame with `policy`, `seed`, `steps`, `cost` and `gap`. Its last row is the final policy.
+        A data frame with `policy`, `seed`, `steps`, `cost` and `gap`. Its last row is the final policy,
+        and `attrs["notes"]` holds the warnings about that one.
 
     Raises:
         ScenarioError: The scenario cannot be read, or describes an impossible plant.
@@ -220,8 +221,10 @@ def learning_curve(
         cost, gap = exact_gap(plant, policy)
         rows.append({"policy": agent, "seed": seed, "steps": done, "cost": cost, "gap": gap})
 
-    learners.train(plant, agent, steps, seed, hyperparameters, checkpoint=checkpoint)
-    return tables.frame(rows)
+    final = learners.train(plant, agent, steps, seed, hyperparameters, checkpoint=checkpoint).policy
+    table = tables.frame(rows)
+    table.attrs["notes"] = optimum.evaluate(plant, final).warnings
+    return table
 
 
 def make_sb3_env(

@@ -54,6 +54,7 @@ class CompiledRuns:
         self._no_rule = Rule(pack_axes(plant.grid), np.zeros(0, dtype=np.int16))
         self._seen = np.zeros((runs, self._width + _PADDING))
         self._jobs = jobs
+        self.asks_in_python = self._rule is None
 
     def _run(self, quotas: Ints, most: int, actions: Ints, share: slice) -> int:
         machines, rule = self._fleet.machines[share], self._rule or self._no_rule

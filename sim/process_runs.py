@@ -21,6 +21,8 @@ class ProcessRuns:
     is asked for all of them at once.
     """
 
+    asks_in_python = False
+
     def __init__(self, plant: Scenario, policy: Policy, runs: int, seed: int, record: Record | None) -> None:
         seeds = np.random.SeedSequence(seed).spawn(runs)
         self._processes = [

@@ -1,11 +1,23 @@
 """How long to simulate: default budgets, their split over runs, and the warm-up."""
 
+import math
+from dataclasses import dataclass, replace
+from numbers import Real
+
 import numpy as np
 
+from wearlab.core import size_limits
 from wearlab.core.arrays import Ints
+from wearlab.core.errors import WearlabError, whole_number
 from wearlab.sim.processes.process import process_class
 from wearlab.systems.scenario import Scenario
 
+DECISIONS = {"simpy": 200_000, "compiled": 4_000_000}  # of a default run's first round: about a second
+PRECISION = 0.01  # by default: the half-width of the cost's interval, as a share of the cost
+_ROUNDS_BUDGET = {"simpy": 20, "compiled": 250}  # the longest round, in first rounds: about a minute
+_SLOW_BUDGET = 5  # the same, where the policy is asked in Python or a trace is written
+_MARGIN = 1.5  # on the length that should be enough, whose estimate is itself a quarter off
+_GROWTH = (3, 30)  # of a round: less wastes the rounds before it, and more trusts a rough estimate too far
 RUNS = 32  # enough for Student's t to be near the normal, and few enough for warm-ups to be cheap
 _FREE_EVENTS = 15  # per decision; up to so many, a default budget still takes only seconds
 _LEAST_DECISIONS = 1000  # of a default budget, so that each run still has some thirty
@@ -18,6 +30,36 @@ def affordable(plant: Scenario, decisions: int) -> int:
     """A default number of decisions, made smaller where each has very many events."""
     slowdown = max(process_class(plant).events_per_decision(plant) / _FREE_EVENTS, 1)
     return max(int(decisions / slowdown), _LEAST_DECISIONS)
+
+
+@dataclass(frozen=True)
+class Length:
+    """A simulation's rounds run from `first` decisions to `most`, until the cost has this precision."""
+
+    first: int
+    most: int
+    precision: float = math.inf
+
+    def after(self, made: int, shortfall: float) -> int:
+        """The next round's decisions. One that would leave too little for another takes all."""
+        decisions = made * float(np.clip(_MARGIN * shortfall, *_GROWTH))
+        return int(decisions) if decisions * _GROWTH[0] < self.most else self.most
+
+    def slowed(self) -> "Length":
+        return replace(self, most=min(self.most, self.first * _SLOW_BUDGET))
+
+
+def plan_length(plant: Scenario, engine: str, decisions: int | None, precision: float | None) -> Length:
+    """Given alone, `decisions` is the length. With a `precision`, it is the budget."""
+    if precision is not None and not (isinstance(precision, Real) and 0 < precision < 1):
+        raise WearlabError(
+            f"precision must be a share between 0 and 1, such as 0.01 for 1%, not {precision!r}."
+        )
+    first = affordable(plant, DECISIONS[engine])
+    if decisions is None:
+        return Length(first, first * _ROUNDS_BUDGET[engine], precision or PRECISION)
+    most = whole_number("decisions", decisions, 10, size_limits.DECISIONS)
+    return Length(most, most) if precision is None else Length(min(first, most), most, precision)
 
 
 def run_lengths(decisions: int) -> Ints:

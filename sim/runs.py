@@ -1,7 +1,6 @@
 """Independent runs of one plant under one policy: what an engine gives the statistics."""
 
 import time
-from collections.abc import Callable
 from typing import Protocol
 
 from wearlab.core.arrays import Floats, Ints
@@ -10,10 +9,10 @@ from wearlab.core.arrays import Floats, Ints
 # weight and probability w over it. That ends episodes early without cutting anything off the expected cost.
 ROULETTE_WEIGHT = 0.05
 
-Progress = Callable[[float], None]  # is told the share of the work that is done
-
 
 class Runs(Protocol):
+    asks_in_python: bool  # though the engine is compiled, the policy is not
+
     def advance(self, quotas: Ints, most: int) -> bool:
         """Take each run up to `most` decisions toward its quota. True once all are there.
 

@@ -18,15 +18,15 @@ from wearlab.core.files import PathLike, replacing
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.integrals import excess_mean
 from wearlab.core.policies.policy import Policy
+from wearlab.core.progress import Progress
 from wearlab.core.spelling import one_of
 from wearlab.sim import statistics
 from wearlab.sim.processes.process import Record
-from wearlab.sim.run_lengths import affordable, relaxation_time, run_lengths, warm_up
-from wearlab.sim.runs import BatchSizer, Progress, Runs
+from wearlab.sim.run_lengths import DECISIONS, Length, plan_length, relaxation_time, run_lengths, warm_up
+from wearlab.sim.runs import BatchSizer, Runs
 from wearlab.sim.statistics import Estimate, Totals
 from wearlab.systems.scenario import Scenario
 
-DECISIONS = {"simpy": 200_000, "compiled": 4_000_000}  # by default, for each engine
 _LONGEST_EPISODE = 10**6  # decisions; with longer ones, a default run would not finish even a few
 _EPISODE_EVIDENCE = 20_000  # decisions, before which an episode's length is not judged
 _BASELINE_PARTS = 8  # the baseline's run may be one part in so many, as its metrics need fewer digits
@@ -35,6 +35,7 @@ _LEAST_DRAWS = 1000  # so that very short runs, which get their own warning, do 
 _UNSEEN_SHARE = 0.01  # of a law's mean; a bias that a default interval would not cover
 _LEAST_EPISODES = 300  # below these, totals are too skewed for Student's t
 _LEAST_FAILURES = 100
+_LEAST_CYCLES = 300  # of the machine; with fewer, even a narrow interval proves nothing
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Simulation:
     seconds: float
     warnings: list[str]
     _resampled_costs: Floats = field(repr=False, compare=False)  # for differences on common random numbers
+    _reliable: bool = field(repr=False, compare=False)  # no warning doubts the intervals
 
 
 def engine_name(name: str) -> str:
@@ -94,20 +96,19 @@ def _check_episode_length(plant: Scenario, runs: Runs) -> None:
     made, horizons = runs.decisions.sum(), runs.totals["time"].sum() * plant.discount
     if made > _EPISODE_EVIDENCE and made > _LONGEST_EPISODE * horizons:
         raise WearlabError(
-            f"An episode would take over {_LONGEST_EPISODE:,} decisions. Raise discount_rate or grid_step, "
-            "or set discount_rate = 0 for the long-run average."
+            f"An episode would take over {_LONGEST_EPISODE:,} decisions. Raise discount_rate, or set it to 0 "
+            "for the long-run average."
         )
 
 
 def collect(
     plant: Scenario, runs: Runs, lengths: Ints, progress: Progress | None = None
 ) -> tuple[Totals, int]:
-    """Each run's totals after its warm-up, and the decisions that they cover."""
-    count = len(lengths)
-    # Staggered, so that the runs of a plant without chance do not all stop at one point of its cycle.
-    start = (
-        np.zeros(count, dtype=np.int64) if plant.discount else warm_up(plant, lengths[0]) + np.arange(count)
-    )
+    """Each run's totals over so many more decisions, and how many they cover. Any made so far are warm-up."""
+    start = runs.decisions
+    if not plant.discount:
+        # Staggered, so that the runs of a plant without chance do not all stop at one point of its cycle.
+        start = np.maximum(start, warm_up(plant, lengths[0]) + np.arange(len(lengths)))
     batches, marks = BatchSizer(), []
     for quotas in (start, start + lengths // 2, start + lengths):
         while not runs.advance(quotas, batches.next()):
@@ -119,6 +120,32 @@ def collect(
     halfway, totals = ({name: mark[name] - marks[0][name] for name in mark} for mark in marks[1:])
     decisions = int((runs.decisions - start).sum())
     return totals if plant.discount else statistics.weighed_by_run(halfway, totals), decisions
+
+
+def _half_width(plant: Scenario, totals: Totals) -> float:
+    """Of the cost's interval, as a share of the cost."""
+    cost = statistics.estimate(statistics.costs(plant, statistics.resampled(totals)))
+    return (cost.high - cost.value) / cost.value if cost.value else 0.0
+
+
+def _shortfall(plant: Scenario, totals: Totals, precision: float) -> float:
+    """How many times as long a run must be, for an interval that is narrow enough and can be trusted."""
+    cycles = totals["failures"].sum() + totals.get("maintenances", np.zeros(1)).sum()
+    too_few = 0.0 if plant.discount else _LEAST_CYCLES / max(cycles, 1)
+    return max((_half_width(plant, totals) / precision) ** 2, too_few)
+
+
+def _collect_to_precision(
+    plant: Scenario, runs: Runs, length: Length, progress: Progress | None
+) -> tuple[Totals, int, Ints]:
+    """Ever longer rounds. Only the last counts, so that a lucky earlier one cannot bias it."""
+    decisions = length.first
+    while True:
+        lengths = run_lengths(decisions)
+        totals, made = collect(plant, runs, lengths, progress)
+        if decisions >= length.most or (shortfall := _shortfall(plant, totals, length.precision)) <= 1:
+            return totals, made, lengths
+        decisions = length.after(made, shortfall)
 
 
 def _open_runs(
@@ -183,37 +210,48 @@ def simulate(
     *,
     engine: str | None = None,
     decisions: int | None = None,
+    precision: float | None = None,
+    length: Length | None = None,
     seed: int = 0,
     trace: PathLike | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
     compare: bool = True,
 ) -> Simulation:
+    """`length` is a plan to follow in place of `decisions` and `precision`."""
     engine = engine_name(engine or ("compiled" if trace is None else "simpy"))
     if trace is not None and engine != "simpy":
         raise WearlabError("Only the simpy engine writes a trace. Use that engine, or leave out the trace.")
-    wanted = (
-        affordable(plant, DECISIONS[engine])
-        if decisions is None
-        else whole_number("decisions", decisions, 10, size_limits.DECISIONS)
-    )
-    seed, lengths = whole_number("seed", seed, 0, size_limits.SEED), run_lengths(wanted)
-    jobs, began = cores() if jobs is None else whole_number("jobs", jobs, 1, 1024), time.perf_counter()
+    seed = whole_number("seed", seed, 0, size_limits.SEED)
+    jobs = cores() if jobs is None else whole_number("jobs", jobs, 1, 1024)
+    given_length = length is not None
+    length = length or plan_length(plant, engine, decisions, precision)
+    began = time.perf_counter()
     with nullcontext() if trace is None else _tracing(trace) as record:
-        totals, made = collect(
-            plant, _open_runs(plant, policy, engine, lengths, seed, jobs, record), lengths, progress
-        )
+        runs = _open_runs(plant, policy, engine, run_lengths(length.first), seed, jobs, record)
+        if decisions is None and not given_length and (runs.asks_in_python or trace):
+            length = length.slowed()
+        totals, made, lengths = _collect_to_precision(plant, runs, length, progress)
     sums = statistics.resampled(totals)
     costs = statistics.costs(plant, sums)
     cost = statistics.estimate(costs)
     found = {name: statistics.metric_estimate(plant, sums, name) for name in plant.ratios}
     if compare and plant.baseline is not None:
         found.update(_comparisons(plant, plant.baseline, costs, lengths, seed, jobs))
+    metrics = {name: each.value for name, each in found.items()}
+    doubts = _warnings(plant, totals, int(lengths[0]))
+    warnings = doubts + plant.reach_warnings(policy, cost.value, metrics)
+    if (reached := _half_width(plant, totals)) > length.precision:
+        needed = made * (reached / length.precision) ** 2
+        warnings.append(
+            f"The budget is spent, with the cost known to {reached:.2%} and not {length.precision:.2%}. "
+            f"For that, raise decisions to about {needed:.0e}."
+        )
     return Simulation(
         cost=cost.value,
         ci_low=cost.low,
         ci_high=cost.high,
-        metrics={name: each.value for name, each in found.items()},
+        metrics=metrics,
         intervals={name: (each.low, each.high) for name, each in found.items()},
         components={
             name: price * float(statistics.costs(plant, sums, tally)[0])
@@ -222,6 +260,7 @@ def simulate(
         decisions=made,
         engine=engine,
         seconds=time.perf_counter() - began,
-        warnings=_warnings(plant, totals, int(lengths[0])),
+        warnings=warnings,
         _resampled_costs=costs,
+        _reliable=not doubts,
     )

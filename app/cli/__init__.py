@@ -73,7 +73,7 @@ def main() -> None:
         complain(f"Error: {error}")
         sys.exit(2)
     except MemoryError:
-        complain("Error: out of memory. Use a coarser grid or a smaller scenario.")
+        complain("Error: out of memory. Leave out grid_step if you gave one, or use a smaller scenario.")
         sys.exit(2)
     except SystemExit as ending:
         if ending.code == 130:  # Ctrl-C: do not wait for a solver's thread

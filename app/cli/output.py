@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+_LEAST_SHARE = 0.01  # of the work, before which its pace says nothing
+
 
 def _printable(text: str) -> str:
     """A file's name must not be able to steer the terminal."""
@@ -59,16 +61,25 @@ def print_notes(notes: Sequence[str], label: str = "Warning") -> None:
 @contextmanager
 def working(label: str) -> Iterator[Callable[[float], None]]:
     """Progress, once the work has taken a second: on one line in a terminal, else a line now and then."""
-    began, done, live, share = time.monotonic(), threading.Event(), sys.stderr.isatty(), ""
+    began, done, live = time.monotonic(), threading.Event(), sys.stderr.isatty()
+    share, reported = 0.0, began
 
     def report(fraction: float) -> None:
-        nonlocal share
-        share = f" {fraction:.0%},"
+        nonlocal share, reported
+        share, reported = fraction, time.monotonic()
+
+    def status() -> str:
+        now = time.monotonic()
+        if not _LEAST_SHARE <= share < 1:
+            return f"{label}: {now - began:.0f} s"
+        left = (reported - began) / share - (now - began)
+        outlook = f"about {left:.0f} s left" if left >= 1 else "nearly done, or slower than it began"
+        return f"{label}: {share:.0%}, {now - began:.0f} s; {outlook}"
 
     def tick() -> None:
         pause, shown = 1.0, False
         while not done.wait(pause):
-            line = f"{label}:{share} {time.monotonic() - began:.0f} s"
+            line = status()
             print(f"\r{line}\x1b[K" if live else line, end="" if live else "\n", file=sys.stderr, flush=True)
             pause, shown = 0.25 if live else min(2 * pause + 3, 30), True
         if live and shown:

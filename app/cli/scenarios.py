@@ -11,6 +11,7 @@ from typer import Option
 import wearlab
 from wearlab.cli import options as take
 from wearlab.cli.output import print_json, print_notes, print_table, public, say, working
+from wearlab.core.progress import listening
 from wearlab.systems import catalog
 
 if TYPE_CHECKING:
@@ -19,6 +20,21 @@ if TYPE_CHECKING:
 
 def _cost_line(plant: "Scenario", cost: float, margin: str = "") -> list[str]:
     return ["cost", f"{cost:.7g}{margin} " + ("in all, discounted" if plant.discount else "per unit of time")]
+
+
+def _grid_error_line(result: Any, what: str) -> list[str]:
+    error, cost = result.grid_error, result.cost
+    share = f" ({error / cost:+.4%})" if cost else ""
+    return ["grid error", f"{error:+.2g}{share}; {what} is about {cost - error:.7g}"]
+
+
+def _print_evaluation(plant: "Scenario", found: Any) -> None:
+    from wearlab.experiments.reports.tables import percent
+
+    lines = [_cost_line(plant, found.cost), ["gap", percent(found.gap)]]
+    if plant.step:
+        lines.append(_grid_error_line(found, "the cost on the real plant"))
+    _print_figures(lines, found)
 
 
 def _print_figures(first: list[list[str]], result: Any, intervals: Mapping[str, Any] | None = None) -> None:
@@ -63,7 +79,7 @@ def solve(
         Option(help="policy-iteration (the default), value-iteration, linear-program or control-limit."),
     ] = None,
     grid_error: Annotated[
-        bool, Option("--grid-error", help="Also estimate the error due to the grid.")
+        bool, Option("--grid-error", help="Estimate the grid's error to more digits.")
     ] = False,
     save: take.Save = None,
     sets: take.Sets = None,
@@ -72,7 +88,7 @@ def solve(
     """Find the optimal policy and its cost."""
     plant = take.read(scenario, sets)
     take.check_destination(save, scenario)
-    with working("Solving"):
+    with working("Solving") as report, listening(report):
         best = wearlab.solve(plant, method, grid_error=grid_error)
     if save:
         best.policy.save(save)
@@ -84,22 +100,17 @@ def solve(
         f"iterations, {best.seconds:.2f} s\n"
     )
     lines = [_cost_line(plant, best.cost), ["bound", f"{best.bound:.7g}"]]
-    if best.grid_error is not None:
-        share = f" ({best.grid_error / best.cost:+.4%})" if best.cost else ""
-        lines.append(
-            [
-                "grid error",
-                f"{best.grid_error:+.2g}{share}; about {best.cost - best.grid_error:.7g} as the step "
-                "vanishes",
-            ]
-        )
+    if best.grid_step:
+        lines.append(["grid step", f"{best.grid_step:.6g}, {'given' if plant.step_is_given else 'chosen'}"])
+    if best.grid_step or grid_error:
+        lines.append(_grid_error_line(best, "the real plant's optimum"))
     _print_figures(lines, best)
     description = best._description
     say(f"\n{description.title}:")
     print_table(description.header, description.rows)
     subject = "The optimum" if best.certified else "This policy"
     say(f"\n{subject} {'has' if best.form['control_limit_form'] else 'does not have'} control-limit form.")
-    print_notes(description.remarks, "Note")
+    print_notes([*description.remarks, *best._search_notes], "Note")
     print_notes(best.warnings)
 
 
@@ -118,9 +129,10 @@ def evaluate(
     """Score a policy exactly."""
     plant = take.read(scenario, sets)
     from wearlab.agents.naming import resolve_for_scoring
-    from wearlab.experiments.reports.tables import percent, text
+    from wearlab.exact.optimum import search_notes
+    from wearlab.experiments.reports.tables import text
 
-    with working("Evaluating"):
+    with working("Evaluating") as report, listening(report):
         made = resolve_for_scoring(plant, policy)
         found = wearlab.evaluate(plant, made, stochastic=stochastic)
         worst = (
@@ -131,10 +143,12 @@ def evaluate(
     if as_json:
         print_json({**public(found), **({"breakdown": worst} if breakdown else {})})
         return
-    _print_figures([_cost_line(plant, found.cost), ["gap", percent(found.gap)]], found)
+    _print_evaluation(plant, found)
     if worst:
         say()
         print_table(list(worst[0]), [[text(value) for value in row.values()] for row in worst])
+    print_notes(search_notes(plant), "Note")
+    print_notes(found.warnings)
 
 
 def simulate(
@@ -144,6 +158,13 @@ def simulate(
         str | None, Option(help="compiled (the default) or simpy (the default with --trace).")
     ] = None,
     decisions: take.Decisions = None,
+    precision: Annotated[
+        float | None,
+        Option(
+            help="Go on until the interval's half-width is this share of the cost; by default 0.01. "
+            "--decisions is then the most."
+        ),
+    ] = None,
     seed: take.Seed = 0,
     trace: Annotated[Path | None, Option(metavar="FILE", help="Write the first run's events as CSV.")] = None,
     jobs: Annotated[
@@ -165,6 +186,7 @@ def simulate(
             resolve(plant, policy),
             engine=engine,
             decisions=decisions,
+            precision=precision,
             seed=seed,
             trace=trace,
             jobs=jobs,
@@ -199,7 +221,7 @@ def train(
     plant = take.read(scenario, sets)
     take.check_destination(save, scenario)
     from wearlab.agents import learners
-    from wearlab.experiments.reports.tables import percent
+    from wearlab.exact.optimum import search_notes
     from wearlab.experiments.studies.trials import why_not_exact
 
     with working("Training") as progress:
@@ -221,4 +243,6 @@ def train(
         _print_figures([_cost_line(plant, found.cost, f"  [{found.ci_low:.6g}, {found.ci_high:.6g}]")], found)
         print_notes([f"Scored by simulation. {obstacle}"], "Note")
     else:
-        _print_figures([_cost_line(plant, found.cost), ["gap", percent(found.gap)]], found)
+        _print_evaluation(plant, found)
+        print_notes(search_notes(plant), "Note")
+    print_notes(found.warnings)
