@@ -1,0 +1,48 @@
+"""Runs the soak. It exits with 1 if a cost disagrees without a warning."""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from typing import Annotated
+
+import typer
+
+from wearlab.core.errors import WearlabError
+from wearlab.core.spelling import one_of
+from wearlab.experiments.soak import summary
+from wearlab.experiments.soak.trial import case_of, run_trial
+from wearlab.sim.simulation import cores
+from wearlab.systems import catalog
+
+
+def soak(
+    systems: Annotated[list[str] | None, typer.Argument(help="By default, all.")] = None,
+    plants: Annotated[int, typer.Option(min=1, help="Of each system.")] = 100,
+    first: Annotated[int, typer.Option(min=0, help="The seed of the first plant.")] = 0,
+    decisions: Annotated[
+        int, typer.Option(min=1000, help="The most to simulate for each cost.")
+    ] = 10_000_000,
+) -> None:
+    """Run seeded realistic plants, and print what disagrees, is refused or is slow."""
+    try:
+        names = [one_of(name, catalog.SYSTEMS, "system") for name in systems or catalog.SYSTEMS]
+    except WearlabError as error:
+        raise typer.BadParameter(str(error)) from None
+    work = [
+        (system, seed, given, decisions)
+        for system in names
+        for given in (False, True)
+        for seed in range(first, first + plants)
+        if not given or case_of(system, seed).grid_step
+    ]
+    trials = []
+    with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
+        for trial in pool.map(run_trial, *zip(*work, strict=True)):
+            trials.append(trial)
+            for line in summary.findings(trial):
+                print(line, flush=True)
+    print(f"\n{summary.table(trials)}")
+    raise typer.Exit(int(any(trial.wrong for trial in trials)))
+
+
+if __name__ == "__main__":
+    typer.run(soak)

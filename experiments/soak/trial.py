@@ -1,0 +1,108 @@
+"""One plant of the soak, on one grid: its optimum and a poor policy, each against a long simulation."""
+
+import time
+from dataclasses import dataclass, field
+
+from threadpoolctl import threadpool_limits
+
+from wearlab.agents.naming import resolve
+from wearlab.core.errors import WearlabError
+from wearlab.exact import optimum
+from wearlab.experiments.soak.draws import Case, Draws
+from wearlab.sim.run_lengths import Length, affordable
+from wearlab.sim.simulation import Simulation, simulate
+from wearlab.systems import catalog
+from wearlab.systems.loading import load
+from wearlab.systems.scenario import Scenario
+
+ALLOWED = {False: 0.001, True: 0.005}  # without a warning, by whether the step is given
+NEEDLESS = 0.001  # a warning about a cost this near the plant's is a false alarm
+_NOISE = 2.2  # half-widths: over four standard errors, so that thousands of costs raise no false alarm
+_PRECISION = 2e-4  # at which a simulation ends early, as its noise is then under half of what is allowed
+_ROUNDING = 1e-9
+_FIRST_ROUND = 10  # times shorter than the budget
+
+
+@dataclass(frozen=True)
+class Check:
+    """One exact cost against its simulation."""
+
+    policy: str
+    cost: float
+    grid_error: float
+    warned: bool
+    run: Simulation
+
+    @property
+    def noise(self) -> float:
+        return _NOISE * (self.run.ci_high - self.run.cost) + _ROUNDING * self.cost
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the simulation saw enough for its interval to hold."""
+        return self.run._reliable
+
+    def is_off(self, share: float) -> bool:
+        return abs(self.cost - self.run.cost) > share * self.cost + self.noise
+
+    @property
+    def warned_needlessly(self) -> bool:
+        return self.warned and abs(self.grid_error) <= NEEDLESS * self.cost and not self.is_off(NEEDLESS)
+
+
+@dataclass
+class Trial:
+    system: str
+    seed: int
+    step_is_given: bool
+    seconds: float = 0.0
+    refusal: str | None = None
+    checks: list[Check] = field(default_factory=list)
+
+    @property
+    def wrong(self) -> list[Check]:
+        """The costs that are off without a warning."""
+        allowed = ALLOWED[self.step_is_given]
+        return [
+            check for check in self.checks if check.trusted and check.is_off(allowed) and not check.warned
+        ]
+
+
+def case_of(system: str, seed: int) -> Case:
+    draws = Draws(list(catalog.SYSTEMS).index(system), seed)
+    case: Case = catalog.part("wearlab.experiments.soak", system).draw(draws, seed)
+    return case
+
+
+def plant_of(system: str, seed: int, step_is_given: bool = False) -> Scenario:
+    case = case_of(system, seed)
+    return load({"system": system, **case.keys, **({"grid_step": case.grid_step} if step_is_given else {})})
+
+
+def _checks(plant: Scenario, poor_policy: str, seed: int, decisions: int) -> list[Check]:
+    best, poor = optimum.optimum(plant), resolve(plant, poor_policy)
+    most = affordable(plant, decisions)
+    length = Length(max(most // _FIRST_ROUND, 10), most, _PRECISION)
+    checks = []
+    for name, policy, exact in (
+        ("optimal", best.policy, best),
+        (poor_policy, poor, optimum.evaluate(plant, poor)),
+    ):
+        run = simulate(plant, policy, length=length, seed=seed, jobs=1, compare=False)
+        warned = any("grid" in warning for warning in exact.warnings)
+        checks.append(Check(name, exact.cost, exact.grid_error, warned, run))
+    return checks
+
+
+def run_trial(system: str, seed: int, step_is_given: bool, decisions: int) -> Trial:
+    trial = Trial(system, seed, step_is_given)
+    with threadpool_limits(1):
+        try:
+            plant = plant_of(system, seed, step_is_given)
+            began = time.perf_counter()
+            optimum.solve(plant)
+            trial.seconds = time.perf_counter() - began
+            trial.checks = _checks(plant, case_of(system, seed).poor_policy, seed, decisions)
+        except WearlabError as error:
+            trial.refusal = str(error)
+    return trial
