@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wearlab.exact.losses import losses
-from wearlab.exact.scoring import plain_score
+from wearlab.exact.scoring import discretised, plain_score
 from wearlab.experiments.papers.comparing import (
     Jobs,
     Results,
@@ -62,7 +61,7 @@ _IMPOSSIBLE = "The printed service level is above the 0.0333 that this machine c
 def survival_by_count(plant: Scenario) -> Result:
     """The chance that a new machine finishes each number of units."""
     never = plant.constant_limit(np.inf)
-    visits = losses(plant, never).visits.reshape(plant.grid.shape).sum(axis=0)
+    visits = discretised(plant).losses(never).visits.reshape(plant.grid.shape[0], -1).sum(axis=0)
     return {"chances": visits[:25] / plain_score(plant, never).metrics["failure_rate"]}
 
 

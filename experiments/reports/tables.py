@@ -11,13 +11,14 @@ import numpy as np
 
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import optimum
-from wearlab.exact.losses import losses
+from wearlab.exact.scoring import discretised
 from wearlab.experiments.studies.folders import Row
 from wearlab.systems.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_VISIBLE_ERROR = 1e-4  # of a cost; a smaller grid error would not show in a gap's two decimals
 _HEADLINES = (
     "service_level",
     "mean_life",
@@ -66,10 +67,12 @@ def _without_blanks(header: list[str], rows: list[list[str]]) -> Table:
     return Table([header[place] for place in used], [[row[place] for place in used] for row in rows])
 
 
+def _shows_grid_error(row: Row) -> bool:
+    return bool(row["cost"]) and abs(row.get("grid_error") or 0) >= _VISIBLE_ERROR * row["cost"]
+
+
 def _grid_share(row: Row) -> str:
-    return (
-        "" if row.get("grid_error") is None or not row["cost"] else f"{row['grid_error'] / row['cost']:+.2%}"
-    )
+    return f"{row['grid_error'] / row['cost']:+.2%}" if _shows_grid_error(row) else ""
 
 
 def policies(rows: Sequence[Row], varied: Sequence[str]) -> Table:
@@ -127,13 +130,13 @@ def spread(rows: Sequence[Row]) -> Table:
 def breakdown(plant: Scenario, policy: Policy, stochastic: bool) -> "pd.DataFrame":
     import pandas as pd
 
-    best, found = optimum.optimum(plant).policy, losses(plant, policy, stochastic)
+    best, found = optimum.optimum(plant).policy, discretised(plant).losses(policy, stochastic)
     cells = np.flatnonzero(found.visits > 0)
     cells = cells[np.argsort(-found.excess[cells], kind="stable")]
-    seen = plant.grid.observations(cells)
+    seen = found.grid.observations(cells)
     table = {
         axis.label: values.astype(int) if axis.whole else values
-        for axis, values in zip(plant.grid.axes, seen.T, strict=True)
+        for axis, values in zip(found.grid.axes, seen.T, strict=True)
     }
     actions = policy.probabilities(seen).argmax(axis=1) if stochastic else policy.act(seen)
     visits, excess = found.visits[cells], found.excess[cells]

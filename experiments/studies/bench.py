@@ -11,6 +11,7 @@ from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.folders import Folder
 from wearlab.experiments.studies.jobs import Job
 from wearlab.experiments.studies.publishing import publish
+from wearlab.experiments.studies.review import review
 from wearlab.experiments.studies.study import (
     Budget,
     Study,
@@ -62,11 +63,12 @@ def run_bench(
         names = [*taught, *([] if why_not_exact(plant) else ["optimal"]), *heuristics(plant)]
         label = _label(plant.name, groups)
         groups[label] = [
-            Job(score_policy, plant, {}, each)
+            Job(score_policy, plant, {}, each, budget.hints)
             for each in job_settings(plant, names, budget, _DECISIONS, bool(out))
         ]
     jobs = [job for group in groups.values() for job in group]
     folder = None if out is None else Folder(out, "bench", jobs)
+    review(jobs, folder)
     results, trials = iter(runner.run(jobs, folder, workers)), []
     for label, group in groups.items():
         found = [to_trial(label, job, next(results)) for job in group]

@@ -30,16 +30,23 @@ def columns(rows: Sequence[Row]) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in row))
 
 
+def holds_only(path: PathLike, jobs: Sequence[Job]) -> bool:
+    """Whether these jobs include all those of any study in the folder."""
+    manifest = Path(path) / "study.json"
+    return not manifest.exists() or set(_read(manifest, "study")["jobs"]) <= {job.key for job in jobs}
+
+
 class Folder:
     """Opening it claims it. A study may grow by more jobs, but another study's folder is refused."""
 
     def __init__(self, path: PathLike, command: str, jobs: Sequence[Job]) -> None:
         self.path, keys = Path(path), [job.key for job in jobs]
+        self._amendments: dict[str, Result] = {}
         manifest = self.path / "study.json"
         try:
             if manifest.exists():
                 earlier = _read(manifest, "study")
-                if earlier["command"] != command or not set(earlier["jobs"]) <= set(keys):
+                if earlier["command"] != command or not holds_only(path, jobs):
                     raise WearlabError(
                         f"{path} holds a {earlier['command']} with other settings or scenario values. "
                         "Choose a new folder, or repeat that command to resume it."
@@ -63,7 +70,19 @@ class Folder:
         result: Result = _read(self._file(job), "job")
         if result.pop("key", None) != job.key:
             raise WearlabError(f"{self._file(job)} is another job's result. Delete it, and run this again.")
-        return result
+        return {**result, **self._amendments.get(job.key, {})}
+
+    def amend(self, job: Job, changes: Result) -> None:
+        """Have `finished` give this job's result with some changes. Its file stays as it is."""
+        self._amendments[job.key] = changes
+
+    def set_aside(self, job: Job) -> None:
+        """Keep a job's result in `superseded/`, so that the job runs again."""
+        try:
+            (self.path / "superseded").mkdir(exist_ok=True)
+            self._file(job).replace(self.path / "superseded" / self._file(job).name)
+        except OSError as cause:
+            raise WearlabError(f"Cannot move {self._file(job)}: {cause.strerror}. Copy the folder.") from None
 
     def store(self, job: Job, result: Result) -> None:
         if not result.get("retry"):

@@ -38,12 +38,16 @@ def plain(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Job:
-    """`task(scenario, **settings)`, where the scenario is `base` with `changes`."""
+    """`task(scenario, **settings)`, where the scenario is `base` with `changes`.
+
+    `hints` are further arguments, which do not make it another job.
+    """
 
     task: Callable[..., Result]
     base: Scenario
     changes: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
+    hints: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def key(self) -> str:
@@ -82,7 +86,7 @@ def execute(job: Job) -> Result:
         try:
             plant = job.scenario()
             result["scenario"] = {"system": plant.system, **plant.keys_and_values()}
-            result |= job.task(plant, **job.settings)
+            result |= job.task(plant, **job.settings, **job.hints)
         except (ScenarioError, NoExactModelError) as error:
             result["error"] = str(error)
         except WearlabError as error:  # such as a missing extra, which the user may mend before resuming

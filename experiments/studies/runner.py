@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from wearlab.core.errors import WearlabError, whole_number
+from wearlab.core.progress import Progress
 from wearlab.experiments.studies.folders import Folder
 from wearlab.experiments.studies.jobs import Job, Result, execute, transient_failure
-from wearlab.sim.runs import Progress
 
 Finished = Iterator[tuple[Job, Result]]
 _CONNECT_SECONDS = 10  # a scheduler that is up answers at once

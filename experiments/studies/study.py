@@ -1,5 +1,6 @@
 """What `bench` and `sweep` share: from policies' names to jobs, and from results to rows."""
 
+import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -37,6 +38,10 @@ class Budget:
         for name, least in (("steps", 1), ("decisions", 10)):
             if getattr(self, name) is not None:
                 whole_number(name, getattr(self, name), least, size_limits.DECISIONS)
+
+    @property
+    def hints(self) -> dict[str, Any]:
+        return {"extend": self.decisions is None}
 
 
 @dataclass(frozen=True)
@@ -125,6 +130,26 @@ def add_differences(trials: Sequence[Trial]) -> None:
             trial.row.update(difference=found.value, difference_low=found.low, difference_high=found.high)
 
 
+def _setting(trial: Trial) -> str:
+    return "".join(f", {key} = {json.dumps(value)}" for key, value in plain(trial.job.changes).items())
+
+
 def notes_of(trials: Iterable[Trial]) -> list[str]:
-    found = (f"{trial.row['scenario']}: {note}" for trial in trials for note in trial.result.get("notes", []))
-    return list(dict.fromkeys(found))[:_MOST_NOTES]
+    """Each note once. In a sweep, one that only some settings have names the first of them."""
+    trials = list(trials)
+    settings: dict[tuple[str, str], dict[str, None]] = {}
+    for trial in trials:
+        for note in trial.result.get("notes", []):
+            settings.setdefault((trial.row["scenario"], note), {})[_setting(trial)] = None
+    count = len(set(map(_setting, trials)))
+    notes = [
+        f"{scenario}{next(iter(where)) if len(where) < count else ''}: {note}"
+        for (scenario, note), where in settings.items()
+    ]
+    if len(notes) <= _MOST_NOTES:
+        return notes
+    notes.sort(key=lambda note: "grid" not in note)  # those that doubt a cost come first
+    left_out = (
+        f"{len(notes) - _MOST_NOTES} more notes are left out; the column grid_error has each row's error."
+    )
+    return [*notes[:_MOST_NOTES], left_out]

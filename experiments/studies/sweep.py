@@ -12,9 +12,10 @@ from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError
 from wearlab.core.files import PathLike
 from wearlab.core.spelling import plain_key
 from wearlab.experiments.studies import runner
-from wearlab.experiments.studies.folders import Folder
+from wearlab.experiments.studies.folders import Folder, holds_only
 from wearlab.experiments.studies.jobs import Job
 from wearlab.experiments.studies.publishing import publish
+from wearlab.experiments.studies.review import review
 from wearlab.experiments.studies.study import (
     Budget,
     Study,
@@ -33,7 +34,7 @@ from wearlab.systems.scenario import Scenario
 _DECISIONS = 1_000_000  # of each check by simulation; fewer than in `bench`, as there are many more rows
 
 
-def _combinations(plant: Scenario, vary: Mapping[str, Iterable[Any]], each: int) -> list[dict[str, Any]]:
+def _listed(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     values: dict[str, list[Any]] = {}
     for written, given in vary.items():
         key = ".".join(plain_key(step) for step in str(written).split("."))
@@ -45,6 +46,10 @@ def _combinations(plant: Scenario, vary: Mapping[str, Iterable[Any]], each: int)
         values[key] = list(itertools.islice(given, size_limits.JOBS + 1))
     if not values or not all(values.values()):
         raise WearlabError("A sweep needs one or more keys to vary, each with values: --vary key=1,2,3.")
+    return values
+
+
+def _combinations(plant: Scenario, values: dict[str, list[Any]], each: int) -> list[dict[str, Any]]:
     check_size(each * math.prod(map(len, values.values())))
     combinations = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
     try:
@@ -64,21 +69,26 @@ def run_sweep(
     out: PathLike | None,
     workers: runner.Workers,
 ) -> Study:
-    names = policy_names(agents or "", [plant]) or (
-        list(heuristics(plant)) if why_not_exact(plant) else ["optimal"]
-    )
-    combinations = _combinations(
-        plant, vary, sum(int(budget.seeds) if n in learners.LEARNERS else 1 for n in names)
-    )
-    settings = job_settings(plant, names, budget, _DECISIONS, bool(out))
-    jobs = [Job(score_policy, plant, changes, each) for changes in combinations for each in settings]
+    def jobs_of(names: list[str]) -> list[Job]:
+        rows = sum(int(budget.seeds) if name in learners.LEARNERS else 1 for name in names)
+        combinations = _combinations(plant, values, rows)
+        settings = job_settings(plant, names, budget, _DECISIONS, bool(out))
+        return [
+            Job(score_policy, plant, point, each, budget.hints) for point in combinations for each in settings
+        ]
+
+    values, names = _listed(vary), policy_names(agents or "", [plant])
+    jobs = jobs_of(names or (list(heuristics(plant)) if why_not_exact(plant) else ["optimal"]))
+    if not names and out and not holds_only(out, jobs):  # an earlier release may have had no exact model here
+        jobs = jobs_of(["optimal", *heuristics(plant)])
     folder = None if out is None else Folder(out, "sweep", jobs)
+    review(jobs, folder)
     trials = [
         to_trial(plant.name, *pair) for pair in zip(jobs, runner.run(jobs, folder, workers), strict=True)
     ]
-    for start in range(0, len(trials), len(settings)):
-        add_differences(trials[start : start + len(settings)])
+    for _, alike in itertools.groupby(trials, key=lambda trial: id(trial.job.changes)):
+        add_differences(list(alike))
     cheapest = min(trials, key=cost_of)
     for trial in trials:
         trial.row["cheapest"] = trial is cheapest and trial.row["cost"] is not None
-    return publish(Study("sweep", trials, list(combinations[0]), notes_of(trials)), folder)
+    return publish(Study("sweep", trials, list(values), notes_of(trials)), folder)

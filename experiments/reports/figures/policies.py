@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from wearlab.core.arrays import Array
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import optimum
-from wearlab.exact.losses import losses
+from wearlab.exact.scoring import discretised
 from wearlab.experiments.reports.figures import style
 from wearlab.sim.processes.process import start_process
 from wearlab.sim.simulation import flat
@@ -44,7 +44,8 @@ def _worst(excess: Array) -> list[tuple[int, int]]:
 
 def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     """With more than two fields, the plane of two in which the policy loses most."""
-    grid, found = plant.grid, losses(plant, policy)
+    found = discretised(plant).losses(policy)
+    grid = found.grid
     across = grid.place(plant.limit_form.field)
     upward = next(place for place in range(len(grid.axes)) if place != across)
     x, y, rest = (

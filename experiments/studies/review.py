@@ -1,0 +1,56 @@
+"""Resuming a study that an earlier release stored: its costs are checked before they are passed on."""
+
+import math
+from collections.abc import Sequence
+
+from wearlab.core.errors import WearlabError
+from wearlab.core.policies.loading import from_content
+from wearlab.exact import optimum
+from wearlab.experiments.studies.folders import Folder
+from wearlab.experiments.studies.jobs import Job, Result
+from wearlab.experiments.studies.trials import REVISION, optimum_notes, policy_notes, why_not_exact
+
+_SAME = 5e-4  # a stored cost this near today's still keeps the promise of 0.1%
+
+
+def _present_notes(job: Job, result: Result) -> list[str] | None:
+    """Today's notes on a stored result, if its cost and gap still stand."""
+    if result["error"]:
+        return None
+    plant, row = job.scenario(), result["row"]
+    if why_not_exact(plant):
+        return None if row["exact"] else list(result["notes"])
+    if not row["exact"]:
+        return None
+    found = optimum.evaluate(plant, from_content(result["policy"]))
+    stored_gap = math.inf if row["gap"] is None else row["gap"]
+    for stored, present in ((row["cost"], found.cost), (1 + stored_gap, 1 + found.gap)):
+        if not math.isclose(stored, present, rel_tol=_SAME):
+            return None
+    return [*optimum_notes(plant), *policy_notes(job.settings["policy"], found.warnings)]
+
+
+def _now_valid(job: Job) -> bool:
+    """Whether a job that was refused could be done today."""
+    try:
+        return why_not_exact(job.scenario()) is None
+    except WearlabError:
+        return False
+
+
+def review(jobs: Sequence[Job], folder: Folder | None) -> None:
+    """Score each such job's stored policy again. It gets today's warnings, or else is done afresh."""
+    if folder is None:
+        return
+    for job in jobs:
+        result = folder.finished(job)
+        if result is None or result.get("revision") == REVISION or (result["error"] and not _now_valid(job)):
+            continue
+        try:
+            notes = _present_notes(job, result)
+        except WearlabError:
+            notes = None
+        if notes is None:
+            folder.set_aside(job)
+        else:
+            folder.amend(job, {"notes": notes})
