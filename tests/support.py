@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -152,6 +153,11 @@ def hedging(seed, **changes):
         "discount_rate": [0.1, 0, 0.05][seed % 3],
     }
     return wearlab.load("hedging", **{**values, **changes})
+
+
+def as_agent(policy):
+    """An object that sees only the environment's observations."""
+    return SimpleNamespace(predict=policy.predict)
 
 
 RANDOM = [make_to_stock, single_buffer, multi_buffer, repair_replace, hedging]

@@ -1,4 +1,4 @@
-"""What users stored with a released version opens whole. The files in data/format-1 are never made again."""
+"""What users stored with a released version opens whole. The stored files are never made again."""
 
 import json
 import shutil
@@ -12,6 +12,7 @@ import wearlab
 from wearlab.experiments.studies import runner
 
 STORED = ROOT / "tests/data/format-1"
+COARSE = ROOT / "tests/data/format-1-coarse"
 COSTS = json.loads((STORED / "costs.json").read_text())
 
 
@@ -49,3 +50,32 @@ def test_the_benchmarks_keep_their_commands(module):
     command = [sys.executable, "-m", f"wearlab.experiments.{module}", "one", "too many"]
     usage = subprocess.run(command, capture_output=True, text=True).stderr
     assert ("The sections are" if module == "speed" else "FOLDER") in usage and "Traceback" not in usage
+
+
+def resumed(tmp_path, name):
+    """A sweep stored before costs were checked against a finer grid, and the same after resuming it."""
+    shutil.copytree(COARSE / name, tmp_path / name)
+    stored = wearlab.load_results(tmp_path / name)
+    table = wearlab.sweep(COARSE / f"{name}.toml", {"repair_cost": [5]}, decisions=1000, out=tmp_path / name)
+    return stored, table
+
+
+def test_resuming_replaces_a_cost_that_is_now_known_to_be_wrong(tmp_path):
+    stored, table = resumed(tmp_path, "stock")
+    run = wearlab.simulate(COARSE / "stock.toml", "optimal", precision=0.002)
+    assert stored.cost[0] > 1.05 * run.cost and table.cost[0] == pytest.approx(run.cost, rel=0.005)
+    (before,), (kept,) = (COARSE / "stock/jobs").iterdir(), (tmp_path / "stock/superseded").iterdir()
+    assert kept.read_bytes() == before.read_bytes()
+
+
+def test_resuming_warns_of_a_stored_grid_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "execute", pytest.fail)
+    stored, table = resumed(tmp_path, "hedging")
+    assert table.cost.equals(stored.cost) and "On this grid the cost is" in str(table.attrs["notes"])
+
+
+@pytest.mark.slow
+def test_a_study_that_was_ranked_by_simulation_resumes_with_its_optimum(tmp_path):
+    stored, table = resumed(tmp_path, "regular")
+    assert not stored.exact.any() and table.exact.all()
+    assert table.policy.tolist() == ["optimal", *stored.policy]

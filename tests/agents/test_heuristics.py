@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 import support
@@ -6,6 +8,7 @@ from scipy import integrate, optimize, stats
 import wearlab
 from wearlab.agents.heuristics.hedging import hedging_point
 from wearlab.agents.naming import resolve
+from wearlab.exact import scoring
 
 
 @pytest.mark.parametrize("name", ["age-replacement", "availability"])
@@ -44,11 +47,10 @@ def test_best_constant_is_the_best(preset, limits):
 
 
 @pytest.mark.slow
-def test_best_constant_by_simulation_is_the_exact_one():
-    nearly_poisson = wearlab.load(
-        "das-sarkar-1", demand_interval={"dist": "gamma", "shape": 1.0001, "mean": 10}
-    )
-    assert resolve(nearly_poisson, "best-constant").limits == [5]
+def test_best_constant_by_simulation_is_the_exact_one(monkeypatch):
+    plant = wearlab.load("das-sarkar-1")
+    monkeypatch.setattr(scoring, "discretised", Mock(side_effect=wearlab.NoExactModelError))
+    assert resolve(plant, "best-constant").limits == [5]
 
 
 def test_best_count_is_the_best():

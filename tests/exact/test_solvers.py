@@ -5,6 +5,7 @@ import pytest
 import support
 
 import wearlab
+from wearlab.agents.naming import resolve
 from wearlab.core.policies.policy import TablePolicy
 from wearlab.exact import scoring
 from wearlab.exact.solvers import linear_program
@@ -51,9 +52,8 @@ def test_matches_enumeration(system, seed):
             seed, conditions=1 + seed % 4 // 2, count=2 - seed % 4 // 2, most=1 + seed % 4 // 2
         )
     tables = itertools.product(range(len(plant.space.actions)), repeat=plant.grid.size)
-    assert wearlab.solve(plant).cost == pytest.approx(
-        min(cost_of(plant, table) for table in tables), rel=1e-9
-    )
+    best = scoring.discretised(plant).optimise().totals["cost"]
+    assert best == pytest.approx(min(cost_of(plant, table) for table in tables), rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -114,7 +114,14 @@ def split_plant():
 def test_several_closed_classes_are_weighed_from_the_start():
     plant, policy = split_plant()
     at_level = 0.8 + np.array([1, 2]) - 8 * 1e-3 / 2
-    assert wearlab.evaluate(plant, policy).cost == pytest.approx(at_level @ [0.7, 0.3])
+    assert scoring.plain_score(plant, resolve(plant, policy)).cost == pytest.approx(at_level @ [0.7, 0.3])
+
+
+def test_a_step_at_which_stops_are_free_is_worked_round():
+    plant, policy = split_plant()
+    found = wearlab.evaluate(plant, policy)
+    assert "plainly wrong at a grid_step of 1" in found.warnings[0]
+    assert found.cost == pytest.approx(wearlab.simulate(plant, policy, precision=0.001).cost, rel=0.005)
 
 
 def test_an_optimum_whose_gain_depends_on_the_state():
@@ -122,7 +129,7 @@ def test_an_optimum_whose_gain_depends_on_the_state():
     plant = wearlab.load(plant, repair_time=1e-3)
     costs = [cost_of(plant, table) for table in itertools.product((0, 1), repeat=9)]
     for method in ("policy-iteration", "linear-program"):
-        assert wearlab.solve(plant, method).cost == pytest.approx(min(costs))
+        assert scoring.discretised(plant).optimise(method).totals["cost"] == pytest.approx(min(costs))
 
 
 @pytest.mark.parametrize("system", COARSE)
@@ -180,7 +187,7 @@ def test_the_grid_error_is_that_against_a_much_finer_grid(preset, changes):
 def test_warnings(preset, changes, warning):
     assert warning in " ".join(wearlab.solve(wearlab.load(preset, **changes)).warnings)
     assert not wearlab.solve(
-        wearlab.load(preset, **({"surplus_min": -60} if preset == "hedging" else {}))
+        wearlab.load(preset, **({"surplus_min": -60, "grid_step": None} if preset == "hedging" else {}))
     ).warnings
 
 
@@ -188,7 +195,7 @@ def test_warnings(preset, changes, warning):
     ("preset", "changes", "message"),
     [
         ("multi-buffer-six", {}, "1,458,024,057 states"),
-        ("das-sarkar-1", {"demand_interval": 10}, "Poisson"),
+        ("das-sarkar-1", {"grid_step": 0.0005, "observe": "age"}, "Raise grid_step"),
         ("das-sarkar-1", {"stock_max": 5000}, "Lower stock_max"),
         ("repair-replace", {"grid_step": 0.01}, "Raise grid_step"),
         ("hedging", {"grid_step": 1e-4, "max_failures": 100}, "Raise grid_step"),

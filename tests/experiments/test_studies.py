@@ -243,7 +243,7 @@ def test_bench_ranks_by_simulation_without_an_exact_model():
         "bench",
         "das-sarkar-1",
         "--set",
-        "demand_interval=10",
+        "stock_max=2001",
         "--steps",
         10**6,
         "--decisions",

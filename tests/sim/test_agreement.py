@@ -8,8 +8,9 @@ import support
 from support import assert_agrees
 
 import wearlab
-from wearlab.exact import grid_error, scoring
+from wearlab.exact import scoring
 from wearlab.systems import catalog
+from wearlab.systems.hedging import HeldBetweenLevels
 
 pytestmark = pytest.mark.slow
 
@@ -81,7 +82,7 @@ def test_simpy_agrees_on_random_scenarios(maker):
 def fluid(plant, policy):
     """The exact scores as the grid step vanishes, with decisions still at the scenario's own levels."""
     finer = [wearlab.load(plant, grid_step=plant.grid_step / parts) for parts in (64, 128)]
-    coarse, fine = (wearlab.evaluate(each, grid_error.on_finer_grid(each, policy)) for each in finer)
+    coarse, fine = (scoring.score(each, HeldBetweenLevels(each.space, policy)) for each in finer)
     metrics = {name: 2 * value - coarse.metrics[name] for name, value in fine.metrics.items()}
     return replace(fine, cost=2 * fine.cost - coarse.cost, metrics=metrics)
 
@@ -121,7 +122,7 @@ def test_a_policys_grid_error_explains_its_simulated_cost():
     best = wearlab.solve(plant)
     run, error = (
         wearlab.simulate(plant, best.policy, decisions=20_000_000),
-        grid_error.of_policy(plant, best.policy, best.cost),
+        wearlab.evaluate(plant, best.policy).grid_error,
     )
     assert best.cost - run.cost == pytest.approx(error, rel=0.2)
 
@@ -145,10 +146,11 @@ def test_a_policys_grid_error_explains_its_simulated_cost():
         },
     ],
 )
-def test_the_engines_agree_without_poisson_demand(changes):
+def test_the_views_agree_without_poisson_demand(changes):
     plant = wearlab.load("das-sarkar-1", holding_cost=0.01, **changes)
     kernel = wearlab.simulate(plant, "limits:5", decisions=8_000_000)
     assert_agrees(wearlab.simulate(plant, "limits:5", engine="simpy"), kernel, 5e-4, width=0.01)
+    assert_agrees(kernel, wearlab.evaluate(plant, "limits:5"), 1e-3)
 
 
 @pytest.mark.parametrize(

@@ -117,6 +117,7 @@ def test_simpy_draws_residual_lives_where_survival_underflows():
     ("changes", "options", "message"),
     [
         ({}, {"decisions": 0}, "decisions must be"),
+        ({}, {"precision": 5}, "such as 0.01"),
         ({}, {"seed": -1}, "seed must be"),
         ({}, {"engine": "simpi"}, "Did you mean 'simpy'"),
         ({}, {"engine": "compiled", "trace": "unwritten.csv"}, "Only the simpy engine"),
@@ -126,3 +127,22 @@ def test_simpy_draws_residual_lives_where_survival_underflows():
 def test_refusals(changes, options, message):
     with pytest.raises(wearlab.WearlabError, match=message):
         wearlab.simulate(wearlab.load("hedging", **changes), "no-stock", **options)
+
+
+LONG_LIVED = {"time_to_failure.mean": 400_000, "repair_cost": 50_000, "demand_interval.mean": 1000}
+
+
+@pytest.mark.slow
+def test_the_default_run_goes_on_until_the_interval_is_one_percent():
+    plant = wearlab.load("das-sarkar-1", **LONG_LIVED)
+    run, exact = wearlab.simulate(plant, "never"), wearlab.evaluate(plant, "never").cost
+    assert run.decisions > 4_000_000 and not run.warnings
+    assert run.ci_high - run.cost <= 0.01 * run.cost
+    assert run.cost == pytest.approx(exact, abs=run.ci_high - run.ci_low)
+
+
+def test_a_precision_is_met_or_the_budget_is_named():
+    run = wearlab.simulate("repair-replace", "limits:600", precision=2e-4)
+    assert run.ci_high - run.cost <= 2e-4 * run.cost and run.decisions > 4_000_000
+    cut = wearlab.simulate("repair-replace", "limits:600", precision=2e-4, decisions=100_000)
+    assert cut.decisions == 100_000 and "The budget is spent" in cut.warnings[0]

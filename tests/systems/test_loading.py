@@ -177,6 +177,6 @@ def test_odd_values_give_a_right_answer_or_a_refusal(seed):
         return
     run = wearlab.simulate(plant, best.policy, decisions=400_000)
     assert 0 <= best.bound <= best.cost < math.inf
-    if not (run.warnings or any("coarse" in warning for warning in best.warnings)):
+    if not (run.warnings or any("grid" in warning for warning in best.warnings)):
         allowed = 1.25 * (run.ci_high - run.ci_low) + 2 * abs(best.grid_error or 0) + 0.01 * best.cost
         assert run.cost == pytest.approx(best.cost, abs=allowed)
