@@ -60,7 +60,7 @@ class IteratedChain:
 
     def visits(self, start: Floats) -> Floats | None:
         """Visits per unit of time. Krylov steps from the start keep each class's share of the mass."""
-        x = iterate(lambda x: x - self.propagate(x), np.zeros_like(start), start, lambda x: _MASS_RESIDUAL)
+        x = iterate(lambda x: x - self.propagate(x) + x.sum() * start, start, start, lambda x: _MASS_RESIDUAL)
         if x is None or x.min() < -_MOST_NEGATIVE or abs(x.sum() - 1) > _MOST_LOST:
             return None
         x[x < _MASS_ROUNDING] = 0

@@ -55,6 +55,7 @@ class Discretisation(ABC):
     step: float  # of its grid, or zero
     states: int
     rounding: float  # two costs this close are the same, however small they are
+    resolves_optimum: bool = False  # chosen, its grid is known to lose next to nothing by its few policies
     hidden: str = ""  # the part of the state that a policy does not see, in words
 
     @property

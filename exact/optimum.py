@@ -145,10 +145,12 @@ def _best(plant: Scenario, optima: _Optima, thorough: bool) -> _Best:
             plant, policy, known=scoring.to_score(plant, first.totals), thorough=thorough
         )
     level, of_optimum = 0, None
-    # A search is too slow to repeat unasked, and its policy loses little by a chosen grid.
-    if thorough or plant.step_is_given or not scoring.discretised(plant).searches:
+    if thorough or plant.step_is_given or not scoring.discretised(plant).resolves_optimum:
         of_optimum = grid_error.refine(plant, optima.cost_at, thorough=thorough)
         level = min(max(of_policy.level, of_optimum.level), max(of_optimum.costs))
+        if len(of_optimum.costs) < len(of_policy.costs):  # it could be solved on fewer grids than scored
+            loss = max(of_policy.costs[max(of_optimum.costs)] - of_optimum.costs[max(of_optimum.costs)], 0.0)
+            of_optimum = replace(of_optimum, limit=of_policy.limit - loss, uncertainty=of_policy.uncertainty)
     if level:
         candidates = (policy, optima.policy_at(level))
         policy = min(candidates, key=lambda each: scoring.plain_score(plant, each, level=level).cost)

@@ -190,6 +190,10 @@ def _warnings(plant: Scenario, totals: Totals, length: int) -> list[str]:
         for key, law in vars(plant).items()
         if isinstance(law, Law) and _unseen_share(law, totals["failures"].sum() + length) > _UNSEEN_SHARE
     ]
+    if not totals["cost"].any():
+        found.append(
+            "No cost was seen. If the plant has any, it is too rare for these runs; raise decisions."
+        )
     if not plant.discount and warm_up(plant, length) < int(relaxation_time(plant)):
         found.append("The runs are short for this plant, so the start state may bias them. Raise decisions.")
     if plant.discount and (episodes := totals["episodes"].sum()) < _LEAST_EPISODES:

@@ -13,7 +13,8 @@ _HEADER = (
     "Grid",
     "Plants",
     "Refused",
-    "Costs checked",
+    "Costs",
+    "Inconclusive",
     "Median noise",
     "Off, unwarned",
     "Warned",
@@ -36,6 +37,8 @@ def findings(trial: Trial) -> Iterator[str]:
         yield f"{name}: slow, {trial.seconds:.0f} s"
     for check in trial.wrong:
         yield f"{name}: DISAGREES: {_against_simulation(check)}"
+    for check in trial.inconclusive:
+        yield f"{name}: inconclusive: {_against_simulation(check)}. {check.run.warnings[0]}"
     for check in trial.checks:
         if check.warned and not trial.step_is_given:
             yield f"{name}: warned: {_against_simulation(check)}"
@@ -43,14 +46,14 @@ def findings(trial: Trial) -> Iterator[str]:
 
 def _row(trials: Sequence[Trial]) -> list[object]:
     checks = [check for trial in trials for check in trial.checks]
-    trusted = [check for check in checks if check.trusted]
-    noises = [(check.run.ci_high - check.run.cost) / check.cost for check in trusted if check.cost]
+    noises = [(check.run.ci_high - check.run.cost) / check.cost for check in checks if check.cost]
     return [
         trials[0].system,
         "given" if trials[0].step_is_given else "chosen",
         len(trials),
         sum(trial.refusal is not None for trial in trials),
-        len(trusted),
+        len(checks),
+        sum(len(trial.inconclusive) for trial in trials),
         f"{np.median(noises):.2%}" if noises else "",
         sum(len(trial.wrong) for trial in trials),
         sum(check.warned for check in checks),

@@ -60,12 +60,20 @@ class Trial:
     checks: list[Check] = field(default_factory=list)
 
     @property
+    def _unwarned(self) -> list[Check]:
+        return [
+            check for check in self.checks if check.is_off(ALLOWED[self.step_is_given]) and not check.warned
+        ]
+
+    @property
     def wrong(self) -> list[Check]:
         """The costs that are off without a warning."""
-        allowed = ALLOWED[self.step_is_given]
-        return [
-            check for check in self.checks if check.trusted and check.is_off(allowed) and not check.warned
-        ]
+        return [check for check in self._unwarned if check.trusted]
+
+    @property
+    def inconclusive(self) -> list[Check]:
+        """Those that seem so, against a simulation that itself warns that it was too short."""
+        return [check for check in self._unwarned if not check.trusted]
 
 
 def case_of(system: str, seed: int) -> Case:

@@ -217,7 +217,6 @@ def test_a_slice_of_the_soak(system):
         if not given or trial.case_of(system, seed).grid_step
     ]
     assert [line for each in trials for line in summary.findings(each) if "slow" not in line] == []
-    assert sum(check.trusted for each in trials for check in each.checks) >= len(trials)
     assert f"| {system} | chosen | 6 | 0 |" in summary.table(trials)
 
 

@@ -3,8 +3,9 @@
 | File | Its job |
 |---|---|
 | `durations`, `demand`, `renewal_demand`, `phases` | The demand during a unit or a stop |
+| `stops` | Repair, maintenance and idling |
 | `clock`, `age_clock`, `count_clock` | How a unit moves the age or count, and the chance of surviving it |
-| `passes`, `cycles` | A rule's cost and values, by passes over a machine's life |
+| `passes`, `cycles`, `renewals` | A rule's cost and values, by passes over a machine's life |
 | `rules`, `search` | From a policy to a rule; the best rules |
 | `resolution`, `problem` | How fine a grid to use; the whole as a discretisation |
 | `decision_model` | The same, for the general solvers |

@@ -2,34 +2,28 @@
 
 A new machine starts in some phase of the demand, at some stock below the full one. Those are the only
 unknowns: one pass over the clock takes their values back, or their masses on, by a whole cycle. So a rule
-is evaluated on the chain of new machines, by GMRES with a pass for each product.
+is evaluated on the chain of new machines, with a pass for each product.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.sparse import linalg
 from threadpoolctl import ThreadpoolController
 
 from wearlab.core.arrays import Floats
-from wearlab.core.errors import ConvergenceError
 from wearlab.exact.discretisation import Totals
 from wearlab.exact.models.make_to_stock.clock import Clock, alive_ahead
-from wearlab.exact.models.make_to_stock.demand import NEGLIGIBLE, Demand, Outcomes
-from wearlab.exact.models.make_to_stock.durations import Durations, discrete
+from wearlab.exact.models.make_to_stock.demand import NEGLIGIBLE
 from wearlab.exact.models.make_to_stock.passes import sweeps
 from wearlab.exact.models.make_to_stock.passes.sweeps import Kernel, Rewards
 from wearlab.exact.models.make_to_stock.passes.within_node import equations
-from wearlab.systems.make_to_stock import MakeToStock
+from wearlab.exact.models.make_to_stock.renewals import Inverse, solve
+from wearlab.exact.models.make_to_stock.stops import Stops
 
 TIMES = ("production_time", "repair_time", "maintenance_time", "idle_time")
 RESIDUAL = 1e-11  # relative, of the equations of new machines; near what a pass's rounding allows
-_ACCEPTED = 1e-7  # the same, where that rounding is worse
-_DEPTH = 1500  # of GMRES; it needs a product for every few levels that the stock must travel
-_STOP_TAIL = 1e-14  # of a stop's law, merged at its mean
 _TIE = 1e-11  # of the largest value: two actions this close are equally good
 _NONE = np.zeros((0, 0, 0))
 
@@ -50,6 +44,7 @@ class LongRun:
 
     new: Floats
     totals: Totals
+    inverses: tuple[Inverse, Inverse]  # of the equations of masses and of values, shared with similar rules
 
     @property
     def gain(self) -> float:
@@ -63,22 +58,6 @@ class Pass:
     values: Floats
     advantages: Floats  # what stopping costs more than carrying on
     new: Floats
-
-
-def _solve(apply: Callable[[Floats], Floats], right: Floats, guess: Floats | None, residual: float) -> Floats:
-    def flat(x: Floats) -> Floats:
-        return apply(x.reshape(right.shape)).ravel()
-
-    size, scale = right.size, float(np.linalg.norm(right))
-    operator = linalg.LinearOperator((size, size), matvec=flat, dtype=float)
-    x = None if guess is None else guess.ravel()
-    for _ in range(2):  # a restart clears the rounding that has gathered
-        x, unfinished = linalg.gmres(operator, right.ravel(), x, rtol=residual, restart=_DEPTH, maxiter=1)
-        if not unfinished or np.linalg.norm(flat(x) - right.ravel()) <= _ACCEPTED * scale:
-            return np.asarray(x).reshape(right.shape)
-    raise ConvergenceError(
-        "This policy's equations do not converge: the stock forgets its start too slowly. Use simulation."
-    )
 
 
 def _blocks(counts: Floats, orders: int) -> Floats:
@@ -96,83 +75,6 @@ def _trimmed(blocks: Floats) -> Floats:
     """Without the numbers of demands that are too unlikely to matter."""
     likely = np.flatnonzero(abs(blocks).max(axis=(1, 2)) > NEGLIGIBLE / 100)
     return blocks[: likely[-1] + 1 if len(likely) else 0]
-
-
-class Stops:
-    """Repair, maintenance, and the idle time that may follow a full stock. Stocks here run from 0 to full."""
-
-    def __init__(self, plant: MakeToStock, demand: Demand) -> None:
-        self.plant, self.demand = plant, demand
-        self.repair, self.maintenance = (
-            demand.during(Durations(times, chances[None]), plant.stock_max + 1)
-            for times, chances in (
-                discrete(law, _STOP_TAIL) for law in (plant.repair_time, plant.maintenance_time)
-            )
-        )
-
-    @cached_property
-    def idle_tallies(self) -> dict[str, Floats]:
-        """By phase and stock: until the stock has fallen to the restart level."""
-        stocks, first = np.arange(self.plant.stock_max + 1), self.demand.residual[:, None]
-        waiting = stocks > self.plant.restart_level
-        sold = np.cumsum(waiting) + 0.0 * first
-        later_stocks = np.cumsum(stocks * waiting) - stocks * waiting
-        return {
-            "demand": sold,
-            "sales": sold,
-            "idle_time": waiting * (first + (sold - 1) * self.demand.mean),
-            "stock_time": waiting * (stocks * first + later_stocks * self.demand.mean),
-        }
-
-    @cached_property
-    def _after_full(self) -> Floats:
-        """By phase at the start of a maintenance at full stock, and by phase and stock at its end."""
-        counts, full = self.maintenance.counts[0], self.plant.stock_max
-        ends = np.zeros((self.demand.phases, self.demand.phases, full + 1))
-        for demands in range(counts.shape[1]):
-            ends[:, :, max(full - demands, 0)] += counts[:, demands]
-        return ends
-
-    @cached_property
-    def _restart_after_full(self) -> Floats:
-        """The same, by the phase and stock in which production restarts."""
-        ends, restart = self._after_full.copy(), self.plant.restart_level
-        ends[:, 0, restart] += ends[:, :, restart + 1 :].sum(axis=(1, 2))
-        ends[:, :, restart + 1 :] = 0
-        return ends[:, :, :-1]
-
-    def _tallies(self, outcomes: Outcomes, counter: str, time: str) -> dict[str, Floats]:
-        tallies = {name: amounts[0].copy() for name, amounts in outcomes.tallies().items()}
-        ones = np.ones_like(tallies["sales"])
-        return {**tallies, counter: ones, time: outcomes.time[0] * ones}
-
-    @cached_property
-    def repair_tallies(self) -> dict[str, Floats]:
-        """By phase and the stock below full at which the machine fails."""
-        tallies = self._tallies(self.repair, "failures", "repair_time")
-        return {name: amounts[:, :-1] for name, amounts in tallies.items()}
-
-    @cached_property
-    def maintenance_tallies(self) -> dict[str, Floats]:
-        """By phase and stock from one."""
-        tallies = self._tallies(self.maintenance, "maintenances", "maintenance_time")
-        tallies["idle_time"] = np.zeros_like(tallies["sales"])
-        for name, amounts in self.idle_tallies.items():
-            tallies[name][:, -1] += np.tensordot(self._after_full, amounts, 2)
-        return {name: amounts[:, 1:] for name, amounts in tallies.items()}
-
-    def expect(self, new: Floats) -> tuple[Floats, Floats]:
-        """A new machine's value, as expected at a failure and at a maintenance."""
-        padded = np.pad(new, ((0, 0), (0, 1)))
-        maintained = self.maintenance.expect(padded)[0, :, 1:]
-        maintained[:, -1] = np.tensordot(self._restart_after_full, new, 2)
-        return self.repair.expect(padded)[0, :, :-1], maintained
-
-    def propagate(self, failures: Floats, maintenances: Floats) -> Floats:
-        """The transpose of `expect`."""
-        new = self.repair.propagate(np.pad(failures, ((0, 0), (0, 1))))
-        new += self.maintenance.propagate(np.pad(maintenances[:, :-1], ((0, 0), (1, 1))))
-        return np.asarray(new[:, :-1] + np.tensordot(maintenances[:, -1], self._restart_after_full, 1))
 
 
 class Cycles:
@@ -262,7 +164,8 @@ class Cycles:
             earned, failures = self._forward(new, rule, self._scratch)
             return np.asarray(new - self.stops.propagate(failures, earned.stopping) + new.sum() * start)
 
-        new = _solve(imbalance, start, near.new / near.new.sum() if near else start, residual)
+        inverses = near.inverses if near else (Inverse(), Inverse())
+        new = solve(imbalance, start, near.new / near.new.sum() if near else start, residual, inverses[0])
         earned, failures = self._forward(new, rule, self._scratch)
         idle = {name: amounts[:, -1] for name, amounts in self.stops.idle_tallies.items()}
         totals = dict.fromkeys(self.plant.tallies, 0.0)
@@ -277,7 +180,7 @@ class Cycles:
         time = sum(totals[name] for name in TIMES)
         totals = {name: max(total / time, 0.0) for name, total in totals.items()}
         cost = sum(price * totals[name] for name, price in self.plant.prices.values())
-        return LongRun(new / time, {**totals, "time": 1.0, "cost": cost})
+        return LongRun(new / time, {**totals, "time": 1.0, "cost": cost}, inverses)
 
     def new_values(
         self, rule: Floats, run: LongRun, guess: Floats | None = None, residual: float = RESIDUAL
@@ -291,7 +194,7 @@ class Cycles:
             )
 
         net_costs = self._new_values(self.cycle_rewards(self.weights(run.gain), np.zeros_like(shares)), rule)
-        return _solve(change, net_costs, guess, residual)
+        return solve(change, net_costs, guess, residual, run.inverses[1])
 
 
 def weighed(tallies: dict[str, Floats], weights: dict[str, float]) -> Floats | float:

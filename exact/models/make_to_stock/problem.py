@@ -25,7 +25,7 @@ from wearlab.exact.models.make_to_stock import search
 from wearlab.exact.models.make_to_stock.age_clock import age_clock, lattice_clock
 from wearlab.exact.models.make_to_stock.clock import Clock, FailurePlaces
 from wearlab.exact.models.make_to_stock.count_clock import AgeGivenCount, count_clock
-from wearlab.exact.models.make_to_stock.cycles import Cycles, LongRun, Stops, one_thread
+from wearlab.exact.models.make_to_stock.cycles import Cycles, LongRun, one_thread
 from wearlab.exact.models.make_to_stock.decision_model import InformedModel
 from wearlab.exact.models.make_to_stock.demand import Demand, PoissonDemand
 from wearlab.exact.models.make_to_stock.durations import discrete
@@ -33,10 +33,12 @@ from wearlab.exact.models.make_to_stock.renewal_demand import RenewalDemand
 from wearlab.exact.models.make_to_stock.resolution import (
     PRODUCTION_TAIL,
     Resolution,
+    check_solvable,
     is_constant,
     unit_by_unit,
 )
 from wearlab.exact.models.make_to_stock.rules import TooFineError, rule_of
+from wearlab.exact.models.make_to_stock.stops import Stops
 from wearlab.systems.make_to_stock import MakeToStock
 
 _USUAL_UNIT = 1e-3  # the chance of a longer one, up to which the places of a failure are evenly spaced
@@ -52,6 +54,7 @@ class MakeToStockProblem(Discretisation):
         self._age_hidden = plant.observe == "count" and not is_constant(plant)
         hidden = {"the age": self._age_hidden, "the time since the last demand": not plant.poisson_demand}
         self.hidden = " and ".join(name for name, is_hidden in hidden.items() if is_hidden)
+        self.resolves_optimum = plant.time_to_failure.atoms is None
         self._unit = 1.0 if plant.observe == "count" else plant.production_time.mean
         self.clock = self._count_clock() if self._by_count else self._age_clock()
         grid = Grid((plant.grid.axes[0], self.clock.axis))
@@ -175,20 +178,22 @@ class MakeToStockProblem(Discretisation):
         return self._optimise(FASTEST)
 
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
+        if near:  # this is a refinement
+            check_solvable(self.plant, self.resolution)
         return self._optimum if method == FASTEST else self._optimise(method)
 
     def _optimise(self, method: str) -> Optimum:
         with one_thread():
             with progress.stage(0.4 if self.searches else 1.0, steps=6):
                 rule, bound, iterations = self._informed_rule(method)
+            near = self._informed_optimum.run if method == FASTEST else None
             if self.searches:
                 with progress.stage(0.6, steps=6):
-                    rule, run = search.best_observed(self._observed, self._seen_part(rule))
+                    rule, run = search.best_observed(self._observed, self._seen_part(rule), near)
                     bound = self._comparable(bound, rule, run)
             else:
-                near_run = self._informed_optimum.run if method == FASTEST else None
                 rule, run = search.simplest(
-                    self._observed, rule, self._observed.long_run(rule, near_run), _AS_GOOD
+                    self._observed, rule, self._observed.long_run(rule, near), _AS_GOOD
                 )
         actions = (1 - rule[self.clock.first_node :, 0].T).astype(np.int16).ravel()
         return Optimum(actions, run.totals, bound, iterations)

@@ -24,15 +24,17 @@ from wearlab.systems.grid_steps import fitting_cells
 
 _TICKS_PER_MEAN = 32  # of the lattice, in a mean interval
 _TICKS_PER_SPREAD = 16  # and in a narrow law's spread; rounding then adds under 0.1% to its variance
+_TICKS_PER_UNIT = 16  # and in a mean production time, which may be far shorter
 _SHORT_INTERVALS = 3e-4  # their chance times a tick, in means: the order of the error in lengthening them
 _MOST_TICKS = 256  # in a mean interval, and what a discrete law gets
-_TAIL = 1e-7  # of the intervals, merged at their mean
+_TICKS_IN_ALL = 10_000  # in the longest unit and interval; more would take seconds
+_TAIL = 1e-6  # of the intervals, merged at their mean
 _LONGEST = 400  # mean intervals, from which a heavier tail is merged too
 _TIED = 0.05  # of a tick: the mean misfit of atoms up to which the lattice keeps their ties
 _FITTED_ATOMS = 64  # more have no ties that matter
 _DEVIATIONS = 8  # of the time that so many demands take, beyond which they have surely all come
 _SETTLING = 20  # further mean intervals, after which the phase has forgotten its start
-_NUMBERS_AT_ONCE = 20_000_000  # in one array of correlations
+_NUMBERS_AT_ONCE = 500_000  # of correlations; a few rows at a time, as short durations need short ones
 
 
 def _convolved(rows: Floats, other: Floats) -> Floats:
@@ -56,16 +58,19 @@ def on_lattice(ticks: Floats, weights: Floats) -> Floats:
 
 def _tick(interval: Law, production: Law, fineness: float) -> tuple[float, bool]:
     """The lattice's step, and whether it keeps the ties between demands and finished units."""
+    longest = production.outlived_by(_TAIL) + min(interval.outlived_by(_TAIL), _LONGEST * interval.mean)
+    affordable = max(_TICKS_IN_ALL * interval.mean / longest, _TICKS_PER_MEAN)
     if interval.atoms is None:
         ticks = min(max(_TICKS_PER_MEAN, _TICKS_PER_SPREAD * interval.mean / interval.spread), _MOST_TICKS)
         while ticks < _MOST_TICKS and 1 - interval.survival(interval.mean / ticks) > _SHORT_INTERVALS * ticks:
             ticks += 1
-        return interval.mean / math.ceil(ticks * fineness), False
+        ticks = max(ticks, _TICKS_PER_UNIT * interval.mean / production.mean)
+        return interval.mean / math.ceil(min(ticks, affordable) * fineness), False
     laws = [law.atoms for law in (interval, production) if law.atoms is not None]
     values, chances = np.concatenate(laws, axis=1)
     likeliest = np.argsort(-chances, kind="stable")[:_FITTED_ATOMS]
     unit = float(interval.atoms[0][(interval.atoms[1] * (interval.atoms[0] > 0)).argmax()])
-    least = math.ceil(_MOST_TICKS / 2 * fineness * unit / interval.mean)
+    least = math.ceil(min(_MOST_TICKS / 2, affordable) * fineness * unit / interval.mean)
     tick = unit / fitting_cells(unit, least, values[likeliest], chances[likeliest])
     misfit = abs(values / tick - np.rint(values / tick)) @ chances
     return tick, len(laws) == 2 and misfit < _TIED
@@ -145,17 +150,22 @@ class RenewalDemand(Demand):
         result[:, 0] += self._early * weights[:, : len(a_tick_earlier)] @ a_tick_earlier
         return result
 
-    def _counts(self, weights: Floats, most: int) -> Floats:
+    def _counts(self, weights: Floats, most: int, arrivals: list[tuple[slice, Floats]]) -> Floats:
         """By row, first phase, number of demands up to `most` or more, and last phase."""
-        horizon = weights.shape[1]
+        horizon = int(np.flatnonzero(weights.any(axis=0)).max(initial=0)) + 1
+        weights = weights[:, :horizon]
         # By row, last phase and tick: the chance that a demand at that tick is the last, with that phase.
         ending = self._ending[:horizon].T
         last = _convolved(weights[:, None, :], ending[:, ::-1])[:, :, ending.shape[1] - 1 :]
         last = last.reshape(-1, horizon)
         counts = np.zeros((len(weights), self.phases, most + 1, self.phases))
         counts[:, :, 0] = self._without_demand(weights)
-        for number, (ticks, chances) in enumerate(self._arrivals(horizon), 1):
-            found = (last[:, ticks] @ chances.T).reshape(len(weights), self.phases, self.phases)
+        for number, (ticks, chances) in enumerate(arrivals, 1):
+            if ticks.start >= horizon:
+                break
+            found = (last[:, ticks] @ chances[:, : horizon - ticks.start].T).reshape(
+                len(weights), self.phases, self.phases
+            )
             counts[:, :, min(number, most)] += found.transpose(0, 2, 1)
         counts[abs(counts) < NEGLIGIBLE / 100 * abs(weights).sum(axis=1)[:, None, None, None]] = 0
         return counts
@@ -167,18 +177,16 @@ class RenewalDemand(Demand):
         weights = on_lattice(ticks - cut * period, durations.weights)
         lasting = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]  # to each tick, at least
         left = np.cumsum(lasting[:, ::-1], axis=1)[:, ::-1] - (1 - self._early) * lasting  # after a demand
-        arrivals = [
-            (lasting[:, span] @ chances.T, left[:, span] @ chances.T)
-            for span, chances in self._arrivals(weights.shape[1])
-        ]
+        arrivals = list(self._arrivals(weights.shape[1]))
         at_least, after = np.zeros((2, len(weights), self.phases, max(len(arrivals), 1)))
-        for number, arrival in enumerate(arrivals):
-            at_least[:, :, number], after[:, :, number] = arrival
+        for number, (span, chances) in enumerate(arrivals):
+            at_least[:, :, number] = lasting[:, span] @ chances.T
+            after[:, :, number] = left[:, span] @ chances.T
         likely = abs(at_least).sum(axis=0).max(axis=0) > NEGLIGIBLE * abs(weights).sum()
         most = int(np.clip(likely.sum(), 1, stocks))
-        at_once = max(_NUMBERS_AT_ONCE // (self.phases * (weights.shape[1] + len(self._lengths))), 1)
+        at_once = max(_NUMBERS_AT_ONCE // (self.phases * weights.shape[1]), 1)
         parts = np.split(weights, range(at_once, len(weights), at_once))
-        counts = np.concatenate([self._counts(part, most) for part in parts])
+        counts = np.concatenate([self._counts(part, most, arrivals) for part in parts])
         waits = self._tick * ((weights @ np.arange(weights.shape[1]))[:, None, None] - after[:, :, :most])
         demands = at_least.sum(axis=2) + (durations.weights @ cut)[:, None]
         return Outcomes(counts, waits, demands, durations.weights @ durations.times, stocks)

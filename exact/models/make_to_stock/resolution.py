@@ -17,6 +17,7 @@ _LAGS_PER_SCALE = 2000  # for that of first order in the lag, which a step adds 
 _CELLS_PER_DISCRETE_LIFE = 4000  # the best stop is just before an atom, and is missed by a cell
 _CELLS_PER_DEVIATION = 8  # of a production time; finer cells gain nothing, as it blurs the atom itself
 _PHASES = {False: 24, True: 64}  # by whether the demand's law is discrete
+_MOST_PHASES = {False: 48, True: 512}  # at any refinement
 _FEW_UNITS = 30  # in a life, below which the hidden age varies much beside the life
 _DEGREE = {True: 4, False: 2}  # of the age's moments, by whether there are so few
 _MANY_UNITS = 300  # in a life, from which it varies little
@@ -27,14 +28,20 @@ _PLACES = 100  # within a unit or the life's scale, between which a failure is s
 
 # The work of one evaluation, in multiplications. A solve takes some thirty evaluations.
 _WANTED_WORK = 2e9  # a quarter of a second
-_MOST_WORK = 1e11  # of a chosen grid, a given one, or a refinement
+_MOST_WORK = 1e11  # of a grid that is given, or that no coarsening makes smaller
+_MOST_CHOSEN_WORK = 6e9
+_MOST_REFINED_WORK = 6e10  # of a finer grid, on which a policy is only scored
+_MOST_RESOLVED_WORK = 1e10  # of one that is solved again
 _MOST_STATES = 12_000_000  # each takes about 80 bytes in a solve
 _LARGE_STOCK = 100  # which takes long to follow on a fine lattice of time, and gains little by it
 _MOST_STOCK = 2000
 _MOST_STARTS = 5000  # phases times stocks
 _NODE_WORK = 8000  # what a node takes however few its states
 _STATE_WORK = 150  # and a state, however few its transitions
-_STAYING_WORK = 8  # of the units that stay at a node, in jumps: elimination is that much slower than products
+_LEAST_WIDTH = 8  # of a product, in stocks: a narrower one takes as long
+_STAYING_WORK = (
+    12  # of the units that stay at a node, in jumps: elimination is that much slower than products
+)
 _COARSENING = 1.25  # of all, at each try
 _COARSEST = 8  # where the work is only more than wanted
 _LEAST_PHASES = 5
@@ -88,11 +95,12 @@ def _wanted(plant: MakeToStock, coarseness: float, level_fineness: float = 1.0) 
     phases = (
         max(_PHASES[plant.demand_interval.atoms is not None] / coarseness, _LEAST_PHASES) * level_fineness
     )
+    most_phases = _MOST_PHASES[plant.demand_interval.atoms is not None]
     return Resolution(
         age_step=step * stretch,
         block=_odd(block_time * stretch / unit.mean),
         orders=1 if is_constant(plant) else max(degree + finer, 0) + 1,
-        phases=1 if plant.poisson_demand else max(math.ceil(phases), 3),
+        phases=1 if plant.poisson_demand else int(np.clip(math.ceil(phases), 3, most_phases)),
         cutoff=(_CUTOFF if coarseness == 1 else _COARSE_CUTOFF) / level_fineness**2,
         fineness=level_fineness / (2 if plant.stock_max > _LARGE_STOCK else 1),
     )
@@ -114,7 +122,8 @@ def _size(plant: MakeToStock, resolution: Resolution, informed: bool) -> tuple[f
     band = min(demands + 5 * math.sqrt(demands) + 5, stocks + 1)
     passes = min(12 + 3 * stocks * unit / life.mean, stocks * resolution.phases + 2)
     states = nodes * stocks * hidden
-    return nodes, states, passes * (nodes * _NODE_WORK + states * (_STATE_WORK + hidden * band * jumps))
+    products = nodes * max(stocks, _LEAST_WIDTH) * hidden**2 * band * jumps
+    return nodes, states, passes * (nodes * _NODE_WORK + states * _STATE_WORK + products)
 
 
 def _excess(plant: MakeToStock, resolution: Resolution, work: float, observed_only: bool = False) -> float:
@@ -128,7 +137,7 @@ def _coarseness(plant: MakeToStock) -> float:
     coarseness = 1.0
     while coarseness < _COARSEST and _excess(plant, _wanted(plant, coarseness), _WANTED_WORK) > 1:
         coarseness *= _COARSENING
-    while _excess(plant, resolution := _wanted(plant, coarseness), _MOST_WORK / 8) > 1:
+    while _excess(plant, resolution := _wanted(plant, coarseness), _MOST_CHOSEN_WORK) > 1:
         if max(_size(plant, resolution, informed)[0] for informed in (False, True)) < _LEAST_NODES:
             break
         coarseness *= _COARSENING
@@ -144,7 +153,7 @@ def resolve(plant: MakeToStock, level: int) -> Resolution:
     coarseness = _coarseness(plant)
     if level:
         resolution = _wanted(plant, coarseness, fineness(plant, level))
-        check_refinement(_excess(plant, resolution, _MOST_WORK, observed_only=True), 1)
+        check_refinement(_excess(plant, resolution, _MOST_REFINED_WORK, observed_only=True), 1)
         return resolution
     resolution = _wanted(plant, coarseness)
     if _excess(plant, resolution, _MOST_WORK) > 1:
@@ -160,6 +169,10 @@ def resolve(plant: MakeToStock, level: int) -> Resolution:
                 "Raise grid_step or leave it out, or use simulation."
             )
     return resolution
+
+
+def check_solvable(plant: MakeToStock, resolution: Resolution) -> None:
+    check_refinement(_excess(plant, resolution, _MOST_RESOLVED_WORK), 1)
 
 
 def unit_by_unit(plant: MakeToStock, resolution: Resolution) -> Resolution:

@@ -12,10 +12,15 @@ from wearlab.exact.models.make_to_stock.cycles import RESIDUAL, Cycles, LongRun,
 _MOST_ITERATIONS = 200  # some five are usual
 _SETTLED = 1e-9  # of the gain: what a further improvement could at most bring, for policy iteration to end
 _SLACK = 4e-7  # of the gain, given up for a bound that rounding cannot spoil; within what `certified` allows
-_SEARCH_RESIDUAL = 1e-9  # relative, of the equations solved within a search
+# Relative residuals of the equations of new machines.
+_FIRST_RESIDUAL = 1e-3  # early rules are soon replaced, and Newton's method squares the error at each
+_LARGE_RESIDUAL = 1e-9  # the final one in a large model, where each further digit takes seconds
+_SEARCH_RESIDUAL = 1e-8  # of a gain that a search compares with another
+_GUIDE_RESIDUAL = 1e-5  # of values that only guide a search to its next trial
 _BETTER = 1e-10  # the share of the gain that counts as an improvement, in a search that may try single cells
 _WORTHWHILE = 1e-6  # the same in a large model, where each trial takes long
 _SMALL = 30_000  # states, up to which a trial takes milliseconds
+_HARDLY_EVER = 1e-3  # maintenances for each failure, above which a rule is unlikely to be as good as none
 _CLOSE_CALLS = 6  # cells whose action a search of a small model tries to change, one at a time
 _UNREACHED = 1e-4  # the weight of the hidden state's law without maintenance, for cells that a rule avoids
 _UNKNOWN = 1e-9  # and that of its law without regard to the stock, for cells that hardly anything reaches
@@ -46,20 +51,22 @@ def _best_pass(cycles: Cycles, gain: float, new_values: Floats) -> tuple[Floats,
 
 def informed_optimum(cycles: Cycles) -> Informed:
     """Policy iteration over cycles: given the gain and the next machine's values, stop this one optimally."""
-    rule, run, values = np.ones(cycles.shape), None, None
+    final = RESIDUAL if _is_small(cycles) else _LARGE_RESIDUAL
+    rule, run, values, residual = np.ones(cycles.shape), None, None, _FIRST_RESIDUAL
     for iteration in range(1, _MOST_ITERATIONS):
-        run = cycles.long_run(rule, run)
-        values = cycles.new_values(rule, run, values)
+        run = cycles.long_run(rule, run, residual)
+        values = cycles.new_values(rule, run, values, residual)
         better, found, bound = _best_pass(cycles, run.gain, values)
-        gained = float((values - found.new).max()) * float(run.new.sum())
-        if (
-            gained <= _SETTLED * run.gain + RESIDUAL * abs(values).max() * run.new.sum()
-            or (better == rule).all()
-        ):
+        # The most by which the better rule can lower the gain, and what the equations' residual hides of it.
+        gained = float((values - found.new).max() * run.new.sum())
+        noise = float(residual * abs(values).max() * run.new.sum())
+        settled = gained <= _SETTLED * run.gain + noise or bool((better == rule).all())
+        if settled and residual == final:
             if bound < run.gain * (1 - 10 * _SETTLED):
                 bound = max(bound, _best_pass(cycles, run.gain * (1 - _SLACK), values)[2])
             return Informed(better, run, values, found.advantages, max(bound, 0.0), iteration)
-        rule = better
+        needed = 0.0 if settled or not run.gain else min((gained / run.gain) ** 2, residual / 2)
+        rule, residual = better, max(needed, final)
         progress.advance()
     raise ConvergenceError(f"The policy still changes after {_MOST_ITERATIONS} iterations. Use simulation.")
 
@@ -75,7 +82,7 @@ def _is_small(cycles: Cycles) -> bool:
     return bool(np.prod(cycles.shape) <= _SMALL)
 
 
-def best_constant(cycles: Cycles) -> tuple[int, LongRun]:
+def best_constant(cycles: Cycles, near: LongRun | None = None) -> tuple[int, LongRun]:
     """The best node from which to stop at every stock; the number of nodes means never.
 
     Given the gain and the next machine's values, two passes give the net cost of a cycle under every limit:
@@ -84,10 +91,10 @@ def best_constant(cycles: Cycles) -> tuple[int, LongRun]:
     clock = cycles.clock
     never = constant_rule(cycles, clock.nodes)
     node, values = clock.nodes, None
-    run = cycles.long_run(never, residual=_SEARCH_RESIDUAL)
+    run = cycles.long_run(never, near, _SEARCH_RESIDUAL)
     tried = {node}
     while True:
-        values = cycles.new_values(constant_rule(cycles, node), run, values, _SEARCH_RESIDUAL)
+        values = cycles.new_values(constant_rule(cycles, node), run, values, _GUIDE_RESIDUAL)
         rewards = cycles.cycle_rewards(cycles.weights(run.gain), values)
         advantages = cycles.backward(rewards, np.zeros_like(never)).advantages
         savings = np.cumsum(np.einsum("nhs,nhs->n", cycles.visits(run.new, never), advantages))
@@ -131,7 +138,7 @@ def _climb(cycles: Cycles, rule: Floats, run: LongRun) -> tuple[Floats, LongRun]
     """Take the better action at each node and stock, given the hidden state's law there, while that helps."""
     small, values = _is_small(cycles), None
     while True:
-        values = cycles.new_values(rule, run, values, _SEARCH_RESIDUAL)
+        values = cycles.new_values(rule, run, values, _SEARCH_RESIDUAL if small else _GUIDE_RESIDUAL)
         better, beliefs = rule.copy(), _beliefs(cycles, rule, run)
         rewards = cycles.cycle_rewards(cycles.weights(run.gain), values)
         found = cycles.backward(rewards, better, improve=True, beliefs=beliefs)
@@ -152,24 +159,25 @@ def _climb(cycles: Cycles, rule: Floats, run: LongRun) -> tuple[Floats, LongRun]
 def simplest(cycles: Cycles, rule: Floats, run: LongRun, tolerance: float) -> tuple[Floats, LongRun]:
     """No maintenance, or else control limits, where they cost at most this share more than the rule."""
     first = cycles.clock.first_node
+    residual = RESIDUAL if _is_small(cycles) else _LARGE_RESIDUAL
     from_first_stop = rule.copy()
     from_first_stop[first:] = np.minimum.accumulate(rule[first:], axis=0)
     from_last_start = np.maximum.accumulate(rule[::-1], axis=0)[::-1].copy()
     for simpler in (np.ones_like(rule), from_first_stop, from_last_start):
         if (simpler[first:] == rule[first:]).all():
             break
-        if (found := cycles.long_run(simpler, run)).gain <= run.gain * (1 + tolerance):
+        if simpler.all() and run.totals["maintenances"] > _HARDLY_EVER * run.totals["failures"]:
+            continue
+        if (found := cycles.long_run(simpler, run, residual)).gain <= run.gain * (1 + tolerance):
             return simpler, found
-    return rule, cycles.long_run(rule, run)
+    return rule, cycles.long_run(rule, run, residual)
 
 
-def best_observed(cycles: Cycles, first: Floats) -> tuple[Floats, LongRun]:
+def best_observed(cycles: Cycles, first: Floats, near: LongRun | None) -> tuple[Floats, LongRun]:
     """The best rule found of the node and stock alone, from a first one and from the best single limit."""
     small = _is_small(cycles)
-    rule, run = _climb(
-        cycles, first, cycles.long_run(first, residual=RESIDUAL if small else _SEARCH_RESIDUAL)
-    )
-    node, constant = best_constant(cycles)
+    rule, run = _climb(cycles, first, cycles.long_run(first, near, RESIDUAL if small else _SEARCH_RESIDUAL))
+    node, constant = best_constant(cycles, run)
     if small or constant.gain < run.gain:
         other = _climb(cycles, constant_rule(cycles, node), constant)
         rule, run = min((rule, run), other, key=lambda pair: pair[1].gain)
