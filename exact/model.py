@@ -137,10 +137,14 @@ class Model(ABC):
 class RegenerativeModel(Model):
     """Wear only rises between renewals, so passes over one cycle evaluate a decision rule.
 
-    Its methods give None where they do not serve, and the general ones then take over.
+    Its methods give None where they do not converge, and elimination then takes over.
     """
 
     embeds_renewals: bool = False  # the passes also serve as the solution on the embedded states
+
+    @property
+    def passes_serve(self) -> bool:
+        return True
 
     @abstractmethod
     def cycle_values(self, rule: PairWeights, guess: Values | None) -> Values | None: ...

@@ -12,7 +12,7 @@ from wearlab.core.errors import WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.spelling import one_of
 from wearlab.exact import forms, grid_error, scoring
-from wearlab.exact.discretisation import FASTEST, METHODS, PROVED, Optimum
+from wearlab.exact.discretisation import FASTEST, METHODS, PROVED, Discretisation, Optimum
 from wearlab.exact.forms.description import Description
 from wearlab.exact.grid_error import Refinement
 from wearlab.exact.scoring import Score
@@ -135,7 +135,13 @@ class _Best:
     score: Score
     bound: float
     of_policy: Refinement
-    of_optimum: Refinement  # the same cost, against the plant's optimum where that was estimated
+    of_optimum: (
+        Refinement | None
+    )  # the same cost against the plant's optimum, if the policy is meant to be it
+
+
+def _proved(cost: float, bound: float, problem: Discretisation) -> bool:
+    return cost - bound <= PROVED * cost + problem.rounding
 
 
 def _best(plant: Scenario, optima: _Optima, thorough: bool) -> _Best:
@@ -144,8 +150,12 @@ def _best(plant: Scenario, optima: _Optima, thorough: bool) -> _Best:
         score, of_policy = _scored(
             plant, policy, known=scoring.to_score(plant, first.totals), thorough=thorough
         )
-    level, of_optimum = 0, None
-    if thorough or plant.step_is_given or not scoring.discretised(plant).resolves_optimum:
+    own, level, of_optimum = scoring.discretised(plant), 0, None
+    if not (
+        own.searches or _proved(first.totals["cost"], first.bound, own)
+    ):  # the best of a form, by request
+        return _Best(policy, score, min(first.bound, score.cost), of_policy, None)
+    if thorough or plant.step_is_given or not own.resolves_optimum:
         of_optimum = grid_error.refine(plant, optima.cost_at, thorough=thorough)
         level = min(max(of_policy.level, of_optimum.level), max(of_optimum.costs))
         if len(of_optimum.costs) < len(of_policy.costs):  # it could be solved on fewer grids than scored
@@ -169,6 +179,17 @@ def _searched(cost: float, bound: float, hidden: str) -> str:
     )
 
 
+def _method_warnings(plant: Scenario, best: _Best) -> list[str]:
+    of_policy = grid_error.warnings(plant, best.of_policy)
+    if best.of_optimum:
+        return grid_error.warnings(plant, best.of_optimum, "the optimal") or of_policy
+    return [
+        *of_policy,
+        "The best control-limit policy found is not optimal: it fails the optimality equations, and the "
+        f"optimum costs {best.bound:.7g}. Use policy-iteration.",
+    ]
+
+
 def solve(plant: Scenario, method: str | None = None, thorough: bool = False) -> Solution:
     """With `thorough`, the grid error is estimated to more digits."""
     method = _method(plant, method)
@@ -181,19 +202,10 @@ def solve(plant: Scenario, method: str | None = None, thorough: bool = False) ->
         best = _best(plant, optima, thorough)
     own, level = scoring.discretised(plant), best.of_policy.level
     score = scoring.compared(plant, best.score, level)
-    certified = score.cost - best.bound <= PROVED * score.cost + own.rounding
+    certified = _proved(score.cost, best.bound, own)
     description = forms.describe(plant, best.policy)
-    warnings, against = plant.warnings(), best.of_optimum
-    if method == "control-limit" and not (certified or own.searches or level):
-        against = best.of_policy
-        warnings.append(
-            "The best control-limit policy found is not optimal: it fails the optimality equations, and the "
-            f"optimum costs {best.bound:.7g}. Use policy-iteration."
-        )
-    warnings += forms.edge_warnings(plant, score.metrics, description)
-    warnings += plant.reach_warnings(best.policy, score.cost, score.metrics)
-    whose = "the optimal" if against is best.of_optimum else "this policy's"
-    warnings += grid_error.warnings(plant, against, whose) or grid_error.warnings(plant, best.of_policy)
+    warnings = plant.warnings() + forms.edge_warnings(plant, score.metrics, description)
+    warnings += plant.reach_warnings(best.policy, score.cost, score.metrics) + _method_warnings(plant, best)
     solution = Solution(
         cost=score.cost,
         bound=best.bound,
@@ -207,7 +219,7 @@ def solve(plant: Scenario, method: str | None = None, thorough: bool = False) ->
         seconds=seconds,
         warnings=warnings,
         grid_step=own.step or None,
-        grid_error=against.error,
+        grid_error=(best.of_optimum or best.of_policy).error,
         _description=description,
         _level=level,
         _search_notes=[_searched(score.cost, best.bound, own.hidden)]

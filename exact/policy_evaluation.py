@@ -52,8 +52,10 @@ def values(
     model: Model, rule: PairWeights, guess: Values | None = None, tolerance: float = FINAL_RESIDUAL
 ) -> Values:
     """A rule's gain and values, in the quickest way that converges."""
-    found = model.cycle_values(rule, guess) if isinstance(model, RegenerativeModel) else None
-    if found is None and not model.prefers_elimination:
+    found = None
+    if isinstance(model, RegenerativeModel) and model.passes_serve:
+        found = model.cycle_values(rule, guess)
+    elif not model.prefers_elimination:
         found = _whole_chain(model, *_selection(model, rule)).values(guess, tolerance)
     return found or embedded_values(model, rule, eliminate=True)
 
@@ -107,12 +109,13 @@ def _reached_post_states(model: Model, selection: sparse.csr_array) -> Ints:
 
 def frequencies(model: Model, rule: PairWeights, known: Values | None = None) -> PairWeights:
     """A rule's state-action frequencies from the start state. `known` are its values, if they are at hand."""
-    if isinstance(model, RegenerativeModel) and (found := model.cycle_frequencies(rule)):
+    passing = model if isinstance(model, RegenerativeModel) and model.passes_serve else None
+    if passing and (found := passing.cycle_frequencies(rule)):
         return found
     selection, costs = _selection(model, rule)
     start = np.zeros(model.states)
     start[model.start] = 1
-    if not model.prefers_elimination:
+    if not (passing or model.prefers_elimination):
         whole = _whole_chain(model, selection, costs)
         if (visits := whole.checked_visits(start, known or whole.values(None, FINAL_RESIDUAL))) is not None:
             return rule.visited(visits)

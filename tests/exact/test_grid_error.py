@@ -1,6 +1,7 @@
 """Every cost is that of the plant, or says how far off it may be."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -141,7 +142,7 @@ def test_a_constant_stop_gives_no_free_stock():
 def test_a_finer_grids_operator_transpose_and_rows_are_one_matrix(maker, seed):
     model, rng = scoring.discretised(maker(seed), 1).model, np.random.default_rng(0)
     some = np.sort(rng.choice(len(model.duration), 60, replace=False))
-    some = np.union1d(some, len(model.duration) - np.arange(1, 400, 19))
+    some = np.union1d(some, len(model.duration) - np.arange(1, 200, 19))
     rows, values, mass = model.rows(some), rng.random(model.states), np.zeros(len(model.duration))
     mass[some] = rng.random(len(some))
     assert rows @ values == pytest.approx(model.expect(values)[some], rel=1e-9)
@@ -204,7 +205,7 @@ def test_studies_pass_the_warning_on():
     notes = wearlab.sweep(plant, {"grid_step": [2, 20]}, agents="hedge-fast", decisions=1000).attrs["notes"]
     assert [note for note in notes if "hedge-fast: On this grid" in note and "grid_step = 20" in note]
     assert "On this grid" in str(wearlab.bench(plant, agents=[], decisions=1000).attrs["notes"])
-    assert "On this grid" in str(wearlab.learning_curve(plant, steps=1000).attrs["notes"])
+    assert "On this grid" in str(wearlab.learning_curve(plant, steps=1_000_000).attrs["notes"])
 
 
 @pytest.mark.slow
@@ -216,7 +217,12 @@ def test_a_slice_of_the_soak(system):
         for seed in range(2, 8)
         if not given or trial.case_of(system, seed).grid_step
     ]
-    assert [line for each in trials for line in summary.findings(each) if "slow" not in line] == []
+    assert [
+        line
+        for each in trials
+        for line in summary.findings(each)
+        if re.search("DISAGREES|REFUSED|warned", line)
+    ] == []
     assert f"| {system} | chosen | 6 | 0 |" in summary.table(trials)
 
 

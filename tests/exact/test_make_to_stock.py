@@ -166,7 +166,7 @@ def test_any_demand_agrees_with_simulation(demand):
     plant = wearlab.load("das-sarkar-1", demand_interval=DEMANDS[demand], observe=observe, **changes)
     exact = wearlab.evaluate(plant, "optimal")
     assert not exact.warnings
-    support.assert_agrees(wearlab.simulate(plant, "optimal", decisions=20_000_000), exact, 3e-4, width=0.001)
+    support.assert_agrees(wearlab.simulate(plant, "optimal", decisions=40_000_000), exact, 3e-4, width=0.001)
 
 
 @pytest.mark.slow
@@ -184,7 +184,10 @@ def test_random_production_times_agree_with_simulation(keys, observe):
 
 @pytest.mark.parametrize("observe", ["count", "age"])
 def test_cells_of_many_units_give_the_cost_of_single_ones(observe):
-    """With 8,000 units in a life, a grid of single units is still within reach."""
+    """With 8,000 units in a life, a grid of single units is still within reach.
+
+    Limits within cells have an error of first order, which must stay under half of the 0.1% promised.
+    """
     production = {"dist": "gamma", "shape": 2, "mean": 0.375}
     plant = wearlab.load(
         SHORT_UNITS, production_time=production, observe=observe, **{"demand_interval.mean": 0.45}
@@ -195,7 +198,7 @@ def test_cells_of_many_units_give_the_cost_of_single_ones(observe):
     unit = 1 if observe == "count" else 0.375
     for limits in ([np.inf], [1234], [9000, 7000, 5000, 4000, 3003]):
         policy = plant.limit_policy(unit * np.array(limits, dtype=float))
-        assert scoring.plain_score(plant, policy).cost == pytest.approx(fine.totals(policy)["cost"], rel=3e-4)
+        assert scoring.plain_score(plant, policy).cost == pytest.approx(fine.totals(policy)["cost"], rel=5e-4)
 
 
 def test_a_policy_that_stops_at_single_counts_is_not_missed():

@@ -119,6 +119,7 @@ def test_several_closed_classes_are_weighed_from_the_start():
 
 def test_a_step_at_which_stops_are_free_is_worked_round():
     plant, policy = split_plant()
+    plant = wearlab.load(plant, maintenance_time=0.03)
     found = wearlab.evaluate(plant, policy)
     assert "plainly wrong at a grid_step of 1" in found.warnings[0]
     assert found.cost == pytest.approx(wearlab.simulate(plant, policy, precision=0.001).cost, rel=0.005)

@@ -128,3 +128,10 @@ class FailurePlaces:
         shape = np.where(total[:, None] > 0, failing[:, 0], self.even)
         shape = shape / (shape @ self._running)[:, None]
         return np.asarray(failing + (lost - failing @ self._running)[:, :, None] * shape[:, None])
+
+    def set_times(self, failing: Floats, times: Floats) -> None:
+        """Move weight between the start of a unit and its middle, so that failed units take these times."""
+        middle = max(int((self._running >= 0.5).sum()) - 1, 1)
+        moved = (times - failing @ (self._running * self._points)) / self._points[middle]
+        failing[:, middle] += moved / self._running[middle]
+        failing[:, 0] -= moved / self._running[0]

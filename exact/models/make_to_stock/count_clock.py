@@ -34,6 +34,7 @@ from wearlab.exact.models.make_to_stock.renewal_demand import on_lattice
 _CONVOLVED = 48  # counts whose ages come by convolution; later ones are near enough to a skewed normal
 _TICKS_PER_DEVIATION = 8  # of a production time, on the lattice of that convolution
 _MOST_TICKS = 600  # in the range of a production time
+_FINEST_GIVEN = 4  # times finer than that, which a given step may make the lattice
 _NEGLIGIBLE = 1e-13  # the chance of a tick of that lattice
 _NORMAL_POINTS = np.linspace(-6.5, 6.5, 53)  # the trapezoid rule on these is exact for smooth lives
 _MOST_SKEW = 0.45  # up to which the skewed normal's points still rise
@@ -73,7 +74,14 @@ class AgeGivenCount:
     """The law of the age at each count, for a discrete production time."""
 
     def __init__(
-        self, times: Floats, chances: Floats, orders: int, life: float, lattice: float | None, fineness: float
+        self,
+        times: Floats,
+        chances: Floats,
+        orders: int,
+        life: float,
+        lattice: float | None,
+        fineness: float,
+        step: float | None,
     ) -> None:
         self.times, self.chances, self.orders = times, chances, orders
         self.mean = float(times @ chances)
@@ -85,6 +93,8 @@ class AgeGivenCount:
         ]
         self._cumulants = _series_log(np.array(moments))
         tick = max(self.deviation / _TICKS_PER_DEVIATION, float(np.ptp(times)) / _MOST_TICKS) / fineness
+        if step:  # the user's own, as far as it can resolve one unit
+            tick = min(max(step, tick / _FINEST_GIVEN), self.deviation)
         self._on_lattice = bool(lattice and lattice * _MOST_TICKS * fineness >= np.ptp(times))
         self._tick = lattice if lattice and self._on_lattice else tick
 
@@ -167,7 +177,9 @@ def count_clock(life: Law, age: AgeGivenCount, block: int, cutoff: float, places
     table = LifeTable(life, 2 * (ages[-1] + age.times[-1]))
     alive = np.zeros((size, age.orders))
     failing = np.zeros((size, age.orders, len(places.even) if single else 0))
+    worked = np.zeros(size)  # the mean time that a machine has worked, up to each count or its failure
     for projection in age.projections(ages / age.mean, single):
+        worked[projection.nodes] = (projection.operator[:, 0] * table.worked(projection.ages)).sum(axis=1)
         alive[projection.nodes] = _survival(table, projection, 0.0 if single else step)
         if single and (projection.nodes.start < _CONVOLVED or not age.deviation):
             failing[projection.nodes] = projection.operator @ places.of_ages(table, projection.ages)
@@ -176,12 +188,15 @@ def count_clock(life: Law, age: AgeGivenCount, block: int, cutoff: float, places
     nodes, decay = cut_off(life, ages, alive[:, 0], step, cutoff)
     alive, jumps = alive[:nodes], np.arange(2)
     lost = (alive - alive_ahead(alive, decay, jumps)[:, :, 1]) / block
+    moments = age.of_one_unit()
     if single:
         interruptions, failing = places.durations, places.balanced(failing[:nodes], lost)
+        if age.deviation:  # the polynomials give a finished unit's time only nearly, but the sum is known
+            in_failed_units = np.diff(worked[:nodes]) - alive[1:] @ (moments @ age.times)
+            places.set_times(failing[:-1, 0], in_failed_units)
     else:
         points, masses = under_way(age.times, age.chances, np.zeros(1))
         interruptions, failing = Durations(points, masses[None] / masses.sum()), lost[:, :, None]
-    moments = age.of_one_unit()
     return Clock(
         axis=Axis("count", 1, 1, nodes - 1) if single else Axis("count", block // 2, block, nodes),
         first_node=int(single),

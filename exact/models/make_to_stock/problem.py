@@ -95,7 +95,13 @@ class MakeToStockProblem(Discretisation):
         plant, resolution = self.plant, self.resolution
         life, lattice = plant.time_to_failure.mean, plant.production_lattice
         return AgeGivenCount(
-            self._times, self._chances, resolution.orders, life, lattice, resolution.fineness
+            self._times,
+            self._chances,
+            resolution.orders,
+            life,
+            lattice,
+            resolution.fineness,
+            resolution.given_step,
         )
 
     def _count_clock(self) -> Clock:

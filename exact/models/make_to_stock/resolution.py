@@ -18,10 +18,9 @@ _CELLS_PER_DISCRETE_LIFE = 4000  # the best stop is just before an atom, and is 
 _CELLS_PER_DEVIATION = 8  # of a production time; finer cells gain nothing, as it blurs the atom itself
 _PHASES = {False: 24, True: 64}  # by whether the demand's law is discrete
 _MOST_PHASES = {False: 48, True: 512}  # at any refinement
-_FEW_UNITS = 30  # in a life, below which the hidden age varies much beside the life
-_DEGREE = {True: 4, False: 2}  # of the age's moments, by whether there are so few
-_MANY_UNITS = 300  # in a life, from which it varies little
-_LEAST_DEGREE = {True: 2, False: 1}  # by whether there are fewer
+# The degree of the age's moments that is wanted, and the least, up to so many units in the life's scale. The
+# fewer the units, the more the hidden age varies beside the life.
+_DEGREES = {5: (8, 3), 30: (4, 2), 300: (2, 2), math.inf: (2, 1)}
 _CUTOFF, _COARSE_CUTOFF = 1e-7, 1e-5  # the survival from which the hazard is taken as constant
 PRODUCTION_TAIL = 1e-6  # of the production time's law, merged at its mean
 _PLACES = 100  # within a unit or the life's scale, between which a failure is shared
@@ -56,9 +55,12 @@ class Resolution:
     phases: int
     cutoff: float
     fineness: float  # of the lattices behind these, whose errors are smaller anyway
+    given_step: float | None = None
 
     def places(self, plant: MakeToStock, longest: float) -> int:
         """How many points within a unit resolve both the life and the demand."""
+        if self.given_step:
+            return int(np.clip(longest / self.given_step, 4, 4 * _PLACES)) + 2
         scale = min(life_scale(plant), _PLACES / 8 * plant.demand_interval.mean)
         return int(np.clip(_PLACES * longest / scale, 4, 2 * _PLACES) * min(self.fineness, 2)) + 2
 
@@ -88,10 +90,8 @@ def _wanted(plant: MakeToStock, coarseness: float, level_fineness: float = 1.0) 
         block_time = scale / _CELLS_PER_DISCRETE_LIFE
         step = min(step, max(block_time, unit.spread / _CELLS_PER_DEVIATION))
     stretch, finer = coarseness / level_fineness, round(math.log2(level_fineness))
-    few = scale < _FEW_UNITS * unit.mean
-    degree = max(
-        _DEGREE[few] - math.floor(math.log2(coarseness) / 2), _LEAST_DEGREE[scale < _MANY_UNITS * unit.mean]
-    )
+    degree, least = next(degrees for units, degrees in _DEGREES.items() if scale < units * unit.mean)
+    degree = max(degree - math.floor(math.log2(coarseness) / 2), least)
     phases = (
         max(_PHASES[plant.demand_interval.atoms is not None] / coarseness, _LEAST_PHASES) * level_fineness
     )
@@ -162,7 +162,7 @@ def resolve(plant: MakeToStock, level: int) -> Resolution:
             "Lower stock_max by counting units in batches, or use simulation."
         )
     if plant.grid_step:
-        resolution = replace(resolution, age_step=plant.step)
+        resolution = replace(resolution, age_step=plant.step, given_step=plant.step)
         if _excess(plant, resolution, _MOST_WORK) > 1:
             raise NoExactModelError(
                 f"The exact model would take too long at a grid_step of {plant.grid_step:g}. "

@@ -18,6 +18,7 @@ _NEGLIGIBLE = 1e-17  # the chance of a longer drop, which a row's sum could not 
 _HEAVY_ATOM = 0.1  # the mean of a drop this likely matters more than the side of a jump on which it lands
 _ON_GRID = 0.02  # of a step; a drop this near a whole number of steps is one that the grid was fitted to
 _FEW_DROPS = 4  # two constant stops, each shared between two levels
+_NARROW = 40  # times the number of its drops, which a drain that is slow to cross the buffer fits into it
 _JUMP_CELLS = 3  # the cells at each jump that are treated apart, and so the least between two jumps
 
 
@@ -43,6 +44,7 @@ class Drain:
         self._drops = np.flatnonzero(likely & chances.any(axis=0))
         self.width = len(terms) * len(self._drops) + 1  # the most entries in a row
         self.is_sparse = int(np.count_nonzero(chances[:, self._drops])) <= _FEW_DROPS
+        self.is_narrow = _NARROW * len(self._drops) < self._levels
 
     def expect(self, values: Floats) -> Floats:
         above_empty = values - values[0]

@@ -22,6 +22,7 @@ from wearlab.exact.models.single_buffer.cycles import Cycle
 from wearlab.exact.models.single_buffer.drains import Drain
 from wearlab.systems.single_buffer import SingleBuffer
 
+_MOST_NARROW_STATES = 100_000  # beyond which elimination could fill the memory
 _CYCLE_RESIDUAL = 1e-14  # of a cycle's cost; the bound spreads it over one stop, which can be far shorter
 
 
@@ -88,8 +89,13 @@ class SingleBufferModel(InspectedModel, RegenerativeModel):
 
     @property
     def prefers_elimination(self) -> bool:
-        """With constant stops the chain is very sparse, and too nearly periodic to iterate on."""
-        return self.drain.is_sparse or super().prefers_elimination
+        """With constant or very short stops the chain is sparse, and too slow to mix for iteration."""
+        narrow = self.drain.is_narrow and self.states <= _MOST_NARROW_STATES
+        return narrow or self.drain.is_sparse or super().prefers_elimination
+
+    @property
+    def passes_serve(self) -> bool:
+        return self.whole > 0 and not self.prefers_elimination
 
     def observations(self, points: Floats) -> Floats:
         """The simulators show the nearest point of the plant's own grid."""
@@ -114,8 +120,6 @@ class SingleBufferModel(InspectedModel, RegenerativeModel):
         )
 
     def cycle_values(self, rule: PairWeights, guess: Values | None) -> Values | None:
-        if self.prefers_elimination or not self.whole:
-            return None
         cycle, chain = self._renewals(rule)
         new = chain.values(guess and Values(guess.gain, guess.values[: self.stocks]), _CYCLE_RESIDUAL)
         if new is None:
@@ -125,8 +129,6 @@ class SingleBufferModel(InspectedModel, RegenerativeModel):
         return Values(new.gain, cycle.totals(per_period - new.gain, per_stop).T.ravel())
 
     def cycle_frequencies(self, rule: PairWeights) -> PairWeights | None:
-        if self.prefers_elimination or not self.whole:
-            return None
         cycle, chain = self._renewals(rule)
         new = chain.checked_visits(np.eye(1, self.stocks)[0], chain.values(None, FINAL_RESIDUAL))
         return None if new is None else rule.visited(cycle.visits(new).T.ravel())
