@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wearlab.agents.heuristics.search import best_limit, never
+from wearlab.agents.heuristics.search import best_constant, never
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import limited_mean
@@ -15,7 +15,6 @@ from wearlab.systems.make_to_stock import MakeToStock
 _LOG_ODDS = np.arange(-30, 25, 0.02)  # of having failed, at the ages tried first: both tails, finely
 _ZOOMS, _ZOOM_POINTS = 3, 50  # around the best age, which then has six digits
 _JUST_BEFORE = 1e-7  # an atom of the life is where to stop, by more than a tie
-_SMALL_STOCK = 8  # up to which scoring a limit is so quick that many may be tried
 
 
 def _best_age(plant: MakeToStock, per_cycle: Callable[[Floats, Floats], Floats]) -> Policy:
@@ -51,10 +50,6 @@ def age_replacement(plant: MakeToStock) -> Policy:
 
 def availability(plant: MakeToStock) -> Policy:
     return _best_age(plant, lambda _, uptime: -uptime)
-
-
-def best_constant(plant: MakeToStock) -> Policy:
-    return plant.constant_limit(best_limit(plant, thorough=plant.stock_max <= _SMALL_STOCK))
 
 
 HEURISTICS = {

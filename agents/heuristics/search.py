@@ -14,7 +14,7 @@ from wearlab.systems.scenario import Scenario
 
 _SEED = 2**62  # far from the seeds that users try, so that no later estimate shares the choice's noise
 _ALL = 64  # members that are simply all tried, as a search would try about as many
-_SAMPLED = {True: 32, False: 12}  # members tried first, by whether the search is thorough
+_SAMPLED = 32  # members tried first, evenly spaced in the logarithm
 _DECISIONS = 1_000_000  # for each member; on common random numbers, that ranks neighbours reliably
 
 
@@ -34,11 +34,11 @@ def _cost(plant: Scenario, policy: Policy) -> float:
         ).cost
 
 
-def cheapest(plant: Scenario, member: Callable[[int], Policy], count: int, thorough: bool = True) -> int:
+def cheapest(plant: Scenario, member: Callable[[int], Policy], count: int) -> int:
     """The best of members 0 to count - 1. A large family is sampled, ever more finely around its best."""
     cost = cache(lambda index: _cost(plant, member(index)))
-    tried = np.unique(np.geomspace(1, count, _SAMPLED[thorough]).round().astype(int) - 1).tolist()
-    if thorough and count <= _ALL:
+    tried = np.unique(np.geomspace(1, count, _SAMPLED).round().astype(int) - 1).tolist()
+    if count <= _ALL:
         tried = list(range(count))
     while True:
         place = min(range(len(tried)), key=lambda place: cost(tried[place]))
@@ -48,7 +48,7 @@ def cheapest(plant: Scenario, member: Callable[[int], Policy], count: int, thoro
         tried = sorted({low, (low + best) // 2, best, (best + high) // 2, high})
 
 
-def best_limit(plant: Scenario, thorough: bool = True) -> float:
+def best_limit(plant: Scenario) -> float:
     """The best single control limit, which may be infinite."""
     try:
         problem = scoring.discretised(plant)
@@ -57,7 +57,7 @@ def best_limit(plant: Scenario, thorough: bool = True) -> float:
         grid, cell = plant.grid, None
     limits = grid.axes[grid.place(plant.limit_form.field)].limits
     if cell is None:
-        cell = cheapest(plant, lambda index: plant.constant_limit(limits[index]), len(limits), thorough)
+        cell = cheapest(plant, lambda index: plant.constant_limit(limits[index]), len(limits))
     return float(limits[cell])
 
 

@@ -39,6 +39,7 @@ _NEGLIGIBLE = 1e-13  # the chance of a tick of that lattice
 _NORMAL_POINTS = np.linspace(-6.5, 6.5, 53)  # the trapezoid rule on these is exact for smooth lives
 _MOST_SKEW = 0.45  # up to which the skewed normal's points still rise
 _RIDGE = 1e-10  # on the normal equations, which are singular where an age takes few values
+_FAILURE_AGES = 80  # that tell where in a unit a smooth life ends; how often it does is known from all
 _NODES_AT_ONCE = 10_000
 _TAIL_DEVIATIONS = 6  # of the age, by which the last count lies beyond the life's end
 
@@ -68,6 +69,13 @@ class Projection:
     ages: Floats  # by node and point
     width: Floats  # by node: of the ages for which each point stands
     operator: Floats  # by node, order and point
+
+    def merged(self, most: int) -> "Projection":
+        """With neighbouring points taken together at their middle, down to about so many."""
+        size = self.ages.shape[1]
+        starts = np.arange(0, size, math.ceil(size / most))
+        ages = np.add.reduceat(self.ages, starts, axis=1) / np.diff(starts, append=size)
+        return Projection(self.nodes, ages, self.width, np.add.reduceat(self.operator, starts, axis=2))
 
 
 class AgeGivenCount:
@@ -182,7 +190,8 @@ def count_clock(life: Law, age: AgeGivenCount, block: int, cutoff: float, places
         worked[projection.nodes] = (projection.operator[:, 0] * table.worked(projection.ages)).sum(axis=1)
         alive[projection.nodes] = _survival(table, projection, 0.0 if single else step)
         if single and (projection.nodes.start < _CONVOLVED or not age.deviation):
-            failing[projection.nodes] = projection.operator @ places.of_ages(table, projection.ages)
+            rough = projection if life.atoms is not None else projection.merged(_FAILURE_AGES)
+            failing[projection.nodes] = rough.operator @ places.of_ages(table, rough.ages)
     alive[0, 0] = 1
     alive[:, 0] = np.minimum.accumulate(np.maximum(alive[:, 0], 0))
     nodes, decay = cut_off(life, ages, alive[:, 0], step, cutoff)

@@ -16,7 +16,7 @@ _CELLS_PER_SCALE = 200  # of the life, for the error of second order in the step
 _LAGS_PER_SCALE = 2000  # for that of first order in the lag, which a step adds if it is long beside a unit
 _CELLS_PER_DISCRETE_LIFE = 4000  # the best stop is just before an atom, and is missed by a cell
 _CELLS_PER_DEVIATION = 8  # of a production time; finer cells gain nothing, as it blurs the atom itself
-_PHASES = {False: 24, True: 64}  # by whether the demand's law is discrete
+_PHASES = {False: 20, True: 64}  # by whether the demand's law is discrete
 _MOST_PHASES = {False: 48, True: 512}  # at any refinement
 # The degree of the age's moments that is wanted, and the least, up to so many units in the life's scale. The
 # fewer the units, the more the hidden age varies beside the life.
@@ -38,9 +38,7 @@ _MOST_STARTS = 5000  # phases times stocks
 _NODE_WORK = 8000  # what a node takes however few its states
 _STATE_WORK = 150  # and a state, however few its transitions
 _LEAST_WIDTH = 8  # of a product, in stocks: a narrower one takes as long
-_STAYING_WORK = (
-    12  # of the units that stay at a node, in jumps: elimination is that much slower than products
-)
+_STAYING_WORK = 12  # of the units that stay at a node, in jumps: elimination is slower than products
 _COARSENING = 1.25  # of all, at each try
 _COARSEST = 8  # where the work is only more than wanted
 _LEAST_PHASES = 5
@@ -92,15 +90,16 @@ def _wanted(plant: MakeToStock, coarseness: float, level_fineness: float = 1.0) 
     stretch, finer = coarseness / level_fineness, round(math.log2(level_fineness))
     degree, least = next(degrees for units, degrees in _DEGREES.items() if scale < units * unit.mean)
     degree = max(degree - math.floor(math.log2(coarseness) / 2), least)
-    phases = (
-        max(_PHASES[plant.demand_interval.atoms is not None] / coarseness, _LEAST_PHASES) * level_fineness
-    )
-    most_phases = _MOST_PHASES[plant.demand_interval.atoms is not None]
+    # Fitted phases converge faster than the step, and cost more, unless the law's atoms are in the way.
+    discrete_demand = plant.demand_interval.atoms is not None
+    phases = max(_PHASES[discrete_demand] / coarseness, _LEAST_PHASES)
+    phases *= level_fineness if discrete_demand else math.sqrt(level_fineness)
+    phases = int(np.clip(math.ceil(phases), 3, _MOST_PHASES[discrete_demand]))
     return Resolution(
         age_step=step * stretch,
         block=_odd(block_time * stretch / unit.mean),
         orders=1 if is_constant(plant) else max(degree + finer, 0) + 1,
-        phases=1 if plant.poisson_demand else int(np.clip(math.ceil(phases), 3, most_phases)),
+        phases=1 if plant.poisson_demand else phases,
         cutoff=(_CUTOFF if coarseness == 1 else _COARSE_CUTOFF) / level_fineness**2,
         fineness=level_fineness / (2 if plant.stock_max > _LARGE_STOCK else 1),
     )
