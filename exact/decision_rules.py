@@ -20,8 +20,9 @@ def action_chances(policy: Policy, observations: Floats, stochastic: bool) -> Fl
 def _average_over_cells(table: Floats, grid: Grid, points: Floats, policy: Policy, stochastic: bool) -> None:
     """Where the action changes within a cell, mix the actions by their shares of it."""
     place, axis = next((place, axis) for place, axis in enumerate(grid.axes) if axis.continuous)
-    low = np.maximum(points[:, place] - axis.step / 2, axis.low)
-    width = np.minimum(points[:, place] + axis.step / 2, axis.high) - low
+    middle = axis.index(points[:, place])
+    low = np.maximum(axis.at(middle - 0.5), axis.low)
+    width = np.minimum(axis.at(middle + 0.5), axis.high) - low
 
     def at(rows: Ints, shares: Floats) -> Floats:
         probes = np.repeat(points[rows], len(shares), axis=0)

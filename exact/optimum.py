@@ -135,9 +135,7 @@ class _Best:
     score: Score
     bound: float
     of_policy: Refinement
-    of_optimum: (
-        Refinement | None
-    )  # the same cost against the plant's optimum, if the policy is meant to be it
+    of_optimum: Refinement | None  # the same cost against the plant's optimum, if it is meant to be that
 
 
 def _proved(cost: float, bound: float, problem: Discretisation) -> bool:
@@ -151,9 +149,8 @@ def _best(plant: Scenario, optima: _Optima, thorough: bool) -> _Best:
             plant, policy, known=scoring.to_score(plant, first.totals), thorough=thorough
         )
     own, level, of_optimum = scoring.discretised(plant), 0, None
-    if not (
-        own.searches or _proved(first.totals["cost"], first.bound, own)
-    ):  # the best of a form, by request
+    only_best_of_its_form = not (own.searches or _proved(first.totals["cost"], first.bound, own))
+    if only_best_of_its_form:
         return _Best(policy, score, min(first.bound, score.cost), of_policy, None)
     if thorough or plant.step_is_given or not own.resolves_optimum:
         of_optimum = grid_error.refine(plant, optima.cost_at, thorough=thorough)

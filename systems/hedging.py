@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, ClassVar, Self
 
@@ -10,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from wearlab.core import size_limits
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import mean_residual_life
 from wearlab.core.policies.control_limits import LimitForm, check_count
@@ -31,7 +30,6 @@ from wearlab.systems.scenario import (
 )
 
 IDLE, HOLD, FULL = 0, 1, 2  # while up; while down, FULL is the fast repair
-_ALMOST_HALF = 0.499  # of a step: it moves a surplus between two levels, but none on a level
 # The chosen grid and bounds. The error is of second order, and about 0.01% with these; see docs/grids.md.
 _LEVELS_PER_REPAIR = 32  # in the mean demand during a fast repair
 _LEAST_LEVELS = 200  # between bounds that are given and near each other
@@ -39,6 +37,7 @@ _MOST_STATES = 150_000  # which take some seconds to solve by elimination
 _FLOOR_DECAYS = 15  # of the backlog's tail, beyond which lies 0.0005% of its mean
 _CEILING_DECAYS = 3  # above the highest point at which hedging could pay
 _SLOWEST_DECAY = 0.25  # of a fast repair's; a slow repair that hardly keeps up would stretch the range
+_LONGEST_UPTIME = 1e30  # the largest number that a scenario may hold
 _NOTICEABLE = 2e-4  # of the cost; the backlog that a chosen floor may cut off without a warning
 Failures = Annotated[Count, Field(le=size_limits.FAILURES)]
 
@@ -137,12 +136,12 @@ class Hedging(Scenario):
         for count in range(self.last_failure + 1):
             uptimes.append(float(mean_residual_life(law, (1 - self.repair_efficiency) * age)[0]))
             age += uptimes[-1]
-            if not 1e-9 * law.mean < uptimes[-1] < 1e30:
+            if not TIE * law.mean < uptimes[-1] < _LONGEST_UPTIME:
                 key = "failures" if count <= self.failures else "max_failures"
                 raise ValueError(
-                    f"after {count} failures the mean time to the next is {uptimes[-1]:.3g}: the "
-                    "virtual age has "
-                    f"run out of time_to_failure. Keep {key} below {count}, or raise repair_efficiency"
+                    f"after {count} failures the mean time to the next is {uptimes[-1]:.3g}: the virtual "
+                    f"age has run out of time_to_failure. Keep {key} below {count}, or raise "
+                    "repair_efficiency"
                 )
         return np.array(uptimes)
 
@@ -282,22 +281,3 @@ class Hedging(Scenario):
     def _climbs_to_the_top(self, policy: Policy) -> bool:
         _, up = policy.table(self.grid).reshape(self.grid.shape)
         return self.max_rate > self.demand_rate and bool((up[-self.levels[0] :] == FULL).all(axis=0).any())
-
-
-@dataclass(eq=False, repr=False)
-class HeldBetweenLevels(Policy):
-    """A policy made for a coarser grid, acting as it does in that grid's simulator.
-
-    Between the levels of its own grid a policy is not asked: the surplus keeps moving as it was.
-    """
-
-    space: Space
-    coarse: Policy
-
-    def act(self, observations: Floats) -> Ints:
-        nudge = np.array([0, _ALMOST_HALF * self.coarse.space.grid.axes[1].step, 0])
-        grid = self.coarse.space.grid
-        below, above = (
-            self.coarse.act(grid.observations(grid.cells(observations + way))) for way in (-nudge, nudge)
-        )
-        return np.where((observations[:, 0] == 1) & (below == FULL), FULL, above)

@@ -9,8 +9,11 @@ from pydantic import Field, PlainValidator, model_validator
 
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats
+from wearlab.core.laws.distributions import TIE
 from wearlab.core.spelling import check_keys, number, plain_keys, plain_name
 from wearlab.systems.scenario import Amount, Count, Duration, Scenario
+
+_ROW_SUM = 1e-6  # how far from one a row may sum, which lets thirds be written to seven digits
 
 
 def _is_list(value: object) -> bool:
@@ -71,7 +74,7 @@ def _checked_matrix(rows: list[list[float]], conditions: int) -> Floats:
             )
         if min(row) < 0:
             raise ValueError(f"wear row {index} has the negative entry {min(row):g}; give probabilities")
-        if abs(sum(row) - 1) > 1e-6:
+        if abs(sum(row) - 1) > _ROW_SUM:
             raise ValueError(f"wear row {index} sums to {sum(row):.8g}; make it sum to 1")
     matrix = np.array(rows)
     doomed = frontier = matrix[:, -1] > 0
@@ -140,7 +143,7 @@ class Inspected(Scenario):
             ((costs[:, 1] > costs[:, 0]).any(), "operating_cost_slow is above operating_cost"),
             (self.maintenance_time.mean >= self.repair_time.mean, "maintenance is no shorter than repair"),
             (self.maintenance_cost_rate > self.repair_cost_rate, "maintenance has the higher cost rate"),
-            ((np.diff(worse, axis=0) < -1e-9).any(), "a worse condition can wear more slowly"),
+            ((np.diff(worse, axis=0) < -TIE).any(), "a worse condition can wear more slowly"),
         ]
         return {index: reason for index, (broken, reason) in enumerate(checks, 1) if broken}
 

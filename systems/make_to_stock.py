@@ -17,13 +17,24 @@ from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
 from wearlab.core.spelling import one_of
 from wearlab.systems.scenario import Amount, Duration, GridStep, Scenario, Units, check_cells
 
+_LEAST_FINISH = 1e-4  # a new machine's chance of finishing a unit; below it, a step takes too many repairs
+# The observation's grid. It sets the scale on which agents are trained, so none of these may ever change.
 NEGLIGIBLE = 1e-7  # the life's survival at which age and count are clipped
-_WORK = 1.5e7  # the automatic age grid's budget: its cells, times those that one unit can span
+_CELLS_PER_SPREAD = 130  # of the life, in which a limit then falls to under 1%
+_CELLS_PER_DEMAND = 20  # in a mean interval
+_CELLS_PER_UNIT = (8, 200)  # in a mean production time: the least, and the most
+_WORK = 1.5e7  # the most cells, times those that one unit can span
+_LATTICE_WORK = 8  # times that, for a grid that holds every age exactly
+_LONGEST_UNIT = 1e-10  # the chance of a longer production time
+_REMAINDER = 1e-10  # of the longest production time: a smaller remainder is rounding
+_CELL_ROUNDING = 1e-8  # which must not add a cell
+_COUNT_DEVIATIONS, _COUNT_SKEW = 3, 5  # the margins on the count, for a sum of production times and its skew
+_LARGEST_COUNT = 2.0**52  # that a double holds exactly
 
 
 def _lattice(values: Floats, finest: float) -> float | None:
     """The largest step, down to `finest`, of which all values are multiples."""
-    step, slack = float(values[-1]), 1e-10 * float(values[-1])
+    step, slack = float(values[-1]), _REMAINDER * float(values[-1])
     for value in values.tolist():
         while value > slack:
             step, value = value, abs(math.remainder(step, value))
@@ -85,7 +96,7 @@ class MakeToStock(Scenario):
             )
         times, weights = quadrature(self.production_time)
         finish = float(self.time_to_failure.survival(times) @ weights)
-        if finish < 1e-4:
+        if finish < _LEAST_FINISH:
             raise ValueError(
                 f"the machine can never finish a unit, or hardly ever (a new one's chance is {finish:.2g}); "
                 "lengthen time_to_failure or shorten production_time"
@@ -111,26 +122,28 @@ class MakeToStock(Scenario):
         return self.time_to_failure.outlived_by(NEGLIGIBLE)
 
     @cached_property
-    def wanted_step(self) -> float:
+    def _wanted_step(self) -> float:
         """An age step that resolves the life's spread, a unit's production, and the demand during it."""
         life, unit = self.time_to_failure, self.production_time.mean
-        spread = (life.outlived_by(0.25) - life.outlived_by(0.75)) / 1.35
-        step = min(spread / 130, self.demand_interval.mean / 20, unit / 8)
-        return unit / math.ceil(unit / max(step, min(unit, life.mean) / 200))
+        least, most = _CELLS_PER_UNIT
+        step = min(
+            life.spread / _CELLS_PER_SPREAD, self.demand_interval.mean / _CELLS_PER_DEMAND, unit / least
+        )
+        return unit / math.ceil(unit / max(step, min(unit, life.mean) / most))
 
     @cached_property
     def production_lattice(self) -> float | None:
         """The step of which all production times are multiples, if there is one that a grid can afford."""
         atoms = self.production_time.atoms
-        return None if atoms is None else _lattice(atoms[0], math.sqrt(self._span / _WORK / 8))
+        return None if atoms is None else _lattice(atoms[0], math.sqrt(self._span / _WORK / _LATTICE_WORK))
 
     @property
     def _span(self) -> float:
-        return self.age_max * min(self.production_time.outlived_by(1e-10), self.age_max)
+        return self.age_max * min(self.production_time.outlived_by(_LONGEST_UNIT), self.age_max)
 
     @cached_property
     def _age_grid(self) -> tuple[float, bool]:
-        step = self.grid_step or max(self.wanted_step, math.sqrt(self._span / _WORK))
+        step = self.grid_step or max(self._wanted_step, math.sqrt(self._span / _WORK))
         lattice = self.production_lattice
         sharp = self.observe == "age" or self.time_to_failure.atoms is not None  # ages meet thresholds
         if lattice and (lattice >= step or (sharp and not self.grid_step)):
@@ -142,13 +155,13 @@ class MakeToStock(Scenario):
         return self._age_grid[0]
 
     @property
-    def ages_on_grid(self) -> bool:
+    def _ages_on_grid(self) -> bool:
         """Whether every age at a decision is a grid point. If not, a point stands for its cell."""
         return self._age_grid[1]
 
     @cached_property
     def age_axis(self) -> Axis:
-        cells = self.age_max / self.step * (1 - 1e-8) + (0 if self.ages_on_grid else 0.5)
+        cells = self.age_max / self.step * (1 - _CELL_ROUNDING) + (0 if self._ages_on_grid else 0.5)
         return Axis("age", 0.0, self.step, max(math.ceil(cells), 1), whole=False, continuous=True)
 
     @cached_property
@@ -158,7 +171,8 @@ class MakeToStock(Scenario):
         times = np.minimum(times, self.age_max)
         mean = float(times @ weights)
         units, noise = self.age_max / mean, math.sqrt(float((times - mean) ** 2 @ weights)) / mean
-        return math.ceil(min(units + 3 * noise * math.sqrt(units) + 5 * noise**2 + 1, 2.0**52))
+        count = units + _COUNT_DEVIATIONS * noise * math.sqrt(units) + _COUNT_SKEW * noise**2 + 1
+        return math.ceil(min(count, _LARGEST_COUNT))
 
     def space_observing(self, field: str) -> Space:
         wear = self.age_axis if field == "age" else Axis("count", 1, 1, self.count_max)

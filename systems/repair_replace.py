@@ -10,7 +10,7 @@ from wearlab.core import size_limits
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import mean_residual_life
 from wearlab.core.policies.control_limits import LimitForm
-from wearlab.core.policies.observations import Axis, Grid, Space, spaced
+from wearlab.core.policies.observations import Axis, Grid, Space, spaced, widening
 from wearlab.systems.grid_steps import round_step
 from wearlab.systems.inspected import linear_cost
 from wearlab.systems.scenario import (
@@ -30,6 +30,8 @@ _CELLS_PER_SPREAD = 30  # in the life's spread, where that is narrow
 _CELLS_PER_DISCRETE_LIFE = 250  # whose values jump with the age, but whose transitions are sparse
 _MOST_STATES = 2_000_000  # which take some seconds to solve
 _MOST_ENTRIES = 20_000_000  # of the matrix from one age to the next; likewise
+_WIDENING_CELLS = 2500  # of a grid whose steps grow with the age, and whose matrix is full
+_LEAST_FAILING = 1e-4  # the share of machines that fail before max_age; with fewer, a step takes too long
 _NEGLIGIBLE = 1e-12  # the chance of an uptime that a row of that matrix need not reach
 # Ages out of reach: the failures come at twice their mean distance, and the last at 25 times.
 _LONG_UPTIME, _LONGEST_UPTIME = 2, 25
@@ -75,7 +77,7 @@ class RepairReplace(Scenario):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.time_to_failure.survival(self.forced_age * (1 - 2 * TIE)) > 1 - 1e-4:
+        if self.time_to_failure.survival(self.forced_age * (1 - 2 * TIE)) > 1 - _LEAST_FAILING:
             raise ValueError(
                 f"hardly any machine fails before max_age ({self.max_age:g}), so there is nothing to decide; "
                 "raise max_age"
@@ -100,16 +102,29 @@ class RepairReplace(Scenario):
             age += multiple * float(mean_residual_life(life, (1 - self.repair_efficiency) * age)[0])
         return min(age + life.mean, self.max_age)
 
+    @cached_property
+    def _longest_uptime(self) -> float:
+        """That of a new machine, or of the oldest: under a heavy tail, uptimes grow with the age."""
+        life, oldest = self.time_to_failure, (1 - self.repair_efficiency) * self.age_reach
+        new = life.outlived_by(_NEGLIGIBLE)
+        old = float(life.at_hazard(-life.log_survival(oldest) - math.log(_NEGLIGIBLE))) - oldest
+        return min(max(new, old) if math.isfinite(old) else new, self.age_reach)
+
     def chosen_ages(self, fineness: float = 1.0) -> Axis:
+        """Even steps; or ones that grow with the age, where a long tail would need too many."""
         life, reach = self.time_to_failure, self.age_reach
         if life.atoms is None:
             step = min(life.mean / _CELLS_PER_LIFE, life.spread / _CELLS_PER_SPREAD)
         else:
             step = life.mean / _CELLS_PER_DISCRETE_LIFE
         step = round_step(min(step, reach / _CELLS_PER_LIFE))
-        band = min(life.outlived_by(_NEGLIGIBLE), reach)
-        affordable = max(reach * self.max_failures / _MOST_STATES, math.sqrt(reach * band / _MOST_ENTRIES))
-        return spaced("age", 0, reach, max(step, affordable) / fineness, continuous=True)
+        for_states = reach * self.max_failures / _MOST_STATES
+        for_entries = math.sqrt(reach * self._longest_uptime / _MOST_ENTRIES)
+        if life.atoms is None and for_entries > step:
+            cells = min(_WIDENING_CELLS, _MOST_STATES / self.max_failures)
+            growth = math.log1p(reach / step / cells) / cells
+            return widening("age", reach, step / fineness, growth / fineness)
+        return spaced("age", 0, reach, max(step, for_states, for_entries) / fineness, continuous=True)
 
     def grid_with(self, ages: Axis) -> Grid:
         return Grid((Axis("failures", 1, 1, self.max_failures - 1), ages))

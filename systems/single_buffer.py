@@ -21,10 +21,8 @@ _MOST_STATES = 1_000_000  # before the step is fitted, which can double them; so
 _FITTED_ATOMS = 16  # the likeliest lengths of each kind of stop; no step could fit more
 # A likely length of stop leads to likely levels, and it then matters on which side of a jump each falls.
 _LIKELY_ATOM = 0.1
-_MOST_EXACT_CELLS, _MOST_EXACT_STATES = (
-    12_000,
-    120_000,
-)  # of a grid that holds all such levels: seconds to solve
+_MOST_EXACT_CELLS = 12_000  # of a grid that holds all such levels
+_MOST_EXACT_STATES = 120_000  # of the same, which take seconds to solve
 _CELLS_FOR_ATOMS = 2000  # where there is none, so that few levels lie within a step of a jump
 
 

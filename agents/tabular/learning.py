@@ -95,13 +95,12 @@ def _coarse(axis: Axis, bins: float, seen: Floats) -> Axis:
     """A real-valued axis in about `bins` points; an age reaches no further than the pilot usually did."""
     if axis.whole:
         return axis
-    size = (
-        min(int(np.quantile(seen, _USUAL_AGE) * _AGE_MARGIN * axis.size) + 2, axis.size)
-        if axis.continuous
-        else axis.size
-    )
+    size = axis.size
+    if axis.continuous:
+        steps = axis.high / axis.step if axis.growth else axis.size
+        size = min(int(np.quantile(seen, _USUAL_AGE) * _AGE_MARGIN * steps) + 2, math.ceil(steps))
     every = math.ceil(size / bins) | (not axis.continuous)  # odd, so that no level lies between two bins
-    return replace(axis, step=axis.step * every, size=math.ceil((size - 1) / every) + 1)
+    return replace(axis, step=axis.step * every, size=math.ceil((size - 1) / every) + 1, growth=0.0)
 
 
 def _greedy_policy(space: Space, values: Floats, visits: Floats, unseen: int) -> Policy:

@@ -32,12 +32,16 @@ def unpack_array(stored: dict[str, Any], dtype: str) -> Array:
     return np.frombuffer(data, dtype=dtype).reshape(stored["shape"]).copy()
 
 
+def _axis_content(axis: Axis) -> dict[str, Any]:
+    return {key: value for key, value in asdict(axis).items() if key != "growth" or value}
+
+
 def space_to_content(space: Space) -> dict[str, Any]:
     return {
         "system": space.system,
         "shape": space.shape,
-        "axes": [asdict(axis) for axis in space.grid.axes],
-        "shown_axes": [asdict(axis) for axis in (space.shown or space.grid).axes],
+        "axes": [_axis_content(axis) for axis in space.grid.axes],
+        "shown_axes": [_axis_content(axis) for axis in (space.shown or space.grid).axes],
         "actions": list(space.actions),
     }
 

@@ -19,7 +19,8 @@ HALF = 0.5 + TIE  # a value midway between two points reads the upper one, whate
 class Axis:
     """One column of an observation, with the grid points low, low + step, ...
 
-    Columns that share a `field` name reach a policy function as one array (last axis: column).
+    Columns that share a `field` name reach a policy function as one array (last axis: column). With
+    `growth`, each step is exp(growth) times the one before, so that few points span a heavy tail.
     """
 
     field: str
@@ -29,28 +30,43 @@ class Axis:
     whole: bool = True  # takes integer values
     continuous: bool = False  # the simulators show values between the grid points
     column: int | None = None  # its place in a field of several columns
+    growth: float = 0.0
 
     @property
     def label(self) -> str:
         return self.field if self.column is None else f"{self.field}_{self.column}"
 
+    def at(self, index: Any) -> Any:
+        """The value at an index, which may lie between those of two points."""
+        return self.low + self.step * (np.expm1(self.growth * index) / self.growth if self.growth else index)
+
+    def index(self, values: Array) -> Floats:
+        """The inverse of `at`."""
+        steps = (values - self.low) / self.step
+        return np.asarray(
+            np.log1p(self.growth * np.maximum(steps, 0)) / self.growth if self.growth else steps
+        )
+
     @property
     def points(self) -> Floats:
-        return self.low + self.step * np.arange(self.size, dtype=float)
+        return np.asarray(self.at(np.arange(self.size, dtype=float)))
 
     @property
     def high(self) -> float:
-        return self.low + self.step * (self.size - 1)
+        return float(self.at(self.size - 1))
 
     @property
     def limits(self) -> Floats:
         """For each point, the least value that reads it; then infinity, for a limit that is never reached."""
-        below = self.step / 2 if self.continuous else (self.step - 1) // 2 if self.whole else 0.0
+        if self.continuous:
+            edges = self.at(np.arange(1, self.size) - 0.5)
+        else:
+            edges = self.points[1:] - ((self.step - 1) // 2 if self.whole else 0.0)
         least = min(self.low, 1.0 if self.whole else 0.0)
-        return np.concatenate([[least], self.points[1:] - below, [np.inf]])
+        return np.concatenate([[least], edges, [np.inf]])
 
     def nearest(self, values: Array) -> Ints:
-        return np.asarray(np.clip((values - self.low) / self.step + HALF, 0, self.size - 1), dtype=np.int64)
+        return np.asarray(np.clip(self.index(values) + HALF, 0, self.size - 1), dtype=np.int64)
 
 
 def steps_in(span: float, step: float) -> int:
@@ -62,6 +78,13 @@ def spaced(field: str, low: float, high: float, step: float, continuous: bool = 
     """An axis from low to high. The step shrinks as far as it must to fit a whole number of times."""
     cells = steps_in(high - low, step)
     return Axis(field, low, (high - low) / cells if cells else step, cells + 1, False, continuous)
+
+
+def widening(field: str, high: float, step: float, growth: float) -> Axis:
+    """A continuous axis from zero to `high`, whose steps begin at about `step` and grow."""
+    cells = math.ceil(math.log1p(growth * high / step) / growth)
+    first_step = growth * high / math.expm1(growth * cells)
+    return Axis(field, 0.0, first_step, cells + 1, whole=False, continuous=True, growth=growth)
 
 
 @dataclass(frozen=True)
@@ -103,7 +126,7 @@ class Grid:
         indices = np.unravel_index(cells, self.shape)
         # Rounded so that 0.15 on a grid of 0.05 passes a test for >= 0.15 and for <= 0.15.
         columns = [
-            np.round(axis.low + axis.step * index, 11 - math.floor(math.log10(axis.step)))
+            np.round(axis.at(index), 11 - math.floor(math.log10(axis.step)))
             for axis, index in zip(self.axes, indices, strict=True)
         ]
         return np.stack(columns, axis=1).astype(float)

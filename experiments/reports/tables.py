@@ -19,10 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _VISIBLE_ERROR = 1e-4  # of a cost; a smaller grid error would not show in a gap's two decimals
-_HEADLINES = (
-    "service_level",
-    "mean_life",
-)  # a table of policies shows the first of these metrics that it has
+_HEADLINES = ("service_level", "mean_life")  # a table of policies shows the first of these that it has
 
 
 @dataclass(frozen=True)

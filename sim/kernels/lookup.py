@@ -13,7 +13,7 @@ _AXIS = np.dtype([("low", "f8"), ("per_step", "f8"), ("last", "f8"), ("stride", 
 
 
 def pack_axes(grid: Grid, ignored: tuple[int, ...] = ()) -> Array:
-    """A grid for `cell_of`, without the ignored axes."""
+    """A grid of even steps for `cell_of`, without the ignored axes."""
     axes, stride = np.zeros(len(grid.axes), _AXIS), 1
     for place, axis in reversed(list(enumerate(grid.axes))):
         if place not in ignored:
@@ -50,7 +50,7 @@ def pack_rule(policy: Policy, grid: Grid, worthwhile: int) -> Rule | None:
         return Rule(
             axes, np.full(len(policy.limits), policy.run, np.int16), policy.thresholds, place, policy.stop
         )
-    if isinstance(policy, TablePolicy):
+    if isinstance(policy, TablePolicy) and not any(axis.growth for axis in own.axes):
         return Rule(pack_axes(own), np.array(policy.actions, dtype=np.int16))
     if grid.continuous or grid.size > worthwhile:
         return None

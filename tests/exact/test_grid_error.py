@@ -205,7 +205,7 @@ def test_studies_pass_the_warning_on():
     notes = wearlab.sweep(plant, {"grid_step": [2, 20]}, agents="hedge-fast", decisions=1000).attrs["notes"]
     assert [note for note in notes if "hedge-fast: On this grid" in note and "grid_step = 20" in note]
     assert "On this grid" in str(wearlab.bench(plant, agents=[], decisions=1000).attrs["notes"])
-    assert "On this grid" in str(wearlab.learning_curve(plant, steps=1_000_000).attrs["notes"])
+    assert "On this grid" in str(wearlab.learning_curve("hedging", steps=1_000_000).attrs["notes"])
 
 
 @pytest.mark.slow
@@ -233,3 +233,18 @@ def test_the_soak_notices_a_wrong_cost(monkeypatch):
     simulate = trial.simulate
     monkeypatch.setattr(trial, "simulate", dearer)
     assert "DISAGREES" in str(list(summary.findings(trial.run_trial("repair-replace", 2, False, 10**6))))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sigma", [0.5, 1.2])
+def test_a_long_tailed_life_with_no_real_max_age(sigma, tmp_path):
+    """Uptimes then grow with the age, and no grid of even steps spans them."""
+    life = {"dist": "lognormal", "mu": 7, "sigma": sigma}
+    costs = {"repair_cost": {"base": 300, "per_failure": 40}, "replacement_cost": 2500}
+    plant = wearlab.load("repair-replace", grid_step=None, max_age=1e9, time_to_failure=life, **costs)
+    best = wearlab.solve(plant)
+    assert not grid_warnings(best)
+    best.policy.save(tmp_path / "best.json")
+    assert wearlab.evaluate(plant, tmp_path / "best.json").cost == pytest.approx(best.cost, rel=1e-9)
+    run = wearlab.simulate(plant, "limits:30000", decisions=20_000_000)
+    support.assert_agrees(run, wearlab.evaluate(plant, "limits:30000"), slack=1e-3)

@@ -8,9 +8,9 @@ import support
 from support import assert_agrees
 
 import wearlab
+from wearlab.agents.coarsening.hedging import HeldBetweenLevels
 from wearlab.exact import scoring
 from wearlab.systems import catalog
-from wearlab.systems.hedging import HeldBetweenLevels
 
 pytestmark = pytest.mark.slow
 

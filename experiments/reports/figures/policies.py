@@ -65,12 +65,14 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
         if x.size > _SHORT_AXIS
         else x.size
     )
-    tables = [planes(each.table(grid))[plane, :, :shown] for each in (policy, optimum.optimum(plant).policy)]
+    along = np.linspace(x.low, x.points[shown - 1], shown)  # the axis's own points, unless its steps grow
+    picked = x.nearest(along)
+    tables = [planes(each.table(grid))[plane][:, picked] for each in (policy, optimum.optimum(plant).policy)]
     figure, axes = style.panels(2, columns=2, height=4)
     for panel, table in zip(axes, tables, strict=True):
-        style.regions(panel, x.points[:shown], y.points, table, x.label, y.label)
+        style.regions(panel, along, y.points, table, x.label, y.label)
     axes[1].set_title("optimal")
-    unseen = planes(found.visits)[plane, :, :shown] < _HARDLY_REACHED * found.visits.max()
+    unseen = planes(found.visits)[plane][:, picked] < _HARDLY_REACHED * found.visits.max()
     veil = np.where(unseen[:, :, None], (1, 1, 1, 0.65), 0)
     axes[0].imshow(
         veil, origin="lower", extent=axes[0].images[0].get_extent(), aspect="auto", interpolation="nearest"
@@ -78,7 +80,7 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     axes[0].set_title(f"{style.literal(name)} (pale: hardly ever reached)")
     marks = []
     if weights is not None and (
-        cells := _worst(planes(weights)[plane, :, :shown] * (tables[0] != tables[1]))
+        cells := _worst(planes(weights)[plane][:, picked] * (tables[0] != tables[1]))
     ):
         rows, columns = np.transpose(cells)
         mark: dict[str, Any] = {
@@ -88,9 +90,7 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
             "s": 70,
             "clip_on": False,
         }
-        marks.append(
-            axes[0].scatter(x.points[columns], y.points[rows], label="states that cost most", **mark)
-        )
+        marks.append(axes[0].scatter(along[columns], y.points[rows], label="states that cost most", **mark))
     fixed = zip(rest, np.unravel_index(plane, [axis.size for axis in rest]) if rest else (), strict=True)
     if where := ", ".join(f"{axis.label} = {axis.points[index]:g}" for axis, index in fixed):
         figure.suptitle(f"at {where}", fontsize="medium")
