@@ -24,6 +24,12 @@ def _feeder(*capacities: int) -> dict[str, Any]:
     }
 
 
+def _stock(most: int, lives: float) -> dict[str, Any]:
+    """das-sarkar-1 with another stock, and its life so many times as long."""
+    life = {"dist": "gamma", "shape": 8, "mean": 100 * lives}
+    return {"stock_max": most, "restart_level": most - 1, "time_to_failure": life}
+
+
 def _peak_megabytes() -> float:
     """Of this process alone, which `getrusage` is not: it starts from the parent's peak."""
     return float(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
@@ -32,7 +38,7 @@ def _peak_megabytes() -> float:
 def _measure(preset: str, changes: dict[str, Any]) -> tuple[int, float, float, float]:
     with threadpool_limits(1):
         optimum.solve(load("multi-buffer-feeder"))  # loads the compiled code
-        optimum.solve(load("das-sarkar-13", observe="age", grid_step=10))
+        optimum.solve(load("das-sarkar-13"))
         before, best = _peak_megabytes(), optimum.solve(load(preset, **changes))
     return best.states, best.seconds, _peak_megabytes() - before, _peak_megabytes()
 
@@ -40,7 +46,7 @@ def _measure(preset: str, changes: dict[str, Any]) -> tuple[int, float, float, f
 def growth() -> Iterator[str]:
     """Each solve runs in a new process. Needs Linux."""
     cases: list[tuple[str, list[dict[str, Any]]]] = [
-        ("das-sarkar-1", [{"observe": "age"}, {"observe": "age", "stock_max": 30, "restart_level": 20}]),
+        ("das-sarkar-1", [_stock(5, 1), _stock(50, 1), _stock(500, 1), _stock(50, 10), _stock(50, 100_000)]),
         ("single-buffer-1", [{}, {"grid_step": 0.005}]),
         ("multi-buffer-three", [{}, _feeder(33, 33, 34), _feeder(25, 25, 25, 25)]),
         ("repair-replace", [{}, {"grid_step": 0.3}]),
