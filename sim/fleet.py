@@ -1,83 +1,83 @@
-"""Many independent machines of one plant, on its compiled kernel."""
+"""Many independent machines of one system, on its compiled kernel."""
 
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.observations import Grid
+from wearlab.sim.copies import Copies
 from wearlab.sim.kernels import loops
-from wearlab.sim.kernels.draws import STREAM, seed_streams
-from wearlab.sim.kernels.lookup import Rule, pack_axes, pack_rule
+from wearlab.sim.kernels.draws import STREAM, seeded_streams
+from wearlab.sim.states import State
 from wearlab.systems import catalog
 from wearlab.systems.scenario import Scenario
 
-_TABLE_CELLS = (10**5, 10**7)  # a policy is tabulated if that takes fewer calls than the run, within these
-_THREADED_BATCH = 1000  # decisions; a shorter batch takes less time than starting threads
-_PADDING = 16  # doubles, so that threads share no cache line
-_NO_ACTIONS = np.zeros(0, dtype=np.int64)
+
+class _Packed(NamedTuple):
+    parameters: Any
+    scaling: Floats
 
 
-class Fleet:
-    def __init__(self, plant: Scenario, size: int, seed: int) -> None:
+class Fleet(Copies):
+    def __init__(self, plant: Scenario, size: int, seed: int, shown: Grid | None = None) -> None:
+        super().__init__(plant, size, shown)
         kernel = catalog.part("wearlab.sim.kernels", plant.system)
-        self.packed, sources = kernel.pack(plant), (*kernel.SOURCES, "auxiliary")
+        self._sources = (*kernel.SOURCES, "auxiliary")
         tally = [(name, "f8") for name in (*plant.tallies, "cost", "time", "episodes")]
         common = [("weight", "f8"), ("decisions", "i8"), ("under_way", "i8"), ("tally", tally)]
-        layout = [*kernel.STATE, *common, *((name, STREAM) for name in sources), ("apart", "u8", (8,))]
+        layout = [*kernel.STATE, *common, *((name, STREAM) for name in self._sources), ("apart", "u8", (8,))]
         self.machines = np.zeros(size, np.dtype(layout, align=True))  # `apart`: no cache line for two threads
-        self._seen, self._scaling = np.zeros(len(plant.grid.axes)), np.array(plant.grid.scaling)
-        streams = np.random.SeedSequence(seed).spawn(len(sources))
-        for name, stream in zip(sources, streams, strict=True):
-            seed_streams(self.machines[name], stream)
+        self._seen = np.zeros((size, len(plant.grid.axes)))
+        self._packs = {plant: self._pack(plant)}
+        self._stretches = [((0, size), self._packs[plant])]  # of machines with one scenario
+        self.reseed(np.arange(size), seed)
 
-    def step(self, actions: Ints) -> tuple[Array, Floats]:
-        """Scaled observations; and rows of reward, duration and discount. Also takes RESTART and SKIP."""
-        scaled = np.empty((len(self.machines), len(self._seen)), dtype=np.float32)
-        outcome = np.empty((3, len(self.machines)))
-        loops.advance(self.packed, self.machines, actions, self._seen, self._scaling, scaled, outcome)
+    def _pack(self, plant: Scenario) -> _Packed:
+        parameters = catalog.part("wearlab.sim.kernels", plant.system).pack(plant)
+        return _Packed(parameters, np.array((self.shown or plant.grid).scaling))
+
+    @property
+    def packed(self) -> Any:
+        """The kernel's parameters, if all machines have one scenario."""
+        ((_, pack),) = self._stretches
+        return pack.parameters
+
+    def reseed(self, which: Ints, seed: int, as_machines: Ints | None = None) -> None:
+        """They get the streams that these machines of a new fleet would have; by default, their own."""
+        rows = which if as_machines is None else as_machines
+        seeds = np.random.SeedSequence(seed).spawn(len(self._sources))
+        for name, own_seed in zip(self._sources, seeds, strict=True):
+            self.machines[name][which] = seeded_streams(int(rows.max()) + 1, own_seed)[rows]
+
+    def _adopt_plants(self, rng: np.random.Generator) -> None:
+        self._packs = {plant: self._packs.get(plant) or self._pack(plant) for plant in self.plants}
+        edges = [0, *(np.flatnonzero(np.diff(self.owners)) + 1).tolist(), self.size]
+        self._stretches = [
+            ((start, stop), self._packs[self.plants[self.owners[start]]]) for start, stop in pairwise(edges)
+        ]
+
+    def observations(self) -> Floats:
+        return self._seen.copy()
+
+    def _step(self, actions: Ints) -> tuple[Array, Floats]:
+        scaled, outcome = np.empty(self._seen.shape, dtype=np.float32), np.empty((3, self.size))
+        for span, (parameters, scaling) in self._stretches:
+            loops.advance(parameters, self.machines, *span, actions, self._seen, scaling, scaled, outcome)
         return scaled, outcome
 
-    def restart(self, which: Array | bool = True) -> Array:
-        return self.step(np.where(which, loops.RESTART, np.full(len(self.machines), loops.SKIP)))[0]
+    def _tallied_step(self, actions: Ints) -> tuple[Array, Floats, Floats]:
+        machines, count = self.machines, len(self.plants[0].tallies)
+        offset = machines["tally"].ctypes.data - machines.ctypes.data
+        tallies: Floats = np.ndarray((self.size, count), float, machines, offset, (machines.itemsize, 8))
+        tallies[:] = 0
+        return *self._step(actions), tallies
 
+    def _read(self, which: Ints, names: tuple[str, ...]) -> State:
+        return {name: self.machines[name][which] for name in names}
 
-class CompiledRuns:
-    """Threads share the runs, whose results do not depend on that."""
-
-    def __init__(
-        self, plant: Scenario, policy: Policy, runs: int, seed: int, decisions: int, jobs: int
-    ) -> None:
-        self._fleet, self._policy, self._width = Fleet(plant, runs, seed), policy, len(plant.grid.axes)
-        self._rule = pack_rule(policy, plant.grid, worthwhile=int(np.clip(decisions, *_TABLE_CELLS)))
-        self._no_rule = Rule(pack_axes(plant.grid), np.zeros(0, dtype=np.int16))
-        self._seen = np.zeros((runs, self._width + _PADDING))
-        self._jobs = jobs
-        self.asks_in_python = self._rule is None
-
-    def _run(self, quotas: Ints, most: int, actions: Ints, share: slice) -> int:
-        machines, rule = self._fleet.machines[share], self._rule or self._no_rule
-        return loops.run(self._fleet.packed, machines, rule, actions, quotas[share], most, self._seen[share])
-
-    def advance(self, quotas: Ints, most: int) -> bool:
-        if self._rule is None:  # the policy is asked for all runs at once, at each decision
-            unfinished = self._run(quotas, 0, _NO_ACTIONS, slice(None))
-            while unfinished and (most := most - 1) >= 0:
-                actions = np.array(self._policy.act(self._seen[:, : self._width].copy()), dtype=np.int64)
-                unfinished = self._run(quotas, 1, actions, slice(None))
-            return not unfinished
-        work = partial(self._run, quotas, most, _NO_ACTIONS)
-        if self._jobs == 1 or most < _THREADED_BATCH:
-            return not work(slice(None))
-        with ThreadPoolExecutor(self._jobs) as threads:  # run by run, so that a slowed core does less
-            return not sum(threads.map(work, (slice(run, run + 1) for run in range(len(quotas)))))
-
-    @property
-    def decisions(self) -> Ints:
-        return np.array(self._fleet.machines["decisions"])
-
-    @property
-    def totals(self) -> dict[str, Floats]:
-        tally = self._fleet.machines["tally"]
-        return {name: tally[name].copy() for name in tally.dtype.names or ()}
+    def _write(self, which: Ints, state: State) -> None:
+        for name, values in state.items():
+            used: Any = tuple(map(slice, values.shape[1:]))  # a kernel has room for the most buffers
+            self.machines[name][(which, *used)] = values

@@ -262,7 +262,7 @@ class Hedging(Scenario):
             f"Only {limiting} keeps the backlog's cost finite."
         ]
 
-    def reach_warnings(self, policy: Policy, cost: float, metrics: Mapping[str, float]) -> list[str]:
+    def reach_warnings(self, policy: Policy | None, cost: float, metrics: Mapping[str, float]) -> list[str]:
         surplus, found = self.grid.axes[1], []
         # The time at the floor is at least the time that would be spent a floor's depth further down.
         cut_off = metrics["surplus_min_share"] * -surplus.low * self.backlog_cost
@@ -271,7 +271,7 @@ class Hedging(Scenario):
                 f"This policy reaches the grid's lowest surplus, {surplus.low:.6g}, where demand vanishes, "
                 "so its cost is too low; without a floor it may be infinite. Give a lower surplus_min to see."
             )
-        if self.surplus_max is None and self.holding_cost and self._climbs_to_the_top(policy):
+        if self.surplus_max is None and self.holding_cost and policy and self._climbs_to_the_top(policy):
             found.append(
                 f"This policy produces at full rate up to the grid's highest surplus, {surplus.high:.6g}, "
                 "and is stopped there. Give a surplus_max above its hedging point."

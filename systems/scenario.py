@@ -5,7 +5,7 @@ import json
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import tomli_w
@@ -105,6 +105,9 @@ class Scenario(Table):
     def __hash__(self) -> int:
         return hash(self.fingerprint)
 
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return self  # it cannot change
+
     def __repr__(self) -> str:
         return f"<{self.system} scenario {self.name!r}>"
 
@@ -180,8 +183,11 @@ class Scenario(Table):
         """What a user should know about this plant under any policy."""
         return []
 
-    def reach_warnings(self, policy: Policy, cost: float, metrics: Mapping[str, float]) -> list[str]:
-        """Where a policy, with this cost and these metrics, reaches a bound that the user did not give."""
+    def reach_warnings(self, policy: Policy | None, cost: float, metrics: Mapping[str, float]) -> list[str]:
+        """Where a policy, with this cost and these metrics, reaches a bound that the user did not give.
+
+        `policy` is None if it is no table of actions.
+        """
         return []
 
 

@@ -26,6 +26,9 @@ class Law(ABC):
 
     written: Any = None  # as the scenario gave it
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Law":
+        return self  # it never changes
+
     @property
     @abstractmethod
     def mean(self) -> float: ...

@@ -21,12 +21,11 @@ _TABLE_HAZARDS = np.concatenate([[0.0], np.geomspace(1e-10, 0.5, 6000), np.arang
 _TAIL_POINTS = 8000  # further knots, for virtual ages that a new machine never reaches
 
 
-def seed_streams(streams: Array, seed: np.random.SeedSequence) -> None:
-    """Seed one source of many machines. A machine's stream does not depend on how many there are."""
-    streams["a"], streams["b"], streams["c"] = (
-        seed.generate_state(3 * len(streams), np.uint64).reshape(-1, 3).T
-    )
-    streams["counter"] = 1
+def seeded_streams(count: int, seed: np.random.SeedSequence) -> Array:
+    """One source of many machines. A machine's stream does not depend on how many there are."""
+    streams = np.ones(count, STREAM)
+    streams["a"], streams["b"], streams["c"] = seed.generate_state(3 * count, np.uint64).reshape(-1, 3).T
+    return streams
 
 
 @inlined

@@ -10,7 +10,7 @@ from wearlab.sim.kernels.packing import packed
 from wearlab.systems.hedging import FULL, HOLD, Hedging
 
 # `place` is the surplus in grid steps; `hazard_left` is how much hazard passes before the mode changes.
-STATE = [("up", "i8"), ("place", "f8"), ("wear", "i8"), ("hazard_left", "f8")]
+STATE = [("up", "i8"), ("place", "f8"), ("failures", "i8"), ("hazard_left", "f8")]
 SOURCES = ("mode",)
 _SERIES_BELOW = 0.01  # the closed forms cancel there, and six terms of the series are exact to rounding
 
@@ -29,6 +29,7 @@ class HedgingPlant(NamedTuple):
     backlog_cost: float
     repair_cost: float
     first_failures: int
+    last_failure: int
     failure_rates: Floats
 
 
@@ -51,14 +52,15 @@ def _discounted(rate: float, span: float) -> tuple[float, float, float]:
 
 @inlined
 def reset(plant: HedgingPlant, machine: Any) -> None:
-    machine.up, machine.place, machine.wear, machine.hazard_left = 1, 0.0, 0, exponential(machine.mode)
+    machine.up, machine.place, machine.failures = 1, 0.0, plant.first_failures
+    machine.hazard_left = exponential(machine.mode)
 
 
 @inlined
 def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, float]:
     place, drift, repairing = machine.place, -plant.demand_rate, 0.0
     if machine.up:
-        hazard = plant.failure_rates[machine.wear]
+        hazard = plant.failure_rates[machine.failures - plant.first_failures]
         drift += plant.max_rate if action == FULL else plant.holding_rate if action == HOLD else 0.0
     else:
         hazard = repairing = plant.repair_rate_max if action == FULL else plant.repair_rate_min
@@ -88,7 +90,7 @@ def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, 
     machine.hazard_left -= hazard * span
     if switches:
         tally.failures += machine.weight * factor * machine.up
-        machine.wear = min(machine.wear + machine.up, len(plant.failure_rates) - 1)
+        machine.failures = min(machine.failures + machine.up, plant.last_failure)
         machine.up, machine.hazard_left = 1 - machine.up, exponential(machine.mode)
     cost = plant.holding_cost * stock + plant.backlog_cost * backlog + plant.repair_cost * repairing * time
     return cost, span, factor
@@ -96,5 +98,5 @@ def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, 
 
 @inlined
 def observe(plant: HedgingPlant, machine: Any, seen: Floats) -> None:
-    seen[0], seen[2] = machine.up, plant.first_failures + machine.wear
+    seen[0], seen[2] = machine.up, machine.failures
     seen[1] = (math.floor(machine.place) if machine.up else math.ceil(machine.place)) * plant.grid_step

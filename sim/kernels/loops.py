@@ -8,27 +8,35 @@ from wearlab.sim.kernels import SOURCE
 from wearlab.sim.kernels.dispatch import observe, reset, step
 from wearlab.sim.kernels.draws import uniform
 from wearlab.sim.kernels.lookup import Rule, action_of
-from wearlab.sim.runs import ROULETTE_WEIGHT
-
-RESTART, SKIP = -1, -2  # in place of an action
+from wearlab.sim.runs import RESTART, ROULETTE_WEIGHT
 
 
 @compiled(SOURCE, _nrt=False)
 def advance(
-    plant: Any, machines: Array, actions: Ints, seen: Floats, scaling: Floats, scaled: Array, outcome: Floats
+    plant: Any,
+    machines: Array,
+    start: int,
+    stop: int,
+    actions: Ints,
+    seen: Floats,
+    scaling: Floats,
+    scaled: Array,
+    outcome: Floats,
 ) -> None:
-    """One step of each machine, for environments. The rows of `outcome` are reward, duration and discount."""
-    for index in range(len(machines)):
+    """One step of the machines from `start` to `stop`. The rows of `outcome`: reward, duration, discount."""
+    for index in range(start, stop):
         machine = machines[index]
         cost, duration, factor = 0.0, 0.0, 1.0
         if actions[index] >= 0:
             cost, duration, factor = step(plant, machine, actions[index])
         elif actions[index] == RESTART:
             reset(plant, machine)
+            machine.weight = 1.0
         outcome[0, index], outcome[1, index], outcome[2, index] = -cost, duration, factor
-        observe(plant, machine, seen)
-        for place in range(len(seen)):
-            scaled[index, place] = min(max((seen[place] - scaling[0, place]) / scaling[1, place], 0.0), 1.0)
+        own = seen[index]
+        observe(plant, machine, own)
+        for place in range(len(own)):
+            scaled[index, place] = min(max((own[place] - scaling[0, place]) / scaling[1, place], 0.0), 1.0)
 
 
 @compiled(SOURCE, _nrt=False)

@@ -10,7 +10,12 @@ from wearlab.sim.kernels.packing import packed
 from wearlab.sim.ties import demand_head_start
 from wearlab.systems.make_to_stock import MakeToStock
 
-STATE = [("stock", "i8"), ("count", "i8"), ("age", "f8"), ("life", "f8"), ("until_demand", "f8")]
+# `interval` is the whole of the present one between two demands.
+STATE = [
+    ("stock", "i8"),
+    ("count", "i8"),
+    *((name, "f8") for name in ("age", "life", "until_demand", "interval")),
+]
 SOURCES = ("demand", "production", "failure", "maintenance", "repair")
 
 
@@ -44,7 +49,7 @@ def _wait(plant: MakeToStockPlant, machine: Any, span: float) -> float:
         held += stock * until
         span -= until
         stock, demands = max(stock - 1, 0), demands + 1
-        until = draw(plant.demand_interval, machine.demand)
+        until = machine.interval = draw(plant.demand_interval, machine.demand)
     held += stock * span
     sales = machine.stock - stock
     machine.stock, machine.until_demand = stock, until - span
@@ -87,7 +92,8 @@ def _make_unit(plant: MakeToStockPlant, machine: Any) -> tuple[float, float]:
 
 @inlined
 def reset(plant: MakeToStockPlant, machine: Any) -> None:
-    machine.stock, machine.until_demand = 0, draw(plant.demand_interval, machine.demand)
+    machine.stock = 0
+    machine.until_demand = machine.interval = draw(plant.demand_interval, machine.demand)
     _renew(plant, machine)
     _wait(plant, machine, plant.head_start)
     _make_unit(plant, machine)

@@ -60,10 +60,12 @@ class Plant(Process[Hedging]):
         tally["covered_time"] += time * (surplus > 0 or (surplus == 0 and drift >= 0))
         tally["floor_time"] += time * (self.place == end == self.lowest)
 
+    def start(self) -> None:
+        self.up, self.place, self.failures = True, 0.0, self.plant.failures
+        self.note("start")
+
     def machine(self) -> Events:
         plant = self.plant
-        self.up, self.place, self.failures = True, 0.0, plant.failures
-        self.note("start")
         while True:
             action = yield self.decision()
             drift = self.up * (0.0, plant.holding_rate, plant.max_rate)[action] - plant.demand_rate

@@ -43,10 +43,13 @@ class InspectedProcess(Process[Kind]):
         self.condition, self.state = 0, "running"
         self.note(f"{state} done")
 
-    def machine(self) -> Events:
-        self.condition, self.state, maintain = 0, "running", self.plant.limit_form.stop
+    def start(self) -> None:
+        self.condition, self.state = 0, "running"
         self.empty()
         self.note("start")
+
+    def machine(self) -> Events:
+        maintain = self.plant.limit_form.stop
         while True:
             action = yield self.decision()
             if action == maintain:

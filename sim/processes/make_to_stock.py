@@ -1,5 +1,7 @@
 """The make-to-stock plant: a machine and its customers, around one stock."""
 
+from collections.abc import Iterable
+
 import simpy
 
 from wearlab.core.laws.distributions import TIE
@@ -45,21 +47,38 @@ class Plant(Process[MakeToStock]):
         self.stock += by
         self.stock_since: float = now
 
+    @property
+    def until_demand(self) -> float:
+        return self.demand_due - self.env.now
+
+    @until_demand.setter
+    def until_demand(self, span: float) -> None:
+        self.demand_due: float = self.env.now + span
+
+    def serve(self) -> None:
+        self.tally["demand"] += 1
+        if self.stock == 0:
+            self.tally["lost_sales"] += 1
+            self.note("lost sale")
+            return
+        self.tally["sales"] += 1
+        self.change_stock(-1)
+        self.note("sale")
+        if self.restart_signal and self.stock <= self.plant.restart_level:
+            self.restart_signal.succeed()
+            self.restart_signal: simpy.Event | None = None
+
     def customers(self) -> Events:
-        tally, timeout = self.tally, self.env.timeout
+        env = self.env
+        yield env.timeout(self.demand_due)
         while True:
-            yield timeout(self.demand_interval())
-            tally["demand"] += 1
-            if self.stock == 0:
-                tally["lost_sales"] += 1
-                self.note("lost sale")
-                continue
-            tally["sales"] += 1
-            self.change_stock(-1)
-            self.note("sale")
-            if self.restart_signal and self.stock <= self.plant.restart_level:
-                self.restart_signal.succeed()
-                self.restart_signal: simpy.Event | None = None
+            self.serve()
+            self.interval = self.demand_interval()
+            self.demand_due = env.now + self.interval
+            yield env.timeout(self.interval)
+
+    def surroundings(self) -> Iterable[Events]:
+        return [self.customers()]
 
     def renew(self) -> None:
         self.count, self.age, self.life = 0, 0.0, self.time_to_failure()
@@ -85,12 +104,8 @@ class Plant(Process[MakeToStock]):
         self.tally["idle_time"] += self.env.now - began
         self.enter("production", "switched on")
 
-    def machine(self) -> Events:
-        self.stock, self.stock_since, self.restart_signal = 0, 0.0, None
-        self.renew()
-        self.enter("production", "start")
-        self.env.process(self.customers())
-        yield self.env.timeout(self.head_start)
+    def make_unit(self) -> Events:
+        """Produce until a unit is finished, repairing as often as that takes."""
         while True:
             work = self.production_time()
             fails = self.life <= (self.age + work) * (1 + TIE)
@@ -98,14 +113,28 @@ class Plant(Process[MakeToStock]):
             yield self.env.timeout(work)
             self.age += work
             self.tally["production_time"] += work
-            if fails:
-                yield from self.stop("repair", "failure", "failures", self.repair_time())
-                continue
-            self.count += 1
-            self.change_stock(1)
-            self.note("unit finished")
+            if not fails:
+                break
+            yield from self.stop("repair", "failure", "failures", self.repair_time())
+        self.count += 1
+        self.change_stock(1)
+        self.note("unit finished")
+
+    def start(self) -> None:
+        self.stock, self.stock_since, self.restart_signal = 0, 0.0, None
+        self.until_demand = self.interval = self.demand_interval()
+        self.renew()
+        self.enter("production", "start")
+
+    def to_first_decision(self) -> Events:
+        yield self.env.timeout(self.head_start)
+        yield from self.make_unit()
+
+    def machine(self) -> Events:
+        while True:
             full = self.stock == self.plant.stock_max
             if (yield self.decision()) == 1:
                 yield from self.stop("maintenance", "maintenance", "maintenances", self.maintenance_time())
             if full and self.stock > self.plant.restart_level:
                 yield from self.idle()
+            yield from self.make_unit()

@@ -1,7 +1,8 @@
 """What the SimPy processes share: streams of draws, the pause at each decision, tallies, the trace."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterator
+from array import array
+from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -18,29 +19,53 @@ Rule = Callable[[tuple[float, ...]], int]
 Kind = TypeVar("Kind", bound=Scenario)
 
 RELAXATION_LIVES = 10  # of the machine, after which its cycle no longer shows where it began
+_LIVE = ("env", "_action", "_answers", "_rule")  # attributes that belong to one SimPy environment
 _DRAWS_AT_ONCE = 512  # NumPy's cost per call is that of some hundred draws
 
 
-def _draws(sample: Sample, rng: np.random.Generator) -> Iterator[float]:
-    while True:
-        yield from sample(rng, _DRAWS_AT_ONCE).tolist()
+class _Stream:
+    """The draws of one source of chance. Unlike a generator function, it can be copied."""
+
+    def __init__(self, sample: Sample, rng: np.random.Generator) -> None:
+        self._sample, self._rng = sample, rng
+        self._ready = array("d")
+
+    def draw(self) -> float:
+        if not self._ready:
+            self._ready.frombytes(self._sample(self._rng, _DRAWS_AT_ONCE)[::-1].tobytes())
+        return self._ready.pop()
 
 
 class Process(ABC, Generic[Kind]):
-    """One plant in SimPy. It stands still at each decision until `step` brings the action."""
+    """One plant in SimPy. It stands still at each decision until `step` brings the action.
+
+    At a decision its whole state is in plain attributes, so it can be copied, or set, and launched anew.
+    """
 
     traced: ClassVar[tuple[str, ...]]  # the attributes in each row of a trace
     event_tallies: ClassVar[tuple[str, ...]] = ()  # the tallies that count events, which may be rare
 
     def __init__(self, plant: Kind, seed: np.random.SeedSequence, record: Record | None = None) -> None:
-        self.plant, self.record, self._seed = plant, record, seed
+        self.plant, self.record = plant, record
         self.tally = dict.fromkeys(plant.tallies, 0.0)
         self.weight = 1.0  # what a cost at the start of this step counts for, under discounting
-        self.auxiliary = self.stream(np.random.Generator.random)
         self._prices = list(plant.prices.values())
         self._action: simpy.Event | None = None
         self._unasked = 0
+        self.reseed(seed)
+
+    def reseed(self, seed: np.random.SeedSequence) -> None:
+        self._seed = seed
+        self.auxiliary = self.stream(np.random.Generator.random)
         self.prepare()
+
+    def __getstate__(self) -> tuple[dict[str, Any], float]:
+        return {name: value for name, value in vars(self).items() if name not in _LIVE}, self.env.now
+
+    def __setstate__(self, state: tuple[dict[str, Any], float]) -> None:
+        attributes, now = state
+        vars(self).update(attributes)
+        self._resume(now)
 
     @staticmethod
     @abstractmethod
@@ -57,14 +82,26 @@ class Process(ABC, Generic[Kind]):
         """Open a stream for each source of chance."""
 
     @abstractmethod
+    def start(self) -> None:
+        """Set the start state."""
+
+    def to_first_decision(self) -> Events:
+        """From the start state, if that is not itself a decision."""
+        yield from ()
+
+    def surroundings(self) -> Iterable[Events]:
+        """The processes that run beside the machine. They begin with the clock at zero."""
+        return ()
+
+    @abstractmethod
     def machine(self) -> Events:
-        """The machine's life from the start state. It yields `self.decision()` to get an action."""
+        """The machine's life from a decision on. It yields `self.decision()` to get an action."""
 
     @abstractmethod
     def observe(self) -> tuple[float, ...]: ...
 
     def stream(self, sample: Sample) -> Callable[[], float]:
-        return _draws(sample, np.random.default_rng(self._seed.spawn(1)[0])).__next__
+        return _Stream(sample, np.random.default_rng(self._seed.spawn(1)[0])).draw
 
     def note(self, event: str) -> None:
         if self.record:
@@ -82,9 +119,31 @@ class Process(ABC, Generic[Kind]):
 
     def restart(self) -> None:
         self.env, self.weight = simpy.Environment(), 1.0
+        self.start()
+        self._launch(self.to_first_decision())
+
+    def stand_at(self, state: Mapping[str, Any]) -> None:
+        """Stand at a decision with these attributes changed."""
+        for name, value in state.items():
+            setattr(self, name, value)
+        self._resume(self.env.now)
+
+    def _resume(self, now: float) -> None:
+        def until_now() -> Events:
+            yield self.env.timeout(now)
+
+        self.env = simpy.Environment()
+        self._launch(until_now())
+
+    def _launch(self, to_decision: Events) -> None:
+        def life() -> Events:
+            yield from to_decision
+            yield from self.machine()
+
         self._answers = [self.env.timeout(0, action) for action in range(len(self.plant.space.actions))]
         self.env.run()
-        self.env.process(self.machine())
+        for events in (*self.surroundings(), life()):
+            self.env.process(events)
         self._run()
 
     def _run(self) -> None:

@@ -52,21 +52,39 @@ class Plant(Process[RepairReplace]):
             return False
         return True
 
-    def machine(self) -> Events:
+    def replace(self) -> float:
+        """This and `repair` return the time to the next failure."""
+        self.tally["replacements"] += 1
+        self.failures, self.age = 0, 0.0
+        self.note("replacement")
+        return self.life()
+
+    def repair(self) -> float:
         base, per_failure, per_age = self.plant.repair_cost.values()
-        self.failures, self.age, uptime = 0, 0.0, self.life()
-        self.note("start")
+        self.tally["repairs"] += 1
+        self.tally["repair_cost"] += base + per_failure * (self.failures - 1) + per_age * self.age
+        self.note("repair")
+        return self.residual_life((1 - self.plant.repair_efficiency) * self.age)
+
+    def run(self, uptime: float) -> Events:
+        """Up to the next failure at which there is a choice."""
         while True:
             yield self.env.timeout(uptime)
             self.failures, self.age = self.failures + 1, self.age + uptime
             self.tally["failures"] += 1
             self.note("failure")
-            if self.forced() or (yield self.decision()) == 1:
-                self.tally["replacements"] += 1
-                self.failures, self.age, uptime = 0, 0.0, self.life()
-                self.note("replacement")
-            else:
-                self.tally["repairs"] += 1
-                self.tally["repair_cost"] += base + per_failure * (self.failures - 1) + per_age * self.age
-                uptime = self.residual_life((1 - self.plant.repair_efficiency) * self.age)
-                self.note("repair")
+            if not self.forced():
+                return
+            uptime = self.replace()
+
+    def start(self) -> None:
+        self.failures, self.age = 0, 0.0
+        self.note("start")
+
+    def to_first_decision(self) -> Events:
+        yield from self.run(self.life())
+
+    def machine(self) -> Events:
+        while True:
+            action = yield self.decision()
+            yield from self.run(self.replace() if action == 1 else self.repair())

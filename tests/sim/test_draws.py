@@ -17,7 +17,7 @@ def sample(law, streams, size):
 
 def drawn(written, size=1_000_000):
     streams = np.zeros(1, draws.STREAM)
-    draws.seed_streams(streams, np.random.SeedSequence(0))
+    streams[:] = draws.seeded_streams(len(streams), np.random.SeedSequence(0))
     return sample(draws.sampler(read_law(written)), streams, size)
 
 

@@ -1,0 +1,58 @@
+"""Independent runs on the compiled engine."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.policies.policy import Policy
+from wearlab.sim.fleet import Fleet
+from wearlab.sim.kernels import loops
+from wearlab.sim.kernels.lookup import Rule, pack_axes, pack_rule
+from wearlab.systems.scenario import Scenario
+
+_TABLE_CELLS = (10**5, 10**7)  # a policy is tabulated if that takes fewer calls than the run, within these
+_THREADED_BATCH = 1000  # decisions; a shorter batch takes less time than starting threads
+_PADDING = 16  # doubles, so that threads share no cache line
+_NO_ACTIONS = np.zeros(0, dtype=np.int64)
+
+
+class CompiledRuns:
+    """Threads share the runs, whose results do not depend on that."""
+
+    def __init__(
+        self, plant: Scenario, policy: Policy, runs: int, seed: int, decisions: int, jobs: int
+    ) -> None:
+        self._fleet, self._policy, self._width = Fleet(plant, runs, seed), policy, len(plant.grid.axes)
+        self._rule = pack_rule(policy, plant.grid, worthwhile=int(np.clip(decisions, *_TABLE_CELLS)))
+        self._no_rule = Rule(pack_axes(plant.grid), np.zeros(0, dtype=np.int16))
+        self._seen = np.zeros((runs, self._width + _PADDING))
+        self._jobs = jobs
+        self.asks_in_python = self._rule is None
+
+    def _run(self, quotas: Ints, most: int, actions: Ints, share: slice) -> int:
+        machines, rule = self._fleet.machines[share], self._rule or self._no_rule
+        return loops.run(self._fleet.packed, machines, rule, actions, quotas[share], most, self._seen[share])
+
+    def advance(self, quotas: Ints, most: int) -> bool:
+        if self._rule is None:  # the policy is asked for all runs at once, at each decision
+            unfinished = self._run(quotas, 0, _NO_ACTIONS, slice(None))
+            while unfinished and (most := most - 1) >= 0:
+                actions = np.array(self._policy.act(self._seen[:, : self._width].copy()), dtype=np.int64)
+                unfinished = self._run(quotas, 1, actions, slice(None))
+            return not unfinished
+        work = partial(self._run, quotas, most, _NO_ACTIONS)
+        if self._jobs == 1 or most < _THREADED_BATCH:
+            return not work(slice(None))
+        with ThreadPoolExecutor(self._jobs) as threads:  # run by run, so that a slowed core does less
+            return not sum(threads.map(work, (slice(run, run + 1) for run in range(len(quotas)))))
+
+    @property
+    def decisions(self) -> Ints:
+        return np.array(self._fleet.machines["decisions"])
+
+    @property
+    def totals(self) -> dict[str, Floats]:
+        tally = self._fleet.machines["tally"]
+        return {name: tally[name].copy() for name in tally.dtype.names or ()}

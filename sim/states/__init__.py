@@ -1,0 +1,82 @@
+"""Putting a plant at a decision of the user's choice, and drawing its future anew.
+
+A state holds an array for each of the attributes that a system's process and kernel share, with a row for
+each copy. Usually those are the observation's fields. A system where they are not has a file here, with any
+of:
+
+- `UNBOUNDED`: the fields that may lie beyond the end of their axis;
+- `past(plant, fields, rng)`: the state so far, with what is hidden drawn from its conditional law;
+- `future(plant, state, rng)`: what an engine draws ahead of time, such as the machine's life. It reads the
+  attributes in `PAST`.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wearlab.core.arrays import Array, Floats
+from wearlab.core.errors import WearlabError, suggest
+from wearlab.core.laws.distributions import TIE
+from wearlab.core.policies.observations import Axis
+from wearlab.systems import catalog
+from wearlab.systems.scenario import Scenario
+
+State = dict[str, Array]
+
+
+def _own(plant: Scenario, name: str, default: Any) -> Any:
+    return getattr(catalog.optional_part(__name__, plant.system), name, default)
+
+
+def _check_range(axis: Axis, values: Floats, unbounded: bool) -> None:
+    slack = 0.0 if axis.whole else TIE * (axis.high - axis.low)
+    within = (values >= axis.low - slack) & (unbounded | (values <= axis.high + slack))
+    valid = np.isfinite(values) & within & (values == np.rint(values) if axis.whole else True)
+    if not valid.all():
+        kind = "a whole number" if axis.whole else "a number"
+        span = f"from {axis.low:g}" + ("" if unbounded else f" to {axis.high:g}")
+        raise WearlabError(
+            f"{axis.label} must be {kind} {span}, in natural units; not {values[~valid][0]:g}."
+        )
+
+
+def with_fields(plant: Scenario, observations: Floats, given: Mapping[str, Any]) -> Floats:
+    """The observations with some fields changed, for all rows alike or for each in turn."""
+    grid, changed = plant.grid, observations.copy()
+    for field, value in given.items():
+        if field not in grid.fields:
+            raise WearlabError(
+                f"reset has no option '{field}'; its options are the observation's fields. "
+                f"{suggest(field, grid.fields)}"
+            )
+        places = [place for place, axis in enumerate(grid.axes) if axis.field == field]
+        several = grid.axes[places[0]].column is not None
+        try:
+            changed[:, places if several else places[0]] = np.asarray(value, dtype=float)
+        except (TypeError, ValueError):
+            wanted = f"a list of {len(places)} numbers" if several else "a number"
+            raise WearlabError(f"The option {field} must be {wanted}, not {str(value)[:40]}.") from None
+    return changed
+
+
+def state_at(plant: Scenario, observations: Floats, rng: np.random.Generator) -> State:
+    """Raises `WearlabError` if the plant has no decision with such an observation."""
+    checked = observations.copy()
+    for axis, values in zip(plant.grid.axes, checked.T, strict=True):
+        unbounded = axis.field in _own(plant, "UNBOUNDED", ())
+        _check_range(axis, values, unbounded)
+        np.clip(values, axis.low, np.inf if unbounded else axis.high, out=values)
+    state: State = plant.grid.named(checked)
+    if past := _own(plant, "past", None):
+        state = past(plant, state, rng)
+    return state | future(plant, state, rng)
+
+
+def past_attributes(plant: Scenario) -> tuple[str, ...]:
+    return tuple(_own(plant, "PAST", ()))
+
+
+def future(plant: Scenario, state: State, rng: np.random.Generator) -> State:
+    draw = _own(plant, "future", None)
+    return dict(draw(plant, state, rng)) if draw else {}

@@ -1,0 +1,19 @@
+"""The hedging state. The surplus is counted in grid steps, and a mode's time has no memory."""
+
+import numpy as np
+
+from wearlab.core.arrays import Array
+from wearlab.systems.hedging import Hedging
+
+PAST = ("up",)
+_ON_A_LEVEL = 1e-6  # of a step: nearer than this is the rounding of the division
+
+
+def past(plant: Hedging, fields: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+    place = fields["surplus"] / plant.step
+    place = np.where(abs(place - np.rint(place)) < _ON_A_LEVEL, np.rint(place), place)
+    return {"up": fields["up"], "place": place, "failures": fields["failures"]}
+
+
+def future(plant: Hedging, state: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+    return {"hazard_left": rng.standard_exponential(len(state["up"]))}
