@@ -49,21 +49,28 @@ class Length:
         return replace(self, most=min(self.most, self.first * _SLOW_BUDGET))
 
 
-def plan_length(plant: Scenario, engine: str, decisions: int | None, precision: float | None) -> Length:
+def default_length(plant: Scenario, engine: str) -> Length:
+    first = affordable(plant, DECISIONS[engine])
+    return Length(first, first * _ROUNDS_BUDGET[engine], PRECISION)
+
+
+def plan_length(default: Length, decisions: int | None, precision: float | None) -> Length:
     """Given alone, `decisions` is the length. With a `precision`, it is the budget."""
     if precision is not None and not (isinstance(precision, Real) and 0 < precision < 1):
         raise WearlabError(
             f"precision must be a share between 0 and 1, such as 0.01 for 1%, not {precision!r}."
         )
-    first = affordable(plant, DECISIONS[engine])
     if decisions is None:
-        return Length(first, first * _ROUNDS_BUDGET[engine], precision or PRECISION)
+        return replace(default, precision=precision or default.precision)
     most = whole_number("decisions", decisions, 10, size_limits.DECISIONS)
-    return Length(most, most) if precision is None else Length(min(first, most), most, precision)
+    return Length(most, most) if precision is None else Length(min(default.first, most), most, precision)
 
 
-def run_lengths(decisions: int) -> Ints:
-    runs = min(RUNS, decisions // 2)
+def run_count(decisions: int) -> int:
+    return min(RUNS, decisions // 2)
+
+
+def run_lengths(decisions: int, runs: int) -> Ints:
     return np.asarray(decisions // runs + (np.arange(runs) < decisions % runs))
 
 
@@ -77,3 +84,12 @@ def warm_up(plant: Scenario, length: int) -> int:
         return 0
     wanted = max(length / _WARM_UP_PARTS, relaxation_time(plant))
     return int(min(wanted, max(_LONGEST_WARM_UP * length, _CHEAP_WARM_UP)))
+
+
+def stagger(plant: Scenario, length: int) -> int:
+    """The range of decisions over which the runs' warm-ups are made to differ, at random.
+
+    A plant may repeat a cycle of a fixed length. Runs that all began and ended at one point of it would share
+    a bias, which no interval could show.
+    """
+    return 1 if plant.discount else max(int(min(relaxation_time(plant), warm_up(plant, length))), RUNS)

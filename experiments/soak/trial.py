@@ -1,7 +1,8 @@
 """One plant of the soak, on one grid: its optimum and a poor policy, each against a long simulation."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
@@ -9,8 +10,9 @@ from wearlab.agents.naming import resolve
 from wearlab.core.errors import WearlabError
 from wearlab.exact import optimum
 from wearlab.experiments.soak.draws import Case, Draws
+from wearlab.sim.results import Simulation
 from wearlab.sim.run_lengths import Length, affordable
-from wearlab.sim.simulation import Simulation, simulate
+from wearlab.sim.simulation import simulate
 from wearlab.systems import catalog
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
@@ -20,6 +22,7 @@ NEEDLESS = 0.001  # a warning about a cost this near the plant's is a false alar
 _NOISE = 2.2  # half-widths: over four standard errors, so that thousands of costs raise no false alarm
 _PRECISION = 2e-4  # at which a simulation ends early, as its noise is then under half of what is allowed
 _ROUNDING = 1e-9
+_SECOND_LOOK = 30  # times the budget, where a cost seems off against a simulation that was too short
 _FIRST_ROUND = 10  # times shorter than the budget
 
 
@@ -96,9 +99,12 @@ def _checks(plant: Scenario, poor_policy: str, seed: int, decisions: int) -> lis
         ("optimal", best.policy, best),
         (poor_policy, poor, optimum.evaluate(plant, poor)),
     ):
-        run = simulate(plant, policy, length=length, seed=seed, jobs=1, compare=False)
+        run = partial(simulate, plant, policy, jobs=1, compare=False)
         warned = any("grid" in warning for warning in exact.warnings)
-        checks.append(Check(name, exact.cost, exact.grid_error, warned, run))
+        check = Check(name, exact.cost, exact.grid_error, warned, run(length=length, seed=seed))
+        if check.is_off(ALLOWED[plant.step_is_given]) and not (warned or check.trusted):
+            check = replace(check, run=run(decisions=_SECOND_LOOK * most, seed=seed))
+        checks.append(check)
     return checks
 
 

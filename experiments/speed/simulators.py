@@ -15,7 +15,8 @@ from wearlab.envs.vector import PlantVectorEnv
 from wearlab.exact import optimum
 from wearlab.experiments.speed import agree, timed
 from wearlab.sim.processes.process import Events
-from wearlab.sim.simulation import Simulation, simulate
+from wearlab.sim.results import Simulation
+from wearlab.sim.simulation import simulate
 from wearlab.systems.loading import load
 
 

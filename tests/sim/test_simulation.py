@@ -107,6 +107,7 @@ def test_the_trace_tells_a_possible_story(tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_simpy_draws_residual_lives_where_survival_underflows():
     plant = wearlab.load("repair-replace", time_to_failure={"dist": "gamma", "shape": 2, "scale": 1})
     process = start_process(plant, np.random.SeedSequence(0))
@@ -146,3 +147,12 @@ def test_a_precision_is_met_or_the_budget_is_named():
     assert run.ci_high - run.cost <= 2e-4 * run.cost and run.decisions > 4_000_000
     cut = wearlab.simulate("repair-replace", "limits:600", precision=2e-4, decisions=100_000)
     assert cut.decisions == 100_000 and "The budget is spent" in cut.warnings[0]
+
+
+def test_a_cycle_of_fixed_length_does_not_bias_the_interval():
+    """Every machine fails 150 times by the end of its life, so a cycle has 149 decisions and no noise."""
+    life = {"dist": "uniform", "low": 600, "high": 1500}
+    keys = {"repair_efficiency": 0, "max_failures": 150, "max_age": 5000, "repair_cost": 2}
+    plant = wearlab.load("repair-replace", time_to_failure=life, grid_step=None, **keys)
+    run = wearlab.simulate(plant, "never", decisions=1_000_000)
+    assert run.cost == pytest.approx((149 * 2 + 10) / 1500, abs=run.ci_high - run.ci_low)

@@ -1,0 +1,149 @@
+"""From a round's totals to estimates, intervals and warnings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from wearlab.core.arrays import Floats
+from wearlab.core.laws.distributions import Law
+from wearlab.core.laws.integrals import excess_mean
+from wearlab.sim import statistics
+from wearlab.sim.rounds import Round, half_width
+from wearlab.sim.run_lengths import relaxation_time, warm_up
+from wearlab.sim.statistics import Estimate
+from wearlab.systems.scenario import Scenario
+
+_LEAST_DRAWS = 1000  # so that very short runs, which get their own warning, do not call every tail heavy
+_UNSEEN_SHARE = 0.01  # of a law's mean; a bias that a default interval would not cover
+_LEAST_EPISODES = 300  # below these, totals are too skewed for Student's t
+_LEAST_FAILURES = 100
+_WIDEST_TRUSTED = 0.05  # half-width; the runs' costs then vary by a seventh, and are usually skewed
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Estimates with 95% intervals. `decisions` leaves out the warm-up.
+
+    `gap`, `gap_low` and `gap_high` are against the real plant's optimum, which is solved when one of them is
+    first read. They are None where there is no exact model.
+    """
+
+    cost: float
+    ci_low: float
+    ci_high: float
+    metrics: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    components: dict[str, float]
+    decisions: int
+    engine: str
+    seconds: float
+    warnings: list[str]
+    _resampled_costs: Floats = field(repr=False, compare=False)  # for differences on common random numbers
+    _reliable: bool = field(repr=False, compare=False)  # no warning doubts the intervals
+    _gap_of: Callable[[float], float | None] | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def _gaps(self) -> list[float | None]:
+        return [
+            self._gap_of(cost) if self._gap_of else None for cost in (self.cost, self.ci_low, self.ci_high)
+        ]
+
+    @property
+    def gap(self) -> float | None:
+        return self._gaps[0]
+
+    @property
+    def gap_low(self) -> float | None:
+        return self._gaps[1]
+
+    @property
+    def gap_high(self) -> float | None:
+        return self._gaps[2]
+
+
+def _unseen_share(law: Law, draws: float) -> float:
+    """The part of the mean that lies beyond what so many draws usually reach."""
+    return float(excess_mean(law, np.array([law.outlived_by(1 / (draws + _LEAST_DRAWS))]))[0]) / law.mean
+
+
+def _doubts(plant: Scenario, last: Round) -> list[str]:
+    totals, length = last.totals, last.run_length
+    found = [
+        f"{key} has so heavy a tail that these runs miss part of its mean, and the intervals may miss too."
+        for key, law in vars(plant).items()
+        if isinstance(law, Law) and _unseen_share(law, totals["failures"].sum() + length) > _UNSEEN_SHARE
+    ]
+    if not totals["cost"].any():
+        found.append(
+            "No cost was seen. If the plant has any, it is too rare for these runs; raise decisions."
+        )
+    if not plant.discount and warm_up(plant, length) < int(relaxation_time(plant)):
+        found.append("The runs are short for this plant, so the start state may bias them. Raise decisions.")
+    elif not plant.discount and last.batches > 1 and length < last.batches * int(relaxation_time(plant)):
+        found.append(
+            "The batches of each run are short for this plant, so the intervals may be too narrow. "
+            "Raise decisions."
+        )
+    if plant.discount and (episodes := totals["episodes"].sum()) < _LEAST_EPISODES:
+        found.append(
+            f"Only {episodes:.0f} episodes were run, so the intervals may be too narrow. Raise decisions."
+        )
+    if not plant.discount and (failures := totals["failures"].sum()) < _LEAST_FAILURES:
+        found.append(
+            f"Only {failures:.0f} failures were seen. If this policy allows failures, the intervals "
+            "may be too narrow; raise decisions."
+        )
+    if (width := half_width(plant, totals)) > _WIDEST_TRUSTED:
+        found.append(
+            f"The cost is known only to {width:.0%}. Rare, costly spells then tend to be missed, and the "
+            "intervals to lie too low. Raise decisions."
+        )
+    return found
+
+
+def _spent_budget(plant: Scenario, last: Round, precision: float) -> list[str]:
+    if not (reached := half_width(plant, last.totals)) > precision:
+        return []
+    needed = last.decisions * (reached / precision) ** 2
+    return [
+        f"The budget is spent, with the cost known to {reached:.2%} and not {precision:.2%}. "
+        f"For that, raise decisions to about {needed:.0e}."
+    ]
+
+
+def _comparisons(plant: Scenario, costs: Floats, baseline: Round) -> dict[str, Estimate]:
+    sums = statistics.resampled(baseline.totals)
+    parts = plant.comparisons(costs, statistics.costs(plant, sums), statistics.metrics(plant, sums))
+    return {name: statistics.estimate(statistics.ratio(*pair)) for name, pair in parts.items()}
+
+
+def summarise(
+    plant: Scenario, last: Round, baseline: Round | None, precision: float, engine: str, seconds: float
+) -> Simulation:
+    """`baseline` is a round of the scenario's baseline policy, with as many runs."""
+    sums = statistics.resampled(last.totals)
+    costs = statistics.costs(plant, sums)
+    cost = statistics.estimate(costs)
+    found = {name: statistics.metric_estimate(plant, sums, name) for name in plant.ratios}
+    if baseline:
+        found.update(_comparisons(plant, costs, baseline))
+    doubts = _doubts(plant, last)
+    return Simulation(
+        cost=cost.value,
+        ci_low=cost.low,
+        ci_high=cost.high,
+        metrics={name: each.value for name, each in found.items()},
+        intervals={name: (each.low, each.high) for name, each in found.items()},
+        components={
+            name: price * float(statistics.costs(plant, sums, tally)[0])
+            for name, (tally, price) in plant.prices.items()
+        },
+        decisions=last.decisions,
+        engine=engine,
+        seconds=seconds,
+        warnings=doubts + _spent_budget(plant, last, precision),
+        _resampled_costs=costs,
+        _reliable=not doubts,
+    )

@@ -1,0 +1,83 @@
+"""A round of simulation gives the totals of some runs. Rounds grow until the cost is known well enough."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wearlab.core.errors import WearlabError
+from wearlab.core.progress import Progress
+from wearlab.sim import statistics
+from wearlab.sim.run_lengths import Length, relaxation_time, run_lengths, stagger, warm_up
+from wearlab.sim.runs import BatchSizer, Runs
+from wearlab.sim.statistics import Totals
+from wearlab.systems.scenario import Scenario
+
+LONGEST_EPISODE = 10**6  # decisions; with longer ones, a default run would not finish even a few
+_EPISODE_EVIDENCE = 20_000  # decisions, before which an episode's length is not judged
+_LEAST_CYCLES = 300  # of the machine; with fewer, even a narrow interval proves nothing
+
+
+@dataclass(frozen=True)
+class Round:
+    totals: Totals  # by run
+    decisions: int  # in all of them
+    run_length: int  # of one unbroken run, which sets its warm-up
+    batches: int = 1  # into which each unbroken run was cut, to stand for independent ones
+
+
+def episode_too_long() -> WearlabError:
+    return WearlabError(
+        f"An episode would take over {LONGEST_EPISODE:,} decisions. Raise discount_rate, or set it to 0 "
+        "for the long-run average."
+    )
+
+
+def _check_episode_length(plant: Scenario, runs: Runs) -> None:
+    made, horizons = runs.decisions.sum(), runs.totals["time"].sum() * plant.discount
+    settled = len(runs.decisions) * min(relaxation_time(plant), LONGEST_EPISODE)  # the first steps are short
+    if made > _EPISODE_EVIDENCE + settled and made > LONGEST_EPISODE * horizons:
+        raise episode_too_long()
+
+
+def collect(plant: Scenario, runs: Runs, decisions: int, progress: Progress | None = None) -> Round:
+    """The totals over so many more decisions. Any made so far are warm-up."""
+    start = runs.decisions
+    lengths = run_lengths(decisions, len(start))
+    if not plant.discount:
+        offsets = np.random.default_rng(0).integers(stagger(plant, lengths[0]), size=len(lengths))
+        start = np.maximum(start, warm_up(plant, lengths[0]) + offsets)
+    batches, marks = BatchSizer(), []
+    for quotas in (start, start + lengths // 2, start + lengths):
+        while not runs.advance(quotas, batches.next()):
+            if progress:
+                progress(min(runs.decisions.sum() / (start + lengths).sum(), 1.0))
+            if plant.discount:
+                _check_episode_length(plant, runs)
+        marks.append(runs.totals)
+    halfway, totals = ({name: mark[name] - marks[0][name] for name in mark} for mark in marks[1:])
+    totals = totals if plant.discount else statistics.weighed_by_run(halfway, totals)
+    return Round(totals, int((runs.decisions - start).sum()), int(lengths[0]))
+
+
+def half_width(plant: Scenario, totals: Totals) -> float:
+    """Of the cost's interval, as a share of the cost."""
+    cost = statistics.estimate(statistics.costs(plant, statistics.resampled(totals)))
+    return (cost.high - cost.value) / cost.value if cost.value else 0.0
+
+
+def _shortfall(plant: Scenario, totals: Totals, precision: float) -> float:
+    """How many times as long a run must be, for an interval that is narrow enough and can be trusted."""
+    cycles = totals["failures"].sum() + totals.get("maintenances", np.zeros(1)).sum()
+    too_few = 0.0 if plant.discount else _LEAST_CYCLES / max(cycles, 1)
+    return max((half_width(plant, totals) / precision) ** 2, too_few)
+
+
+def to_precision(plant: Scenario, next_round: Callable[[int], Round], length: Length) -> Round:
+    """Ever longer rounds. Only the last counts, so that a lucky earlier one cannot bias it."""
+    decisions = length.first
+    while True:
+        last = next_round(decisions)
+        if decisions >= length.most or (shortfall := _shortfall(plant, last.totals, length.precision)) <= 1:
+            return last
+        decisions = length.after(last.decisions, shortfall)
