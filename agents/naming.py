@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 
 from wearlab.agents.heuristics import heuristics
+from wearlab.core import users_code
 from wearlab.core.errors import PolicyError, suggest
-from wearlab.core.policies.adapters import AgentPolicy, FunctionPolicy
+from wearlab.core.policies.agent_policy import Transform
+from wearlab.core.policies.agents import is_module
+from wearlab.core.policies.functions import FunctionPolicy, takes_observations
 from wearlab.core.policies.loading import load_policy
 from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import number, plain_name
+from wearlab.envs.origins import Origin, origin_of
 from wearlab.exact.optimum import optimum
 from wearlab.exact.scoring import discretised
 from wearlab.systems.scenario import Scenario
@@ -36,21 +40,46 @@ def _from_name(plant: Scenario, text: str) -> Policy:
         return rules[name](plant)
     if text.strip().lower().startswith("limits:"):
         return _from_limits(plant, text.partition(":")[2])
+    if text.strip().endswith(".py"):
+        raise PolicyError(f"Name the function too, as in {text}:policy.")
     if os.path.exists(text):
         return load_policy(text)
     raise PolicyError(
-        f"The policy '{text}' is not a file, not limits:..., and not a name known for {plant.system}. "
-        f"{suggest(text, ['optimal', *rules])} For a learner's policy, train it and save it first."
+        f"The policy '{text}' is not a file, not limits:..., not file.py:function, and not a name known for "
+        f"{plant.system}. {suggest(text, ['optimal', *rules])} For a learner's policy, train it and save it "
+        "first."
     )
 
 
-def resolve_for_scoring(plant: Scenario, given: Any) -> Policy:
-    """Refuses a scenario with no exact model first: without one, a heuristic can take long to find."""
-    discretised(plant)
-    return resolve(plant, given)
+def loaded(given: Any) -> Any:
+    """The object behind file.py:function, or else what was given."""
+    is_code = isinstance(given, str) and users_code.is_reference(given)
+    return users_code.load_object(given) if is_code else given
 
 
-def resolve(plant: Scenario, given: Any) -> Policy:
+def is_agent(plant: Scenario, given: Any, transformed: bool = False) -> bool:
+    """Whether it takes an environment's observations, and not the fields."""
+    if isinstance(given, Policy | type):
+        return False
+    if isinstance(given, Origin) or hasattr(given, "predict") or is_module(given):
+        return True
+    return callable(given) and takes_observations(given, plant.grid.fields, transformed)
+
+
+def resolve(
+    plant: Scenario, given: Any, transform: Transform | None = None, trained_on: Scenario | None = None
+) -> Policy:
+    given = loaded(given)
+    if transform is not None and not callable(transform):
+        raise PolicyError("transform must be a function of a batch of observations.")
+    if is_agent(plant, given, transform is not None):
+        origin = given if isinstance(given, Origin) else origin_of(given, transform)
+        return origin.policy_on(plant, trained_on)
+    if transform or trained_on:
+        raise PolicyError(
+            "transform and trained_on are for an agent that takes an environment's observations. This policy "
+            "sees the fields in natural units; leave them out."
+        )
     if isinstance(given, str):
         given = _from_name(plant, given)
     elif isinstance(given, os.PathLike):
@@ -58,12 +87,29 @@ def resolve(plant: Scenario, given: Any) -> Policy:
     if isinstance(given, Policy):
         plant.space.admit(given.space)
         return given
-    if hasattr(given, "predict"):
-        return AgentPolicy(plant.space, given)
-    if callable(given):
+    if callable(given) and not isinstance(given, type):
         return FunctionPolicy(plant.space, given)
     raise PolicyError(
-        "A policy is a name, a file, an agent with predict, or a function of "
-        f"{', '.join(plant.grid.fields)}; "
-        f"not a {type(given).__name__}."
+        "A policy is a name, a file, an agent with predict, a PyTorch module, or a function of "
+        f"{', '.join(plant.grid.fields)}; not a "
+        f"{'class' if isinstance(given, type) else type(given).__name__}."
     )
+
+
+def resolve_for_scoring(
+    plant: Scenario,
+    given: Any,
+    stochastic: bool = False,
+    transform: Transform | None = None,
+    trained_on: Scenario | None = None,
+) -> Policy:
+    """Refuses a scenario with no exact model first: without one, a heuristic can take long to find."""
+    discretised(plant)
+    policy = resolve(plant, given, transform, trained_on)
+    if obstacle := policy.why_no_table(stochastic):
+        raise PolicyError(
+            f"This policy has no exact cost as it is, since {obstacle}. Use simulate, which asks it afresh "
+            "at each decision and can give its gap. If it only samples, have it return its action "
+            "probabilities, and evaluate with stochastic=True."
+        )
+    return policy

@@ -53,8 +53,8 @@ class Task(PlantVecEnv):
         ending = _RESTARTS * (1 - infos["discount"])
         ends, self.factors = self._rng.random(self.num_envs) < ending, infos["discount"] / (1 - ending)
         rewards = self.reward(rewards, infos["duration"], infos["discount"])
-        if ends.any() and self.envs.fleet:
-            observations = self.envs.fleet.restart(ends)
+        if ends.any():
+            observations = self.envs.copies.restart(ends)
         return self._standardised(observations), rewards.astype(np.float32), ends, self._infos
 
 

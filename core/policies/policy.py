@@ -3,6 +3,7 @@
 import math
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,11 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies import files
+from wearlab.core.policies.answers import drawn, softmax
 from wearlab.core.policies.observations import Grid, Space
+
+# From the observations of all copies, and a mask of those whose episode starts, to their actions.
+Actor = Callable[[Floats, Array], Ints]
 
 
 class Policy(ABC):
@@ -29,6 +34,8 @@ class Policy(ABC):
     """
 
     space: Space
+    notes: tuple[str, ...] = ()  # what could not be checked about a user's agent
+    one_at_a_time: bool = False  # it turned out to take no batches
 
     @abstractmethod
     def act(self, observations: Floats) -> Ints:
@@ -37,6 +44,16 @@ class Policy(ABC):
     def probabilities(self, observations: Floats) -> Floats:
         """A row of action probabilities for each observation."""
         return np.asarray(self.act(observations)[:, None] == np.arange(len(self.space.actions)), dtype=float)
+
+    def why_no_table(self, stochastic: bool = False) -> str | None:
+        """How it shows that the same observation need not get the same answer, as in "it samples"."""
+        return None
+
+    def actor(self, rng: np.random.Generator | None) -> Actor:
+        """The policy for one simulation, with any memory empty. With `rng`, it draws by its probabilities."""
+        if rng is None:
+            return lambda observations, _: self.act(observations)
+        return lambda observations, _: drawn(self.probabilities(observations), rng)
 
     def __call__(self, *values: Any, **named: Any) -> Any:
         grid = self.space.grid
@@ -181,9 +198,7 @@ class NetworkPolicy(Policy):
     def probabilities(self, observations: Floats) -> Floats:
         if not self.logits:
             return super().probabilities(observations)
-        scores = self._scores(observations).astype(float)
-        odds = np.exp(scores - scores.max(axis=1, keepdims=True))
-        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+        return softmax(self._scores(observations).astype(float))
 
     def _rule_content(self) -> dict[str, Any]:
         layers = [[files.pack_array(array, files.WEIGHT_TYPE) for array in layer] for layer in self.layers]
