@@ -1,9 +1,11 @@
 """The native vector environment as a Stable-Baselines3 `VecEnv`."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
@@ -12,24 +14,57 @@ from wearlab.envs.rates import RewardRate
 from wearlab.envs.vector import PlantVectorEnv
 from wearlab.systems import catalog
 from wearlab.systems.loading import Source
+from wearlab.systems.scenario import Scenario
 
 
 class PlantVecEnv(VecEnv):
-    """It resets in the step that truncates, and sets `terminal_observation` and `TimeLimit.truncated`."""
+    """It resets in the step that truncates, and sets `terminal_observation` and `TimeLimit.truncated`.
+
+    It also gives each episode's statistics, as environments under a `Monitor` do.
+    """
 
     def __init__(
-        self, scenario: Source, copies: int, max_episode_steps: int | None = catalog.EPISODE_STEPS
+        self,
+        scenario: Source,
+        copies: int,
+        max_episode_steps: int | None = catalog.EPISODE_STEPS,
+        render_mode: str | None = None,
     ) -> None:
         self.envs = PlantVectorEnv(
-            copies, scenario, max_episode_steps=max_episode_steps, autoreset_mode="SameStep"
+            copies,
+            scenario,
+            max_episode_steps=max_episode_steps,
+            autoreset_mode="SameStep",
+            render_mode=render_mode,
         )
-        self.scenario = self.envs.scenario
-        super().__init__(copies, self.envs.single_observation_space, self.envs.single_action_space)
+        super().__init__(
+            self.envs.num_envs, self.envs.single_observation_space, self.envs.single_action_space
+        )
+        self._episodes = np.zeros((self.num_envs, 3))  # the reward, steps and duration of each so far
+        self._began = time.time()
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.envs.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Source) -> None:
+        self.envs.scenario = scenario
 
     def reset(self) -> VecEnvObs:
-        observations, _ = self.envs.reset(seed=self._seeds[0])
+        seeds, options = self._seeds, self._options
         self._reset_seeds()
         self._reset_options()
+        first = seeds[0]
+        from_one_seed = first is not None and list(seeds) == list(range(first, first + self.num_envs))
+        alike = all(each.keys() == options[0].keys() for each in options)
+        fields = {name: [each[name] for each in options] for name in options[0]} if alike else {}
+        seed = first if from_one_seed or all(each is None for each in seeds) else seeds
+        observations, _ = self.envs.reset(seed=seed, options=fields)
+        for copy in [] if alike else range(self.num_envs):
+            observations = self.envs.reset_copy(copy, None, options[copy])
+        self.reset_infos = [{"duration": 0.0, "discount": 1.0} for _ in range(self.num_envs)]
+        self._episodes[:] = 0
         return observations
 
     def step_async(self, actions: Array) -> None:
@@ -42,30 +77,40 @@ class PlantVecEnv(VecEnv):
             {"duration": span, "discount": factor, "TimeLimit.truncated": cut}
             for span, factor, cut in columns
         ]
-        for info, last in zip(infos, batch.get("final_obs", ()), strict=False):
-            info["terminal_observation"] = last
+        self._episodes += np.column_stack([rewards, np.ones(self.num_envs), batch["duration"]])
+        for copy in np.flatnonzero(truncated):
+            reward, steps, duration = self._episodes[copy].tolist()
+            episode = {"r": reward, "l": int(steps), "t": time.time() - self._began, "duration": duration}
+            infos[copy] |= {"terminal_observation": batch["final_obs"][copy], "episode": episode}
+            self._episodes[copy] = 0
         return observations, rewards.astype(np.float32), truncated, infos
 
     def close(self) -> None:
         self.envs.close()
 
+    def _copies(self, indices: VecEnvIndices) -> list[int]:
+        """Raises `IndexError` as a list of environments would."""
+        return [range(self.num_envs)[index] for index in self._get_indices(indices)]
+
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+        return [self.envs.attributes.get(copy, attr_name) for copy in self._copies(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self.envs, attr_name, value)
+        self.envs.attributes.set(attr_name, dict.fromkeys(self._copies(indices), value))
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        result = getattr(self.envs, method_name)(*args, **kwargs)
-        return [result for _ in self._get_indices(indices)]
+        results = [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
+        if method_name == "reset":
+            self._episodes[self._copies(indices)] = 0
+        return results
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [wrapper_class is Monitor for _ in self._copies(indices)]
 
-    def get_images(self) -> Sequence[None]:
-        return [None] * self.num_envs
+    def get_images(self) -> Sequence[Any]:
+        return self.envs.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
 
 
 class RelativeVecReward(VecEnvWrapper):

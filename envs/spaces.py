@@ -1,27 +1,73 @@
 """What the single and vector environments share."""
 
+import json
+import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.envs.registration import EnvSpec
 
 from wearlab.core.arrays import Ints
-from wearlab.core.errors import PolicyError, ScenarioError
+from wearlab.core.errors import PolicyError, ScenarioError, UnknownKeyError
+from wearlab.core.spelling import plain_key
 from wearlab.systems import catalog
 from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario
 
 
+class _UnknownArgumentError(UnknownKeyError, TypeError):
+    """Libraries try their own keywords on an environment, and go on without them after Python's own error."""
+
+
 def scenario_for(system: str | None, scenario: Source | None, overrides: Mapping[str, Any]) -> Scenario:
     """The scenario of an environment whose id is for `system`; by default, that system's first preset."""
-    plant = load(catalog.SYSTEMS[system or "make-to-stock"] if scenario is None else scenario, **overrides)
+    source = catalog.SYSTEMS[system or "make-to-stock"] if scenario is None else scenario
+    try:
+        plant = load(source, **overrides)
+    except UnknownKeyError as error:
+        known = type(load(source)).model_fields
+        unknown = [key for key in overrides if plain_key(key.partition(".")[0]) not in known]
+        refusals = "".join(f"The environment got an unexpected keyword argument '{key}'. " for key in unknown)
+        raise (_UnknownArgumentError(f"{refusals}{error}") if unknown else error) from None
     if system not in (None, plant.system):
         raise ScenarioError(
             f"This environment is for {system}, but '{plant.name}' is a {plant.system} scenario. "
             f"Use wearlab:{catalog.environment_id(plant.system)}."
         )
     return plant
+
+
+def replacement(plant: Scenario, scenario: Source) -> Scenario:
+    """A scenario for an environment that now has `plant`."""
+    new = scenario_for(plant.system, scenario, {})
+    if (new.grid.fields, len(new.grid.axes), new.space.actions) != (
+        plant.grid.fields,
+        len(plant.grid.axes),
+        plant.space.actions,
+    ):
+        raise ScenarioError(
+            f"'{new.name}' has other fields or actions than this environment. Make a new environment for it."
+        )
+    return new
+
+
+def storable(spec: EnvSpec | None) -> EnvSpec | None:
+    """The spec with arguments that JSON can hold, as offline datasets need."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Scenario):
+            return {"system": value.system, **value.keys_and_values()}
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        return os.fspath(value)
+
+    try:
+        return spec and replace(spec, kwargs=json.loads(json.dumps(spec.kwargs, default=plain)))
+    except TypeError:  # a scipy.stats law
+        return spec
 
 
 def observation_space(plant: Scenario) -> spaces.Box:
@@ -46,3 +92,12 @@ def checked_actions(actions: Any, copies: int, count: int) -> Ints:
     raise PolicyError(
         f"Give {copies} action(s), each a whole number from 0 to {count - 1}; got {str(actions)[:60]}."
     )
+
+
+def fields_of_one(plant: Scenario, fields: Mapping[str, Any], place: int, copies: int) -> dict[str, Any]:
+    """One copy's part of reset options, which may have a value for each of some copies."""
+    several = {axis.field for axis in plant.grid.axes if axis.column is not None}
+    return {
+        name: value[place] if np.ndim(value) > (name in several) and len(value) == copies else value
+        for name, value in fields.items()
+    }

@@ -1,29 +1,44 @@
 """Many copies of a plant as one Gymnasium vector environment, on the compiled kernel."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from wearlab.core import size_limits
-from wearlab.core.arrays import Array
+from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError, whole_number
-from wearlab.envs import spaces
+from wearlab.envs import rendering, spaces
+from wearlab.envs.attributes import Attributes
+from wearlab.envs.base import PlantHolder
+from wearlab.sim.copies import SEEDS
 from wearlab.sim.fleet import Fleet
-from wearlab.sim.kernels.loops import RESTART
+from wearlab.sim.runs import RESTART
 from wearlab.sim.simulation import engine_name
 from wearlab.systems import catalog
 from wearlab.systems.loading import Source
 
 Infos = dict[str, Any]
+_ENDLESS = size_limits.DECISIONS  # steps, which no episode reaches
 
 
-class PlantVectorEnv(VectorEnv[Any, Any, Any]):
-    """All copies truncate together, after `max_episode_steps`; None or -1 turns that off."""
+def _episode_steps(given: int | None) -> int:
+    if given is None or (isinstance(given, int | np.integer) and given == -1):
+        return _ENDLESS
+    return whole_number("max_episode_steps, unless it is -1 for no end,", given, 1, size_limits.SEED)
 
-    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
+
+def _infos(durations: Floats, discounts: Floats, present: Array) -> Infos:
+    return {"duration": durations, "_duration": present, "discount": discounts, "_discount": present.copy()}
+
+
+class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
+    """Each copy truncates after `max_episode_steps`; None or -1 turns that off."""
+
+    metadata = {**rendering.METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    engine = "compiled"
 
     def __init__(
         self,
@@ -33,52 +48,110 @@ class PlantVectorEnv(VectorEnv[Any, Any, Any]):
         system: str | None = None,
         max_episode_steps: int | None = catalog.EPISODE_STEPS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: None = None,
+        render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
         if engine_name(engine) != "compiled":
             raise WearlabError(
                 'The native vector environment is compiled. For SimPy, pass vectorization_mode="sync".'
             )
-        if autoreset_mode not in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP, "NextStep", "SameStep"):
-            raise WearlabError('autoreset_mode must be "NextStep" or "SameStep".')
+        if autoreset_mode not in (*AutoresetMode, *(mode.value for mode in AutoresetMode)):
+            raise WearlabError('autoreset_mode must be "NextStep", "SameStep" or "Disabled".')
         self.num_envs = whole_number("num_envs", num_envs, 1, size_limits.COPIES)
-        self.scenario = spaces.scenario_for(system, scenario, overrides)
-        self.metadata = {**self.metadata, "autoreset_mode": AutoresetMode(autoreset_mode)}
-        self.single_observation_space = spaces.observation_space(self.scenario)
-        self.single_action_space = spaces.action_space(self.scenario)
+        super().__init__(spaces.scenario_for(system, scenario, overrides), self.num_envs)
+        self.autoreset_mode, self.render_mode = AutoresetMode(autoreset_mode), render_mode
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.single_observation_space, self.single_action_space = self._spaces
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._episode = -1 if max_episode_steps is None else max_episode_steps
-        self._actions, self._steps = len(self.scenario.space.actions), 0
-        self.fleet: Fleet | None = None
+        self._episode_steps = _episode_steps(max_episode_steps)
+        self._steps = np.zeros(self.num_envs, dtype=np.int64)  # of each copy's episode
+        self._truncated = np.zeros(0, dtype=np.int64)  # the copies that wait for their reset
+        self.attributes = Attributes(self)
+
+    def _new_copies(self, seed: int) -> Fleet:
+        return Fleet(self.scenario, self.num_envs, seed, self._metered_scale)
+
+    def _masked(self, mask: Any) -> Ints:
+        if not (isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape == (self.num_envs,)):
+            raise WearlabError(f"reset_mask must be a NumPy array of {self.num_envs} booleans.")
+        if not mask.any() or (self._copies is None and not mask.all()):
+            raise WearlabError("reset_mask must select a copy, and at the first reset all of them.")
+        return np.flatnonzero(mask)
+
+    def reset_copy(self, copy: int, seed: int | None, fields: Mapping[str, Any] | None) -> Array:
+        """With a seed, the copy runs as a single environment on the compiled engine would."""
+        fleet, which, rng = self.copies, np.array([copy]), self.np_random
+        if seed is not None and isinstance(fleet, Fleet):
+            rng = np.random.default_rng(whole_number("seed", seed, 0, 2**128))
+            fleet.reseed(which, int(rng.integers(SEEDS)), as_machines=np.zeros(1, dtype=np.int64))
+        return self._begin_episodes(which, fields, rng)
+
+    def _begin_episodes(
+        self, which: Ints, fields: Mapping[str, Any] | None, rng: np.random.Generator
+    ) -> Array:
+        self._steps[which] = 0
+        self._truncated = np.setdiff1d(self._truncated, which, assume_unique=True)
+        return self._restart(which, fields, rng)
 
     def reset(
-        self, *, seed: int | list[int] | None = None, options: Infos | None = None
+        self, *, seed: int | Sequence[int | None] | None = None, options: Infos | None = None
     ) -> tuple[Array, Infos]:
-        if isinstance(seed, list):
-            seed = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
-        super().reset(seed=seed)
-        if seed is not None or self.fleet is None:
-            self.fleet = Fleet(self.scenario, self.num_envs, int(self.np_random.integers(2**63)))
-        self._steps = 0
-        return self.fleet.restart(), {}
+        """`options` are a `reset_mask`, and fields in natural units: one value, or one for each copy."""
+        fields = dict(options or {})
+        which = self._masked(fields.pop("reset_mask", np.ones(self.num_envs, dtype=bool)))
+        seeds = list(seed) if isinstance(seed, Sequence | np.ndarray) else None
+        if seeds is not None and len(seeds) != self.num_envs:
+            raise WearlabError(f"Give one seed, or a list of {self.num_envs}; not {len(seeds)}.")
+        first = seed if seeds is None else next((each for each in seeds if each is not None), None)
+        super().reset(seed=None if first is None else whole_number("seed", first, 0, 2**128))
+        reseeded = seed is not None and seeds is None
+        if self._copies is None or (reseeded and len(which) == self.num_envs and not self._copies.meter):
+            self._open()
+        elif reseeded:
+            self.copies.reseed(which, int(self.np_random.integers(SEEDS)))
+        if seeds is None:
+            observations = self._begin_episodes(which, fields, self.np_random)
+        else:
+            for place, copy in enumerate(which.tolist()):
+                own = spaces.fields_of_one(self.scenario, fields, place, len(which))
+                observations = self.reset_copy(copy, seeds[copy], own)
+        present = np.isin(np.arange(self.num_envs), which)
+        return observations, _infos(np.zeros(self.num_envs), np.ones(self.num_envs), present)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Infos]:
-        if self.fleet is None:
-            raise gymnasium.error.ResetNeeded("Call reset before step.")
-        checked = spaces.checked_actions(actions, self.num_envs, self._actions)
-        if self._steps == self._episode:
-            checked[:], self._steps = RESTART, -1
-        observations, outcome = self.fleet.step(checked)
+        copies, checked = self.copies, spaces.checked_actions(actions, self.num_envs, self._actions)
+        if len(self._truncated):
+            if self.autoreset_mode == AutoresetMode.DISABLED:
+                raise WearlabError("Reset the copies that have truncated, with the option reset_mask.")
+            checked[self._truncated], self._steps[self._truncated] = RESTART, -1
+        observations, outcome = copies.step(checked)
         self._steps += 1
-        flags = np.zeros((4, self.num_envs), dtype=bool)
-        flags[2:] = True
-        infos = {"duration": outcome[1], "_duration": flags[2], "discount": outcome[2], "_discount": flags[3]}
-        if self._steps == self._episode:
-            flags[1] = True
-            if self.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP:
-                final = {"final_obs": observations, "final_info": dict(infos)}
-                infos |= {**final, "_final_obs": flags[1].copy(), "_final_info": flags[1].copy()}
-                observations, self._steps = self.fleet.restart(), 0
-        return observations, outcome[0], flags[0], flags[1], infos
+        truncated = copies.meter.ended.copy() if copies.meter else self._steps >= self._episode_steps
+        self._truncated = np.flatnonzero(truncated)
+        infos = _infos(outcome[1], outcome[2], np.ones(self.num_envs, dtype=bool))
+        if len(self._truncated) and self.autoreset_mode == AutoresetMode.SAME_STEP:
+            final = {
+                "final_obs": observations,
+                "final_info": _infos(outcome[1], outcome[2], truncated.copy()),
+            }
+            infos |= {**final, "_final_obs": truncated.copy(), "_final_info": truncated.copy()}
+            observations = self._begin_episodes(self._truncated, None, self.np_random)
+        return observations, outcome[0], np.zeros(self.num_envs, dtype=bool), truncated, infos
+
+    def render(self) -> tuple[Any, ...]:
+        return tuple(self.frame(copy) for copy in range(self.num_envs))
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """This and the next two are by copy, as in Gymnasium's `SyncVectorEnv`."""
+        found = (self.attributes.get(copy, name) for copy in range(self.num_envs))
+        return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(each) != self.num_envs:
+            raise WearlabError(f"Give one value, or a list of {self.num_envs}; not {len(each)}.")
+        self.attributes.set(name, dict(enumerate(each)))

@@ -1,0 +1,138 @@
+"""What the single and the vector environment share: their copies of the plant, and the meter on these."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.errors import WearlabError
+from wearlab.core.policies.observations import Grid
+from wearlab.envs import labels, rendering, spaces
+from wearlab.sim.copies import SEEDS, Copies
+from wearlab.sim.meter import Meter
+from wearlab.systems.loading import Source
+from wearlab.systems.scenario import Scenario
+
+
+class PlantHolder:
+    """The methods named `meter_...` serve `simulate`, which reaches them by name through any wrappers."""
+
+    engine: str
+    render_mode: str | None
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
+
+    def __init__(self, plant: Scenario, size: int) -> None:
+        self._plants = [plant] * size
+        self._spaces = (spaces.observation_space(plant), spaces.action_space(plant))
+        labels.attach(plant, *self._spaces)
+        self._actions = len(plant.space.actions)
+        self._copies: Copies | None = None
+        self._metered_scale: Grid | None = None
+        self._spec: EnvSpec | None = None
+
+    def _new_copies(self, seed: int) -> Copies:
+        raise NotImplementedError
+
+    @property
+    def copies(self) -> Copies:
+        if self._copies is None:
+            raise gymnasium.error.ResetNeeded("Call reset first.")
+        return self._copies
+
+    def _open(self) -> None:
+        """New copies, whose random numbers all follow from `np_random`."""
+        self._copies = copies = self._new_copies(int(self.np_random.integers(SEEDS)))
+        if self._plants.count(self._plants[0]) < copies.size:
+            copies.assign(self._plants, self.np_random)
+        if self._metered_scale:
+            copies.meter = Meter(self._plants[0], copies.size, self.np_random.spawn(1)[0])
+
+    def _restart(self, which: Ints, fields: Mapping[str, Any] | None, rng: np.random.Generator) -> Array:
+        """Under a meter, the cost is that from the start state, so `fields` are passed over."""
+        observations = self.copies.restart(which)
+        if fields and not self.copies.meter:
+            self.copies.set_fields(which, fields, rng)
+            observations = self.copies.look()
+        return observations
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Setting it gives the plant a future of its own, with a life drawn anew from the present age on."""
+        if self._np_random is None:
+            self._np_random, self._np_random_seed = gymnasium.utils.seeding.np_random()
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, rng: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = rng, -1
+        if self._copies:
+            self._copies.draw_future(np.arange(self._copies.size), rng)
+
+    @property
+    def scenario(self) -> Scenario:
+        """Setting it takes effect at once."""
+        return self._plants[0]
+
+    @scenario.setter
+    def scenario(self, scenario: Source) -> None:
+        self.set_scenarios(
+            dict.fromkeys(range(len(self._plants)), spaces.replacement(self.scenario, scenario))
+        )
+
+    def scenario_of(self, copy: int) -> Scenario:
+        return self._plants[copy]
+
+    def scenarios(self) -> list[Scenario]:
+        """Each once."""
+        return list(dict.fromkeys(self._plants))
+
+    def set_scenarios(self, by_copy: Mapping[int, Source]) -> None:
+        new = {copy: spaces.replacement(self.scenario, source) for copy, source in by_copy.items()}
+        changed = [copy for copy, plant in new.items() if plant != self._plants[copy]]
+        if changed and self._metered_scale:
+            raise WearlabError(
+                "A wrapper changes the scenario while it is simulated, so no one plant has this cost. "
+                "Leave that wrapper out."
+            )
+        for copy, plant in new.items():
+            self._plants[copy] = plant
+        labels.attach(self.scenario, *self._spaces)
+        if changed and self._copies:
+            self._copies.change_plants(np.array(changed), self._plants, self.np_random)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spaces.storable(spec)
+
+    def frame(self, copy: int) -> str | Array | None:
+        if self.render_mode is None:
+            return None
+        return rendering.frame(self._plants[copy], self.copies.observations()[copy], self.render_mode)
+
+    def meter_switch(self, scale: Grid | None) -> None:
+        """On from the next reset, with observations on this scale; or with None, off."""
+        self._metered_scale, self._copies = scale, None
+
+    def _meter(self) -> Meter:
+        assert self.copies.meter
+        return self.copies.meter
+
+    def meter_plan(self, marks: Ints, stagger: int) -> None:
+        self._meter().plan(marks, stagger)
+
+    def meter_readings(self) -> Floats | None:
+        return self._meter().readings()
+
+    def meter_observations(self) -> Floats:
+        return self.copies.observations()
+
+    def meter_engine(self) -> str:
+        return self.engine
