@@ -18,18 +18,28 @@ from wearlab.registration import register_environments as _register_environments
 
 if TYPE_CHECKING:
     from wearlab import plots
+    from wearlab.callbacks import BestModelCallback as BestModelCallback
     from wearlab.callbacks import GapCallback as GapCallback
     from wearlab.core.policies.loading import load_policy
     from wearlab.core.policies.policy import Policy
     from wearlab.envs.wrappers import relative_reward
     from wearlab.fitting import fit
-    from wearlab.functions import breakdown, evaluate, learning_curve, make_sb3_env, simulate, solve, train
+    from wearlab.functions import (
+        breakdown,
+        decision_model,
+        evaluate,
+        learning_curve,
+        make_sb3_env,
+        simulate,
+        solve,
+        train,
+    )
     from wearlab.study_functions import bench, load_results, reproduce, sweep
     from wearlab.systems.loading import load
     from wearlab.systems.scenario import Scenario
 
 __version__ = "0.1.0"
-__all__ = [  # and GapCallback, which `import *` must not ask for, as it needs the deep extra
+__all__ = [  # and the callbacks, which `import *` must not ask for, as they need the deep extra
     "ConvergenceError",
     "NoExactModelError",
     "Policy",
@@ -39,6 +49,7 @@ __all__ = [  # and GapCallback, which `import *` must not ask for, as it needs t
     "WearlabError",
     "bench",
     "breakdown",
+    "decision_model",
     "evaluate",
     "fit",
     "learning_curve",
@@ -59,7 +70,9 @@ _HOMES = {
         ("breakdown", "evaluate", "learning_curve", "make_sb3_env", "simulate", "solve", "train"), "functions"
     ),
     **dict.fromkeys(("bench", "load_results", "reproduce", "sweep"), "study_functions"),
+    "BestModelCallback": "callbacks",
     "GapCallback": "callbacks",
+    "decision_model": "functions",
     "Policy": "core.policies.policy",
     "Scenario": "systems.scenario",
     "fit": "fitting",

@@ -1,20 +1,34 @@
 """The public functions for one scenario."""
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
 
-from wearlab.agents.naming import resolve, resolve_for_scoring
+from wearlab.agents.naming import is_agent, loaded, resolve, resolve_for_scoring
+from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
+from wearlab.core.policies.agent_policy import Transform
 from wearlab.core.policies.policy import Policy
+from wearlab.envs import layers, measuring
 from wearlab.exact import optimum
 from wearlab.exact.optimum import Evaluation, Solution
 from wearlab.sim import simulation
-from wearlab.sim.simulation import Simulation
+from wearlab.sim.results import Simulation
 from wearlab.systems import catalog
 from wearlab.systems.loading import Source, load
+from wearlab.systems.scenario import Scenario
 
 if TYPE_CHECKING:
+    import gymnasium
     import pandas as pd
+    from gymnasium.vector import VectorEnv
     from stable_baselines3.common.vec_env import VecEnv
+
+    from wearlab.exact.explicit import DecisionModel
+
+
+def _optional(scenario: Source | None) -> Scenario | None:
+    return None if scenario is None else load(scenario)
 
 
 def solve(scenario: Source, method: str | None = None, *, grid_error: bool = False) -> Solution:
@@ -46,14 +60,25 @@ def solve(scenario: Source, method: str | None = None, *, grid_error: bool = Fal
     return optimum.solve(load(scenario), method, thorough=grid_error)
 
 
-def evaluate(scenario: Source, policy: Any, *, stochastic: bool = False) -> Evaluation:
+def evaluate(
+    scenario: Source,
+    policy: Any,
+    *,
+    stochastic: bool = False,
+    transform: Transform | None = None,
+    trained_on: Source | None = None,
+) -> Evaluation:
     """Score a policy exactly, without sampling noise.
 
     Args:
         scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
-        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; an
-            object with Stable-Baselines3's `predict`; or a function of the observation's fields.
+        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; a
+            function of the observation's fields, also as "file.py:function"; or an agent, which is an object
+            with `predict`, a PyTorch module, or a function of `obs`.
         stochastic: Score the policy's action probabilities, not its best actions.
+        transform: For an agent, a function from a batch of the environment's observations to what it sees.
+            It replaces any wrappers that a live model's environment shows.
+        trained_on: For an agent, the scenario whose scale its observations are to keep.
 
     Returns:
         An evaluation, with `cost`, `gap` (cost over optimal cost, less one), `metrics`, `components`,
@@ -61,7 +86,7 @@ def evaluate(scenario: Source, policy: Any, *, stochastic: bool = False) -> Eval
 
     Raises:
         ScenarioError: The scenario cannot be read, or describes an impossible plant.
-        PolicyError: The policy cannot be read, or does not fit the scenario.
+        PolicyError: The policy cannot be read, does not fit the scenario, samples, or keeps a state.
         NoExactModelError: The scenario is beyond the exact model's limits. It can still be simulated.
 
     Examples:
@@ -70,17 +95,29 @@ def evaluate(scenario: Source, policy: Any, *, stochastic: bool = False) -> Eval
         4.65%
     """
     plant = load(scenario)
-    return optimum.evaluate(plant, resolve_for_scoring(plant, policy), stochastic)
+    made = resolve_for_scoring(plant, policy, stochastic, transform, _optional(trained_on))
+    return optimum.evaluate(plant, made, stochastic)
 
 
-def breakdown(scenario: Source, policy: Any, *, stochastic: bool = False) -> "pd.DataFrame":
+def breakdown(
+    scenario: Source,
+    policy: Any,
+    *,
+    stochastic: bool = False,
+    transform: Transform | None = None,
+    trained_on: Source | None = None,
+) -> "pd.DataFrame":
     """List the states in which a policy loses against the optimum, the worst first.
 
     Args:
         scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
-        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; an
-            object with Stable-Baselines3's `predict`; or a function of the observation's fields.
+        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; a
+            function of the observation's fields, also as "file.py:function"; or an agent, which is an object
+            with `predict`, a PyTorch module, or a function of `obs`.
         stochastic: Score the policy's action probabilities, not its best actions.
+        transform: For an agent, a function from a batch of the environment's observations to what it sees.
+            It replaces any wrappers that a live model's environment shows.
+        trained_on: For an agent, the scenario whose scale its observations are to keep.
 
     Returns:
         A data frame with a row for each state visited: its fields, `action`, `optimal_action`, `visits` per
@@ -88,7 +125,7 @@ def breakdown(scenario: Source, policy: Any, *, stochastic: bool = False) -> "pd
 
     Raises:
         ScenarioError: The scenario cannot be read, or describes an impossible plant.
-        PolicyError: The policy cannot be read, or does not fit the scenario.
+        PolicyError: The policy cannot be read, does not fit the scenario, samples, or keeps a state.
         NoExactModelError: The scenario is beyond the exact model's limits. It can still be simulated.
 
     Examples:
@@ -99,11 +136,14 @@ def breakdown(scenario: Source, policy: Any, *, stochastic: bool = False) -> "pd
     from wearlab.experiments.reports import tables
 
     plant = load(scenario)
-    return tables.breakdown(plant, resolve_for_scoring(plant, policy), stochastic)
+    made = resolve_for_scoring(plant, policy, stochastic, transform, _optional(trained_on))
+    table = tables.breakdown(plant, made, stochastic)
+    table.attrs["notes"] = list(made.notes)
+    return table
 
 
 def simulate(
-    scenario: Source,
+    scenario: "Source | gymnasium.Env[Any, Any] | VectorEnv[Any, Any, Any] | VecEnv",
     policy: Any,
     *,
     engine: str | None = None,
@@ -112,13 +152,20 @@ def simulate(
     seed: int = 0,
     trace: PathLike | None = None,
     jobs: int | None = None,
+    stochastic: bool = False,
+    transform: Transform | None = None,
+    trained_on: Source | None = None,
 ) -> Simulation:
     """Estimate a policy's cost and metrics by simulation, with 95% intervals.
 
+    A policy that samples or keeps a state is asked afresh at each decision.
+
     Args:
-        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
-        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; an
-            object with Stable-Baselines3's `predict`; or a function of the observation's fields.
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`. Or your own environment of a
+            plant, single, vector or `VecEnv`, in any wrappers; it is reset and stepped.
+        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; a
+            function of the observation's fields, also as "file.py:function"; or an agent, which is an object
+            with `predict`, a PyTorch module, or a function of `obs`.
         engine: "compiled", the default, or "simpy", the default with a `trace`.
         decisions: How many to simulate after the warm-up; or with `precision`, the most.
         precision: Go on until the half-width of the cost's interval is this share of the cost, or the budget
@@ -126,10 +173,15 @@ def simulate(
         seed: The seed of all random numbers. Policies simulated with one seed share theirs.
         trace: A CSV file for the first run's events.
         jobs: Threads of the compiled engine, by default one for each core. It never changes the result.
+        stochastic: Draw each action by the policy's probabilities.
+        transform: For an agent, a function from a batch of the environment's observations to what it sees.
+            It replaces any wrappers that a live model's environment shows.
+        trained_on: For an agent, the scenario whose scale its observations are to keep.
 
     Returns:
         A simulation, with `cost`, `ci_low`, `ci_high`, `metrics`, their `intervals`, `components`,
-        `decisions`, `engine`, `seconds`, and `warnings` where an interval may not cover.
+        `decisions`, `engine`, `seconds`, and `warnings` where an interval may not cover. Reading `gap`,
+        `gap_low` or `gap_high` solves the scenario; they are None if that cannot be done.
 
     Raises:
         ScenarioError: The scenario cannot be read, or describes an impossible plant.
@@ -141,16 +193,53 @@ def simulate(
         >>> round(run.cost, 3), run.warnings
         (0.066, [])
     """
-    plant = load(scenario)
-    options: dict[str, Any] = {
-        "engine": engine,
-        "decisions": decisions,
-        "precision": precision,
-        "seed": seed,
-        "trace": trace,
-        "jobs": jobs,
-    }
-    return simulation.simulate(plant, resolve(plant, policy), **options)
+    options: dict[str, Any] = {"decisions": decisions, "precision": precision, "seed": seed}
+    options |= {"stochastic": stochastic}
+    if layers.is_environment(scenario):
+        if (engine, trace, jobs) != (None, None, None):
+            raise WearlabError(
+                "An environment has its own engine and copies. Leave out engine, trace and jobs."
+            )
+        plant, given = measuring.plant_in(scenario), loaded(policy)
+        if not is_agent(plant, given, transform is not None):
+            given = resolve(plant, given, transform, _optional(trained_on))
+        run = measuring.simulate_in(
+            scenario, given, transform=transform, trained_on=_optional(trained_on), **options
+        )
+    else:
+        plant = load(cast(Source, scenario))
+        made = resolve(plant, policy, transform, _optional(trained_on))
+        run = simulation.simulate(plant, made, engine=engine, trace=trace, jobs=jobs, **options)
+    return replace(run, _gap_of=partial(optimum.gap_on_plant, plant))
+
+
+def decision_model(scenario: Source) -> "DecisionModel":
+    """Write out the scenario's semi-Markov decision model, with its optimal values.
+
+    With g the `gain`, they satisfy Q(s, a) = c(s, a) - g tau(s, a) + sum P(s' | s, a) v(s') and v = min Q.
+    Under discounting g is zero, and P carries the discount.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+
+    Returns:
+        A model with `states`, a data frame of the fields with a row for each state; `costs`, `durations` and
+        `q_values`, by state and action; `transitions`, a SciPy sparse matrix for each action; `values`,
+        `gain`, `cost`, `discount_rate`, `actions`, the `start` state, and `warnings`. In states where the
+        column `decision` is false, such as a failure, all actions are the same and the fields are missing.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        NoExactModelError: The matrices would be too large.
+
+    Examples:
+        >>> model = wearlab.decision_model("multi-buffer-feeder")
+        >>> model.q_values.shape, round(model.gain, 4)
+        ((882, 4), 7.4884)
+    """
+    from wearlab.exact.explicit import written_out
+
+    return written_out(load(scenario))
 
 
 def train(
@@ -228,17 +317,26 @@ def learning_curve(
 
 
 def make_sb3_env(
-    scenario: Source, n_envs: int = 1, *, max_episode_steps: int | None = catalog.EPISODE_STEPS
+    scenario: Source,
+    n_envs: int = 1,
+    *,
+    max_episode_steps: int | None = catalog.EPISODE_STEPS,
+    render_mode: str | None = None,
 ) -> "VecEnv":
     """Make copies of a plant on the compiled kernel, as a Stable-Baselines3 `VecEnv`.
+
+    Steps differ in length, so episode reward ranks policies wrongly. Keep the best model with
+    `BestModelCallback`, not with `EvalCallback`.
 
     Args:
         scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
         n_envs: The number of copies.
         max_episode_steps: The steps after which all copies truncate and reset; None for never.
+        render_mode: "ansi" or "rgb_array".
 
     Returns:
-        The environment. Each step's info has its `duration`, which `relative_reward` needs.
+        The environment. Each step's info has its `duration`, which `relative_reward` needs. The last of
+        an episode also has `episode`, as under a `Monitor`.
 
     Raises:
         ScenarioError: The scenario cannot be read, or describes an impossible plant.
@@ -253,4 +351,4 @@ def make_sb3_env(
     require()
     from wearlab.envs.sb3 import PlantVecEnv
 
-    return PlantVecEnv(scenario, n_envs, max_episode_steps)
+    return PlantVecEnv(scenario, n_envs, max_episode_steps, render_mode)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from wearlab.agents.naming import resolve
+from wearlab.agents.naming import resolve, resolve_for_scoring
 from wearlab.experiments.reports.figures import lifetimes, policies, results
 from wearlab.fitting import Fitted
 from wearlab.systems.loading import Source, load
@@ -29,8 +29,9 @@ def policy_map(scenario: Source, policy: Any) -> Figure:
 
     Args:
         scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
-        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; an
-            object with Stable-Baselines3's `predict`; or a function of the observation's fields.
+        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; a
+            function of the observation's fields, also as "file.py:function"; or an agent, which is an object
+            with `predict`, a PyTorch module, or a function of `obs`.
 
     Returns:
         A Matplotlib figure.
@@ -44,7 +45,9 @@ def policy_map(scenario: Source, policy: Any) -> Figure:
         >>> wearlab.plots.policy_map("das-sarkar-1", "limits:8").savefig("map.png")
     """
     plant = load(scenario)
-    return policies.policy_map(plant, resolve(plant, policy), policy if isinstance(policy, str) else "policy")
+    return policies.policy_map(
+        plant, resolve_for_scoring(plant, policy), policy if isinstance(policy, str) else "policy"
+    )
 
 
 def sample_path(scenario: Source, policy: Any, *, seed: int = 0) -> Figure:
@@ -52,8 +55,9 @@ def sample_path(scenario: Source, policy: Any, *, seed: int = 0) -> Figure:
 
     Args:
         scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
-        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; an
-            object with Stable-Baselines3's `predict`; or a function of the observation's fields.
+        policy: A `Policy`; "optimal" or a heuristic's name; limits, as in "limits:5,5,5"; a saved file; a
+            function of the observation's fields, also as "file.py:function"; or an agent, which is an object
+            with `predict`, a PyTorch module, or a function of `obs`.
         seed: The seed of the run's random numbers.
 
     Returns:

@@ -21,7 +21,11 @@ Sets = Annotated[
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 PolicyName = Annotated[
     str,
-    Option("--policy", metavar="POLICY", help="optimal, a heuristic's name, a saved file, or limits:5,5,5."),
+    Option(
+        "--policy",
+        metavar="POLICY",
+        help="optimal, a heuristic's name, a saved file, limits:5,5,5 or file.py:function.",
+    ),
 ]
 Save = Annotated[Path | None, Option(metavar="FILE", help="Write the policy to this file.")]
 Seed = Annotated[int, Option(help="The seed of all random numbers.")]
@@ -32,10 +36,10 @@ Params = Annotated[
 ]
 
 
-def split_pair(text: str, option: str) -> tuple[str, str]:
+def split_pair(text: str, option: str, form: str = "KEY=VALUE") -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not (key.strip() and equals and value.strip()):
-        raise WearlabError(f"{option} takes KEY=VALUE, not '{text}'.")
+        raise WearlabError(f"{option} takes {form}, not '{text}'.")
     return key.strip(), value.strip()
 
 

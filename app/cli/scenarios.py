@@ -133,7 +133,7 @@ def evaluate(
     from wearlab.experiments.reports.tables import text
 
     with working("Evaluating") as report, listening(report):
-        made = resolve_for_scoring(plant, policy)
+        made = resolve_for_scoring(plant, policy, stochastic)
         found = wearlab.evaluate(plant, made, stochastic=stochastic)
         worst = (
             wearlab.breakdown(plant, made, stochastic=stochastic).head(10).to_dict("records")
@@ -170,14 +170,19 @@ def simulate(
     jobs: Annotated[
         int | None, Option(help="Threads of the compiled engine. By default, one a core.")
     ] = None,
+    stochastic: Annotated[
+        bool, Option("--stochastic", help="Draw actions by the policy's probabilities.")
+    ] = False,
+    gap: Annotated[bool, Option("--gap", help="Also solve the scenario, and give the gap.")] = False,
     sets: take.Sets = None,
     as_json: take.AsJson = False,
 ) -> None:
     """Estimate a policy's cost by simulation, with 95% intervals."""
     plant = take.read(scenario, sets)
-    for source in (scenario, policy):
+    for source in (scenario, policy, policy.rpartition(":")[0]):
         take.check_destination(trace, source)
     from wearlab.agents.naming import resolve
+    from wearlab.exact.optimum import gap_on_plant
     from wearlab.sim import simulation
 
     with working("Simulating") as progress:
@@ -190,18 +195,25 @@ def simulate(
             seed=seed,
             trace=trace,
             jobs=jobs,
+            stochastic=stochastic,
             progress=progress,
         )
+        costs = {"gap": run.cost, "gap_low": run.ci_low, "gap_high": run.ci_high}
+        gaps = {name: gap_on_plant(plant, cost) for name, cost in costs.items() if gap}
     if as_json:
-        print_json(public(run))
+        print_json({**public(run), **gaps})
         return
     say(
         f"{plant.name}: {run.decisions:,} decisions on the {run.engine} engine, {run.seconds:.2f} s; "
         "intervals are 95%\n"
     )
-    _print_figures(
-        [_cost_line(plant, run.cost, f"  [{run.ci_low:.6g}, {run.ci_high:.6g}]")], run, run.intervals
-    )
+    lines = [_cost_line(plant, run.cost, f"  [{run.ci_low:.6g}, {run.ci_high:.6g}]")]
+    if gaps:
+        known = gaps["gap"] is not None
+        lines.append(
+            ["gap", "{:.2%}  [{:.2%}, {:.2%}]".format(*gaps.values()) if known else "no exact model"]
+        )
+    _print_figures(lines, run, run.intervals)
     print_notes(run.warnings)
 
 

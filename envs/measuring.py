@@ -1,0 +1,212 @@
+"""Simulating an agent in the user's own wrapped environment.
+
+The costs come from a meter on the plants inside, so no wrapper can alter them.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from wearlab.core import size_limits
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.errors import PolicyError, WearlabError, whole_number
+from wearlab.core.policies import batches
+from wearlab.core.policies.agent_policy import Transform, View
+from wearlab.core.policies.agents import Agent, Memory
+from wearlab.core.policies.answers import chosen_actions, drawn
+from wearlab.core.policies.policy import Policy
+from wearlab.envs import layers, origins
+from wearlab.sim import lockstep, rounds
+from wearlab.sim.results import Simulation, summarise
+from wearlab.sim.run_lengths import plan_length
+from wearlab.sim.simulation import baseline_round, cores
+from wearlab.systems.scenario import Scenario
+
+Act = Callable[[Any, Array], Array]  # from what the copies show, and whose episode starts, to their actions
+_TRAINED_NORMALISER = (
+    1000  # observations; one that has seen fewer is left to learn, as at test time in CleanRL
+)
+
+
+def plant_in(env: Any) -> Scenario:
+    plants = layers.scenarios(env)
+    if len(plants) != 1:
+        cause = "copies have different scenarios" if plants else "core is not one of wearlab's"
+        raise WearlabError(
+            f"This environment's {cause}. Give wearlab's environment of one scenario, in any wrappers."
+        )
+    plant: Scenario = plants[0]
+    return plant
+
+
+class _Stepper:
+    """Steps an environment of any kind, and resets it as its kind expects."""
+
+    def __init__(self, env: Any, act: Act, seed: int) -> None:
+        self._env, self._act = env, act
+        self.size = 1 if isinstance(env, gymnasium.Env) else int(env.num_envs)
+        self._starts, self._resetting = np.ones(self.size, dtype=bool), np.zeros(self.size, dtype=bool)
+        self._seen = reset(env, seed)
+
+    def _step_single(self, actions: Array) -> None:
+        action = actions[0].item() if actions.ndim == 1 else actions[0]
+        observation, _, terminated, truncated, _ = self._env.step(action)
+        self._starts = np.array([terminated or truncated])
+        self._seen = reset(self._env) if self._starts[0] else batches.stacked([observation])
+
+    def _step_vector(self, actions: Array) -> None:
+        self._seen, _, terminated, truncated, _ = self._env.step(actions)
+        ended, mode = (
+            terminated | truncated,
+            self._env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP),
+        )
+        self._starts = self._resetting if mode == AutoresetMode.NEXT_STEP else ended
+        self._resetting = ended
+        if mode == AutoresetMode.DISABLED and ended.any():
+            self._seen, _ = self._env.reset(options={"reset_mask": ended})
+
+    def advance(self) -> None:
+        actions = self._act(self._seen, self._starts)
+        if isinstance(self._env, gymnasium.Env):
+            self._step_single(actions)
+        elif layers.is_sb3_env(self._env):
+            self._seen, _, self._starts, _ = self._env.step(actions)
+        else:
+            self._step_vector(actions)
+
+    def plan(self, marks: Ints, stagger: int) -> None:
+        layers.call(self._env, "meter_plan", marks, stagger)
+
+    def readings(self) -> Floats | None:
+        found = layers.call(self._env, "meter_readings")
+        return None if any(each is None for each in found) else np.concatenate(found)
+
+
+def reset(env: Any, seed: int | None = None) -> Any:
+    """A batch of first observations."""
+    if layers.is_sb3_env(env):
+        env.seed(seed)
+        return env.reset()
+    observations, _ = env.reset(seed=seed)
+    return batches.stacked([observations]) if isinstance(env, gymnasium.Env) else observations
+
+
+def _set_inside(env: Any, name: str, value: Any, undo: ExitStack) -> None:
+    """An attribute of a wrapper of each single environment, if they have it."""
+    if layers.has(env, "get_wrapper_attr") and layers.has(env, name):
+        undo.callback(
+            layers.call, env, "set_wrapper_attr", name, layers.call(env, "get_wrapper_attr", name)[0]
+        )
+        layers.call(env, "set_wrapper_attr", name, value)
+
+
+@contextmanager
+def _metered(env: Any, plant: Scenario, view: View) -> Iterator[None]:
+    """With the time limit lifted, unless the agent is shown the time, and with trained normalisers frozen."""
+    with ExitStack() as undo:
+        undo.callback(reset, env)
+        undo.callback(layers.call, env, "meter_switch", None)
+        layers.call(env, "meter_switch", view.scale or plant.grid)
+        if not layers.has(env, "max_timesteps"):
+            _set_inside(env, "_max_episode_steps", size_limits.SEED, undo)
+        if (
+            layers.has(env, "obs_rms")
+            and layers.call(env, "get_wrapper_attr", "obs_rms")[0].count > _TRAINED_NORMALISER
+        ):
+            _set_inside(env, "_update_running_mean", False, undo)
+        for wrapper in layers.peeled(env)[0]:
+            is_trained = getattr(vars(wrapper).get("obs_rms"), "count", np.inf) > _TRAINED_NORMALISER
+            for switch in {"training", "_update_running_mean"} & set(vars(wrapper)) if is_trained else ():
+                undo.callback(setattr, wrapper, switch, getattr(wrapper, switch))
+                setattr(wrapper, switch, False)
+        yield
+
+
+def _agent_view(
+    env: Any, plant: Scenario, agent: Any, transform: Transform | None, trained_on: Scenario | None
+) -> View:
+    model = origins.model_of(agent)
+    own, shown = (
+        getattr(agent, "observation_space", None),
+        getattr(env, "single_observation_space", env.observation_space),
+    )
+    if transform is None:
+        if model is not None:
+            origins.check_normaliser(model, env)
+        if isinstance(own, gymnasium.Space) and own != shown:
+            raise PolicyError(
+                f"The agent takes observations from {own}, but this environment gives {shown}. Wrap it as "
+                "the one that the agent was trained in."
+            )
+    view = View(transforms=(transform,) if transform else ())
+    return origins.Origin(agent, view, origins.labels_of(agent, model), bool(transform)).view_on(
+        plant, trained_on
+    )
+
+
+def _agent_act(env: Any, given: Any, view: View, rng: np.random.Generator | None) -> Act:
+    agent, memory = Agent(given), Memory(deterministic=rng is None)
+    space = getattr(env, "single_action_space", env.action_space)
+    masked = "action_masks" in agent.options
+    if masked and not layers.has(env, "action_masks"):
+        raise PolicyError(
+            "The agent takes action masks, but this environment has no action_masks(). Wrap it so."
+        )
+
+    def act(observations: Any, starts: Array) -> Array:
+        seen, memory.episode_start = view.transformed(observations), starts
+        if masked:
+            memory.action_masks = np.array(layers.call(env, "action_masks"))
+        if not isinstance(space, gymnasium.spaces.Discrete):
+            return agent.ask(seen, memory).astype(space.dtype)
+        if rng and "deterministic" not in agent.options:
+            return drawn(agent.probabilities(seen, int(space.n)), rng)
+        return chosen_actions(agent.ask(seen, memory), int(space.n))
+
+    return act
+
+
+def _policy_act(env: Any, policy: Policy, rng: np.random.Generator | None) -> Act:
+    """A policy of the fields sees them as they are, whatever the wrappers show."""
+    actor = policy.actor(rng)
+    return lambda _, starts: actor(np.concatenate(layers.call(env, "meter_observations")), starts)
+
+
+def simulate_in(
+    env: Any,
+    given: Any,
+    *,
+    decisions: int | None = None,
+    precision: float | None = None,
+    seed: int = 0,
+    stochastic: bool = False,
+    transform: Transform | None = None,
+    trained_on: Scenario | None = None,
+    compare: bool = True,
+) -> Simulation:
+    """`given` is a `Policy`, or an agent that takes what the environment shows."""
+    plant, began = plant_in(env), time.perf_counter()
+    rng = np.random.default_rng(whole_number("seed", seed, 0, size_limits.SEED))
+    env_seed = int(rng.integers(2**31))  # copies take the seeds that follow it, so neighbours must differ
+    if isinstance(given, Policy):
+        view, act = View(), _policy_act(env, given, rng if stochastic else None)
+    else:
+        view = _agent_view(env, plant, given, transform, trained_on)
+        act = _agent_act(env, given, view, rng if stochastic else None)
+    with _metered(env, plant, view):
+        stepper = _Stepper(env, act, env_seed)
+        length = plan_length(lockstep.lockstep_length(plant, stepper.size), decisions, precision)
+        last = rounds.to_precision(plant, partial(lockstep.collect, plant, stepper), length)
+    baseline = baseline_round(plant, last, seed, cores()) if compare else None
+    engine = layers.call(env, "meter_engine")[0]
+    run = summarise(plant, last, baseline, length.precision, engine, time.perf_counter() - began)
+    return replace(
+        run, warnings=[*run.warnings, *plant.reach_warnings(None, run.cost, run.metrics), *view.notes]
+    )

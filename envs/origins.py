@@ -1,0 +1,206 @@
+"""Where a user's agent comes from: what it, its environment and its spaces show of how it was trained."""
+
+import gc
+import sys
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from wearlab.core.errors import PolicyError
+from wearlab.core.policies.agent_policy import AgentPolicy, Transform, View
+from wearlab.core.policies.agents import Agent
+from wearlab.core.policies.observations import Grid, Space
+from wearlab.envs import labels, layers
+from wearlab.envs.labels import Label
+from wearlab.envs.wrapper_trials import view_through
+from wearlab.systems.scenario import Scenario
+
+_OFF_LATTICE = 0.01  # of a unit; single precision is nearer than that to a whole number
+_SINGLE_PRECISION = 1e-6
+_FRESH_STEPS = 2  # of each copy: a normaliser that has seen no more has only been reset
+
+
+def _is_sb3(thing: Any, module: str, kind: str) -> bool:
+    loaded = sys.modules.get(f"stable_baselines3.common.{module}")
+    return loaded is not None and issubclass(type(thing), getattr(loaded, kind))
+
+
+def model_of(agent: Any) -> Any:
+    """The Stable-Baselines3 model that the agent is, or is the policy of; else None."""
+    if _is_sb3(agent, "policies", "BasePolicy"):  # it has no link to its model, which knows the wrappers
+        models = (each for each in gc.get_objects() if _is_sb3(each, "base_class", "BaseAlgorithm"))
+        return next((model for model in models if vars(model).get("policy") is agent), None)
+    return agent if _is_sb3(agent, "base_class", "BaseAlgorithm") else None
+
+
+def _are_raw(observations: Any, label: Label | None) -> bool:
+    """Whether a plant's own environment could have shown these."""
+    if not isinstance(observations, np.ndarray) or observations.min() < 0 or observations.max() > 1:
+        return False
+    if label is None or observations.shape[1:] != (len(label.space.grid.axes),):
+        return True
+    zero, span = label.space.grid.scaling
+    values = zero + span * observations
+    off_lattice = abs(values - np.rint(values)) > _OFF_LATTICE + _SINGLE_PRECISION * span
+    return not off_lattice[:, [axis.whole for axis in label.space.grid.axes]].any()
+
+
+def check_normaliser(model: Any, env: Any) -> None:
+    """Refuse a model that was trained under `VecNormalize`, if `env` has none or an untrained one."""
+    if model._last_original_obs is None or not model.num_timesteps:
+        return
+    normalisers = [
+        each for each in layers.peeled(env)[0] if "obs_rms" in vars(each) or "norm_obs" in vars(each)
+    ]
+    if normalisers:
+        statistics, fresh = vars(normalisers[0]).get("obs_rms"), _FRESH_STEPS * model.n_envs
+        lost = getattr(statistics, "count", np.inf) <= fresh < model.num_timesteps and hasattr(
+            env, "step_wait"
+        )
+    elif model._last_obs is None:  # off-policy models keep that observation with or without a normaliser
+        lost = not hasattr(model, "replay_buffer")
+    else:
+        label = labels.read(model.action_space)
+        lost = _are_raw(model._last_original_obs, label) and not _are_raw(model._last_obs, label)
+    if lost:
+        raise PolicyError(
+            "The model was trained under VecNormalize, and has lost that normaliser. Load it with "
+            "VecNormalize.load(file, env), and pass its normalize_obs as transform=, or load the model with "
+            "it. If only rewards were normalised, pass transform=lambda obs: obs."
+        )
+
+
+def _check_unwrapped(agent: Any, model: Any, label: Label | None) -> None:
+    """Refuse an agent that shows that it saw something else than a plant's own observations."""
+    space = getattr(agent, "observation_space", None)
+    low, high = getattr(space, "low", 0), getattr(space, "high", 1)
+    other_range = np.any(low != 0) or np.any(high != 1) or hasattr(space, "spaces") or hasattr(space, "n")
+    replaced = model is not None and label and not labels.read(space)
+    other_values = model is not None and model._last_obs is not None and not _are_raw(model._last_obs, label)
+    if other_range or replaced or other_values:
+        raise PolicyError(
+            f"The agent was trained on other observations than the environment's own; its space is {space}. "
+            "Pass the function from those to what it sees as transform=, or use wearlab.simulate(env, agent) "
+            "on the wrapped environment."
+        )
+
+
+@dataclass(frozen=True)
+class Origin:
+    """An agent, with all that is known of its training. It can be pickled without its environment."""
+
+    agent: Any
+    view: View
+    labels: tuple[Label, ...]  # of the scenarios that it was trained on
+    transformed: bool  # the user has said what it sees
+
+    def _label_for(self, plant: Scenario) -> Label:
+        own = labels.label_of(plant)
+        fitting = [label for label in self.labels if same_scale(label.space.grid, plant.grid)]
+        if not fitting and not all(
+            same_scale(each.space.grid, self.labels[0].space.grid) for each in self.labels
+        ):
+            raise PolicyError(
+                "The model's environments have several scales. Name one's scenario as trained_on=."
+            )
+        return min(fitting or self.labels, key=lambda label: len(label.differences(own)))
+
+    def differences(self, plant: Scenario) -> list[str]:
+        """The keys in which the plant differs from the one that it was trained on."""
+        return self._label_for(plant).differences(labels.label_of(plant)) if self.labels else []
+
+    def view_on(self, plant: Scenario, trained_on: Scenario | None) -> View:
+        for label in self.labels:
+            _check_comparable(label.space, plant.space)
+        if trained_on:
+            _check_comparable(trained_on.space, plant.space)
+            return replace(self.view, scale=trained_on.grid)
+        if not (keys := self.differences(plant)):
+            return self.view
+        trained = self._label_for(plant).space
+        try:
+            plant.space.admit(trained)
+        except PolicyError as error:
+            raise PolicyError(
+                f"{error} To transfer it all the same, pass its scenario as trained_on=."
+            ) from None
+        note = f"The agent was trained on a scenario with another {', '.join(keys)}."
+        if same_scale(trained.grid, plant.grid):
+            return replace(self.view, notes=(*self.view.notes, note))
+        if self.transformed:
+            note += (
+                " The transform gets observations on this scenario's scale; for that one's, pass trained_on=."
+            )
+            return replace(self.view, notes=(*self.view.notes, note))
+        note += " It is shown observations on that scenario's scale."
+        return replace(self.view, scale=trained.grid, notes=(*self.view.notes, note))
+
+    def policy_on(self, plant: Scenario, trained_on: Scenario | None = None) -> AgentPolicy:
+        view = self.view_on(plant, trained_on)
+        shape = getattr(getattr(self.agent, "observation_space", None), "shape", None)
+        count = getattr(getattr(self.agent, "action_space", None), "n", None)
+        wanted = ((len(plant.grid.axes),), len(view.actions or plant.space.actions))
+        if (not view.transforms and shape not in (None, wanted[0])) or count not in (None, wanted[1]):
+            raise PolicyError(
+                f"The agent takes observations of shape {shape} and has {count} actions, but this scenario "
+                f"has shape {wanted[0]} and {wanted[1]}. Train it on this scenario; or if wrappers made the "
+                "difference, use wearlab.simulate(env, agent) on the wrapped environment."
+            )
+        return AgentPolicy(plant.space, self.agent, view)
+
+
+def same_scale(grid: Grid, other: Grid) -> bool:
+    return grid.fields == other.fields and np.array_equal(grid.scaling, other.scaling)
+
+
+def _check_comparable(trained: Space, space: Space) -> None:
+    described = [
+        f"{each.system}, with observations of shape ({len(each.grid.axes)},), which are "
+        f"{', '.join(each.grid.fields)}"
+        for each in (trained, space)
+    ]
+    if described[0] != described[1]:
+        raise PolicyError(
+            f"The agent was trained on {described[0]}; but this scenario is {described[1]}. "
+            "Score it on its own scenario, or train it on this one."
+        )
+
+
+def labels_of(agent: Any, model: Any) -> tuple[Label, ...]:
+    env = model and model.get_env()
+    if plants := layers.scenarios(env) if env else []:
+        return tuple(map(labels.label_of, plants))
+    found = (labels.read(getattr(agent, name, None)) for name in ("action_space", "observation_space"))
+    return tuple(label for label in found if label)[:1]
+
+
+def origin_of(agent: Any, transform: Transform | None = None) -> Origin:
+    """Raises `PolicyError` where something shows that no function of one observation can serve it."""
+    if "action_masks" in Agent(agent).options:
+        raise PolicyError(
+            "The agent takes action masks, which only its environment can give. Use "
+            "wearlab.simulate(env, agent) on the environment with the masks."
+        )
+    model = model_of(agent)
+    env, found = model and model.get_env(), labels_of(agent, model)
+    plants = layers.scenarios(env) if env else []
+    view = view_through(env, plants[0], with_observations=transform is None) if plants else View()
+    if transform:
+        view = replace(view, transforms=(transform,))
+    elif not plants and (normaliser := getattr(agent, "get_vec_normalize_env", lambda: None)()):
+        view = View(transforms=(normaliser.normalize_obs,))
+    else:
+        if model is not None:
+            check_normaliser(model, env)
+        if not view.transforms:
+            _check_unwrapped(agent, None if plants else model, found[0] if found else None)
+        if model is None and _is_sb3(agent, "policies", "BasePolicy"):
+            note = (
+                "A policy without its model cannot show a normaliser. If it had one, pass that as transform=."
+            )
+            view = replace(view, notes=(note,))
+    is_plain_model = agent is model and type(agent).predict.__module__.startswith(
+        ("stable_baselines3", "sb3_")
+    )
+    return Origin(agent.policy if is_plain_model else agent, view, found, transform is not None)
