@@ -97,6 +97,16 @@ def check_meets(method: str, cost: float, bound: float, rounding: float) -> None
         )
 
 
+def optimal_q(model: Model) -> QValues:
+    values = policy_iteration.solve(model).values
+    if values is None or not isinstance(values.gain, float):
+        raise NoExactModelError(
+            "Here even the optimal cost depends on the start state, so an action's loss has no finite "
+            "value. This comes of stops too short to move the level by a grid step; leave out grid_step."
+        )
+    return QValues(model, values)
+
+
 class DecisionProblem(Discretisation):
     """A discretisation whose decision states are the cells of its grid."""
 
@@ -143,13 +153,7 @@ class DecisionProblem(Discretisation):
 
     def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
         model = self.model
-        values = policy_iteration.solve(model).values
-        if values is None or not isinstance(values.gain, float):
-            raise NoExactModelError(
-                "Here even the optimal cost depends on the start state, so an action's loss has no finite "
-                "value. This comes of stops too short to move the level by a grid step; leave out grid_step."
-            )
-        q = QValues(model, values)
+        q = optimal_q(model)
         visited = self._frequencies(policy, stochastic)
         pairs = (visited.states, visited.actions)
         loss = q.post_values[model.post_state[pairs]] + model.cost[pairs] - q.minimum()[0][visited.states]

@@ -120,6 +120,10 @@ class Model(ABC):
         """What a policy sees in the cells with these grid points."""
         return points
 
+    def described(self, points: Floats) -> dict[str, Floats]:
+        """The same as named columns, with any part of the state that a policy does not see."""
+        return dict(zip((axis.label for axis in self.grid.axes), self.observations(points).T, strict=True))
+
     def with_forced(self, actions: Ints) -> Ints:
         """Actions on the grid, extended to the forced states."""
         return np.concatenate([actions, np.zeros(self.states - len(actions), dtype=actions.dtype)])

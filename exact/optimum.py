@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wearlab.core import progress
-from wearlab.core.errors import WearlabError
+from wearlab.core.errors import NoExactModelError, WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.spelling import one_of
 from wearlab.exact import forms, grid_error, scoring
@@ -19,6 +19,7 @@ from wearlab.exact.scoring import Score
 from wearlab.systems.scenario import Scenario
 
 _NO_GAP = 1e-9  # two ways to compute one cost differ by less
+_GAP_WARNING = 0.005  # of the ratio of two costs; as for one cost on a given grid
 _OWN_GRID_SHARE = 0.5  # of the time of a long solve; finer grids take the rest
 _OPTIMUM_SHARE = 0.8  # of the time of a first evaluation
 _REMEMBERED = 16  # solutions, which is enough for the scenarios of one study to take turns
@@ -246,6 +247,26 @@ def gap(cost: float, best: float) -> float:
     return 0.0 if abs(cost / best - 1) < _NO_GAP else cost / best - 1
 
 
+def gap_on_plant(plant: Scenario, cost: float) -> float | None:
+    """The gap of a simulated cost, which has no grid error; None where there is no exact model."""
+    try:
+        best = optimum(plant)
+    except NoExactModelError:
+        return None
+    return gap(cost, best.cost - best.grid_error)
+
+
+def _gap_warnings(best: Solution, cost: float, least: float, refinement: Refinement) -> list[str]:
+    """A cost can be right while the optimum beside it is not."""
+    reported, real = gap(cost, least), gap(refinement.limit, best.cost - best.grid_error)
+    if not abs(reported - real) > _GAP_WARNING * (1 + real):
+        return []
+    return [
+        f"The cost is accurate, but the optimum is not: on the real plant the gap is about {real:.2%}. "
+        "solve gives the mend."
+    ]
+
+
 def evaluate(plant: Scenario, policy: Policy, stochastic: bool = False) -> Evaluation:
     """The gap compares two costs on one grid, so that their errors largely cancel."""
     with progress.stage(0.0 if plant in _solved else _OPTIMUM_SHARE):
@@ -254,8 +275,9 @@ def evaluate(plant: Scenario, policy: Policy, stochastic: bool = False) -> Evalu
     least = best.cost
     if refinement.level != best._level:
         least = scoring.plain_score(plant, best.policy, level=refinement.level).cost
-    warnings = plant.reach_warnings(policy, score.cost, score.metrics) if not stochastic else []
-    warnings += grid_error.warnings(plant, refinement)
+    warnings = plant.reach_warnings(None if stochastic else policy, score.cost, score.metrics)
+    warnings += grid_error.warnings(plant, refinement) or _gap_warnings(best, score.cost, least, refinement)
+    warnings += policy.notes
     score = scoring.compared(plant, score, refinement.level)
     return Evaluation(
         score.cost, gap(score.cost, least), score.metrics, score.components, refinement.error, warnings

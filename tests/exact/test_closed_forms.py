@@ -40,6 +40,7 @@ def test_uptimes_shorter_than_a_grid_step_still_add_age():
 
 
 @pytest.mark.parametrize("efficiency", [0, 0.5])
+@pytest.mark.slow
 def test_a_constant_failure_rate_is_not_aged_by_repair(efficiency):
     life = {"dist": "exponential", "mean": 2}  # at max_age its survival is exp(-1500)
     plant = wearlab.load("repair-replace", time_to_failure=life, repair_efficiency=efficiency, repair_cost=2)

@@ -83,6 +83,7 @@ def test_a_given_step_keeps_the_papers_scheme_and_tells_its_error(step, warned):
     assert bool(grid_warnings(wearlab.evaluate(plant, "optimal"))) == warned
 
 
+@pytest.mark.slow
 def test_a_plainly_wrong_step_is_worked_round():
     plant = wearlab.load(FLUID, grid_step=400)
     best = wearlab.solve(plant)

@@ -137,6 +137,7 @@ def test_matches_a_dense_chain(seed):
     assert found.cost == pytest.approx(plain_cost(plant, limits), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_matches_the_reference_under_regular_demand():
     maintenance = {"dist": "gamma", "shape": 8, "mean": 12.5}
     plant = wearlab.load("das-sarkar-1", demand_interval=DEMANDS["gamma"], maintenance_time=maintenance)
@@ -149,6 +150,7 @@ def test_matches_the_reference_under_regular_demand():
 
 
 @pytest.mark.parametrize("observe", ["count", "age"])
+@pytest.mark.slow
 def test_nearly_poisson_demand_gives_the_poisson_cost_and_bound(observe):
     plant = wearlab.load("das-sarkar-1", observe=observe, holding_cost=0.01)
     nearly = wearlab.solve(
@@ -201,6 +203,7 @@ def test_cells_of_many_units_give_the_cost_of_single_ones(observe):
         assert scoring.plain_score(plant, policy).cost == pytest.approx(fine.totals(policy)["cost"], rel=5e-4)
 
 
+@pytest.mark.slow
 def test_a_policy_that_stops_at_single_counts_is_not_missed():
     plant = wearlab.load(SHORT_UNITS, production_time=0.2, **{"demand_interval.mean": 0.24})
     assert scoring.discretised(plant).space.grid.axes[1].step > 1

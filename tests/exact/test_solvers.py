@@ -27,6 +27,7 @@ def cost_of(plant, actions):
 
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("system", COARSE)
+@pytest.mark.slow
 def test_methods_agree(system, seed):
     plant = COARSE[system](seed)
     best = wearlab.solve(plant, "policy-iteration")
@@ -117,6 +118,7 @@ def test_several_closed_classes_are_weighed_from_the_start():
     assert scoring.plain_score(plant, resolve(plant, policy)).cost == pytest.approx(at_level @ [0.7, 0.3])
 
 
+@pytest.mark.slow
 def test_a_step_at_which_stops_are_free_is_worked_round():
     plant, policy = split_plant()
     plant = wearlab.load(plant, maintenance_time=0.03)
@@ -167,6 +169,7 @@ def test_a_limit_between_grid_points_is_not_rounded():
         ("single-buffer-3", {"grid_step": 0.5}),
     ],
 )
+@pytest.mark.slow
 def test_the_grid_error_is_that_against_a_much_finer_grid(preset, changes):
     coarse = wearlab.solve(wearlab.load(preset, **changes), grid_error=True)
     fine = wearlab.solve(wearlab.load(preset, grid_step=changes["grid_step"] / 32))

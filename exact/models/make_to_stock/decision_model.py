@@ -39,6 +39,11 @@ class InformedModel(RegenerativeModel):
         self.duration[self.duration <= 0] = self.duration.max()  # only nodes that no machine reaches
         self.cost = self._amounts(cycles.weights(0.0))[self.post_state]
 
+    def described(self, points: Floats) -> dict[str, Floats]:
+        stocks, phases, nodes = points.T
+        columns = {"stock": stocks, "age": self.cycles.clock.ages[nodes.astype(int)]}
+        return columns | ({"phase": phases} if self.cycles.phases > 1 else {})
+
     def _one_unit(
         self, weights: dict[str, float], decisions: Floats, failed: Floats
     ) -> tuple[Floats, Floats]:
