@@ -8,6 +8,7 @@ from wearlab.core.files import PathLike
 from wearlab.experiments.reports import tables
 from wearlab.experiments.studies import folders
 from wearlab.experiments.studies.bench import run_bench
+from wearlab.experiments.studies.entries import Agents
 from wearlab.experiments.studies.runner import Workers
 from wearlab.experiments.studies.study import Budget, Study
 from wearlab.experiments.studies.sweep import run_sweep
@@ -26,7 +27,8 @@ def _frame(study: Study) -> "pd.DataFrame":
 def bench(
     scenario: Source | Sequence[Source],
     *,
-    agents: str | Iterable[str] | None = None,
+    agents: Agents | None = None,
+    policies: Mapping[str, Any] | None = None,
     seeds: int = 1,
     steps: int | None = None,
     decisions: int | None = None,
@@ -40,6 +42,9 @@ def bench(
     Args:
         scenario: A preset's name, a TOML file, a dict of keys or a `Scenario`; or a list of them.
         agents: The learners to train, as a list or with commas. By default, "smart".
+            Your own is a mapping from a name to `learn(scenario, seed, steps)`, which returns a policy. It
+            may stand alone or in the list. Its `steps` are a million by default.
+        policies: Your own, by name, of any kind that `simulate` takes.
         seeds: Each learner is trained with seeds 0 to `seeds` - 1.
         steps: The decisions that each learner learns from.
         decisions: The decisions simulated to check each cost.
@@ -65,14 +70,15 @@ def bench(
     if not plants:
         raise ScenarioError("Give at least one scenario.")
     budget = Budget(seeds, steps, decisions, hyperparameters or {})
-    return _frame(run_bench(plants, agents, budget, out, Workers(jobs, scheduler)))
+    return _frame(run_bench(plants, agents, policies, budget, out, Workers(jobs, scheduler)))
 
 
 def sweep(
     scenario: Source,
     vary: Mapping[str, Iterable[Any]],
     *,
-    agents: str | Iterable[str] | None = None,
+    agents: Agents | None = None,
+    policies: Mapping[str, Any] | None = None,
     seeds: int = 1,
     steps: int | None = None,
     decisions: int | None = None,
@@ -87,6 +93,9 @@ def sweep(
         scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
         vary: The values to try, by key. Reach a nested key with dots, as in "buffers.0.capacity".
         agents: "optimal" (the default), heuristics and learners, as a list or with commas.
+            Your own is a mapping from a name to `learn(scenario, seed, steps)`, which returns a policy. It
+            may stand alone or in the list. Its `steps` are a million by default.
+        policies: Your own, by name, of any kind that `simulate` takes.
         seeds: Each learner is trained with seeds 0 to `seeds` - 1.
         steps: The decisions that each learner learns from.
         decisions: The decisions simulated to check each cost.
@@ -109,7 +118,7 @@ def sweep(
         [4]
     """
     budget = Budget(seeds, steps, decisions, hyperparameters or {})
-    return _frame(run_sweep(load(scenario), vary, agents, budget, out, Workers(jobs, scheduler)))
+    return _frame(run_sweep(load(scenario), vary, agents, policies, budget, out, Workers(jobs, scheduler)))
 
 
 def reproduce(

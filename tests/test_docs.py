@@ -87,7 +87,7 @@ def test_help_gives_every_argument_and_the_result(name):
     assert "Returns:" in text or signature.return_annotation is None
 
 
-@pytest.mark.parametrize("name", [*FUNCTIONS, "GapCallback", "Policy", "Scenario"])
+@pytest.mark.parametrize("name", [*FUNCTIONS, "GapCallback", "BestModelCallback", "Policy", "Scenario"])
 @pytest.mark.slow
 def test_the_examples_in_help_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

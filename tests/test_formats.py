@@ -22,6 +22,7 @@ def test_scenarios_and_policies(name):
     assert found.cost == pytest.approx(COSTS[name], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_study_opens_and_resumes_without_repeating_a_job(tmp_path, monkeypatch):
     shutil.copytree(STORED / "study", tmp_path / "study")
     monkeypatch.setattr(runner, "execute", pytest.fail)

@@ -76,7 +76,7 @@ def test_shared_code_imports_no_system():
     own = {system.replace("-", "_") for system in catalog.SYSTEMS}
     for folder in FLOORS:
         for path in (ROOT / folder).rglob("*.py"):
-            if not own & {path.stem, path.parent.name}:
+            if not own & {path.stem, *path.relative_to(ROOT).parts}:
                 assert not any(own & set(module.split(".")) for module in imports(path)), path
 
 

@@ -18,6 +18,14 @@ if TYPE_CHECKING:
     from wearlab.experiments.studies.study import Study
     from wearlab.systems.scenario import Scenario
 
+Policies = Annotated[
+    list[str] | None,
+    Option(
+        "--policy",
+        metavar="NAME=POLICY",
+        help="Add your own: a saved file, limits:5,5,5 or file.py:function.",
+    ),
+]
 Seeds = Annotated[int, Option(help="Train each learner with seeds 0 to N - 1.")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Store the jobs, results.csv and report.html here; resumes.")
@@ -33,6 +41,13 @@ def _workers(jobs: int | None, scheduler: str | None, progress: Any) -> "Workers
     from wearlab.sim.simulation import cores
 
     return Workers(cores() if jobs is None else jobs, scheduler, progress)
+
+
+def _policies(texts: list[str] | None) -> dict[str, str]:
+    named = dict(take.split_pair(text, "--policy", "NAME=POLICY") for text in texts or [])
+    if len(named) < len(texts or []):
+        raise WearlabError("Two policies have one name. Give each its own.")
+    return named
 
 
 def _point_to(out: Path | None) -> None:
@@ -60,8 +75,10 @@ def _print_study(study: "Study", out: Path | None, as_json: bool) -> None:
 def bench(
     scenarios: Annotated[list[str], Argument(metavar="SCENARIO...", help="Presets' names or TOML files.")],
     agents: Annotated[
-        str | None, Option(metavar="A,B", help="The learners to train. By default, smart.")
+        str | None,
+        Option(metavar="A,B", help="The learners to train; yours as NAME=file.py:learn. By default, smart."),
     ] = None,
+    policies: Policies = None,
     seeds: Seeds = 1,
     steps: take.Steps = None,
     decisions: take.Decisions = None,
@@ -79,7 +96,9 @@ def bench(
 
     budget = Budget(seeds, steps, decisions, take.assignments(params, "--param"))
     with working("Benchmarking") as progress:
-        study = run_bench(plants, agents, budget, out, _workers(jobs, scheduler, progress))
+        study = run_bench(
+            plants, agents, _policies(policies), budget, out, _workers(jobs, scheduler, progress)
+        )
     _print_study(study, out, as_json)
 
 
@@ -116,6 +135,7 @@ def sweep(
     agents: Annotated[
         str | None, Option(metavar="A,B", help="optimal (the default), heuristics and learners to score.")
     ] = None,
+    policies: Policies = None,
     seeds: Seeds = 1,
     steps: take.Steps = None,
     decisions: take.Decisions = None,
@@ -136,7 +156,9 @@ def sweep(
 
     budget = Budget(seeds, steps, decisions, take.assignments(params, "--param"))
     with working("Sweeping") as progress:
-        study = run_sweep(plant, grid, agents, budget, out, _workers(jobs, scheduler, progress))
+        study = run_sweep(
+            plant, grid, agents, _policies(policies), budget, out, _workers(jobs, scheduler, progress)
+        )
     _print_study(study, out, as_json)
 
 

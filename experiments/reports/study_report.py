@@ -14,7 +14,7 @@ from wearlab.experiments.reports.page import Page
 from wearlab.experiments.studies.study import Study, Trial
 
 _READING = (
-    "Costs and gaps are exact, not sampled; a gap is cost over optimal cost, less one. Each cost is "
+    "Costs and gaps are exact, unless marked ~; a gap is cost over optimal cost, less one. Each cost is "
     "checked by simulation: it agrees if it lies in the simulation's 99.9% interval, and shows a grid "
     "error if the model's grid explains a visible difference."
 )
@@ -22,10 +22,13 @@ _RANKING = "Where there is no exact model, policies are ranked by simulation on 
 
 
 def _mapped(trials: Sequence[Trial]) -> list[Trial]:
-    """Each learner's median seed; or without learners, the best heuristic; or else the optimum."""
-    ranked = sorted(trials, key=lambda trial: trial.row["cost"])
-    learners = dict.fromkeys(trial.row["policy"] for trial in ranked if trial.row["seed"] is not None)
-    runs = [[trial for trial in ranked if trial.row["policy"] == name] for name in learners]
+    """Each learner's median seed, and the user's policies; or else the best heuristic, or the optimum."""
+    ranked = sorted(
+        (trial for trial in trials if trial.result["policy"]), key=lambda trial: trial.row["cost"]
+    )
+    shown = [trial for trial in ranked if trial.row["seed"] is not None or "entry" in trial.job.hints]
+    names = dict.fromkeys(trial.row["policy"] for trial in shown)
+    runs = [[trial for trial in shown if trial.row["policy"] == name] for name in names]
     rivals = [trial for trial in ranked if trial.row["policy"] != "optimal"]
     return [seeds[len(seeds) // 2] for seeds in runs] or (rivals or ranked)[:1]
 
@@ -35,7 +38,8 @@ def _figures(page: Page, trials: Sequence[Trial]) -> None:
     rows, plant = [trial.row for trial in trials], trials[0].job.scenario()
     if sum(row["gap"] is not None for row in rows) > 1:
         page.figure(results.gaps(rows), "Gap to the optimum")
-    for trial in _mapped(trials) if rows[0]["exact"] else []:
+    exact = [row for row in rows if row["exact"]]
+    for trial in _mapped(trials) if exact else []:
         name = trial.row["policy"] + ("" if trial.row["seed"] is None else f", seed {trial.row['seed']}")
         with suppress(NoExactModelError):
             page.figure(
@@ -47,14 +51,14 @@ def _figures(page: Page, trials: Sequence[Trial]) -> None:
     if any(point["gap"] is not None for point in points):
         page.figure(results.learning_curves(points), "Learning curves")
     page.figure(
-        results.exact_against_simulated(rows),
-        "Exact against simulated cost" if rows[0]["exact"] else "Simulated cost",
+        results.exact_against_simulated(exact or rows),
+        "Exact against simulated cost" if exact else "Simulated cost",
     )
     page.figure(results.components(rows), "Cost by component")
-    best = min(trials, key=lambda trial: trial.row["cost"])
-    page.figure(
-        policies.sample_path(plant, from_content(best.result["policy"])), f"Sample path: {best.row['policy']}"
-    )
+    best = min(trials, key=lambda trial: (not trial.result["policy"], trial.row["cost"]))
+    if best.result["policy"]:
+        path = policies.sample_path(plant, from_content(best.result["policy"]))
+        page.figure(path, f"Sample path: {best.row['policy']}")
     try:
         page.listing("Scenario", plant.to_toml())
     except ScenarioError:
@@ -62,8 +66,10 @@ def _figures(page: Page, trials: Sequence[Trial]) -> None:
 
 
 def write_study_report(folder: Path, study: Study) -> None:
-    page, kinds = Page(folder, f"wearlab {study.command}"), {trial.row["exact"] for trial in study.trials}
-    page.paragraphs([*[_READING] * (True in kinds), *[_RANKING] * (False in kinds), *study.notes])
+    page = Page(folder, f"wearlab {study.command}")
+    any_exact = any(row["exact"] for row in study.rows)
+    any_ranked = any(row["exact"] is False and row["gap"] is None for row in study.rows)
+    page.paragraphs([*[_READING] * any_exact, *[_RANKING] * any_ranked, *study.notes])
     done = [trial for trial in study.trials if trial.row["cost"] is not None]
     if done and not study.varied:
         page.heading("Summary")

@@ -40,6 +40,10 @@ def percent(share: float | None) -> str:
     return "" if share is None else f"{share:.2%}"
 
 
+def _gap(share: float | None, exact: bool) -> str:
+    return percent(share) if exact or share is None else f"~{percent(share)}"
+
+
 def interval(value: float | None, high: float | None, sign: str = "") -> str:
     """To two digits of the half-width."""
     if value is None or high is None:
@@ -93,7 +97,7 @@ def policies(rows: Sequence[Row], varied: Sequence[str]) -> Table:
             row["policy"],
             text(row["seed"]) if seeded else "",
             text(row["cost"]) if row["exact"] else "",
-            percent(row["gap"]),
+            _gap(row["gap"], row["exact"]),
             interval(row["simulated"], row["ci_high"]),
             text(row.get("check")).replace("differs", "DIFFERS"),
             _grid_share(row),
@@ -115,7 +119,7 @@ def spread(rows: Sequence[Row]) -> Table:
     lines = []
     for (scenario, policy), group in groups.items():
         gaps = [row["gap"] for row in group if row["gap"] is not None]
-        figures = [percent(pick(gaps)) if gaps else "" for pick in (median, min, max)]
+        figures = [_gap(pick(gaps), group[0]["exact"]) if gaps else "" for pick in (median, min, max)]
         runs = "" if group[0]["seed"] is None else str(len(group))
         cost = text(median(row["cost"] for row in group))
         lines.append([scenario, policy, runs, cost, figures[0], *(figures[1:] if runs else ["", ""])])

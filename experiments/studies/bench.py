@@ -1,13 +1,15 @@
 """`bench`: the optimum, the heuristics and some learners, side by side."""
 
 import itertools
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Mapping, Sequence
+from typing import Any
 
 from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
 from wearlab.experiments.studies import runner
+from wearlab.experiments.studies.entries import Agents, read_entries
 from wearlab.experiments.studies.folders import Folder
 from wearlab.experiments.studies.jobs import Job
 from wearlab.experiments.studies.publishing import publish
@@ -20,7 +22,7 @@ from wearlab.experiments.studies.study import (
     cost_of,
     job_settings,
     notes_of,
-    policy_names,
+    rows_for,
     to_trial,
 )
 from wearlab.experiments.studies.trials import score_policy, why_not_exact
@@ -47,24 +49,27 @@ def _label(name: str, taken: Container[str]) -> str:
 
 def run_bench(
     plants: Sequence[Scenario],
-    agents: str | Iterable[str] | None,
+    agents: Agents | None,
+    policies: Mapping[str, Any] | None,
     budget: Budget,
     out: PathLike | None,
     workers: runner.Workers,
 ) -> Study:
-    asked = None if agents is None else policy_names(agents, plants)
-    check_size(len(plants) * (_MOST_FIXED + len(asked or ["smart"]) * int(budget.seeds)))
+    asked, entries = read_entries(agents, policies, plants)
+    check_size(len(plants) * (_MOST_FIXED + rows_for(asked or ["smart"], entries, budget)))
     notes: list[str] = []
     groups: dict[str, list[Job]] = {}
     for plant in plants:
         taught = (
-            _default_learners(plant, notes) if asked is None else [n for n in asked if n in learners.LEARNERS]
+            _default_learners(plant, notes)
+            if agents is None
+            else [n for n in asked if n in learners.LEARNERS]
         )
         names = [*taught, *([] if why_not_exact(plant) else ["optimal"]), *heuristics(plant)]
         label = _label(plant.name, groups)
         groups[label] = [
-            Job(score_policy, plant, {}, each, budget.hints)
-            for each in job_settings(plant, names, budget, _DECISIONS, bool(out))
+            Job(score_policy, plant, {}, *each)
+            for each in job_settings(plant, names, entries, budget, _DECISIONS, bool(out))
         ]
     jobs = [job for group in groups.values() for job in group]
     folder = None if out is None else Folder(out, "bench", jobs)

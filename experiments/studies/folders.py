@@ -42,6 +42,9 @@ class Folder:
     def __init__(self, path: PathLike, command: str, jobs: Sequence[Job]) -> None:
         self.path, keys = Path(path), [job.key for job in jobs]
         self._amendments: dict[str, Result] = {}
+        self.sources: dict[
+            str, str | None
+        ] = {}  # by job: the fingerprint of the user's code, to store with it
         manifest = self.path / "study.json"
         try:
             if manifest.exists():
@@ -86,7 +89,8 @@ class Folder:
 
     def store(self, job: Job, result: Result) -> None:
         if not result.get("retry"):
-            write_stored(self._file(job), "job", FORMAT, {"key": job.key, **result})
+            source = {"source": self.sources[job.key]} if self.sources.get(job.key) else {}
+            write_stored(self._file(job), "job", FORMAT, {"key": job.key, **result, **source})
 
     def write_rows(self, rows: list[Row]) -> None:
         write_stored(self.path / "results.json", "results", FORMAT, {"rows": rows})

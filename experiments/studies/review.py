@@ -1,4 +1,4 @@
-"""Resuming a study that an earlier release stored: its costs are checked before they are passed on."""
+"""Resuming a study: a result is not passed on if the user's code has changed, or if it was never checked."""
 
 import math
 from collections.abc import Sequence
@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from wearlab.core.errors import WearlabError
 from wearlab.core.policies.loading import from_content
 from wearlab.exact import optimum
+from wearlab.experiments.studies.entries import source_of
 from wearlab.experiments.studies.folders import Folder
 from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.experiments.studies.trials import REVISION, optimum_notes, policy_notes, why_not_exact
+from wearlab.systems.scenario import Scenario
 
 _SAME = 5e-4  # a stored cost this near today's still keeps the promise of 0.1%
 
@@ -38,12 +40,22 @@ def _now_valid(job: Job) -> bool:
         return False
 
 
+def _source(job: Job) -> str | None:
+    return source_of(job.hints["entry"], job.base) if "entry" in job.hints else None
+
+
 def review(jobs: Sequence[Job], folder: Folder | None) -> None:
-    """Score each such job's stored policy again. It gets today's warnings, or else is done afresh."""
+    """One from before costs were checked is scored again. It gets today's warnings, or is done afresh."""
     if folder is None:
         return
+    sources: dict[tuple[str, Scenario], str | None] = {}
     for job in jobs:
-        result = folder.finished(job)
+        result, row = folder.finished(job), (job.settings["policy"], job.base)
+        source = sources[row] = sources.get(row) or _source(job)
+        folder.sources[job.key] = source
+        if result is not None and result.get("source") != source:
+            folder.set_aside(job)
+            continue
         if result is None or result.get("revision") == REVISION or (result["error"] and not _now_valid(job)):
             continue
         try:

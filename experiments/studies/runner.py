@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 import uuid
@@ -119,6 +120,9 @@ def run(jobs: Sequence[Job], folder: Folder | None, workers: Workers) -> list[Re
     unique = {job.key: job for job in jobs}
     results = {key: found for key, job in unique.items() if folder and (found := folder.finished(job))}
     waiting = [job for key, job in unique.items() if key not in results]
+    if workers.scheduler or (workers.jobs > 1 and len(waiting) > 1):
+        for job in waiting:
+            pickle.dumps(job.hints)  # what cannot be sent is refused before anything starts
     if workers.scheduler and waiting:
         finished: Any = _on_cluster(waiting, workers.scheduler)
     elif workers.jobs > 1 and len(waiting) > 1:

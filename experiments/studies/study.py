@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from wearlab.agents import learners
-from wearlab.agents.heuristics import heuristics
 from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError, whole_number
-from wearlab.core.spelling import one_of, plain_name
+from wearlab.experiments.studies.entries import LEARNER_STEPS, Entry
 from wearlab.experiments.studies.folders import Row, columns
 from wearlab.experiments.studies.jobs import Job, Result, plain
 from wearlab.sim.run_lengths import affordable
@@ -39,10 +38,6 @@ class Budget:
             if getattr(self, name) is not None:
                 whole_number(name, getattr(self, name), least, size_limits.DECISIONS)
 
-    @property
-    def hints(self) -> dict[str, Any]:
-        return {"extend": self.decisions is None}
-
 
 @dataclass(frozen=True)
 class Trial:
@@ -66,16 +61,6 @@ class Study:
         return [{name: trial.row.get(name) for name in (*names, "error")} for trial in self.trials]
 
 
-def policy_names(agents: str | Iterable[str], plants: Sequence[Scenario]) -> list[str]:
-    known = [
-        "optimal",
-        *dict.fromkeys(name for plant in plants for name in heuristics(plant)),
-        *learners.LEARNERS,
-    ]
-    given = agents.split(",") if isinstance(agents, str) else agents
-    return list(dict.fromkeys(one_of(name, known, "agent") for name in given if plain_name(name)))
-
-
 def check_size(jobs: int) -> None:
     if jobs > size_limits.JOBS:
         raise WearlabError(
@@ -84,24 +69,40 @@ def check_size(jobs: int) -> None:
         )
 
 
+def _runs_of_own_learner(budget: Budget) -> list[dict[str, int]]:
+    return [{"seed": seed, "steps": int(budget.steps or LEARNER_STEPS)} for seed in range(int(budget.seeds))]
+
+
+def rows_for(names: list[str], entries: list[Entry], budget: Budget) -> int:
+    taught = sum(name in learners.LEARNERS for name in names) + sum(entry.learns for entry in entries)
+    return len(names) + len(entries) + taught * (int(budget.seeds) - 1)
+
+
 def job_settings(
-    plant: Scenario, names: list[str], budget: Budget, decisions: int, curve: bool
-) -> list[dict[str, Any]]:
-    """Learners come first, since they take longest."""
+    plant: Scenario, names: list[str], entries: list[Entry], budget: Budget, decisions: int, curve: bool
+) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+    """Each row's settings and hints. Learners come first, since they take longest."""
     decisions = int(
         budget.decisions or affordable(plant, decisions) * (_DISCOUNTED_FACTOR if plant.discount else 1)
     )
     training = {"steps": budget.steps, "hyperparameters": dict(budget.hyperparameters), "curve": curve}
     taught = [name for name in names if name in learners.LEARNERS]
     if budget.hyperparameters and not taught:
-        raise WearlabError("Hyperparameters are for learners, and the agents include none. Name one.")
+        raise WearlabError("Hyperparameters are for learners, and the agents include none of wearlab's.")
     for name in taught:
         learners.check(plant, name, budget.hyperparameters)
     seeded = [
         {"policy": name, "seed": seed, **training} for name in taught for seed in range(int(budget.seeds))
     ]
     fixed: list[dict[str, Any]] = [{"policy": name} for name in names if name not in taught]
-    return [{**each, "decisions": decisions} for each in seeded + fixed]
+    own = [
+        ({"policy": entry.name, **run}, {"entry": entry})
+        for entry in entries
+        for run in (_runs_of_own_learner(budget) if entry.learns else [{}])
+    ]
+    rows = own + [(each, {}) for each in seeded + fixed]
+    extend = {"extend": budget.decisions is None}
+    return [({**settings, "decisions": decisions}, hints | extend) for settings, hints in rows]
 
 
 def to_trial(name: str, job: Job, result: Result) -> Trial:
@@ -122,8 +123,10 @@ def cost_of(trial: Trial) -> float:
 
 def add_differences(trials: Sequence[Trial]) -> None:
     """Where there is no optimum: each cost less the best heuristic's, on common random numbers."""
-    simulated = [trial for trial in trials if trial.row["exact"] is False]
-    if rivals := [trial for trial in simulated if trial.row["seed"] is None]:
+    simulated = [trial for trial in trials if trial.row["exact"] is False and trial.row["gap"] is None]
+    if rivals := [
+        trial for trial in simulated if trial.row["seed"] is None and "entry" not in trial.job.hints
+    ]:
         best = np.array(min(rivals, key=cost_of).result["runs"], dtype=float)
         for trial in simulated:
             found = estimate(np.array(trial.result["runs"], dtype=float) - best)

@@ -5,13 +5,13 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
 from wearlab.core import size_limits
 from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError
 from wearlab.core.files import PathLike
 from wearlab.core.spelling import plain_key
 from wearlab.experiments.studies import runner
+from wearlab.experiments.studies.entries import Agents, read_entries
 from wearlab.experiments.studies.folders import Folder, holds_only
 from wearlab.experiments.studies.jobs import Job
 from wearlab.experiments.studies.publishing import publish
@@ -24,7 +24,7 @@ from wearlab.experiments.studies.study import (
     cost_of,
     job_settings,
     notes_of,
-    policy_names,
+    rows_for,
     to_trial,
 )
 from wearlab.experiments.studies.trials import score_policy, why_not_exact
@@ -64,20 +64,19 @@ def _combinations(plant: Scenario, values: dict[str, list[Any]], each: int) -> l
 def run_sweep(
     plant: Scenario,
     vary: Mapping[str, Iterable[Any]],
-    agents: str | Iterable[str] | None,
+    agents: Agents | None,
+    policies: Mapping[str, Any] | None,
     budget: Budget,
     out: PathLike | None,
     workers: runner.Workers,
 ) -> Study:
     def jobs_of(names: list[str]) -> list[Job]:
-        rows = sum(int(budget.seeds) if name in learners.LEARNERS else 1 for name in names)
-        combinations = _combinations(plant, values, rows)
-        settings = job_settings(plant, names, budget, _DECISIONS, bool(out))
-        return [
-            Job(score_policy, plant, point, each, budget.hints) for point in combinations for each in settings
-        ]
+        combinations = _combinations(plant, values, rows_for(names, entries, budget))
+        settings = job_settings(plant, names, entries, budget, _DECISIONS, bool(out))
+        return [Job(score_policy, plant, point, *each) for point in combinations for each in settings]
 
-    values, names = _listed(vary), policy_names(agents or "", [plant])
+    values = _listed(vary)
+    names, entries = read_entries(agents, policies, [plant], home=plant)
     jobs = jobs_of(names or (list(heuristics(plant)) if why_not_exact(plant) else ["optimal"]))
     if not names and out and not holds_only(out, jobs):  # an earlier release may have had no exact model here
         jobs = jobs_of(["optimal", *heuristics(plant)])

@@ -5,18 +5,23 @@ from typing import Any
 from wearlab.agents import learners
 from wearlab.agents.naming import resolve
 from wearlab.core.errors import NoExactModelError
-from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
 from wearlab.exact import optimum, scoring
 from wearlab.exact.optimum import Evaluation
+from wearlab.experiments.studies.entries import Entry
 from wearlab.experiments.studies.jobs import Result
-from wearlab.sim.run_lengths import PRECISION, Length
-from wearlab.sim.simulation import Simulation, simulate
+from wearlab.sim.lockstep import lockstep_length
+from wearlab.sim.results import Simulation
+from wearlab.sim.run_lengths import PRECISION, RUNS, Length
+from wearlab.sim.simulation import simulate
 from wearlab.systems.scenario import Scenario
 
 REVISION = 2  # of the scoring. Results stored without one were never checked against a finer grid
 _SEED = 0  # the same for every policy: common random numbers
 _ROUNDING = 1e-9  # of a cost, for a plant without chance, whose interval has no width
 _MOST_EXTENSION = 25  # of a default simulation: some seconds for each row
+_SLOW_ROUND = 10  # times the shortest, for a policy that is asked in Python: some seconds
+_MOST_STORED = 2_000_000  # cells
 _WIDER = 1.8  # a 99.9% interval over a 95% one; a table of twenty rows should not raise a false alarm
 
 
@@ -57,6 +62,51 @@ def policy_notes(policy: str, warnings: list[str]) -> list[str]:
     return [] if policy == "optimal" else [f"{policy}: {warning}" for warning in warnings]
 
 
+def _made(
+    plant: Scenario,
+    policy: str,
+    seed: int | None,
+    steps: int | None,
+    hyperparameters: dict[str, Any],
+    curve: bool,
+) -> tuple[Policy, int | None, list[tuple[int, float]]]:
+    """One of our own policies, with the steps that it was trained for and its gaps on the way."""
+    points: list[tuple[int, float]] = []
+    if seed is None:
+        return resolve(plant, policy), steps, points
+
+    def checkpoint(done: int, current: Policy) -> None:
+        points.append((done, exact_gap(plant, current)[1]))
+
+    trained = learners.train(
+        plant, policy, steps, seed, hyperparameters, checkpoint=checkpoint if curve else None
+    )
+    return trained.policy, trained.steps, points
+
+
+def _runs_compiled(plant: Scenario, policy: Policy) -> bool:
+    is_small = not plant.grid.continuous and plant.grid.size <= _MOST_STORED
+    return is_small or isinstance(policy, TablePolicy | LimitPolicy)
+
+
+def _length(plant: Scenario, policy: Policy, decisions: int, extend: bool, is_users: bool) -> Length:
+    if not extend:
+        return Length(decisions, decisions)
+    if is_users and (policy.why_no_table() or not _runs_compiled(plant, policy)):
+        slow = lockstep_length(plant, 1 if policy.one_at_a_time else RUNS)
+        return Length(
+            min(slow.first * _SLOW_ROUND, slow.most, decisions), min(slow.most, decisions), PRECISION
+        )
+    return Length(decisions, decisions * _MOST_EXTENSION, PRECISION)
+
+
+def _stored(plant: Scenario, policy: Policy) -> dict[str, Any] | None:
+    """A function or an agent is stored as its table, if it is one and that is not too large."""
+    is_ours = isinstance(policy, TablePolicy | LimitPolicy | NetworkPolicy)
+    has_table = is_ours or (plant.grid.size <= _MOST_STORED and not policy.why_no_table())
+    return policy.to_content() if has_table else None
+
+
 def score_policy(
     plant: Scenario,
     policy: str,
@@ -66,25 +116,22 @@ def score_policy(
     hyperparameters: dict[str, Any] | None = None,
     curve: bool = False,
     extend: bool = False,
+    entry: Entry | None = None,
 ) -> Result:
-    """With `extend`, a simulation that proves too short for this plant goes on."""
-    obstacle, points = why_not_exact(plant), []
-
-    def checkpoint(done: int, current: Policy) -> None:
-        points.append((done, exact_gap(plant, current)[1]))
-
-    if seed is None:
-        made = resolve(plant, policy)
+    """With `extend`, a simulation that proves too short for this plant goes on. `entry` is a user's own."""
+    no_model = why_not_exact(plant)
+    points: list[tuple[int, float]] = []
+    if entry:
+        made = entry.policy_on(plant, seed, steps)
     else:
-        watching = checkpoint if curve and not obstacle else None
-        trained = learners.train(plant, policy, steps, seed, hyperparameters or {}, checkpoint=watching)
-        made, steps = trained.policy, trained.steps
-    length = (
-        Length(decisions, decisions * _MOST_EXTENSION, PRECISION) if extend else Length(decisions, decisions)
-    )
-    run = simulate(plant, made, length=length, seed=_SEED, jobs=1, compare=obstacle is not None)
-    score = run if obstacle else optimum.evaluate(plant, made)
-    row = {"cost": score.cost, "gap": getattr(score, "gap", None), "exact": not obstacle}
+        made, steps, points = _made(plant, policy, seed, steps, hyperparameters or {}, curve and not no_model)
+    no_table = made.why_no_table()
+    exact = not (no_model or no_table)
+    length = _length(plant, made, decisions, extend, entry is not None)
+    run = simulate(plant, made, length=length, seed=_SEED, jobs=1, compare=not exact)
+    score = optimum.evaluate(plant, made) if exact else run
+    gap = score.gap if exact or no_model else optimum.gap_on_plant(plant, run.cost)
+    row = {"cost": score.cost, "gap": gap, "exact": exact}
     row |= {"simulated": run.cost, "ci_low": run.ci_low, "ci_high": run.ci_high}
     row |= _check(score, run) if isinstance(score, Evaluation) else {}
     row |= {
@@ -92,13 +139,14 @@ def score_policy(
         **{f"cost_of_{name}": part for name, part in score.components.items()},
         "steps": steps,
     }
-    notes = [f"Ranked by simulation. {obstacle}", *plant.warnings()] if obstacle else optimum_notes(plant)
-    notes += policy_notes(policy, score.warnings)
+    notes = [f"Ranked by simulation. {no_model}", *plant.warnings()] if no_model else optimum_notes(plant)
+    if no_table and not no_model:
+        notes.append(f"{policy}: its cost and gap are simulated, as {no_table}.")
     return {
         "row": row,
-        "policy": made.to_content(),
+        "policy": _stored(plant, made),
         "curve": points,
         "runs": run._resampled_costs,
-        "notes": notes,
+        "notes": notes + policy_notes(policy, score.warnings),
         "revision": REVISION,
     }

@@ -56,7 +56,8 @@ def test_from_show_to_a_saved_policy(tmp_path):
         (["solve", "hedging", "--grid-error"], ["21.25  27.25", "about 5189."]),
         (["solve", "hedging", "--set", "grid_step=auto"], ["0.25, chosen"]),
         (["evaluate", "hedging", "--policy", "optimal"], ["Warning: On this grid the cost is 0.7"]),
-        (["train", "hedging", "--steps", "1000", "--set", "grid_step=2"], ["Warning: On this grid"]),
+        (["train", "hedging", "--steps", "1000", "--set", "grid_step=2"], ["Warning:", "on the real plant"]),
+        (["simulate", "hedging", "--policy", "no-stock", "--gap", "--decisions", "100000"], ["gap  ", "%]"]),
         (["evaluate", "das-sarkar-1", "--policy", "never"], ["that a search found", "lies 1.4% below"]),
         (["simulate", "repair-replace", "--policy", "never", "--precision", "0.1"], ["4,000,000 decisions"]),
         (

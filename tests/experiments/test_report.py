@@ -77,6 +77,7 @@ def test_the_figures_of_each_system_have_labelled_axes(preset):
     assert not wearlab.plots.policy_map(wearlab.load("repair-replace"), "optimal").axes[0].collections
 
 
+@pytest.mark.slow
 def test_the_figures_of_tables():
     table = wearlab.sweep(
         "multi-buffer-feeder",

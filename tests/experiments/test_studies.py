@@ -164,6 +164,7 @@ def test_a_folder_is_never_mixed_or_overwritten(tmp_path):
         small_sweep(tmp_path / "study", (1, 2, 3))
 
 
+@pytest.mark.slow
 def test_a_setting_may_be_valid_only_with_the_varied_values():
     rows = cli_json(
         "sweep",
@@ -180,6 +181,7 @@ def test_a_setting_may_be_valid_only_with_the_varied_values():
     assert "must be below" in rows[0]["error"] and rows[1]["cheapest"]
 
 
+@pytest.mark.slow
 def test_the_best_stock_rule():
     table = wearlab.sweep(
         wearlab.load("das-sarkar-1", holding_cost=0.02),

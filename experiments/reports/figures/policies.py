@@ -12,7 +12,7 @@ from wearlab.exact import optimum
 from wearlab.exact.scoring import discretised
 from wearlab.experiments.reports.figures import style
 from wearlab.sim.processes.process import start_process
-from wearlab.sim.simulation import flat
+from wearlab.sim.tracing import flat
 from wearlab.systems.scenario import Scenario
 
 _PLOTTED = ("stock", "level", "levels", "surplus", "age")  # a sample path shows the first that the plant has
@@ -104,9 +104,11 @@ def _trace(plant: Scenario, policy: Policy, seed: int) -> dict[str, list[Any]]:
     """One SimPy run, until the machine has stopped a dozen times."""
     events: list[dict[str, Any]] = []
     process, stops = start_process(plant, np.random.SeedSequence(seed), events.append), 0
+    actor, starts = policy.actor(None), np.array([True])
     while stops < _PATH_STOPS and len(events) < _PATH_EVENTS:
         before = len(events)
-        process.step(int(policy.act(np.array([process.observe()], dtype=float))[0]))
+        process.step(int(actor(np.array([process.observe()], dtype=float), starts)[0]))
+        starts = np.array([False])
         stops += sum(event["event"] in ("failure", "maintenance") for event in events[before:])
     columns = defaultdict(list)
     for event in events:

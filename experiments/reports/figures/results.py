@@ -49,11 +49,12 @@ def gaps(rows: Sequence[Row]) -> Figure:
         values = [row["gap"] for row in group]
         if len(values) > 1:
             panel.plot(values, [place] * len(values), "|", color="black", markersize=9)
-        panel.annotate(f"{middle:.2%}", (max(values), place), (6, 0), textcoords="offset points", va="center")
+        label = f"{middle:.2%}" + ("" if group[0].get("exact", True) else ", simulated")
+        panel.annotate(label, (max(values), place), (6, 0), textcoords="offset points", va="center")
     panel.xaxis.set_major_formatter(PercentFormatter(1))
     panel.margins(x=0.15)
     panel.set_xlabel(
-        "exact gap to the optimum" + (" (bar: median; ticks: seeds)" if max(map(len, groups)) > 1 else "")
+        "gap to the optimum" + (" (bar: median; ticks: seeds)" if max(map(len, groups)) > 1 else "")
     )
     return figure
 

@@ -1,0 +1,159 @@
+"""A fingerprint of a user's function or agent, which changes whenever anything that it refers to does.
+
+It follows a function's code, defaults, closure and globals, and the sources of the user's own modules.
+Installed packages are known by name and version. What cannot be followed gets a new fingerprint each time.
+"""
+
+import hashlib
+import importlib.util
+import site
+import sys
+import sysconfig
+import types
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis), range)
+_CLASS_NOISE = ("__module__", "__dict__", "__weakref__", "_abc_impl", "__firstlineno__", "__slotnames__")
+_PICKLE_PROTOCOL = 4
+
+
+@cache
+def _installed_folders() -> tuple[str, ...]:
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return tuple(str(Path(folder).resolve()) for folder in folders)
+
+
+def _is_own_file(path: str | None) -> bool:
+    return bool(path) and not str(Path(str(path)).resolve()).startswith(_installed_folders())
+
+
+def _is_users(name: str | None) -> bool:
+    """Whether the module of this name is the user's own code."""
+    if name is None or name.partition(".")[0] == "wearlab":
+        return False
+    module = sys.modules.get(name)
+    return name == "__main__" or module is None or _is_own_file(getattr(module, "__file__", None))
+
+
+def _names(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names(constant)
+
+
+class Fingerprint:
+    def __init__(self, thing: Any) -> None:
+        self._hash = hashlib.sha256()
+        self._met: dict[int, tuple[int, Any]] = {}  # holding each object keeps its id from being reused
+        self.modules: set[str] = set()  # the user's own that were met, which a worker may lack
+        try:
+            self._add(thing)
+            self.digest = self._hash.hexdigest()
+        except Exception:
+            self.digest = uuid.uuid4().hex
+
+    def _text(self, *values: Any) -> None:
+        self._hash.update(repr(values).encode())
+
+    def _add_all(self, *things: Any) -> None:
+        self._text(len(things))
+        for thing in things:
+            self._add(thing)
+
+    def _add_installed(self, module: str, name: str) -> None:
+        self._text(module, name, getattr(sys.modules.get(module.partition(".")[0]), "__version__", None))
+
+    def _add_imported(self, name: str) -> None:
+        """A name in a function's code may be that of a module which it imports only when it runs."""
+        with suppress(ImportError, ValueError):
+            spec = importlib.util.find_spec(name) if name.isidentifier() and name != "wearlab" else None
+            if spec and spec.has_location and _is_own_file(spec.origin):
+                folders = [Path(folder) for folder in spec.submodule_search_locations or ()]
+                for path in [
+                    Path(str(spec.origin)),
+                    *sorted(p for each in folders for p in each.rglob("*.py")),
+                ]:
+                    self._hash.update(path.read_bytes())
+
+    def _add_function(self, function: types.FunctionType) -> None:
+        cells = [cell.cell_contents for cell in function.__closure__ or ()]
+        self._add_all(cells, function.__defaults__, function.__kwdefaults__)
+        if not _is_users(function.__module__):
+            self._add_installed(function.__module__ or "", function.__qualname__)
+            return
+        self.modules.add(function.__module__)
+        self._add_all(function.__code__, vars(function))
+        for name in dict.fromkeys(_names(function.__code__)):
+            if name in function.__globals__:
+                self._add_all(name, function.__globals__[name])
+            else:
+                self._add_imported(name)
+
+    def _add_namespace(self, thing: type | types.ModuleType, module: str) -> None:
+        if not _is_users(module):
+            self._add_installed(module, thing.__name__)
+            return
+        self.modules.add(module)
+        if isinstance(thing, type):
+            self._add_all(thing.__bases__, {k: v for k, v in vars(thing).items() if k not in _CLASS_NOISE})
+        else:
+            self._add({key: value for key, value in vars(thing).items() if not key.startswith("__")})
+
+    def _add_object(self, thing: Any) -> None:
+        """By what pickling it would store."""
+        if hasattr(type(thing), "detach") and hasattr(
+            type(thing), "numpy"
+        ):  # a tensor's pickle has its address
+            self._add(thing.detach().cpu().numpy())
+        elif isinstance(reduced := thing.__reduce_ex__(_PICKLE_PROTOCOL), str):
+            self._add_all(reduced, getattr(thing, "__wrapped__", None))
+        else:
+            self._add_all(*(list(part) if isinstance(part, Iterator) else part for part in reduced))
+
+    def _add_parts(self, thing: Any) -> None:
+        if type(thing) in (list, tuple):
+            self._add_all(*thing)
+        elif type(thing) in (dict, types.MappingProxyType):
+            self._add_all(*thing.items())
+        elif type(thing) in (set, frozenset):
+            self._text(sorted(Fingerprint(each).digest for each in thing))
+        elif isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
+            self._text(thing.dtype, thing.shape)
+            self._hash.update(thing.tobytes())
+        elif isinstance(thing, types.CodeType):
+            self._add_all(
+                thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames, thing.co_argcount
+            )
+        elif isinstance(thing, types.FunctionType):
+            self._add_function(thing)
+        elif isinstance(thing, types.MethodType):
+            self._add_all(thing.__func__, thing.__self__)
+        elif isinstance(thing, property):
+            self._add(thing.fget)
+        elif isinstance(thing, staticmethod | classmethod):
+            self._add(thing.__func__)
+        elif hasattr(type(thing), "_compile_for_args"):  # Numba's, whose pickle has a random name
+            self._add(thing.py_func)
+        elif isinstance(thing, type | types.ModuleType):
+            self._add_namespace(thing, thing.__module__ if isinstance(thing, type) else thing.__name__)
+        else:
+            self._add_object(thing)
+
+    def _add(self, thing: Any) -> None:
+        if type(thing) in _PLAIN:
+            self._text(thing)
+        elif id(thing) in self._met:
+            self._text("again", self._met[id(thing)][0])
+        else:
+            if type(thing) is not tuple:  # whether two equal tuples are one object is up to Python
+                self._met[id(thing)] = (len(self._met), thing)
+            self._text(type(thing).__name__)
+            self._add_parts(thing)
