@@ -30,7 +30,7 @@ def _picture(plant: Scenario, texts: list[str], shares: Floats) -> Array:
 
 def frame(plant: Scenario, observation: Floats, mode: str) -> str | Array:
     """Each field in natural units; in a picture, also as a bar of the value that an agent sees."""
-    texts = [f"{axis.label} {value:.6g}" for axis, value in zip(plant.grid.axes, observation, strict=True)]
+    texts = [f"{axis.label} = {value:.6g}" for axis, value in zip(plant.grid.axes, observation, strict=True)]
     if mode == "ansi":
         return f"{plant.system}: {', '.join(texts)}"
     if mode != "rgb_array":
