@@ -1,13 +1,15 @@
-"""Numbers and flags from cells. Where a cell could mean two things, the user is asked."""
+"""Numbers from cells. Where a cell could mean two things, the user is asked."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from wearlab.core.arrays import Array, Floats
+from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
-from wearlab.fitting.sheets import Cell
+
+Cell = str | float  # a float was a number in a spreadsheet or a data frame
+Column = Sequence[tuple[int, Cell]]  # each cell with its line in the file
 
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _NUMBER = {
@@ -17,24 +19,47 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
-_FAILED = {"f", "fail", "failed", "failure", "broken", "dead", "uncensored"}
-_CENSORED = {
-    "s",
-    "c",
-    "rc",
-    "susp",
-    "suspended",
-    "suspension",
-    "censored",
-    "right censored",
-    "running",
-    "survived",
-    "alive",
-}
-_YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
+_NOTHING = {"", "*", "-", ".", "na", "n/a", "nan", "null", "none"}
+_INFINITE = {"inf", "+inf", "infinity", "\N{INFINITY}", float("inf")}
 
 
-def decimal_mark(cells: Sequence[tuple[int, Cell]], delimiter: str) -> str:
+class Uncalculated(str):
+    """A spreadsheet's formula that has no value yet."""
+
+
+def looks_numeric(cell: Cell) -> bool:
+    return isinstance(cell, float) or bool(
+        re.fullmatch(r"[-+\u2212]?[\d.,' ]*\d[.,]?(e[-+]?\d+)?", cell, re.I)
+    )
+
+
+def is_number(cell: Cell) -> bool:
+    return isinstance(cell, float) or any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def is_open(cell: Cell) -> bool:
+    """Whether it says that there is no bound."""
+    plain = cell.lower() if isinstance(cell, str) else cell
+    return plain in _NOTHING or plain in _INFINITE
+
+
+def text_of(cell: Cell) -> str:
+    """As a name or a code: 2.0 and 2 are one."""
+    return f"{cell:.15g}" if isinstance(cell, float) else re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", cell)
+
+
+def rough_numbers(cells: Column) -> Floats:
+    """For judging what a column may be. NaN stands for anything that is not a number."""
+    values = {}
+    for cell in {cell for _, cell in cells}:
+        try:
+            values[cell] = float(cell.replace(",", ".").replace(" ", "") if isinstance(cell, str) else cell)
+        except ValueError:
+            values[cell] = np.nan
+    return np.array([values[cell] for _, cell in cells])
+
+
+def decimal_mark(cells: Column, delimiter: str) -> str:
     """The one mark under which all cells are numbers. 1,234 alone cannot settle it, nor always 1.234."""
     texts = {cell: line for line, cell in reversed(cells) if isinstance(cell, str)}
     only = {
@@ -59,7 +84,7 @@ def decimal_mark(cells: Sequence[tuple[int, Cell]], delimiter: str) -> str:
     return "."
 
 
-def numbers(cells: Sequence[tuple[int, Cell]], column: str, mark: str) -> Floats:
+def numbers(cells: Column, column: str, mark: str) -> Floats:
     values = np.empty(len(cells))
     for place, (line, cell) in enumerate(cells):
         if isinstance(cell, str) and not _NUMBER[mark].fullmatch(cell):
@@ -75,48 +100,3 @@ def numbers(cells: Sequence[tuple[int, Cell]], column: str, mark: str) -> Floats
                 f"Line {line}, column '{column}': {cell} is negative or out of range. Mend or remove the row."
             )
     return values
-
-
-def _word(cell: Cell) -> str:
-    text = f"{cell:g}" if isinstance(cell, float) else " ".join(re.split(r"[\s_-]+", cell.lower()))
-    return re.sub(r"^([01])[.,]0*$", r"\1", text)
-
-
-def is_worded(cells: Sequence[tuple[int, Cell]]) -> bool:
-    """Whether the cells say failed or censored by themselves."""
-    words = {_word(cell) for cell in {cell for _, cell in cells}}
-    return words <= _FAILED | _CENSORED
-
-
-def is_flag(cells: Sequence[tuple[int, Cell]]) -> bool:
-    """Whether the cells might tell failures from censored units."""
-    words = {_word(cell) for cell in {cell for _, cell in cells}} - {""}
-    return bool(words) and (
-        words <= _YES | _NO
-        or bool(words & (_FAILED | _CENSORED) - {"c", "f", "s"})
-        or words <= {"f", "s", "c"}
-    )
-
-
-def failures(cells: Sequence[tuple[int, Cell]], column: str, yes_means_failed: bool | None) -> Array:
-    """Which rows are failures. Words speak for themselves; 1 and 0 need the meaning."""
-    words = {cell: _word(cell) for cell in {cell for _, cell in cells}}
-    worded = not set(words.values()) & (_YES | _NO) - {"f"}
-    known = _FAILED | _CENSORED if worded else _YES | _NO
-    for line, cell in cells:
-        if words[cell] not in known:
-            raise WearlabError(
-                f"Line {line}, column '{column}': '{str(cell)[:40]}' does not say whether the unit "
-                "failed. Use 1 and 0, or F "
-                "and S. If the column counts units, name it with --count; if it means something "
-                "else, give --failed none."
-            )
-    if not worded and yes_means_failed is None:
-        raise WearlabError(
-            f"A 1 in the column '{column}' means failed in some files and censored in others. Say "
-            "which: --failed "
-            f"'{column}' or --censored '{column}'. If every unit failed, give --failed none."
-        )
-    return np.array(
-        [words[cell] in _FAILED if worded else (words[cell] in _YES) == yes_means_failed for _, cell in cells]
-    )

@@ -1,0 +1,85 @@
+"""What a column's title says of its role."""
+
+import re
+
+from wearlab.fitting.cells import Cell
+
+_UNITS = (
+    "h hr hrs hours d days weeks months years min minutes s sec seconds cycles kcycles kilocycles km miles "
+    "kilometers kilometres"
+)
+# A role is taken unasked from a title that is one of these, or is so without its unit.
+_TITLES = {
+    "time": "time times t age hours days cycles life lifetime duration ttf time_to_failure failure_time "
+    "failure_times age_at_failure cumulative_time operating_hours running_hours exit exit_age",
+    "failed": "event failed failure is_failed is_failure has_failed",
+    "censored": "censored is_censored right_censored suspended suspension",
+    "entry": "entry entry_age entry_time age_at_entry truncation left_truncation "
+    "truncation_time truncation_age",
+    "count": "count counts quantity qty frequency freq number_in_state number_of_units",
+    "lower": "l lb lower left low from last_inspected last_inspection last_good last_ok last_seen_working",
+    "upper": "u r ub upper right high to",
+    "life": "age life lifetime ttf time_to_failure age_at_failure operating_hours running_hours",
+}
+# A title with one of these words may have the role.
+_WORDS = {
+    "time": "time times age life lifetime duration ttf tbf runtime uptime downtime mileage distance odometer "
+    "period hrs hours day days week weeks month months years minutes seconds cycles kcycles kilocycles km "
+    "miles kilometers kilometres",
+    "flag": "status state flag censor censored censoring cens type outcome observed delta indicator event "
+    "failed reason result mode cause action",
+    "mode": "mode modes cause mechanism",
+    "censoring": "censor censored censoring cens status",
+    "entry": "start begin install installed entry entered truncated truncation",
+    "count": "n number num count counts qty quantity units items weight weights failures "
+    "events frequency freq",
+    "lower": "lower",
+    "upper": "upper",
+    "machine": "machine unit asset system serial id engine equipment device vehicle pump motor "
+    "truck turbine tag "
+    "item aircraft car name",
+    "date": "date datetime timestamp",
+    "start": "start started begin from install installed installation commissioned fitted in "
+    "on new opened down",
+    "end": "end ended finish finished to until removed removal retired out off failed failure "
+    "closed stop stopped up",
+    "stop": "down downtime repair outage stoppage maintenance work opened closed restored",
+    "condition": "condition state grade rating level wear health class",
+    "renewed": "renewed renewal replaced replacement maintained maintenance overhauled "
+    "overhaul repaired action",
+    # What describes a unit, and is none of the above.
+    "covariate": "site location plant line area region model make manufacturer supplier vendor "
+    "group batch lot "
+    "operator technician shift temperature temp degrees voltage volts kv load stress pressure speed size "
+    "cost price material design colour color severity priority row index",
+}
+
+
+def key(title: Cell) -> str:
+    """In lower case, with its words joined by underscores."""
+    return re.sub(r"[\W_]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(title)).lower()).strip("_")
+
+
+def bare(title: Cell) -> str:
+    """Without a unit, as in "Time (h)". A bracket that has digits may change the meaning, and stays."""
+    unit = "|".join(_UNITS.split())
+    return re.sub(rf"_(in_)?({unit})$", "", key(re.sub(r"[(\[][^\d)\]]*[)\]]", "", str(title))))
+
+
+def is_called(title: Cell, role: str) -> bool:
+    return bare(title) in _TITLES[role].split()
+
+
+def hints_at(title: Cell, *roles: str) -> bool:
+    return any(not set(key(title).split("_")).isdisjoint(_WORDS[role].split()) for role in roles)
+
+
+def is_known(title: Cell) -> bool:
+    return any(is_called(title, role) for role in _TITLES) or key(title) in " ".join(_WORDS.values()).split()
+
+
+def is_unit(cell: Cell) -> bool:
+    return (
+        bool(re.fullmatch(r"[(\[][^\d]*[)\]]|[-%#]", str(cell)))
+        or key(cell).removeprefix("in_") in _UNITS.split()
+    )
