@@ -1,0 +1,207 @@
+"""What each row's flag says: a failure at its time, before it or since the lower bound; or none yet."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from wearlab.core.arrays import Ints
+from wearlab.core.errors import WearlabError, suggest
+from wearlab.fitting import cells
+from wearlab.fitting.table import Table
+
+FAILED, SURVIVED, BEFORE, BETWEEN = range(4)
+
+_KINDS = {
+    **dict.fromkeys(["f", "fail", "failed", "failure", "broken", "dead", "uncensored", "exact"], FAILED),
+    **dict.fromkeys(
+        ["s", "c", "rc", "susp", "suspended", "suspension", "censored", "right censored"], SURVIVED
+    ),
+    **dict.fromkeys(["running", "survived", "alive", "right", "end"], SURVIVED),
+    **dict.fromkeys(["left", "left censored"], BEFORE),
+    **dict.fromkeys(["interval", "interval censored"], BETWEEN),
+}
+_SIDES = {"left", "right"}  # which may also be those of a vehicle
+_YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
+# Words that speak of how a life ended, but not plainly enough to be taken unasked.
+_NO_FAILURE = re.compile(
+    r"^$|\b(pm|prevent\w*|planned|scheduled|routine|maint\w*|overhaul\w*|inspect\w*|remov\w*|retir\w*|scrap\w*|"
+    r"sold|withdrawn|lost|service|operating|operational|working|active|running|ok|good|pass\w*|none|no|not|"
+    r"unknown|na|n a|still|surviv\w*|susp\w*|censor\w*|unfailed|intact|run ?out|install\w*|start|new)\b"
+)
+_FAILURE = re.compile(
+    r"\b(fail\w*|break\w*|broke\w*|fault\w*|corrective|cm|unplanned|repair\w*|replace\w*)\b"
+)
+_MOST_KINDS = 8  # of words in a column that could still be a flag
+_MOST_CODES = 3  # the same, of numbers
+_MOST_LISTED = 12
+
+
+def word(text: str) -> str:
+    return " ".join(re.split(r"[\s_/]+|(?<=\w)-", text.casefold())).strip()
+
+
+def _words(table: Table, place: int) -> list[str]:
+    texts = table.texts(place)
+    plain = {text: word(text) for text in set(texts)}
+    return [plain[text] for text in texts]
+
+
+def _plain_meanings(table: Table, place: int) -> dict[str, int] | None:
+    """What each word means, if the words speak for themselves. Failure modes beside survivors are pooled."""
+    words = set(_words(table, place))
+    if words <= _KINDS.keys():
+        is_sides = words <= _SIDES and not table.hints_at("censoring")(place)
+        return None if is_sides else {each: _KINDS[each] for each in words}
+    known = {each: _KINDS[each] for each in words if each in _KINDS and len(each) > 1}
+    others = words - known.keys()
+    if SURVIVED not in known.values() or any(
+        _NO_FAILURE.search(each) or cells.is_open(each) for each in others
+    ):
+        return None
+    one_kind = len(others) == 1 and FAILED not in known.values() and table.hints_at("flag")(place)
+    if table.hints_at("mode")(place) or one_kind or all(map(_FAILURE.search, others)):
+        return known | dict.fromkeys(others, FAILED)
+    return None
+
+
+def looks_like_flag(table: Table, place: int) -> bool:
+    counts = Counter(_words(table, place))
+    filled = set(counts) - {""}
+    if not filled or table.has_dates(place):
+        return False
+    if any(
+        (each in _KINDS and len(each) > 1) or _NO_FAILURE.search(each) or _FAILURE.search(each)
+        for each in filled
+    ):
+        return len(counts) > 1 or not all(_FAILURE.search(each) for each in filled)
+    if (
+        table.hints_at("flag")(place)
+        and len(counts) <= _MOST_KINDS
+        and (len(counts) > 1 or filled <= _YES | _NO)
+    ):
+        return len(counts) < len(table.lines) or not table.has_amounts(place) or filled <= _YES | _NO
+    if table.hints_at("machine", "covariate")(place):
+        return False
+    if filled <= _YES | _NO or filled <= _KINDS.keys():
+        return True
+    is_code = all(re.fullmatch(r"-?\d", each) for each in filled)
+    most = _MOST_CODES if is_code else 0 if table.has_amounts(place) else _MOST_KINDS
+    return 1 < len(counts) <= most and (len(counts) < len(table.lines) or "" in counts)
+
+
+def question(table: Table, place: int) -> WearlabError:
+    """Each piece of advice in it is a whole option."""
+    shown = {word(text): text for text in reversed(table.texts(place))}
+    title, name = table.header[place], table.title(place)
+    otherwise = (
+        "" if place in table.places.values() else f" If it says nothing of that, give --ignore {name}."
+    )
+    if set(shown) <= _YES | _NO:
+        return WearlabError(
+            f"A 1 in the column '{title}' means failed in some files and censored in others. Say which: "
+            f"--failed {name} or --censored {name}.{otherwise}"
+        )
+    values = sorted(shown)[:_MOST_LISTED]
+    likely = [each for each in values if not _NO_FAILURE.search(each) and _KINDS.get(each) != SURVIVED]
+    guesses = [likely] if 0 < len(likely) < len(values) else [[each] for each in values[:_MOST_CODES]]
+    advice = " or ".join(
+        f"--failed {table.title(place, '=' + ','.join(shown[each] for each in guess))}" for guess in guesses
+    )
+    listed = ", ".join(f"'{shown[each][:40]}'" if each else "empty cells" for each in values)
+    return WearlabError(
+        f"The column '{title}' holds {listed}{', and more' * (len(shown) > len(values))}. Which of these are "
+        f"failures? List them, as in {advice}; the others are then survivors.{otherwise}"
+    )
+
+
+def listed_words(table: Table, role: str) -> set[str]:
+    """Those after the = of an option. Each must be in the column, or a slip would hide failures."""
+    present, text = set(_words(table, table.places[role])), table.values[role]
+    wanted = (
+        {word(text)}
+        if word(text) in present
+        else {word(cells.text_of(each.strip())) for each in text.split(",")}
+    )
+    for each in sorted(wanted - present):
+        title = table.header[table.places[role]]
+        raise WearlabError(
+            f"--{role}: the column '{title}' never holds '{each}'. {suggest(each, sorted(present))}"
+        )
+    return wanted
+
+
+def _meanings_of_listed(table: Table, place: int) -> dict[str, int]:
+    roles = [role for role in ("failed", "censored") if role in table.values and table.places[role] == place]
+    listed = {role: listed_words(table, role) for role in roles}
+    meanings = {}
+    for line, each in zip(table.lines, _words(table, place), strict=True):
+        said = [role for role in roles if each in listed[role]]
+        kind = _KINDS.get(each) if len(each) > 1 else None
+        if kind in (BEFORE, BETWEEN) and said != ["censored"]:
+            meanings[each] = kind
+        elif len(said) == 1:
+            meanings[each] = FAILED if said == ["failed"] else SURVIVED
+        elif roles == ["failed"] and kind != FAILED:
+            meanings[each] = SURVIVED
+        elif roles == ["censored"] and each and kind != SURVIVED:
+            meanings[each] = FAILED
+        else:
+            raise WearlabError(
+                f"Line {line}, column '{table.header[place]}': is '{each}' a failure? List it in exactly "
+                "one of --failed and --censored; an empty value, as in COLUMN=a, stands for empty cells."
+            )
+    return meanings
+
+
+def _meanings_of_yes(table: Table, place: int, yes_means_failed: bool) -> dict[str, int]:
+    words = _words(table, place)
+    for line, each in zip(table.lines, words, strict=True):
+        if each not in _YES | _NO:
+            raise WearlabError(f"Line {line}, column '{table.header[place]}': {question(table, place)}")
+    return {each: FAILED if (each in _YES) == yes_means_failed else SURVIVED for each in set(words)}
+
+
+def _kinds(table: Table, role: str) -> Ints:
+    place, meanings = table.places[role], None
+    if role in table.values:
+        meanings = _meanings_of_listed(table, place)
+    meanings = meanings or _plain_meanings(table, place) or _meanings_of_yes(table, place, role == "failed")
+    words = _words(table, place)
+    if len(modes := sorted(each for each, kind in meanings.items() if kind == FAILED)) > 1:
+        table.notes.append(f"These all count as failures: {', '.join(modes[:_MOST_LISTED])}.")
+    return np.array([meanings[each] for each in words])
+
+
+def find(table: Table) -> None:
+    """Give a role to the columns whose titles or words say plainly which rows failed."""
+    if {"failed", "censored"} & table.given.keys():
+        return
+    for role in ("failed", "censored"):
+        table.settle(role, table.free(table.called(role), lambda place: not table.has_dates(place)))
+    worded = table.free(lambda place: not table.has_amounts(place) and bool(_plain_meanings(table, place)))
+    worded = [
+        place
+        for place in worded
+        if table.hints_at("flag")(place) or not table.hints_at("machine", "covariate")(place)
+    ]
+    for role, place in zip(("flag", "second flag"), worded, strict=False):
+        table.places[role] = place
+
+
+def is_settled(table: Table) -> bool:
+    return bool({"failed", "censored", "flag"} & {*table.given, *table.places})
+
+
+def read(table: Table) -> Ints | None:
+    """Each row's kind; None if there is no flag. Several flags must agree."""
+    found = [
+        _kinds(table, role) for role in ("failed", "censored", "flag", "second flag") if role in table.places
+    ]
+    for other in found[1:]:
+        table.refuse_rows(
+            (found[0] == SURVIVED) != (other == SURVIVED),
+            "two columns disagree on whether the unit failed. Mend it, or name one with --failed or "
+            "--censored",
+        )
+    return np.max(found, axis=0) if found else None
