@@ -1,6 +1,7 @@
 """Maximum likelihood within bounds, with 95% intervals."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import optimize
@@ -17,6 +18,18 @@ _SIMPLEX = 0.1  # the first simplex's edge
 _FIRST_STEP = 0.02  # away from the maximum, about an interval's width with thousands of failures
 _DIFFERENCE = 1e-4  # for the curvature: the fourth root of the rounding
 _MOST_ITERATIONS = 1500  # of one climb; three parameters usually take some hundreds
+_MOST_RESTARTS = 20  # two are usual
+_LEVEL = 1e-8  # log-likelihoods this close are the same
+_FLAT = 1e-6  # a bound whose profile is no further below the maximum lies on a ridge
+_APART = 0.05  # two maxima nearer than this are one
+
+
+def _distinct(points: list[Floats]) -> list[Floats]:
+    kept: list[Floats] = []
+    for point in points:
+        if all(abs(point - other).max() > _APART for other in kept):
+            kept.append(point)
+    return kept
 
 
 class Likelihood:
@@ -29,13 +42,30 @@ class Likelihood:
         starts: Sequence[Sequence[float]],
     ) -> None:
         self._function, self.bounds = function, np.array(bounds, dtype=float)
-        found = [
+        rough = [
             self._climb(self._loss, np.array(start, dtype=float), self.bounds, _ROUGH) for start in starts
         ]
-        self.best, _ = min(found, key=lambda pair: pair[1])
-        for _ in range(2):  # a restart frees a simplex that has collapsed in a narrow valley
-            self.best, loss = self._climb(self._loss, self.best, self.bounds, _FINE)
+        least = min(loss for _, loss in rough)
+        modes = [
+            self._settle(point)
+            for point in _distinct(
+                [point for point, loss in sorted(rough, key=lambda pair: pair[1]) if loss <= least + _DROP]
+            )
+        ]
+        self.best, loss = min(modes, key=lambda pair: pair[1])
         self.value = -loss
+        self._modes = _distinct([self.best, *(point for point, other in modes if other < loss + _DROP)])
+        self._ridge_ends: set[int] = set()
+
+    def _settle(self, point: Floats) -> tuple[Floats, float]:
+        """A restart frees a simplex that has collapsed in a narrow valley."""
+        loss = self._loss(point)
+        for _ in range(_MOST_RESTARTS):
+            point, lower = self._climb(self._loss, point, self.bounds, _FINE)
+            if not lower < loss - _LEVEL:
+                break
+            loss = lower
+        return point, self._loss(point)
 
     def _loss(self, point: Floats) -> float:
         with np.errstate(all="ignore"):
@@ -69,10 +99,17 @@ class Likelihood:
         return inside(found.x), float(found.fun)
 
     def at_bound(self, place: int) -> bool:
-        return bool(abs(self.best[place] - self.bounds[place]).min() < _ROUGH)
+        """Whether the maximum is there, or as high there as anywhere, as `profile_interval` has found."""
+        return place in self._ridge_ends or bool(abs(self.best[place] - self.bounds[place]).min() < _ROUGH)
 
-    def _profile_end(self, place: int, bound: float) -> float:
-        others, rest = np.delete(self.best, place), np.delete(self.bounds, place, axis=0)
+    @staticmethod
+    def _crossing(shortfall: Callable[[float], float], near: float, far: float) -> float:
+        if shortfall(near) >= 0 or shortfall(far) <= 0:
+            return near if shortfall(near) >= 0 else far
+        return float(optimize.brentq(shortfall, near, far, xtol=_PROFILE))
+
+    def _profile_end(self, mode: Floats, place: int, bound: float) -> float:
+        others, rest = np.delete(mode, place), np.delete(self.bounds, place, axis=0)
 
         def shortfall(value: float) -> float:
             nonlocal others
@@ -83,22 +120,28 @@ class Likelihood:
             )
             return self.value + loss - _DROP
 
-        near, step = float(self.best[place]), _FIRST_STEP
+        def from_inside(start: Floats, value: float) -> float:
+            nonlocal others
+            others = start
+            return shortfall(value)
+
+        near, step = float(mode[place]), _FIRST_STEP
         while near != bound:
             far = bound if abs(bound - near) < step else near + np.sign(bound - near) * step
-            if shortfall(far) > 0:
-                return (
-                    float(optimize.brentq(shortfall, near, far, xtol=_PROFILE))
-                    if shortfall(near) < 0
-                    else near
-                )
+            inside = others
+            if (short := shortfall(far)) > 0:
+                return self._crossing(partial(from_inside, inside), near, far)
+            if far == bound and short + _DROP < _FLAT:
+                self._ridge_ends.add(place)
             near, step = far, 2 * step
         return float(np.sign(bound - self.bounds[place].mean()) * np.inf)
 
     def profile_interval(self, place: int) -> tuple[float, float]:
-        """An end is infinite where the data do not close it within the bounds."""
-        low, high = (self._profile_end(place, bound) for bound in self.bounds[place])
-        return low, high
+        """An end is infinite where the data do not close it within the bounds. It spans all likely modes."""
+        low, high = (
+            [self._profile_end(mode, place, bound) for mode in self._modes] for bound in self.bounds[place]
+        )
+        return min(low), max(high)
 
     def wald_intervals(self) -> list[tuple[float, float]] | None:
         """From the curvature: much quicker, and the same once there are many failures."""

@@ -1,0 +1,89 @@
+"""A Weibull life and a repair efficiency, under Kijima's type I.
+
+The likelihood often has several maxima, and one may lie within a millionth of perfect repair. So the share of
+the age that a repair keeps is scanned on a logarithmic scale, with the best shape and scale at each point.
+"""
+
+import math
+
+import numpy as np
+from scipy import optimize
+
+from wearlab.core.arrays import Floats
+from wearlab.fitting.laws import FAMILIES, Fit, check_maximum, log_likelihood, natural
+from wearlab.fitting.likelihood import Likelihood
+from wearlab.fitting.spells import Spells
+
+_WEIBULL = FAMILIES["weibull"]
+_LEAST_LOG_KEPT = -30.0  # which stands for perfect repair; an efficiency nearer to one is hardly a double
+_SCAN = 100  # points of each kind: even in the kept share, and in its logarithm
+_SHORT_SCAN, _MANY_ROWS = 15, 5000  # so many rows leave a smooth profile
+_MOST_PEAKS = 4  # of the scan, which are climbed
+_LEVEL = 1e-7  # of the log-likelihood; an end of the range that is no lower is the maximum
+
+
+def _kept(log_kept: float) -> float:
+    least = math.exp(_LEAST_LOG_KEPT)
+    return min(max((math.exp(min(log_kept, 0.0)) - least) / (1 - least), 0.0), 1.0)
+
+
+def _best_at(spells: Spells, log_kept: float) -> tuple[float, float, float]:
+    """The log-likelihood, the log shape and the log scale. Given the shape, the scale is explicit."""
+    virtual = spells.virtual(_kept(log_kept))
+    top = float(virtual.time.max())
+    log_ends, failures = np.log(virtual.time / top), spells.failures
+    with np.errstate(divide="ignore"):
+        log_starts = -np.log1p(spells.time / virtual.entry)  # over the ends
+    log_failures = float(log_ends[spells.failed].sum())
+
+    def log_exposure(shape: float) -> float:
+        return math.log(float(np.exp(shape * log_ends) @ -np.expm1(shape * log_starts)) / failures)
+
+    def loss(log_shape: float) -> float:
+        shape = math.exp(log_shape)
+        return failures * (log_exposure(shape) - log_shape + 1 + math.log(top)) - (shape - 1) * log_failures
+
+    found = optimize.minimize_scalar(loss, bounds=_WEIBULL.bounds[0], method="bounded")
+    log_scale = math.log(top) + log_exposure(math.exp(found.x)) / math.exp(found.x)
+    return -float(found.fun), float(found.x), float(np.clip(log_scale, *_WEIBULL.bounds[1]))
+
+
+def _peaks(spells: Spells) -> list[list[float]]:
+    """The highest maxima of the profile over the kept share, each as a point to climb from."""
+    points = _SCAN if len(spells.time) <= _MANY_ROWS else _SHORT_SCAN
+    scan = np.union1d(np.log(np.linspace(0, 1, points)[1:]), -np.geomspace(1, -_LEAST_LOG_KEPT, points))
+    heights = np.array([_best_at(spells, each)[0] for each in scan])
+    padded = np.pad(heights, 1, constant_values=-np.inf)
+    places = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:]))
+    peaks = []
+    for place in places[np.argsort(-heights[places])][:_MOST_PEAKS]:
+        around = (scan[max(place - 1, 0)], scan[min(place + 1, len(scan) - 1)])
+        found = optimize.minimize_scalar(
+            lambda each: -_best_at(spells, each)[0], bounds=around, method="bounded"
+        )
+        log_kept = float(found.x if -found.fun > heights[place] else scan[place])
+        peaks.append([*_best_at(spells, log_kept)[1:], log_kept])
+    return peaks
+
+
+def fit_repairable(spells: Spells) -> Fit:
+    unit = float((spells.previous + spells.time).max())
+    scaled = spells.over(unit)
+
+    def value(point: Floats) -> float:
+        return log_likelihood(_WEIBULL.make(*point[:2]), scaled.virtual(_kept(point[2])))
+
+    found = Likelihood(value, (*_WEIBULL.bounds, (_LEAST_LOG_KEPT, 0.0)), _peaks(scaled))
+    check_maximum(found, range(2))
+    log_kept = float(found.best[2])
+    for end in (_LEAST_LOG_KEPT, 0.0):
+        log_kept = end if value(np.append(found.best[:2], end)) >= found.value - _LEVEL else log_kept
+    names = dict(enumerate(_WEIBULL.names))
+    parameters = {name: natural(name, float(found.best[place]), unit) for place, name in names.items()}
+    ends = [found.profile_interval(place) for place in range(3)]
+    intervals = {
+        name: (natural(name, ends[p][0], unit), natural(name, ends[p][1], unit)) for p, name in names.items()
+    }
+    parameters["repair_efficiency"] = 1 - _kept(log_kept)
+    intervals["repair_efficiency"] = (1 - _kept(ends[2][1]), 1 - _kept(ends[2][0]))
+    return Fit("weibull", parameters, intervals, found.value - spells.failures * math.log(unit))
