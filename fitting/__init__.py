@@ -1,66 +1,151 @@
-"""From failure records to the law of a machine's life."""
+"""From records to the law of a machine's life, or to its wear matrix."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from wearlab.core.errors import WearlabError
-from wearlab.core.files import PathLike
+from wearlab.core.spelling import number, one_of
 from wearlab.fitting import laws
-from wearlab.fitting.laws import Fit, Spells
-from wearlab.fitting.records import read_records
+from wearlab.fitting.inspections import read_pairs
+from wearlab.fitting.laws import Fit
+from wearlab.fitting.records import read_spells
+from wearlab.fitting.repairable import fit_repairable
+from wearlab.fitting.spells import Spells
+from wearlab.fitting.table import Options, Table
+from wearlab.fitting.wear import FAILURE_TIMES, fit_wear
 
-if TYPE_CHECKING:
-    import pandas as pd
+_KEYS = ("time-to-failure", "repair-time", "maintenance-time", "production-time", "demand-interval")
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """The `fits`, best first by AIC; the laws `skipped`, with reasons; and how the records were read."""
+    """The `fits`, best first by AIC; the laws `skipped`, with reasons; and how the records were read.
+
+    `inexact` of the `failures` are known only to lie in an interval. `unit` is that of dates or clocks.
+    """
 
     fits: list[Fit]
     skipped: dict[str, str]
     failures: int
     censored: int
     truncated: int
+    inexact: int
+    unit: str | None
     columns: dict[str, str]
     unused_columns: list[str]
+    notes: list[str]
     _spells: Spells = field(repr=False)
 
 
+def _fit_lives(table: Table) -> Fitted:
+    spells, repairable = read_spells(table), table.options.repairable
+    columns, unused = table.summary()
+    fits, skipped, shown = [], {}, spells.merged()
+    for dist in ["weibull"] if repairable else laws.FAMILIES:
+        try:
+            found = fit_repairable(spells) if repairable else laws.fit_law(dist, shown)
+            fits.append(replace(found, key=table.options.key))
+        except WearlabError as error:
+            skipped[dist] = str(error)
+    if not fits:
+        raise WearlabError("No law fits. For {}, {}.".format(*next(iter(skipped.items()))))
+    if repairable:
+        shown = spells.virtual(1 - fits[0].parameters["repair_efficiency"])
+    kinds = (spells.failed, ~spells.failed, spells.entry > 0, spells.inexact)
+    failures, survivors, late, inexact = (int(spells.count[rows].sum()) for rows in kinds)
+    fits.sort(key=lambda each: each.aic)
+    return Fitted(
+        fits, skipped, failures, survivors, late, inexact, table.unit, columns, unused, table.notes, shown
+    )
+
+
+def _listed(values: str | Iterable[Any] | None) -> list[str]:
+    return [str(each).strip() for each in (values.split(",") if isinstance(values, str) else values or ())]
+
+
+def _period(given: float | None) -> float | None:
+    try:
+        if given is not None and not number(given) > 0:
+            raise ValueError("must be above zero")
+    except ValueError as error:
+        raise WearlabError(f"--period {error}.") from None
+    return given and number(given)
+
+
+def _refuse_any(options: dict[str, Any], reason: str) -> None:
+    for name, value in options.items():
+        if value not in (None, False):
+            raise WearlabError(f"--{name.replace('_', '-')} is {reason}.")
+
+
 def fit(
-    records: "PathLike | pd.DataFrame",
+    records: Any,
     *,
     time: str | None = None,
     failed: str | None = None,
     censored: str | None = None,
     entry: str | None = None,
     count: str | None = None,
-    repairable: bool = False,
+    lower: str | None = None,
+    upper: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
     machine: str | None = None,
+    ignore: str | Iterable[str] = (),
+    repairable: bool = False,
+    gaps: bool = False,
+    unit: str | None = None,
+    until: Any = None,
+    dates: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-) -> Fitted:
-    """Fit exponential, Weibull, gamma and lognormal lives to failure records, by maximum likelihood.
+    key: str = "time_to_failure",
+    wear: bool = False,
+    condition: str | None = None,
+    conditions: str | Iterable[Any] | None = None,
+    renewed: str | None = None,
+    period: float | None = None,
+    failure_time: str | None = None,
+) -> Any:
+    """Fit exponential, Weibull, gamma and lognormal lives to failure records, or wear to inspections.
 
-    Columns with obvious names are found unaided. Give another by its name or its number, or give "none" to
-    say that there is no such column.
+    Columns with plain names are found unaided. Give another by its name or its number, or give "none" to say
+    that there is no such column. Where a column could change the result, you are asked about it.
 
     Args:
-        records: A CSV or xlsx file, or a data frame.
-        time: The column of ages at failure, or when last seen working.
-        failed: The column in which 1 means failed.
-        censored: The column in which 1 means still working.
+        records: A CSV or xlsx file, or a data frame; or a Series, an array or a list of times.
+        time: The column of ages at failure or when last seen working; or of the dates of events.
+        failed: The column in which 1 means failed; or "COLUMN=VALUE,VALUE", with the values that do.
+        censored: The same, for units that were still working.
         entry: The column of ages from which units were watched.
         count: The column of how many units each row stands for.
-        repairable: Times are cumulative for each machine. The one fit is then a Weibull life, with its
+        lower: The column of ages at which units were last seen working, before they were found failed.
+        upper: The column of ages at which they were found so. It is empty or infinite for a survivor.
+        start: The column of dates on which lives began.
+        end: The column of dates on which they ended.
+        machine: The column that names the machine. Lives are then the gaps between a machine's times.
+        ignore: A column that says nothing of the lives, or a list of them.
+        repairable: Times count from new on each machine. The one fit is then a Weibull life, with its
             `repair_efficiency` under Kijima's type I.
-        machine: With `repairable`, the column that names the machine.
+        gaps: Times are those between failures. With `start` and `end`, lives lie between the rows.
+        unit: For dates and hh:mm:ss, "seconds" to "years". By default they give days and hours.
+        until: The date or age at which the records end. It censors each machine's last life.
+        dates: "day-first" or "month-first", where the file leaves it open.
         decimal: "point" or "comma", where the file leaves it open.
         sheet: The sheet of a workbook that has several.
+        key: The scenario's key that `line` is for, such as "repair_time".
+        wear: The rows are inspections, each with a machine, a time and a condition.
+        condition: With `wear`, the column of conditions.
+        conditions: With `wear`, its values from new to failed. By default, rising numbers.
+        renewed: With `wear`, the column that marks renewals, or "COLUMN=VALUE,VALUE".
+        period: With `wear`, the time for which the matrix is. By default, the longest that divides all gaps.
+        failure_time: With `wear`, "found" if failures are logged at the next inspection, or else "exact".
 
     Returns:
         The `fits`, best first by AIC, each with `dist`, `parameters`, `intervals`, `log_likelihood`, `aic`,
-        `line` and `law`. Also the laws `skipped`, the counts found, and the `columns` used.
+        `line` and `law`; the laws `skipped`; and the counts found. With `wear`, the matrix `wear`, its
+        `conditions`, `period` and `line`, and the `counts` behind it. Both have `columns` and `notes`.
 
     Raises:
         WearlabError: The records cannot be read, could mean two things, or fit no law.
@@ -71,39 +156,38 @@ def fit(
         >>> fitted.failures, fitted.censored, fitted.fits[0].dist
         (3, 1, 'weibull')
     """
-    if machine is not None and not repairable:
-        raise WearlabError("--machine is for repairable machines. Add --repairable, or leave it out.")
-    given = {
-        "time": time,
-        "failed": failed,
-        "censored": censored,
-        "entry": entry,
-        "count": count,
-        "machine": machine,
-    }
-    read = read_records(records, given, repairable, decimal, sheet)
-    fits, skipped, spells = [], {}, laws.merged(read)
-    previous = laws.previous_failures(read) if repairable else None
-    for dist in ["weibull"] if repairable else laws.FAMILIES:
-        try:
-            fits.append(
-                laws.fit_law(dist, spells) if previous is None else laws.fit_repairable(read, previous)
-            )
-        except WearlabError as error:
-            skipped[dist] = str(error)
-    if not fits:
-        raise WearlabError("No law fits. For {}, {}.".format(*next(iter(skipped.items()))))
-    if previous is not None:
-        spells = laws.virtual_spells(read, previous, fits[0].parameters["repair_efficiency"])
-    counts = (int(read.count[rows].sum()) for rows in (read.failed, ~read.failed, read.entry > 0))
-    failures, survivors, late = counts
-    return Fitted(
-        sorted(fits, key=lambda each: each.aic),
-        skipped,
-        failures,
-        survivors,
-        late,
-        read.columns,
-        read.unused,
-        spells,
+    of_lives = {"censored": censored, "entry": entry, "count": count, "lower": lower, "upper": upper}
+    of_lives |= {"start": start, "end": end}
+    of_wear = {"condition": condition, "renewed": renewed}
+    if wear:
+        _refuse_any(
+            of_lives | {"repairable": repairable, "gaps": gaps, "until": until},
+            "not for --wear. Leave it out",
+        )
+    else:
+        wear_options = {
+            "conditions": _listed(conditions) or None,
+            "period": period,
+            "failure_time": failure_time,
+        }
+        _refuse_any(of_wear | wear_options, "for inspections. Add --wear, or leave it out")
+    key = one_of(key, _KEYS, "--key").replace("-", "_")
+    if key != "time_to_failure" and (repairable or wear):
+        raise WearlabError("--repairable and --wear give keys of their own. Leave out --key.")
+    options = Options(
+        columns={"time": time, "failed": failed, "machine": machine, **of_lives, **of_wear},
+        ignore=(ignore,) if isinstance(ignore, str) else tuple(map(str, ignore)),
+        repairable=repairable,
+        gaps=gaps,
+        decimal=decimal,
+        sheet=sheet,
+        dates=dates,
+        unit=unit,
+        until=None if until is None else str(until),
+        key=key,
     )
+    table = Table(records, options)
+    if not wear:
+        return _fit_lives(table)
+    pairs = read_pairs(table, _listed(conditions), _period(period))
+    return fit_wear(table, pairs, failure_time and one_of(failure_time, FAILURE_TIMES, "--failure-time"))

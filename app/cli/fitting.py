@@ -1,30 +1,63 @@
 """The command that fits a life to failure records."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import wearlab
 from wearlab.cli import options as take
 from wearlab.cli.output import print_json, print_notes, print_table, public, say, working
+from wearlab.core.errors import WearlabError
 
 if TYPE_CHECKING:
     from wearlab.fitting import Fitted
+    from wearlab.fitting.wear import FittedWear
 
-_ROLES = {"failed": "1 means failed", "censored": "1 means censored", "flag": "failed or censored, in words"}
+_ROLES = {
+    "failed": "which rows failed",
+    "censored": "which rows are censored",
+    "flag": "failed or censored, in words",
+}
 
 
-def _print_fits(fitted: "Fitted") -> None:
-    say(f"{fitted.failures:,} failures and {fitted.censored:,} censored; {fitted.truncated:,} entered late.")
-    say(
-        "Columns: "
-        + "; ".join(f"'{title}': {_ROLES.get(role, role)}" for role, title in fitted.columns.items())
-        + "."
-    )
+def _column(meaning: str) -> Any:
+    return Option(metavar="COLUMN", help=f"The column {meaning}.")
+
+
+def _print_columns(fitted: "Fitted | FittedWear") -> None:
+    used = "; ".join(f"'{title}': {_ROLES.get(role, role)}" for role, title in fitted.columns.items())
+    say(f"Columns: {used}.")
     if fitted.unused_columns:
         say("Not used: " + ", ".join(f"'{title}'" for title in fitted.unused_columns) + ".")
     say()
+
+
+def _print_wear(fitted: "FittedWear") -> None:
+    period = f"{fitted.period:g} {fitted.unit or 'in the units of the file'}"
+    say(
+        f"{sum(map(sum, fitted.counts)):,} pairs of inspections and {fitted.renewals:,} renewals. A period "
+        f"is {period}."
+    )
+    _print_columns(fitted)
+    say("Pairs of inspections, by the condition at the first and at the second:")
+    rows = [
+        [label, *map(str, row), str(sum(row))]
+        for label, row in zip(fitted.labels, fitted.counts, strict=False)
+    ]
+    print_table(["from", *fitted.labels, "all"], rows)
+    print_notes(fitted.notes, "Note")
+    say(f"\nFor a scenario file:\n{fitted.line}")
+
+
+def _print_fits(fitted: "Fitted") -> None:
+    inexact = f", {fitted.inexact:,} of them within an interval," if fitted.inexact else ""
+    unit = f" Times are in {fitted.unit}." if fitted.unit else ""
+    say(
+        f"{fitted.failures:,} failures{inexact} and {fitted.censored:,} censored; {fitted.truncated:,} "
+        f"entered late.{unit}"
+    )
+    _print_columns(fitted)
     rows = []
     for each in fitted.fits:
         for place, (name, value) in enumerate(each.parameters.items()):
@@ -34,51 +67,73 @@ def _print_fits(fitted: "Fitted") -> None:
             rows.append([*first, name, f"{value:.5g}", "[{:.5g}, {:.5g}]".format(*each.intervals[name])])
     print_table(["law", "AIC", "log-likelihood", "parameter", "estimate", "95% interval"], rows)
     print_notes([f"{dist} was left out: {reason}." for dist, reason in fitted.skipped.items()], "Note")
+    print_notes(fitted.notes, "Note")
     say(f"\nFor a scenario file:\n{fitted.fits[0].line}")
 
 
+Text = str | None
+
+
 def fit(
-    file: Annotated[Path, Argument(help="Failure records, as CSV or xlsx.")],
-    time: Annotated[str | None, Option(help="The column of ages at failure or censoring.")] = None,
-    failed: Annotated[
-        str | None, Option(help="The column in which 1 means failed; none if all failed.")
-    ] = None,
-    censored: Annotated[str | None, Option(help="The column in which 1 means still working.")] = None,
-    entry: Annotated[str | None, Option(help="The column of ages at which observation began.")] = None,
-    count: Annotated[str | None, Option(help="The column of how many units each row stands for.")] = None,
+    context: Context,
+    file: Annotated[Path, Argument(help="Failure records or inspections, as CSV or xlsx.")],
+    time: Annotated[Text, _column("of ages at failure or censoring, or of the dates of events")] = None,
+    failed: Annotated[Text, _column("in which 1 means failed; or COLUMN=VALUE,VALUE")] = None,
+    censored: Annotated[Text, _column("in which 1 means still working; or COLUMN=VALUE,VALUE")] = None,
+    entry: Annotated[Text, _column("of ages at which observation began")] = None,
+    count: Annotated[Text, _column("of how many units each row stands for")] = None,
+    lower: Annotated[Text, _column("of ages at which units were last seen working")] = None,
+    upper: Annotated[Text, _column("of ages at which they were found failed; empty for a survivor")] = None,
+    start: Annotated[Text, _column("of dates on which lives began")] = None,
+    end: Annotated[Text, _column("of dates on which lives ended")] = None,
+    machine: Annotated[Text, _column("that names the machine; lives are the gaps between its times")] = None,
+    ignore: Annotated[list[str] | None, _column("that says nothing of the lives. It may be repeated")] = None,
     repairable: Annotated[
-        bool, Option("--repairable", help="Times are cumulative; also fit repair_efficiency.")
+        bool, Option("--repairable", help="Times count from new; also fit repair_efficiency.")
     ] = False,
-    machine: Annotated[
-        str | None, Option(help="With --repairable, the column that names the machine.")
+    gaps: Annotated[bool, Option("--gaps", help="Times are those between failures.")] = False,
+    unit: Annotated[
+        Text, Option(help="For dates and hh:mm:ss: seconds, minutes, hours, days, ... years.")
     ] = None,
-    decimal: Annotated[str | None, Option(help="point or comma, where the file leaves it open.")] = None,
-    sheet: Annotated[str | None, Option(help="The sheet of a workbook that has several.")] = None,
+    until: Annotated[Text, Option(help="The date or age at which the records end.")] = None,
+    dates: Annotated[Text, Option(help="day-first or month-first, where the file leaves it open.")] = None,
+    decimal: Annotated[Text, Option(help="point or comma, where the file leaves it open.")] = None,
+    sheet: Annotated[Text, Option(help="The sheet of a workbook that has several.")] = None,
+    key: Annotated[str, Option(help="The scenario's key to print, such as repair_time.")] = "time_to_failure",
+    wear: Annotated[bool, Option("--wear", help="Fit a wear matrix to inspections.")] = False,
+    condition: Annotated[Text, _column("of conditions, with --wear")] = None,
+    conditions: Annotated[
+        Text, Option(metavar="A,B,C", help="With --wear, its values from new to failed.")
+    ] = None,
+    renewed: Annotated[Text, _column("that marks renewals, with --wear; or COLUMN=VALUE,VALUE")] = None,
+    period: Annotated[float | None, Option(help="With --wear, the time for which the matrix is.")] = None,
+    failure_time: Annotated[Text, Option(help="With --wear: found at an inspection, or exact.")] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw the fits over the Kaplan-Meier curve.")
+        Path | None, Option(metavar="FILE", help="Draw the fits over the records' own survival.")
     ] = None,
     as_json: take.AsJson = False,
 ) -> None:
-    """Fit a machine's life to failure records."""
+    """Fit a machine's life to failure records, or its wear to inspections."""
     if plot:
         from wearlab.experiments.reports.figures import files, lifetimes
 
+        if wear:
+            raise WearlabError("--plot draws lives, not a wear matrix. Leave it out.")
         files.check_ending(plot)
         take.check_destination(plot, str(file))
+    options = {
+        name: value for name, value in context.params.items() if name not in ("file", "plot", "as_json")
+    }
+    options["ignore"] = ignore or ()
     with working("Fitting"):
-        columns = {
-            "time": time,
-            "failed": failed,
-            "censored": censored,
-            "entry": entry,
-            "count": count,
-            "machine": machine,
-        }
-        fitted = wearlab.fit(file, repairable=repairable, decimal=decimal, sheet=sheet, **columns)
+        fitted = wearlab.fit(file, **options)
     if plot:
         files.save(lifetimes.fit_plot(fitted), plot)
     if not as_json:
-        _print_fits(fitted)
+        (_print_wear if wear else _print_fits)(fitted)
+        return
+    if wear:
+        print_json({**public(fitted), "line": fitted.line})
         return
     fits = [
         {

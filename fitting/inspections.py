@@ -1,0 +1,212 @@
+"""From a log of inspections to pairs of them: a machine's condition, and that some periods later."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.errors import WearlabError
+from wearlab.fitting import cells, flags, logs, roles
+from wearlab.fitting.table import Table, quoted
+
+_MOST_CONDITIONS = 60  # more are measurements, and too many to estimate a chance between each two
+_ROUNDING = 0.02  # of all the time in a log, by which rounding its gaps to whole periods may change it
+_WHOLE = 1e-6  # of a unit of time
+_FAILED_WORDS = {"f", "fail", "failed", "failure", "broken", "down", "dead"}
+_NOT_RENEWED = {"", "0", "false", "no", "n", "none", "-", "inspection", "inspected", "inspect"}
+_RENEWED = {
+    "1",
+    "true",
+    "yes",
+    "y",
+    "x",
+    "renewed",
+    "renewal",
+    "replaced",
+    "replacement",
+    "new",
+    "overhauled",
+}
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Conditions are numbered from new, and the last of the `labels` is failure."""
+
+    labels: list[str]
+    first: Ints
+    second: Ints
+    periods: Ints
+    period: float
+    renewals: int
+
+
+def _find_columns(table: Table) -> None:
+    if (
+        "failed" in table.values
+        and "condition" not in table.places
+        and not table.free(table.hints_at("condition"))
+    ):
+        table.places["condition"] = table.places["failed"]
+    conditions = [
+        place
+        for place in range(len(table.header))
+        if place in table.free() or place == table.places.get("failed")
+    ]
+    table.settle("condition", list(filter(table.hints_at("condition"), conditions)))
+    if "time" not in table.places:
+        table.settle("time", table.free(table.has_dates))
+        roles.find_time(table, alone=False)
+    if "time" in table.places and table.has_dates(table.places["time"]):
+        logs.find_time_of_day(table)
+    for role in ("time", "condition"):
+        if role not in table.places:
+            raise WearlabError(
+                f"Name the column of the {role} with --{role}. The columns are: {', '.join(table.header)}."
+            )
+    table.settle("renewed", table.free(table.hints_at("renewed")))
+    if "failed" not in table.given:
+        table.settle("failed", table.free(lambda place: table.header[place].casefold() in _FAILED_WORDS))
+    logs.find_machine(table)
+    if "renewed" not in {*table.places, *table.given}:
+        for place in table.free(lambda place: flags.looks_like_flag(table, place)):
+            raise _renewal_question(table, place)
+
+
+def _renewal_question(table: Table, place: int) -> WearlabError:
+    values = ", ".join(f"'{each[:40]}'" for each in sorted(set(table.texts(place)))[:_MOST_CONDITIONS])
+    return WearlabError(
+        f"The column '{table.header[place]}' holds {values}. If some of these say that the machine was made "
+        f"new, list them: --renewed {table.title(place, '=VALUE,VALUE')}. If not, give --ignore "
+        f"{table.title(place)}."
+    )
+
+
+def _marked(table: Table, role: str, yes: set[str]) -> Array:
+    """The rows that a column of this role marks."""
+    if role not in table.places:
+        return np.zeros(len(table.lines), dtype=bool)
+    words = [flags.word(text) for text in table.texts(table.places[role])]
+    if role in table.values:
+        return np.isin(words, list(flags.listed_words(table, role)))
+    if not set(words) <= yes | _NOT_RENEWED:
+        raise (_renewal_question if role == "renewed" else flags.question)(table, table.places[role])
+    return np.isin(words, list(yes))
+
+
+def _conditions(table: Table, order: list[str] | None) -> tuple[list[str], Ints]:
+    """The labels from new to failed, and each row's place among them."""
+    place = table.places["condition"]
+    words = np.array([flags.word(text) for text in table.texts(place)], dtype=object)
+    failed = _marked(table, "failed", _FAILED_WORDS | _RENEWED) | (
+        np.isin(words, list(_FAILED_WORDS)) & (not order)
+    )
+    table.refuse_rows((words == "") & ~failed, "the condition is missing. Give it, or remove the row")
+    working = sorted(set(words[~failed]))
+    if order:
+        labels = [flags.word(cells.text_of(each)) for each in order]
+        table.refuse_rows(
+            ~np.isin(words, labels) & ~failed, "the condition is not among --conditions. Add it"
+        )
+    elif not all(each.lstrip("-").isdecimal() for each in working) or len(working) > _MOST_CONDITIONS:
+        example = quoted(",".join(working[: _MOST_CONDITIONS // 6]))
+        raise WearlabError(
+            f"The conditions in '{table.header[place]}' are not whole numbers, or are over "
+            f"{_MOST_CONDITIONS}. Put measurements into bands. List words from new to failed with "
+            f"--conditions, reordering {example}."
+        )
+    else:
+        labels = sorted(working, key=int) + ["failed"] * bool(failed.any())
+        if not failed.any():
+            table.notes.append(f"The condition {labels[-1]} is taken as failed. Otherwise give --conditions.")
+    if len(set(labels)) < max(len(labels), 2):
+        raise WearlabError(
+            "There must be a working condition and failure, each listed once. Check --conditions."
+        )
+    return labels, np.array(
+        [len(labels) - 1 if down else labels.index(each) for each, down in zip(words, failed, strict=True)]
+    )
+
+
+def _period(gaps: Floats, given: float | None) -> float:
+    """By default, the longest time of which all gaps are multiples."""
+    if given is not None:
+        return given
+    whole = np.rint(gaps)
+    if (abs(gaps - whole) < _WHOLE).all():
+        return float(np.gcd.reduce(whole.astype(np.int64)))
+    shares = gaps / gaps.min()
+    return float(gaps.min()) if (abs(shares - np.rint(shares)) < _WHOLE).all() else 1.0
+
+
+def _whole_periods(table: Table, gaps: Floats, later: Ints, period: float) -> Ints:
+    periods = np.rint(gaps / period).astype(np.int64)
+    too_soon = np.isin(np.arange(len(table.lines)), later[periods == 0])
+    table.refuse_rows(
+        too_soon,
+        f"this is under half a period ({period:g}) after the machine's last row. Give a shorter --period",
+    )
+    if abs(periods.sum() * period / gaps.sum() - 1) > _ROUNDING:
+        raise WearlabError(
+            f"The gaps between inspections are far from whole periods of {period:g}. Give a shorter --period."
+        )
+    return periods
+
+
+def _across_renewals(table: Table, earlier: Ints, later: Ints, conditions: Ints, failed: int) -> Array:
+    """The pairs with a renewal between them. A marked one lies on the side where the condition improves."""
+    improves, marked = conditions[later] < conditions[earlier], _marked(table, "renewed", _RENEWED)
+    after_failure = conditions[earlier] == failed
+    is_before = (improves & marked[later]).sum() > (improves & marked[earlier]).sum()
+    across = after_failure | marked[later if is_before else earlier]
+    worsens = conditions[later] > conditions[earlier]
+    if (improves & ~across).sum() > worsens.sum():
+        raise WearlabError(
+            "The conditions mostly fall. If high ones are good, list them from new to failed with "
+            "--conditions."
+        )
+    if table.given.get("renewed", "").casefold() == "none" or not (unmarked := improves & ~across).any():
+        return np.asarray(across)
+    table.notes.append(
+        f"{unmarked.sum():,} improvements are taken as renewals. If a condition can improve by itself, give "
+        "--renewed none."
+    )
+    return np.asarray(across | unmarked)
+
+
+def _neighbours(groups: list[Ints]) -> tuple[Ints, Ints]:
+    """Each row that a machine's next one follows, and that next one."""
+    if all(len(rows) == 1 for rows in groups):
+        raise WearlabError("No machine is inspected twice. Check --machine.")
+    return np.concatenate([rows[:-1] for rows in groups]), np.concatenate([rows[1:] for rows in groups])
+
+
+def read_pairs(table: Table, order: list[str] | None, period: float | None) -> Pairs:
+    _find_columns(table)
+    dated = table.has_dates(table.places["time"])
+    time = (table.instants("time") if dated else table.amounts("time"))["time"]
+    table.refuse_rows(np.isnan(time), "the date is missing. Give it, or remove the row")
+    labels, conditions = _conditions(table, order)
+    earlier, later = _neighbours(logs.by_machine(table))
+    falls = time[later] < time[earlier]
+    are_ages = (
+        not dated
+        and falls.mean() < 0.5
+        and (time[later][falls] == time.min()).all()
+        and not conditions[later][falls].any()
+    )
+    if falls.any() and not are_ages:  # ages start again with each new machine; other times are out of order
+        earlier, later = _neighbours(logs.by_machine(table, time))
+    gaps = time[later] - time[earlier]
+    across = _across_renewals(table, earlier, later, conditions, len(labels) - 1) | (gaps < 0)
+    clash = np.isin(
+        np.arange(len(time)), later[(gaps == 0) & ~across & (conditions[later] != conditions[earlier])]
+    )
+    table.refuse_rows(clash, "the machine has two conditions at this time. Remove one, or check --machine")
+    used = ~across & (gaps > 0)
+    if not used.any():
+        raise WearlabError("No machine is inspected twice in one life. Check --machine and --time.")
+    period = _period(gaps[used], period)
+    periods = _whole_periods(table, gaps[used], later[used], period)
+    renewals = int((across & (conditions[later] < len(labels) - 1)).sum())
+    return Pairs(labels, conditions[earlier[used]], conditions[later[used]], periods, period, renewals)
