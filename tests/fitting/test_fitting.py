@@ -6,7 +6,9 @@ import support
 from scipy import stats
 
 import wearlab
-from wearlab.experiments.reports.figures.lifetimes import kaplan_meier
+from wearlab.fitting.records import read_spells
+from wearlab.fitting.survival import kaplan_meier
+from wearlab.fitting.table import Options, Table
 from wearlab.sim.processes.process import start_process
 
 FAILURES = [54, 187, 216, 240, 244, 335, 361, 373, 375, 386]
@@ -146,9 +148,7 @@ def test_any_form_of_a_file_gives_the_same_records(tmp_path, seed):
                 [float(row[0].replace(",", ".")), *row[1:]] if row and row[0][:1].isdigit() else row
             )
         book.save(path)
-    from wearlab.fitting.records import read_records
-
-    records = read_records(path, {}, False, None, None)
+    records = read_spells(Table(path, Options()))
     assert (records.time.tolist(), records.failed.tolist()) == (TIMES, FLAGS)
 
 
