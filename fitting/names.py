@@ -51,7 +51,7 @@ _WORDS = {
     "covariate": "site location plant line area region model make manufacturer supplier vendor "
     "group batch lot "
     "operator technician shift temperature temp degrees voltage volts kv load stress pressure speed size "
-    "cost price material design colour color severity priority row index",
+    "cost price comp component part material design colour color severity priority row index",
 }
 
 
@@ -71,7 +71,8 @@ def is_called(title: Cell, role: str) -> bool:
 
 
 def hints_at(title: Cell, *roles: str) -> bool:
-    return any(not set(key(title).split("_")).isdisjoint(_WORDS[role].split()) for role in roles)
+    words = {*key(title).split("_"), *re.findall(r"^(\w{4,}?)(?:id|no)$", key(title))}  # as in MACHINEID
+    return any(not words.isdisjoint(_WORDS[role].split()) for role in roles)
 
 
 def is_known(title: Cell) -> bool:

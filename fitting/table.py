@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -172,7 +173,9 @@ class Table:
     def machines(self) -> list[str]:
         if "machine" not in self.places:
             return ["1"] * len(self.lines)
-        machines = [text.casefold() for text in self.texts(self.places["machine"])]
+        machines = [
+            unicodedata.normalize("NFKC", text).casefold() for text in self.texts(self.places["machine"])
+        ]
         if "" in machines:
             raise WearlabError(
                 f"Line {self.lines[machines.index('')]}: the machine is not named. Fill in every row."
