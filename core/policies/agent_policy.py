@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.policies.actions import ActionSet
 from wearlab.core.policies.agents import Agent, Memory
-from wearlab.core.policies.answers import are_probabilities, are_scores, chosen_actions, failure
+from wearlab.core.policies.answers import failure
 from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Actor, Policy
 from wearlab.core.policies.probing import probed, probes, spare
@@ -25,6 +26,10 @@ class View:
     actions: tuple[int, ...] | None = None  # the plant's, for each of the agent's
     notes: tuple[str, ...] = ()
 
+    def action_set(self, space: Space) -> ActionSet:
+        """The agent's own."""
+        return ActionSet((len(self.actions),)) if self.actions else space.action_set
+
     def transformed(self, observations: Any) -> Any:
         try:
             for transform in self.transforms:
@@ -36,20 +41,23 @@ class View:
 
 class AgentPolicy(Policy):
     def __init__(self, space: Space, agent: Any, view: View) -> None:
-        self.space, self._agent, self._view, self.notes = space, Agent(agent), view, view.notes
-        self._actions = np.array(view.actions or range(len(space.actions)))
+        self.space, self._view, self.notes = space, view, view.notes
+        self._actions = view.action_set(space)
+        self._agent = Agent(agent, self._actions)
         self._verdicts: dict[bool, str | None] = {}
 
     def _seen(self, observations: Floats) -> Any:
         return self._view.transformed((self._view.scale or self.space.grid).scale(observations))
 
     def act(self, observations: Floats, memory: Memory | None = None) -> Ints:
-        answer = self._agent.ask(self._seen(observations), memory)
-        return np.asarray(self._actions[chosen_actions(answer, len(self._actions))])
+        own = self._actions.chosen(self._agent.ask(self._seen(observations), memory))
+        return np.array(self._view.actions)[own] if self._view.actions else own
 
     def probabilities(self, observations: Floats) -> Floats:
-        own = self._agent.probabilities(self._seen(observations), len(self._actions))
-        return np.asarray(own @ (self._actions[:, None] == np.arange(len(self.space.actions))))
+        own = self._agent.probabilities(self._seen(observations), self._actions)
+        return (
+            own @ self.space.action_set.certain(np.array(self._view.actions)) if self._view.actions else own
+        )
 
     def _probe(self, stochastic: bool) -> str | None:
         given = self._agent.given
@@ -62,7 +70,7 @@ class AgentPolicy(Policy):
         self.one_at_a_time = twin.one_at_a_time = not twin._agent.takes_batches
         if memory.is_used:
             return "it keeps a state"
-        if stochastic and are_scores(answer, len(self._actions)) and are_probabilities(answer):
+        if stochastic and self._actions.are_scores(answer) and self._actions.are_probabilities(answer):
             self.notes += (
                 "The agent's outputs look like probabilities, but are read as logits. If it ends in a "
                 "softmax, leave that out.",

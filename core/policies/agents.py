@@ -11,7 +11,8 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import PolicyError
 from wearlab.core.policies import batches
-from wearlab.core.policies.answers import are_scores, checked_probabilities, failure, numbers, softmax
+from wearlab.core.policies.actions import ActionSet
+from wearlab.core.policies.answers import failure, numbers
 
 # How an agent takes observations: all at once, in batches of one, or singly.
 _BATCH, _BATCH_OF_ONE, _SINGLE = range(3)
@@ -83,8 +84,9 @@ class Memory:
 class Agent:
     """Its answer to a batch is an action, or a row of scores, for each observation."""
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: Any, actions: ActionSet | None = None) -> None:
         self.given = given
+        self._entries = actions.shape if actions else ()
         self._is_network = is_module(given) and not hasattr(given, "predict")
         if self._is_network:
             _check_module(given)
@@ -131,7 +133,7 @@ class Agent:
         if memory.episode_start is None:
             memory.episode_start = np.ones(size, dtype=bool)
         forms = [_BATCH, _BATCH_OF_ONE, _SINGLE] if self._form is None else [self._form]
-        if size in widths:  # then a row of the batch could pass for an answer to all of it
+        if size in (*widths, *self._entries):  # then a row of the batch could pass for an answer to all of it
             forms = forms[-1:] + forms[:-1]
         errors = {}
         for form in forms:
@@ -150,17 +152,20 @@ class Agent:
     def has_distribution(self) -> bool:
         return hasattr(getattr(self.given, "policy", self.given), "get_distribution")
 
-    def probabilities(self, seen: Any, count: int) -> Floats:
+    def probabilities(self, seen: Any, actions: ActionSet) -> Floats:
         """From Stable-Baselines3's distribution, or from the agent's scores as logits."""
         if self.has_distribution:
             network = getattr(self.given, "policy", self.given)
-            chances = numbers(network.get_distribution(network.obs_to_tensor(seen)[0]).distribution.probs)
-        elif are_scores(scores := self.ask(seen), count):
-            chances = softmax(scores)
+            found = network.get_distribution(network.obs_to_tensor(seen)[0]).distribution
+            chances = np.hstack(
+                [numbers(each.probs) for each in (found if isinstance(found, list) else [found])]
+            )
+        elif actions.are_scores(scores := self.ask(seen)):
+            chances = actions.softmax(scores)
         else:
             raise PolicyError(
                 "This agent has no action probabilities: it has no get_distribution, and returns no row of "
                 "logits. Leave out stochastic=True, or give a function of the fields that returns a row of "
                 "probabilities for each observation."
             )
-        return checked_probabilities(chances, len(chances), count)
+        return actions.checked_probabilities(chances, len(chances))

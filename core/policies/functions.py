@@ -8,10 +8,10 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError, suggest
-from wearlab.core.policies.answers import checked_actions, checked_probabilities, failure
+from wearlab.core.policies.answers import failure, numbers
 from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
-from wearlab.core.policies.probing import probed, spare
+from wearlab.core.policies.probing import probed, probes, spare
 
 _PROBES = 20_000  # observations asked one at a time, which takes some tens of milliseconds
 _WHOLE_OBSERVATION = ("obs", "observation", "observations")
@@ -64,6 +64,33 @@ class FunctionPolicy(Policy):
         self.space, self._function = space, function
         self._names = _argument_names(function, space.grid.fields)
         self._verdicts: dict[bool, str | None] = {}
+        self.one_at_a_time = space.action_set.is_vector and self._is_written_for_one()
+
+    def _fields(self, observations: Floats) -> dict[str, Array]:
+        named = self.space.grid.named(observations)
+        return {name: named[name] for name in self._names}
+
+    def _is_written_for_one(self) -> bool:
+        """With a vector of actions, `levels[0]` can give an answer of the right shape on a batch too."""
+        actions, observations = self.space.action_set, probes(self.space.grid)
+        function, fields, rows = spare(self._function), self._fields(observations), len(observations)
+        try:
+            singly = numbers(
+                [function(**{name: each[row] for name, each in fields.items()}) for row in range(rows)]
+            )
+        except Exception:
+            return False
+        if not (
+            actions.fits(singly.shape, rows)
+            or singly.shape[1:] in ((actions.width,), (*actions.shape, max(actions.sizes)))
+        ):
+            return False
+        try:
+            batch, again = (numbers(function(**self._fields(observations))) for _ in range(2))
+        except Exception:
+            return True
+        is_random = not np.array_equal(batch, again)
+        return batch.shape != singly.shape or not (is_random or np.allclose(batch, singly))
 
     def _each(self, fields: dict[str, Array], rows: Iterable[int]) -> list[Any]:
         return [self._function(**{name: values[row] for name, values in fields.items()}) for row in rows]
@@ -81,8 +108,7 @@ class FunctionPolicy(Policy):
         return answer
 
     def _ask(self, observations: Floats) -> Any:
-        named = self.space.grid.named(observations)
-        fields = {name: named[name] for name in self._names}
+        fields = self._fields(observations)
         try:
             if (
                 not self.one_at_a_time
@@ -95,10 +121,10 @@ class FunctionPolicy(Policy):
             raise failure("The policy", error) from error
 
     def act(self, observations: Floats) -> Ints:
-        return checked_actions(self._ask(observations), len(observations), len(self.space.actions))
+        return self.space.action_set.checked(self._ask(observations), len(observations))
 
     def probabilities(self, observations: Floats) -> Floats:
-        return checked_probabilities(self._ask(observations), len(observations), len(self.space.actions))
+        return self.space.action_set.checked_probabilities(self._ask(observations), len(observations))
 
     def why_no_table(self, stochastic: bool = False) -> str | None:
         if stochastic not in self._verdicts:
