@@ -7,6 +7,8 @@ RECORD_ROWS = 1_000_000
 SAMPLES = 500_000  # of one empirical distribution, and numbers in one scenario file
 CONDITIONS = 2_000
 BUFFERS = 10
+MACHINES = 256  # of a line
+TASKS = 100  # of one machine
 STOCK = 1_000_000  # any stock level or capacity
 FAILURES = 2_000
 GRID_CELLS = 2_000_000  # along one axis
@@ -18,3 +20,8 @@ DECISIONS = 10**12  # simulated, or learned from
 JOBS = 100_000  # of one study
 COPIES = 2_000_000  # of a vector environment
 SEED = 2**63 - 1
+
+
+def spelt(size: int) -> str:
+    """A size for a message. That of a product can have hundreds of digits."""
+    return f"{size:,}" if size < 10**15 else f"over 1e{len(str(size)) - 1}"

@@ -111,20 +111,27 @@ def _parameter(key: str, value: Any) -> float | list[float]:
     return [_scalar(f"samples[{index}]", sample) for index, sample in enumerate(value)]
 
 
-def _from_table(table: dict[str, Any]) -> Law:
+def read_table(
+    table: dict[str, Any], parameters: Mapping[str, list[tuple[str, ...]]]
+) -> tuple[str, dict[str, Any]]:
+    """A law's name and values. `parameters` are the sets of keys that each law takes."""
     if "dist" not in table:
-        raise ValueError(f"the key 'dist' is missing; give one of {', '.join(PARAMETERS)}")
+        raise ValueError(f"the key 'dist' is missing; give one of {', '.join(parameters)}")
     try:
-        dist = one_of(table.pop("dist"), PARAMETERS, "law")
+        dist = one_of(table.pop("dist"), parameters, "law")
     except ValueError as error:
         raise ValueError(f"dist is wrong. {error}") from None
-    forms = PARAMETERS[dist]
+    forms = parameters[dist]
     known = sorted({key for form in forms for key in form})
     check_keys(table, known, f"{dist} has no parameter")
     if set(table) not in map(set, forms):
         needed = ", or ".join(" and ".join(form) for form in forms)
         raise ValueError(f"{dist} takes {needed}; found {' and '.join(table) or 'no parameter'}")
-    given = {key: _parameter(key, value) for key, value in table.items()}
+    return dist, {key: _parameter(key, value) for key, value in table.items()}
+
+
+def _from_table(table: dict[str, Any]) -> Law:
+    dist, given = read_table(table, PARAMETERS)
     law = _BUILDERS[dist](**given)
     law.written = {"dist": dist, **given}
     return law

@@ -29,7 +29,7 @@ class LimitForm:
         place = grid.place(self.field)
         return np.moveaxis(table.reshape(grid.shape), place, -1).reshape(-1, grid.shape[place])
 
-    def policy(self, space: Space, values: Floats) -> LimitPolicy:
+    def policy(self, space: Space, values: Floats) -> Policy:
         others = space.grid.without(self.field)
         check_count(values, others.size, f"one for each value of {', '.join(others.fields)}")
         if (values < 0).any():

@@ -13,6 +13,7 @@ from wearlab.core.arrays import Array
 from wearlab.core.errors import PolicyError
 from wearlab.core.files import PathLike, read_stored, write_stored
 from wearlab.core.policies.observations import Axis, Grid, Space
+from wearlab.core.policies.ragged_grids import Group, RaggedGrid
 
 FORMAT = 1
 ACTION_TYPE = "<i2"
@@ -25,7 +26,7 @@ def pack_array(array: Array, dtype: str) -> dict[str, Any]:
 
 
 def unpack_array(stored: dict[str, Any], dtype: str) -> Array:
-    if not 0 < math.prod(stored["shape"]) <= size_limits.STATES:
+    if not 0 < math.prod(stored["shape"]) <= size_limits.STATE_ACTIONS:
         raise ValueError("an array's size is out of range")
     size = math.prod(stored["shape"]) * np.dtype(dtype).itemsize
     data = zlib.decompressobj().decompress(base64.b64decode(stored["zlib_base64"]), size + 1)
@@ -37,18 +38,42 @@ def _axis_content(axis: Axis) -> dict[str, Any]:
 
 
 def space_to_content(space: Space) -> dict[str, Any]:
-    return {
+    content: dict[str, Any] = {
         "system": space.system,
         "shape": space.shape,
         "axes": [_axis_content(axis) for axis in space.grid.axes],
         "shown_axes": [_axis_content(axis) for axis in (space.shown or space.grid).axes],
         "actions": list(space.actions),
     }
+    if space.entries:
+        content["entries"] = [list(entry) for entry in space.entries]
+    if isinstance(space.grid, RaggedGrid):
+        content["most_busy"] = space.grid.most_busy
+        content["groups"] = [
+            {"key": group.key, "places": list(group.places), "boxes": np.array(group.boxes).tolist()}
+            for group in space.grid.groups
+        ]
+    return content
+
+
+def _group(content: dict[str, Any], axes: int) -> Group:
+    """Checked, as compiled code trusts it."""
+    boxes = tuple(tuple((int(first), int(count)) for first, count in box) for box in content["boxes"])
+    group = Group(int(content["key"]), tuple(map(int, content["places"])), boxes)
+    counts = np.array(boxes)[:, :, 1]
+    has_cells = counts.shape[1] == len(group.places) and counts.min() >= 0 and counts[0].min() > 0
+    if not (has_cells and all(0 <= place < axes for place in (group.key, *group.places))):
+        raise ValueError("its groups do not fit its axes")
+    return group
 
 
 def space_from_content(content: dict[str, Any]) -> Space:
     grid, shown = (Grid(tuple(Axis(**axis) for axis in content[key])) for key in ("axes", "shown_axes"))
-    return Space(content["system"], grid, tuple(content["actions"]), content["shape"], shown)
+    if "groups" in content:
+        groups = tuple(_group(each, len(grid.axes)) for each in content["groups"])
+        grid = RaggedGrid(grid.axes, groups, min(max(int(content["most_busy"]), 1), len(groups)))
+    entries = tuple(map(tuple, content.get("entries", ())))
+    return Space(content["system"], grid, tuple(content["actions"]), content["shape"], shown, entries)
 
 
 def write_content(path: PathLike, content: dict[str, Any]) -> None:

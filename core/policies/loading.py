@@ -9,6 +9,7 @@ import numpy as np
 from wearlab.core.errors import PolicyError
 from wearlab.core.files import PathLike
 from wearlab.core.policies import files
+from wearlab.core.policies.entry_limits import EntryLimitPolicy
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
 
 
@@ -20,14 +21,19 @@ def from_content(content: dict[str, Any]) -> Policy:
         if len(values) not in (1, space.grid.without(content["field"]).size):
             raise ValueError("its limits do not fit its axes")
         return LimitPolicy(space, content["field"], values, content["run"], content["stop"])
+    if content["kind"] == "entry-limits":
+        return EntryLimitPolicy.checked(space, content["rules"])
     if content["kind"] == "network":
         layers = [
             (files.unpack_array(weights, files.WEIGHT_TYPE), files.unpack_array(biases, files.WEIGHT_TYPE))
             for weights, biases in content["layers"]
         ]
-        return NetworkPolicy(space, layers, content["activation"], content["logits"])
+        return NetworkPolicy(space, layers, content["activation"], content["logits"], "joint" in content)
     actions = files.unpack_array(content["table"], files.ACTION_TYPE)
-    if actions.shape != (space.grid.size,) or actions.min() < 0 or actions.max() >= len(space.actions):
+    if (
+        actions.shape != (space.grid.size, *space.action_set.shape)
+        or not space.action_set.holds(actions).all()
+    ):
         raise ValueError("its table does not fit its axes and actions")
     return TablePolicy(space, actions)
 
@@ -52,6 +58,6 @@ def load_policy(path: PathLike) -> Policy:
     content = files.read_content(path)
     try:
         return from_content(content)
-    except (KeyError, TypeError, ValueError, zlib.error) as cause:
+    except (KeyError, IndexError, TypeError, ValueError, zlib.error) as cause:
         reason = f"{cause} is missing" if isinstance(cause, KeyError) else cause
         raise PolicyError(f"{path} is damaged: {reason}. Restore it, or save the policy again.") from None

@@ -1,5 +1,6 @@
 """What a policy sees: named fields, their scaling for environments, and the grid of their values."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
 from wearlab.core.laws.distributions import TIE
+from wearlab.core.policies.actions import ActionSet
 
 HALF = 0.5 + TIE  # a value midway between two points reads the upper one, whatever the rounding
 
@@ -122,6 +124,11 @@ class Grid:
             cells = cells * axis.size + axis.nearest(values)
         return cells
 
+    def points(self, indices: list[Ints]) -> Floats:
+        """The observations at these indices into `shape`."""
+        columns = [axis.at(index) for axis, index in zip(self.axes, indices, strict=True)]
+        return np.stack(columns, axis=1).astype(float)
+
     def observations(self, cells: Ints) -> Floats:
         indices = np.unravel_index(cells, self.shape)
         # Rounded so that 0.15 on a grid of 0.05 passes a test for >= 0.15 and for <= 0.15.
@@ -168,6 +175,17 @@ class Space:
     actions: tuple[str, ...]
     shape: dict[str, Any]  # the scenario's keys that give observations and actions their meaning
     shown: Grid | None = None  # the grid that scales the environment's observations, if it is not `grid`
+    entries: tuple[tuple[str, ...], ...] = ()  # in place of `actions`: the choices of each entry of a vector
+
+    @cached_property
+    def action_set(self) -> ActionSet:
+        if self.entries:
+            return ActionSet(tuple(map(len, self.entries)), is_vector=True)
+        return ActionSet((len(self.actions),))
+
+    def joint_actions(self) -> tuple[str, ...]:
+        """The names of `action_set.listed()`."""
+        return self.actions or tuple(map(", ".join, itertools.product(*self.entries)))
 
     def admit(self, other: "Space") -> None:
         """Refuse a policy that was made for another kind of plant."""

@@ -14,7 +14,6 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies import files
-from wearlab.core.policies.answers import drawn, softmax
 from wearlab.core.policies.observations import Grid, Space
 
 # From the observations of all copies, and a mask of those whose episode starts, to their actions.
@@ -43,7 +42,7 @@ class Policy(ABC):
 
     def probabilities(self, observations: Floats) -> Floats:
         """A row of action probabilities for each observation."""
-        return np.asarray(self.act(observations)[:, None] == np.arange(len(self.space.actions)), dtype=float)
+        return self.space.action_set.certain(self.act(observations))
 
     def why_no_table(self, stochastic: bool = False) -> str | None:
         """How it shows that the same observation need not get the same answer, as in "it samples"."""
@@ -53,13 +52,17 @@ class Policy(ABC):
         """The policy for one simulation, with any memory empty. With `rng`, it draws by its probabilities."""
         if rng is None:
             return lambda observations, _: self.act(observations)
-        return lambda observations, _: drawn(self.probabilities(observations), rng)
+        return lambda observations, _: self.space.action_set.drawn(self.probabilities(observations), rng)
 
     def __call__(self, *values: Any, **named: Any) -> Any:
         grid = self.space.grid
         named = {**dict(zip(grid.fields, values, strict=False)), **named}
         if set(named) != set(grid.fields):
             raise PolicyError(f"Call this policy with {', '.join(grid.fields)}.")
+        for field, value in named.items():
+            count = sum(axis.field == field and axis.column is not None for axis in grid.axes)
+            if count and np.shape(value)[-1:] != (count,):
+                raise PolicyError(f"Give {count} values of {field}, along its last axis.")
         columns = np.broadcast_arrays(
             *(
                 named[axis.field] if axis.column is None else np.asarray(named[axis.field])[..., axis.column]
@@ -67,7 +70,7 @@ class Policy(ABC):
             )
         )
         rows = np.stack([column.ravel() for column in columns], axis=1).astype(float)
-        return self.act(rows).reshape(columns[0].shape)[()]
+        return self.act(rows).reshape(columns[0].shape + self.space.action_set.shape)[()]
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -93,15 +96,16 @@ class Policy(ABC):
         rows = zero + span * scaled.reshape(-1, len(zero))
         whole = [axis.whole for axis in self.space.grid.axes]
         rows[:, whole] = np.rint(rows[:, whole])
-        return self.act(rows).reshape(scaled.shape[:-1])[()], None
+        return self.act(rows).reshape(scaled.shape[:-1] + self.space.action_set.shape)[()], None
 
     def table(self, grid: Grid) -> Ints:
         """The action at each cell of a grid."""
         if grid.size > size_limits.STATES:
             raise PolicyError(
-                f"A table of {grid.size:,} actions is above the limit of {size_limits.STATES:,}."
+                f"A table of {size_limits.spelt(grid.size)} actions is above the limit of "
+                f"{size_limits.STATES:,}."
             )
-        actions = np.empty(grid.size, dtype=np.int16)
+        actions = np.empty((grid.size, *self.space.action_set.shape), dtype=np.int16)
         for cells, observations in grid.blocks():
             actions[cells] = self.act(observations)
         return actions
@@ -183,6 +187,7 @@ class NetworkPolicy(Policy):
     layers: list[tuple[Array, Array]]  # weights (inputs by outputs) and biases
     activation: str  # "tanh" or "relu"
     logits: bool  # the scores are log-probabilities up to a constant, not action values
+    joint: bool = False  # a vector of actions has a score for each joint action, not for each entry's choices
 
     def _scores(self, observations: Floats) -> Array:
         signal = self.space.grid.scale(observations)
@@ -193,13 +198,15 @@ class NetworkPolicy(Policy):
         return np.asarray(signal @ weights + biases)
 
     def act(self, observations: Floats) -> Ints:
-        return np.asarray(self._scores(observations).argmax(axis=1))
+        actions, scores = self.space.action_set, self._scores(observations)
+        return actions.numbered(scores.argmax(axis=1)) if self.joint else actions.best(scores)
 
     def probabilities(self, observations: Floats) -> Floats:
         if not self.logits:
             return super().probabilities(observations)
-        return softmax(self._scores(observations).astype(float))
+        return self.space.action_set.softmax(self._scores(observations).astype(float))
 
     def _rule_content(self) -> dict[str, Any]:
         layers = [[files.pack_array(array, files.WEIGHT_TYPE) for array in layer] for layer in self.layers]
-        return {"kind": "network", "activation": self.activation, "logits": self.logits, "layers": layers}
+        content = {"kind": "network", "activation": self.activation, "logits": self.logits, "layers": layers}
+        return content | ({"joint": True} if self.joint else {})

@@ -1,6 +1,7 @@
 """Finding out whether a user's policy is a table: whether an observation always gets the same answer."""
 
 import copy
+import math
 from functools import partial
 from typing import TypeVar
 
@@ -23,15 +24,14 @@ def probes(grid: Grid, step: int = 0) -> Floats:
 
     With each `step`, every row moves a cell further along every axis, as a machine's history does.
     """
-    if grid.size <= _ROWS:
-        indices = list(np.unravel_index(np.arange(_ROWS) % grid.size, grid.shape))
+    if (size := math.prod(grid.shape)) <= _ROWS:
+        indices = list(np.unravel_index(np.arange(_ROWS) % size, grid.shape))
     else:
         rng, indices = np.random.default_rng(0), []
         for size in grid.shape:
             shares, anywhere = rng.random(_ROWS), rng.random(_ROWS) < 0.5
             indices.append(np.where(anywhere, shares * size, (size + 1.0) ** shares - 1).astype(np.int64))
-    columns = [axis.at((index + step) % axis.size) for axis, index in zip(grid.axes, indices, strict=True)]
-    return np.stack(columns, axis=1).astype(float)
+    return grid.points([(index + step) % size for size, index in zip(grid.shape, indices, strict=True)])
 
 
 def _answers_vary(policy: Policy, stochastic: bool) -> bool:

@@ -1,0 +1,80 @@
+"""Laws of a whole number of units, such as a period's demand."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from wearlab.core import size_limits
+from wearlab.core.arrays import Floats
+from wearlab.core.laws.distributions import Discrete
+from wearlab.core.laws.reading import read_table
+from wearlab.core.spelling import number, plain_keys
+
+_PARAMETERS: dict[str, list[tuple[str, ...]]] = {
+    "poisson": [("mean",)],
+    "binomial": [("trials", "p")],
+    "empirical": [("samples",)],
+    "constant": [("value",)],
+}
+_DEVIATIONS, _MARGIN = 10, 30  # around the mean, beyond which no chance is above the next
+_NEGLIGIBLE = 1e-17  # a chance that a sum of chances cannot show
+
+
+def _whole(key: str, values: Any) -> Floats:
+    array = np.atleast_1d(np.array(values, dtype=float))
+    if len(wrong := array[(array % 1 != 0) | (array < 0) | (array > size_limits.STOCK)]):
+        raise ValueError(
+            f"{key} must be in whole units, from 0 to {size_limits.STOCK:,}, not {wrong[0]:g}; for a mean, "
+            "write "
+            '{ dist = "poisson", mean = ... }'
+        )
+    return array
+
+
+def _around(mean: float, most: float) -> Floats:
+    reach = _DEVIATIONS * math.sqrt(mean) + _MARGIN
+    return np.arange(max(math.floor(mean - reach), 0), min(math.ceil(mean + reach), most) + 1, dtype=float)
+
+
+def binomial_chances(successes: Any, trials: Any, p: Any) -> Floats:
+    ways = -np.log1p(trials) - special.betaln(successes + 1, trials - successes + 1)
+    return np.asarray(np.exp(ways + special.xlogy(successes, p) + special.xlog1py(trials - successes, -p)))
+
+
+def _weighted_values(dist: str, given: dict[str, Any]) -> tuple[Floats, Floats]:
+    if dist == "poisson":
+        if (mean := given["mean"]) > size_limits.STOCK:
+            raise ValueError(f"mean must be at most {size_limits.STOCK:,}; count in larger units")
+        values = _around(mean, math.inf)
+        return values, np.exp(special.xlogy(values, mean) - mean - special.gammaln(values + 1))
+    if dist == "binomial":
+        (trials,) = _whole("trials", given["trials"])
+        if given["p"] > 1:
+            raise ValueError(f"p must be a probability, from 0 to 1, not {given['p']:g}")
+        values = _around(trials * given["p"], trials)
+        return values, binomial_chances(values, trials, given["p"])
+    ((key, listed),) = given.items()
+    values, counts = np.unique(_whole(key if dist == "empirical" else "it", listed), return_counts=True)
+    return values, counts / counts.sum()
+
+
+def read_count_law(written: Any) -> Discrete:
+    """The law for a table with a `dist`, or a bare whole number."""
+    if isinstance(written, Discrete):
+        return written
+    if isinstance(written, list | tuple):
+        raise ValueError('a list is not a distribution; write { dist = "empirical", samples = [...] }')
+    is_table = isinstance(written, Mapping)
+    dist, given = (
+        read_table(plain_keys(written), _PARAMETERS) if is_table else ("constant", {"value": number(written)})
+    )
+    values, chances = _weighted_values(dist, given)
+    kept = chances > _NEGLIGIBLE
+    law = Discrete(values[kept], chances[kept] / chances[kept].sum())
+    if not law.mean > 0:
+        raise ValueError("it is always zero; give a positive mean")
+    law.written = {"dist": dist, **given} if is_table else int(values[0])
+    return law

@@ -1,0 +1,51 @@
+"""A vector of actions whose entries are chosen apart, each by a policy of a local observation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.policies.observations import Space
+from wearlab.core.policies.policy import Actor, Policy
+
+
+@dataclass(frozen=True)
+class Member:
+    """One entry's agent. Its axes show the observation at `places`; one with no place has a single value."""
+
+    name: str
+    space: Space
+    places: tuple[int | None, ...]
+
+    def view(self, observations: Floats) -> Floats:
+        columns = [
+            np.full(len(observations), axis.low) if place is None else observations[:, place]
+            for axis, place in zip(self.space.grid.axes, self.places, strict=True)
+        ]
+        return np.column_stack(columns)
+
+
+@dataclass(eq=False, repr=False)
+class TeamPolicy(Policy):
+    space: Space
+    parts: list[tuple[Member, Policy]]
+
+    def act(self, observations: Floats) -> Ints:
+        return np.column_stack([policy.act(member.view(observations)) for member, policy in self.parts])
+
+    def probabilities(self, observations: Floats) -> Floats:
+        return np.hstack([policy.probabilities(member.view(observations)) for member, policy in self.parts])
+
+    def why_no_table(self, stochastic: bool = False) -> str | None:
+        reasons = [policy.why_no_table(stochastic) for _, policy in self.parts]
+        self.one_at_a_time = any(policy.one_at_a_time for _, policy in self.parts)
+        self.notes = tuple(f"{member.name}: {note}" for member, policy in self.parts for note in policy.notes)
+        return next(filter(None, reasons), None)
+
+    def actor(self, rng: np.random.Generator | None) -> Actor:
+        actors = [(member, policy.actor(rng)) for member, policy in self.parts]
+
+        def act(observations: Floats, starts: Array) -> Ints:
+            return np.column_stack([actor(member.view(observations), starts) for member, actor in actors])
+
+        return act
