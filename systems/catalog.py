@@ -13,6 +13,7 @@ SYSTEMS = {
     "multi-buffer": "multi-buffer-feeder",
     "repair-replace": "repair-replace",
     "hedging": "hedging",
+    "line": "line-two",
 }
 EPISODE_STEPS = 1000  # after which an environment truncates, by default
 

@@ -9,7 +9,8 @@ from wearlab.core import size_limits
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.spelling import one_of
-from wearlab.systems.inspected import ConditionCost, Inspected
+from wearlab.systems.conditions import ConditionCost
+from wearlab.systems.inspected import Inspected
 from wearlab.systems.scenario import Amount, Table, Units
 
 

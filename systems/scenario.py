@@ -19,9 +19,11 @@ from wearlab.core.laws.reading import read_law
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.teams import Member
 from wearlab.core.spelling import integer, number, plain_keys, plain_name
 
 FORMAT = 1
+_NO_DURATIONS = ("wear", "demand")  # keys whose laws are of other things
 
 Number = Annotated[float, BeforeValidator(number)]
 Amount = Annotated[Number, Field(ge=0)]
@@ -48,6 +50,22 @@ class Table(BaseModel):
         """The table as a scenario file holds it."""
         values = {key: getattr(self, key) for key in type(self).model_fields}
         return {key: _written(value) for key, value in values.items() if value is not None}
+
+    def durations(self) -> dict[str, Law]:
+        """The laws of its times, and of those in the tables within it, by key."""
+        found = {}
+        for key in type(self).model_fields:
+            value = getattr(self, key)
+            if isinstance(value, Law) and key not in _NO_DURATIONS:
+                found[key] = value
+            listed = value if isinstance(value, tuple) else ()
+            for name, part in {
+                key: value,
+                **{f"{key}.{place}": each for place, each in enumerate(listed)},
+            }.items():
+                if isinstance(part, Table):
+                    found |= {f"{name}.{inner}": law for inner, law in part.durations().items()}
+        return found
 
 
 def _written(value: Any) -> Any:
@@ -79,8 +97,6 @@ class Scenario(Table):
     """
 
     system: ClassVar[str]
-    tallies: ClassVar[tuple[str, ...]]
-    ratios: ClassVar[dict[str, tuple[str, str]]]  # metric: (tally, per tally)
     baseline: ClassVar[float | None] = None  # the limit that `comparisons` are made against
 
     _name: str = "scenario"
@@ -135,6 +151,15 @@ class Scenario(Table):
 
     @property
     @abstractmethod
+    def tallies(self) -> tuple[str, ...]: ...
+
+    @property
+    @abstractmethod
+    def ratios(self) -> dict[str, tuple[str, str]]:
+        """For each metric, its tally and the tally that it is a share of."""
+
+    @property
+    @abstractmethod
     def space(self) -> Space:
         """What a policy sees and may do."""
 
@@ -156,6 +181,15 @@ class Scenario(Table):
     def discount(self) -> float:
         """The continuous discount rate; zero for the long-run average cost."""
         return 0.0
+
+    @property
+    def can_fail(self) -> bool:
+        return True
+
+    @property
+    def team(self) -> tuple[Member, ...]:
+        """Where the action is a vector, what an agent for each entry sees and may do."""
+        return ()
 
     @property
     def step_is_given(self) -> bool:

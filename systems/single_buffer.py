@@ -9,8 +9,9 @@ from pydantic import model_validator
 from wearlab.core.arrays import Floats
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space, spaced, steps_in
+from wearlab.systems.conditions import ConditionCost
 from wearlab.systems.grid_steps import exact_cells, fitting_cells
-from wearlab.systems.inspected import ConditionCost, Inspected
+from wearlab.systems.inspected import Inspected
 from wearlab.systems.scenario import Amount, GridStep, Positive, check_cells
 
 # The chosen grid. The error is of second order, and about 0.01% with these; see docs/grids.md.

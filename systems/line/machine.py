@@ -1,0 +1,136 @@
+"""One machine of a line, with the buffer after it and the jobs that crews do on it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from wearlab.core import size_limits
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.laws.distributions import TIE, Geometric, Law, Weibull
+from wearlab.systems.conditions import ConditionCost, Conditions, Wear, by_condition, wear_matrix
+from wearlab.systems.scenario import Amount, Count, Duration, Table, Units
+
+NEGLIGIBLE = 1e-7  # a job's survival at which `elapsed` is clipped. It sets agents' scale, and may not change
+
+
+class Repair(Table):
+    time: Duration
+    cost: Amount
+
+
+class Task(Table):
+    name: str | None = None
+    time: Duration
+    cost: ConditionCost
+    restores: Count | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A task or the repair. Both arrays are by the condition before it, with "failed" last."""
+
+    time: Law
+    costs: Floats
+    leaves: Ints  # the condition after it
+
+    @property
+    def is_memoryless(self) -> bool:
+        return isinstance(self.time, Geometric) or (isinstance(self.time, Weibull) and self.time.shape == 1)
+
+    @cached_property
+    def most_elapsed(self) -> int:
+        """The highest value of `elapsed` that a policy sees."""
+        if self.is_memoryless:
+            return 0
+        return max(
+            math.ceil(min(self.time.outlived_by(NEGLIGIBLE), size_limits.GRID_CELLS) * (1 - TIE)) - 1, 0
+        )
+
+    @property
+    def elapsed_seen(self) -> range:
+        """The values of `elapsed` at decisions; none if it always ends in the period in which it starts."""
+        return range(1) if self.is_memoryless else range(1, self.most_elapsed + 1)
+
+
+class Machine(Table):
+    conditions: Conditions | None = None
+    wear: Wear | None = None
+    rate: Annotated[Units, Field(ge=1)] = 1
+    success_chance: ConditionCost = Field(default=1.0, validate_default=True)
+    operating_cost: ConditionCost = Field(default=0.0, validate_default=True)
+    capacity: Annotated[Units, Field(ge=1)]
+    holding_cost: Amount = 0.0
+    repair: Repair | None = None
+    maintenance: tuple[Task, ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.wears and self.conditions is None:
+            raise ValueError("the key 'conditions' is missing; add it, as the machine has wear")
+        if not self.wears and self.working_conditions > 1:
+            raise ValueError("the key 'wear' is missing; add it, or leave out conditions")
+        if self.wears and self.repair is None:
+            raise ValueError("the key 'repair' is missing; add it, as in repair = { time = 4, cost = 10 }")
+        if len(self.maintenance) > size_limits.TASKS:
+            raise ValueError(
+                f"maintenance has {len(self.maintenance)} tasks; give at most {size_limits.TASKS}"
+            )
+        for key, law in self.durations().items():
+            if law.mean > size_limits.EVENTS_PER_DECISION:
+                raise ValueError(
+                    f"{key} lasts over {size_limits.EVENTS_PER_DECISION:,} periods; use longer periods"
+                )
+        _ = self.wear_matrix, self.operating_costs, self.success_chances, self.jobs
+        return self
+
+    @property
+    def wears(self) -> bool:
+        return self.wear is not None
+
+    @property
+    def working_conditions(self) -> int:
+        """Their number, which is also the condition that means failed."""
+        return self.conditions or 1
+
+    @cached_property
+    def wear_matrix(self) -> Floats:
+        return wear_matrix(self.wear, self.working_conditions) if self.wears else np.array([[1.0, 0.0]])
+
+    @cached_property
+    def operating_costs(self) -> Floats:
+        return by_condition(self.operating_cost, self.working_conditions, "operating_cost")
+
+    @cached_property
+    def success_chances(self) -> Floats:
+        chances = by_condition(self.success_chance, self.working_conditions, "success_chance")
+        if chances.max() > 1 + TIE:
+            raise ValueError(
+                f"success_chance is {chances.max():g} in condition {chances.argmax()}; give probabilities, "
+                "from 0 to 1"
+            )
+        if not chances.any():
+            raise ValueError("success_chance is always zero, so no unit is ever finished; raise it")
+        return np.minimum(chances, 1)
+
+    @property
+    def task_names(self) -> tuple[str, ...]:
+        return tuple(task.name or f"task {number}" for number, task in enumerate(self.maintenance, 1))
+
+    @cached_property
+    def jobs(self) -> tuple[Job, ...]:
+        """The tasks, and then the repair if it can fail. Job k is at k - 1."""
+        count, jobs = self.working_conditions, []
+        for place, task in enumerate(self.maintenance):
+            costs = by_condition(task.cost, count, f"maintenance.{place}.cost")
+            gained = count if task.restores is None else min(task.restores, count)
+            leaves = np.maximum(np.arange(count) - gained, 0)
+            jobs.append(Job(task.time, np.append(costs, 0.0), np.append(leaves, 0)))
+        if self.wears and self.repair:
+            jobs.append(
+                Job(self.repair.time, np.full(count + 1, self.repair.cost), np.zeros(count + 1, dtype=int))
+            )
+        return tuple(jobs)
