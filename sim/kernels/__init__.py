@@ -7,6 +7,9 @@ Each system's file has:
 - `reset(plant, machine)`: from the start state to the first decision;
 - `step(plant, machine, action)`: on to the next decision; returns its cost, duration and discount factor;
 - `observe(plant, machine, seen)`: writes the observation, in natural units.
+
+A plant with many parts of one kind, such as machines or products, also has `PARTS`: their scenario key.
+`PART_STATE` and `PART_SOURCES` then become arrays, and `PART_TALLIES` the array `tally.parts`.
 """
 
 from pathlib import Path

@@ -5,6 +5,8 @@ code costs more than hundreds of decisions.
 """
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,15 @@ CONSTANT, EXPONENTIAL, GAMMA, WEIBULL, LOGNORMAL, UNIFORM, TRIANGULAR, GEOMETRIC
 # survival is below rounding. A broken line through them is within some millionths of the law.
 _TABLE_HAZARDS = np.concatenate([[0.0], np.geomspace(1e-10, 0.5, 6000), np.arange(0.502, 40, 0.004)])
 _TAIL_POINTS = 8000  # further knots, for virtual ages that a new machine never reaches
+_SAMPLER = np.dtype(
+    [
+        ("kind", "i8"),
+        *((name, "f8") for name in ("scale", "first", "second", "third")),
+        ("start", "i8"),
+        ("end", "i8"),
+    ]
+)
+_FEW_TRIALS = 24  # which are drawn one by one, as two gamma draws take about as long
 
 
 def seeded_streams(count: int, seed: np.random.SeedSequence) -> Array:
@@ -161,6 +172,21 @@ def sampler(law: laws.Law) -> Sampler:
     return Sampler(TABLE, table=hazard_table(law))
 
 
+class Samplers(NamedTuple):
+    """Many laws. Each has its columns of `table`, from `start` to `end`."""
+
+    laws: Array
+    table: Floats
+
+
+def samplers(listed: Sequence[laws.Law]) -> Samplers:
+    singles = [sampler(law) for law in listed]
+    edges = np.cumsum([0, *(each.table.shape[1] for each in singles)])
+    rows = [(*each[:-1], start, end) for each, (start, end) in zip(singles, pairwise(edges), strict=True)]
+    table = np.hstack([np.zeros((2, 0)), *(each.table for each in singles)])
+    return Samplers(np.array(rows, _SAMPLER), table)
+
+
 @inlined
 def across(table: Floats, row: int, value: float) -> float:
     """Where the table's broken line has `value` in this row, its value in the other row."""
@@ -198,3 +224,35 @@ def draw(law: Sampler, stream: Any) -> float:
     if law.kind == GEOMETRIC:
         return float(np.ceil(law.scale * hazard))
     return across(law.table, 1, hazard)
+
+
+@inlined
+def draw_among(many: Samplers, index: int, stream: Any) -> float:
+    law = many.laws[index]
+    own = Sampler(law.kind, law.scale, law.first, law.second, law.third, many.table[:, law.start : law.end])
+    return draw(own, stream)
+
+
+@inlined
+def _whole_gamma(shape: int, stream: Any) -> float:
+    return _gamma(stream, shape - 1 / 3, 1 / math.sqrt(9 * shape - 3))
+
+
+@inlined
+def binomial(trials: int, p: float, stream: Any) -> int:
+    """Many trials are halved by drawing the median of their uniform numbers, which has a beta law."""
+    if p >= 1:
+        return trials
+    successes = 0
+    while trials > _FEW_TRIALS:
+        rank = (trials + 1) // 2
+        below = _whole_gamma(rank, stream)
+        median = below / (below + _whole_gamma(trials + 1 - rank, stream))
+        if median < p:
+            successes += rank
+            trials, p = trials - rank, (p - median) / (1 - median)
+        else:
+            trials, p = rank - 1, p / median
+    for _ in range(trials):
+        successes += uniform(stream) < p
+    return successes

@@ -22,7 +22,7 @@ def pack_wear(matrix: Floats) -> Wear:
     cumulative = np.cumsum(matrix, axis=1)
     cumulative /= cumulative[:, -1:]
     slices = np.arange(_SLICES) / _SLICES
-    return Wear(cumulative, np.array([np.searchsorted(row, slices) for row in cumulative], dtype=np.int16))
+    return Wear(cumulative, np.array([np.searchsorted(row, slices) for row in cumulative], dtype=np.int32))
 
 
 @inlined

@@ -1,0 +1,202 @@
+"""The line's kernel."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.compiling import inlined
+from wearlab.core.laws.distributions import TIE
+from wearlab.sim.kernels.draws import Samplers, binomial, draw_among, samplers
+from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
+from wearlab.systems.line import MACHINE_TALLIES, Line
+
+STATE: list[Any] = []
+SOURCES = ("demand",)
+PARTS = "machines"
+PART_STATE = [(name, "i8") for name in ("conditions", "jobs", "elapsed", "levels", "periods_left")]
+PART_SOURCES = ("output", "wear", "maintenance", "repair")
+PART_TALLIES = MACHINE_TALLIES
+
+# The machines' conditions, jobs and pairs of the two lie end to end; `first_...` says where each one's begin.
+_STATION = np.dtype(
+    [
+        *((name, "i8") for name in ("failed", "tasks", "rate", "capacity", "first_condition", "first_job")),
+        ("holding_cost", "f8"),
+        ("per_rate", "f8"),
+    ]
+)
+_CONDITION = np.dtype([("success_chance", "f8"), ("operating_cost", "f8")])
+_JOB = np.dtype([("most_elapsed", "i8"), ("first_start", "i8")])
+_START = np.dtype([("cost", "f8"), ("leaves", "i8")])
+_ENDLESS = 2.0**62  # periods of a job; a longer draw would overflow
+
+
+class LinePlant(NamedTuple):
+    discount: float
+    crews: int
+    per_crew: float
+    lost_sale_cost: float
+    demands: Ints
+    demand: Wear  # one row, of the chances of the `demands`
+    stations: Array
+    conditions: Array
+    wear: Wear
+    jobs: Array
+    job_times: Samplers
+    starts: Array
+
+
+def pack(plant: Line) -> LinePlant:
+    stations, conditions, jobs, starts = (list[Any]() for _ in range(4))
+    for machine in plant.machines:
+        sizes = (machine.working_conditions, len(machine.maintenance), machine.rate, machine.capacity)
+        stations.append((*sizes, len(conditions), len(jobs), machine.holding_cost, 1 / machine.rate))
+        conditions += zip(machine.success_chances, machine.operating_costs, strict=True)
+        for job in machine.jobs:
+            jobs.append((job.most_elapsed, len(starts)))
+            starts += zip(job.costs, job.leaves, strict=True)
+    widest = max(machine.working_conditions for machine in plant.machines)
+    wear = [
+        np.pad(each.wear_matrix, ((0, 0), (0, widest - each.working_conditions))) for each in plant.machines
+    ]
+    return LinePlant(
+        discount=0.0,
+        crews=min(plant.crew_count, len(plant.machines)),
+        per_crew=1 / plant.crew_count,
+        lost_sale_cost=plant.lost_sale_cost,
+        demands=plant.demand.values.astype(np.int64),
+        demand=pack_wear(plant.demand.probabilities[None]),
+        stations=np.array(stations, _STATION),
+        conditions=np.array(conditions, _CONDITION),
+        wear=pack_wear(np.vstack(wear)),
+        jobs=np.array(jobs, _JOB),
+        job_times=samplers([job.time for machine in plant.machines for job in machine.jobs]),
+        starts=np.array(starts, _START),
+    )
+
+
+@inlined
+def _start_job(plant: LinePlant, line: Any, place: int, asked: int) -> float:
+    station, tally = plant.stations[place], line.tally
+    is_repair = line.conditions[place] == station.failed
+    number = station.tasks + 1 if is_repair else asked
+    job = station.first_job + number - 1
+    start = plant.starts[plant.jobs[job].first_start + line.conditions[place]]
+    time = draw_among(plant.job_times, job, line.repair[place] if is_repair else line.maintenance[place])
+    line.jobs[place], line.conditions[place] = number, start.leaves
+    line.periods_left[place] = int(min(max(np.ceil(time * (1 - TIE)), 1.0), _ENDLESS))
+    if is_repair:
+        tally.repair_cost += start.cost
+    else:
+        tally.maintenances += 1
+        tally.maintenance_cost += start.cost
+    return float(start.cost)
+
+
+@inlined
+def _rank(plant: LinePlant, line: Any, place: int, asked: int) -> int:
+    """In the queue for crews, from 1; or 0 for a machine that wants none."""
+    if line.jobs[place]:
+        return 0
+    if line.conditions[place] == plant.stations[place].failed:
+        return 1 if asked else 3
+    return 2 if asked else 0
+
+
+@inlined
+def _send_crews(plant: LinePlant, line: Any, action: Ints) -> float:
+    free, ranks_present, cost = plant.crews, 0, 0.0
+    for place in range(len(plant.stations)):
+        free -= line.jobs[place] > 0
+        ranks_present |= 1 << _rank(plant, line, place, action[place])
+    for rank in range(1, 4):
+        if free > 0 and ranks_present >> rank & 1:
+            for place in range(len(plant.stations)):
+                if free > 0 and _rank(plant, line, place, action[place]) == rank:
+                    cost += _start_job(plant, line, place, action[place])
+                    free -= 1
+    return cost
+
+
+@inlined
+def _hold_and_sell(plant: LinePlant, line: Any) -> float:
+    last, tally = len(plant.stations) - 1, line.tally
+    stock, holding = 0, 0.0
+    for place in range(last + 1):
+        stock += line.levels[place]
+        holding += plant.stations[place].holding_cost * line.levels[place]
+    demand = plant.demands[next_condition(plant.demand, 0, line.demand)]
+    sales = min(demand, line.levels[last])
+    line.levels[last] -= sales
+    tally.stock_time += stock
+    tally.holding_cost += holding
+    tally.demand += demand
+    tally.sales += sales
+    tally.lost_sales += demand - sales
+    return float(holding + plant.lost_sale_cost * (demand - sales))
+
+
+@inlined
+def _continue_job(plant: LinePlant, line: Any, place: int) -> None:
+    job = plant.jobs[plant.stations[place].first_job + line.jobs[place] - 1]
+    line.tally.crew_share += plant.per_crew
+    line.periods_left[place] -= 1
+    line.elapsed[place] = min(line.elapsed[place] + 1, job.most_elapsed)
+    if line.periods_left[place] == 0:
+        line.jobs[place] = line.elapsed[place] = 0
+
+
+@inlined
+def _work(plant: LinePlant, line: Any, place: int) -> float:
+    station, tally = plant.stations[place], line.tally.parts[place]
+    supply = line.levels[place - 1] if place else station.rate
+    tried = min(station.rate, supply, station.capacity - line.levels[place])
+    if tried == 0:
+        tally.starved += supply == 0
+        tally.blocked += supply > 0
+        return 0.0
+    row = station.first_condition + line.conditions[place]
+    made = binomial(tried, plant.conditions[row].success_chance, line.output[place])
+    line.levels[place] += made
+    if place:
+        line.levels[place - 1] -= made
+    line.conditions[place] = next_condition(plant.wear, row, line.wear[place])
+    line.tally.failures += line.conditions[place] == station.failed
+    tally.working += 1
+    tally.used += tried * station.per_rate
+    return float(plant.conditions[row].operating_cost)
+
+
+@inlined
+def reset(plant: LinePlant, line: Any) -> None:
+    for place in range(len(plant.stations)):
+        line.conditions[place] = line.jobs[place] = line.elapsed[place] = line.levels[place] = 0
+
+
+@inlined
+def step(plant: LinePlant, line: Any, action: Ints) -> tuple[float, float, float]:
+    cost, operating = _send_crews(plant, line, action) + _hold_and_sell(plant, line), 0.0
+    for place in range(len(plant.stations) - 1, -1, -1):
+        tally = line.tally.parts[place]
+        if line.jobs[place]:
+            _continue_job(plant, line, place)
+            tally.job += 1
+            tally.used += 1
+        elif line.conditions[place] == plant.stations[place].failed:
+            tally.waiting += 1
+            tally.used += 1
+        else:
+            operating += _work(plant, line, place)
+    line.tally.operating_cost += operating
+    return cost + operating, 1.0, 1.0
+
+
+@inlined
+def observe(plant: LinePlant, line: Any, seen: Floats) -> None:
+    count = len(plant.stations)
+    for place in range(count):
+        seen[place] = line.conditions[place]
+        seen[count + place] = line.jobs[place]
+        seen[2 * count + place] = line.elapsed[place]
+        seen[3 * count + place] = line.levels[place]
