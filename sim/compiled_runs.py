@@ -8,14 +8,13 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
 from wearlab.sim.fleet import Fleet
-from wearlab.sim.kernels import loops
-from wearlab.sim.kernels.lookup import Rule, pack_axes, pack_rule
+from wearlab.sim.kernels import loops, records
+from wearlab.sim.kernels.lookup import no_rule, pack_rule
 from wearlab.systems.scenario import Scenario
 
 _TABLE_CELLS = (10**5, 10**7)  # a policy is tabulated if that takes fewer calls than the run, within these
 _THREADED_BATCH = 1000  # decisions; a shorter batch takes less time than starting threads
 _PADDING = 16  # doubles, so that threads share no cache line
-_NO_ACTIONS = np.zeros(0, dtype=np.int64)
 
 
 class CompiledRuns:
@@ -26,23 +25,28 @@ class CompiledRuns:
     ) -> None:
         self._fleet, self._policy, self._width = Fleet(plant, runs, seed), policy, len(plant.grid.axes)
         self._rule = pack_rule(policy, plant.grid, worthwhile=int(np.clip(decisions, *_TABLE_CELLS)))
-        self._no_rule = Rule(pack_axes(plant.grid), np.zeros(0, dtype=np.int16))
+        self._no_rule = no_rule(plant.space)
+        self._no_actions = np.zeros((0, *plant.space.action_set.shape), dtype=np.int64)
+        self._chosen = np.zeros((runs, len(plant.space.entries) + _PADDING), dtype=np.int64)
         self._seen = np.zeros((runs, self._width + _PADDING))
         self._jobs = jobs
         self.asks_in_python = self._rule is None
 
     def _run(self, quotas: Ints, most: int, actions: Ints, share: slice) -> int:
         machines, rule = self._fleet.machines[share], self._rule or self._no_rule
-        return loops.run(self._fleet.packed, machines, rule, actions, quotas[share], most, self._seen[share])
+        scratch = (self._seen[share], self._chosen[share])
+        return loops.run(self._fleet.packed, machines, rule, actions, quotas[share], most, *scratch)
 
     def advance(self, quotas: Ints, most: int) -> bool:
         if self._rule is None:  # the policy is asked for all runs at once, at each decision
-            unfinished = self._run(quotas, 0, _NO_ACTIONS, slice(None))
+            unfinished = self._run(quotas, 0, self._no_actions, slice(None))
             while unfinished and (most := most - 1) >= 0:
-                actions = np.array(self._policy.act(self._seen[:, : self._width].copy()), dtype=np.int64)
+                actions = np.array(
+                    self._policy.act(self._seen[:, : self._width].copy()), dtype=np.int64, order="C"
+                )
                 unfinished = self._run(quotas, 1, actions, slice(None))
             return not unfinished
-        work = partial(self._run, quotas, most, _NO_ACTIONS)
+        work = partial(self._run, quotas, most, self._no_actions)
         if self._jobs == 1 or most < _THREADED_BATCH:
             return not work(slice(None))
         with ThreadPoolExecutor(self._jobs) as threads:  # run by run, so that a slowed core does less
@@ -54,5 +58,6 @@ class CompiledRuns:
 
     @property
     def totals(self) -> dict[str, Floats]:
-        tally = self._fleet.machines["tally"]
-        return {name: tally[name].copy() for name in tally.dtype.names or ()}
+        fleet = self._fleet
+        totals = dict(zip(fleet.plants[0].tallies, fleet.tallies.T.copy(), strict=True))
+        return totals | {name: fleet.machines["tally"][name].copy() for name in records.OWN_TALLIES}

@@ -58,15 +58,18 @@ class Copies(ABC):
         """
         if self.meter is None:
             return self._step(actions)
-        restarting = actions == RESTART
-        scaled, outcome, tallies = self._tallied_step(np.where(restarting & ~self.meter.ended, SKIP, actions))
+        actions = actions.copy()
+        firsts = actions.reshape(self.size, -1)[:, 0]
+        restarting = firsts == RESTART
+        firsts[restarting & ~self.meter.ended] = SKIP
+        scaled, outcome, tallies = self._tallied_step(actions)
         self.meter.ended &= ~restarting
-        self.meter.record(actions >= 0, tallies, outcome)
+        self.meter.record(firsts >= 0, tallies, outcome)
         return scaled, outcome
 
     def restart(self, which: Array | slice = slice(None)) -> Array:
         """`which` may also be a mask. Returns the scaled observations of all."""
-        actions = np.full(self.size, SKIP)
+        actions = np.full((self.size, *self.plants[0].space.action_set.shape), SKIP)
         actions[which] = RESTART
         return self.step(actions)[0]
 

@@ -8,8 +8,8 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.policies.observations import Grid
 from wearlab.sim.copies import Copies
-from wearlab.sim.kernels import loops
-from wearlab.sim.kernels.draws import STREAM, seeded_streams
+from wearlab.sim.kernels import loops, records
+from wearlab.sim.kernels.draws import seeded_streams
 from wearlab.sim.states import State
 from wearlab.systems import catalog
 from wearlab.systems.scenario import Scenario
@@ -24,11 +24,9 @@ class Fleet(Copies):
     def __init__(self, plant: Scenario, size: int, seed: int, shown: Grid | None = None) -> None:
         super().__init__(plant, size, shown)
         kernel = catalog.part("wearlab.sim.kernels", plant.system)
-        self._sources = (*kernel.SOURCES, "auxiliary")
-        tally = [(name, "f8") for name in (*plant.tallies, "cost", "time", "episodes")]
-        common = [("weight", "f8"), ("decisions", "i8"), ("under_way", "i8"), ("tally", tally)]
-        layout = [*kernel.STATE, *common, *((name, STREAM) for name in self._sources), ("apart", "u8", (8,))]
-        self.machines = np.zeros(size, np.dtype(layout, align=True))  # `apart`: no cache line for two threads
+        self._sources = (*kernel.SOURCES, "auxiliary", *getattr(kernel, "PART_SOURCES", ()))
+        self._parts = records.part_count(kernel, plant)
+        self.machines = np.zeros(size, records.record_type(kernel, plant))
         self._seen = np.zeros((size, len(plant.grid.axes)))
         self._packs = {plant: self._pack(plant)}
         self._stretches = [((0, size), self._packs[plant])]  # of machines with one scenario
@@ -49,7 +47,12 @@ class Fleet(Copies):
         rows = which if as_machines is None else as_machines
         seeds = np.random.SeedSequence(seed).spawn(len(self._sources))
         for name, own_seed in zip(self._sources, seeds, strict=True):
-            self.machines[name][which] = seeded_streams(int(rows.max()) + 1, own_seed)[rows]
+            streams, count = self.machines[name], int(rows.max()) + 1
+            if streams.ndim == 1:
+                streams[which] = seeded_streams(count, own_seed)[rows]
+                continue
+            for part, part_seed in enumerate(own_seed.spawn(self._parts)):
+                streams[which, part] = seeded_streams(count, part_seed)[rows]
 
     def _adopt_plants(self, rng: np.random.Generator) -> None:
         self._packs = {plant: self._packs.get(plant) or self._pack(plant) for plant in self.plants}
@@ -67,10 +70,15 @@ class Fleet(Copies):
             loops.advance(parameters, self.machines, *span, actions, self._seen, scaling, scaled, outcome)
         return scaled, outcome
 
-    def _tallied_step(self, actions: Ints) -> tuple[Array, Floats, Floats]:
+    @property
+    def tallies(self) -> Floats:
+        """A view of the scenario's, by copy."""
         machines, count = self.machines, len(self.plants[0].tallies)
         offset = machines["tally"].ctypes.data - machines.ctypes.data
-        tallies: Floats = np.ndarray((self.size, count), float, machines, offset, (machines.itemsize, 8))
+        return np.ndarray((self.size, count), float, machines, offset, (machines.itemsize, 8))
+
+    def _tallied_step(self, actions: Ints) -> tuple[Array, Floats, Floats]:
+        tallies = self.tallies
         tallies[:] = 0
         return *self._step(actions), tallies
 

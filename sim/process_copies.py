@@ -35,11 +35,12 @@ class ProcessCopies(Copies):
     def _step(self, actions: Ints) -> tuple[Array, Floats]:
         plant, outcomes = self.plants[0], []
         for process, action in zip(self._processes, actions.tolist(), strict=True):
-            if action == RESTART:
+            first = action[0] if isinstance(action, list) else action
+            if first == RESTART:
                 process.record = None
                 process.restart()
             process.clear()
-            duration = process.step(action) if action >= 0 else 0.0
+            duration = process.step(action) if first >= 0 else 0.0
             outcomes.append((-process.cost, duration, math.exp(-plant.discount * duration)))
         return (self.shown or plant.grid).scale(self.observations()), np.array(outcomes).T
 

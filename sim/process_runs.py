@@ -33,7 +33,7 @@ class ProcessRuns:
         self._time, self._under_way = [0.0] * runs, [False] * runs
         self._rule: Rule | None = None
         if not (plant.discount or plant.grid.continuous or plant.grid.size > _MOST_REMEMBERED):
-            self._rule = cache(lambda seen: int(policy.act(np.array([seen], dtype=float))[0]))
+            self._rule = cache(lambda seen: policy.act(np.array([seen], dtype=float))[0].tolist())
 
     def _follow(self, goals: list[int], most: int, rule: Rule) -> bool:
         for run, process in enumerate(self._processes):

@@ -72,8 +72,8 @@ def _doubts(plant: Scenario, last: Round) -> list[str]:
     totals, length = last.totals, last.run_length
     found = [
         f"{key} has so heavy a tail that these runs miss part of its mean, and the intervals may miss too."
-        for key, law in vars(plant).items()
-        if isinstance(law, Law) and _unseen_share(law, totals["failures"].sum() + length) > _UNSEEN_SHARE
+        for key, law in plant.durations().items()
+        if _unseen_share(law, totals["failures"].sum() + length) > _UNSEEN_SHARE
     ]
     if not totals["cost"].any():
         found.append(
@@ -90,7 +90,7 @@ def _doubts(plant: Scenario, last: Round) -> list[str]:
         found.append(
             f"Only {episodes:.0f} episodes were run, so the intervals may be too narrow. Raise decisions."
         )
-    if not plant.discount and (failures := totals["failures"].sum()) < _LEAST_FAILURES:
+    if plant.can_fail and not plant.discount and (failures := totals["failures"].sum()) < _LEAST_FAILURES:
         found.append(
             f"Only {failures:.0f} failures were seen. If this policy allows failures, the intervals "
             "may be too narrow; raise decisions."

@@ -69,7 +69,7 @@ def half_width(plant: Scenario, totals: Totals) -> float:
 def _shortfall(plant: Scenario, totals: Totals, precision: float) -> float:
     """How many times as long a run must be, for an interval that is narrow enough and can be trusted."""
     cycles = totals["failures"].sum() + totals.get("maintenances", np.zeros(1)).sum()
-    too_few = 0.0 if plant.discount else _LEAST_CYCLES / max(cycles, 1)
+    too_few = 0.0 if plant.discount or not plant.can_fail else _LEAST_CYCLES / max(cycles, 1)
     return max((half_width(plant, totals) / precision) ** 2, too_few)
 
 

@@ -8,7 +8,7 @@ from wearlab.core.arrays import Floats, Ints
 # Russian roulette: under discounting, an episode whose weight w has fallen below this goes on with this
 # weight and probability w over it. That ends episodes early without cutting anything off the expected cost.
 ROULETTE_WEIGHT = 0.05
-RESTART, SKIP = -1, -2  # in place of an action
+RESTART, SKIP = -1, -2  # in place of an action, or of its first entry
 
 
 class Runs(Protocol):

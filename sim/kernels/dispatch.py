@@ -20,7 +20,7 @@ def reset(plant: Any, machine: Any) -> None:
     _kernel(type(plant)).reset(plant, machine)
 
 
-def step(plant: Any, machine: Any, action: int) -> tuple[float, float, float]:
+def step(plant: Any, machine: Any, action: Any) -> tuple[float, float, float]:
     outcome: tuple[float, float, float] = _kernel(type(plant)).step(plant, machine, action)
     return outcome
 

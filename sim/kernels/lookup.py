@@ -1,65 +1,109 @@
 """Policies in a form that compiled loops can read."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.core.compiling import inlined
-from wearlab.core.policies.observations import HALF, Grid
+from wearlab.core.compiling import INLINED
+from wearlab.core.policies.entry_limits import ENTRY_LIMIT, EntryLimitPolicy
+from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import LimitPolicy, Policy, TablePolicy
-
-_AXIS = np.dtype([("low", "f8"), ("per_step", "f8"), ("last", "f8"), ("stride", "i8")])
-
-
-def pack_axes(grid: Grid, ignored: tuple[int, ...] = ()) -> Array:
-    """A grid of even steps for `cell_of`, without the ignored axes."""
-    axes, stride = np.zeros(len(grid.axes), _AXIS), 1
-    for place, axis in reversed(list(enumerate(grid.axes))):
-        if place not in ignored:
-            axes[place] = (axis.low, 1 / axis.step, axis.size - 1, stride)
-            stride *= axis.size
-    return axes
-
-
-@inlined
-def cell_of(axes: Array, seen: Floats) -> int:
-    cell = 0
-    for place in range(len(axes)):
-        axis = axes[place]
-        cell += axis.stride * int(min(max((seen[place] - axis.low) * axis.per_step + HALF, 0.0), axis.last))
-    return cell
+from wearlab.core.policies.ragged_grids import RaggedGrid
+from wearlab.sim.kernels.cells import cell_of, pack_grid
 
 
 class Rule(NamedTuple):
     """A cell's own action, or `stop` if there are limits and the observation at `place` has reached its."""
 
-    axes: Array
+    grid: Any
     actions: Ints
     limits: Floats = np.zeros(0)
     place: int = 0
     stop: int = 0
 
 
-def pack_rule(policy: Policy, grid: Grid, worthwhile: int) -> Rule | None:
+class VectorRule(NamedTuple):
+    """A cell's own row of entries; or, if there are limits, those that they give."""
+
+    grid: Any
+    actions: Ints
+    limits: Array = np.zeros(0, ENTRY_LIMIT)
+
+
+def _tabulated(grid: Grid, actions: Ints) -> Rule | VectorRule:
+    kind = Rule if actions.ndim == 1 else VectorRule
+    return kind(pack_grid(grid), np.array(actions, dtype=np.int16, order="C"))
+
+
+def no_rule(space: Space) -> Rule | VectorRule:
+    """One that is never asked, of the type that the compiled loop already knows."""
+    grid = Grid(space.grid.axes[:1])
+    if isinstance(space.grid, RaggedGrid):  # whose own cells may be too many to number
+        grid = RaggedGrid(space.grid.axes[:1], space.grid.groups[:1], 1)
+    return _tabulated(grid, np.zeros((0, *space.action_set.shape), dtype=np.int16))
+
+
+def pack_rule(policy: Policy, grid: Grid, worthwhile: int) -> Rule | VectorRule | None:
     """The policy as a rule that acts in exactly the same way, if one of a worthwhile size exists."""
     own = policy.space.grid
     if isinstance(policy, LimitPolicy):
         place = own.place(policy.field)
-        axes = pack_axes(own, (place,) if len(policy.limits) > 1 else tuple(range(len(own.axes))))
+        axes = pack_grid(own, (place,) if len(policy.limits) > 1 else tuple(range(len(own.axes))))
         return Rule(
             axes, np.full(len(policy.limits), policy.run, np.int16), policy.thresholds, place, policy.stop
         )
+    if isinstance(policy, EntryLimitPolicy):
+        return VectorRule(*no_rule(policy.space)[:2], limits=policy.rules)
     if isinstance(policy, TablePolicy) and not any(axis.growth for axis in own.axes):
-        return Rule(pack_axes(own), np.array(policy.actions, dtype=np.int16))
+        return _tabulated(own, policy.actions)
     if grid.continuous or grid.size > worthwhile:
         return None
-    return Rule(pack_axes(grid), policy.table(grid))
+    return _tabulated(grid, policy.table(grid))
 
 
-@inlined
-def action_of(rule: Rule, seen: Floats) -> int:
-    cell = cell_of(rule.axes, seen)
+def _single_action(rule: Any, seen: Any, chosen: Any) -> Any:
+    cell = cell_of(rule.grid, seen)
     if len(rule.limits) and seen[rule.place] >= rule.limits[cell]:
         return rule.stop
-    return int(rule.actions[cell])
+    return np.int64(rule.actions[cell])
+
+
+def _vector_action(rule: Any, seen: Any, chosen: Any) -> Any:
+    if not len(rule.limits):
+        cell = cell_of(rule.grid, seen)
+        for entry in range(rule.actions.shape[1]):
+            chosen[entry] = rule.actions[cell, entry]
+    for entry in range(len(rule.limits)):
+        own = rule.limits[entry]
+        is_early = (seen[own.low_place] <= own.low) | (seen[own.high_place] >= own.high)
+        chosen[entry] = own.action * (seen[own.place] >= (own.early_limit if is_early else own.limit))
+    return chosen
+
+
+def action_of(rule: Any, seen: Floats, chosen: Ints) -> Any:
+    """A vector is written into `chosen`."""
+    return (_vector_action if isinstance(rule, VectorRule) else _single_action)(rule, seen, chosen)
+
+
+@overload(action_of, jit_options=INLINED)  # type: ignore[untyped-decorator]
+def _compiled_action_of(rule: Any, seen: Any, chosen: Any) -> Any:
+    return _vector_action if rule.instance_class is VectorRule else _single_action
+
+
+def _of_vector(action: Any) -> Any:
+    return action[0]
+
+
+def _of_single(action: Any) -> Any:
+    return action
+
+
+def first_entry(action: Any) -> int:
+    return int(np.ravel(action)[0])
+
+
+@overload(first_entry, jit_options=INLINED)  # type: ignore[untyped-decorator]
+def _compiled_first_entry(action: Any) -> Any:
+    return _of_vector if hasattr(action, "ndim") else _of_single

@@ -7,7 +7,7 @@ from wearlab.core.compiling import compiled
 from wearlab.sim.kernels import SOURCE
 from wearlab.sim.kernels.dispatch import observe, reset, step
 from wearlab.sim.kernels.draws import uniform
-from wearlab.sim.kernels.lookup import Rule, action_of
+from wearlab.sim.kernels.lookup import action_of, first_entry
 from wearlab.sim.runs import RESTART, ROULETTE_WEIGHT
 
 
@@ -27,9 +27,10 @@ def advance(
     for index in range(start, stop):
         machine = machines[index]
         cost, duration, factor = 0.0, 0.0, 1.0
-        if actions[index] >= 0:
+        first = first_entry(actions[index])
+        if first >= 0:
             cost, duration, factor = step(plant, machine, actions[index])
-        elif actions[index] == RESTART:
+        elif first == RESTART:
             reset(plant, machine)
             machine.weight = 1.0
         outcome[0, index], outcome[1, index], outcome[2, index] = -cost, duration, factor
@@ -40,9 +41,12 @@ def advance(
 
 
 @compiled(SOURCE, _nrt=False)
-def run(plant: Any, machines: Array, rule: Rule, actions: Ints, quotas: Ints, most: int, seen: Floats) -> int:
+def run(
+    plant: Any, machines: Array, rule: Any, actions: Ints, quotas: Ints, most: int, seen: Floats, chosen: Ints
+) -> int:
     """Up to `most` decisions of each machine, by the rule or else by `actions`. See `Runs.advance`.
 
+    `seen` and `chosen` have room for each machine's observation and action.
     Returns how many machines have not finished.
     """
     unfinished = 0
@@ -58,7 +62,7 @@ def run(plant: Any, machines: Array, rule: Rule, actions: Ints, quotas: Ints, mo
             if taken == most:
                 unfinished += 1
                 break
-            action = actions[index] if len(actions) else action_of(rule, own)
+            action = actions[index] if len(actions) else action_of(rule, own, chosen[index])
             cost, duration, factor = step(plant, machine, action)
             machine.decisions += 1
             machine.tally.cost += machine.weight * cost

@@ -15,7 +15,8 @@ from wearlab.systems.scenario import Scenario
 Events = Generator[simpy.Event, Any, None]
 Sample = Callable[[np.random.Generator, int], Floats]
 Record = Callable[[dict[str, Any]], None]
-Rule = Callable[[tuple[float, ...]], int]
+Action = Any  # a whole number, or a list of them
+Rule = Callable[[tuple[float, ...]], Action]
 Kind = TypeVar("Kind", bound=Scenario)
 
 RELAXATION_LIVES = 10  # of the machine, after which its cycle no longer shows where it began
@@ -113,7 +114,8 @@ class Process(ABC, Generic[Kind]):
         """An event whose value is the action. One that is already over lets the machine go on at once."""
         if self._unasked:
             self._unasked -= 1
-            return self._answers[self._rule(self.observe())]
+            action = self._rule(self.observe())
+            return self._answers[action] if self._answers else self.env.timeout(0, action)
         self._action = self.env.event()
         return self._action
 
@@ -151,7 +153,7 @@ class Process(ABC, Generic[Kind]):
         while self._action is None:
             step()
 
-    def step(self, action: int) -> float:
+    def step(self, action: Action) -> float:
         """Go on to the next decision, and return the time that takes."""
         assert self._action is not None
         began = self.env.now

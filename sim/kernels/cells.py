@@ -1,0 +1,99 @@
+"""Grids in a form that compiled loops can read."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload
+
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.compiling import INLINED, inlined
+from wearlab.core.policies.observations import HALF, Grid
+from wearlab.core.policies.ragged_grids import RaggedGrid
+
+_AXIS = np.dtype([("low", "f8"), ("per_step", "f8"), ("last", "f8"), ("stride", "i8")])
+_GROUP = np.dtype([(name, "i8") for name in ("key", "idle", "first_box", "last_key")])
+_BOX = np.dtype([(name, "i8") for name in ("start", "first_side", "end_side")])
+_SIDE = np.dtype([(name, "i8") for name in ("place", "first", "count", "stride")])
+
+
+class Ragged(NamedTuple):
+    groups: Array
+    boxes: Array
+    sides: Array
+    completions: Ints
+    axes: Array  # of the observation; those of the groups have no stride
+    cells_each: int  # of a combination
+
+
+def _pack_ragged(grid: RaggedGrid) -> Ragged:
+    groups: list[Any] = []
+    boxes: list[Any] = []
+    sides: list[Any] = []
+    for group in grid.groups:
+        groups.append((group.key, group.idle, len(boxes), len(group.boxes) - 1))
+        for start, *by_place in zip(*group.layout, strict=True):
+            boxes.append((start, len(sides), len(sides) + len(group.places)))
+            sides += zip(group.places, *by_place, strict=True)
+    return Ragged(
+        np.array(groups, _GROUP),
+        np.array(boxes, _BOX),
+        np.array(sides, _SIDE),
+        np.array(grid.combinations.completions),
+        _pack_even(grid, tuple(range(grid.grouped))),
+        grid.others.size,
+    )
+
+
+def _pack_even(grid: Grid, ignored: tuple[int, ...]) -> Array:
+    axes, stride = np.zeros(len(grid.axes), _AXIS), 1
+    for place, axis in reversed(list(enumerate(grid.axes))):
+        if place not in ignored:
+            axes[place] = (axis.low, 1 / axis.step, axis.size - 1, stride)
+            stride *= axis.size
+    return axes
+
+
+def pack_grid(grid: Grid, ignored: tuple[int, ...] = ()) -> Array | Ragged:
+    """A grid of even steps for `cell_of`, without the ignored axes."""
+    return _pack_ragged(grid) if isinstance(grid, RaggedGrid) else _pack_even(grid, ignored)
+
+
+@inlined
+def _along_axes(axes: Array, seen: Floats) -> int:
+    cell = 0
+    for place in range(len(axes)):
+        axis = axes[place]
+        cell += axis.stride * int(min(max((seen[place] - axis.low) * axis.per_step + HALF, 0.0), axis.last))
+    return cell
+
+
+def _even_cell(grid: Any, seen: Any) -> Any:
+    return _along_axes(grid, seen)
+
+
+def _ragged_cell(grid: Any, seen: Any) -> Any:
+    """As `RaggedGrid.cells`."""
+    number, left = 0, grid.completions.shape[1] - 1
+    for place in range(len(grid.groups)):
+        group = grid.groups[place]
+        box = grid.boxes[group.first_box + min(int(seen[group.key]), group.last_key)]
+        index = box.start
+        for along in range(box.first_side, box.end_side):
+            side = grid.sides[along]
+            index += side.stride * min(max(int(seen[side.place]) - side.first, 0), side.count - 1)
+        if index >= group.idle and left == 0:
+            index %= group.idle
+        number += min(index, group.idle) * grid.completions[place + 1, left]
+        if index >= group.idle:
+            left -= 1
+            number += (index - group.idle) * grid.completions[place + 1, left]
+    return number * grid.cells_each + _along_axes(grid.axes, seen)
+
+
+def cell_of(grid: Any, seen: Floats) -> int:
+    return int((_ragged_cell if isinstance(grid, Ragged) else _even_cell)(grid, seen))
+
+
+@overload(cell_of, jit_options=INLINED)  # type: ignore[untyped-decorator]
+def _compiled_cell_of(grid: Any, seen: Any) -> Any:
+    return _ragged_cell if hasattr(grid, "instance_class") else _even_cell

@@ -1,0 +1,166 @@
+"""The line, period by period."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from wearlab.core.laws.distributions import TIE
+from wearlab.sim.processes.process import RELAXATION_LIVES, Events, Process
+from wearlab.systems.conditions import mean_life
+from wearlab.systems.line import FIELDS, Line
+
+_EVENTS_PER_MACHINE = 3  # in a period: its job, its output and its wear
+_STATE = (*FIELDS, "periods_left")
+
+
+class Plant(Process[Line]):
+    traced = ("conditions", "jobs", "levels")
+    event_tallies = ("failures", "maintenances")
+    conditions: list[int]
+    jobs: list[int]
+    elapsed: list[int]
+    levels: list[int]
+    periods_left: list[int]
+
+    @staticmethod
+    def relaxation_time(plant: Line) -> float:
+        """Some lives of the longest-lived machine, and the time for a random walk to cross the buffers."""
+        flow = min(plant.demand.mean, *(each.rate * each.success_chances.mean() for each in plant.machines))
+        cycles = [
+            mean_life(each.wear_matrix) / min(flow, 1) + each.jobs[-1].time.mean
+            for each in plant.machines
+            if each.wears
+        ]
+        crossing = 2 * sum(each.capacity**2 for each in plant.machines) / flow
+        return float(RELAXATION_LIVES * max(cycles, default=1) + crossing)
+
+    @staticmethod
+    def events_per_decision(plant: Line) -> float:
+        return _EVENTS_PER_MACHINE * len(plant.machines)
+
+    def prepare(self) -> None:
+        machines = self.plant.machines
+        self.demand = self.stream(self.plant.demand.sample)
+        self.outputs = [np.random.default_rng(seed) for seed in self._seed.spawn(len(machines))]
+        self.wear_chances = [self.stream(np.random.Generator.random) for _ in machines]
+        self.job_times = [[self.stream(job.time.sample) for job in each.jobs] for each in machines]
+        self.wear = [[list(accumulate(row)) for row in each.wear_matrix.tolist()] for each in machines]
+
+    def start(self) -> None:
+        for name in _STATE:
+            setattr(self, name, [0] * len(self.plant.machines))
+        self.note("start")
+
+    def observe(self) -> tuple[float, ...]:
+        return *self.conditions, *self.jobs, *self.elapsed, *self.levels
+
+    def is_failed(self, place: int) -> bool:
+        return self.conditions[place] == self.plant.machines[place].working_conditions
+
+    def state_of(self, place: int) -> str:
+        if self.jobs[place]:
+            return (
+                "repair" if self.jobs[place] > len(self.plant.machines[place].maintenance) else "maintenance"
+            )
+        return "waiting" if self.is_failed(place) else "running"
+
+    def note(self, event: str, place: int | None = None) -> None:
+        if self.record:
+            row: dict[str, Any] = {"time": self.env.now, "event": event, "machine": place}
+            row["state"] = tuple(map(self.state_of, range(len(self.jobs))))
+            self.record(row | {name: tuple(getattr(self, name)) for name in self.traced})
+
+    def begin_job(self, place: int, number: int) -> None:
+        job, condition = self.plant.machines[place].jobs[number - 1], self.conditions[place]
+        self.jobs[place], self.conditions[place] = number, int(job.leaves[condition])
+        self.periods_left[place] = max(math.ceil(self.job_times[place][number - 1]() * (1 - TIE)), 1)
+        kind = self.state_of(place)
+        self.tally[f"{kind}_cost"] += float(job.costs[condition])
+        self.tally["maintenances"] += kind == "maintenance"
+        self.note(kind, place)
+
+    def send_crews(self, action: Sequence[int]) -> None:
+        without_job = [place for place, job in enumerate(self.jobs) if not job]
+        failed = [place for place in without_job if self.is_failed(place)]
+        queue = [place for place in failed if action[place]]
+        queue += [place for place in without_job if action[place] and place not in failed]
+        queue += [place for place in failed if not action[place]]
+        busy = len(self.jobs) - len(without_job)
+        for place in queue[: max(self.plant.crew_count - busy, 0)]:
+            self.begin_job(place, len(self.plant.machines[place].jobs) if place in failed else action[place])
+
+    def serve_demand(self) -> None:
+        demand = int(self.demand())
+        sales = min(demand, self.levels[-1])
+        self.levels[-1] -= sales
+        self.tally["demand"] += demand
+        self.tally["sales"] += sales
+        self.tally["lost_sales"] += demand - sales
+        if demand > sales:
+            self.note("lost sale")
+
+    def work(self, place: int) -> str:
+        """Returns how the machine spends the period."""
+        machine, condition = self.plant.machines[place], self.conditions[place]
+        if place and not self.levels[place - 1]:
+            return "starved"
+        if self.levels[place] == machine.capacity:
+            return "blocked"
+        tried = min(machine.rate, machine.capacity - self.levels[place])
+        if place:
+            tried = min(tried, self.levels[place - 1])
+        made = int(self.outputs[place].binomial(tried, machine.success_chances[condition]))
+        self.levels[place] += made
+        if place:
+            self.levels[place - 1] -= made
+        row = self.wear[place][condition]
+        self.conditions[place] = bisect_right(row, self.wear_chances[place]() * row[-1])
+        self.tally["operating_cost"] += float(machine.operating_costs[condition])
+        self.tally[f"used_{place}"] += tried / machine.rate
+        return "working"
+
+    def run_machines(self) -> list[int]:
+        """Returns those that have worked."""
+        worked = []
+        for place in reversed(range(len(self.jobs))):
+            if self.jobs[place] or self.is_failed(place):
+                activity = "job" if self.jobs[place] else "waiting"
+                self.tally[f"used_{place}"] += 1
+            elif (activity := self.work(place)) == "working":
+                worked.append(place)
+            self.tally[f"{activity}_{place}"] += 1
+        return worked
+
+    def end_period(self, worked: list[int]) -> None:
+        for place in filter(self.is_failed, worked):
+            self.tally["failures"] += 1
+            self.note("failure", place)
+        for place, machine in enumerate(self.plant.machines):
+            if not self.jobs[place]:
+                continue
+            self.tally["crew_share"] += 1 / self.plant.crew_count
+            self.periods_left[place] -= 1
+            if not self.periods_left[place]:
+                kind = self.state_of(place)
+                self.jobs[place] = self.elapsed[place] = 0
+                self.note(f"{kind} done", place)
+            elif self.elapsed[place] < machine.jobs[self.jobs[place] - 1].most_elapsed:
+                self.elapsed[place] += 1
+        self.note("inspection")
+
+    def machine(self) -> Events:
+        for name in _STATE:  # they are tuples if they were set from outside
+            setattr(self, name, list(getattr(self, name)))
+        while True:
+            self.send_crews((yield self.decision()))
+            for machine, level in zip(self.plant.machines, self.levels, strict=True):
+                self.tally["stock_time"] += level
+                self.tally["holding_cost"] += machine.holding_cost * level
+            self.serve_demand()
+            worked = self.run_machines()
+            yield self.env.timeout(1)
+            self.end_period(worked)

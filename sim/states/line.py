@@ -1,0 +1,46 @@
+"""The line's state. Hidden is how long each job will still take."""
+
+import numpy as np
+
+from wearlab.core.arrays import Array
+from wearlab.core.errors import WearlabError
+from wearlab.core.laws.conditional import draw_beyond
+from wearlab.core.laws.distributions import TIE
+from wearlab.systems.line import Line
+
+PAST = ("jobs", "elapsed")
+
+
+def _refusal(plant: Line, place: int, number: int) -> WearlabError:
+    boxes = plant.grid.groups[place].boxes
+    if number >= len(boxes) or not boxes[number][1][1]:
+        return WearlabError(
+            f"Machine {place} is never under the job {number} at a decision. Give it another."
+        )
+    conditions, elapsed = (f"from {first} to {first + count - 1}" for first, count in boxes[number])
+    return WearlabError(
+        f"With jobs = {number}, machine {place} has conditions {conditions}, and elapsed {elapsed}. Give "
+        "such values."
+    )
+
+
+def past(plant: Line, fields: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+    if ((fields["jobs"] > 0).sum(axis=1) > plant.crew_count).any():
+        raise WearlabError(f"jobs: at most {plant.crew_count} can run at once, one for each crew.")
+    observations = np.hstack([fields[name] for name in plant.grid.fields])
+    for place, group in enumerate(plant.grid.groups):
+        read = group.values(group.cells(observations))
+        if (wrong := (read != observations[:, [group.key, *group.places]]).any(axis=1)).any():
+            raise _refusal(plant, place, int(fields["jobs"][wrong, place][0]))
+    return fields
+
+
+def future(plant: Line, state: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+    left = np.zeros((len(state["jobs"]), len(plant.machines)), dtype=np.int64)
+    for place, machine in enumerate(plant.machines):
+        for number, job in enumerate(machine.jobs, 1):
+            under_it = state["jobs"][:, place] == number
+            elapsed = state["elapsed"][under_it, place]
+            periods = np.ceil(draw_beyond(job.time, elapsed.astype(float), rng) * (1 - TIE))
+            left[under_it, place] = np.maximum(periods - elapsed, 1)
+    return {"periods_left": left}
