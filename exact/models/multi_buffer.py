@@ -13,23 +13,13 @@ from scipy import sparse
 from wearlab.core import size_limits
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import NoExactModelError
-from wearlab.core.laws.distributions import Law
-from wearlab.core.laws.integrals import excess_mean
 from wearlab.exact.discretisation import DecisionProblem
 from wearlab.exact.model import PairWeights, check_size
 from wearlab.exact.models.inspected import InspectedModel, remainder
+from wearlab.exact.models.periods import NEGLIGIBLE, periods_beyond
 from wearlab.systems.multi_buffer import Buffer, MultiBuffer
 
-_NEGLIGIBLE = 1e-17  # a chance that a sum of chances cannot show
-_MOST_SUMMED = 2e6  # periods of a stop; an integral stands for any later ones
 _PERIOD_TALLIES = ("delay", "stock_time", "overflow", "holding_cost", "overflow_cost")
-
-
-def _periods_beyond(law: Law, first: int) -> float:
-    """The expected number of whole periods that a stop lasts beyond the `first` ones."""
-    last = first + math.ceil(min(law.outlived_by(_NEGLIGIBLE), _MOST_SUMMED)) + 1
-    rest = excess_mean(law, np.array([last - 0.5]))[0] if law.survival(last) > 10 * _NEGLIGIBLE else 0.0
-    return float(law.survival(np.arange(first, last)).sum() + rest)
 
 
 def _add_outer(parts: list[Array]) -> Array:
@@ -65,7 +55,7 @@ class _Period:
 def _moving_periods(plant: MultiBuffer) -> int:
     rates = [each.demand_rate if plant.feeds else each.supply_rate for each in plant.buffers]
     moving = max(math.ceil(each.capacity / rate) for each, rate in zip(plant.buffers, rates, strict=True))
-    longest = max(law.outlived_by(_NEGLIGIBLE) for law in (plant.maintenance_time, plant.repair_time))
+    longest = max(law.outlived_by(NEGLIGIBLE) for law in (plant.maintenance_time, plant.repair_time))
     return max(math.ceil(min(moving, longest)), 1)
 
 
@@ -75,7 +65,7 @@ class MultiBufferModel(InspectedModel):
         moving = _moving_periods(plant)
         # The expected number of periods that start t periods into a stop; the last stands for all later.
         self.lasting = np.array(
-            [[1, *law.survival(np.arange(1, moving)), _periods_beyond(law, moving)] for law in laws]
+            [[1, *law.survival(np.arange(1, moving)), periods_beyond(law, moving)] for law in laws]
         )
         times = self.lasting.sum(axis=1)
         super().__init__(plant, plant.grid, (times[0], times[1]))

@@ -1,0 +1,119 @@
+"""A period of the line once the crews have been sent, as a product of stages.
+
+The demand's stage comes first, and then the machines' from the last to the first. Each is applied along
+its own axes, so the joint matrix is never written out.
+"""
+
+import numpy as np
+
+from wearlab.core.arrays import Floats
+from wearlab.core.laws.integrals import excess_mean, limited_mean
+from wearlab.core.policies.limited_products import LimitedProduct
+from wearlab.exact.models.line import products, stages
+from wearlab.exact.models.line.phases import Phases
+from wearlab.exact.models.line.products import Stage
+from wearlab.systems.line import Line
+
+
+class Period:
+    def __init__(self, plant: Line) -> None:
+        self.plant, self.columns, seen = plant, plant.grid.others.size, plant.grid.combinations
+        self.phases = [Phases(*pair) for pair in zip(plant.machines, plant.grid.groups, strict=True)]
+        sizes = tuple(each.size for each in self.phases)
+        # In numbering i, the first i machines have yet to move, and so may have just started a job.
+        self.numberings = [
+            LimitedProduct(sizes[:count] + seen.sizes[count:], seen.idle, seen.most_busy)
+            for count in range(len(sizes) + 1)
+        ]
+        self.post = self.numberings[-1]
+        self.stages = [
+            stages.machine_stage(plant, place, phases, self.numberings[place + 1], self.numberings[place])
+            for place, phases in enumerate(self.phases)
+        ]
+        self.stages.append(stages.demand_stage(plant, self.post.size))
+        self.rows_after = [each.size for each in self.numberings]
+        self._buffers = np.empty((2, self.post.size, self.columns))
+        self._scratch = np.empty(self.columns)
+        self._levels = plant.grid.others.observations(np.arange(self.columns))
+        self._holding = self._levels @ [machine.holding_cost for machine in plant.machines]
+        last = np.arange(plant.machines[-1].capacity + 1.0)
+        self._sales = limited_mean(plant.demand, last)[self._levels[:, -1].astype(int)]
+        self._lost = excess_mean(plant.demand, last)[self._levels[:, -1].astype(int)]
+        self.cost = self._costs()
+
+    def _back(self, place: int, stage: Stage, values: Floats) -> Floats:
+        result: Floats = self._buffers[place % 2, : len(stage.flow_of)]
+        products.expect(stage, values, result, 0, len(result), self._scratch)
+        return result
+
+    def _forward(self, place: int, mass: Floats) -> Floats:
+        result: Floats = self._buffers[place % 2, : self.rows_after[place]]
+        result[:] = 0
+        products.propagate(self.stages[place], mass, result, self._scratch)
+        return result
+
+    def expect(self, values: Floats, through: list[Stage] | None = None) -> Floats:
+        """By post-decision state. Like that of `propagate`, the result lasts only until the next call."""
+        values = values.reshape(-1, self.columns)
+        for place, stage in enumerate(through or self.stages):
+            values = self._back(place, stage, values)
+        return values.ravel()
+
+    def propagate(self, mass: Floats) -> Floats:
+        mass = mass.reshape(-1, self.columns)
+        for place in reversed(range(len(self.stages))):
+            mass = self._forward(place, mass)
+        return mass.ravel()
+
+    def _working(self, place: int) -> Floats:
+        return stages.by_column(self.plant, place, stages.units_tried(self.plant, place)[1] > 0)
+
+    def _costs(self) -> Floats:
+        """Whether a machine works depends on what those after it have taken, so costs are carried back."""
+        costs = np.zeros((self.rows_after[0], self.columns))
+        for place, machine in enumerate(self.plant.machines):
+            costs = self._back(place, self.stages[place], costs)
+            by_row = np.append(machine.operating_costs, 0.0)[self.stages[place].flow_of]
+            costs += np.outer(by_row, self._working(place))
+        costs = self._back(len(self.phases), self.stages[-1], costs)
+        return np.ravel(costs + self._holding + self.plant.lost_sale_cost * self._lost)
+
+    def _machine_totals(self, place: int, mass: Floats) -> dict[str, float]:
+        plant, phases, numbering = self.plant, self.phases[place], self.numberings[place + 1]
+        machine, own = phases.machine, numbering.indices(np.arange(numbering.size))[place]
+        supply, tried = stages.units_tried(plant, place)
+        by_phase = np.bincount(own, mass.sum(axis=1), phases.size)
+        working = np.bincount(own, mass @ self._working(place))[: machine.working_conditions]
+        able = phases.can_work[own] @ mass
+        shares = {
+            "starved": supply == 0,
+            "blocked": (supply > 0) & (tried == 0),
+            "used": tried / machine.rate,
+        }
+        totals = {name: able @ stages.by_column(plant, place, share) for name, share in shares.items()}
+        totals["job"], totals["waiting"] = by_phase @ (phases.job > 0), by_phase @ phases.is_failed
+        totals["used"] += totals["job"] + totals["waiting"]
+        totals["working"] = working.sum()
+        return {
+            **{f"{name}_{place}": float(value) for name, value in totals.items()},
+            "crew_share": float(totals["job"]) / plant.crew_count,
+            "operating_cost": float(working @ machine.operating_costs),
+            "failures": float(working @ machine.wear_matrix[:, -1]),
+        }
+
+    def totals(self, post_mass: Floats) -> dict[str, float]:
+        """The tallies, but for those of starting jobs."""
+        mass = post_mass.reshape(-1, self.columns)
+        by_levels = mass.sum(axis=0)
+        totals = {
+            "demand": self.plant.demand.mean,
+            "sales": float(by_levels @ self._sales),
+            "lost_sales": float(by_levels @ self._lost),
+            "stock_time": float(by_levels @ self._levels.sum(axis=1)),
+            "holding_cost": float(by_levels @ self._holding),
+        }
+        for place in reversed(range(len(self.phases))):
+            mass = self._forward(place + 1, mass)
+            for name, value in self._machine_totals(place, mass).items():
+                totals[name] = totals.get(name, 0.0) + value
+        return totals
