@@ -12,12 +12,13 @@ from scipy.sparse import csgraph, linalg
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError
-from wearlab.exact.krylov import iterate
+from wearlab.exact.krylov import BICGSTAB_STEPS, iterate
 
 FINAL_RESIDUAL = 1e-11  # the relative residual of a finished solve
 NEGLIGIBLE_CHANCE = 1e-14  # a transition less likely than this does not join two classes of states
 SAME_GAIN = 1e-10  # two gains this close, relative to their size, differ only by rounding
 _MASS_RESIDUAL = 1e-13  # of a stationary law; tighter than for values, as rare states can cost much
+_BIAS_RESIDUAL = 1e-9  # it must exceed the error of the gains, which is that residual times a mixing time
 _MOST_NEGATIVE = 1e-9  # a stationary chance further below zero shows an iteration gone astray
 _MOST_LOST = 1e-7  # and so does more mass lost than this
 _VISITS_GAIN = 1e-8  # how closely iterated visits must give back the gain, to be trusted
@@ -40,6 +41,7 @@ class IteratedChain:
     propagate: Callable[[Floats], Floats]  # m P
     cost: Floats
     duration: Floats
+    patience: int = BICGSTAB_STEPS
 
     def values(self, guess: Values | None, tolerance: float) -> Values | None:
         """A small residual at every state proves the gain, whatever classes the chain has."""
@@ -55,12 +57,34 @@ class IteratedChain:
         start = np.zeros_like(self.cost)
         if guess is not None:
             start = guess.values + (np.mean(guess.gain) * mean - guess.values[0])
-        x = iterate(apply, self.cost, start, lambda x: tolerance * abs(x[0]))
+        x = iterate(apply, self.cost, start, lambda x: tolerance * abs(x[0]), self.patience)
         return None if x is None else Values(float(x[0]) / mean, x)
+
+    def multichain_values(self) -> Values | None:
+        """A gain for each state, where all steps last one unit of time.
+
+        The costs are the gains plus a part in the range of I - P, which Krylov steps from zero never leave.
+        """
+
+        def apply(x: Floats) -> Floats:
+            return x - self.expect(x)
+
+        zeros, unit = np.zeros_like(self.cost), float(self.cost.mean())
+        excess = iterate(apply, apply(self.cost), zeros, lambda x: _MASS_RESIDUAL * unit, self.patience)
+        if excess is None:
+            return None
+        bias = iterate(apply, excess, zeros, lambda x: _BIAS_RESIDUAL * unit, self.patience)
+        return None if bias is None else Values(self.cost - excess, bias)
 
     def visits(self, start: Floats) -> Floats | None:
         """Visits per unit of time. Krylov steps from the start keep each class's share of the mass."""
-        x = iterate(lambda x: x - self.propagate(x) + x.sum() * start, start, start, lambda x: _MASS_RESIDUAL)
+        x = iterate(
+            lambda x: x - self.propagate(x) + x.sum() * start,
+            start,
+            start,
+            lambda x: _MASS_RESIDUAL,
+            self.patience,
+        )
         if x is None or x.min() < -_MOST_NEGATIVE or abs(x.sum() - 1) > _MOST_LOST:
             return None
         x[x < _MASS_ROUNDING] = 0

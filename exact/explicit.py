@@ -71,7 +71,7 @@ def written_out(plant: Scenario) -> DecisionModel:
         )
     return DecisionModel(
         states=_states(model),
-        actions=plant.space.actions,
+        actions=plant.space.joint_actions(),
         costs=model.cost.copy(),
         durations=model.duration[model.post_state],
         transitions=transitions,

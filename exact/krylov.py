@@ -15,7 +15,7 @@ from wearlab.core.compiling import compiled
 
 Product = Callable[[Floats], Floats]
 _ROUNDING = 2e-14  # of a product, relative to the largest entry of x
-_BICGSTAB_STEPS = 200  # before a restart, which renews the residual that its recurrences let drift
+BICGSTAB_STEPS = 200  # before a restart, which renews the residual that its recurrences let drift
 _BICGSTAB_TRIES = 2  # it is quick but can diverge; GMRES is slower, and cannot
 _TRIES = 8  # of both methods together; after that, elimination is the better use of time
 _GMRES_DEPTH = (8, 150)  # vectors kept: fewer stall, and more cost more to orthogonalise than they gain
@@ -55,11 +55,13 @@ def _shadow(size: int) -> Floats:
     return np.random.default_rng(0).random(size) - 0.5
 
 
-def _bicgstab(apply: Product, residual: Floats, x: Floats, small: Callable[[Floats, Floats], bool]) -> None:
+def _bicgstab(
+    apply: Product, residual: Floats, x: Floats, small: Callable[[Floats, Floats], bool], steps: int
+) -> None:
     """Van der Vorst (1992). Improves x in place."""
     shadow, direction = _shadow(len(x)), residual.copy()
     rho = _dot(shadow, residual)
-    for _ in range(_BICGSTAB_STEPS):
+    for _ in range(steps):
         image = apply(direction)
         slope = _dot(shadow, image)
         if not abs(slope) > 0:
@@ -76,7 +78,13 @@ def _bicgstab(apply: Product, residual: Floats, x: Floats, small: Callable[[Floa
         _turn(direction, residual, image, rho / previous * alpha / omega, omega)
 
 
-def iterate(apply: Product, b: Floats, start: Floats, allowed: Callable[[Floats], float]) -> Floats | None:
+def iterate(
+    apply: Product,
+    b: Floats,
+    start: Floats,
+    allowed: Callable[[Floats], float],
+    patience: int = BICGSTAB_STEPS,
+) -> Floats | None:
     """An x whose residual is nowhere above `allowed(x)`, or None."""
     ceiling = _LARGEST_SOLUTION * max(_largest(b), _largest(start))
 
@@ -91,10 +99,13 @@ def iterate(apply: Product, b: Floats, start: Floats, allowed: Callable[[Floats]
             return x
         trial = x.copy()
         if attempt < _BICGSTAB_TRIES:
-            _bicgstab(apply, residual.copy(), trial, small)
+            with np.errstate(all="ignore"):  # it may diverge, which the test below finds
+                _bicgstab(apply, residual.copy(), trial, small, patience)
         else:
             tolerances = {"rtol": _GMRES_RESIDUAL, "atol": allowed(x)}
             trial += linalg.gmres(operator, residual, restart=depth, maxiter=1, **tolerances)[0]
+        if not np.isfinite(trial).all():
+            continue
         left = b - apply(trial)
         progress = _dot(left, left) / _dot(residual, residual)
         if progress < 1 or small(trial, left):

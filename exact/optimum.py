@@ -77,8 +77,8 @@ def _method(plant: Scenario, name: str | None) -> str:
     method = FASTEST if name is None else one_of(name, METHODS, "method")
     if method == "control-limit" and not plant.limit_form.stops_machine:
         raise WearlabError(
-            f"control-limit needs a choice between running and stopping a worn machine, which {plant.system} "
-            "does not have. Use policy-iteration."
+            "control-limit needs a choice between running and stopping one worn machine, which "
+            f"{plant.system} does not have. Use policy-iteration."
         )
     return method
 

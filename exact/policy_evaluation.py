@@ -112,13 +112,16 @@ def frequencies(model: Model, rule: PairWeights, known: Values | None = None) ->
     passing = model if isinstance(model, RegenerativeModel) and model.passes_serve else None
     if passing and (found := passing.cycle_frequencies(rule)):
         return found
-    selection, costs = _selection(model, rule)
-    start = np.zeros(model.states)
-    start[model.start] = 1
     if not (passing or model.prefers_elimination):
-        whole = _whole_chain(model, selection, costs)
+        whole, start = _whole_chain(model, *_selection(model, rule)), np.eye(1, model.states, model.start)[0]
         if (visits := whole.checked_visits(start, known or whole.values(None, FINAL_RESIDUAL))) is not None:
             return rule.visited(visits)
+    return eliminated_frequencies(model, rule)
+
+
+def eliminated_frequencies(model: Model, rule: PairWeights) -> PairWeights:
+    selection, costs = _selection(model, rule)
+    start = np.eye(1, model.states, model.start)[0]
     used = (
         np.unique(selection.indices) if model.prefers_elimination else _reached_post_states(model, selection)
     )

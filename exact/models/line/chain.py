@@ -1,0 +1,59 @@
+"""The line's chains, and its Bellman operator. Here a decision rule's actions are options."""
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.core.arrays import Floats, Ints
+from wearlab.exact.chains import IteratedChain
+from wearlab.exact.model import PairWeights
+from wearlab.exact.models.line import products
+from wearlab.exact.models.line.options import Options
+from wearlab.exact.models.line.period import Period
+from wearlab.exact.models.line.products import Allowed
+
+MOST_PATIENCE = 3000  # Krylov steps before a restart; a life of thousands of periods needs so many
+_ANY = Allowed()
+
+
+class Chains:
+    def __init__(self, period: Period) -> None:
+        self.period, self.options = period, Options(period)
+        self.states = period.rows_after[0] * period.columns
+
+    def post_states(self, rule: PairWeights) -> Ints:
+        columns = self.period.columns
+        return np.asarray(self.options.post_rows[rule.actions] * columns + rule.states % columns)
+
+    def costs(self, rule: PairWeights) -> Floats:
+        return np.asarray(self.options.costs[rule.actions] + self.period.cost[self.post_states(rule)])
+
+    def chain(self, rule: PairWeights, patience: int = MOST_PATIENCE) -> IteratedChain:
+        period, shape = self.period, (self.states, len(self.period.cost))
+        starts = np.searchsorted(rule.states, np.arange(self.states + 1)).astype(np.int32)
+        selection = sparse.csr_array(
+            (rule.weights, self.post_states(rule).astype(np.int32), starts), shape=shape
+        )
+        transposed = selection.T
+        return IteratedChain(
+            expect=lambda values: selection @ period.expect(values),
+            propagate=lambda mass: period.propagate(transposed @ mass),
+            cost=np.bincount(rule.states, rule.weights * self.costs(rule)).astype(float),
+            duration=np.ones(self.states),
+            patience=patience,
+        )
+
+    def post_values(self, values: Floats) -> Floats:
+        return self.period.cost + self.period.expect(values)
+
+    def _least(self, costs: Floats, post_values: Floats, tie: float, allowed: Allowed) -> tuple[Floats, Ints]:
+        by_row = post_values.reshape(-1, self.period.columns)
+        return products.least(self.options.starts, self.options.post_rows, costs, by_row, tie, allowed)
+
+    def greedy(self, values: Floats, tie: float = 0.0, allowed: Allowed = _ANY) -> tuple[Floats, Ints]:
+        """Each state's least Q, and its option."""
+        least, chosen = self._least(self.options.costs, self.post_values(values), tie, allowed)
+        return least.ravel(), chosen.ravel()
+
+    def with_least_gain(self, gains: Floats, slack: float) -> Allowed:
+        post_gains = self.period.expect(gains).reshape(-1, self.period.columns).copy()
+        return Allowed(post_gains, self._least(0 * self.options.costs, post_gains, 0.0, _ANY)[0] + slack)

@@ -1,0 +1,151 @@
+"""Scoring policies of a line, and finding the best."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.core import progress, size_limits
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.errors import ConvergenceError, NoExactModelError
+from wearlab.core.policies.policy import Policy
+from wearlab.exact import policy_evaluation
+from wearlab.exact.discretisation import (
+    FASTEST,
+    METHODS,
+    ROUNDING,
+    Discretisation,
+    Losses,
+    Optimum,
+    Totals,
+    check_meets,
+)
+from wearlab.exact.model import PairWeights
+from wearlab.exact.models.line.chain import Chains
+from wearlab.exact.models.line.joint_model import JointModel, tallies
+from wearlab.exact.models.line.period import Period
+from wearlab.exact.models.line.solver import Solved, solve
+from wearlab.exact.solvers import policy_iteration
+from wearlab.systems.line import Line
+
+_FEW_STATES = 600  # up to which elimination is quick. It also serves any chain, however slowly that mixes
+_BALANCE = 1e-6  # between failures and repairs, which shows that the slowest part of a chain has settled
+_NO_RATE = 1e-12  # of failures a period; the error of the visits
+_PAIRS_AT_ONCE = 1 << 22  # of states and joint actions, under a stochastic policy
+_SOLVING_SHARE = 0.7  # of the time of an optimum; its visits take the rest
+
+
+class LineProblem(Discretisation):
+    step = 0.0
+
+    def __init__(self, plant: Line) -> None:
+        self.space, self._chains = plant.space, Chains(Period(plant))
+        self._options, self._columns = self._chains.options, self._chains.period.columns
+        self.states = self._chains.states
+        self.rounding = ROUNDING * float(self._chains.period.cost.max() + self._options.costs.max())
+        self._latest: tuple[Ints, PairWeights] | None = None  # options by state, and their frequencies
+
+    @cached_property
+    def model(self) -> JointModel:
+        return JointModel(self._chains)
+
+    def options_of(self, policy: Policy) -> Ints:
+        joint = self.space.action_set.numbers_of(policy.table(self.space.grid))
+        return np.asarray(self._options.of[np.arange(self.states) // self._columns, joint])
+
+    def _mixed_rule(self, policy: Policy) -> PairWeights:
+        actions, parts = self.space.action_set, []
+        for cells, points in self.space.grid.blocks(_PAIRS_AT_ONCE // actions.count):
+            chances = np.ones((len(points), 1))
+            for entry in actions.parts(policy.probabilities(points)):
+                chances = (chances[:, :, None] * entry[:, None, :]).reshape(len(points), -1)
+            rows, joint = np.nonzero(chances)
+            options = self._options.of[(cells.start + rows) // self._columns, joint]
+            shape = (len(points), len(self._options.costs))
+            parts.append(sparse.csr_array((chances[rows, joint], (rows, options)), shape=shape))
+            if sum(part.nnz for part in parts) > size_limits.MATRIX_ENTRIES:
+                raise NoExactModelError(
+                    "This policy mixes too many actions to be scored exactly. Use simulate."
+                )
+        table = sparse.vstack(parts, format="coo")
+        return PairWeights(table.row, table.col, table.data)
+
+    def _is_balanced(self, frequencies: PairWeights) -> bool:
+        totals = tallies(self._chains, frequencies)
+        return abs(totals["failures"] - totals["repairs"]) <= _BALANCE * totals["failures"] + _NO_RATE
+
+    def _frequencies(self, rule: PairWeights) -> PairWeights:
+        """From the start state, which is the first."""
+        if self.states > _FEW_STATES:
+            visits = self._chains.chain(rule).visits(np.eye(1, self.states)[0])
+            if visits is not None and self._is_balanced(found := rule.visited(visits)):
+                return found
+        joint = self.space.action_set.numbers_of(self._options.actions[rule.actions])
+        found = policy_evaluation.eliminated_frequencies(
+            self.model, PairWeights(rule.states, joint, rule.weights)
+        )
+        return PairWeights(found.states, self.model.options_of(found.states, found.actions), found.weights)
+
+    def _pure_frequencies(self, options: Ints) -> PairWeights:
+        if self._latest is None or not np.array_equal(self._latest[0], options):
+            self._latest = options, self._frequencies(PairWeights.deterministic(options))
+        return self._latest[1]
+
+    def frequencies(self, policy: Policy, stochastic: bool = False) -> PairWeights:
+        """Of states and options."""
+        if stochastic:
+            return self._frequencies(self._mixed_rule(policy))
+        return self._pure_frequencies(self.options_of(policy))
+
+    def _totals(self, frequencies: PairWeights) -> Totals:
+        cost = float(frequencies.weights @ self._chains.costs(frequencies))
+        if not np.isfinite(cost) or abs(frequencies.weights.sum() - 1) > _BALANCE:
+            raise ConvergenceError(
+                "Rounding has spoilt this policy's equations. Use longer periods, or simulate."
+            )
+        return tallies(self._chains, frequencies) | {"time": 1.0, "cost": cost}
+
+    def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
+        return self._totals(self.frequencies(policy, stochastic))
+
+    @cached_property
+    def _solved(self) -> Solved | None:
+        return solve(self._chains) if self.states > _FEW_STATES else None
+
+    def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
+        if self.space.action_set.count == 1:
+            options: Ints = np.arange(self.states) // self._columns
+            totals = self._totals(self._pure_frequencies(options))
+            return Optimum(self._options.actions[options], totals, totals["cost"], 1)
+        with progress.stage(_SOLVING_SHARE):
+            solved = self._solved if method == FASTEST else None
+        if solved:
+            options, bound, iterations = solved.options, solved.bound, solved.iterations
+        else:
+            result = METHODS[method](self.model)
+            options = self.model.options_of(np.arange(self.states), result.actions)
+            bound, iterations = result.bound, result.iterations
+        totals = self._totals(self._pure_frequencies(options))
+        check_meets(method, totals["cost"], bound, self.rounding)
+        return Optimum(self._options.actions[options], totals, bound, iterations)
+
+    def _optimal_values(self) -> Floats:
+        if self.space.action_set.count == 1:  # then nothing is lost, whatever the values
+            return np.zeros(self.states)
+        values = (self._solved or policy_iteration.solve(self.model)).values
+        if values is None or not isinstance(values.gain, float):
+            raise NoExactModelError(
+                "Here even the optimal cost depends on the start state, as some buffer can never be "
+                "emptied again. So an action's loss has no finite value. evaluate still gives the gap."
+            )
+        return values.values
+
+    def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
+        chains, values, visited = self._chains, self._optimal_values(), self.frequencies(policy, stochastic)
+        q = self._options.costs[visited.actions] + chains.post_values(values)[chains.post_states(visited)]
+        loss = q - chains.greedy(values)[0][visited.states]
+        visits, excess = (
+            np.bincount(visited.states, weights, self.states).astype(float)
+            for weights in (visited.weights, visited.weights * loss)
+        )
+        return Losses(self.space.grid, visits, excess)
