@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, cast
 
 from wearlab.agents.naming import is_agent, loaded, resolve, resolve_for_scoring
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     import gymnasium
     import pandas as pd
     from gymnasium.vector import VectorEnv
+    from pettingzoo import ParallelEnv
     from stable_baselines3.common.vec_env import VecEnv
 
     from wearlab.exact.explicit import DecisionModel
@@ -352,3 +354,43 @@ def make_sb3_env(
     from wearlab.envs.sb3 import PlantVecEnv
 
     return PlantVecEnv(scenario, n_envs, max_episode_steps, render_mode)
+
+
+def make_parallel_env(
+    scenario: Source,
+    *,
+    engine: str = "compiled",
+    max_episode_steps: int | None = catalog.EPISODE_STEPS,
+    render_mode: str | None = None,
+) -> "ParallelEnv":
+    """Make a line as a PettingZoo parallel environment, with an agent for each machine.
+
+    An agent sees its own machine and both its buffers, and all share the cost. Score what they have learned
+    by giving `evaluate` or `simulate` a mapping from each agent's name to its policy.
+
+    Args:
+        scenario: A line: a preset's name, a file, or a `Scenario`.
+        engine: "compiled" or "simpy".
+        max_episode_steps: After which all agents truncate; None for no end.
+        render_mode: "ansi" or "rgb_array".
+
+    Returns:
+        The environment. Its agents are machine_0, machine_1 and so on, and `state()` shows the whole line.
+
+    Raises:
+        WearlabError: The scenario is no line, or the extra wearlab[multi] is missing.
+
+    Examples:
+        >>> env = wearlab.make_parallel_env("line-two")
+        >>> observations, _ = env.reset(seed=0)
+        >>> list(observations), env.state().shape
+        (['machine_0', 'machine_1'], (8,))
+    """
+    if find_spec("pettingzoo") is None:
+        raise WearlabError(
+            "This needs PettingZoo, which comes with the extra wearlab[multi]. In a clone of wearlab, "
+            'run: pip install ".[multi]"'
+        )
+    from wearlab.envs.parallel import PlantParallelEnv
+
+    return PlantParallelEnv(load(scenario), engine, max_episode_steps, render_mode)

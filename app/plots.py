@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.figure import Figure
 
 from wearlab.agents.naming import resolve, resolve_for_scoring
-from wearlab.experiments.reports.figures import lifetimes, policies, results
+from wearlab.experiments.reports.figures import lifetimes, paths, policies, results
 from wearlab.fitting import Fitted
 from wearlab.systems.loading import Source, load
 
@@ -71,7 +71,7 @@ def sample_path(scenario: Source, policy: Any, *, seed: int = 0) -> Figure:
         >>> wearlab.plots.sample_path("das-sarkar-1", "limits:5").savefig("path.png")
     """
     plant = load(scenario)
-    return policies.sample_path(plant, resolve(plant, policy), seed)
+    return paths.sample_path(plant, resolve(plant, policy), seed)
 
 
 def gaps(table: "pd.DataFrame") -> Figure:

@@ -27,9 +27,9 @@ class PlantHolder:
 
     def __init__(self, plant: Scenario, size: int) -> None:
         self._plants = [plant] * size
-        self._spaces = (spaces.observation_space(plant), spaces.action_space(plant))
+        self._spaces = (spaces.observation_space(plant.space), spaces.action_space(plant.space.action_set))
         labels.attach(plant, *self._spaces)
-        self._actions = len(plant.space.actions)
+        self._actions = plant.space.action_set
         self._copies: Copies | None = None
         self._metered_scale: Grid | None = None
         self._spec: EnvSpec | None = None

@@ -20,9 +20,8 @@ from wearlab.core.errors import PolicyError, WearlabError, whole_number
 from wearlab.core.policies import batches
 from wearlab.core.policies.agent_policy import Transform, View
 from wearlab.core.policies.agents import Agent, Memory
-from wearlab.core.policies.answers import chosen_actions, drawn
 from wearlab.core.policies.policy import Policy
-from wearlab.envs import layers, origins
+from wearlab.envs import layers, origins, spaces
 from wearlab.sim import lockstep, rounds
 from wearlab.sim.results import Simulation, summarise
 from wearlab.sim.run_lengths import plan_length
@@ -152,8 +151,9 @@ def _agent_view(
 
 
 def _agent_act(env: Any, given: Any, view: View, rng: np.random.Generator | None) -> Act:
-    agent, memory = Agent(given), Memory(deterministic=rng is None)
     space = getattr(env, "single_action_space", env.action_space)
+    actions = spaces.action_set_of(space)
+    agent, memory = Agent(given, actions), Memory(deterministic=rng is None)
     masked = "action_masks" in agent.options
     if masked and not layers.has(env, "action_masks"):
         raise PolicyError(
@@ -164,11 +164,11 @@ def _agent_act(env: Any, given: Any, view: View, rng: np.random.Generator | None
         seen, memory.episode_start = view.transformed(observations), starts
         if masked:
             memory.action_masks = np.array(layers.call(env, "action_masks"))
-        if not isinstance(space, gymnasium.spaces.Discrete):
+        if actions is None:
             return agent.ask(seen, memory).astype(space.dtype)
         if rng and "deterministic" not in agent.options:
-            return drawn(agent.probabilities(seen, int(space.n)), rng)
-        return chosen_actions(agent.ask(seen, memory), int(space.n))
+            return actions.drawn(agent.probabilities(seen, actions), rng)
+        return actions.chosen(agent.ask(seen, memory))
 
     return act
 

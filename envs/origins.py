@@ -11,7 +11,7 @@ from wearlab.core.errors import PolicyError
 from wearlab.core.policies.agent_policy import AgentPolicy, Transform, View
 from wearlab.core.policies.agents import Agent
 from wearlab.core.policies.observations import Grid, Space
-from wearlab.envs import labels, layers
+from wearlab.envs import labels, layers, spaces
 from wearlab.envs.labels import Label
 from wearlab.envs.wrapper_trials import view_through
 from wearlab.systems.scenario import Scenario
@@ -137,17 +137,22 @@ class Origin:
         return replace(self.view, scale=trained.grid, notes=(*self.view.notes, note))
 
     def policy_on(self, plant: Scenario, trained_on: Scenario | None = None) -> AgentPolicy:
-        view = self.view_on(plant, trained_on)
+        return self.policy_in(plant.space, self.view_on(plant, trained_on))
+
+    def policy_in(self, space: Space, view: View) -> AgentPolicy:
         shape = getattr(getattr(self.agent, "observation_space", None), "shape", None)
-        count = getattr(getattr(self.agent, "action_space", None), "n", None)
-        wanted = ((len(plant.grid.axes),), len(view.actions or plant.space.actions))
-        if (not view.transforms and shape not in (None, wanted[0])) or count not in (None, wanted[1]):
+        own = spaces.action_set_of(getattr(self.agent, "action_space", None))
+        wanted = ((len(space.grid.axes),), view.action_set(space))
+        if (not view.transforms and shape not in (None, wanted[0])) or own not in (None, wanted[1]):
+            counts = [
+                each and (list(each.sizes) if each.is_vector else each.count) for each in (own, wanted[1])
+            ]
             raise PolicyError(
-                f"The agent takes observations of shape {shape} and has {count} actions, but this scenario "
-                f"has shape {wanted[0]} and {wanted[1]}. Train it on this scenario; or if wrappers made the "
-                "difference, use wearlab.simulate(env, agent) on the wrapped environment."
+                f"The agent takes observations of shape {shape} and has {counts[0]} actions, but this "
+                f"scenario has shape {wanted[0]} and {counts[1]}. Train it on this scenario; or if wrappers "
+                "made the difference, use wearlab.simulate(env, agent) on the wrapped environment."
             )
-        return AgentPolicy(plant.space, self.agent, view)
+        return AgentPolicy(space, self.agent, view)
 
 
 def same_scale(grid: Grid, other: Grid) -> bool:
@@ -175,16 +180,19 @@ def labels_of(agent: Any, model: Any) -> tuple[Label, ...]:
     return tuple(label for label in found if label)[:1]
 
 
-def origin_of(agent: Any, transform: Transform | None = None) -> Origin:
-    """Raises `PolicyError` where something shows that no function of one observation can serve it."""
+def origin_of(agent: Any, transform: Transform | None = None, within_team: bool = False) -> Origin:
+    """Raises `PolicyError` where something shows that no function of one observation can serve it.
+
+    The environment of an agent `within_team` is another library's adapter, which shows no plant.
+    """
     if "action_masks" in Agent(agent).options:
         raise PolicyError(
             "The agent takes action masks, which only its environment can give. Use "
             "wearlab.simulate(env, agent) on the environment with the masks."
         )
     model = model_of(agent)
-    env, found = model and model.get_env(), labels_of(agent, model)
-    plants = layers.scenarios(env) if env else []
+    env, found = model and model.get_env(), () if within_team else labels_of(agent, model)
+    plants = layers.scenarios(env) if env and not within_team else []
     view = view_through(env, plants[0], with_observations=transform is None) if plants else View()
     if transform:
         view = replace(view, transforms=(transform,))

@@ -51,7 +51,11 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         copies = self.copies
-        if isinstance(action, int | np.integer) and 0 <= action < self._actions:
+        if (
+            isinstance(action, int | np.integer)
+            and not self._actions.is_vector
+            and 0 <= action < self._actions.width
+        ):
             actions: Ints = np.array([action], dtype=np.int64)
         else:
             actions = spaces.checked_actions(action, 1, self._actions)

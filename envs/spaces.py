@@ -1,6 +1,7 @@
 """What the single and vector environments share."""
 
 import json
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,6 +13,8 @@ from gymnasium.envs.registration import EnvSpec
 
 from wearlab.core.arrays import Ints
 from wearlab.core.errors import PolicyError, ScenarioError, UnknownKeyError
+from wearlab.core.policies.actions import ActionSet
+from wearlab.core.policies.observations import Space
 from wearlab.core.spelling import plain_key
 from wearlab.systems import catalog
 from wearlab.systems.loading import Source, load
@@ -43,10 +46,10 @@ def scenario_for(system: str | None, scenario: Source | None, overrides: Mapping
 def replacement(plant: Scenario, scenario: Source) -> Scenario:
     """A scenario for an environment that now has `plant`."""
     new = scenario_for(plant.system, scenario, {})
-    if (new.grid.fields, len(new.grid.axes), new.space.actions) != (
+    if (new.grid.fields, len(new.grid.axes), new.space.action_set) != (
         plant.grid.fields,
         len(plant.grid.axes),
-        plant.space.actions,
+        plant.space.action_set,
     ):
         raise ScenarioError(
             f"'{new.name}' has other fields or actions than this environment. Make a new environment for it."
@@ -70,28 +73,34 @@ def storable(spec: EnvSpec | None) -> EnvSpec | None:
         return spec
 
 
-def observation_space(plant: Scenario) -> spaces.Box:
-    return spaces.Box(0.0, 1.0, (len(plant.grid.axes),), np.float32)
+def observation_space(space: Space) -> spaces.Box:
+    return spaces.Box(0.0, 1.0, (len(space.grid.axes),), np.float32)
 
 
-def action_space(plant: Scenario) -> "spaces.Discrete[Any]":
-    return spaces.Discrete(len(plant.space.actions))
+def action_space(actions: ActionSet) -> "spaces.Space[Any]":
+    return spaces.MultiDiscrete(list(actions.sizes)) if actions.is_vector else spaces.Discrete(actions.count)
 
 
-def checked_actions(actions: Any, copies: int, count: int) -> Ints:
+def action_set_of(space: Any) -> ActionSet | None:
+    """The inverse of `action_space`; None for any other kind of space."""
+    if isinstance(space, spaces.Discrete):
+        return ActionSet((int(space.n),))
+    is_row = isinstance(space, spaces.MultiDiscrete) and space.nvec.ndim == 1
+    return ActionSet(tuple(space.nvec.tolist()), is_vector=True) if is_row else None
+
+
+def checked_actions(actions: Any, copies: int, allowed: ActionSet) -> Ints:
     """The kernels trust their actions, so each is checked on the way in."""
-    given = np.asarray(actions).reshape(-1)
-    if len(given) == copies and given.dtype.kind in "biuf":
-        whole = (
-            given.astype(np.int64)
-            if given.dtype.kind != "f"
-            else np.nan_to_num(given, nan=-1).astype(np.int64)
-        )
-        if whole.view(np.uint64).max() < count and (given.dtype.kind != "f" or (whole == given).all()):
+    given, shape = np.asarray(actions), (copies, *allowed.shape)
+    is_transposed = given.ndim == 2 and allowed.is_vector and given.shape != shape and min(shape) > 1
+    if given.size == math.prod(shape) and given.dtype.kind in "biuf" and not is_transposed:
+        given, is_real = given.reshape(shape), given.dtype.kind == "f"
+        whole = (np.nan_to_num(given, nan=-1) if is_real else given).astype(np.int64, order="C")
+        if (whole.view(np.uint64).max(axis=0) < allowed.sizes).all() and (
+            not is_real or (whole == given).all()
+        ):
             return whole
-    raise PolicyError(
-        f"Give {copies} action(s), each a whole number from 0 to {count - 1}; got {str(actions)[:60]}."
-    )
+    raise PolicyError(f"Give {copies} action(s), each {allowed}; got {str(actions)[:60]}.")
 
 
 def fields_of_one(plant: Scenario, fields: Mapping[str, Any], place: int, copies: int) -> dict[str, Any]:

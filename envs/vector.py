@@ -24,7 +24,7 @@ Infos = dict[str, Any]
 _ENDLESS = size_limits.DECISIONS  # steps, which no episode reaches
 
 
-def _episode_steps(given: int | None) -> int:
+def episode_steps(given: int | None) -> int:
     if given is None or (isinstance(given, int | np.integer) and given == -1):
         return _ENDLESS
     return whole_number("max_episode_steps, unless it is -1 for no end,", given, 1, size_limits.SEED)
@@ -64,7 +64,7 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
         self.single_observation_space, self.single_action_space = self._spaces
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._episode_steps = _episode_steps(max_episode_steps)
+        self._episode_steps = episode_steps(max_episode_steps)
         self._steps = np.zeros(self.num_envs, dtype=np.int64)  # of each copy's episode
         self._truncated = np.zeros(0, dtype=np.int64)  # the copies that wait for their reset
         self.attributes = Attributes(self)

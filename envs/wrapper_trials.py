@@ -16,7 +16,7 @@ from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import PolicyError
 from wearlab.core.policies import batches
 from wearlab.core.policies.agent_policy import Transform, View
-from wearlab.envs import layers
+from wearlab.envs import layers, spaces
 from wearlab.envs.single import PlantEnv
 from wearlab.systems.scenario import Scenario
 
@@ -89,7 +89,7 @@ class _Tap:
         self._inner, self._view, self._single = inner, view, isinstance(inner, gymnasium.Env)
         self.unwrapped = PlantEnv(plant)
         self.shown: list[Any] = []
-        self.taken: list[int] = []
+        self.taken: list[Any] = []
 
     def __getattr__(self, name: str) -> Any:
         if name == "_inner":
@@ -106,7 +106,8 @@ class _Tap:
         return (self._seen(observation), info) if self._single else self._seen(observation)
 
     def step_async(self, action: Any) -> None:
-        self.taken.append(int(np.ravel(action)[0]))
+        shape = self.unwrapped.action_space.shape or ()
+        self.taken.append(np.reshape(action, (-1, *shape))[0].tolist())
 
     def step_wait(self) -> tuple[Any, ...]:
         action = self._view.actions[self.taken[-1]] if self._view.actions else self.taken[-1]
@@ -126,6 +127,16 @@ class _Tap:
         return self.step_wait()
 
 
+def _trial_actions(wrapper: Any, plant: Scenario) -> list[Any]:
+    """Each single action once; some at random; and a long run."""
+    actions = spaces.action_set_of(wrapper.action_space)
+    if actions is None:
+        raise TypeError("Its actions are of an unknown kind.")
+    running = np.full((_RUNNING_STEPS, *actions.shape), min(plant.limit_form.run, min(actions.sizes) - 1))
+    given = np.concatenate([actions.random(_RANDOM_STEPS, np.random.default_rng(0)), running])
+    return list(given) if actions.is_vector else [*range(actions.count), *given.tolist()]
+
+
 class _Trial:
     """A copy of one wrapper, after some steps around a `_Tap`."""
 
@@ -136,16 +147,18 @@ class _Trial:
         own = {name: value for name, value in vars(wrapper).items() if name not in (link, "class_attributes")}
         self.twin = object.__new__(type(wrapper))
         vars(self.twin).update(vars(wrapper), **copy.deepcopy(own), **{link: self.tap})
-        count = int(wrapper.action_space.n)
-        self.given = [*range(count), *np.random.default_rng(0).integers(count, size=_RANDOM_STEPS).tolist()]
-        self.given += [min(plant.limit_form.run, count - 1)] * _RUNNING_STEPS
+        self.given = _trial_actions(wrapper, plant)
         self.twin.reset()
-        steps = [self.twin.step(each if single else np.full(wrapper.num_envs, each)) for each in self.given]
+        steps = [
+            self.twin.step(each if single else np.array([each] * wrapper.num_envs)) for each in self.given
+        ]
         self.seen = batches.stacked([step[0] if single else batches.picked(step[0], 0) for step in steps])
         vars(self.twin)[link] = self.tap.unwrapped  # which can be pickled
 
     def actions(self) -> list[int] | None:
-        """The inner action for each outer one, if there is always one and the same."""
+        """The inner action for each outer one, if there is always one and the same. Vectors must be equal."""
+        if np.ndim(self.given[0]) or np.ndim(self.tap.taken) > 1:
+            return [] if np.array_equal(self.given, self.tap.taken) else None
         table = self.tap.taken[: max(self.given) + 1]
         return (
             table
@@ -201,7 +214,7 @@ def _through(wrapper: Any, plant: Scenario, view: View) -> View:
             raise (_changes_actions if acts else _opaque)(name) from None
         return _unchecked(view, name)
     actions, transforms = trial.actions(), trial.transforms()
-    unchanged = actions == list(range(int(inner.action_space.n)))
+    unchanged = actions == list(range(getattr(inner.action_space, "n", 0)))
     if actions is None or (acts and unchanged):  # then it changes them only now and then
         raise _changes_actions(name)
     if transforms is None:

@@ -1,0 +1,86 @@
+"""A plant whose action is a vector, as a PettingZoo parallel environment with an agent for each entry."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import Space
+from pettingzoo import ParallelEnv
+
+from wearlab.core.arrays import Array
+from wearlab.core.errors import PolicyError, WearlabError
+from wearlab.envs import rendering, spaces
+from wearlab.envs.single import PlantEnv
+from wearlab.envs.vector import episode_steps
+from wearlab.systems.scenario import Scenario
+
+_TEST_OPTION = "options"  # PettingZoo's own test resets with it
+
+
+class PlantParallelEnv(ParallelEnv):  # type: ignore[misc]
+    """Every agent gets the whole reward. `state()` is the observation of the single environment."""
+
+    metadata = {**rendering.METADATA, "name": "wearlab_v0", "is_parallelizable": True}  # noqa: RUF012
+
+    def __init__(
+        self, plant: Scenario, engine: str, max_episode_steps: int | None, render_mode: str | None
+    ) -> None:
+        if not plant.team:
+            raise WearlabError(
+                f"A {plant.system} plant has one decision maker. Use gymnasium.make, or a scenario with "
+                "several machines."
+            )
+        self._env = PlantEnv(plant, engine, render_mode=render_mode)
+        self._members = {member.name: member for member in plant.team}
+        self.scenario, self.render_mode, self.max_cycles = (
+            plant,
+            render_mode,
+            episode_steps(max_episode_steps),
+        )
+        self.possible_agents = list(self._members)
+        self.agents: list[str] = []
+        self.state_space = self._env.observation_space
+        self.observation_spaces = {each.name: spaces.observation_space(each.space) for each in plant.team}
+        self.action_spaces = {each.name: spaces.action_space(each.space.action_set) for each in plant.team}
+        self._steps = 0
+
+    def observation_space(self, agent: str) -> Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Space[Any]:
+        return self.action_spaces[agent]
+
+    def state(self) -> Array:
+        return np.asarray(self.scenario.grid.scale(self._env.copies.observations())[0])
+
+    def _observations(self) -> dict[str, Array]:
+        seen = self._env.copies.observations()
+        return {name: member.space.grid.scale(member.view(seen))[0] for name, member in self._members.items()}
+
+    def _for_all(self, value: Any) -> dict[str, Any]:
+        return {name: dict(value) if isinstance(value, dict) else value for name in self._members}
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], dict[str, Any]]:
+        """`options` are fields of the first state, in natural units."""
+        fields = {name: value for name, value in (options or {}).items() if name != _TEST_OPTION}
+        _, info = self._env.reset(seed=seed, options=fields)
+        self.agents, self._steps = list(self.possible_agents), 0
+        return self._observations(), self._for_all(info)
+
+    def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+        if not self.agents:
+            raise WearlabError("The episode has not begun, or is over. Call reset first.")
+        if set(actions) != set(self.agents):
+            raise PolicyError(
+                f"Give an action for each of {', '.join(self.agents)}; got {str(actions)[:60]}."
+            )
+        _, reward, _, _, info = self._env.step([np.asarray(actions[name]).item() for name in self.agents])
+        self._steps += 1
+        truncated = self._steps >= self.max_cycles
+        if truncated:
+            self.agents = []
+        return self._observations(), *map(self._for_all, (reward, False, truncated, info))
+
+    def render(self) -> Any:
+        return self._env.render()
