@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from wearlab.core.policies.agent_policy import Transform
 from wearlab.core.policies.agents import is_module
 from wearlab.core.policies.functions import FunctionPolicy, takes_observations
 from wearlab.core.policies.loading import load_policy
+from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.teams import Member, TeamPolicy
 from wearlab.core.spelling import number, plain_name
 from wearlab.envs.origins import Origin, origin_of
 from wearlab.exact.optimum import optimum
@@ -59,11 +62,44 @@ def loaded(given: Any) -> Any:
 
 def is_agent(plant: Scenario, given: Any, transformed: bool = False) -> bool:
     """Whether it takes an environment's observations, and not the fields."""
+    return _takes_observations(given, plant.space, transformed)
+
+
+def _takes_observations(given: Any, space: Space, transformed: bool) -> bool:
     if isinstance(given, Policy | type):
         return False
     if isinstance(given, Origin) or hasattr(given, "predict") or is_module(given):
         return True
-    return callable(given) and takes_observations(given, plant.grid.fields, transformed)
+    return callable(given) and takes_observations(given, space.grid.fields, transformed)
+
+
+def _member_policy(member: Member, given: Any, transform: Transform | None) -> Policy:
+    given = loaded(given)
+    if isinstance(given, Policy | type) or not (callable(given) or hasattr(given, "predict")):
+        raise PolicyError(
+            "Give an agent with predict, a PyTorch module, or a function of obs or of "
+            f"{', '.join(member.space.grid.fields)}; not {str(given)[:40]}."
+        )
+    if not _takes_observations(given, member.space, transform is not None):
+        return FunctionPolicy(member.space, given)
+    origin = origin_of(given, transform, within_team=True)
+    return origin.policy_in(member.space, origin.view)
+
+
+def _team_policy(plant: Scenario, given: Mapping[str, Any], transform: Transform | None) -> Policy:
+    names, parts = [member.name for member in plant.team], []
+    if not names:
+        raise PolicyError(f"A {plant.system} plant has one decision maker. Give one policy, not a mapping.")
+    if set(given) != set(names):
+        raise PolicyError(
+            f"Give a policy for each of {', '.join(names)}; found {', '.join(map(str, given))}."
+        )
+    for member in plant.team:
+        try:
+            parts.append((member, _member_policy(member, given[member.name], transform)))
+        except PolicyError as error:
+            raise PolicyError(f"{member.name}: {error}") from None
+    return TeamPolicy(plant.space, parts)
 
 
 def resolve(
@@ -72,6 +108,8 @@ def resolve(
     given = loaded(given)
     if transform is not None and not callable(transform):
         raise PolicyError("transform must be a function of a batch of observations.")
+    if isinstance(given, Mapping) and not trained_on:
+        return _team_policy(plant, given, transform)
     if is_agent(plant, given, transform is not None):
         origin = given if isinstance(given, Origin) else origin_of(given, transform)
         return origin.policy_on(plant, trained_on)

@@ -63,13 +63,13 @@ def run_pilot(plant: Scenario, seed: int) -> PilotRun:
     """Each copy is epsilon-greedy about letting the machine run, with an epsilon of its own."""
     copies = _PILOT_COPIES
     rng, fleet = np.random.default_rng([seed, 1]), Fleet(plant, copies, seed + 2**63)
-    epsilons, count = np.geomspace(_LEAST_EPSILON, 1, copies), len(plant.space.actions)
+    choices = plant.space.action_set
+    epsilons = np.geomspace(_LEAST_EPSILON, 1, copies).reshape(-1, *[1] * choices.is_vector)
     fleet.restart()
     seen, outcomes = [], []
     for _ in range(_PILOT_STEPS):
-        actions = np.where(
-            rng.random(copies) < epsilons, rng.integers(count, size=copies), plant.limit_form.run
-        )
+        explores = rng.random((copies, *choices.shape)) < epsilons
+        actions = np.where(explores, choices.random(copies, rng), plant.limit_form.run)
         observations, outcome = fleet.step(actions)
         seen.append(observations)
         outcomes.append(outcome)

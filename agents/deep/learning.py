@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from wearlab.agents.training import Hyperparameter, Monitor, chosen, known_settings, run_pilot
+from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError
 from wearlab.core.policies.policy import NetworkPolicy, Policy
 from wearlab.systems.scenario import Scenario
@@ -42,6 +43,7 @@ _DISCOUNTED = {"gamma": 1.0, "gae_lambda": 0.95, "ent_coef": 0.01, "learning_rat
 _OWN = {"n_envs": Hyperparameter(128, 1, 65_536), "learning_rate": Hyperparameter(3e-3, 1e-9, 1)}
 _HORIZON = {"horizon": Hyperparameter(100, 1, 1e6)}
 _ODDS = {"first_odds": Hyperparameter(4, 1e-6, 1e6)}
+_MOST_JOINT_ACTIONS = 256  # of dqn, whose random exploration would hardly try each of more
 _FIXED = (
     "self",
     "policy",
@@ -75,6 +77,12 @@ def _algorithm(agent: str) -> Any:
 
 def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str, Any]:
     require()
+    actions = plant.space.action_set
+    if agent == "dqn" and actions.is_vector and actions.count > _MOST_JOINT_ACTIONS:
+        raise WearlabError(
+            f"dqn needs a value for each of the {size_limits.spelt(actions.count)} joint actions, above the "
+            f"limit of {_MOST_JOINT_ACTIONS}. Use ppo or a2c."
+        )
     own = {**_OWN, **(_HORIZON if agent == "dqn" else _ODDS)}
     if given:
         barred = (*_FIXED, *(("gamma", "n_steps") if agent == "dqn" else ()))
@@ -132,9 +140,8 @@ def _model(plant: Scenario, agent: str, seed: int, options: dict[str, Any]) -> A
         "MlpPolicy", task, lambda left: first_rate * max(left, 0.0), seed=short_seed, **options
     )
     if agent != "dqn":  # a machine that is stopped at random never shows what running it is worth
-        model.policy.action_net.bias.data[plant.limit_form.run] = math.log(
-            odds * (len(plant.space.actions) - 1)
-        )
+        for biases in model.policy.action_net.bias.data.split(plant.space.action_set.sizes):
+            biases[plant.limit_form.run] = math.log(odds * max(len(biases) - 1, 1))
     return model
 
 
@@ -150,7 +157,11 @@ def _exported(plant: Scenario, model: Any, agent: str) -> Policy:
     layers[0] = (weights.astype(np.float32), (layers[0][1] - task.centre @ weights).astype(np.float32))
     if not all(np.isfinite(array).all() for layer in layers for array in layer):
         raise WearlabError(f"{agent} has diverged. Lower learning_rate.")
-    return NetworkPolicy(plant.space, layers, "relu" if agent == "dqn" else "tanh", logits=agent != "dqn")
+    if agent == "dqn":
+        return NetworkPolicy(
+            plant.space, layers, "relu", logits=False, joint=plant.space.action_set.is_vector
+        )
+    return NetworkPolicy(plant.space, layers, "tanh", logits=True)
 
 
 def learn(

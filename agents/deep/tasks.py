@@ -105,6 +105,10 @@ class OffPolicyTask(Task):
         self.unit = float(2 * np.quantile(deviations, _RARE) + pilot_run.costs.mean()) or 1.0
         self._own_discount = 0.0 if plant.discount else 1 / (horizon * float(pilot_run.durations.mean()))
         self.times = np.zeros(copies)
+        self.action_space = spaces.Discrete(plant.space.action_set.count)
+
+    def step_async(self, actions: Array) -> None:
+        super().step_async(self.scenario.space.action_set.numbered(actions))
 
     def reward(self, rewards: Floats, durations: Floats, discounts: Floats) -> Floats:
         if self._own_discount:

@@ -22,16 +22,22 @@ def never(plant: Scenario) -> Policy:
     return plant.constant_limit(math.inf)
 
 
-def _cost(plant: Scenario, policy: Policy) -> float:
-    """Exact if it can be; else simulated, on the same random numbers for every policy."""
-    try:
-        return scoring.plain_score(plant, policy).cost
-    except NoExactModelError:
-        from wearlab.sim.simulation import simulate
+def exact_cost(plant: Scenario, policy: Policy) -> float:
+    return scoring.plain_score(plant, policy).cost
 
-        return simulate(
-            plant, policy, decisions=affordable(plant, _DECISIONS), seed=_SEED, compare=False
-        ).cost
+
+def simulated_cost(plant: Scenario, policy: Policy) -> float:
+    """On the same random numbers for every policy."""
+    from wearlab.sim.simulation import simulate
+
+    return simulate(plant, policy, decisions=affordable(plant, _DECISIONS), seed=_SEED, compare=False).cost
+
+
+def _cost(plant: Scenario, policy: Policy) -> float:
+    try:
+        return exact_cost(plant, policy)
+    except NoExactModelError:
+        return simulated_cost(plant, policy)
 
 
 def cheapest(plant: Scenario, member: Callable[[int], Policy], count: int) -> int:

@@ -18,12 +18,13 @@ import numpy as np
 
 from wearlab.agents.tabular import loop
 from wearlab.agents.training import Hyperparameter, Monitor, chosen, known_settings, run_pilot
+from wearlab.core import size_limits
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
-from wearlab.core.policies.observations import Axis, Grid, Space
+from wearlab.core.policies.observations import Axis, Space
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.sim.fleet import Fleet
-from wearlab.sim.kernels.lookup import pack_axes
+from wearlab.sim.kernels.cells import pack_grid
 from wearlab.sim.run_lengths import affordable
 from wearlab.sim.runs import BatchSizer
 from wearlab.systems.scenario import Scenario
@@ -66,12 +67,13 @@ _OWN = {
 
 def _pairs(plant: Scenario, bins: float = _BINS) -> int:
     """At most how many entries the table has."""
-    sizes = [min(axis.size, int(bins) + 1) if not axis.whole else axis.size for axis in plant.grid.axes]
-    return math.prod(sizes) * len(plant.space.actions)
+    binned = [axis.size for axis in plant.grid.axes if not axis.whole]
+    cells = plant.grid.size // math.prod(binned) * math.prod(min(size, int(bins) + 1) for size in binned)
+    return cells * plant.space.action_set.count
 
 
 def default_steps(plant: Scenario, agent: str) -> int:
-    steps = int(np.clip(_STEPS_PER_PAIR * _pairs(plant), *_DEFAULT_STEPS))
+    steps = int(np.clip(_STEPS_PER_PAIR * min(_pairs(plant), MOST_PAIRS), *_DEFAULT_STEPS))
     return min(steps * (2 if agent == "differential-q" else 1), affordable(plant, 2 * steps))
 
 
@@ -85,8 +87,8 @@ def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str,
     values = chosen(known, given)
     if (pairs := _pairs(plant, values["bins"])) > MOST_PAIRS:
         raise WearlabError(
-            f"{agent} would need a table of {pairs:,} entries, above the limit of {MOST_PAIRS:,}. "
-            "Use the agent ppo, or a smaller scenario."
+            f"{agent} would need a table of {size_limits.spelt(pairs)} entries, above the limit of "
+            f"{MOST_PAIRS:,}. Use the agent ppo, or a smaller scenario."
         )
     return values
 
@@ -105,7 +107,8 @@ def _coarse(axis: Axis, bins: float, seen: Floats) -> Axis:
 
 def _greedy_policy(space: Space, values: Floats, visits: Floats, unseen: int) -> Policy:
     best = np.where(visits > 0, values, np.inf).argmin(axis=1)
-    return TablePolicy(space, np.where(visits.any(axis=1), best, unseen).astype(np.int16))
+    actions = space.action_set.numbered(np.where(visits.any(axis=1), best, unseen))
+    return TablePolicy(space, actions.astype(np.int16))
 
 
 def _schedule(
@@ -127,10 +130,11 @@ def learn(
     """The final policy is greedy for the mean of the Q tables over the last stages."""
     values, pilot_run = settings(plant, agent, given), run_pilot(plant, seed)
     columns = zip(plant.grid.axes, pilot_run.observations.T, strict=True)
-    grid = Grid(tuple(_coarse(axis, values["bins"], seen) for axis, seen in columns))
+    grid = replace(plant.grid, axes=tuple(_coarse(axis, values["bins"], seen) for axis, seen in columns))
     space = replace(plant.space, grid=grid, shown=plant.grid)
-    fleet, axes, seen = Fleet(plant, 1, seed), pack_axes(space.grid), np.zeros(len(space.grid.axes))
-    table, rates = np.zeros((space.grid.size, len(space.actions)), loop.PAIR), np.zeros(1, loop.RATE)
+    fleet, cells, seen = Fleet(plant, 1, seed), pack_grid(grid), np.zeros(len(grid.axes))
+    actions = np.ascontiguousarray(space.action_set.listed())
+    table, rates = np.zeros((grid.size, len(actions)), loop.PAIR), np.zeros(1, loop.RATE)
     summed, duration = np.zeros(table.shape), float(pilot_run.durations.mean())
     # Free time in the totals makes the first rates low, and so draws the learner to untried states.
     rates["time"] = duration * (values["optimism"] * steps / _STAGES if "optimism" in values else 1)
@@ -149,7 +153,9 @@ def learn(
             rates[total] *= values.get("memory", 1.0)
         while left := steps * stage // _STAGES - done:
             batch = min(batches.next(), left)
-            loop.learn_steps(fleet.packed, fleet.machines, axes, table, rates, schedule, batch, seen)
+            loop.learn_steps(
+                fleet.packed, fleet.machines, cells, actions, table, rates, schedule, batch, seen
+            )
             done += batch
         if stage > _STAGES * (1 - values["averaging"]):
             summed += table["value"]

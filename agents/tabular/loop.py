@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wearlab.core.arrays import Array, Floats
+from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import compiled, inlined
 from wearlab.sim.kernels import SOURCE
+from wearlab.sim.kernels.cells import cell_of
 from wearlab.sim.kernels.dispatch import observe, reset, step
 from wearlab.sim.kernels.draws import uniform
-from wearlab.sim.kernels.lookup import cell_of
 
 RATIO, RELAXED, DIFFERENTIAL, NO_RATE = range(4)
 _RATE_DELAY = 100  # caps the rate's first step sizes at a hundredth, before the values mean anything
@@ -93,31 +93,33 @@ def _update_rate(rate: Any, cost: float, span: float, error: float, greedy: bool
 def learn_steps(
     plant: Any,
     machines: Array,
-    axes: Array,
+    grid: Any,
+    actions: Ints,
     table: Array,
     rates: Array,
     schedule: Schedule,
     steps: int,
     seen: Floats,
 ) -> None:
+    """The table has a column for each of the `actions`."""
     machine, rate = machines[0], rates[0]
     observe(plant, machine, seen)
-    cell = cell_of(axes, seen)
+    cell = cell_of(grid, seen)
     for _ in range(steps):
         if rate.weight < _RESTART_WEIGHT:
             reset(plant, machine)
             observe(plant, machine, seen)
-            cell, rate.weight = cell_of(axes, seen), 1.0
+            cell, rate.weight = cell_of(grid, seen), 1.0
         best, visits = _greedy(table, cell)
         action = _explore(table, cell, visits, schedule, uniform(machine.auxiliary))
-        cost, span, factor = step(plant, machine, action)
+        cost, span, factor = step(plant, machine, actions[action])
         if plant.discount:
             span, rate.weight = (1 - factor) / plant.discount, rate.weight * factor
         elif schedule.own_discount and span > 0:  # a step's cost counts as spread evenly over it
             decay = math.expm1(-schedule.own_discount * span)
             cost, factor = cost * -decay / (schedule.own_discount * span), 1 + decay
         observe(plant, machine, seen)
-        pair, cell = table[cell, action], cell_of(axes, seen)
+        pair, cell = table[cell, action], cell_of(grid, seen)
         error = cost - rate.value * span + factor * table[cell, _greedy(table, cell)[0]].value - pair.value
         _update_pair(pair, error, schedule)
         _update_rate(rate, cost, span, error, action == best, schedule)
