@@ -9,9 +9,10 @@ from pathlib import Path
 from wearlab.core.errors import NoExactModelError, ScenarioError
 from wearlab.core.policies.loading import from_content
 from wearlab.experiments.reports import tables
-from wearlab.experiments.reports.figures import policies, results
+from wearlab.experiments.reports.figures import paths, policies, results
 from wearlab.experiments.reports.page import Page
 from wearlab.experiments.studies.study import Study, Trial
+from wearlab.systems import catalog
 
 _READING = (
     "Costs and gaps are exact, unless marked ~; a gap is cost over optimal cost, less one. Each cost is "
@@ -55,9 +56,13 @@ def _figures(page: Page, trials: Sequence[Trial]) -> None:
         "Exact against simulated cost" if exact else "Simulated cost",
     )
     page.figure(results.components(rows), "Cost by component")
+    if own := catalog.optional_part("wearlab.experiments.reports.figures", plant.system):
+        cheapest = min(rows, key=lambda row: (row["policy"] != "optimal", row["cost"]))
+        for caption, figure in own.report_figures(plant, cheapest["policy"], cheapest).items():
+            page.figure(figure, caption)
     best = min(trials, key=lambda trial: (not trial.result["policy"], trial.row["cost"]))
     if best.result["policy"]:
-        path = policies.sample_path(plant, from_content(best.result["policy"]))
+        path = paths.sample_path(plant, from_content(best.result["policy"]))
         page.figure(path, f"Sample path: {best.row['policy']}")
     try:
         page.listing("Scenario", plant.to_toml())

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wearlab.core.arrays import Ints
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import optimum
 from wearlab.exact.scoring import discretised
@@ -128,6 +129,14 @@ def spread(rows: Sequence[Row]) -> Table:
     )
 
 
+def _action_columns(name: str, actions: Ints) -> dict[str, Ints]:
+    return (
+        {name: actions}
+        if actions.ndim == 1
+        else {f"{name}_{place}": each for place, each in enumerate(actions.T)}
+    )
+
+
 def breakdown(plant: Scenario, policy: Policy, stochastic: bool) -> "pd.DataFrame":
     import pandas as pd
 
@@ -139,13 +148,13 @@ def breakdown(plant: Scenario, policy: Policy, stochastic: bool) -> "pd.DataFram
         axis.label: values.astype(int) if axis.whole else values
         for axis, values in zip(found.grid.axes, seen.T, strict=True)
     }
-    actions = policy.probabilities(seen).argmax(axis=1) if stochastic else policy.act(seen)
+    actions = plant.space.action_set.best(policy.probabilities(seen)) if stochastic else policy.act(seen)
     visits, excess = found.visits[cells], found.excess[cells]
     return pd.DataFrame(
         {
             **table,
-            "action": actions,
-            "optimal_action": best.act(seen),
+            **_action_columns("action", actions),
+            **_action_columns("optimal_action", best.act(seen)),
             "visits": visits,
             "loss": excess / visits,
             "excess": excess,

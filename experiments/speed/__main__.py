@@ -12,6 +12,7 @@ SECTIONS = {
     "peers": solvers.against_peers,
     "methods": solvers.methods,
     "simulators": simulators.simulators,
+    "lines": simulators.lines,
     "environments": simulators.environments,
     "scale": scale.growth,
     "startup": scale.startup,

@@ -24,6 +24,13 @@ def _feeder(*capacities: int) -> dict[str, Any]:
     }
 
 
+def _line(*capacities: int) -> dict[str, Any]:
+    """line-three's machines in turn, with these buffers and two crews."""
+    machines = load("line-three").keys_and_values()["machines"]
+    sized = [{**machines[place % len(machines)], "capacity": size} for place, size in enumerate(capacities)]
+    return {"crews": 2, "machines": sized}
+
+
 def _stock(most: int, lives: float) -> dict[str, Any]:
     """das-sarkar-1 with another stock, and its life so many times as long."""
     life = {"dist": "gamma", "shape": 8, "mean": 100 * lives}
@@ -38,7 +45,7 @@ def _peak_megabytes() -> float:
 def _measure(preset: str, changes: dict[str, Any]) -> tuple[int, float, float, float]:
     with threadpool_limits(1):
         optimum.solve(load("multi-buffer-feeder"))  # loads the compiled code
-        optimum.solve(load("das-sarkar-13"))
+        optimum.solve(load(preset))
         before, best = _peak_megabytes(), optimum.solve(load(preset, **changes))
     return best.states, best.seconds, _peak_megabytes() - before, _peak_megabytes()
 
@@ -49,6 +56,7 @@ def growth() -> Iterator[str]:
         ("das-sarkar-1", [_stock(5, 1), _stock(50, 1), _stock(500, 1), _stock(50, 10), _stock(50, 100_000)]),
         ("single-buffer-1", [{}, {"grid_step": 0.005}]),
         ("multi-buffer-three", [{}, _feeder(33, 33, 34), _feeder(25, 25, 25, 25)]),
+        ("line-three", [{}, _line(5, 5, 5, 5)]),
         ("repair-replace", [{}, {"grid_step": 0.3}]),
         ("hedging", [{"grid_step": 0.025}, {"grid_step": 0.0025}]),
     ]

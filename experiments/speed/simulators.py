@@ -1,5 +1,6 @@
 """Simulating das-sarkar-1 under its best limits, against a bare SimPy script."""
 
+import math
 import random
 from collections.abc import Iterator
 from functools import partial
@@ -14,8 +15,11 @@ from wearlab.envs.single import PlantEnv
 from wearlab.envs.vector import PlantVectorEnv
 from wearlab.exact import optimum
 from wearlab.experiments.speed import agree, timed
+from wearlab.sim.compiled_runs import CompiledRuns
+from wearlab.sim.process_runs import ProcessRuns
 from wearlab.sim.processes.process import Events
 from wearlab.sim.results import Simulation
+from wearlab.sim.run_lengths import DECISIONS
 from wearlab.sim.simulation import simulate
 from wearlab.systems.loading import load
 
@@ -83,6 +87,25 @@ def simulators() -> Iterator[str]:
         seconds, trained = timed(partial(learners.train, plant, agent, 20_000_000, 0, {}), repeats=2)
         agree(agent, optimum.evaluate(plant, trained.policy).cost, best.cost, 0.01)
         yield f"{agent}: {trained.steps / seconds / one:.2f} times the compiled simulator on one core"
+
+
+def lines() -> Iterator[str]:
+    """Copies of one machine of line-ten, with a crew for every five."""
+    machine = load("line-ten").keys_and_values()["machines"][0]
+    for count in (2, 10, 50):
+        plant = load("line-ten", machines=[machine] * count, crews=math.ceil(count / 5))
+        policy, seconds = plant.constant_limit(3), {}
+        for engine, runs in (
+            ("simpy", ProcessRuns(plant, policy, 1, 0, None)),
+            ("compiled", CompiledRuns(plant, policy, 1, 0, 0, 1)),
+        ):
+            periods = DECISIONS[engine] // count
+            runs.advance(np.array([1]), 1)  # loads the compiled code
+            seconds[engine] = timed(partial(runs.advance, np.array([1 + periods]), periods))[0] / periods
+        yield (
+            f"{count} machines: {1e9 * seconds['compiled'] / count:.0f} ns a machine and period; "
+            f"{seconds['simpy'] / seconds['compiled']:.0f} times as fast as the SimPy process"
+        )
 
 
 def environments() -> Iterator[str]:

@@ -5,6 +5,7 @@ from typing import Any
 from wearlab.agents import learners
 from wearlab.agents.naming import resolve
 from wearlab.core.errors import NoExactModelError
+from wearlab.core.policies.entry_limits import EntryLimitPolicy
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
 from wearlab.exact import optimum, scoring
 from wearlab.exact.optimum import Evaluation
@@ -86,7 +87,7 @@ def _made(
 
 def _runs_compiled(plant: Scenario, policy: Policy) -> bool:
     is_small = not plant.grid.continuous and plant.grid.size <= _MOST_STORED
-    return is_small or isinstance(policy, TablePolicy | LimitPolicy)
+    return is_small or isinstance(policy, TablePolicy | LimitPolicy | EntryLimitPolicy)
 
 
 def _length(plant: Scenario, policy: Policy, decisions: int, extend: bool, is_users: bool) -> Length:
@@ -102,7 +103,7 @@ def _length(plant: Scenario, policy: Policy, decisions: int, extend: bool, is_us
 
 def _stored(plant: Scenario, policy: Policy) -> dict[str, Any] | None:
     """A function or an agent is stored as its table, if it is one and that is not too large."""
-    is_ours = isinstance(policy, TablePolicy | LimitPolicy | NetworkPolicy)
+    is_ours = isinstance(policy, TablePolicy | LimitPolicy | EntryLimitPolicy | NetworkPolicy)
     has_table = is_ours or (plant.grid.size <= _MOST_STORED and not policy.why_no_table())
     return policy.to_content() if has_table else None
 

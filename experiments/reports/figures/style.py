@@ -48,8 +48,8 @@ def whole_ticks(axis: Any, values: Any) -> None:
         axis.set_major_locator(MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
-def side_legend(panel: Axes) -> None:
-    panel.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+def side_legend(panel: Axes, handles: Any = None) -> None:
+    panel.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
 
 
 def lines(
@@ -99,3 +99,16 @@ def regions(panel: Axes, x: Any, y: Any, kinds: Any, x_name: str, y_name: str) -
 def legend_of_regions(figure: Any, names: Mapping[int, str], *others: Any) -> None:
     handles = [*(Patch(color=_shade(index), label=name) for index, name in names.items()), *others]
     figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize="small")
+
+
+def veil(panel: Axes, hidden: Any, opacity: float = 0.65) -> None:
+    """Over some cells of the panel's `regions`."""
+    white = np.where(hidden[:, :, None], (1, 1, 1, opacity), 0)
+    panel.imshow(
+        white, origin="lower", extent=panel.images[0].get_extent(), aspect="auto", interpolation="nearest"
+    )
+
+
+def mark_costly(panel: Axes, x: Any, y: Any) -> Any:
+    mark: dict[str, Any] = {"marker": "X", "color": "black", "edgecolors": "white", "s": 70, "clip_on": False}
+    return panel.scatter(x, y, label="states that cost most", **mark)

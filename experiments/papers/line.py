@@ -1,0 +1,30 @@
+"""Example 6.1.1 of Tijms (2003), as a line of one machine."""
+
+from typing import TYPE_CHECKING
+
+from wearlab.experiments.papers.comparing import Jobs, Results, figure_row, published, solve_case
+from wearlab.experiments.studies.folders import Row
+from wearlab.experiments.studies.jobs import Job
+from wearlab.systems.loading import load
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PAPER = "tijms-2003"
+_FAILED = 4  # the condition; a limit there never maintains
+
+
+def jobs() -> Jobs:
+    return {"example": Job(solve_case, load("tijms"), {}, {"scored": [[_FAILED]]})}
+
+
+def rows(results: Results) -> list[Row]:
+    costs = {"optimal": results["example"]["cost"], "never": results["example"]["scored"][0]["cost"]}
+    return [
+        figure_row("Example 6.1.1", each["policy"], "cost", each["cost"], costs[each["policy"]], "")
+        for each in published("tijms")
+    ]
+
+
+def figures(results: Results) -> dict[str, "Figure"]:
+    return {}

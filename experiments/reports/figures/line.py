@@ -1,0 +1,99 @@
+"""The figures that a line has in place of, or beside, those of one machine."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.policies.policy import Policy
+from wearlab.exact import optimum
+from wearlab.exact.discretisation import Losses
+from wearlab.exact.forms.line import by_machine
+from wearlab.exact.scoring import discretised
+from wearlab.experiments.reports.figures import style
+from wearlab.systems.line import Line
+
+_HARDLY_REACHED = 1e-7  # of the most visited point's visits
+_LEAST_MARKED = 0.25  # of the worst point's excess cost
+_NO_LOSS = 1e-7  # of the optimal cost
+# Each activity's label and colour; those that a neighbour causes come last.
+_ACTIVITIES = {
+    "working": ("working", 0),
+    "job": ("under a job", 1),
+    "waiting": ("failed and waiting", 5),
+    "starved": ("starved", 4),
+    "blocked": ("blocked", 7),
+}
+
+
+def _visited(plant: Line, found: Losses) -> tuple[Ints, Floats]:
+    cells = np.flatnonzero(found.visits > 0)
+    return cells, plant.grid.observations(cells)
+
+
+def _draw_usual(panel: Axes, visits: Floats, kinds: list[int], title: str) -> None:
+    levels, conditions = map(np.arange, visits.shape[:2])
+    style.regions(
+        panel, conditions, levels, np.array(kinds)[visits.argmax(axis=2)], "condition", "units after it"
+    )
+    style.veil(panel, visits.sum(axis=2) <= _HARDLY_REACHED * visits.max(), opacity=1.0)
+    panel.set_title(title)
+
+
+def policy_map(plant: Line, policy: Policy, name: str) -> Figure:
+    """For each machine, its most frequent entry under the policy and under the optimum."""
+    best, problem = optimum.optimum(plant), discretised(plant)
+    own, optimal = problem.losses(policy), problem.losses(best.policy)
+    cells, seen = _visited(plant, own)
+    actions = policy.act(seen)
+    usual = by_machine(plant, seen, actions, own.visits[cells])
+    excess = by_machine(plant, seen, actions, own.excess[cells, None] * (actions != best.policy.act(seen)))
+    cells, seen = _visited(plant, optimal)
+    usual_best = by_machine(plant, seen, best.policy.act(seen), optimal.visits[cells])
+    least_marked = max(_LEAST_MARKED * max(each.sum(axis=2).max() for each in excess), _NO_LOSS * best.cost)
+    shown = [place for place, machine in enumerate(plant.machines) if machine.maintenance] or [0]
+    names = list(dict.fromkeys(name for entry in plant.space.entries for name in entry))
+    figure, axes = style.panels(2 * len(shown), columns=2, height=3)
+    marks = []
+    for place, left, right in zip(shown, axes[::2], axes[1::2], strict=True):
+        kinds = [names.index(each) for each in plant.space.entries[place]]
+        _draw_usual(left, usual[place], kinds, f"machine {place}: {style.literal(name)}")
+        _draw_usual(right, usual_best[place], kinds, f"machine {place}: optimal")
+        levels, conditions = np.nonzero(excess[place].sum(axis=2) > least_marked)
+        if len(levels):
+            marks = [style.mark_costly(left, conditions, levels)]
+    figure.suptitle(
+        "What is most often done when a crew is free (white: hardly ever reached)", fontsize="medium"
+    )
+    style.legend_of_regions(figure, dict(enumerate(map(style.literal, names))), *marks)
+    return figure
+
+
+def _shares_of_time(plant: Line, metrics: Mapping[str, float], used: list[float]) -> Figure:
+    places = range(len(plant.machines))
+    figure, (panel,) = style.panels(1, height=1.4 + 0.35 * len(places))
+    left = np.zeros(len(places))
+    for activity, (label, colour) in _ACTIVITIES.items():
+        shares = np.array([metrics[f"{activity}_share_{place}"] for place in places])
+        panel.barh(
+            places, shares, 0.6, left=left, color=style.COLOURS[colour], edgecolor="white", label=label
+        )
+        left += shares
+    panel.plot(used, places, "D", color="white", markeredgecolor="black", label="utilisation", clip_on=False)
+    panel.set_yticks(
+        places, [f"machine {place}" + ", bottleneck" * (used[place] == max(used)) for place in places]
+    )
+    panel.set(xlim=(0, 1), ylim=(len(places) - 0.4, -0.6), xlabel="share of time")
+    style.side_legend(panel)
+    return figure
+
+
+def report_figures(plant: Line, policy: str, metrics: Mapping[str, float]) -> dict[str, Figure]:
+    """By caption. The bottleneck is the machine that its neighbours hold up least."""
+    used = [metrics[f"utilisation_{place}"] for place in range(len(plant.machines))]
+    caption = (
+        f"Machine {np.argmax(used)} is the bottleneck under {policy}, with a utilisation of {max(used):.1%}"
+    )
+    return {caption: _shares_of_time(plant, metrics, used)}

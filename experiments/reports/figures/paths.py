@@ -1,0 +1,119 @@
+"""The figure of one short run."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from wearlab.core.arrays import Floats
+from wearlab.core.policies.policy import Policy
+from wearlab.experiments.reports.figures import style
+from wearlab.sim.processes.process import start_process
+from wearlab.sim.tracing import flat
+from wearlab.systems.scenario import Scenario
+
+_PLOTTED = ("stock", "stocks", "level", "levels", "surplus", "age")  # the first that the plant has is shown
+_PATH_STOPS = 12  # enough to show a pattern, few enough to tell apart
+_PATH_EVENTS = 20_000  # the most that a figure of this width can show
+_STATE_COLOURS = {"maintenance": 1, "replacement": 2, "waiting": 3, "idle": 7, "repair": 5}  # others, 0
+_HALF_LANE = 0.35
+_MOST_CURVES = 3
+
+Trace = dict[str, list[Any]]
+
+
+def _trace(plant: Scenario, policy: Policy, seed: int) -> Trace:
+    """One SimPy run, until the machine has stopped a dozen times."""
+    events: list[dict[str, Any]] = []
+    process, stops = start_process(plant, np.random.SeedSequence(seed), events.append), 0
+    actor, starts = policy.actor(None), np.array([True])
+    while stops < _PATH_STOPS * max(len(plant.team), 1) and len(events) < _PATH_EVENTS:
+        before = len(events)
+        process.step(actor(np.array([process.observe()], dtype=float), starts)[0].tolist())
+        starts = np.array([False])
+        stops += sum(event["event"] in ("failure", "maintenance") for event in events[before:])
+    columns = defaultdict(list)
+    for event in events:
+        for name, value in flat(event).items():
+            columns[name].append(value)
+    return columns
+
+
+def _colour(state: str) -> str:
+    return style.COLOURS[_STATE_COLOURS.get(state, 0)]
+
+
+def _draw_spells(panel: Axes, time: Floats, states: list[str], state: str, lane: int) -> None:
+    inside = np.concatenate([[0], np.array(states[:-1]) == state, [0]])
+    edges = time[np.flatnonzero(np.diff(inside))].reshape(-1, 2)
+    spells = [(start, end - start) for start, end in edges]
+    panel.broken_barh(spells, (lane - _HALF_LANE, 2 * _HALF_LANE), color=_colour(state))
+
+
+def _lanes_by_state(panel: Axes, time: Floats, trace: Trace) -> None:
+    lanes, events = list(dict.fromkeys(trace["state"])), np.array(trace["event"])
+    for lane, state in enumerate(lanes):
+        _draw_spells(panel, time, trace["state"], state, lane)
+    for event in ("repair", "replacement"):  # these take no time
+        if (events == event).any():
+            panel.vlines(
+                time[events == event], len(lanes) - _HALF_LANE, len(lanes) + _HALF_LANE, color=_colour(event)
+            )
+            lanes.append(event)
+    panel.set_yticks(range(len(lanes)), lanes)
+
+
+def _lanes_by_machine(panel: Axes, time: Floats, trace: Trace) -> None:
+    machines = [states for name, states in trace.items() if name.startswith("state_")]
+    kinds = list(dict.fromkeys(state for states in machines for state in states))
+    for lane, states in enumerate(machines):
+        for state in kinds:
+            _draw_spells(panel, time, states, state, lane)
+    style.whole_ticks(panel.yaxis, [0])
+    panel.invert_yaxis()
+    style.side_legend(panel, [Patch(color=_colour(state), label=state) for state in kinds])
+
+
+def _draw_curves(panel: Axes, time: Floats, trace: Trace, field: str, names: list[str]) -> None:
+    for index, name in enumerate(names):
+        drawn = "steps-post" if isinstance(trace[name][0], int) else "default"
+        panel.plot(
+            time,
+            trace[name],
+            **{**style.look(index), "marker": "", "linestyle": ("-", "--", ":")[index % 3]},
+            drawstyle=drawn,
+            label=name,
+            linewidth=1.2,
+        )
+    panel.set_ylabel(field)
+    style.whole_ticks(panel.yaxis, trace[names[0]])
+    if len(names) > 1:
+        style.side_legend(panel)
+
+
+def _draw_shades(panel: Axes, time: Floats, trace: Trace, field: str, names: list[str]) -> None:
+    """A lane for each stock, as so many curves would hide each other."""
+    values = np.array([trace[name][:-1] for name in names])
+    mesh = panel.pcolormesh(time, np.arange(len(names) + 1) - 0.5, values, cmap="viridis", rasterized=True)
+    panel.figure.colorbar(mesh, cax=panel.inset_axes((1.03, 0, 0.02, 1)), label="units")
+    panel.set_ylabel(f"{field}, by number")
+    style.whole_ticks(panel.yaxis, [0])
+    panel.invert_yaxis()
+
+
+def sample_path(plant: Scenario, policy: Policy, seed: int = 0) -> Figure:
+    trace = _trace(plant, policy, seed)
+    figure = Figure(figsize=(9, 4.4), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    field = next(name for name in _PLOTTED if name in plant.grid.fields)
+    names = [name for name in trace if name.startswith(field)]
+    time = np.array(trace["time"])
+    (_draw_curves if len(names) <= _MOST_CURVES else _draw_shades)(top, time, trace, field, names)
+    (_lanes_by_state if "state" in trace else _lanes_by_machine)(bottom, time, trace)
+    bottom.set(xlabel="time", ylabel="machine")
+    for panel in (top, bottom):
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure
