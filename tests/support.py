@@ -155,6 +155,51 @@ def hedging(seed, **changes):
     return wearlab.load("hedging", **{**values, **changes})
 
 
+def line(seed, count=None, **changes):
+    """One to four machines, with general job times, up to two tasks, and usually too few crews."""
+    rng, count = np.random.default_rng([6, seed]), count or seed % 4 + 1
+    kinds = [*KINDS, "geometric"] if count < 4 else ["uniform", "constant", "geometric", "empirical"]
+    machines = []
+    for place in range(count):
+        conditions = int(rng.integers(1, 5 if count < 4 else 3))
+        tasks = [
+            {
+                "time": law(rng, 1.3, rng.choice(kinds)),
+                "cost": rng.uniform(0, 2, conditions).tolist(),
+                "restores": 1,
+            },
+            {"name": "overhaul", "time": law(rng, 1.5, rng.choice(kinds)), "cost": rng.uniform(0.5, 2)},
+        ]
+        machine = {
+            "rate": int(rng.integers(1, 4)),
+            "capacity": int(rng.integers(1, 6 if count < 3 else 3)),
+            "holding_cost": rng.uniform(0, 0.3),
+        }
+        wearing = {
+            "conditions": conditions,
+            "wear": law(rng, rng.uniform(0.05, 0.2))
+            if rng.integers(3)
+            else _inspected(rng, conditions)["wear"],
+            "success_chance": np.minimum(rng.uniform(0.6, 1.1, conditions), 1).tolist(),
+            "operating_cost": {"base": 0.1, "per_condition": rng.uniform(0, 0.5)},
+            "repair": {"time": law(rng, rng.uniform(2, 4), rng.choice(kinds)), "cost": rng.uniform(3, 15)},
+            "maintenance": tasks[rng.choice([0, 0, 1, 2]) :],
+        }
+        machines.append(machine | (wearing if place != 1 or rng.integers(4) else {"success_chance": 0.8}))
+    demands = [
+        1,
+        {"dist": "poisson", "mean": 0.7},
+        {"dist": "binomial", "trials": 3, "p": 0.2},
+        {"dist": "empirical", "samples": [0, 0, 0, 1, 1, 4]},
+    ]
+    values = {
+        "crews": int(rng.integers(1, max(count, 2))),
+        "demand": demands[seed // 4 % 4],
+        "machines": machines,
+    }
+    return wearlab.load("line-two", **{**values, "lost_sale_cost": rng.uniform(2, 20), **changes})
+
+
 def as_agent(policy):
     """An object that sees only the environment's observations."""
     return SimpleNamespace(predict=policy.predict)
@@ -172,6 +217,12 @@ def assert_agrees(run, exact, slack=0.0, width=0.005):
     assert half <= width * exact.cost
     assert run.cost == pytest.approx(exact.cost, abs=2 * half + (slack + 1e-9) * exact.cost)
     for name, (low, high) in run.intervals.items():
-        unit = exact.cost if name == "benefit" else 1.0 if "share" in name else exact.metrics[name]
+        unit = (
+            exact.cost
+            if name == "benefit"
+            else 1.0
+            if "share" in name or "utilisation" in name
+            else exact.metrics[name]
+        )
         allowed = 1.25 * (high - low) + (3 * slack + 1e-5) * abs(unit) + 1e-7
         assert run.metrics[name] == pytest.approx(exact.metrics[name], abs=allowed, nan_ok=True), name

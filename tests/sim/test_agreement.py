@@ -14,13 +14,15 @@ from wearlab.systems import catalog
 
 pytestmark = pytest.mark.slow
 
-DISTINCT = [name for name in catalog.presets() if "six" not in name and "hedging" not in name]
+DISTINCT = [
+    name for name in catalog.presets() if name not in ("multi-buffer-six", "hedging", "line-ten", "tijms")
+]
 PER_SYSTEM = [name for name in DISTINCT if "buffer" in name or name in ("das-sarkar-1", "repair-replace")]
 ROUNDING = 1e-3  # of single-buffer's level to its grid, which the simulators do not do
 
 
 def slack(plant):
-    return {"single-buffer": ROUNDING, "multi-buffer": 0.0}.get(plant.system, 1e-4)
+    return {"single-buffer": ROUNDING, "multi-buffer": 0.0, "line": 0.0}.get(plant.system, 1e-4)
 
 
 def poor(plant):
