@@ -8,6 +8,7 @@ SAMPLES = 500_000  # of one empirical distribution, and numbers in one scenario 
 CONDITIONS = 2_000
 BUFFERS = 10
 MACHINES = 256  # of a line
+PRODUCTS = 64
 TASKS = 100  # of one machine
 STOCK = 1_000_000  # any stock level or capacity
 FAILURES = 2_000

@@ -14,6 +14,7 @@ SYSTEMS = {
     "repair-replace": "repair-replace",
     "hedging": "hedging",
     "line": "line-two",
+    "multi-product": "multi-product-two",
 }
 EPISODE_STEPS = 1000  # after which an environment truncates, by default
 

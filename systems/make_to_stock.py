@@ -8,67 +8,31 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from wearlab.core import size_limits
-from wearlab.core.arrays import Floats
-from wearlab.core.laws.distributions import Weibull
 from wearlab.core.laws.integrals import quadrature
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
 from wearlab.core.spelling import one_of
+from wearlab.systems.production import NEGLIGIBLE, RATIOS, TALLIES, check_product, is_poisson, lattice_of
 from wearlab.systems.scenario import Amount, Duration, GridStep, Scenario, Units, check_cells
 
-_LEAST_FINISH = 1e-4  # a new machine's chance of finishing a unit; below it, a step takes too many repairs
 # The observation's grid. It sets the scale on which agents are trained, so none of these may ever change.
-NEGLIGIBLE = 1e-7  # the life's survival at which age and count are clipped
 _CELLS_PER_SPREAD = 130  # of the life, in which a limit then falls to under 1%
 _CELLS_PER_DEMAND = 20  # in a mean interval
 _CELLS_PER_UNIT = (8, 200)  # in a mean production time: the least, and the most
 _WORK = 1.5e7  # the most cells, times those that one unit can span
 _LATTICE_WORK = 8  # times that, for a grid that holds every age exactly
 _LONGEST_UNIT = 1e-10  # the chance of a longer production time
-_REMAINDER = 1e-10  # of the longest production time: a smaller remainder is rounding
 _CELL_ROUNDING = 1e-8  # which must not add a cell
 _COUNT_DEVIATIONS, _COUNT_SKEW = 3, 5  # the margins on the count, for a sum of production times and its skew
 _LARGEST_COUNT = 2.0**52  # that a double holds exactly
-
-
-def _lattice(values: Floats, finest: float) -> float | None:
-    """The largest step, down to `finest`, of which all values are multiples."""
-    step, slack = float(values[-1]), _REMAINDER * float(values[-1])
-    for value in values.tolist():
-        while value > slack:
-            step, value = value, abs(math.remainder(step, value))
-        if step < finest:
-            return None
-    return float(values[-1]) / round(float(values[-1]) / step)
 
 
 class MakeToStock(Scenario):
     """In the paper, `stock_max` is S, `restart_level` s, and the three costs c_d, c_r and c_m."""
 
     system: ClassVar = "make-to-stock"
-    tallies: ClassVar = (
-        "demand",
-        "sales",
-        "lost_sales",
-        "stock_time",
-        "failures",
-        "maintenances",
-        "production_time",
-        "repair_time",
-        "maintenance_time",
-        "idle_time",
-    )
-    ratios: ClassVar = {
-        "service_level": ("sales", "demand"),
-        "mean_stock": ("stock_time", "time"),
-        "productivity": ("production_time", "time"),
-        "failure_rate": ("failures", "time"),
-        "maintenance_rate": ("maintenances", "time"),
-        "repair_share": ("repair_time", "time"),
-        "maintenance_share": ("maintenance_time", "time"),
-        "idle_share": ("idle_time", "time"),
-    }
+    tallies: ClassVar = TALLIES
+    ratios: ClassVar = RATIOS
     baseline: ClassVar = math.inf
 
     observe: Annotated[str, BeforeValidator(partial(one_of, known=("count", "age"), kind="observation"))] = (
@@ -89,33 +53,14 @@ class MakeToStock(Scenario):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.restart_level >= self.stock_max:
-            raise ValueError(
-                f"restart_level ({self.restart_level}) must be below stock_max ({self.stock_max}); "
-                f"set it to {self.stock_max - 1} or less"
-            )
-        times, weights = quadrature(self.production_time)
-        finish = float(self.time_to_failure.survival(times) @ weights)
-        if finish < _LEAST_FINISH:
-            raise ValueError(
-                f"the machine can never finish a unit, or hardly ever (a new one's chance is {finish:.2g}); "
-                "lengthen time_to_failure or shorten production_time"
-            )
-        life, unit = self.time_to_failure.mean, self.production_time.mean
-        repairs = min(unit / life, 1.0) / finish
-        for key, share in (("production_time", 1), ("maintenance_time", 1), ("repair_time", repairs)):
-            if getattr(self, key).mean * share > size_limits.EVENTS_PER_DECISION * self.demand_interval.mean:
-                raise ValueError(
-                    f"over {size_limits.EVENTS_PER_DECISION:,} demands arrive between two decisions; "
-                    f"lengthen demand_interval or shorten {key}"
-                )
+        check_product(self, self)
         if self.grid_step:
             check_cells(self.age_max / self.grid_step, "the machine's life")
         return self
 
     @property
     def poisson_demand(self) -> bool:
-        return isinstance(self.demand_interval, Weibull) and self.demand_interval.shape == 1
+        return is_poisson(self.demand_interval)
 
     @cached_property
     def age_max(self) -> float:
@@ -135,7 +80,7 @@ class MakeToStock(Scenario):
     def production_lattice(self) -> float | None:
         """The step of which all production times are multiples, if there is one that a grid can afford."""
         atoms = self.production_time.atoms
-        return None if atoms is None else _lattice(atoms[0], math.sqrt(self._span / _WORK / _LATTICE_WORK))
+        return None if atoms is None else lattice_of(atoms[0], math.sqrt(self._span / _WORK / _LATTICE_WORK))
 
     @property
     def _span(self) -> float:
