@@ -227,10 +227,9 @@ def draw(law: Sampler, stream: Any) -> float:
 
 
 @inlined
-def draw_among(many: Samplers, index: int, stream: Any) -> float:
+def sampler_at(many: Samplers, index: int) -> Sampler:
     law = many.laws[index]
-    own = Sampler(law.kind, law.scale, law.first, law.second, law.third, many.table[:, law.start : law.end])
-    return draw(own, stream)
+    return Sampler(law.kind, law.scale, law.first, law.second, law.third, many.table[:, law.start : law.end])
 
 
 @inlined

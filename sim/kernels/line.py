@@ -7,7 +7,7 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE
-from wearlab.sim.kernels.draws import Samplers, binomial, draw_among, samplers
+from wearlab.sim.kernels.draws import Samplers, binomial, draw, sampler_at, samplers
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
 from wearlab.systems.line import MACHINE_TALLIES, Line
 
@@ -83,7 +83,9 @@ def _start_job(plant: LinePlant, line: Any, place: int, asked: int) -> float:
     number = station.tasks + 1 if is_repair else asked
     job = station.first_job + number - 1
     start = plant.starts[plant.jobs[job].first_start + line.conditions[place]]
-    time = draw_among(plant.job_times, job, line.repair[place] if is_repair else line.maintenance[place])
+    time = draw(
+        sampler_at(plant.job_times, job), line.repair[place] if is_repair else line.maintenance[place]
+    )
     line.jobs[place], line.conditions[place] = number, start.leaves
     line.periods_left[place] = int(min(max(np.ceil(time * (1 - TIE)), 1.0), _ENDLESS))
     if is_repair:

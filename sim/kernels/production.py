@@ -1,0 +1,81 @@
+"""What the kernels that make units to stock share: a product's customers, and the machine."""
+
+from collections.abc import Callable
+from typing import Any
+
+from wearlab.core.compiling import inlined
+from wearlab.core.laws.distributions import TIE
+from wearlab.sim.kernels.draws import Sampler, draw
+
+MACHINE_STATE = [("count", "i8"), ("age", "f8"), ("life", "f8")]
+Wait = Callable[[Any, Any, float], float]  # serves the demand for a span of time, and gives what that costs
+
+
+@inlined
+def serve(
+    law: Sampler, stream: Any, stock: int, until: float, interval: float, span: float
+) -> tuple[int, float, float, int, float]:
+    """One product over a span. `interval` is the whole of the present one, of which `until` is left.
+
+    Returns the same three afterwards, the demands, and the stock held.
+    """
+    held, demands = 0.0, 0
+    while until <= span:
+        held += stock * until
+        span -= until
+        stock, demands = max(stock - 1, 0), demands + 1
+        until = interval = draw(law, stream)
+    return stock, until - span, interval, demands, held + stock * span
+
+
+@inlined
+def tally_demand(tally: Any, demands: int, sales: int, held: float) -> None:
+    tally.demand += demands
+    tally.sales += sales
+    tally.lost_sales += demands - sales
+    tally.stock_time += held
+
+
+@inlined
+def renew(plant: Any, machine: Any) -> None:
+    machine.count, machine.age, machine.life = 0, 0.0, draw(plant.time_to_failure, machine.failure)
+
+
+def machine_steps(wait: Wait) -> tuple[Callable[..., tuple[float, float]], ...]:
+    """For a plant's own `wait`: making a unit, maintaining, and idling. Each gives its cost and duration."""
+
+    def make_unit(plant: Any, machine: Any, production_time: Sampler) -> tuple[float, float]:
+        """It repairs as often as that takes, and leaves the unit for the caller to stock."""
+        cost = duration = 0.0
+        while True:
+            work = draw(production_time, machine.production)
+            finished = machine.life > (machine.age + work) * (1 + TIE)
+            repair = 0.0
+            if not finished:
+                work, repair = machine.life - machine.age, draw(plant.repair_time, machine.repair)
+            cost += wait(plant, machine, work + repair)
+            duration += work + repair
+            machine.tally.production_time += work
+            if finished:
+                machine.count += 1
+                machine.age += work
+                return cost, duration
+            cost += plant.repair_cost
+            machine.tally.failures += 1
+            machine.tally.repair_time += repair
+            renew(plant, machine)
+
+    def maintain(plant: Any, machine: Any) -> tuple[float, float]:
+        duration = draw(plant.maintenance_time, machine.maintenance)
+        cost = plant.maintenance_cost + wait(plant, machine, duration)
+        machine.tally.maintenances += 1
+        machine.tally.maintenance_time += duration
+        renew(plant, machine)
+        return cost, duration
+
+    def idle(plant: Any, machine: Any, until_demand: float) -> tuple[float, float]:
+        duration = until_demand + plant.head_start
+        machine.tally.idle_time += duration
+        return wait(plant, machine, duration), duration
+
+    return inlined(make_unit), inlined(maintain), inlined(idle)
