@@ -3,13 +3,12 @@
 import numpy as np
 
 from wearlab.core.arrays import Array
-from wearlab.core.errors import WearlabError
 from wearlab.core.laws.conditional import draw_beyond, draw_elapsed, outlived_sums
+from wearlab.sim.states import production
 from wearlab.systems.make_to_stock import MakeToStock
 
 UNBOUNDED = ("count", "age")
-PAST = ("age", "interval", "until_demand")
-_UNREACHED = -500  # a log-survival; not far below it, the survival is no longer a double
+PAST = production.PAST
 
 
 def past(plant: MakeToStock, fields: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
@@ -24,18 +23,15 @@ def past(plant: MakeToStock, fields: dict[str, Array], rng: np.random.Generator)
         for count in np.unique(counts).tolist():
             sums, chances = outlived_sums(unit, count, life, plant.production_lattice)
             ages[counts == count] = rng.choice(sums, int((counts == count).sum()), p=chances)
-    if (unreached := ~(life.log_survival(ages) > _UNREACHED)).any():
-        raise WearlabError(
-            f"No machine with this time_to_failure reaches the {plant.observe} "
-            f"{fields[plant.observe][unreached][0]:g}. Give a lower one."
-        )
+    production.check_reached(life, ages, plant.observe, fields[plant.observe])
     elapsed = draw_elapsed(plant.demand_interval, len(ages), rng)
     demand = {"interval": elapsed, "until_demand": np.zeros(len(ages))}
     return {"stock": fields["stock"], "count": counts, "age": ages, **demand}
 
 
 def future(plant: MakeToStock, state: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
-    elapsed = np.maximum(state["interval"] - state["until_demand"], 0)
-    interval = draw_beyond(plant.demand_interval, elapsed, rng)
+    interval, until = production.next_demand(
+        plant.demand_interval, state["interval"], state["until_demand"], rng
+    )
     life = draw_beyond(plant.time_to_failure, state["age"], rng)
-    return {"life": life, "interval": interval, "until_demand": interval - elapsed}
+    return {"life": life, "interval": interval, "until_demand": until}
