@@ -43,14 +43,20 @@ def _ages_up_to(life: Law, cutoff: float, step: float) -> Floats:
     return step * np.arange(math.ceil(life.outlived_by(cutoff) / step) + 3, dtype=float)
 
 
-def age_clock(life: Law, times: Floats, chances: Floats, step: float, cutoff: float) -> Clock:
-    """A node stands for a cell of ages. Between nodes the survival is straight."""
+def age_clock(
+    life: Law, times: Floats, chances: Floats, step: float, cutoff: float, lag: float | None = None
+) -> Clock:
+    """A node stands for a cell of ages. Between nodes the survival is straight.
+
+    Clocks with one `lag` have the same nodes, whatever their production times.
+    """
     jumps = jumps_of(times, chances, step)
     points = step * jumps.astype(float)
     completions = shares(times, points) * chances
     # Sharing adds variance, by which a limit is overshot later. So each cell lies that far above its node.
     added = float(completions.sum(axis=1) @ points**2 - chances @ times**2)
-    lag = float(np.clip(added / (2 * chances @ times), 0, step / 2))
+    if lag is None:
+        lag = float(np.clip(added / (2 * chances @ times), 0, step / 2))
     ages = stretched(life, _ages_up_to(life, cutoff, step), lag)
     table = LifeTable(life, ages[-1] + step)
     alive = table.around(ages, step)

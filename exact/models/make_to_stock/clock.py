@@ -21,6 +21,8 @@ from wearlab.exact.models.make_to_stock.durations import Durations, shares, unde
 
 _TABLE_POINTS = 1500  # of each kind in the table of the life's integral; cubics between them err by 1e-11
 _TABLE_ODDS = 30  # the log-odds of failure that its quantiles span on either side
+_USUAL_UNIT = 1e-3  # the chance of a longer one, up to which the places of a failure are evenly spaced
+_TAIL_PLACES = 8
 _HIGHEST_HAZARD = 20  # cumulative; beyond it no machine is left whose age could matter
 
 
@@ -135,3 +137,16 @@ class FailurePlaces:
         moved = (times - failing @ (self._running * self._points)) / self._points[middle]
         failing[:, middle] += moved / self._running[middle]
         failing[:, 0] -= moved / self._running[0]
+
+
+def failure_places(
+    unit: Law, times: Floats, chances: Floats, age_max: float, count: Callable[[float], int]
+) -> FailurePlaces:
+    """`count` says how many points resolve a unit of some length."""
+    longest = times[-1]
+    usual = min(min(unit.outlived_by(_USUAL_UNIT), longest) or longest, age_max)
+    points = np.linspace(0, usual, count(usual))
+    if longest > usual * (1 + _USUAL_UNIT):
+        points = np.append(points, np.geomspace(usual, longest, _TAIL_PLACES)[1:])
+    points[-1] = longest
+    return FailurePlaces(times, chances, points)

@@ -1,7 +1,7 @@
 """Make-to-stock at one resolution: a policy is scored on the clock that it sees, and bounded on the age."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +23,7 @@ from wearlab.exact.discretisation import (
 from wearlab.exact.model import PairWeights
 from wearlab.exact.models.make_to_stock import search
 from wearlab.exact.models.make_to_stock.age_clock import age_clock, lattice_clock
-from wearlab.exact.models.make_to_stock.clock import Clock, FailurePlaces
+from wearlab.exact.models.make_to_stock.clock import Clock, FailurePlaces, failure_places
 from wearlab.exact.models.make_to_stock.count_clock import AgeGivenCount, count_clock
 from wearlab.exact.models.make_to_stock.cycles import Cycles, LongRun, one_thread
 from wearlab.exact.models.make_to_stock.decision_model import InformedModel
@@ -41,8 +41,6 @@ from wearlab.exact.models.make_to_stock.rules import TooFineError, rule_of
 from wearlab.exact.models.make_to_stock.stops import Stops
 from wearlab.systems.make_to_stock import MakeToStock
 
-_USUAL_UNIT = 1e-3  # the chance of a longer one, up to which the places of a failure are evenly spaced
-_TAIL_PLACES = 8
 _AS_GOOD = 1e-9  # the share of the gain that a simpler form of the informed optimum may cost more
 
 
@@ -81,14 +79,10 @@ class MakeToStockProblem(Discretisation):
 
     @cached_property
     def _places(self) -> FailurePlaces:
-        longest = self._times[-1]
-        usual = min(self.plant.production_time.outlived_by(_USUAL_UNIT), longest) or longest
-        usual = min(usual, self.plant.age_max)
-        points = np.linspace(0, usual, self.resolution.places(self.plant, usual))
-        if longest > usual * (1 + _USUAL_UNIT):
-            points = np.append(points, np.geomspace(usual, longest, _TAIL_PLACES)[1:])
-        points[-1] = longest
-        return FailurePlaces(self._times, self._chances, points)
+        count = partial(self.resolution.places, self.plant)
+        return failure_places(
+            self.plant.production_time, self._times, self._chances, self.plant.age_max, count
+        )
 
     @cached_property
     def _age_given_count(self) -> AgeGivenCount:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wearlab.core.errors import NoExactModelError
+from wearlab.core.laws.distributions import Law
 from wearlab.exact.model import check_refinement, fineness
 from wearlab.exact.models.make_to_stock.age_clock import jumps_of
 from wearlab.exact.models.make_to_stock.durations import discrete
@@ -59,12 +60,11 @@ class Resolution:
         """How many points within a unit resolve both the life and the demand."""
         if self.given_step:
             return int(np.clip(longest / self.given_step, 4, 4 * _PLACES)) + 2
-        scale = min(life_scale(plant), _PLACES / 8 * plant.demand_interval.mean)
+        scale = min(life_scale(plant.time_to_failure), _PLACES / 8 * plant.demand_interval.mean)
         return int(np.clip(_PLACES * longest / scale, 4, 2 * _PLACES) * min(self.fineness, 2)) + 2
 
 
-def life_scale(plant: MakeToStock) -> float:
-    life = plant.time_to_failure
+def life_scale(life: Law) -> float:
     return life.mean if life.atoms is not None else min(life.mean, 2 * life.spread)
 
 
@@ -79,14 +79,19 @@ def _odd(number: float) -> int:
     return max(2 * math.floor((number - 1) / 2 + 1e-9) + 1, 1)
 
 
-def _wanted(plant: MakeToStock, coarseness: float, level_fineness: float = 1.0) -> Resolution:
-    life, unit, scale = plant.time_to_failure, plant.production_time, life_scale(plant)
+def wanted_age_step(life: Law, unit_time: float, unit_spread: float) -> float:
+    scale = life_scale(life)
     longest_lag = scale / _LAGS_PER_SCALE  # a lag is step^2 / (12 unit), or half the step if that is less
-    step = max(min(scale / _CELLS_PER_SCALE, math.sqrt(12 * unit.mean * longest_lag)), 2 * longest_lag)
-    block_time = 2 * longest_lag
-    if life.atoms is not None:
-        block_time = scale / _CELLS_PER_DISCRETE_LIFE
-        step = min(step, max(block_time, unit.spread / _CELLS_PER_DEVIATION))
+    step = max(min(scale / _CELLS_PER_SCALE, math.sqrt(12 * unit_time * longest_lag)), 2 * longest_lag)
+    if life.atoms is None:
+        return step
+    return min(step, max(scale / _CELLS_PER_DISCRETE_LIFE, unit_spread / _CELLS_PER_DEVIATION))
+
+
+def _wanted(plant: MakeToStock, coarseness: float, level_fineness: float = 1.0) -> Resolution:
+    life, unit = plant.time_to_failure, plant.production_time
+    scale, step = life_scale(life), wanted_age_step(life, unit.mean, unit.spread)
+    block_time = 2 * (scale / _LAGS_PER_SCALE) if life.atoms is None else scale / _CELLS_PER_DISCRETE_LIFE
     stretch, finer = coarseness / level_fineness, round(math.log2(level_fineness))
     degree, least = next(degrees for units, degrees in _DEGREES.items() if scale < units * unit.mean)
     degree = max(degree - math.floor(math.log2(coarseness) / 2), least)

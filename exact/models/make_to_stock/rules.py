@@ -1,8 +1,11 @@
-"""From a policy of the stock and the count or age, to a rule on a clock's nodes."""
+"""From a policy of the stock and the count or age, to a rule on a clock's nodes.
+
+`stocks` has a row for each combination of the other fields.
+"""
 
 import numpy as np
 
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Floats
 from wearlab.core.policies.observations import Axis, Grid
 from wearlab.core.policies.policy import LimitPolicy, Policy, TablePolicy
 from wearlab.exact.decision_rules import action_chances
@@ -21,10 +24,10 @@ class TooFineError(Exception):
     """The policy stops in stretches so short that a cell of many units cannot stand for them."""
 
 
-def _stopping(policy: Policy, stocks: Ints | int, readings: Floats, stochastic: bool) -> Floats:
-    """The chance of stopping, for stocks and readings of any shapes that broadcast."""
-    rows = np.stack(np.broadcast_arrays(stocks, readings), axis=-1).astype(float)
-    parts = np.array_split(rows.reshape(-1, 2), rows.size // (2 * _ROWS_AT_ONCE) + 1)
+def _stopping(policy: Policy, stocks: Floats, readings: Floats, stochastic: bool) -> Floats:
+    """The chance of stopping, for rows of stocks and for readings, in any shapes that broadcast."""
+    rows = np.stack(np.broadcast_arrays(*np.moveaxis(stocks, -1, 0), readings), axis=-1).astype(float)
+    parts = np.array_split(rows.reshape(-1, rows.shape[-1]), rows[..., 0].size // _ROWS_AT_ONCE + 1)
     chances = [action_chances(policy, part, stochastic)[:, 1] for part in parts]
     return np.concatenate(chances).reshape(rows.shape[:-1])
 
@@ -35,7 +38,7 @@ def _within(axis: Axis, points: Floats, shares: Floats) -> Floats:
     return np.maximum(np.rint(readings), 1) if axis.whole else np.maximum(readings, 0)
 
 
-def _first_sure_stop(policy: Policy, axis: Axis, stocks: Ints, unit: float, stochastic: bool) -> float:
+def _first_sure_stop(policy: Policy, axis: Axis, stocks: Floats, unit: float, stochastic: bool) -> float:
     """A count at which the policy stops at every stock, and so is never passed; else infinity.
 
     Raises `TooFineError` if, before it, the policy stops for less than a cell and then carries on.
@@ -43,7 +46,7 @@ def _first_sure_stop(policy: Policy, axis: Axis, stocks: Ints, unit: float, stoc
     end = axis.high + axis.step / 2
     spacing = max(unit, end / _SCANNED_UNITS)
     readings = np.arange(1, end, np.ceil(spacing)) if axis.whole else np.arange(0, end, spacing / 2)
-    scanned = np.unique(np.linspace(1, stocks[-1], _SCANNED_STOCKS).round().astype(int))
+    scanned = stocks[np.unique(np.linspace(1, len(stocks), _SCANNED_STOCKS).round().astype(int)) - 1]
     stops = _stopping(policy, scanned[:, None], readings, stochastic) > 1 - _CHANGE
     sure = np.inf
     if axis.whole and stops.all(axis=0).any():
@@ -58,7 +61,7 @@ def _first_sure_stop(policy: Policy, axis: Axis, stocks: Ints, unit: float, stoc
     return float(sure)
 
 
-def _stopping_in_cells(policy: Policy, clock: Clock, stocks: Ints, stochastic: bool, unit: float) -> Floats:
+def _stopping_in_cells(policy: Policy, clock: Clock, stocks: Floats, stochastic: bool, unit: float) -> Floats:
     axis = clock.axis
     if isinstance(policy, LimitPolicy) and policy.stop == 1:
         limits = np.ceil(policy.thresholds) - 0.5 if axis.whole else policy.limits
@@ -69,11 +72,11 @@ def _stopping_in_cells(policy: Policy, clock: Clock, stocks: Ints, stochastic: b
     readings = _within(axis, axis.points, np.array([_INSET, 0.5, 1 - _INSET]))
     sure = np.inf
     if axis.step > 2 * unit and not (
-        isinstance(policy, TablePolicy) and policy.space.grid.axes[1].step >= axis.step
+        isinstance(policy, TablePolicy) and policy.space.grid.axes[-1].step >= axis.step
     ):
         sure = _first_sure_stop(policy, axis, stocks, unit, stochastic)
 
-    def stopping(at_stocks: Ints, at: Floats) -> Floats:
+    def stopping(at_stocks: Floats, at: Floats) -> Floats:
         return np.where(at >= sure, 1.0, _stopping(policy, at_stocks, at, stochastic))
 
     probed = stopping(stocks[:, None], readings[:, None, :])
@@ -96,11 +99,12 @@ def _per_decision(shares: Floats, staying: float) -> Floats:
 
 def rule_of(policy: Policy, clock: Clock, grid: Grid, stochastic: bool, unit: float) -> Floats:
     """`grid` has the stocks and the clock's axis; `unit` is by how much one unit moves that axis."""
-    stocks = np.arange(1, grid.shape[0] + 1)
+    others = Grid(grid.axes[:-1])
+    stocks = others.observations(np.arange(others.size))
     if isinstance(policy, TablePolicy) and policy.space.grid == grid:
-        stopping = policy.actions.reshape(grid.shape).T.astype(float)
+        stopping = policy.actions.reshape(others.size, -1).T.astype(float)
     elif clock.exact:
-        readings = Grid(grid.axes[1:]).observations(np.arange(clock.axis.size))
+        readings = Grid(grid.axes[-1:]).observations(np.arange(clock.axis.size))
         stopping = _stopping(policy, stocks, readings, stochastic)
     else:
         stopping = _stopping_in_cells(policy, clock, stocks, stochastic, unit)

@@ -1,0 +1,242 @@
+"""A machine's life as a chain of decisions: what a unit, a failure and a maintenance each lead to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.core.arrays import Floats
+from wearlab.exact.models.make_to_stock.clock import Clock, alive_ahead
+from wearlab.exact.models.make_to_stock.cycles import weighed
+from wearlab.exact.models.make_to_stock.demand import PoissonDemand
+from wearlab.exact.models.make_to_stock.durations import Durations, discrete
+from wearlab.exact.models.multi_product import sweeps
+from wearlab.exact.models.multi_product.resolution import MOST_ITERATED
+from wearlab.exact.models.multi_product.stocks import Stocks, Tallies
+from wearlab.exact.models.multi_product.sweeps import ITERATED, STOPPED, Staying, Units
+from wearlab.exact.sparse_rows import Rows
+
+_STOP_TAIL = 1e-14  # of a stop's law, merged at its mean
+_NEGLIGIBLE = 1e-13  # the chance of a jump with some number of demands, which goes to the likeliest number
+_MOST_DEMANDS = 10**6  # during a unit; the size limits allow far fewer
+_NO_CHANCE = 1e-18
+
+
+def _counts(durations: Durations, rate: float) -> Floats:
+    """By row and number of demands."""
+    counts = PoissonDemand(1 / rate).during(durations, _MOST_DEMANDS).counts[:, 0, :, 0]
+    dropped = np.where(abs(counts) < _NEGLIGIBLE, counts, 0)
+    counts = counts - dropped
+    counts[np.arange(len(counts)), counts.argmax(axis=1)] += dropped.sum(axis=1)
+    return np.asarray(counts[:, : np.flatnonzero(counts.any(axis=0)).max(initial=0) + 1])
+
+
+@dataclass(frozen=True)
+class Making:
+    """One product's unit, begun at each node that a machine can reach."""
+
+    clock: Clock
+    ahead: Floats  # by node and jump: the chance of surviving it
+    failing: Floats  # by node and place within the unit
+    counts: Floats  # by jump and number of demands
+    failure_counts: Floats  # by node and number of demands before the failure
+
+    @classmethod
+    def of(cls, clock: Clock, nodes: int, rate: float) -> "Making":
+        alive = clock.alive[:nodes]
+        ahead = alive_ahead(clock.alive, clock.decay, clock.jumps)[:nodes, 0] / alive
+        failing = clock.failing[:nodes, 0] / alive
+        return cls(
+            clock,
+            ahead,
+            failing,
+            _counts(clock.completions, rate),
+            failing @ _counts(clock.interruptions, rate),
+        )
+
+
+class Life:
+    def __init__(self, stocks: Stocks, clocks: list[Clock]) -> None:
+        self.stocks, plant = stocks, stocks.plant
+        self.nodes = int(np.count_nonzero(clocks[0].alive))
+        self.making = [Making.of(clock, self.nodes, plant.demand_rate) for clock in clocks]
+        self._stop_times = [discrete(law, _STOP_TAIL) for law in (plant.repair_time, plant.maintenance_time)]
+        self.repair, self._maintenance = (stocks.after(*each) for each in self._stop_times)
+        self._made = (stocks.made + stocks.size * np.arange(stocks.products)[:, None]).ravel()
+        self.units = self._units()
+        self.staying = self.finishing([each.counts[0] for each in self.making])
+        self.staying_last = self.finishing([each.ahead[-1] @ each.counts for each in self.making])
+
+    def _units(self) -> Units:
+        widest = max(each.counts.shape[1] for each in self.making)
+        counts = np.vstack(
+            [np.pad(each.counts, ((0, 0), (0, widest - each.counts.shape[1]))) for each in self.making]
+        )
+        jumps, ahead = (
+            np.concatenate([each.clock.jumps for each in self.making]),
+            np.hstack([each.ahead for each in self.making]),
+        )
+        ahead[:, jumps == 0] = ahead[-1] = 0
+        bands = np.column_stack(
+            [(counts != 0).argmax(axis=1), widest - (counts[:, ::-1] != 0).argmax(axis=1)]
+        )
+        return Units(
+            first_jump=np.cumsum([0, *(len(each.counts) for each in self.making)]),
+            jumps=jumps,
+            ahead=np.ascontiguousarray(ahead),
+            counts=counts,
+            bands=bands * counts.any(axis=1, keepdims=True),
+            shares=self.stocks.shares,
+            sold=self.stocks.sold.astype(np.uint32),
+            made=self._made.astype(np.uint32),
+            next_unit=Rows.of(self.stocks.next_unit),
+        )
+
+    def polynomial(self, counts: Floats) -> Floats:
+        """The stocks' matrix over a time with these chances of each number of demands."""
+        matrix = np.zeros((self.stocks.size,) * 2)
+        for chance in np.trim_zeros(counts, "b")[::-1]:
+            matrix = self.stocks.one_demand @ matrix
+            matrix[np.diag_indices_from(matrix)] += chance
+        return matrix
+
+    def finishing(self, counts: list[Floats]) -> sparse.csr_array:
+        """From carrying on to the next decision, over units with these counts by product."""
+        matrices = (self.polynomial(each) for each in counts)
+        demanded = sparse.block_diag(
+            [sparse.csr_array(each * (each > _NO_CHANCE)) for each in matrices], "csr"
+        )
+        added = sparse.eye_array(len(self._made), format="csr")[self._made]
+        return sparse.csr_array(self.stocks.next_unit @ demanded @ added)
+
+    def staying_under(self, carrying: Floats) -> Staying:
+        """For these chances of carrying on. Nodes with the same chances share an inverse."""
+        chance, size = float(self.staying.sum(axis=1).max()), carrying.shape[1]
+        inverse_of = np.where(carrying.any(axis=1), ITERATED, STOPPED)
+        alike: dict[bytes, list[int]] = {}
+        for node in np.flatnonzero(inverse_of[:-1] == ITERATED).tolist() if chance > MOST_ITERATED else []:
+            alike.setdefault(carrying[node].tobytes(), []).append(node)
+        groups = [*alike.values(), *[[self.nodes - 1]] * int(inverse_of[-1] == ITERATED)]
+        inverses = np.empty((len(groups), size, size))
+        for number, nodes in enumerate(groups):
+            moves = self.staying_last if nodes[0] == self.nodes - 1 else self.staying
+            inverses[number] = np.linalg.inv(np.eye(size) - carrying[nodes[0], :, None] * moves.toarray())
+            inverse_of[nodes] = number
+        return Staying(Rows.of(self.staying), chance, inverse_of, inverses)
+
+    @property
+    def staying_new(self) -> sparse.csr_array:
+        return self.staying if self.nodes > 1 else self.staying_last
+
+    def finished(self, values: Floats, nodes: int) -> Floats:
+        """After carrying on at the first `nodes`: the expected value of the same machine's next decision."""
+        later = sweeps.moved_on(self.units, values, nodes)
+        stayed = (self.staying @ values[:nodes].T).T
+        if nodes == self.nodes:
+            stayed[-1] = self.staying_last @ values[-1]
+        return np.asarray(later + stayed)
+
+    def at_failure(self, by_situation: Floats) -> Floats:
+        """After carrying on at each node: the expectation of something that follows a failure."""
+        parts = []
+        for making, values in zip(self.making, by_situation.reshape(self.stocks.products, -1), strict=True):
+            powers = [values]
+            for _ in range(making.failure_counts.shape[1] - 1):
+                powers.append(self.stocks.one_demand @ powers[-1])
+            parts.append(np.array(powers).T @ making.failure_counts.T)
+        return np.asarray((self.stocks.next_unit @ np.vstack(parts)).T)
+
+    def failed(self, new: Floats) -> Floats:
+        """The same for the values of new machines."""
+        return self.at_failure(new.reshape(self.stocks.products, -1) @ self.repair.T)
+
+    def _begun(self, carried: Floats) -> list[Floats]:
+        """By product, node and stocks."""
+        return np.split(carried @ self.stocks.next_unit, self.stocks.products, axis=1)
+
+    def failures(self, carried: Floats) -> Floats:
+        """The transpose of `at_failure`, by product and stocks."""
+        parts, back = [], self.stocks.one_demand.T
+        for making, begun in zip(self.making, self._begun(carried), strict=True):
+            mass = np.zeros(self.stocks.size)
+            for term in (making.failure_counts.T @ begun)[::-1]:
+                mass = back @ mass + term
+            parts.append(mass)
+        return np.array(parts)
+
+    @cached_property
+    def maintained(self) -> Floats:
+        """From a decision to maintain, to the situation of the new machine."""
+        during = sparse.kron(sparse.eye_array(self.stocks.products), self._maintenance, "csr")
+        ended = self.stocks.is_full.ravel()
+        matrix = during.toarray()
+        matrix[ended] = matrix[ended] @ self.stocks.change_over
+        return np.asarray(matrix)
+
+    def _stop_tallies(self, kind: int, counter: str, time: str) -> Tallies:
+        times, chances = self._stop_times[kind]
+        found = self.stocks.tallies(Durations(times, chances[None]), time) | {
+            counter: np.ones((1, self.stocks.size))
+        }
+        return {name: np.tile(amounts[0], self.stocks.products) for name, amounts in found.items()}
+
+    @cached_property
+    def repair_tallies(self) -> Tallies:
+        return self._stop_tallies(0, "failures", "repair_time")
+
+    @cached_property
+    def maintenance_tallies(self) -> Tallies:
+        """With any idle time after it."""
+        tallies = self._stop_tallies(1, "maintenances", "maintenance_time")
+        for name, amounts in self.stocks.idle_tallies.items():
+            tallies[name] = (
+                tallies.get(name, 0.0) + (self.stocks.is_full * (self._maintenance @ amounts)).ravel()
+            )
+        return tallies
+
+    @cached_property
+    def _unit_tallies(self) -> list[tuple[Floats, Tallies]]:
+        """By product: the weight of each way to end a unit, by node; and the tallies by way and stocks."""
+        found = []
+        for making in self.making:
+            ended, broken = (
+                self.stocks.tallies(each, "production_time")
+                for each in (making.clock.completions, making.clock.interruptions)
+            )
+            found.append(
+                (
+                    np.hstack([making.ahead, making.failing]),
+                    {name: np.vstack([ended[name], broken[name]]) for name in ended},
+                )
+            )
+        return found
+
+    def carrying_amounts(self, weights: dict[str, float]) -> Floats:
+        """Of some tallies over any idle time, a unit, and a repair if it fails; by node and situation."""
+        size = self.stocks.size
+        begun = [
+            ways @ (weighed(tallies, weights) + np.zeros((ways.shape[1], size)))
+            for ways, tallies in self._unit_tallies
+        ]
+        idle = (self.stocks.is_full * weighed(self.stocks.idle_tallies, weights)).ravel()
+        repairs = self.at_failure(weighed(self.repair_tallies, weights) + np.zeros(self.stocks.situations))
+        return np.asarray((self.stocks.next_unit @ np.hstack(begun).T).T + idle + repairs)
+
+    def totals(self, carried: Floats, stopped: Floats) -> dict[str, float]:
+        """Given how often the machine carries on, by node and situation, and is maintained, by situation."""
+        ended = (self.stocks.is_full * carried.sum(axis=0).reshape(self.stocks.products, -1)).sum(axis=0)
+        parts = [
+            (self.stocks.idle_tallies, ended),
+            (self.repair_tallies, self.failures(carried)),
+            (self.maintenance_tallies, stopped),
+        ]
+        parts += [
+            (tallies, ways.T @ begun)
+            for (ways, tallies), begun in zip(self._unit_tallies, self._begun(carried), strict=True)
+        ]
+        totals = dict.fromkeys(self.stocks.plant.tallies, 0.0)
+        for tallies, mass in parts:
+            for name, amounts in tallies.items():
+                totals[name] += float(np.vdot(amounts, mass))
+        return {name: max(total, 0.0) for name, total in totals.items()}
