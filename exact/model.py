@@ -124,6 +124,10 @@ class Model(ABC):
         """The same as named columns, with any part of the state that a policy does not see."""
         return dict(zip((axis.label for axis in self.grid.axes), self.observations(points).T, strict=True))
 
+    def first_actions(self) -> Ints:
+        """For policy iteration. Always stopping has the shortest cycles, and so is the quickest to solve."""
+        return self.with_forced(np.full(self.grid.size, self.limit_form.stop, dtype=np.int16))
+
     def with_forced(self, actions: Ints) -> Ints:
         """Actions on the grid, extended to the forced states."""
         return np.concatenate([actions, np.zeros(self.states - len(actions), dtype=actions.dtype)])

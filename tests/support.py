@@ -200,6 +200,31 @@ def line(seed, count=None, **changes):
     return wearlab.load("line-two", **{**values, "lost_sale_cost": rng.uniform(2, 20), **changes})
 
 
+def multi_product(seed, count=None, **changes):
+    """Consecutive seeds pair each kind of life with other kinds of production time."""
+    rng, products = np.random.default_rng([7, seed]), []
+    count = count or seed % 3 + 1
+    for place in range(count):
+        most = int(rng.integers(1, 7 if count < 3 else 4))
+        kind = "constant" if seed % 5 == 4 else KINDS[(3 * seed + seed // 8 + place) % 8]
+        product = {
+            "stock_max": most,
+            "restart_level": int(rng.integers(most)),
+            "lost_sale_cost": rng.uniform(0.5, 5),
+            "holding_cost": rng.uniform(0, 0.02),
+            "demand_interval": law(rng, count * rng.uniform(8, 20), "exponential"),
+            "production_time": law(rng, round(rng.uniform(3, 10)), kind),
+        }
+        products.append(product)
+    values = {
+        "repair_cost": rng.uniform(3, 20),
+        "time_to_failure": law(rng, round(rng.uniform(40, 90)), KINDS[seed % 8]),
+        "maintenance_time": law(rng, rng.uniform(2, 12)),
+        "repair_time": law(rng, rng.uniform(15, 50)),
+    }
+    return wearlab.load("multi-product-two", **{**values, "products": products, **changes})
+
+
 def as_agent(policy):
     """An object that sees only the environment's observations."""
     return SimpleNamespace(predict=policy.predict)

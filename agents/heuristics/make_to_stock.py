@@ -11,13 +11,16 @@ from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import limited_mean
 from wearlab.core.policies.policy import Policy
 from wearlab.systems.make_to_stock import MakeToStock
+from wearlab.systems.multi_product import MultiProduct
+
+Producer = MakeToStock | MultiProduct
 
 _LOG_ODDS = np.arange(-30, 25, 0.02)  # of having failed, at the ages tried first: both tails, finely
 _ZOOMS, _ZOOM_POINTS = 3, 50  # around the best age, which then has six digits
 _JUST_BEFORE = 1e-7  # an atom of the life is where to stop, by more than a tie
 
 
-def _best_age(plant: MakeToStock, per_cycle: Callable[[Floats, Floats], Floats]) -> Policy:
+def _best_age(plant: Producer, per_cycle: Callable[[Floats, Floats], Floats]) -> Policy:
     """The limit T with the least `per_cycle(S(T), U(T))` per unit of cycle time."""
     life = plant.time_to_failure
 
@@ -37,18 +40,18 @@ def _best_age(plant: MakeToStock, per_cycle: Callable[[Floats, Floats], Floats])
     unmaintained = float(rate(np.zeros(1), np.array([life.mean]))[0])
     if rates.min() >= unmaintained - TIE * abs(unmaintained):
         return never(plant)
-    return plant.constant_limit(
-        age if plant.observe == "age" else max(math.floor(age / plant.production_time.mean + 0.5), 1)
-    )
+    if isinstance(plant, MakeToStock) and plant.observe == "count":
+        return plant.constant_limit(max(math.floor(age / plant.production_time.mean + 0.5), 1))
+    return plant.constant_limit(age)
 
 
-def age_replacement(plant: MakeToStock) -> Policy:
+def age_replacement(plant: Producer) -> Policy:
     return _best_age(
         plant, lambda survival, _: plant.maintenance_cost * survival + plant.repair_cost * (1 - survival)
     )
 
 
-def availability(plant: MakeToStock) -> Policy:
+def availability(plant: Producer) -> Policy:
     return _best_age(plant, lambda _, uptime: -uptime)
 
 

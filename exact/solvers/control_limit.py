@@ -44,7 +44,7 @@ def move_limits(q: QValues, actions: Ints) -> Ints:
 
 def _iterate(model: Model, first: Ints | None = None) -> SolverResult:
     """The paper's algorithm alone. Its bound is that of the full optimality equations."""
-    actions = policy_iteration.always_stop(model) if first is None else first
+    actions = model.first_actions() if first is None else first
     return policy_iteration.improve_until_stable(
         model, actions, policy_evaluation.embedded_values, move_limits
     )

@@ -73,9 +73,7 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
     if not result.success:
         raise ConvergenceError(f"HiGHS found no optimum: {result.message}. Use --method policy-iteration.")
     frequencies = result.x[: len(pairs)].reshape(states, actions)
-    chosen = np.where(
-        frequencies.max(axis=1) > _VISITED, frequencies.argmax(axis=1), policy_iteration.always_stop(model)
-    )
+    chosen = np.where(frequencies.max(axis=1) > _VISITED, frequencies.argmax(axis=1), model.first_actions())
     value = (
         result.eqlin.marginals[model.start] if model.discount else result.fun / states / model.mean_duration
     )

@@ -51,11 +51,6 @@ def greedy(q: QValues, actions: Ints) -> Ints:
     return np.where(least < q.of(actions) - q.tolerance, best, actions)
 
 
-def always_stop(model: Model) -> Ints:
-    """The first policy: its cycles are the shortest, so it is the quickest to solve."""
-    return model.with_forced(np.full(model.grid.size, model.limit_form.stop, dtype=np.int16))
-
-
 def solve(model: Model, first: Ints | None = None) -> SolverResult:
-    actions = always_stop(model) if first is None else first
+    actions = model.first_actions() if first is None else first
     return improve_until_stable(model, actions, policy_evaluation.values, greedy)
