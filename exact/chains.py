@@ -12,7 +12,7 @@ from scipy.sparse import csgraph, linalg
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError
-from wearlab.exact.krylov import BICGSTAB_STEPS, iterate
+from wearlab.core.krylov import BICGSTAB_STEPS, iterate
 
 FINAL_RESIDUAL = 1e-11  # the relative residual of a finished solve
 NEGLIGIBLE_CHANCE = 1e-14  # a transition less likely than this does not join two classes of states

@@ -20,9 +20,11 @@ from wearlab.systems import catalog
 def _papers(name: str | None) -> list[ModuleType]:
     """A paper is named by its authors and year, or by its system, or by enough of either to tell it apart."""
     papers = {system: catalog.part("wearlab.experiments.papers", system) for system in catalog.SYSTEMS}
+    usual = [paper for paper in papers.values() if not getattr(paper, "IS_SLOW", False)]
     if name is None:
-        return list(papers.values())
+        return usual
     named = [paper for system, paper in papers.items() if plain_name(name) in f"{paper.PAPER}-{system}"]
+    named = [paper for paper in named if paper in usual] or named
     if len(named) != 1:
         known = [*papers, *(paper.PAPER for paper in papers.values())]
         raise WearlabError(f"'{name}' does not name one paper. {suggest(name, known)}")

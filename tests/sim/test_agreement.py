@@ -14,9 +14,8 @@ from wearlab.systems import catalog
 
 pytestmark = pytest.mark.slow
 
-DISTINCT = [
-    name for name in catalog.presets() if name not in ("multi-buffer-six", "hedging", "line-ten", "tijms")
-]
+OWN_TESTS = ("multi-buffer-six", "hedging", "line-ten", "tijms", "multi-product-two", "multi-product-five")
+DISTINCT = [name for name in catalog.presets() if name not in OWN_TESTS]
 PER_SYSTEM = [name for name in DISTINCT if "buffer" in name or name in ("das-sarkar-1", "repair-replace")]
 ROUNDING = 1e-3  # of single-buffer's level to its grid, which the simulators do not do
 

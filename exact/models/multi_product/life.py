@@ -20,7 +20,7 @@ from wearlab.exact.sparse_rows import Rows
 _STOP_TAIL = 1e-14  # of a stop's law, merged at its mean
 _NEGLIGIBLE = 1e-13  # the chance of a jump with some number of demands, which goes to the likeliest number
 _MOST_DEMANDS = 10**6  # during a unit; the size limits allow far fewer
-_NO_CHANCE = 1e-18
+_NO_CHANCE = 1e-16  # of one move, which a sum of chances cannot show
 
 
 def _counts(durations: Durations, rate: float) -> Floats:
@@ -123,7 +123,7 @@ class Life:
             moves = self.staying_last if nodes[0] == self.nodes - 1 else self.staying
             inverses[number] = np.linalg.inv(np.eye(size) - carrying[nodes[0], :, None] * moves.toarray())
             inverse_of[nodes] = number
-        return Staying(Rows.of(self.staying), chance, inverse_of, inverses)
+        return Staying(Rows.of(self.staying), Rows.of(self.staying.T), inverse_of, inverses)
 
     @property
     def staying_new(self) -> sparse.csr_array:

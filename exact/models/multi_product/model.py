@@ -1,7 +1,7 @@
 """Multi-product as a decision model.
 
 States are (stocks, product, age), and then new machines by situation. Post-decision states are those of
-carrying on, numbered as the decisions, and then maintenance by situation. A failure's repair lies within its step.
+carrying on, numbered as the decisions, and then maintenance by situation. A step includes any repair.
 """
 
 from dataclasses import replace

@@ -26,11 +26,11 @@ _MOST_SITUATIONS = 3000  # as stops have dense matrices
 # The work of one pass, in multiplications. A solve takes some two hundred passes.
 _WANTED_WORK = 4e7
 _MOST_WORK = 1.5e9
-_MOST_REFINED_WORK = 4e9  # of a finer grid, on which a policy is usually only scored
+_MOST_REFINED_WORK = 2e9  # of a finer grid, on which a policy is usually only scored
 _MOST_STATES = 8_000_000  # each takes about 200 bytes in a solve
 _MOST_INVERSES = 200_000_000  # entries in all
 _INVERSION_WORK = 1 / 400  # of the cube of its size: it is quick, and serves many passes
-_STAYING_WORK = 200  # of a state, where its node is iterated
+_STAYING_WORK = 600  # of a state, where its node is iterated
 _COARSENING, _COARSEST = 1.25, 6
 
 

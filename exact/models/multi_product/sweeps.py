@@ -15,7 +15,8 @@ from wearlab.exact.sparse_rows import Rows
 
 _SOURCE = Path(__file__).parent
 ITERATED, STOPPED = -1, -2  # in place of an inverse; at a stopped node no machine carries on
-_ROUNDING = 1e-15  # the chance of staying at a node for yet more units, which no sum can show
+_SETTLED = 1e-14  # of the largest entry: the last change of an iterated node
+_MOST_SWEEPS = 100  # each more than halves the error
 
 
 class Units(NamedTuple):
@@ -36,7 +37,7 @@ class Staying(NamedTuple):
     """The units that end at the node where they begin. A node has an inverse, or else is iterated."""
 
     moves: Rows
-    chance: float
+    moves_back: Rows  # the transpose
     inverse_of: Ints
     inverses: Floats
 
@@ -124,8 +125,30 @@ def _send_on(units: Units, node: int, begun: Floats, terms: Floats, arriving: Fl
 
 
 @loop
-def _rounds(staying: Staying) -> int:
-    return int(np.log(_ROUNDING) / np.log(staying.chance)) if staying.chance > _ROUNDING else 0
+def _settle(moves: Rows, chances: Floats, known: Floats, result: Floats, is_forward: bool) -> None:
+    """Gauss-Seidel for x = known + C M x, or forward for x = known + M C x.
+
+    A unit mostly raises the stock, so values are swept from the highest stock, and masses from the lowest.
+    """
+    size = len(result)
+    for _ in range(_MOST_SWEEPS):
+        largest = change = 0.0
+        for turn in range(size):
+            row, total = turn if is_forward else size - 1 - turn, 0.0
+            if is_forward:
+                for entry in range(moves.starts[row], moves.starts[row + 1]):
+                    total += (
+                        moves.chances[entry] * chances[moves.columns[entry]] * result[moves.columns[entry]]
+                    )
+            elif chances[row]:
+                for entry in range(moves.starts[row], moves.starts[row + 1]):
+                    total += moves.chances[entry] * result[moves.columns[entry]]
+                total *= chances[row]
+            change = max(change, abs(known[row] + total - result[row]))
+            result[row] = known[row] + total
+            largest = max(largest, abs(result[row]))
+        if change <= _SETTLED * largest:
+            return
 
 
 @compiled(_SOURCE)
@@ -161,10 +184,8 @@ def backward(units: Units, staying: Staying, carrying: Floats, earned: Floats) -
                 known[situation] = own[situation] = own[situation] + chances[situation] * moved[situation]
         if staying.inverse_of[node] >= 0:
             np.dot(staying.inverses[staying.inverse_of[node]], known, own)
-        for _ in range(_rounds(staying) if staying.inverse_of[node] == ITERATED else 0):
-            _times(staying.moves, own, moved)
-            for situation in range(len(own)):
-                own[situation] = known[situation] + chances[situation] * moved[situation]
+        if staying.inverse_of[node] == ITERATED and len(staying.moves.chances):
+            _settle(staying.moves, chances, known, own, np.bool_(False))
         for situation in range(len(own)):
             before[node, situation] = own[units.made[situation]]
     return values
@@ -189,12 +210,10 @@ def forward(units: Units, staying: Staying, carrying: Floats, stayed: Floats, ne
             known[situation] = own[situation]
         if staying.inverse_of[node] >= 0:
             np.dot(known, staying.inverses[staying.inverse_of[node]], own)
-        for left in range(_rounds(staying) if staying.inverse_of[node] == ITERATED else 0, -1, -1):
-            for situation in range(len(own)):
-                carried[situation] = own[situation] * chances[situation]
-            if left:
-                _times_from_left(carried, staying.moves, own)
-                _add(1.0, known, own)
+        if staying.inverse_of[node] == ITERATED and len(staying.moves.chances):
+            _settle(staying.moves_back, chances, known, own, np.bool_(True))
+        for situation in range(len(own)):
+            carried[situation] = own[situation] * chances[situation]
         _times_from_left(carried, units.next_unit, begun)
         _send_on(units, node, begun, terms, arriving)
     return visits
