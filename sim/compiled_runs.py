@@ -41,9 +41,7 @@ class CompiledRuns:
         if self._rule is None:  # the policy is asked for all runs at once, at each decision
             unfinished = self._run(quotas, 0, self._no_actions, slice(None))
             while unfinished and (most := most - 1) >= 0:
-                actions = np.array(
-                    self._policy.act(self._seen[:, : self._width].copy()), dtype=np.int64, order="C"
-                )
+                actions = np.array(self._policy.act(self.observations.copy()), dtype=np.int64, order="C")
                 unfinished = self._run(quotas, 1, actions, slice(None))
             return not unfinished
         work = partial(self._run, quotas, most, self._no_actions)
@@ -51,6 +49,10 @@ class CompiledRuns:
             return not work(slice(None))
         with ThreadPoolExecutor(self._jobs) as threads:  # run by run, so that a slowed core does less
             return not sum(threads.map(work, (slice(run, run + 1) for run in range(len(quotas)))))
+
+    @property
+    def observations(self) -> Floats:
+        return self._seen[:, : self._width]
 
     @property
     def decisions(self) -> Ints:

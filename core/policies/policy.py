@@ -34,6 +34,7 @@ class Policy(ABC):
 
     space: Space
     notes: tuple[str, ...] = ()  # what could not be checked about a user's agent
+    method: str = ""  # what `auto` chose, if it made this policy
     one_at_a_time: bool = False  # it turned out to take no batches
 
     @abstractmethod

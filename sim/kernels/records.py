@@ -9,7 +9,7 @@ from wearlab.sim.kernels.draws import STREAM
 from wearlab.systems.scenario import Scenario
 
 OWN_TALLIES = ("cost", "time", "episodes")
-_LEAST_ROOM, _GROWTH = 16, 4  # for parts. Each size of record is compiled anew, so few sizes serve all plants
+_LEAST_ROOM, _GROWTH = 4, 4  # for parts. Each size of record is compiled anew, so few sizes serve all plants
 
 
 def part_count(kernel: ModuleType, plant: Scenario) -> int:

@@ -1,0 +1,87 @@
+"""Grids of bins, on which a model can be estimated."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from wearlab.agents.auto.budget import Budget
+from wearlab.core.arrays import Floats
+from wearlab.core.policies.observations import Axis, Grid
+from wearlab.core.policies.ragged_grids import RaggedGrid
+from wearlab.sim.compiled_runs import CompiledRuns
+from wearlab.sim.run_lengths import relaxation_time
+from wearlab.systems.scenario import Scenario
+
+_PILOT_RUNS, _READINGS = 8, 1000
+_PILOT_RELAXATIONS, _LEAST_PILOT, _PILOT_SHARE = 10, 200_000, 0.04  # its length: wanted, and the most
+_USUAL_AGE = 0.99  # the quantile of the pilot's ages up to which the bins reach
+_AGE_MARGIN = 1.2  # beyond it, for a pilot that has seen few lives
+_MOST_BINS, _LEAST_BINS = 160, 40  # along one axis
+_MORE_LEVELS = (
+    8  # times as many bins for a level that the plant rounds, as its steps then end on their points
+)
+_MOST_LEVELS = 300_000  # cells in all, up to which they are left as they are
+_WANTED_CELLS = 15_000  # for which there are thousands of steps each
+_MERGED = 3  # bins, into one of the next coarser grid
+
+
+def _binned(axis: Axis, bins: int, reach: float) -> Axis:
+    size = math.ceil((reach - axis.low) / axis.step) + 1
+    bins *= 1 if axis.whole or axis.continuous else _MORE_LEVELS
+    every = math.ceil(size / bins) | (not axis.continuous)  # odd, so that no level lies between two bins
+    return replace(axis, step=axis.step * every, size=math.ceil((size - 1) / every) + 1, growth=0.0)
+
+
+def _old_ages(plant: Scenario, place: int, seed: int, budget: Budget) -> Floats:
+    """A pilot without maintenance: the readings of the wearing field, at moments far apart."""
+    runs = CompiledRuns(plant, plant.constant_limit(np.inf), _PILOT_RUNS, seed, 0, jobs=1)
+    wanted = _PILOT_RELAXATIONS * relaxation_time(plant) * _PILOT_RUNS + _LEAST_PILOT
+    stride, readings = int(min(wanted, budget.share(_PILOT_SHARE))) // (_PILOT_RUNS * _READINGS) | 1, []
+    for _ in range(_READINGS):
+        runs.advance(runs.decisions + stride, stride)
+        readings.append(runs.observations[:, place].copy())
+    budget.spend(int(runs.decisions.sum()))
+    return np.concatenate(readings)
+
+
+def reaches(plant: Scenario, seed: int, budget: Budget) -> list[float]:
+    """For each axis, the highest value that matters. An age or a count has a long tail that hardly does."""
+    found, place = [axis.high for axis in plant.grid.axes], plant.grid.place(plant.limit_form.field)
+    if (axis := plant.grid.axes[place]).continuous or (axis.whole and axis.size > _MOST_BINS):
+        usual = _AGE_MARGIN * float(np.quantile(_old_ages(plant, place, seed, budget), _USUAL_AGE))
+        found[place] = min(max(usual, axis.low + axis.step), axis.high)
+    return found
+
+
+def binned(plant: Scenario, reaches: list[float]) -> Grid:
+    """A limit on a rounded level must be able to fall on any of them, as the cost can have a kink at one."""
+    limited = plant.grid.axes[plant.grid.place(plant.limit_form.field)]
+    if isinstance(plant.grid, RaggedGrid) or not (
+        limited.whole or limited.continuous or plant.grid.size > _MOST_LEVELS
+    ):
+        return plant.grid
+    for bins in range(_MOST_BINS, _LEAST_BINS - 1, -_LEAST_BINS // 2):
+        pairs = zip(plant.grid.axes, reaches, strict=True)
+        if (grid := Grid(tuple(_binned(axis, bins, reach) for axis, reach in pairs))).size <= _WANTED_CELLS:
+            break
+    return grid
+
+
+def _merged(axis: Axis, shortest: int) -> Axis:
+    if axis.size < shortest:
+        return axis
+    return replace(axis, step=axis.step * _MERGED, size=math.ceil((axis.size - 1) / _MERGED) + 1)
+
+
+def coarser(grid: Grid, field: str) -> list[Grid]:
+    """Where failures are few, fewer bins give the better policy. The last grid sees only this field."""
+    if isinstance(grid, RaggedGrid):
+        return []
+    grids = [grid]
+    for shortest in (_LEAST_BINS // 2, _LEAST_BINS // 2):
+        grids.append(Grid(tuple(_merged(axis, shortest) for axis in grids[-1].axes)))
+    grids.append(
+        Grid(tuple(axis if axis.field == field else replace(axis, size=1) for axis in grids[1].axes))
+    )
+    return list(dict.fromkeys(grids))[1:]
