@@ -1,0 +1,149 @@
+"""A decision model estimated from counts, and its optimum by policy iteration.
+
+An undiscounted plant is discounted very slightly. A few rare cells that seem never to be left then cannot
+make the equations singular.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+from scipy.sparse import linalg
+
+from wearlab.agents.auto.counting import PAIR, Counts
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.krylov import iterate
+
+_LEAST_COUNT = 12  # of a pair, for it to replace the fallback's action
+_LEAST_EXITS = 6  # from its cell, for a pair's moves to be taken as they are
+_MOST_UNKNOWN = 0.1  # the share of a pair's moves that may lead to cells with no counts
+_SHORTEST_STEP = 1e-3  # of the mean; a step that took no time would not be discounted
+_RESIDUAL = 1e-5  # of a step's mean cost
+_TIE = 1e-4  # of the same
+_PATIENCE = 400  # Krylov steps
+_FEW_MOVES = 60_000  # under one policy, up to which elimination is the quicker
+_MOST_IMPROVEMENTS = 12
+_SURE = 30  # standard errors
+
+
+@dataclass(frozen=True)
+class Solved:
+    actions: Ints
+    regret: float  # what the noise of the counts is expected to cost, as a share of the cost
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Sums by cell and action; and the weights of the moves, with a row for each such pair."""
+
+    pairs: Array
+    moves: sparse.csr_array
+
+    @classmethod
+    def of(cls, counts: Counts) -> "Observed":
+        used = counts.moves[counts.moves["key"] > 0]
+        places = np.divmod(used["key"] - 1, len(counts.pairs))
+        return cls(
+            counts.pairs,
+            sparse.csr_array((used["weight"], places), shape=(counts.pairs.size, len(counts.pairs))),
+        )
+
+    def merged(self, into: Ints, cells: int) -> "Observed":
+        """With each cell's counts given to one of fewer cells."""
+        choices, moves = self.pairs.shape[1], self.moves.tocoo()
+        rows = (into[:, None] * choices + np.arange(choices)).ravel()
+        pairs = np.zeros((cells, choices), PAIR)
+        for name in PAIR.names or ():
+            pairs[name] = np.bincount(rows, self.pairs[name].ravel(), pairs.size).reshape(pairs.shape)
+        places = (rows[moves.row], into[moves.col])
+        return Observed(pairs, sparse.csr_array((moves.data, places), shape=(pairs.size, cells)))
+
+
+def _values(moves: sparse.csr_array, costs: Floats, guess: Floats, unit: float) -> Floats:
+    if moves.nnz > _FEW_MOVES:
+        # The values share a huge constant. With x[0] standing for it, the equations are well conditioned.
+        leak = 1 - moves.sum(axis=1)
+        scale = 1 / leak.mean()
+        start = guess - guess[0] + guess[0] / (1 + scale)
+        x = iterate(
+            lambda x: x - moves @ x + x[0] * scale * leak, costs, start, lambda _: _RESIDUAL * unit, _PATIENCE
+        )
+        if x is not None:
+            return np.asarray(x + x[0] * scale)
+    return np.asarray(linalg.splu(sparse.csc_array(sparse.eye_array(len(costs)) - moves)).solve(costs))
+
+
+class EstimatedModel:
+    """On the cells that have been visited. In one with too few counts, the fallback's action stays."""
+
+    def __init__(self, observed: Observed, fallback: Ints, discount: float) -> None:
+        choices = observed.pairs.shape[1]
+        self._fallback, self._known = fallback, np.flatnonzero(observed.pairs["count"].any(axis=1))
+        self._rows, self._pairs = np.arange(len(self._known)), observed.pairs[self._known]
+        self._counts = np.maximum(self._pairs["count"], 1)
+        self._costs = self._pairs["cost"] / self._counts
+        self._unit = float(self._pairs["cost"].sum() / self._pairs["count"].sum())
+        moves = observed.moves[(self._known[:, None] * choices + np.arange(choices)).ravel()]
+        whole, moves = moves.sum(axis=1), moves[:, self._known]
+        self._moves = self._chances(moves, self._discounts(whole, discount))
+        leads_on = (moves.sum(axis=1) > (1 - _MOST_UNKNOWN) * whole).reshape(self._costs.shape)
+        self._allowed, self._is_free = self._choices(leads_on)
+
+    def _discounts(self, weights: Floats, rate: float) -> Floats:
+        """By pair: the plant's own mean discount, which is in the moves' weights, times the slight one."""
+        shortest = _SHORTEST_STEP * self._pairs["time"].sum() / self._pairs["count"].sum()
+        slight = np.exp(-rate * np.maximum(self._pairs["time"] / self._counts, shortest))
+        return np.asarray((slight / self._counts).ravel() * weights)
+
+    def _chances(self, moves: sparse.csr_array, discounts: Floats) -> sparse.csr_array:
+        """A pair that was hardly ever seen to leave its cell gets one more move, to the most visited cell.
+
+        Without it, a rare cell in which nothing happened to cost would look like a place to stay for ever.
+        """
+        pairs, totals, counts = np.arange(moves.shape[0]), moves.sum(axis=1), self._counts.ravel()
+        shares = sparse.csr_array(sparse.diags_array(1 / np.where(totals > 0, totals, 1)) @ moves)
+        exits = counts * ((totals > 0) - shares[pairs, pairs // self._costs.shape[1]])
+        added = np.where(totals > 0, (exits < _LEAST_EXITS) / (counts + 1), 1.0)
+        usual = np.full(len(pairs), self._counts.sum(axis=1).argmax())
+        to_usual = sparse.csr_array((added * discounts, (pairs, usual)), shape=moves.shape)
+        return sparse.csr_array(sparse.diags_array((1 - added) * discounts) @ shares + to_usual)
+
+    def _choices(self, leads_on: Array) -> tuple[Array, Array]:
+        """The actions allowed in each cell, and the cells that have enough counts for a choice."""
+        counts, own = self._pairs["count"], self._fallback[self._known]
+        allowed = (counts >= _LEAST_COUNT) & leads_on
+        is_often_visited = counts.sum(axis=1) > 2 * _LEAST_COUNT * counts.shape[1]
+        allowed &= (allowed[self._rows, own] | is_often_visited)[:, None]
+        is_free = allowed.any(axis=1)
+        allowed[self._rows, np.where(counts[self._rows, own] > 0, own, counts.argmax(axis=1))] |= ~is_free
+        return allowed, is_free
+
+    def _regret(self, q: Floats, actions: Ints, values: Floats) -> float:
+        """By the normal law of each estimate's error. Visits are taken to be like those counted."""
+        centred = values - np.median(values)
+        spread = (self._moves @ centred**2 - (self._moves @ centred) ** 2).reshape(q.shape)
+        spread += self._pairs["squares"] / self._counts - self._costs**2
+        variances = np.maximum(spread, 0) / self._counts
+        errors = np.sqrt(variances + variances[self._rows, actions, None]) + np.finfo(float).tiny
+        is_rival = self._allowed & (np.arange(q.shape[1]) != actions[:, None])
+        z = np.where(is_rival, (q - q[self._rows, actions, None]).clip(0, _SURE * errors) / errors, _SURE)
+        missed = errors * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi) - z * special.ndtr(-z))
+        visits = self._pairs["count"][self._rows, actions]
+        return float(visits @ missed.max(axis=1) / (visits @ self._costs[self._rows, actions] or 1.0))
+
+    def solve(self, first: Ints) -> Solved:
+        actions, values = first[self._known], np.zeros(len(self._known))
+        actions = np.where(self._allowed[self._rows, actions], actions, self._allowed.argmax(axis=1))
+        for _ in range(_MOST_IMPROVEMENTS):
+            chosen = self._moves[self._rows * self._costs.shape[1] + actions]
+            values = _values(chosen, self._costs[self._rows, actions], values, self._unit)
+            q = np.where(
+                self._allowed, self._costs + (self._moves @ values).reshape(self._costs.shape), np.inf
+            )
+            better = q.min(axis=1) < q[self._rows, actions] - _TIE * self._unit
+            actions = np.where(better, q.argmin(axis=1), actions)
+            if not better.any():
+                break
+        table = self._fallback.copy()
+        table[self._known[self._is_free]] = actions[self._is_free]
+        return Solved(table, self._regret(q, actions, values))
