@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
+from wearlab.agents import auto
 from wearlab.agents.coarsening import training_plant, transferred
 from wearlab.agents.deep import learning as deep
 from wearlab.agents.tabular import learning as tabular
@@ -15,7 +16,9 @@ from wearlab.core.progress import Progress
 from wearlab.core.spelling import one_of, plain_name
 from wearlab.systems.scenario import Scenario
 
-LEARNERS = (*tabular.AGENTS, *deep.AGENTS)
+_FAMILIES = {agent: family for family in (auto, tabular, deep) for agent in family.AGENTS}
+LEARNERS = tuple(_FAMILIES)
+(UNTUNED,) = auto.AGENTS
 # Shares of the training, dense at first, since learning curves are drawn on a logarithmic axis.
 _CHECKPOINTS = (0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 
@@ -27,7 +30,7 @@ class Trained:
 
 
 def _family(agent: str) -> ModuleType:
-    return tabular if one_of(agent, LEARNERS, "agent") in tabular.AGENTS else deep
+    return _FAMILIES[one_of(agent, LEARNERS, "agent")]
 
 
 def check(plant: Scenario, agent: str, hyperparameters: Mapping[str, Any]) -> None:
@@ -46,7 +49,8 @@ def train(
 ) -> Trained:
     """`checkpoint` is shown the policy now and then, and lastly the final one. It cannot affect training."""
     agent, seed = plain_name(agent), whole_number("seed", seed, 0, size_limits.SEED)
-    family, trained_on = _family(agent), training_plant(plant)
+    family = _family(agent)
+    trained_on = plant if family is auto else training_plant(plant)
     total = (
         family.default_steps(trained_on, agent)
         if steps is None

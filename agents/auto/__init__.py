@@ -1,0 +1,87 @@
+"""`auto`: a learner that needs no tuning. Like the others, it sees only the simulator.
+
+It first searches the limits. Then it estimates and solves a model, if a table fits the plant; or else does
+approximate policy iteration with perceptrons. Lastly its candidates race on common random numbers.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from wearlab.agents.auto import bins, races
+from wearlab.agents.auto.budget import Budget
+from wearlab.agents.auto.lookahead import Lookahead
+from wearlab.agents.auto.model_learning import ModelLearner
+from wearlab.agents.training import Monitor
+from wearlab.core.errors import WearlabError
+from wearlab.core.policies.policy import Policy
+from wearlab.sim.processes.process import process_class
+from wearlab.systems.scenario import Scenario
+
+AGENTS = ("auto",)
+_STEPS = 200_000_000  # where a step has one event: about twenty seconds
+_EVENT_COST = 0.25  # of a further event, in such steps
+_LIMITS_SHARE, _LEARNING_SHARE, _RACE_SHARE = 0.08, 0.72, 0.2  # of the steps
+_MOST_PAIRS = 1_000_000  # of cells and actions, in an estimated model
+# The perceptrons' steps by default, which each take some ten times as long as the others: under a minute
+# where a table came near to serving, and some minutes on a plant far beyond that.
+_NETWORK_STEPS = {True: 28_000_000, False: 45_000_000}
+_NEAR_A_TABLE = 50_000_000  # pairs
+
+
+def default_steps(plant: Scenario, agent: str) -> int:
+    events = process_class(plant).events_per_decision(plant)
+    return int(_STEPS / (1 + _EVENT_COST * max(events - 1, 0)))
+
+
+def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    if given:
+        raise WearlabError(
+            f"auto has no hyperparameters, so leave out {', '.join(given)}. Only steps can be set."
+        )
+    return {}
+
+
+def _best_limits(plant: Scenario, reaches: list[float], seed: int, budget: Budget) -> Policy:
+    place, steps = plant.grid.place(plant.limit_form.field), budget.share(_LIMITS_SHARE)
+    limits = plant.grid.axes[place].limits
+    limits = np.append(limits[limits <= reaches[place]], np.inf)
+    if not plant.space.action_set.is_vector:
+        return plant.constant_limit(races.best_single_limit(plant, limits, steps, seed, budget))
+    first = races.best_single_limit(plant, limits, steps // 2, seed, budget)
+    return plant.limit_policy(races.best_limit_by_entry(plant, first, 2 * steps, seed, budget))
+
+
+def _learned(plant: Scenario, reaches: list[float], seed: int, budget: Budget) -> dict[str, Policy]:
+    """By their description, with the likely best first."""
+    grid, first = bins.binned(plant, reaches), budget.best
+    pairs, steps = grid.size * plant.space.action_set.count, budget.share(_LEARNING_SHARE)
+    if pairs <= _MOST_PAIRS and (found := ModelLearner(plant, grid, first, seed).learn(steps, budget)):
+        return found
+    wanted = _NETWORK_STEPS[pairs <= _NEAR_A_TABLE] * max(budget.total / default_steps(plant, "auto"), 1)
+    steps = min(budget.share(_LEARNING_SHARE), int(wanted))
+    found = Lookahead(plant, reaches, first, seed).learn(steps, budget)
+    budget.total = min(budget.total, budget.spent + steps)  # a perceptron is slow to race, too
+    return found
+
+
+def learn(
+    plant: Scenario, agent: str, steps: int, seed: int, given: Mapping[str, Any], monitor: Monitor
+) -> Policy:
+    settings(plant, agent, given)
+    budget = Budget(steps, monitor, plant.constant_limit(np.inf))
+    if plant.space.action_set.count == 1:
+        budget.best.method = "the only policy that there is"
+        return budget.best
+    with threadpool_limits(1):
+        reaches = bins.reaches(plant, seed, budget)
+        budget.best = limits = _best_limits(plant, reaches, seed, budget)
+        candidates = _learned(plant, reaches, seed, budget) | {"control limits found by search": limits}
+        place = races.race(
+            plant, list(candidates.values()), budget.share(_RACE_SHARE), seed + 1, budget, favourite=True
+        )
+    method, policy = list(candidates.items())[place]
+    policy.method = method
+    return policy

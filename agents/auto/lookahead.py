@@ -1,0 +1,221 @@
+"""Approximate policy iteration with two perceptrons, for plants too large for a table.
+
+A critic learns the relative values by TD(lambda). Now and then, other actions are tried from the same states
+on the same random numbers, one entry at a time. The critic's verdicts on them differ from that on the action
+taken with little noise. The actor learns those differences, and its policy is a softmax of them that hardens.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wearlab.agents.auto.budget import Budget
+from wearlab.agents.auto.features import Features
+from wearlab.agents.auto.perceptron import Perceptron
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.policies.policy import NetworkPolicy, Policy
+from wearlab.envs.rates import RewardRate, discounted_durations
+from wearlab.sim.fleet import Fleet
+from wearlab.sim.run_lengths import relaxation_time
+from wearlab.systems.scenario import Scenario
+
+# These gave the least gaps on line-three, line-ten and multi-product-five.
+_COPIES, _STEPS = 512, 32  # of one iteration
+_BRANCH_EVERY, _MOST_BRANCHES = 2, 6  # steps; and the other actions that are then tried
+_CRITIC, _ACTOR = [96, 64], [64, 64]  # the hidden layers
+_CRITIC_BATCH, _ACTOR_BATCH = 512, 256
+_LAMBDAS, _BACKUPS = (0.6, 0.9), 10  # the range; within it, so many backups span the relaxation time's root
+_RATES = (2.5e-3, 2e-5)  # of learning, at first and at last
+_WARM_UP = 0.08  # of the iterations, in which the first policy acts
+_CHECKPOINT = 0.8  # of the iterations; the policy there is a candidate too, as the last may be unlucky
+_CALIBRATION_STEPS = 200
+_RATE_WINDOW = 3e5  # steps
+_RANDOM_ACTIONS = 2  # of each entry, in a relaxation time
+_DESCRIPTION = "a perceptron from approximate policy iteration"
+# In mean costs of a step:
+_TEMPERATURES = (0.1, 0.02)  # at first and at last
+_VALUE_UNIT = 10  # of the critic's output
+_NEAR = 0.8  # what a close call costs
+
+
+@dataclass(frozen=True)
+class _Comparisons:
+    """By state and branch: two of the actor's outputs, and what the first costs more than the second."""
+
+    features: Array
+    tried: Ints
+    taken: Ints
+    extra_costs: Floats
+    differs: Array
+
+
+class Lookahead:
+    def __init__(self, plant: Scenario, reaches: list[float], first: Policy, seed: int) -> None:
+        self._plant, self._choices, self._first = plant, plant.space.action_set, first
+        self._rng = np.random.default_rng([seed, 3])
+        self._fleet, self._twin = (Fleet(plant, _COPIES, seed) for _ in range(2))
+        self._features = Features(plant.grid, reaches)
+        self._lambda = float(np.clip(1 - _BACKUPS / relaxation_time(plant) ** 0.5, *_LAMBDAS))
+        self._epsilon = min(_RANDOM_ACTIONS / relaxation_time(plant), 1 / _STEPS)
+        self._critic = Perceptron([self._features.size, *_CRITIC, 1], self._rng)
+        self._actor = Perceptron([self._features.size, *_ACTOR, self._choices.width], self._rng)
+        sizes = np.array(self._choices.sizes)
+        self._offsets, self._entry_of = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes)
+        # Each entry's outputs, padded by its first one; and minus infinity at the padding.
+        is_choice = np.arange(sizes.max()) < sizes[:, None]
+        self._padded = self._offsets[:, None] + np.arange(sizes.max()) * is_choice
+        self._padding = np.where(is_choice, 0, -np.inf).astype(np.float32)
+        self._branches = min(self._choices.width - len(sizes), _MOST_BRANCHES)
+        self._rate, self._unit = RewardRate(_RATE_WINDOW), 0.0
+        self._seen = self._fleet.restart()
+
+    @property
+    def steps_each(self) -> int:
+        """Of an iteration."""
+        return _COPIES * (_STEPS + _STEPS // _BRANCH_EVERY * self._branches)
+
+    def policy(self) -> Policy:
+        layers = self._features.as_layers(
+            [(weights.copy(), biases.copy()) for weights, biases in self._actor.layers]
+        )
+        return NetworkPolicy(self._plant.space, layers, "relu", logits=False)
+
+    def _noise(self, shape: tuple[int, ...]) -> Array:
+        """Gumbel's, so that the best of some scores is a draw from their softmax."""
+        return np.asarray(
+            -np.log(self._rng.standard_exponential(shape, dtype=np.float32) + np.float32(1e-30))
+        )
+
+    def _entries(self, scores: Array, temperature: float, is_warming: bool) -> Ints:
+        if is_warming:
+            entries = self._first.act(self._fleet.observations()).reshape(_COPIES, -1)
+        else:
+            padded = scores[:, self._padded] + self._padding
+            entries = (padded + temperature * self._noise(padded.shape)).argmax(axis=2)
+        chances = self._rng.random(entries.shape) / self._epsilon
+        return np.where(chances < 1, chances * self._choices.sizes, entries).astype(np.int64)
+
+    def _step(self, fleet: Fleet, entries: Ints) -> tuple[Array, Floats]:
+        return fleet.step(entries.reshape(_COPIES, *self._choices.shape))
+
+    def _net_costs(self, outcome: Floats) -> Floats:
+        """Under discounting the rate only shifts all values alike."""
+        rewards, durations, discounts = outcome
+        return np.asarray(
+            (self._rate.value * discounted_durations(durations, discounts) - rewards) / self._unit
+        )
+
+    def _values(self, features: Array) -> Floats:
+        return np.asarray(_VALUE_UNIT * self._critic(features)[:, 0])
+
+    def _try_others(self, scores: Array, entries: Ints) -> tuple[Ints, list[tuple[Array, Floats]]]:
+        """The closer a choice's score to that of the one taken, the likelier it is tried."""
+        rows, taken = np.arange(_COPIES), entries + self._offsets
+        behind = scores[rows[:, None], taken][:, self._entry_of] - scores
+        priority = self._noise(scores.shape) - np.log1p(np.maximum(behind, 0) / _NEAR)
+        priority[rows[:, None], taken] = -np.inf
+        tried, outcomes = np.argsort(-priority, axis=1)[:, : self._branches], []
+        for outputs in tried.T:
+            changed, entry = entries.copy(), self._entry_of[outputs]
+            changed[rows, entry] = outputs - self._offsets[entry]
+            self._twin.machines.view(np.uint8)[:] = self._fleet.machines.view(np.uint8)
+            outcomes.append(self._step(self._twin, changed))
+        return tried, outcomes
+
+    def _compared(
+        self, features: Array, entries: Ints, tried: Ints, outcomes: list[tuple[Array, Floats]]
+    ) -> _Comparisons:
+        """The last outcome is that of the action taken."""
+        seen, results = np.array([each for each, _ in outcomes]), np.array([each for _, each in outcomes])
+        differs = (seen != seen[-1]).any(axis=2) | (results[:, 0] != results[-1, 0])
+        needed = differs.copy()
+        needed[-1] = True
+        q = self._net_costs(results.transpose(1, 0, 2))
+        q[needed] += results[:, 2][needed] * self._values(self._features(seen[needed]))
+        taken = np.take_along_axis(entries + self._offsets, self._entry_of[tried], axis=1)
+        return _Comparisons(features, tried, taken, (q[:-1] - q[-1]).T, differs[:-1].T)
+
+    def _roll_out(self, temperature: float, is_warming: bool) -> tuple[Array, Floats, list[_Comparisons]]:
+        features, outcomes, comparisons = [self._features(self._seen)], [], []
+        for step in range(_STEPS):
+            scores = self._actor(features[-1])
+            entries = self._entries(scores, temperature, is_warming)
+            branches = self._try_others(scores, entries) if step % _BRANCH_EVERY == 0 else None
+            self._seen, outcome = self._step(self._fleet, entries)
+            if branches:
+                comparisons.append(
+                    self._compared(features[-1], entries, branches[0], [*branches[1], (self._seen, outcome)])
+                )
+            features.append(self._features(self._seen))
+            outcomes.append(outcome)
+        return np.array(features), np.array(outcomes).transpose(1, 0, 2), comparisons
+
+    def _fit_critic(self, features: Array, outcomes: Floats, rate: float) -> None:
+        values = self._values(features.reshape(-1, self._features.size)).reshape(_STEPS + 1, _COPIES)
+        errors = self._net_costs(outcomes) + outcomes[2] * values[1:] - values[:-1]
+        for step in reversed(range(_STEPS - 1)):
+            errors[step] += self._lambda * errors[step + 1]
+        targets = (values[:-1] + errors).ravel() / _VALUE_UNIT
+        targets -= targets.mean()  # values are free up to a constant
+        inputs = features[:-1].reshape(len(targets), -1)
+        for batch in self._rng.permutation(len(targets)).reshape(-1, _CRITIC_BATCH):
+            self._critic.descend(self._critic(inputs[batch]) - targets[batch, None], rate)
+
+    def _fit_actor(self, comparisons: list[_Comparisons], rate: float) -> None:
+        """Close calls weigh most. The weights depend on the scores alone, and so do not bias them."""
+        merged = _Comparisons(
+            *(
+                np.concatenate(part)
+                for part in zip(*(vars(each).values() for each in comparisons), strict=True)
+            )
+        )
+        rows = np.arange(_ACTOR_BATCH)[:, None]
+        for batch in self._rng.permutation(len(merged.features)).reshape(-1, _ACTOR_BATCH):
+            scores, tried, taken = (
+                self._actor(merged.features[batch]),
+                merged.tried[batch],
+                merged.taken[batch],
+            )
+            predicted = scores[rows, taken] - scores[rows, tried]
+            errors = (
+                merged.differs[batch]
+                * (predicted - merged.extra_costs[batch])
+                / (1 + (predicted / _NEAR) ** 2)
+            )
+            slopes = np.bincount(
+                (rows * scores.shape[1] + taken).ravel(), errors.ravel(), scores.size
+            ).reshape(scores.shape)
+            slopes[rows, tried] -= errors
+            self._actor.descend(slopes, rate)
+
+    def _calibrate(self, budget: Budget) -> None:
+        """Run the first policy, for typical observations and the mean cost of a step."""
+        seen, rewards = [], []
+        for _ in range(_CALIBRATION_STEPS):
+            self._seen, outcome = self._step(self._fleet, self._first.act(self._fleet.observations()))
+            seen.append(self._seen)
+            rewards.append(outcome[0])
+        self._features.centre_on(np.concatenate(seen))
+        self._unit = -float(np.mean(rewards[_CALIBRATION_STEPS // 2 :])) or 1.0
+        budget.spend(_COPIES * _CALIBRATION_STEPS)
+
+    def learn(self, steps: int, budget: Budget) -> dict[str, Policy]:
+        """By their description. None if the steps are too few."""
+        iterations, found = (steps - _COPIES * _CALIBRATION_STEPS) // self.steps_each, {}
+        if iterations < 1 / _WARM_UP:
+            return {}
+        self._calibrate(budget)
+        for done in range(iterations):
+            share = done / iterations
+            temperature = _TEMPERATURES[0] ** (1 - share) * _TEMPERATURES[1] ** share
+            rate = _RATES[0] * (1 - share) + _RATES[1] * share
+            features, outcomes, comparisons = self._roll_out(temperature, is_warming=share < _WARM_UP)
+            self._rate.subtracted(*outcomes)
+            self._fit_critic(features, outcomes, rate)
+            self._fit_actor(comparisons, rate)
+            if share > _WARM_UP:
+                budget.best = self.policy()
+            if share <= _CHECKPOINT:
+                found[f"{_DESCRIPTION}, before its last steps"] = budget.best
+            budget.spend(self.steps_each)
+        return {_DESCRIPTION: self.policy(), **found}
