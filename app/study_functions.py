@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from wearlab.core.errors import ScenarioError
 from wearlab.core.files import PathLike
 from wearlab.experiments.reports import tables
-from wearlab.experiments.studies import folders
+from wearlab.experiments.studies import folders, suites
 from wearlab.experiments.studies.bench import run_bench
 from wearlab.experiments.studies.entries import Agents
 from wearlab.experiments.studies.runner import Workers
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 def _frame(study: Study) -> "pd.DataFrame":
     table = tables.frame(study.rows)
     table.attrs["notes"] = study.notes
+    if study.summary:
+        table.attrs["summary"] = study.summary
     return table
 
 
@@ -29,7 +31,7 @@ def bench(
     *,
     agents: Agents | None = None,
     policies: Mapping[str, Any] | None = None,
-    seeds: int = 1,
+    seeds: int | None = None,
     steps: int | None = None,
     decisions: int | None = None,
     hyperparameters: Mapping[str, Any] | None = None,
@@ -40,12 +42,13 @@ def bench(
     """Score the optimum, every heuristic and some learners side by side, and check each by simulation.
 
     Args:
-        scenario: A preset's name, a TOML file, a dict of keys or a `Scenario`; or a list of them.
-        agents: The learners to train, as a list or with commas. By default, "smart".
+        scenario: A preset's name, a TOML file, a dict of keys or a `Scenario`; or a list of them; or the
+            name of a suite, such as "suite-v1".
+        agents: The learners to train, as a list or with commas. By default, "auto" and "smart".
             Your own is a mapping from a name to `learn(scenario, seed, steps)`, which returns a policy. It
             may stand alone or in the list. Its `steps` are a million by default.
         policies: Your own, by name, of any kind that `simulate` takes.
-        seeds: Each learner is trained with seeds 0 to `seeds` - 1.
+        seeds: Each learner is trained with seeds 0 to `seeds` - 1. By default one, and on a suite five.
         steps: The decisions that each learner learns from.
         decisions: The decisions simulated to check each cost.
         hyperparameters: Those of the learners, by name.
@@ -55,7 +58,8 @@ def bench(
 
     Returns:
         A data frame with a row for each scenario, policy and seed: `cost`, `gap`, the `simulated` cost with
-        its interval, and the metrics. Its `attrs["notes"]` holds the warnings.
+        its interval, and the metrics. Its `attrs["notes"]` holds the warnings. For a suite,
+        `attrs["summary"]` has each agent's interquartile mean gap.
 
     Raises:
         ScenarioError: A scenario cannot be read, or describes an impossible plant.
@@ -66,11 +70,12 @@ def bench(
         >>> table.policy.tolist()[:3]
         ['optimal', 'best-constant', 'availability']
     """
-    plants = [load(each) for each in scenario] if isinstance(scenario, list | tuple) else [load(scenario)]  # type: ignore[arg-type]
+    sources: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
+    plants, suite_steps = suites.expanded(sources, load)
     if not plants:
         raise ScenarioError("Give at least one scenario.")
-    budget = Budget(seeds, steps, decisions, hyperparameters or {})
-    return _frame(run_bench(plants, agents, policies, budget, out, Workers(jobs, scheduler)))
+    budget = Budget(suites.seeds(seeds, suite_steps), steps, decisions, hyperparameters or {})
+    return _frame(run_bench(plants, agents, policies, budget, out, Workers(jobs, scheduler), suite_steps))
 
 
 def sweep(
@@ -127,7 +132,7 @@ def reproduce(
     """Recompute the numerical tables of the papers, and set published beside computed.
 
     Args:
-        paper: One paper, by its authors or its system. By default all five, which takes some minutes.
+        paper: One paper, by its authors or its system. By default all but "das-learning", in some minutes.
         out: A folder for the finished jobs, `results.csv` and `report.html`. A second call resumes from it.
         jobs: Local processes. Above one, guard your script with `if __name__ == "__main__":`.
         scheduler: The address of a Dask scheduler to run on instead.

@@ -1,70 +1,90 @@
-"""The table of the learners' gaps in docs/learners.md: `python -m wearlab.experiments.gaps FOLDER`.
+"""The gaps of `auto` on unseen plants: `python -m wearlab.experiments.gaps FOLDER [FIRST COUNT]`.
 
-Default settings and the final policy, on seeds from zero. It stores its jobs in the folder, and resumes.
+The plants are the soak's, from the seed FIRST on, with COUNT for each system. The learner's defaults were
+settled on seeds below 100. It stores its jobs in the folder, and resumes.
 """
 
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from statistics import median
 
 from wearlab.agents import learners
-from wearlab.agents.deep import learning as deep
-from wearlab.agents.tabular import learning as tabular
+from wearlab.agents.heuristics import heuristics
+from wearlab.experiments.soak.trial import plant_of
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.folders import Folder
 from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.experiments.studies.trials import exact_gap
 from wearlab.sim.simulation import cores
-from wearlab.systems.loading import load
+from wearlab.systems import catalog
 from wearlab.systems.scenario import Scenario
 
-_SMALL = [
-    "das-sarkar-1",
-    "single-buffer-3",
-    "multi-buffer-feeder",
-    "multi-buffer-consumer",
-    "repair-replace",
-    "hedging",
-]
-_TABLES = [  # presets, agents and the number of seeds
-    ([*_SMALL, "single-buffer-1", "multi-buffer-three"], tabular.AGENTS, 5),
-    ([f"das-sarkar-{system}" for system in range(2, 22)], ("smart", "differential-q"), 5),
-    (_SMALL, deep.AGENTS, 3),
-]
+_FIRST, _COUNT = 1000, 10
+_NEAR = 0.01
+_HEADER = (
+    "System",
+    "Plants",
+    "Median gap",
+    "Within 1%",
+    "Worst",
+    "Best heuristic's median",
+    "Over 1% behind it",
+    "Longest run",
+)
 
 
-def final_gap(plant: Scenario, agent: str, seed: int) -> Result:
+def unseen_gap(plant: Scenario) -> Result:
     began = time.perf_counter()
-    policy = learners.train(plant, agent, None, seed, {}).policy
-    return {"training_seconds": time.perf_counter() - began, "gap": exact_gap(plant, policy)[1]}
+    policy = learners.train(plant, learners.UNTUNED, None, 0, {}).policy
+    seconds = time.perf_counter() - began
+    cost, gap = exact_gap(plant, policy)
+    rival_cost, rival_gap = min(exact_gap(plant, make(plant)) for make in heuristics(plant).values())
+    is_behind = cost > (1 + _NEAR) * rival_cost
+    return {
+        "gap": gap,
+        "heuristic": rival_gap,
+        "behind": is_behind,
+        "training": seconds,
+        "method": policy.method,
+    }
 
 
-def _jobs(preset: str, agent: str, seeds: int) -> list[Job]:
-    return [Job(final_gap, load(preset), {}, {"agent": agent, "seed": seed}) for seed in range(seeds)]
-
-
-def _table(presets: Sequence[str], agents: Sequence[str], seeds: int, folder: Folder) -> Iterator[str]:
-    jobs = [job for preset in presets for agent in agents for job in _jobs(preset, agent, seeds)]
-    results = runner.run(jobs, folder, runner.Workers(cores()))
-    yield (
-        "| Scenario | " + " | ".join(f"`{agent}`" for agent in agents) + " |\n|" + "---|" * (len(agents) + 1)
+def _row(name: str, results: Sequence[Result]) -> list[object]:
+    """JSON has no infinity, which is the gap where the optimum costs nothing."""
+    gaps, rivals = (
+        [float("inf") if run[key] is None else run[key] for run in results] for key in ("gap", "heuristic")
     )
-    runs = [results[start : start + seeds] for start in range(0, len(jobs), seeds)]
-    for row, preset in enumerate(presets):
-        gaps = [[run["gap"] for run in cell] for cell in runs[row * len(agents) : (row + 1) * len(agents)]]
-        yield f"| `{preset}` | " + " | ".join(f"{median(each):.2%} ({max(each):.2%})" for each in gaps) + " |"
-    longest = [
-        max(run["training_seconds"] for cell in runs[place :: len(agents)] for run in cell)
-        for place in range(len(agents))
+    return [
+        name,
+        len(results),
+        f"{median(gaps):.2%}",
+        sum(gap <= _NEAR for gap in gaps),
+        f"{max(gaps):.2%}",
+        f"{median(rivals):.2%}",
+        sum(run["behind"] for run in results),
+        f"{max(run['training'] for run in results):.0f} s",
     ]
-    yield "| Longest run | " + " | ".join(f"{seconds:.0f} s" for seconds in longest) + " |\n"
+
+
+def report(folder: str, first: int = _FIRST, count: int = _COUNT) -> None:
+    cases = [(system, seed) for seed in range(first, first + count) for system in catalog.SYSTEMS]
+    jobs = [Job(unseen_gap, plant_of(*case)) for case in cases]
+    results = runner.run(jobs, Folder(folder, "table of unseen plants", jobs), runner.Workers(cores()))
+    by_system: dict[str, list[Result]] = {}
+    for (system, seed), run in zip(cases, results, strict=True):
+        if run["error"]:
+            print(f"{system} {seed}: {run['error']}")
+            continue
+        by_system.setdefault(system, []).append(run)
+        if run["gap"] is None or run["gap"] > _NEAR:
+            print(f"{system} {seed}: the gap is {run['gap']}, by {run['method']}")
+    by_system["All"] = [run for runs in by_system.values() for run in runs]
+    for row in (_HEADER, ["---"] * len(_HEADER), *(_row(*each) for each in by_system.items())):
+        print("| " + " | ".join(map(str, row)) + " |")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) not in (2, 4) or not all(map(str.isdecimal, sys.argv[2:])):
         raise SystemExit(__doc__)
-    every = [job for presets, agents, n in _TABLES for p in presets for a in agents for job in _jobs(p, a, n)]
-    store = Folder(sys.argv[1], "table of gaps", every)
-    for table in _TABLES:
-        print("\n".join(_table(*table, store)), flush=True)
+    report(sys.argv[1], *map(int, sys.argv[2:]))

@@ -220,7 +220,8 @@ def simulate(
 def train(
     scenario: take.Source,
     agent: Annotated[
-        str, Option(help="smart, relaxed-smart, differential-q, q-learning, ppo, a2c, dqn or ppo-per-step.")
+        str,
+        Option(help="auto, smart, relaxed-smart, differential-q, q-learning, ppo, a2c, dqn or ppo-per-step."),
     ] = "smart",
     steps: take.Steps = None,
     seed: take.Seed = 0,
@@ -245,12 +246,21 @@ def train(
     with working("Scoring"):
         obstacle = why_not_exact(plant)
         found: Any = (wearlab.simulate if obstacle else wearlab.evaluate)(plant, trained.policy)
+    chosen = {"method": trained.policy.method} if trained.policy.method else {}
     if as_json:
         print_json(
-            {"gap": None, **public(found), "exact": not obstacle, "steps": trained.steps, "seconds": seconds}
+            {
+                "gap": None,
+                **public(found),
+                "exact": not obstacle,
+                "steps": trained.steps,
+                "seconds": seconds,
+                **chosen,
+            }
         )
         return
-    say(f"{plant.name}: {agent}, {trained.steps:,} steps, {seconds:.1f} s\n")
+    say(f"{plant.name}: {agent}, {trained.steps:,} steps, {seconds:.1f} s")
+    say(f"It chose {trained.policy.method}.\n" if chosen else "")
     if obstacle:
         _print_figures([_cost_line(plant, found.cost, f"  [{found.ci_low:.6g}, {found.ci_high:.6g}]")], found)
         print_notes([f"Scored by simulation. {obstacle}"], "Note")

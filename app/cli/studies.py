@@ -59,7 +59,13 @@ def _print_study(study: "Study", out: Path | None, as_json: bool) -> None:
     from wearlab.experiments.reports import tables
 
     if as_json:
-        print_json({"rows": study.rows, "notes": study.notes})
+        print_json(
+            {
+                "rows": study.rows,
+                "notes": study.notes,
+                **({"summary": study.summary} if study.summary else {}),
+            }
+        )
         return
     for name, group in groupby(study.trials, key=lambda trial: trial.row["scenario"]):
         trials = list(group)
@@ -69,17 +75,27 @@ def _print_study(study: "Study", out: Path | None, as_json: bool) -> None:
         print_table(table.header, table.rows)
         say()
     print_notes(study.notes, "Note")
+    if study.summary:
+        say(f"\nOver the {study.summary[0]['scenarios']} scenarios that have an optimum:")
+        table = tables.suite_summary(study.summary)
+        print_table(table.header, table.rows)
     _point_to(out)
 
 
 def bench(
-    scenarios: Annotated[list[str], Argument(metavar="SCENARIO...", help="Presets' names or TOML files.")],
+    scenarios: Annotated[
+        list[str], Argument(metavar="SCENARIO...", help="Presets' names, TOML files, or suite-v1.")
+    ],
     agents: Annotated[
         str | None,
-        Option(metavar="A,B", help="The learners to train; yours as NAME=file.py:learn. By default, smart."),
+        Option(
+            metavar="A,B", help="The learners to train; yours as NAME=file.py:learn. By default, auto,smart."
+        ),
     ] = None,
     policies: Policies = None,
-    seeds: Seeds = 1,
+    seeds: Annotated[
+        int | None, Option(help="Train with seeds 0 to N - 1. By default one; on a suite, five.")
+    ] = None,
     steps: take.Steps = None,
     decisions: take.Decisions = None,
     params: take.Params = None,
@@ -90,14 +106,16 @@ def bench(
     as_json: take.AsJson = False,
 ) -> None:
     """Score the heuristics and learners against the optimum."""
-    plants = [take.read(scenario, sets) for scenario in scenarios]
+    from wearlab.experiments.studies import suites
+
+    plants, suite_steps = suites.expanded(scenarios, lambda each: take.read(str(each), sets), bool(sets))
     from wearlab.experiments.studies.bench import run_bench
     from wearlab.experiments.studies.study import Budget
 
-    budget = Budget(seeds, steps, decisions, take.assignments(params, "--param"))
+    budget = Budget(suites.seeds(seeds, suite_steps), steps, decisions, take.assignments(params, "--param"))
     with working("Benchmarking") as progress:
         study = run_bench(
-            plants, agents, _policies(policies), budget, out, _workers(jobs, scheduler, progress)
+            plants, agents, _policies(policies), budget, out, _workers(jobs, scheduler, progress), suite_steps
         )
     _print_study(study, out, as_json)
 
@@ -165,7 +183,10 @@ def sweep(
 def reproduce(
     paper: Annotated[
         str | None,
-        Argument(help="das-sarkar, single-buffer, multi-buffer, repair-replace or hedging. By default, all."),
+        Argument(
+            help="das-sarkar, single-buffer, multi-buffer, repair-replace, hedging or tijms; "
+            "by default, all of these. Or das-learning, which is slow."
+        ),
     ] = None,
     out: Out = None,
     jobs: Jobs = None,

@@ -11,6 +11,7 @@ from wearlab.core.policies.loading import from_content
 from wearlab.experiments.reports import tables
 from wearlab.experiments.reports.figures import paths, policies, results
 from wearlab.experiments.reports.page import Page
+from wearlab.experiments.studies import aggregates
 from wearlab.experiments.studies.study import Study, Trial
 from wearlab.systems import catalog
 
@@ -18,6 +19,11 @@ _READING = (
     "Costs and gaps are exact, unless marked ~; a gap is cost over optimal cost, less one. Each cost is "
     "checked by simulation: it agrees if it lies in the simulation's 99.9% interval, and shows a grid "
     "error if the model's grid explains a visible difference."
+)
+_AGGREGATES = (
+    "The interquartile mean leaves out the best and the worst quarter of all runs. Its interval is "
+    "from a bootstrap over the seeds within each scenario, after Agarwal et al. (2021). A run "
+    "that failed counts as the worst."
 )
 _RANKING = "Where there is no exact model, policies are ranked by simulation on common random numbers."
 
@@ -76,6 +82,12 @@ def write_study_report(folder: Path, study: Study) -> None:
     any_ranked = any(row["exact"] is False and row["gap"] is None for row in study.rows)
     page.paragraphs([*[_READING] * any_exact, *[_RANKING] * any_ranked, *study.notes])
     done = [trial for trial in study.trials if trial.row["cost"] is not None]
+    if study.summary:
+        page.heading(f"Over the {study.summary[0]['scenarios']} scenarios that have an optimum")
+        page.table(tables.suite_summary(study.summary), notes=[_AGGREGATES])
+        own_names = {trial.row["policy"] for trial in study.trials if "entry" in trial.job.hints}
+        gaps = aggregates.gaps_by_agent(study.rows, own_names)
+        page.figure(results.performance_profiles(gaps), "Performance profiles")
     if done and not study.varied:
         page.heading("Summary")
         page.table(tables.spread(study.rows))

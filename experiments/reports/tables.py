@@ -160,3 +160,16 @@ def breakdown(plant: Scenario, policy: Policy, stochastic: bool) -> "pd.DataFram
             "excess": excess,
         }
     )
+
+
+def suite_summary(summary: Sequence[Row]) -> Table:
+    lines = [
+        [
+            row["policy"],
+            percent(row["iqm_gap"]),
+            "" if row["iqm_low"] is None else f"{percent(row['iqm_low'])} to {percent(row['iqm_high'])}",
+            f"{row['within_1_percent']:.0%}",
+        ]
+        for row in summary
+    ]
+    return _without_blanks(["policy", "interquartile mean gap", "95% interval", "runs within 1%"], lines)

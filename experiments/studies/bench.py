@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Container, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
-from wearlab.experiments.studies import runner
+from wearlab.experiments.studies import aggregates, runner
 from wearlab.experiments.studies.entries import Agents, read_entries
 from wearlab.experiments.studies.folders import Folder
 from wearlab.experiments.studies.jobs import Job
@@ -29,16 +30,20 @@ from wearlab.experiments.studies.trials import score_policy, why_not_exact
 from wearlab.systems.scenario import Scenario
 
 _DECISIONS = 4_000_000  # of each check by simulation: an interval of some 0.2%, in under a second
+_DEFAULT_LEARNERS = ["auto", "smart"]
 _MOST_FIXED = 5  # rows of a scenario that are not learners: the optimum and its heuristics
 
 
-def _default_learners(plant: Scenario, notes: list[str]) -> list[str]:
-    try:
-        learners.check(plant, "smart", {})
-    except WearlabError as error:
-        notes.append(f"{plant.name}: {error}")
-        return []
-    return ["smart"]
+def _fitting(plant: Scenario, names: Sequence[str], notes: list[str]) -> list[str]:
+    """Those of the learners that can take the plant."""
+    fitting = []
+    for name in names:
+        try:
+            learners.check(plant, name, {})
+            fitting.append(name)
+        except WearlabError as error:
+            notes.append(f"{plant.name}: {error}")
+    return fitting
 
 
 def _label(name: str, taken: Container[str]) -> str:
@@ -54,22 +59,26 @@ def run_bench(
     budget: Budget,
     out: PathLike | None,
     workers: runner.Workers,
+    suite_steps: Mapping[Scenario, int] | None = None,
 ) -> Study:
+    """`suite_steps` are the budgets of those scenarios that come from a suite."""
+    suite_steps = suite_steps or {}
     asked, entries = read_entries(agents, policies, plants)
-    check_size(len(plants) * (_MOST_FIXED + rows_for(asked or ["smart"], entries, budget)))
+    check_size(len(plants) * (_MOST_FIXED + rows_for(asked or _DEFAULT_LEARNERS, entries, budget)))
     notes: list[str] = []
     groups: dict[str, list[Job]] = {}
     for plant in plants:
         taught = (
-            _default_learners(plant, notes)
-            if agents is None
-            else [n for n in asked if n in learners.LEARNERS]
+            _DEFAULT_LEARNERS if agents is None else [name for name in asked if name in learners.LEARNERS]
         )
+        if agents is None or plant in suite_steps:
+            taught = _fitting(plant, taught, notes)
+        own_budget = replace(budget, steps=suite_steps.get(plant)) if budget.steps is None else budget
         names = [*taught, *([] if why_not_exact(plant) else ["optimal"]), *heuristics(plant)]
         label = _label(plant.name, groups)
         groups[label] = [
             Job(score_policy, plant, {}, *each)
-            for each in job_settings(plant, names, entries, budget, _DECISIONS, bool(out))
+            for each in job_settings(plant, names, entries, own_budget, _DECISIONS, bool(out))
         ]
     jobs = [job for group in groups.values() for job in group]
     folder = None if out is None else Folder(out, "bench", jobs)
@@ -81,4 +90,11 @@ def run_bench(
         trials += sorted(found, key=lambda trial: (trial.row["policy"] != "optimal", cost_of(trial)))
     if all(trial.row["error"] for trial in trials):
         raise WearlabError(trials[0].row["error"])
-    return publish(Study("bench", trials, [], notes_of(trials) + notes), folder)
+    if suite_steps and budget.steps is not None:
+        notes.append("The steps are not the suite's own, so these results do not compare with others on it.")
+    summary = (
+        aggregates.summary([trial.row for trial in trials], {entry.name for entry in entries})
+        if suite_steps
+        else []
+    )
+    return publish(Study("bench", trials, [], notes_of(trials) + notes, summary), folder)

@@ -54,6 +54,7 @@ class Study:
     trials: list[Trial]
     varied: list[str]
     notes: list[str]
+    summary: list[Row] = field(default_factory=list)  # over the scenarios of a suite, by agent
 
     @property
     def rows(self) -> list[Row]:
@@ -87,12 +88,17 @@ def job_settings(
     )
     training = {"steps": budget.steps, "hyperparameters": dict(budget.hyperparameters), "curve": curve}
     taught = [name for name in names if name in learners.LEARNERS]
-    if budget.hyperparameters and not taught:
-        raise WearlabError("Hyperparameters are for learners, and the agents include none of wearlab's.")
-    for name in taught:
+    tuned = [name for name in taught if name != learners.UNTUNED]
+    if budget.hyperparameters and not tuned:
+        raise WearlabError(
+            "Hyperparameters are for learners, and the agents include none of wearlab's that has any."
+        )
+    for name in tuned:
         learners.check(plant, name, budget.hyperparameters)
     seeded = [
-        {"policy": name, "seed": seed, **training} for name in taught for seed in range(int(budget.seeds))
+        {"policy": name, "seed": seed, **training, **({} if name in tuned else {"hyperparameters": {}})}
+        for name in taught
+        for seed in range(int(budget.seeds))
     ]
     fixed: list[dict[str, Any]] = [{"policy": name} for name in names if name not in taught]
     own = [

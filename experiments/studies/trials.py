@@ -141,6 +141,8 @@ def score_policy(
         "steps": steps,
     }
     notes = [f"Ranked by simulation. {no_model}", *plant.warnings()] if no_model else optimum_notes(plant)
+    if made.method and seed is not None:
+        notes.append(f"{policy} chose {made.method}.")
     if no_table and not no_model:
         notes.append(f"{policy}: its cost and gap are simulated, as {no_table}.")
     return {

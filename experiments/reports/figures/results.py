@@ -1,6 +1,6 @@
 """Figures of the rows of a study."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from statistics import median
 from typing import Any
 
@@ -9,10 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
+from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
 from wearlab.experiments.reports.figures import style
 from wearlab.experiments.reports.tables import text
+from wearlab.experiments.studies import aggregates
 from wearlab.experiments.studies.folders import Row
+
+_PROFILE_GAPS, _PROFILE_POINTS = (1e-4, 1.0), 161
 
 
 def _having(rows: Sequence[Row], *names: str) -> list[Row]:
@@ -160,4 +164,23 @@ def sweep(rows: Sequence[Row]) -> Figure:
                 rotation=20 * turned,
                 ha="right" if turned else "center",
             )
+    return figure
+
+
+def performance_profiles(gaps_by_agent: Mapping[str, list[Floats]]) -> Figure:
+    """With pointwise 95% bands from the stratified bootstrap."""
+    figure, (panel,) = style.panels(1)
+    thresholds = np.geomspace(*_PROFILE_GAPS, _PROFILE_POINTS)
+    for index, (name, by_scenario) in enumerate(gaps_by_agent.items()):
+        look = style.look(index)
+        shares = (aggregates.pooled(by_scenario)[:, None] <= thresholds).mean(axis=0)
+        drawn = aggregates.resampled(by_scenario)
+        band = aggregates.interval(np.column_stack([(drawn <= each).mean(axis=1) for each in thresholds]))
+        panel.plot(thresholds, shares, label=style.literal(name), markersize=4, markevery=10, **look)
+        panel.fill_between(thresholds, *band, color=look["color"], alpha=0.2, linewidth=0)
+    panel.set(xscale="log", xlabel="gap to the optimum", ylabel="runs within that gap", ylim=(0, 1.02))
+    panel.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
+    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    panel.grid(alpha=0.25)
+    style.side_legend(panel)
     return figure
