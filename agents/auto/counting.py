@@ -72,7 +72,7 @@ def count_steps(
     observe(plant, machine, seen)
     cell = cell_of(grid, seen)
     for _ in range(steps):
-        action, chance = np.int64(behaviour.usual[cell]), uniform(machine.auxiliary)
+        action, chance = int(behaviour.usual[cell]), uniform(machine.auxiliary)
         is_side = not is_side and chance < behaviour.side_chance
         if is_side:
             action = (action + 1 + int(chance / behaviour.side_chance * (choices - 1))) % choices

@@ -114,7 +114,7 @@ class EstimatedModel:
         allowed = (counts >= _LEAST_COUNT) & leads_on
         is_often_visited = counts.sum(axis=1) > 2 * _LEAST_COUNT * counts.shape[1]
         allowed &= (allowed[self._rows, own] | is_often_visited)[:, None]
-        is_free = allowed.any(axis=1)
+        is_free = np.asarray(allowed.any(axis=1))
         allowed[self._rows, np.where(counts[self._rows, own] > 0, own, counts.argmax(axis=1))] |= ~is_free
         return allowed, is_free
 

@@ -93,7 +93,7 @@ def race(
 
 
 def _spread(limits: Floats, count: int) -> Floats:
-    return limits[np.unique(np.linspace(0, len(limits) - 1, count).round().astype(int))]
+    return np.asarray(limits[np.unique(np.linspace(0, len(limits) - 1, count).round().astype(int))])
 
 
 def best_single_limit(plant: Scenario, limits: Floats, steps: int, seed: int, budget: Budget) -> float:

@@ -31,10 +31,10 @@ def test_a_hostile_name_stays_text(folder):
 
 
 def test_each_figure_is_also_a_file(folder):
-    names = ["gap", "policy-map", "learning", "exact-against", "cost-by", "sample-path"]
+    names = ["gap", "policy-map", "policy-map", "learning", "exact-against", "cost-by", "sample-path"]
     for ending in ("svg", "png"):
         found = sorted(path.name[3:] for path in folder.glob(f"figures/*.{ending}"))
-        assert len(found) == 6 and all(
+        assert len(found) == 7 and all(
             name.startswith(start) for name, start in zip(found, sorted(names), strict=True)
         )
 
@@ -61,7 +61,7 @@ def test_the_page_opens_in_chromium_without_network_or_errors(folder, tmp_path):
 
     done = opened(folder / "report.html")
     assert "CONSOLE" not in done.stderr
-    assert re.findall(r'<img [^>]*src="(.{19})', done.stdout) == ["data:image/svg+xml;"] * 6
+    assert re.findall(r'<img [^>]*src="(.{19})', done.stdout) == ["data:image/svg+xml;"] * 7
     (tmp_path / "leaky.html").write_text((folder / "report.html").read_text() + "<img src=x>")
     assert "CONSOLE" in opened(tmp_path / "leaky.html").stderr  # so the check above can fail
 

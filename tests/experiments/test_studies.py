@@ -213,7 +213,15 @@ def test_bad_sweeps_are_refused(vary, message):
 def test_bench_scores_and_checks_every_policy():
     rows = cli_json("bench", "das-sarkar-1")["rows"]
     gaps = {row["policy"]: row["gap"] for row in rows}
-    assert gaps.keys() == {"optimal", "smart", "never", "best-constant", "age-replacement", "availability"}
+    assert gaps.keys() == {
+        "optimal",
+        "auto",
+        "smart",
+        "never",
+        "best-constant",
+        "age-replacement",
+        "availability",
+    }
     assert gaps["smart"] < 0.005 and gaps["never"] == pytest.approx(0.08560393 / 0.06582615 - 1, rel=1e-4)
     assert all(row["exact"] and row["check"] == "agrees" for row in rows)
 

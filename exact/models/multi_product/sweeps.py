@@ -125,7 +125,7 @@ def _send_on(units: Units, node: int, begun: Floats, terms: Floats, arriving: Fl
 
 
 @loop
-def _settle(moves: Rows, chances: Floats, known: Floats, result: Floats, is_forward: bool) -> None:
+def _settle(moves: Rows, chances: Floats, known: Floats, result: Floats, is_forward: np.bool_) -> None:
     """Gauss-Seidel for x = known + C M x, or forward for x = known + M C x.
 
     A unit mostly raises the stock, so values are swept from the highest stock, and masses from the lowest.
