@@ -16,6 +16,7 @@ from wearlab.core.krylov import iterate
 
 _LEAST_COUNT = 12  # of a pair, for it to replace the fallback's action
 _LEAST_EXITS = 6  # from its cell, for a pair's moves to be taken as they are
+_BAD = 0.999  # the quantile of the values of cells with enough counts
 _MOST_UNKNOWN = 0.1  # the share of a pair's moves that may lead to cells with no counts
 _SHORTEST_STEP = 1e-3  # of the mean; a step that took no time would not be discounted
 _RESIDUAL = 1e-5  # of a step's mean cost
@@ -85,7 +86,7 @@ class EstimatedModel:
         self._unit = float(self._pairs["cost"].sum() / self._pairs["count"].sum())
         moves = observed.moves[(self._known[:, None] * choices + np.arange(choices)).ravel()]
         whole, moves = moves.sum(axis=1), moves[:, self._known]
-        self._moves = self._chances(moves, self._discounts(whole, discount))
+        self._moves, self._doubts = self._chances(moves, self._discounts(whole, discount))
         leads_on = (moves.sum(axis=1) > (1 - _MOST_UNKNOWN) * whole).reshape(self._costs.shape)
         self._allowed, self._is_free = self._choices(leads_on)
 
@@ -95,10 +96,11 @@ class EstimatedModel:
         slight = np.exp(-rate * np.maximum(self._pairs["time"] / self._counts, shortest))
         return np.asarray((slight / self._counts).ravel() * weights)
 
-    def _chances(self, moves: sparse.csr_array, discounts: Floats) -> sparse.csr_array:
+    def _chances(self, moves: sparse.csr_array, discounts: Floats) -> tuple[sparse.csr_array, Floats]:
         """A pair that was hardly ever seen to leave its cell gets one more move, to the most visited cell.
 
         Without it, a rare cell in which nothing happened to cost would look like a place to stay for ever.
+        Also returns the chance of that move, by cell and action.
         """
         pairs, totals, counts = np.arange(moves.shape[0]), moves.sum(axis=1), self._counts.ravel()
         shares = sparse.csr_array(sparse.diags_array(1 / np.where(totals > 0, totals, 1)) @ moves)
@@ -106,7 +108,19 @@ class EstimatedModel:
         added = np.where(totals > 0, (exits < _LEAST_EXITS) / (counts + 1), 1.0)
         usual = np.full(len(pairs), self._counts.sum(axis=1).argmax())
         to_usual = sparse.csr_array((added * discounts, (pairs, usual)), shape=moves.shape)
-        return sparse.csr_array(sparse.diags_array((1 - added) * discounts) @ shares + to_usual)
+        chances = sparse.csr_array(sparse.diags_array((1 - added) * discounts) @ shares + to_usual)
+        return chances, added.reshape(self._costs.shape)
+
+    def _evaluated(self, costs: Floats, actions: Ints, guess: Floats) -> Floats:
+        chosen = self._moves[self._rows * costs.shape[1] + actions]
+        return _values(chosen, costs[self._rows, actions], guess, self._unit)
+
+    def _wary_costs(self, values: Floats) -> Floats:
+        """An added move costs as much as one to a bad cell, or it would look like a way out of trouble."""
+        bad = np.quantile(values[self._is_free], _BAD) if self._is_free.any() else values.max()
+        return np.asarray(
+            self._costs + self._doubts * max(bad - values[self._counts.sum(axis=1).argmax()], 0)
+        )
 
     def _choices(self, leads_on: Array) -> tuple[Array, Array]:
         """The actions allowed in each cell, and the cells that have enough counts for a choice."""
@@ -134,12 +148,11 @@ class EstimatedModel:
     def solve(self, first: Ints) -> Solved:
         actions, values = first[self._known], np.zeros(len(self._known))
         actions = np.where(self._allowed[self._rows, actions], actions, self._allowed.argmax(axis=1))
+        values = self._evaluated(self._costs, actions, values)
+        costs = self._wary_costs(values)
         for _ in range(_MOST_IMPROVEMENTS):
-            chosen = self._moves[self._rows * self._costs.shape[1] + actions]
-            values = _values(chosen, self._costs[self._rows, actions], values, self._unit)
-            q = np.where(
-                self._allowed, self._costs + (self._moves @ values).reshape(self._costs.shape), np.inf
-            )
+            values = self._evaluated(costs, actions, values)
+            q = np.where(self._allowed, costs + (self._moves @ values).reshape(costs.shape), np.inf)
             better = q.min(axis=1) < q[self._rows, actions] - _TIE * self._unit
             actions = np.where(better, q.argmin(axis=1), actions)
             if not better.any():

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 import wearlab
+from wearlab.agents import auto
 from wearlab.agents.auto.counting import PAIR
 from wearlab.agents.auto.estimated_model import EstimatedModel, Observed
 from wearlab.agents.auto.features import Features
@@ -37,10 +38,17 @@ def test_it_goes_beyond_limits_and_says_how():
 
 
 @pytest.mark.slow
-def test_the_perceptrons_beat_the_best_limits_of_a_line():
+def test_the_perceptrons_beat_the_best_limits_of_a_line(monkeypatch):
     """Those are 12.6% above the optimum."""
+    monkeypatch.setattr(auto, "_MOST_PAIRS", 0)
     found, method = gap("line-two", 6_000_000)
     assert found < 0.03 and "perceptron" in method
+
+
+@pytest.mark.slow
+def test_a_model_from_few_steps_does_not_stop_a_line_for_good():
+    found, method = gap("line-two", 6_000_000)
+    assert found < 0.126 and "model estimated" in method
 
 
 @pytest.mark.parametrize("steps", [1, 3000, 100_000])

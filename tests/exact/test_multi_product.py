@@ -75,7 +75,7 @@ def by_stock(stocks, age):
 @pytest.mark.parametrize("seed", range(16))
 def test_the_kernel_agrees_on_random_plants(seed):
     plant, policy = support.multi_product(seed), (by_stock, "optimal", "limits:41")[seed // 3 % 3]
-    run = wearlab.simulate(plant, policy, decisions=1_000_000 if callable(policy) else 3_000_000, seed=seed)
+    run = wearlab.simulate(plant, policy, decisions=2_500_000, seed=seed)
     assert_agrees(run, wearlab.evaluate(plant, policy), 2e-4)
 
 
@@ -84,7 +84,7 @@ def test_simpy_agrees_on_random_plants():
     errors, halves = [], []
     for seed in (1, 2, 4, 5, 10, 13, 14):
         plant = support.multi_product(seed)
-        run = wearlab.simulate(plant, "limits:41", engine="simpy", decisions=40_000, seed=seed)
+        run = wearlab.simulate(plant, "limits:41", engine="simpy", decisions=85_000, seed=seed)
         exact = wearlab.evaluate(plant, "limits:41")
         assert_agrees(run, exact, 1e-3, width=0.03)
         errors.append(run.cost / exact.cost - 1)
@@ -98,9 +98,12 @@ def test_the_engines_agree_under_other_demand(intervals):
     """The first pair makes demands coincide with each other, and with the ends of units and stops."""
     demands = {f"products.{place}.demand_interval": each for place, each in enumerate(intervals)}
     plant = wearlab.load("multi-product-two", maintenance_time=21, repair_time=28, **demands)
+    plant = wearlab.load(
+        plant, **{"products.0.production_time": 3.5}
+    )  # a busy plant, whose costs are not rare
     kernel = wearlab.simulate(plant, "limits:20", decisions=3_000_000)
     assert_agrees(
-        wearlab.simulate(plant, "limits:20", engine="simpy", decisions=80_000), kernel, 1e-3, width=0.02
+        wearlab.simulate(plant, "limits:20", engine="simpy", decisions=120_000), kernel, 1e-3, width=0.02
     )
     with pytest.raises(wearlab.NoExactModelError, match="Poisson"):
         wearlab.solve(plant)

@@ -254,6 +254,8 @@ def test_bench_ranks_by_simulation_without_an_exact_model():
         "das-sarkar-1",
         "--set",
         "stock_max=2001",
+        "--agents",
+        "smart",
         "--steps",
         10**6,
         "--decisions",

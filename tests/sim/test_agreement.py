@@ -33,7 +33,9 @@ def test_the_kernel_agrees_on_each_preset(preset):
     plant = wearlab.load(preset)
     for policy in ("optimal", poor(plant)):
         run = wearlab.simulate(
-            plant, policy, decisions=8_000_000 if plant.name[-2:] in ("-8", "-9") else 3_000_000
+            plant,
+            policy,
+            decisions=8_000_000 if preset in ("das-sarkar-8", "das-sarkar-9", "line-three") else 3_000_000,
         )
         assert_agrees(run, wearlab.evaluate(plant, policy), slack(plant))
 
