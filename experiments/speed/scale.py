@@ -68,7 +68,7 @@ def growth() -> Iterator[str]:
 
 
 def startup() -> Iterator[str]:
-    for arguments in (["--help"], ["list"], ["solve", "single-buffer-1"], ["bench", "das-sarkar-1"]):
+    for arguments in (["--help"], ["list"], ["solve", "single-buffer-1"], ["bench", "multi-buffer-consumer"]):
         command = partial(
             subprocess.run, [sys.executable, "-m", "wearlab", *arguments], check=True, capture_output=True
         )
