@@ -11,7 +11,7 @@ from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.spelling import one_of
 from wearlab.systems.conditions import ConditionCost
 from wearlab.systems.inspected import Inspected
-from wearlab.systems.scenario import Amount, Table, Units
+from wearlab.systems.scenario import Amount, Table, Units, check_tables
 
 
 class Buffer(Table):
@@ -65,10 +65,7 @@ class MultiBuffer(Inspected):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not 1 <= len(self.buffers) <= size_limits.BUFFERS:
-            raise ValueError(
-                f"buffers: give from 1 to {size_limits.BUFFERS} [[buffers]], not {len(self.buffers)}"
-            )
+        check_tables("buffers", self.buffers, size_limits.BUFFERS)
         fast, slow = ("supply_rate", "demand_rate")[:: 1 if self.feeds else -1]
         for place, buffer in enumerate(self.buffers):
             if getattr(buffer, fast) <= getattr(buffer, slow):

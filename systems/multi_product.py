@@ -11,7 +11,16 @@ from wearlab.core import size_limits
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space, spaced
 from wearlab.systems.production import NEGLIGIBLE, RATIOS, TALLIES, check_product
-from wearlab.systems.scenario import Amount, Duration, GridStep, Scenario, Table, Units, check_cells
+from wearlab.systems.scenario import (
+    Amount,
+    Duration,
+    GridStep,
+    Scenario,
+    Table,
+    Units,
+    check_cells,
+    check_tables,
+)
 
 PRODUCT_TALLIES = ("demand", "sales")
 _AGE_CELLS = 2000  # of the observation's grid, on which a user's function is stored as a table
@@ -43,10 +52,7 @@ class MultiProduct(Scenario):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not 1 <= len(self.products) <= size_limits.PRODUCTS:
-            raise ValueError(
-                f"products: give from 1 to {size_limits.PRODUCTS} [[products]], not {len(self.products)}"
-            )
+        check_tables("products", self.products, size_limits.PRODUCTS)
         for place, product in enumerate(self.products):
             try:
                 check_product(product, self)

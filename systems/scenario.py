@@ -231,3 +231,8 @@ def check_cells(cells: float, span: str) -> None:
             f"grid_step cuts {span} into {cells:,.0f} cells, above the limit of {size_limits.GRID_CELLS:,}; "
             "raise grid_step, or leave it out to have it chosen"
         )
+
+
+def check_tables(key: str, tables: tuple[Table, ...], most: int) -> None:
+    if not 1 <= len(tables) <= most:
+        raise ValueError(f"{key}: give from 1 to {most} [[{key}]], not {len(tables)}")

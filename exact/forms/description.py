@@ -30,6 +30,11 @@ def shown(value: float | None) -> str:
     return "never" if value is None else f"{value:.6g}"
 
 
+def span(values: list[int]) -> str:
+    """Whole numbers that follow each other."""
+    return f"{values[0]}" + (f" to {values[-1]}" if len(values) > 1 else "")
+
+
 def _stretches(axis: Axis, texts: list[str]) -> list[list[str]]:
     """A row for each stretch of an axis along which the text stays the same."""
     rows = []

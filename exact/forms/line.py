@@ -7,7 +7,7 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import TablePolicy
 from wearlab.exact import scoring
-from wearlab.exact.forms.description import Description, listed
+from wearlab.exact.forms.description import Description, listed, span
 from wearlab.exact.models.line.problem import LineProblem
 from wearlab.systems.line import Line
 
@@ -33,10 +33,6 @@ def by_machine(plant: Line, observations: Floats, actions: Ints, weights: Floats
     return tables
 
 
-def _span(values: list[int]) -> str:
-    return f"{values[0]}" + (f" to {values[-1]}" if len(values) > 1 else "")
-
-
 def _usual(by_condition: Floats, otherwise: list[int]) -> list[int]:
     """The usual entry in each condition. One that is never reached has the task before it, or `otherwise`."""
     usual = [0]
@@ -54,7 +50,7 @@ def _usual_overall(table: Floats) -> list[int]:
 
 def _advice(usual: list[int], names: tuple[str, ...]) -> str:
     stretches = [(entry, list(members)) for entry, members in groupby(range(len(usual)), usual.__getitem__)]
-    parts = [f"{names[entry]} in {_span(conditions)}" for entry, conditions in stretches if entry]
+    parts = [f"{names[entry]} in {span(conditions)}" for entry, conditions in stretches if entry]
     return "; ".join(parts) or "run until it fails"
 
 
@@ -69,7 +65,7 @@ def _rows(place: int, names: tuple[str, ...], table: Floats) -> list[list[str]]:
         kept = weights[np.arange(len(weights)), usual[levels[0]]]
         maintained = weights[:, 1:].sum()
         covered = kept[np.array(usual[levels[0]]) > 0].sum() / maintained if maintained else None
-        rows.append([str(place), _span(levels), advice, "" if covered is None else f"{covered:.0%}"])
+        rows.append([str(place), span(levels), advice, "" if covered is None else f"{covered:.0%}"])
     return rows
 
 

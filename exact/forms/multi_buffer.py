@@ -7,7 +7,7 @@ import numpy as np
 
 from wearlab.core.arrays import Ints
 from wearlab.core.policies.policy import TablePolicy
-from wearlab.exact.forms.description import Description, shown
+from wearlab.exact.forms.description import Description, shown, span
 from wearlab.exact.forms.inspected import describe_condition_limits
 from wearlab.systems.multi_buffer import MultiBuffer, served_buffers
 
@@ -27,7 +27,7 @@ def _stretches(sizes: tuple[int, ...], cells: list[str]) -> list[list[str]]:
     places = zip(np.ndindex(*sizes), cells, strict=False)
     for (others, text), members in groupby(places, key=lambda pair: (pair[0][:-1], pair[1])):
         last = [place[-1] for place, _ in members]
-        rows.append([*map(str, others), f"{last[0]}" + (f" to {last[-1]}" if len(last) > 1 else ""), text])
+        rows.append([*map(str, others), span(last), text])
     return rows
 
 

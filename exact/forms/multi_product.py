@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from wearlab.core.policies.policy import TablePolicy
-from wearlab.exact.forms.description import Description, describe_limits, shown
+from wearlab.exact.forms.description import Description, describe_limits, shown, span
 from wearlab.systems.multi_product import MultiProduct
 
 
@@ -24,8 +24,7 @@ def describe(plant: MultiProduct, policy: TablePolicy) -> Description:
         by_stock = np.moveaxis(limits[..., place], place, 0).reshape(product.stock_max + 1, -1)
         texts = [_range(row) for row in by_stock.tolist()]
         for text, members in groupby(range(1, product.stock_max + 1), texts.__getitem__):
-            stocks = list(members)
-            rows.append([str(place), f"{stocks[0]}" + (f" to {stocks[-1]}" if len(stocks) > 1 else ""), text])
+            rows.append([str(place), span(list(members)), text])
     remark = "Within each range the limit depends on the other products' stocks; --json has all the limits."
     header = ["product", "its stock", "age"]
     return replace(found, header=header, rows=rows, remarks=[remark] if len(plant.products) > 1 else [])

@@ -14,7 +14,7 @@ from wearlab.core.policies.ragged_grids import Box, Group, RaggedGrid
 from wearlab.core.policies.teams import Member
 from wearlab.systems.line.limits import MachineLimits
 from wearlab.systems.line.machine import Machine
-from wearlab.systems.scenario import Amount, Count, Scenario
+from wearlab.systems.scenario import Amount, Count, Scenario, check_tables
 
 FIELDS = ("conditions", "jobs", "elapsed", "levels")
 LINE_TALLIES = (
@@ -67,10 +67,7 @@ class Line(Scenario):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not 1 <= len(self.machines) <= size_limits.MACHINES:
-            raise ValueError(
-                f"machines: give from 1 to {size_limits.MACHINES} [[machines]], not {len(self.machines)}"
-            )
+        check_tables("machines", self.machines, size_limits.MACHINES)
         return self
 
     @property
