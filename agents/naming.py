@@ -2,22 +2,24 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from wearlab.agents.heuristics import heuristics
-from wearlab.core import users_code
 from wearlab.core.errors import PolicyError, suggest
-from wearlab.core.policies.agent_policy import Transform
-from wearlab.core.policies.agents import is_module
 from wearlab.core.policies.functions import FunctionPolicy, takes_observations
+from wearlab.core.policies.holdings import preserved
 from wearlab.core.policies.loading import load_policy
+from wearlab.core.policies.networks import is_network
 from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.teams import Member, TeamPolicy
+from wearlab.core.policies.views import Transform
 from wearlab.core.spelling import number, plain_name
+from wearlab.core.users_code.loading import loaded
 from wearlab.envs.origins import Origin, origin_of
 from wearlab.exact.optimum import optimum
 from wearlab.exact.scoring import discretised
@@ -54,10 +56,11 @@ def _from_name(plant: Scenario, text: str) -> Policy:
     )
 
 
-def loaded(given: Any) -> Any:
-    """The object behind file.py:function, or else what was given."""
-    is_code = isinstance(given, str) and users_code.is_reference(given)
-    return users_code.load_object(given) if is_code else given
+@contextmanager
+def lent(given: Any, transform: Transform | None = None) -> Iterator[Any]:
+    """A user's policy for one score, after which it is as it was. A file.py:function is loaded."""
+    with loaded(given) as found, preserved(found, transform):
+        yield found
 
 
 def is_agent(plant: Scenario, given: Any, transformed: bool = False) -> bool:
@@ -68,25 +71,36 @@ def is_agent(plant: Scenario, given: Any, transformed: bool = False) -> bool:
 def _takes_observations(given: Any, space: Space, transformed: bool) -> bool:
     if isinstance(given, Policy | type):
         return False
-    if isinstance(given, Origin) or hasattr(given, "predict") or is_module(given):
+    if isinstance(given, Origin) or hasattr(given, "predict") or is_network(given):
         return True
     return callable(given) and takes_observations(given, space.grid.fields, transformed)
 
 
-def _member_policy(member: Member, given: Any, transform: Transform | None) -> Policy:
-    given = loaded(given)
+def member_origin(member: Member, given: Any, transform: Transform | None = None) -> Origin | None:
+    """None for a function of the member's fields."""
+    if isinstance(given, Origin):
+        return given
     if isinstance(given, Policy | type) or not (callable(given) or hasattr(given, "predict")):
         raise PolicyError(
             "Give an agent with predict, a PyTorch module, or a function of obs or of "
             f"{', '.join(member.space.grid.fields)}; not {str(given)[:40]}."
         )
     if not _takes_observations(given, member.space, transform is not None):
-        return FunctionPolicy(member.space, given)
-    origin = origin_of(given, transform, within_team=True)
-    return origin.policy_in(member.space, origin.view)
+        return None
+    return origin_of(given, transform, within_team=True)
 
 
-def _team_policy(plant: Scenario, given: Mapping[str, Any], transform: Transform | None) -> Policy:
+def _member_policy(
+    plant: Scenario, member: Member, given: Any, transform: Transform | None, trained_on: Scenario | None
+) -> Policy:
+    if origin := member_origin(member, given, transform):
+        return origin.member_policy(plant, member, trained_on)
+    return FunctionPolicy(member.space, given)
+
+
+def _team_policy(
+    plant: Scenario, given: Mapping[str, Any], transform: Transform | None, trained_on: Scenario | None
+) -> Policy:
     names, parts = [member.name for member in plant.team], []
     if not names:
         raise PolicyError(f"A {plant.system} plant has one decision maker. Give one policy, not a mapping.")
@@ -96,7 +110,8 @@ def _team_policy(plant: Scenario, given: Mapping[str, Any], transform: Transform
         )
     for member in plant.team:
         try:
-            parts.append((member, _member_policy(member, given[member.name], transform)))
+            with loaded(given[member.name]) as own:
+                parts.append((member, _member_policy(plant, member, own, transform, trained_on)))
         except PolicyError as error:
             raise PolicyError(f"{member.name}: {error}") from None
     return TeamPolicy(plant.space, parts)
@@ -105,11 +120,17 @@ def _team_policy(plant: Scenario, given: Mapping[str, Any], transform: Transform
 def resolve(
     plant: Scenario, given: Any, transform: Transform | None = None, trained_on: Scenario | None = None
 ) -> Policy:
-    given = loaded(given)
     if transform is not None and not callable(transform):
         raise PolicyError("transform must be a function of a batch of observations.")
-    if isinstance(given, Mapping) and not trained_on:
-        return _team_policy(plant, given, transform)
+    with loaded(given) as found:
+        return _resolved(plant, found, transform, trained_on)
+
+
+def _resolved(
+    plant: Scenario, given: Any, transform: Transform | None, trained_on: Scenario | None
+) -> Policy:
+    if isinstance(given, Mapping):
+        return _team_policy(plant, given, transform, trained_on)
     if is_agent(plant, given, transform is not None):
         origin = given if isinstance(given, Origin) else origin_of(given, transform)
         return origin.policy_on(plant, trained_on)

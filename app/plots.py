@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from wearlab.agents.naming import resolve, resolve_for_scoring
+from wearlab.agents.naming import lent, resolve, resolve_for_scoring
 from wearlab.experiments.reports.figures import lifetimes, paths, policies, results
 from wearlab.experiments.reports.figures.style import Figure
 from wearlab.fitting import Fitted
@@ -44,9 +44,9 @@ def policy_map(scenario: Source, policy: Any) -> Figure:
         >>> wearlab.plots.policy_map("das-sarkar-1", "limits:8").savefig("map.png")
     """
     plant = load(scenario)
-    return policies.policy_map(
-        plant, resolve_for_scoring(plant, policy), policy if isinstance(policy, str) else "policy"
-    )
+    with lent(policy) as given:
+        name = policy if isinstance(policy, str) else "policy"
+        return policies.policy_map(plant, resolve_for_scoring(plant, given), name)
 
 
 def sample_path(scenario: Source, policy: Any, *, seed: int = 0) -> Figure:
@@ -70,7 +70,8 @@ def sample_path(scenario: Source, policy: Any, *, seed: int = 0) -> Figure:
         >>> wearlab.plots.sample_path("das-sarkar-1", "limits:5").savefig("path.png")
     """
     plant = load(scenario)
-    return paths.sample_path(plant, resolve(plant, policy), seed)
+    with lent(policy) as given:
+        return paths.sample_path(plant, resolve(plant, given), seed)
 
 
 def gaps(table: "pd.DataFrame") -> Figure:

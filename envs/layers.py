@@ -18,6 +18,11 @@ def is_environment(thing: Any) -> bool:
     return isinstance(thing, gymnasium.Env | VectorEnv) or is_sb3_env(thing)
 
 
+def is_pettingzoo_env(thing: Any) -> bool:
+    module = sys.modules.get("pettingzoo")
+    return module is not None and isinstance(thing, module.ParallelEnv | module.AECEnv)
+
+
 def peeled(env: Any) -> tuple[list[Any], Any]:
     """The wrappers around an environment, from the outside in; and what they wrap."""
     wrappers = []

@@ -18,17 +18,22 @@ from wearlab.core import size_limits
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError, WearlabError, whole_number
 from wearlab.core.policies import batches
-from wearlab.core.policies.agent_policy import Transform, View
-from wearlab.core.policies.agents import Agent, Memory
+from wearlab.core.policies.agent_policy import AgentPolicy
+from wearlab.core.policies.agents import Agent
+from wearlab.core.policies.holdings import preserved
 from wearlab.core.policies.policy import Policy
-from wearlab.envs import layers, origins, spaces
+from wearlab.core.policies.views import Transform, View
+from wearlab.envs import layers, origins
+from wearlab.envs.agent_actor import Act, AgentActor, AskedWronglyError
+from wearlab.envs.wrapper_trials import view_through
 from wearlab.sim import lockstep, rounds
 from wearlab.sim.results import Simulation, summarise
-from wearlab.sim.run_lengths import plan_length
+from wearlab.sim.rounds import Round
+from wearlab.sim.run_lengths import Length, plan_length
 from wearlab.sim.simulation import baseline_round, cores
 from wearlab.systems.scenario import Scenario
 
-Act = Callable[[Any, Array], Array]  # from what the copies show, and whose episode starts, to their actions
+Plan = Callable[[Length], Length]  # from the default length of a simulation to the one asked for
 _TRAINED_NORMALISER = (
     1000  # observations; one that has seen fewer is left to learn, as at test time in CleanRL
 )
@@ -145,38 +150,40 @@ def _agent_view(
                 "the one that the agent was trained in."
             )
     view = View(transforms=(transform,) if transform else ())
-    return origins.Origin(agent, view, origins.labels_of(agent, model), bool(transform)).view_on(
-        plant, trained_on
-    )
+    labels = origins.labels_of(agent, model and model.get_env())
+    return origins.Origin(agent, view, labels, bool(transform)).view_on(plant, trained_on)
 
 
-def _agent_act(env: Any, given: Any, view: View, rng: np.random.Generator | None) -> Act:
-    space = getattr(env, "single_action_space", env.action_space)
-    actions = spaces.action_set_of(space)
-    agent, memory = Agent(given, actions), Memory(deterministic=rng is None)
-    masked = "action_masks" in agent.options
-    if masked and not layers.has(env, "action_masks"):
-        raise PolicyError(
-            "The agent takes action masks, but this environment has no action_masks(). Wrap it so."
-        )
-
-    def act(observations: Any, starts: Array) -> Array:
-        seen, memory.episode_start = view.transformed(observations), starts
-        if masked:
-            memory.action_masks = np.array(layers.call(env, "action_masks"))
-        if actions is None:
-            return agent.ask(seen, memory).astype(space.dtype)
-        if rng and "deterministic" not in agent.options:
-            return actions.drawn(agent.probabilities(seen, actions), rng)
-        return actions.chosen(agent.ask(seen, memory))
-
-    return act
+def as_policy(
+    env: Any, plant: Scenario, given: Any, transform: Transform | None, trained_on: Scenario | None
+) -> Policy | None:
+    """What acts on the plant when `given` acts in `env`; None unless that is a policy of the fields."""
+    try:
+        wrappers = view_through(env, plant, with_observations=not isinstance(given, Policy))
+        if wrappers.notes or (isinstance(given, Policy) and wrappers.actions):
+            return None
+        if isinstance(given, Policy):
+            return given
+        own = _agent_view(env, plant, given, transform, trained_on)
+        view = replace(own, transforms=wrappers.transforms + own.transforms, actions=wrappers.actions)
+        return None if "action_masks" in Agent(given).options else AgentPolicy.of(plant.space, given, view)
+    except PolicyError:
+        return None
 
 
 def _policy_act(env: Any, policy: Policy, rng: np.random.Generator | None) -> Act:
     """A policy of the fields sees them as they are, whatever the wrappers show."""
     actor = policy.actor(rng)
     return lambda _, starts: actor(np.concatenate(layers.call(env, "meter_observations")), starts)
+
+
+def _last_round(
+    env: Any, plant: Scenario, view: View, act: Act, seed: int, plan: Plan
+) -> tuple[Round, Length]:
+    with _metered(env, plant, view):
+        stepper = _Stepper(env, act, seed)
+        length = plan(lockstep.lockstep_length(plant, stepper.size))
+        return rounds.to_precision(plant, partial(lockstep.collect, plant, stepper), length), length
 
 
 def simulate_in(
@@ -195,18 +202,20 @@ def simulate_in(
     plant, began = plant_in(env), time.perf_counter()
     rng = np.random.default_rng(whole_number("seed", seed, 0, size_limits.SEED))
     env_seed = int(rng.integers(2**31))  # copies take the seeds that follow it, so neighbours must differ
+    plan = partial(plan_length, decisions=decisions, precision=precision)
     if isinstance(given, Policy):
-        view, act = View(), _policy_act(env, given, rng if stochastic else None)
+        act = _policy_act(env, given, rng if stochastic else None)
+        (last, length), notes = _last_round(env, plant, View(), act, env_seed, plan), given.notes
     else:
-        view = _agent_view(env, plant, given, transform, trained_on)
-        act = _agent_act(env, given, view, rng if stochastic else None)
-    with _metered(env, plant, view):
-        stepper = _Stepper(env, act, env_seed)
-        length = plan_length(lockstep.lockstep_length(plant, stepper.size), decisions, precision)
-        last = rounds.to_precision(plant, partial(lockstep.collect, plant, stepper), length)
+        actor = AgentActor(env, given, _agent_view(env, plant, given, transform, trained_on), stochastic)
+        try:
+            with preserved(given, transform):
+                last, length = _last_round(env, plant, actor.view, actor.start(rng), env_seed, plan)
+                actor.settle()
+        except AskedWronglyError:
+            last, length = _last_round(env, plant, actor.view, actor.start(rng), env_seed, plan)
+        notes = (*actor.view.notes, *actor.remarks)
     baseline = baseline_round(plant, last, seed, cores()) if compare else None
     engine = layers.call(env, "meter_engine")[0]
     run = summarise(plant, last, baseline, length.precision, engine, time.perf_counter() - began)
-    return replace(
-        run, warnings=[*run.warnings, *plant.reach_warnings(None, run.cost, run.metrics), *view.notes]
-    )
+    return replace(run, warnings=[*run.warnings, *plant.reach_warnings(None, run.cost, run.metrics), *notes])

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.errors import PolicyError
-from wearlab.core.policies.agent_policy import AgentPolicy, Transform, View
+from wearlab.core.policies.agent_policy import AgentPolicy
 from wearlab.core.policies.agents import Agent
 from wearlab.core.policies.observations import Grid, Space
+from wearlab.core.policies.teams import Member
+from wearlab.core.policies.views import Transform, View
 from wearlab.envs import labels, layers, spaces
 from wearlab.envs.labels import Label
 from wearlab.envs.wrapper_trials import view_through
@@ -136,6 +138,26 @@ class Origin:
         note += " It is shown observations on that scenario's scale."
         return replace(self.view, scale=trained.grid, notes=(*self.view.notes, note))
 
+    def member_policy(self, plant: Scenario, member: Member, trained_on: Scenario | None) -> AgentPolicy:
+        """As one of a team, on the scale that a member of its name had in training."""
+        label = labels.label_of(trained_on) if trained_on else self.labels[0] if self.labels else None
+        if label is None or not label.team:
+            if trained_on:
+                raise PolicyError(f"trained_on must be a plant with a team, not a {trained_on.system} plant.")
+            return self.policy_in(member.space, self.view)
+        if member.name not in label.team:
+            raise PolicyError(
+                f"The agent was trained with {', '.join(label.team)} alone, so its scale here is unknown. "
+                "Pass as trained_on= a scenario that has this machine; this scenario, for its own scale."
+            )
+        view, scale = self.view, label.team[member.name]
+        if not trained_on and (keys := label.differences(labels.label_of(plant))):
+            note = f"The agent was trained on a scenario with another {', '.join(keys)}."
+            if not same_scale(scale, member.space.grid):
+                note += " It is shown observations on that scenario's scale, and any beyond it are clipped."
+            view = replace(view, notes=(*view.notes, note))
+        return self.policy_in(member.space, replace(view, scale=scale))
+
     def policy_on(self, plant: Scenario, trained_on: Scenario | None = None) -> AgentPolicy:
         return self.policy_in(plant.space, self.view_on(plant, trained_on))
 
@@ -152,7 +174,7 @@ class Origin:
                 f"scenario has shape {wanted[0]} and {counts[1]}. Train it on this scenario; or if wrappers "
                 "made the difference, use wearlab.simulate(env, agent) on the wrapped environment."
             )
-        return AgentPolicy(space, self.agent, view)
+        return AgentPolicy.of(space, self.agent, view)
 
 
 def same_scale(grid: Grid, other: Grid) -> bool:
@@ -172,8 +194,8 @@ def _check_comparable(trained: Space, space: Space) -> None:
         )
 
 
-def labels_of(agent: Any, model: Any) -> tuple[Label, ...]:
-    env = model and model.get_env()
+def labels_of(agent: Any, env: Any) -> tuple[Label, ...]:
+    """`env` is the one that it trains in, if that is known."""
     if plants := layers.scenarios(env) if env else []:
         return tuple(map(labels.label_of, plants))
     found = (labels.read(getattr(agent, name, None)) for name in ("action_space", "observation_space"))
@@ -191,7 +213,8 @@ def origin_of(agent: Any, transform: Transform | None = None, within_team: bool 
             "wearlab.simulate(env, agent) on the environment with the masks."
         )
     model = model_of(agent)
-    env, found = model and model.get_env(), () if within_team else labels_of(agent, model)
+    env = model and model.get_env()
+    found = labels_of(agent, None if within_team else env)
     plants = layers.scenarios(env) if env and not within_team else []
     view = view_through(env, plants[0], with_observations=transform is None) if plants else View()
     if transform:
@@ -202,7 +225,9 @@ def origin_of(agent: Any, transform: Transform | None = None, within_team: bool 
         if model is not None:
             check_normaliser(model, env)
         if not view.transforms:
-            _check_unwrapped(agent, None if plants else model, found[0] if found else None)
+            _check_unwrapped(
+                agent, None if plants else model, found[0] if found and not within_team else None
+            )
         if model is None and _is_sb3(agent, "policies", "BasePolicy"):
             note = (
                 "A policy without its model cannot show a normaliser. If it had one, pass that as transform=."

@@ -8,7 +8,7 @@ from pettingzoo import ParallelEnv
 
 from wearlab.core.arrays import Array
 from wearlab.core.errors import PolicyError, WearlabError
-from wearlab.envs import rendering, spaces
+from wearlab.envs import labels, rendering, spaces
 from wearlab.envs.single import PlantEnv
 from wearlab.envs.vector import episode_steps
 from wearlab.systems.scenario import Scenario
@@ -41,6 +41,7 @@ class PlantParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.state_space = self._env.observation_space
         self.observation_spaces = {each.name: spaces.observation_space(each.space) for each in plant.team}
         self.action_spaces = {each.name: spaces.action_space(each.space.action_set) for each in plant.team}
+        labels.attach(plant, *self.observation_spaces.values(), *self.action_spaces.values())
         self._steps = 0
 
     def observation_space(self, agent: str) -> Space[Any]:

@@ -15,7 +15,7 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import PolicyError
 from wearlab.core.policies import batches
-from wearlab.core.policies.agent_policy import Transform, View
+from wearlab.core.policies.views import RowByRow, Transform, View
 from wearlab.envs import layers, spaces
 from wearlab.envs.single import PlantEnv
 from wearlab.systems.scenario import Scenario
@@ -71,15 +71,6 @@ class _Standardise:
 
     def __call__(self, observations: Array) -> Array:
         return np.clip((observations - self.mean) / self.deviation, -self.clip, self.clip).astype(np.float32)
-
-
-@dataclass(frozen=True)
-class _RowByRow:
-    function: Transform
-
-    def __call__(self, observations: Any) -> Any:
-        rows = range(len(batches.leaves(observations)[0]))
-        return batches.stacked([self.function(batches.picked(observations, row)) for row in rows])
 
 
 class _Tap:
@@ -174,7 +165,7 @@ class _Trial:
         ):
             return ()
         function = getattr(type(self.twin), "observation", None) and self.twin.observation
-        for candidate in (function, _RowByRow(function)) if function else ():
+        for candidate in (function, RowByRow(function)) if function else ():
             try:
                 found = candidate(copy.deepcopy(inner))
                 shapes = [[np.shape(leaf) for leaf in batches.leaves(each)] for each in (found, self.seen)]
@@ -239,14 +230,14 @@ def _in_other_processes(core: Any) -> View:
 
 
 def view_through(env: Any, plant: Scenario, with_observations: bool = True) -> View:
-    """`env` is a `VecEnv` of this plant. Of several single environments, the first stands for all."""
+    """`env` holds this plant. Of several single environments, the first stands for all."""
     wrappers, core = layers.peeled(env)
     view = View()
     try:
         if isinstance(vars(core).get("envs"), list):
             wrappers += layers.peeled(core.envs[0])[0]
         elif not layers.native(core):
-            view = _in_other_processes(core)
+            view = _in_other_processes(core) if layers.is_sb3_env(core) else _unchecked(view, str(core))
         for wrapper in reversed(wrappers):
             view = _through(wrapper, plant, view)
     except OpaqueError:

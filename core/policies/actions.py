@@ -38,6 +38,11 @@ class ActionSet:
         """Of the joint actions, which may be far too many to list."""
         return math.prod(self.sizes)
 
+    @property
+    def joint(self) -> "ActionSet":
+        """The joint actions, as a single choice."""
+        return ActionSet((self.count,))
+
     def __str__(self) -> str:
         if self.is_vector:
             highest = [size - 1 for size in self.sizes]
@@ -113,16 +118,23 @@ class ActionSet:
     def are_scores(self, answer: Floats) -> bool:
         return answer.ndim == 2 and answer.shape[1] == self.width > len(self.sizes)
 
+    def are_joint_scores(self, answer: Floats) -> bool:
+        """One for each joint action. Where a row could also be one of actions, whole numbers are those."""
+        if answer.ndim != 2 or answer.shape[1] != self.count or self.are_scores(answer):
+            return False
+        return self.count > 1 and (self.count != len(self.sizes) or bool((answer != np.rint(answer)).any()))
+
     def best(self, scores: Array) -> Ints:
         return self._batch([part.argmax(axis=1) for part in self.parts(scores)])
 
     def chosen(self, answer: Floats) -> Ints:
         """From an agent's actions, or its rows of scores."""
-        if not self.are_scores(answer):
+        is_joint = self.are_joint_scores(answer)
+        if not (is_joint or self.are_scores(answer)):
             return self.checked(answer, len(answer))
         if np.isnan(answer).any():
             raise PolicyError("The agent's scores are NaN: it has diverged, or was given the wrong inputs.")
-        return self.best(answer)
+        return self.numbered(answer.argmax(axis=1)) if is_joint else self.best(answer)
 
     def certain(self, actions: Ints) -> Floats:
         """The probabilities of taking these actions for sure."""
@@ -131,6 +143,13 @@ class ActionSet:
 
     def softmax(self, logits: Floats) -> Floats:
         return np.hstack([scipy.special.softmax(part, axis=1) for part in self.parts(logits)])
+
+    def joint_probabilities(self, probabilities: Floats) -> Floats:
+        """Where the entries are drawn independently."""
+        joint = np.ones((len(probabilities), 1))
+        for entry in self.parts(probabilities):
+            joint = (joint[:, :, None] * entry[:, None, :]).reshape(len(entry), -1)
+        return joint
 
     def drawn(self, probabilities: Floats, rng: np.random.Generator) -> Ints:
         """Each entry independently."""

@@ -1,59 +1,22 @@
 """Calling a user's agent: an object with `predict`, a PyTorch module, or a function of the observations."""
 
 import inspect
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from wearlab.core.arrays import Array, Floats
+from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
-from wearlab.core.policies import batches
+from wearlab.core.policies import batches, networks
 from wearlab.core.policies.actions import ActionSet
 from wearlab.core.policies.answers import failure, numbers
+from wearlab.core.policies.call_forms import Form, Trial, notes_on
+from wearlab.core.policies.holdings import AtTestTime, preserved, spare
 
-# How an agent takes observations: all at once, in batches of one, or singly.
-_BATCH, _BATCH_OF_ONE, _SINGLE = range(3)
 _OPTIONS = ("state", "episode_start", "deterministic", "action_masks")  # Stable-Baselines3's
-
-
-def is_module(thing: Any) -> bool:
-    return "torch" in sys.modules and isinstance(thing, sys.modules["torch"].nn.Module)
-
-
-def _check_module(module: Any) -> None:
-    nn = sys.modules["torch"].nn
-    if type(module).forward is nn.Module.forward and "forward" not in vars(module):
-        parts = [name for name, _ in module.named_children()]
-        raise PolicyError(
-            f"The module {type(module).__name__} has no forward. Give the part of it that maps observations "
-            f"to a score for each action{f', one of {parts}' if parts else ''}; or a function of obs."
-        )
-    if any(isinstance(part, nn.RNNBase | nn.RNNCellBase) for part in module.modules()):
-        raise PolicyError(
-            "The module is recurrent, so it needs its state carried. Wrap it in an object with "
-            "predict(obs, state, episode_start) that returns the actions and the new state, and simulate "
-            "that."
-        )
-
-
-def _forward(module: Any, seen: Any) -> Any:
-    """As at test time, without dropout; the module's own mode is put back."""
-    torch = sys.modules["torch"]
-    like = next((each for each in module.parameters() if each.is_floating_point()), torch.zeros(0))
-    training = [part for part in module.modules() if part.training]
-    try:
-        for part in training:
-            part.training = False
-        with torch.no_grad():
-            output = module(torch.as_tensor(seen).to(like))
-    finally:
-        for part in training:
-            part.training = True
-    output = output[0] if isinstance(output, tuple) else output
-    return getattr(output, "logits", output)
 
 
 def _accepted(function: Callable[..., Any]) -> set[str]:
@@ -85,24 +48,35 @@ class Agent:
     """Its answer to a batch is an action, or a row of scores, for each observation."""
 
     def __init__(self, given: Any, actions: ActionSet | None = None) -> None:
-        self.given = given
-        self._entries = actions.shape if actions else ()
-        self._is_network = is_module(given) and not hasattr(given, "predict")
-        if self._is_network:
-            _check_module(given)
-        self.options = set() if self._is_network else _accepted(getattr(given, "predict", given))
-        self._form: int | None = None
+        self.given, self._actions = given, actions
+        self._takes_tensors = networks.is_script(given) or (
+            networks.is_module(given) and not hasattr(given, "predict")
+        )
+        if self._takes_tensors and not hasattr(given, "predict"):
+            networks.check(given)
+        self.options = set() if self._takes_tensors else _accepted(getattr(given, "predict", given))
+        self.form: Form | None = None
+        self._at_test_time = AtTestTime(given)
 
     @property
     def takes_batches(self) -> bool:
-        return self._form in (None, _BATCH)
+        return self.form in (None, Form.BATCH)
+
+    def twin(self) -> "Agent":
+        """A copy to probe. Stable-Baselines3's agents keep no memory, and need none."""
+        with self._at_test_time:
+            twin = Agent(
+                self.given if hasattr(self.given, "set_training_mode") else spare(self.given), self._actions
+            )
+        twin.form = self.form
+        return twin
 
     def _call(self, seen: Any, memory: Memory, row: int | None, rows: int | slice) -> Floats:
         """For these rows of the batch, whose state is kept under `row`."""
-        if self._is_network:
-            return numbers(_forward(self.given, batches.picked(seen, rows)))
+        if self._takes_tensors:
+            return numbers(networks.output(self.given, batches.picked(seen, rows)))
         told = {name: getattr(memory, name) for name in ("episode_start", "action_masks")}
-        options = {name: values[rows] for name, values in told.items() if values is not None}
+        options = {name: batches.picked(each, rows) for name, each in told.items() if each is not None}
         options |= {"state": memory.states.get(row), "deterministic": memory.deterministic}
         accepted = {name: value for name, value in options.items() if name in self.options}
         answer = getattr(self.given, "predict", self.given)(batches.picked(seen, rows), **accepted)
@@ -112,60 +86,116 @@ class Agent:
             memory.states[row] = answer[1]
         return numbers(answer[0])
 
-    def _in_form(self, form: int, seen: Any, size: int, memory: Memory) -> Floats:
-        if form == _SINGLE:
-            return np.array([self._call(seen, memory, row, row) for row in range(size)])
-        spans = (
-            [(None, slice(None))] if form == _BATCH else [(row, slice(row, row + 1)) for row in range(size)]
-        )
-        answers = [np.atleast_1d(self._call(seen, memory, *span)) for span in spans]
-        if any(len(answer) != size // len(spans) for answer in answers):
+    def _in_form(self, form: Form, seen: Any, memory: Memory) -> Floats:
+        size = batches.size(seen)
+        if memory.episode_start is None:
+            memory.episode_start = np.ones(size, dtype=bool)
+        with self._at_test_time:
+            if form is Form.SINGLE:
+                singles = np.array([self._call(seen, memory, row, row) for row in range(size)])
+                has_own_batch = self._actions and singles.shape[1:2] == (1,)
+                return singles[:, 0] if has_own_batch else singles
+            spans = [(row, slice(row, row + 1)) for row in range(size)]
+            answers = [
+                np.atleast_1d(self._call(seen, memory, *span))
+                for span in ([(None, slice(None))] if form is Form.BATCH else spans)
+            ]
+        if any(len(answer) != size // len(answers) for answer in answers):
             raise PolicyError(
-                f"The agent returned shape {answers[0].shape} for {size // len(spans)} observations. "
+                f"The agent returned shape {answers[0].shape} for {size // len(answers)} observations. "
                 "Return an action, or a row of scores, for each."
             )
         return np.concatenate(answers)
 
+    def settle(self, seen: Any, masks: Array | None = None) -> tuple[str, ...]:
+        """Find, on these varied observations, the form in which it is to be asked. Gives notes on that."""
+        twin = self.twin()
+
+        def ask(form: Form, rows: Ints) -> Floats:
+            memory = Memory(action_masks=None if masks is None else masks[rows])
+            answer = twin._in_form(form, batches.picked(seen, rows), memory)
+            if self._actions:
+                self._actions.chosen(answer)
+            return answer.reshape(len(rows), -1)
+
+        with preserved(twin.given):
+            verdict = Trial(ask, batches.size(seen), twin.given).verdict("The agent")
+        self.form = verdict.form or self.form
+        return notes_on("The agent", verdict)
+
     def ask(self, seen: Any, memory: Memory | None = None) -> Floats:
-        """The first call finds the form in which it takes observations."""
+        """Until its form is settled, the first that works is taken."""
         memory = memory or Memory()
         size, *widths = np.shape(batches.leaves(seen)[0])
-        if memory.episode_start is None:
-            memory.episode_start = np.ones(size, dtype=bool)
-        forms = [_BATCH, _BATCH_OF_ONE, _SINGLE] if self._form is None else [self._form]
-        if size in (*widths, *self._entries):  # then a row of the batch could pass for an answer to all of it
+        forms = [self.form] if self.form else list(Form)
+        entries = self._actions.shape if self._actions else ()
+        if size in (*widths, *entries):  # then a row of the batch could pass for an answer to all of it
             forms = forms[-1:] + forms[:-1]
         errors = {}
         for form in forms:
             try:
-                answer, self._form = self._in_form(form, seen, size, memory), form
+                answer, self.form = self._in_form(form, seen, memory), form
                 return answer
             except Exception as error:
                 errors[form] = error
                 memory.states.clear()
-        first = errors[min(errors)]
+        first = next(errors[form] for form in Form if form in errors)
         if isinstance(first, PolicyError):
             raise first
         raise failure("The agent", first) from first
 
-    @property
+    @cached_property
     def has_distribution(self) -> bool:
         return hasattr(getattr(self.given, "policy", self.given), "get_distribution")
 
-    def probabilities(self, seen: Any, actions: ActionSet) -> Floats:
-        """From Stable-Baselines3's distribution, or from the agent's scores as logits."""
+    def _distribution(self, seen: Any) -> Floats:
+        """Stable-Baselines3's."""
+        network = getattr(self.given, "policy", self.given)
+        singly = [slice(row, row + 1) for row in range(batches.size(seen))]
+        chances = []
+        with self._at_test_time:
+            for rows in [slice(None)] if self.takes_batches else singly:
+                tensor = network.obs_to_tensor(batches.picked(seen, rows))[0]
+                found = network.get_distribution(tensor).distribution
+                entries = found if isinstance(found, list) else [found]
+                chances.append(np.hstack([numbers(entry.probs) for entry in entries]))
+        return np.concatenate(chances)
+
+    def probabilities(self, seen: Any, actions: ActionSet) -> tuple[Floats, bool]:
+        """From its distribution, or its scores as logits; and whether they are those of the joint actions."""
         if self.has_distribution:
-            network = getattr(self.given, "policy", self.given)
-            found = network.get_distribution(network.obs_to_tensor(seen)[0]).distribution
-            chances = np.hstack(
-                [numbers(each.probs) for each in (found if isinstance(found, list) else [found])]
-            )
-        elif actions.are_scores(scores := self.ask(seen)):
-            chances = actions.softmax(scores)
-        else:
+            return actions.checked_probabilities(self._distribution(seen), batches.size(seen)), False
+        scores = self.ask(seen)
+        is_joint = actions.are_joint_scores(scores)
+        if not (is_joint or actions.are_scores(scores)):
             raise PolicyError(
                 "This agent has no action probabilities: it has no get_distribution, and returns no row of "
                 "logits. Leave out stochastic=True, or give a function of the fields that returns a row of "
                 "probabilities for each observation."
             )
-        return actions.checked_probabilities(chances, len(chances))
+        scored = actions.joint if is_joint else actions
+        return scored.checked_probabilities(scored.softmax(scores), len(scores)), is_joint
+
+    def drawn(self, seen: Any, actions: ActionSet, rng: np.random.Generator) -> Ints:
+        chances, is_joint = self.probabilities(seen, actions)
+        return (
+            actions.numbered(actions.joint.drawn(chances, rng)) if is_joint else actions.drawn(chances, rng)
+        )
+
+    def notes_on(self, answer: Floats, actions: ActionSet, stochastic: bool) -> tuple[str, ...]:
+        """Where its scores may mean something else than they are taken to."""
+        notes = []
+        scored = actions.joint if actions.are_joint_scores(answer) else actions
+        if stochastic and scored.are_scores(answer) and scored.are_probabilities(answer):
+            notes.append(
+                "The agent's outputs look like probabilities, but are read as logits. If it ends in a "
+                "softmax, leave that out."
+            )
+        has_two_meanings = len(actions.sizes) > 1 and actions.width == actions.count
+        if has_two_meanings and actions.are_scores(answer) and not hasattr(self.given, "action_space"):
+            notes.append(
+                f"The agent's {actions.width} scores are read as those of each machine's choices in turn. If "
+                "they are one for each joint action, give a function of obs that returns "
+                f"np.stack(np.unravel_index(scores.argmax(-1), {actions.sizes}), axis=-1)."
+            )
+        return tuple(notes)

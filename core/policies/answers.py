@@ -18,11 +18,12 @@ def failure(what: str, error: Exception) -> PolicyError:
 
 
 def numbers(answer: Any) -> Floats:
+    """A copy, as the policy may write its next answer into the same array."""
     if hasattr(answer, "detach"):  # a tensor
         answer = answer.detach().cpu().double().numpy()
     try:
         if answer is None:
             raise TypeError
-        return np.asarray(answer, dtype=float)
+        return np.asarray(answer).astype(float)
     except (TypeError, ValueError):
         raise PolicyError(f"The policy must return numbers, but returned {str(answer)[:60]}.") from None

@@ -1,11 +1,12 @@
 """Batches of what an agent sees: an array with a row for each copy, or a dict or tuple of such."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from wearlab.core.arrays import Array
+from wearlab.core.arrays import Array, Ints
 
 
 def leaves(batch: Any) -> list[Any]:
@@ -18,10 +19,20 @@ def leaves(batch: Any) -> list[Any]:
     return [batch]
 
 
-def picked(batch: Any, rows: int | slice) -> Any:
+def size(batch: Any) -> int:
+    return len(leaves(batch)[0])
+
+
+def picked(batch: Any, rows: int | slice | Ints) -> Any:
+    """A copy, which the user's code may edit."""
     if isinstance(batch, Mapping):
         return {key: picked(part, rows) for key, part in batch.items()}
-    return tuple(picked(part, rows) for part in batch) if isinstance(batch, tuple) else batch[rows]
+    if isinstance(batch, tuple):
+        return tuple(picked(part, rows) for part in batch)
+    if isinstance(batch, list):
+        return picked(np.array(batch), rows)
+    part = batch[rows]
+    return part.clone() if hasattr(part, "clone") else copy.copy(part)
 
 
 def stacked(rows: Sequence[Any]) -> Any:

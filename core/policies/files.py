@@ -2,7 +2,10 @@
 
 import base64
 import math
+import os
+import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -80,5 +83,31 @@ def write_content(path: PathLike, content: dict[str, Any]) -> None:
     write_stored(path, "policy", FORMAT, content)
 
 
+def _refuse_libraries_file(path: PathLike) -> None:
+    """These hold pickled code, so loading one is left to a file that the user writes."""
+    members: list[str] = []
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        members = archive.namelist()
+    name = repr(os.fspath(path))
+    if "_stable_baselines3_version" in members:
+        kind, mend = "a Stable-Baselines3 model", "with your own algorithm for PPO"
+        lines = f"from stable_baselines3 import PPO; agent = PPO.load({name})"
+    elif any(member.endswith("/constants.pkl") for member in members):
+        kind, mend, lines = "a TorchScript module", "", f"import torch; agent = torch.jit.load({name})"
+    elif any(member.endswith("/data.pkl") for member in members):
+        kind, mend = "a PyTorch file", "with your own class for Network"
+        lines = f"import torch; agent = Network(); agent.load_state_dict(torch.load({name}))"
+    else:
+        return
+    raise PolicyError(
+        f"{path} is {kind}, not a wearlab policy file. Load it with its own library{mend and f', {mend}'}:\n"
+        f"    {lines}\n"
+        "In Python, give that agent as the policy. For a command, put the line in a file agent.py, and give "
+        "agent.py:agent."
+    )
+
+
 def read_content(path: PathLike) -> Any:
+    if os.path.isfile(path):
+        _refuse_libraries_file(path)
     return read_stored(path, "policy", FORMAT, size_limits.POLICY_BYTES, PolicyError)

@@ -1,7 +1,7 @@
 """A user's function of the observation's fields, as a policy whose every answer is checked."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError, suggest
 from wearlab.core.policies.answers import failure, numbers
+from wearlab.core.policies.call_forms import Form, Trial
+from wearlab.core.policies.holdings import AtTestTime, preserved, spare
 from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
-from wearlab.core.policies.probing import probed, probes, spare
+from wearlab.core.policies.probing import probed, probes
 
 _PROBES = 20_000  # observations asked one at a time, which takes some tens of milliseconds
 _WHOLE_OBSERVATION = ("obs", "observation", "observations")
@@ -60,63 +62,76 @@ def _argument_names(function: Callable[..., Any], fields: list[str]) -> list[str
 class FunctionPolicy(Policy):
     """A function whose arguments are named after the observation's fields."""
 
-    def __init__(self, space: Space, function: Callable[..., Any]) -> None:
+    def __init__(self, space: Space, function: Callable[..., Any], form: Form | None = None) -> None:
         self.space, self._function = space, function
         self._names = _argument_names(function, space.grid.fields)
         self._verdicts: dict[bool, str | None] = {}
-        self.one_at_a_time = space.action_set.is_vector and self._is_written_for_one()
+        self._at_test_time = AtTestTime(function)
+        self._form = form or self._found_form()
+        self.one_at_a_time = self._form is not Form.BATCH
+
+    def _twin(self, form: Form) -> "FunctionPolicy":
+        with self._at_test_time:
+            return FunctionPolicy(self.space, spare(self._function), form)
 
     def _fields(self, observations: Floats) -> dict[str, Array]:
         named = self.space.grid.named(observations)
         return {name: named[name] for name in self._names}
 
-    def _is_written_for_one(self) -> bool:
-        """With a vector of actions, `levels[0]` can give an answer of the right shape on a batch too."""
-        actions, observations = self.space.action_set, probes(self.space.grid)
-        function, fields, rows = spare(self._function), self._fields(observations), len(observations)
-        try:
-            singly = numbers(
-                [function(**{name: each[row] for name, each in fields.items()}) for row in range(rows)]
-            )
-        except Exception:
-            return False
-        if not (
-            actions.fits(singly.shape, rows)
-            or singly.shape[1:] in ((actions.width,), (*actions.shape, max(actions.sizes)))
-        ):
-            return False
-        try:
-            batch, again = (numbers(function(**self._fields(observations))) for _ in range(2))
-        except Exception:
-            return True
-        is_random = not np.array_equal(batch, again)
-        return batch.shape != singly.shape or not (is_random or np.allclose(batch, singly))
+    def _by_row(self, answer: Floats, rows: int) -> Floats:
+        """Actions or probabilities, with any constant repeated. It raises if the shape fits neither."""
+        actions = self.space.action_set
+        if answer.shape in ((), (actions.width,)) and not actions.is_vector:
+            answer = np.broadcast_to(answer, (rows, *answer.shape))
+        shapes = ((rows, actions.width), (rows, *actions.shape, max(actions.sizes)))
+        if not (actions.fits(answer.shape, rows) or answer.shape in shapes):
+            raise PolicyError(f"The policy returned shape {answer.shape} for {rows} observations.")
+        return answer.reshape(rows, -1)
 
-    def _each(self, fields: dict[str, Array], rows: Iterable[int]) -> list[Any]:
-        return [self._function(**{name: values[row] for name, values in fields.items()}) for row in rows]
+    def _found_form(self) -> Form:
+        """`levels[0]` or `count.max()` may be meant for one observation, and yet give a batch an answer."""
+        twin, observations = self._twin(Form.BATCH), probes(self.space.grid)
 
-    def _all_at_once(self, fields: dict[str, Array], rows: int) -> Any:
-        """None if the function is written for one observation at a time."""
+        def ask(form: Form, rows: Ints) -> Floats:
+            return self._by_row(twin._in_form(form, observations[rows]), len(rows))
+
+        with preserved(twin._function):
+            verdict = Trial(ask, len(observations), twin._function).verdict("The policy", of_fields=True)
+        return verdict.form or Form.BATCH
+
+    def _in_form(self, form: Form, observations: Floats) -> Floats:
+        """Each call gets arrays of its own, which it may edit."""
+        fields, rows = self._fields(observations), range(len(observations))
+        with self._at_test_time:
+            if form is Form.BATCH:
+                return numbers(self._function(**fields))
+            if form is Form.SINGLE:
+                singles = ({name: values[row] for name, values in fields.items()} for row in rows)
+                return numbers([numbers(self._function(**each)) for each in singles])
+            ones = ({name: values[row : row + 1] for name, values in fields.items()} for row in rows)
+            return np.concatenate([numbers(self._function(**each)) for each in ones])
+
+    def _all_at_once(self, observations: Floats) -> Floats | None:
+        """None if the function shows only now that it is written for one observation at a time."""
         try:
-            answer = self._function(**fields)
+            answer = self._in_form(Form.BATCH, observations)
         except (ValueError, TypeError):  # written with `if`, `and` or `int()`
             return None
         # One answer for all is a constant, or comes of a sum, a maximum or a draw meant for one observation.
-        sample = range(0, rows, rows // _PROBES + 1)
-        if np.isscalar(answer) and rows > 1 and any(other != answer for other in self._each(fields, sample)):
+        sample = observations[:: len(observations) // _PROBES + 1]
+        if not answer.ndim and len(sample) > 1 and (self._in_form(Form.SINGLE, sample) != answer).any():
             return None
         return answer
 
-    def _ask(self, observations: Floats) -> Any:
-        fields = self._fields(observations)
+    def _ask(self, observations: Floats) -> Floats:
         try:
-            if (
-                not self.one_at_a_time
-                and (answer := self._all_at_once(fields, len(observations))) is not None
-            ):
-                return answer
-            self.one_at_a_time = True
-            return self._each(fields, range(len(observations)))
+            if self._form is Form.BATCH:
+                if (answer := self._all_at_once(observations)) is not None:
+                    return answer
+                self._form, self.one_at_a_time = Form.SINGLE, True
+            return self._in_form(self._form, observations)
+        except PolicyError:
+            raise
         except Exception as error:
             raise failure("The policy", error) from error
 
@@ -128,7 +143,8 @@ class FunctionPolicy(Policy):
 
     def why_no_table(self, stochastic: bool = False) -> str | None:
         if stochastic not in self._verdicts:
-            twin = FunctionPolicy(self.space, spare(self._function))
-            self._verdicts[stochastic] = probed(twin, stochastic)
+            twin = self._twin(self._form)
+            with preserved(twin._function):
+                self._verdicts[stochastic] = probed(twin, stochastic)
             self.one_at_a_time |= twin.one_at_a_time
         return self._verdicts[stochastic]

@@ -45,6 +45,10 @@ class Policy(ABC):
         """A row of action probabilities for each observation."""
         return self.space.action_set.certain(self.act(observations))
 
+    def joint_probabilities(self, observations: Floats) -> Floats:
+        """The same for the joint actions, where the action is a vector."""
+        return self.space.action_set.joint_probabilities(self.probabilities(observations))
+
     def why_no_table(self, stochastic: bool = False) -> str | None:
         """How it shows that the same observation need not get the same answer, as in "it samples"."""
         return None

@@ -1,19 +1,18 @@
 """Finding out whether a user's policy is a table: whether an observation always gets the same answer."""
 
-import copy
 import math
 from functools import partial
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
 from wearlab.core.arrays import Floats
+from wearlab.core.policies import batches
 from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy
 
-Thing = TypeVar("Thing")
-
 _ROWS = 2053  # over all rounds, one random action in a thousand is then missed once in ten million
+_SAMPLE = 509  # a prime, so that no shape of an answer fits it by chance
 _SHUFFLED = (5, 2, 2, 7, 0, 4, 1, 6, 3)  # the steps of a history, asked again out of order
 _HISTORIES = 200  # for a policy that is asked one row at a time
 _SAME = 1e-6  # two probabilities in single precision
@@ -34,6 +33,12 @@ def probes(grid: Grid, step: int = 0) -> Floats:
     return grid.points([(index + step) % size for size, index in zip(grid.shape, indices, strict=True)])
 
 
+def sample_of(batch: Any) -> Any:
+    """As many of these observations, in no order, as an agent can quickly be asked one at a time."""
+    order = np.random.default_rng(0).permutation(batches.size(batch))
+    return batches.picked(batch, np.resize(order, _SAMPLE))
+
+
 def _answers_vary(policy: Policy, stochastic: bool) -> bool:
     """A batch is always asked whole and in one order, as a network's rounding can depend on a row's place."""
     grid, ask = policy.space.grid, policy.probabilities if stochastic else policy.act
@@ -45,14 +50,6 @@ def _answers_vary(policy: Policy, stochastic: bool) -> bool:
         return not same(ask(rows), ask(rows[::-1])[::-1])
     in_order = [first, *(np.array(ask(probes(grid, step))) for step in range(1, max(_SHUFFLED) + 1))]
     return not all(same(ask(probes(grid, step)), in_order[step]) for step in _SHUFFLED)
-
-
-def spare(thing: Thing) -> Thing:
-    """A copy to probe, so that the user's own memory and random numbers stay as they are."""
-    try:
-        return copy.deepcopy(thing)
-    except Exception:  # it may hold an open file, or anything else
-        return thing
 
 
 def probed(policy: Policy, stochastic: bool) -> str | None:
