@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wearlab.agents.deep.learning import require
-from wearlab.core import size_limits
+from wearlab.agents.deep.weights import Weights, check_keepable
+from wearlab.core import learning, size_limits
 from wearlab.core.errors import PolicyError, WearlabError, whole_number
 from wearlab.core.files import PathLike, check_writable, replacing
-from wearlab.core.policies.agent_policy import Transform
+from wearlab.core.policies.views import Transform
 from wearlab.envs import layers, measuring, origins
 from wearlab.exact import optimum
 from wearlab.experiments.reports import tables
@@ -160,7 +161,7 @@ class BestModelCallback(_ScoringCallback):
 
     Raises:
         ScenarioError: The scenario cannot be read, or describes an impossible plant.
-        WearlabError: `save` cannot be written.
+        WearlabError: `save` cannot be written; or as training starts, if the weights cannot be kept.
 
     Examples:
         >>> from stable_baselines3 import A2C
@@ -188,10 +189,11 @@ class BestModelCallback(_ScoringCallback):
         if self._file:
             check_writable(self._file)
         self.best_cost, self.best_steps = float("inf"), 0
-        self._best: tuple[Any, list[Any]] | None = None
+        self._best: tuple[Weights, list[Any]] | None = None
 
     def _on_training_start(self) -> None:
         super()._on_training_start()
+        check_keepable(self.model)
         if (
             layers.is_environment(self._given)
             and layers.peeled(self._given)[1] is layers.peeled(self.training_env)[1]
@@ -208,9 +210,7 @@ class BestModelCallback(_ScoringCallback):
         return [wrapper for wrapper in wrappers if "obs_rms" in vars(wrapper)]
 
     def _keep(self) -> None:
-        self._best = copy.deepcopy(
-            (self.model.policy.state_dict(), [each.obs_rms for each in self._normalisers()])
-        )
+        self._best = Weights(self.model), copy.deepcopy([each.obs_rms for each in self._normalisers()])
         if self._file:
             with replacing(self._file) as file:
                 self.model.save(file)  # type: ignore[arg-type]
@@ -220,7 +220,8 @@ class BestModelCallback(_ScoringCallback):
     def _scores(self) -> dict[str, float]:
         if layers.is_sb3_env(self._given) and unwrap_vec_normalize(self._given):
             sync_envs_normalization(self.training_env, self._given)
-        run = simulate(self._scenario, self.model, decisions=self._decisions, seed=_SEED, **self._options)
+        with learning.in_progress():
+            run = simulate(self._scenario, self.model, decisions=self._decisions, seed=_SEED, **self._options)
         if run.cost < self.best_cost:
             self.best_cost, self.best_steps, self.warnings = run.cost, self.model.num_timesteps, run.warnings
             self._keep()
@@ -230,7 +231,7 @@ class BestModelCallback(_ScoringCallback):
         """Put the best weights, and the normaliser as it was then, back into the model."""
         if self._best is None:
             raise WearlabError("No model has been scored yet. Pass this callback to learn first.")
-        weights, statistics = copy.deepcopy(self._best)
-        self.model.policy.load_state_dict(weights)
-        for normaliser, own in zip(self._normalisers(), statistics, strict=True):
+        weights, statistics = self._best
+        weights.put_into(self.model)
+        for normaliser, own in zip(self._normalisers(), copy.deepcopy(statistics), strict=True):
             normaliser.obs_rms = own
