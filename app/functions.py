@@ -4,13 +4,13 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
-from wearlab.agents.naming import is_agent, loaded, resolve, resolve_for_scoring
+from wearlab.agents.naming import is_agent, lent, resolve, resolve_for_scoring
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
-from wearlab.core.policies.agent_policy import Transform
 from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.views import Transform
 from wearlab.envs import layers, measuring
-from wearlab.exact import optimum
+from wearlab.exact import optimum, traps
 from wearlab.exact.optimum import Evaluation, Solution
 from wearlab.sim import simulation
 from wearlab.sim.results import Simulation
@@ -94,8 +94,9 @@ def evaluate(
         4.65%
     """
     plant = load(scenario)
-    made = resolve_for_scoring(plant, policy, stochastic, transform, _optional(trained_on))
-    return optimum.evaluate(plant, made, stochastic)
+    with lent(policy, transform) as given:
+        made = resolve_for_scoring(plant, given, stochastic, transform, _optional(trained_on))
+        return optimum.evaluate(plant, made, stochastic)
 
 
 def breakdown(
@@ -135,8 +136,9 @@ def breakdown(
     from wearlab.experiments.reports import tables
 
     plant = load(scenario)
-    made = resolve_for_scoring(plant, policy, stochastic, transform, _optional(trained_on))
-    table = tables.breakdown(plant, made, stochastic)
+    with lent(policy, transform) as given:
+        made = resolve_for_scoring(plant, given, stochastic, transform, _optional(trained_on))
+        table = tables.breakdown(plant, made, stochastic)
     table.attrs["notes"] = list(made.notes)
     return table
 
@@ -179,8 +181,9 @@ def simulate(
 
     Returns:
         A simulation, with `cost`, `ci_low`, `ci_high`, `metrics`, their `intervals`, `components`,
-        `decisions`, `engine`, `seconds`, and `warnings` where an interval may not cover. Reading `gap`,
-        `gap_low` or `gap_high` solves the scenario; they are None if that cannot be done.
+        `decisions`, `engine`, `seconds`, and `warnings` where an interval may not cover, as when the policy
+        has a trap. Reading `gap`, `gap_low` or `gap_high` solves the scenario; they are None if that cannot
+        be done.
 
     Raises:
         ScenarioError: The scenario cannot be read, or describes an impossible plant.
@@ -194,22 +197,32 @@ def simulate(
     """
     options: dict[str, Any] = {"decisions": decisions, "precision": precision, "seed": seed}
     options |= {"stochastic": stochastic}
-    if layers.is_environment(scenario):
-        if (engine, trace, jobs) != (None, None, None):
-            raise WearlabError(
-                "An environment has its own engine and copies. Leave out engine, trace and jobs."
-            )
-        plant, given = measuring.plant_in(scenario), loaded(policy)
-        if not is_agent(plant, given, transform is not None):
-            given = resolve(plant, given, transform, _optional(trained_on))
-        run = measuring.simulate_in(
-            scenario, given, transform=transform, trained_on=_optional(trained_on), **options
+    if layers.is_pettingzoo_env(scenario):
+        raise WearlabError(
+            "A PettingZoo environment is not simulated as it is. Give its scenario, and a mapping from each "
+            "agent's name to its policy: wearlab.simulate(env.unwrapped.scenario, {'machine_0': agent, "
+            "...}). If wrappers change what the agents see, pass that function of the observations as "
+            "transform=."
         )
-    else:
-        plant = load(cast(Source, scenario))
-        made = resolve(plant, policy, transform, _optional(trained_on))
-        run = simulation.simulate(plant, made, engine=engine, trace=trace, jobs=jobs, **options)
-    return replace(run, _gap_of=partial(optimum.gap_on_plant, plant))
+    home = _optional(trained_on)
+    with lent(policy, transform) as given:
+        if layers.is_environment(scenario):
+            if (engine, trace, jobs) != (None, None, None):
+                raise WearlabError(
+                    "An environment has its own engine and copies. Leave out engine, trace and jobs."
+                )
+            plant = measuring.plant_in(scenario)
+            if not is_agent(plant, given, transform is not None):
+                given = resolve(plant, given, transform, home)
+            run = measuring.simulate_in(scenario, given, transform=transform, trained_on=home, **options)
+            is_checked = traps.is_quickly_checked(plant)
+            made = measuring.as_policy(scenario, plant, given, transform, home) if is_checked else None
+        else:
+            plant = load(cast(Source, scenario))
+            made = resolve(plant, given, transform, home)
+            run = simulation.simulate(plant, made, engine=engine, trace=trace, jobs=jobs, **options)
+        warnings = run.warnings + (traps.quick_warnings(plant, made, stochastic) if made else [])
+    return replace(run, warnings=warnings, _gap_of=partial(optimum.gap_on_plant, plant))
 
 
 def decision_model(scenario: Source) -> "DecisionModel":

@@ -7,8 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
-from wearlab.core.arrays import Floats
+from wearlab.core.arrays import Floats, Ints
 from wearlab.core.krylov import BICGSTAB_STEPS, iterate
 
 FINAL_RESIDUAL = 1e-11  # the relative residual of a finished solve
@@ -20,6 +21,15 @@ _MOST_NEGATIVE = 1e-9  # a stationary chance further below zero shows an iterati
 _MOST_LOST = 1e-7  # and so does more mass lost than this
 _VISITS_GAIN = 1e-8  # how closely iterated visits must give back the gain, to be trusted
 _MASS_ROUNDING = 1e-16
+
+
+def closed_labels(matrix: "scipy.sparse.csr_array") -> Ints:
+    """For each state of a written-out chain, a number for its closed class; or -1 if it is transient."""
+    from scipy.sparse import csgraph
+
+    _, label = csgraph.connected_components(matrix, connection="strong")
+    sources, targets = matrix.nonzero()
+    return np.where(np.isin(label, label[sources[label[sources] != label[targets]]]), -1, label)
 
 
 @dataclass(frozen=True)

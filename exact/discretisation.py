@@ -12,6 +12,7 @@ from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
+from wearlab.exact.closed_classes import Passage
 from wearlab.exact.decision_rules import decision_rule
 from wearlab.exact.model import Model, PairWeights
 from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
@@ -29,6 +30,7 @@ ROUNDING = 1e-12  # of the largest cost rate, which is what counts when a cost i
 _TIME_BALANCE = 1e-6  # by which frequencies may miss adding up to one unit of time
 
 Totals = dict[str, float]  # the scenario's tallies, `cost` and `time`: per unit of time, or discounted
+AT_START = "at_start"  # in some totals: the share of all decisions that are made in the start state
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,11 @@ class Discretisation(ABC):
     def best_constant(self) -> int | None:
         """The first cell of the best single limit, if there is a quicker way to it than trying limits."""
         return None
+
+    def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
+        """From the start to the states that the policy never leaves; None if the start is one of them."""
+        rule = decision_rule(self.model, policy, stochastic)
+        return policy_evaluation.closed_classes(self.model, rule).passage
 
     @abstractmethod
     def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
@@ -133,7 +140,8 @@ class DecisionProblem(Discretisation):
                 "Rounding has spoilt this policy's equations. Bring the scenario's fastest and slowest rates "
                 "closer together."
             )
-        return {**model.totals(frequencies), "time": time, "cost": cost}
+        at_start = frequencies.share_of(model.start)
+        return {**model.totals(frequencies), "time": time, "cost": cost, AT_START: at_start}
 
     def _frequencies(self, policy: Policy, stochastic: bool) -> PairWeights:
         return policy_evaluation.frequencies(self.model, decision_rule(self.model, policy, stochastic))

@@ -2,12 +2,12 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph, linalg
+from scipy.sparse import linalg
 
 from wearlab.core.arrays import Floats
 from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.errors import ConvergenceError
-from wearlab.exact.chains import NEGLIGIBLE_CHANCE, SAME_GAIN, Values
+from wearlab.exact.chains import NEGLIGIBLE_CHANCE, SAME_GAIN, Values, closed_labels
 
 
 @one_blas_thread()  # this module may be the first to load SciPy's BLAS
@@ -32,9 +32,8 @@ class FactoredChain:
         matrix = sparse.csr_array(matrix.multiply(matrix >= NEGLIGIBLE_CHANCE))
         matrix.eliminate_zeros()
         matrix = sparse.csr_array(sparse.diags_array(1 / matrix.sum(axis=1)) @ matrix)
-        _, label = csgraph.connected_components(matrix, connection="strong")
-        sources, targets = matrix.nonzero()
-        transient = np.isin(label, label[sources[label[sources] != label[targets]]])
+        label = closed_labels(matrix)
+        transient = label < 0
         self._recurrent, self._transient = np.flatnonzero(~transient), np.flatnonzero(transient)
         _, self._references, self._label = np.unique(
             label[self._recurrent], return_index=True, return_inverse=True

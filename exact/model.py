@@ -53,6 +53,11 @@ class PairWeights:
         keep = weights > 0
         return PairWeights(self.states[keep], self.actions[keep], weights[keep])
 
+    def share_of(self, state: int) -> float:
+        """Of all the weight."""
+        first, last = np.searchsorted(self.states, np.array([state, state + 1], dtype=self.states.dtype))
+        return float(self.weights[first:last].sum() / self.weights.sum())
+
 
 def fineness(plant: Scenario, level: int) -> float:
     """How many times finer than the chosen grid a level of refinement is.

@@ -12,7 +12,7 @@ from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.errors import NoExactModelError, WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.spelling import one_of
-from wearlab.exact import forms, grid_error, scoring
+from wearlab.exact import forms, grid_error, scoring, traps
 from wearlab.exact.discretisation import FASTEST, METHODS, PROVED, Discretisation, Optimum
 from wearlab.exact.forms.description import Description
 from wearlab.exact.grid_error import Refinement
@@ -245,6 +245,7 @@ def solve(plant: Scenario, method: str | None = None, thorough: bool = False) ->
     description = forms.describe(plant, best.policy)
     warnings = plant.warnings() + forms.edge_warnings(plant, score.metrics, description)
     warnings += plant.reach_warnings(best.policy, score.cost, score.metrics) + _method_warnings(plant, best)
+    warnings += traps.warnings(plant, best.policy, score=score)
     solution = Solution(
         cost=score.cost,
         bound=best.bound,
@@ -318,7 +319,7 @@ def evaluate(plant: Scenario, policy: Policy, stochastic: bool = False) -> Evalu
         least = scoring.plain_score(plant, best.policy, level=refinement.level).cost
     warnings = plant.reach_warnings(None if stochastic else policy, score.cost, score.metrics)
     warnings += grid_error.warnings(plant, refinement) or _gap_warnings(best, score.cost, least, refinement)
-    warnings += policy.notes
+    warnings += [*traps.warnings(plant, policy, stochastic, score), *policy.notes]
     score = scoring.compared(plant, score, refinement.level)
     return Evaluation(
         score.cost, gap(score.cost, least), score.metrics, score.components, refinement.error, warnings

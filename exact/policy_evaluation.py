@@ -15,6 +15,7 @@ from wearlab.core import size_limits
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError
 from wearlab.exact.chains import FINAL_RESIDUAL, IteratedChain, Values
+from wearlab.exact.closed_classes import ClosedClasses
 from wearlab.exact.model import Model, PairWeights, RegenerativeModel
 
 if TYPE_CHECKING:
@@ -116,9 +117,24 @@ def embedded_values(
     return Values(gain, costs + selection @ found.values)
 
 
-def _reached_post_states(model: Model, selection: scipy.sparse.csr_array) -> Ints:
+def state_rows(model: Model, post_of: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+    """The rows of P for some states, given the matrix from them to their post-decision states."""
+    used = np.flatnonzero(_marked(post_of.indices, len(model.duration)))
+    return scipy.sparse.csr_array(post_of[:, used] @ _rows(model, used))
+
+
+def closed_classes(model: Model, rule: PairWeights) -> ClosedClasses:
+    selection, costs = _selection(model, rule)
+    return ClosedClasses(
+        _whole_chain(model, selection, costs),
+        lambda states: state_rows(model, selection[states]),
+        model.start,
+        iterates=not model.prefers_elimination,
+    )
+
+
+def _reached_post_states(model: Model, selection: scipy.sparse.csr_array, states: Ints) -> Ints:
     reached = np.zeros(len(model.duration), dtype=bool)
-    states = np.array([model.start])
     while len(new := np.flatnonzero(_marked(selection[states].indices, len(reached)) & ~reached)):
         reached[new] = True
         states = np.flatnonzero(_marked(_rows(model, new).indices, model.states))
@@ -137,12 +153,14 @@ def frequencies(model: Model, rule: PairWeights, known: Values | None = None) ->
     return eliminated_frequencies(model, rule)
 
 
-def eliminated_frequencies(model: Model, rule: PairWeights) -> PairWeights:
+def eliminated_frequencies(model: Model, rule: PairWeights, start: Floats | None = None) -> PairWeights:
+    """`start` is a law of the first state, in place of the model's own."""
     selection, costs = _selection(model, rule)
-    start = np.eye(1, model.states, model.start)[0]
-    used = (
-        np.unique(selection.indices) if model.prefers_elimination else _reached_post_states(model, selection)
-    )
+    start = np.eye(1, model.states, model.start)[0] if start is None else start
+    if model.prefers_elimination:
+        used = np.unique(selection.indices)
+    else:
+        used = _reached_post_states(model, selection, np.flatnonzero(start))
     selection = selection[:, used]
     rows = _rows(model, used)
     matrix = scipy.sparse.csr_array(rows @ selection)

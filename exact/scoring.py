@@ -7,10 +7,12 @@ from typing import Any
 
 from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.policies.policy import Policy
-from wearlab.exact.discretisation import Discretisation, Totals
+from wearlab.exact.discretisation import AT_START, Discretisation, Totals
 from wearlab.exact.model import Model
 from wearlab.systems import catalog
 from wearlab.systems.scenario import Scenario
+
+_VISITED = 1e-6  # a share of all decisions that the errors of an iteration do not reach
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Score:
     cost: float
     metrics: dict[str, float]
     components: dict[str, float]
+    returns_to_start: bool  # as far as its totals show
 
 
 _recent: dict[Scenario, dict[int, Discretisation]] = {}  # one plant at a time: a model can take gigabytes
@@ -59,7 +62,7 @@ def _ratio(top: Any, bottom: Any) -> float:
 def to_score(plant: Scenario, totals: Totals) -> Score:
     metrics = {name: _ratio(totals[top], totals[bottom]) for name, (top, bottom) in plant.ratios.items()}
     components = {name: price * float(totals[tally]) for name, (tally, price) in plant.prices.items()}
-    return Score(totals["cost"], metrics, components)
+    return Score(totals["cost"], metrics, components, totals.get(AT_START, 0.0) > _VISITED)
 
 
 def plain_score(plant: Scenario, policy: Policy, stochastic: bool = False, level: int = 0) -> Score:

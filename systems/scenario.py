@@ -197,6 +197,11 @@ class Scenario(Table):
         return True
 
     @property
+    def can_trap(self) -> bool:
+        """False if, under any policy, the plant can always return to its start."""
+        return self.system not in ("make-to-stock", "multi-product", "repair-replace")
+
+    @property
     def team(self) -> tuple[Member, ...]:
         """Where the action is a vector, what an agent for each entry sees and may do."""
         return ()

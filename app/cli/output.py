@@ -1,5 +1,6 @@
 """What the commands print. Results go to stdout; progress and errors go to stderr."""
 
+import codecs
 import json
 import sys
 import threading
@@ -23,6 +24,18 @@ def _printable(text: str) -> str:
 
 def say(text: str = "") -> None:
     print(_printable(text))
+
+
+def print_toml(text: str) -> None:
+    """A file made from this must be UTF-8. On a stream of another encoding, TOML's escapes keep the text."""
+    is_utf8 = codecs.lookup(sys.stdout.encoding or "ascii").name == "utf-8"
+
+    def written(character: str) -> str:
+        if character == "\n" or (character.isprintable() and (is_utf8 or character.isascii())):
+            return character
+        return f"\\u{ord(character):04X}" if ord(character) <= 0xFFFF else f"\\U{ord(character):08X}"
+
+    print("".join(map(written, text.rstrip())))
 
 
 def complain(text: str) -> None:

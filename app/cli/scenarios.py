@@ -10,7 +10,7 @@ from typer import Option
 
 import wearlab
 from wearlab.cli import options as take
-from wearlab.cli.output import print_json, print_notes, print_table, public, say, working
+from wearlab.cli.output import print_json, print_notes, print_table, print_toml, public, say, working
 from wearlab.core.progress import listening
 from wearlab.systems import catalog
 
@@ -69,7 +69,7 @@ def show(scenario: take.Source, sets: take.Sets = None, as_json: take.AsJson = F
     if as_json:
         print_json({"system": plant.system, **plant.keys_and_values()})
     else:
-        say((read_text(scenario) if scenario in catalog.presets() and not sets else plant.to_toml()).rstrip())
+        print_toml(read_text(scenario) if scenario in catalog.presets() and not sets else plant.to_toml())
 
 
 def solve(
@@ -184,13 +184,15 @@ def simulate(
     for source in (scenario, policy, policy.rpartition(":")[0]):
         take.check_destination(trace, source)
     from wearlab.agents.naming import resolve
+    from wearlab.exact import traps
     from wearlab.exact.optimum import gap_on_plant
     from wearlab.sim import simulation
 
     with working("Simulating") as progress:
+        made = resolve(plant, policy)
         run = simulation.simulate(
             plant,
-            resolve(plant, policy),
+            made,
             engine=engine,
             decisions=decisions,
             precision=precision,
@@ -200,6 +202,7 @@ def simulate(
             stochastic=stochastic,
             progress=progress,
         )
+        run.warnings.extend(traps.quick_warnings(plant, made, stochastic))
         costs = {"gap": run.cost, "gap_low": run.ci_low, "gap_high": run.ci_high}
         gaps = {name: gap_on_plant(plant, cost) for name, cost in costs.items() if gap}
     if as_json:

@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 
 import psutil
 import pytest
@@ -135,3 +136,12 @@ def test_a_log_gets_progress_for_long_work(capsys, monkeypatch):
     with working("Solving"):
         time.sleep(0.3)
     assert capsys.readouterr().err.startswith("Solving: ")
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+def test_show_gives_a_whole_file_on_any_console(encoding, tmp_path, monkeypatch):
+    plant = wearlab.load("line-two", **{"machines.0.maintenance.0.name": "łożysko é \U0001f527"})
+    (tmp_path / "plant.toml").write_text(plant.to_toml(), encoding="utf-8")
+    monkeypatch.setenv("PYTHONIOENCODING", encoding)
+    shown = subprocess.check_output([*COMMAND, "show", tmp_path / "plant.toml"])
+    assert wearlab.load(tomllib.loads(shown.decode())) == plant

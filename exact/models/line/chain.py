@@ -27,12 +27,14 @@ class Chains:
     def costs(self, rule: PairWeights) -> Floats:
         return np.asarray(self.options.costs[rule.actions] + self.period.cost[self.post_states(rule)])
 
-    def chain(self, rule: PairWeights, patience: int = MOST_PATIENCE) -> IteratedChain:
-        period, shape = self.period, (self.states, len(self.period.cost))
+    def selection(self, rule: PairWeights) -> sparse.csr_array:
+        """From states to post-decision states."""
         starts = np.searchsorted(rule.states, np.arange(self.states + 1)).astype(np.int32)
-        selection = sparse.csr_array(
-            (rule.weights, self.post_states(rule).astype(np.int32), starts), shape=shape
-        )
+        entries = (rule.weights, self.post_states(rule).astype(np.int32), starts)
+        return sparse.csr_array(entries, shape=(self.states, len(self.period.cost)))
+
+    def chain(self, rule: PairWeights, patience: int = MOST_PATIENCE) -> IteratedChain:
+        period, selection = self.period, self.selection(rule)
         transposed = selection.T
         return IteratedChain(
             expect=lambda values: selection @ period.expect(values),

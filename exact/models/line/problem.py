@@ -10,7 +10,10 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import policy_evaluation
+from wearlab.exact.chains import IteratedChain
+from wearlab.exact.closed_classes import ClosedClasses, Passage
 from wearlab.exact.discretisation import (
+    AT_START,
     FASTEST,
     METHODS,
     ROUNDING,
@@ -28,6 +31,7 @@ from wearlab.exact.models.line.solver import Solved, solve
 from wearlab.exact.solvers import policy_iteration
 from wearlab.systems.line import Line
 
+_START = 0  # new machines and empty buffers
 _FEW_STATES = 600  # up to which elimination is quick. It also serves any chain, however slowly that mixes
 _BALANCE = 1e-6  # between failures and repairs, which shows that the slowest part of a chain has settled
 _NO_RATE = 1e-12  # of failures a period; the error of the visits
@@ -56,9 +60,7 @@ class LineProblem(Discretisation):
     def _mixed_rule(self, policy: Policy) -> PairWeights:
         actions, parts = self.space.action_set, []
         for cells, points in self.space.grid.blocks(_PAIRS_AT_ONCE // actions.count):
-            chances = np.ones((len(points), 1))
-            for entry in actions.parts(policy.probabilities(points)):
-                chances = (chances[:, :, None] * entry[:, None, :]).reshape(len(points), -1)
+            chances = policy.joint_probabilities(points)
             rows, joint = np.nonzero(chances)
             options = self._options.of[(cells.start + rows) // self._columns, joint]
             shape = (len(points), len(self._options.costs))
@@ -74,17 +76,38 @@ class LineProblem(Discretisation):
         totals = tallies(self._chains, frequencies)
         return abs(totals["failures"] - totals["repairs"]) <= _BALANCE * totals["failures"] + _NO_RATE
 
+    def _classes(self, rule: PairWeights, chain: IteratedChain) -> ClosedClasses:
+        def rows(states: Ints) -> sparse.csr_array:
+            return policy_evaluation.state_rows(self.model, self._chains.selection(rule)[states])
+
+        return ClosedClasses(chain, rows, _START, iterates=self.states > _FEW_STATES)
+
+    def _settled_start(self, classes: ClosedClasses) -> Floats:
+        """A law with the start's own long run, but without the passage there, which may be very slow."""
+        is_transient = not classes.recurrent[_START]
+        if is_transient and classes.count > 1 and classes.passage:
+            return classes.passage.entering
+        start = np.zeros(self.states)
+        start[classes.recurrent.argmax() if is_transient and classes.count == 1 else _START] = 1
+        return start
+
     def _frequencies(self, rule: PairWeights) -> PairWeights:
-        """From the start state, which is the first."""
+        start = None
         if self.states > _FEW_STATES:
-            visits = self._chains.chain(rule).visits(np.eye(1, self.states)[0])
+            chain = self._chains.chain(rule)
+            start = self._settled_start(self._classes(rule, chain))
+            visits = chain.visits(start)
             if visits is not None and self._is_balanced(found := rule.visited(visits)):
                 return found
         joint = self.space.action_set.numbers_of(self._options.actions[rule.actions])
         found = policy_evaluation.eliminated_frequencies(
-            self.model, PairWeights(rule.states, joint, rule.weights)
+            self.model, PairWeights(rule.states, joint, rule.weights), start
         )
         return PairWeights(found.states, self.model.options_of(found.states, found.actions), found.weights)
+
+    def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
+        rule = self._mixed_rule(policy) if stochastic else PairWeights.deterministic(self.options_of(policy))
+        return self._classes(rule, self._chains.chain(rule)).passage
 
     def _pure_frequencies(self, options: Ints) -> PairWeights:
         if self._latest is None or not np.array_equal(self._latest[0], options):
@@ -103,7 +126,11 @@ class LineProblem(Discretisation):
             raise ConvergenceError(
                 "Rounding has spoilt this policy's equations. Use longer periods, or simulate."
             )
-        return tallies(self._chains, frequencies) | {"time": 1.0, "cost": cost}
+        return tallies(self._chains, frequencies) | {
+            "time": 1.0,
+            "cost": cost,
+            AT_START: frequencies.share_of(_START),
+        }
 
     def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
         return self._totals(self.frequencies(policy, stochastic))

@@ -1,0 +1,61 @@
+"""Policies that run for very long, and then fall into states that they never leave.
+
+The long-run cost is then the trap's, while a simulation, or the life of a real plant, shows the time before.
+"""
+
+from wearlab.core import learning
+from wearlab.core.blas_threads import one_blas_thread
+from wearlab.core.errors import WearlabError
+from wearlab.core.policies.policy import Policy
+from wearlab.exact import scoring
+from wearlab.exact.scoring import Score
+from wearlab.systems.scenario import Scenario
+
+_LONG_PASSAGE = 1000  # decisions; a simulation's warm-up takes in a shorter one
+_OTHER_COST = 0.01  # of the cost before the trap; a default simulation would not show less
+_NO_SERVICE = 1e-9  # a service level that is zero but for rounding
+_QUICK_STATES = 400_000  # which are searched for a trap in a few seconds at most
+_QUICK_QUESTIONS = 50_000  # the same, where the policy is asked one observation at a time
+
+
+def _rounded(amount: float) -> str:
+    return f"{float(f'{amount:.4g}'):,.0f}" if 1000 <= amount < 1e15 else f"{amount:.4g}"
+
+
+def warnings(
+    plant: Scenario, policy: Policy, stochastic: bool = False, score: Score | None = None
+) -> list[str]:
+    """`score` is the policy's, if that is at hand."""
+    if plant.discount or not plant.can_trap or (score and score.returns_to_start):
+        return []
+    with one_blas_thread():
+        passage = scoring.discretised(plant).passage(policy, stochastic)
+    if passage is None or passage.decisions <= _LONG_PASSAGE:
+        return []
+    score = score or scoring.plain_score(plant, policy, stochastic)
+    if abs(score.cost - passage.cost) <= _OTHER_COST * passage.cost:
+        return []
+    is_stopped = score.metrics.get("service_level", 1.0) < _NO_SERVICE
+    ending = ", in which the plant stops for good" if is_stopped else ""
+    return [
+        f"This policy falls into a trap: states that it never leaves{ending}. That takes a mean time of "
+        f"{_rounded(passage.time)} ({_rounded(passage.decisions)} decisions), and until then it costs "
+        f"{passage.cost:.4g} per unit of time. The long-run cost, {score.cost:.4g}, is the trap's, so a "
+        "shorter simulation differs from it. breakdown lists the trap's states."
+    ]
+
+
+def is_quickly_checked(plant: Scenario) -> bool:
+    """Whether a simulation is to be checked for a trap. A learner's never is."""
+    is_wanted = plant.can_trap and not (plant.discount or learning.is_in_progress())
+    return is_wanted and plant.grid.size <= _QUICK_STATES
+
+
+def quick_warnings(plant: Scenario, policy: Policy, stochastic: bool = False) -> list[str]:
+    """For a simulation: those that can be had in a few seconds."""
+    if not is_quickly_checked(plant) or (policy.one_at_a_time and plant.grid.size > _QUICK_QUESTIONS):
+        return []
+    try:
+        return [] if policy.why_no_table(stochastic) else warnings(plant, policy, stochastic)
+    except WearlabError:  # the plant has no exact model, or the policy fails where no run has been
+        return []
