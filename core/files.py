@@ -81,6 +81,11 @@ def write_text(path: PathLike, text: str) -> None:
         file.write(text.encode(errors="replace"))
 
 
+def write_csv(path: PathLike, text: str) -> None:
+    """Excel reads UTF-8 only after a byte-order mark. Plain ASCII gets none, as some programs keep it."""
+    write_text(path, text if text.isascii() else f"\ufeff{text}")
+
+
 def _checksum(content: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps({**content, "checksum": None}, sort_keys=True).encode())
 

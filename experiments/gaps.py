@@ -13,7 +13,7 @@ from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
 from wearlab.experiments.soak.trial import plant_of
 from wearlab.experiments.studies import runner
-from wearlab.experiments.studies.folders import Folder
+from wearlab.experiments.studies.folders import claimed
 from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.experiments.studies.trials import exact_gap
 from wearlab.sim.simulation import cores
@@ -70,7 +70,8 @@ def _row(name: str, results: Sequence[Result]) -> list[object]:
 def report(folder: str, first: int = _FIRST, count: int = _COUNT) -> None:
     cases = [(system, seed) for seed in range(first, first + count) for system in catalog.SYSTEMS]
     jobs = [Job(unseen_gap, plant_of(*case)) for case in cases]
-    results = runner.run(jobs, Folder(folder, "table of unseen plants", jobs), runner.Workers(cores()))
+    with claimed(folder, "table of unseen plants", jobs) as stored:
+        results = runner.run(jobs, stored, runner.Workers(cores()))
     by_system: dict[str, list[Result]] = {}
     for (system, seed), run in zip(cases, results, strict=True):
         if run["error"]:

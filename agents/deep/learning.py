@@ -9,8 +9,9 @@ import inspect
 import math
 import random
 import sys
+import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ _OWN = {"n_envs": Hyperparameter(128, 1, 65_536), "learning_rate": Hyperparamete
 _HORIZON = {"horizon": Hyperparameter(100, 1, 1e6)}
 _ODDS = {"first_odds": Hyperparameter(4, 1e-6, 1e6)}
 _MOST_JOINT_ACTIONS = 256  # of dqn, whose random exploration would hardly try each of more
+_GLOBAL_GENERATORS = threading.RLock()
 _FIXED = (
     "self",
     "policy",
@@ -107,21 +109,19 @@ def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str,
 
 @contextmanager
 def _contained() -> Iterator[None]:
-    """One thread, so that results repeat; and the global generators, which the library seeds, put back."""
+    """So that results repeat: one thread, and one training at a time on the generators that it seeds.
+
+    They are put back afterwards.
+    """
     import torch
 
-    threads, states = (
-        torch.get_num_threads(),
-        (random.getstate(), np.random.get_state(), torch.get_rng_state()),
-    )
-    torch.set_num_threads(1)
-    try:
+    with _GLOBAL_GENERATORS, ExitStack() as undo:
+        undo.callback(torch.set_num_threads, torch.get_num_threads())
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())
+        undo.callback(torch.set_rng_state, torch.get_rng_state())
+        torch.set_num_threads(1)
         yield
-    finally:
-        torch.set_num_threads(threads)
-        random.setstate(states[0])
-        np.random.set_state(states[1])
-        torch.set_rng_state(states[2])
 
 
 def _folderless_logger(verbose: int) -> Any:

@@ -12,7 +12,7 @@ from wearlab.core.spelling import plain_name
 from wearlab.experiments.papers.comparing import VERDICTS, time_methods
 from wearlab.experiments.reports.tables import Table, text
 from wearlab.experiments.studies import runner
-from wearlab.experiments.studies.folders import Folder, Row, columns
+from wearlab.experiments.studies.folders import Folder, Row, claimed, columns
 from wearlab.experiments.studies.jobs import Job, Result, plain
 from wearlab.systems import catalog
 
@@ -47,20 +47,20 @@ def _run(jobs: list[Job], folder: Folder | None, workers: runner.Workers) -> dic
 def reproduce(name: str | None, out: PathLike | None, workers: runner.Workers) -> list[Row]:
     named = {paper: paper.jobs() for paper in _papers(name)}
     jobs = [job for group in named.values() for job in group.values()]
-    folder = None if out is None else Folder(out, "reproduction", jobs)
-    found = _run(jobs, folder, workers)
-    results = {
-        paper: {label: found[job.key] for label, job in group.items()} for paper, group in named.items()
-    }
-    rows = [plain({"paper": paper.PAPER, **row}) for paper in named for row in paper.rows(results[paper])]
-    names = columns(rows)
-    rows = [{column: row.get(column) for column in names} for row in rows]
-    if folder:
-        folder.write_rows(rows)
-        from wearlab.experiments.reports.papers_report import write_reproduction_report
+    with claimed(out, "reproduction", jobs) as folder:
+        found = _run(jobs, folder, workers)
+        results = {
+            paper: {label: found[job.key] for label, job in group.items()} for paper, group in named.items()
+        }
+        rows = [plain({"paper": paper.PAPER, **row}) for paper in named for row in paper.rows(results[paper])]
+        names = columns(rows)
+        rows = [{column: row.get(column) for column in names} for row in rows]
+        if folder:
+            folder.write_rows(rows)
+            from wearlab.experiments.reports.papers_report import write_reproduction_report
 
-        drawings = {paper.PAPER: lambda paper=paper: paper.figures(results[paper]) for paper in named}
-        write_reproduction_report(folder.path, summary(rows), list(sections(rows)), drawings)
+            drawings = {paper.PAPER: lambda paper=paper: paper.figures(results[paper]) for paper in named}
+            write_reproduction_report(folder.path, summary(rows), list(sections(rows)), drawings)
     return rows
 
 

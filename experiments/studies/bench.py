@@ -11,13 +11,14 @@ from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
 from wearlab.experiments.studies import aggregates, runner
 from wearlab.experiments.studies.entries import Agents, read_entries
-from wearlab.experiments.studies.folders import Folder
-from wearlab.experiments.studies.jobs import Job
+from wearlab.experiments.studies.folders import claimed
+from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.experiments.studies.publishing import publish
 from wearlab.experiments.studies.review import review
 from wearlab.experiments.studies.study import (
     Budget,
     Study,
+    Trial,
     add_differences,
     check_size,
     cost_of,
@@ -52,6 +53,16 @@ def _label(name: str, taken: Container[str]) -> str:
     return next(label for label in itertools.chain([name], numbered) if label not in taken)
 
 
+def _ranked(groups: Mapping[str, list[Job]], results: list[Result]) -> list[Trial]:
+    """Scenario by scenario: the optimum, and then the others from the cheapest."""
+    in_order, trials = iter(results), []
+    for label, group in groups.items():
+        found = [to_trial(label, job, next(in_order)) for job in group]
+        add_differences(found)
+        trials += sorted(found, key=lambda trial: (trial.row["policy"] != "optimal", cost_of(trial)))
+    return trials
+
+
 def run_bench(
     plants: Sequence[Scenario],
     agents: Agents | None,
@@ -63,7 +74,7 @@ def run_bench(
 ) -> Study:
     """`suite_steps` are the budgets of those scenarios that come from a suite."""
     suite_steps = suite_steps or {}
-    asked, entries = read_entries(agents, policies, plants)
+    asked, entries = read_entries(agents, policies, plants, is_remote=bool(workers.scheduler))
     check_size(len(plants) * (_MOST_FIXED + rows_for(asked or _DEFAULT_LEARNERS, entries, budget)))
     notes: list[str] = []
     groups: dict[str, list[Job]] = {}
@@ -81,20 +92,13 @@ def run_bench(
             for each in job_settings(plant, names, entries, own_budget, _DECISIONS, bool(out))
         ]
     jobs = [job for group in groups.values() for job in group]
-    folder = None if out is None else Folder(out, "bench", jobs)
-    review(jobs, folder)
-    # One worker solves while the others learn, so that on a first run they compile different code.
-    first = next((job for job in jobs if job.settings["policy"] == "optimal"), jobs[0])
-    results, trials = iter(runner.run([first, *jobs], folder, workers)[1:]), []
-    for label, group in groups.items():
-        found = [to_trial(label, job, next(results)) for job in group]
-        add_differences(found)
-        trials += sorted(found, key=lambda trial: (trial.row["policy"] != "optimal", cost_of(trial)))
     if suite_steps and budget.steps is not None:
         notes.append("The steps are not the suite's own, so these results do not compare with others on it.")
-    summary = (
-        aggregates.summary([trial.row for trial in trials], {entry.name for entry in entries})
-        if suite_steps
-        else []
-    )
-    return publish(Study("bench", trials, [], notes_of(trials) + notes, summary), folder)
+    with claimed(out, "bench", jobs) as folder:
+        review(jobs, folder)
+        # One worker solves while the others learn, so that on a first run they compile different code.
+        first = next((job for job in jobs if job.settings["policy"] == "optimal"), jobs[0])
+        trials = _ranked(groups, runner.run([first, *jobs], folder, workers)[1:])
+        rows, own_names = [trial.row for trial in trials], {entry.name for entry in entries}
+        summary = aggregates.summary(rows, own_names) if suite_steps else []
+        return publish(Study("bench", trials, [], notes_of(trials) + notes, summary), folder)

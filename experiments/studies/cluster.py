@@ -48,7 +48,9 @@ def _remote_functions(expected: str) -> tuple[Callable[[], str], Callable[[bytes
     def execute(job: bytes) -> Result | str:
         if (found := its_release()) != expected:  # a worker that joined later
             return found
-        result: Result = import_module("wearlab.experiments.studies.jobs").execute(cloudpickle.loads(job))
+        jobs = import_module("wearlab.experiments.studies.jobs")
+        with jobs.WORKERS_TURN:
+            result: Result = jobs.execute(cloudpickle.loads(job))
         return result
 
     return its_release, execute

@@ -3,8 +3,9 @@
 import os
 import pickle
 import sys
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,13 +13,20 @@ import numpy as np
 
 from wearlab.agents import learners, naming
 from wearlab.agents.heuristics import heuristics
+from wearlab.core import learning
 from wearlab.core.errors import PolicyError, WearlabError
 from wearlab.core.policies.answers import failure
+from wearlab.core.policies.holdings import preserved, spare
 from wearlab.core.policies.loading import load_policy
 from wearlab.core.policies.policy import Policy
-from wearlab.core.policies.probing import probes, spare
+from wearlab.core.policies.probing import probes
+from wearlab.core.policies.teams import Member
 from wearlab.core.spelling import one_of, plain_name
+from wearlab.core.users_code import loading, ownership, readings, sources
+from wearlab.core.users_code.imports import Imports
+from wearlab.core.users_code.readings import Digests
 from wearlab.envs import labels, origins
+from wearlab.experiments.studies import jobs
 from wearlab.experiments.studies.fingerprints import Fingerprint
 from wearlab.systems.scenario import Scenario
 
@@ -33,14 +41,25 @@ class Entry:
     name: str
     thing: Any
     learns: bool = False
+    imports: Imports = field(default_factory=Imports)
+    files: Digests = field(default_factory=dict)  # of the user's, that went into making it
+    is_remote: bool = False  # its jobs may run on a machine that lacks those files
+
+    @property
+    def is_code(self) -> bool:
+        return not isinstance(self.thing, str | Policy)
+
+    @property
+    def folders(self) -> list[str]:
+        return readings.users_folders(self.imports.folders)
 
     @cached_property
     def fingerprint(self) -> Fingerprint:
-        return Fingerprint(self.thing)
+        with self.imports:
+            return Fingerprint(self.thing)
 
-    @cached_property
-    def packed(self) -> bytes:
-        """With the user's own modules by value, as a worker may not have their files."""
+    def _pickled(self) -> bytes:
+        """With the user's own modules by value, as they may hold more than their files say."""
         import cloudpickle
 
         own = self.fingerprint.modules - {"__main__"} - cloudpickle.list_registry_pickle_by_value()
@@ -58,19 +77,65 @@ class Entry:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Sent, (self.name, self.packed, self.learns)
+    @cached_property
+    def _sent(self) -> "SentEntry":
+        with self.imports:
+            folders, contents = self.imports.folders, None
+            if self.is_remote and self.is_code:
+                folders = list(dict.fromkeys([*folders, *ownership.search_folders()]))
+                contents = sources.packed(folders)
+            return SentEntry(self.name, self._pickled(), self.learns, self.files, folders, contents)
 
-    def fresh(self) -> Any:
-        """A copy for one job, so that no job's memory or random numbers depend on another's."""
-        return self.thing if self.learns or isinstance(self.thing, origins.Origin) else spare(self.thing)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SentEntry, tuple(vars(self._sent).values())
+
+    @contextmanager
+    def in_job(self) -> Iterator["EntryInJob"]:
+        """A policy is copied and put back, so that no job's memory or random numbers depend on another's."""
+        is_copied = not (self.learns or isinstance(self.thing, origins.Origin))
+        with self.imports, preserved(None if self.learns else self.thing):
+            with readings.recording(self.folders) if self.is_code else nullcontext(Digests()) as read:
+                own = EntryInJob(self.name, spare(self.thing) if is_copied else self.thing, self.learns)
+                yield own
+            own.files = read | self.files
+
+
+@dataclass(frozen=True)
+class SentEntry:
+    """An entry in a worker. It is unpickled inside its job, so that a failure there is only that job's."""
+
+    name: str
+    pickled: bytes
+    learns: bool
+    files: Digests
+    folders: list[str]
+    contents: dict[str, bytes] | None  # of the Python files in those folders, if the worker may lack them
+
+    @contextmanager
+    def in_job(self) -> Iterator["EntryInJob"]:
+        with ExitStack() as stack:
+            folders: Sequence[str] = self.folders
+            if self.contents is not None:
+                folders = stack.enter_context(sources.unpacked(self.contents, folders))
+            imports = Imports(folders)
+            with imports:
+                entry = Entry(self.name, pickle.loads(self.pickled), self.learns, imports, self.files)
+            yield stack.enter_context(entry.in_job())
+
+
+@dataclass
+class EntryInJob:
+    name: str
+    thing: Any
+    learns: bool
+    files: Digests = field(default_factory=dict)  # all that the job read, once it has ended
 
     def policy_on(self, plant: Scenario, seed: int | None, steps: int | None) -> Policy:
-        thing = self.fresh()
         if not self.learns:
-            return naming.resolve(plant, thing)
+            return naming.resolve(plant, self.thing)
         try:
-            learned = thing(plant, seed, steps)
+            with learning.in_progress(), jobs.out_of_turn():
+                learned = self.thing(plant, seed, steps)
         except WearlabError:
             raise
         except Exception as error:
@@ -78,43 +143,54 @@ class Entry:
         return naming.resolve(plant, learned)
 
 
-class _Sent(Entry):
-    """An entry in a worker. It is unpickled inside its job, so that a failure there is only that job's."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Sent, (self.name, self.thing, self.learns)
-
-    def fresh(self) -> Any:
-        return pickle.loads(self.thing)
-
-
 def source_of(entry: Entry, plant: Scenario) -> str:
     """What a stored result must have come from. A policy's answers also show a file that it reads."""
-    answers = None
+    digest, answers = entry.fingerprint.digest, None
     if not entry.learns and not isinstance(entry.thing, str):
-        try:
+        with entry.imports, preserved(entry.thing), suppress(PolicyError):
             policy = naming.resolve(plant, spare(entry.thing))
             answers = None if policy.why_no_table() else np.asarray(policy.act(probes(plant.grid)))
-        except PolicyError:
-            pass
-    return entry.fingerprint.digest + Fingerprint(answers).digest
+    return digest + Fingerprint(answers).digest
 
 
-def _policy_entry(name: str, given: Any, plants: Sequence[Scenario], home: Scenario | None) -> Entry:
-    thing = naming.loaded(given)
+def _loaded_entry(name: str, given: Any, learns: bool = False) -> Entry:
+    imports = loading.imports_of(given)
+    with imports, readings.recording(readings.users_folders(imports.folders)) as files:
+        thing = loading.defined(given)
+    return Entry(name, thing, learns, imports, files)
+
+
+def _at_home(origin: origins.Origin, home: Scenario | None) -> origins.Origin:
+    return replace(origin, labels=(labels.label_of(home),)) if home and not origin.labels else origin
+
+
+def _portable(thing: Any, plants: Sequence[Scenario], home: Scenario | None) -> Any:
+    """The policy as a job takes it: a file's content, or an agent with what is known of its training."""
     known = ["optimal", *(rule for plant in plants for rule in heuristics(plant))]
     text = thing if isinstance(thing, str) else ""
     is_name, is_limits = plain_name(text) in known, text.strip().lower().startswith("limits:")
     is_file = not is_name and os.path.isfile(text) and not text.endswith(".py")
     if is_file or isinstance(thing, os.PathLike):
-        thing = load_policy(thing)
-    elif naming.is_agent(plants[0], thing):
-        thing = origins.origin_of(thing)
-        if home and not thing.labels:
-            thing = replace(thing, labels=(labels.label_of(home),))
-    elif not (isinstance(thing, Policy) or callable(thing) or is_name or is_limits):
-        naming.resolve(plants[0], thing)  # which refuses it, with the mend
-    return Entry(name, thing)
+        return load_policy(thing)
+    if naming.is_agent(plants[0], thing):
+        return _at_home(origins.origin_of(thing), home)
+    if not (isinstance(thing, Policy) or callable(thing) or is_name or is_limits):
+        naming.resolve(plants[0], thing)  # which refuses it with the mend, unless it is a team's
+    if isinstance(thing, Mapping):
+        return {member.name: _portable_member(member, thing[member.name], home) for member in plants[0].team}
+    return thing
+
+
+def _portable_member(member: Member, given: Any, home: Scenario | None) -> Any:
+    with loading.loaded(given) as thing:
+        origin = naming.member_origin(member, thing)
+    return thing if origin is None else _at_home(origin, home)
+
+
+def _policy_entry(name: str, given: Any, plants: Sequence[Scenario], home: Scenario | None) -> Entry:
+    entry = _loaded_entry(name, given)
+    with entry.imports, preserved(entry.thing):
+        return replace(entry, thing=_portable(entry.thing, plants, home))
 
 
 def _named(agents: Agents) -> list[tuple[str, Any]]:
@@ -139,6 +215,7 @@ def read_entries(
     policies: Mapping[str, Any] | None,
     plants: Sequence[Scenario],
     home: Scenario | None = None,
+    is_remote: bool = False,
 ) -> tuple[list[str], list[Entry]]:
     """The names of our own that are asked for, and the user's entries.
 
@@ -153,8 +230,8 @@ def read_entries(
         raise WearlabError('Give each policy a name, as in policies={"mine": policy}.')
     names, entries = [], [_policy_entry(name, each, plants, home) for name, each in (policies or {}).items()]
     for name, given in _named(agents or ()):
-        if callable(learn := naming.loaded(given)):
-            entries.append(Entry(name, learn, learns=True))
+        if given is not None and callable((entry := _loaded_entry(name, given, learns=True)).thing):
+            entries.append(entry)
         elif given is None or plain_name(name) in known:
             names.append(one_of(name, known, "agent"))
         else:
@@ -168,4 +245,4 @@ def read_entries(
                 f"The name {entry.name!r} is empty, or already that of another row. Choose another."
             )
         taken.add(entry.name)
-    return list(dict.fromkeys(names)), entries
+    return list(dict.fromkeys(names)), [replace(entry, is_remote=is_remote) for entry in entries]

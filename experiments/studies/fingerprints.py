@@ -1,52 +1,23 @@
 """A fingerprint of a user's function or agent, which changes whenever anything that it refers to does.
 
-It follows a function's code, defaults, closure and globals, and the sources of the user's own modules.
+It follows a function's code, defaults, closure and globals, and what the user's own modules among these hold.
 Installed packages are known by name and version. What cannot be followed gets a new fingerprint each time.
 """
 
 import hashlib
-import importlib.util
-import site
 import sys
-import sysconfig
 import types
 import uuid
 from collections.abc import Iterator
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from wearlab.core.users_code.ownership import is_users_module, names_in
+
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis), range)
 _CLASS_NOISE = ("__module__", "__dict__", "__weakref__", "_abc_impl", "__firstlineno__", "__slotnames__")
 _PICKLE_PROTOCOL = 4
-
-
-@cache
-def _installed_folders() -> tuple[str, ...]:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return tuple(str(Path(folder).resolve()) for folder in folders)
-
-
-def _is_own_file(path: str | None) -> bool:
-    return bool(path) and not str(Path(str(path)).resolve()).startswith(_installed_folders())
-
-
-def _is_users(name: str | None) -> bool:
-    """Whether the module of this name is the user's own code."""
-    if name is None or name.partition(".")[0] == "wearlab":
-        return False
-    module = sys.modules.get(name)
-    return name == "__main__" or module is None or _is_own_file(getattr(module, "__file__", None))
-
-
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names(constant)
 
 
 class Fingerprint:
@@ -71,34 +42,20 @@ class Fingerprint:
     def _add_installed(self, module: str, name: str) -> None:
         self._text(module, name, getattr(sys.modules.get(module.partition(".")[0]), "__version__", None))
 
-    def _add_imported(self, name: str) -> None:
-        """A name in a function's code may be that of a module which it imports only when it runs."""
-        with suppress(ImportError, ValueError):
-            spec = importlib.util.find_spec(name) if name.isidentifier() and name != "wearlab" else None
-            if spec and spec.has_location and _is_own_file(spec.origin):
-                folders = [Path(folder) for folder in spec.submodule_search_locations or ()]
-                for path in [
-                    Path(str(spec.origin)),
-                    *sorted(p for each in folders for p in each.rglob("*.py")),
-                ]:
-                    self._hash.update(path.read_bytes())
-
     def _add_function(self, function: types.FunctionType) -> None:
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         self._add_all(cells, function.__defaults__, function.__kwdefaults__)
-        if not _is_users(function.__module__):
+        if not is_users_module(function.__module__):
             self._add_installed(function.__module__ or "", function.__qualname__)
             return
         self.modules.add(function.__module__)
         self._add_all(function.__code__, vars(function))
-        for name in dict.fromkeys(_names(function.__code__)):
+        for name in dict.fromkeys(names_in(function.__code__)):
             if name in function.__globals__:
                 self._add_all(name, function.__globals__[name])
-            else:
-                self._add_imported(name)
 
     def _add_namespace(self, thing: type | types.ModuleType, module: str) -> None:
-        if not _is_users(module):
+        if not is_users_module(module):
             self._add_installed(module, thing.__name__)
             return
         self.modules.add(module)

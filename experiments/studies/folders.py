@@ -3,16 +3,18 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError
-from wearlab.core.files import PathLike, read_stored, write_stored, write_text
+from wearlab.core.files import PathLike, read_stored, write_csv, write_stored
 from wearlab.experiments.studies.jobs import Job, Result
 
 FORMAT = 1
+_LOCK = ".lock"
 Row = dict[str, Any]
 
 
@@ -36,33 +38,55 @@ def holds_only(path: PathLike, jobs: Sequence[Job]) -> bool:
     return not manifest.exists() or set(_read(manifest, "study")["jobs"]) <= {job.key for job in jobs}
 
 
-class Folder:
-    """Opening it claims it. A study may grow by more jobs, but another study's folder is refused."""
+def _check_free(path: Path, command: str, jobs: Sequence[Job]) -> None:
+    if (path / "study.json").exists():
+        earlier = _read(path / "study.json", "study")
+        if earlier["command"] != command or not holds_only(path, jobs):
+            raise WearlabError(
+                f"{path} holds a {earlier['command']} with other settings or scenario values. "
+                "Choose a new folder, or repeat that command to resume it."
+            )
+    elif path.exists() and any(entry.suffix != ".part" and entry.name != _LOCK for entry in path.iterdir()):
+        raise WearlabError(f"{path} is not empty, and holds no wearlab study. Choose a new or empty folder.")
 
-    def __init__(self, path: PathLike, command: str, jobs: Sequence[Job]) -> None:
-        self.path, keys = Path(path), [job.key for job in jobs]
-        self._amendments: dict[str, Result] = {}
-        self.sources: dict[
-            str, str | None
-        ] = {}  # by job: the fingerprint of the user's code, to store with it
-        manifest = self.path / "study.json"
+
+@contextmanager
+def claimed(out: PathLike | None, command: str, jobs: Sequence[Job]) -> Iterator["Folder | None"]:
+    """The folder, for this run alone. A study may grow by more jobs, but another study's folder is refused.
+
+    The system frees the lock when the process ends, however it ends.
+    """
+    if out is None:
+        yield None
+        return
+    import filelock
+
+    path = Path(out)
+    with ExitStack() as stack:
         try:
-            if manifest.exists():
-                earlier = _read(manifest, "study")
-                if earlier["command"] != command or not holds_only(path, jobs):
-                    raise WearlabError(
-                        f"{path} holds a {earlier['command']} with other settings or scenario values. "
-                        "Choose a new folder, or repeat that command to resume it."
-                    )
-            elif self.path.exists() and any(entry.suffix != ".part" for entry in self.path.iterdir()):
-                raise WearlabError(
-                    f"{path} is not empty, and holds no wearlab study. Choose a new or empty folder."
-                )
-            self.path.mkdir(parents=True, exist_ok=True)
-            write_stored(manifest, "study", FORMAT, {"command": command, "jobs": keys})
-            (self.path / "jobs").mkdir(exist_ok=True)
+            if not any((path / name).exists() for name in ("study.json", _LOCK)):
+                _check_free(path, command, jobs)  # so that no lock is left among the user's own files
+            path.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(filelock.FileLock(path / _LOCK, timeout=0))
+            _check_free(path, command, jobs)
+            keys = [job.key for job in jobs]
+            write_stored(path / "study.json", "study", FORMAT, {"command": command, "jobs": keys})
+            (path / "jobs").mkdir(exist_ok=True)
+        except filelock.Timeout:
+            raise WearlabError(
+                f"{out} is in use by another run of wearlab. Wait until that has ended, or choose another "
+                "folder."
+            ) from None
         except OSError as cause:
-            raise WearlabError(f"Cannot use {path} as a folder: {cause.strerror}. Choose another.") from None
+            raise WearlabError(f"Cannot use {out} as a folder: {cause.strerror}. Choose another.") from None
+        yield Folder(path)
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._amendments: dict[str, Result] = {}
+        self.sources: dict[str, str | None] = {}  # by job: the fingerprint of the user's code, stored with it
 
     def _file(self, job: Job) -> Path:
         return self.path / "jobs" / f"{job.key}.json"
@@ -98,7 +122,7 @@ class Folder:
         csv.writer(text).writerows(
             [map(_cell, names), *([_cell(row.get(name)) for name in names] for row in rows)]
         )
-        write_text(self.path / "results.csv", text.getvalue())
+        write_csv(self.path / "results.csv", text.getvalue())
 
 
 def read_rows(path: PathLike) -> list[Row]:

@@ -6,7 +6,8 @@ import math
 import platform
 import threading
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import metadata
@@ -21,7 +22,8 @@ from wearlab.systems.scenario import Scenario, json_substitute
 Result = dict[str, Any]
 _PACKAGES = ("wearlab", "numpy", "scipy", "numba", "simpy", "gymnasium", "stable-baselines3", "torch")
 _KEY_DIGITS = 24  # part of the stored format; 96 bits make a collision unthinkable
-_ONE_AT_A_TIME = threading.Lock()  # Stable-Baselines3 draws from global generators
+_TURN = threading.RLock()  # one job at a time in a process, since jobs share the exact models' work space
+WORKERS_TURN = threading.Lock()  # the same on a cluster's threads, where learners too would share generators
 
 
 def plain(value: Any) -> Any:
@@ -80,12 +82,22 @@ def transient_failure(reason: str) -> Result:
     return {"error": reason, "retry": True}
 
 
+@contextmanager
+def out_of_turn() -> Iterator[None]:
+    """For the user's learner within a job, which may run a study of its own, on any thread."""
+    _TURN.release()
+    try:
+        yield
+    finally:
+        _TURN.acquire()
+
+
 def execute(job: Job) -> Result:
     """On one thread, so that the rounding does not depend on where the job runs."""
     from threadpoolctl import threadpool_limits
 
     began, result = time.perf_counter(), {"task": job.task.__name__, "settings": job.settings, "error": None}
-    with _ONE_AT_A_TIME, threadpool_limits(1):
+    with _TURN, threadpool_limits(1):
         try:
             plant = job.scenario()
             result["scenario"] = {"system": plant.system, **plant.keys_and_values()}

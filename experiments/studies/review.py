@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from wearlab.core.errors import WearlabError
 from wearlab.core.policies.loading import from_content
+from wearlab.core.users_code import readings
 from wearlab.exact import optimum
 from wearlab.experiments.studies.entries import source_of
 from wearlab.experiments.studies.folders import Folder
@@ -44,8 +45,17 @@ def _source(job: Job) -> str | None:
     return source_of(job.hints["entry"], job.base) if "entry" in job.hints else None
 
 
+def _has_edited_files(job: Job, result: Result) -> bool:
+    """Of the user's. A result without a record of its files may have."""
+    entry = job.hints.get("entry")
+    if entry is None or not entry.is_code:
+        return False
+    with entry.imports:
+        return "files" not in result or not readings.are_unchanged(result["files"], entry.folders)
+
+
 def review(jobs: Sequence[Job], folder: Folder | None) -> None:
-    """One from before costs were checked is scored again. It gets today's warnings, or is done afresh."""
+    """One that lacks a check of today is scored again. It gets today's warnings, or is done afresh."""
     if folder is None:
         return
     sources: dict[tuple[str, Scenario], str | None] = {}
@@ -53,7 +63,7 @@ def review(jobs: Sequence[Job], folder: Folder | None) -> None:
         result, row = folder.finished(job), (job.settings["policy"], job.base)
         source = sources[row] = sources.get(row) or _source(job)
         folder.sources[job.key] = source
-        if result is not None and result.get("source") != source:
+        if result is not None and (result.get("source") != source or _has_edited_files(job, result)):
             folder.set_aside(job)
             continue
         if result is None or result.get("revision") == REVISION or (result["error"] and not _now_valid(job)):

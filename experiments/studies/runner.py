@@ -3,12 +3,13 @@
 import pickle
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from wearlab.core import learning
 from wearlab.core.errors import WearlabError, whole_number
 from wearlab.core.progress import Progress
 from wearlab.experiments.studies.folders import Folder
-from wearlab.experiments.studies.jobs import Job, Result, execute
+from wearlab.experiments.studies.jobs import WORKERS_TURN, Job, Result, execute
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Workers:
 
 def run(jobs: Sequence[Job], folder: Folder | None, workers: Workers) -> list[Result]:
     """Each job's result, in order. Those in the folder are not done again; new ones are stored at once."""
+    if learning.is_in_progress() and WORKERS_TURN.locked():  # it would wait for the worker that it runs on
+        workers = replace(workers, jobs=1, scheduler=None)
     unique = {job.key: job for job in jobs}
     results = {key: found for key, job in unique.items() if folder and (found := folder.finished(job))}
     waiting = [job for key, job in unique.items() if key not in results]

@@ -12,13 +12,14 @@ from wearlab.core.files import PathLike
 from wearlab.core.spelling import plain_key
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.entries import Agents, read_entries
-from wearlab.experiments.studies.folders import Folder, holds_only
+from wearlab.experiments.studies.folders import claimed, holds_only
 from wearlab.experiments.studies.jobs import Job
 from wearlab.experiments.studies.publishing import publish
 from wearlab.experiments.studies.review import review
 from wearlab.experiments.studies.study import (
     Budget,
     Study,
+    Trial,
     add_differences,
     check_size,
     cost_of,
@@ -61,6 +62,14 @@ def _combinations(plant: Scenario, values: dict[str, list[Any]], each: int) -> l
     return combinations
 
 
+def _compare(trials: list[Trial]) -> None:
+    for _, alike in itertools.groupby(trials, key=lambda trial: id(trial.job.changes)):
+        add_differences(list(alike))
+    cheapest = min(trials, key=cost_of)
+    for trial in trials:
+        trial.row["cheapest"] = trial is cheapest and trial.row["cost"] is not None
+
+
 def run_sweep(
     plant: Scenario,
     vary: Mapping[str, Iterable[Any]],
@@ -76,18 +85,13 @@ def run_sweep(
         return [Job(score_policy, plant, point, *each) for point in combinations for each in settings]
 
     values = _listed(vary)
-    names, entries = read_entries(agents, policies, [plant], home=plant)
+    names, entries = read_entries(agents, policies, [plant], home=plant, is_remote=bool(workers.scheduler))
     jobs = jobs_of(names or (list(heuristics(plant)) if why_not_exact(plant) else ["optimal"]))
     if not names and out and not holds_only(out, jobs):  # an earlier release may have had no exact model here
         jobs = jobs_of(["optimal", *heuristics(plant)])
-    folder = None if out is None else Folder(out, "sweep", jobs)
-    review(jobs, folder)
-    trials = [
-        to_trial(plant.name, *pair) for pair in zip(jobs, runner.run(jobs, folder, workers), strict=True)
-    ]
-    for _, alike in itertools.groupby(trials, key=lambda trial: id(trial.job.changes)):
-        add_differences(list(alike))
-    cheapest = min(trials, key=cost_of)
-    for trial in trials:
-        trial.row["cheapest"] = trial is cheapest and trial.row["cost"] is not None
-    return publish(Study("sweep", trials, list(values), notes_of(trials)), folder)
+    with claimed(out, "sweep", jobs) as folder:
+        review(jobs, folder)
+        results = runner.run(jobs, folder, workers)
+        trials = [to_trial(plant.name, *pair) for pair in zip(jobs, results, strict=True)]
+        _compare(trials)
+        return publish(Study("sweep", trials, list(values), notes_of(trials)), folder)

@@ -1,5 +1,6 @@
 """The job behind a row of `bench` or `sweep`: one policy, scored exactly and checked by simulation."""
 
+from functools import partial
 from typing import Any
 
 from wearlab.agents import learners
@@ -9,7 +10,7 @@ from wearlab.core.policies.entry_limits import EntryLimitPolicy
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
 from wearlab.exact import optimum, scoring
 from wearlab.exact.optimum import Evaluation
-from wearlab.experiments.studies.entries import Entry
+from wearlab.experiments.studies.entries import Entry, SentEntry
 from wearlab.experiments.studies.jobs import Result
 from wearlab.sim.lockstep import lockstep_length
 from wearlab.sim.results import Simulation
@@ -17,7 +18,7 @@ from wearlab.sim.run_lengths import PRECISION, RUNS, Length
 from wearlab.sim.simulation import simulate
 from wearlab.systems.scenario import Scenario
 
-REVISION = 2  # of the scoring. Results stored without one were never checked against a finer grid
+REVISION = 3  # of the scoring. Earlier results lack the check for a trap, or that on a finer grid too
 _SEED = 0  # the same for every policy: common random numbers
 _ROUNDING = 1e-9  # of a cost, for a plant without chance, whose interval has no width
 _MOST_EXTENSION = 25  # of a default simulation: some seconds for each row
@@ -108,27 +109,20 @@ def _stored(plant: Scenario, policy: Policy) -> dict[str, Any] | None:
     return policy.to_content() if has_table else None
 
 
-def score_policy(
+def _scored(
     plant: Scenario,
     policy: str,
     decisions: int,
-    seed: int | None = None,
-    steps: int | None = None,
-    hyperparameters: dict[str, Any] | None = None,
-    curve: bool = False,
-    extend: bool = False,
-    entry: Entry | None = None,
+    seed: int | None,
+    extend: bool,
+    made: Policy,
+    steps: int | None,
+    is_users: bool,
 ) -> Result:
-    """With `extend`, a simulation that proves too short for this plant goes on. `entry` is a user's own."""
     no_model = why_not_exact(plant)
-    points: list[tuple[int, float]] = []
-    if entry:
-        made = entry.policy_on(plant, seed, steps)
-    else:
-        made, steps, points = _made(plant, policy, seed, steps, hyperparameters or {}, curve and not no_model)
     no_table = made.why_no_table()
     exact = not (no_model or no_table)
-    length = _length(plant, made, decisions, extend, entry is not None)
+    length = _length(plant, made, decisions, extend, is_users)
     run = simulate(plant, made, length=length, seed=_SEED, jobs=1, compare=not exact)
     score = optimum.evaluate(plant, made) if exact else run
     gap = score.gap if exact or no_model else optimum.gap_on_plant(plant, run.cost)
@@ -148,8 +142,29 @@ def score_policy(
     return {
         "row": row,
         "policy": _stored(plant, made),
-        "curve": points,
         "runs": run._resampled_costs,
         "notes": notes + policy_notes(policy, score.warnings),
         "revision": REVISION,
     }
+
+
+def score_policy(
+    plant: Scenario,
+    policy: str,
+    decisions: int,
+    seed: int | None = None,
+    steps: int | None = None,
+    hyperparameters: dict[str, Any] | None = None,
+    curve: bool = False,
+    extend: bool = False,
+    entry: Entry | SentEntry | None = None,
+) -> Result:
+    """With `extend`, a simulation that proves too short for this plant goes on. `entry` is a user's own."""
+    score = partial(_scored, plant, policy, decisions, seed, extend)
+    if entry is None:
+        has_curve = curve and not why_not_exact(plant)
+        made, steps, points = _made(plant, policy, seed, steps, hyperparameters or {}, has_curve)
+        return score(made, steps, is_users=False) | {"curve": points}
+    with entry.in_job() as own:
+        result = score(own.policy_on(plant, seed, steps), steps, is_users=True)
+    return result | {"curve": [], "files": own.files}
