@@ -5,11 +5,13 @@ files, lets write errors through, and keeps an index that two processes can spoi
 one file, with a checksum, whose name is a hash of everything that the code was made from.
 """
 
+import atexit
 import hashlib
 import os
 import pickle
 import re
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -30,6 +32,8 @@ _WAIT = "Compiling for this kind of plant. This takes some seconds, and later ru
 _IMPORT = re.compile(r"^from (wearlab[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _NAME_DIGITS = 32  # of the hash; 128 bits make a collision unthinkable
+_UNUSED_DAYS = 30  # after which a file is removed; making it again takes only seconds
+_MOST_BYTES = 100_000_000  # of all files, which is several versions' worth of every kernel
 _COMPILER_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML")
 
 
@@ -67,6 +71,20 @@ def _folder() -> Path:
     return Path(root) / "wearlab"
 
 
+def _remove_unused() -> None:
+    """A file's time is that of its last use. Those of an earlier version are never used again."""
+    with suppress(OSError, RuntimeError):  # there may be no home folder
+        paths = [*_folder().glob("*.code"), *_folder().glob(".*.part")]
+        kept_bytes = 0
+        for status, path in sorted(((each.stat(), each) for each in paths), key=lambda f: -f[0].st_mtime):
+            kept_bytes += status.st_size
+            if kept_bytes > _MOST_BYTES or time.time() - status.st_mtime > _UNUSED_DAYS * 24 * 3600:
+                path.unlink(missing_ok=True)
+
+
+atexit.register(_remove_unused)  # by when this process has marked the files that it needs
+
+
 class CompileCache(NullCache):  # type: ignore[misc]
     """Whatever goes wrong in reading or writing, the function is simply compiled again."""
 
@@ -89,7 +107,10 @@ class CompileCache(NullCache):  # type: ignore[misc]
 
     def load_overload(self, types: Any, context: Any) -> Any:
         with suppress(Exception):
-            content = self._file(types, context.codegen()).read_bytes()
+            path = self._file(types, context.codegen())
+            content = path.read_bytes()
+            with suppress(OSError):  # the cache may be read-only
+                os.utime(path)
             checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
             if hashlib.sha256(pickled).digest() == checksum:
                 if b"NRT_" in pickled:  # it makes arrays. Numba would load its whole compiler, for this alone
@@ -106,3 +127,4 @@ class CompileCache(NullCache):  # type: ignore[misc]
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as file:
                 file.write(hashlib.sha256(pickled).digest() + pickled)
+        _remove_unused()  # now too, since a worker ends without running its exit handlers

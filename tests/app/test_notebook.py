@@ -49,3 +49,8 @@ def test_fits_show_their_parameters():
     assert rows(fitted.fits[0])[1] == rows(fitted)[1]
     inspections = pd.DataFrame({"machine": "a", "time": range(8), "condition": [0, 0, 1, 2, 0, 1, 1, 2]})
     assert rows(wearlab.fit(inspections, wear=True))[2] == ["1", "0", "0.333333", "0.666667"]
+
+
+def test_a_figure_draws_itself_without_pyplot():
+    figures = (wearlab.plots.fit(wearlab.fit([62, 118, 95])), wearlab.plots.sample_path("hedging", "optimal"))
+    assert all(figure._repr_png_().startswith(b"\x89PNG") for figure in figures)

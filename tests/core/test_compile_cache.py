@@ -69,6 +69,19 @@ def test_a_damaged_file_is_compiled_again_and_mended(run, tmp_path, damage):
     assert (run(), run()) == (COMPILED, LOADED)
 
 
+def test_files_that_are_no_longer_used_are_removed(run, tmp_path):
+    assert run() == COMPILED
+    folder = tmp_path / "cache" / "wearlab"
+    needed = set(folder.iterdir())
+    (folder / "earlier-0123.code").write_text("")
+    (folder / "notes.txt").write_text("")
+    for path in folder.iterdir():
+        os.utime(path, (0, 0))
+    (folder / "recent-4567.code").write_text("")
+    assert run() == LOADED
+    assert set(folder.iterdir()) == {*needed, folder / "notes.txt", folder / "recent-4567.code"}
+
+
 def test_a_full_disk_costs_only_time(run, tmp_path):
     def fill_disk():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)

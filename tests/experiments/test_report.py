@@ -4,10 +4,12 @@ import re
 import shutil
 import subprocess
 
+import pandas as pd
 import pytest
 import support
 
 import wearlab
+from wearlab.experiments.studies.folders import Folder
 from wearlab.systems import catalog
 
 HOSTILE = "=1+1<img src=x>"
@@ -92,3 +94,18 @@ def test_the_figures_of_tables():
     assert sum(bar.get_width() for bar in wearlab.plots.components(table).axes[0].patches) == pytest.approx(
         table.cost.sum()
     )
+
+
+def test_a_name_with_an_underscore_stays_in_legends():
+    rows = [
+        {"policy": name, "steps": 10, "gap": 0.1, "seed": seed} for name in ("_a", "b") for seed in (0, 1)
+    ]
+    legend = wearlab.plots.learning_curves(pd.DataFrame(rows)).axes[0].get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["_a", "b"]
+
+
+def test_excel_can_tell_the_encoding_of_the_results(tmp_path):
+    Folder(tmp_path).write_rows([{"policy": "préventive"}])
+    assert (tmp_path / "results.csv").read_bytes() == "policy\r\npréventive\r\n".encode("utf-8-sig")
+    Folder(tmp_path).write_rows([{"policy": "plain"}])
+    assert (tmp_path / "results.csv").read_bytes() == b"policy\r\nplain\r\n"

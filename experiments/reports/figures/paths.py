@@ -106,7 +106,7 @@ def _draw_shades(panel: Axes, time: Floats, trace: Trace, field: str, names: lis
 
 def sample_path(plant: Scenario, policy: Policy, seed: int = 0) -> Figure:
     trace = _trace(plant, policy, seed)
-    figure = Figure(figsize=(9, 4.4), layout="constrained")
+    figure = style.blank(9, 4.4)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     field = next(name for name in _PLOTTED if name in plant.grid.fields)
     names = [name for name in trace if name.startswith(field)]

@@ -1,6 +1,8 @@
 """The look of all figures, and the few kinds of panel that they are made of."""
 
+import io
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +16,20 @@ from matplotlib.ticker import MaxNLocator
 # Okabe and Ito's palette, which colour-blind readers can tell apart; lines differ in their markers too.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#777777")
 MARKERS = "os^Dv<>P"
+_UNNAMED = re.compile(r"_(child\d+|container\d+|nolegend_)|")  # the labels that Matplotlib makes up
+
+
+class _NotebookFigure(Figure):
+    """A notebook draws plain figures only once pyplot has been used in it."""
+
+    def _repr_png_(self) -> bytes:
+        drawing = io.BytesIO()
+        self.savefig(drawing, format="png")
+        return drawing.getvalue()
+
+
+def blank(width: float, height: float) -> Figure:
+    return _NotebookFigure(figsize=(width, height), layout="constrained")
 
 
 def literal(text: object) -> str:
@@ -36,7 +52,7 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(max(width, 4.6 * columns), height * rows), layout="constrained")
+    figure = blank(max(width, 4.6 * columns), height * rows)
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -48,8 +64,17 @@ def whole_ticks(axis: Any, values: Any) -> None:
         axis.set_major_locator(MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
+def _legend(owner: Any, handles: list[Any], **place: Any) -> None:
+    """The names are written in afterwards, since Matplotlib leaves out any that begins with an underscore."""
+    legend = owner.legend(handles, ["name"] * len(handles), frameon=False, fontsize="small", **place)
+    for text, handle in zip(legend.get_texts(), handles, strict=True):
+        text.set_text(handle.get_label())
+
+
 def side_legend(panel: Axes, handles: Any = None) -> None:
-    panel.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+    drawn: list[Any] = [*panel.lines, *panel.collections, *panel.patches, *panel.containers]
+    named = [each for each in drawn if not _UNNAMED.fullmatch(each.get_label() or "")]
+    _legend(panel, named if handles is None else handles, loc="upper left", bbox_to_anchor=(1.01, 1))
 
 
 def lines(
@@ -98,7 +123,7 @@ def regions(panel: Axes, x: Any, y: Any, kinds: Any, x_name: str, y_name: str) -
 
 def legend_of_regions(figure: Any, names: Mapping[int, str], *others: Any) -> None:
     handles = [*(Patch(color=_shade(index), label=name) for index, name in names.items()), *others]
-    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize="small")
+    _legend(figure, handles, loc="outside lower center", ncols=4)
 
 
 def veil(panel: Axes, hidden: Any, opacity: float = 0.65) -> None:
