@@ -1,0 +1,106 @@
+"""Which files and modules are the user's own, as against Python's, wearlab's and installed packages'."""
+
+import os
+import site
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
+_FLOORS = ("app", "core", "systems", "fitting", "exact", "sim", "envs", "agents", "experiments")
+
+
+@cache
+def _library_folders() -> frozenset[Path]:
+    """In an editable install, wearlab's folders stand side by side in a clone."""
+    own = Path(__file__).resolve().parents[2]
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    floors = [own] if own.name == "wearlab" and (own / "py.typed").exists() else map(own.joinpath, _FLOORS)
+    return frozenset([*(Path(folder).resolve() for folder in folders), *floors])
+
+
+@cache
+def _installed_in(folder: Path) -> frozenset[str]:
+    """The names of the files and folders that pip has put here. An editable install puts none."""
+    names: set[str] = set()
+    with suppress(OSError):
+        for record in folder.glob("*.dist-info/RECORD"):
+            lines = record.read_text(encoding="utf-8", errors="replace").splitlines()
+            names |= {line.partition(",")[0].partition("/")[0] for line in lines}
+    return frozenset(names)
+
+
+def _is_installed(path: Path) -> bool:
+    """A .pth file or PYTHONPATH can bring in packages from anywhere, so their place alone does not tell."""
+    for part in (path, *path.parents):
+        if part in _library_folders() or part.name in _PACKAGE_FOLDERS:
+            return True
+    return any(part.name in _installed_in(part.parent) for part in (path, *path.parents))
+
+
+@cache
+def _is_own(path: str) -> bool:
+    return not (_is_installed(Path(path)) or _is_installed(Path(path).resolve()))
+
+
+def is_users_path(path: str | os.PathLike[str]) -> bool:
+    return _is_own(os.path.abspath(path))
+
+
+def file_of(module: object) -> str | None:
+    """The module's file, if that is the user's. It never wakes a lazy module."""
+    if not issubclass(type(module), types.ModuleType):
+        return None
+    names = object.__getattribute__(module, "__dict__")
+    path = names.get("__file__")
+    if isinstance(path, str) and is_users_path(path) and os.path.isfile(path):
+        return os.path.abspath(path)
+    return None
+
+
+def is_users_module(name: str | None) -> bool:
+    """One that is not loaded under its name came from file.py:function, or was sent by value."""
+    if name is None or name.partition(".")[0] == "wearlab":
+        return False
+    if name == "__main__" or name.partition(".")[0] not in sys.modules:
+        return True
+    return is_loaded_from_users(sys.modules.get(name) or sys.modules[name.partition(".")[0]])
+
+
+def _namespace_folders(module: object) -> list[str]:
+    """Those of a package without an `__init__.py`."""
+    if type(module) is not types.ModuleType or vars(module).get("__file__"):
+        return []
+    return [folder for folder in vars(module).get("__path__") or () if os.path.isdir(folder)]
+
+
+def loaded_modules() -> dict[str, types.ModuleType]:
+    """The user's own that have been imported, but for the script that is running."""
+    script = sys.modules.get("__main__")
+    return {
+        name: module
+        for name, module in list(sys.modules.items())
+        if module is not script and module is not None and is_loaded_from_users(module)
+    }
+
+
+def is_loaded_from_users(module: object) -> bool:
+    return file_of(module) is not None or any(map(is_users_path, _namespace_folders(module)))
+
+
+def search_folders() -> list[str]:
+    """The user's own among those in which Python looks for modules."""
+    folders = dict.fromkeys(os.path.abspath(folder) for folder in sys.path)
+    return [folder for folder in folders if os.path.isdir(folder) and is_users_path(folder)]
+
+
+def names_in(code: types.CodeType) -> Iterator[str]:
+    """The globals, attributes and modules that a function's code names."""
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from names_in(constant)
