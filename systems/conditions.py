@@ -1,4 +1,4 @@
-"""A machine's conditions: the wear that moves it through them, and values that depend on them."""
+"""A machine's conditions: reading its wear, and the values that depend on them."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -8,14 +8,10 @@ from pydantic import Field, PlainValidator
 
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats
-from wearlab.core.laws.distributions import TIE, Law
-from wearlab.core.laws.integrals import survival_between
+from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.reading import read_law
 from wearlab.core.spelling import check_keys, number, plain_keys, plain_name
 from wearlab.systems.scenario import Count
-
-_ROW_SUM = 1e-6  # how far from one a row may sum, which lets thirds be written to seven digits
-_LEAST_MOVE = 1e-12  # a chance of moving on, below which that of staying rounds to one
 
 
 def _is_list(value: object) -> bool:
@@ -67,59 +63,3 @@ def by_condition(cost: Any, conditions: int, key: str = "") -> Floats:
     if costs.min() < -TIE * costs.max(initial=0):
         raise ValueError(f"{key} is negative in condition {costs.argmin()}; it must be zero or more")
     return np.asarray(np.maximum(costs, 0))
-
-
-def _checked_matrix(rows: list[list[float]], conditions: int) -> Floats:
-    if len(rows) != conditions:
-        raise ValueError(f"wear has {len(rows)} rows; give one for each of the {conditions} conditions")
-    for index, row in enumerate(rows):
-        if len(row) != conditions + 1:
-            raise ValueError(
-                f"wear row {index} has {len(row)} entries; give {conditions + 1}, "
-                'one for each condition and the last for "failed"'
-            )
-        if min(row) < 0:
-            raise ValueError(f"wear row {index} has the negative entry {min(row):g}; give probabilities")
-        if abs(sum(row) - 1) > _ROW_SUM:
-            raise ValueError(f"wear row {index} sums to {sum(row):.8g}; make it sum to 1")
-    matrix = np.array(rows)
-    doomed = frontier = matrix[:, -1] > 0
-    while frontier.any():
-        frontier = matrix[:, :-1][:, frontier].any(axis=1) & ~doomed
-        doomed = doomed | frontier
-    if not doomed.all():
-        raise ValueError(
-            f"wear row {np.flatnonzero(~doomed)[-1]}: the machine can never fail from this condition; "
-            "give it some probability of moving toward the last column"
-        )
-    return np.asarray(matrix / matrix.sum(axis=1, keepdims=True))
-
-
-def _banded_matrix(law: Law, conditions: int) -> Floats:
-    """The machine lies anywhere in its band, so it moves on by k or more with the chance P(U + n X >= k)."""
-    moves_on = conditions * survival_between(law, np.linspace(0, 1, conditions + 1))
-    at_least = np.minimum.accumulate(np.append(1.0, moves_on))
-    if at_least[1] < _LEAST_MOVE:
-        raise ValueError(
-            f"wear: a mean of {law.mean:g} hardly ever changes the condition; use longer periods"
-        )
-    matrix = np.zeros((conditions, conditions + 1))
-    for condition, row in enumerate(matrix):
-        row[condition:] = -np.diff(at_least[: conditions - condition + 1], append=0)
-    return matrix + 0.0
-
-
-def wear_matrix(wear: Any, conditions: int) -> Floats:
-    """A row for each working condition; a column for each of those, then one for "failed"."""
-    if isinstance(wear, Law):
-        return _banded_matrix(wear, conditions)
-    if wear != "uniform":
-        return _checked_matrix(wear, conditions)
-    matrix = np.triu(np.ones((conditions, conditions + 1)))
-    return np.asarray(matrix / matrix.sum(axis=1, keepdims=True))
-
-
-def mean_life(matrix: Floats) -> float:
-    """Working periods from new to failure."""
-    staying = np.eye(len(matrix)) - matrix[:, :-1]
-    return abs(float(np.linalg.lstsq(staying, np.ones(len(matrix)))[0][0]))

@@ -8,8 +8,9 @@ from pydantic import model_validator
 
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE
-from wearlab.systems.conditions import Conditions, Wear, by_condition, mean_life, wear_matrix
+from wearlab.systems.conditions import Conditions, Wear, by_condition
 from wearlab.systems.scenario import Amount, Duration, Scenario
+from wearlab.systems.wear import Wearing, wearing
 
 
 class Inspected(Scenario):
@@ -24,13 +25,17 @@ class Inspected(Scenario):
 
     @model_validator(mode="after")
     def _check_wear(self) -> Self:
-        _ = self.wear_matrix, self.operating_costs
+        _ = self.wearing, self.operating_costs
         return self
+
+    @cached_property
+    def wearing(self) -> Wearing:
+        return wearing(self.wear, self.conditions)
 
     @cached_property
     def wear_matrix(self) -> Floats:
         """The papers' p_ir."""
-        return wear_matrix(self.wear, self.conditions)
+        return self.wearing.matrix()
 
     @property
     def operated(self) -> dict[str, Any]:
@@ -50,7 +55,7 @@ class Inspected(Scenario):
 
     @cached_property
     def mean_life(self) -> float:
-        return mean_life(self.wear_matrix)
+        return self.wearing.mean_life()
 
     def broken_conditions(self) -> dict[int, str]:
         """Those of the papers' five conditions for a control-limit optimum that do not hold."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ from wearlab.core.laws.distributions import (
 from wearlab.core.spelling import check_keys, number, one_of, plain_keys
 
 _SHAPED: list[tuple[str, ...]] = [("shape", "scale"), ("shape", "rate"), ("shape", "mean")]
+_SHARED = 256  # recent laws; a line's machines repeat theirs, and what follows from each is then found once
+
 PARAMETERS: dict[str, list[tuple[str, ...]]] = {
     "exponential": [("mean",), ("rate",)],
     "gamma": _SHAPED,
@@ -130,13 +133,30 @@ def read_table(
     return dist, {key: _parameter(key, value) for key, value in table.items()}
 
 
-def _from_table(table: dict[str, Any]) -> Law:
-    dist, given = read_table(table, PARAMETERS)
+def _built(dist: str, given: dict[str, Any]) -> Law:
     law = _BUILDERS[dist](**given)
     law.written = {"dist": dist, **given}
     return law
 
 
+@lru_cache(maxsize=_SHARED)
+def _shared(dist: str, *given: tuple[str, float]) -> Law:
+    return _built(dist, dict(given))
+
+
+def _from_table(table: dict[str, Any]) -> Law:
+    dist, given = read_table(table, PARAMETERS)
+    return _built(dist, given) if "samples" in given else _shared(dist, *given.items())
+
+
+@lru_cache(maxsize=_SHARED)
+def _from_number(time: float) -> Law:
+    law = _constant(time)
+    law.written = law.mean
+    return law
+
+
+@lru_cache(maxsize=_SHARED)
 def _from_scipy(frozen: Any) -> Law:
     if not frozen.support()[0] >= 0:
         raise ValueError("this scipy.stats distribution takes negative values; truncate or shift it")
@@ -166,8 +186,7 @@ def read_law(written: Any) -> Law:
     elif isinstance(written, list | tuple):
         raise ValueError('a list is not a distribution; write { dist = "empirical", samples = [...] }')
     else:
-        law = _constant(_scalar("the time", written))
-        law.written = law.mean
+        law = _from_number(_scalar("the time", written))
     if not law.mean < 1e30:
         raise ValueError("the mean is infinite or above 1e30; choose a lighter tail or larger units")
     if law.mean < 1e-30:

@@ -83,11 +83,11 @@ class Samplers(NamedTuple):
 
 
 def samplers(listed: Sequence[laws.Law]) -> Samplers:
-    singles = [sampler(law) for law in listed]
-    edges = np.cumsum([0, *(each.table.shape[1] for each in singles)])
-    rows = [(*each[:-1], start, end) for each, (start, end) in zip(singles, pairwise(edges), strict=True)]
-    table = np.hstack([np.zeros((2, 0)), *(each.table for each in singles)])
-    return Samplers(np.array(rows, _SAMPLER), table)
+    singles = {law: sampler(law) for law in dict.fromkeys(listed)}  # a law that is repeated has one table
+    edges = pairwise(np.cumsum([0, *(each.table.shape[1] for each in singles.values())]))
+    rows = {law: (*each[:-1], *columns) for (law, each), columns in zip(singles.items(), edges, strict=True)}
+    table = np.hstack([np.zeros((2, 0)), *(each.table for each in singles.values())])
+    return Samplers(np.array([rows[law] for law in listed], _SAMPLER), table)
 
 
 @inlined

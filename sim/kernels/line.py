@@ -8,6 +8,7 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE
 from wearlab.sim.kernels.draws import Samplers, draw, sampler_at, samplers
+from wearlab.sim.kernels.line_wear import LineWear, pack_line_wear, worn
 from wearlab.sim.kernels.variates import binomial
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
 from wearlab.systems.line import MACHINE_TALLIES, Line
@@ -19,7 +20,7 @@ PART_STATE = [(name, "i8") for name in ("conditions", "jobs", "elapsed", "levels
 PART_SOURCES = ("output", "wear", "maintenance", "repair")
 PART_TALLIES = MACHINE_TALLIES
 
-# The machines' conditions, jobs and pairs of the two lie end to end; `first_...` says where each one's begin.
+# The machines' conditions, jobs and listed costs lie end to end; `first_...` says where each one's begin.
 _STATION = np.dtype(
     [
         *((name, "i8") for name in ("failed", "tasks", "rate", "capacity", "first_condition", "first_job")),
@@ -28,8 +29,13 @@ _STATION = np.dtype(
     ]
 )
 _CONDITION = np.dtype([("success_chance", "f8"), ("operating_cost", "f8")])
-_JOB = np.dtype([("most_elapsed", "i8"), ("first_start", "i8")])
-_START = np.dtype([("cost", "f8"), ("leaves", "i8")])
+_JOB = np.dtype(
+    [
+        *((name, "i8") for name in ("most_elapsed", "restores", "first_cost")),
+        *((name, "f8") for name in ("base", "per_condition")),
+    ]
+)
+_UNLISTED = -1  # as the first cost of a job whose cost is linear in the condition
 _ENDLESS = 2.0**62  # periods of a job; a longer draw would overflow
 
 
@@ -42,25 +48,27 @@ class LinePlant(NamedTuple):
     demand: Wear  # one row, of the chances of the `demands`
     stations: Array
     conditions: Array
-    wear: Wear
+    wear: LineWear
     jobs: Array
     job_times: Samplers
-    starts: Array
+    job_costs: Floats
 
 
 def pack(plant: Line) -> LinePlant:
-    stations, conditions, jobs, starts = (list[Any]() for _ in range(4))
+    stations, conditions, jobs, job_costs = (list[Any]() for _ in range(4))
+    first_condition = 0
     for machine in plant.machines:
         sizes = (machine.working_conditions, len(machine.maintenance), machine.rate, machine.capacity)
-        stations.append((*sizes, len(conditions), len(jobs), machine.holding_cost, 1 / machine.rate))
-        conditions += zip(machine.success_chances, machine.operating_costs, strict=True)
+        stations.append((*sizes, first_condition, len(jobs), machine.holding_cost, 1 / machine.rate))
+        conditions.append(np.column_stack([machine.success_chances, machine.operating_costs]))
+        first_condition += machine.working_conditions
         for job in machine.jobs:
-            jobs.append((job.most_elapsed, len(starts)))
-            starts += zip(job.costs, job.leaves, strict=True)
-    widest = max(machine.working_conditions for machine in plant.machines)
-    wear = [
-        np.pad(each.wear_matrix, ((0, 0), (0, widest - each.working_conditions))) for each in plant.machines
-    ]
+            if isinstance(job.cost, list):
+                cost = (len(job_costs), 0.0, 0.0)
+                job_costs += job.cost
+            else:
+                cost = (_UNLISTED, job.cost["base"], job.cost["per_condition"])
+            jobs.append((job.most_elapsed, job.restores, *cost))
     return LinePlant(
         discount=0.0,
         crews=min(plant.crew_count, len(plant.machines)),
@@ -69,11 +77,11 @@ def pack(plant: Line) -> LinePlant:
         demands=plant.demand.values.astype(np.int64),
         demand=pack_wear(plant.demand.probabilities[None]),
         stations=np.array(stations, _STATION),
-        conditions=np.array(conditions, _CONDITION),
-        wear=pack_wear(np.vstack(wear)),
+        conditions=np.vstack(conditions).view(_CONDITION).ravel(),
+        wear=pack_line_wear([machine.wearing for machine in plant.machines]),
         jobs=np.array(jobs, _JOB),
         job_times=samplers([job.time for machine in plant.machines for job in machine.jobs]),
-        starts=np.array(starts, _START),
+        job_costs=np.array(job_costs, dtype=float),
     )
 
 
@@ -83,18 +91,22 @@ def _start_job(plant: LinePlant, line: Any, place: int, asked: int) -> float:
     is_repair = line.conditions[place] == station.failed
     number = station.tasks + 1 if is_repair else asked
     job = station.first_job + number - 1
-    start = plant.starts[plant.jobs[job].first_start + line.conditions[place]]
+    terms, condition = plant.jobs[job], line.conditions[place]
+    if terms.first_cost == _UNLISTED:
+        cost = max(terms.base + terms.per_condition * condition, 0.0)
+    else:
+        cost = max(plant.job_costs[terms.first_cost + condition], 0.0)
     time = draw(
         sampler_at(plant.job_times, job), line.repair[place] if is_repair else line.maintenance[place]
     )
-    line.jobs[place], line.conditions[place] = number, start.leaves
+    line.jobs[place], line.conditions[place] = number, max(condition - terms.restores, 0)
     line.periods_left[place] = int(min(max(np.ceil(time * (1 - TIE)), 1.0), _ENDLESS))
     if is_repair:
-        tally.repair_cost += start.cost
+        tally.repair_cost += cost
     else:
         tally.maintenances += 1
-        tally.maintenance_cost += start.cost
-    return float(start.cost)
+        tally.maintenance_cost += cost
+    return float(cost)
 
 
 @inlined
@@ -164,7 +176,7 @@ def _work(plant: LinePlant, line: Any, place: int) -> float:
     line.levels[place] += made
     if place:
         line.levels[place - 1] -= made
-    line.conditions[place] = next_condition(plant.wear, row, line.wear[place])
+    line.conditions[place] = worn(plant.wear, place, line.conditions[place], line.wear[place])
     line.tally.failures += line.conditions[place] == station.failed
     tally.working += 1
     tally.used += tried * station.per_rate

@@ -1,8 +1,6 @@
 """A machine that is inspected each period: it runs, is maintained, or has failed and is repaired."""
 
 from abc import abstractmethod
-from bisect import bisect_right
-from itertools import accumulate
 from typing import TypeVar
 
 import numpy as np
@@ -20,7 +18,6 @@ class InspectedProcess(Process[Kind]):
         self.chance = self.stream(np.random.Generator.random)
         self.maintenance_time = self.stream(self.plant.maintenance_time.sample)
         self.repair_time = self.stream(self.plant.repair_time.sample)
-        self.wear = [list(accumulate(row)) for row in self.plant.wear_matrix.tolist()]
         self.operating_costs = self.plant.operating_costs.tolist()
 
     @abstractmethod
@@ -49,7 +46,7 @@ class InspectedProcess(Process[Kind]):
         self.note("start")
 
     def machine(self) -> Events:
-        maintain = self.plant.limit_form.stop
+        maintain, next_condition = self.plant.limit_form.stop, self.plant.wearing.after
         while True:
             action = yield self.decision()
             if action == maintain:
@@ -57,8 +54,7 @@ class InspectedProcess(Process[Kind]):
                 continue
             yield from self.running(action)
             self.tally["running_time"] += 1
-            row = self.wear[self.condition]
-            self.condition = bisect_right(row, self.chance() * row[-1])
+            self.condition = next_condition(self.condition, self.chance())
             if self.condition == self.plant.conditions:
                 yield from self.stop("repair", "failure", "failures", self.repair_time())
             else:

@@ -1,16 +1,13 @@
 """The line, period by period."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Sequence
-from itertools import accumulate
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from wearlab.core.laws.distributions import TIE
 from wearlab.sim.processes.process import RELAXATION_LIVES, Events, Process
-from wearlab.systems.conditions import mean_life
 from wearlab.systems.line import FIELDS, Line
 
 _EVENTS_PER_MACHINE = 3  # in a period: its job, its output and its wear
@@ -31,7 +28,7 @@ class Plant(Process[Line]):
         """Some lives of the longest-lived machine, and the time for a random walk to cross the buffers."""
         flow = min(plant.demand.mean, *(each.rate * each.success_chances.mean() for each in plant.machines))
         cycles = [
-            mean_life(each.wear_matrix) / min(flow, 1) + each.jobs[-1].time.mean
+            each.wearing.mean_life() / min(flow, 1) + each.jobs[-1].time.mean
             for each in plant.machines
             if each.wears
         ]
@@ -47,8 +44,15 @@ class Plant(Process[Line]):
         self.demand = self.stream(self.plant.demand.sample)
         self.outputs = [np.random.default_rng(seed) for seed in self._seed.spawn(len(machines))]
         self.wear_chances = [self.stream(np.random.Generator.random) for _ in machines]
-        self.job_times = [[self.stream(job.time.sample) for job in each.jobs] for each in machines]
-        self.wear = [[list(accumulate(row)) for row in each.wear_matrix.tolist()] for each in machines]
+        self.job_times: dict[tuple[int, int], Callable[[], float]] = {}  # by machine and job, once begun
+
+    def job_time(self, place: int, number: int) -> float:
+        if (place, number) not in self.job_times:
+            machines = self.plant.machines
+            earlier = sum(len(each.jobs) for each in machines[:place]) + number - 1
+            law = machines[place].jobs[number - 1].time
+            self.job_times[place, number] = self.later_stream(law.sample, earlier)
+        return self.job_times[place, number]()
 
     def start(self) -> None:
         for name in _STATE:
@@ -76,10 +80,10 @@ class Plant(Process[Line]):
 
     def begin_job(self, place: int, number: int) -> None:
         job, condition = self.plant.machines[place].jobs[number - 1], self.conditions[place]
-        self.jobs[place], self.conditions[place] = number, int(job.leaves[condition])
-        self.periods_left[place] = max(math.ceil(self.job_times[place][number - 1]() * (1 - TIE)), 1)
+        self.jobs[place], self.conditions[place] = number, job.condition_after(condition)
+        self.periods_left[place] = max(math.ceil(self.job_time(place, number) * (1 - TIE)), 1)
         kind = self.state_of(place)
-        self.tally[f"{kind}_cost"] += float(job.costs[condition])
+        self.tally[f"{kind}_cost"] += job.cost_in(condition)
         self.tally["maintenances"] += kind == "maintenance"
         self.note(kind, place)
 
@@ -117,8 +121,7 @@ class Plant(Process[Line]):
         self.levels[place] += made
         if place:
             self.levels[place - 1] -= made
-        row = self.wear[place][condition]
-        self.conditions[place] = bisect_right(row, self.wear_chances[place]() * row[-1])
+        self.conditions[place] = machine.wearing.after(condition, self.wear_chances[place]())
         self.tally["operating_cost"] += float(machine.operating_costs[condition])
         self.tally[f"used_{place}"] += tried / machine.rate
         return "working"

@@ -104,6 +104,14 @@ class Process(ABC, Generic[Kind]):
     def stream(self, sample: Sample) -> Callable[[], float]:
         return _Stream(sample, np.random.default_rng(self._seed.spawn(1)[0])).draw
 
+    def later_stream(self, sample: Sample, number: int) -> Callable[[], float]:
+        """The stream that would be opened after so many more. One that is never used then costs nothing."""
+        seed = self._seed
+        key = (*seed.spawn_key, seed.n_children_spawned + number)
+        return _Stream(
+            sample, np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=key))
+        ).draw
+
     def note(self, event: str) -> None:
         if self.record:
             self.record(

@@ -38,8 +38,8 @@ def past(plant: Line, fields: dict[str, Array], rng: np.random.Generator) -> dic
 def future(plant: Line, state: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
     left = np.zeros((len(state["jobs"]), len(plant.machines)), dtype=np.int64)
     for place, machine in enumerate(plant.machines):
-        for number, job in enumerate(machine.jobs, 1):
-            under_it = state["jobs"][:, place] == number
+        for number in np.setdiff1d(state["jobs"][:, place], 0).astype(int).tolist():
+            job, under_it = machine.jobs[number - 1], state["jobs"][:, place] == number
             elapsed = state["elapsed"][under_it, place]
             periods = np.ceil(draw_beyond(job.time, elapsed.astype(float), rng) * (1 - TIE))
             left[under_it, place] = np.maximum(periods - elapsed, 1)

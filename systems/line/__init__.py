@@ -49,8 +49,7 @@ def _axis_sizes(machine: Machine) -> tuple[int, ...]:
 def _boxes(machine: Machine) -> tuple[Box, ...]:
     """For no job and for each job: the conditions and elapsed times that a policy can see."""
     under_jobs = (
-        ((0, int(job.leaves.max()) + 1), (job.elapsed_seen.start, len(job.elapsed_seen)))
-        for job in machine.jobs
+        ((0, job.worst_after + 1), (job.elapsed_seen.start, len(job.elapsed_seen))) for job in machine.jobs
     )
     return ((0, machine.working_conditions + machine.wears), (0, 1)), *under_jobs
 

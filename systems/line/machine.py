@@ -3,16 +3,17 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from wearlab.core import size_limits
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE, Geometric, Law, Weibull
-from wearlab.systems.conditions import ConditionCost, Conditions, Wear, by_condition, wear_matrix
+from wearlab.systems.conditions import ConditionCost, Conditions, Wear, by_condition
 from wearlab.systems.scenario import Amount, Count, Duration, Table, Units
+from wearlab.systems.wear import TabulatedWear, Wearing, wearing
 
 NEGLIGIBLE = 1e-7  # a job's survival at which `elapsed` is clipped. It sets agents' scale, and may not change
 
@@ -31,11 +32,24 @@ class Task(Table):
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A task or the repair. Both arrays are by the condition before it, with "failed" last."""
+    """A task or the repair. A line can have so many that nothing is kept for each condition."""
 
     time: Law
-    costs: Floats
-    leaves: Ints  # the condition after it
+    cost: Any  # as in a scenario: a list by condition, or the `base` and the rise `per_condition`
+    restores: int  # conditions
+    worst: int  # of the conditions in which it can start
+
+    def cost_in(self, condition: int) -> float:
+        if isinstance(self.cost, list):
+            return max(float(self.cost[condition]), 0.0)
+        return max(float(self.cost["base"] + self.cost["per_condition"] * condition), 0.0)
+
+    def condition_after(self, condition: int) -> int:
+        return max(condition - self.restores, 0)
+
+    @property
+    def worst_after(self) -> int:
+        return self.condition_after(self.worst)
 
     @property
     def is_memoryless(self) -> bool:
@@ -84,7 +98,9 @@ class Machine(Table):
                 raise ValueError(
                     f"{key} lasts over {size_limits.EVENTS_PER_DECISION:,} periods; use longer periods"
                 )
-        _ = self.wear_matrix, self.operating_costs, self.success_chances, self.jobs
+        _ = self.wearing, self.operating_costs, self.success_chances
+        for place, task in enumerate(self.maintenance):
+            by_condition(task.cost, self.working_conditions, f"maintenance.{place}.cost")
         return self
 
     @property
@@ -97,8 +113,15 @@ class Machine(Table):
         return self.conditions or 1
 
     @cached_property
+    def wearing(self) -> Wearing:
+        if not self.wears:
+            return TabulatedWear(np.array([[1.0, 0.0]]))
+        return wearing(self.wear, self.working_conditions)
+
+    @cached_property
     def wear_matrix(self) -> Floats:
-        return wear_matrix(self.wear, self.working_conditions) if self.wears else np.array([[1.0, 0.0]])
+        """For the exact model, whose limits allow few machines with many conditions."""
+        return self.wearing.matrix()
 
     @cached_property
     def operating_costs(self) -> Floats:
@@ -124,13 +147,10 @@ class Machine(Table):
     def jobs(self) -> tuple[Job, ...]:
         """The tasks, and then the repair if it can fail. Job k is at k - 1."""
         count, jobs = self.working_conditions, []
-        for place, task in enumerate(self.maintenance):
-            costs = by_condition(task.cost, count, f"maintenance.{place}.cost")
-            gained = count if task.restores is None else min(task.restores, count)
-            leaves = np.maximum(np.arange(count) - gained, 0)
-            jobs.append(Job(task.time, np.append(costs, 0.0), np.append(leaves, 0)))
+        for task in self.maintenance:
+            restores = count if task.restores is None else min(task.restores, count)
+            jobs.append(Job(task.time, task.cost, restores, worst=count - 1))
         if self.wears and self.repair:
-            jobs.append(
-                Job(self.repair.time, np.full(count + 1, self.repair.cost), np.zeros(count + 1, dtype=int))
-            )
+            cost = {"base": self.repair.cost, "per_condition": 0.0}
+            jobs.append(Job(self.repair.time, cost, restores=count, worst=count))
         return tuple(jobs)

@@ -29,7 +29,7 @@ def just_started(machine: Machine) -> list[tuple[int, int, int]]:
         (number, condition, 0)
         for number, job in enumerate(machine.jobs, 1)
         if not job.is_memoryless
-        for condition in range(job.leaves.max() + 1)
+        for condition in range(job.worst_after + 1)
     ]
 
 
@@ -51,15 +51,14 @@ class Phases:
         for condition, entry in np.ndindex(self.started.shape):
             if number := len(machine.jobs) if self.is_failed[condition] else entry:
                 job = machine.jobs[number - 1]
-                self.started[condition, entry] = self._numbers[number, job.leaves[condition], 0]
-                self.start_costs[condition, entry] = job.costs[condition]
+                self.started[condition, entry] = self._numbers[number, job.condition_after(condition), 0]
+                self.start_costs[condition, entry] = job.cost_in(condition)
 
     def _moves(self) -> sparse.csr_array:
         """From each phase to the one seen a period later, if a machine that can work does so."""
         machine = self.machine
         wear = sparse.coo_array(machine.wear_matrix * (machine.wear_matrix > NEGLIGIBLE))
-        entries = list(zip(wear.row, wear.col, wear.data, strict=True))
-        entries += [(phase, phase, 1.0) for phase in np.flatnonzero(self.is_failed)]
+        entries = [(phase, phase, 1.0) for phase in np.flatnonzero(self.is_failed)]
         going_on = [_going_on(job) for job in machine.jobs]
         for (number, condition, elapsed), phase in self._numbers.items():
             if not number:
@@ -69,5 +68,6 @@ class Phases:
             if chance > 0:
                 later = min(elapsed + 1, machine.jobs[number - 1].most_elapsed)
                 entries.append((phase, self._numbers[number, condition, later], chance))
-        rows, columns, chances = zip(*entries, strict=True)
-        return sparse.csr_array((chances, (rows, columns)), shape=(self.size, self.seen))
+        rows, columns, chances = np.array(entries).reshape(-1, 3).T
+        places = np.append(wear.row, rows.astype(int)), np.append(wear.col, columns.astype(int))
+        return sparse.csr_array((np.append(wear.data, chances), places), shape=(self.size, self.seen))
