@@ -29,8 +29,8 @@ _RARE_SPACING = 8  # such jumps then lie an eighth of their length apart
 def jumps_of(times: Floats, chances: Floats, step: float) -> Ints:
     """The numbers of steps between which the production times are shared."""
     rare = np.cumsum(chances[::-1])[::-1] < _RARE_JUMP
-    usual = times[~rare] / step
-    jumps = {0, *np.floor(usual).tolist(), *(np.floor(usual) + 1).tolist()}
+    usual = np.unique(np.floor(times[~rare] / step))
+    jumps = {0, *usual.tolist(), *(usual + 1).tolist()}
     jump = max(jumps)
     while jump < times[-1] / step:
         jump += max(jump // _RARE_SPACING, 1)

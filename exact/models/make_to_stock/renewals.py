@@ -19,6 +19,9 @@ _ACCEPTED = 1e-7  # the relative residual that will do, where rounding allows no
 _STALLED = 0.99  # of the residual: a step that leaves more is followed by a new direction, not the residual
 _DEPENDENT = 1e-13  # of a product: what is left of one that adds no new direction
 _REMEMBERED = 30  # solves; older ones are of rules too unlike the present one
+_NO_CONVERGENCE = (
+    "This policy's equations do not converge: the stock forgets its start too slowly. Use simulation."
+)
 
 
 @dataclass
@@ -79,6 +82,27 @@ def solve(
         if np.linalg.norm(left) <= max(2 * residual, _ACCEPTED) * scale:
             return x.reshape(right.shape)
         inverse.solves.clear()  # it may have misled
-    raise ConvergenceError(
-        "This policy's equations do not converge: the stock forgets its start too slowly. Use simulation."
-    )
+    raise ConvergenceError(_NO_CONVERGENCE)
+
+
+def solve_by_corrections(
+    apply: Callable[[Floats], Floats],
+    imbalance: Callable[[Floats], Floats],
+    start: Floats,
+    scale: float,
+    residual: float,
+    inverse: Inverse,
+) -> Floats:
+    """As `solve`, where b - A x is the `imbalance`, and b has about the norm `scale`, or else zero is given.
+
+    The last call of `imbalance` is at the solution, so that the caller can keep what it finds on the way.
+    """
+    x, left = start.copy(), imbalance(start)
+    scale = scale or float(np.linalg.norm(left))
+    for _ in range(_RESTARTS):
+        _improve(apply, x, left, residual * scale, inverse)
+        left = imbalance(x)
+        if np.linalg.norm(left) <= max(2 * residual, _ACCEPTED) * scale:
+            return x
+        inverse.solves.clear()
+    raise ConvergenceError(_NO_CONVERGENCE)

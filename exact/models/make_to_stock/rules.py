@@ -3,6 +3,8 @@
 `stocks` has a row for each combination of the other fields.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from wearlab.core.arrays import Floats
@@ -26,6 +28,10 @@ class TooFineError(Exception):
 
 def _stopping(policy: Policy, stocks: Floats, readings: Floats, stochastic: bool) -> Floats:
     """The chance of stopping, for rows of stocks and for readings, in any shapes that broadcast."""
+    if type(policy) is TablePolicy:  # a table of the stocks by the readings, which need not be paired up
+        *others, axis = policy.space.grid.axes
+        cells = Grid(tuple(others)).cells(stocks.reshape(-1, len(others))).reshape(stocks.shape[:-1])
+        return np.asarray(policy.actions[cells * axis.size + axis.nearest(readings)] == 1, dtype=float)
     rows = np.stack(np.broadcast_arrays(*np.moveaxis(stocks, -1, 0), readings), axis=-1).astype(float)
     parts = np.array_split(rows.reshape(-1, rows.shape[-1]), rows[..., 0].size // _ROWS_AT_ONCE + 1)
     chances = [action_chances(policy, part, stochastic)[:, 1] for part in parts]
@@ -81,7 +87,8 @@ def _stopping_in_cells(policy: Policy, clock: Clock, stocks: Floats, stochastic:
 
     probed = stopping(stocks[:, None], readings[:, None, :])
     chances = probed[:, :, 1].copy()
-    cells, columns = np.nonzero(np.ptp(probed, axis=2) > _CHANGE)
+    ends = np.moveaxis(probed, 2, 0)  # NumPy is slow to reduce so short an axis
+    cells, columns = np.nonzero(reduce(np.maximum, ends) - reduce(np.minimum, ends) > _CHANGE)
     if len(cells):
         parts = int(np.clip(_PROBES // len(cells), *_PROBES_PER_CELL))
         inside = _within(axis, axis.points[cells], (np.arange(parts) + 0.5) / parts)

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from wearlab.core.arrays import Floats
 from wearlab.exact.models.make_to_stock.clock import Clock, alive_ahead
@@ -12,14 +13,16 @@ from wearlab.exact.models.make_to_stock.cycles import weighed
 from wearlab.exact.models.make_to_stock.demand import PoissonDemand
 from wearlab.exact.models.make_to_stock.durations import Durations, discrete
 from wearlab.exact.models.multi_product import sweeps
+from wearlab.exact.models.multi_product.factors import Pattern, factorise
 from wearlab.exact.models.multi_product.resolution import MOST_ITERATED
 from wearlab.exact.models.multi_product.stocks import Stocks, Tallies
-from wearlab.exact.models.multi_product.sweeps import ITERATED, STOPPED, Staying, Units
+from wearlab.exact.models.multi_product.sweeps import ITERATED, STOPPED, Demand, Staying, Units
 from wearlab.exact.sparse_rows import Rows
 
 _STOP_TAIL = 1e-14  # of a stop's law, merged at its mean
 _NEGLIGIBLE = 1e-13  # the chance of a jump with some number of demands, which goes to the likeliest number
 _MOST_DEMANDS = 10**6  # during a unit; the size limits allow far fewer
+_MOST_FACTORS = 30_000_000  # entries in all, beyond which nodes are iterated if they can be
 _NO_CHANCE = 1e-16  # of one move, which a sum of chances cannot show
 
 
@@ -67,28 +70,24 @@ class Life:
         self.units = self._units()
         self.staying = self.finishing([each.counts[0] for each in self.making])
         self.staying_last = self.finishing([each.ahead[-1] @ each.counts for each in self.making])
+        self._pattern = Pattern.of(self.staying, stocks.elimination_order)
+        self._staying_entries = self._pattern.entries(self.staying)
+        self._failure_counts = np.hstack([each.failure_counts for each in self.making])
 
     def _units(self) -> Units:
-        widest = max(each.counts.shape[1] for each in self.making)
-        counts = np.vstack(
-            [np.pad(each.counts, ((0, 0), (0, widest - each.counts.shape[1]))) for each in self.making]
-        )
-        jumps, ahead = (
-            np.concatenate([each.clock.jumps for each in self.making]),
-            np.hstack([each.ahead for each in self.making]),
-        )
-        ahead[:, jumps == 0] = ahead[-1] = 0
-        bands = np.column_stack(
-            [(counts != 0).argmax(axis=1), widest - (counts[:, ::-1] != 0).argmax(axis=1)]
-        )
+        """Each product's first jump is zero."""
+        tables = [each.counts[1:] for each in self.making]
+        ahead = np.hstack([each.ahead[:, 1:] for each in self.making])
+        ahead[-1] = 0
         return Units(
-            first_jump=np.cumsum([0, *(len(each.counts) for each in self.making)]),
-            jumps=jumps,
+            first_jump=np.cumsum([0, *map(len, tables)]),
+            jumps=np.concatenate([each.clock.jumps[1:] for each in self.making]),
             ahead=np.ascontiguousarray(ahead),
-            counts=counts,
-            bands=bands * counts.any(axis=1, keepdims=True),
-            shares=self.stocks.shares,
-            sold=self.stocks.sold.astype(np.uint32),
+            first_count=np.cumsum([0, *(table.size for table in tables)]),
+            counts=np.concatenate([table.ravel() for table in tables]),
+            most_counts=max(table.shape[1] for table in tables),
+            demand=Demand.of(self.stocks.one_demand),
+            demand_back=Demand.of(self.stocks.one_demand.T),
             made=self._made.astype(np.uint32),
             next_unit=Rows.of(self.stocks.next_unit),
         )
@@ -111,19 +110,23 @@ class Life:
         return sparse.csr_array(self.stocks.next_unit @ demanded @ added)
 
     def staying_under(self, carrying: Floats) -> Staying:
-        """For these chances of carrying on. Nodes with the same chances share an inverse."""
-        chance, size = float(self.staying.sum(axis=1).max()), carrying.shape[1]
-        inverse_of = np.where(carrying.any(axis=1), ITERATED, STOPPED)
+        """For these chances of carrying on. Nodes with the same chances share their factors.
+
+        Every unit stays at the last node, which is left to the caller.
+        """
+        factors_of = np.where(carrying.any(axis=1), ITERATED, STOPPED)
+        factors_of[-1] = STOPPED
         alike: dict[bytes, list[int]] = {}
-        for node in np.flatnonzero(inverse_of[:-1] == ITERATED).tolist() if chance > MOST_ITERATED else []:
+        for node in np.flatnonzero(factors_of == ITERATED).tolist() if self.staying.nnz else []:
             alike.setdefault(carrying[node].tobytes(), []).append(node)
-        groups = [*alike.values(), *[[self.nodes - 1]] * int(inverse_of[-1] == ITERATED)]
-        inverses = np.empty((len(groups), size, size))
+        groups, size = list(alike.values()), len(self._pattern.columns)
+        if self.staying.sum(axis=1).max() <= MOST_ITERATED:
+            groups = sorted(groups, key=len, reverse=True)[: _MOST_FACTORS // size]
+        factors = np.empty((len(groups), size))
         for number, nodes in enumerate(groups):
-            moves = self.staying_last if nodes[0] == self.nodes - 1 else self.staying
-            inverses[number] = np.linalg.inv(np.eye(size) - carrying[nodes[0], :, None] * moves.toarray())
-            inverse_of[nodes] = number
-        return Staying(Rows.of(self.staying), Rows.of(self.staying.T), inverse_of, inverses)
+            factorise(self._pattern, self._staying_entries, carrying[nodes[0]], factors[number])
+            factors_of[nodes] = number
+        return Staying(Rows.of(self.staying), Rows.of(self.staying.T), factors_of, self._pattern, factors)
 
     @property
     def staying_new(self) -> sparse.csr_array:
@@ -144,23 +147,25 @@ class Life:
             powers = [values]
             for _ in range(making.failure_counts.shape[1] - 1):
                 powers.append(self.stocks.one_demand @ powers[-1])
-            parts.append(np.array(powers).T @ making.failure_counts.T)
-        return np.asarray((self.stocks.next_unit @ np.vstack(parts)).T)
+            parts.append(np.array(powers).T)
+        return np.asarray(self._failure_counts @ (self.stocks.next_unit @ linalg.block_diag(*parts)).T)
 
     def failed(self, new: Floats) -> Floats:
         """The same for the values of new machines."""
         return self.at_failure(new.reshape(self.stocks.products, -1) @ self.repair.T)
 
     def _begun(self, carried: Floats) -> list[Floats]:
-        """By product, node and stocks."""
+        """By product, row and stocks."""
         return np.split(carried @ self.stocks.next_unit, self.stocks.products, axis=1)
 
     def failures(self, carried: Floats) -> Floats:
         """The transpose of `at_failure`, by product and stocks."""
         parts, back = [], self.stocks.one_demand.T
-        for making, begun in zip(self.making, self._begun(carried), strict=True):
+        begun = self._begun(self._failure_counts.T @ carried)
+        edges = pairwise(np.cumsum([0, *(each.failure_counts.shape[1] for each in self.making)]))
+        for terms, (first, end) in zip(begun, edges, strict=True):
             mass = np.zeros(self.stocks.size)
-            for term in (making.failure_counts.T @ begun)[::-1]:
+            for term in terms[first:end][::-1]:
                 mass = back @ mass + term
             parts.append(mass)
         return np.array(parts)

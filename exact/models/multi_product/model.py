@@ -4,7 +4,7 @@ States are (stocks, product, age), and then new machines by situation. Post-deci
 carrying on, numbered as the decisions, and then maintenance by situation. A step includes any repair.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,10 +16,17 @@ from wearlab.exact.chains import Values
 from wearlab.exact.model import PairWeights, RegenerativeModel
 from wearlab.exact.models.make_to_stock.clock import Clock
 from wearlab.exact.models.make_to_stock.cycles import TIMES, weighed
-from wearlab.exact.models.multi_product.cycles import Amounts, Cycles
+from wearlab.exact.models.multi_product.cycles import Amounts, Cycles, Renewals
 from wearlab.exact.models.multi_product.life import Life
 from wearlab.exact.models.multi_product.stocks import Stocks
 from wearlab.systems.multi_product import MultiProduct
+
+_RESIDUAL_SHARE = 1e-3  # of the one asked for, as a residual over a cycle can gather in one short step
+
+
+@dataclass(frozen=True)
+class _CycleValues(Values):
+    renewals: Renewals
 
 
 class MultiProductModel(RegenerativeModel):
@@ -107,8 +114,11 @@ class MultiProductModel(RegenerativeModel):
         return Cycles(self._life, self._by_node(self.chance_of(rule, 0).ravel()))
 
     def cycle_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values:
-        gain, decisions, new = self._cycles(rule).relative_values(self._costs, self._durations)
-        return Values(gain, self._flat(decisions, new))
+        near = guess.renewals if isinstance(guess, _CycleValues) else None
+        decisions, new = self._cycles(rule).relative_values(
+            self._costs, self._durations, near, _RESIDUAL_SHARE * tolerance
+        )
+        return _CycleValues(new.gain, self._flat(decisions, new.values), new)
 
     def cycle_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights:
         cycles = self._cycles(rule)

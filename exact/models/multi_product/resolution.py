@@ -18,12 +18,13 @@ from wearlab.exact.models.make_to_stock.resolution import PRODUCTION_TAIL, life_
 from wearlab.systems.multi_product import MultiProduct
 from wearlab.systems.production import is_poisson, lattice_of
 
-MOST_ITERATED = 0.45  # the chance that a unit stays at its node, up to which that node is iterated
+MOST_ITERATED = 0.45  # the chance that a unit stays at its node, up to which that node can be iterated
 _CUTOFF, _COARSE_CUTOFF = 1e-7, 1e-5  # the survival from which the hazard is taken as constant
 _PLACES = (6, 200)  # within a unit, between which a failure is shared
 _PLACES_PER_SCALE = 100  # of the life, or of eight demands
 _MOST_SITUATIONS = 3000  # as stops have dense matrices
-# The work of one pass, in multiplications. A solve takes some two hundred passes.
+# The work of one pass, in multiplications. They fix each plant's grid, on which saved policies rest,
+# so they count a node's factors as if they were a dense inverse.
 _WANTED_WORK = 4e7
 _MOST_WORK = 1.5e9
 _MOST_REFINED_WORK = 2e9  # of a finer grid, on which a policy is usually only scored

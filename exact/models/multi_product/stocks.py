@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse import linalg
 
-from wearlab.core.arrays import Array, Floats
+from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.exact.models.make_to_stock.demand import PoissonDemand
 from wearlab.exact.models.make_to_stock.durations import Durations
 from wearlab.systems.multi_product import MultiProduct
@@ -26,7 +26,7 @@ class Stocks:
         self.size = math.prod(self.shape)
         self.situations = self.products * self.size
         self.levels = np.indices(self.shape).reshape(self.products, -1)
-        strides = self.size // np.cumprod(self.shape)[:, None]
+        self.strides = strides = self.size // np.cumprod(self.shape)[:, None]
         self.is_full = self.levels == np.array(self.shape)[:, None] - 1
         self.sold = np.arange(self.size) - strides * (self.levels > 0)  # by product: after a demand for it
         self.made = np.arange(self.size) + strides * ~self.is_full  # after a unit of it
@@ -35,6 +35,17 @@ class Stocks:
         self.one_demand = sparse.csr_array(
             (np.repeat(self.shares, self.size), places), shape=(self.size,) * 2
         )
+
+    @cached_property
+    def elimination_order(self) -> Ints:
+        """Of the situations, so that eliminating them in turn fills few entries.
+
+        Within a run the other products' stocks only fall, and its own rises by one at most. Only the ends of
+        runs lead elsewhere, so they come last.
+        """
+        product = np.repeat(np.arange(self.products), self.size)
+        others = np.arange(self.size) - self.strides * self.levels
+        return np.lexsort((-self.levels.ravel(), others.ravel(), product, self.is_full.ravel()))
 
     def _priced(self, by_product: list[Tallies]) -> Tallies:
         """From each product's demand, sales, lost sales and stock held, to the scenario's tallies."""
