@@ -80,8 +80,10 @@ def _bicgstab(
         _turn(direction, residual, image, rho / previous * alpha / omega, omega)
 
 
-def _gmres(apply: Product, residual: Floats, x: Floats, allowed: float) -> None:
+def _gmres(apply: Product, residual: Floats, x: Floats, allowed: float, precondition: Product | None) -> None:
     """One cycle of Saad and Schultz (1986). Improves x in place.
+
+    The preconditioned directions are kept (Saad 1993), so that the preconditioner's rounding does no harm.
 
     The residual's coordinates in the basis are parallel to the left null vector of the Hessenberg matrix,
     so the least squares problem is solved only once, at the end.
@@ -91,8 +93,11 @@ def _gmres(apply: Product, residual: Floats, x: Floats, allowed: float) -> None:
     null, norm = np.ones(depth + 1), math.sqrt(_dot(residual, residual))
     wanted = max(allowed, _GMRES_RESIDUAL * norm)
     basis[0] = residual / norm
+    directions = np.empty((depth, len(x))) if precondition else basis
     for size in range(1, depth + 1):
-        known, column, image = basis[:size], hessenberg[:, size - 1], apply(basis[size - 1])
+        if precondition:
+            directions[size - 1] = precondition(basis[size - 1])
+        known, column, image = basis[:size], hessenberg[:, size - 1], apply(directions[size - 1])
         for _ in range(2):  # once is not enough to keep the basis orthogonal
             parts = known @ image
             image -= parts @ known
@@ -107,7 +112,8 @@ def _gmres(apply: Product, residual: Floats, x: Floats, allowed: float) -> None:
         if is_near and _largest(null[: size + 1] @ basis[: size + 1]) * norm / square <= wanted:
             break
     if np.isfinite(hessenberg).all():
-        x += np.linalg.lstsq(hessenberg[: size + 1, :size], norm * np.eye(1, size + 1)[0])[0] @ basis[:size]
+        weights = np.linalg.lstsq(hessenberg[: size + 1, :size], norm * np.eye(1, size + 1)[0])[0]
+        x += weights @ directions[:size]
 
 
 def iterate(
@@ -116,11 +122,13 @@ def iterate(
     start: Floats,
     allowed: Callable[[Floats], float],
     patience: int = BICGSTAB_STEPS,
+    precondition: Product | None = None,
 ) -> Floats | None:
     """An x whose residual is nowhere above `allowed(x)`, or None.
 
     BiCGSTAB is tried first, for `patience` steps. With none, only GMRES is used. That takes the fewest
-    products, and so is the quicker where a product costs far more than a sum of vectors.
+    products, and so is the quicker where a product costs far more than a sum of vectors. So it is too with
+    a `precondition`, which is a rough inverse of `apply`.
     """
     ceiling = _LARGEST_SOLUTION * max(_largest(b), _largest(start))
 
@@ -131,7 +139,7 @@ def iterate(
         return _largest(residual) <= most(x)
 
     x, residual = start, b - apply(start)
-    for attempt in range(0 if patience else _BICGSTAB_TRIES, _TRIES):
+    for attempt in range(0 if patience and not precondition else _BICGSTAB_TRIES, _TRIES):
         if small(x, residual):
             return x
         trial = x.copy()
@@ -139,7 +147,7 @@ def iterate(
             if attempt < _BICGSTAB_TRIES:
                 _bicgstab(apply, residual.copy(), trial, small, patience)
             else:
-                _gmres(apply, residual, trial, _MARGIN * most(x))
+                _gmres(apply, residual, trial, _MARGIN * most(x), precondition)
             if not np.isfinite(trial).all():
                 continue
             left = b - apply(trial)

@@ -17,8 +17,10 @@ from wearlab.systems.scenario import Amount, GridStep, Positive, check_cells
 # The chosen grid. The error is of second order, and about 0.01% with these; see docs/grids.md.
 _CELLS_PER_STOP = 40  # in the mean demand during the shorter kind of stop
 _CELLS = (400, 4000)  # what that may come to: fewer save no time worth having, and more gain nothing
+_LEAST_CELLS_PER_STOP = 4  # in a vast buffer; with fewer, a stop may not lower the level at all
+_VAST = 100  # of the longer kind of stop, which it takes to drain such a buffer
 _CELLS_PER_GAIN = 3  # in a period's gain; the model needs so many to keep apart the periods left to fill
-_MOST_STATES = 1_000_000  # before the step is fitted, which can double them; some seconds of solving
+MOST_STATES = 1_000_000  # before the step is fitted, which can double them; some seconds of solving
 _FITTED_ATOMS = 16  # the likeliest lengths of each kind of stop; no step could fit more
 # A likely length of stop leads to likely levels, and it then matters on which side of a jump each falls.
 _LIKELY_ATOM = 0.1
@@ -98,7 +100,11 @@ class SingleBuffer(Inspected):
             return self.gain
         drain = self.demand_rate * min(self.maintenance_time.mean, self.repair_time.mean)
         cells = float(np.clip(_CELLS_PER_STOP * self.capacity / drain, *_CELLS))
-        cells = min(max(cells, _CELLS_PER_GAIN * self.capacity / self.gain), _MOST_STATES / self.conditions)
+        longer = max(self.maintenance_time.mean, self.repair_time.mean)
+        least = _LEAST_CELLS_PER_STOP * self.capacity / drain
+        if self.capacity > _VAST * self.demand_rate * longer and least * self.conditions <= MOST_STATES:
+            cells = max(cells, least)
+        cells = min(max(cells, _CELLS_PER_GAIN * self.capacity / self.gain), MOST_STATES / self.conditions)
         moves, weights = self._fixed_moves()
         if weights[1:].max(initial=0) >= _LIKELY_ATOM:
             most = min(_MOST_EXACT_CELLS, _MOST_EXACT_STATES // self.conditions)

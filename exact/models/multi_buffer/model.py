@@ -9,16 +9,23 @@ import numpy as np
 import scipy
 
 from wearlab.core.arrays import Floats, Ints
+from wearlab.exact.chains import IteratedChain
 from wearlab.exact.model import PairWeights, check_size
 from wearlab.exact.models.inspected import Cycle, InspectedModel, remainder
+from wearlab.exact.models.long_buffer import LONG, LongChain
+from wearlab.exact.models.long_search import LongSearch
 from wearlab.exact.models.multi_buffer.buffers import BufferPeriod, by_stock
 from wearlab.exact.models.multi_buffer.cycles import Worsening, WorseningCycle
+from wearlab.exact.models.multi_buffer.memoryless import MemorylessStops
 from wearlab.exact.models.multi_buffer.pairs import BufferPairs
 from wearlab.exact.models.multi_buffer.stops import Stops
 from wearlab.exact.pairs import Pairs
 from wearlab.systems.multi_buffer import MultiBuffer
 
 _PERIOD_TALLIES = ("delay", "stock_time", "overflow", "holding_cost", "overflow_cost")
+_MOST_BAND = (
+    50_000_000  # the states times those at one level of the long buffer, whose elimination takes seconds
+)
 
 
 class MultiBufferModel(InspectedModel):
@@ -64,9 +71,33 @@ class MultiBufferModel(InspectedModel):
     def _worsening(self) -> Worsening:
         return Worsening(self.wear)
 
-    def _cycle(self, rule: PairWeights) -> Cycle:
+    def _cycle(self, rule: PairWeights) -> WorseningCycle:
         actions = rule.actions[: self.grid.size].reshape(-1, self.stocks)
         return WorseningCycle(self._worsening, self.pairs, actions)
+
+    @property
+    def _has_long_buffer(self) -> bool:
+        plant = self.plant
+        longest = max(plant.buffers, key=lambda each: each.capacity)
+        rate = longest.demand_rate if plant.feeds else longest.supply_rate  # during a stop
+        band = self.states * (self.states // (longest.capacity + 1))
+        return bool(longest.capacity > LONG * rate * self._stops.times.min() and band <= _MOST_BAND)
+
+    def _long_renewals(self, cycle: WorseningCycle) -> LongChain:
+        stand_in = MemorylessStops(self, cycle.actions, self._stops.idle, self._stops.times)
+        return LongChain.of(super()._renewals(cycle), stand_in)
+
+    def _renewals(self, cycle: Cycle) -> IteratedChain:
+        if isinstance(cycle, WorseningCycle) and self._has_long_buffer:
+            return self._long_renewals(cycle)
+        return super()._renewals(cycle)
+
+    def first_actions(self) -> Ints:
+        stopping, feeds = super().first_actions(), self.plant.feeds
+        if not (self._has_long_buffer and self._never_improves and len(self.periods) == 1):
+            return stopping
+        search = LongSearch(self, lambda rule: self._long_renewals(self._cycle(rule)), stops_drain=feeds)
+        return search.near_optimum(stopping)
 
     def _expect_stops(self, values: Floats) -> Floats:
         return self._stops.expect(values)

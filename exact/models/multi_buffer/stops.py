@@ -58,11 +58,11 @@ class Stops:
         )
         self.times = self._lasting.sum(axis=1)
         self._ending = -np.diff(self._lasting[:, :moving], append=0)
-        self._idle = idle.astype(np.uint32)
+        self.idle = idle.astype(np.uint32)
 
     def _weighed(self, weights: Floats, values: Floats) -> Floats:
         result = np.empty((2, len(values)))
-        _weigh_later(self._idle, np.ascontiguousarray(weights), np.ascontiguousarray(values, float), result)
+        _weigh_later(self.idle, np.ascontiguousarray(weights), np.ascontiguousarray(values, float), result)
         return result
 
     def total(self, per_period: Floats) -> Floats:
@@ -74,15 +74,15 @@ class Stops:
 
     def propagate(self, mass: Floats) -> Floats:
         result = np.zeros(mass.shape[1])
-        _spread_later(self._idle, self._ending, np.ascontiguousarray(mass), result)
+        _spread_later(self.idle, self._ending, np.ascontiguousarray(mass), result)
         return result
 
     def rows(self, kinds: Ints, stocks: Ints) -> scipy.sparse.csr_array:
         ends = np.empty((len(stocks), self.width), dtype=np.int32)
         for period in range(self.width):
-            ends[:, period] = stocks = self._idle[stocks]
+            ends[:, period] = stocks = self.idle[stocks]
         entries = (self._ending[kinds].ravel(), ends.ravel(), np.arange(0, ends.size + 1, self.width))
-        rows = scipy.sparse.csr_array(entries, shape=(len(stocks), len(self._idle)))
+        rows = scipy.sparse.csr_array(entries, shape=(len(stocks), len(self.idle)))
         rows.sum_duplicates()
         rows.eliminate_zeros()
         return rows

@@ -48,17 +48,28 @@ class RisingCycle(Cycle):
         self._when_full = np.linalg.inv(np.eye(columns) - self._running[-1, :, None] * self._moves)
         self._all_wear = wear
         self._table = np.empty((self._levels + whole, columns))
-        full = self._levels - 1
-        lows = set((np.flatnonzero(running[:used, :full].any(axis=0)) // whole * whole).tolist())
-        self._blocks = [(low, min(low + whole, full)) for low in sorted(lows)]  # where it ever runs
         self._backward: Callable[[], None] = self._backward_by_blocks
         self._forward: Callable[[], None] = self._forward_by_blocks
-        if len(self._blocks) > _MOST_PRODUCTS or used > _MOST_CONDITIONS:
-            from wearlab.exact.models.single_buffer import level_passes
+        if not whole or len(self._blocks) > _MOST_PRODUCTS or used > _MOST_CONDITIONS:
+            self._use_compiled_passes()
 
-            motion = (level_passes.sparse_rows(self._moves), self._running, whole, fraction, self._table)
-            self._backward = partial(level_passes.backward, *motion)
-            self._forward = partial(level_passes.forward, *motion)
+    def _use_compiled_passes(self) -> None:
+        from wearlab.exact.models.single_buffer import level_passes
+
+        motion = (level_passes.sparse_rows(self._moves), self._running)
+        if self._whole:
+            self._backward = partial(level_passes.backward, *motion, self._whole, self._fraction, self._table)
+            self._forward = partial(level_passes.forward, *motion, self._whole, self._fraction, self._table)
+        else:
+            self._backward = partial(level_passes.backward_slowly, *motion, self._fraction, self._table)
+            self._forward = partial(level_passes.forward_slowly, *motion, self._fraction, self._table)
+
+    @cached_property
+    def _blocks(self) -> list[tuple[int, int]]:
+        """Those of `whole` levels in which the rule ever runs."""
+        full, whole = self._levels - 1, self._whole
+        lows = np.unique(np.flatnonzero(self._running[:full].any(axis=1)) // whole * whole).tolist()
+        return [(low, min(low + whole, full)) for low in lows]
 
     @cached_property
     def _views(self) -> list[tuple[Floats, ...]]:

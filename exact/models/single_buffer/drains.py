@@ -42,14 +42,15 @@ class Drain:
     """The sum of some terms. What they leave out of each row empties the buffer."""
 
     def __init__(self, terms: list[_Term]) -> None:
-        self._terms = terms
+        self._terms = terms = [term for term in terms if term.chances.any()] or terms[:1]
         self._levels = len(terms[0].target)
-        self._length = _fast_length(2 * self._levels)
-        self._spectra = [fft.rfft(term.chances, self._length) for term in terms]
         chances = np.sum([term.chances for term in terms], axis=0)
         self._emptied = np.maximum(1 - (np.cumsum(chances, axis=1) - chances), 0)  # from each level
         likely = np.cumsum(chances.max(axis=0)[::-1])[::-1] > _NEGLIGIBLE
         self._drops = np.flatnonzero(likely & chances.any(axis=0))
+        reach = int(self._drops.max(initial=0)) + 1
+        self._length = _fast_length(self._levels + reach)
+        self._spectra = [fft.rfft(term.chances[:, :reach], self._length) for term in terms]
         self.width = len(terms) * len(self._drops) + 1  # the most entries in a row
         self.is_sparse = int(np.count_nonzero(chances[:, self._drops])) <= _FEW_DROPS
         self.is_narrow = _NARROW * len(self._drops) < self._levels

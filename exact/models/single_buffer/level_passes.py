@@ -42,3 +42,38 @@ def forward(wear: Rows, running: Floats, whole: int, fraction: float, visits: Fl
                 for entry in range(starts[condition], starts[condition + 1]):
                     near[np.uint32(columns[entry])] += mass * chances[entry] * (1 - fraction)
                     far[np.uint32(columns[entry])] += mass * chances[entry] * fraction
+
+
+@compiled(_nrt=False)
+def backward_slowly(wear: Rows, running: Floats, fraction: float, values: Floats) -> None:
+    """Where a period gains less than a grid step, and no condition improves."""
+    starts, columns, chances = wear
+    for level in range(len(running) - 2, -1, -1):
+        own, above = values[level], values[level + 1]
+        for condition in range(running.shape[1] - 1, -1, -1):
+            chance, total, staying = running[level, condition], 0.0, 0.0
+            if chance:
+                for entry in range(starts[condition], starts[condition + 1]):
+                    total += chances[entry] * fraction * above[columns[entry]]
+                    if columns[entry] == condition:
+                        staying = chances[entry] * (1 - fraction)
+                    else:
+                        total += chances[entry] * (1 - fraction) * own[columns[entry]]
+                own[condition] = (own[condition] + chance * total) / (1 - chance * staying)
+
+
+@compiled(_nrt=False)
+def forward_slowly(wear: Rows, running: Floats, fraction: float, visits: Floats) -> None:
+    starts, columns, chances = wear
+    for level in range(len(running) - 1):
+        own, above = visits[level], visits[level + 1]
+        for condition in range(running.shape[1]):
+            chance, first = running[level, condition], starts[condition]
+            if chance:
+                if columns[first] == condition:
+                    own[condition] /= 1 - chance * chances[first] * (1 - fraction)
+                mass = own[condition] * chance
+                for entry in range(first, starts[condition + 1]):
+                    above[columns[entry]] += mass * chances[entry] * fraction
+                    if columns[entry] != condition:
+                        own[columns[entry]] += mass * chances[entry] * (1 - fraction)

@@ -16,13 +16,17 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import excess_mean, limited_mean, survival_between
 from wearlab.core.policies.observations import Grid
+from wearlab.exact.chains import IteratedChain
 from wearlab.exact.model import PairWeights
 from wearlab.exact.models.inspected import Cycle, InspectedModel, remainder
+from wearlab.exact.models.long_buffer import LONG, LongChain, Walk
+from wearlab.exact.models.long_search import LongSearch
 from wearlab.exact.models.single_buffer.cycles import RisingCycle
 from wearlab.exact.models.single_buffer.drains import Drain
 from wearlab.systems.single_buffer import SingleBuffer
 
 _MOST_NARROW_STATES = 100_000  # beyond which elimination could fill the memory
+_MOST_NARROW_DROPS = 500_000  # entries of the stops' matrix, beyond which passes are quicker
 
 
 class SingleBufferModel(InspectedModel):
@@ -105,11 +109,17 @@ class SingleBufferModel(InspectedModel):
     @property
     def prefers_elimination(self) -> bool:
         """With constant or very short stops the chain is sparse, and too slow to mix for iteration."""
-        narrow = self.drain.is_narrow and self.states <= _MOST_NARROW_STATES
+        is_small = self.states <= _MOST_NARROW_STATES and self.stocks * self.drain.width <= _MOST_NARROW_DROPS
+        narrow = self.drain.is_narrow and is_small
         return narrow or self.drain.is_sparse or super().prefers_elimination
 
+    @cached_property
+    def _has_passes(self) -> bool:
+        """If a period gains less than a step they must be compiled, which only a long buffer repays."""
+        return self.whole > 0 or (self._is_long and not np.tril(self.wear, -1).any())
+
     def passes_serve(self, rule: PairWeights) -> bool:
-        return self.whole > 0 and not self.prefers_elimination
+        return self._has_passes and not self.prefers_elimination
 
     def observations(self, points: Floats) -> Floats:
         """The simulators show the nearest point of the plant's own grid."""
@@ -118,6 +128,25 @@ class SingleBufferModel(InspectedModel):
 
     def _cycle(self, rule: PairWeights) -> Cycle:
         return RisingCycle(self.wear, self.chance_of(rule, 0), self._period_costs, self.whole, self.fraction)
+
+    @property
+    def _is_long(self) -> bool:
+        drain = self.plant.demand_rate * self._stop_times.min()
+        return bool(self.plant.capacity > LONG * drain and self.stocks > LONG)
+
+    def _long_renewals(self, cycle: Cycle) -> LongChain:
+        chain = super()._renewals(cycle)
+        return LongChain.of(chain, Walk(chain.expect, self.stocks))
+
+    def _renewals(self, cycle: Cycle) -> IteratedChain:
+        return self._long_renewals(cycle) if self._is_long else super()._renewals(cycle)
+
+    def first_actions(self) -> Ints:
+        stopping = super().first_actions()
+        if not (self._is_long and self._has_passes) or self.drain.is_sparse:
+            return stopping
+        search = LongSearch(self, lambda rule: self._long_renewals(self._cycle(rule)), stops_drain=True)
+        return search.near_optimum(stopping)
 
     def totals(self, frequencies: PairWeights) -> dict[str, float]:
         running, stops, totals = self._split(frequencies)
