@@ -29,6 +29,7 @@ def single_buffer(**keys):
 @pytest.fixture
 def no_elimination(monkeypatch):
     monkeypatch.setattr("wearlab.core.size_limits.MATRIX_ENTRIES", 0)
+    monkeypatch.setattr("wearlab.exact.models.single_buffer.model._MOST_NARROW_DROPS", 0)
 
 
 @pytest.mark.parametrize("step", [0.5, 2.0], ids=["whole steps a period", "part of a step"])
@@ -42,7 +43,7 @@ def test_capacity_that_the_optimum_never_reaches_changes_nothing(step, request):
 
 
 def test_a_long_buffer_is_solved_where_improvement_makes_two_far_ranges(no_elimination):
-    keys = {"capacity": 400, "supply_rate": 24, "grid_step": 1, "holding_cost": 2e-3, "shortage_cost": 3}
+    keys = {"capacity": 500, "supply_rate": 24, "grid_step": 1, "holding_cost": 8e-3, "shortage_cost": 3}
     plant = single_buffer(**keys, maintenance_time={"dist": "uniform", "low": 0.3, "high": 0.7})
     best = wearlab.solve(plant)
     run = wearlab.simulate(plant, best.policy, decisions=1_000_000, seed=2)
@@ -50,8 +51,9 @@ def test_a_long_buffer_is_solved_where_improvement_makes_two_far_ranges(no_elimi
     assert best.cost - best.grid_error == pytest.approx(run.cost, rel=0.01)
 
 
-def test_closed_ranges_of_one_gain_are_not_mixed():
+def test_closed_ranges_of_one_gain_are_not_mixed(monkeypatch):
     """With nothing priced, all cost the same. From the empty buffer the level stays low."""
+    monkeypatch.setattr("wearlab.exact.models.single_buffer.model._MOST_NARROW_DROPS", 0)
     free = {"holding_cost": 0, "shortage_cost": 0, "maintenance_cost_rate": 0, "repair_cost_rate": 0}
     short = {"dist": "uniform", "low": 0.05, "high": 0.4}
     stops = {"maintenance_time": short, "repair_time": short, "operating_cost": 0, "operating_cost_slow": 0}
