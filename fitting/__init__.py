@@ -7,14 +7,14 @@ from typing import Any
 from wearlab.core import notebook
 from wearlab.core.errors import WearlabError
 from wearlab.core.spelling import number, one_of
-from wearlab.fitting import laws
-from wearlab.fitting.inspections import read_pairs
-from wearlab.fitting.laws import Fit
-from wearlab.fitting.records import read_spells
-from wearlab.fitting.repairable import fit_repairable
+from wearlab.fitting.likelihoods import laws
+from wearlab.fitting.likelihoods.laws import Fit
+from wearlab.fitting.likelihoods.repairable import fit_repairable
+from wearlab.fitting.likelihoods.wear import FAILURE_TIMES, fit_wear
+from wearlab.fitting.reading.inspections import read_pairs
+from wearlab.fitting.reading.records import read_spells
+from wearlab.fitting.reading.table import Options, Table
 from wearlab.fitting.spells import Spells
-from wearlab.fitting.table import Options, Table
-from wearlab.fitting.wear import FAILURE_TIMES, fit_wear
 
 _KEYS = ("time-to-failure", "repair-time", "maintenance-time", "production-time", "demand-interval")
 

@@ -12,7 +12,7 @@ from wearlab.core.errors import WearlabError
 
 if TYPE_CHECKING:
     from wearlab.fitting import Fitted
-    from wearlab.fitting.wear import FittedWear
+    from wearlab.fitting.likelihoods.wear import FittedWear
 
 _ROLES = {
     "failed": "which rows failed",

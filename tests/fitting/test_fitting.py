@@ -6,9 +6,9 @@ import support
 from scipy import stats
 
 import wearlab
-from wearlab.fitting.records import read_spells
-from wearlab.fitting.survival import kaplan_meier
-from wearlab.fitting.table import Options, Table
+from wearlab.fitting.likelihoods.survival import kaplan_meier
+from wearlab.fitting.reading.records import read_spells
+from wearlab.fitting.reading.table import Options, Table
 from wearlab.sim.processes.process import start_process
 
 FAILURES = [54, 187, 216, 240, 244, 335, 361, 373, 375, 386]

@@ -12,9 +12,9 @@ import support
 from scipy import optimize, stats
 
 import wearlab
-from wearlab.fitting.records import read_spells
-from wearlab.fitting.survival import kaplan_meier, turnbull
-from wearlab.fitting.table import Options, Table
+from wearlab.fitting.likelihoods.survival import kaplan_meier, turnbull
+from wearlab.fitting.reading.records import read_spells
+from wearlab.fitting.reading.table import Options, Table
 
 HOURS, FAILED = [412, 1655, 238, 871, 900, 530, 1900, 764, 333, 1210], [1, 0, 1, 1, 0, 1, 0, 1, 1, 0]
 COLUMNS = {"time", "failed", "censored", "entry", "count", "lower", "upper", "start", "end", "machine"}

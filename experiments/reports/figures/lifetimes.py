@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from wearlab.experiments.reports.figures import style
 from wearlab.fitting import Fitted
-from wearlab.fitting.survival import kaplan_meier, turnbull
+from wearlab.fitting.likelihoods.survival import kaplan_meier, turnbull
 
 
 def fit_plot(fitted: Fitted) -> Figure:

@@ -5,9 +5,9 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError
 from wearlab.core.spelling import number
-from wearlab.fitting import flags, roles
+from wearlab.fitting.reading import flags, roles
+from wearlab.fitting.reading.table import Table
 from wearlab.fitting.spells import Spells
-from wearlab.fitting.table import Table
 
 _STOP_SHARE = 0.2  # of a log's time; rows that cover less of it are likely to be the stops, not the lives
 

@@ -12,9 +12,9 @@ import numpy as np
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError, suggest
 from wearlab.core.spelling import one_of
-from wearlab.fitting import cells, names, times
-from wearlab.fitting.cells import Cell, Column, Uncalculated
-from wearlab.fitting.sheets import read_sheet
+from wearlab.fitting.reading import cells, names, times
+from wearlab.fitting.reading.cells import Cell, Column, Uncalculated
+from wearlab.fitting.reading.sheets import read_sheet
 
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|median)s?:?", re.IGNORECASE)
 _MOSTLY = 0.6  # of a column's filled cells, which then says what kind it is; the others get their error

@@ -2,7 +2,7 @@
 
 import re
 
-from wearlab.fitting.cells import Cell
+from wearlab.fitting.reading.cells import Cell
 
 _UNITS = (
     "h hr hrs hours d days weeks months years min minutes s sec seconds cycles kcycles kilocycles km miles "

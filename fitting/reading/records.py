@@ -4,9 +4,9 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
-from wearlab.fitting import flags, logs, roles
+from wearlab.fitting.reading import flags, logs, roles
+from wearlab.fitting.reading.table import Table
 from wearlab.fitting.spells import Spells
-from wearlab.fitting.table import Table
 
 _SORTED_BY_CHANCE = 10  # rows; so many are not in rising order by chance
 

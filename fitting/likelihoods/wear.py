@@ -12,8 +12,8 @@ from scipy import optimize, special
 from wearlab.core import notebook
 from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import WearlabError
-from wearlab.fitting.inspections import Pairs
-from wearlab.fitting.table import Table
+from wearlab.fitting.reading.inspections import Pairs
+from wearlab.fitting.reading.table import Table
 
 FAILURE_TIMES = ("found", "exact")
 _FEW = 30  # inspections behind a row; with fewer, its chances are known only to about 0.2

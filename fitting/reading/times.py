@@ -8,7 +8,7 @@ import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
-from wearlab.fitting.cells import Cell, Column, is_open, text_of
+from wearlab.fitting.reading.cells import Cell, Column, is_open, text_of
 
 _DAY = 86_400.0
 SECONDS = {  # in each unit; a month is a twelfth of a year

@@ -11,9 +11,9 @@ from typing import Any
 
 from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError
-from wearlab.fitting import names, rows, times
-from wearlab.fitting.cells import is_number
-from wearlab.fitting.rows import Line, Score, Sheet
+from wearlab.fitting.reading import names, rows, times
+from wearlab.fitting.reading.cells import is_number
+from wearlab.fitting.reading.rows import Line, Score, Sheet
 
 # A comma or a space may also lie within a number or a title, so it counts for less.
 _RANKS = {"\t": 2, ";": 2, "|": 2, ",": 1, " ": 0}

@@ -6,8 +6,8 @@ import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
-from wearlab.fitting import cells, flags, names
-from wearlab.fitting.table import Table
+from wearlab.fitting.reading import cells, flags, names
+from wearlab.fitting.reading.table import Table
 
 _USUAL_COUNT = 50  # a column of whole numbers whose median is no higher may count units
 _BOUND_SHARE = 0.2  # of the time; a column that is usually a smaller part of it bounds nothing

@@ -6,8 +6,8 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError
-from wearlab.fitting import cells, flags, logs, roles
-from wearlab.fitting.table import Table, quoted
+from wearlab.fitting.reading import cells, flags, logs, roles
+from wearlab.fitting.reading.table import Table, quoted
 
 _MOST_CONDITIONS = 60  # more are measurements, and too many to estimate a chance between each two
 _ROUNDING = 0.02  # of all the time in a log, by which rounding its gaps to whole periods may change it

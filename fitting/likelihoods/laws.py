@@ -11,7 +11,7 @@ from wearlab.core import notebook
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
 from wearlab.core.laws.distributions import Gamma, Law, Lognormal, Weibull
-from wearlab.fitting.likelihood import Likelihood
+from wearlab.fitting.likelihoods.maximum import Likelihood
 from wearlab.fitting.spells import Spells
 
 _MANY = (

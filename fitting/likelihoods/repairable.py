@@ -10,8 +10,8 @@ import numpy as np
 from scipy import optimize
 
 from wearlab.core.arrays import Floats
-from wearlab.fitting.laws import FAMILIES, Fit, check_maximum, log_likelihood, natural
-from wearlab.fitting.likelihood import Likelihood
+from wearlab.fitting.likelihoods.laws import FAMILIES, Fit, check_maximum, log_likelihood, natural
+from wearlab.fitting.likelihoods.maximum import Likelihood
 from wearlab.fitting.spells import Spells
 
 _WEIBULL = FAMILIES["weibull"]

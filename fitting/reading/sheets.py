@@ -12,10 +12,10 @@ from typing import Any
 from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError, suggest
 from wearlab.core.files import decode, read_bytes
-from wearlab.fitting import rows, times
-from wearlab.fitting.cells import Cell, Uncalculated
-from wearlab.fitting.delimited import from_text
-from wearlab.fitting.rows import Line, Score, Sheet
+from wearlab.fitting.reading import rows, times
+from wearlab.fitting.reading.cells import Cell, Uncalculated
+from wearlab.fitting.reading.delimited import from_text
+from wearlab.fitting.reading.rows import Line, Score, Sheet
 
 _SPREADSHEET_ZERO = datetime(1899, 12, 31)  # a duration of over a day that is formatted as a time of day
 _SPREADSHEET_LEAP = datetime(1900, 3, 1)  # before which spreadsheets count a day that never was

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError
-from wearlab.fitting import names, times
-from wearlab.fitting.cells import Cell, looks_numeric
+from wearlab.fitting.reading import names, times
+from wearlab.fitting.reading.cells import Cell, looks_numeric
 
 Line = tuple[int, list[Cell]]  # with its number in the file
 Score = Callable[[list[Cell]], int]  # how much a row looks like the header

@@ -7,8 +7,8 @@ import numpy as np
 
 from wearlab.core.arrays import Ints
 from wearlab.core.errors import WearlabError, suggest
-from wearlab.fitting import cells
-from wearlab.fitting.table import Table
+from wearlab.fitting.reading import cells
+from wearlab.fitting.reading.table import Table
 
 FAILED, SURVIVED, BEFORE, BETWEEN = range(4)
 

@@ -1,0 +1,1 @@
+"""From spells or pairs of inspections to estimates. Nothing here knows of a file."""
