@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from wearlab.agents.naming import lent, resolve, resolve_for_scoring
 from wearlab.experiments.reports.figures import lifetimes, paths, policies, results
 from wearlab.experiments.reports.figures.style import Figure
-from wearlab.fitting import Fitted
+from wearlab.fitting.lives import Fitted
 from wearlab.systems.loading import Source, load
 
 if TYPE_CHECKING:
@@ -170,7 +170,7 @@ def sweep(table: "pd.DataFrame") -> Figure:
 
 
 def fit(fitted: Fitted) -> Figure:
-    """Draw fitted laws over the Kaplan-Meier curve of their records.
+    """Draw fitted laws over the Kaplan-Meier curve of their records; for groups, the best law of each.
 
     Args:
         fitted: The result of `wearlab.fit`.

@@ -1,70 +1,29 @@
 """From records to the law of a machine's life, or to its wear matrix."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from wearlab.core import notebook
 from wearlab.core.errors import WearlabError
 from wearlab.core.spelling import number, one_of
-from wearlab.fitting.likelihoods import laws
-from wearlab.fitting.likelihoods.laws import Fit
-from wearlab.fitting.likelihoods.repairable import fit_repairable
-from wearlab.fitting.likelihoods.wear import FAILURE_TIMES, fit_wear
+from wearlab.fitting.likelihoods.wear import FAILURE_TIMES
+from wearlab.fitting.lives import fit_lives
 from wearlab.fitting.reading.inspections import read_pairs
-from wearlab.fitting.reading.records import read_spells
 from wearlab.fitting.reading.table import Options, Table
-from wearlab.fitting.spells import Spells
+from wearlab.fitting.wear import fit_wear
 
 _KEYS = ("time-to-failure", "repair-time", "maintenance-time", "production-time", "demand-interval")
 
 
-@dataclass(frozen=True)
-class Fitted:
-    """The `fits`, best first by AIC; the laws `skipped`, with reasons; and how the records were read.
-
-    `inexact` of the `failures` are known only to lie in an interval. `unit` is that of dates or clocks.
-    """
-
-    fits: list[Fit]
-    skipped: dict[str, str]
-    failures: int
-    censored: int
-    truncated: int
-    inexact: int
-    unit: str | None
-    columns: dict[str, str]
-    unused_columns: list[str]
-    notes: list[str]
-    _spells: Spells = field(repr=False)
-
-    def _repr_html_(self) -> str:
-        unit = f"; times are in {self.unit}" if self.unit else ""
-        title = f"Laws fitted to {self.failures:,} failures and {self.censored:,} censored lives{unit}"
-        skipped = [f"{dist} was left out: {reason}." for dist, reason in self.skipped.items()]
-        return notebook.display(title, [laws.fits_table(self.fits)], notes=[*skipped, *self.notes])
+def _each(given: Any) -> tuple[str, ...]:
+    """One name or value, or several."""
+    is_several = isinstance(given, Iterable) and not isinstance(given, str)
+    return tuple(map(str, given if is_several else () if given is None else [given]))
 
 
-def _fit_lives(table: Table) -> Fitted:
-    spells, repairable = read_spells(table), table.options.repairable
-    columns, unused = table.summary()
-    fits, skipped, shown = [], {}, spells.merged()
-    for dist in ["weibull"] if repairable else laws.FAMILIES:
-        try:
-            found = fit_repairable(spells) if repairable else laws.fit_law(dist, shown)
-            fits.append(replace(found, key=table.options.key))
-        except WearlabError as error:
-            skipped[dist] = str(error)
-    if not fits:
-        raise WearlabError("No law fits. For {}, {}.".format(*next(iter(skipped.items()))))
-    if repairable:
-        shown = spells.virtual(1 - fits[0].parameters["repair_efficiency"])
-    kinds = (spells.failed, ~spells.failed, spells.entry > 0, spells.inexact)
-    failures, survivors, late, inexact = (int(spells.count[rows].sum()) for rows in kinds)
-    fits.sort(key=lambda each: each.aic)
-    return Fitted(
-        fits, skipped, failures, survivors, late, inexact, table.unit, columns, unused, table.notes, shown
-    )
+def _conditions_of(where: Any) -> tuple[str | tuple[str, list[str]], ...]:
+    if isinstance(where, Mapping):
+        return tuple((str(column), list(_each(values))) for column, values in where.items())
+    return _each(where)
 
 
 def _listed(values: str | Iterable[Any] | None) -> list[str]:
@@ -99,6 +58,9 @@ def fit(
     start: str | None = None,
     end: str | None = None,
     machine: str | None = None,
+    meter: str | None = None,
+    by: str | Iterable[str] | None = None,
+    where: str | Iterable[str] | Mapping[str, Any] | None = None,
     ignore: str | Iterable[str] = (),
     repairable: bool = False,
     gaps: bool = False,
@@ -129,16 +91,19 @@ def fit(
         count: The column of how many units each row stands for.
         lower: The column of ages at which units were last seen working, before they were found failed.
         upper: The column of ages at which they were found so. It is empty or infinite for a survivor.
-        start: The column of dates on which lives began.
-        end: The column of dates on which they ended.
+        start: The column of dates, clock times or meter readings at which lives began.
+        end: The column of those at which they ended.
         machine: The column that names the machine. Lives are then the gaps between a machine's times.
+        meter: The column of an hour meter or odometer. Lives are the gaps between a machine's readings.
+        by: A column, or a list of them, whose groups are fitted apart. In a log, each has its own history.
+        where: "COLUMN=VALUE,VALUE", to keep only those rows; or a list of such, or a mapping.
         ignore: A column that says nothing of the lives, or a list of them.
         repairable: Times count from new on each machine. The one fit is then a Weibull life, with its
             `repair_efficiency` under Kijima's type I.
         gaps: Times are those between failures. With `start` and `end`, lives lie between the rows.
         unit: For dates and hh:mm:ss, "seconds" to "years". By default they give days and hours.
         until: The date or age at which the records end. It censors each machine's last life.
-        dates: "day-first" or "month-first", where the file leaves it open.
+        dates: "day-first", "month-first", "year-first", or "serial" for a spreadsheet's day numbers.
         decimal: "point" or "comma", where the file leaves it open.
         sheet: The sheet of a workbook that has several.
         key: The scenario's key that `line` is for, such as "repair_time".
@@ -151,8 +116,9 @@ def fit(
 
     Returns:
         The `fits`, best first by AIC, each with `dist`, `parameters`, `intervals`, `log_likelihood`, `aic`,
-        `line` and `law`; the laws `skipped`; and the counts found. With `wear`, the matrix `wear`, its
-        `conditions`, `period` and `line`, and the `counts` behind it. Both have `columns` and `notes`.
+        `line` and `law`; the laws `skipped`; the counts found; and the data frame `lives`. With `wear`, the
+        matrix `wear`, its `conditions`, `period` and `line`, and the `counts` behind it. Both have `columns`
+        and `notes`. With `by`, the fits are in `groups`, which has such a result for each value, as text.
 
     Raises:
         WearlabError: The records cannot be read, could mean two things, or fit no law.
@@ -164,7 +130,7 @@ def fit(
         (3, 1, 'weibull')
     """
     of_lives = {"censored": censored, "entry": entry, "count": count, "lower": lower, "upper": upper}
-    of_lives |= {"start": start, "end": end}
+    of_lives |= {"start": start, "end": end, "meter": meter}
     of_wear = {"condition": condition, "renewed": renewed}
     if wear:
         _refuse_any(
@@ -183,7 +149,9 @@ def fit(
         raise WearlabError("--repairable and --wear give keys of their own. Leave out --key.")
     options = Options(
         columns={"time": time, "failed": failed, "machine": machine, **of_lives, **of_wear},
-        ignore=(ignore,) if isinstance(ignore, str) else tuple(map(str, ignore)),
+        ignore=_each(ignore),
+        by=_each(by),
+        where=_conditions_of(where),
         repairable=repairable,
         gaps=gaps,
         decimal=decimal,
@@ -195,6 +163,6 @@ def fit(
     )
     table = Table(records, options)
     if not wear:
-        return _fit_lives(table)
+        return fit_lives(table)
     pairs = read_pairs(table, _listed(conditions), _period(period))
     return fit_wear(table, pairs, failure_time and one_of(failure_time, FAILURE_TIMES, "--failure-time"))

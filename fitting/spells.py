@@ -1,10 +1,17 @@
 """Records as spells: what is known of each life."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from wearlab.core.arrays import Array, Floats
+from wearlab.core.arrays import Array, Floats, Ints
+
+NO_ROW = -1
+_MEASURES = ("time", "failed", "entry", "lower", "previous")
+
+
+def _no_rows() -> Ints:
+    return np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True)
@@ -21,11 +28,9 @@ class Spells:
     count: Floats
     lower: Floats
     previous: Floats
-
-    @classmethod
-    def of_lives(cls, time: Floats, failed: Array, previous: Floats | None = None) -> "Spells":
-        zeros = np.zeros(len(time))
-        return cls(time, failed, zeros, zeros + 1, time, zeros if previous is None else previous)
+    # Where each was read, as long as it stands for rows of a table: its row, and any from which it counts.
+    row: Ints = field(default_factory=_no_rows)
+    from_row: Ints = field(default_factory=_no_rows)
 
     @property
     def failures(self) -> float:
@@ -38,14 +43,20 @@ class Spells:
 
     def merged(self) -> "Spells":
         """With equal rows as one."""
-        names = [each.name for each in fields(self) if each.name != "count"]
         used = self.count > 0
         rows, places = np.unique(
-            np.stack([getattr(self, name)[used] for name in names]), axis=1, return_inverse=True
+            np.stack([getattr(self, name)[used] for name in _MEASURES]), axis=1, return_inverse=True
         )
-        columns = dict(zip(names, rows, strict=True))
+        columns = dict(zip(_MEASURES, rows, strict=True))
         columns["failed"] = columns["failed"] > 0
         return Spells(**columns, count=np.bincount(places.ravel(), self.count[used]).astype(float))
+
+    def picked(self, which: Array) -> "Spells":
+        return Spells(**{name: values[which] for name, values in vars(self).items()})
+
+    def surviving(self, which: Array) -> "Spells":
+        """With these failures as survivors, last seen at their lower bounds."""
+        return replace(self, time=np.where(which, self.lower, self.time), failed=self.failed & ~which)
 
     def over(self, unit: float) -> "Spells":
         return Spells(

@@ -11,18 +11,26 @@ from wearlab.cli.output import print_json, print_notes, print_table, public, say
 from wearlab.core.errors import WearlabError
 
 if TYPE_CHECKING:
-    from wearlab.fitting import Fitted
-    from wearlab.fitting.likelihoods.wear import FittedWear
+    from wearlab.fitting.lives import Fitted
+    from wearlab.fitting.wear import FittedWear
 
 _ROLES = {
     "failed": "which rows failed",
     "censored": "which rows are censored",
+    "truncation": "the kind of truncation",
     "flag": "failed or censored, in words",
 }
 
 
 def _column(meaning: str) -> Any:
     return Option(metavar="COLUMN", help=f"The column {meaning}.")
+
+
+def _named(fitted: Any) -> dict[str, Any]:
+    """Its groups, or else itself."""
+    from wearlab.fitting.shown import label_of
+
+    return {label_of(label): group for label, group in fitted.groups.items()} or {"": fitted}
 
 
 def _print_columns(fitted: "Fitted | FittedWear") -> None:
@@ -42,12 +50,22 @@ def _print_wear(fitted: "FittedWear") -> None:
     _print_columns(fitted)
     say("Pairs of inspections, by the condition at the first and at the second:")
     rows = [
-        [label, *map(str, row), str(sum(row))]
-        for label, row in zip(fitted.labels, fitted.counts, strict=False)
+        [*[name] * bool(fitted.groups), label, *map(str, row), str(sum(row))]
+        for name, each in _named(fitted).items()
+        for label, row in zip(each.labels, each.counts, strict=False)
     ]
-    print_table(["from", *fitted.labels, "all"], rows)
-    print_notes(fitted.notes, "Note")
+    print_table([*["group"] * bool(fitted.groups), "from", *fitted.labels, "all"], rows)
+    print_notes(fitted._remarks(), "Note")
     say(f"\nFor a scenario file:\n{fitted.line}")
+
+
+def _law_rows(fitted: "Fitted") -> list[list[str]]:
+    rows = []
+    for each in fitted.fits:
+        for place, (name, value) in enumerate(each.parameters.items()):
+            first = ["", "", ""] if place else [each.dist, f"{each.aic:.3f}", f"{each.log_likelihood:.3f}"]
+            rows.append([*first, name, f"{value:.5g}", "[{:.5g}, {:.5g}]".format(*each.intervals[name])])
+    return rows
 
 
 def _print_fits(fitted: "Fitted") -> None:
@@ -58,17 +76,35 @@ def _print_fits(fitted: "Fitted") -> None:
         f"entered late.{unit}"
     )
     _print_columns(fitted)
-    rows = []
-    for each in fitted.fits:
-        for place, (name, value) in enumerate(each.parameters.items()):
-            first = (
-                [each.dist, f"{each.aic:.3f}", f"{each.log_likelihood:.3f}"] if place == 0 else ["", "", ""]
-            )
-            rows.append([*first, name, f"{value:.5g}", "[{:.5g}, {:.5g}]".format(*each.intervals[name])])
-    print_table(["law", "AIC", "log-likelihood", "parameter", "estimate", "95% interval"], rows)
-    print_notes([f"{dist} was left out: {reason}." for dist, reason in fitted.skipped.items()], "Note")
-    print_notes(fitted.notes, "Note")
-    say(f"\nFor a scenario file:\n{fitted.fits[0].line}")
+    say(fitted._reading.summary())
+    print_table(*fitted._reading.first_lives())
+    say()
+    header = ["law", "AIC", "log-likelihood", "parameter", "estimate", "95% interval"]
+    rows = [] if fitted.groups else _law_rows(fitted)
+    for name, group in _named(fitted).items() if fitted.groups else ():
+        counts = [name, f"{group.failures:,}", f"{group.censored:,}"]
+        rows += [[*(["", "", ""] if place else counts), *row] for place, row in enumerate(_law_rows(group))]
+    print_table([*["group", "failures", "censored"] * bool(fitted.groups), *header], rows)
+    print_notes(fitted._remarks(), "Note")
+    say("\nFor a scenario file:")
+    for name, each in _named(fitted).items():
+        say(f"# {' '.join(name.split())}\n{each.fits[0].line}" if fitted.groups else each.fits[0].line)
+
+
+def _content(fitted: Any, wear: bool) -> dict[str, Any]:
+    """For JSON."""
+    content = {
+        **public(fitted),
+        "groups": {label: _content(each, wear) for label, each in fitted.groups.items()},
+    }
+    if wear:
+        return content | {"line": fitted.line}
+    figures = ("log_likelihood", "aic", "intervals", "line")
+    fits = [
+        {"dist": each.dist, **each.parameters, **{key: getattr(each, key) for key in figures}}
+        for each in fitted.fits
+    ]
+    return content | {"fits": fits}
 
 
 Text = str | None
@@ -84,9 +120,17 @@ def fit(
     count: Annotated[Text, _column("of how many units each row stands for")] = None,
     lower: Annotated[Text, _column("of ages at which units were last seen working")] = None,
     upper: Annotated[Text, _column("of ages at which they were found failed; empty for a survivor")] = None,
-    start: Annotated[Text, _column("of dates on which lives began")] = None,
-    end: Annotated[Text, _column("of dates on which lives ended")] = None,
+    start: Annotated[Text, _column("of dates, clock times or readings at which lives began")] = None,
+    end: Annotated[Text, _column("of those at which they ended")] = None,
     machine: Annotated[Text, _column("that names the machine; lives are the gaps between its times")] = None,
+    meter: Annotated[Text, _column("of an hour meter or odometer that need not start at zero")] = None,
+    by: Annotated[
+        list[str] | None, _column("whose groups or parts are fitted apart. It may be repeated")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=VALUE,VALUE", help="Keep only these rows. It may be repeated."),
+    ] = None,
     ignore: Annotated[list[str] | None, _column("that says nothing of the lives. It may be repeated")] = None,
     repairable: Annotated[
         bool, Option("--repairable", help="Times count from new; also fit repair_efficiency.")
@@ -96,7 +140,9 @@ def fit(
         Text, Option(help="For dates and hh:mm:ss: seconds, minutes, hours, days, ... years.")
     ] = None,
     until: Annotated[Text, Option(help="The date or age at which the records end.")] = None,
-    dates: Annotated[Text, Option(help="day-first or month-first, where the file leaves it open.")] = None,
+    dates: Annotated[
+        Text, Option(help="day-first, month-first, year-first, or serial for a spreadsheet's day numbers.")
+    ] = None,
     decimal: Annotated[Text, Option(help="point or comma, where the file leaves it open.")] = None,
     sheet: Annotated[Text, Option(help="The sheet of a workbook that has several.")] = None,
     key: Annotated[str, Option(help="The scenario's key to print, such as repair_time.")] = "time_to_failure",
@@ -129,18 +175,7 @@ def fit(
         fitted = wearlab.fit(file, **options)
     if plot:
         files.save(lifetimes.fit_plot(fitted), plot)
-    if not as_json:
+    if as_json:
+        print_json(_content(fitted, wear))
+    else:
         (_print_wear if wear else _print_fits)(fitted)
-        return
-    if wear:
-        print_json({**public(fitted), "line": fitted.line})
-        return
-    fits = [
-        {
-            "dist": each.dist,
-            **each.parameters,
-            **{key: getattr(each, key) for key in ("log_likelihood", "aic", "intervals", "line")},
-        }
-        for each in fitted.fits
-    ]
-    print_json({**public(fitted), "fits": fits})

@@ -180,10 +180,10 @@ def fit_law(dist: str, spells: Spells) -> Fit:
     return Fit(dist, parameters, intervals, found.value - densities * math.log(unit))
 
 
-def fits_table(fits: list[Fit]) -> str:
+def fits_table(fits: list[Fit], caption: str = "") -> str:
     rows = [
         [*([fit.dist, f"{fit.aic:.3f}"] if place == 0 else ["", ""]), name, value, fit.intervals[name]]
         for fit in fits
         for place, (name, value) in enumerate(fit.parameters.items())
     ]
-    return notebook.table(["law", "AIC", "parameter", "estimate", "95% interval"], rows)
+    return notebook.table(["law", "AIC", "parameter", "estimate", "95% interval"], rows, caption)

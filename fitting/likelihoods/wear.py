@@ -4,68 +4,54 @@ A pair of inspections has the chance P^k(i, j), whatever happened between them. 
 the next inspection, or logged in the period in which it happens.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import optimize, special
 
-from wearlab.core import notebook
 from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import WearlabError
-from wearlab.fitting.reading.inspections import Pairs
-from wearlab.fitting.reading.table import Table
+from wearlab.fitting.pairs import Pairs
 
 FAILURE_TIMES = ("found", "exact")
 _FEW = 30  # inspections behind a row; with fewer, its chances are known only to about 0.2
 _START_CHANCE = 0.02  # over a usual gap, of a move that no pair shows; a search could not leave zero
 _NO_CHANCE = 1e-6  # of all that leaves a condition: what the search leaves of a chance that is zero
+_MOST_STEPS = 5000  # of a search; some hundreds are usual
 _DIGITS = 6
 _CLEAR_EVIDENCE = 3.0  # in the log-likelihood: twenty to one
 
 
-@dataclass(frozen=True)
-class FittedWear:
-    """`wear` is the matrix for one `period`; `counts` are the pairs of inspections behind it."""
-
-    wear: list[list[float]]
-    conditions: int
-    labels: list[str]
-    counts: list[list[int]]
-    period: float
-    unit: str | None
-    renewals: int
-    log_likelihood: float
-    columns: dict[str, str]
-    unused_columns: list[str]
-    notes: list[str]
-
-    @property
-    def line(self) -> str:
-        """What to paste into a scenario file."""
-        rows = "".join(f"    [{', '.join(f'{chance:.15g}' for chance in row)}],\n" for row in self.wear)
-        return f"conditions = {self.conditions}\nwear = [\n{rows}]"
-
-    def _repr_html_(self) -> str:
-        rows = [[label, *row] for label, row in zip(self.labels, self.wear, strict=False)]
-        title = f"Wear in a period of {self.period:g} {self.unit or 'in the units of the file'}"
-        return notebook.display(title, [notebook.table(["from", *self.labels], rows)], notes=self.notes)
-
-
 def _log_likelihood(wear: Floats, counts: dict[int, Floats], exact: bool) -> tuple[float, Floats]:
-    """And its gradient. The derivative of a matrix power is a corner of the power of a block matrix."""
+    """And its gradient, by going back over the products. The gaps of `counts` rise.
+
+    Each gap's power of the matrix is that of the gap before, times some of the matrix's repeated squares.
+    """
     size = wear.shape[1]
-    matrix = np.vstack([wear, np.eye(1, size, size - 1) * (not exact)])
-    value, gradient = 0.0, np.zeros((size, size))
-    for periods, seen in counts.items():
-        chances = np.maximum(np.linalg.matrix_power(matrix, periods), 1e-300)
-        value += float((seen * np.log(chances)).sum())
-        blocks = np.block([[matrix.T, seen / chances], [0 * matrix, matrix.T]])
-        gradient += np.linalg.matrix_power(blocks, periods)[:size, size:]
-    return value, gradient[:-1]
+    squares = [np.vstack([wear, np.eye(1, size, size - 1) * (not exact)])]
+    while 2 ** len(squares) <= max(counts):
+        squares.append(squares[-1] @ squares[-1])
+    products, factors, ends = [np.eye(size)], [], []
+    for further in np.diff([0, *counts]).tolist():
+        for bit in (bit for bit in range(further.bit_length()) if further >> bit & 1):
+            products.append(products[-1] @ squares[bit])
+            factors.append(bit)
+        ends.append(len(factors))
+    seen, chances = np.array(list(counts.values())), np.maximum([products[end] for end in ends], 1e-300)
+    direct = dict(zip(ends, seen / chances, strict=True))
+    by_square, by_product = np.zeros((len(squares), size, size)), np.zeros((size, size))
+    for place, bit in reversed(list(enumerate(factors))):
+        by_product = by_product + direct.get(place + 1, 0.0)
+        by_square[bit] += products[place].T @ by_product
+        by_product = by_product @ squares[bit].T
+    for bit in reversed(range(len(squares) - 1)):
+        by_square[bit] += by_square[bit + 1] @ squares[bit].T + squares[bit].T @ by_square[bit + 1]
+    return float((seen * np.log(chances)).sum()), by_square[0, :-1]
 
 
-def _maximise(counts: dict[int, Floats], allowed: Array, exact: bool) -> tuple[Floats, float]:
-    """Chances are the squares of free numbers over their sum, so that they can reach zero."""
+def _maximise(counts: dict[int, Floats], allowed: Array, exact: bool) -> tuple[Floats, float, bool]:
+    """The matrix, its log-likelihood, and whether the search came to rest.
+
+    Chances are the squares of free numbers over their sum, so that they can reach zero.
+    """
     pooled = np.sum(list(counts.values()), axis=0)[:-1]
     usual_gap = sum(periods * seen.sum() for periods, seen in counts.items()) / pooled.sum()
     moving = pooled / pooled.sum(axis=1, keepdims=True) + _START_CHANCE * allowed
@@ -82,9 +68,9 @@ def _maximise(counts: dict[int, Floats], allowed: Array, exact: bool) -> tuple[F
         slopes = 2 * roots * centred / (roots**2).sum(axis=1, keepdims=True)
         return -value / pooled.sum(), -slopes.ravel() / pooled.sum()
 
-    options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 5000}
+    options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": _MOST_STEPS, "maxfun": 2 * _MOST_STEPS}
     found = optimize.minimize(loss, start.ravel(), jac=True, method="L-BFGS-B", options=options)
-    return wear_of(found.x.reshape(pooled.shape)), -float(found.fun * pooled.sum())
+    return wear_of(found.x.reshape(pooled.shape)), -float(found.fun * pooled.sum()), found.status != 1
 
 
 def _schedule_evidence(counts: dict[int, Floats], exact: bool) -> float:
@@ -126,13 +112,18 @@ def _check_rows(pairs: Pairs, pooled: Floats) -> None:
             )
 
 
-def fit_wear(table: Table, pairs: Pairs, failure_time: str | None) -> FittedWear:
-    size, notes = len(pairs.labels), table.notes
-    counts = {periods: np.zeros((size, size)) for periods in np.unique(pairs.periods).tolist()}
-    for first, second, periods in zip(pairs.first, pairs.second, pairs.periods.tolist(), strict=True):
-        counts[periods][first, second] += 1
-    pooled = np.sum(list(counts.values()), axis=0)
+def _counts_by_gap(pairs: Pairs) -> dict[int, Floats]:
+    gaps, places = np.unique(pairs.periods, return_inverse=True)
+    counts = np.zeros((len(gaps), len(pairs.labels), len(pairs.labels)))
+    np.add.at(counts, (places, pairs.first, pairs.second), 1)
+    return dict(zip(gaps.tolist(), counts, strict=True))
+
+
+def estimate_wear(pairs: Pairs, failure_time: str | None) -> tuple[list[list[float]], float, list[str]]:
+    """The matrix, its log-likelihood, and notes on it."""
+    size, pooled, notes = len(pairs.labels), pairs.counts().astype(float), []
     _check_rows(pairs, pooled)
+    counts = _counts_by_gap(pairs)
     allowed = np.ones((size - 1, size)) if np.tril(pooled, -1).any() else np.triu(np.ones((size - 1, size)))
     is_open = failure_time is None and any(
         seen[:, -1].any() for periods, seen in counts.items() if periods > 1
@@ -142,7 +133,7 @@ def fit_wear(table: Table, pairs: Pairs, failure_time: str | None) -> FittedWear
         for name in (FAILURE_TIMES if is_open else [failure_time or "found"])
     }
     evidence = {
-        name: value + _schedule_evidence(counts, name == "exact") for name, (_, value) in fits.items()
+        name: value + _schedule_evidence(counts, name == "exact") for name, (_, value, _) in fits.items()
     }
     chosen = (
         "exact"
@@ -159,19 +150,7 @@ def fit_wear(table: Table, pairs: Pairs, failure_time: str | None) -> FittedWear
         label for label, seen in zip(pairs.labels[:-1], pooled.sum(axis=1), strict=False) if seen < _FEW
     ]:
         notes.append(f"These conditions have under {_FEW} inspections behind their rows: {', '.join(few)}.")
-    wear, value = fits[chosen]
-    columns, unused = table.summary()
-    seen = pooled[:-1].astype(int).tolist()
-    return FittedWear(
-        _tidy(wear),
-        size - 1,
-        pairs.labels,
-        seen,
-        pairs.period,
-        table.unit,
-        pairs.renewals,
-        value,
-        columns,
-        unused,
-        notes,
-    )
+    wear, value, is_at_rest = fits[chosen]
+    if not is_at_rest:
+        notes.append("The search did not come to rest, so a likelier matrix exists. Merge some conditions.")
+    return _tidy(wear), value, notes

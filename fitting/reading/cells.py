@@ -20,6 +20,7 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _NOTHING = {"", "*", "-", ".", "na", "n/a", "nan", "null", "none"}
+_UNKNOWN = {"?", "--", "\N{EN DASH}", "\N{EM DASH}", "#n/a", "n.a.", "<na>", "nat", "unknown", "missing"}
 _INFINITE = {"inf", "+inf", "infinity", "\N{INFINITY}", float("inf")}
 
 
@@ -43,9 +44,19 @@ def is_open(cell: Cell) -> bool:
     return plain in _NOTHING or plain in _INFINITE
 
 
+def is_missing(cell: Cell) -> bool:
+    """Whether it says that the value is not known."""
+    return isinstance(cell, str) and (cell.lower() in _NOTHING or cell.lower() in _UNKNOWN)
+
+
 def text_of(cell: Cell) -> str:
     """As a name or a code: 2.0 and 2 are one."""
     return f"{cell:.15g}" if isinstance(cell, float) else re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", cell)
+
+
+def word(text: str) -> str:
+    """As it is compared with others, whatever its letter case and spacing."""
+    return " ".join(re.split(r"[\s_/]+|(?<=\w)-", text.casefold())).strip()
 
 
 def rough_numbers(cells: Column) -> Floats:

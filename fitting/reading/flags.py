@@ -6,8 +6,9 @@ from collections import Counter
 import numpy as np
 
 from wearlab.core.arrays import Ints
-from wearlab.core.errors import WearlabError, suggest
+from wearlab.core.errors import WearlabError
 from wearlab.fitting.reading import cells
+from wearlab.fitting.reading.cells import word
 from wearlab.fitting.reading.table import Table
 
 FAILED, SURVIVED, BEFORE, BETWEEN = range(4)
@@ -37,19 +38,9 @@ _MOST_CODES = 3  # the same, of numbers
 _MOST_LISTED = 12
 
 
-def word(text: str) -> str:
-    return " ".join(re.split(r"[\s_/]+|(?<=\w)-", text.casefold())).strip()
-
-
-def _words(table: Table, place: int) -> list[str]:
-    texts = table.texts(place)
-    plain = {text: word(text) for text in set(texts)}
-    return [plain[text] for text in texts]
-
-
 def _plain_meanings(table: Table, place: int) -> dict[str, int] | None:
     """What each word means, if the words speak for themselves. Failure modes beside survivors are pooled."""
-    words = set(_words(table, place))
+    words = set(table.words(place))
     if words <= _KINDS.keys():
         is_sides = words <= _SIDES and not table.hints_at("censoring")(place)
         return None if is_sides else {each: _KINDS[each] for each in words}
@@ -65,15 +56,23 @@ def _plain_meanings(table: Table, place: int) -> dict[str, int] | None:
     return None
 
 
+def _speaks_of_ending(each: str) -> bool:
+    return bool((each in _KINDS and len(each) > 1) or _NO_FAILURE.search(each) or _FAILURE.search(each))
+
+
+def has_flag_words(table: Table, place: int) -> bool:
+    filled = set(table.words(place)) - {""}
+    return filled <= _YES | _NO or filled <= _KINDS.keys() or any(map(_speaks_of_ending, filled))
+
+
 def looks_like_flag(table: Table, place: int) -> bool:
-    counts = Counter(_words(table, place))
+    counts = Counter(table.words(place))
     filled = set(counts) - {""}
-    if not filled or table.has_dates(place):
+    if not filled or table.has_dates(place) or table.has_clocks(place):
         return False
-    if any(
-        (each in _KINDS and len(each) > 1) or _NO_FAILURE.search(each) or _FAILURE.search(each)
-        for each in filled
-    ):
+    if place in table.filtered and len(counts) == 1:
+        return False
+    if any(map(_speaks_of_ending, filled)):
         return len(counts) > 1 or not all(_FAILURE.search(each) for each in filled)
     if (
         table.hints_at("flag")(place)
@@ -97,6 +96,8 @@ def question(table: Table, place: int) -> WearlabError:
     otherwise = (
         "" if place in table.places.values() else f" If it says nothing of that, give --ignore {name}."
     )
+    if len(shown) > 1 and place not in table.by and not has_flag_words(table, place):
+        otherwise += f" If it names groups or parts to fit apart, give --by {name}."
     if set(shown) <= _YES | _NO:
         return WearlabError(
             f"A 1 in the column '{title}' means failed in some files and censored in others. Say which: "
@@ -116,26 +117,15 @@ def question(table: Table, place: int) -> WearlabError:
 
 
 def listed_words(table: Table, role: str) -> set[str]:
-    """Those after the = of an option. Each must be in the column, or a slip would hide failures."""
-    present, text = set(_words(table, table.places[role])), table.values[role]
-    wanted = (
-        {word(text)}
-        if word(text) in present
-        else {word(cells.text_of(each.strip())) for each in text.split(",")}
-    )
-    for each in sorted(wanted - present):
-        title = table.header[table.places[role]]
-        raise WearlabError(
-            f"--{role}: the column '{title}' never holds '{each}'. {suggest(each, sorted(present))}"
-        )
-    return wanted
+    """Those after the = of an option."""
+    return table.listed(role, table.places[role], table.values[role])
 
 
 def _meanings_of_listed(table: Table, place: int) -> dict[str, int]:
     roles = [role for role in ("failed", "censored") if role in table.values and table.places[role] == place]
     listed = {role: listed_words(table, role) for role in roles}
     meanings = {}
-    for line, each in zip(table.lines, _words(table, place), strict=True):
+    for line, each in zip(table.lines, table.words(place), strict=True):
         said = [role for role in roles if each in listed[role]]
         kind = _KINDS.get(each) if len(each) > 1 else None
         if kind in (BEFORE, BETWEEN) and said != ["censored"]:
@@ -155,7 +145,7 @@ def _meanings_of_listed(table: Table, place: int) -> dict[str, int]:
 
 
 def _meanings_of_yes(table: Table, place: int, yes_means_failed: bool) -> dict[str, int]:
-    words = _words(table, place)
+    words = table.words(place)
     for line, each in zip(table.lines, words, strict=True):
         if each not in _YES | _NO:
             raise WearlabError(f"Line {line}, column '{table.header[place]}': {question(table, place)}")
@@ -167,7 +157,7 @@ def _kinds(table: Table, role: str) -> Ints:
     if role in table.values:
         meanings = _meanings_of_listed(table, place)
     meanings = meanings or _plain_meanings(table, place) or _meanings_of_yes(table, place, role == "failed")
-    words = _words(table, place)
+    words = table.words(place)
     if len(modes := sorted(each for each, kind in meanings.items() if kind == FAILED)) > 1:
         table.notes.append(f"These all count as failures: {', '.join(modes[:_MOST_LISTED])}.")
     return np.array([meanings[each] for each in words])
@@ -177,15 +167,23 @@ def find(table: Table) -> None:
     """Give a role to the columns whose titles or words say plainly which rows failed."""
     if {"failed", "censored"} & table.given.keys():
         return
+
+    def may_be_flag(place: int) -> bool:
+        is_chosen_part = place in table.filtered and len(set(table.words(place))) == 1
+        return not table.has_dates(place) and (has_flag_words(table, place) or not is_chosen_part)
+
     for role in ("failed", "censored"):
-        table.settle(role, table.free(table.called(role), lambda place: not table.has_dates(place)))
-    worded = table.free(lambda place: not table.has_amounts(place) and bool(_plain_meanings(table, place)))
+        table.settle(role, table.free(table.called(role), may_be_flag))
+    modes = [place for place in table.by if place not in table.places.values()]  # beside survivors, perhaps
+    worded = [*table.free(), *modes]
+    worded = [place for place in worded if not table.has_amounts(place) and _plain_meanings(table, place)]
     worded = [
         place
         for place in worded
         if table.hints_at("flag")(place) or not table.hints_at("machine", "covariate")(place)
     ]
-    for role, place in zip(("flag", "second flag"), worded, strict=False):
+    open_roles = [role for role in ("flag", "second flag") if role not in table.places]
+    for role, place in zip(open_roles, worded, strict=False):
         table.places[role] = place
 
 

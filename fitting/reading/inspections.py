@@ -1,15 +1,15 @@
 """From a log of inspections to pairs of them: a machine's condition, and that some periods later."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError
-from wearlab.fitting.reading import cells, flags, logs, roles
+from wearlab.fitting import limits
+from wearlab.fitting.pairs import Pairs
+from wearlab.fitting.reading import cells, components, flags, logs, quantities, roles, times_of_day
 from wearlab.fitting.reading.table import Table, quoted
 
-_MOST_CONDITIONS = 60  # more are measurements, and too many to estimate a chance between each two
+_LONGER = 1.2  # than the last: each period that is tried, in search of one within the limits
 _ROUNDING = 0.02  # of all the time in a log, by which rounding its gaps to whole periods may change it
 _WHOLE = 1e-6  # of a unit of time
 _FAILED_WORDS = {"f", "fail", "failed", "failure", "broken", "down", "dead"}
@@ -29,18 +29,6 @@ _RENEWED = {
 }
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """Conditions are numbered from new, and the last of the `labels` is failure."""
-
-    labels: list[str]
-    first: Ints
-    second: Ints
-    periods: Ints
-    period: float
-    renewals: int
-
-
 def _find_columns(table: Table) -> None:
     if (
         "failed" in table.values
@@ -58,7 +46,7 @@ def _find_columns(table: Table) -> None:
         table.settle("time", table.free(table.has_dates))
         roles.find_time(table, alone=False)
     if "time" in table.places and table.has_dates(table.places["time"]):
-        logs.find_time_of_day(table)
+        times_of_day.find_beside_date(table)
     for role in ("time", "condition"):
         if role not in table.places:
             raise WearlabError(
@@ -68,13 +56,14 @@ def _find_columns(table: Table) -> None:
     if "failed" not in table.given:
         table.settle("failed", table.free(lambda place: table.header[place].casefold() in _FAILED_WORDS))
     logs.find_machine(table)
+    components.ask(table, None)
     if "renewed" not in {*table.places, *table.given}:
         for place in table.free(lambda place: flags.looks_like_flag(table, place)):
             raise _renewal_question(table, place)
 
 
 def _renewal_question(table: Table, place: int) -> WearlabError:
-    values = ", ".join(f"'{each[:40]}'" for each in sorted(set(table.texts(place)))[:_MOST_CONDITIONS])
+    values = ", ".join(f"'{each[:40]}'" for each in sorted(set(table.texts(place)))[: limits.CONDITIONS])
     return WearlabError(
         f"The column '{table.header[place]}' holds {values}. If some of these say that the machine was made "
         f"new, list them: --renewed {table.title(place, '=VALUE,VALUE')}. If not, give --ignore "
@@ -86,7 +75,7 @@ def _marked(table: Table, role: str, yes: set[str]) -> Array:
     """The rows that a column of this role marks."""
     if role not in table.places:
         return np.zeros(len(table.lines), dtype=bool)
-    words = [flags.word(text) for text in table.texts(table.places[role])]
+    words = [cells.word(text) for text in table.texts(table.places[role])]
     if role in table.values:
         return np.isin(words, list(flags.listed_words(table, role)))
     if not set(words) <= yes | _NOT_RENEWED:
@@ -97,22 +86,30 @@ def _marked(table: Table, role: str, yes: set[str]) -> Array:
 def _conditions(table: Table, order: list[str] | None) -> tuple[list[str], Ints]:
     """The labels from new to failed, and each row's place among them."""
     place = table.places["condition"]
-    words = np.array([flags.word(text) for text in table.texts(place)], dtype=object)
+    words = np.array([cells.word(text) for text in table.texts(place)], dtype=object)
     failed = _marked(table, "failed", _FAILED_WORDS | _RENEWED) | (
         np.isin(words, list(_FAILED_WORDS)) & (not order)
     )
-    table.refuse_rows((words == "") & ~failed, "the condition is missing. Give it, or remove the row")
+    table.refuse_rows(
+        (np.array(list(map(cells.is_missing, table.texts(place))))) & ~failed,
+        "the condition is missing. Give it, or remove the row",
+    )
     working = sorted(set(words[~failed]))
+    if order and len(order) > limits.CONDITIONS + 1:
+        raise WearlabError(
+            f"--conditions lists {len(order):,}; the limit is {limits.CONDITIONS} and failure. Merge "
+            "neighbours."
+        )
     if order:
-        labels = [flags.word(cells.text_of(each)) for each in order]
+        labels = [cells.word(cells.text_of(each)) for each in order]
         table.refuse_rows(
             ~np.isin(words, labels) & ~failed, "the condition is not among --conditions. Add it"
         )
-    elif not all(each.lstrip("-").isdecimal() for each in working) or len(working) > _MOST_CONDITIONS:
-        example = quoted(",".join(working[: _MOST_CONDITIONS // 6]))
+    elif not all(each.lstrip("-").isdecimal() for each in working) or len(working) > limits.CONDITIONS:
+        example = quoted(",".join(working[: limits.CONDITIONS // 6]))
         raise WearlabError(
             f"The conditions in '{table.header[place]}' are not whole numbers, or are over "
-            f"{_MOST_CONDITIONS}. Put measurements into bands. List words from new to failed with "
+            f"{limits.CONDITIONS}. Put measurements into bands. List words from new to failed with "
             f"--conditions, reordering {example}."
         )
     else:
@@ -133,18 +130,40 @@ def _period(gaps: Floats, given: float | None) -> float:
     if given is not None:
         return given
     whole = np.rint(gaps)
-    if (abs(gaps - whole) < _WHOLE).all():
+    if (abs(gaps - whole) < _WHOLE).all() and 0 < whole.min() <= whole.max() < 2**53:
         return float(np.gcd.reduce(whole.astype(np.int64)))
     shares = gaps / gaps.min()
     return float(gaps.min()) if (abs(shares - np.rint(shares)) < _WHOLE).all() else 1.0
 
 
-def _whole_periods(table: Table, gaps: Floats, later: Ints, period: float) -> Ints:
+def _is_too_fine(gaps: Floats, period: float, conditions: int) -> bool:
+    periods = np.unique(np.rint(gaps / period))
+    return bool(periods[-1] > limits.PERIODS or len(periods) > limits.gap_lengths(conditions))
+
+
+def _check_size(gaps: Floats, period: float, conditions: int) -> None:
+    if not _is_too_fine(gaps, period, conditions):
+        return
+    longer = float(f"{max(period, gaps.max() / limits.PERIODS):.2g}")
+    while _is_too_fine(gaps, longer, conditions):
+        longer = float(f"{longer * _LONGER:.2g}")
+    periods = np.unique(np.rint(gaps / period))
+    raise WearlabError(
+        f"In periods of {period:g}, the gaps between inspections have {len(periods):,} different lengths, of "
+        f"up to {periods[-1]:,.0f} periods. With {conditions} conditions, the limits are "
+        f"{limits.gap_lengths(conditions):,} lengths and {limits.PERIODS:,} periods. Give "
+        f"--period {longer:g}, or a longer one."
+    )
+
+
+def _whole_periods(table: Table, gaps: Floats, later: Ints, period: float, conditions: int) -> Ints:
+    _check_size(gaps, period, conditions)
     periods = np.rint(gaps / period).astype(np.int64)
     too_soon = np.isin(np.arange(len(table.lines)), later[periods == 0])
     table.refuse_rows(
         too_soon,
-        f"this is under half a period ({period:g}) after the machine's last row. Give a shorter --period",
+        f"this is under half a period ({period:g}) after the machine's last row. Remove one of the two, or "
+        "give a shorter --period",
     )
     if abs(periods.sum() * period / gaps.sum() - 1) > _ROUNDING:
         raise WearlabError(
@@ -182,9 +201,14 @@ def _neighbours(groups: list[Ints]) -> tuple[Ints, Ints]:
 
 
 def read_pairs(table: Table, order: list[str] | None, period: float | None) -> Pairs:
+    quantities.find_serials(table)
     _find_columns(table)
     dated = table.has_dates(table.places["time"])
-    time = (table.instants("time") if dated else table.amounts("time"))["time"]
+    table.skip_missing("time", table.places["time"])
+    if any(map(cells.is_missing, table.texts(table.places["condition"]))):
+        is_event = _marked(table, "failed", _FAILED_WORDS | _RENEWED) | _marked(table, "renewed", _RENEWED)
+        table.skip_missing("condition", table.places["condition"], unless=is_event)
+    time = (quantities.instants if dated else quantities.amounts)(table, "time")["time"]
     table.refuse_rows(np.isnan(time), "the date is missing. Give it, or remove the row")
     labels, conditions = _conditions(table, order)
     earlier, later = _neighbours(logs.by_machine(table))
@@ -207,6 +231,7 @@ def read_pairs(table: Table, order: list[str] | None, period: float | None) -> P
     if not used.any():
         raise WearlabError("No machine is inspected twice in one life. Check --machine and --time.")
     period = _period(gaps[used], period)
-    periods = _whole_periods(table, gaps[used], later[used], period)
-    renewals = int((across & (conditions[later] < len(labels) - 1)).sum())
-    return Pairs(labels, conditions[earlier[used]], conditions[later[used]], periods, period, renewals)
+    periods = _whole_periods(table, gaps[used], later[used], period, len(labels) - 1)
+    renewed_rows = later[across & (conditions[later] < len(labels) - 1)]
+    first, second = conditions[earlier[used]], conditions[later[used]]
+    return Pairs(labels, first, second, periods, period, later[used], renewed_rows)

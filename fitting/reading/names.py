@@ -37,7 +37,7 @@ _WORDS = {
     "upper": "upper",
     "machine": "machine unit asset system serial id engine equipment device vehicle pump motor "
     "truck turbine tag "
-    "item aircraft car name",
+    "item aircraft car name specimen",
     "date": "date datetime timestamp",
     "start": "start started begin from install installed installation commissioned fitted in "
     "on new opened down",
@@ -47,6 +47,25 @@ _WORDS = {
     "condition": "condition state grade rating level wear health class",
     "renewed": "renewed renewal replaced replacement maintained maintenance overhauled "
     "overhaul repaired action",
+    "meter": "meter metre hourmeter hobbs smu smr odo reading readings counter",
+    "outcome": "cost price failed failure fail event outcome result reason action severity downtime",
+    "odometer": "odometer mileage",
+    "truncation": "trunc truncation truncated",
+    "right": "right upper",
+    "cause": "cause causes mechanism reason",
+    # A time with such a title may as well describe the machine, or say when a row was written.
+    "weak": "age year years yrs period",
+    "time of day": "start started starts begin began beginning end ended ends finish finished clock opened "
+    "closed reported restored resumed restart restarted stopped",
+    "duration": "duration downtime uptime runtime elapsed length lasted ttr ttf tbf mttr spent taken total",
+    "component": "comp component components part parts subsystem assembly subassembly module position item "
+    "element lru section cylinder axle",
+    # What varies along a machine's log, and yet names no part of it.
+    "bystander": "operator technician mechanic fitter engineer crew team shift by user priority severity "
+    "cost price comment comments note notes remark remarks weekday month year order ticket",
+    "measurement": "crack wear thickness depth length mm um microns vibration resistance measurement "
+    "measured value level percent pct increase decrease drift degradation corrosion condition grade rating "
+    "health height diameter capacity sensor",
     # What describes a unit, and is none of the above.
     "covariate": "site location plant line area region model make manufacturer supplier vendor "
     "group batch lot "
@@ -72,7 +91,13 @@ def is_called(title: Cell, role: str) -> bool:
 
 def hints_at(title: Cell, *roles: str) -> bool:
     words = {*key(title).split("_"), *re.findall(r"^(\w{4,}?)(?:id|no)$", key(title))}  # as in MACHINEID
+    words |= set(re.findall(r"^(?:age|time)?(entry)(?:age|time)?$", key(title)))
     return any(not words.isdisjoint(_WORDS[role].split()) for role in roles)
+
+
+def stem(title: Cell) -> set[str]:
+    """The words that a date shares with its time of day, as in "Failure date" and "Failure time"."""
+    return set(key(title).split("_")) - {"date", "day", "time", "of", "hour"}
 
 
 def is_known(title: Cell) -> bool:

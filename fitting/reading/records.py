@@ -4,9 +4,20 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
-from wearlab.fitting.reading import flags, logs, roles
+from wearlab.fitting.reading import (
+    components,
+    dated,
+    flags,
+    logs,
+    measurements,
+    meters,
+    quantities,
+    roles,
+    times_of_day,
+    truncation,
+)
 from wearlab.fitting.reading.table import Table
-from wearlab.fitting.spells import Spells
+from wearlab.fitting.spells import NO_ROW, Spells
 
 _SORTED_BY_CHANCE = 10  # rows; so many are not in rising order by chance
 
@@ -21,9 +32,10 @@ def _is_dated(table: Table) -> bool:
     dates = table.free(table.has_dates)
     if not dates or {"time", "upper"} & table.places.keys():
         return False
-    logs.find_time_of_day(table)
     amounts = table.free(
-        table.has_amounts, lambda place: table.hints_at("time")(place) or table.called("time")(place)
+        table.has_amounts,
+        lambda place: table.hints_at("time")(place) or table.called("time")(place),
+        lambda place: not times_of_day.is_one(table, place),
     )
     if not amounts:
         return True
@@ -32,12 +44,15 @@ def _is_dated(table: Table) -> bool:
     )
     is_life = table.free(table.called("life")) or table.options.key != "time_to_failure"
     if not is_life and (has_machines or any(map(table.hints_at("stop"), amounts))):
+        name = table.title(amounts[0])
         by_dates = f"--time {table.title(dates[0])}" if len(dates) == 1 else "--start and --end"
+        as_meter = f" If it is a meter's reading, give --meter {name}." * (
+            not table.hints_at("stop")(amounts[0])
+        )
         raise WearlabError(
             f"Are the lives in the column '{table.header[amounts[0]]}', or between the dates? Give "
-            f"--time {table.title(amounts[0])}, or {by_dates}."
+            f"--time {name}, or {by_dates}.{as_meter}"
         )
-    table.places.pop("time of day", None)
     return False
 
 
@@ -79,6 +94,7 @@ def _with_bounds(table: Table, found: dict[str, Floats], kinds: Ints | None) -> 
 def _independent(table: Table, found: dict[str, Floats]) -> Spells:
     lower, time, kinds = _with_bounds(table, found, flags.read(table))
     entry, count = found.get("entry", np.zeros(len(time))), found.get("count", np.ones(len(time)))
+    entry = truncation.entries(table, entry, time) if "entry" in found else entry
     failed = kinds != flags.SURVIVED
     table.refuse_rows(entry > time, "the entry is after the time. Give both as ages of the unit")
     table.refuse_rows(
@@ -89,55 +105,136 @@ def _independent(table: Table, found: dict[str, Floats]) -> Spells:
         raise WearlabError(
             "--until is for dates, or times that count from new on each --machine. Leave it out."
         )
-    if len(time) >= _SORTED_BY_CHANCE and (np.diff(time) > 0).all() and failed.all() and "lower" not in found:
+    if (
+        len(time) >= _SORTED_BY_CHANCE
+        and (np.diff(time) > 0).all()
+        and failed.all()
+        and "time" in found
+        and "lower" not in found
+    ):
         table.notes.append(
-            "The times only rise. If they are one machine's failures, counted from new, give --repairable."
+            "The times only rise. If they are one machine's failures, counted from new, give --repairable. "
+            + meters.options(table)
         )
-    return Spells(time, failed, entry, count, np.maximum(lower, entry), np.zeros(len(time)))
+    rows = np.arange(len(time))
+    return Spells(time, failed, entry, count, np.maximum(lower, entry), 0 * time, rows, 0 * rows + NO_ROW)
+
+
+def _ask_about_zero(table: Table, time: Floats) -> None:
+    """A bare series that is said to count from new gets only a note: one early life may well be long."""
+    is_repairable, place = table.options.repairable, table.places["time"]
+    if "meter" in table.given or not meters.first_lives_dwarf(logs.by_machine(table), time, is_repairable):
+        return
+    is_suspect = table.hints_at("meter", "odometer")(place) or quantities.may_be_serial(table, place)
+    if "machine" in table.places or is_suspect:
+        raise meters.question(table)
+    table.notes.append(f"The first life, counted from zero, dwarfs the rest. {meters.options(table)}")
+
+
+def _from_ages(table: Table, time: Floats) -> Spells:
+    """Times that count from new on each machine, or with `gaps`, from its last failure."""
+    histories = logs.by_machine(table)
+    if table.options.gaps:
+        for rows in histories:
+            time[rows] = np.cumsum(time[rows])
+    else:
+        _ask_about_zero(table, time)
+        if all((np.diff(time[rows]) <= 0).all() for rows in histories) and roles.rises_within(
+            table.machines()[::-1], time[::-1], least=_SORTED_BY_CHANCE
+        ):
+            histories = [rows[::-1] for rows in histories]  # the newest row comes first
+    if not (table.options.gaps or table.options.repairable):
+        table.notes.append(
+            "Lives are the gaps between a machine's times. Its first life is counted from zero."
+        )
+    events = logs.Events(histories, time, time, logs.failures(table))
+    return logs.between(table, events, quantities.until_as_number(table), from_zero=True)
+
+
+def _from_meter(table: Table) -> Spells:
+    """The life before a machine's first reading is of unknown length, and is left out."""
+    given = {"lower", "upper", "entry", "count", "start", "end", *["gaps"] * table.options.gaps}
+    if extra := given & {*table.places, "gaps"}:
+        raise WearlabError(f"--meter cannot be combined with --{min(extra)}. Leave one out.")
+    logs.skip_missing(table, "reading", table.places["meter"])
+    flags.find(table)
+    roles.find_machine(table)
+    readings = quantities.amounts(table, "meter")["meter"]
+    components.ask(table, readings)
+    roles.ask_about_flags(table)
+    logs.find_machine(table)
+    meters.refuse_falls(table, logs.by_machine(table), readings)
+    histories = logs.by_machine(table, readings)
+    if table.options.until is not None and len(set(table.machines())) > 1:
+        raise WearlabError("Meters have no common --until. Give each machine a last row that is no failure.")
+    events = logs.Events(histories, readings, readings, logs.failures(table))
+    table.notes.append(
+        "Lives are the gaps between a machine's readings. The life before its first is left out."
+    )
+    if table.options.repairable:
+        table.notes.append("Each machine is taken to be new at its first reading.")
+    if table.options.until is None and all(events.failed[rows[-1]] for rows in histories):
+        table.notes.append(
+            "The time since each machine's last event is left out, which makes lives look shorter. Add its "
+            "present reading as a row that is no failure."
+        )
+    return logs.between(table, events, quantities.until_as_number(table))
+
+
+def _read_amounts(table: Table, is_log: bool) -> dict[str, Floats]:
+    truncation.find(table)
+    flags.find(table)
+    roles.find_amounts(table)
+    times_of_day.refuse_as_life(table)
+    bounds = [table.places[role] for role in ("time", "upper", "lower") if role in table.places]
+    if is_log and not table.options.gaps:
+        logs.skip_missing(table, "time", bounds[0])
+    else:
+        table.skip_missing("time", *bounds)
+    flags.find(table)  # whose words may be plain now
+    optional = (
+        "lower",
+        "upper",
+        *["time"] * ("lower" in table.places),
+        *["entry"] * ("truncation" in table.places),
+    )
+    return quantities.amounts(table, "time", "lower", "upper", "entry", "count", optional=optional)
 
 
 def _from_amounts(table: Table) -> Spells:
     options = table.options
-    flags.find(table)
-    roles.find_amounts(table)
     is_log = options.repairable or ("machine" in table.places and not options.gaps)
+    found = _read_amounts(table, is_log)
     if options.repairable:
         roles.find_machine(table)
-    optional = ("lower", "upper", *["time"] * ("lower" in table.places))
-    found = table.amounts("time", "lower", "upper", "entry", "count", optional=optional)
-    time = found.get("time", found.get("upper", np.zeros(0)))
+    role = "time" if "time" in found else "upper"
+    time = found[role]
+    measurements.refuse(table, time, table.places[role])
+    if is_log:
+        components.ask(table, None if options.gaps else time)
     if "upper" not in found:
         roles.ask_about_flags(table, cumulative=options.repairable)
     roles.ask_about_numbers(table, time)
     if not is_log:
-        if not options.gaps and "lower" not in found and options.key == "time_to_failure":
+        if not options.gaps and not {"lower", "upper"} & found.keys() and options.key == "time_to_failure":
             roles.ask_about_machines(table, time)
         return _independent(table, found)
-    for role in ("lower", "entry", "count"):
-        if role in found and (role == "lower" or (found[role] != (role == "count")).any()):
+    for role in ("lower", "upper", "entry", "count"):
+        if role in found and (role in ("lower", "upper") or (found[role] != (role == "count")).any()):
             raise WearlabError(
                 f"A machine's history takes one row for each failure, with no {role}. Give --{role} none."
             )
     if options.gaps:
         logs.find_machine(table)
-    return logs.from_ages(table, time)
+    return _from_ages(table, time)
 
 
 def read_spells(table: Table) -> Spells:
-    if _is_dated(table):
-        logs.find_dates(table)
-        if extra := {"lower", "upper", "entry", "count", "time"} & table.places.keys():
-            raise WearlabError(
-                f"Dates cannot be combined with --{min(extra)}. Give ages in place of the dates."
-            )
-        spells = logs.from_dates(table)
-        for place in table.free(table.called("count")):
-            raise WearlabError(
-                "A dated log takes one row for each event. Write them out, or give --ignore "
-                f"{table.title(place)}."
-            )
+    quantities.find_serials(table)
+    if "meter" in table.places:
+        spells = _from_meter(table)
     else:
-        spells = _from_amounts(table)
+        spells = dated.from_dates(table) if _is_dated(table) else _from_amounts(table)
     if not spells.failures:
         raise WearlabError(
             "The records hold no failure, so no law can be fitted. Check --failed and --censored."

@@ -6,10 +6,12 @@ import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
-from wearlab.fitting.reading import cells, flags, names
+from wearlab.fitting.reading import cells, flags, meters, names, quantities, times_of_day
 from wearlab.fitting.reading.table import Table
 
 _USUAL_COUNT = 50  # a column of whole numbers whose median is no higher may count units
+_MOST_CODES = 4  # values of a column that is a code or a level of stress, and no time
+_FALLS_BY_CHANCE = 6  # so many lives in a row do not each fall short of their machine's last
 _BOUND_SHARE = 0.2  # of the time; a column that is usually a smaller part of it bounds nothing
 _OTHER_ROLES = ("machine", "count", "entry", "lower", "upper", "date", "covariate")
 
@@ -28,7 +30,9 @@ def _find_bounds(table: Table) -> None:
 
     def candidates(role: str) -> list[int]:
         return table.free(
-            table.has_amounts, lambda place: table.called(role)(place) or table.hints_at(role)(place)
+            table.has_amounts,
+            lambda place: table.called(role)(place) or table.hints_at(role)(place),
+            lambda place: not times_of_day.is_one(table, place),
         )
 
     lowers, uppers = candidates("lower"), candidates("upper")
@@ -53,15 +57,55 @@ def find_time(table: Table, alone: bool = True) -> None:
         return
 
     def may_be_time(place: int) -> bool:
-        return table.has_amounts(place) and not table.hints_at(*_OTHER_ROLES)(place)
+        is_other = table.hints_at(*_OTHER_ROLES)(place) or times_of_day.is_one(table, place)
+        return table.has_amounts(place) and not is_other
 
     def is_no_code(place: int) -> bool:
         return not table.is_numbering(place) and not set(table.texts(place)) <= {"0", "1", "2", ""}
 
-    named = table.free(table.called("time"), lambda place: not table.has_dates(place))
+    named = table.free(
+        table.called("time"), lambda place: not (table.has_dates(place) or times_of_day.is_one(table, place))
+    )
     hinted = table.free(table.hints_at("time"), may_be_time)
-    only = table.free(may_be_time, is_no_code) if alone else []
-    table.settle("time", named or hinted or (only if len(only) == 1 else []))
+    possible = table.free(may_be_time, is_no_code) if alone else []
+    table.settle("time", named or hinted or (possible if len(possible) == 1 else []))
+    if "time" in table.places:
+        _ask_if_weak(table, [place for place in possible if place != table.places["time"]])
+
+
+def _ask_if_weak(table: Table, others: list[int]) -> None:
+    """`others` are the columns that could be the time too."""
+    title = table.header[table.places["time"]]
+    if (
+        not names.hints_at(title, "weak")
+        or names.hints_at(title, "end", "flag")
+        or "exit" in names.key(title)
+    ):
+        return
+    rivals = [
+        place
+        for place in others
+        if len(set(table.texts(place))) > min(_MOST_CODES, len(table.lines) / 2)
+        and not table.hints_at("flag", "bystander", "measurement")(place)
+    ]
+    if rivals:
+        options = " or ".join(f"--time {table.title(place)}" for place in [*rivals, table.places["time"]])
+        raise WearlabError(
+            f"The column '{title}' may only describe the machine, and '{table.header[rivals[0]]}' could be "
+            f"the lives too. Say which column holds them: {options}."
+        )
+
+
+def _ask_about_serials(table: Table) -> None:
+    if table.places.keys() & {"time", "upper"}:
+        return
+    for place in table.free(table.hints_at("start", "end"), lambda place: not table.hints_at("time")(place)):
+        if quantities.may_be_serial(table, place):
+            raise WearlabError(
+                f"The numbers in '{table.header[place]}' could be a spreadsheet's dates. If so, give --dates "
+                "serial. Otherwise name the column of lives with --time, or their ends with --start and "
+                "--end."
+            )
 
 
 def find_amounts(table: Table) -> None:
@@ -69,10 +113,14 @@ def find_amounts(table: Table) -> None:
     _find_bounds(table)
     for role in ("entry", "count"):
         table.settle(role, table.free(table.called(role)))
+    if not table.free(table.hints_at("time"), table.has_amounts):
+        _ask_about_serials(table)
     find_time(table)
     if not {"time", "upper"} & table.places.keys():
+        times_of_day.ask_about_spans(table)
         raise WearlabError(
-            "Name the column of times with --time; or those of an interval with --lower and --upper. "
+            "Name the column of times with --time; those of an interval in which a unit failed with --lower "
+            "and --upper; or those of each life's two ends with --start and --end. "
             f"The columns are: {', '.join(table.header)}."
         )
     if {"time", "upper"} <= table.places.keys():
@@ -104,6 +152,8 @@ def _ask(table: Table, place: int, meanings: dict[str, str]) -> None:
         for role, meaning in meanings.items()
         if role not in {*table.given, *table.places}
     ]
+    if choices and len(set(table.texts(place))) <= len(table.lines) / 2:
+        choices.append(f"--by {name} if it names groups to fit apart")
     if choices:
         raise WearlabError(
             f"What is the column '{table.header[place]}'? Give {'; '.join(choices)}; or else --ignore {name}."
@@ -150,8 +200,8 @@ def ask_about_numbers(table: Table, time: Floats) -> None:
             _ask(table, place, counts)
 
 
-def rises_within(groups: list[str], time: Floats) -> bool:
-    """Whether no group's times ever fall, and at least two rise."""
+def rises_within(groups: list[str], time: Floats, least: int = 2) -> bool:
+    """Whether no group's times ever fall, and at least so many rise."""
     latest: dict[str, float] = {}
     rises = 0
     for group, value in zip(groups, time.tolist(), strict=True):
@@ -159,22 +209,43 @@ def rises_within(groups: list[str], time: Floats) -> bool:
             return False
         rises += value > latest.get(group, value)
         latest[group] = value
-    return rises > 1
+    return rises >= least
+
+
+def _counts_on(table: Table, place: int, time: Floats) -> bool:
+    """Whether the times seem to count on within each value of this column. The newest row may come first."""
+    groups, is_named = table.texts(place), table.hints_at("machine")(place)
+    steps, most = np.diff(time), max(Counter(groups).values())
+    if is_named and most > 1 and table.hints_at("meter", "odometer")(table.places["time"]):
+        return True
+    if (is_named or (not (steps >= 0).all() and most > 2)) and rises_within(groups, time):
+        return True
+    is_unsorted = is_named and not (steps <= 0).all()
+    return is_unsorted and rises_within(groups[::-1], time[::-1], least=_FALLS_BY_CHANCE)
 
 
 def ask_about_machines(table: Table, time: Floats) -> None:
-    """Times that rise within each machine are likely to be counted from new, and not to be lives."""
-    is_sorted = bool((np.diff(time) >= 0).all())
+    """Times that rise within each machine are likely to be counted from new or by a meter, and not lives."""
+    others = table.free(lambda place: not table.hints_at("covariate", "flag")(place))
     for place in (
-        []
-        if "machine" in table.given
-        else table.free(lambda place: not table.hints_at("covariate", "flag")(place))
+        [] if "machine" in table.given else sorted(others, key=table.hints_at("machine"), reverse=True)
     ):
-        groups, name = table.texts(place), table.title(place)
-        is_named = table.hints_at("machine")(place)
-        if (is_named or (not is_sorted and max(Counter(groups).values()) > 2)) and rises_within(groups, time):
+        if not _counts_on(table, place, time):
+            continue
+        name, machines = table.title(place), np.unique(table.texts(place), return_inverse=True)[1]
+        order = np.argsort(machines, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(machines[order])) + 1)
+        if "meter" not in table.given and meters.first_lives_dwarf(groups, time):
+            raise meters.question(table, f" --machine {name}")
+        raise WearlabError(
+            f"The times rise within each '{table.header[place]}', as if counted from new. If so, give "
+            f"--repairable --machine {name} to fit the repairs too, or only --machine {name} to take "
+            f"the gaps as lives. If each row is a life of its own, give --ignore {name}."
+        )
+    if "meter" not in table.given and table.hints_at("meter")(table.places["time"]) and len(time) > 2:
+        is_one_machine = (np.diff(time) >= 0).all() or (np.diff(time) <= 0).all()
+        if is_one_machine:
             raise WearlabError(
-                f"The times rise within each '{table.header[place]}', as if counted from new. If so, give "
-                f"--repairable --machine {name} to fit the repairs too, or only --machine {name} to take "
-                f"the gaps as lives. If each row is a life of its own, give --ignore {name}."
+                f"The times in '{table.header[table.places['time']]}' only rise or fall. "
+                f"{meters.options(table)} If each row is a life of its own, give --meter none."
             )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
 
 from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError
@@ -20,6 +21,8 @@ class Sheet:
     header: list[str]
     lines: list[Line]
     delimiter: str = ""
+    serial_zero: datetime = times.SERIAL_ZERO
+    empty_rows: int = 0  # that were left out, and may each have stood for a missing time
 
 
 def is_value(cell: Cell) -> bool:

@@ -1,9 +1,11 @@
 """Records as a sheet of cells: from text, a workbook, or Python's own tables."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 from numbers import Real
 from os import PathLike
@@ -13,32 +15,67 @@ from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError, suggest
 from wearlab.core.files import decode, read_bytes
 from wearlab.fitting.reading import rows, times
-from wearlab.fitting.reading.cells import Cell, Uncalculated
+from wearlab.fitting.reading.cells import Cell, Uncalculated, is_missing
 from wearlab.fitting.reading.delimited import from_text
 from wearlab.fitting.reading.rows import Line, Score, Sheet
 
-_SPREADSHEET_ZERO = datetime(1899, 12, 31)  # a duration of over a day that is formatted as a time of day
 _SPREADSHEET_LEAP = datetime(1900, 3, 1)  # before which spreadsheets count a day that never was
+_WINDOWS_ZERO, _MAC_ZERO = datetime(1899, 12, 31), datetime(1904, 1, 1)
+# The days on which pandas and Python, databases, and other programs put a bare clock time.
+_BARE_CLOCK = re.compile(r"(1900-01-01|1899-12-3[01]|1970-01-01)[ T](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)")
 
 
-def _cell(value: Any) -> Cell:
+def _duration(value: datetime, zero: datetime | None) -> timedelta | None:
+    """A spreadsheet gives a duration of over a day, if formatted as a time of day, as a date."""
+    if value.tzinfo or zero is None or value.year > max(zero.year, _SPREADSHEET_LEAP.year):
+        return None
+    return value - zero + timedelta(days=zero < _SPREADSHEET_LEAP <= value)
+
+
+def _cell(value: Any, zero: datetime | None) -> Cell:
+    """`zero` is a spreadsheet's day 0, if the value comes from one."""
     if isinstance(value, Real) and not isinstance(value, bool):
         return float(value) if value == value else ""
     if isinstance(value, time):
-        value = datetime.combine(_SPREADSHEET_ZERO, value)
-    if isinstance(value, datetime) and value.year <= _SPREADSHEET_LEAP.year and not value.tzinfo:
-        value = value - _SPREADSHEET_ZERO + timedelta(days=value >= _SPREADSHEET_LEAP)
+        value = datetime.combine(datetime.min, value.replace(tzinfo=None)) - datetime.min
+    if isinstance(value, datetime) and (duration := _duration(value, zero)) is not None:
+        value = duration
     if isinstance(value, timedelta) and value >= timedelta(0):
         return times.clock_text(value.total_seconds())
     return "" if value is None else decode(str(value).encode()).strip()
 
 
+def _zero_of(values: list[Any]) -> datetime | None:
+    """For a data frame's column, which may have been read from a workbook."""
+    days = {each.date().isoformat() for each in values if isinstance(each, datetime)}
+    is_parsed = len(days) == 1 and not any(isinstance(each, time) for each in values)
+    if not days or (is_parsed and _BARE_CLOCK.fullmatch(f"{min(days)} 00:00")):
+        return None
+    return _MAC_ZERO if all(day.startswith("1904") for day in days) else _WINDOWS_ZERO
+
+
+def _with_bare_clocks(sheet: Sheet) -> Sheet:
+    """Without the made-up day of a column of clock times."""
+    for place in range(len(sheet.header)):
+        filled = (row for _, row in sheet.lines if place < len(row) and not is_missing(row[place]))
+        found = []
+        for row in filled:
+            if not (clock := _BARE_CLOCK.fullmatch(str(row[place]))):
+                break
+            found.append((row, clock))
+        else:
+            for row, clock in found if len({clock[1] for _, clock in found}) == 1 else ():
+                row[place] = clock[2]
+    return sheet
+
+
 def _sheet_rows(values: Any, formulas: Any) -> Iterator[Line]:
     """A formula that was never calculated has no value, and would otherwise pass for an empty cell."""
+    zero = max(values.parent.epoch, _WINDOWS_ZERO)
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs write a wrong size, which would drop rows
     for number, (row, written) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
-        cells = [_cell(cell.value) for cell in row]
+        cells = [_cell(cell.value, zero) for cell in row]
         for place, (cell, formula) in enumerate(zip(row, written, strict=True)):
             if cell.value is None and formula.data_type == "f" and cell.data_type != "str":
                 cells[place] = Uncalculated(formula.coordinate)
@@ -84,7 +121,9 @@ def _from_workbook(data: bytes, score: Score, name: str | None) -> Sheet:
     titles = [name] if name is not None else titled or numeric
     if len(titles) > 1:
         raise WearlabError(f"Several sheets hold records: {', '.join(titles)}. Choose one with --sheet.")
-    return rows.headed(sheets[titles[0]] if titles else [], score)
+    return replace(
+        rows.headed(sheets[titles[0]] if titles else [], score), serial_zero=values[0].parent.epoch
+    )
 
 
 def _from_table(source: Any) -> Sheet:
@@ -96,21 +135,29 @@ def _from_table(source: Any) -> Sheet:
         raise WearlabError("Records are a file, a data frame, a Series, an array or a list.") from None
     if table.index.name is not None and not isinstance(source, pd.Series):
         table = table.reset_index(allow_duplicates=True)
-    numbered = enumerate(table.astype(object).where(table.notna(), None).itertuples(index=False), 1)
-    lines = list(rows.kept((number, [_cell(value) for value in row]) for number, row in numbered))
+    values = table.astype(object).where(table.notna(), None)
+    zeros = [_zero_of(values.iloc[:, place].tolist()) for place in range(table.shape[1])]
+    numbered = enumerate(values.itertuples(index=False), 1)
+    lines = list(rows.kept((number, list(map(_cell, row, zeros))) for number, row in numbered))
     if not lines:
         raise WearlabError("The table holds no records.")
-    if table.shape[1] == 1 and not isinstance(source, pd.DataFrame | Mapping):
-        return Sheet(["time"], lines)
-    return Sheet(
-        [f"column {each + 1}" if isinstance(each, int) else str(each) for each in table.columns], lines
+    header = [f"column {each + 1}" if isinstance(each, int) else str(each) for each in table.columns]
+    is_bare = table.shape[1] == 1 and not isinstance(source, pd.DataFrame | Mapping)
+    return Sheet(["time"] if is_bare else header, lines, empty_rows=int(table.isna().all(axis=1).sum()))
+
+
+def _from_file(path: str | PathLike[str], score: Score, name: str | None, decimal_comma: bool) -> Sheet:
+    data = read_bytes(path, size_limits.RECORD_BYTES)
+    is_workbook = data.startswith(b"PK\x03\x04")
+    sheet = (
+        _from_workbook(data, score, name) if is_workbook else from_text(decode(data), score, decimal_comma)
     )
+    between = sheet.lines[-1][0] - sheet.lines[0][0] + 1 - len(sheet.lines)
+    return replace(sheet, empty_rows=between) if len(sheet.header) == 1 else sheet
 
 
 def read_sheet(source: Any, score: Score, name: str | None = None, decimal_comma: bool = False) -> Sheet:
-    if not isinstance(source, str | PathLike):
-        return _from_table(source)
-    data = read_bytes(source, size_limits.RECORD_BYTES)
-    if data.startswith(b"PK\x03\x04"):
-        return _from_workbook(data, score, name)
-    return from_text(decode(data), score, decimal_comma)
+    is_file = isinstance(source, str | PathLike)
+    return _with_bare_clocks(
+        _from_file(source, score, name, decimal_comma) if is_file else _from_table(source)
+    )

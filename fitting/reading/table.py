@@ -1,23 +1,26 @@
 """A sheet whose columns are given roles, by the user's options or by their titles."""
 
+import itertools
 import re
 import shlex
 import unicodedata
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from wearlab.core.arrays import Floats
+from wearlab.core.arrays import Array
 from wearlab.core.errors import WearlabError, suggest
-from wearlab.core.spelling import one_of
 from wearlab.fitting.reading import cells, names, times
 from wearlab.fitting.reading.cells import Cell, Column, Uncalculated
+from wearlab.fitting.reading.rows import Sheet
 from wearlab.fitting.reading.sheets import read_sheet
 
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|median)s?:?", re.IGNORECASE)
 _MOSTLY = 0.6  # of a column's filled cells, which then says what kind it is; the others get their error
+_SAMPLE = 200  # cells, from which a column's kind is judged
+_MOST_SUGGESTED = 50  # values that a message may list
 _WITH_VALUES = ("failed", "censored", "renewed")  # these options may be COLUMN=VALUE,VALUE
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -28,6 +31,8 @@ class Options:
 
     columns: Mapping[str, str | int | None] = field(default_factory=dict)
     ignore: tuple[str, ...] = ()
+    by: tuple[str, ...] = ()
+    where: tuple[str | tuple[str, list[str]], ...] = ()  # each COLUMN=VALUE,VALUE, or a column and its values
     repairable: bool = False
     gaps: bool = False
     decimal: str | None = None
@@ -44,6 +49,10 @@ def quoted(text: str) -> str:
     return safe if safe.startswith("'") else f"'{safe}'"
 
 
+def _cells(sheet: Sheet, place: int) -> list[Cell]:
+    return [row[place] if place < len(row) else "" for _, row in sheet.lines]
+
+
 class Table:
     def __init__(self, source: Any, options: Options) -> None:
         if options.decimal not in (None, *_MARKS):
@@ -58,7 +67,12 @@ class Table:
         self.notes: list[str] = []
         self.unit: str | None = None  # of the times, where the file has dates or clocks
         self._ignored = {self._named("ignore", name) for name in options.ignore}
+        self.by = list(dict.fromkeys(self._named("by", name) for name in options.by))
+        self._whole = self.sheet  # with the rows that are left out
         self._take_given()
+        self.filtered = self._take_where()  # the columns of --where
+        self.is_filtered = len(self.lines) < len(self._whole.lines)
+        self.serials: set[int] = set()  # the columns whose numbers are a spreadsheet's days
 
     def _header_score(self, row: list[Cell]) -> int:
         asked = {names.key(name.partition("=")[0]) for name in self.given.values() if not name.isdecimal()}
@@ -76,18 +90,68 @@ class Table:
             if any(isinstance(cell, str) and _SUMMARY.fullmatch(cell) for cell in row):
                 raise WearlabError(f"Line {line} looks like a total or a mean, not a record. Remove it.")
 
+    def _split(self, option: str) -> tuple[str, str]:
+        """COLUMN=VALUES, where the title too may hold a sign of equality."""
+        titles = [each for each in self.header if option.startswith(f"{each}=")]
+        title = max(titles, key=len, default=option.partition("=")[0])
+        return title, option[len(title) + 1 :]
+
+    def _take_where(self) -> set[int]:
+        places, kept = set(), np.ones(len(self.lines), dtype=bool)
+        for condition in self.options.where:
+            if isinstance(condition, str) and "=" not in condition:
+                raise WearlabError(f"--where takes COLUMN=VALUE,VALUE, not '{condition}'.")
+            name, values = self._split(condition) if isinstance(condition, str) else condition
+            places.add(place := self._named("where", name))
+            kept &= np.isin(self.words(place), list(self.listed("where", place, values)))
+        if not kept.any():
+            raise WearlabError("No row meets every --where. To keep several values, list them in one.")
+        self.keep(kept)
+        return places
+
+    def listed(self, role: str, place: int, values: str | list[str]) -> set[str]:
+        """An option's values. Each must be in the column, or a slip would hide rows."""
+        present = {cells.word(cells.text_of(cell)) for cell in set(_cells(self._whole, place))}
+        if isinstance(values, str):
+            values = [values] if cells.word(values) in present else values.split(",")
+        wanted = {cells.word(cells.text_of(each.strip())) for each in values}
+        for each in sorted(wanted - present):
+            raise WearlabError(
+                f"--{role}: the column '{self.header[place]}' never holds '{each}'. "
+                f"{suggest(each, sorted(present)[:_MOST_SUGGESTED])}"
+            )
+        return wanted
+
+    def keep(self, rows: Array) -> None:
+        self.sheet = replace(self.sheet, lines=list(itertools.compress(self.sheet.lines, rows.tolist())))
+        self.lines = [line for line, _ in self.sheet.lines]
+
+    def skip_missing(self, what: str, *places: int, unless: Array | None = None) -> int:
+        """Leave out the rows in which all these cells are missing, with a note. Gives their number."""
+        missing = np.all(
+            [[cells.is_missing(cell) for _, cell in self.column(each)] for each in places], axis=0
+        )
+        missing = missing if unless is None else missing & ~unless
+        if missing.all():
+            raise WearlabError(f"No row has a {what} in the column '{self.header[places[0]]}'. Name another.")
+        if count := int(missing.sum()) + self.sheet.empty_rows:
+            first = f" The first is line {self.lines[int(missing.argmax())]}." * bool(missing.any())
+            rows = "1 row has no {}, and is" if count == 1 else f"{count:,} rows have no {{}}, and are"
+            self.notes.append(f"{rows.format(what)} skipped.{first}")
+        self.keep(~missing)
+        self.sheet = replace(self.sheet, empty_rows=0)
+        return count
+
     def _take_given(self) -> None:
         for role, name in self.given.items():
             if role in _WITH_VALUES and "=" in name and name not in self.header:
-                title = max(
-                    (each for each in self.header if name.startswith(f"{each}=")), key=len, default=None
-                )
-                title = title or name.partition("=")[0]
-                name, self.values[role] = title, name[len(title) + 1 :]
+                name, self.values[role] = self._split(name)
             if names.key(name) != "none":
                 self.places[role] = self._named(role, name)
             elif role in ("entry", "count", "lower", "upper"):
                 self._ignored.update(self.free(self.called(role)))
+        if "meter" in self.places:  # which is the time, and overrules an answer to an earlier question
+            self.places.pop("time", None)
         others = [place for role, place in self.places.items() if role not in self.values]
         if len(set(others)) < len(others):
             raise WearlabError("One column is named for two roles. Give each option its own.")
@@ -104,7 +168,7 @@ class Table:
         )
 
     def column(self, place: int) -> Column:
-        found = [(line, row[place] if place < len(row) else "") for line, row in self.sheet.lines]
+        found = list(zip(self.lines, _cells(self.sheet, place), strict=True))
         if formula := next((cell for _, cell in found if isinstance(cell, Uncalculated)), None):
             raise WearlabError(
                 f"The cell {formula}, in the column '{self.header[place]}', is a formula that was never "
@@ -113,7 +177,14 @@ class Table:
         return found
 
     def texts(self, place: int) -> list[str]:
-        return [cells.text_of(cell) for _, cell in self.column(place)]
+        column = [cell for _, cell in self.column(place)]
+        texts = {cell: cells.text_of(cell) for cell in set(column)}
+        return [texts[cell] for cell in column]
+
+    def words(self, place: int) -> list[str]:
+        texts = self.texts(place)
+        words = {text: cells.word(text) for text in set(texts)}
+        return [words[text] for text in texts]
 
     def title(self, place: int, suffix: str = "") -> str:
         """The column as an option's value."""
@@ -122,10 +193,14 @@ class Table:
 
     def free(self, *tests: Callable[[int], bool]) -> list[int]:
         """The columns without a role that pass these tests."""
-        taken = {*self.places.values(), *self._ignored}
         return [
-            place for place in range(len(self.header)) if place not in taken and all(t(place) for t in tests)
+            place for place in self.unused() if place not in self._ignored and all(t(place) for t in tests)
         ]
+
+    def unused(self) -> list[int]:
+        """With those that the user has said to ignore."""
+        taken = {*self.places.values(), *self.by}
+        return [place for place in range(len(self.header)) if place not in taken]
 
     def called(self, role: str) -> Callable[[int], bool]:
         return lambda place: names.is_called(self.header[place], role)
@@ -133,23 +208,27 @@ class Table:
     def hints_at(self, *roles: str) -> Callable[[int], bool]:
         return lambda place: names.hints_at(self.header[place], *roles)
 
-    def _mostly(self, place: int, test: Callable[[Cell], bool]) -> bool:
-        filled = [
-            row[place] for _, row in self.sheet.lines if place < len(row) and not cells.is_open(row[place])
-        ]
-        sample = filled[:: len(filled) // 200 + 1]
+    def sample(self, place: int) -> list[Cell]:
+        """Some of a column's filled cells, from all over it."""
+        column = _cells(self.sheet, place)
+        empty = {cell for cell in set(column) if cells.is_open(cell) or cells.is_missing(cell)}
+        filled = [cell for cell in column if cell not in empty]
+        return filled[:: len(filled) // _SAMPLE + 1]
+
+    def mostly(self, place: int, test: Callable[[Cell], bool]) -> bool:
+        sample = self.sample(place)
         return bool(sample) and sum(map(test, sample)) >= _MOSTLY * len(sample)
 
     def has_dates(self, place: int) -> bool:
         compact = names.hints_at(self.header[place], "date")
-        return self._mostly(place, lambda cell: times.is_date(cell, compact))
+        return place in self.serials or self.mostly(place, lambda cell: times.is_date(cell, compact))
 
     def has_clocks(self, place: int) -> bool:
-        return self._mostly(place, times.is_clock)
+        return self.mostly(place, times.is_clock)
 
     def has_amounts(self, place: int) -> bool:
         """Numbers or clocks; or formulas, which may be either."""
-        is_amount = self._mostly(
+        is_amount = self.mostly(
             place, lambda cell: cells.looks_numeric(cell) or isinstance(cell, Uncalculated)
         )
         return (is_amount or self.has_clocks(place)) and not self.has_dates(place)
@@ -182,51 +261,18 @@ class Table:
             )
         return machines
 
-    def in_unit(self, seconds: Floats, default: str) -> Floats:
-        given = self.options.unit
-        self.unit = (
-            one_of(given.lower().removesuffix("s") + "s", times.SECONDS, "--unit") if given else default
-        )
-        return seconds / times.SECONDS[self.unit]
+    def groups(self) -> list[str]:
+        """Each row's group under --by, in the spelling that comes first in the file."""
+        columns = []
+        for place in self.by:
+            words, texts = self.words(place), self.texts(place)
+            spellings = dict(zip(reversed(words), reversed(texts), strict=True))
+            columns.append([spellings[word] for word in words])
+        return [", ".join(values) for values in zip(*columns, strict=True)] or [""] * len(self.lines)
 
-    def amounts(self, *roles: str, optional: tuple[str, ...] = ()) -> dict[str, Floats]:
-        """The numbers or clocks of the roles that have a column. Open cells of `optional` ones are NaN."""
-        columns = {role: self.column(self.places[role]) for role in roles if role in self.places}
-        filled = {
-            role: [pair for pair in column if not (role in optional and cells.is_open(pair[1]))]
-            for role, column in columns.items()
-        }
-        clocks = [role for role in filled if self.has_clocks(self.places[role])]
-        if clocks and (plain := [role for role in filled if role not in (*clocks, "count") and filled[role]]):
-            raise WearlabError(f"The {clocks[0]} is hh:mm:ss, but the {plain[0]} a number. Write both alike.")
-        pooled = [pair for role, column in filled.items() if role not in clocks for pair in column]
-        mark, found = self.mark or cells.decimal_mark(pooled, self.sheet.delimiter), {}
-        for role, column in filled.items():
-            title, found[role] = self.header[self.places[role]], np.full(len(self.lines), np.nan)
-            rows = np.isin(self.lines, [line for line, _ in column])
-            if role in clocks:
-                found[role][rows] = self.in_unit(times.clock_seconds(column, title), "hours")
-            else:
-                found[role][rows] = cells.numbers(column, title, mark)
-        if any(str(cell).count(":") == 1 for role in clocks for _, cell in filled[role]):
-            self.notes.append("Times such as 12:30 are read as hours and minutes.")
-        return found
-
-    def instants(self, *roles: str) -> dict[str, Floats]:
-        """The dates of these roles, in the unit; and under "until", that option's."""
-        columns = {role: self.column(self.places[role]) for role in roles}
-        places = {role: f"column '{self.header[self.places[role]]}'" for role in roles}
-        order = self.options.dates and one_of(self.options.dates, times.ORDERS, "--dates")
-        if self.options.until is not None:
-            columns["until"], places["until"] = [(0, self.options.until)], "--until"
-        day_first = times.is_day_first([pair for column in columns.values() for pair in column], order)
-        seconds = {
-            role: times.date_seconds(column, places[role], day_first) for role, column in columns.items()
-        }
-        if "time of day" in self.places:
-            place = self.places["time of day"]
-            seconds[roles[0]] += times.clock_seconds(self.column(place), self.header[place])
-        return {role: self.in_unit(values, "days") for role, values in seconds.items()}
+    def histories(self) -> list[tuple[str, str]]:
+        """In a log, each machine has one for each group."""
+        return list(zip(self.machines(), self.groups(), strict=True))
 
     def refuse_rows(self, wrong: Any, problem: str) -> None:
         if np.any(wrong):
@@ -238,7 +284,7 @@ class Table:
             raise WearlabError(
                 "--unit is for dates and hh:mm:ss. Plain numbers keep their own unit; leave it out."
             )
-        unused = [
-            title for place, title in enumerate(self.header) if title and place not in self.places.values()
-        ]
-        return {role: self.header[place] for role, place in self.places.items()}, unused
+        used = {role: self.header[place] for role, place in self.places.items()}
+        by = {"group": ", ".join(self.header[place] for place in self.by)} if self.by else {}
+        unused = [self.header[place] for place in self.unused() if place not in self.filtered]
+        return used | by, list(filter(None, unused))

@@ -2,32 +2,33 @@
 
 import re
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
-from wearlab.fitting.reading.cells import Cell, Column, is_open, text_of
+from wearlab.fitting.reading.cells import Cell, Column, is_missing, is_number, is_open, text_of
 
-_DAY = 86_400.0
+DAY = 86_400.0
 SECONDS = {  # in each unit; a month is a twelfth of a year
     "seconds": 1.0,
     "minutes": 60.0,
     "hours": 3600.0,
-    "days": _DAY,
-    "weeks": 7 * _DAY,
-    "months": 365.25 / 12 * _DAY,
-    "years": 365.25 * _DAY,
+    "days": DAY,
+    "weeks": 7 * DAY,
+    "months": 365.25 / 12 * DAY,
+    "years": 365.25 * DAY,
 }
-ORDERS = ("day-first", "month-first")
+SERIAL_ZERO = datetime(1899, 12, 30)  # from which spreadsheets count their days, unless a workbook says 1904
+SERIAL_DAYS = (18_264, 73_051)  # the years 1950 to 2099
 
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?: ?([AaPp])\.?[Mm]\.?)?")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _ZONE = r"(?: ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?))?"
 _TIME_OF_DAY = rf"(?:[ T,]+\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?{_ZONE})?"
 _YEAR_FIRST = re.compile(rf"\d{{4}}([-/.])\d\d?\1\d\d?{_TIME_OF_DAY}")
-_YEAR_LAST = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(?:\d{{4}}|\d\d){_TIME_OF_DAY}")
+IN_FIGURES = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(\d{{4}}|\d\d?){_TIME_OF_DAY}")  # in any order
 _WORDED = re.compile(rf"(?:\d\d?\.?[- ]?{_MONTH}|{_MONTH} \d\d?,?)[- ]?(?:\d{{4}}|\d\d){_TIME_OF_DAY}", re.I)
 _COMPACT = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d")
 
@@ -36,11 +37,21 @@ def is_clock(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_CLOCK.fullmatch(cell))
 
 
+def has_am_or_pm(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool((found := _CLOCK.fullmatch(cell)) and found[5])
+
+
+def has_zone(cell: Cell) -> bool:
+    return bool(re.search(rf":\d\d(\.\d+)?{_ZONE.removesuffix('?')}$", str(cell)))
+
+
 def is_date(cell: Cell, compact: bool = False) -> bool:
     """With `compact`, 20310104 is one too."""
     text = text_of(cell)
+    if (found := IN_FIGURES.fullmatch(text)) and len(found[4]) == 1 and len(found[1]) == 1:
+        return False  # it has no year: a version, or a chapter
     return any(
-        pattern.fullmatch(text) for pattern in (_YEAR_FIRST, _YEAR_LAST, _WORDED, *[_COMPACT] * compact)
+        pattern.fullmatch(text) for pattern in (_YEAR_FIRST, IN_FIGURES, _WORDED, *[_COMPACT] * compact)
     )
 
 
@@ -58,69 +69,64 @@ def clock_seconds(cells: Column, column: str) -> Floats:
                 f"Line {line}, column '{column}': '{str(cell)[:40]}' is not hh:mm:ss, as the others are. "
                 "Write it so, or remove the row."
             )
-        days, hours, minutes, rest = (float((part or "0").replace(",", ".")) for part in found.groups())
-        seconds.append(days * _DAY + hours * 3600 + minutes * 60 + rest)
+        days, hours, minutes, rest = (float((part or "0").replace(",", ".")) for part in found.groups()[:-1])
+        if half := found[5]:
+            hours = hours % 12 + 12 * (half in "Pp")
+        seconds.append(days * DAY + hours * 3600 + minutes * 60 + rest)
     return np.array(seconds)
 
 
-def is_day_first(cells: Column, order: str | None) -> bool:
-    """As given, or as a number above 12 shows."""
-    if order:
-        return order == ORDERS[0]
-    pairs = {
-        (int(found[1]), int(found[3])): (line, cell)
-        for line, cell in reversed(cells)
-        if (found := _YEAR_LAST.fullmatch(str(cell)))
-    }
-    day_first, month_first = (
-        [where for pair, where in pairs.items() if pair[place] > 12] for place in (0, 1)
-    )
-    if day_first and month_first:
-        raise WearlabError(
-            "Line {} has the day first ({}), and line {} the month ({}). Write all dates one way.".format(
-                *day_first[-1], *month_first[-1]
-            )
-        )
-    if not (day_first or month_first) and (open_ones := [where for (a, b), where in pairs.items() if a != b]):
-        raise WearlabError(
-            "Line {}: the date {} could have the day or the month first. Say which: --dates day-first or "
-            "--dates month-first.".format(*open_ones[-1])
-        )
-    return bool(day_first)
-
-
-def _instant(text: str, day_first: bool) -> datetime:
+def instant(text: str, order: str) -> datetime:
+    """`order` is that of a date whose year does not stand out. It raises `ValueError` if that cannot be."""
     from dateutil import parser
 
-    year_first = bool(_YEAR_FIRST.fullmatch(text))
-    if found := _YEAR_LAST.fullmatch(text):
-        if int(found[3 if day_first else 1]) > 12:  # which the parser would quietly read the other way
+    if found := IN_FIGURES.fullmatch(text):
+        first, second, last = (int(found[place]) for place in (1, 3, 4))
+        day, month = {"day-first": (first, second), "year-first": (last, second)}.get(order, (second, first))
+        year = found[1] if order == "year-first" else found[4]
+        if len(year) == 1 or not (1 <= month <= 12 and 1 <= day <= 31):
             raise ValueError(text)
-    else:
-        with suppress(ValueError):
-            return datetime.fromisoformat(text)
-        day_first = bool(_WORDED.fullmatch(text))
-    parsed: datetime = parser.parse(text, yearfirst=year_first, dayfirst=day_first)
+        year_in_full = parser.parserinfo().convertyear(int(year), century_specified=len(year) == 4)
+        text = f"{year_in_full:04}-{month:02}-{day:02}{text[found.end(4) :]}"
+    with suppress(ValueError):
+        return datetime.fromisoformat(text)
+    is_worded = bool(_WORDED.fullmatch(text))
+    year_first = not is_worded or order == "year-first"
+    parsed: datetime = parser.parse(text, yearfirst=year_first, dayfirst=not year_first)
+    if _YEAR_FIRST.fullmatch(text) and parsed.month != int(re.split(r"\D", text)[1]):
+        raise ValueError(text)  # which the parser has quietly read the other way
     return parsed
 
 
-def date_seconds(cells: Column, place: str, day_first: bool) -> Floats:
-    """Since 1970, in UTC where a zone is given; NaN for an empty cell. `place` names the column or option."""
+def _instant_of(cell: Cell, order: str, serial_zero: datetime | None) -> datetime:
+    text = text_of(cell)
+    if is_date(cell, compact=True):
+        return instant(text, order)
+    if serial_zero is None or not is_number(cell):
+        raise ValueError(text)
+    days = cell if isinstance(cell, float) else float(cell.replace(",", "."))
+    return serial_zero + timedelta(seconds=round(days * DAY))
+
+
+def date_seconds(cells: Column, place: str, order: str, serial_zero: datetime | None = None) -> Floats:
+    """Since 1970, in UTC where a zone is given; NaN for an empty cell. `place` names the column or option.
+
+    With a `serial_zero`, a number is a spreadsheet's count of days.
+    """
     seconds, zoned = {}, {}
     for line, cell in cells:
         where = f"Line {line}, {place}" if line else place
-        if cell in seconds or is_open(cell):
+        if cell in seconds or is_open(cell) or is_missing(cell):
             continue
         try:
-            if not is_date(cell, compact=True):
-                raise ValueError(cell)
-            instant = _instant(text_of(cell), day_first)
+            found = _instant_of(cell, order, serial_zero)
         except (ValueError, OverflowError):
+            mend = "; or for a spreadsheet's day numbers, give --dates serial" * is_number(cell)
             raise WearlabError(
-                f"{where}: '{text_of(cell)[:40]}' is not a date. Write it as 2031-01-24."
+                f"{where}: '{text_of(cell)[:40]}' is not a date. Write it as 2031-01-24{mend}."
             ) from None
-        zoned[instant.tzinfo is not None] = line
-        seconds[cell] = instant.replace(tzinfo=instant.tzinfo or UTC).timestamp()
+        zoned[found.tzinfo is not None] = line
+        seconds[cell] = found.replace(tzinfo=found.tzinfo or UTC).timestamp()
     if len(zoned) > 1:
         raise WearlabError(
             f"Line {zoned[True]} has a time zone, and line {zoned[False]} none. Write both alike."

@@ -119,7 +119,6 @@ def test_what_is_read_unaided(read, text, times, failed):
         ("Hours,it's $(x)\n4,a\n6,b\n7,a", {}, re.escape(shlex.quote("it's $(x)=a"))),
         ("Hours,Censoring\n4,Interval\n6,Right", {}, "--lower"),
         ("lower,upper\n4,3", {}, "Line 2: the lower bound is above"),
-        ("id,time\n1,120\n1,300\n1,300", {"repairable": True}, "Lines 3 and 4 are two failures"),
         ("id,time\n1,120\n1,100", {"repairable": True}, "--gaps"),
         ("date,id\n01/02/2031,a\n05/03/2031,a", {}, "--dates day-first"),
         ("date,id\n13/02/2031,a\n05/23/2031,a", {}, "one way"),

@@ -5,9 +5,11 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, special
 from support import cli
 
 import wearlab
+from wearlab.fitting.likelihoods.wear import _log_likelihood
 
 WEAR = np.array([[0.8, 0.15, 0.04, 0.01], [0, 0.7, 0.25, 0.05], [0, 0, 0.7, 0.3]])
 
@@ -78,3 +80,49 @@ def test_a_dated_log_in_words_loads_as_a_scenarios_wear(tmp_path):
 def test_what_cannot_give_a_matrix_is_refused(conditions, message):
     with pytest.raises(wearlab.WearlabError, match=message):
         wearlab.fit(pd.DataFrame({"time": range(len(conditions)), "condition": conditions}), wear=True)
+
+
+def test_the_likelihood_and_its_gradient_over_long_gaps():
+    rng = np.random.default_rng(0)
+    counts = {gap: np.triu(rng.integers(3, size=(4, 4))) * [[1], [1], [1], [0]] for gap in (1, 6, 7, 45)}
+
+    def by_powers(wear):
+        matrix = np.vstack([wear.reshape(3, 4), [0, 0, 0, 1]])
+        return sum(
+            special.xlogy(seen, np.linalg.matrix_power(matrix, gap)).sum() for gap, seen in counts.items()
+        )
+
+    value, gradient = _log_likelihood(WEAR, counts, exact=False)
+    slopes = optimize.approx_fprime(WEAR.ravel(), by_powers, 1e-8).reshape(3, 4)
+    assert value == pytest.approx(by_powers(WEAR)) and np.triu(gradient) == pytest.approx(
+        np.triu(slopes), rel=1e-4
+    )
+
+
+def test_each_part_has_its_own_matrix_and_missing_rows_are_skipped():
+    logs = {part: inspections(400, [1], seed=seed) for seed, part in enumerate(["belt", "seal"])}
+    both = pd.concat([log.assign(part=part) for part, log in logs.items()])
+    both = pd.concat([both, pd.DataFrame([{"machine": "M0", "time": 7.5, "renewed": 0, "part": "belt"}])])
+    with pytest.raises(wearlab.WearlabError, match="--by 'part'"):
+        wearlab.fit(both, wear=True)
+    fitted = wearlab.fit(both, wear=True, by="part")
+    assert [each.wear for each in fitted.groups.values()] == [
+        wearlab.fit(log, wear=True).wear for log in logs.values()
+    ]
+    assert "1 row has no condition" in fitted.notes[0]
+
+
+def test_past_the_limits_the_refusal_offers_a_period_that_works():
+    log = inspections(3000, [1, 2])
+    log["time"] = log.time * 86_400 + np.random.default_rng(0).integers(3600, size=len(log))
+    with pytest.raises(
+        wearlab.WearlabError, match=r"the limits are 1,000 lengths and 100,000 periods"
+    ) as refusal:
+        wearlab.fit(log, wear=True, period=1)
+    period = float(str(refusal.value).partition("--period ")[2].partition(",")[0])
+    daily = np.linalg.matrix_power(
+        [*wearlab.fit(log, wear=True, period=period).wear, [0, 0, 0, 1]], round(86_400 / period)
+    )
+    assert daily[:3] == pytest.approx(WEAR, abs=0.05)
+    with pytest.raises(wearlab.WearlabError, match="the limit is 60"):
+        wearlab.fit(log, wear=True, conditions=range(500))

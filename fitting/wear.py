@@ -1,0 +1,83 @@
+"""Fitting a wear matrix to the inspections in a table, whole or by group."""
+
+import math
+from dataclasses import dataclass, replace
+
+from wearlab.core import notebook
+from wearlab.fitting import groups
+from wearlab.fitting.likelihoods.wear import estimate_wear
+from wearlab.fitting.pairs import Pairs
+from wearlab.fitting.reading.table import Table
+from wearlab.fitting.shown import label_of
+
+
+@dataclass(frozen=True)
+class FittedWear:
+    """`wear` is the matrix for one `period`; `counts` are the pairs of inspections behind it.
+
+    With `by`, the matrices are those of the `groups`, and the whole has none.
+    """
+
+    wear: list[list[float]]
+    conditions: int
+    labels: list[str]
+    counts: list[list[int]]
+    period: float
+    unit: str | None
+    renewals: int
+    log_likelihood: float
+    columns: dict[str, str]
+    unused_columns: list[str]
+    notes: list[str]
+    groups: dict[str, "FittedWear"]
+
+    @property
+    def line(self) -> str:
+        """What to paste into a scenario file."""
+        if self.groups:
+            return "\n".join(f"# {label_of(label)!r}\n{each.line}" for label, each in self.groups.items())
+        rows = "".join(f"    [{', '.join(f'{chance:.15g}' for chance in row)}],\n" for row in self.wear)
+        return f"conditions = {self.conditions}\nwear = [\n{rows}]"
+
+    def _remarks(self) -> list[str]:
+        own = (f"{label_of(label)}: {note}" for label, each in self.groups.items() for note in each.notes)
+        return [*self.notes, *own]
+
+    def _table(self, caption: str = "") -> str:
+        rows = [[label, *row] for label, row in zip(self.labels, self.wear, strict=False)]
+        return notebook.table(["from", *self.labels], rows, caption)
+
+    def _repr_html_(self) -> str:
+        title = f"Wear in a period of {self.period:g} {self.unit or 'in the units of the file'}"
+        tables = [each._table(label_of(label)) for label, each in self.groups.items()]
+        return notebook.display(title, tables or [self._table()], notes=self._remarks())
+
+
+def _unfitted(table: Table, pairs: Pairs) -> FittedWear:
+    columns, unused = table.summary()
+    return FittedWear(
+        wear=[],
+        conditions=len(pairs.labels) - 1,
+        labels=pairs.labels,
+        counts=pairs.counts()[:-1].tolist(),
+        period=pairs.period,
+        unit=table.unit,
+        renewals=len(pairs.renewed_rows),
+        log_likelihood=math.nan,
+        columns=columns,
+        unused_columns=unused,
+        notes=table.notes,
+        groups={},
+    )
+
+
+def fit_wear(table: Table, pairs: Pairs, failure_time: str | None) -> FittedWear:
+    def fitted(own: Pairs) -> FittedWear:
+        wear, value, notes = estimate_wear(own, failure_time)
+        notes = notes if table.by else table.notes + notes
+        return replace(_unfitted(table, own), wear=wear, log_likelihood=value, notes=notes)
+
+    if not table.by:
+        return fitted(pairs)
+    apart = {label: pairs.of_rows(rows) for label, rows in groups.rows_by_group(table).items()}
+    return replace(_unfitted(table, pairs), groups=groups.fitted_apart(table, apart, fitted))
