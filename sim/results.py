@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -95,10 +95,11 @@ def _unseen_share(law: Law, draws: float) -> float:
 
 def _doubts(plant: Scenario, last: Round) -> list[str]:
     totals, length = last.totals, last.run_length
+    is_heavy = cache(lambda law: _unseen_share(law, totals["failures"].sum() + length) > _UNSEEN_SHARE)
     found = [
         f"{key} has so heavy a tail that these runs miss part of its mean, and the intervals may miss too."
         for key, law in plant.durations().items()
-        if _unseen_share(law, totals["failures"].sum() + length) > _UNSEEN_SHARE
+        if is_heavy(law)
     ]
     if not totals["cost"].any():
         found.append(

@@ -83,7 +83,7 @@ def warm_up(plant: Scenario, length: int) -> int:
     if plant.discount:
         return 0
     wanted = max(length / _WARM_UP_PARTS, relaxation_time(plant))
-    return int(min(wanted, max(_LONGEST_WARM_UP * length, _CHEAP_WARM_UP)))
+    return int(min(wanted, max(_LONGEST_WARM_UP * length, affordable(plant, _CHEAP_WARM_UP))))
 
 
 def stagger(plant: Scenario, length: int) -> int:

@@ -34,6 +34,7 @@ class MakeToStock(Scenario):
     tallies: ClassVar = TALLIES
     ratios: ClassVar = RATIOS
     baseline: ClassVar = math.inf
+    can_trap: ClassVar = False  # a long stop empties the stock, and leaves a new machine
 
     observe: Annotated[str, BeforeValidator(partial(one_of, known=("count", "age"), kind="observation"))] = (
         "count"

@@ -40,6 +40,7 @@ class MultiProduct(Scenario):
 
     system: ClassVar = "multi-product"
     baseline: ClassVar = math.inf
+    can_trap: ClassVar = False  # a long stop empties the stocks, and leaves a new machine
     observe: ClassVar = "age"
 
     grid_step: GridStep = None

@@ -49,6 +49,7 @@ class RepairReplace(Scenario):
     """In the paper, `max_failures` is N, `max_age` B, and `grid_step` 1 / xi."""
 
     system: ClassVar = "repair-replace"
+    can_trap: ClassVar = False  # every machine is replaced in the end
     tallies: ClassVar = (
         "failures",
         "repairs",

@@ -32,7 +32,7 @@ _CONDITION = np.dtype([("success_chance", "f8"), ("operating_cost", "f8")])
 _JOB = np.dtype(
     [
         *((name, "i8") for name in ("most_elapsed", "restores", "first_cost")),
-        *((name, "f8") for name in ("base", "per_condition")),
+        *((name, "f8") for name in ("base_cost", "per_condition")),
     ]
 )
 _UNLISTED = -1  # as the first cost of a job whose cost is linear in the condition
@@ -93,7 +93,7 @@ def _start_job(plant: LinePlant, line: Any, place: int, asked: int) -> float:
     job = station.first_job + number - 1
     terms, condition = plant.jobs[job], line.conditions[place]
     if terms.first_cost == _UNLISTED:
-        cost = max(terms.base + terms.per_condition * condition, 0.0)
+        cost = max(terms.base_cost + terms.per_condition * condition, 0.0)
     else:
         cost = max(plant.job_costs[terms.first_cost + condition], 0.0)
     time = draw(

@@ -58,7 +58,7 @@ class Phases:
         """From each phase to the one seen a period later, if a machine that can work does so."""
         machine = self.machine
         wear = sparse.coo_array(machine.wear_matrix * (machine.wear_matrix > NEGLIGIBLE))
-        entries = [(phase, phase, 1.0) for phase in np.flatnonzero(self.is_failed)]
+        entries = [(phase, phase, 1.0) for phase in np.flatnonzero(self.is_failed).tolist()]
         going_on = [_going_on(job) for job in machine.jobs]
         for (number, condition, elapsed), phase in self._numbers.items():
             if not number:
