@@ -1,7 +1,7 @@
 """Whether lives differ between groups, or along a number, by more than chance would give.
 
-These are score tests of Cox's (1972) model, which assume no law: for groups, the log-rank test of Mantel
-(1966). A failure within an interval is placed at its middle.
+These are score tests of proportional hazards, which assume no law: for groups, the log-rank test. A
+failure within an interval is placed at its middle.
 """
 
 import numpy as np
