@@ -6,14 +6,17 @@ those states that are left over.
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
 
 from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.errors import NoExactModelError
 from wearlab.exact.chains import NEGLIGIBLE_CHANCE, IteratedChain, closed_labels
 
 _FEW_STATES = 5_000  # whose rows are sooner written out than searched by products
@@ -32,19 +35,25 @@ class Passage:
     entering: Floats  # the chance of entering at each state
 
 
-def _closure(step: Callable[[Floats], Floats], state: int, within: Array) -> tuple[Array, Ints]:
+def _closure(step: Callable[[Floats], Floats], state: int, within: Array, most: float) -> tuple[Array, Ints]:
     """The states that repeated steps reach from one; and those of them that took the most steps."""
     reached, newest = np.zeros(len(within), dtype=bool), np.array([state])
-    while True:
+    for steps in itertools.count():
         reached[newest] = True
         further = np.flatnonzero((step(reached.astype(float)) > NEGLIGIBLE_CHANCE) & within & ~reached)
         if not len(further):
-            return reached, newest
+            break
+        if steps * len(within) > most:
+            raise NoExactModelError("The search for closed classes would take too long.")
         newest = further
+    return reached, newest
 
 
 class ClosedClasses:
-    """`rows` writes out the chain's rows for some states. Without `iterates`, nothing else is used."""
+    """`rows` writes out the chain's rows for some states. Without `iterates`, nothing else is used.
+
+    `most_work` bounds one search, as its products times the states.
+    """
 
     def __init__(
         self,
@@ -52,12 +61,14 @@ class ClosedClasses:
         rows: Callable[[Ints], scipy.sparse.csr_array],
         start: int,
         iterates: bool = True,
+        most_work: float = math.inf,
     ) -> None:
         self._chain, self._rows, self._start, self._iterates = chain, rows, start, iterates
+        self._closure = partial(_closure, most=most_work)
         self.recurrent = np.zeros(len(chain.cost), dtype=bool)
         self.count = 0
         if iterates:
-            self._reached, farthest = _closure(chain.propagate, start, ~self.recurrent)
+            self._reached, farthest = self._closure(chain.propagate, start, ~self.recurrent)
             left = self._search(farthest)
         else:
             left = self._reached = self._reached_by_rows()
@@ -87,7 +98,7 @@ class ClosedClasses:
         """
         left, ahead, state = self._reached.copy(), self._reached, self._start
         for _ in range(_MOST_SEARCHES):
-            behind, _ = _closure(self._chain.expect, state, left)
+            behind, _ = self._closure(self._chain.expect, state, left)
             if not (ahead & ~behind).any():
                 self.recurrent |= ahead
                 self.count += 1
@@ -95,7 +106,7 @@ class ClosedClasses:
             if left.sum() <= _FEW_STATES:
                 break
             state = int(np.append(farthest[left[farthest]], np.flatnonzero(left)[-1])[0])
-            ahead, farthest = _closure(self._chain.propagate, state, left)
+            ahead, farthest = self._closure(self._chain.propagate, state, left)
         return left
 
     def _restarting(self, mass: Floats) -> Floats:

@@ -160,6 +160,12 @@ class _Optima:
     def cost_at(self, level: int) -> float:
         return self.at(level)[0].totals["cost"]
 
+    def score_of(self, policy: TablePolicy, level: int) -> Score:
+        found, own = self.at(level)
+        if policy is own:
+            return scoring.to_score(self._plant, found.totals)
+        return scoring.plain_score(self._plant, policy, level=level)
+
     def policy_at(self, level: int) -> TablePolicy:
         """As a policy of what the plant shows, which may be rounded to its own grid."""
         plant, policy = self._plant, self.at(level)[1]
@@ -199,9 +205,9 @@ def _best(plant: Scenario, optima: _Optima, thorough: bool) -> _Best:
             loss = max(of_policy.costs[max(of_optimum.costs)] - of_optimum.costs[max(of_optimum.costs)], 0.0)
             of_optimum = replace(of_optimum, limit=of_policy.limit - loss, uncertainty=of_policy.uncertainty)
     if level:
-        candidates = (policy, optima.policy_at(level))
-        policy = min(candidates, key=lambda each: scoring.plain_score(plant, each, level=level).cost)
-        score, of_policy = _scored(plant, policy, level=level, thorough=thorough)
+        scores = [(each, optima.score_of(each, level)) for each in (policy, optima.policy_at(level))]
+        policy, known = min(scores, key=lambda pair: pair[1].cost)
+        score, of_policy = _scored(plant, policy, level=level, known=known, thorough=thorough)
     # On a grid yet finer than the bound's, the bound moves with the cost.
     bound = min(optima.at(level)[0].bound + score.cost - of_policy.costs[level], score.cost)
     of_optimum = replace(of_optimum or of_policy, costs=of_policy.costs, level=of_policy.level)

@@ -21,6 +21,8 @@ from wearlab.exact.model import Model, PairWeights, RegenerativeModel
 if TYPE_CHECKING:
     from wearlab.exact.elimination import FactoredChain
 
+# A search for closed classes is given up beyond both: some seconds, and about the products of a solve.
+_MOST_SEARCH_WORK, _MOST_SEARCH_STEPS = 2e8, 100
 _FEW_EMBEDDED = 1500  # states, up to which elimination is quicker than iteration
 
 
@@ -130,6 +132,7 @@ def closed_classes(model: Model, rule: PairWeights) -> ClosedClasses:
         lambda states: state_rows(model, selection[states]),
         model.start,
         iterates=not model.prefers_elimination,
+        most_work=max(_MOST_SEARCH_WORK, _MOST_SEARCH_STEPS * model.states),
     )
 
 

@@ -3,9 +3,11 @@
 The long-run cost is then the trap's, while a simulation, or the life of a real plant, shows the time before.
 """
 
+from contextlib import suppress
+
 from wearlab.core import learning
 from wearlab.core.blas_threads import one_blas_thread
-from wearlab.core.errors import WearlabError
+from wearlab.core.errors import ConvergenceError, NoExactModelError, WearlabError
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import scoring
 from wearlab.exact.scoring import Score
@@ -28,7 +30,8 @@ def warnings(
     """`score` is the policy's, if that is at hand."""
     if plant.discount or not plant.can_trap or (score and score.returns_to_start):
         return []
-    with one_blas_thread():
+    passage = None
+    with one_blas_thread(), suppress(NoExactModelError, ConvergenceError):  # the cost stands all the same
         passage = scoring.discretised(plant).passage(policy, stochastic)
     if passage is None or passage.decisions <= _LONG_PASSAGE:
         return []

@@ -34,7 +34,6 @@ class MakeToStock(Scenario):
     tallies: ClassVar = TALLIES
     ratios: ClassVar = RATIOS
     baseline: ClassVar = math.inf
-    can_trap: ClassVar = False  # a long stop empties the stock, and leaves a new machine
 
     observe: Annotated[str, BeforeValidator(partial(one_of, known=("count", "age"), kind="observation"))] = (
         "count"
@@ -134,6 +133,11 @@ class MakeToStock(Scenario):
     @property
     def limit_form(self) -> LimitForm:
         return LimitForm(self.observe, run=0, stop=1)
+
+    @property
+    def can_trap(self) -> bool:
+        """A long stop empties the stock, and leaves a new machine."""
+        return False
 
     @property
     def prices(self) -> dict[str, tuple[str, float]]:

@@ -40,7 +40,6 @@ class MultiProduct(Scenario):
 
     system: ClassVar = "multi-product"
     baseline: ClassVar = math.inf
-    can_trap: ClassVar = False  # a long stop empties the stocks, and leaves a new machine
     observe: ClassVar = "age"
 
     grid_step: GridStep = None
@@ -107,6 +106,11 @@ class MultiProduct(Scenario):
     @property
     def limit_form(self) -> LimitForm:
         return LimitForm("age", run=0, stop=1)
+
+    @property
+    def can_trap(self) -> bool:
+        """A long stop empties the stocks, and leaves a new machine."""
+        return False
 
     @property
     def prices(self) -> dict[str, tuple[str, float]]:

@@ -49,7 +49,6 @@ class RepairReplace(Scenario):
     """In the paper, `max_failures` is N, `max_age` B, and `grid_step` 1 / xi."""
 
     system: ClassVar = "repair-replace"
-    can_trap: ClassVar = False  # every machine is replaced in the end
     tallies: ClassVar = (
         "failures",
         "repairs",
@@ -145,6 +144,11 @@ class RepairReplace(Scenario):
     @property
     def limit_form(self) -> LimitForm:
         return LimitForm("age", run=0, stop=1)
+
+    @property
+    def can_trap(self) -> bool:
+        """Every machine is replaced in the end."""
+        return False
 
     @property
     def prices(self) -> dict[str, tuple[str, float]]:

@@ -97,7 +97,6 @@ class Scenario(Table):
     # own way. The scenario says how costs and metrics follow from those totals.
     system: ClassVar[str]
     baseline: ClassVar[float | None] = None  # the limit that `comparisons` are made against
-    can_trap: ClassVar[bool] = True  # False if, under any policy, the plant can always return to its start
 
     _name: str = "scenario"
 
@@ -195,6 +194,11 @@ class Scenario(Table):
 
     @property
     def can_fail(self) -> bool:
+        return True
+
+    @property
+    def can_trap(self) -> bool:
+        """False if, under any policy, the plant can always return to its start."""
         return True
 
     @property

@@ -76,6 +76,11 @@ class SingleBuffer(Inspected):
         return self
 
     @property
+    def can_trap(self) -> bool:
+        """Not if any stop may last long enough to empty the buffer."""
+        return min(self.maintenance_time.upper, self.repair_time.upper) * self.demand_rate < self.capacity
+
+    @property
     def gain(self) -> float:
         """By how much the level rises in a period of running."""
         return self.supply_rate - self.demand_rate

@@ -1,6 +1,7 @@
 """Numbers from cells. Where a cell could mean two things, the user is asked."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -55,8 +56,9 @@ def text_of(cell: Cell) -> str:
 
 
 def word(text: str) -> str:
-    """As it is compared with others, whatever its letter case and spacing."""
-    return " ".join(re.split(r"[\s_/]+|(?<=\w)-", text.casefold())).strip()
+    """As it is compared with others, whatever its letter case, spacing, form of letters or final stop."""
+    plain = re.sub(r"(?<=[^\W\d])\.$", "", unicodedata.normalize("NFKC", text).casefold())
+    return " ".join(re.split(r"[\s_/]+|(?<=\w)-", plain)).strip()
 
 
 def rough_numbers(cells: Column) -> Floats:

@@ -51,11 +51,13 @@ def _names_parts(table: Table, place: int, machines: Ints, time: Floats | None) 
         return False
     if table.hints_at("component")(place):
         return True
-    if flags.has_flag_words(table, place):
-        return False
-    if sum(bool(_PARTS.search(word)) for word in words) > max(len(words) / 2, 1):
+    naming, is_flag = sum(bool(_PARTS.search(word)) for word in words), flags.has_flag_words(table, place)
+    if naming == len(words) or (naming > max(len(words) / 2, 1) and (flags.is_settled(table) or not is_flag)):
         return True
-    return time is not None and _keep_own_time(machines, labels, time)
+    is_pooled = (
+        "machine" in table.given and "machine" not in table.places and table.hints_at("machine")(place)
+    )
+    return time is not None and not (is_flag or is_pooled) and _keep_own_time(machines, labels, time)
 
 
 def ask(table: Table, time: Floats | None) -> None:

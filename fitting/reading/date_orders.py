@@ -12,6 +12,7 @@ from wearlab.fitting.reading import times
 from wearlab.fitting.reading.cells import Column
 
 ORDERS = ("day-first", "month-first", "year-first")
+_AROUND_MONTH = re.compile(r"\d\d[- ]?[A-Za-z]{3,}\.?[- ]?\d\d(?!\d)")
 _ENOUGH_DATES = 8  # different ones; fewer could crowd together or come in order by chance
 _WIDER = 3  # times the span of the right reading: that of one which takes the days for years
 _SLIPS = 0.05  # of the dates, which may be mistyped
@@ -73,6 +74,18 @@ def _but_for_a_slip(readings: dict[str, Floats], possible: dict[str, Floats]) ->
     }
 
 
+def _order_around_month(cells: Column, notes: list[str]) -> str:
+    """By custom the day comes first in 19-Jan-10."""
+    texts = [str(cell) for _, cell in cells if _AROUND_MONTH.match(str(cell))]
+    day_first, year_first = (_days(texts, order) for order in ("day-first", "year-first"))
+    if not (
+        np.isfinite(year_first).all() and _is_far_likelier(year_first, day_first, {t[:2] for t in texts})
+    ):
+        return "day-first"
+    notes.append(f"The dates are read as year-first, as in {texts[0]}. Otherwise give --dates day-first.")
+    return "year-first"
+
+
 def order_of(cells: Column, notes: list[str]) -> str:
     """The one under which all are dates, or by far the likeliest such. Otherwise the user is asked."""
     dates = [
@@ -80,6 +93,8 @@ def order_of(cells: Column, notes: list[str]) -> str:
         for line, cell in cells
         if (found := times.IN_FIGURES.fullmatch(str(cell)))
     ]
+    if not dates:
+        return _order_around_month(cells, notes)
     readings = {order: _days([text for _, text in dates], order) for order in ORDERS}
     # One that is no date in any order gets its own error later.
     are_dates = np.atleast_1d(np.isfinite(list(readings.values())).any(axis=0))

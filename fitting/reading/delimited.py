@@ -79,7 +79,9 @@ def _read_top(text: str, delimiter: str, score: Score) -> _Reading:
 def _is_one_column(best: _Reading, decimal_comma: bool) -> bool:
     """Whether the separator only cuts through numbers and dates."""
     whole = [best.delimiter.join(row) for row in best.data]
-    if not best.merit[0] or (_RANKS[best.delimiter] < 2 and all(map(times.is_date, whole))):
+    is_titled = best.delimiter == "," and all(len(row) == len(best.header or ()) for row in best.data)
+    is_date = _RANKS[best.delimiter] < 2 and all(map(times.is_date, whole))
+    if not best.merit[0] or (is_date and not (is_titled and all(times.is_date(row[0]) for row in best.data))):
         return True
     if _RANKS[best.delimiter] == 2 or not all(is_number(each) or times.is_clock(each) for each in whole):
         return False

@@ -72,6 +72,8 @@ def looks_like_flag(table: Table, place: int) -> bool:
         return False
     if place in table.filtered and len(counts) == 1:
         return False
+    if len(counts) > _MOST_KINDS and table.has_amounts(place):  # among which "NA" says nothing of failures
+        filled = {each for each in filled if each != "n a" and not cells.is_missing(each)}
     if any(map(_speaks_of_ending, filled)):
         return len(counts) > 1 or not all(_FAILURE.search(each) for each in filled)
     if (

@@ -132,6 +132,11 @@ def between(table: Table, events: Events, until: float | None, from_zero: bool =
     events.merge_tickets(table)
     if table.is_filtered:
         table.notes.append("The rows that --where leaves out are taken not to renew the machine.")
+    if (lone := [rows[0] for rows in events.histories if len(rows) == 1]) and not from_zero:
+        table.notes.append(
+            f"{len(lone):,} of the {len(events.histories):,} histories have only one event, as on line "
+            f"{table.lines[min(lone)]}. Check that each name is always spelt alike."
+        )
     parts, failed = [], events.failed
     for history in events.histories:
         rows = history if from_zero else history[1:]

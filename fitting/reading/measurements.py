@@ -70,7 +70,11 @@ def refuse(table: Table, time: Floats, time_place: int) -> None:
         return
     rows = slice(_MOST_ROWS)
     named = [table.places["machine"]] if "machine" in table.places else []
-    others = [each for each in table.unused() if not table.hints_at("covariate", "flag", "measurement")(each)]
+    others = [
+        each
+        for each in [*table.by, *table.unused()]
+        if not table.hints_at("covariate", "flag", "measurement")(each)
+    ]
     candidates = named or sorted(others, key=table.hints_at("machine"), reverse=True)
     unit_columns = {place: _numbered(table.texts(place)[rows]) for place in candidates}
     measured = table.free(lambda place: _may_be_measured(table, place))

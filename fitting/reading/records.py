@@ -19,7 +19,7 @@ from wearlab.fitting.reading import (
 from wearlab.fitting.reading.table import Table
 from wearlab.fitting.spells import NO_ROW, Spells
 
-_SORTED_BY_CHANCE = 10  # rows; so many are not in rising order by chance
+_SORTED_BY_CHANCE = 8  # rows; so many are not in rising order by chance
 
 
 def _is_dated(table: Table) -> bool:
@@ -44,6 +44,8 @@ def _is_dated(table: Table) -> bool:
     )
     is_life = table.free(table.called("life")) or table.options.key != "time_to_failure"
     if not is_life and (has_machines or any(map(table.hints_at("stop"), amounts))):
+        if table.has_clocks(amounts[0]):
+            times_of_day.ask_about_spans(table)
         name = table.title(amounts[0])
         by_dates = f"--time {table.title(dates[0])}" if len(dates) == 1 else "--start and --end"
         as_meter = f" If it is a meter's reading, give --meter {name}." * (
@@ -191,6 +193,9 @@ def _read_amounts(table: Table, is_log: bool) -> dict[str, Floats]:
         logs.skip_missing(table, "time", bounds[0])
     else:
         table.skip_missing("time", *bounds)
+    has_blank_entries = "entry" in table.places and "truncation" not in table.places
+    if has_blank_entries and table.skip_missing("entry", table.places["entry"]):
+        table.notes[-1] += " For a unit that was watched from new, write 0."
     flags.find(table)  # whose words may be plain now
     optional = (
         "lower",

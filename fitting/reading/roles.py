@@ -12,6 +12,7 @@ from wearlab.fitting.reading.table import Table
 _USUAL_COUNT = 50  # a column of whole numbers whose median is no higher may count units
 _MOST_CODES = 4  # values of a column that is a code or a level of stress, and no time
 _FALLS_BY_CHANCE = 6  # so many lives in a row do not each fall short of their machine's last
+_NARROW = 1.1  # the latest date over the earliest, for twelve years; lives vary far more
 _BOUND_SHARE = 0.2  # of the time; a column that is usually a smaller part of it bounds nothing
 _OTHER_ROLES = ("machine", "count", "entry", "lower", "upper", "date", "covariate")
 
@@ -68,6 +69,8 @@ def find_time(table: Table, alone: bool = True) -> None:
     )
     hinted = table.free(table.hints_at("time"), may_be_time)
     possible = table.free(may_be_time, is_no_code) if alone else []
+    if len(named or hinted) > 1 and all(map(table.has_clocks, named or hinted)):
+        times_of_day.ask_about_spans(table)
     table.settle("time", named or hinted or (possible if len(possible) == 1 else []))
     if "time" in table.places:
         _ask_if_weak(table, [place for place in possible if place != table.places["time"]])
@@ -99,8 +102,10 @@ def _ask_if_weak(table: Table, others: list[int]) -> None:
 def _ask_about_serials(table: Table) -> None:
     if table.places.keys() & {"time", "upper"}:
         return
-    for place in table.free(table.hints_at("start", "end"), lambda place: not table.hints_at("time")(place)):
-        if quantities.may_be_serial(table, place):
+    for place in table.free(lambda place: quantities.may_be_serial(table, place)):
+        values = cells.rough_numbers(table.column(place))
+        is_narrow = np.nanmax(values) < _NARROW * np.nanmin(values) and not table.is_numbering(place)
+        if table.hints_at("start", "end")(place) or (is_narrow and not table.hints_at(*_OTHER_ROLES)(place)):
             raise WearlabError(
                 f"The numbers in '{table.header[place]}' could be a spreadsheet's dates. If so, give --dates "
                 "serial. Otherwise name the column of lives with --time, or their ends with --start and "

@@ -6,7 +6,8 @@ import shlex
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from wearlab.fitting.reading import cells, names, times
 from wearlab.fitting.reading.cells import Cell, Column, Uncalculated
 from wearlab.fitting.reading.rows import Sheet
 from wearlab.fitting.reading.sheets import read_sheet
+
+Found = TypeVar("Found")
 
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|median)s?:?", re.IGNORECASE)
 _MOSTLY = 0.6  # of a column's filled cells, which then says what kind it is; the others get their error
@@ -53,6 +56,18 @@ def _cells(sheet: Sheet, place: int) -> list[Cell]:
     return [row[place] if place < len(row) else "" for _, row in sheet.lines]
 
 
+def _remembered(method: Callable[["Table", int], Found]) -> Callable[["Table", int], Found]:
+    """By column, for as long as the table keeps its rows."""
+
+    @wraps(method)
+    def look_up(table: "Table", place: int) -> Found:
+        if (method, place) not in table.known:
+            table.known[method, place] = method(table, place)
+        return cast(Found, table.known[method, place])
+
+    return look_up
+
+
 class Table:
     def __init__(self, source: Any, options: Options) -> None:
         if options.decimal not in (None, *_MARKS):
@@ -61,6 +76,7 @@ class Table:
         self.given = {role: str(name) for role, name in options.columns.items() if name is not None}
         self.sheet = read_sheet(source, self._header_score, options.sheet, self.mark == ",")
         self.header, self.lines = self.sheet.header, [line for line, _ in self.sheet.lines]
+        self.known: dict[tuple[object, int], object] = {}
         self._check_rows()
         self.places: dict[str, int] = {}  # by role
         self.values: dict[str, str] = {}  # by role, what follows the = of its option
@@ -123,6 +139,9 @@ class Table:
         return wanted
 
     def keep(self, rows: Array) -> None:
+        if rows.all():
+            return
+        self.known.clear()
         self.sheet = replace(self.sheet, lines=list(itertools.compress(self.sheet.lines, rows.tolist())))
         self.lines = [line for line, _ in self.sheet.lines]
 
@@ -167,6 +186,7 @@ class Table:
             f"--{role}: there is not exactly one column '{name}'. {suggest(name, self.header)}"
         )
 
+    @_remembered
     def column(self, place: int) -> Column:
         found = list(zip(self.lines, _cells(self.sheet, place), strict=True))
         if formula := next((cell for _, cell in found if isinstance(cell, Uncalculated)), None):
@@ -176,11 +196,13 @@ class Table:
             )
         return found
 
+    @_remembered
     def texts(self, place: int) -> list[str]:
         column = [cell for _, cell in self.column(place)]
         texts = {cell: cells.text_of(cell) for cell in set(column)}
         return [texts[cell] for cell in column]
 
+    @_remembered
     def words(self, place: int) -> list[str]:
         texts = self.texts(place)
         words = {text: cells.word(text) for text in set(texts)}
@@ -208,6 +230,7 @@ class Table:
     def hints_at(self, *roles: str) -> Callable[[int], bool]:
         return lambda place: names.hints_at(self.header[place], *roles)
 
+    @_remembered
     def sample(self, place: int) -> list[Cell]:
         """Some of a column's filled cells, from all over it."""
         column = _cells(self.sheet, place)

@@ -10,7 +10,17 @@ from wearlab.fitting.reading import cells, names, quantities, times
 from wearlab.fitting.reading.table import Table
 
 _ENDS = ("start", "end")
-_WHEN_ALONE = ("from", "to", "until", "in", "out", "time_in", "time_out", "time_of_day")  # as whole titles
+_WHEN_ALONE = (
+    "from",
+    "to",
+    "until",
+    "in",
+    "out",
+    "time_in",
+    "time_out",
+    "time_up",
+    "time_of_day",
+)  # as whole titles
 _WHEN_BESIDE_DATE = ("time", "hour", "failure_time", "time_of_failure", "event_time")
 
 
@@ -43,7 +53,10 @@ def is_one(table: Table, place: int) -> bool:
     if not _may_be_one(table, place) or _says_when(table, place):
         return _says_when(table, place)
     others = [each for each in range(len(table.header)) if each != place]
-    if any(_says_when(table, each) for each in others) and names.stem(table.header[place]) <= {"stop"}:
+    if any(_says_when(table, each) for each in others) and names.stem(table.header[place]) <= {
+        "stop",
+        "down",
+    }:
         return True
     if names.key(table.header[place]) in _WHEN_BESIDE_DATE:
         return any(map(table.has_dates, others))
@@ -51,11 +64,14 @@ def is_one(table: Table, place: int) -> bool:
 
 
 def refuse_as_life(table: Table) -> None:
-    if "time" in table.places and _says_when(table, place := table.places["time"]):
+    if "time" not in table.places or not is_one(table, place := table.places["time"]):
+        return
+    if any(_says_when(table, each) for each in range(len(table.header))):
         raise WearlabError(
             f"The column '{table.header[place]}' holds times of day, which are not lives. Name the two ends "
             "of each row with --start and --end, or a column of dates with --time."
         )
+    table.notes.append(f"'{table.header[place]}' is taken as a duration, though it looks like a time of day.")
 
 
 def ask_about_today(table: Table, place: int) -> None:
@@ -76,9 +92,9 @@ def ask_about_spans(table: Table) -> None:
         return
     certain = [place for place in clocks if is_one(table, place)]
     pair = (certain if len(certain) > 1 else clocks)[:2]
-    first, last = sorted(
-        pair, key=lambda place: table.hints_at("end")(place) > table.hints_at("start")(place)
-    )
+    first, last = pair
+    if _says_when(table, first) and table.hints_at("end")(first) and not table.hints_at("end")(last):
+        first, last = last, first
     doubtful = [table.title(place) for place in pair if place not in certain]
     otherwise = f" If {doubtful[-1]} is a duration, give --time {doubtful[-1]}." if doubtful else ""
     gaps = " For the lives between the stops, add --gaps instead." * bool(table.free(table.has_dates))

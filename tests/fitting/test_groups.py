@@ -50,7 +50,7 @@ def test_each_group_matches_scipy_in_python_json_and_the_plot(tmp_path):
 
 def test_a_group_without_failures_gets_a_note_and_spellings_are_one():
     records = pd.DataFrame(
-        {"hours": [5, 9, 4, 7], "failed": [1, 1, 0, 0], "site": ["Oslo", "oslo ", "b", "b"]}
+        {"hours": [5, 9, 4, 7], "failed": [1, 1, 0, 0], "site": ["Oslo", "\uff4fslo. ", "b", "b"]}
     )
     fitted = wearlab.fit(records, by="site")
     assert list(fitted.groups) == ["Oslo"] and fitted.notes == [

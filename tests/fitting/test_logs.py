@@ -83,7 +83,9 @@ def test_a_column_that_names_no_part_is_no_question(fit):
     assert lives == lives_of(fit(log))
 
 
-@pytest.mark.parametrize("form", ["%y-%m-%d", "%y/%m/%d", "%d.%m.%y", "%m/%d/%y", "%d-%b-%y", "%Y%m%d"])
+@pytest.mark.parametrize(
+    "form", ["%y-%m-%d", "%y/%m/%d", "%d.%m.%y", "%m/%d/%y", "%d-%b-%y", "%y-%b-%d", "%Y%m%d"]
+)
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_two_digit_years(fit, form, shuffled):
     log, lives = history(4)
@@ -159,7 +161,14 @@ STOPS = [
 
 
 @pytest.mark.parametrize(
-    "titles", [("Start Time", "End Time"), ("Time", "End Time"), ("From", "To"), ("Beginn", "Ende")]
+    "titles",
+    [
+        ("Start Time", "End Time"),
+        ("Time", "End Time"),
+        ("From", "To"),
+        ("Beginn", "Ende"),
+        ("Time down", "Time up"),
+    ],
 )
 @pytest.mark.parametrize("has_dates", [True, False])
 def test_a_time_of_day_is_never_a_life(fit, titles, has_dates):
@@ -185,6 +194,10 @@ def test_other_clock_times(fit):
     ]
     with pytest.raises(wearlab.WearlabError, match="times of day, which are not lives"):
         fit(log, time="End time")
+    with pytest.raises(wearlab.WearlabError, match="times of day, which are not lives"):
+        fit("Date,Time,End\n2024-05-01,06:00,07:00", time="Time")
+    repairs = fit("Date,Duration\n2024-05-01,01:30\n2024-05-04,02:00", key="repair_time")
+    assert repairs.lives.time.tolist() == [1.5, 2]
     events = "Failure date,Failure time\n2024-05-01,06:00\n2024-05-02,18:00\n2024-05-03,00:00"
     assert fit(events).lives.time.tolist() == pytest.approx([1.5, 0.25])
     assert fit("Date,Start,End,Duration\n2024-05-01,06:00,07:00,0:55", key="repair_time").unit == "hours"
@@ -224,6 +237,11 @@ def test_missing_times_are_counted(fit):
     fitted = fit("hours,status\nNA,\n5,F\nn/a,F\n7,S\n-,S\n,F\n#N/A,F\n9,F")
     assert fitted.lives[["time", "failed", "line"]].to_numpy().tolist() == [[5, 1, 3], [7, 0, 5], [9, 1, 9]]
     assert fitted.notes == ["5 rows have no time, and are skipped. The first is line 2."]
+    assert fit("hours,entry\n5,NA\n7,1\n9,0").lives.entry.tolist() == [1, 0]
+    assert (
+        fit("hours,cost\n5,n/a\n" + "".join(f"{9 + row % 3},{100 + row}\n" for row in range(9))).failures
+        == 10
+    )
     assert wearlab.fit([4, np.nan, 6, None]).notes == ["2 rows have no time, and are skipped."]
     assert "life across it is too long" in fit("date,id\n2024-01-01,a\n,a\n2024-01-09,a").notes[0]
 
@@ -233,7 +251,7 @@ def test_two_tickets_are_one_event(fit):
         "id,date,failed\na,2024-01-01,1\na,2024-01-09,0\nb,2024-01-09,1\na,2024-01-09,1\na,2024-01-20,0"
     )
     assert fitted.lives[["time", "failed"]].to_numpy().tolist() == [[8, True], [11, False]]
-    assert "1 row is at the same time" in fitted.notes[-1]
+    assert "1 row is at the same time" in fitted.notes[-2] and "one event, as on line 4" in fitted.notes[-1]
     assert fit("id,time\n1,120\n1,300\n1,300\n1,410", machine="id").lives.time.tolist() == [120, 180, 110]
     stops = "id,start,end\na,2024-01-01,2024-01-04\na,2024-01-02,2024-01-03\na,2024-01-10,2024-01-11"
     assert fit(stops, gaps=True).lives.time.tolist() == [6]
