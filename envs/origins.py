@@ -169,6 +169,13 @@ class Origin:
             counts = [
                 each and (list(each.sizes) if each.is_vector else each.count) for each in (own, wanted[1])
             ]
+            if own == wanted[1].joint != wanted[1]:
+                raise PolicyError(
+                    f"The agent chooses among {own.count} joint actions, whose order only its wrapper knows. "
+                    "Load it with its wrapped environment; or give a function of obs that returns "
+                    f"np.stack(np.unravel_index(choices, {wanted[1].sizes}), axis=-1), if that is their "
+                    "order."
+                )
             raise PolicyError(
                 f"The agent takes observations of shape {shape} and has {counts[0]} actions, but this "
                 f"scenario has shape {wanted[0]} and {counts[1]}. Train it on this scenario; or if wrappers "

@@ -146,9 +146,9 @@ class _Trial:
         self.seen = batches.stacked([step[0] if single else batches.picked(step[0], 0) for step in steps])
         vars(self.twin)[link] = self.tap.unwrapped  # which can be pickled
 
-    def actions(self) -> list[int] | None:
-        """The inner action for each outer one, if there is always one and the same. Vectors must be equal."""
-        if np.ndim(self.given[0]) or np.ndim(self.tap.taken) > 1:
+    def actions(self) -> list[Any] | None:
+        """The inner action for each outer one, if there is always the same. Outer vectors must stay."""
+        if np.ndim(self.given[0]):
             return [] if np.array_equal(self.given, self.tap.taken) else None
         table = self.tap.taken[: max(self.given) + 1]
         return (

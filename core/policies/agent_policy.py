@@ -46,9 +46,10 @@ class AgentPolicy(Policy):
         return own @ self.space.action_set.certain(self._plants(self._actions.listed()))
 
     def joint_probabilities(self, observations: Floats) -> Floats:
-        if self._view.actions:
-            return super().joint_probabilities(observations)
         own, is_joint = self._agent.probabilities(self._seen(observations), self._actions)
+        if self._view.actions:
+            actions = self.space.action_set
+            return own @ actions.joint.certain(actions.numbers_of(np.array(self._view.actions)))
         return own if is_joint else self._actions.joint_probabilities(own)
 
     def _probe(self, stochastic: bool) -> str | None:

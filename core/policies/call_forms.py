@@ -24,6 +24,7 @@ class Form(Enum):
 
 
 Ask = Callable[[Form, Ints], Floats]  # the answers to these of the trial's observations; it raises if unfit
+_REPLAYS = (Form.SINGLE, Form.SINGLE, Form.BATCH_OF_ONE)
 _ROUNDING = 1e-4  # of the largest score in a row: a few layers' worth in single precision
 _FLIPPED_SHARE = 0.01  # of the actions; rounding flips only those whose scores all but tie
 _TRIED_ROWS = 24  # among other neighbours. A draw that differs three times in ten is then hardly missed
@@ -58,8 +59,9 @@ class Trial:
         except Exception:
             return None
 
-    def _replayed(self, form: Form, rows: Ints) -> Floats | None:
-        start = Snapshot(self._held, chance=True)
+    def _replayed(self, form: Form, rows: Ints, chance: bool = True) -> Floats | None:
+        """Rewinding the global generators could upset other threads, so a first look does without."""
+        start = Snapshot(self._held, chance)
         try:
             return self._answers(form, rows)
         finally:
@@ -108,8 +110,12 @@ class Trial:
             return Verdict(None if of_one is None else Form.BATCH_OF_ONE)
         if of_one is None:
             return Verdict(Form.SINGLE)
-        again = self._replayed(Form.SINGLE, self._rows)
-        if not _differing(single, of_one).any() or again is None or _differing(single, again).any():
+        if not _differing(single, of_one).any():
+            return Verdict(Form.BATCH_OF_ONE)
+        first, again, other = (self._replayed(form, self._rows) for form in _REPLAYS)
+        if first is None or again is None or other is None:
+            return Verdict(Form.BATCH_OF_ONE)
+        if _differing(first, again).any() or not _differing(first, other).any():  # it differed by chance
             return Verdict(Form.BATCH_OF_ONE)
         is_lost = not single.any() and len(np.unique(of_one)) > 1
         return Verdict(Form.BATCH_OF_ONE if is_lost else Form.SINGLE, "depends on the shape of its input")
@@ -117,7 +123,7 @@ class Trial:
     def verdict(self, subject: str, of_fields: bool = False) -> Verdict:
         """A function `of_fields` is taken to compute exactly, and to mean single values if it takes them."""
         rounds = not of_fields
-        batch, single = self._replayed(Form.BATCH, self._rows), self._replayed(Form.SINGLE, self._rows)
+        batch, single = (self._replayed(form, self._rows, chance=False) for form in (Form.BATCH, Form.SINGLE))
         if batch is not None and single is not None and single.shape != batch.shape and not of_fields:
             single = None
         if batch is not None and single is not None:
@@ -126,7 +132,7 @@ class Trial:
             return Verdict(Form.SINGLE, "depends on the rest of its batch")
         if of_fields and single is not None:
             return Verdict(Form.SINGLE)
-        of_one = self._replayed(Form.BATCH_OF_ONE, self._rows)
+        of_one = self._replayed(Form.BATCH_OF_ONE, self._rows, chance=False)
         if batch is None:
             return self._one_at_a_time(single, of_one)
         if not self._depends_on_batch(batch, of_one, Form.BATCH_OF_ONE, rounds):

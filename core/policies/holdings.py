@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from wearlab.core.arrays import Array
 from wearlab.core.policies.networks import check_mode, is_module, mode_switches
 from wearlab.core.users_code import imports, ownership
 
@@ -160,17 +161,24 @@ def _rebinding(names: dict[Any, Any], kept: Iterable[Any], removes_new: bool = F
     return undo
 
 
-def _refilling(array: Any) -> Undo:
-    """A tensor is written only if it has changed, since that spoils the gradients that wait on it."""
-    if isinstance(array, np.ndarray):
-        return functools.partial(np.copyto, array, array.copy())
-    data, numbers = array.data, array.detach().clone()
+def _refilling(array: Array) -> Undo:
+    before = array.copy()
 
     def undo() -> None:
-        if not (data.shape == array.shape and data.data_ptr() == array.data_ptr()):
-            array.data = data
-        if not data.equal(numbers):
-            data.copy_(numbers)
+        if not np.array_equal(array, before):  # it may be mapped to a file
+            np.copyto(array, before)
+
+    return undo
+
+
+def _refilling_tensor(tensor: Any) -> Undo:
+    data, before = tensor.data, tensor.detach().clone()
+
+    def undo() -> None:
+        if not (data.shape == tensor.shape and data.data_ptr() == tensor.data_ptr()):
+            tensor.data = data
+        if not data.equal(before):
+            data.copy_(before)
 
     return undo
 
@@ -185,7 +193,7 @@ def _undoing(thing: Any) -> Undo | None:
         can_change = thing.flags.writeable and not thing.dtype.hasobject
         return _refilling(thing) if can_change and thing.size <= _MOST_NUMBERS else None
     if "torch" in sys.modules and isinstance(thing, sys.modules["torch"].Tensor):
-        return _refilling(thing) if thing.numel() <= _MOST_NUMBERS else None
+        return _refilling_tensor(thing) if thing.numel() <= _MOST_NUMBERS else None
     if isinstance(thing, types.CellType):
         value = thing.cell_contents
         is_statistic = _is_array(value) or isinstance(value, float)

@@ -40,7 +40,7 @@ def _in_form(transform: Transform, form: Form) -> Transform:
 class View:
     scale: Grid | None = None  # of the observations, if it is not the scenario's own
     transforms: tuple[Transform, ...] = ()  # of a batch of them, in turn
-    actions: tuple[int, ...] | None = None  # the plant's, for each of the agent's
+    actions: tuple[Any, ...] | None = None  # the plant's, a number or a vector, for each of the agent's
     notes: tuple[str, ...] = ()
 
     def action_set(self, space: Space) -> ActionSet:

@@ -184,7 +184,9 @@ def _portable(thing: Any, plants: Sequence[Scenario], home: Scenario | None) -> 
 def _portable_member(member: Member, given: Any, home: Scenario | None) -> Any:
     with loading.loaded(given) as thing:
         origin = naming.member_origin(member, thing)
-    return thing if origin is None else _at_home(origin, home)
+    if origin is None or (loading.is_reference(given) and (origin.labels or not home)):
+        return given  # the job loads a file itself, and so gets the modules beside it
+    return _at_home(origin, home)
 
 
 def _policy_entry(name: str, given: Any, plants: Sequence[Scenario], home: Scenario | None) -> Entry:

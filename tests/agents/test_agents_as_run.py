@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import support
 import torch
-from stable_baselines3 import A2C
+from stable_baselines3 import A2C, DQN
 from stable_baselines3.common.policies import ActorCriticPolicy
 
 import wearlab
@@ -223,6 +223,30 @@ def test_a_score_for_each_joint_action():
         return (conditions >= 3).any(axis=-1, keepdims=True) * [2, 1]
 
     assert cost(joint_scores([5], 1.0), "line-two") == cost(rule, "line-two")
+
+
+class Flattened(gymnasium.ActionWrapper):
+    """In another order than NumPy's."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.action_space = gymnasium.spaces.Discrete(6)
+
+    def action(self, action):
+        return [action % 3, action // 3]
+
+
+def test_a_model_behind_a_wrapper_that_flattens_the_actions(tmp_path):
+    model = DQN("MlpPolicy", Flattened(gymnasium.make("wearlab:Line-v0")), policy_kwargs={"net_arch": []})
+    layer = model.q_net.q_net[0]
+    layer.weight.data[:], layer.bias.data[:] = 0, -1
+    layer.weight.data[2, 0], layer.bias.data[[0, 2]] = 1, torch.tensor([0, -0.45])
+    right = cost(lambda conditions: (conditions >= [3, 9]) * [2, 0], "line-two")
+    assert cost(model, "line-two") == right
+    model.save(tmp_path / "model")
+    with pytest.raises(wearlab.PolicyError, match=r"6 joint actions.*Load it with its wrapped environment"):
+        cost(DQN.load(tmp_path / "model"), "line-two")
+    assert cost(DQN.load(tmp_path / "model", model.get_env()), "line-two") == right
 
 
 def test_joint_logits_are_not_drawn_entry_by_entry():
