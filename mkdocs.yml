@@ -59,7 +59,7 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
-          paths: [.venv/laid-out]  # the source as one package, which `./run docs` puts there
+          paths: [.venv/linked]  # the source as one package of links, which `./run docs` makes
           options:
             heading_level: 3
             show_root_heading: true

@@ -69,7 +69,7 @@ def run_pilot(plant: Scenario, seed: int) -> PilotRun:
     seen, outcomes = [], []
     for _ in range(_PILOT_STEPS):
         explores = rng.random((copies, *choices.shape)) < epsilons
-        actions = np.where(explores, choices.random(copies, rng), plant.limit_form.run)
+        actions = np.where(explores, choices.random(copies, rng), plant.usual_action)
         observations, outcome = fleet.step(actions)
         seen.append(observations)
         outcomes.append(outcome)

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from wearlab.systems.loading import load
     from wearlab.systems.scenario import Scenario
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [  # and the callbacks, which `import *` must not ask for, as they need the deep extra
     "ConvergenceError",
     "NoExactModelError",

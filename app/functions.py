@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
-from wearlab.agents.naming import is_agent, lent, resolve, resolve_for_scoring
+from wearlab.agents.given_policies import is_agent, lent, resolve, resolve_for_scoring
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
 from wearlab.core.policies.policy import Policy

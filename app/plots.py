@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from wearlab.agents.naming import lent, resolve, resolve_for_scoring
+from wearlab.agents.given_policies import lent, resolve, resolve_for_scoring
 from wearlab.experiments.reports.figures import lifetimes, paths, policies, results
 from wearlab.experiments.reports.figures.style import Figure
 from wearlab.fitting.lives import Fitted

@@ -5,12 +5,16 @@ import gymnasium
 from wearlab.systems import catalog
 
 
+def register_environment(system: str) -> None:
+    gymnasium.register(
+        catalog.environment_id(system),
+        entry_point="wearlab.envs.single:PlantEnv",
+        vector_entry_point="wearlab.envs.vector:PlantVectorEnv",
+        max_episode_steps=catalog.EPISODE_STEPS,
+        kwargs={"system": system},
+    )
+
+
 def register_environments() -> None:
     for system in catalog.SYSTEMS:
-        gymnasium.register(
-            catalog.environment_id(system),
-            entry_point="wearlab.envs.single:PlantEnv",
-            vector_entry_point="wearlab.envs.vector:PlantVectorEnv",
-            max_episode_steps=catalog.EPISODE_STEPS,
-            kwargs={"system": system},
-        )
+        register_environment(system)

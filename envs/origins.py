@@ -1,4 +1,8 @@
-"""Where a user's agent comes from: what it, its environment and its spaces show of how it was trained."""
+"""Where a user's agent comes from: what it, its environment and its spaces show of how it was trained.
+
+Stable-Baselines3 has no public way from a policy to its model, or to tell that a saved model had a
+normaliser. What is used in its place is pinned by tests/envs/test_library_assumptions.py.
+"""
 
 import gc
 import sys

@@ -27,7 +27,7 @@ class _UnknownArgumentError(UnknownKeyError, TypeError):
 
 def scenario_for(system: str | None, scenario: Source | None, overrides: Mapping[str, Any]) -> Scenario:
     """The scenario of an environment whose id is for `system`; by default, that system's first preset."""
-    source = catalog.SYSTEMS[system or "make-to-stock"] if scenario is None else scenario
+    source = catalog.default_scenario(system) if scenario is None else scenario
     try:
         plant = load(source, **overrides)
     except UnknownKeyError as error:

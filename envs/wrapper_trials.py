@@ -123,7 +123,7 @@ def _trial_actions(wrapper: Any, plant: Scenario) -> list[Any]:
     actions = spaces.action_set_of(wrapper.action_space)
     if actions is None:
         raise TypeError("Its actions are of an unknown kind.")
-    running = np.full((_RUNNING_STEPS, *actions.shape), min(plant.limit_form.run, min(actions.sizes) - 1))
+    running = np.full((_RUNNING_STEPS, *actions.shape), min(plant.usual_action, min(actions.sizes) - 1))
     given = np.concatenate([actions.random(_RANDOM_STEPS, np.random.default_rng(0)), running])
     return list(given) if actions.is_vector else [*range(actions.count), *given.tolist()]
 

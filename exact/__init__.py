@@ -1,1 +1,3 @@
 """Semi-Markov decision models of the systems, and their solvers."""
+
+from wearlab.exact import shipped as shipped

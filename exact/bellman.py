@@ -43,8 +43,8 @@ class QValues:
             self._gain_can_fall = bool((best < values.gain - slack).any())
         self.post_values = np.multiply(model.duration, -post_gain)
         self.post_values += model.expect(values.values)
-        self.start_cost = float(values.values[model.start]) if model.discount else self.gain
-        step_cost = abs(self.start_cost) * (model.discount or 1.0) * model.mean_duration
+        self.start_cost = float(values.values[model.start]) if model.discount_per_time else self.gain
+        step_cost = abs(self.start_cost) * (model.discount_per_time or 1.0) * model.mean_duration
         # Two action values closer than this are a tie.
         self.tolerance = _LEAST_IMPROVEMENT * step_cost + _ROUNDING * float(abs(values.values).max())
 
@@ -72,4 +72,4 @@ class QValues:
             duration = np.maximum(duration, model.least_mean_duration)
         rates, _ = self._pairs.least_rates(self.post_values, self.values, duration)
         worst = min(float(rates.min()), 0.0) * (2 if model.least_mean_duration else 1)
-        return max(self.start_cost + worst / (model.discount or 1.0), 0.0)
+        return max(self.start_cost + worst / (model.discount_per_time or 1.0), 0.0)

@@ -51,6 +51,15 @@ class Losses:
     visits: Floats
     excess: Floats
 
+    @classmethod
+    def of_pairs(cls, grid: Grid, visited: PairWeights, loss: Floats) -> "Losses":
+        """From the loss of each visited pair. The forced states, beyond the grid, are left out."""
+        visits, excess = (
+            np.bincount(visited.states, weights, grid.size)[: grid.size].astype(float)
+            for weights in (visited.weights, visited.weights * loss)
+        )
+        return cls(grid, visits, np.maximum(excess, 0))
+
 
 class Discretisation(ABC):
     space: Space  # on whose grid its best policy is a table
@@ -124,7 +133,9 @@ class DecisionProblem(Discretisation):
             self.space = replace(plant.space, grid=model.grid, shown=plant.grid)
         self.step = step
         self.states = model.states
-        self.rounding = ROUNDING * model.pairs.largest_cost / model.mean_duration / (model.discount or 1.0)
+        self.rounding = (
+            ROUNDING * model.pairs.largest_cost / model.mean_duration / (model.discount_per_time or 1.0)
+        )
 
     @property
     def model(self) -> Model:
@@ -135,7 +146,7 @@ class DecisionProblem(Discretisation):
         costs, post_states = model.pairs.at(frequencies.states, frequencies.actions)
         time = float(frequencies.weights @ model.duration[post_states])
         cost = float(frequencies.weights @ costs)
-        if not np.isfinite(cost) or abs(time * (model.discount or 1.0) - 1) > _TIME_BALANCE:
+        if not np.isfinite(cost) or abs(time * (model.discount_per_time or 1.0) - 1) > _TIME_BALANCE:
             raise ConvergenceError(
                 "Rounding has spoilt this policy's equations. Bring the scenario's fastest and slowest rates "
                 "closer together."
@@ -166,6 +177,4 @@ class DecisionProblem(Discretisation):
         visited = self._frequencies(policy, stochastic)
         costs, post_states = model.pairs.at(visited.states, visited.actions)
         loss = q.post_values[post_states] + costs - q.minimum()[0][visited.states]
-        visits = np.bincount(visited.states, visited.weights, model.states).astype(float)
-        excess = np.bincount(visited.states, visited.weights * loss, model.states).astype(float)
-        return Losses(model.grid, visits[: model.grid.size], np.maximum(excess[: model.grid.size], 0))
+        return Losses.of_pairs(model.grid, visited, loss)

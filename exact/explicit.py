@@ -84,7 +84,7 @@ def written_out(plant: Scenario) -> DecisionModel:
         values=q_values.min(axis=1),
         gain=q.gain,
         cost=q.start_cost,
-        discount_rate=plant.discount,
+        discount_rate=plant.discount_per_time,
         start=model.start,
         warnings=warnings,
     )

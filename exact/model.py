@@ -82,12 +82,12 @@ def check_size(states: int, actions: int, mend: str, most_states: int = size_lim
 
 class Model(ABC):
     grid: Grid
-    limit_form: LimitForm
+    limit_form: LimitForm | None = None
     cost: Floats  # by state and action
     post_state: Ints  # by state and action
     duration: Floats  # by post-decision state; discounted if the scenario is
     start: int = 0
-    discount: float = 0.0
+    discount_per_time: float = 0.0
     least_mean_duration: float = 0.0  # no policy's mean time per step is below this
     aggregated: bool = False  # a cell stands for a continuous range of observations
 
@@ -137,9 +137,14 @@ class Model(ABC):
         """The same as named columns, with any part of the state that a policy does not see."""
         return dict(zip((axis.label for axis in self.grid.axes), self.observations(points).T, strict=True))
 
+    @property
+    def stop_action(self) -> int:
+        """The action from a control limit on; without limits, the first."""
+        return self.limit_form.stop if self.limit_form else 0
+
     def first_actions(self) -> Ints:
         """For policy iteration. Always stopping has the shortest cycles, and so is the quickest to solve."""
-        return self.with_forced(np.full(self.grid.size, self.limit_form.stop, dtype=np.int16))
+        return self.with_forced(np.full(self.grid.size, self.stop_action, dtype=np.int16))
 
     def with_forced(self, actions: Ints) -> Ints:
         """Actions on the grid, extended to the forced states."""

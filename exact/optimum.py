@@ -16,6 +16,7 @@ from wearlab.exact import forms, grid_error, scoring, traps
 from wearlab.exact.discretisation import FASTEST, METHODS, PROVED, Discretisation, Optimum
 from wearlab.exact.forms.description import Description
 from wearlab.exact.grid_error import Refinement
+from wearlab.exact.interface import EXACT_VIEWS
 from wearlab.exact.scoring import Score
 from wearlab.systems.scenario import Scenario
 
@@ -74,13 +75,13 @@ class Solution:
         if self.grid_step:
             rows += [["grid_step", self.grid_step], ["grid_error", self.grid_error]]
         rows += [["states", f"{self.states:,}"], ["method", self.method], ["seconds", f"{self.seconds:.2f}"]]
-        policy = self._description
+        policy = description_of(self)
         tables = [
             notebook.table(["result", "value"], rows),
             *notebook.figures(self.components, self.metrics),
             notebook.table(policy.header, policy.rows, policy.title),
         ]
-        return notebook.display("Solution", tables, self.warnings, [*policy.remarks, *self._search_notes])
+        return notebook.display("Solution", tables, self.warnings, policy.remarks)
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ _solved: dict[Scenario, Solution] = {}
 
 def _method(plant: Scenario, name: str | None) -> str:
     method = FASTEST if name is None else one_of(name, METHODS, "method")
-    if method == "control-limit" and not plant.limit_form.stops_machine:
+    if method == "control-limit" and not (plant.limit_form and plant.limit_form.stops_machine):
         raise WearlabError(
             "control-limit needs a choice between running and stopping one worn machine, which "
             f"{plant.system} does not have. Use policy-iteration."
@@ -188,6 +189,22 @@ def _proved(cost: float, bound: float, problem: Discretisation) -> bool:
     return cost - bound <= PROVED * cost + problem.rounding
 
 
+def _optimum_refined(plant: Scenario, optima: _Optima, of_policy: Refinement, thorough: bool) -> Refinement:
+    """The optimal cost on finer grids. Beyond those that can be solved, it moves with the policy's."""
+    of_optimum = grid_error.refine(plant, optima.cost_at, thorough=thorough)
+    if len(of_optimum.costs) >= len(of_policy.costs):
+        return of_optimum
+    finest = max(of_optimum.costs)
+    loss = max(of_policy.costs[finest] - of_optimum.costs[finest], 0.0)
+    return replace(of_optimum, limit=of_policy.limit - loss, uncertainty=of_policy.uncertainty)
+
+
+def _cheaper_at(optima: _Optima, policy: TablePolicy, level: int) -> tuple[TablePolicy, Score]:
+    """This policy or that level's optimum, whichever costs less there."""
+    scores = [(each, optima.score_of(each, level)) for each in (policy, optima.policy_at(level))]
+    return min(scores, key=lambda pair: pair[1].cost)
+
+
 def _best(plant: Scenario, optima: _Optima, thorough: bool) -> _Best:
     first, policy = optima.at(0)
     with progress.stage(0.5):
@@ -199,19 +216,19 @@ def _best(plant: Scenario, optima: _Optima, thorough: bool) -> _Best:
     if only_best_of_its_form:
         return _Best(policy, score, min(first.bound, score.cost), of_policy, None)
     if thorough or plant.step_is_given or not own.resolves_optimum:
-        of_optimum = grid_error.refine(plant, optima.cost_at, thorough=thorough)
+        of_optimum = _optimum_refined(plant, optima, of_policy, thorough)
         level = min(max(of_policy.level, of_optimum.level), max(of_optimum.costs))
-        if len(of_optimum.costs) < len(of_policy.costs):  # it could be solved on fewer grids than scored
-            loss = max(of_policy.costs[max(of_optimum.costs)] - of_optimum.costs[max(of_optimum.costs)], 0.0)
-            of_optimum = replace(of_optimum, limit=of_policy.limit - loss, uncertainty=of_policy.uncertainty)
     if level:
-        scores = [(each, optima.score_of(each, level)) for each in (policy, optima.policy_at(level))]
-        policy, known = min(scores, key=lambda pair: pair[1].cost)
+        policy, known = _cheaper_at(optima, policy, level)
         score, of_policy = _scored(plant, policy, level=level, known=known, thorough=thorough)
     # On a grid yet finer than the bound's, the bound moves with the cost.
     bound = min(optima.at(level)[0].bound + score.cost - of_policy.costs[level], score.cost)
     of_optimum = replace(of_optimum or of_policy, costs=of_policy.costs, level=of_policy.level)
     return _Best(policy, score, bound, of_policy, of_optimum)
+
+
+def _simplest(plant: Scenario, policy: TablePolicy) -> Policy:
+    return plant.limit_form.simplest(policy.space, policy.actions) if plant.limit_form else policy
 
 
 def _searched(cost: float, bound: float, hidden: str) -> str:
@@ -237,7 +254,7 @@ def solve(plant: Scenario, method: str | None = None, thorough: bool = False) ->
     """With `thorough`, the grid error is estimated to more digits."""
     method = _method(plant, method)
     scoring.forget_models()
-    scoring.models_of(plant)  # whose import is no part of the time reported
+    EXACT_VIEWS.get(plant.system)  # whose import is no part of the time reported
     with one_blas_thread():
         began = time.perf_counter()
         with progress.stage(_OWN_GRID_SHARE):
@@ -255,7 +272,7 @@ def solve(plant: Scenario, method: str | None = None, thorough: bool = False) ->
     solution = Solution(
         cost=score.cost,
         bound=best.bound,
-        policy=plant.limit_form.simplest(best.policy.space, best.policy.actions),
+        policy=_simplest(plant, best.policy),
         metrics=score.metrics,
         components=score.components,
         certified=certified,
@@ -282,6 +299,17 @@ def solve(plant: Scenario, method: str | None = None, thorough: bool = False) ->
 def optimum(plant: Scenario) -> Solution:
     """The scenario's solution, from memory if it was solved lately."""
     return _solved.get(plant) or solve(plant)
+
+
+def description_of(solution: Solution) -> Description:
+    """Its policy as `solve` prints it, with any remarks on the search."""
+    description = solution._description
+    return replace(description, remarks=[*description.remarks, *solution._search_notes])
+
+
+def level_of(solution: Solution) -> int:
+    """The level of refinement at which its cost was computed."""
+    return solution._level
 
 
 def search_notes(plant: Scenario) -> list[str]:

@@ -35,7 +35,7 @@ def _marked(places: Ints, size: int) -> np.ndarray[tuple[int], np.dtype[np.bool_
 def _factored(model: Model, matrix: scipy.sparse.csr_array, costs: Floats, duration: Floats) -> FactoredChain:
     from wearlab.exact.elimination import FactoredChain  # SciPy takes longer to load than most solves do
 
-    return FactoredChain(matrix, costs, duration, model.discount > 0)
+    return FactoredChain(matrix, costs, duration, model.discount_per_time > 0)
 
 
 def _selection(model: Model, rule: PairWeights) -> tuple[scipy.sparse.csr_array, Floats]:
@@ -168,4 +168,4 @@ def eliminated_frequencies(model: Model, rule: PairWeights, start: Floats | None
     rows = _rows(model, used)
     matrix = scipy.sparse.csr_array(rows @ selection)
     chain = _factored(model, matrix, rows @ costs, model.duration[used])
-    return rule.visited(chain.visits(start @ selection) @ rows + (start if model.discount else 0))
+    return rule.visited(chain.visits(start @ selection) @ rows + (start if model.discount_per_time else 0))

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from types import ModuleType
 from typing import Any
 
 from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.policies.policy import Policy
 from wearlab.exact.discretisation import AT_START, Discretisation, Totals
+from wearlab.exact.interface import EXACT_VIEWS
 from wearlab.exact.model import Model
-from wearlab.systems import catalog
 from wearlab.systems.scenario import Scenario
 
 _VISITED = 1e-6  # a share of all decisions that the errors of an iteration do not reach
@@ -26,16 +25,12 @@ class Score:
 _recent: dict[Scenario, dict[int, Discretisation]] = {}  # one plant at a time: a model can take gigabytes
 
 
-def models_of(plant: Scenario) -> ModuleType:
-    return catalog.part("wearlab.exact.models", plant.system)
-
-
 def discretised(plant: Scenario, level: int = 0) -> Discretisation:
     if plant not in _recent:
         forget_models()
     levels = _recent.setdefault(plant, {})
     if level not in levels:
-        build = models_of(plant).build
+        build = EXACT_VIEWS[plant.system].build
         with one_blas_thread():
             levels[level] = build(plant, level)
     return levels[level]
@@ -43,7 +38,7 @@ def discretised(plant: Scenario, level: int = 0) -> Discretisation:
 
 def freely_discretised(plant: Scenario, level: int) -> Discretisation:
     """The discretisation whose optimum tends to the plant's, whatever its own grid lets a policy see."""
-    build_free = getattr(models_of(plant), "build_free", None)
+    build_free = EXACT_VIEWS[plant.system].build_free
     return build_free(plant, level) if build_free and level else discretised(plant, level)
 
 

@@ -28,7 +28,7 @@ def warnings(
     plant: Scenario, policy: Policy, stochastic: bool = False, score: Score | None = None
 ) -> list[str]:
     """`score` is the policy's, if that is at hand."""
-    if plant.discount or not plant.can_trap or (score and score.returns_to_start):
+    if plant.discount_per_time or not plant.can_trap or (score and score.returns_to_start):
         return []
     passage = None
     with one_blas_thread(), suppress(NoExactModelError, ConvergenceError):  # the cost stands all the same
@@ -38,7 +38,7 @@ def warnings(
     score = score or scoring.plain_score(plant, policy, stochastic)
     if abs(score.cost - passage.cost) <= _OTHER_COST * passage.cost:
         return []
-    is_stopped = score.metrics.get("service_level", 1.0) < _NO_SERVICE
+    is_stopped = score.metrics.get(plant.service_metric, 1.0) < _NO_SERVICE
     ending = ", in which the plant stops for good" if is_stopped else ""
     return [
         f"This policy falls into a trap: states that it never leaves{ending}. That takes a mean time of "
@@ -50,7 +50,7 @@ def warnings(
 
 def is_quickly_checked(plant: Scenario) -> bool:
     """Whether a simulation is to be checked for a trap. A learner's never is."""
-    is_wanted = plant.can_trap and not (plant.discount or learning.is_in_progress())
+    is_wanted = plant.can_trap and not (plant.discount_per_time or learning.is_in_progress())
     return is_wanted and plant.grid.size <= _QUICK_STATES
 
 

@@ -11,13 +11,13 @@ from statistics import median
 
 from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
+from wearlab.experiments.interface import SOAK_DRAWS
 from wearlab.experiments.soak.trial import plant_of
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.folders import claimed
 from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.experiments.studies.trials import exact_gap
 from wearlab.sim.simulation import cores
-from wearlab.systems import catalog
 from wearlab.systems.scenario import Scenario
 
 _FIRST, _COUNT = 1000, 10
@@ -68,7 +68,7 @@ def _row(name: str, results: Sequence[Result]) -> list[object]:
 
 
 def report(folder: str, first: int = _FIRST, count: int = _COUNT) -> None:
-    cases = [(system, seed) for seed in range(first, first + count) for system in catalog.SYSTEMS]
+    cases = [(system, seed) for seed in range(first, first + count) for system in SOAK_DRAWS]
     jobs = [Job(unseen_gap, plant_of(*case)) for case in cases]
     with claimed(folder, "table of unseen plants", jobs) as stored:
         results = runner.run(jobs, stored, runner.Workers(cores()))

@@ -50,7 +50,7 @@ class Fitted:
 
         return pd.DataFrame(self._reading.columns()).astype({"line": "Int64", "from_line": "Int64"})
 
-    def _remarks(self) -> list[str]:
+    def remarks(self) -> list[str]:
         """The laws that were left out, and the notes."""
         named = {f"{label_of(label)}: ": group for label, group in self.groups.items()} or {"": self}
         return [
@@ -71,7 +71,7 @@ class Fitted:
             *(fits or [laws.fits_table(self.fits)]),
             notebook.table(header, rows, self._reading.summary()),
         ]
-        return notebook.display(title, tables, notes=self._remarks())
+        return notebook.display(title, tables, notes=self.remarks())
 
 
 def _fits(spells: Spells, table: Table) -> tuple[list[Fit], dict[str, str]]:
@@ -128,3 +128,12 @@ def fit_lives(table: Table) -> Fitted:
     whole = _unfitted(spells, table)
     found = groups.fitted_apart(table, groups.spells_by_group(table, spells), lambda own: _fitted(own, table))
     return replace(whole, groups=found)
+
+
+def drawn_spells(fitted: Fitted) -> Spells:
+    """Its lives, on the clock that its laws were fitted to."""
+    return fitted._spells
+
+
+def reading_of(fitted: Fitted) -> Reading:
+    return fitted._reading

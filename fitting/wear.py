@@ -39,7 +39,7 @@ class FittedWear:
         rows = "".join(f"    [{', '.join(f'{chance:.15g}' for chance in row)}],\n" for row in self.wear)
         return f"conditions = {self.conditions}\nwear = [\n{rows}]"
 
-    def _remarks(self) -> list[str]:
+    def remarks(self) -> list[str]:
         own = (f"{label_of(label)}: {note}" for label, each in self.groups.items() for note in each.notes)
         return [*self.notes, *own]
 
@@ -50,7 +50,7 @@ class FittedWear:
     def _repr_html_(self) -> str:
         title = f"Wear in a period of {self.period:g} {self.unit or 'in the units of the file'}"
         tables = [each._table(label_of(label)) for label, each in self.groups.items()]
-        return notebook.display(title, tables or [self._table()], notes=self._remarks())
+        return notebook.display(title, tables or [self._table()], notes=self.remarks())
 
 
 def _unfitted(table: Table, pairs: Pairs) -> FittedWear:

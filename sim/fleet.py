@@ -8,10 +8,10 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.policies.observations import Grid
 from wearlab.sim.copies import Copies
+from wearlab.sim.interface import KERNELS
 from wearlab.sim.kernels import loops, records
 from wearlab.sim.kernels.variates import seeded_streams
 from wearlab.sim.states import State
-from wearlab.systems import catalog
 from wearlab.systems.scenario import Scenario
 
 
@@ -23,10 +23,10 @@ class _Packed(NamedTuple):
 class Fleet(Copies):
     def __init__(self, plant: Scenario, size: int, seed: int, shown: Grid | None = None) -> None:
         super().__init__(plant, size, shown)
-        kernel = catalog.part("wearlab.sim.kernels", plant.system)
-        self._sources = (*kernel.SOURCES, "auxiliary", *getattr(kernel, "PART_SOURCES", ()))
-        self._block_sources = getattr(kernel, "BLOCK_SOURCES", ())
-        self._parts = records.part_count(kernel, plant)
+        kernel = KERNELS[plant.system]
+        self._sources = (*kernel.sources, "auxiliary", *(kernel.parts.sources if kernel.parts else ()))
+        self._block_sources = kernel.block_sources
+        self._parts = kernel.parts.count(plant) if kernel.parts else 0
         self.machines = np.zeros(size, records.record_type(kernel, plant))
         self._seen = np.zeros((size, len(plant.grid.axes)))
         self._packs = {plant: self._pack(plant)}
@@ -34,7 +34,7 @@ class Fleet(Copies):
         self.reseed(np.arange(size), seed)
 
     def _pack(self, plant: Scenario) -> _Packed:
-        parameters = catalog.part("wearlab.sim.kernels", plant.system).pack(plant)
+        parameters = KERNELS[plant.system].pack(plant)
         return _Packed(parameters, np.array((self.shown or plant.grid).scaling))
 
     @property

@@ -13,7 +13,7 @@ class Meter:
     """It reads each copy's totals when that has made so many decisions; under discounting, whole episodes."""
 
     def __init__(self, plant: Scenario, copies: int, rng: np.random.Generator) -> None:
-        self._discount, self._rng = plant.discount, rng
+        self._discount, self._rng = plant.discount_per_time, rng
         self._totals = np.zeros((copies, len(plant.tallies) + len(OWN_COLUMNS)))
         self._weights = np.ones(copies)
         self._under_way = np.zeros(copies, dtype=bool)

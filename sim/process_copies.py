@@ -8,7 +8,8 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.policies.observations import Grid
 from wearlab.sim.copies import SEEDS, Copies
-from wearlab.sim.processes.process import Record, start_process
+from wearlab.sim.processes import start_process
+from wearlab.sim.processes.process import Record
 from wearlab.sim.runs import RESTART
 from wearlab.sim.states import State
 from wearlab.systems.scenario import Scenario
@@ -41,7 +42,7 @@ class ProcessCopies(Copies):
                 process.restart()
             process.clear()
             duration = process.step(action) if first >= 0 else 0.0
-            outcomes.append((-process.cost, duration, math.exp(-plant.discount * duration)))
+            outcomes.append((-process.cost, duration, math.exp(-plant.discount_per_time * duration)))
         return (self.shown or plant.grid).scale(self.observations()), np.array(outcomes).T
 
     def _tallied_step(self, actions: Ints) -> tuple[Array, Floats, Floats]:

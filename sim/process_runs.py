@@ -7,7 +7,8 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
-from wearlab.sim.processes.process import Record, Rule, start_process
+from wearlab.sim.processes import start_process
+from wearlab.sim.processes.process import Record, Rule
 from wearlab.sim.runs import ROULETTE_WEIGHT
 from wearlab.systems.scenario import Scenario
 
@@ -28,11 +29,11 @@ class ProcessRuns:
         self._processes = [
             start_process(plant, each, None if run else record) for run, each in enumerate(seeds)
         ]
-        self._policy, self._discount, self._tallies = policy, plant.discount, plant.tallies
+        self._policy, self._discount, self._tallies = policy, plant.discount_per_time, plant.tallies
         self._decisions, self._episodes = [0] * runs, [0] * runs
         self._time, self._under_way = [0.0] * runs, [False] * runs
         self._rule: Rule | None = None
-        if not (plant.discount or plant.grid.continuous or plant.grid.size > _MOST_REMEMBERED):
+        if not (plant.discount_per_time or plant.grid.continuous or plant.grid.size > _MOST_REMEMBERED):
             self._rule = cache(lambda seen: policy.act(np.array([seen], dtype=float))[0].tolist())
 
     def _follow(self, goals: list[int], most: int, rule: Rule) -> bool:

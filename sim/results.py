@@ -54,8 +54,8 @@ class Simulation:
     engine: str
     seconds: float
     warnings: list[str]
-    _resampled_costs: Floats = field(repr=False, compare=False)  # for differences on common random numbers
-    _reliable: bool = field(repr=False, compare=False)  # no warning doubts the intervals
+    _resampled_costs: Floats = field(repr=False, compare=False)
+    _reliable: bool = field(repr=False, compare=False)
     _gap_of: Callable[[float], float | None] | None = field(default=None, repr=False, compare=False)
 
     @cached_property
@@ -88,6 +88,16 @@ class Simulation:
         return notebook.display(title, tables, self.warnings)
 
 
+def is_reliable(run: Simulation) -> bool:
+    """Whether no warning doubts its intervals."""
+    return run._reliable
+
+
+def resampled_costs(run: Simulation) -> Floats:
+    """For differences between policies on common random numbers."""
+    return run._resampled_costs
+
+
 def _unseen_share(law: Law, draws: float) -> float:
     """The part of the mean that lies beyond what so many draws usually reach."""
     return float(excess_mean(law, np.array([law.outlived_by(1 / (draws + _LEAST_DRAWS))]))[0]) / law.mean
@@ -95,7 +105,8 @@ def _unseen_share(law: Law, draws: float) -> float:
 
 def _doubts(plant: Scenario, last: Round) -> list[str]:
     totals, length = last.totals, last.run_length
-    is_heavy = cache(lambda law: _unseen_share(law, totals["failures"].sum() + length) > _UNSEEN_SHARE)
+    failures = totals["failures"].sum() if "failures" in totals else 0.0
+    is_heavy = cache(lambda law: _unseen_share(law, failures + length) > _UNSEEN_SHARE)
     found = [
         f"{key} has so heavy a tail that these runs miss part of its mean, and the intervals may miss too."
         for key, law in plant.durations().items()
@@ -105,18 +116,22 @@ def _doubts(plant: Scenario, last: Round) -> list[str]:
         found.append(
             "No cost was seen. If the plant has any, it is too rare for these runs; raise decisions."
         )
-    if not plant.discount and warm_up(plant, length) < int(relaxation_time(plant)):
+    if not plant.discount_per_time and warm_up(plant, length) < int(relaxation_time(plant)):
         found.append("The runs are short for this plant, so the start state may bias them. Raise decisions.")
-    elif not plant.discount and last.batches > 1 and length < last.batches * int(relaxation_time(plant)):
+    elif (
+        not plant.discount_per_time
+        and last.batches > 1
+        and length < last.batches * int(relaxation_time(plant))
+    ):
         found.append(
             "The batches of each run are short for this plant, so the intervals may be too narrow. "
             "Raise decisions."
         )
-    if plant.discount and (episodes := totals["episodes"].sum()) < _LEAST_EPISODES:
+    if plant.discount_per_time and (episodes := totals["episodes"].sum()) < _LEAST_EPISODES:
         found.append(
             f"Only {episodes:.0f} episodes were run, so the intervals may be too narrow. Raise decisions."
         )
-    if plant.can_fail and not plant.discount and (failures := totals["failures"].sum()) < _LEAST_FAILURES:
+    if plant.can_fail and not plant.discount_per_time and failures < _LEAST_FAILURES:
         found.append(
             f"Only {failures:.0f} failures were seen. If this policy allows failures, the intervals "
             "may be too narrow; raise decisions."

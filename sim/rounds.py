@@ -34,7 +34,7 @@ def episode_too_long() -> WearlabError:
 
 
 def _check_episode_length(plant: Scenario, runs: Runs) -> None:
-    made, horizons = runs.decisions.sum(), runs.totals["time"].sum() * plant.discount
+    made, horizons = runs.decisions.sum(), runs.totals["time"].sum() * plant.discount_per_time
     settled = len(runs.decisions) * min(relaxation_time(plant), LONGEST_EPISODE)  # the first steps are short
     if made > _EPISODE_EVIDENCE + settled and made > LONGEST_EPISODE * horizons:
         raise episode_too_long()
@@ -44,7 +44,7 @@ def collect(plant: Scenario, runs: Runs, decisions: int, progress: Progress | No
     """The totals over so many more decisions. Any made so far are warm-up."""
     start = runs.decisions
     lengths = run_lengths(decisions, len(start))
-    if not plant.discount:
+    if not plant.discount_per_time:
         offsets = np.random.default_rng(0).integers(stagger(plant, lengths[0]), size=len(lengths))
         start = np.maximum(start, warm_up(plant, lengths[0]) + offsets)
     batches, marks = BatchSizer(), []
@@ -52,11 +52,11 @@ def collect(plant: Scenario, runs: Runs, decisions: int, progress: Progress | No
         while not runs.advance(quotas, batches.next()):
             if progress:
                 progress(min(runs.decisions.sum() / (start + lengths).sum(), 1.0))
-            if plant.discount:
+            if plant.discount_per_time:
                 _check_episode_length(plant, runs)
         marks.append(runs.totals)
     halfway, totals = ({name: mark[name] - marks[0][name] for name in mark} for mark in marks[1:])
-    totals = totals if plant.discount else statistics.weighed_by_run(halfway, totals)
+    totals = totals if plant.discount_per_time else statistics.weighed_by_run(halfway, totals)
     return Round(totals, int((runs.decisions - start).sum()), int(lengths[0]))
 
 
@@ -68,8 +68,8 @@ def half_width(plant: Scenario, totals: Totals) -> float:
 
 def _shortfall(plant: Scenario, totals: Totals, precision: float) -> float:
     """How many times as long a run must be, for an interval that is narrow enough and can be trusted."""
-    cycles = totals["failures"].sum() + totals.get("maintenances", np.zeros(1)).sum()
-    too_few = 0.0 if plant.discount or not plant.can_fail else _LEAST_CYCLES / max(cycles, 1)
+    cycles = sum(totals[stops].sum() for stops in ("failures", "maintenances") if stops in totals)
+    too_few = 0.0 if plant.discount_per_time or not plant.can_fail else _LEAST_CYCLES / max(cycles, 1)
     return max((half_width(plant, totals) / precision) ** 2, too_few)
 
 

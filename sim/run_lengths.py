@@ -9,7 +9,7 @@ import numpy as np
 from wearlab.core import size_limits
 from wearlab.core.arrays import Ints
 from wearlab.core.errors import WearlabError, whole_number
-from wearlab.sim.processes.process import process_class
+from wearlab.sim.processes import process_class
 from wearlab.systems.scenario import Scenario
 
 DECISIONS = {"simpy": 200_000, "compiled": 4_000_000}  # of a default run's first round: about a second
@@ -80,7 +80,7 @@ def relaxation_time(plant: Scenario) -> float:
 
 def warm_up(plant: Scenario, length: int) -> int:
     """The decisions that a run of this length first throws away."""
-    if plant.discount:
+    if plant.discount_per_time:
         return 0
     wanted = max(length / _WARM_UP_PARTS, relaxation_time(plant))
     return int(min(wanted, max(_LONGEST_WARM_UP * length, affordable(plant, _CHEAP_WARM_UP))))
@@ -92,4 +92,6 @@ def stagger(plant: Scenario, length: int) -> int:
     A plant may repeat a cycle of a fixed length. Runs that all began and ended at one point of it would share
     a bias, which no interval could show.
     """
-    return 1 if plant.discount else max(int(min(relaxation_time(plant), warm_up(plant, length))), RUNS)
+    return (
+        1 if plant.discount_per_time else max(int(min(relaxation_time(plant), warm_up(plant, length))), RUNS)
+    )

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from wearlab.core.arrays import Floats
-from wearlab.sim.processes.process import process_class
+from wearlab.sim.processes import process_class
 from wearlab.systems.scenario import Scenario
 
 Totals = dict[str, Floats]
@@ -43,7 +43,7 @@ def estimate(values: Floats) -> Estimate:
 
 
 def costs(plant: Scenario, sums: Totals, name: str = "cost") -> Floats:
-    return ratio(sums[name], sums["episodes" if plant.discount else "time"])
+    return ratio(sums[name], sums["episodes" if plant.discount_per_time else "time"])
 
 
 def metrics(plant: Scenario, sums: Totals) -> Totals:

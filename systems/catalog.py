@@ -1,40 +1,35 @@
 """The systems and presets by name. Imports nothing heavy, so that `wearlab list` is quick."""
 
 import re
-from importlib import import_module
-from importlib.util import find_spec
+from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
+from typing import TYPE_CHECKING
 
-# Each system's default preset. Its files and its environment id are named after it.
-SYSTEMS = {
-    "make-to-stock": "das-sarkar-1",
-    "single-buffer": "single-buffer-1",
-    "multi-buffer": "multi-buffer-feeder",
-    "repair-replace": "repair-replace",
-    "hedging": "hedging",
-    "line": "line-two",
-    "multi-product": "multi-product-two",
-}
+from wearlab.core.registry import Registry
+
+if TYPE_CHECKING:
+    from wearlab.systems.scenario import Scenario
+
+ScenarioLoader = Callable[[], "type[Scenario]"]
+
+SCENARIOS: Registry["type[Scenario]"] = Registry("scenario class")
+SYSTEMS: dict[str, str] = {}  # each system's default scenario: a preset's name, or a file
 EPISODE_STEPS = 1000  # after which an environment truncates, by default
 
 
-def class_name(system: str) -> str:
-    return system.title().replace("-", "")
+def enter(system: str, default: str) -> Callable[[ScenarioLoader], ScenarioLoader]:
+    """A decorator for the function that gives a system's scenario class."""
+    SYSTEMS[system] = default
+    return SCENARIOS.enter(system)
+
+
+def default_scenario(system: str | None) -> str:
+    """With no system, that of the first."""
+    return SYSTEMS[system or next(iter(SYSTEMS))]
 
 
 def environment_id(system: str) -> str:
-    return f"{class_name(system)}-v0"
-
-
-def part(package: str, system: str) -> ModuleType:
-    """A system's file in one of wearlab's packages."""
-    return import_module(f"{package}.{system.replace('-', '_')}")
-
-
-def optional_part(package: str, system: str) -> ModuleType | None:
-    """The same, in a package where only some systems need a file."""
-    return part(package, system) if find_spec(f"{package}.{system.replace('-', '_')}") else None
+    return f"{system.title().replace('-', '')}-v0"
 
 
 def presets() -> dict[str, Path]:

@@ -46,6 +46,8 @@ class Hedging(Scenario):
     """In the paper, `failures` is k, `repair_efficiency` theta, and the repair rates omega_r."""
 
     system: ClassVar = "hedging"
+    service_metric: ClassVar = "service_level"
+    path_field: ClassVar = "surplus"
     tallies: ClassVar = (
         "stock_time",
         "backlog_time",
@@ -220,11 +222,15 @@ class Hedging(Scenario):
         return Space(self.system, Grid(axes), actions, shape)
 
     @property
+    def step_is_given(self) -> bool:
+        return self.grid_step is not None
+
+    @property
     def step(self) -> float:
         return self.grid_step or self.chosen_step
 
     @property
-    def discount(self) -> float:
+    def discount_per_time(self) -> float:
         return self.discount_rate
 
     @property

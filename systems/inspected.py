@@ -1,7 +1,7 @@
 """What the two buffer systems share: an inspected machine with its stops, and the papers' conditions."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -17,6 +17,8 @@ class Inspected(Scenario):
     """A machine whose condition is inspected each period. In the papers `conditions` is m + 1."""
 
     conditions: Conditions
+    timeless_laws: ClassVar = ("wear",)
+
     wear: Wear
     maintenance_cost_rate: Amount
     repair_cost_rate: Amount

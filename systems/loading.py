@@ -150,8 +150,7 @@ def _system(table: dict[str, Any]) -> type[Scenario]:
         system = one_of(table.pop("system"), catalog.SYSTEMS, "system")
     except ValueError as error:
         raise ValueError(f"system: {error}") from None
-    kind: type[Scenario] = getattr(catalog.part("wearlab.systems", system), catalog.class_name(system))
-    return kind
+    return catalog.SCENARIOS[system]
 
 
 def read_source(source: Source) -> tuple[str, dict[str, Any]]:

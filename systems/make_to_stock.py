@@ -31,6 +31,8 @@ class MakeToStock(Scenario):
     """In the paper, `stock_max` is S, `restart_level` s, and the three costs c_d, c_r and c_m."""
 
     system: ClassVar = "make-to-stock"
+    service_metric: ClassVar = "service_level"
+    path_field: ClassVar = "stock"
     tallies: ClassVar = TALLIES
     ratios: ClassVar = RATIOS
     baseline: ClassVar = math.inf
@@ -94,6 +96,10 @@ class MakeToStock(Scenario):
         if lattice and (lattice >= step or (sharp and not self.grid_step)):
             return lattice / steps_in(lattice, step), True
         return step, False
+
+    @property
+    def step_is_given(self) -> bool:
+        return self.grid_step is not None
 
     @property
     def step(self) -> float:

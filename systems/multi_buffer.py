@@ -34,6 +34,8 @@ class MultiBuffer(Inspected):
     """An action is a bit mask of the buffers served; 0 is maintenance. `delay_cost` is the paper's C."""
 
     system: ClassVar = "multi-buffer"
+    service_metric: ClassVar = "service_level"
+    path_field: ClassVar = "levels"
     tallies: ClassVar = (
         "delay",
         "met",

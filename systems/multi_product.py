@@ -39,6 +39,8 @@ class MultiProduct(Scenario):
     """The machine stays on a product until its stock is full, and then takes the next that needs it."""
 
     system: ClassVar = "multi-product"
+    service_metric: ClassVar = "service_level"
+    path_field: ClassVar = "stocks"
     baseline: ClassVar = math.inf
     observe: ClassVar = "age"
 
@@ -98,6 +100,10 @@ class MultiProduct(Scenario):
         age = spaced("age", 0.0, self.age_max, self.grid_step or self.age_max / _AGE_CELLS, continuous=True)
         grid = Grid((*stocks, Axis("product", 0, 1, len(sizes)), age))
         return Space(self.system, grid, ("carry on", "maintain"), {"stock_max": sizes})
+
+    @property
+    def step_is_given(self) -> bool:
+        return self.grid_step is not None
 
     @property
     def step(self) -> float:

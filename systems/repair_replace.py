@@ -49,6 +49,8 @@ class RepairReplace(Scenario):
     """In the paper, `max_failures` is N, `max_age` B, and `grid_step` 1 / xi."""
 
     system: ClassVar = "repair-replace"
+    headline: ClassVar = "mean_life"
+    path_field: ClassVar = "age"
     tallies: ClassVar = (
         "failures",
         "repairs",
@@ -136,6 +138,10 @@ class RepairReplace(Scenario):
         else:
             grid = self.grid_with(self.chosen_ages())
         return Space(self.system, grid, ("repair", "replace"), {"max_failures": self.max_failures})
+
+    @property
+    def step_is_given(self) -> bool:
+        return self.grid_step is not None
 
     @property
     def step(self) -> float:

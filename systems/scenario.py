@@ -4,6 +4,7 @@ import hashlib
 import json
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
@@ -13,17 +14,16 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 
 from wearlab.core import notebook, size_limits
 from wearlab.core.arrays import Floats
-from wearlab.core.errors import ScenarioError
+from wearlab.core.errors import PolicyError, ScenarioError
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.reading import read_law
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Grid, Space
-from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.policies.teams import Member
 from wearlab.core.spelling import integer, number, plain_keys, plain_name
 
 FORMAT = 1
-_NO_DURATIONS = ("wear", "demand")  # keys whose laws are of other things
 
 Number = Annotated[float, BeforeValidator(number)]
 Amount = Annotated[Number, Field(ge=0)]
@@ -40,6 +40,7 @@ class Table(BaseModel):
     """A TOML table with fixed keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True)
+    timeless_laws: ClassVar[tuple[str, ...]] = ()  # the keys whose laws are of other things than time
 
     @model_validator(mode="before")
     @classmethod
@@ -56,7 +57,7 @@ class Table(BaseModel):
         found = {}
         for key in type(self).model_fields:
             value = getattr(self, key)
-            if isinstance(value, Law) and key not in _NO_DURATIONS:
+            if isinstance(value, Law) and key not in self.timeless_laws:
                 found[key] = value
             listed = value if isinstance(value, tuple) else ()
             for name, part in {
@@ -97,6 +98,9 @@ class Scenario(Table):
     # own way. The scenario says how costs and metrics follow from those totals.
     system: ClassVar[str]
     baseline: ClassVar[float | None] = None  # the limit that `comparisons` are made against
+    service_metric: ClassVar[str] = ""  # the share of the demand that is met, if it has one
+    headline: ClassVar[str] = ""  # the metric that a table of policies shows, where it is not that one
+    path_field: ClassVar[str] = ""  # the field that a sample path shows; by default, the first
 
     _name: str = "scenario"
 
@@ -178,9 +182,19 @@ class Scenario(Table):
         return self.space.grid
 
     @property
-    @abstractmethod
-    def limit_form(self) -> LimitForm:
-        """The field along which the machine wears, and the actions below and from a control limit."""
+    def limit_form(self) -> LimitForm | None:
+        """If a machine wears along one field: that field, and the actions below and from a control limit."""
+        return None
+
+    @property
+    def usual_action(self) -> int:
+        """The one that lets the plant run on. Learners explore about it."""
+        return self.limit_form.run if self.limit_form else 0
+
+    @property
+    def stop_action(self) -> int:
+        """The action from a control limit on; without limits, the usual one."""
+        return self.limit_form.stop if self.limit_form else self.usual_action
 
     @property
     @abstractmethod
@@ -188,13 +202,13 @@ class Scenario(Table):
         """For each component of the cost, its tally and the price of one."""
 
     @property
-    def discount(self) -> float:
+    def discount_per_time(self) -> float:
         """The continuous discount rate; zero for the long-run average cost."""
         return 0.0
 
     @property
     def can_fail(self) -> bool:
-        return True
+        return "failures" in self.tallies
 
     @property
     def can_trap(self) -> bool:
@@ -209,7 +223,7 @@ class Scenario(Table):
     @property
     def step_is_given(self) -> bool:
         """Whether the user has fixed the grid. If not, it is chosen from the scenario's other values."""
-        return getattr(self, "grid_step", None) is not None
+        return False
 
     @property
     def step(self) -> float:
@@ -218,11 +232,24 @@ class Scenario(Table):
 
     def limit_policy(self, values: Floats) -> Policy:
         """The policy with these limits, in the order that `solve` prints. One value stands for all."""
+        if self.limit_form is None:
+            raise PolicyError(
+                f"{self.system} has no control limits. Give the policy as a function of "
+                f"{', '.join(self.grid.fields)}."
+            )
         return self.limit_form.policy(self.space, values)
 
     def constant_limit(self, limit: float) -> Policy:
         """The policy with one limit, whatever the other fields."""
         return self.limit_policy(np.array([limit], dtype=float))
+
+    def usual_policy(self) -> Policy:
+        """The policy that always takes the usual action."""
+        if self.limit_form:
+            return self.constant_limit(np.inf)
+        one_cell = Grid(tuple(replace(axis, size=1) for axis in self.grid.axes))
+        actions = np.full((1, *self.space.action_set.shape), self.usual_action, dtype=np.int16)
+        return TablePolicy(replace(self.space, grid=one_cell, shown=self.grid), actions)
 
     def comparisons(self, cost: Any, base_cost: Any, base: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
         """Metrics against the `baseline` policy, whose metrics are `base`: (numerator, denominator)."""

@@ -33,6 +33,8 @@ class SingleBuffer(Inspected):
     """In the paper, `capacity` is K, the two rates p and d, and `grid_step` xi."""
 
     system: ClassVar = "single-buffer"
+    service_metric: ClassVar = "service_level"
+    path_field: ClassVar = "level"
     tallies: ClassVar = (
         "demand",
         "served",
@@ -126,6 +128,10 @@ class SingleBuffer(Inspected):
         grid = self.grid_with(self.grid_step or self.chosen_step())
         shape = {"conditions": self.conditions, "capacity": self.capacity}
         return Space(self.system, grid, ("run", "maintain"), shape)
+
+    @property
+    def step_is_given(self) -> bool:
+        return self.grid_step is not None
 
     @property
     def step(self) -> float:

@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").r
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```\n', re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"[-+]?\d+\.?\d*(?:e[-+]?\d+)?")
 MOST_LINES = 40  # of an output in the docs
+SHIPPED = {system: default for system, default in catalog.SYSTEMS.items() if default in catalog.presets()}
 WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)", page.read_text(encoding="utf-8"))]
 
 
@@ -38,15 +39,10 @@ def shell(script, folder):
 
 def assert_shows(shown, printed):
     """Times differ from run to run, and so may the rounding of what is next to zero."""
-    shown, printed = (
-        re.sub(r"[\d.]+ s\b|-{2,}", "", text) for text in (shown.removesuffix("...\n"), printed)
-    )
-    words, expected = NUMBER.sub("#", printed).split(), NUMBER.sub("#", shown).split()
-    assert words[: len(expected)] == expected
+    shown, printed = (re.sub(r"[\d.]+ s\b|-{2,}", "", text) for text in (shown, abridged(printed)))
+    assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split()
     numbers = [float(each) for each in NUMBER.findall(shown)]
-    assert [float(each) for each in NUMBER.findall(printed)][: len(numbers)] == pytest.approx(
-        numbers, 1e-3, 1e-6
-    )
+    assert [float(each) for each in NUMBER.findall(printed)] == pytest.approx(numbers, 1e-3, 1e-6)
 
 
 def abridged(printed):
@@ -98,7 +94,7 @@ def test_links_and_paths_lead_somewhere():
             assert (ROOT / path).exists(), f"{page.name}: {path}"
 
 
-@pytest.mark.parametrize(("system", "preset"), catalog.SYSTEMS.items())
+@pytest.mark.parametrize(("system", "preset"), SHIPPED.items())
 def test_each_key_and_field_is_documented(system, preset):
     plant, text = wearlab.load(preset), (ROOT / f"docs/systems/{system}.md").read_text(encoding="utf-8")
     assert [key for key in (*type(plant).model_fields, *plant.grid.fields) if f"`{key}`" not in text] == []

@@ -1,6 +1,6 @@
 """`auto`: a learner that needs no tuning. Like the others, it sees only the simulator.
 
-It first searches the limits. Then it estimates and solves a model, if a table fits the plant; or else does
+It first searches any limits. Then it estimates and solves a model, if a table fits the plant; or else does
 approximate policy iteration with perceptrons. Lastly its candidates race on common random numbers.
 """
 
@@ -17,7 +17,7 @@ from wearlab.agents.auto.model_learning import ModelLearner
 from wearlab.agents.training import Monitor
 from wearlab.core.errors import WearlabError
 from wearlab.core.policies.policy import Policy
-from wearlab.sim.processes.process import process_class
+from wearlab.sim.processes import process_class
 from wearlab.systems.scenario import Scenario
 
 AGENTS = ("auto",)
@@ -44,14 +44,14 @@ def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str,
     return {}
 
 
-def _best_limits(plant: Scenario, reaches: list[float], seed: int, budget: Budget) -> Policy:
-    place, steps = plant.grid.place(plant.limit_form.field), budget.share(_LIMITS_SHARE)
+def _best_limits(plant: Scenario, field: str, reaches: list[float], seed: int, budget: Budget) -> Policy:
+    place, steps = plant.grid.place(field), budget.share(_LIMITS_SHARE)
     limits = plant.grid.axes[place].limits
     limits = np.append(limits[limits <= reaches[place]], np.inf)
     if not plant.space.action_set.is_vector:
         return plant.constant_limit(races.best_single_limit(plant, limits, steps, seed, budget))
     first = races.best_single_limit(plant, limits, steps // 2, seed, budget)
-    return plant.limit_policy(races.best_limit_by_entry(plant, first, 2 * steps, seed, budget))
+    return plant.limit_policy(races.best_limit_by_entry(plant, field, first, 2 * steps, seed, budget))
 
 
 def _learned(plant: Scenario, reaches: list[float], seed: int, budget: Budget) -> dict[str, Policy]:
@@ -71,14 +71,17 @@ def learn(
     plant: Scenario, agent: str, steps: int, seed: int, given: Mapping[str, Any], monitor: Monitor
 ) -> Policy:
     settings(plant, agent, given)
-    budget = Budget(steps, monitor, plant.constant_limit(np.inf))
+    budget = Budget(steps, monitor, plant.usual_policy())
     if plant.space.action_set.count == 1:
         budget.best.method = "the only policy that there is"
         return budget.best
     with threadpool_limits(1):
         reaches = bins.reaches(plant, seed, budget)
-        budget.best = limits = _best_limits(plant, reaches, seed, budget)
-        candidates = _learned(plant, reaches, seed, budget) | {"control limits found by search": limits}
+        simplest = {"the usual action in every state": budget.best}
+        if plant.limit_form:
+            budget.best = _best_limits(plant, plant.limit_form.field, reaches, seed, budget)
+            simplest = {"control limits found by search": budget.best}
+        candidates = _learned(plant, reaches, seed, budget) | simplest
         place = races.race(
             plant, list(candidates.values()), budget.share(_RACE_SHARE), seed + 1, budget, favourite=True
         )

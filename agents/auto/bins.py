@@ -7,6 +7,7 @@ import numpy as np
 
 from wearlab.agents.auto.budget import Budget
 from wearlab.core.arrays import Floats
+from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid
 from wearlab.core.policies.ragged_grids import RaggedGrid
 from wearlab.sim.compiled_runs import CompiledRuns
@@ -35,7 +36,7 @@ def _binned(axis: Axis, bins: int, reach: float) -> Axis:
 
 def _old_ages(plant: Scenario, place: int, seed: int, budget: Budget) -> Floats:
     """A pilot without maintenance: the readings of the wearing field, at moments far apart."""
-    runs = CompiledRuns(plant, plant.constant_limit(np.inf), _PILOT_RUNS, seed, 0, jobs=1)
+    runs = CompiledRuns(plant, plant.usual_policy(), _PILOT_RUNS, seed, 0, jobs=1)
     wanted = _PILOT_RELAXATIONS * relaxation_time(plant) * _PILOT_RUNS + _LEAST_PILOT
     stride, readings = int(min(wanted, budget.share(_PILOT_SHARE))) // (_PILOT_RUNS * _READINGS) | 1, []
     for _ in range(_READINGS):
@@ -47,7 +48,10 @@ def _old_ages(plant: Scenario, place: int, seed: int, budget: Budget) -> Floats:
 
 def reaches(plant: Scenario, seed: int, budget: Budget) -> list[float]:
     """For each axis, the highest value that matters. An age or a count has a long tail that hardly does."""
-    found, place = [axis.high for axis in plant.grid.axes], plant.grid.place(plant.limit_form.field)
+    found = [axis.high for axis in plant.grid.axes]
+    if not plant.limit_form:
+        return found
+    place = plant.grid.place(plant.limit_form.field)
     if (axis := plant.grid.axes[place]).continuous or (axis.whole and axis.size > _MOST_BINS):
         usual = _AGE_MARGIN * float(np.quantile(_old_ages(plant, place, seed, budget), _USUAL_AGE))
         found[place] = min(max(usual, axis.low + axis.step), axis.high)
@@ -56,10 +60,9 @@ def reaches(plant: Scenario, seed: int, budget: Budget) -> list[float]:
 
 def binned(plant: Scenario, reaches: list[float]) -> Grid:
     """A limit on a rounded level must be able to fall on any of them, as the cost can have a kink at one."""
-    limited = plant.grid.axes[plant.grid.place(plant.limit_form.field)]
-    if isinstance(plant.grid, RaggedGrid) or not (
-        limited.whole or limited.continuous or plant.grid.size > _MOST_LEVELS
-    ):
+    limited = plant.grid.axes[plant.grid.place(plant.limit_form.field)] if plant.limit_form else None
+    limits_a_level = limited is not None and not (limited.whole or limited.continuous)
+    if isinstance(plant.grid, RaggedGrid) or (limits_a_level and plant.grid.size <= _MOST_LEVELS):
         return plant.grid
     for bins in range(_MOST_BINS, _LEAST_BINS - 1, -_LEAST_BINS // 2):
         pairs = zip(plant.grid.axes, reaches, strict=True)
@@ -74,14 +77,15 @@ def _merged(axis: Axis, shortest: int) -> Axis:
     return replace(axis, step=axis.step * _MERGED, size=math.ceil((axis.size - 1) / _MERGED) + 1)
 
 
-def coarser(grid: Grid, field: str) -> list[Grid]:
-    """Where failures are few, fewer bins give the better policy. The last grid sees only this field."""
+def coarser(grid: Grid, form: LimitForm | None) -> list[Grid]:
+    """Where failures are few, fewer bins give the better policy. The last sees only the limited field."""
     if isinstance(grid, RaggedGrid):
         return []
     grids = [grid]
     for shortest in (_LEAST_BINS // 2, _LEAST_BINS // 2):
         grids.append(Grid(tuple(_merged(axis, shortest) for axis in grids[-1].axes)))
-    grids.append(
-        Grid(tuple(axis if axis.field == field else replace(axis, size=1) for axis in grids[1].axes))
-    )
+    if form:
+        grids.append(
+            Grid(tuple(axis if axis.field == form.field else replace(axis, size=1) for axis in grids[1].axes))
+        )
     return list(dict.fromkeys(grids))[1:]

@@ -63,7 +63,7 @@ class ModelLearner:
         plant, fleet, grid = self._plant, self._fleet, pack_grid(self._grid)
         seen, side_chance = np.zeros(len(plant.grid.axes)), _SIDE_CHANCES[self._choices.count > 2]
         for place, (runs, power, longest, share) in enumerate(_BEHAVIOURS):
-            usual = np.full_like(solution, plant.limit_form.run) if runs else solution
+            usual = np.full_like(solution, plant.usual_action) if runs else solution
             behaviour = Behaviour(usual, (1 + relaxation_time(plant)) ** -power, longest, side_chance)
             machines, left = fleet.machines[2 * place : 2 * place + 2], int(share * steps)
             while left:
@@ -81,7 +81,9 @@ class ModelLearner:
 
     def _model(self, observed: Observed, grid: Grid) -> EstimatedModel:
         step_time = observed.pairs["time"].sum() / observed.pairs["count"].sum()
-        discount = 0.0 if self._plant.discount else _SLIGHT / (step_time * relaxation_time(self._plant))
+        discount = (
+            0.0 if self._plant.discount_per_time else _SLIGHT / (step_time * relaxation_time(self._plant))
+        )
         return EstimatedModel(observed, self._table_of(self._fallback, grid), discount)
 
     def learn(self, steps: int, budget: Budget) -> dict[str, Policy]:
@@ -101,7 +103,7 @@ class ModelLearner:
             if is_full or (has_settled and done + 1 >= _LEAST_ROUNDS):
                 break
         found = [budget.best]
-        for grid in bins.coarser(self._grid, self._plant.limit_form.field):
+        for grid in bins.coarser(self._grid, self._plant.limit_form):
             merged = observed.merged(
                 grid.cells(self._grid.observations(np.arange(self._grid.size))), grid.size
             )

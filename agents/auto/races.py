@@ -74,7 +74,7 @@ def race(
         length = (end - budget.spent) // (2 ** (_HEATS - heat) - 1) // (runs * len(field))
         if length < 1:
             break
-        unmeasured = int(_WARM_UP * length) if heat == 0 and not plant.discount else 0
+        unmeasured = int(_WARM_UP * length) if heat == 0 and not plant.discount_per_time else 0
         for runner in field.values():
             taken = runner.run(unmeasured, counted=False) if unmeasured else 0
             budget.spend(taken + runner.run(length - unmeasured))
@@ -110,9 +110,11 @@ def best_single_limit(plant: Scenario, limits: Floats, steps: int, seed: int, bu
     return float(best)
 
 
-def best_limit_by_entry(plant: Scenario, first: float, steps: int, seed: int, budget: Budget) -> Floats:
+def best_limit_by_entry(
+    plant: Scenario, field: str, first: float, steps: int, seed: int, budget: Budget
+) -> Floats:
     """For a vector of actions. Each entry's limit in turn races its neighbours."""
-    sizes, place = plant.space.action_set.sizes, plant.grid.place(plant.limit_form.field)
+    sizes, place = plant.space.action_set.sizes, plant.grid.place(field)
     highest = np.array([axis.high for axis in plant.grid.axes[place : place + len(sizes)]])
     limits, entries = np.minimum(first, highest), [entry for entry, size in enumerate(sizes) if size > 1] * 2
     for entry in entries:

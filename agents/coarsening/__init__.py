@@ -1,17 +1,14 @@
-"""The plant that a learner trains on: the same one with fewer decisions, where the grid alone makes so many.
-
-A system that needs this has a file here, with `coarsened(plant)` and `refined(plant, policy)`.
-"""
+"""The plant that a learner trains on: the same with fewer decisions, where the grid alone makes so many."""
 
 from dataclasses import replace
 
+from wearlab.agents.interface import COARSENINGS
 from wearlab.core.policies.policy import NetworkPolicy, Policy, TablePolicy
-from wearlab.systems import catalog
 from wearlab.systems.scenario import Scenario
 
 
 def training_plant(plant: Scenario) -> Scenario:
-    own = catalog.optional_part(__name__, plant.system)
+    own = COARSENINGS.get(plant.system)
     return own.coarsened(plant) if own else plant
 
 
@@ -21,5 +18,5 @@ def transferred(policy: Policy, trained_on: Scenario, plant: Scenario) -> Policy
         return policy
     if isinstance(policy, NetworkPolicy):
         return replace(policy, space=replace(policy.space, shape=plant.space.shape, shown=plant.grid))
-    refined = catalog.part(__name__, plant.system).refined(plant, policy)
+    refined = COARSENINGS[plant.system].refined(plant, policy)
     return TablePolicy(plant.space, refined.table(plant.grid))

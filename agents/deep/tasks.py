@@ -103,7 +103,9 @@ class OffPolicyTask(Task):
             pilot_run.costs - pilot_run.durations * pilot_run.costs.sum() / pilot_run.durations.sum()
         )
         self.unit = float(2 * np.quantile(deviations, _RARE) + pilot_run.costs.mean()) or 1.0
-        self._own_discount = 0.0 if plant.discount else 1 / (horizon * float(pilot_run.durations.mean()))
+        self._own_discount = (
+            0.0 if plant.discount_per_time else 1 / (horizon * float(pilot_run.durations.mean()))
+        )
         self.times = np.zeros(copies)
         self.action_space = spaces.Discrete(plant.space.action_set.count)
 
@@ -113,7 +115,7 @@ class OffPolicyTask(Task):
     def reward(self, rewards: Floats, durations: Floats, discounts: Floats) -> Floats:
         if self._own_discount:
             self.factors = discounts = np.exp(-self._own_discount * durations)
-        self.times = (1 - discounts) / (self._own_discount or self.scenario.discount)
+        self.times = (1 - discounts) / (self._own_discount or self.scenario.discount_per_time)
         if self._own_discount:  # a step's cost counts as spread evenly over it
             rewards = rewards * np.divide(
                 self.times, durations, out=np.ones_like(durations), where=self.times > 0

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from wearlab.agents.interface import Heuristics
 from wearlab.core.policies.policy import Policy
 from wearlab.systems.hedging import Hedging
 
@@ -43,4 +44,4 @@ def hedge_fast(plant: Hedging) -> Policy:
     return _hedge(plant, plant.repair_rate_max, math.inf)
 
 
-HEURISTICS = {"no-stock": no_stock, "hedge-slow": hedge_slow, "hedge-fast": hedge_fast}
+BY_NAME: Heuristics = {"no-stock": no_stock, "hedge-slow": hedge_slow, "hedge-fast": hedge_fast}

@@ -8,6 +8,7 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from wearlab.agents.heuristics.search import exact_cost, never, simulated_cost
+from wearlab.agents.interface import Heuristics
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.policy import Policy
 from wearlab.exact.scoring import discretised
@@ -127,4 +128,4 @@ def opportunistic(plant: Line) -> Policy:
     return _policy(plant, _descend(_cost_function(plant), _best_limits(plant), near))
 
 
-HEURISTICS = {"never": never, "best-constant": best_constant, "opportunistic": opportunistic}
+BY_NAME: Heuristics = {"never": never, "best-constant": best_constant, "opportunistic": opportunistic}

@@ -1,6 +1,7 @@
 """Heuristics for multi-buffer. They serve every buffer."""
 
 from wearlab.agents.heuristics.search import best_constant, best_limit, never
+from wearlab.agents.interface import Heuristics
 from wearlab.core.policies.policy import Policy
 from wearlab.systems.loading import load
 from wearlab.systems.multi_buffer import MultiBuffer
@@ -12,4 +13,4 @@ def machine_only(plant: MultiBuffer) -> Policy:
     return plant.constant_limit(best_limit(unbuffered))
 
 
-HEURISTICS = {"never": never, "best-constant": best_constant, "machine-only": machine_only}
+BY_NAME: Heuristics = {"never": never, "best-constant": best_constant, "machine-only": machine_only}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from wearlab.agents.heuristics.search import best_constant, cheapest, never
+from wearlab.agents.interface import Heuristics
 from wearlab.core.policies.policy import Policy
 from wearlab.systems.repair_replace import RepairReplace
 
@@ -20,7 +21,7 @@ def best_count(plant: RepairReplace) -> Policy:
     return after(cheapest(plant, after, plant.max_failures))
 
 
-HEURISTICS = {
+BY_NAME: Heuristics = {
     "always-replace": always_replace,
     "never": never,
     "best-constant": best_constant,

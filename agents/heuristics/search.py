@@ -1,6 +1,5 @@
 """The best policy of a family with one parameter."""
 
-import math
 from collections.abc import Callable
 from functools import cache
 
@@ -19,7 +18,7 @@ _DECISIONS = 1_000_000  # for each member; on common random numbers, that ranks 
 
 
 def never(plant: Scenario) -> Policy:
-    return plant.constant_limit(math.inf)
+    return plant.usual_policy()
 
 
 def exact_cost(plant: Scenario, policy: Policy) -> float:
@@ -61,6 +60,7 @@ def best_limit(plant: Scenario) -> float:
         grid, cell = problem.space.grid, problem.best_constant()
     except NoExactModelError:
         grid, cell = plant.grid, None
+    assert plant.limit_form
     limits = grid.axes[grid.place(plant.limit_form.field)].limits
     if cell is None:
         cell = cheapest(plant, lambda index: plant.constant_limit(limits[index]), len(limits))

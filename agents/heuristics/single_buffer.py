@@ -1,6 +1,7 @@
 """Heuristics for single-buffer."""
 
 from wearlab.agents.heuristics.search import best_constant, best_limit, never
+from wearlab.agents.interface import Heuristics
 from wearlab.core.policies.policy import Policy
 from wearlab.systems.loading import load
 from wearlab.systems.single_buffer import SingleBuffer
@@ -11,4 +12,4 @@ def machine_only(plant: SingleBuffer) -> Policy:
     return plant.constant_limit(best_limit(load(plant, capacity=0)))
 
 
-HEURISTICS = {"never": never, "best-constant": best_constant, "machine-only": machine_only}
+BY_NAME: Heuristics = {"never": never, "best-constant": best_constant, "machine-only": machine_only}

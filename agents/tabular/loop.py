@@ -112,8 +112,8 @@ def learn_steps(
         best, visits = _greedy(table, cell)
         action = _explore(table, cell, visits, schedule, uniform(machine.auxiliary))
         cost, span, factor = step(plant, machine, actions[action])
-        if plant.discount:
-            span, rate.weight = (1 - factor) / plant.discount, rate.weight * factor
+        if plant.discount_per_time:
+            span, rate.weight = (1 - factor) / plant.discount_per_time, rate.weight * factor
         elif schedule.own_discount and span > 0:  # a step's cost counts as spread evenly over it
             decay = math.expm1(-schedule.own_discount * span)
             cost, factor = cost * -decay / (schedule.own_discount * span), 1 + decay

@@ -15,7 +15,7 @@ import typer
 import wearlab
 from wearlab.cli import fitting, scenarios, studies
 from wearlab.cli.output import complain
-from wearlab.core.garbage import tune_garbage_collector
+from wearlab.core.collector_tuning import tune_garbage_collector
 
 app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, no_args_is_help=True

@@ -55,7 +55,7 @@ def _print_wear(fitted: "FittedWear") -> None:
         for label, row in zip(each.labels, each.counts, strict=False)
     ]
     print_table([*["group"] * bool(fitted.groups), "from", *fitted.labels, "all"], rows)
-    print_notes(fitted._remarks(), "Note")
+    print_notes(fitted.remarks(), "Note")
     say(f"\nFor a scenario file:\n{fitted.line}")
 
 
@@ -69,6 +69,8 @@ def _law_rows(fitted: "Fitted") -> list[list[str]]:
 
 
 def _print_fits(fitted: "Fitted") -> None:
+    from wearlab.fitting.lives import reading_of
+
     inexact = f", {fitted.inexact:,} of them within an interval," if fitted.inexact else ""
     unit = f" Times are in {fitted.unit}." if fitted.unit else ""
     say(
@@ -76,8 +78,8 @@ def _print_fits(fitted: "Fitted") -> None:
         f"entered late.{unit}"
     )
     _print_columns(fitted)
-    say(fitted._reading.summary())
-    print_table(*fitted._reading.first_lives())
+    say(reading_of(fitted).summary())
+    print_table(*reading_of(fitted).first_lives())
     say()
     header = ["law", "AIC", "log-likelihood", "parameter", "estimate", "95% interval"]
     rows = [] if fitted.groups else _law_rows(fitted)
@@ -85,7 +87,7 @@ def _print_fits(fitted: "Fitted") -> None:
         counts = [name, f"{group.failures:,}", f"{group.censored:,}"]
         rows += [[*(["", "", ""] if place else counts), *row] for place, row in enumerate(_law_rows(group))]
     print_table([*["group", "failures", "censored"] * bool(fitted.groups), *header], rows)
-    print_notes(fitted._remarks(), "Note")
+    print_notes(fitted.remarks(), "Note")
     say("\nFor a scenario file:")
     for name, each in _named(fitted).items():
         say(f"# {' '.join(name.split())}\n{each.fits[0].line}" if fitted.groups else each.fits[0].line)

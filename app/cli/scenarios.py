@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 
 def _cost_line(plant: "Scenario", cost: float, margin: str = "") -> list[str]:
-    return ["cost", f"{cost:.7g}{margin} " + ("in all, discounted" if plant.discount else "per unit of time")]
+    return [
+        "cost",
+        f"{cost:.7g}{margin} " + ("in all, discounted" if plant.discount_per_time else "per unit of time"),
+    ]
 
 
 def _grid_error_line(result: Any, what: str) -> list[str]:
@@ -107,12 +110,15 @@ def solve(
     if best.grid_step or grid_error:
         lines.append(_grid_error_line(best, "the real plant's optimum"))
     _print_figures(lines, best)
-    description = best._description
+    description = optimum.description_of(best)
     say(f"\n{description.title}:")
     print_table(description.header, description.rows)
     subject = "The optimum" if best.certified else "This policy"
-    say(f"\n{subject} {'has' if best.form['control_limit_form'] else 'does not have'} control-limit form.")
-    print_notes([*description.remarks, *best._search_notes], "Note")
+    if plant.limit_form:
+        say(
+            f"\n{subject} {'has' if best.form['control_limit_form'] else 'does not have'} control-limit form."
+        )
+    print_notes(description.remarks, "Note")
     print_notes(best.warnings)
 
 
@@ -130,7 +136,7 @@ def evaluate(
 ) -> None:
     """Score a policy exactly."""
     plant = take.read(scenario, sets)
-    from wearlab.agents.naming import resolve_for_scoring
+    from wearlab.agents.given_policies import resolve_for_scoring
     from wearlab.exact.optimum import search_notes
     from wearlab.experiments.reports.tables import text
 
@@ -183,7 +189,7 @@ def simulate(
     plant = take.read(scenario, sets)
     for source in (scenario, policy, policy.rpartition(":")[0]):
         take.check_destination(trace, source)
-    from wearlab.agents.naming import resolve
+    from wearlab.agents.given_policies import resolve
     from wearlab.exact import traps
     from wearlab.exact.optimum import gap_on_plant
     from wearlab.sim import simulation

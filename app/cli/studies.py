@@ -70,8 +70,11 @@ def _print_study(study: "Study", out: Path | None, as_json: bool) -> None:
     for name, group in groupby(study.trials, key=lambda trial: trial.row["scenario"]):
         trials = list(group)
         plant = trials[0].job.base
-        table = tables.policies([trial.row for trial in trials], study.varied)
-        say(f"{name} ({plant.system}): {'discounted cost' if plant.discount else 'cost per unit of time'}")
+        table = tables.policies(plant, [trial.row for trial in trials], study.varied)
+        say(
+            f"{name} ({plant.system}): "
+            f"{'discounted cost' if plant.discount_per_time else 'cost per unit of time'}"
+        )
         print_table(table.header, table.rows)
         say()
     print_notes(study.notes, "Note")

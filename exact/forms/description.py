@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, product
 from typing import Any
 
 from wearlab.core.arrays import Floats
 from wearlab.core.policies.observations import Axis
 from wearlab.core.policies.policy import TablePolicy
 from wearlab.systems.scenario import Scenario
+
+_MOST_ROWS = 400  # of a printed table of actions, which nobody reads beyond
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ def _stretches(axis: Axis, texts: list[str]) -> list[list[str]]:
 
 def describe_limits(plant: Scenario, policy: TablePolicy) -> Description:
     grid, form = policy.space.grid, plant.limit_form
+    assert form
     values, has_form = form.limits(grid, policy.actions)
     limits = listed(values, grid.axes[grid.place(form.field)].whole)
     stop = plant.space.actions[form.stop]
@@ -56,4 +59,23 @@ def describe_limits(plant: Scenario, policy: TablePolicy) -> Description:
     rows = _stretches(axis, [shown(limit) for limit in limits]) if axis.size == len(limits) else []
     return Description(
         {"limits": limits, "control_limit_form": has_form}, title, [axis.label, form.field], rows
+    )
+
+
+def describe_actions(policy: TablePolicy) -> Description:
+    """For a plant without control limits: the action along the last field, for each value of the others."""
+    space = policy.space
+    *others, last = space.grid.axes
+    table = policy.actions.reshape(-1, last.size)
+    rows = []
+    for values, actions in zip(product(*(axis.points for axis in others)), table[:_MOST_ROWS], strict=False):
+        names = [space.actions[action] for action in actions]
+        rows += [[*map(shown, values), *stretch] for stretch in _stretches(last, names)]
+    is_cut = max(len(rows), len(table)) > _MOST_ROWS
+    return Description(
+        {"limits": [], "control_limit_form": False},
+        "The action in each state",
+        [*(axis.label for axis in space.grid.axes), "action"],
+        rows[:_MOST_ROWS],
+        [f"Only the first {_MOST_ROWS} rows are shown. Save the policy to have them all."] * is_cut,
     )

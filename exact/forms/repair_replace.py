@@ -1,13 +1,11 @@
-"""A repair-replace policy: a critical age for each number of failures."""
+"""When a repair-replace optimum leans on the forced replacements."""
 
 from collections.abc import Mapping
 
-from wearlab.exact.forms.description import Description, describe_limits
+from wearlab.exact.forms.description import Description
 from wearlab.systems.repair_replace import RepairReplace
 
 _FORCED_SHARE = 0.01  # of the replacements; fewer forced ones hardly move the cost
-
-describe = describe_limits
 
 
 def edge_warnings(plant: RepairReplace, metrics: Mapping[str, float], description: Description) -> list[str]:

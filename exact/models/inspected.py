@@ -141,7 +141,7 @@ class InspectedModel(RegenerativeModel):
 
     def _split(self, frequencies: PairWeights) -> tuple[PairWeights, Floats, dict[str, float]]:
         """The running part of the frequencies, the stops by kind and stock, and the machine's tallies."""
-        running = (frequencies.states < self.grid.size) & (frequencies.actions != self.limit_form.stop)
+        running = (frequencies.states < self.grid.size) & (frequencies.actions != self.stop_action)
         stops = self.post_frequencies(frequencies)[self.grid.size :].reshape(2, -1)
         counts, times = stops.sum(axis=1), self.duration[self.grid.size :: self.stocks]
         totals = {

@@ -42,7 +42,7 @@ class LongSearch:
         model, chain = self.model, self.chain_of(PairWeights.deterministic(actions))
         table, older = (each[: model.grid.size].reshape(model.grid.shape) for each in (actions, before))
         gains = chain.stand_in.values(chain.cost) / chain.stand_in.values(chain.duration)
-        levels, stop = np.arange(len(gains)), model.limit_form.stop
+        levels, stop = np.arange(len(gains)), model.stop_action
         visits = chain.stand_in.visits((levels == gains.argmin()).astype(float))
         drift = chain.expect(levels.astype(float)) - levels
         for edge in _EDGES:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from wearlab.core.arrays import Array, Ints
+from wearlab.core.policies.control_limits import LimitForm
 from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.model import Model
@@ -18,19 +19,24 @@ from wearlab.exact.solvers import policy_iteration
 _OPTIMAL = 1e-7  # a bound this close to the cost proves it, with room to spare for `certified`
 
 
+def _form(model: Model) -> LimitForm:
+    assert model.limit_form, "solve offers this method only where there are limits"
+    return model.limit_form
+
+
 def _table(model: Model, rows: Array) -> Ints:
     """The inverse of `LimitForm.rows`, extended to the forced states."""
-    place = model.grid.place(model.limit_form.field)
-    shaped = rows.reshape(*model.grid.without(model.limit_form.field).shape, -1)
+    place = model.grid.place(_form(model).field)
+    shaped = rows.reshape(*model.grid.without(_form(model).field).shape, -1)
     return model.with_forced(np.moveaxis(shaped, -1, place).ravel().astype(np.int16))
 
 
 def _rows(model: Model, table: Array) -> Array:
-    return model.limit_form.rows(model.grid, table[: model.grid.size])
+    return _form(model).rows(model.grid, table[: model.grid.size])
 
 
 def move_limits(q: QValues, actions: Ints) -> Ints:
-    model, stop = q.model, q.model.limit_form.stop
+    model, stop = q.model, _form(q.model).stop
     running, way = (_rows(model, each) for each in q.minimum(barred=stop))
     stopping = _rows(model, q.of(np.full_like(actions, stop)))
     now, current = _rows(model, q.of(actions)), _rows(model, actions)
@@ -62,7 +68,7 @@ def solve(model: Model) -> SolverResult:
         return result
     free = policy_iteration.solve(model, result.actions)
     rows = _rows(model, free.actions)
-    past = np.logical_or.accumulate(rows == model.limit_form.stop, axis=1)
-    again = _iterate(model, _table(model, np.where(past, model.limit_form.stop, rows)))
+    past = np.logical_or.accumulate(rows == _form(model).stop, axis=1)
+    again = _iterate(model, _table(model, np.where(past, _form(model).stop, rows)))
     best = min(result, again, key=lambda each: _cost(model, each))
     return replace(best, bound=free.bound, iterations=result.iterations + free.iterations + again.iterations)

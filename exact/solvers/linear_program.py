@@ -56,8 +56,10 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
         (ones, (model.post_state.ravel(), pairs)), shape=(len(post_states), len(pairs))
     )
     blocks = [[leaving, -model.rows(post_states).T], [entering, -scipy.sparse.eye_array(len(post_states))]]
-    sources = np.concatenate([np.full(states, 1.0 if model.discount else 0.0), np.zeros(len(post_states))])
-    if not model.discount:  # one balance follows from the others: the durations take its place
+    sources = np.concatenate(
+        [np.full(states, 1.0 if model.discount_per_time else 0.0), np.zeros(len(post_states))]
+    )
+    if not model.discount_per_time:  # one balance follows from the others: the durations take its place
         keep = scipy.sparse.diags_array((np.arange(states) != model.start).astype(float))
         places = (np.full(len(post_states), model.start), post_states)
         time = scipy.sparse.csr_array(
@@ -77,7 +79,9 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
     frequencies = result.x[: len(pairs)].reshape(states, actions)
     chosen = np.where(frequencies.max(axis=1) > _VISITED, frequencies.argmax(axis=1), model.first_actions())
     value = (
-        result.eqlin.marginals[model.start] if model.discount else result.fun / states / model.mean_duration
+        result.eqlin.marginals[model.start]
+        if model.discount_per_time
+        else result.fun / states / model.mean_duration
     )
     return float(value * unit), chosen.astype(np.int16), int(result.nit)
 

@@ -34,9 +34,11 @@ def solve(model: Model) -> SolverResult:
         rates, actions = model.pairs.least_rates(model.expect(values), values, model.duration)
         low, high = float(rates.min()), float(rates.max())
         rounding = _ROUNDING * float(abs(values).max()) / step if iteration % _ROUNDING_EVERY == 0 else 0.0
-        origin = float(values[model.start]) * model.discount
+        origin = float(values[model.start]) * model.discount_per_time
         if high - low <= _TOLERANCE * abs(origin + high) + rounding:
-            return SolverResult(actions, max((origin + low) / (model.discount or 1.0), 0.0), iteration)
+            return SolverResult(
+                actions, max((origin + low) / (model.discount_per_time or 1.0), 0.0), iteration
+            )
         if iteration % _PATIENCE == 0:
             if not high - low < _LEAST_CLOSING * earlier_width:
                 raise ConvergenceError(
@@ -44,4 +46,4 @@ def solve(model: Model) -> SolverResult:
                     f"{origin + low:.6g} and {origin + high:.6g}. Use --method policy-iteration."
                 )
             earlier_width = high - low
-        values += step * (rates if model.discount else rates - rates[model.start])
+        values += step * (rates if model.discount_per_time else rates - rates[model.start])

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wearlab.exact import optimum
+from wearlab.experiments.interface import Paper
 from wearlab.experiments.papers.comparing import Jobs, Results, published, row
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job, Result
@@ -14,7 +15,6 @@ from wearlab.systems.loading import load
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PAPER = "mohafid-et-al"
 _FAILURES = range(1, 21)
 
 
@@ -101,3 +101,6 @@ def figures(results: Results) -> dict[str, "Figure"]:
         "Figure 5: repair while down",
     )
     return {title: figure for title, (figure, _) in zip(titles, drawn, strict=True)}
+
+
+PAPER = Paper("mohafid-et-al", jobs, rows, figures)

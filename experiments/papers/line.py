@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from wearlab.experiments.interface import Paper
 from wearlab.experiments.papers.comparing import Jobs, Results, figure_row, published, solve_case
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job
@@ -10,7 +11,6 @@ from wearlab.systems.loading import load
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PAPER = "tijms-2003"
 _FAILED = 4  # the condition; a limit there never maintains
 
 
@@ -28,3 +28,6 @@ def rows(results: Results) -> list[Row]:
 
 def figures(results: Results) -> dict[str, "Figure"]:
     return {}
+
+
+PAPER = Paper("tijms-2003", jobs, rows, figures)

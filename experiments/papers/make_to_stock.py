@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wearlab.exact.scoring import discretised, plain_score
+from wearlab.experiments.interface import Paper
 from wearlab.experiments.papers.comparing import (
     Jobs,
     Results,
@@ -18,14 +19,13 @@ from wearlab.experiments.papers.comparing import (
 )
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job, Result
-from wearlab.sim.processes.process import start_process
+from wearlab.sim.processes import start_process
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PAPER = "das-sarkar-1999"
 _TABLES: dict[str, dict[str, Any]] = {
     "2": {},
     "3": {"lost_sale_cost": 0.5, "repair_cost": 10},
@@ -203,3 +203,6 @@ def figures(results: Results) -> dict[str, "Figure"]:
         "Figure 6: service level against the limit": service,
         "Figure 7: sensitivity of the benefit": sensitivity,
     }
+
+
+PAPER = Paper("das-sarkar-1999", jobs, rows, figures)

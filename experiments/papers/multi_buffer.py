@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from wearlab.experiments.interface import Paper
 from wearlab.experiments.papers.comparing import (
     Jobs,
     Results,
@@ -18,7 +19,6 @@ from wearlab.systems.loading import load
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PAPER = "karamatsoukis-kyriakidis-2012"
 _HOLDING = range(1, 11)
 _UNKNOWN = (
     "The cause is not known. The paper's values come from value iteration, whose tolerance it does not give."
@@ -96,3 +96,6 @@ def figures(results: Results) -> dict[str, "Figure"]:
     }
     style.lines(panel, curves, "holding cost", "optimal cost per period")
     return {"Figure 2: cost against each holding cost": figure}
+
+
+PAPER = Paper("karamatsoukis-kyriakidis-2012", jobs, rows, figures)

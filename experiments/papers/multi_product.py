@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wearlab.experiments.interface import Paper
 from wearlab.experiments.papers.comparing import Jobs, Results, row
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job
@@ -18,8 +19,6 @@ from wearlab.systems.loading import load
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PAPER = "das-learning"
-IS_SLOW = True
 _SOLVED = [*(f"das-sarkar-{system}" for system in range(1, 10)), "multi-product-two"]
 _LARGE, _LEARNER, _RIVALS = "multi-product-five", "auto", ("availability", "age-replacement")
 _DECISIONS = 4_000_000
@@ -83,3 +82,6 @@ def figures(results: Results) -> dict[str, "Figure"]:
             [each for each in named if not each["exact"]]
         ),
     }
+
+
+PAPER = Paper("das-learning", jobs, rows, figures, is_slow=True)

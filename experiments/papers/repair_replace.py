@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from wearlab.experiments.interface import Paper
 from wearlab.experiments.papers.comparing import Jobs, Results, time_methods, timing_rows
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job
@@ -10,7 +11,6 @@ from wearlab.systems.loading import load
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PAPER = "dimitrakos-kyriakidis-2007"
 _STEPS = (12, 6, 3)
 
 
@@ -31,3 +31,6 @@ def rows(results: Results) -> list[Row]:
 
 def figures(results: Results) -> dict[str, "Figure"]:
     return {}
+
+
+PAPER = Paper("dimitrakos-kyriakidis-2007", jobs, rows, figures)

@@ -4,29 +4,28 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
-from types import ModuleType
 
 from wearlab.core.errors import WearlabError, suggest
 from wearlab.core.files import PathLike
 from wearlab.core.spelling import plain_name
+from wearlab.experiments.interface import PAPERS, Paper
 from wearlab.experiments.papers.comparing import VERDICTS, time_methods
 from wearlab.experiments.reports.tables import Table, text
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.folders import Folder, Row, claimed, columns
 from wearlab.experiments.studies.jobs import Job, Result, plain
-from wearlab.systems import catalog
 
 
-def _papers(name: str | None) -> list[ModuleType]:
+def _papers(name: str | None) -> list[Paper]:
     """A paper is named by its authors and year, or by its system, or by enough of either to tell it apart."""
-    papers = {system: catalog.part("wearlab.experiments.papers", system) for system in catalog.SYSTEMS}
-    usual = [paper for paper in papers.values() if not getattr(paper, "IS_SLOW", False)]
+    papers = {system: PAPERS[system] for system in PAPERS}
+    usual = [paper for paper in papers.values() if not paper.is_slow]
     if name is None:
         return usual
-    named = [paper for system, paper in papers.items() if plain_name(name) in f"{paper.PAPER}-{system}"]
+    named = [paper for system, paper in papers.items() if plain_name(name) in f"{paper.name}-{system}"]
     named = [paper for paper in named if paper in usual] or named
     if len(named) != 1:
-        known = [*papers, *(paper.PAPER for paper in papers.values())]
+        known = [*papers, *(paper.name for paper in papers.values())]
         raise WearlabError(f"'{name}' does not name one paper. {suggest(name, known)}")
     return named
 
@@ -52,14 +51,14 @@ def reproduce(name: str | None, out: PathLike | None, workers: runner.Workers) -
         results = {
             paper: {label: found[job.key] for label, job in group.items()} for paper, group in named.items()
         }
-        rows = [plain({"paper": paper.PAPER, **row}) for paper in named for row in paper.rows(results[paper])]
+        rows = [plain({"paper": paper.name, **row}) for paper in named for row in paper.rows(results[paper])]
         names = columns(rows)
         rows = [{column: row.get(column) for column in names} for row in rows]
         if folder:
             folder.write_rows(rows)
             from wearlab.experiments.reports.papers_report import write_reproduction_report
 
-            drawings = {paper.PAPER: lambda paper=paper: paper.figures(results[paper]) for paper in named}
+            drawings = {paper.name: lambda paper=paper: paper.figures(results[paper]) for paper in named}
             write_reproduction_report(folder.path, summary(rows), list(sections(rows)), drawings)
     return rows
 

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from wearlab.experiments.interface import Paper
 from wearlab.experiments.papers import comparing
 from wearlab.experiments.papers.comparing import Jobs, Results, published, row
 from wearlab.experiments.studies.folders import Row
@@ -11,7 +12,6 @@ from wearlab.systems.loading import load
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PAPER = "dimitrakos-kyriakidis-2008"
 _ROUNDING = (
     "The paper's equations (1) to (4) do not sum to one; here the level after a stop goes to the nearest "
     "grid point."
@@ -93,3 +93,6 @@ def rows(results: Results) -> list[Row]:
 
 def figures(results: Results) -> dict[str, "Figure"]:
     return {}
+
+
+PAPER = Paper("dimitrakos-kyriakidis-2008", jobs, rows, figures)

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from wearlab.core.errors import NoExactModelError, ScenarioError
 from wearlab.core.policies.loading import from_content
+from wearlab.experiments.interface import FIGURES
 from wearlab.experiments.reports import tables
 from wearlab.experiments.reports.figures import paths, policies, results
 from wearlab.experiments.reports.page import Page
 from wearlab.experiments.studies import aggregates
 from wearlab.experiments.studies.study import Study, Trial
-from wearlab.systems import catalog
 
 _READING = (
     "Costs and gaps are exact, unless marked ~; a gap is cost over optimal cost, less one. Each cost is "
@@ -62,9 +62,9 @@ def _figures(page: Page, trials: Sequence[Trial]) -> None:
         "Exact against simulated cost" if exact else "Simulated cost",
     )
     page.figure(results.components(rows), "Cost by component")
-    if own := catalog.optional_part("wearlab.experiments.reports.figures", plant.system):
+    if own := FIGURES.get(plant.system):
         cheapest = min(rows, key=lambda row: (row["policy"] != "optimal", row["cost"]))
-        for caption, figure in own.report_figures(plant, cheapest["policy"], cheapest).items():
+        for caption, figure in own.in_report(plant, cheapest["policy"], cheapest).items():
             page.figure(figure, caption)
     best = min(trials, key=lambda trial: (not trial.result["policy"], trial.row["cost"]))
     if best.result["policy"]:
@@ -94,7 +94,7 @@ def write_study_report(folder: Path, study: Study) -> None:
     for name, group in groupby(study.trials, key=lambda trial: trial.row["scenario"]):
         trials = list(group)
         page.heading(f"{name} ({trials[0].job.base.system})")
-        page.table(tables.policies([trial.row for trial in trials], study.varied))
+        page.table(tables.policies(trials[0].job.base, [trial.row for trial in trials], study.varied))
         trials = [trial for trial in trials if trial.row["cost"] is not None]
         if trials and study.varied:
             page.figure(results.sweep(study.rows), "Cost against each varied value")

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _VISIBLE_ERROR = 1e-4  # of a cost; a smaller grid error would not show in a gap's two decimals
-_HEADLINES = ("service_level", "mean_life")  # a table of policies shows the first of these that it has
 
 
 @dataclass(frozen=True)
@@ -77,9 +76,9 @@ def _grid_share(row: Row) -> str:
     return f"{row['grid_error'] / row['cost']:+.2%}" if _shows_grid_error(row) else ""
 
 
-def policies(rows: Sequence[Row], varied: Sequence[str]) -> Table:
+def policies(plant: Scenario, rows: Sequence[Row], varied: Sequence[str]) -> Table:
     """A line for each row of a study."""
-    headline = next((name for name in _HEADLINES if any(row.get(name) is not None for row in rows)), "")
+    headline = plant.headline or plant.service_metric
     header = [
         *varied,
         "policy",

@@ -8,10 +8,10 @@ import typer
 
 from wearlab.core.errors import WearlabError
 from wearlab.core.spelling import one_of
+from wearlab.experiments.interface import SOAK_DRAWS
 from wearlab.experiments.soak import summary
 from wearlab.experiments.soak.trial import case_of, run_trial
 from wearlab.sim.simulation import cores
-from wearlab.systems import catalog
 
 
 def soak(
@@ -24,7 +24,7 @@ def soak(
 ) -> None:
     """Run seeded realistic plants, and print what disagrees, is refused or is slow."""
     try:
-        names = [one_of(name, catalog.SYSTEMS, "system") for name in systems or catalog.SYSTEMS]
+        names = [one_of(name, SOAK_DRAWS, "system") for name in systems or SOAK_DRAWS]
     except WearlabError as error:
         raise typer.BadParameter(str(error)) from None
     work = [

@@ -6,14 +6,14 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from wearlab.agents.naming import resolve
+from wearlab.agents.given_policies import resolve
 from wearlab.core.errors import WearlabError
 from wearlab.exact import optimum
+from wearlab.experiments.interface import SOAK_DRAWS
 from wearlab.experiments.soak.draws import Case, Draws
-from wearlab.sim.results import Simulation
+from wearlab.sim.results import Simulation, is_reliable
 from wearlab.sim.run_lengths import Length, affordable
 from wearlab.sim.simulation import simulate
-from wearlab.systems import catalog
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
 
@@ -43,7 +43,7 @@ class Check:
     @property
     def trusted(self) -> bool:
         """Whether the simulation saw enough for its interval to hold."""
-        return self.run._reliable
+        return is_reliable(self.run)
 
     def is_off(self, share: float) -> bool:
         return abs(self.cost - self.run.cost) > share * self.cost + self.noise
@@ -80,9 +80,8 @@ class Trial:
 
 
 def case_of(system: str, seed: int) -> Case:
-    draws = Draws(list(catalog.SYSTEMS).index(system), seed)
-    case: Case = catalog.part("wearlab.experiments.soak", system).draw(draws, seed)
-    return case
+    draws = Draws(list(SOAK_DRAWS).index(system), seed)
+    return SOAK_DRAWS[system](draws, seed)
 
 
 def plant_of(system: str, seed: int, step_is_given: bool = False) -> Scenario:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.agents import learners, naming
+from wearlab.agents import given_policies, learners
 from wearlab.agents.heuristics import heuristics
 from wearlab.core import learning
 from wearlab.core.errors import PolicyError, WearlabError
@@ -132,7 +132,7 @@ class EntryInJob:
 
     def policy_on(self, plant: Scenario, seed: int | None, steps: int | None) -> Policy:
         if not self.learns:
-            return naming.resolve(plant, self.thing)
+            return given_policies.resolve(plant, self.thing)
         try:
             with learning.in_progress(), jobs.out_of_turn():
                 learned = self.thing(plant, seed, steps)
@@ -140,7 +140,7 @@ class EntryInJob:
             raise
         except Exception as error:
             raise failure(self.name, error) from error
-        return naming.resolve(plant, learned)
+        return given_policies.resolve(plant, learned)
 
 
 def source_of(entry: Entry, plant: Scenario) -> str:
@@ -148,7 +148,7 @@ def source_of(entry: Entry, plant: Scenario) -> str:
     digest, answers = entry.fingerprint.digest, None
     if not entry.learns and not isinstance(entry.thing, str):
         with entry.imports, preserved(entry.thing), suppress(PolicyError):
-            policy = naming.resolve(plant, spare(entry.thing))
+            policy = given_policies.resolve(plant, spare(entry.thing))
             answers = None if policy.why_no_table() else np.asarray(policy.act(probes(plant.grid)))
     return digest + Fingerprint(answers).digest
 
@@ -172,10 +172,10 @@ def _portable(thing: Any, plants: Sequence[Scenario], home: Scenario | None) -> 
     is_file = not is_name and os.path.isfile(text) and not text.endswith(".py")
     if is_file or isinstance(thing, os.PathLike):
         return load_policy(thing)
-    if naming.is_agent(plants[0], thing):
+    if given_policies.is_agent(plants[0], thing):
         return _at_home(origins.origin_of(thing), home)
     if not (isinstance(thing, Policy) or callable(thing) or is_name or is_limits):
-        naming.resolve(plants[0], thing)  # which refuses it with the mend, unless it is a team's
+        given_policies.resolve(plants[0], thing)  # which refuses it with the mend, unless it is a team's
     if isinstance(thing, Mapping):
         return {member.name: _portable_member(member, thing[member.name], home) for member in plants[0].team}
     return thing
@@ -183,7 +183,7 @@ def _portable(thing: Any, plants: Sequence[Scenario], home: Scenario | None) -> 
 
 def _portable_member(member: Member, given: Any, home: Scenario | None) -> Any:
     with loading.loaded(given) as thing:
-        origin = naming.member_origin(member, thing)
+        origin = given_policies.member_origin(member, thing)
     if origin is None or (loading.is_reference(given) and (origin.labels or not home)):
         return given  # the job loads a file itself, and so gets the modules beside it
     return _at_home(origin, home)

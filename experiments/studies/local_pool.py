@@ -19,7 +19,7 @@ from multiprocessing.connection import Connection
 import loky
 
 from wearlab.core import progress
-from wearlab.core.garbage import tune_garbage_collector
+from wearlab.core.collector_tuning import tune_garbage_collector
 from wearlab.experiments.studies.jobs import Finished, Job, Result, execute, transient_failure
 
 _LISTEN_SECONDS = 0.25  # between looks at what the workers have announced

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from wearlab.agents import learners
-from wearlab.agents.naming import resolve
+from wearlab.agents.given_policies import resolve
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.entry_limits import EntryLimitPolicy
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
@@ -13,7 +13,7 @@ from wearlab.exact.optimum import Evaluation
 from wearlab.experiments.studies.entries import Entry, SentEntry
 from wearlab.experiments.studies.jobs import Result
 from wearlab.sim.lockstep import lockstep_length
-from wearlab.sim.results import Simulation
+from wearlab.sim.results import Simulation, is_reliable, resampled_costs
 from wearlab.sim.run_lengths import PRECISION, RUNS, Length
 from wearlab.sim.simulation import simulate
 from wearlab.systems.scenario import Scenario
@@ -38,7 +38,7 @@ def why_not_exact(plant: Scenario) -> str | None:
 def exact_gap(plant: Scenario, policy: Policy) -> tuple[float, float]:
     """A policy's cost and gap on the grid of the optimum, without its own check on a finer one."""
     best = optimum.optimum(plant)
-    cost = scoring.plain_score(plant, policy, level=best._level).cost
+    cost = scoring.plain_score(plant, policy, level=optimum.level_of(best)).cost
     return cost, optimum.gap(cost, best.cost)
 
 
@@ -47,7 +47,7 @@ def _check(exact: Evaluation, run: Simulation) -> dict[str, Any]:
     half = (run.ci_high - run.ci_low) / 2 + _ROUNDING * exact.cost
     difference, error = exact.cost - run.cost, exact.grid_error
     verdict = "agrees" if abs(difference) <= _WIDER * half else "differs"
-    if verdict == "differs" and not run._reliable:
+    if verdict == "differs" and not is_reliable(run):
         return {"check": "too short", "grid_error": error}
     shows = abs(difference) > half and (verdict == "differs" or abs(error) > half / 4)
     if shows and abs(difference - error) <= _WIDER * half + abs(error):
@@ -142,7 +142,7 @@ def _scored(
     return {
         "row": row,
         "policy": _stored(plant, made),
-        "runs": run._resampled_costs,
+        "runs": resampled_costs(run),
         "notes": notes + policy_notes(policy, score.warnings),
         "revision": REVISION,
     }

@@ -56,7 +56,7 @@ class Fit:
     def _repr_html_(self) -> str:
         return notebook.display("Fitted law", [fits_table([self])])
 
-    def _law(self) -> Law:
+    def distribution(self) -> Law:
         """Also where a scenario could not hold it."""
         family = FAMILIES[self.dist]
         return family.make(

@@ -3,34 +3,29 @@
 Passing a kernel as an argument would do the same, but Numba could not cache the result on disk.
 """
 
-import sys
 from typing import Any
 
 from numba.extending import overload
 
 from wearlab.core.arrays import Floats
 from wearlab.core.compiling import INLINED
-
-
-def _kernel(plant_class: type) -> Any:
-    return sys.modules[plant_class.__module__]
+from wearlab.sim.kernels.kernel import BY_PARAMETERS
 
 
 def reset(plant: Any, machine: Any) -> None:
-    _kernel(type(plant)).reset(plant, machine)
+    BY_PARAMETERS[type(plant)].reset(plant, machine)
 
 
 def step(plant: Any, machine: Any, action: Any) -> tuple[float, float, float]:
-    outcome: tuple[float, float, float] = _kernel(type(plant)).step(plant, machine, action)
-    return outcome
+    return BY_PARAMETERS[type(plant)].step(plant, machine, action)
 
 
 def observe(plant: Any, machine: Any, seen: Floats) -> None:
-    _kernel(type(plant)).observe(plant, machine, seen)
+    BY_PARAMETERS[type(plant)].observe(plant, machine, seen)
 
 
 def _reset(plant: Any, machine: Any) -> Any:
-    own = _kernel(plant.instance_class).reset
+    own = BY_PARAMETERS[plant.instance_class].reset
 
     def call(plant: Any, machine: Any) -> Any:
         return own(plant, machine)
@@ -39,7 +34,7 @@ def _reset(plant: Any, machine: Any) -> Any:
 
 
 def _step(plant: Any, machine: Any, action: Any) -> Any:
-    own = _kernel(plant.instance_class).step
+    own = BY_PARAMETERS[plant.instance_class].step
 
     def call(plant: Any, machine: Any, action: Any) -> Any:
         return own(plant, machine, action)
@@ -48,7 +43,7 @@ def _step(plant: Any, machine: Any, action: Any) -> Any:
 
 
 def _observe(plant: Any, machine: Any, seen: Any) -> Any:
-    own = _kernel(plant.instance_class).observe
+    own = BY_PARAMETERS[plant.instance_class].observe
 
     def call(plant: Any, machine: Any, seen: Any) -> Any:
         return own(plant, machine, seen)

@@ -5,18 +5,17 @@ from typing import Any, NamedTuple
 
 from wearlab.core.arrays import Floats
 from wearlab.core.compiling import inlined
+from wearlab.sim.kernels.kernel import Kernel
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.variates import exponential
 from wearlab.systems.hedging import FULL, HOLD, Hedging
 
 # `place` is the surplus in grid steps; `hazard_left` is how much hazard passes before the mode changes.
-STATE = [("up", "i8"), ("place", "f8"), ("failures", "i8"), ("hazard_left", "f8")]
-SOURCES = ("mode",)
 _SERIES_BELOW = 0.01  # the closed forms cancel there, and six terms of the series are exact to rounding
 
 
 class HedgingPlant(NamedTuple):
-    discount: float
+    discount_per_time: float
     grid_step: float
     lowest: float
     highest: float
@@ -75,7 +74,7 @@ def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, 
     if switches:
         span = machine.hazard_left / hazard
         target = place + speed * span
-    factor, time, ramp = _discounted(plant.discount, span)
+    factor, time, ramp = _discounted(plant.discount_per_time, span)
     surplus = (place * time + speed * ramp) * plant.grid_step  # it keeps one sign within a step
     stock, backlog = max(surplus, 0.0), max(-surplus, 0.0)
     tally, weighted = machine.tally, machine.weight * time
@@ -100,3 +99,14 @@ def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, 
 def observe(plant: HedgingPlant, machine: Any, seen: Floats) -> None:
     seen[0], seen[2] = machine.up, machine.failures
     seen[1] = (math.floor(machine.place) if machine.up else math.ceil(machine.place)) * plant.grid_step
+
+
+KERNEL = Kernel(
+    parameters=HedgingPlant,
+    pack=pack,
+    reset=reset,
+    step=step,
+    observe=observe,
+    state=[("up", "i8"), ("place", "f8"), ("failures", "i8"), ("hazard_left", "f8")],
+    sources=("mode",),
+)

@@ -8,17 +8,11 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE
 from wearlab.sim.kernels.draws import Samplers, draw, sampler_at, samplers
+from wearlab.sim.kernels.kernel import Kernel, Parts
 from wearlab.sim.kernels.line_wear import LineWear, pack_line_wear, worn
 from wearlab.sim.kernels.variates import binomial
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
 from wearlab.systems.line import MACHINE_TALLIES, Line
-
-STATE: list[Any] = []
-SOURCES = ("demand",)
-PARTS = "machines"
-PART_STATE = [(name, "i8") for name in ("conditions", "jobs", "elapsed", "levels", "periods_left")]
-PART_SOURCES = ("output", "wear", "maintenance", "repair")
-PART_TALLIES = MACHINE_TALLIES
 
 # The machines' conditions, jobs and listed costs lie end to end; `first_...` says where each one's begin.
 _STATION = np.dtype(
@@ -40,7 +34,7 @@ _ENDLESS = 2.0**62  # periods of a job; a longer draw would overflow
 
 
 class LinePlant(NamedTuple):
-    discount: float
+    discount_per_time: float
     crews: int
     per_crew: float
     lost_sale_cost: float
@@ -70,7 +64,7 @@ def pack(plant: Line) -> LinePlant:
                 cost = (_UNLISTED, job.cost["base"], job.cost["per_condition"])
             jobs.append((job.most_elapsed, job.restores, *cost))
     return LinePlant(
-        discount=0.0,
+        discount_per_time=0.0,
         crews=min(plant.crew_count, len(plant.machines)),
         per_crew=1 / plant.crew_count,
         lost_sale_cost=plant.lost_sale_cost,
@@ -215,3 +209,20 @@ def observe(plant: LinePlant, line: Any, seen: Floats) -> None:
         seen[count + place] = line.jobs[place]
         seen[2 * count + place] = line.elapsed[place]
         seen[3 * count + place] = line.levels[place]
+
+
+KERNEL = Kernel(
+    parameters=LinePlant,
+    pack=pack,
+    reset=reset,
+    step=step,
+    observe=observe,
+    state=[],
+    sources=("demand",),
+    parts=Parts(
+        count=lambda plant: len(plant.machines),
+        state=[(name, "i8") for name in ("conditions", "jobs", "elapsed", "levels", "periods_left")],
+        sources=("output", "wear", "maintenance", "repair"),
+        tallies=MACHINE_TALLIES,
+    ),
+)

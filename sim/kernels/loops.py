@@ -65,10 +65,10 @@ def run(
             cost, duration, factor = step(plant, machine, action)
             machine.decisions += 1
             machine.tally.cost += machine.weight * cost
-            if plant.discount == 0:
+            if plant.discount_per_time == 0:
                 machine.tally.time += duration
                 continue
-            machine.tally.time += machine.weight * (1 - factor) / plant.discount
+            machine.tally.time += machine.weight * (1 - factor) / plant.discount_per_time
             machine.tally.episodes += 1 - machine.under_way
             machine.weight, machine.under_way = machine.weight * factor, 1
             if machine.weight < ROULETTE_WEIGHT:

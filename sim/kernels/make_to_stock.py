@@ -5,19 +5,17 @@ from typing import Any, NamedTuple
 from wearlab.core.arrays import Floats
 from wearlab.core.compiling import inlined
 from wearlab.sim.kernels.draws import Sampler, draw
+from wearlab.sim.kernels.kernel import Kernel
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.production import MACHINE_STATE, machine_steps, renew, serve, tally_demand
 from wearlab.sim.ties import demand_head_start
 from wearlab.systems.make_to_stock import MakeToStock
 
 # `interval` is the whole of the present one between two demands.
-STATE = [("stock", "i8"), *MACHINE_STATE, ("until_demand", "f8"), ("interval", "f8")]
-SOURCES = ("demand", "production", "failure", "maintenance", "repair")
-BLOCK_SOURCES = ("demand", "production", "failure", "maintenance")
 
 
 class MakeToStockPlant(NamedTuple):
-    discount: float
+    discount_per_time: float
     shows_age: bool
     stock_max: int
     restart_level: int
@@ -79,3 +77,15 @@ def step(plant: MakeToStockPlant, machine: Any, action: int) -> tuple[float, flo
 def observe(plant: MakeToStockPlant, machine: Any, seen: Floats) -> None:
     seen[0] = machine.stock
     seen[1] = machine.age if plant.shows_age else machine.count
+
+
+KERNEL = Kernel(
+    parameters=MakeToStockPlant,
+    pack=pack,
+    reset=reset,
+    step=step,
+    observe=observe,
+    state=[("stock", "i8"), *MACHINE_STATE, ("until_demand", "f8"), ("interval", "f8")],
+    sources=("demand", "production", "failure", "maintenance", "repair"),
+    block_sources=("demand", "production", "failure", "maintenance"),
+)

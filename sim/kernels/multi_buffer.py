@@ -9,12 +9,11 @@ from wearlab.core.arrays import Array, Floats
 from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE
 from wearlab.sim.kernels.draws import Sampler, draw
+from wearlab.sim.kernels.kernel import Kernel
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
 from wearlab.systems.multi_buffer import MultiBuffer
 
-STATE = [("condition", "i8"), ("levels", "i8", (size_limits.BUFFERS,))]
-SOURCES = ("wear", "maintenance", "repair")
 _BUFFER = np.dtype(
     [
         ("capacity", "i8"),
@@ -27,7 +26,7 @@ _BUFFER = np.dtype(
 
 
 class MultiBufferPlant(NamedTuple):
-    discount: float
+    discount_per_time: float
     feeds: bool
     conditions: int
     delay_per_unit: float
@@ -130,3 +129,14 @@ def observe(plant: MultiBufferPlant, machine: Any, seen: Floats) -> None:
     seen[0] = machine.condition
     for place in range(len(plant.buffers)):
         seen[1 + place] = machine.levels[place]
+
+
+KERNEL = Kernel(
+    parameters=MultiBufferPlant,
+    pack=pack,
+    reset=reset,
+    step=step,
+    observe=observe,
+    state=[("condition", "i8"), ("levels", "i8", (size_limits.BUFFERS,))],
+    sources=("wear", "maintenance", "repair"),
+)

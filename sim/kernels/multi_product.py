@@ -7,24 +7,19 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats
 from wearlab.core.compiling import inlined
 from wearlab.sim.kernels.draws import Sampler, Samplers, draw, sampler_at, samplers
+from wearlab.sim.kernels.kernel import Kernel, Parts
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.production import MACHINE_STATE, machine_steps, renew, serve, tally_demand
 from wearlab.sim.ties import demand_head_start
 from wearlab.systems.multi_product import PRODUCT_TALLIES, MultiProduct
 
-STATE = [("product", "i8"), *MACHINE_STATE]
-SOURCES = ("production", "failure", "maintenance", "repair")
-PARTS = "products"
-PART_STATE = [("stocks", "i8"), ("until_demand", "f8"), ("interval", "f8")]
-PART_SOURCES = ("demand",)
-PART_TALLIES = PRODUCT_TALLIES
 _PRODUCT = np.dtype(
     [("stock_max", "i8"), ("restart_level", "i8"), ("lost_sale_cost", "f8"), ("holding_cost", "f8")]
 )
 
 
 class MultiProductPlant(NamedTuple):
-    discount: float
+    discount_per_time: float
     head_start: float
     repair_cost: float
     maintenance_cost: float
@@ -123,3 +118,20 @@ def observe(plant: MultiProductPlant, machine: Any, seen: Floats) -> None:
         seen[place] = machine.stocks[place]
     seen[count] = machine.product
     seen[count + 1] = machine.age
+
+
+KERNEL = Kernel(
+    parameters=MultiProductPlant,
+    pack=pack,
+    reset=reset,
+    step=step,
+    observe=observe,
+    state=[("product", "i8"), *MACHINE_STATE],
+    sources=("production", "failure", "maintenance", "repair"),
+    parts=Parts(
+        count=lambda plant: len(plant.products),
+        state=[("stocks", "i8"), ("until_demand", "f8"), ("interval", "f8")],
+        sources=("demand",),
+        tallies=PRODUCT_TALLIES,
+    ),
+)

@@ -1,11 +1,11 @@
 """The record in which a kernel keeps one copy of a plant."""
 
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from wearlab.sim.kernels.draws import BLOCK_STREAM
+from wearlab.sim.kernels.kernel import Kernel
 from wearlab.sim.kernels.variates import STREAM
 from wearlab.systems.scenario import Scenario
 
@@ -13,28 +13,24 @@ OWN_TALLIES = ("cost", "time", "episodes")
 _LEAST_ROOM, _GROWTH = 4, 4  # for parts. Each size of record is compiled anew, so few sizes serve all plants
 
 
-def part_count(kernel: ModuleType, plant: Scenario) -> int:
-    return len(getattr(plant, kernel.PARTS)) if hasattr(kernel, "PARTS") else 0
-
-
 def _doubles(names: tuple[str, ...]) -> list[Any]:
     return [(name, "f8") for name in names]
 
 
-def record_type(kernel: ModuleType, plant: Scenario) -> np.dtype[Any]:
+def record_type(kernel: Kernel, plant: Scenario) -> np.dtype[Any]:
     """`tally` begins with the scenario's tallies, in their order."""
-    state, tally = list(kernel.STATE), _doubles(plant.tallies)
-    blocked = getattr(kernel, "BLOCK_SOURCES", ())
+    state, tally = list(kernel.state), _doubles(plant.tallies)
     streams: list[Any] = [
-        (name, BLOCK_STREAM if name in blocked else STREAM) for name in (*kernel.SOURCES, "auxiliary")
+        (name, BLOCK_STREAM if name in kernel.block_sources else STREAM)
+        for name in (*kernel.sources, "auxiliary")
     ]
-    if parts := part_count(kernel, plant):
-        room = _LEAST_ROOM
-        while room < parts:
+    if parts := kernel.parts:
+        count, room = parts.count(plant), _LEAST_ROOM
+        while room < count:
             room *= _GROWTH
-        state += [(*field, (room,)) for field in kernel.PART_STATE]
-        streams += [(name, STREAM, (room,)) for name in kernel.PART_SOURCES]
-        tally[-parts * len(kernel.PART_TALLIES) :] = [("parts", _doubles(kernel.PART_TALLIES), (room,))]
+        state += [(*field, (room,)) for field in parts.state]
+        streams += [(name, STREAM, (room,)) for name in parts.sources]
+        tally[-count * len(parts.tallies) :] = [("parts", _doubles(parts.tallies), (room,))]
     common = [
         ("weight", "f8"),
         ("decisions", "i8"),

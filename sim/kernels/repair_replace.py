@@ -7,17 +7,16 @@ from wearlab.core.arrays import Floats
 from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE, Geometric, Weibull
 from wearlab.sim.kernels.draws import TABLE, Sampler, across, draw, hazard_table
+from wearlab.sim.kernels.kernel import Kernel
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.variates import exponential
 from wearlab.systems.repair_replace import RepairReplace
 
-STATE = [("failures", "i8"), ("age", "f8")]
-SOURCES = ("life", "residual")
 _LARGE_HAZARD = 1e4  # beyond it, a residual life as a difference of two ages loses too many digits
 
 
 class RepairReplacePlant(NamedTuple):
-    discount: float
+    discount_per_time: float
     kept_share: float  # of the age, by a repair
     max_failures: int
     forced_age: float
@@ -104,3 +103,14 @@ def step(plant: RepairReplacePlant, machine: Any, action: int) -> tuple[float, f
 @inlined
 def observe(plant: RepairReplacePlant, machine: Any, seen: Floats) -> None:
     seen[0], seen[1] = machine.failures, machine.age
+
+
+KERNEL = Kernel(
+    parameters=RepairReplacePlant,
+    pack=pack,
+    reset=reset,
+    step=step,
+    observe=observe,
+    state=[("failures", "i8"), ("age", "f8")],
+    sources=("life", "residual"),
+)

@@ -7,16 +7,14 @@ from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies.observations import HALF
 from wearlab.sim.kernels.draws import Sampler, draw
+from wearlab.sim.kernels.kernel import Kernel
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
 from wearlab.systems.single_buffer import SingleBuffer
 
-STATE = [("condition", "i8"), ("level", "f8")]
-SOURCES = ("wear", "maintenance", "repair")
-
 
 class SingleBufferPlant(NamedTuple):
-    discount: float
+    discount_per_time: float
     conditions: int
     capacity: float
     supply_rate: float
@@ -87,3 +85,14 @@ def step(plant: SingleBufferPlant, machine: Any, action: int) -> tuple[float, fl
 def observe(plant: SingleBufferPlant, machine: Any, seen: Floats) -> None:
     seen[0] = machine.condition
     seen[1] = int(machine.level / plant.grid_step + HALF) * plant.grid_step
+
+
+KERNEL = Kernel(
+    parameters=SingleBufferPlant,
+    pack=pack,
+    reset=reset,
+    step=step,
+    observe=observe,
+    state=[("condition", "i8"), ("level", "f8")],
+    sources=("wear", "maintenance", "repair"),
+)

@@ -46,7 +46,7 @@ class InspectedProcess(Process[Kind]):
         self.note("start")
 
     def machine(self) -> Events:
-        maintain, next_condition = self.plant.limit_form.stop, self.plant.wearing.after
+        maintain, next_condition = self.plant.stop_action, self.plant.wearing.after
         while True:
             action = yield self.decision()
             if action == maintain:

@@ -9,7 +9,6 @@ import numpy as np
 import simpy
 
 from wearlab.core.arrays import Floats
-from wearlab.systems import catalog
 from wearlab.systems.scenario import Scenario
 
 Events = Generator[simpy.Event, Any, None]
@@ -182,17 +181,3 @@ class Process(ABC, Generic[Kind]):
     def clear(self) -> None:
         for name in self.tally:
             self.tally[name] = 0.0
-
-
-def process_class(plant: Scenario) -> type[Process[Any]]:
-    found: type[Process[Any]] = catalog.part("wearlab.sim.processes", plant.system).Plant
-    return found
-
-
-def start_process(
-    plant: Scenario, seed: np.random.SeedSequence, record: Record | None = None
-) -> Process[Any]:
-    process = process_class(plant)(plant, seed, record)
-    process.restart()
-    process.clear()
-    return process

@@ -1,14 +1,4 @@
-"""Putting a plant at a decision of the user's choice, and drawing its future anew.
-
-A state holds an array for each of the attributes that a system's process and kernel share, with a row for
-each copy. Usually those are the observation's fields. A system where they are not has a file here, with any
-of:
-
-- `UNBOUNDED`: the fields that may lie beyond the end of their axis;
-- `past(plant, fields, rng)`: the state so far, with what is hidden drawn from its conditional law;
-- `future(plant, state, rng)`: what an engine draws ahead of time, such as the machine's life. It reads the
-  attributes in `PAST`.
-"""
+"""Putting a plant at a decision of the user's choice, and drawing its future anew."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,14 +9,14 @@ from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import WearlabError, suggest
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies.observations import Axis
-from wearlab.systems import catalog
+from wearlab.sim.interface import STATES, States
 from wearlab.systems.scenario import Scenario
 
 State = dict[str, Array]
 
 
-def _own(plant: Scenario, name: str, default: Any) -> Any:
-    return getattr(catalog.optional_part(__name__, plant.system), name, default)
+def _own(plant: Scenario) -> States:
+    return STATES.get(plant.system) or States()
 
 
 def _check_range(axis: Axis, values: Floats, unbounded: bool) -> None:
@@ -64,19 +54,19 @@ def state_at(plant: Scenario, observations: Floats, rng: np.random.Generator) ->
     """Raises `WearlabError` if the plant has no decision with such an observation."""
     checked = observations.copy()
     for axis, values in zip(plant.grid.axes, checked.T, strict=True):
-        unbounded = axis.field in _own(plant, "UNBOUNDED", ())
+        unbounded = axis.field in _own(plant).unbounded
         _check_range(axis, values, unbounded)
         np.clip(values, axis.low, np.inf if unbounded else axis.high, out=values)
     state: State = plant.grid.named(checked)
-    if past := _own(plant, "past", None):
+    if past := _own(plant).past:
         state = past(plant, state, rng)
     return state | future(plant, state, rng)
 
 
 def past_attributes(plant: Scenario) -> tuple[str, ...]:
-    return tuple(_own(plant, "PAST", ()))
+    return _own(plant).future_reads
 
 
 def future(plant: Scenario, state: State, rng: np.random.Generator) -> State:
-    draw = _own(plant, "future", None)
+    draw = _own(plant).future
     return dict(draw(plant, state, rng)) if draw else {}

@@ -3,9 +3,9 @@
 import numpy as np
 
 from wearlab.core.arrays import Array
+from wearlab.sim.interface import States
 from wearlab.systems.hedging import Hedging
 
-PAST = ("up",)
 _ON_A_LEVEL = 1e-6  # of a step: nearer than this is the rounding of the division
 
 
@@ -17,3 +17,6 @@ def past(plant: Hedging, fields: dict[str, Array], rng: np.random.Generator) -> 
 
 def future(plant: Hedging, state: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
     return {"hazard_left": rng.standard_exponential(len(state["up"]))}
+
+
+OWN_STATES = States(past, future, future_reads=("up",))

@@ -6,9 +6,8 @@ from wearlab.core.arrays import Array
 from wearlab.core.errors import WearlabError
 from wearlab.core.laws.conditional import draw_beyond
 from wearlab.core.laws.distributions import TIE
+from wearlab.sim.interface import States
 from wearlab.systems.line import Line
-
-PAST = ("jobs", "elapsed")
 
 
 def _refusal(plant: Line, place: int, number: int) -> WearlabError:
@@ -44,3 +43,6 @@ def future(plant: Line, state: dict[str, Array], rng: np.random.Generator) -> di
             periods = np.ceil(draw_beyond(job.time, elapsed.astype(float), rng) * (1 - TIE))
             left[under_it, place] = np.maximum(periods - elapsed, 1)
     return {"periods_left": left}
+
+
+OWN_STATES = States(past, future, future_reads=("jobs", "elapsed"))

@@ -4,11 +4,9 @@ import numpy as np
 
 from wearlab.core.arrays import Array
 from wearlab.core.laws.conditional import draw_beyond, draw_elapsed, outlived_sums
+from wearlab.sim.interface import States
 from wearlab.sim.states import production
 from wearlab.systems.make_to_stock import MakeToStock
-
-UNBOUNDED = ("count", "age")
-PAST = production.PAST
 
 
 def past(plant: MakeToStock, fields: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
@@ -35,3 +33,6 @@ def future(plant: MakeToStock, state: dict[str, Array], rng: np.random.Generator
     )
     life = draw_beyond(plant.time_to_failure, state["age"], rng)
     return {"life": life, "interval": interval, "until_demand": until}
+
+
+OWN_STATES = States(past, future, future_reads=production.PAST, unbounded=("count", "age"))

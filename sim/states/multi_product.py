@@ -5,11 +5,9 @@ import numpy as np
 from wearlab.core.arrays import Array
 from wearlab.core.errors import WearlabError
 from wearlab.core.laws.conditional import draw_beyond, draw_elapsed
+from wearlab.sim.interface import States
 from wearlab.sim.states import production
 from wearlab.systems.multi_product import MultiProduct
-
-UNBOUNDED = ("age",)
-PAST = production.PAST
 
 
 def past(plant: MultiProduct, fields: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
@@ -27,3 +25,6 @@ def future(plant: MultiProduct, state: dict[str, Array], rng: np.random.Generato
     interval, until = np.moveaxis(np.array(drawn), 0, -1)
     life = draw_beyond(plant.time_to_failure, state["age"], rng)
     return {"life": life, "interval": interval, "until_demand": until}
+
+
+OWN_STATES = States(past, future, future_reads=production.PAST, unbounded=("age",))

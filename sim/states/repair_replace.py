@@ -4,9 +4,8 @@ import numpy as np
 
 from wearlab.core.arrays import Array
 from wearlab.core.errors import WearlabError
+from wearlab.sim.interface import States
 from wearlab.systems.repair_replace import RepairReplace
-
-UNBOUNDED = ("age",)
 
 
 def past(plant: RepairReplace, fields: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
@@ -15,3 +14,6 @@ def past(plant: RepairReplace, fields: dict[str, Array], rng: np.random.Generato
             f"age must be below max_age ({plant.max_age:g}), from which replacement is forced."
         )
     return fields
+
+
+OWN_STATES = States(past, unbounded=("age",))

@@ -58,6 +58,9 @@ class Line(Scenario):
     """Time runs in inspection periods. The action has an entry for each machine."""
 
     system: ClassVar = "line"
+    service_metric: ClassVar = "service_level"
+    path_field: ClassVar = "levels"
+    timeless_laws: ClassVar = ("demand",)
 
     crews: Annotated[Count, Field(ge=1)] | None = None
     demand: Annotated[Discrete, PlainValidator(read_count_law)]

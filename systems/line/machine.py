@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -71,6 +71,8 @@ class Job:
 
 
 class Machine(Table):
+    timeless_laws: ClassVar = ("wear",)
+
     conditions: Conditions | None = None
     wear: Wear | None = None
     rate: Annotated[Units, Field(ge=1)] = 1

@@ -12,7 +12,7 @@ from stable_baselines3 import A2C, DQN
 from stable_baselines3.common.policies import ActorCriticPolicy
 
 import wearlab
-from wearlab.agents.naming import resolve
+from wearlab.agents.given_policies import resolve
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit")
 PLANT = wearlab.load("das-sarkar-1", repair_cost=8)

@@ -6,8 +6,8 @@ import support
 from scipy import integrate, optimize, stats
 
 import wearlab
+from wearlab.agents.given_policies import resolve
 from wearlab.agents.heuristics.hedging import hedging_point
-from wearlab.agents.naming import resolve
 from wearlab.exact import scoring
 
 

@@ -103,7 +103,7 @@ STEPS = """
 import numpy as np, wearlab
 from wearlab.sim.fleet import Fleet
 from wearlab.systems import catalog
-for preset in catalog.SYSTEMS.values():
+for preset in filter(catalog.presets().get, catalog.SYSTEMS.values()):
     plant = wearlab.load(preset)
     fleet, rng = Fleet(plant, 2, 0), np.random.default_rng(0)
     fleet.restart()

@@ -12,7 +12,7 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 from support import assert_agrees
 
 import wearlab
-from wearlab.agents.naming import resolve
+from wearlab.agents.given_policies import resolve
 
 LIMITS = 2.325908  # the cost of limits:4,3 on line-two
 

@@ -9,8 +9,8 @@ import support
 
 import wearlab
 from wearlab.exact import scoring
+from wearlab.experiments.interface import SOAK_DRAWS
 from wearlab.experiments.soak import summary, trial
-from wearlab.systems import catalog
 
 FLUID = {
     "system": "hedging",
@@ -148,7 +148,7 @@ def test_a_finer_grids_operator_transpose_and_rows_are_one_matrix(maker, seed):
     mass[some] = rng.random(len(some))
     assert rows @ values == pytest.approx(model.expect(values)[some], rel=1e-9)
     assert mass[some] @ rows == pytest.approx(model.propagate(mass), rel=1e-9, abs=1e-12)
-    assert rows.sum(axis=1) == pytest.approx(1 - model.discount * model.duration[some])
+    assert rows.sum(axis=1) == pytest.approx(1 - model.discount_per_time * model.duration[some])
 
 
 @pytest.mark.parametrize("preset", ["single-buffer-3", "repair-replace", "hedging"])
@@ -210,7 +210,7 @@ def test_studies_pass_the_warning_on():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("system", catalog.SYSTEMS)
+@pytest.mark.parametrize("system", SOAK_DRAWS)
 def test_a_slice_of_the_soak(system):
     trials = [
         trial.run_trial(system, seed, given, 2_000_000)

@@ -8,7 +8,7 @@ import support
 from scipy import stats
 
 import wearlab
-from wearlab.agents.naming import resolve
+from wearlab.agents.given_policies import resolve
 from wearlab.exact import scoring
 from wearlab.exact.models.make_to_stock import MakeToStockProblem
 from wearlab.exact.models.make_to_stock import resolve as resolution_of

@@ -228,7 +228,7 @@ def test_bench_scores_and_checks_every_policy():
 
 def test_bench_shows_a_grid_error_as_such():
     table = wearlab.bench(wearlab.load("hedging", grid_step=2), agents=[], decisions=4_000_000)
-    lines = tables.policies(table.to_dict("records"), [])
+    lines = tables.policies(wearlab.load("hedging"), table.to_dict("records"), [])
     assert lines.rows[0][lines.header.index("grid error")] == f"{table.grid_error[0] / table.cost[0]:+.2%}"
     assert table.check[0] == "grid error" and "differs" not in set(table.check)
 

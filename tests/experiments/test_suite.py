@@ -10,14 +10,13 @@ from support import ROOT
 import wearlab
 from wearlab.experiments.papers import multi_product, reproduction
 from wearlab.experiments.studies import aggregates, suites
-from wearlab.systems import catalog
 
 
 def test_the_suite_never_changes():
     text = (ROOT / "experiments/studies/suite_files/suite-v1.toml").read_text(encoding="utf-8")
     assert hashlib.sha256(text.encode()).hexdigest()[:16] == "b30e440a442deddc"
     plants, steps = suites.expanded(["suite-v1"], wearlab.load)
-    assert len(steps) == 20 and {plant.system for plant in plants} == set(catalog.SYSTEMS)
+    assert len(steps) == 20 and len({plant.system for plant in plants}) == 7
 
 
 def rows_of(gaps):

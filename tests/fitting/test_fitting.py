@@ -9,7 +9,7 @@ import wearlab
 from wearlab.fitting.likelihoods.survival import kaplan_meier
 from wearlab.fitting.reading.records import read_spells
 from wearlab.fitting.reading.table import Options, Table
-from wearlab.sim.processes.process import start_process
+from wearlab.sim.processes import start_process
 
 FAILURES = [54, 187, 216, 240, 244, 335, 361, 373, 375, 386]
 NIST = pd.DataFrame({"time": [*FAILURES, 500], "event": [1] * 10 + [0], "count": [1] * 10 + [10]})

@@ -6,7 +6,7 @@ import support
 
 import wearlab
 from wearlab.sim import statistics
-from wearlab.sim.processes.process import start_process
+from wearlab.sim.processes import start_process
 
 
 @pytest.mark.parametrize(

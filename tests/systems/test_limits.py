@@ -10,7 +10,7 @@ from scipy import stats
 import wearlab
 from wearlab.core.laws.reading import read_law
 from wearlab.sim.kernels import line as line_kernel
-from wearlab.sim.processes.process import start_process
+from wearlab.sim.processes import start_process
 from wearlab.sim.run_lengths import relaxation_time
 from wearlab.systems.wear import wearing
 

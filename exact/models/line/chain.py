@@ -6,10 +6,10 @@ from scipy import sparse
 from wearlab.core.arrays import Floats, Ints
 from wearlab.exact.chains import IteratedChain
 from wearlab.exact.model import PairWeights
-from wearlab.exact.models.line import products
+from wearlab.exact.models.line import small_matrices
 from wearlab.exact.models.line.options import Options
 from wearlab.exact.models.line.period import Period
-from wearlab.exact.models.line.products import Allowed
+from wearlab.exact.models.line.small_matrices import Allowed
 
 MOST_PATIENCE = 3000  # Krylov steps before a restart; a life of thousands of periods needs so many
 _ANY = Allowed()
@@ -49,7 +49,7 @@ class Chains:
 
     def _least(self, costs: Floats, post_values: Floats, tie: float, allowed: Allowed) -> tuple[Floats, Ints]:
         by_row = post_values.reshape(-1, self.period.columns)
-        return products.least(self.options.starts, self.options.post_rows, costs, by_row, tie, allowed)
+        return small_matrices.least(self.options.starts, self.options.post_rows, costs, by_row, tie, allowed)
 
     def greedy(self, values: Floats, tie: float = 0.0, allowed: Allowed = _ANY) -> tuple[Floats, Ints]:
         """Each state's least Q, and its option."""

@@ -9,9 +9,9 @@ import numpy as np
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.integrals import excess_mean, limited_mean
 from wearlab.core.policies.limited_products import LimitedProduct
-from wearlab.exact.models.line import products, stages
+from wearlab.exact.models.line import small_matrices, stages
 from wearlab.exact.models.line.phases import Phases
-from wearlab.exact.models.line.products import Stage
+from wearlab.exact.models.line.small_matrices import Stage
 from wearlab.systems.line import Line
 
 
@@ -43,13 +43,13 @@ class Period:
 
     def _back(self, place: int, stage: Stage, values: Floats) -> Floats:
         result: Floats = self._buffers[place % 2, : len(stage.flow_of)]
-        products.expect(stage, values, result, self._scratch)
+        small_matrices.expect(stage, values, result, self._scratch)
         return result
 
     def _forward(self, place: int, mass: Floats) -> Floats:
         result: Floats = self._buffers[place % 2, : self.rows_after[place]]
         result[:] = 0
-        products.propagate(self.stages[place], mass, result, self._scratch)
+        small_matrices.propagate(self.stages[place], mass, result, self._scratch)
         return result
 
     def expect(self, values: Floats, through: list[Stage] | None = None) -> Floats:

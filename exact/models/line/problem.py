@@ -171,8 +171,4 @@ class LineProblem(Discretisation):
         chains, values, visited = self._chains, self._optimal_values(), self.frequencies(policy, stochastic)
         q = self._options.costs[visited.actions] + chains.post_values(values)[chains.post_states(visited)]
         loss = q - chains.greedy(values)[0][visited.states]
-        visits, excess = (
-            np.bincount(visited.states, weights, self.states).astype(float)
-            for weights in (visited.weights, visited.weights * loss)
-        )
-        return Losses(self.space.grid, visits, excess)
+        return Losses.of_pairs(self.space.grid, visited, loss)

@@ -9,7 +9,7 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.laws.counts import binomial_chances
 from wearlab.core.policies.limited_products import LimitedProduct
 from wearlab.exact.models.line.phases import Phases
-from wearlab.exact.models.line.products import Stage
+from wearlab.exact.models.line.small_matrices import Stage
 from wearlab.exact.models.periods import NEGLIGIBLE
 from wearlab.exact.sparse_rows import Rows
 from wearlab.systems.line import Line

@@ -20,7 +20,8 @@ import numpy as np
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import Law
 from wearlab.core.policies.observations import Axis
-from wearlab.exact.models.make_to_stock.clock import (
+from wearlab.exact.models.make_to_stock.renewal_demand import on_lattice
+from wearlab.exact.models.production.clock import (
     Clock,
     FailurePlaces,
     LifeTable,
@@ -28,8 +29,7 @@ from wearlab.exact.models.make_to_stock.clock import (
     cut_off,
     stretched,
 )
-from wearlab.exact.models.make_to_stock.durations import Durations, under_way
-from wearlab.exact.models.make_to_stock.renewal_demand import on_lattice
+from wearlab.exact.models.production.durations import Durations, under_way
 
 _CONVOLVED = 48  # counts whose ages come by convolution; later ones are near enough to a skewed normal
 _TICKS_PER_DEVIATION = 8  # of a production time, on the lattice of that convolution

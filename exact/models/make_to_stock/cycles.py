@@ -11,15 +11,15 @@ import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.exact.discretisation import Totals
-from wearlab.exact.models.make_to_stock.clock import Clock, alive_ahead
-from wearlab.exact.models.make_to_stock.demand import NEGLIGIBLE
 from wearlab.exact.models.make_to_stock.passes import sweeps
 from wearlab.exact.models.make_to_stock.passes.sweeps import Kernel, Rewards
 from wearlab.exact.models.make_to_stock.passes.within_node import equations
-from wearlab.exact.models.make_to_stock.renewals import Inverse, solve
 from wearlab.exact.models.make_to_stock.stops import Stops
+from wearlab.exact.models.production.clock import Clock, alive_ahead
+from wearlab.exact.models.production.demand import NEGLIGIBLE
+from wearlab.exact.models.production.renewals import Inverse, solve
+from wearlab.exact.models.production.tallies import TIMES, weighed
 
-TIMES = ("production_time", "repair_time", "maintenance_time", "idle_time")
 RESIDUAL = 1e-11  # relative, of the equations of new machines; near what a pass's rounding allows
 _TIE = 1e-11  # of the largest value: two actions this close are equally good
 _NONE = np.zeros((0, 0, 0))
@@ -182,7 +182,3 @@ class Cycles:
 
         net_costs = self._new_values(self.cycle_rewards(self.weights(run.gain), np.zeros_like(shares)), rule)
         return solve(change, net_costs, guess, residual, run.inverses[1])
-
-
-def weighed(tallies: dict[str, Floats], weights: dict[str, float]) -> Floats | float:
-    return sum((weights[name] * amounts for name, amounts in tallies.items() if weights.get(name)), 0.0)

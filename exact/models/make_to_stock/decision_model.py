@@ -15,7 +15,8 @@ from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid
 from wearlab.exact.chains import Values
 from wearlab.exact.model import PairWeights, RegenerativeModel
-from wearlab.exact.models.make_to_stock.cycles import TIMES, Cycles, weighed
+from wearlab.exact.models.make_to_stock.cycles import Cycles
+from wearlab.exact.models.production.tallies import TIMES, weighed
 
 
 class InformedModel(RegenerativeModel):

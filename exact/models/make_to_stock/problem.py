@@ -22,23 +22,23 @@ from wearlab.exact.discretisation import (
 )
 from wearlab.exact.model import PairWeights
 from wearlab.exact.models.make_to_stock import search
-from wearlab.exact.models.make_to_stock.age_clock import age_clock, lattice_clock
-from wearlab.exact.models.make_to_stock.clock import Clock, FailurePlaces, failure_places
 from wearlab.exact.models.make_to_stock.count_clock import AgeGivenCount, count_clock
 from wearlab.exact.models.make_to_stock.cycles import Cycles, LongRun
 from wearlab.exact.models.make_to_stock.decision_model import InformedModel
-from wearlab.exact.models.make_to_stock.demand import Demand, PoissonDemand
-from wearlab.exact.models.make_to_stock.durations import discrete
 from wearlab.exact.models.make_to_stock.renewal_demand import RenewalDemand
 from wearlab.exact.models.make_to_stock.resolution import (
-    PRODUCTION_TAIL,
     Resolution,
     check_solvable,
     is_constant,
     unit_by_unit,
 )
-from wearlab.exact.models.make_to_stock.rules import TooFineError, rule_of
 from wearlab.exact.models.make_to_stock.stops import Stops
+from wearlab.exact.models.production.age_clock import age_clock, lattice_clock
+from wearlab.exact.models.production.age_steps import PRODUCTION_TAIL
+from wearlab.exact.models.production.clock import Clock, FailurePlaces, failure_places
+from wearlab.exact.models.production.demand import Demand, PoissonDemand
+from wearlab.exact.models.production.durations import discrete
+from wearlab.exact.models.production.rules import TooFineError, rule_of
 from wearlab.systems.make_to_stock import MakeToStock
 
 _AS_GOOD = 1e-9  # the share of the gain that a simpler form of the informed optimum may cost more

@@ -17,9 +17,9 @@ from scipy import fft
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE, Law
 from wearlab.core.laws.integrals import survival_between
-from wearlab.exact.models.make_to_stock.demand import NEGLIGIBLE, Demand, Outcomes
-from wearlab.exact.models.make_to_stock.durations import Durations, discrete
 from wearlab.exact.models.make_to_stock.phases import fitted_shares, phase_points, phase_shares
+from wearlab.exact.models.production.demand import NEGLIGIBLE, Demand, Outcomes
+from wearlab.exact.models.production.durations import Durations, discrete
 from wearlab.systems.grid_steps import fitting_cells
 
 _TICKS_PER_MEAN = 32  # of the lattice, in a mean interval

@@ -6,24 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wearlab.core.errors import NoExactModelError
-from wearlab.core.laws.distributions import Law
 from wearlab.exact.model import check_refinement, fineness
-from wearlab.exact.models.make_to_stock.age_clock import jumps_of
-from wearlab.exact.models.make_to_stock.durations import discrete
+from wearlab.exact.models.production.age_clock import jumps_of
+from wearlab.exact.models.production.age_steps import (
+    PRODUCTION_TAIL,
+    life_scale,
+    wanted_age_step,
+    wanted_block_time,
+)
+from wearlab.exact.models.production.durations import discrete
 from wearlab.systems.make_to_stock import MakeToStock
 
 # What is wanted, where the work allows. The errors are then about 0.001%; see docs/grids.md.
-_CELLS_PER_SCALE = 200  # of the life, for the error of second order in the step
-_LAGS_PER_SCALE = 2000  # for that of first order in the lag, which a step adds if it is long beside a unit
-_CELLS_PER_DISCRETE_LIFE = 4000  # the best stop is just before an atom, and is missed by a cell
-_CELLS_PER_DEVIATION = 8  # of a production time; finer cells gain nothing, as it blurs the atom itself
 _PHASES = {False: 20, True: 64}  # by whether the demand's law is discrete
 _MOST_PHASES = {False: 48, True: 512}  # at any refinement
 # The degree of the age's moments that is wanted, and the least, up to so many units in the life's scale. The
 # fewer the units, the more the hidden age varies beside the life.
 _DEGREES = {5: (8, 3), 30: (4, 2), 300: (2, 2), math.inf: (2, 1)}
 _CUTOFF, _COARSE_CUTOFF = 1e-7, 1e-5  # the survival from which the hazard is taken as constant
-PRODUCTION_TAIL = 1e-6  # of the production time's law, merged at its mean
 _PLACES = 100  # within a unit or the life's scale, between which a failure is shared
 
 # The work of one evaluation, in multiplications. A solve takes some thirty evaluations.
@@ -64,10 +64,6 @@ class Resolution:
         return int(np.clip(_PLACES * longest / scale, 4, 2 * _PLACES) * min(self.fineness, 2)) + 2
 
 
-def life_scale(life: Law) -> float:
-    return life.mean if life.atoms is not None else min(life.mean, 2 * life.spread)
-
-
 def is_constant(plant: MakeToStock) -> bool:
     """Whether all units take the same time, so that the count tells the age."""
     atoms = plant.production_time.atoms
@@ -79,19 +75,10 @@ def _odd(number: float) -> int:
     return max(2 * math.floor((number - 1) / 2 + 1e-9) + 1, 1)
 
 
-def wanted_age_step(life: Law, unit_time: float, unit_spread: float) -> float:
-    scale = life_scale(life)
-    longest_lag = scale / _LAGS_PER_SCALE  # a lag is step^2 / (12 unit), or half the step if that is less
-    step = max(min(scale / _CELLS_PER_SCALE, math.sqrt(12 * unit_time * longest_lag)), 2 * longest_lag)
-    if life.atoms is None:
-        return step
-    return min(step, max(scale / _CELLS_PER_DISCRETE_LIFE, unit_spread / _CELLS_PER_DEVIATION))
-
-
 def _wanted(plant: MakeToStock, coarseness: float, level_fineness: float = 1.0) -> Resolution:
     life, unit = plant.time_to_failure, plant.production_time
     scale, step = life_scale(life), wanted_age_step(life, unit.mean, unit.spread)
-    block_time = 2 * (scale / _LAGS_PER_SCALE) if life.atoms is None else scale / _CELLS_PER_DISCRETE_LIFE
+    block_time = wanted_block_time(life)
     stretch, finer = coarseness / level_fineness, round(math.log2(level_fineness))
     degree, least = next(degrees for units, degrees in _DEGREES.items() if scale < units * unit.mean)
     degree = max(degree - math.floor(math.log2(coarseness) / 2), least)

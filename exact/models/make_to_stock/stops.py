@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from wearlab.core.arrays import Floats
-from wearlab.exact.models.make_to_stock.demand import Demand, Outcomes
-from wearlab.exact.models.make_to_stock.durations import Durations, discrete
+from wearlab.exact.models.production.demand import Demand, Outcomes
+from wearlab.exact.models.production.durations import Durations, discrete
 from wearlab.systems.make_to_stock import MakeToStock
 
 _STOP_TAIL = 1e-14  # of a stop's law, merged at its mean

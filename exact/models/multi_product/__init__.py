@@ -9,9 +9,9 @@ from wearlab.core.policies.policy import Policy
 from wearlab.exact import policy_evaluation
 from wearlab.exact.discretisation import DecisionProblem, Losses, Totals
 from wearlab.exact.model import PairWeights
-from wearlab.exact.models.make_to_stock.rules import TooFineError, rule_of
 from wearlab.exact.models.multi_product.model import MultiProductModel
 from wearlab.exact.models.multi_product.resolution import Resolution, clocks, resolve, unit_by_unit
+from wearlab.exact.models.production.rules import TooFineError, rule_of
 from wearlab.systems.multi_product import MultiProduct
 
 

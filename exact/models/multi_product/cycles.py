@@ -8,9 +8,9 @@ from scipy import linalg
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import ConvergenceError
-from wearlab.exact.models.make_to_stock.renewals import Inverse, solve, solve_by_corrections
 from wearlab.exact.models.multi_product import sweeps
 from wearlab.exact.models.multi_product.life import Life
+from wearlab.exact.models.production.renewals import Inverse, solve, solve_by_corrections
 
 _RESIDUAL = 1e-12  # relative, of the equations of new machines
 _MOST_NEGATIVE = 1e-8  # a stationary chance further below zero shows an iteration gone astray

@@ -14,11 +14,11 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.observations import Grid
 from wearlab.exact.chains import Values
 from wearlab.exact.model import PairWeights, RegenerativeModel
-from wearlab.exact.models.make_to_stock.clock import Clock
-from wearlab.exact.models.make_to_stock.cycles import TIMES, weighed
 from wearlab.exact.models.multi_product.cycles import Amounts, Cycles, Renewals
 from wearlab.exact.models.multi_product.life import Life
 from wearlab.exact.models.multi_product.stocks import Stocks
+from wearlab.exact.models.production.clock import Clock
+from wearlab.exact.models.production.tallies import TIMES, weighed
 from wearlab.systems.multi_product import MultiProduct
 
 _RESIDUAL_SHARE = 1e-3  # of the one asked for, as a residual over a cycle can gather in one short step

@@ -11,10 +11,10 @@ from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.laws.distributions import TIE
 from wearlab.exact.model import check_refinement, fineness
-from wearlab.exact.models.make_to_stock.age_clock import age_clock, jumps_of, lattice_clock
-from wearlab.exact.models.make_to_stock.clock import Clock, failure_places
-from wearlab.exact.models.make_to_stock.durations import discrete
-from wearlab.exact.models.make_to_stock.resolution import PRODUCTION_TAIL, life_scale, wanted_age_step
+from wearlab.exact.models.production.age_clock import age_clock, jumps_of, lattice_clock
+from wearlab.exact.models.production.age_steps import PRODUCTION_TAIL, life_scale, wanted_age_step
+from wearlab.exact.models.production.clock import Clock, failure_places
+from wearlab.exact.models.production.durations import discrete
 from wearlab.systems.multi_product import MultiProduct
 from wearlab.systems.production import is_poisson, lattice_of
 

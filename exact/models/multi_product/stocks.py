@@ -11,8 +11,8 @@ from scipy import sparse, special
 from scipy.sparse import linalg
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.exact.models.make_to_stock.demand import PoissonDemand
-from wearlab.exact.models.make_to_stock.durations import Durations
+from wearlab.exact.models.production.demand import PoissonDemand
+from wearlab.exact.models.production.durations import Durations
 from wearlab.systems.multi_product import MultiProduct
 
 Tallies = dict[str, Floats]

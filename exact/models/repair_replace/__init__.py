@@ -2,7 +2,7 @@
 
 from wearlab.exact.discretisation import DecisionProblem
 from wearlab.exact.model import check_refinement, check_size, fineness
-from wearlab.exact.models.repair_replace import accurate, transitions
+from wearlab.exact.models.repair_replace import second_order, transitions
 from wearlab.exact.models.repair_replace.model import RepairReplaceModel
 from wearlab.systems.repair_replace import RepairReplace
 
@@ -19,5 +19,5 @@ def build(plant: RepairReplace, level: int) -> DecisionProblem:
     if plant.step_is_given and not level:
         steps = transitions.rounded(plant, ages)
     else:
-        steps = accurate.transitions(plant, ages, _MOST_REFINED_ENTRIES)
+        steps = second_order.transitions(plant, ages, _MOST_REFINED_ENTRIES)
     return DecisionProblem(plant, RepairReplaceModel(plant, grid, steps), ages.step)

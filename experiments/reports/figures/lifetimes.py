@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from wearlab.experiments.reports.figures import style
 from wearlab.fitting.likelihoods.laws import Fit
 from wearlab.fitting.likelihoods.survival import kaplan_meier, turnbull
-from wearlab.fitting.lives import Fitted
+from wearlab.fitting.lives import Fitted, drawn_spells
 from wearlab.fitting.shown import label_of
 from wearlab.fitting.spells import Spells
 
@@ -35,7 +35,7 @@ def _own_survival(panel: Axes, spells: Spells, is_named: bool, **look: Any) -> N
 
 def _law(panel: Axes, fit: Fit, spells: Spells, index: int, label: str) -> None:
     ages = np.linspace(spells.entry.min(), spells.time.max(), 300)
-    survival = fit._law().log_survival(ages)
+    survival = fit.distribution().log_survival(ages)
     look = {**style.look(index), "markevery": (8 * (index % 5) + 5, 40), "markersize": 4, "linewidth": 1.2}
     panel.plot(ages, np.exp(survival - survival[0]), label=label, **look)
 
@@ -45,22 +45,24 @@ def fit_plot(fitted: Fitted) -> Figure:
     figure, (panel,) = style.panels(1, width=8.5, height=max(3.8, _LEGEND_HEIGHT * len(fitted.groups)))
     parts = list(fitted.groups.values()) or [fitted]
     for index, (label, group) in enumerate(fitted.groups.items()):
-        _own_survival(panel, group._spells, False, color=style.look(index)["color"], linewidth=0.8, alpha=0.7)
+        _own_survival(
+            panel, drawn_spells(group), False, color=style.look(index)["color"], linewidth=0.8, alpha=0.7
+        )
         _law(
             panel,
             group.fits[0],
-            group._spells,
+            drawn_spells(group),
             index,
             f"{style.literal(label_of(label))}: {group.fits[0].dist}",
         )
     if not fitted.groups:
-        _own_survival(panel, fitted._spells, True, color="black")
+        _own_survival(panel, drawn_spells(fitted), True, color="black")
     for index, each in enumerate(fitted.fits):
-        _law(panel, each, fitted._spells, index, f"{each.dist}, AIC {each.aic:.1f}")
-    longest = [float(each._spells.time.max()) for each in parts]
+        _law(panel, each, drawn_spells(fitted), index, f"{each.dist}, AIC {each.aic:.1f}")
+    longest = [float(drawn_spells(each).time.max()) for each in parts]
     if max(longest) > _DECADES * min(longest):
         panel.set_xscale("log", nonpositive="mask")
-    firsts = {float(each._spells.entry.min()) for each in parts}
+    firsts = {float(drawn_spells(each).entry.min()) for each in parts}
     since = (
         " from each group's first entry" if len(firsts) > 1 else f" from age {max(firsts):g}" * any(firsts)
     )

@@ -11,16 +11,16 @@ from matplotlib.patches import Patch
 from wearlab.core.arrays import Floats
 from wearlab.core.policies.policy import Policy
 from wearlab.experiments.reports.figures import style
-from wearlab.sim.processes.process import start_process
+from wearlab.sim.processes import start_process
 from wearlab.sim.tracing import flat
 from wearlab.systems.scenario import Scenario
 
-_PLOTTED = ("stock", "stocks", "level", "levels", "surplus", "age")  # the first that the plant has is shown
 _PATH_STOPS = 12  # enough to show a pattern, few enough to tell apart
 _PATH_EVENTS = 20_000  # the most that a figure of this width can show
 _STATE_COLOURS = {"maintenance": 1, "replacement": 2, "waiting": 3, "idle": 7, "repair": 5}  # others, 0
 _HALF_LANE = 0.35
 _MOST_CURVES = 3
+_EVENTS_WITHOUT_STOPS = 200  # of a plant that has no machine to stop
 
 Trace = dict[str, list[Any]]
 
@@ -30,9 +30,12 @@ def _trace(plant: Scenario, policy: Policy, seed: int) -> Trace:
     events: list[dict[str, Any]] = []
     process, stops = start_process(plant, np.random.SeedSequence(seed), events.append), 0
     actor, starts = policy.actor(None), np.array([True])
-    while stops < _PATH_STOPS * max(len(plant.team), 1) and len(events) < _PATH_EVENTS:
+    most_events = _PATH_EVENTS if plant.limit_form else _EVENTS_WITHOUT_STOPS
+    while stops < _PATH_STOPS * max(len(plant.team), 1) and len(events) < most_events:
         before = len(events)
         process.step(actor(np.array([process.observe()], dtype=float), starts)[0].tolist())
+        if len(events) == before and not plant.limit_form:
+            process.note("decision")
         starts = np.array([False])
         stops += sum(event["event"] in ("failure", "maintenance") for event in events[before:])
     columns = defaultdict(list)
@@ -107,13 +110,18 @@ def _draw_shades(panel: Axes, time: Floats, trace: Trace, field: str, names: lis
 def sample_path(plant: Scenario, policy: Policy, seed: int = 0) -> Figure:
     trace = _trace(plant, policy, seed)
     figure = style.blank(9, 4.4)
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    field = next(name for name in _PLOTTED if name in plant.grid.fields)
+    has_machines = any(name.startswith("state") for name in trace)
+    top, *lower = (
+        figure.subplots(2, sharex=True, height_ratios=(2, 1)) if has_machines else [figure.subplots()]
+    )
+    field = plant.path_field or plant.grid.fields[0]
     names = [name for name in trace if name.startswith(field)]
     time = np.array(trace["time"])
     (_draw_curves if len(names) <= _MOST_CURVES else _draw_shades)(top, time, trace, field, names)
-    (_lanes_by_state if "state" in trace else _lanes_by_machine)(bottom, time, trace)
-    bottom.set(xlabel="time", ylabel="machine")
-    for panel in (top, bottom):
+    for panel in lower:
+        (_lanes_by_state if "state" in trace else _lanes_by_machine)(panel, time, trace)
+        panel.set_ylabel("machine")
+    [top, *lower][-1].set_xlabel("time")
+    for panel in (top, *lower):
         panel.spines[["top", "right"]].set_visible(False)
     return figure

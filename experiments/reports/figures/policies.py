@@ -4,11 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wearlab.core.arrays import Array
+from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import optimum
 from wearlab.exact.scoring import discretised
+from wearlab.experiments.interface import FIGURES
 from wearlab.experiments.reports.figures import style
-from wearlab.systems import catalog
 from wearlab.systems.scenario import Scenario
 
 _MARKED = 8  # states on a policy map; more would hide it
@@ -34,14 +35,26 @@ def _worst(excess: Array) -> list[tuple[int, int]]:
     return cells
 
 
+def _along_one_field(plant: Scenario, policy: Policy, name: str, grid: Grid) -> Figure:
+    figure, (panel,) = style.panels(1, columns=1, height=4)
+    (axis,), shown = grid.axes, [(style.literal(name), policy), ("optimal", optimum.optimum(plant).policy)]
+    for index, (label, each) in enumerate(shown):
+        panel.plot(axis.points, each.table(grid), **style.look(index), drawstyle="steps-mid", label=label)
+    panel.set_yticks(range(len(plant.space.actions)), list(map(style.literal, plant.space.actions)))
+    panel.set_xlabel(axis.label)
+    style.side_legend(panel)
+    return figure
+
+
 def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     """With more than two fields, the plane of two in which the policy loses most."""
-    if own := catalog.optional_part(__package__, plant.system):
-        drawn: Figure = own.policy_map(plant, policy, name)
-        return drawn
+    if own := FIGURES.get(plant.system):
+        return own.policy_map(plant, policy, name)
     found = discretised(plant).losses(policy)
     grid = found.grid
-    across = grid.place(plant.limit_form.field)
+    if len(grid.axes) == 1:
+        return _along_one_field(plant, policy, name, grid)
+    across = grid.place(plant.limit_form.field) if plant.limit_form else 0
     upward = next(place for place in range(len(grid.axes)) if place != across)
     x, y, rest = (
         grid.axes[across],

@@ -12,7 +12,7 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.distributions import Law
 from wearlab.core.policies.observations import Axis
-from wearlab.exact.models.make_to_stock.clock import (
+from wearlab.exact.models.production.clock import (
     Clock,
     FailurePlaces,
     LifeTable,
@@ -20,7 +20,7 @@ from wearlab.exact.models.make_to_stock.clock import (
     cut_off,
     stretched,
 )
-from wearlab.exact.models.make_to_stock.durations import Durations, shares, under_way
+from wearlab.exact.models.production.durations import Durations, shares, under_way
 
 _RARE_JUMP = 1e-3  # the chance of a longer production time, from which not every node is jumped to
 _RARE_SPACING = 8  # such jumps then lie an eighth of their length apart

@@ -1,4 +1,7 @@
-"""Heuristics for make-to-stock. The two classical limits (Barlow and Hunter 1960) are blind to the stock."""
+"""Heuristics for a machine that makes units to stock, of one product or many.
+
+The two classical limits (Barlow and Hunter 1960) are blind to the stock.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wearlab.agents.heuristics.search import best_constant, never
+from wearlab.agents.interface import Heuristics
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import limited_mean
@@ -55,7 +59,7 @@ def availability(plant: Producer) -> Policy:
     return _best_age(plant, lambda _, uptime: -uptime)
 
 
-HEURISTICS = {
+BY_NAME: Heuristics = {
     "never": never,
     "best-constant": best_constant,
     "age-replacement": age_replacement,

@@ -11,7 +11,7 @@ from wearlab.core.arrays import Floats
 from wearlab.core.policies.observations import Axis, Grid
 from wearlab.core.policies.policy import LimitPolicy, Policy, TablePolicy
 from wearlab.exact.decision_rules import action_chances
-from wearlab.exact.models.make_to_stock.clock import Clock
+from wearlab.exact.models.production.clock import Clock
 
 _INSET = 1e-3  # of a cell's width: how far within its ends a policy is probed, to stay clear of ties
 _CHANGE = 0.02  # in a probability within a cell; below it the middle stands for the cell

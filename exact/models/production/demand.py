@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.exact.models.make_to_stock.durations import Durations
+from wearlab.exact.models.production.durations import Durations
 
 NEGLIGIBLE = 1e-14  # the chance of yet another demand, which no tally could show
 

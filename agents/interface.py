@@ -1,0 +1,32 @@
+"""What `agents` can use of a system. It need have neither."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from wearlab.core.registry import Registry
+
+if TYPE_CHECKING:
+    from wearlab.core.policies.policy import Policy
+    from wearlab.systems.scenario import Scenario
+
+Heuristics = Mapping[str, Callable[[Any], "Policy"]]  # by name, functions of the system's scenario
+
+
+@dataclass(frozen=True)
+class Coarsening:
+    """For a system whose grid alone makes the decisions too many to learn from.
+
+    Attributes:
+        coarsened: The same plant with fewer decisions, on which a learner trains.
+        refined: A policy that was learned there, for the plant itself.
+    """
+
+    coarsened: Callable[[Any], Scenario]
+    refined: Callable[[Any, Policy], Policy]
+
+
+HEURISTICS: Registry[Heuristics] = Registry("heuristics")
+COARSENINGS: Registry[Coarsening] = Registry("coarser plant")

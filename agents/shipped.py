@@ -1,0 +1,59 @@
+"""The heuristics of the systems that ship, and the coarser plants on which some are learned."""
+
+from wearlab.agents.interface import COARSENINGS, HEURISTICS, Coarsening, Heuristics
+
+
+@HEURISTICS.enter("make-to-stock")
+def _make_to_stock() -> Heuristics:
+    from wearlab.agents.heuristics.production import BY_NAME
+
+    return BY_NAME
+
+
+@HEURISTICS.enter("single-buffer")
+def _single_buffer() -> Heuristics:
+    from wearlab.agents.heuristics.single_buffer import BY_NAME
+
+    return BY_NAME
+
+
+@HEURISTICS.enter("multi-buffer")
+def _multi_buffer() -> Heuristics:
+    from wearlab.agents.heuristics.multi_buffer import BY_NAME
+
+    return BY_NAME
+
+
+@HEURISTICS.enter("repair-replace")
+def _repair_replace() -> Heuristics:
+    from wearlab.agents.heuristics.repair_replace import BY_NAME
+
+    return BY_NAME
+
+
+@HEURISTICS.enter("hedging")
+def _hedging() -> Heuristics:
+    from wearlab.agents.heuristics.hedging import BY_NAME
+
+    return BY_NAME
+
+
+@HEURISTICS.enter("line")
+def _line() -> Heuristics:
+    from wearlab.agents.heuristics.line import BY_NAME
+
+    return BY_NAME
+
+
+@HEURISTICS.enter("multi-product")
+def _multi_product() -> Heuristics:
+    from wearlab.agents.heuristics.production import BY_NAME
+
+    return BY_NAME
+
+
+@COARSENINGS.enter("hedging")
+def _hedging_coarsening() -> Coarsening:
+    from wearlab.agents.coarsening.hedging import coarsened, refined
+
+    return Coarsening(coarsened, refined)

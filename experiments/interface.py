@@ -1,0 +1,58 @@
+"""What `experiments` can use of a system. Studies and their reports need none of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from wearlab.core.registry import Registry
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from wearlab.core.policies.policy import Policy
+    from wearlab.experiments.papers.comparing import Jobs, Results
+    from wearlab.experiments.soak.draws import Case, Draws
+    from wearlab.experiments.studies.folders import Row
+
+
+@dataclass(frozen=True)
+class Paper:
+    """The published results that `reproduce` computes again.
+
+    Attributes:
+        name: Its authors and year.
+        jobs: The work, by label.
+        rows: From the results under those labels, the published values beside the computed ones.
+        figures: From the same, figures by caption.
+        is_slow: Whether it is run only by its name.
+    """
+
+    name: str
+    jobs: Callable[[], Jobs]
+    rows: Callable[[Results], list[Row]]
+    figures: Callable[[Results], dict[str, Figure]]
+    is_slow: bool = False
+
+
+@dataclass(frozen=True)
+class OwnFigures:
+    """For a system that the general figures do not suit. Each function takes its scenario first.
+
+    Attributes:
+        policy_map: A policy with this name, beside the optimal one.
+        in_report: Further figures by caption, for the policy with this name and these metrics.
+    """
+
+    policy_map: Callable[[Any, Policy, str], Figure]
+    in_report: Callable[[Any, str, Mapping[str, float]], dict[str, Figure]]
+
+
+# From draws and their seed: a plant's keys in the units that a real one would use, a `grid_step` that a user
+# might choose, and a poor policy.
+SoakDraw = Callable[["Draws", int], "Case"]
+
+PAPERS: Registry[Paper] = Registry("paper")
+SOAK_DRAWS: Registry[SoakDraw] = Registry("random plants for the soak")
+FIGURES: Registry[OwnFigures] = Registry("figures of its own")

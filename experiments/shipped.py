@@ -1,0 +1,108 @@
+"""The papers, random plants and figures of the systems that ship."""
+
+from wearlab.experiments.interface import FIGURES, PAPERS, SOAK_DRAWS, OwnFigures, Paper, SoakDraw
+
+
+@PAPERS.enter("make-to-stock")
+def _make_to_stock_paper() -> Paper:
+    from wearlab.experiments.papers.make_to_stock import PAPER
+
+    return PAPER
+
+
+@SOAK_DRAWS.enter("make-to-stock")
+def _make_to_stock_soak() -> SoakDraw:
+    from wearlab.experiments.soak.make_to_stock import draw
+
+    return draw
+
+
+@PAPERS.enter("single-buffer")
+def _single_buffer_paper() -> Paper:
+    from wearlab.experiments.papers.single_buffer import PAPER
+
+    return PAPER
+
+
+@SOAK_DRAWS.enter("single-buffer")
+def _single_buffer_soak() -> SoakDraw:
+    from wearlab.experiments.soak.single_buffer import draw
+
+    return draw
+
+
+@PAPERS.enter("multi-buffer")
+def _multi_buffer_paper() -> Paper:
+    from wearlab.experiments.papers.multi_buffer import PAPER
+
+    return PAPER
+
+
+@SOAK_DRAWS.enter("multi-buffer")
+def _multi_buffer_soak() -> SoakDraw:
+    from wearlab.experiments.soak.multi_buffer import draw
+
+    return draw
+
+
+@PAPERS.enter("repair-replace")
+def _repair_replace_paper() -> Paper:
+    from wearlab.experiments.papers.repair_replace import PAPER
+
+    return PAPER
+
+
+@SOAK_DRAWS.enter("repair-replace")
+def _repair_replace_soak() -> SoakDraw:
+    from wearlab.experiments.soak.repair_replace import draw
+
+    return draw
+
+
+@PAPERS.enter("hedging")
+def _hedging_paper() -> Paper:
+    from wearlab.experiments.papers.hedging import PAPER
+
+    return PAPER
+
+
+@SOAK_DRAWS.enter("hedging")
+def _hedging_soak() -> SoakDraw:
+    from wearlab.experiments.soak.hedging import draw
+
+    return draw
+
+
+@PAPERS.enter("line")
+def _line_paper() -> Paper:
+    from wearlab.experiments.papers.line import PAPER
+
+    return PAPER
+
+
+@SOAK_DRAWS.enter("line")
+def _line_soak() -> SoakDraw:
+    from wearlab.experiments.soak.line import draw
+
+    return draw
+
+
+@PAPERS.enter("multi-product")
+def _multi_product_paper() -> Paper:
+    from wearlab.experiments.papers.multi_product import PAPER
+
+    return PAPER
+
+
+@SOAK_DRAWS.enter("multi-product")
+def _multi_product_soak() -> SoakDraw:
+    from wearlab.experiments.soak.multi_product import draw
+
+    return draw
+
+
+@FIGURES.enter("line")
+def _line_figures() -> OwnFigures:
+    from wearlab.experiments.reports.figures.line import policy_map, report_figures
+
+    return OwnFigures(policy_map, report_figures)

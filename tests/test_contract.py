@@ -1,0 +1,81 @@
+"""What every system owes, on its default scenario. A system joins these tests by being entered."""
+
+import tomllib
+
+import corner_shop  # noqa: F401, which enters an eighth
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from support import assert_agrees
+
+import wearlab
+from wearlab.agents.heuristics import heuristics
+from wearlab.exact import scoring
+from wearlab.sim.interface import PROCESSES
+from wearlab.systems import catalog
+
+GRID_ERROR = 1e-3  # the most that a chosen grid may have, by docs/grids.md
+
+
+@pytest.fixture(params=catalog.SYSTEMS)
+def plant(request):
+    """On its chosen grid, whose cost is the real plant's."""
+    return wearlab.load(catalog.SYSTEMS[request.param], grid_step=None)
+
+
+def test_its_file_reads_back(plant):
+    assert wearlab.load(tomllib.loads(plant.to_toml())) == plant
+
+
+def test_all_that_it_names_exists(plant):
+    tallies = {*plant.tallies, "time"}
+    assert {name for pair in plant.ratios.values() for name in pair} <= tallies
+    assert {name for name, _ in plant.prices.values()} <= tallies
+    assert set(PROCESSES[plant.system].event_tallies) <= tallies
+    assert {plant.headline, plant.service_metric} <= {"", *plant.ratios}
+    assert plant.path_field in ("", *plant.grid.fields)
+    assert plant.step_is_given is False
+    if "grid_step" in type(plant).model_fields:
+        assert wearlab.load(plant, grid_step=plant.step).step_is_given
+
+
+def test_its_operator_keeps_all_mass(plant):
+    model, rng = scoring.model_of(plant), np.random.default_rng(0)
+    values, mass = rng.random(model.states), rng.random(len(model.duration))
+    assert mass @ model.expect(values) == pytest.approx(model.propagate(mass) @ values, rel=1e-9)
+    kept = 1 - model.discount_per_time * model.duration
+    assert model.expect(np.ones(model.states)) == pytest.approx(kept, abs=1e-6)
+
+
+def test_its_optimum_is_saved_and_scores_its_own_cost(plant, tmp_path):
+    best = wearlab.solve(plant)
+    assert best.bound <= best.cost == pytest.approx(sum(best.components.values()))
+    best.policy.save(tmp_path / "best.json")
+    assert wearlab.evaluate(plant, str(tmp_path / "best.json")).cost == pytest.approx(best.cost, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_no_heuristic_beats_the_bound_or_is_trapped(plant):
+    bound = wearlab.solve(plant).bound
+    for name in heuristics(plant):
+        found = wearlab.evaluate(plant, name)
+        assert found.cost >= bound * (1 - GRID_ERROR), name
+        assert not any("trap" in warning for warning in found.warnings), name
+
+
+@pytest.mark.slow
+def test_both_simulators_bear_out_the_optimum(plant):
+    """Loosely, as a first check of a new system. tests/sim holds each that ships to 1%."""
+    if plant.discount_per_time:  # on a fine grid, an episode takes too many decisions
+        plant = wearlab.load(plant, discount_rate=50 * plant.discount_per_time)
+    best = wearlab.solve(plant)
+    for engine, decisions, width in (("compiled", 2_000_000, 0.03), ("simpy", 40_000, 0.2)):
+        run = wearlab.simulate(plant, best.policy, engine=engine, decisions=decisions)
+        assert_agrees(run, best, GRID_ERROR, width)
+
+
+def test_its_environment_keeps_to_gymnasium(plant):
+    env = gymnasium.make(catalog.environment_id(plant.system))
+    check_env(env.unwrapped, skip_render_check=True)
+    assert env.unwrapped.scenario.system == plant.system
