@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -6,3 +7,11 @@ pytest.register_assert_rewrite("support")
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # tests run side by side
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """The libraries' millions of lasting objects would be searched for garbage again and again."""
+    from wearlab.core.collector_tuning import tune_garbage_collector
+
+    gc.freeze()
+    tune_garbage_collector()

@@ -155,6 +155,18 @@ def hedging(seed, **changes):
     return wearlab.load("hedging", **{**values, **changes})
 
 
+def steady_hedging(seed, **changes):
+    """Short repairs and like prices, so that a cost varies little and a short run can show a 1% bias."""
+    values = {"repair_rate_min": 1.5, "repair_rate_max": 3, "backlog_cost": 1.2, "repair_cost": 0.5}
+    life = {"dist": "weibull", "shape": 2, "mean": 6}
+    return hedging(seed, **{**values, "time_to_failure": life, "grid_step": 1, **changes})
+
+
+def hedging_at(plant, point):
+    """The policy that makes for this surplus, and repairs fast when more than one unit below it."""
+    return plant.limit_policy(np.tile([point, point - 1.0], plant.grid.shape[2]))
+
+
 def line(seed, count=None, **changes):
     """One to four machines, with general job times, up to two tasks, and usually too few crews."""
     rng, count = np.random.default_rng([6, seed]), count or seed % 4 + 1

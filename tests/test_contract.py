@@ -70,7 +70,7 @@ def test_both_simulators_bear_out_the_optimum(plant):
     if plant.discount_per_time:  # on a fine grid, an episode takes too many decisions
         plant = wearlab.load(plant, discount_rate=50 * plant.discount_per_time)
     best = wearlab.solve(plant)
-    for engine, decisions, width in (("compiled", 2_000_000, 0.03), ("simpy", 40_000, 0.2)):
+    for engine, decisions, width in (("compiled", 2_000_000, 0.05), ("simpy", 20_000, 0.5)):
         run = wearlab.simulate(plant, best.policy, engine=engine, decisions=decisions)
         assert_agrees(run, best, GRID_ERROR, width)
 

@@ -83,6 +83,7 @@ def main() -> None:
         sys.exit(2)
     except SystemExit as ending:
         if ending.code == 130:  # Ctrl-C: do not wait for a solver's thread
+            gc.collect()  # or the locks of a closed pool may be reported as leaked
             complain("Stopped.")
             os._exit(130)
         raise

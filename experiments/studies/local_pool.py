@@ -12,9 +12,10 @@ import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import Pipe, active_children, resource_tracker
 from multiprocessing.connection import Connection
+from typing import Self
 
 import loky
 
@@ -81,11 +82,18 @@ class _Worker:
         while not self._line.closed and self._line.poll():
             progress.announce(self._line.recv())
 
-    def close(self) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, cause: type[BaseException] | None, *_: object) -> None:
+        self.close(at_once=cause is KeyboardInterrupt)
+
+    def close(self, at_once: bool = False) -> None:
+        """A process that is still starting cannot hear the line close, so `at_once` kills it."""
         if not self._line.closed:
             self._line.close()
             self._far_end.close()
-            self._executor.shutdown()
+            self._executor.shutdown(kill_workers=at_once)
             # Both free their locks now, or the quick exit after Ctrl-C would warn of them.
             del self._executor
             active_children()
@@ -108,7 +116,7 @@ def _side_by_side(jobs: Sequence[Job], count: int, deaths: list[tuple[Job, str]]
     with ExitStack() as workers:
         while waiting or running:
             while waiting and len(running) < count:
-                worker = idle.pop() if idle else workers.enter_context(closing(_Worker()))
+                worker = idle.pop() if idle else workers.enter_context(_Worker())
                 job = waiting.popleft()
                 running[worker.submit(job)] = job, worker
             done, _ = wait(running, _LISTEN_SECONDS, FIRST_COMPLETED)

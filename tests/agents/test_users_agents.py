@@ -16,10 +16,19 @@ import wearlab
 
 PLANT = wearlab.load("das-sarkar-1", repair_cost=8)
 TOP = PLANT.count_max
+# Never idle, and with like stops: its cost varies so little that a slow agent's short run shows a 1% bias.
+STEADY = wearlab.load(
+    PLANT,
+    **{"demand_interval.mean": 3},
+    lost_sale_cost=0.01,
+    repair_time=12,
+    maintenance_time=12,
+    repair_cost=2.5,
+)
 
 
-def make(**options):
-    return gymnasium.make("wearlab:MakeToStock-v0", scenario=PLANT, engine="compiled", **options)
+def make(plant=PLANT, **options):
+    return gymnasium.make("wearlab:MakeToStock-v0", scenario=plant, engine="compiled", **options)
 
 
 def gap(limit, plant=PLANT):
@@ -108,9 +117,9 @@ def test_a_torch_module_gives_scores_and_logits():
 def test_a_memory_is_refused_by_evaluate_and_carried_by_simulate(agent):
     with pytest.raises(wearlab.PolicyError, match=r"keeps a state.*Use simulate"):
         wearlab.evaluate(PLANT, agent)
-    run = wearlab.simulate(PLANT, agent, decisions=120_000 if isinstance(agent, RemembersInside) else 400_000)
-    support.assert_agrees(run, wearlab.evaluate(PLANT, "limits:4"), width=0.01)
-    assert run.gap_low < run.gap < run.gap_high and run.gap == pytest.approx(gap(4), abs=0.02)
+    run = wearlab.simulate(STEADY, agent, decisions=20_000 if isinstance(agent, RemembersInside) else 100_000)
+    support.assert_agrees(run, wearlab.evaluate(STEADY, "limits:4"), width=0.01)
+    assert run.gap_low < run.gap < run.gap_high and run.gap == pytest.approx(gap(4, STEADY), abs=0.02)
 
 
 @pytest.mark.parametrize("kind", ["agent", "function", "scalar"])
@@ -132,14 +141,14 @@ def test_a_policy_that_samples_is_asked_afresh(kind):
 @pytest.mark.slow
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
 def test_drawn_actions_under_discounting(engine):
-    plant = support.hedging(0)
-    policy = wearlab.solve(plant).policy
-    decisions = {"compiled": 4_000_000, "simpy": 150_000}[engine]
+    plant = support.steady_hedging(0)
+    policy = support.hedging_at(plant, 6)
+    decisions = {"compiled": 400_000, "simpy": 100_000}[engine]
     asked, table = (
         wearlab.simulate(plant, policy, stochastic=True, decisions=decisions, engine=engine),
-        wearlab.simulate(plant, policy, decisions=40_000_000),
+        wearlab.simulate(plant, policy, decisions=10_000_000),
     )
-    support.assert_agrees(asked, table, slack=0.002, width={"compiled": 0.01, "simpy": 0.06}[engine])
+    support.assert_agrees(asked, table, slack=0.001)
 
 
 class Shaped(gymnasium.Wrapper):
@@ -275,23 +284,23 @@ def test_masks_and_recurrent_models_are_simulated_in_their_environment():
     from sb3_contrib import MaskablePPO, RecurrentPPO
     from sb3_contrib.common.wrappers import ActionMasker
 
-    env = DummyVecEnv([lambda: ActionMasker(make(), lambda _: np.array([True, False]))] * 16)
+    env = DummyVecEnv([lambda: ActionMasker(make(STEADY), lambda _: np.array([True, False]))] * 16)
     masked = rigged(env, -1, MaskablePPO)
     with pytest.raises(wearlab.PolicyError, match="masks"):
-        wearlab.evaluate(PLANT, masked)
-    run = wearlab.simulate(env, masked, decisions=40_000)
-    support.assert_agrees(run, wearlab.evaluate(PLANT, "never"), width=0.02)
-    recurrent = RecurrentPPO("MlpLstmPolicy", make(), policy_kwargs={"lstm_hidden_size": 4}, seed=0)
+        wearlab.evaluate(STEADY, masked)
+    run = wearlab.simulate(env, masked, decisions=15_000)
+    support.assert_agrees(run, wearlab.evaluate(STEADY, "never"), width=0.02)
+    recurrent = RecurrentPPO("MlpLstmPolicy", make(STEADY), policy_kwargs={"lstm_hidden_size": 4}, seed=0)
     with pytest.raises(wearlab.PolicyError, match="keeps a state"):
-        wearlab.evaluate(PLANT, recurrent)
+        wearlab.evaluate(STEADY, recurrent)
     recurrent.policy.action_net.bias.data[0] = 50
-    for place in (PLANT, wearlab.make_sb3_env(PLANT, 64)):
-        run = wearlab.simulate(place, recurrent, decisions=40_000)
-        support.assert_agrees(run, wearlab.evaluate(PLANT, "never"), width=0.02)
+    for place in (STEADY, wearlab.make_sb3_env(STEADY, 16)):
+        run = wearlab.simulate(place, recurrent, decisions=15_000)
+        support.assert_agrees(run, wearlab.evaluate(STEADY, "never"), width=0.02)
 
 
 def stacked(**options):
-    return wrappers.FrameStackObservation(wrappers.TransformReward(make(**options), np.sign), 2)
+    return wrappers.FrameStackObservation(wrappers.TransformReward(make(STEADY, **options), np.sign), 2)
 
 
 def by_frames(obs):
@@ -302,10 +311,10 @@ def by_frames(obs):
 @pytest.mark.parametrize(
     ("open_env", "decisions"),
     [
-        (lambda: stacked(max_episode_steps=5), 60_000),
-        (lambda: gymnasium.vector.SyncVectorEnv([stacked] * 3, autoreset_mode="Disabled"), 60_000),
-        (lambda: SubprocVecEnv([stacked] * 2, "fork"), 30_000),
-        (lambda: VecFrameStack(wearlab.make_sb3_env(PLANT, 100, max_episode_steps=5), 2), 600_000),
+        (lambda: stacked(max_episode_steps=5), 15_000),
+        (lambda: gymnasium.vector.SyncVectorEnv([stacked] * 3, autoreset_mode="Disabled"), 15_000),
+        (lambda: SubprocVecEnv([stacked] * 2, "fork"), 8_000),
+        (lambda: VecFrameStack(wearlab.make_sb3_env(STEADY, 100, max_episode_steps=5), 2), 150_000),
     ],
 )
 @pytest.mark.slow
@@ -314,7 +323,7 @@ def test_a_wrapped_environment_gives_the_plants_true_cost(open_env, decisions):
     env = open_env()
     run = wearlab.simulate(env, by_frames, decisions=decisions)
     support.assert_agrees(
-        run, wearlab.evaluate(PLANT, "limits:4"), width=0.006 * (600_000 / decisions) ** 0.5
+        run, wearlab.evaluate(STEADY, "limits:4"), width=0.003 * (150_000 / decisions) ** 0.5
     )
     if isinstance(env, gymnasium.Env):
         assert [env.step(0)[3] for _ in range(5)] == [False] * 4 + [True]
@@ -324,15 +333,13 @@ def test_a_wrapped_environment_gives_the_plants_true_cost(open_env, decisions):
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
 @pytest.mark.slow
 def test_a_discounted_environment_gives_the_cost_from_the_start_state(mode):
-    plant = support.hedging(0)
-    policy = wearlab.solve(plant).policy
+    plant = support.steady_hedging(0)
+    policy = support.hedging_at(plant, 6)
     env = gymnasium.make_vec(
         "wearlab:Hedging-v0", 2000, scenario=plant, max_episode_steps=7, autoreset_mode=mode
     )
-    run = wearlab.simulate(wearlab.relative_reward(env), support.as_agent(policy), decisions=8_000_000)
-    support.assert_agrees(
-        run, wearlab.simulate(plant, policy, decisions=40_000_000), slack=0.002, width=0.006
-    )
+    run = wearlab.simulate(wearlab.relative_reward(env), support.as_agent(policy), decisions=500_000)
+    support.assert_agrees(run, wearlab.simulate(plant, policy, decisions=10_000_000), slack=0.001)
 
 
 def test_an_environment_must_hold_one_plant():

@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 
@@ -140,7 +141,7 @@ def test_relative_rewards(kind):
         step = env.step(1 if kind == "single" else np.ones(copies, dtype=int))
         rewards.append(step[1])
     rate = np.mean((step[-1][0] if kind == "sb3" else step[-1])["reward_rate"])
-    assert -rate == pytest.approx(10 / 446.490, rel=0.009)
+    assert -rate == pytest.approx(10 / (500 * math.gamma(4 / 3)), rel=0.009)  # the Weibull mean
     assert abs(np.mean(rewards)) < 0.1 < np.std(rewards)
 
 

@@ -14,7 +14,7 @@ from support import assert_agrees
 import wearlab
 from wearlab.agents.given_policies import resolve
 
-LIMITS = 2.325908  # the cost of limits:4,3 on line-two
+LIMITS = 2.325908  # the cost of limits:4,3 on line-two, as in tests/exact/test_line.py
 
 
 def one_by_one(conditions):

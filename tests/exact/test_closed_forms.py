@@ -16,6 +16,7 @@ AKELLA = {
 
 
 def test_matches_minimal_repair():
+    """The least (2 H(T) + 10) / (T + m(T)), for the cumulative hazard H and the mean residual life m."""
     plant = wearlab.load("repair-replace", repair_efficiency=0, repair_cost=2, max_age=1800, max_failures=25)
     found = [wearlab.solve(wearlab.load(plant, grid_step=step)) for step in (60, 15, 3)]
     errors = [abs(best.cost / 0.01941515 - 1) for best in found]
@@ -60,6 +61,7 @@ def test_matches_hedging_point(discount, point):
 
 
 def test_matches_bielecki_kumar_cost():
+    """The closed form of Bielecki and Kumar (1988)."""
     found = [
         wearlab.solve(wearlab.load("hedging", **AKELLA, discount_rate=0, grid_step=h), grid_error=True)
         for h in (0.2, 0.02)

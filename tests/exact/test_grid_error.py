@@ -1,4 +1,7 @@
-"""Every cost is that of the plant, or says how far off it may be."""
+"""Every cost is that of the plant, or says how far off it may be.
+
+The presets' costs here are the independent ones of test_references.py.
+"""
 
 import math
 import re
@@ -210,7 +213,7 @@ def test_studies_pass_the_warning_on():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("system", SOAK_DRAWS)
+@pytest.mark.parametrize("system", list(SOAK_DRAWS))
 def test_a_slice_of_the_soak(system):
     trials = [
         trial.run_trial(system, seed, given, 2_000_000)

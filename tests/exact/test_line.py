@@ -30,6 +30,7 @@ def plain_line(machines, demand=1, **keys):
     ],
 )
 def test_the_reference_costs(preset, optimum, limits, cost):
+    """Each was computed independently of wearlab. The tests below use the same figures."""
     best = wearlab.solve(preset)
     assert best.certified and best.cost == pytest.approx(optimum, rel=1e-6)
     assert sum(best.components.values()) == pytest.approx(best.cost)
@@ -37,6 +38,7 @@ def test_the_reference_costs(preset, optimum, limits, cost):
 
 
 def test_tijms_example():
+    """The maintenance example of Tijms (2003), chapter 6."""
     assert wearlab.solve("tijms").form == {"limits": [3], "control_limit_form": True}
     assert wearlab.evaluate("tijms", "never").cost == pytest.approx(0.5128, abs=5e-5)
     assert wearlab.reproduce("tijms", jobs=1).verdict.tolist() == ["matches"] * 2

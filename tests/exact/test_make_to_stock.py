@@ -139,6 +139,7 @@ def test_matches_a_dense_chain(seed):
 
 @pytest.mark.slow
 def test_matches_the_reference_under_regular_demand():
+    """The cost and limits were computed independently of wearlab."""
     maintenance = {"dist": "gamma", "shape": 8, "mean": 12.5}
     plant = wearlab.load("das-sarkar-1", demand_interval=DEMANDS["gamma"], maintenance_time=maintenance)
     best = wearlab.solve(plant)

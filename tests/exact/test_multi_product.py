@@ -31,6 +31,7 @@ def with_one_product(plant):
 
 
 def test_the_reference_costs():
+    """Both were computed independently of wearlab."""
     best = wearlab.solve("multi-product-two")
     assert best.certified and best.cost == pytest.approx(0.06296483, rel=2e-5)
     assert wearlab.evaluate("multi-product-two", "limits:35").cost == pytest.approx(0.08356794, rel=2e-5)

@@ -222,6 +222,7 @@ def test_bench_scores_and_checks_every_policy():
         "age-replacement",
         "availability",
     }
+    # The two costs are the independent ones that tests/exact/test_references.py reads.
     assert gaps["smart"] < 0.005 and gaps["never"] == pytest.approx(0.08560393 / 0.06582615 - 1, rel=1e-4)
     assert all(row["exact"] and row["check"] == "agrees" for row in rows)
 

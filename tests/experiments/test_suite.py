@@ -68,12 +68,12 @@ def test_a_users_learner_runs_on_a_suite_with_one_call(tmp_path, monkeypatch):
 
 
 def test_the_slow_study_is_run_only_by_its_name():
-    assert multi_product not in [
+    assert multi_product.PAPER not in [
         *reproduction._papers(None),
         *reproduction._papers("das"),
         *reproduction._papers("multi"),
     ]
-    assert reproduction._papers("das-learning") == [multi_product]
+    assert reproduction._papers("das-learning") == [multi_product.PAPER]
 
 
 @pytest.mark.slow

@@ -42,6 +42,7 @@ def test_matches_scipy_on_censored_data():
 
 @pytest.mark.slow
 def test_matches_power_transformers():
+    """The records are those of RTE's ReLife, and the fit was made independently of wearlab."""
     path = support.ROOT.parent / "shared/data/power_transformer.csv"
     if not path.exists():
         pytest.skip("RTE's transformer records are not here")

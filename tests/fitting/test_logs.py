@@ -115,7 +115,7 @@ def test_spreadsheet_day_numbers(fit):
     assert lives == lives_of(
         fit(
             log.rename(columns={"Tag": "wann"}),
-            **offered(fit, log.rename(columns={"Tag": "wann"}), "spreadsheet"),
+            **offered(fit, log.rename(columns={"Tag": "wann"}), "If so"),
         )
     )
     spans = "Installed,Removed\n45000,45030\n45010,45052.5\n45040,"

@@ -251,7 +251,7 @@ def test_no_repairable_fit_is_below_a_dense_search(seed):
     gaps = 10 * np.array(gaps)
     gaps[0] += seed % 2 * 30 * gaps.mean()
     (found,) = wearlab.fit(gaps, repairable=True, gaps=True).fits
-    assert dense_search(gaps) - 1e-6 <= found.log_likelihood < dense_search(gaps) + 0.05
+    assert -1e-6 <= found.log_likelihood - dense_search(gaps) < 0.05
     assert wearlab.fit(np.cumsum(gaps), repairable=True).fits[0].log_likelihood == pytest.approx(
         found.log_likelihood
     )

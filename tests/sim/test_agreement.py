@@ -91,15 +91,30 @@ def fluid(plant, policy):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_both_engines_move_the_fluid_exactly(seed):
+def test_the_kernel_moves_the_fluid_exactly(seed):
     plant = support.hedging(seed, grid_step=0.25)
     policy = wearlab.solve(plant).policy
-    exact = fluid(plant, policy)
-    assert_agrees(wearlab.simulate(plant, policy, decisions=20_000_000), exact, 1e-3)
-    assert_agrees(wearlab.simulate(plant, policy, engine="simpy", decisions=250_000), exact, 1e-3, width=0.06)
+    assert_agrees(wearlab.simulate(plant, policy, decisions=20_000_000), fluid(plant, policy), 1e-3)
 
 
 @pytest.mark.parametrize(
+    ("seed", "point", "changes", "most"),
+    [
+        *((seed, 6, {}, "holding") for seed in (0, 1, 3, 5)),
+        *((seed, 6, {"max_rate": 0.5}, "backlog") for seed in (2, 3, 4)),
+        (0, 0, {"time_to_failure.mean": 0.03, "repair_cost": 30, "discount_rate": 0.3}, "repair"),
+    ],
+)
+def test_simpy_moves_the_fluid_exactly(seed, point, changes, most):
+    """Discounted or not, and with each component in turn as most of the cost."""
+    plant = wearlab.load(support.steady_hedging(seed), **changes)
+    policy = support.hedging_at(plant, point)
+    run = wearlab.simulate(plant, policy, engine="simpy", decisions=100_000)
+    assert run.components[most] > run.cost / 2
+    assert_agrees(run, fluid(plant, policy), 1e-3)
+
+
+@pytest.mark.parametrize(  # the independent costs of tests/exact/test_references.py
     ("changes", "cost"), [({}, 5189.242), ({"failures": 1, "max_failures": 20}, 3231.899)]
 )
 def test_matches_hedging_as_the_grid_step_vanishes(changes, cost):
@@ -108,10 +123,9 @@ def test_matches_hedging_as_the_grid_step_vanishes(changes, cost):
     policy = "limits:" + ",".join(str(round(limit)) for limit in wearlab.solve(fine).form["limits"])
     assert wearlab.evaluate(fine, policy).gap < 5e-4
     plant = wearlab.load(fine, grid_step=1)
-    for engine, decisions, width in (("compiled", 80_000_000, 0.005), ("simpy", 800_000, 0.04)):
-        run = wearlab.simulate(plant, policy, engine=engine, decisions=decisions)
-        assert run.ci_high - run.cost < width * cost
-        assert run.cost == pytest.approx(cost, abs=run.ci_high - run.ci_low + 5e-4 * cost)
+    run = wearlab.simulate(plant, policy, decisions=80_000_000)
+    assert run.ci_high - run.cost < 0.005 * cost
+    assert run.cost == pytest.approx(cost, abs=run.ci_high - run.ci_low + 5e-4 * cost)
 
 
 def test_a_machine_slower_than_its_demand():

@@ -130,7 +130,7 @@ def test_refusals(changes, options, message):
         wearlab.simulate(wearlab.load("hedging", **changes), "no-stock", **options)
 
 
-LONG_LIVED = {"time_to_failure.mean": 400_000, "repair_cost": 50_000, "demand_interval.mean": 1000}
+LONG_LIVED = {"time_to_failure.mean": 40_000, "repair_cost": 50_000, "demand_interval.mean": 1000}
 
 
 @pytest.mark.slow
