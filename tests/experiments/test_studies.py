@@ -1,4 +1,5 @@
 import csv
+import importlib
 import os
 import signal
 import subprocess
@@ -128,7 +129,7 @@ def test_a_job_that_crashes_becomes_a_result_and_the_others_go_on(tmp_path, monk
         "import os\ndef task(plant, n):\n    return {'n': 6 // n if n < 3 else os._exit(1)}\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    from crashing import task
+    task = importlib.import_module("crashing").task
 
     jobs = [Job(task, wearlab.load("hedging"), {}, {"n": n}) for n in (3, 0, 1, 2)]
     results = runner.run(jobs, None, runner.Workers(jobs=2))
