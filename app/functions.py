@@ -11,7 +11,7 @@ from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.views import Transform
 from wearlab.envs import layers, measuring
 from wearlab.exact import optimum, traps
-from wearlab.exact.optimum import Evaluation, Solution
+from wearlab.exact.results import Evaluation, Solution
 from wearlab.sim import simulation
 from wearlab.sim.results import Simulation
 from wearlab.systems.loading import Source, load

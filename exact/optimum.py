@@ -1,22 +1,21 @@
 """Solving a scenario, and scoring against its optimum."""
 
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from wearlab.core import notebook, progress
+from wearlab.core import progress
 from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.errors import NoExactModelError, WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.spelling import one_of
 from wearlab.exact import forms, grid_error, scoring, traps
 from wearlab.exact.discretisation import FASTEST, METHODS, PROVED, Discretisation, Optimum
-from wearlab.exact.forms.description import Description
 from wearlab.exact.grid_error import Refinement
 from wearlab.exact.interface import EXACT_VIEWS
+from wearlab.exact.results import Evaluation, Solution
 from wearlab.exact.scoring import Score
 from wearlab.systems.scenario import Scenario
 
@@ -25,89 +24,6 @@ _GAP_WARNING = 0.005  # of the ratio of two costs; as for one cost on a given gr
 _OWN_GRID_SHARE = 0.5  # of the time of a long solve; finer grids take the rest
 _OPTIMUM_SHARE = 0.8  # of the time of a first evaluation
 _REMEMBERED = 16  # solutions, which is enough for the scenarios of one study to take turns
-
-
-@dataclass(frozen=True)
-class Solution:
-    """What `solve` returns: the best policy found, and its exact cost.
-
-    Attributes:
-        cost: The policy's cost per unit of time, or its discounted total.
-        bound: No policy costs less than this.
-        certified: Whether the cost meets the bound, which proves the policy optimal.
-        policy: The policy, to call, save or score.
-        form: The policy in its paper's terms: `limits`, `control_limit_form`, and the system's own keys.
-        metrics: The system's metrics under this policy, such as the service level.
-        components: The parts of the cost, which add up to it.
-        method: The method that was used.
-        iterations: That method's iterations.
-        states: The number of states of the model.
-        seconds: The time taken to build and solve the model, without the check on finer grids.
-        grid_step: The step of the model's grid, or None if it needs none.
-        grid_error: An estimate of the cost less the real plant's optimal cost.
-        warnings: Any reasons to doubt the figures or the scenario.
-    """
-
-    cost: float
-    bound: float
-    policy: Policy
-    metrics: dict[str, float]
-    components: dict[str, float]
-    certified: bool
-    method: str
-    iterations: int
-    states: int
-    seconds: float
-    warnings: list[str]
-    grid_step: float | None
-    grid_error: float
-    _description: Description = field(repr=False)
-    _level: int = field(repr=False)  # of refinement, at which the cost was computed
-    _search_notes: list[str] = field(repr=False)
-
-    @property
-    def form(self) -> dict[str, Any]:
-        """The policy in its paper's terms: `limits`, `control_limit_form`, and the system's own keys."""
-        return self._description.facts
-
-    def _repr_html_(self) -> str:
-        rows: list[notebook.Row] = [["cost", self.cost], ["bound", self.bound], ["certified", self.certified]]
-        if self.grid_step:
-            rows += [["grid_step", self.grid_step], ["grid_error", self.grid_error]]
-        rows += [["states", f"{self.states:,}"], ["method", self.method], ["seconds", f"{self.seconds:.2f}"]]
-        policy = description_of(self)
-        tables = [
-            notebook.table(["result", "value"], rows),
-            *notebook.figures(self.components, self.metrics),
-            notebook.table(policy.header, policy.rows, policy.title),
-        ]
-        return notebook.display("Solution", tables, self.warnings, policy.remarks)
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """What `evaluate` returns: a policy's exact cost.
-
-    Attributes:
-        cost: The cost per unit of time, or the discounted total.
-        gap: The cost divided by the optimal cost, less one.
-        metrics: The system's metrics under this policy, such as the service level.
-        components: The parts of the cost, which add up to it.
-        grid_error: An estimate of the cost less this policy's cost on the real plant.
-        warnings: Any reasons to doubt the figures.
-    """
-
-    cost: float
-    gap: float
-    metrics: dict[str, float]
-    components: dict[str, float]
-    grid_error: float
-    warnings: list[str]
-
-    def _repr_html_(self) -> str:
-        rows = [("cost", self.cost), ("gap", f"{self.gap:.2%}"), ("grid_error", self.grid_error)]
-        tables = [notebook.table(["result", "value"], rows), *notebook.figures(self.components, self.metrics)]
-        return notebook.display("Exact evaluation", tables, self.warnings)
 
 
 _solved: dict[Scenario, Solution] = {}
@@ -299,17 +215,6 @@ def solve(plant: Scenario, method: str | None = None, thorough: bool = False) ->
 def optimum(plant: Scenario) -> Solution:
     """The scenario's solution, from memory if it was solved lately."""
     return _solved.get(plant) or solve(plant)
-
-
-def description_of(solution: Solution) -> Description:
-    """Its policy as `solve` prints it, with any remarks on the search."""
-    description = solution._description
-    return replace(description, remarks=[*description.remarks, *solution._search_notes])
-
-
-def level_of(solution: Solution) -> int:
-    """The level of refinement at which its cost was computed."""
-    return solution._level
 
 
 def search_notes(plant: Scenario) -> list[str]:

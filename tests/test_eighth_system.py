@@ -5,7 +5,7 @@ import pytest
 from support import assert_agrees
 
 import wearlab
-from wearlab.exact.optimum import description_of
+from wearlab.exact.results import description_of
 
 PLANT = wearlab.load(corner_shop.FILE)
 # By renewal reward: refilled when empty, the shelf holds 5, 4, ..., 1 units for 1 / 0.6 days each.

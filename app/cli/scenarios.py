@@ -92,6 +92,7 @@ def solve(
     plant = take.read(scenario, sets)
     take.check_destination(save, scenario)
     from wearlab.exact import optimum
+    from wearlab.exact.results import description_of
 
     with working("Solving") as report, listening(report):
         best = optimum.solve(plant, method, thorough=grid_error)
@@ -110,7 +111,7 @@ def solve(
     if best.grid_step or grid_error:
         lines.append(_grid_error_line(best, "the real plant's optimum"))
     _print_figures(lines, best)
-    description = optimum.description_of(best)
+    description = description_of(best)
     say(f"\n{description.title}:")
     print_table(description.header, description.rows)
     subject = "The optimum" if best.certified else "This policy"

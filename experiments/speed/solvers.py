@@ -16,6 +16,7 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
 from wearlab.exact import optimum, scoring
 from wearlab.exact.model import Model
+from wearlab.exact.results import Solution
 from wearlab.experiments.speed import agree, timed
 from wearlab.experiments.speed.commands import busy_core, solved
 from wearlab.systems.loading import load
@@ -96,7 +97,7 @@ def _mdpsolver(flat: Flat, cost: float) -> Iterator[tuple[str, float]]:
         yield f"mdpsolver ({algorithm})", peer.getRuntime() / 1000
 
 
-def _quickest(plant: Scenario, method: str | None, repeats: int) -> optimum.Solution:
+def _quickest(plant: Scenario, method: str | None, repeats: int) -> Solution:
     """Its `seconds` leave out the check on finer grids, which no peer makes."""
     return min((optimum.solve(plant, method) for _ in range(repeats)), key=lambda found: found.seconds)
 

@@ -9,7 +9,7 @@ from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.entry_limits import EntryLimitPolicy
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
 from wearlab.exact import optimum, scoring
-from wearlab.exact.optimum import Evaluation
+from wearlab.exact.results import Evaluation, level_of
 from wearlab.experiments.studies.entries import Entry, SentEntry
 from wearlab.experiments.studies.jobs import Result
 from wearlab.sim.lockstep import lockstep_length
@@ -38,7 +38,7 @@ def why_not_exact(plant: Scenario) -> str | None:
 def exact_gap(plant: Scenario, policy: Policy) -> tuple[float, float]:
     """A policy's cost and gap on the grid of the optimum, without its own check on a finer one."""
     best = optimum.optimum(plant)
-    cost = scoring.plain_score(plant, policy, level=optimum.level_of(best)).cost
+    cost = scoring.plain_score(plant, policy, level=level_of(best)).cost
     return cost, optimum.gap(cost, best.cost)
 
 
