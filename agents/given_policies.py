@@ -18,7 +18,7 @@ from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.teams import Member, TeamPolicy
 from wearlab.core.policies.views import Transform
-from wearlab.core.spelling import number, plain_name
+from wearlab.core.spelling import number, spelt_as
 from wearlab.core.users_code.loading import loaded
 from wearlab.envs.origins import Origin, origin_of
 from wearlab.exact.optimum import optimum
@@ -38,7 +38,8 @@ def _from_limits(plant: Scenario, text: str) -> Policy:
 
 
 def _from_name(plant: Scenario, text: str) -> Policy:
-    name, rules = plain_name(text), heuristics(plant)
+    rules = heuristics(plant)
+    name = spelt_as(text, ["optimal", *rules])
     if name == "optimal":
         return optimum(plant).policy
     if name in rules:

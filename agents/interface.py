@@ -28,5 +28,6 @@ class Coarsening:
     refined: Callable[[Any, Policy], Policy]
 
 
-HEURISTICS: Registry[Heuristics] = Registry("heuristics")
+# Where the names depend on the scenario, a function from that to them.
+HEURISTICS: Registry[Heuristics | Callable[[Any], Heuristics]] = Registry("heuristics")
 COARSENINGS: Registry[Coarsening] = Registry("coarser plant")

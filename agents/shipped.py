@@ -1,5 +1,8 @@
 """The heuristics of the systems that ship, and the coarser plants on which some are learned."""
 
+from collections.abc import Callable
+from typing import Any
+
 from wearlab.agents.interface import COARSENINGS, HEURISTICS, Coarsening, Heuristics
 
 
@@ -57,3 +60,10 @@ def _hedging_coarsening() -> Coarsening:
     from wearlab.agents.coarsening.hedging import coarsened, refined
 
     return Coarsening(coarsened, refined)
+
+
+@HEURISTICS.enter("model")
+def _own_model() -> Callable[[Any], Heuristics]:
+    from wearlab.agents.heuristics.own_model import by_name
+
+    return by_name

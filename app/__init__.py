@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from wearlab import plots
     from wearlab.callbacks import BestModelCallback as BestModelCallback
     from wearlab.callbacks import GapCallback as GapCallback
+    from wearlab.core.laws.distributions import Law
     from wearlab.core.policies.loading import load_policy
     from wearlab.core.policies.policy import Policy
+    from wearlab.core.reals import Real
     from wearlab.env_functions import make_parallel_env, make_sb3_env
     from wearlab.envs.wrappers import relative_reward
     from wearlab.fitting import fit
@@ -36,14 +38,19 @@ if TYPE_CHECKING:
     )
     from wearlab.study_functions import bench, load_results, reproduce, sweep
     from wearlab.systems.loading import load
+    from wearlab.systems.own_model.model import Model
     from wearlab.systems.scenario import Scenario
+    from wearlab.tuning_functions import tune
 
 __version__ = "0.3.0"
 __all__ = [  # and the callbacks, which `import *` must not ask for, as they need the deep extra
     "ConvergenceError",
+    "Law",
+    "Model",
     "NoExactModelError",
     "Policy",
     "PolicyError",
+    "Real",
     "Scenario",
     "ScenarioError",
     "WearlabError",
@@ -65,6 +72,7 @@ __all__ = [  # and the callbacks, which `import *` must not ask for, as they nee
     "solve",
     "sweep",
     "train",
+    "tune",
 ]
 _HOMES = {
     **dict.fromkeys(("breakdown", "evaluate", "learning_curve", "simulate", "solve", "train"), "functions"),
@@ -74,6 +82,10 @@ _HOMES = {
     "decision_model": "functions",
     "make_parallel_env": "env_functions",
     "make_sb3_env": "env_functions",
+    "Law": "core.laws.distributions",
+    "Model": "systems.own_model.model",
+    "Real": "core.reals",
+    "tune": "tuning_functions",
     "Policy": "core.policies.policy",
     "Scenario": "systems.scenario",
     "fit": "fitting",

@@ -237,8 +237,9 @@ def decision_model(scenario: Source) -> "DecisionModel":
     Returns:
         A model with `states`, a data frame of the fields with a row for each state; `costs`, `durations` and
         `q_values`, by state and action; `transitions`, a SciPy sparse matrix for each action; `values`,
-        `gain`, `cost`, `discount_rate`, `actions`, the `start` state, and `warnings`. In states where the
-        column `decision` is false, such as a failure, all actions are the same and the fields are missing.
+        `gain`, `cost`, `discount_rate`, `actions`, the likeliest `start` state, all states' `start_chances`,
+        and `warnings`. In states where the column `decision` is false, such as a failure, all actions are the
+        same and the fields are missing.
 
     Raises:
         ScenarioError: The scenario cannot be read, or describes an impossible plant.

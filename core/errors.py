@@ -28,6 +28,10 @@ class ConvergenceError(WearlabError):
     """A numerical method did not reach its tolerance."""
 
 
+class SlowModelWarning(UserWarning):
+    """A model's step cannot be compiled. The command line shows this among a result's own warnings."""
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of the known names, or else lists them."""
     names = list(known)

@@ -65,6 +65,13 @@ def advance() -> None:
         current.report(current.done)
 
 
+def reach(share: float) -> None:
+    """So much of the present stage is done, unless more was before."""
+    if current := _current.get():
+        current.done = max(current.done, current.end - (1 - share) * current.size)
+        current.report(current.done)
+
+
 _audience: list[Callable[[str], None]] = []  # shared by all threads, as any of them may have to wait
 
 

@@ -12,6 +12,7 @@ PRODUCTS = 64
 TASKS = 100  # of one machine
 STOCK = 1_000_000  # any stock level or capacity
 FAILURES = 2_000
+MODEL_NUMBERS = 1_024  # of a model's state or action; and its stages
 GRID_CELLS = 2_000_000  # along one axis
 STATES = 30_000_000  # of an exact model
 STATE_ACTIONS = 300_000_000  # of an exact model or a table of action probabilities

@@ -31,12 +31,18 @@ def plain_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
     return result
 
 
+def spelt_as(name: object, known: Iterable[str]) -> str | None:
+    """The known name that is this one, or else differs from it only in case and in how words are joined."""
+    alike = [each for each in known if plain_name(each) == plain_name(name)]
+    return str(name) if name in alike else next(iter(alike), None)
+
+
 def one_of(name: object, known: Iterable[str], kind: str) -> str:
     """The known name that this one spells. `kind` says what it names, such as "engine"."""
     names = list(known)
-    if plain_name(name) not in names:
+    if (found := spelt_as(name, names)) is None:
         raise WearlabError(f"Unknown {kind} {name!r}. {suggest(name, names)}")
-    return plain_name(name)
+    return found
 
 
 def check_keys(keys: Iterable[str], known: Iterable[str], complaint: str = "unknown key") -> None:

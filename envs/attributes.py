@@ -37,7 +37,7 @@ class Attributes:
         }
         if name in own:
             return own[name]
-        if name in type(plant).model_fields:
+        if name in plant.key_names:
             return getattr(plant, name)
         if (copy, name) in self._users:
             return self._users[copy, name]
@@ -49,7 +49,7 @@ class Attributes:
             loaded = {id(value): value for value in by_copy.values()}
             loaded = {key: load(value) for key, value in loaded.items()}
             envs.set_scenarios({copy: loaded[id(value)] for copy, value in by_copy.items()})
-        elif name in type(envs.scenario).model_fields:
+        elif name in envs.scenario.key_names:
             values = {id(value): value for value in by_copy.values()}
             changed = cache(lambda plant, key: load(plant, **{name: values[key]}))
             envs.set_scenarios({copy: changed(envs.scenario_of(copy), id(v)) for copy, v in by_copy.items()})

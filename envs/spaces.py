@@ -19,6 +19,7 @@ from wearlab.core.spelling import plain_key
 from wearlab.systems import catalog
 from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario
+from wearlab.systems.tables import TableScenario
 
 
 class _UnknownArgumentError(UnknownKeyError, TypeError):
@@ -31,7 +32,7 @@ def scenario_for(system: str | None, scenario: Source | None, overrides: Mapping
     try:
         plant = load(source, **overrides)
     except UnknownKeyError as error:
-        known = type(load(source)).model_fields
+        known = list(map(plain_key, load(source).key_names))
         unknown = [key for key in overrides if plain_key(key.partition(".")[0]) not in known]
         refusals = "".join(f"The environment got an unexpected keyword argument '{key}'. " for key in unknown)
         raise (_UnknownArgumentError(f"{refusals}{error}") if unknown else error) from None
@@ -61,7 +62,7 @@ def storable(spec: EnvSpec | None) -> EnvSpec | None:
     """The spec with arguments that JSON can hold, as offline datasets need."""
 
     def plain(value: Any) -> Any:
-        if isinstance(value, Scenario):
+        if isinstance(value, TableScenario):
             return {"system": value.system, **value.keys_and_values()}
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()
@@ -69,7 +70,7 @@ def storable(spec: EnvSpec | None) -> EnvSpec | None:
 
     try:
         return spec and replace(spec, kwargs=json.loads(json.dumps(spec.kwargs, default=plain)))
-    except TypeError:  # a scipy.stats law
+    except TypeError:  # a scipy.stats law, or a model
         return spec
 
 

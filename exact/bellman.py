@@ -23,6 +23,10 @@ class SolverResult:
     values: Values | None = None  # of these actions
 
 
+def _at_start(model: Model, by_state: Floats) -> float:
+    return float(model.start_chances @ by_state)
+
+
 class QValues:
     """Q(s, a) = c(s, a) - g tau + sum P v. Where gains differ, an action that leads to a worse one is out."""
 
@@ -30,20 +34,20 @@ class QValues:
         self.model = model
         self.values = values.values
         self._pairs = model.pairs
-        self.gain = values.gain if isinstance(values.gain, float) else float(values.gain[model.start])
+        self.gain = values.gain if isinstance(values.gain, float) else _at_start(model, values.gain)
         self._gain_can_fall = False
         post_gain = values.gain
         if not isinstance(values.gain, float):
             post_gain = model.expect(values.gain)
             action_gains = post_gain[model.post_state]
             best = action_gains.min(axis=1)
-            slack = SAME_GAIN * values.gain.max()
+            slack = SAME_GAIN * abs(values.gain).max()
             cost = np.where(action_gains > best[:, None] + slack, np.inf, model.cost)
             self._pairs = TabulatedPairs(cost, model.post_state)
             self._gain_can_fall = bool((best < values.gain - slack).any())
         self.post_values = np.multiply(model.duration, -post_gain)
         self.post_values += model.expect(values.values)
-        self.start_cost = float(values.values[model.start]) if model.discount_per_time else self.gain
+        self.start_cost = _at_start(model, values.values) if model.discount_per_time else self.gain
         step_cost = abs(self.start_cost) * (model.discount_per_time or 1.0) * model.mean_duration
         # Two action values closer than this are a tie.
         self.tolerance = _LEAST_IMPROVEMENT * step_cost + _ROUNDING * float(abs(values.values).max())
@@ -62,14 +66,14 @@ class QValues:
         """No policy beats these values by more than the worst Bellman residual per unit of time.
 
         Steps shorter than the model's least mean duration count as that long; all steps together then
-        count at most twice the time that passes. Costs are never negative, so neither is the bound.
+        count at most twice the time that passes.
         """
         model = self.model
         if self._gain_can_fall:
-            return 0.0
+            return model.least_cost
         duration = model.duration
         if model.least_mean_duration:
             duration = np.maximum(duration, model.least_mean_duration)
         rates, _ = self._pairs.least_rates(self.post_values, self.values, duration)
         worst = min(float(rates.min()), 0.0) * (2 if model.least_mean_duration else 1)
-        return max(self.start_cost + worst / (model.discount_per_time or 1.0), 0.0)
+        return max(self.start_cost + worst / (model.discount_per_time or 1.0), model.least_cost)

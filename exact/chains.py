@@ -76,7 +76,7 @@ class IteratedChain:
         def apply(x: Floats) -> Floats:
             return x - self.expect(x)
 
-        zeros, unit = np.zeros_like(self.cost), float(self.cost.mean())
+        zeros, unit = np.zeros_like(self.cost), float(abs(self.cost).mean())
         excess = iterate(apply, apply(self.cost), zeros, lambda x: _MASS_RESIDUAL * unit, self.patience)
         if excess is None:
             return None

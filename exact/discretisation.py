@@ -70,6 +70,11 @@ class Discretisation(ABC):
     hidden: str = ""  # the part of the state that a policy does not see, in words
 
     @property
+    def is_approximate(self) -> bool:
+        """Whether a finer level would give another cost."""
+        return bool(self.step)
+
+    @property
     def searches(self) -> bool:
         """Whether the best policy is sought by local search, as it must be if something is hidden."""
         return bool(self.hidden)
@@ -90,10 +95,12 @@ class Discretisation(ABC):
         """The first cell of the best single limit, if there is a quicker way to it than trying limits."""
         return None
 
+    def rule_of(self, policy: Policy, stochastic: bool) -> PairWeights:
+        return decision_rule(self.model, policy, stochastic)
+
     def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
         """From the start to the states that the policy never leaves; None if the start is one of them."""
-        rule = decision_rule(self.model, policy, stochastic)
-        return policy_evaluation.closed_classes(self.model, rule).passage
+        return policy_evaluation.closed_classes(self.model, self.rule_of(policy, stochastic)).passage
 
     @abstractmethod
     def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
@@ -105,7 +112,7 @@ class Discretisation(ABC):
 
 def check_meets(method: str, cost: float, bound: float, rounding: float) -> None:
     """Only the search over control limits may end above its bound."""
-    allowed = PROVED * cost + rounding
+    allowed = PROVED * abs(cost) + rounding
     if bound > cost + allowed or (cost > bound + allowed and method != "control-limit"):
         raise ConvergenceError(
             f"{method} ended with cost {cost:.9g} and lower bound {bound:.9g}, which do not meet. "
@@ -155,15 +162,18 @@ class DecisionProblem(Discretisation):
         return {**model.totals(frequencies), "time": time, "cost": cost, AT_START: at_start}
 
     def _frequencies(self, policy: Policy, stochastic: bool) -> PairWeights:
-        return policy_evaluation.frequencies(self.model, decision_rule(self.model, policy, stochastic))
+        return policy_evaluation.frequencies(self.model, self.rule_of(policy, stochastic))
 
     def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
         return self._totals(self._frequencies(policy, stochastic))
 
+    def _actions_of(self, policy: Policy) -> Ints:
+        return self.model.with_forced(policy.table(self.model.grid))
+
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         model = self.model
         if near and method == FASTEST:
-            result = policy_iteration.solve(model, model.with_forced(near.table(model.grid)))
+            result = policy_iteration.solve(model, self._actions_of(near))
         else:
             result = METHODS[method](model)
         rule = PairWeights.deterministic(result.actions)

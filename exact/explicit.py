@@ -30,6 +30,7 @@ class DecisionModel:
     cost: float
     discount_rate: float
     start: int
+    start_chances: Floats = field(repr=False)
     warnings: list[str]
 
     def _repr_html_(self) -> str:
@@ -86,5 +87,6 @@ def written_out(plant: Scenario) -> DecisionModel:
         cost=q.start_cost,
         discount_rate=plant.discount_per_time,
         start=model.start,
+        start_chances=model.start_chances,
         warnings=warnings,
     )

@@ -48,7 +48,8 @@ class Refinement:
 
 
 def _extrapolated(coarse: float, fine: float) -> tuple[float, float]:
-    return max(fine + (fine - coarse) / 3, 0.0), abs(fine - coarse)
+    limit = fine + (fine - coarse) / 3
+    return max(limit, 0.0) if min(coarse, fine) >= 0 else limit, abs(fine - coarse)
 
 
 def refine(
@@ -57,7 +58,7 @@ def refine(
     """Refine until the cost settles, or the next grid is out of reach."""
     costs = {first_level: cost_at(first_level)}
     own = scoring.discretised(plant, first_level)
-    if not own.step:
+    if not own.is_approximate:
         return Refinement(costs, first_level, costs[first_level], 0.0, own.rounding)
     papers_scheme = plant.step_is_given and first_level == 0
     first = costs[first_level]
@@ -74,7 +75,7 @@ def refine(
                 break
             continue
         limit, uncertainty = _extrapolated(costs[level - 1], costs[level])
-        wanted = (_SETTLED_THOROUGHLY if thorough else _SETTLED) * limit + own.rounding
+        wanted = (_SETTLED_THOROUGHLY if thorough else _SETTLED) * abs(limit) + own.rounding
         if papers_scheme and not thorough and abs(first - limit) < _PLAINLY_WRONG * limit:
             wanted = max(wanted, _SHARE_OF_ERROR * abs(first - limit))
         if uncertainty <= wanted:
@@ -83,7 +84,7 @@ def refine(
         with suppress(NoExactModelError, ConvergenceError):
             limit, uncertainty = _extrapolated(cost_at(first_level - 1), first)
     allowed = _PLAINLY_WRONG if papers_scheme else 2 * _SETTLED
-    level = first_level if abs(first - limit) <= allowed * limit + own.rounding else max(costs)
+    level = first_level if abs(first - limit) <= allowed * abs(limit) + own.rounding else max(costs)
     return Refinement(costs, level, limit, uncertainty, own.rounding)
 
 
@@ -101,15 +102,15 @@ def warnings(plant: Scenario, found: Refinement, whose: str = "this policy's") -
     if math.isinf(found.uncertainty):
         return [f"The grid's error is unknown, as no other grid is within the limits. {mend}"]
     estimate = f"about {found.limit:.5g}"
-    if found.uncertainty > _SETTLED * found.limit:
+    if found.uncertainty > _SETTLED * abs(found.limit):
         estimate += f", give or take {found.uncertainty:.2g}"
     if plant.step_is_given and found.level > 0:
         return [
-            f"The model is plainly wrong at a grid_step of {plant.step:.6g}, so the cost given is from a "
-            f"finer grid. On the real plant {whose} cost is {estimate}. {mend}"
+            f"The model is plainly wrong at a grid_step of {plant.grid_spacing:.6g}, so the cost given is "
+            f"from a finer grid. On the real plant {whose} cost is {estimate}. {mend}"
         ]
     allowed = _GIVEN_WARNING if plant.step_is_given else _CHOSEN_WARNING
-    if abs(found.error) + found.uncertainty <= allowed * found.limit + found.rounding:
+    if abs(found.error) + found.uncertainty <= allowed * abs(found.limit) + found.rounding:
         return []
     if plant.step_is_given:
         return [

@@ -27,12 +27,14 @@ class ExactView:
         describe: A solved policy in its paper's terms; by default, as control limits or a table of actions.
         edge_warnings: Where the model has artificial edges, says when an optimum with these metrics and this
             description leans on one.
+        is_quickly_built: False where a small grid is no sign of that.
     """
 
     build: Callable[[Any, int], Discretisation]
     build_free: Callable[[Any, int], Discretisation] | None = None
     describe: Callable[[Any, TablePolicy], Description] | None = None
     edge_warnings: Callable[[Any, Mapping[str, float], Description], list[str]] | None = None
+    is_quickly_built: Callable[[Any], bool] = lambda plant: True
 
 
 EXACT_VIEWS: Registry[ExactView] = Registry("exact model; use simulation", NoExactModelError)

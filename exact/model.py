@@ -86,7 +86,8 @@ class Model(ABC):
     cost: Floats  # by state and action
     post_state: Ints  # by state and action
     duration: Floats  # by post-decision state; discounted if the scenario is
-    start: int = 0
+    start: int = 0  # the likeliest first state
+    least_cost: float = 0.0  # of any policy; minus infinity where there are rewards
     discount_per_time: float = 0.0
     least_mean_duration: float = 0.0  # no policy's mean time per step is below this
     aggregated: bool = False  # a cell stands for a continuous range of observations
@@ -119,6 +120,11 @@ class Model(ABC):
     @property
     def states(self) -> int:
         return self.pairs.shape[0]
+
+    @property
+    def start_chances(self) -> Floats:
+        """The law of the first state."""
+        return np.eye(1, self.states, self.start)[0]
 
     @property
     def prefers_elimination(self) -> bool:
@@ -160,20 +166,20 @@ class Model(ABC):
         return np.bincount(post_states, frequencies.weights, len(self.duration)).astype(float, copy=False)
 
 
-class RegenerativeModel(Model):
-    """Wear only rises between renewals, so passes over one cycle evaluate a decision rule.
+class SelfEvaluatingModel(Model):
+    """It has a way of its own to evaluate a decision rule, such as passes over one cycle of wear.
 
     Its methods give None where they do not converge, and elimination then takes over.
     """
 
-    embeds_renewals: bool = False  # the passes also serve as the solution on the embedded states
+    embeds_renewals: bool = False  # that way also serves as the solution on the embedded states
 
-    def passes_serve(self, rule: PairWeights) -> bool:
+    def evaluates(self, rule: PairWeights) -> bool:
         return True
 
     @abstractmethod
-    def cycle_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values | None: ...
+    def rule_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values | None: ...
 
     @abstractmethod
-    def cycle_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights | None:
+    def rule_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights | None:
         """`known` are the rule's values, if they are at hand."""

@@ -102,7 +102,7 @@ class _Best:
 
 
 def _proved(cost: float, bound: float, problem: Discretisation) -> bool:
-    return cost - bound <= PROVED * cost + problem.rounding
+    return cost - bound <= PROVED * abs(cost) + problem.rounding
 
 
 def _optimum_refined(plant: Scenario, optima: _Optima, of_policy: Refinement, thorough: bool) -> Refinement:
@@ -222,10 +222,14 @@ def search_notes(plant: Scenario) -> list[str]:
     return optimum(plant)._search_notes
 
 
-def gap(cost: float, best: float) -> float:
-    if best <= 0:
+def gap(plant: Scenario, cost: float, best: float) -> float:
+    """The excess over the optimum, as a share of its size. Beside an optimum of zero, that is undefined."""
+    if best <= 0 and not plant.can_earn:
         return 0.0 if cost <= 0 else np.inf
-    return 0.0 if abs(cost / best - 1) < _NO_GAP else cost / best - 1
+    if best == 0:
+        return np.nan
+    excess = (cost / best - 1) * (1 if best > 0 else -1)
+    return 0.0 if abs(excess) < _NO_GAP else excess
 
 
 def gap_on_plant(plant: Scenario, cost: float) -> float | None:
@@ -234,12 +238,14 @@ def gap_on_plant(plant: Scenario, cost: float) -> float | None:
         best = optimum(plant)
     except NoExactModelError:
         return None
-    return gap(cost, best.cost - best.grid_error)
+    return gap(plant, cost, best.cost - best.grid_error)
 
 
-def _gap_warnings(best: Solution, cost: float, least: float, refinement: Refinement) -> list[str]:
+def _gap_warnings(
+    plant: Scenario, best: Solution, cost: float, least: float, refinement: Refinement
+) -> list[str]:
     """A cost can be right while the optimum beside it is not."""
-    reported, real = gap(cost, least), gap(refinement.limit, best.cost - best.grid_error)
+    reported, real = gap(plant, cost, least), gap(plant, refinement.limit, best.cost - best.grid_error)
     if not abs(reported - real) > _GAP_WARNING * (1 + real):
         return []
     return [
@@ -257,9 +263,11 @@ def evaluate(plant: Scenario, policy: Policy, stochastic: bool = False) -> Evalu
     if refinement.level != best._level:
         least = scoring.plain_score(plant, best.policy, level=refinement.level).cost
     warnings = plant.reach_warnings(None if stochastic else policy, score.cost, score.metrics)
-    warnings += grid_error.warnings(plant, refinement) or _gap_warnings(best, score.cost, least, refinement)
+    warnings += grid_error.warnings(plant, refinement) or _gap_warnings(
+        plant, best, score.cost, least, refinement
+    )
     warnings += [*traps.warnings(plant, policy, stochastic, score), *policy.notes]
     score = scoring.compared(plant, score, refinement.level)
     return Evaluation(
-        score.cost, gap(score.cost, least), score.metrics, score.components, refinement.error, warnings
+        score.cost, gap(plant, score.cost, least), score.metrics, score.components, refinement.error, warnings
     )

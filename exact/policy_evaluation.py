@@ -1,7 +1,7 @@
 """Policy evaluation: the gain, values and state-action frequencies of a decision rule.
 
-The equations v = c - g tau + P v are solved in one of four ways: in one pass where the model is
-regenerative; by iteration on all states; on the embedded states; or by elimination on all states.
+The equations v = c - g tau + P v are solved in one of four ways: in the model's own way, if it
+has one; by iteration on all states; on the embedded states; or by elimination on all states.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError
 from wearlab.exact.chains import FINAL_RESIDUAL, IteratedChain, Values
 from wearlab.exact.closed_classes import ClosedClasses
-from wearlab.exact.model import Model, PairWeights, RegenerativeModel
+from wearlab.exact.model import Model, PairWeights, SelfEvaluatingModel
 
 if TYPE_CHECKING:
     from wearlab.exact.elimination import FactoredChain
@@ -38,7 +38,7 @@ def _factored(model: Model, matrix: scipy.sparse.csr_array, costs: Floats, durat
     return FactoredChain(matrix, costs, duration, model.discount_per_time > 0)
 
 
-def _selection(model: Model, rule: PairWeights) -> tuple[scipy.sparse.csr_array, Floats]:
+def selection_of(model: Model, rule: PairWeights) -> tuple[scipy.sparse.csr_array, Floats]:
     """The matrix from states to post-decision states under a rule, and each state's expected cost."""
     costs, post_states = model.pairs.at(rule.states, rule.actions)
     starts = np.arange(model.states + 1, dtype=np.int32)
@@ -74,16 +74,16 @@ def values(
 ) -> Values:
     """A rule's gain and values, in the quickest way that converges."""
     found = None
-    if isinstance(model, RegenerativeModel) and model.passes_serve(rule):
-        found = model.cycle_values(rule, guess, tolerance)
+    if isinstance(model, SelfEvaluatingModel) and model.evaluates(rule):
+        found = model.rule_values(rule, guess, tolerance)
     elif not model.prefers_elimination:
-        found = _whole_chain(model, *_selection(model, rule)).values(guess, tolerance)
+        found = _whole_chain(model, *selection_of(model, rule)).values(guess, tolerance)
     return found or embedded_values(model, rule, eliminate=True)
 
 
 def plain_values(model: Model, rule: PairWeights) -> Values:
     """By elimination on all states, as in textbooks. Only for comparison: it is far slower."""
-    selection, costs = _selection(model, rule)
+    selection, costs = selection_of(model, rule)
     matrix = scipy.sparse.csr_array(selection @ _rows(model, np.arange(len(model.duration))))
     return _factored(model, matrix, costs, selection @ model.duration).values()
 
@@ -100,9 +100,9 @@ def embedded_values(
     Under a control limit all states past a limit share one post-decision state, so the unknowns are the
     embedded states of Tijms (1994) and the forced ones.
     """
-    if isinstance(model, RegenerativeModel) and model.embeds_renewals:
+    if isinstance(model, SelfEvaluatingModel) and model.embeds_renewals:
         return values(model, rule, guess, tolerance)
-    selection, costs = _selection(model, rule)
+    selection, costs = selection_of(model, rule)
     used = np.flatnonzero(_marked(selection.indices, len(model.duration)))
     selection = selection[:, used]
     rows = _rows(model, used)
@@ -126,7 +126,7 @@ def state_rows(model: Model, post_of: scipy.sparse.csr_array) -> scipy.sparse.cs
 
 
 def closed_classes(model: Model, rule: PairWeights) -> ClosedClasses:
-    selection, costs = _selection(model, rule)
+    selection, costs = selection_of(model, rule)
     return ClosedClasses(
         _whole_chain(model, selection, costs),
         lambda states: state_rows(model, selection[states]),
@@ -146,11 +146,11 @@ def _reached_post_states(model: Model, selection: scipy.sparse.csr_array, states
 
 def frequencies(model: Model, rule: PairWeights, known: Values | None = None) -> PairWeights:
     """A rule's state-action frequencies from the start state. `known` are its values, if they are at hand."""
-    passing = model if isinstance(model, RegenerativeModel) and model.passes_serve(rule) else None
-    if passing and (found := passing.cycle_frequencies(rule, known)):
+    own = model if isinstance(model, SelfEvaluatingModel) and model.evaluates(rule) else None
+    if own and (found := own.rule_frequencies(rule, known)):
         return found
-    if not (passing or model.prefers_elimination):
-        whole, start = _whole_chain(model, *_selection(model, rule)), np.eye(1, model.states, model.start)[0]
+    if not (own or model.prefers_elimination):
+        whole, start = _whole_chain(model, *selection_of(model, rule)), model.start_chances
         if (visits := whole.checked_visits(start, known or whole.values(None, FINAL_RESIDUAL))) is not None:
             return rule.visited(visits)
     return eliminated_frequencies(model, rule)
@@ -158,8 +158,8 @@ def frequencies(model: Model, rule: PairWeights, known: Values | None = None) ->
 
 def eliminated_frequencies(model: Model, rule: PairWeights, start: Floats | None = None) -> PairWeights:
     """`start` is a law of the first state, in place of the model's own."""
-    selection, costs = _selection(model, rule)
-    start = np.eye(1, model.states, model.start)[0] if start is None else start
+    selection, costs = selection_of(model, rule)
+    start = model.start_chances if start is None else start
     if model.prefers_elimination:
         used = np.unique(selection.indices)
     else:

@@ -55,8 +55,10 @@ def _ratio(top: Any, bottom: Any) -> float:
 
 
 def to_score(plant: Scenario, totals: Totals) -> Score:
-    metrics = {name: _ratio(totals[top], totals[bottom]) for name, (top, bottom) in plant.ratios.items()}
-    components = {name: price * float(totals[tally]) for name, (tally, price) in plant.prices.items()}
+    metrics = {
+        name: _ratio(totals[top], totals[bottom]) for name, (top, bottom) in plant.metric_ratios.items()
+    }
+    components = {name: price * float(totals[tally]) for name, (tally, price) in plant.tally_prices.items()}
     return Score(totals["cost"], metrics, components, totals.get(AT_START, 0.0) > _VISITED)
 
 
@@ -73,9 +75,9 @@ def _baseline(plant: Scenario, limit: float, level: int) -> Score:
 
 
 def compared(plant: Scenario, plain: Score, level: int = 0) -> Score:
-    if plant.baseline is None:
+    if plant.baseline_limit is None:
         return plain
-    base = _baseline(plant, plant.baseline, level)
+    base = _baseline(plant, plant.baseline_limit, level)
     parts = plant.comparisons(plain.cost, base.cost, base.metrics)
     return replace(plain, metrics={**plain.metrics, **{name: _ratio(*pair) for name, pair in parts.items()}})
 

@@ -56,3 +56,11 @@ def _multi_product() -> ExactView:
     from wearlab.exact.models.multi_product import build
 
     return ExactView(build, describe=describe)
+
+
+@EXACT_VIEWS.enter("model")
+def _own_model() -> ExactView:
+    from wearlab.exact.forms.own_model import describe
+    from wearlab.exact.models.own_model import build, is_quickly_built
+
+    return ExactView(build, describe=describe, is_quickly_built=is_quickly_built)

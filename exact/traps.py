@@ -10,6 +10,7 @@ from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.errors import ConvergenceError, NoExactModelError, WearlabError
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import scoring
+from wearlab.exact.interface import EXACT_VIEWS
 from wearlab.exact.scoring import Score
 from wearlab.systems.scenario import Scenario
 
@@ -36,7 +37,7 @@ def warnings(
     if passage is None or passage.decisions <= _LONG_PASSAGE:
         return []
     score = score or scoring.plain_score(plant, policy, stochastic)
-    if abs(score.cost - passage.cost) <= _OTHER_COST * passage.cost:
+    if abs(score.cost - passage.cost) <= _OTHER_COST * abs(passage.cost):
         return []
     is_stopped = score.metrics.get(plant.service_metric, 1.0) < _NO_SERVICE
     ending = ", in which the plant stops for good" if is_stopped else ""
@@ -51,7 +52,9 @@ def warnings(
 def is_quickly_checked(plant: Scenario) -> bool:
     """Whether a simulation is to be checked for a trap. A learner's never is."""
     is_wanted = plant.can_trap and not (plant.discount_per_time or learning.is_in_progress())
-    return is_wanted and plant.grid.size <= _QUICK_STATES
+    if not is_wanted or (view := EXACT_VIEWS.get(plant.system)) is None:
+        return False
+    return view.is_quickly_built(plant) and plant.grid.size <= _QUICK_STATES
 
 
 def quick_warnings(plant: Scenario, policy: Policy, stochastic: bool = False) -> list[str]:

@@ -43,10 +43,12 @@ class OwnFigures:
     Attributes:
         policy_map: A policy with this name, beside the optimal one.
         in_report: Further figures by caption, for the policy with this name and these metrics.
+        sample_path: One short run of a policy, with this seed.
     """
 
     policy_map: Callable[[Any, Policy, str], Figure]
-    in_report: Callable[[Any, str, Mapping[str, float]], dict[str, Figure]]
+    in_report: Callable[[Any, str, Mapping[str, float]], dict[str, Figure]] = lambda *_: {}
+    sample_path: Callable[[Any, Policy, int], Figure] | None = None
 
 
 # From draws and their seed: a plant's keys in the units that a real one would use, a `grid_step` that a user

@@ -106,3 +106,10 @@ def _line_figures() -> OwnFigures:
     from wearlab.experiments.reports.figures.line import policy_map, report_figures
 
     return OwnFigures(policy_map, report_figures)
+
+
+@FIGURES.enter("model")
+def _own_model_figures() -> OwnFigures:
+    from wearlab.experiments.reports.figures.own_model import policy_map, sample_path
+
+    return OwnFigures(policy_map, sample_path=sample_path)

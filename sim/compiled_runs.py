@@ -24,7 +24,7 @@ class CompiledRuns:
         self, plant: Scenario, policy: Policy, runs: int, seed: int, decisions: int, jobs: int
     ) -> None:
         self._fleet, self._policy, self._width = Fleet(plant, runs, seed), policy, len(plant.grid.axes)
-        self._rule = pack_rule(policy, plant.grid, worthwhile=int(np.clip(decisions, *_TABLE_CELLS)))
+        self._rule = pack_rule(policy, plant, worthwhile=int(np.clip(decisions, *_TABLE_CELLS)))
         self._no_rule = no_rule(plant.space)
         self._no_actions = np.zeros((0, *plant.space.action_set.shape), dtype=np.int64)
         self._chosen = np.zeros((runs, len(plant.space.entries) + _PADDING), dtype=np.int64)

@@ -33,6 +33,14 @@ class Fleet(Copies):
         self._stretches = [((0, size), self._packs[plant])]  # of machines with one scenario
         self.reseed(np.arange(size), seed)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the packed parameters, which may hold addresses in this process."""
+        return {**vars(self), "_packs": {}, "_stretches": []}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._pack_all()
+
     def _pack(self, plant: Scenario) -> _Packed:
         parameters = KERNELS[plant.system].pack(plant)
         return _Packed(parameters, np.array((self.shown or plant.grid).scaling))
@@ -68,6 +76,9 @@ class Fleet(Copies):
 
     def _adopt_plants(self, rng: np.random.Generator) -> None:
         self._discard_stale_blocks()
+        self._pack_all()
+
+    def _pack_all(self) -> None:
         self._packs = {plant: self._packs.get(plant) or self._pack(plant) for plant in self.plants}
         edges = [0, *(np.flatnonzero(np.diff(self.owners)) + 1).tolist(), self.size]
         self._stretches = [

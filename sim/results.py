@@ -109,7 +109,7 @@ def _doubts(plant: Scenario, last: Round) -> list[str]:
     is_heavy = cache(lambda law: _unseen_share(law, failures + length) > _UNSEEN_SHARE)
     found = [
         f"{key} has so heavy a tail that these runs miss part of its mean, and the intervals may miss too."
-        for key, law in plant.durations().items()
+        for key, law in plant.time_laws().items()
         if is_heavy(law)
     ]
     if not totals["cost"].any():
@@ -167,7 +167,7 @@ def summarise(
     sums = statistics.resampled(last.totals)
     costs = statistics.costs(plant, sums)
     cost = statistics.estimate(costs)
-    found = {name: statistics.metric_estimate(plant, sums, name) for name in plant.ratios}
+    found = {name: statistics.metric_estimate(plant, sums, name) for name in plant.metric_ratios}
     if baseline:
         found.update(_comparisons(plant, costs, baseline))
     doubts = _doubts(plant, last)
@@ -179,7 +179,7 @@ def summarise(
         intervals={name: (each.low, each.high) for name, each in found.items()},
         components={
             name: price * float(statistics.costs(plant, sums, tally)[0])
-            for name, (tally, price) in plant.prices.items()
+            for name, (tally, price) in plant.tally_prices.items()
         },
         decisions=last.decisions,
         engine=engine,

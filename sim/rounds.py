@@ -63,7 +63,7 @@ def collect(plant: Scenario, runs: Runs, decisions: int, progress: Progress | No
 def half_width(plant: Scenario, totals: Totals) -> float:
     """Of the cost's interval, as a share of the cost."""
     cost = statistics.estimate(statistics.costs(plant, statistics.resampled(totals)))
-    return (cost.high - cost.value) / cost.value if cost.value else 0.0
+    return (cost.high - cost.value) / abs(cost.value) if cost.value else 0.0
 
 
 def _shortfall(plant: Scenario, totals: Totals, precision: float) -> float:

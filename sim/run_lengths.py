@@ -26,9 +26,10 @@ _LONGEST_WARM_UP = 10  # times its run; beyond that a warning serves the user be
 _CHEAP_WARM_UP = 20_000  # decisions, which even the shortest run can afford
 
 
-def affordable(plant: Scenario, decisions: int) -> int:
-    """A default number of decisions, made smaller where each has very many events."""
+def affordable(plant: Scenario, decisions: int, engine: str = "compiled") -> int:
+    """A default number of decisions, made smaller where each has very many events, or is slow."""
     slowdown = max(process_class(plant).events_per_decision(plant) / _FREE_EVENTS, 1)
+    slowdown *= process_class(plant).slowdown(plant) if engine == "compiled" else 1
     return max(int(decisions / slowdown), _LEAST_DECISIONS)
 
 
@@ -50,7 +51,7 @@ class Length:
 
 
 def default_length(plant: Scenario, engine: str) -> Length:
-    first = affordable(plant, DECISIONS[engine])
+    first = affordable(plant, DECISIONS[engine], engine)
     return Length(first, first * _ROUNDS_BUDGET[engine], PRECISION)
 
 

@@ -149,3 +149,24 @@ def _multi_product_states() -> States:
     from wearlab.sim.states.multi_product import OWN_STATES
 
     return OWN_STATES
+
+
+@PROCESSES.enter("model")
+def _own_model_process() -> type[Process[Any]]:
+    from wearlab.sim.processes.own_model import Plant
+
+    return Plant
+
+
+@KERNELS.enter("model")
+def _own_model_kernel() -> Kernel:
+    from wearlab.sim.kernels.own_model import KERNEL
+
+    return KERNEL
+
+
+@STATES.enter("model")
+def _own_model_states() -> States:
+    from wearlab.sim.states.own_model import OWN_STATES
+
+    return OWN_STATES

@@ -83,11 +83,11 @@ def _is_table(policy: Policy, stochastic: bool) -> bool:
 
 def baseline_round(plant: Scenario, last: Round, seed: int, jobs: int) -> Round | None:
     """The scenario's baseline policy, if it has one, on the fastest engine; beside long runs, less far."""
-    if plant.baseline is None:
+    if plant.baseline_limit is None:
         return None
     runs = len(last.totals["cost"])
     decisions = min(last.decisions, max(last.decisions // _BASELINE_PARTS, runs * _BASELINE_LEAST))
-    policy = plant.constant_limit(plant.baseline)
+    policy = plant.constant_limit(plant.baseline_limit)
     return rounds.collect(
         plant, _open_runs(plant, policy, _fastest_engine(), runs, decisions, seed, jobs), decisions
     )

@@ -47,14 +47,14 @@ def costs(plant: Scenario, sums: Totals, name: str = "cost") -> Floats:
 
 
 def metrics(plant: Scenario, sums: Totals) -> Totals:
-    return {name: ratio(sums[top], sums[bottom]) for name, (top, bottom) in plant.ratios.items()}
+    return {name: ratio(sums[top], sums[bottom]) for name, (top, bottom) in plant.metric_ratios.items()}
 
 
 def metric_estimate(plant: Scenario, sums: Totals, name: str) -> Estimate:
     """A rate of rare events also gets the exact Poisson interval (Garwood 1936), which covers at zero."""
-    top, bottom = plant.ratios[name]
+    top, bottom = plant.metric_ratios[name]
     found, events, exposure = estimate(ratio(sums[top], sums[bottom])), sums[top][0], sums[bottom][0]
-    low, high = max(found.low, 0.0), found.high
+    low, high = max(found.low, 0.0) if found.value >= 0 else found.low, found.high
     if top in process_class(plant).event_tallies and events < _FEW_EVENTS and exposure > 0:
         low = min(low, scipy.special.gammaincinv(events, 0.025) / exposure) if events else 0.0
         high = max(high, scipy.special.gammaincinv(events + 1, 0.975) / exposure)

@@ -14,6 +14,7 @@ ScenarioLoader = Callable[[], "type[Scenario]"]
 
 SCENARIOS: Registry["type[Scenario]"] = Registry("scenario class")
 SYSTEMS: dict[str, str] = {}  # each system's default scenario: a preset's name, or a file
+FIRST_MODEL = Path(__file__).parent / "presets" / "workshop.py"  # which `wearlab new` copies
 EPISODE_STEPS = 1000  # after which an environment truncates, by default
 
 

@@ -11,7 +11,7 @@ from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.reading import read_law
 from wearlab.core.spelling import check_keys, number, plain_keys, plain_name
-from wearlab.systems.scenario import Count
+from wearlab.systems.tables import Count
 
 
 def _is_list(value: object) -> bool:

@@ -16,7 +16,7 @@ from wearlab.core.policies.control_limits import LimitForm, check_count
 from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.systems.grid_steps import fitting_cells, round_step
-from wearlab.systems.scenario import (
+from wearlab.systems.tables import (
     Amount,
     Chosen,
     Count,
@@ -24,8 +24,8 @@ from wearlab.systems.scenario import (
     GridStep,
     Number,
     Positive,
-    Scenario,
     Share,
+    TableScenario,
     check_cells,
 )
 
@@ -42,7 +42,7 @@ _NOTICEABLE = 2e-4  # of the cost; the backlog that a chosen floor may cut off w
 Failures = Annotated[Count, Field(le=size_limits.FAILURES)]
 
 
-class Hedging(Scenario):
+class Hedging(TableScenario):
     """In the paper, `failures` is k, `repair_efficiency` theta, and the repair rates omega_r."""
 
     system: ClassVar = "hedging"
@@ -58,7 +58,7 @@ class Hedging(Scenario):
         "covered_time",
         "floor_time",
     )
-    ratios: ClassVar = {
+    metric_ratios: ClassVar = {
         "service_level": ("covered_time", "time"),
         "mean_stock": ("stock_time", "time"),
         "mean_backlog": ("backlog_time", "time"),
@@ -204,17 +204,17 @@ class Hedging(Scenario):
     @cached_property
     def levels(self) -> range:
         """The surplus's grid points, in steps from zero."""
-        low, high = (bound / self.step for bound in self._bounds)
+        low, high = (bound / self.grid_spacing for bound in self._bounds)
         lowest = math.floor(low) if self.surplus_min is None else round(low)
         highest = math.ceil(high) if self.surplus_max is None else round(high)
         return range(lowest, highest + 1)
 
     @cached_property
     def space(self) -> Space:
-        low = self.surplus_min if self.grid_step and self.surplus_min else self.levels[0] * self.step
+        low = self.surplus_min if self.grid_step and self.surplus_min else self.levels[0] * self.grid_spacing
         axes = (
             Axis("up", 0, 1, 2),
-            Axis("surplus", low, self.step, len(self.levels), whole=False),
+            Axis("surplus", low, self.grid_spacing, len(self.levels), whole=False),
             Axis("failures", self.failures, 1, self.last_failure - self.failures + 1),
         )
         actions = ("idle or slow repair", "demand rate or slow repair", "full rate or fast repair")
@@ -226,7 +226,7 @@ class Hedging(Scenario):
         return self.grid_step is not None
 
     @property
-    def step(self) -> float:
+    def grid_spacing(self) -> float:
         return self.grid_step or self.chosen_step
 
     @property
@@ -238,7 +238,7 @@ class Hedging(Scenario):
         return LimitForm("surplus", run=FULL, stop=IDLE, stops_machine=False)
 
     @property
-    def prices(self) -> dict[str, tuple[str, float]]:
+    def tally_prices(self) -> dict[str, tuple[str, float]]:
         return {
             "holding": ("stock_time", self.holding_cost),
             "backlog": ("backlog_time", self.backlog_cost),

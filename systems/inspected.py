@@ -9,11 +9,11 @@ from pydantic import model_validator
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE
 from wearlab.systems.conditions import Conditions, Wear, by_condition
-from wearlab.systems.scenario import Amount, Duration, Scenario
+from wearlab.systems.tables import Amount, Duration, TableScenario
 from wearlab.systems.wear import Wearing, wearing
 
 
-class Inspected(Scenario):
+class Inspected(TableScenario):
     """A machine whose condition is inspected each period. In the papers `conditions` is m + 1."""
 
     conditions: Conditions

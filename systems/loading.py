@@ -12,12 +12,14 @@ from pydantic import ValidationError
 from wearlab.core import size_limits
 from wearlab.core.errors import ScenarioError, UnknownKeyError, suggest
 from wearlab.core.files import PathLike, decode, read_bytes
-from wearlab.core.laws.reading import PARAMETERS
-from wearlab.core.spelling import check_keys, integer, one_of, plain_key, plain_keys, plain_name
+from wearlab.core.spelling import integer, one_of, plain_key, plain_keys, plain_name
+from wearlab.core.users_code import loading as users_code
 from wearlab.systems import catalog
-from wearlab.systems.scenario import FORMAT, Scenario, Table
+from wearlab.systems.overrides import overridden
+from wearlab.systems.scenario import FORMAT, CodedScenario, Scenario
+from wearlab.systems.tables import Table, TableScenario
 
-Source = Scenario | PathLike | Mapping[str, Any]
+Source = Scenario | type[CodedScenario] | PathLike | Mapping[str, Any]
 
 _MOST_PROBLEMS = 12  # in one message, which should fit on a screen
 _HINTS = [
@@ -80,27 +82,6 @@ def parse_value(text: str) -> Any:
         return text.strip()
 
 
-def _with(container: Any, path: list[str], value: Any, key: str) -> Any:
-    """A copy of a table or list with one value, at any depth, replaced; None removes it."""
-    if not path:
-        return value
-    head, rest = path[0], path[1:]
-    if isinstance(container, list | tuple):
-        if not (head.isdecimal() and int(head) < len(container)):
-            raise ValueError(f"{key}: '{head}' must be a position from 0 to {len(container) - 1}")
-        return [_with(item, rest, value, key) if i == int(head) else item for i, item in enumerate(container)]
-    if not isinstance(container, Mapping):
-        raise ValueError(f"{key}: there is no table here in which to set '{head}'; set the whole value")
-    table = plain_keys(container)
-    if rest:
-        check_keys([head], table, f"{key}: the scenario has no key")
-    sizes = {"scale", "rate", "mean"}
-    if head in sizes and (head,) in [form[-1:] for form in PARAMETERS.get(plain_name(table.get("dist")), [])]:
-        table = {name: item for name, item in table.items() if name not in sizes}  # three names for one thing
-    table[head] = _with(table.get(head), rest, value, key)
-    return {name: item for name, item in table.items() if item is not None}
-
-
 def _known_keys(table: type[Table], place: tuple[int | str, ...]) -> list[str]:
     """The keys of the table that holds the one at `place`."""
     for step in place[:-1]:
@@ -138,7 +119,7 @@ def _has_unknown_key(error: ValidationError) -> bool:
     )
 
 
-def _system(table: dict[str, Any]) -> type[Scenario]:
+def _system(table: dict[str, Any]) -> type[TableScenario]:
     try:
         if not 1 <= integer(table.pop("format", FORMAT)) <= FORMAT:
             raise ValueError(f"this wearlab reads formats up to {FORMAT}; upgrade it")
@@ -150,7 +131,12 @@ def _system(table: dict[str, Any]) -> type[Scenario]:
         system = one_of(table.pop("system"), catalog.SYSTEMS, "system")
     except ValueError as error:
         raise ValueError(f"system: {error}") from None
-    return catalog.SCENARIOS[system]
+    if not issubclass(kind := catalog.SCENARIOS[system], TableScenario):
+        raise ValueError(
+            "a scenario file cannot hold a model, since opening one runs no code. Give the model as "
+            "file.py:Class, and change its keys with --set."
+        )
+    return kind
 
 
 def read_source(source: Source) -> tuple[str, dict[str, Any]]:
@@ -160,7 +146,11 @@ def read_source(source: Source) -> tuple[str, dict[str, Any]]:
     if isinstance(source, Mapping):
         return "scenario", dict(source)
     if not isinstance(source, str | os.PathLike):
-        raise ScenarioError(f"A scenario is a preset's name, a path or a dict, not {str(source)[:40]}.")
+        raise ScenarioError(
+            f"A scenario is a preset's name, a path, a dict or a wearlab.Model, not {str(source)[:40]}."
+        )
+    if os.fspath(source).endswith(".py"):
+        raise ScenarioError(f"Name the model's class too, as in {source}:Plant.")
     return locate(source).stem, _parse(read_text(source), str(source))
 
 
@@ -168,7 +158,7 @@ def build(name: str, table: Mapping[str, Any], overrides: Mapping[str, Any], ori
     try:
         table = plain_keys(table)
         for key, value in overrides.items():
-            table = _with(table, [plain_key(step) for step in key.split(".")], value, key)
+            table = overridden(table, [plain_key(step) for step in key.split(".")], value, key)
         values = dict(table)
         kind = _system(values)
         scenario = kind.model_validate(values)
@@ -185,11 +175,19 @@ def build(name: str, table: Mapping[str, Any], overrides: Mapping[str, Any], ori
     return scenario
 
 
+def _defined_in_file(reference: str, overrides: Mapping[str, Any]) -> Scenario:
+    """The model is made while the modules beside its file can be imported."""
+    with users_code.loaded(reference, ScenarioError) as found:
+        if not issubclass(found if isinstance(found, type) else type(found), CodedScenario):
+            raise ScenarioError(f"{reference} is not a model. Make it a subclass of wearlab.Model.")
+        return load(found, **overrides)
+
+
 def load(scenario: Source, /, **overrides: Any) -> Scenario:
     """Read and check a scenario.
 
     Args:
-        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        scenario: A preset's name, a TOML file, a dict of keys, a `Scenario`, or a model as "file.py:Class".
         **overrides: Values for its keys; None removes one. Reach a nested key with dots, as in
             `**{"buffers.0.capacity": 8}`.
 
@@ -204,7 +202,13 @@ def load(scenario: Source, /, **overrides: Any) -> Scenario:
         >>> plant.repair_cost, plant.repair_time.mean
         (10.0, 150.0)
     """
+    origin = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else ""
+    if users_code.is_reference(origin):
+        return _defined_in_file(origin, overrides)
+    if isinstance(scenario, type) and issubclass(scenario, CodedScenario):
+        return scenario(**overrides)
+    if isinstance(scenario, CodedScenario):
+        return scenario.with_keys(overrides)
     if isinstance(scenario, Scenario) and not overrides:
         return scenario
-    origin = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else ""
     return build(*read_source(scenario), overrides, origin)

@@ -13,7 +13,7 @@ from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
 from wearlab.core.spelling import one_of
 from wearlab.systems.production import NEGLIGIBLE, RATIOS, TALLIES, check_product, is_poisson, lattice_of
-from wearlab.systems.scenario import Amount, Duration, GridStep, Scenario, Units, check_cells
+from wearlab.systems.tables import Amount, Duration, GridStep, TableScenario, Units, check_cells
 
 # The observation's grid. It sets the scale on which agents are trained, so none of these may ever change.
 _CELLS_PER_SPREAD = 130  # of the life, in which a limit then falls to under 1%
@@ -27,15 +27,15 @@ _COUNT_DEVIATIONS, _COUNT_SKEW = 3, 5  # the margins on the count, for a sum of 
 _LARGEST_COUNT = 2.0**52  # that a double holds exactly
 
 
-class MakeToStock(Scenario):
+class MakeToStock(TableScenario):
     """In the paper, `stock_max` is S, `restart_level` s, and the three costs c_d, c_r and c_m."""
 
     system: ClassVar = "make-to-stock"
     service_metric: ClassVar = "service_level"
     path_field: ClassVar = "stock"
     tallies: ClassVar = TALLIES
-    ratios: ClassVar = RATIOS
-    baseline: ClassVar = math.inf
+    metric_ratios: ClassVar = RATIOS
+    baseline_limit: ClassVar = math.inf
 
     observe: Annotated[str, BeforeValidator(partial(one_of, known=("count", "age"), kind="observation"))] = (
         "count"
@@ -102,7 +102,7 @@ class MakeToStock(Scenario):
         return self.grid_step is not None
 
     @property
-    def step(self) -> float:
+    def grid_spacing(self) -> float:
         return self._age_grid[0]
 
     @property
@@ -112,8 +112,8 @@ class MakeToStock(Scenario):
 
     @cached_property
     def age_axis(self) -> Axis:
-        cells = self.age_max / self.step * (1 - _CELL_ROUNDING) + (0 if self._ages_on_grid else 0.5)
-        return Axis("age", 0.0, self.step, max(math.ceil(cells), 1), whole=False, continuous=True)
+        cells = self.age_max / self.grid_spacing * (1 - _CELL_ROUNDING) + (0 if self._ages_on_grid else 0.5)
+        return Axis("age", 0.0, self.grid_spacing, max(math.ceil(cells), 1), whole=False, continuous=True)
 
     @cached_property
     def count_max(self) -> int:
@@ -146,7 +146,7 @@ class MakeToStock(Scenario):
         return False
 
     @property
-    def prices(self) -> dict[str, tuple[str, float]]:
+    def tally_prices(self) -> dict[str, tuple[str, float]]:
         return {
             "lost_sales": ("lost_sales", self.lost_sale_cost),
             "repair": ("failures", self.repair_cost),

@@ -11,7 +11,7 @@ from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.spelling import one_of
 from wearlab.systems.conditions import ConditionCost
 from wearlab.systems.inspected import Inspected
-from wearlab.systems.scenario import Amount, Table, Units, check_tables
+from wearlab.systems.tables import Amount, Table, Units, check_tables
 
 
 class Buffer(Table):
@@ -50,7 +50,7 @@ class MultiBuffer(Inspected):
         "repair_time",
         "maintenance_time",
     )
-    ratios: ClassVar = {
+    metric_ratios: ClassVar = {
         "service_level": ("met", "time"),
         "mean_stock": ("stock_time", "time"),
         "availability": ("running_time", "time"),
@@ -105,7 +105,7 @@ class MultiBuffer(Inspected):
         return LimitForm("condition", run=(1 << len(self.buffers)) - 1, stop=0)
 
     @property
-    def prices(self) -> dict[str, tuple[str, float]]:
+    def tally_prices(self) -> dict[str, tuple[str, float]]:
         return {
             "operating": ("operating_cost", 1.0),
             "holding": ("holding_cost", 1.0),

@@ -11,12 +11,12 @@ from wearlab.core import size_limits
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space, spaced
 from wearlab.systems.production import NEGLIGIBLE, RATIOS, TALLIES, check_product
-from wearlab.systems.scenario import (
+from wearlab.systems.tables import (
     Amount,
     Duration,
     GridStep,
-    Scenario,
     Table,
+    TableScenario,
     Units,
     check_cells,
     check_tables,
@@ -35,13 +35,13 @@ class Product(Table):
     production_time: Duration
 
 
-class MultiProduct(Scenario):
+class MultiProduct(TableScenario):
     """The machine stays on a product until its stock is full, and then takes the next that needs it."""
 
     system: ClassVar = "multi-product"
     service_metric: ClassVar = "service_level"
     path_field: ClassVar = "stocks"
-    baseline: ClassVar = math.inf
+    baseline_limit: ClassVar = math.inf
     observe: ClassVar = "age"
 
     grid_step: GridStep = None
@@ -70,7 +70,7 @@ class MultiProduct(Scenario):
         return *TALLIES, "lost_sale_cost", "holding_cost", *by_product
 
     @cached_property
-    def ratios(self) -> dict[str, tuple[str, str]]:
+    def metric_ratios(self) -> dict[str, tuple[str, str]]:
         places = range(len(self.products))
         return RATIOS | {f"service_level_{place}": (f"sales_{place}", f"demand_{place}") for place in places}
 
@@ -106,7 +106,7 @@ class MultiProduct(Scenario):
         return self.grid_step is not None
 
     @property
-    def step(self) -> float:
+    def grid_spacing(self) -> float:
         return self.grid_step or self.grid.axes[-1].step
 
     @property
@@ -119,7 +119,7 @@ class MultiProduct(Scenario):
         return False
 
     @property
-    def prices(self) -> dict[str, tuple[str, float]]:
+    def tally_prices(self) -> dict[str, tuple[str, float]]:
         return {
             "lost_sales": ("lost_sale_cost", 1.0),
             "repair": ("failures", self.repair_cost),

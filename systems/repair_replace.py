@@ -13,14 +13,14 @@ from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid, Space, spaced, widening
 from wearlab.systems.conditions import linear_cost
 from wearlab.systems.grid_steps import round_step
-from wearlab.systems.scenario import (
+from wearlab.systems.tables import (
     Amount,
     Count,
     Duration,
     GridStep,
     Positive,
-    Scenario,
     Share,
+    TableScenario,
     check_cells,
 )
 
@@ -45,7 +45,7 @@ def _repair_cost(value: Any) -> dict[str, float]:
     return cost
 
 
-class RepairReplace(Scenario):
+class RepairReplace(TableScenario):
     """In the paper, `max_failures` is N, `max_age` B, and `grid_step` 1 / xi."""
 
     system: ClassVar = "repair-replace"
@@ -59,7 +59,7 @@ class RepairReplace(Scenario):
         "at_max_age",
         "at_max_failures",
     )
-    ratios: ClassVar = {
+    metric_ratios: ClassVar = {
         "failure_rate": ("failures", "time"),
         "repair_rate": ("repairs", "time"),
         "replacement_rate": ("replacements", "time"),
@@ -144,7 +144,7 @@ class RepairReplace(Scenario):
         return self.grid_step is not None
 
     @property
-    def step(self) -> float:
+    def grid_spacing(self) -> float:
         return self.grid.axes[1].step
 
     @property
@@ -157,5 +157,5 @@ class RepairReplace(Scenario):
         return False
 
     @property
-    def prices(self) -> dict[str, tuple[str, float]]:
+    def tally_prices(self) -> dict[str, tuple[str, float]]:
         return {"repair": ("repair_cost", 1.0), "replacement": ("replacements", self.replacement_cost)}

@@ -1,80 +1,37 @@
 """What every system's scenario has in common."""
 
-import hashlib
-import json
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import tomli_w
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
-from wearlab.core import notebook, size_limits
+from wearlab.core import notebook
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import PolicyError, ScenarioError
 from wearlab.core.laws.distributions import Law
-from wearlab.core.laws.reading import read_law
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.policies.teams import Member
-from wearlab.core.spelling import integer, number, plain_keys, plain_name
 
 FORMAT = 1
-
-Number = Annotated[float, BeforeValidator(number)]
-Amount = Annotated[Number, Field(ge=0)]
-Positive = Annotated[Number, Field(gt=0)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Count = Annotated[int, BeforeValidator(integer), Field(ge=0)]
-Units = Annotated[Count, Field(le=size_limits.STOCK)]
-Chosen = BeforeValidator(lambda value: None if plain_name(value) == "auto" else value)  # as if left out
-GridStep = Annotated[Positive | None, Chosen]
-Duration = Annotated[Law, PlainValidator(read_law)]
+# Of a study's table, in which each metric and each varied key has a column too.
+STUDY_COLUMNS = (
+    *("scenario", "policy", "seed", "steps", "error", "cost", "gap", "exact", "grid_error", "cheapest"),
+    *("simulated", "ci_low", "ci_high", "check", "difference", "difference_low", "difference_high"),
+)
 
 
-class Table(BaseModel):
-    """A TOML table with fixed keys."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True)
-    timeless_laws: ClassVar[tuple[str, ...]] = ()  # the keys whose laws are of other things than time
-
-    @model_validator(mode="before")
-    @classmethod
-    def _forgive_spelling(cls, data: Any) -> Any:
-        return plain_keys(data) if isinstance(data, Mapping) else data
-
-    def keys_and_values(self) -> dict[str, Any]:
-        """The table as a scenario file holds it."""
-        values = {key: getattr(self, key) for key in type(self).model_fields}
-        return {key: _written(value) for key, value in values.items() if value is not None}
-
-    def durations(self) -> dict[str, Law]:
-        """The laws of its times, and of those in the tables within it, by key."""
-        found = {}
-        for key in type(self).model_fields:
-            value = getattr(self, key)
-            if isinstance(value, Law) and key not in self.timeless_laws:
-                found[key] = value
-            listed = value if isinstance(value, tuple) else ()
-            for name, part in {
-                key: value,
-                **{f"{key}.{place}": each for place, each in enumerate(listed)},
-            }.items():
-                if isinstance(part, Table):
-                    found |= {f"{name}.{inner}": law for inner, law in part.durations().items()}
-        return found
-
-
-def _written(value: Any) -> Any:
+def written(value: Any) -> Any:
+    """A key's value as a scenario file holds it."""
     if isinstance(value, Law):
         return dict(value.written) if isinstance(value.written, dict) else value.written
-    if isinstance(value, Table):
-        return value.keys_and_values()
-    return [_written(item) for item in value] if isinstance(value, tuple | list) else value
+    if isinstance(value, tuple):
+        return [written(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def json_substitute(value: Any) -> Any:
@@ -85,7 +42,7 @@ def json_substitute(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-class Scenario(Table):
+class Scenario(ABC):
     """A plant. Make one with `wearlab.load`. Its keys are its attributes, and it cannot be changed.
 
     Examples:
@@ -97,26 +54,33 @@ class Scenario(Table):
     # Simulators and exact models each add up the same `tallies` (time, failures, units held, ...) in their
     # own way. The scenario says how costs and metrics follow from those totals.
     system: ClassVar[str]
-    baseline: ClassVar[float | None] = None  # the limit that `comparisons` are made against
+    baseline_limit: ClassVar[float | None] = None  # the limit that `comparisons` are made against
     service_metric: ClassVar[str] = ""  # the share of the demand that is met, if it has one
     headline: ClassVar[str] = ""  # the metric that a table of policies shows, where it is not that one
     path_field: ClassVar[str] = ""  # the field that a sample path shows; by default, the first
-
-    _name: str = "scenario"
+    can_earn: ClassVar[bool] = False  # whether a cost may be negative
 
     @property
+    @abstractmethod
     def name(self) -> str:
-        """The preset's name, or the file's without its ending."""
-        return self._name
+        """The preset's name, the file's without its ending, or the model's class's."""
 
-    @cached_property
+    @property
+    @abstractmethod
+    def key_names(self) -> tuple[str, ...]: ...
+
+    @abstractmethod
+    def keys_and_values(self) -> dict[str, Any]:
+        """As a scenario file holds them."""
+
+    @abstractmethod
+    def time_laws(self) -> dict[str, Law]:
+        """The laws of its times, by key."""
+
+    @property
+    @abstractmethod
     def fingerprint(self) -> str:
         """The same for scenarios with the same values."""
-        # Keys at their defaults are left out, so that a release's new keys change nothing.
-        fields = type(self).model_fields
-        given = {key: value for key, value in self.keys_and_values().items() if value != fields[key].default}
-        text = json.dumps([self.system, given], sort_keys=True, default=json_substitute)
-        return hashlib.sha256(text.encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.fingerprint == other.fingerprint
@@ -169,7 +133,7 @@ class Scenario(Table):
 
     @property
     @abstractmethod
-    def ratios(self) -> dict[str, tuple[str, str]]:
+    def metric_ratios(self) -> dict[str, tuple[str, str]]:
         """For each metric, its tally and the tally that it is a share of."""
 
     @property
@@ -198,7 +162,7 @@ class Scenario(Table):
 
     @property
     @abstractmethod
-    def prices(self) -> dict[str, tuple[str, float]]:
+    def tally_prices(self) -> dict[str, tuple[str, float]]:
         """For each component of the cost, its tally and the price of one."""
 
     @property
@@ -226,9 +190,13 @@ class Scenario(Table):
         return False
 
     @property
-    def step(self) -> float:
+    def grid_spacing(self) -> float:
         """The step of the observation's real-valued field; zero if it has none."""
         return 0.0
+
+    def reachable(self) -> Grid | None:
+        """The few cells of a large grid that can occur, if they are quickly found."""
+        return None
 
     def limit_policy(self, values: Floats) -> Policy:
         """The policy with these limits, in the order that `solve` prints. One value stands for all."""
@@ -252,7 +220,7 @@ class Scenario(Table):
         return TablePolicy(replace(self.space, grid=one_cell, shown=self.grid), actions)
 
     def comparisons(self, cost: Any, base_cost: Any, base: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
-        """Metrics against the `baseline` policy, whose metrics are `base`: (numerator, denominator)."""
+        """Metrics against the baseline policy, whose metrics are `base`: (numerator, denominator)."""
         return {}
 
     def warnings(self) -> list[str]:
@@ -267,14 +235,12 @@ class Scenario(Table):
         return []
 
 
-def check_cells(cells: float, span: str) -> None:
-    if cells > size_limits.GRID_CELLS:
-        raise ValueError(
-            f"grid_step cuts {span} into {cells:,.0f} cells, above the limit of {size_limits.GRID_CELLS:,}; "
-            "raise grid_step, or leave it out to have it chosen"
-        )
+class CodedScenario(Scenario):
+    """A plant that is a class of the user's, and so reads its own keys."""
 
+    @abstractmethod
+    def __init__(self, **keys: Any) -> None: ...
 
-def check_tables(key: str, tables: tuple[Table, ...], most: int) -> None:
-    if not 1 <= len(tables) <= most:
-        raise ValueError(f"{key}: give from 1 to {most} [[{key}]], not {len(tables)}")
+    @abstractmethod
+    def with_keys(self, overrides: Mapping[str, Any]) -> Self:
+        """With these keys changed, and with any edit to its code since it was made."""

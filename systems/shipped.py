@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from wearlab.systems.catalog import enter
+from wearlab.systems.catalog import FIRST_MODEL, enter
 
 if TYPE_CHECKING:
     from wearlab.systems.scenario import Scenario
@@ -57,3 +57,10 @@ def _multi_product() -> type[Scenario]:
     from wearlab.systems.multi_product import MultiProduct
 
     return MultiProduct
+
+
+@enter("model", default=f"{FIRST_MODEL}:Workshop")
+def _own_model() -> type[Scenario]:
+    from wearlab.systems.own_model.model import Model
+
+    return Model

@@ -12,7 +12,7 @@ from wearlab.core.policies.observations import Axis, Grid, Space, spaced, steps_
 from wearlab.systems.conditions import ConditionCost
 from wearlab.systems.grid_steps import exact_cells, fitting_cells
 from wearlab.systems.inspected import Inspected
-from wearlab.systems.scenario import Amount, GridStep, Positive, check_cells
+from wearlab.systems.tables import Amount, GridStep, Positive, check_cells
 
 # The chosen grid. The error is of second order, and about 0.01% with these; see docs/grids.md.
 _CELLS_PER_STOP = 40  # in the mean demand during the shorter kind of stop
@@ -47,7 +47,7 @@ class SingleBuffer(Inspected):
         "repair_time",
         "maintenance_time",
     )
-    ratios: ClassVar = {
+    metric_ratios: ClassVar = {
         "service_level": ("served", "demand"),
         "mean_stock": ("stock_time", "time"),
         "availability": ("running_time", "time"),
@@ -134,7 +134,7 @@ class SingleBuffer(Inspected):
         return self.grid_step is not None
 
     @property
-    def step(self) -> float:
+    def grid_spacing(self) -> float:
         return self.grid.axes[1].step
 
     @property
@@ -142,7 +142,7 @@ class SingleBuffer(Inspected):
         return LimitForm("condition", run=0, stop=1)
 
     @property
-    def prices(self) -> dict[str, tuple[str, float]]:
+    def tally_prices(self) -> dict[str, tuple[str, float]]:
         return {
             "operating": ("operating_cost", 1.0),
             "holding": ("stock_time", self.holding_cost),

@@ -30,14 +30,14 @@ def test_its_file_reads_back(plant):
 
 def test_all_that_it_names_exists(plant):
     tallies = {*plant.tallies, "time"}
-    assert {name for pair in plant.ratios.values() for name in pair} <= tallies
-    assert {name for name, _ in plant.prices.values()} <= tallies
+    assert {name for pair in plant.metric_ratios.values() for name in pair} <= tallies
+    assert {name for name, _ in plant.tally_prices.values()} <= tallies
     assert set(PROCESSES[plant.system].event_tallies) <= tallies
-    assert {plant.headline, plant.service_metric} <= {"", *plant.ratios}
+    assert {plant.headline, plant.service_metric} <= {"", *plant.metric_ratios}
     assert plant.path_field in ("", *plant.grid.fields)
     assert plant.step_is_given is False
     if "grid_step" in type(plant).model_fields:
-        assert wearlab.load(plant, grid_step=plant.step).step_is_given
+        assert wearlab.load(plant, grid_step=plant.grid_spacing).step_is_given
 
 
 def test_its_operator_keeps_all_mass(plant):

@@ -32,8 +32,9 @@ _NEAR_A_TABLE = 50_000_000  # pairs
 
 
 def default_steps(plant: Scenario, agent: str) -> int:
-    events = process_class(plant).events_per_decision(plant)
-    return int(_STEPS / (1 + _EVENT_COST * max(events - 1, 0)))
+    process = process_class(plant)
+    events = process.events_per_decision(plant)
+    return int(_STEPS / (1 + _EVENT_COST * max(events - 1, 0)) / process.slowdown(plant))
 
 
 def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str, Any]:

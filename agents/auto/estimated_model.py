@@ -83,7 +83,7 @@ class EstimatedModel:
         self._rows, self._pairs = np.arange(len(self._known)), observed.pairs[self._known]
         self._counts = np.maximum(self._pairs["count"], 1)
         self._costs = self._pairs["cost"] / self._counts
-        self._unit = float(self._pairs["cost"].sum() / self._pairs["count"].sum())
+        self._unit = float(abs(self._pairs["cost"]).sum() / self._pairs["count"].sum())
         moves = observed.moves[(self._known[:, None] * choices + np.arange(choices)).ravel()]
         whole, moves = moves.sum(axis=1), moves[:, self._known]
         self._moves, self._doubts = self._chances(moves, self._discounts(whole, discount))
@@ -143,7 +143,7 @@ class EstimatedModel:
         z = np.where(is_rival, (q - q[self._rows, actions, None]).clip(0, _SURE * errors) / errors, _SURE)
         missed = errors * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi) - z * special.ndtr(-z))
         visits = self._pairs["count"][self._rows, actions]
-        return float(visits @ missed.max(axis=1) / (visits @ self._costs[self._rows, actions] or 1.0))
+        return float(visits @ missed.max(axis=1) / (abs(visits @ self._costs[self._rows, actions]) or 1.0))
 
     def solve(self, first: Ints) -> Solved:
         actions, values = first[self._known], np.zeros(len(self._known))

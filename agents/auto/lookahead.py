@@ -196,7 +196,7 @@ class Lookahead:
             seen.append(self._seen)
             rewards.append(outcome[0])
         self._features.centre_on(np.concatenate(seen))
-        self._unit = -float(np.mean(rewards[_CALIBRATION_STEPS // 2 :])) or 1.0
+        self._unit = float(np.mean(np.abs(rewards[_CALIBRATION_STEPS // 2 :]))) or 1.0
         budget.spend(_COPIES * _CALIBRATION_STEPS)
 
     def learn(self, steps: int, budget: Budget) -> dict[str, Policy]:

@@ -42,7 +42,7 @@ def coarsened(plant: Hedging) -> Hedging:
     )
     if surplus.low:
         step = -surplus.low / steps_in(-surplus.low, step)
-    if step < _LEAST_GAIN * plant.step:
+    if step < _LEAST_GAIN * plant.grid_spacing:
         return plant
     coarser = {
         "grid_step": step,

@@ -5,4 +5,5 @@ from wearlab.systems.scenario import Scenario
 
 
 def heuristics(plant: Scenario) -> Heuristics:
-    return HEURISTICS.get(plant.system) or {}
+    own = HEURISTICS.get(plant.system) or {}
+    return own(plant) if callable(own) else own

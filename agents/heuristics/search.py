@@ -5,16 +5,15 @@ from functools import cache
 
 import numpy as np
 
+from wearlab.agents.tuning import DECISIONS, SEED
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import scoring
 from wearlab.sim.run_lengths import affordable
 from wearlab.systems.scenario import Scenario
 
-_SEED = 2**62  # far from the seeds that users try, so that no later estimate shares the choice's noise
 _ALL = 64  # members that are simply all tried, as a search would try about as many
 _SAMPLED = 32  # members tried first, evenly spaced in the logarithm
-_DECISIONS = 1_000_000  # for each member; on common random numbers, that ranks neighbours reliably
 
 
 def never(plant: Scenario) -> Policy:
@@ -29,7 +28,7 @@ def simulated_cost(plant: Scenario, policy: Policy) -> float:
     """On the same random numbers for every policy."""
     from wearlab.sim.simulation import simulate
 
-    return simulate(plant, policy, decisions=affordable(plant, _DECISIONS), seed=_SEED, compare=False).cost
+    return simulate(plant, policy, decisions=affordable(plant, DECISIONS), seed=SEED, compare=False).cost
 
 
 def _cost(plant: Scenario, policy: Policy) -> float:

@@ -8,6 +8,7 @@ import socket
 import sys
 import threading
 import time
+import warnings
 from typing import Annotated
 
 import typer
@@ -16,12 +17,14 @@ import wearlab
 from wearlab.cli import fitting, scenarios, studies
 from wearlab.cli.output import complain
 from wearlab.core.collector_tuning import tune_garbage_collector
+from wearlab.core.errors import SlowModelWarning
 
 app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, no_args_is_help=True
 )
 app.command("list")(scenarios.list_presets)
 for _command in (
+    scenarios.new,
     scenarios.show,
     scenarios.solve,
     scenarios.evaluate,
@@ -69,6 +72,7 @@ def _stop_soon_after_ctrl_c() -> None:
 def main() -> None:
     _stop_soon_after_ctrl_c()
     tune_garbage_collector()
+    warnings.simplefilter("ignore", SlowModelWarning)
     atexit.register(gc.freeze)  # which spares a last search of everything that was imported
     os.environ["MPLBACKEND"] = "agg"  # no command opens a window, and the backend named may be missing
     for stream in (sys.stdout, sys.stderr):

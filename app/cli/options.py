@@ -11,7 +11,9 @@ from wearlab.core.errors import WearlabError
 if TYPE_CHECKING:
     from wearlab.systems.scenario import Scenario
 
-Source = Annotated[str, Argument(metavar="SCENARIO", help="A preset's name or a TOML file.")]
+Source = Annotated[
+    str, Argument(metavar="SCENARIO", help="A preset's name, a TOML file, or a model as file.py:Class.")
+]
 Sets = Annotated[
     list[str] | None,
     Option(
@@ -61,5 +63,6 @@ def check_destination(path: Path | None, source: str) -> None:
 
     if path is not None:
         check_writable(path)
-        if path.exists() and os.path.exists(source) and path.samefile(source):
+        inputs = filter(os.path.exists, (source, source.rpartition(":")[0]))
+        if path.exists() and any(map(path.samefile, inputs)):
             raise WearlabError(f"{path} is an input of this command. Write to another file.")

@@ -1,12 +1,15 @@
 """The commands for one scenario."""
 
 import json
+import os
+import re
+import shlex
 import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import wearlab
 from wearlab.cli import options as take
@@ -27,7 +30,7 @@ def _cost_line(plant: "Scenario", cost: float, margin: str = "") -> list[str]:
 
 def _grid_error_line(result: Any, what: str) -> list[str]:
     error, cost = result.grid_error, result.cost
-    share = f" ({error / cost:+.4%})" if cost else ""
+    share = f" ({error / abs(cost):+.4%})" if cost else ""
     return ["grid error", f"{error:+.2g}{share}; {what} is about {cost - error:.7g}"]
 
 
@@ -35,7 +38,7 @@ def _print_evaluation(plant: "Scenario", found: Any) -> None:
     from wearlab.experiments.reports.tables import percent
 
     lines = [_cost_line(plant, found.cost), ["gap", percent(found.gap)]]
-    if plant.step:
+    if plant.grid_spacing or found.grid_error:
         lines.append(_grid_error_line(found, "the cost on the real plant"))
     _print_figures(lines, found)
 
@@ -62,6 +65,20 @@ def list_presets(as_json: take.AsJson = False) -> None:
         )
     else:
         print_table(["preset", "system", "about"], rows)
+
+
+def new(file: Annotated[Path, Argument(metavar="FILE.py", help="It must not exist yet.")]) -> None:
+    """Write a small model that runs as it is, to start your own from."""
+    from wearlab.core.files import check_writable, replacing
+
+    if file.suffix != ".py" or os.path.lexists(file):
+        reason = "exists already" if file.suffix == ".py" else "does not end in .py"
+        raise wearlab.WearlabError(f"{file} {reason}. Name a new file, such as plant.py.")
+    check_writable(file)
+    shown = file.name if re.fullmatch(r"[\w.-]+", file.name) else "FILE.py"  # it goes into the file's text
+    with replacing(file) as opened:
+        opened.write(catalog.FIRST_MODEL.read_text(encoding="utf-8").replace("FILE", shown).encode())
+    say(f"Wrote {file}. Try: wearlab solve {shlex.quote(f'{file}:Workshop')}")
 
 
 def show(scenario: take.Source, sets: take.Sets = None, as_json: take.AsJson = False) -> None:
@@ -108,7 +125,7 @@ def solve(
     lines = [_cost_line(plant, best.cost), ["bound", f"{best.bound:.7g}"]]
     if best.grid_step:
         lines.append(["grid step", f"{best.grid_step:.6g}, {'given' if plant.step_is_given else 'chosen'}"])
-    if best.grid_step or grid_error:
+    if best.grid_step or best.grid_error or grid_error:
         lines.append(_grid_error_line(best, "the real plant's optimum"))
     _print_figures(lines, best)
     description = description_of(best)
@@ -188,7 +205,7 @@ def simulate(
 ) -> None:
     """Estimate a policy's cost by simulation, with 95% intervals."""
     plant = take.read(scenario, sets)
-    for source in (scenario, policy, policy.rpartition(":")[0]):
+    for source in (scenario, policy):
         take.check_destination(trace, source)
     from wearlab.agents.given_policies import resolve
     from wearlab.exact import traps

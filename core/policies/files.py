@@ -15,6 +15,7 @@ from wearlab.core import size_limits
 from wearlab.core.arrays import Array
 from wearlab.core.errors import PolicyError
 from wearlab.core.files import PathLike, read_stored, write_stored
+from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.policies.ragged_grids import Group, RaggedGrid
 
@@ -56,6 +57,12 @@ def space_to_content(space: Space) -> dict[str, Any]:
             {"key": group.key, "places": list(group.places), "boxes": np.array(group.boxes).tolist()}
             for group in space.grid.groups
         ]
+    if isinstance(space.grid, ListedGrid):
+        content["listed"] = {
+            "values": [pack_array(each, "<f8") for each in space.grid.values],
+            "are_atoms": [pack_array(each, "|b1") for each in space.grid.are_atoms],
+            "codes": pack_array(space.grid.codes, "<i8"),
+        }
     return content
 
 
@@ -75,6 +82,10 @@ def space_from_content(content: dict[str, Any]) -> Space:
     if "groups" in content:
         groups = tuple(_group(each, len(grid.axes)) for each in content["groups"])
         grid = RaggedGrid(grid.axes, groups, min(max(int(content["most_busy"]), 1), len(groups)))
+    if listed := content.get("listed"):
+        values = tuple(unpack_array(each, "<f8") for each in listed["values"])
+        are_atoms = tuple(unpack_array(each, "|b1") for each in listed["are_atoms"])
+        grid = ListedGrid(grid.axes, values, are_atoms, unpack_array(listed["codes"], "<i8")).checked()
     entries = tuple(map(tuple, content.get("entries", ())))
     return Space(content["system"], grid, tuple(content["actions"]), content["shape"], shown, entries)
 

@@ -51,7 +51,7 @@ def describe(plant: Hedging, policy: TablePolicy) -> Description:
 
 def edge_warnings(plant: Hedging, metrics: Mapping[str, float], description: Description) -> list[str]:
     found = []
-    if max(description.facts["hedging_point"]) >= plant.grid.axes[1].high - plant.step / 2:
+    if max(description.facts["hedging_point"]) >= plant.grid.axes[1].high - plant.grid_spacing / 2:
         found.append(_AT_CHOSEN_TOP if plant.surplus_max is None else _AT_GIVEN_TOP)
     if plant.surplus_min is not None and metrics["surplus_min_share"] > _FLOOR_SHARE:
         found.append(

@@ -40,7 +40,7 @@ class HedgingModel(Model):
     def __init__(self, plant: Hedging, parts: int = 1, every: int = 1, upwind: bool = False) -> None:
         self.plant, self.every = plant, every
         self.limit_form, self.discount_per_time = plant.limit_form, plant.discount_rate
-        self.step = plant.step / parts
+        self.step = plant.grid_spacing / parts
         modes, surpluses, failures = plant.grid.axes
         finer = replace(surpluses, step=self.step, size=(surpluses.size - 1) * parts + 1)
         self.grid = Grid((modes, finer, failures))
@@ -80,7 +80,7 @@ class HedgingModel(Model):
             "covered_time": (level > zero) | ((level == zero) & (drift >= 0)),
             "floor_time": (level == 0) & (drift <= 0),
         }
-        rate = sum(price * self.rates[tally] for tally, price in plant.prices.values())
+        rate = sum(price * self.rates[tally] for tally, price in plant.tally_prices.values())
         self.cost = (rate * self.duration).reshape(-1, _ACTIONS)
         self.post_state = np.arange(len(up), dtype=np.int32).reshape(-1, _ACTIONS)
         self.start = int(np.ravel_multi_index((1, zero, 0), shape))
@@ -143,7 +143,7 @@ def _parts(plant: Hedging, level: int) -> int:
     """Into how many parts a level of refinement cuts the plant's own step."""
     if level < 0:
         raise NoExactModelError("No grid is coarser than the plant's own levels.")
-    return int(min(steps_in(plant.step, plant.chosen_step), _MOST_PARTS) * fineness(plant, level))
+    return int(min(steps_in(plant.grid_spacing, plant.chosen_step), _MOST_PARTS) * fineness(plant, level))
 
 
 def _refined(plant: Hedging, parts: int, every: int) -> DecisionProblem:
@@ -158,7 +158,7 @@ def build(plant: Hedging, level: int) -> DecisionProblem:
         return _refined(plant, _parts(plant, level), every=_parts(plant, level))
     mend = "Raise grid_step or leave it out" if plant.step_is_given else "Set a bound that is next to 0 to 0"
     check_size(plant.grid.size, _ACTIONS, mend, _MOST_STATES)
-    return DecisionProblem(plant, HedgingModel(plant, upwind=plant.step_is_given), plant.step)
+    return DecisionProblem(plant, HedgingModel(plant, upwind=plant.step_is_given), plant.grid_spacing)
 
 
 def build_free(plant: Hedging, level: int) -> DecisionProblem:

@@ -16,7 +16,7 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.krylov import BICGSTAB_STEPS
 from wearlab.core.policies.observations import Grid
 from wearlab.exact.chains import FINAL_RESIDUAL, IteratedChain, Values
-from wearlab.exact.model import PairWeights, RegenerativeModel
+from wearlab.exact.model import PairWeights, SelfEvaluatingModel
 from wearlab.systems.inspected import Inspected
 
 _FINAL_SHARE = 1e-3  # of the last residual, as the bound spreads a cycle's over one stop, which can be short
@@ -49,7 +49,7 @@ class Cycle(ABC):
         """Their visits to each state."""
 
 
-class InspectedModel(RegenerativeModel):
+class InspectedModel(SelfEvaluatingModel):
     """A rule is evaluated on the chain of new machines' stocks, which mixes quickly however slow the wear."""
 
     def __init__(self, plant: Inspected, grid: Grid, stop_times: tuple[float, float]) -> None:
@@ -121,7 +121,7 @@ class InspectedModel(RegenerativeModel):
             patience=0 if self.stocks <= _MOST_FOR_GMRES else BICGSTAB_STEPS,
         )
 
-    def cycle_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values | None:
+    def rule_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values | None:
         cycle = self._cycle(rule)
         guess = guess and Values(guess.gain, guess.values[: self.stocks])
         if tolerance <= FINAL_RESIDUAL:
@@ -133,7 +133,7 @@ class InspectedModel(RegenerativeModel):
         per_stop = self._stop_costs - gain * self._stop_times + self._expect_stops(new.values - new.values[0])
         return Values(gain, cycle.from_all(per_stop, -gain))
 
-    def cycle_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights | None:
+    def rule_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights | None:
         cycle = self._cycle(rule)
         chain = self._renewals(cycle)
         new = chain.checked_visits(np.eye(1, self.stocks)[0], known or chain.values(None, FINAL_RESIDUAL))

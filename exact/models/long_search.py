@@ -13,7 +13,7 @@ import numpy as np
 from wearlab.core.arrays import Ints
 from wearlab.exact.bellman import QValues
 from wearlab.exact.chains import Values
-from wearlab.exact.model import PairWeights, RegenerativeModel
+from wearlab.exact.model import PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.long_buffer import LongChain
 
 _MOST_IMPROVEMENTS = 300  # ten are usual, but a level that is held too high comes down slowly
@@ -30,12 +30,12 @@ def _spread(values: Values | None) -> float:
 
 @dataclass(frozen=True)
 class LongSearch:
-    model: RegenerativeModel
+    model: SelfEvaluatingModel
     chain_of: Callable[[PairWeights], LongChain]  # of new machines, under a rule
     stops_drain: bool  # or else they fill the buffer
 
     def _values(self, actions: Ints, guess: Values | None) -> Values | None:
-        return self.model.cycle_values(PairWeights.deterministic(actions), guess, _RESIDUAL)
+        return self.model.rule_values(PairWeights.deterministic(actions), guess, _RESIDUAL)
 
     def _in_one_range(self, actions: Ints, before: Ints) -> Iterator[Ints]:
         """Policies with these actions in the range of the least gain, and others that may lead there."""

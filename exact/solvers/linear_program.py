@@ -67,7 +67,7 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
         )
         blocks[0] = [keep @ leaving, keep @ blocks[0][1] + time]
         sources[model.start] = states
-    unit = float(model.cost.mean()) or 1.0
+    unit = float(abs(model.cost).mean()) or 1.0
     costs = np.concatenate([model.cost.ravel() / unit, np.zeros(len(post_states))])
     matrix, options = scipy.sparse.block_array(blocks, format="csc"), {"time_limit": _MOST_SECONDS}
     for method in ("highs-ds", "highs-ipm"):  # the second only after numerical trouble in the first
@@ -79,7 +79,7 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
     frequencies = result.x[: len(pairs)].reshape(states, actions)
     chosen = np.where(frequencies.max(axis=1) > _VISITED, frequencies.argmax(axis=1), model.first_actions())
     value = (
-        result.eqlin.marginals[model.start]
+        result.eqlin.marginals[:states] @ model.start_chances
         if model.discount_per_time
         else result.fun / states / model.mean_duration
     )

@@ -22,22 +22,22 @@ _ROUNDING_EVERY = 50  # iterations, since finding the largest value is a pass of
 
 def solve(model: Model) -> SolverResult:
     step = _STEP_SHARE * float(model.duration.min())
-    if step < _SHORTEST_STEP * float(np.median(model.duration)):
+    if step <= _SHORTEST_STEP * float(np.median(model.duration)):
         raise ConvergenceError(
             "Value iteration moves by the shortest step of the model, and some here take next to no time. "
             "Use --method policy-iteration."
         )
-    values = np.zeros(model.states)
+    values, start = np.zeros(model.states), model.start_chances
     iteration, earlier_width = 0, np.inf
     while True:
         iteration += 1
         rates, actions = model.pairs.least_rates(model.expect(values), values, model.duration)
         low, high = float(rates.min()), float(rates.max())
         rounding = _ROUNDING * float(abs(values).max()) / step if iteration % _ROUNDING_EVERY == 0 else 0.0
-        origin = float(values[model.start]) * model.discount_per_time
+        origin = float(start @ values) * model.discount_per_time if model.discount_per_time else 0.0
         if high - low <= _TOLERANCE * abs(origin + high) + rounding:
             return SolverResult(
-                actions, max((origin + low) / (model.discount_per_time or 1.0), 0.0), iteration
+                actions, max((origin + low) / (model.discount_per_time or 1.0), model.least_cost), iteration
             )
         if iteration % _PATIENCE == 0:
             if not high - low < _LEAST_CLOSING * earlier_width:

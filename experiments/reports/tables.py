@@ -37,7 +37,7 @@ def text(value: Any) -> str:
 
 
 def percent(share: float | None) -> str:
-    return "" if share is None else f"{share:.2%}"
+    return "" if share is None else f"{share:.2%}" if share == share else "undefined"
 
 
 def _gap(share: float | None, exact: bool) -> str:
@@ -69,11 +69,11 @@ def _without_blanks(header: list[str], rows: list[list[str]]) -> Table:
 
 
 def _shows_grid_error(row: Row) -> bool:
-    return bool(row["cost"]) and abs(row.get("grid_error") or 0) >= _VISIBLE_ERROR * row["cost"]
+    return bool(row["cost"]) and abs(row.get("grid_error") or 0) >= _VISIBLE_ERROR * abs(row["cost"])
 
 
 def _grid_share(row: Row) -> str:
-    return f"{row['grid_error'] / row['cost']:+.2%}" if _shows_grid_error(row) else ""
+    return f"{row['grid_error'] / abs(row['cost']):+.2%}" if _shows_grid_error(row) else ""
 
 
 def policies(plant: Scenario, rows: Sequence[Row], varied: Sequence[str]) -> Table:

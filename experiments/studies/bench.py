@@ -92,6 +92,8 @@ def run_bench(
             for each in job_settings(plant, names, entries, own_budget, _DECISIONS, bool(out))
         ]
     jobs = [job for group in groups.values() for job in group]
+    if not jobs:
+        raise WearlabError(f"{why_not_exact(plants[0])} It has no heuristics, so name agents or policies.")
     if suite_steps and budget.steps is not None:
         notes.append("The steps are not the suite's own, so these results do not compare with others on it.")
     with claimed(out, "bench", jobs) as folder:

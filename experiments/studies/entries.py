@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
@@ -21,13 +20,13 @@ from wearlab.core.policies.loading import load_policy
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.probing import probes
 from wearlab.core.policies.teams import Member
-from wearlab.core.spelling import one_of, plain_name
+from wearlab.core.spelling import one_of, spelt_as
 from wearlab.core.users_code import loading, ownership, readings, sources
+from wearlab.core.users_code.fingerprints import Fingerprint
 from wearlab.core.users_code.imports import Imports
 from wearlab.core.users_code.readings import Digests
 from wearlab.envs import labels, origins
 from wearlab.experiments.studies import jobs
-from wearlab.experiments.studies.fingerprints import Fingerprint
 from wearlab.systems.scenario import Scenario
 
 Agents = str | Mapping[str, Any] | Iterable[str | Mapping[str, Any]]
@@ -59,23 +58,15 @@ class Entry:
             return Fingerprint(self.thing)
 
     def _pickled(self) -> bytes:
-        """With the user's own modules by value, as they may hold more than their files say."""
-        import cloudpickle
+        from wearlab.core.users_code.sending import pickled_by_value
 
-        own = self.fingerprint.modules - {"__main__"} - cloudpickle.list_registry_pickle_by_value()
-        modules = [sys.modules[name] for name in own if name in sys.modules]
         try:
-            for module in modules:
-                cloudpickle.register_pickle_by_value(module)
-            return bytes(cloudpickle.dumps(self.thing))
+            return pickled_by_value(self.thing, self.fingerprint.modules)
         except Exception as error:
             raise WearlabError(
                 f"'{self.name}' cannot be sent to another process ({error}). Run with one job and no "
                 "scheduler."
             ) from None
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
 
     @cached_property
     def _sent(self) -> "SentEntry":
@@ -168,7 +159,7 @@ def _portable(thing: Any, plants: Sequence[Scenario], home: Scenario | None) -> 
     """The policy as a job takes it: a file's content, or an agent with what is known of its training."""
     known = ["optimal", *(rule for plant in plants for rule in heuristics(plant))]
     text = thing if isinstance(thing, str) else ""
-    is_name, is_limits = plain_name(text) in known, text.strip().lower().startswith("limits:")
+    is_name, is_limits = bool(spelt_as(text, known)), text.strip().lower().startswith("limits:")
     is_file = not is_name and os.path.isfile(text) and not text.endswith(".py")
     if is_file or isinstance(thing, os.PathLike):
         return load_policy(thing)
@@ -234,7 +225,7 @@ def read_entries(
     for name, given in _named(agents or ()):
         if given is not None and callable((entry := _loaded_entry(name, given, learns=True)).thing):
             entries.append(entry)
-        elif given is None or plain_name(name) in known:
+        elif given is None or spelt_as(name, known):
             names.append(one_of(name, known, "agent"))
         else:
             raise WearlabError(

@@ -119,9 +119,10 @@ def to_trial(name: str, job: Job, result: Result) -> Trial:
         "policy": job.settings["policy"],
         "seed": job.settings.get("seed"),
     }
-    return Trial(
-        {**row, **dict.fromkeys(_CORE), **result.get("row", {}), "error": result["error"]}, job, result
-    )
+    figures = {
+        f"metric_{key}" if key in job.changes else key: each for key, each in result.get("row", {}).items()
+    }
+    return Trial({**row, **dict.fromkeys(_CORE), **figures, "error": result["error"]}, job, result)
 
 
 def cost_of(trial: Trial) -> float:

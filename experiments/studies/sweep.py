@@ -9,7 +9,7 @@ from wearlab.agents.heuristics import heuristics
 from wearlab.core import size_limits
 from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError
 from wearlab.core.files import PathLike
-from wearlab.core.spelling import plain_key
+from wearlab.core.spelling import plain_key, spelt_as
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.entries import Agents, read_entries
 from wearlab.experiments.studies.folders import claimed, holds_only
@@ -30,15 +30,18 @@ from wearlab.experiments.studies.study import (
 )
 from wearlab.experiments.studies.trials import score_policy, why_not_exact
 from wearlab.systems.loading import load
-from wearlab.systems.scenario import Scenario
+from wearlab.systems.scenario import STUDY_COLUMNS, Scenario
 
 _DECISIONS = 1_000_000  # of each check by simulation; fewer than in `bench`, as there are many more rows
 
 
-def _listed(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+def _listed(plant: Scenario, vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     values: dict[str, list[Any]] = {}
     for written, given in vary.items():
-        key = ".".join(plain_key(step) for step in str(written).split("."))
+        head, *path = str(written).split(".")
+        key = ".".join([spelt_as(head, plant.key_names) or plain_key(head), *map(plain_key, path)])
+        if key in plant.key_names and key in STUDY_COLUMNS:
+            raise WearlabError(f"'{key}' cannot be varied, as results have a column of that name. Rename it.")
         if key in values or key in ("system", "format"):
             raise WearlabError(f"'{key}' cannot be varied, or is varied twice. Give each other key once.")
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
@@ -84,9 +87,11 @@ def run_sweep(
         settings = job_settings(plant, names, entries, budget, _DECISIONS, bool(out))
         return [Job(score_policy, plant, point, *each) for point in combinations for each in settings]
 
-    values = _listed(vary)
+    values = _listed(plant, vary)
     names, entries = read_entries(agents, policies, [plant], home=plant, is_remote=bool(workers.scheduler))
     jobs = jobs_of(names or (list(heuristics(plant)) if why_not_exact(plant) else ["optimal"]))
+    if not jobs:
+        raise WearlabError(f"{why_not_exact(plant)} It has no heuristics, so name some agents or policies.")
     if not names and out and not holds_only(out, jobs):  # an earlier release may have had no exact model here
         jobs = jobs_of(["optimal", *heuristics(plant)])
     with claimed(out, "sweep", jobs) as folder:

@@ -39,12 +39,12 @@ def exact_gap(plant: Scenario, policy: Policy) -> tuple[float, float]:
     """A policy's cost and gap on the grid of the optimum, without its own check on a finer one."""
     best = optimum.optimum(plant)
     cost = scoring.plain_score(plant, policy, level=level_of(best)).cost
-    return cost, optimum.gap(cost, best.cost)
+    return cost, optimum.gap(plant, cost, best.cost)
 
 
 def _check(exact: Evaluation, run: Simulation) -> dict[str, Any]:
     """Whether the simulated cost agrees with the exact one, or differs by no more than the grid explains."""
-    half = (run.ci_high - run.ci_low) / 2 + _ROUNDING * exact.cost
+    half = (run.ci_high - run.ci_low) / 2 + _ROUNDING * abs(exact.cost)
     difference, error = exact.cost - run.cost, exact.grid_error
     verdict = "agrees" if abs(difference) <= _WIDER * half else "differs"
     if verdict == "differs" and not is_reliable(run):

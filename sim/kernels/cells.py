@@ -7,6 +7,7 @@ from numba.extending import overload
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import INLINED, inlined
+from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import HALF, Grid
 from wearlab.core.policies.ragged_grids import RaggedGrid
 
@@ -23,6 +24,22 @@ class Ragged(NamedTuple):
     completions: Ints
     axes: Array  # those outside the groups
     cells_each: int  # of a combination
+
+
+class Listed(NamedTuple):
+    """The axes' stretches follow each other. Each has its lower edge, and its part of a code."""
+
+    ends: Ints
+    edges: Floats
+    parts: Ints
+    code_edges: Ints
+    cells: Ints
+
+
+def _pack_listed(grid: ListedGrid) -> Listed:
+    edges, parts = zip(*grid.stretches, strict=True)
+    ends = np.cumsum([len(each) for each in edges])
+    return Listed(ends, np.concatenate(edges), np.concatenate(parts), *grid.code_stretches)
 
 
 def _pack_ragged(grid: RaggedGrid) -> Ragged:
@@ -53,8 +70,10 @@ def _pack_even(grid: Grid, ignored: tuple[int, ...]) -> Array:
     return np.array(axes, _AXIS)
 
 
-def pack_grid(grid: Grid, ignored: tuple[int, ...] = ()) -> Array | Ragged:
-    """A grid of even steps for `cell_of`, without the ignored axes."""
+def pack_grid(grid: Grid, ignored: tuple[int, ...] = ()) -> Array | Ragged | Listed:
+    """A grid for `cell_of`. One of even steps leaves out the ignored axes."""
+    if isinstance(grid, ListedGrid):
+        return _pack_listed(grid)
     return _pack_ragged(grid) if isinstance(grid, RaggedGrid) else _pack_even(grid, ignored)
 
 
@@ -91,10 +110,30 @@ def _ragged_cell(grid: Any, seen: Any) -> Any:
     return number * grid.cells_each + _along_axes(grid.axes, seen)
 
 
+@inlined
+def _stretch_of(edges: Array, low: int, high: int, value: float) -> int:
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if edges[middle] <= value else (low, middle)
+    return low
+
+
+def _listed_cell(grid: Any, seen: Any) -> Any:
+    """As `ListedGrid.cells`."""
+    code = start = 0
+    for place in range(len(grid.ends)):
+        code += grid.parts[_stretch_of(grid.edges, start, grid.ends[place], seen[place])]
+        start = grid.ends[place]
+    return grid.cells[_stretch_of(grid.code_edges, 0, len(grid.cells), code)]
+
+
+_LOOKUPS: dict[Any, Any] = {Ragged: _ragged_cell, Listed: _listed_cell}
+
+
 def cell_of(grid: Any, seen: Floats) -> int:
-    return int((_ragged_cell if isinstance(grid, Ragged) else _even_cell)(grid, seen))
+    return int(_LOOKUPS.get(type(grid), _even_cell)(grid, seen))
 
 
 @overload(cell_of, jit_options=INLINED)  # type: ignore[untyped-decorator]
 def _compiled_cell_of(grid: Any, seen: Any) -> Any:
-    return _ragged_cell if hasattr(grid, "instance_class") else _even_cell
+    return _LOOKUPS.get(getattr(grid, "instance_class", None), _even_cell)

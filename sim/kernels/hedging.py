@@ -33,7 +33,11 @@ class HedgingPlant(NamedTuple):
 
 
 def pack(plant: Hedging) -> HedgingPlant:
-    grid = {"grid_step": plant.step, "lowest": float(plant.levels[0]), "highest": float(plant.levels[-1])}
+    grid = {
+        "grid_step": plant.grid_spacing,
+        "lowest": float(plant.levels[0]),
+        "highest": float(plant.levels[-1]),
+    }
     return packed(HedgingPlant, plant, first_failures=plant.failures, **grid)
 
 

@@ -8,10 +8,12 @@ from numba.extending import overload
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import INLINED
 from wearlab.core.policies.entry_limits import ENTRY_LIMIT, EntryLimitPolicy
+from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import Grid, Space
-from wearlab.core.policies.policy import LimitPolicy, Policy, TablePolicy
+from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
 from wearlab.core.policies.ragged_grids import RaggedGrid
 from wearlab.sim.kernels.cells import cell_of, pack_grid
+from wearlab.systems.scenario import Scenario
 
 
 class Rule(NamedTuple):
@@ -45,7 +47,7 @@ def no_rule(space: Space) -> Rule | VectorRule:
     return _tabulated(grid, np.zeros((0, *space.action_set.shape), dtype=np.int16))
 
 
-def pack_rule(policy: Policy, grid: Grid, worthwhile: int) -> Rule | VectorRule | None:
+def pack_rule(policy: Policy, plant: Scenario, worthwhile: int) -> Rule | VectorRule | None:
     """The policy as a rule that acts in exactly the same way, if one of a worthwhile size exists."""
     own = policy.space.grid
     if isinstance(policy, LimitPolicy):
@@ -57,11 +59,16 @@ def pack_rule(policy: Policy, grid: Grid, worthwhile: int) -> Rule | VectorRule 
         return Rule(axes, np.full(len(limits), policy.run, np.int16), limits, place, policy.stop)
     if isinstance(policy, EntryLimitPolicy):
         return VectorRule(*no_rule(policy.space)[:2], limits=policy.rules)
+    grid = plant.grid
+    is_small = not grid.continuous and grid.size <= worthwhile
+    if isinstance(own, ListedGrid):  # whose cells take a search to find
+        return _tabulated(grid, policy.table(grid)) if is_small else _tabulated(own, policy.table(own))
     if isinstance(policy, TablePolicy) and not any(axis.growth for axis in own.axes):
         return _tabulated(own, policy.actions)
-    if grid.continuous or grid.size > worthwhile:
-        return None
-    return _tabulated(grid, policy.table(grid))
+    if is_small:
+        return _tabulated(grid, policy.table(grid))
+    reachable = None if isinstance(policy, NetworkPolicy) else plant.reachable()  # a learner lists no states
+    return _tabulated(reachable, policy.table(reachable)) if reachable else None
 
 
 def _single_action(rule: Any, seen: Any, chosen: Any) -> Any:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from wearlab.core.arrays import Floats
 from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE, Geometric, Weibull
-from wearlab.sim.kernels.draws import TABLE, Sampler, across, draw, hazard_table
+from wearlab.core.laws.hazard_tables import across, hazard_table
+from wearlab.sim.kernels.draws import TABLE, Sampler, draw
 from wearlab.sim.kernels.kernel import Kernel
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.variates import exponential

@@ -32,7 +32,7 @@ class SingleBufferPlant(NamedTuple):
 
 def pack(plant: SingleBuffer) -> SingleBufferPlant:
     wear, operating = pack_wear(plant.wear_matrix), plant.operating_costs[0]
-    return packed(SingleBufferPlant, plant, grid_step=plant.step, operating_cost=operating, wear=wear)
+    return packed(SingleBufferPlant, plant, grid_step=plant.grid_spacing, operating_cost=operating, wear=wear)
 
 
 @inlined

@@ -44,6 +44,12 @@ def uniform(stream: Any) -> float:
     return _fraction(_bits(stream))
 
 
+@inlined
+def branch(stream: Any, other: Any) -> None:
+    """Seed another stream from this one."""
+    other.a, other.b, other.c, other.counter = _bits(stream), _bits(stream), _bits(stream), np.uint64(1)
+
+
 def _ziggurat(edge: float, power: int, tail: float) -> tuple[Floats, Floats]:
     """Widths and floors of 256 equal layers under exp(-x^power / power) (Marsaglia and Tsang 2000).
 
@@ -140,7 +146,7 @@ def gamma(stream: Any, d: float, c: float) -> float:
 
 
 @outlined
-def _whole_gamma(shape: int, stream: Any) -> float:
+def whole_gamma(shape: int, stream: Any) -> float:
     return gamma(stream, shape - 1 / 3, 1 / math.sqrt(9 * shape - 3))
 
 
@@ -152,8 +158,8 @@ def binomial(trials: int, p: float, stream: Any) -> int:
     successes = 0
     while trials > _FEW_TRIALS:
         rank = (trials + 1) // 2
-        below = _whole_gamma(rank, stream)
-        median = below / (below + _whole_gamma(trials + 1 - rank, stream))
+        below = whole_gamma(rank, stream)
+        median = below / (below + whole_gamma(trials + 1 - rank, stream))
         if median < p:
             successes += rank
             trials, p = trials - rank, (p - median) / (1 - median)

@@ -18,7 +18,7 @@ class Plant(Process[Hedging]):
     def relaxation_time(plant: Hedging) -> float:
         """The failures that wear the machine out, some more, and one climb through all levels."""
         levels = plant.grid.shape[1]
-        fall = min(plant.demand_rate / plant.repair_rate_min / plant.step, levels)  # in a slow repair
+        fall = min(plant.demand_rate / plant.repair_rate_min / plant.grid_spacing, levels)  # in a slow repair
         decisions_per_failure = 2 * fall + 2  # down, up again, and two changes of mode
         failures = plant.last_failure - plant.failures + RELAXATION_LIVES
         return _MARGIN * failures * decisions_per_failure + levels
@@ -27,7 +27,7 @@ class Plant(Process[Hedging]):
         self.exponential = self.stream(np.random.Generator.standard_exponential)
         self.uptimes = self.plant.mean_uptimes.tolist()
         self.step_size, self.lowest, self.highest = (
-            self.plant.step,
+            self.plant.grid_spacing,
             self.plant.levels[0],
             self.plant.levels[-1],
         )

@@ -49,7 +49,7 @@ class Process(ABC, Generic[Kind]):
         self.plant, self.record = plant, record
         self.tally = dict.fromkeys(plant.tallies, 0.0)
         self.weight = 1.0  # what a cost at the start of this step counts for, under discounting
-        self._prices = list(plant.prices.values())
+        self._prices = list(plant.tally_prices.values())
         self._action: simpy.Event | None = None
         self._unasked = 0
         self.reseed(seed)
@@ -75,6 +75,11 @@ class Process(ABC, Generic[Kind]):
     @staticmethod
     def events_per_decision(plant: Kind) -> float:
         """Roughly, where they can be many."""
+        return 1.0
+
+    @staticmethod
+    def slowdown(plant: Kind) -> float:
+        """Of the compiled engine, where it has to call plain Python."""
         return 1.0
 
     @abstractmethod

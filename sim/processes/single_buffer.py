@@ -17,7 +17,7 @@ class Plant(InspectedProcess[SingleBuffer]):
         return RELAXATION_LIVES * plant.mean_life + 2 * periods_to_fill**2
 
     def empty(self) -> None:
-        self.level, self.grid_step = 0.0, self.plant.step
+        self.level, self.grid_step = 0.0, self.plant.grid_spacing
 
     def observe(self) -> tuple[float, ...]:
         return self.condition, int(self.level / self.grid_step + HALF) * self.grid_step

@@ -10,7 +10,7 @@ _ON_A_LEVEL = 1e-6  # of a step: nearer than this is the rounding of the divisio
 
 
 def past(plant: Hedging, fields: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
-    place = fields["surplus"] / plant.step
+    place = fields["surplus"] / plant.grid_spacing
     place = np.where(abs(place - np.rint(place)) < _ON_A_LEVEL, np.rint(place), place)
     return {"up": fields["up"], "place": place, "failures": fields["failures"]}
 

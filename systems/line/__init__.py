@@ -14,7 +14,7 @@ from wearlab.core.policies.ragged_grids import Box, Group, RaggedGrid
 from wearlab.core.policies.teams import Member
 from wearlab.systems.line.limits import MachineLimits
 from wearlab.systems.line.machine import Machine
-from wearlab.systems.scenario import Amount, Count, Scenario, check_tables
+from wearlab.systems.tables import Amount, Count, TableScenario, check_tables
 
 FIELDS = ("conditions", "jobs", "elapsed", "levels")
 LINE_TALLIES = (
@@ -54,7 +54,7 @@ def _boxes(machine: Machine) -> tuple[Box, ...]:
     return ((0, machine.working_conditions + machine.wears), (0, 1)), *under_jobs
 
 
-class Line(Scenario):
+class Line(TableScenario):
     """Time runs in inspection periods. The action has an entry for each machine."""
 
     system: ClassVar = "line"
@@ -86,7 +86,7 @@ class Line(Scenario):
         return *LINE_TALLIES, *(f"{name}_{place}" for place in places for name in MACHINE_TALLIES)
 
     @cached_property
-    def ratios(self) -> dict[str, tuple[str, str]]:
+    def metric_ratios(self) -> dict[str, tuple[str, str]]:
         ratios = {
             "service_level": ("sales", "demand"),
             "throughput": ("sales", "time"),
@@ -151,7 +151,7 @@ class Line(Scenario):
         return MachineLimits()
 
     @property
-    def prices(self) -> dict[str, tuple[str, float]]:
+    def tally_prices(self) -> dict[str, tuple[str, float]]:
         return {
             "lost_sales": ("lost_sales", self.lost_sale_cost),
             **{name: (f"{name}_cost", 1.0) for name in ("operating", "holding", "maintenance", "repair")},

@@ -12,7 +12,7 @@ from wearlab.core import size_limits
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE, Geometric, Law, Weibull
 from wearlab.systems.conditions import ConditionCost, Conditions, Wear, by_condition
-from wearlab.systems.scenario import Amount, Count, Duration, Table, Units
+from wearlab.systems.tables import Amount, Count, Duration, Table, Units
 from wearlab.systems.wear import TabulatedWear, Wearing, wearing
 
 NEGLIGIBLE = 1e-7  # a job's survival at which `elapsed` is clipped. It sets agents' scale, and may not change
@@ -95,7 +95,7 @@ class Machine(Table):
             raise ValueError(
                 f"maintenance has {len(self.maintenance)} tasks; give at most {size_limits.TASKS}"
             )
-        for key, law in self.durations().items():
+        for key, law in self.time_laws().items():
             if law.mean > size_limits.EVENTS_PER_DECISION:
                 raise ValueError(
                     f"{key} lasts over {size_limits.EVENTS_PER_DECISION:,} periods; use longer periods"

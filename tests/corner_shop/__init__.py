@@ -23,17 +23,17 @@ from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.variates import uniform
 from wearlab.sim.processes.process import Process
 from wearlab.systems import catalog
-from wearlab.systems.scenario import Amount, Count, Scenario, Share
+from wearlab.systems.tables import Amount, Count, Share, TableScenario
 
 NAME = "corner-shop"
 FILE = str(Path(__file__).with_name("corner-shop.toml"))
 REFILL = 1
 
 
-class CornerShop(Scenario):
+class CornerShop(TableScenario):
     system: ClassVar = NAME
     tallies: ClassVar = ("orders", "held", "lost")
-    ratios: ClassVar = {"order_rate": ("orders", "time"), "mean_stock": ("held", "time")}
+    metric_ratios: ClassVar = {"order_rate": ("orders", "time"), "mean_stock": ("held", "time")}
     headline: ClassVar = "mean_stock"
 
     capacity: Count
@@ -48,7 +48,7 @@ class CornerShop(Scenario):
         return Space(NAME, grid, ("wait", "refill"), {"capacity": self.capacity})
 
     @property
-    def prices(self):
+    def tally_prices(self):
         return {
             "ordering": ("orders", self.order_cost),
             "holding": ("held", self.holding_cost),
@@ -143,7 +143,7 @@ class ShopModel(Model):
             "held": self.post_state,
             "lost": chance * (self.post_state == 0),
         }
-        self.cost = sum(price * self.amounts[tally] for tally, price in plant.prices.values())
+        self.cost = sum(price * self.amounts[tally] for tally, price in plant.tally_prices.values())
         staying = np.eye(len(stocks))
         self.matrix = sparse.csr_array((1 - chance) * staying + chance * staying[np.maximum(stocks - 1, 0)])
 

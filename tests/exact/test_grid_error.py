@@ -74,7 +74,7 @@ def test_matches_bielecki_kumar_without_a_step(bounds):
     plant = wearlab.load(FLUID, **bounds)
     best = wearlab.solve(plant)
     assert best.cost == pytest.approx(bielecki_kumar(plant), rel=2e-4)
-    assert best.certified and not best.warnings and best.grid_step == plant.step
+    assert best.certified and not best.warnings and best.grid_step == plant.grid_spacing
 
 
 @pytest.mark.parametrize(("step", "warned"), [(1, False), (10, True), (50, True)])

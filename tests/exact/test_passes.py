@@ -22,9 +22,9 @@ WEARS = ["uniform", SLOW, {"dist": "exponential", "mean": 0.3}, {"dist": "unifor
 
 
 def assert_passes_match_elimination(model, rule):
-    assert model.passes_serve(rule)
+    assert model.evaluates(rule)
     found, expected = (
-        model.cycle_values(rule, None, FINAL_RESIDUAL),
+        model.rule_values(rule, None, FINAL_RESIDUAL),
         policy_evaluation.plain_values(model, rule),
     )
     assert found.gain == pytest.approx(expected.gain, rel=1e-9)
@@ -32,7 +32,7 @@ def assert_passes_match_elimination(model, rule):
     assert found.values - found.values[0] == pytest.approx(
         expected.values - expected.values[0], abs=1e-8 * scale
     )
-    visits = (model.cycle_frequencies(rule, None), policy_evaluation.eliminated_frequencies(model, rule))
+    visits = (model.rule_frequencies(rule, None), policy_evaluation.eliminated_frequencies(model, rule))
     ours, theirs = (np.bincount(each.states, each.weights, model.states) for each in visits)
     assert ours == pytest.approx(theirs, abs=1e-10)
 

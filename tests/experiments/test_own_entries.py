@@ -9,8 +9,8 @@ import torch
 from support import cli, cli_json
 
 import wearlab
+from wearlab.core.users_code.fingerprints import Fingerprint
 from wearlab.experiments.studies import runner
-from wearlab.experiments.studies.fingerprints import Fingerprint
 
 NAME = "das-sarkar-1"
 

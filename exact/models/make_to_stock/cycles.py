@@ -97,7 +97,7 @@ class Cycles:
 
     def weights(self, gain: float) -> dict[str, float]:
         """Of each tally in the cost less the gain times the time."""
-        return {**dict(self.plant.prices.values()), **dict.fromkeys(TIMES, -gain)}
+        return {**dict(self.plant.tally_prices.values()), **dict.fromkeys(TIMES, -gain)}
 
     def rewards(self, weights: dict[str, float], failed: Floats, maintained: Floats) -> Rewards:
         """Of these tallies within a unit, and of whole values at a failure and at a maintenance."""
@@ -166,7 +166,7 @@ class Cycles:
                 totals[name] += float(np.vdot(amounts, mass))
         time = sum(totals[name] for name in TIMES)
         totals = {name: max(total / time, 0.0) for name, total in totals.items()}
-        cost = sum(price * totals[name] for name, price in self.plant.prices.values())
+        cost = sum(price * totals[name] for name, price in self.plant.tally_prices.values())
         return LongRun(new / time, {**totals, "time": 1.0, "cost": cost}, inverses)
 
     def new_values(

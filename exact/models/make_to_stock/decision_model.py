@@ -14,12 +14,12 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid
 from wearlab.exact.chains import Values
-from wearlab.exact.model import PairWeights, RegenerativeModel
+from wearlab.exact.model import PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.make_to_stock.cycles import Cycles
 from wearlab.exact.models.production.tallies import TIMES, weighed
 
 
-class InformedModel(RegenerativeModel):
+class InformedModel(SelfEvaluatingModel):
     embeds_renewals = True
 
     def __init__(self, cycles: Cycles) -> None:
@@ -126,7 +126,7 @@ class InformedModel(RegenerativeModel):
     def rule_on_nodes(self, rule: PairWeights) -> Floats:
         return np.ascontiguousarray(self.chance_of(rule, 0).T)
 
-    def cycle_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values:
+    def rule_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values:
         cycles, on_nodes = self.cycles, self.rule_on_nodes(rule)
         run = cycles.long_run(on_nodes)
         weights, new = cycles.weights(run.gain), cycles.new_values(on_nodes, run)
@@ -134,5 +134,5 @@ class InformedModel(RegenerativeModel):
         failed = cycles.stops.expect(new)[0] + weighed(cycles.stops.repair_tallies, weights)
         return Values(run.gain, np.concatenate([decisions.ravel(), failed.ravel(), new.ravel()]))
 
-    def cycle_frequencies(self, rule: PairWeights, known: Values | None) -> None:
+    def rule_frequencies(self, rule: PairWeights, known: Values | None) -> None:
         """A rule is scored on the cycles themselves, so this model needs no quick way."""

@@ -153,7 +153,7 @@ def resolve(plant: MakeToStock, level: int) -> Resolution:
             "Lower stock_max by counting units in batches, or use simulation."
         )
     if plant.grid_step:
-        resolution = replace(resolution, age_step=plant.step, given_step=plant.step)
+        resolution = replace(resolution, age_step=plant.grid_spacing, given_step=plant.grid_spacing)
         if _excess(plant, resolution, _MOST_WORK) > 1:
             raise NoExactModelError(
                 f"The exact model would take too long at a grid_step of {plant.grid_step:g}. "

@@ -63,7 +63,7 @@ class MultiBufferModel(InspectedModel):
     def post_state(self) -> Ints:  # type: ignore[override]
         return self._tables[1]
 
-    def passes_serve(self, rule: PairWeights) -> bool:
+    def evaluates(self, rule: PairWeights) -> bool:
         is_deterministic = len(rule.actions) == self.states
         return is_deterministic and self._never_improves and not self.prefers_elimination
 

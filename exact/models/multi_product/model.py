@@ -13,7 +13,7 @@ from scipy import sparse
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.observations import Grid
 from wearlab.exact.chains import Values
-from wearlab.exact.model import PairWeights, RegenerativeModel
+from wearlab.exact.model import PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.multi_product.cycles import Amounts, Cycles, Renewals
 from wearlab.exact.models.multi_product.life import Life
 from wearlab.exact.models.multi_product.stocks import Stocks
@@ -29,7 +29,7 @@ class _CycleValues(Values):
     renewals: Renewals
 
 
-class MultiProductModel(RegenerativeModel):
+class MultiProductModel(SelfEvaluatingModel):
     embeds_renewals = True
 
     def __init__(self, plant: MultiProduct, clock: Clock, clocks: list[Clock]) -> None:
@@ -39,7 +39,7 @@ class MultiProductModel(RegenerativeModel):
         # The situation of each combination of the fields but the age, in the grid's order.
         self._situations = np.arange(life.stocks.situations).reshape(life.stocks.products, -1).T.ravel()
         self._places = np.argsort(self._situations)
-        self._costs = self._amounts(dict(plant.prices.values()))
+        self._costs = self._amounts(dict(plant.tally_prices.values()))
         self._durations = self._amounts(dict.fromkeys(TIMES, 1.0))
         self.duration = self._flat(*self._durations)
         carrying_on, first_units = np.arange(self.grid.size), self._places * life.nodes
@@ -113,14 +113,14 @@ class MultiProductModel(RegenerativeModel):
     def _cycles(self, rule: PairWeights) -> Cycles:
         return Cycles(self._life, self._by_node(self.chance_of(rule, 0).ravel()))
 
-    def cycle_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values:
+    def rule_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values:
         near = guess.renewals if isinstance(guess, _CycleValues) else None
         decisions, new = self._cycles(rule).relative_values(
             self._costs, self._durations, near, _RESIDUAL_SHARE * tolerance
         )
         return _CycleValues(new.gain, self._flat(decisions, new.values), new)
 
-    def cycle_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights:
+    def rule_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights:
         cycles = self._cycles(rule)
         found = rule.visited(self._flat(cycles.visits(cycles.shares)[0], cycles.shares))
         return replace(found, weights=found.weights / (self.post_frequencies(found) @ self.duration))

@@ -12,12 +12,12 @@ from scipy import sparse
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.observations import Grid
 from wearlab.exact.chains import Values
-from wearlab.exact.model import PairWeights, RegenerativeModel
+from wearlab.exact.model import PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.repair_replace.transitions import Transitions
 from wearlab.systems.repair_replace import RepairReplace
 
 
-class RepairReplaceModel(RegenerativeModel):
+class RepairReplaceModel(SelfEvaluatingModel):
     def __init__(self, plant: RepairReplace, grid: Grid, steps: Transitions) -> None:
         self.plant, self.grid, self.limit_form = plant, grid, plant.limit_form
         self.aggregated = plant.time_to_failure.atoms is None
@@ -61,7 +61,7 @@ class RepairReplaceModel(RegenerativeModel):
             ahead[1:, columns] += repaired[:, rows] @ chances
         return np.bincount(states.ravel(), ahead.ravel()).astype(float)
 
-    def cycle_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values:
+    def rule_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values:
         """The count only rises within a machine's life, so one pass back gives its cost and time left."""
         repairing, replaced = self.chance_of(rule, 0), np.array([self.plant.replacement_cost, 0.0])
         steps = np.stack([self.cost[: self.grid.size, 0], self.duration[:-1]], axis=1).reshape(
@@ -77,7 +77,7 @@ class RepairReplaceModel(RegenerativeModel):
         values = (left[:-1, :-1] @ [1, -cost / time]).ravel()
         return Values(float(cost / time), np.append(values, [replaced[0]] * 2))
 
-    def cycle_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights:
+    def rule_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights:
         repairing, states = self.chance_of(rule, 0), self._next_states
         failures = np.zeros(states.shape)  # in one machine's life
         failures[0] = self.first

@@ -118,7 +118,7 @@ class SingleBufferModel(InspectedModel):
         """If a period gains less than a step they must be compiled, which only a long buffer repays."""
         return self.whole > 0 or (self._is_long and not np.tril(self.wear, -1).any())
 
-    def passes_serve(self, rule: PairWeights) -> bool:
+    def evaluates(self, rule: PairWeights) -> bool:
         return self._has_passes and not self.prefers_elimination
 
     def observations(self, points: Floats) -> Floats:

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 
 from wearlab.core.arrays import Floats
 from wearlab.core.policies.policy import Policy
+from wearlab.experiments.interface import FIGURES
 from wearlab.experiments.reports.figures import style
 from wearlab.sim.processes import start_process
 from wearlab.sim.tracing import flat
@@ -108,6 +109,8 @@ def _draw_shades(panel: Axes, time: Floats, trace: Trace, field: str, names: lis
 
 
 def sample_path(plant: Scenario, policy: Policy, seed: int = 0) -> Figure:
+    if (own := FIGURES.get(plant.system)) and own.sample_path:
+        return own.sample_path(plant, policy, seed)
     trace = _trace(plant, policy, seed)
     figure = style.blank(9, 4.4)
     has_machines = any(name.startswith("state") for name in trace)

@@ -15,13 +15,13 @@ from wearlab.systems.scenario import Scenario
 _MARKED = 8  # states on a policy map; more would hide it
 _MARKS_ACROSS = 25  # how many marks fit side by side in a panel
 _LEAST_MARKED = 0.02  # of the worst state's excess cost
-_HARDLY_REACHED = 1e-7  # of the most visited state's visits
+HARDLY_REACHED = 1e-7  # of the most visited state's visits
 _SHOWN_VISITS = 0.9999  # a long axis is cut somewhat beyond this share of the visits
 _SHOWN_MARGIN = 1.5
 _SHORT_AXIS = 30  # points, which are always all shown
 
 
-def _worst(excess: Array) -> list[tuple[int, int]]:
+def worst_cells(excess: Array) -> list[tuple[int, int]]:
     """The cells that cost most, far enough apart for their marks not to overlap."""
     left, cells, (high, wide) = (
         excess.copy(),
@@ -65,7 +65,7 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     def planes(table: Array) -> Array:
         return np.moveaxis(table.reshape(grid.shape), (upward, across), (-2, -1)).reshape(-1, y.size, x.size)
 
-    weights = found.excess if found.excess.sum() > 1e-9 * optimum.optimum(plant).cost else None
+    weights = found.excess if found.excess.sum() > 1e-9 * abs(optimum.optimum(plant).cost) else None
     plane = int(planes(found.visits if weights is None else weights).sum(axis=(1, 2)).argmax())
     reached = np.cumsum(planes(found.visits).sum(axis=(0, 1)))
     shown = (
@@ -80,12 +80,12 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     for panel, table in zip(axes, tables, strict=True):
         style.regions(panel, along, y.points, table, x.label, y.label)
     axes[1].set_title("optimal")
-    unseen = planes(found.visits)[plane][:, picked] < _HARDLY_REACHED * found.visits.max()
+    unseen = planes(found.visits)[plane][:, picked] < HARDLY_REACHED * found.visits.max()
     style.veil(axes[0], unseen)
     axes[0].set_title(f"{style.literal(name)} (pale: hardly ever reached)")
     marks = []
     if weights is not None and (
-        cells := _worst(planes(weights)[plane][:, picked] * (tables[0] != tables[1]))
+        cells := worst_cells(planes(weights)[plane][:, picked] * (tables[0] != tables[1]))
     ):
         rows, columns = np.transpose(cells)
         marks.append(style.mark_costly(axes[0], along[columns], y.points[rows]))

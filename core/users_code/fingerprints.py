@@ -8,7 +8,8 @@ import hashlib
 import sys
 import types
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,9 @@ _PICKLE_PROTOCOL = 4
 
 
 class Fingerprint:
-    def __init__(self, thing: Any) -> None:
+    def __init__(self, thing: Any, is_followed: Callable[[str], bool] = is_users_module) -> None:
+        """`is_followed` says which modules are known by their content."""
+        self._is_followed = is_followed
         self._hash = hashlib.sha256()
         self._met: dict[int, tuple[int, Any]] = {}  # holding each object keeps its id from being reused
         self.modules: set[str] = set()  # the user's own that were met, which a worker may lack
@@ -45,7 +48,7 @@ class Fingerprint:
     def _add_function(self, function: types.FunctionType) -> None:
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         self._add_all(cells, function.__defaults__, function.__kwdefaults__)
-        if not is_users_module(function.__module__):
+        if not self._is_followed(function.__module__):
             self._add_installed(function.__module__ or "", function.__qualname__)
             return
         self.modules.add(function.__module__)
@@ -55,7 +58,7 @@ class Fingerprint:
                 self._add_all(name, function.__globals__[name])
 
     def _add_namespace(self, thing: type | types.ModuleType, module: str) -> None:
-        if not is_users_module(module):
+        if not self._is_followed(module):
             self._add_installed(module, thing.__name__)
             return
         self.modules.add(module)
@@ -95,6 +98,8 @@ class Fingerprint:
             self._add_all(thing.__func__, thing.__self__)
         elif isinstance(thing, property):
             self._add(thing.fget)
+        elif isinstance(thing, cached_property):
+            self._add(thing.func)
         elif isinstance(thing, staticmethod | classmethod):
             self._add(thing.__func__)
         elif hasattr(type(thing), "_compile_for_args"):  # Numba's, whose pickle has a random name

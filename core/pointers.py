@@ -1,0 +1,147 @@
+"""Calling code, and reading memory, by address.
+
+A loop that calls a model's step through a pointer is compiled once for all models, and can call plain Python
+in the same way. Every such function has the form of a Numba function that returns a float: it is given room
+for its result and for an exception, and returns zero unless it raised. A test pins that assumption.
+"""
+
+import ctypes
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+WORD = 8  # bytes, of an address, a whole number or a float
+BYTES = ir.IntType(8).as_pointer()
+_C_TYPES = {int: ctypes.c_int64, float: ctypes.c_double}
+_NUMBA_TYPES = {int: types.int64, float: types.float64}
+Kinds = Sequence[type]  # of a function's arguments: each is int or float
+
+
+def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """Within an intrinsic: a C-ordered array over memory that it does not own."""
+    array = context.make_array(kind)(context, builder)
+    item = context.get_constant(types.intp, context.get_abi_sizeof(context.get_data_type(kind.dtype)))
+    strides = [item]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    data = builder.bitcast(data, array.data.type)
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None)
+    return array._getvalue()
+
+
+def called(builder: Any, address: Any, arguments: list[Any]) -> tuple[Any, Any]:
+    """Within an intrinsic: whether the function at this address raised, and its result."""
+    result, exception = cgutils.alloca_once(builder, ir.DoubleType()), cgutils.alloca_once(builder, BYTES)
+    arguments = [result, exception, *arguments]
+    kind = ir.FunctionType(ir.IntType(32), [each.type for each in arguments])
+    status = builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
+    return cgutils.is_not_null(builder, status), builder.load(result)
+
+
+def _call(_: Any, address: Any, arguments: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        outcome = called(builder, given[0], cgutils.unpack_tuple(builder, given[1]))
+        return context.make_tuple(builder, signature.return_type, outcome)
+
+    return types.Tuple((types.boolean, types.float64))(types.int64, arguments), lower
+
+
+def _address_of(_: Any, thing: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        is_array = isinstance(thing, types.Array)
+        data = context.make_array(thing)(context, builder, given[0]).data if is_array else given[0]
+        return builder.ptrtoint(data, ir.IntType(64))
+
+    return types.int64(thing), lower
+
+
+def _floats_at(_: Any, address: Any, length: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return array_at(
+            context, builder, signature.return_type, builder.inttoptr(given[0], BYTES), [given[1]]
+        )
+
+    return types.float64[::1](types.int64, types.int64), lower
+
+
+call: Callable[[int, tuple[Any, ...]], tuple[bool, float]] = intrinsic(_call)  # whether it raised; its result
+address_of: Callable[[Any], int] = intrinsic(_address_of)  # of an array or a record
+floats_at: Callable[[int, int], Any] = intrinsic(_floats_at)  # so many of them
+
+
+def record_at(dtype: np.dtype[Any]) -> Callable[[int], Any]:
+    """For compiled code: the function from an address to the record there."""
+
+    def record(_: Any, address: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+            return builder.inttoptr(given[0], context.get_value_type(signature.return_type))
+
+        return numba.from_dtype(dtype)(types.int64), lower
+
+    return intrinsic(record)  # type: ignore[no-any-return]
+
+
+def native(function: Any, kinds: Kinds) -> int:
+    """The address of a compiled function that returns a float."""
+    signature = tuple(_NUMBA_TYPES[kind] for kind in kinds)
+    function.compile(signature)
+    result = function.overloads[signature]
+    assert result.signature.return_type == types.float64
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+def _prototype(kinds: Kinds) -> Any:
+    arguments = (_C_TYPES[kind] for kind in kinds)
+    return ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.POINTER(ctypes.c_double), ctypes.c_void_p, *arguments)
+
+
+def caller(address: int, kinds: Kinds) -> Callable[..., float | None]:
+    """For Python: the function at an address. It gives None if that raised."""
+    function = _prototype(kinds)(address)
+
+    def call_it(*arguments: float) -> float | None:
+        result, exception = ctypes.c_double(), ctypes.c_void_p()
+        return None if function(ctypes.byref(result), ctypes.byref(exception), *arguments) else result.value
+
+    return call_it
+
+
+_raised = threading.local()
+
+
+class CallbackError(Exception):
+    """Compiled code raises this when a `Callback` has failed. Python then gets the callback's own error."""
+
+    def __init__(self) -> None:
+        raise _raised.error
+
+
+class Callback:
+    """A Python function at an `address`, which is valid while this object lives."""
+
+    def __init__(self, function: Callable[..., float], kinds: Kinds) -> None:
+        def guarded(result: Any, _: Any, *arguments: float) -> int:
+            try:
+                result[0] = function(*arguments)
+            except BaseException as error:  # Ctrl-C too
+                _raised.error = error
+                return 1
+            return 0
+
+        self._guarded = _prototype(kinds)(guarded)
+        self.address = int(ctypes.cast(self._guarded, ctypes.c_void_p).value or 0)
+
+
+def doubles_at(address: int, length: int) -> Any:
+    """For Python: a list-like view."""
+    return (ctypes.c_double * length).from_address(address)
+
+
+def words_at(address: int, length: int) -> Any:
+    return (ctypes.c_int64 * length).from_address(address)

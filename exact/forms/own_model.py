@@ -1,0 +1,72 @@
+"""A model's policy as a table for people, with the actions' names."""
+
+import numpy as np
+
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.policies.observations import Axis, Space
+from wearlab.core.policies.policy import TablePolicy
+from wearlab.exact import scoring
+from wearlab.exact.forms.description import Description
+from wearlab.exact.models.own_model import ListedProblem
+from wearlab.systems.own_model.model import Model
+
+_MOST_ROWS = 40  # of a printed table, which nobody reads beyond
+_MOST_STATES = 20_000  # that are merged into stretches; of more, the most visited
+
+
+def action_name(space: Space, action: Ints) -> str:
+    entries = space.entries or (space.actions,)
+    return ", ".join(names[entry] for names, entry in zip(entries, np.ravel(action), strict=True))
+
+
+def _stretch_starts(states: Floats, actions: Ints, along: int) -> tuple[Ints, Ints]:
+    """An order of the states, and the places in it at which the other fields or the action change."""
+    others = np.delete(states, along, axis=1)
+    order = np.lexsort([states[:, along], *others.T[::-1]])
+    changes = np.diff(np.column_stack([others, actions])[order], axis=0).any(axis=1)
+    return order, np.append(0, 1 + np.flatnonzero(changes))
+
+
+def _shown(axis: Axis, low: float, high: float) -> str:
+    texts = [
+        f"{value:.0f}" if axis.whole else f"{round(value / axis.step, 3) * axis.step + 0.0:.4g}"
+        for value in (low, high)
+    ]
+    return " to ".join(dict.fromkeys(texts))
+
+
+def describe(plant: Model, policy: TablePolicy) -> Description:
+    """Along the field that gives the fewest rows. Of too many, those that the policy meets most often."""
+    problem, grid = scoring.discretised(plant), policy.space.grid
+    assert isinstance(problem, ListedProblem) and problem.best_visits is not None
+    visited = np.flatnonzero(problem.best_visits)
+    cells = grid.cells(problem.model.grid.observations(visited))
+    shares = np.bincount(cells, problem.best_visits[visited], grid.size) / problem.best_visits.sum()
+    kept = np.argsort(-shares, kind="stable")[:_MOST_STATES]
+    states, actions = grid.observations(kept), policy.actions[kept]
+    options = {along: _stretch_starts(states, actions, along) for along in reversed(range(len(grid.axes)))}
+    order, starts = min(options.values(), key=lambda option: len(option[1]))
+    met = np.add.reduceat(shares[kept][order], starts)
+    is_whole = len(starts) <= _MOST_ROWS and len(kept) == grid.size
+    shown = (
+        np.arange(len(starts))
+        if is_whole
+        else np.sort(np.argsort(-met, kind="stable")[: min(_MOST_ROWS, (met > 0).sum())])
+    )
+    rows = []
+    for first, last, share in zip(
+        order[starts[shown]], order[np.append(starts[1:], 0)[shown] - 1], met[shown], strict=True
+    ):
+        values = map(_shown, grid.axes, states[first], states[last])
+        rows.append([*values, action_name(plant.space, actions[first]), f"{share:.1%}" if share else "never"])
+    remark = (
+        f"These rows cover {met[shown].sum():.1%} of the decisions. Save the policy to have all "
+        f"{grid.size:,} states that can be reached."
+    )
+    return Description(
+        {"limits": [], "control_limit_form": False},
+        "The action in each state" if is_whole else "The action in the states that are met most often",
+        [*(axis.label for axis in grid.axes), "action", "decisions"],
+        rows,
+        [] if is_whole else [remark],
+    )

@@ -1,0 +1,99 @@
+"""The chain of one policy, as a product of sparse factors. Its equations are solved by iteration."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.core.arrays import Floats
+from wearlab.exact.chains import SAME_GAIN, IteratedChain, Values
+
+_DAMPING = 0.9  # of a sweep; the rest is a self-loop, for periodic chains
+_SHORT_STEPS = 0.1  # the quantile of the durations by which a sweep moves
+_ITERATED_GAIN = 10 * SAME_GAIN  # how well iterated gains are known
+
+
+def expect(factors: Sequence[sparse.csr_array], values: Floats) -> Floats:
+    for factor in reversed(factors):
+        values = factor @ values
+    return values
+
+
+def propagate(factors: Sequence[sparse.csr_array], mass: Floats) -> Floats:
+    for factor in factors:
+        mass = mass @ factor
+    return mass
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Its methods give None where they do not converge. Under discounting, (I - P) 1 = rate x duration."""
+
+    factors: Sequence[sparse.csr_array]
+    cost: Floats
+    duration: Floats
+    discount_per_time: float
+
+    @cached_property
+    def _iterated(self) -> IteratedChain:
+        return IteratedChain(
+            partial(expect, self.factors), partial(propagate, self.factors), self.cost, self.duration
+        )
+
+    def values(self, guess: Values | None, tolerance: float) -> Values | None:
+        """Discounted values are relative ones plus gain / rate, for well-conditioned equations."""
+        if not (rate := self.discount_per_time):
+            return self._iterated.values(guess, tolerance)
+        found = self._iterated.values(
+            guess and Values(rate * float(guess.values[0]), guess.values), tolerance
+        )
+        return found and Values(0.0, found.values + found.gain / rate)
+
+    def _in_equal_steps(self) -> IteratedChain:
+        """By Schweitzer's (1971) transformation, which keeps each closed class's share of the mass."""
+        moving = self.duration.min() / self.duration
+        return IteratedChain(
+            lambda values: values + moving * (expect(self.factors, values) - values),
+            lambda mass: mass + propagate(self.factors, moving * mass) - moving * mass,
+            self.cost / self.duration,
+            np.ones(len(moving)),
+        )
+
+    def several_gains(self) -> Values | None:
+        if self.discount_per_time or not self.duration.min() > 0:
+            return None
+        if (found := self._in_equal_steps().multichain_values()) is None:
+            return None
+        is_one = np.ptp(found.gain) <= _ITERATED_GAIN * np.abs(found.gain).max()
+        return Values(
+            float(np.mean(found.gain)) if is_one else found.gain, self.duration.min() * found.values
+        )
+
+    def visits(self, start: Floats) -> Floats | None:
+        """Per unit of time.
+
+        Discounted ones are those of a chain that starts again for the mass that it loses.
+        """
+        if rate := self.discount_per_time:
+
+            def restarting(mass: Floats) -> Floats:
+                return propagate(self.factors, mass) + rate * float(mass @ self.duration) * start
+
+            visits = replace(self._iterated, propagate=restarting).visits(start)
+            return None if visits is None else visits / rate
+        if not self.duration.min() > 0:
+            return None
+        shares = self._in_equal_steps().visits(start)
+        return None if shares is None else shares / self.duration
+
+    def swept(self, values: Floats, sweeps: int) -> tuple[float, Floats]:
+        """A rough gain and rough relative values, by value iteration."""
+        short = float(np.quantile(self.duration[self.duration > 0], _SHORT_STEPS))
+        moving, gain = _DAMPING * short / np.maximum(self.duration, short), 0.0
+        for _ in range(sweeps):
+            residual = self.cost + expect(self.factors, values) - values
+            gain = float(residual.sum() / self.duration.sum())
+            values = values + moving * (residual - gain * self.duration)
+        return gain, values

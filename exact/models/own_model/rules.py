@@ -1,0 +1,72 @@
+"""From a policy to a decision rule on a listed model's states."""
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.policies.listed_grids import ListedGrid
+from wearlab.core.policies.policy import Policy
+from wearlab.exact.model import PairWeights
+
+_BLOCK = 1 << 22  # states times actions that are asked for together
+_INSET = 0.499  # of a cell's width: how far from its point a policy is probed, to stay clear of ties
+_CHANGE = 0.02  # in a probability within a cell; below it the point stands for the cell to second order
+_PROBES, _PROBES_PER_CELL = 2_000_000, (16, 256)  # in all, and in each cell where the action changes
+
+
+def _chances(policy: Policy, observations: Floats, stochastic: bool) -> sparse.csr_array:
+    """Of the joint actions, by observation."""
+    choices = policy.space.action_set
+    blocks = np.array_split(
+        observations, len(observations) * (choices.count if stochastic else 16) // _BLOCK + 1
+    )
+    if stochastic:
+        return sparse.csr_array(
+            sparse.vstack([sparse.csr_array(policy.joint_probabilities(each)) for each in blocks])
+        )
+    actions = np.concatenate([choices.numbers_of(policy.act(each)) for each in blocks])
+    entries = np.ones(len(actions)), actions, np.arange(len(actions) + 1)
+    return sparse.csr_array(entries, shape=(len(actions), choices.count))
+
+
+def _spread_evenly(count: int, dimensions: int) -> Floats:
+    """A lattice in the cube from -1/2 to 1/2. Its first coordinates are the midpoints of equal parts."""
+    root = 2.0
+    for _ in range(50):  # of x^(d + 1) = x + 1, whose powers are as far from fractions as can be
+        root = (1 + root) ** (1 / (dimensions + 1))
+    turns = np.append(1 / count, root ** -np.arange(1.0, dimensions))
+    return np.asarray(np.outer(np.arange(count) + 0.5, turns) % 1 - 0.5)
+
+
+def decision_rule(grid: ListedGrid, widths: Floats, policy: Policy, stochastic: bool) -> PairWeights:
+    """`widths` are those of a cell, by axis. Where the action changes within one, the actions are mixed."""
+    states = np.arange(grid.size)
+    points, places = grid.observations(states), np.flatnonzero(widths)
+    table = _chances(policy, points, stochastic)
+    if len(places) and policy.space.grid is not grid:
+        sides = np.column_stack(
+            [widths[place] * ~grid.are_atoms[place][grid.digits(states, place)] for place in places]
+        )
+        lows, highs = np.array([(grid.axes[place].low, grid.axes[place].high) for place in places]).T
+
+        def mean_around(cells: Ints, offsets: Floats) -> sparse.csr_array:
+            probes = np.repeat(points[cells], len(offsets), axis=0)
+            moved = points[cells][:, None, places] + sides[cells, None] * offsets
+            moved = highs - abs(highs - (lows + abs(moved - lows)))  # mirrored at the field's ends
+            probes[:, places] = moved.reshape(len(probes), -1)
+            means = sparse.kron(
+                sparse.eye_array(len(cells)), np.full((1, len(offsets)), 1 / len(offsets)), "csr"
+            )
+            return sparse.csr_array(means @ _chances(policy, probes, stochastic))
+
+        is_changing = np.zeros(grid.size, dtype=bool)
+        for offset in _INSET * np.vstack([np.eye(len(places)), -np.eye(len(places))]):
+            is_changing |= abs(mean_around(states, offset[None]) - table).sum(axis=1) > 2 * _CHANGE
+        if len(changing := np.flatnonzero(is_changing)):
+            mixed = mean_around(
+                changing,
+                _spread_evenly(int(np.clip(_PROBES // len(changing), *_PROBES_PER_CELL)), len(places)),
+            )
+            rows = np.where(is_changing, grid.size + np.cumsum(is_changing) - 1, states)
+            table = sparse.csr_array(sparse.vstack([table, mixed], "csr"))[rows]
+    return PairWeights(np.repeat(states, np.diff(table.indptr)), table.indices, table.data)

@@ -1,0 +1,134 @@
+"""The policy map and the sample path of a user's model, whose fields and actions can be anything."""
+
+from itertools import combinations
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.policies.listed_grids import ListedGrid
+from wearlab.core.policies.observations import Axis
+from wearlab.core.policies.policy import Policy
+from wearlab.exact import optimum
+from wearlab.exact.forms.own_model import action_name
+from wearlab.exact.scoring import discretised
+from wearlab.experiments.reports.figures import policies, style
+from wearlab.sim.processes import start_process
+from wearlab.systems.own_model.model import Model
+
+_MOST_POINTS = 200  # along an axis of the map
+_PATH_DECISIONS = 200  # enough to show a pattern, few enough to tell apart
+_MOST_PANELS, _MOST_LANES, _MOST_NAMED = 6, 12, 8
+_NO_LOSS = 1e-9  # of the optimal cost
+
+
+def _plane(grid: ListedGrid, weights: Floats) -> tuple[tuple[int, ...], Array]:
+    """The two axes whose best plane holds most of the weight, and which states lie in that plane."""
+    digits = np.column_stack([grid.digits(np.arange(grid.size), place) for place in range(len(grid.axes))])
+    longest = sorted(range(len(grid.axes)), key=lambda place: -len(grid.values[place]))[:_MOST_PANELS]
+    heavy, best = np.argsort(-weights)[:20_000], (-1.0, (0,), digits[0])
+    for pair in list(combinations(sorted(longest), 2)) or [(0,)]:
+        others = np.where(np.isin(np.arange(digits.shape[1]), pair), 0, digits[heavy])
+        planes, numbers = np.unique(others, axis=0, return_inverse=True)
+        held = np.bincount(numbers.ravel(), weights[heavy])
+        best = max(best, (held.max(), pair, planes[held.argmax()]), key=lambda each: each[0])
+    return best[1], np.delete(digits == best[2], best[1], axis=1).all(axis=1)
+
+
+def _points(axis: Axis, values: Floats) -> Floats:
+    """Evenly spaced, over these values."""
+    count = round(float(np.ptp(values)) / axis.step) + 1
+    return np.linspace(values.min(), values.max(), min(count, _MOST_POINTS) if axis.whole else _MOST_POINTS)
+
+
+def _nearest(points: Floats, values: Floats) -> Ints:
+    return np.searchsorted((points[1:] + points[:-1]) / 2, values)
+
+
+def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
+    """With more than two fields, the plane of two in which the policy loses most, or else is most often."""
+    found, best, choices = discretised(plant).losses(policy), optimum.optimum(plant), plant.space.action_set
+    grid = found.grid
+    assert isinstance(grid, ListedGrid)
+    loses = found.excess.sum() > _NO_LOSS * abs(best.cost)
+    places, inside = _plane(grid, found.excess if loses else found.visits)
+    states = grid.observations(np.flatnonzero(inside))
+    sides = [_points(grid.axes[place], states[:, place]) for place in places]
+    x, y = *sides, *[np.zeros(1)] * (2 - len(sides))
+    shown = np.tile(states[0], (len(x) * len(y), 1))
+    for place, values in zip(places, np.meshgrid(x, y), strict=False):
+        shown[:, place] = np.rint(values.ravel()) if grid.axes[place].whole else values.ravel()
+    cells = grid.cells(shown)
+    whole = [axis.whole for axis in grid.axes]
+    is_listed = (grid.observations(cells) == shown)[:, whole].all(axis=1) | (
+        len(x) == _MOST_POINTS and whole[places[0]]
+    )
+    joint = [choices.numbers_of(each.act(grid.observations(cells))) for each in (policy, best.policy)]
+    kinds = np.unique([each[is_listed] for each in joint])
+    labels = [*(style.literal(grid.axes[place].label) for place in places), ""][:2]
+    figure, panels = style.panels(2, columns=2, height=4.4 if len(y) > 1 else 2.2)
+    for panel, actions in zip(panels, joint, strict=True):
+        style.regions(panel, x, y, np.searchsorted(kinds[:-1], actions).reshape(len(y), -1), *labels)
+        style.veil(panel, ~is_listed.reshape(len(y), -1), opacity=1.0)
+        if len(places) == 1:
+            panel.set_yticks([])
+    style.veil(
+        panels[0], (found.visits[cells] < policies.HARDLY_REACHED * found.visits.max()).reshape(len(y), -1)
+    )
+    panels[0].set_title(f"{style.literal(name)} (pale: hardly ever reached)")
+    panels[1].set_title("optimal" + " (white: cannot occur)" * (not is_listed.all()))
+    marks, excess = [], np.zeros((len(y), len(x)))
+    np.add.at(
+        excess, (_nearest(y, states[:, places[-1]]), _nearest(x, states[:, places[0]])), found.excess[inside]
+    )
+    if loses and (worst := policies.worst_cells(excess)):
+        rows, columns = np.transpose(worst)
+        marks.append(style.mark_costly(panels[0], x[columns], y[rows]))
+    fixed = [
+        f"{axis.label} = {states[0, place]:.4g}"
+        for place, axis in enumerate(grid.axes)
+        if place not in places
+    ]
+    if fixed:
+        figure.suptitle(f"at {', '.join(fixed)}", fontsize="medium", wrap=True)
+    names = [style.literal(action_name(plant.space, action)) for action in choices.numbered(kinds)]
+    style.legend_of_regions(figure, dict(enumerate(names[: 3 * _MOST_NAMED])), *marks)
+    return figure
+
+
+def sample_path(plant: Model, policy: Policy, seed: int = 0) -> Figure:
+    """A panel for each of the first fields, and a lane for each of the commonest actions."""
+    process, actor = start_process(plant, np.random.SeedSequence(seed)), policy.actor(None)
+    times, states, taken = [0.0], [process.observe()], []
+    for decision in range(_PATH_DECISIONS):
+        action = actor(np.array(states[-1:], dtype=float), np.array([decision == 0]))[0]
+        taken.append(action_name(plant.space, action))
+        times.append(times[-1] + process.step(action.tolist()))
+        states.append(process.observe())
+    fields = dict(list(plant.grid.named(np.array(states, dtype=float)).items())[:_MOST_PANELS])
+    lanes = sorted(dict.fromkeys(taken), key=taken.count, reverse=True)[:_MOST_LANES]
+    heights = [*[1.4] * len(fields), 0.3 + 0.2 * len(lanes)]
+    figure = style.blank(9, 0.6 + sum(heights))
+    *panels, bottom = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    for panel, (field, values) in zip(panels, fields.items(), strict=True):
+        for index, column in enumerate(np.atleast_2d(values.T)[:_MOST_NAMED]):
+            look = {**style.look(index), "marker": "", "linestyle": ("-", "--", ":")[index % 3]}
+            panel.plot(times, column, drawstyle="steps-post", linewidth=1.2, label=f"{field}_{index}", **look)
+        panel.set_ylabel(field)
+        style.whole_ticks(panel.yaxis, values.ravel())
+        if values.ndim > 1 and values.shape[1] > 1:
+            style.side_legend(panel)
+    lanes.sort(key=lambda name: (len(name), name))
+    for lane, name in enumerate(lanes):
+        spells = [
+            (times[place], times[place + 1] - times[place])
+            for place, each in enumerate(taken)
+            if each == name
+        ]
+        colour = style.look(lane)["color"]
+        bottom.broken_barh(spells, (lane - 0.35, 0.7), facecolor=colour, edgecolor=colour, linewidth=0.5)
+    bottom.set_yticks(range(len(lanes)), list(map(style.literal, lanes)))
+    bottom.set(xlabel="time", ylabel="action")
+    for panel in (*panels, bottom):
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure

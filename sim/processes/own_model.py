@@ -1,0 +1,102 @@
+"""A user's model in SimPy. It runs the step as it is written, so print and a debugger work there."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from wearlab.core.errors import WearlabError
+from wearlab.sim.processes.process import Events, Process
+from wearlab.systems.own_model.chance import Drawn
+from wearlab.systems.own_model.model import Model
+from wearlab.systems.own_model.own_step import LONGEST_INSTANT, START, STEP
+
+_PILOT_COPIES, _PILOT_STEPS = 32, 2000
+_LONGEST_HOLD = 1000  # steps for which a copy keeps to one random action, on average
+_MOST_VALUES = 1000  # of one field, that a pilot is taken to have to pass through
+_CROSSINGS = 10  # of a field's values, after which the start is forgotten
+_LEAST_RELAXATION = 100.0
+_RESERVED = ("time", "event")  # columns of a trace
+
+
+def _slowdown(plant: Model) -> float:
+    from wearlab.systems.own_model.compiled.program import SLOWDOWN, program_of
+
+    try:
+        return SLOWDOWN if program_of(plant.own_step).is_slow else 1.0
+    except WearlabError:  # which the engine reports itself, if it meets it
+        return 1.0
+
+
+def _pilot(plant: Model) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
+    """Observations by step, copy and number, under actions that are random but held for a while."""
+    from wearlab.sim.fleet import Fleet
+
+    copies = _PILOT_COPIES if _slowdown(plant) == 1 else 2
+    rng, choices, fleet = np.random.default_rng(0), plant.space.action_set, Fleet(plant, copies, 0)
+    holds, actions, seen = np.geomspace(1, _LONGEST_HOLD, copies), choices.random(copies, rng), []
+    fresh = choices.random(copies * _PILOT_STEPS, rng).reshape(_PILOT_STEPS, *actions.shape)
+    fleet.restart()
+    for changes, others in zip(rng.random((_PILOT_STEPS, copies)) * holds < 1, fresh, strict=True):
+        actions[changes] = others[changes]
+        fleet.step(actions)
+        seen.append(fleet.observations())
+    return np.array(seen)
+
+
+@lru_cache(maxsize=64)
+def _relaxation_time(plant: Model) -> float:
+    """By the field that takes longest to pass through its values."""
+    try:
+        seen = _pilot(plant)
+    except WearlabError:  # as above
+        return _CROSSINGS * _LEAST_RELAXATION
+    moves = abs(np.diff(seen, axis=0))
+    longest = 0.0
+    for place in np.flatnonzero(moves.any(axis=(0, 1))):
+        own = moves[:, :, place]
+        values = min(np.ptp(seen[:, :, place]) / np.median(own[own > 0]) + 1, _MOST_VALUES)
+        longest = max(longest, values / (own > 0).mean())
+    return max(_CROSSINGS * float(longest), _LEAST_RELAXATION)
+
+
+class Plant(Process[Model]):
+    relaxation_time = staticmethod(_relaxation_time)
+    slowdown = staticmethod(_slowdown)
+
+    def prepare(self) -> None:
+        self._chance = Drawn(np.random.default_rng(self._seed.spawn(1)[0]))
+
+    def start(self) -> None:
+        own = self.plant.own_step
+        self.values = tuple(own.run(START, own.layout.first_values, (), self._chance).values)
+
+    def observe(self) -> tuple[float, ...]:
+        return self.values
+
+    def note(self, event: str) -> None:
+        """The event is the action, beside the state in which it is taken."""
+        if self.record:
+            named = {
+                axis.label + "_field" * (axis.label in _RESERVED): int(value) if axis.whole else value
+                for axis, value in zip(self.plant.grid.axes, self.values, strict=True)
+            }
+            self.record({"time": self.env.now, "event": event, **named})
+
+    def machine(self) -> Events:
+        own, names, instant = self.plant.own_step, self.plant.tallies, 0
+        while True:
+            action = yield self.decision()
+            entries, time = action if own.layout.is_vector else [action], 0.0
+            if instant > LONGEST_INSTANT:
+                raise own.endless_instant(self.values, entries)
+            if self.record:
+                self.note(
+                    ", ".join(each[entry] for each, entry in zip(own.layout.entries, entries, strict=True))
+                )
+            for stage in range(STEP, own.layout.stages):
+                outcome = own.run(stage, self.values, entries, self._chance)
+                self.values, time = tuple(outcome.values), time + outcome.time
+                for name, amount in zip(names, outcome.tallies, strict=True):
+                    self.tally[name] += self.weight * amount
+            instant = 0 if time else instant + 1
+            yield self.env.timeout(time)

@@ -1,0 +1,1 @@
+"""Compiling a model's step with Numba."""

@@ -1,0 +1,182 @@
+"""A model's keys: its annotated attributes, and the values that they may have."""
+
+import inspect
+import re
+import sys
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from types import NoneType, UnionType
+from typing import Any
+
+import numpy as np
+
+from wearlab.core.errors import UnknownKeyError, suggest
+from wearlab.core.laws.distributions import Discrete, Law
+from wearlab.core.laws.reading import read_law
+from wearlab.core.spelling import integer, number, plain_key, spelt_as
+from wearlab.systems.overrides import overridden
+from wearlab.systems.own_model.values import KeyLaw, bare, fixed
+from wearlab.systems.scenario import written
+
+Reader = Callable[[Any], Any]
+DECLARATIONS = ("costs", "counts", "count_ratios", "hidden")  # which are no keys, even if annotated
+_REQUIRED = object()
+_KINDS = "int, float, bool, str, wearlab.Law, or a list of numbers or laws"
+
+
+@dataclass(frozen=True)
+class Key:
+    read: Reader
+    default: Any
+
+
+def _flag(value: Any) -> bool:
+    words: dict[str, bool] = {"true": True, "false": False, "1": True, "0": False}
+    if (word := str(value).strip().lower()) not in words:
+        raise ValueError(f"must be true or false, not {str(value)[:40]}")
+    return words[word]
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"must be a text, not {str(value)[:40]}")
+    return value
+
+
+def _law(value: Any) -> Law:
+    """Unlike the times of the other systems, a model's law may be always zero."""
+    if value in (0, {"dist": "constant", "value": 0}) if isinstance(value, int | float | dict) else False:
+        law: Law = Discrete(np.zeros(1), np.ones(1))
+        law.written = 0.0
+        return KeyLaw(law)
+    return KeyLaw(bare(read_law(value)))
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _items(read: Reader, value: Any) -> list[Any]:
+    if not _is_list(value):
+        raise ValueError(f"must be a list, such as [1, 2], not {str(value)[:40]}")
+    found = []
+    for place, item in enumerate(value):
+        try:
+            found.append(read(item))
+        except ValueError as error:
+            raise ValueError(f"item {place} {error}") from None
+    return found
+
+
+def _array(read: Reader, value: Any) -> Any:
+    items = _items(read, value)
+    if any(isinstance(item, Law | str) for item in items):
+        return tuple(items)
+    if len(set(map(np.shape, items))) > 1:
+        raise ValueError("has rows of different lengths. Fill the short ones, with zeros for example")
+    return fixed(np.array(items, dtype=None if items else {integer: int, _flag: bool}.get(read, float)))
+
+
+def _any_numbers(value: Any) -> Any:
+    """For a list that does not say what it holds."""
+    if _is_list(value):
+        return _array(_any_numbers, value)
+    return int(value) if isinstance(value, int | np.integer) else number(value)
+
+
+def _optional(read: Reader, value: Any) -> Any:
+    return None if value is None else read(value)
+
+
+def _one_of(choices: tuple[Any, ...], value: Any) -> Any:
+    if value not in choices:
+        raise ValueError(f"cannot be {str(value)[:40]}. {suggest(value, map(str, choices))[:-1]}")
+    return choices[choices.index(value)]
+
+
+_READERS: dict[Any, Reader] = {int: integer, float: number, bool: _flag, str: _text, Law: _law}
+
+
+def _reader(kind: Any) -> Reader:
+    origin = typing.get_origin(kind) or kind
+    parts = [part for part in typing.get_args(kind) if part not in (NoneType, Ellipsis)]
+    if origin in _READERS:
+        return _READERS[origin]
+    if origin is typing.Literal:
+        return partial(_one_of, tuple(parts))
+    if origin in (UnionType, typing.Union) and (len(parts) == 1 or set(parts) == {int, float}):
+        read = _reader(parts[0] if len(parts) == 1 else float)
+        return partial(_optional, read) if NoneType in typing.get_args(kind) else read
+    if origin in (list, tuple, Sequence) and len(set(parts)) == 1:
+        return partial(_array, _reader(parts[0]))
+    if origin in (list, tuple, Sequence, np.ndarray):
+        return partial(_array, _any_numbers)
+    raise ValueError(f"has the type {getattr(kind, '__name__', kind)}, which a key cannot have. Use {_KINDS}")
+
+
+def _resolved(owner: type, annotation: Any) -> Any:
+    """One that is text is read among the names that the class's file has."""
+    if not isinstance(annotation, str):
+        return annotation
+    names: dict[str, Any] = {**vars(typing), "wearlab": sys.modules["wearlab"], "Law": Law, "np": np}
+    names |= getattr(sys.modules.get(owner.__module__), "__dict__", {})
+    for member in vars(owner).values():
+        names |= getattr(member, "__globals__", {})
+    try:
+        return eval(annotation, names)
+    except Exception:
+        raise ValueError(f"has the type {annotation}, which is unknown. Use {_KINDS}") from None
+
+
+def _default(kind: type, name: str) -> Any:
+    return inspect.getattr_static(kind, name, _REQUIRED)
+
+
+def declared_keys(kind: type, classes: Sequence[type]) -> dict[str, Key]:
+    """Those of these among its classes, the eldest first."""
+    keys = {}
+    for owner in reversed(classes):
+        for name, annotation in inspect.get_annotations(owner).items():
+            is_constant = name[0] == "_" or re.match(r"(typing\.)?ClassVar", str(annotation))
+            is_computed = hasattr(type(_default(kind, name)), "__get__")
+            try:
+                if not (is_constant or is_computed or name in DECLARATIONS):
+                    keys[name] = Key(_reader(_resolved(owner, annotation)), _default(kind, name))
+            except ValueError as error:
+                raise ValueError(f"{name} {error}. For a constant, leave out the annotation.") from None
+    return keys
+
+
+def _named(keys: Mapping[str, Key], name: str) -> str:
+    if (found := spelt_as(name, keys)) is None:
+        raise UnknownKeyError(f"unknown key '{name}'. {suggest(name, keys)}")
+    return found
+
+
+def with_overrides(
+    keys: Mapping[str, Key], given: Mapping[str, Any], overrides: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The values given so far, with some set anew. None gives a key its default again."""
+    values = dict(given)
+    for dotted, value in overrides.items():
+        head, *path = dotted.split(".")
+        name = _named(keys, head)
+        if path:
+            whole = written(values.get(name, keys[name].default))
+            value = overridden(whole, list(map(plain_key, path)), value, dotted)
+        values[name] = value
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def read_values(keys: Mapping[str, Key], given: Mapping[str, Any]) -> dict[str, Any]:
+    values = {}
+    for name, key in keys.items():
+        if (value := given.get(name, key.default)) is _REQUIRED:
+            raise ValueError(f"the key '{name}' has no default; give it a value.")
+        try:
+            values[name] = key.read(value)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}.") from None
+    return values

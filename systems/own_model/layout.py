@@ -1,0 +1,179 @@
+"""What a model declares: its fields, actions, tallies and stages."""
+
+import keyword
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+from wearlab.core import size_limits
+from wearlab.core.laws.distributions import TIE
+from wearlab.core.policies.observations import Axis, Grid, Space
+from wearlab.core.reals import Real
+
+_SHOWN_CELLS = 256  # of a real-valued field, where a policy function has to be written as a table
+_LARGEST_WHOLE = 10**15  # which a float still holds exactly
+_MOST_CHOICES = 2**15 - 1  # of one entry of an action, as policies are tables of 16 bits
+
+
+Span = range | Real
+
+
+def ends(span: Span) -> tuple[float, float]:
+    return (
+        (span.low, span.high) if isinstance(span, Real) else (min(span[0], span[-1]), max(span[0], span[-1]))
+    )
+
+
+def slack(span: Span) -> float:
+    """By how much rounding may take a value beyond an end."""
+    return 2 * TIE * max(abs(span.low), abs(span.high)) if isinstance(span, Real) else 0.0
+
+
+def in_words(span: Span) -> str:
+    steps = f" in steps of {abs(span.step)}" if isinstance(span, range) and abs(span.step) > 1 else ""
+    return "{:.12g} to {:.12g}".format(*ends(span)) + steps
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    first: int  # its place among all the numbers of a state
+    spans: tuple[Span, ...]
+    is_vector: bool
+
+    @property
+    def is_real(self) -> bool:
+        return bool(self.spans) and isinstance(self.spans[0], Real)
+
+    def axes(self) -> list[Axis]:
+        found = []
+        for place, span in enumerate(self.spans):
+            (low, high), column = ends(span), place if self.is_vector else None
+            if isinstance(span, range):
+                found.append(Axis(self.name, low, abs(span.step), len(span), column=column))
+                continue
+            step, size = ((high - low) / _SHOWN_CELLS, _SHOWN_CELLS + 1) if high > low else (1.0, 1)
+            found.append(Axis(self.name, float(low), step, size, whole=False, continuous=True, column=column))
+        return found
+
+
+@dataclass(frozen=True)
+class Layout:
+    fields: tuple[Field, ...]
+    entries: tuple[tuple[str, ...], ...]  # the names of the choices, for each entry of the action
+    is_vector: bool  # of the action
+    costs: tuple[str, ...]
+    counts: tuple[str, ...]
+    stages: int
+
+    @cached_property
+    def spans(self) -> tuple[Span, ...]:
+        """Of all the numbers of a state."""
+        return tuple(span for field in self.fields for span in field.spans)
+
+    @cached_property
+    def tallies(self) -> tuple[str, ...]:
+        return *self.costs, *self.counts
+
+    @cached_property
+    def first_values(self) -> tuple[float, ...]:
+        """Before the model's own `start`."""
+
+        def first(span: Span) -> float:
+            if isinstance(span, range):
+                return 0 if 0 in span else span[0]
+            return 0.0 if span.low <= 0 <= span.high else float(span.low)
+
+        return tuple(map(first, self.spans))
+
+    def space(self, system: str) -> Space:
+        grid = Grid(tuple(axis for field in self.fields for axis in field.axes()))
+        shape: dict[str, Any] = {"the fields": [field.name for field in self.fields]}
+        shape |= {axis.label: in_words(span) for axis, span in zip(grid.axes, self.spans, strict=True)}
+        shape["the actions"] = "; ".join(map(", ".join, self.entries))
+        if self.is_vector:
+            return Space(system, grid, (), shape, entries=self.entries)
+        return Space(system, grid, self.entries[0], shape)
+
+
+def check_name(name: Any, what: str) -> None:
+    if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name) or name[0] == "_":
+        raise ValueError(f"{name!r} cannot name {what}. Use a Python name, such as lost_sales")
+
+
+def _span(name: str, given: Any) -> Span:
+    if not isinstance(given, range | Real):
+        raise ValueError(
+            f"fields() gives {str(given)[:40]} for {name}. Give a range, a wearlab.Real, or a list of either"
+        )
+    if isinstance(given, range) and not (given and max(map(abs, ends(given))) <= _LARGEST_WHOLE):
+        raise ValueError(
+            f"fields() gives {given} for {name}. Give it at least one value, and none beyond 1e15"
+        )
+    return given
+
+
+def _fields(given: Any) -> tuple[Field, ...]:
+    if not isinstance(given, Mapping):
+        raise ValueError('fields() must return a dict, such as {"stock": range(10)}')
+    fields, first = [], 0
+    for name, values in given.items():
+        check_name(name, "a field")
+        is_vector = isinstance(values, list | tuple)
+        spans = tuple(_span(name, each) for each in (values if is_vector else [values]))
+        if len(set(map(type, spans))) > 1:
+            raise ValueError(f"fields() mixes range and Real in {name}. Make two fields of it")
+        fields.append(Field(name, first, spans, is_vector))
+        first += len(spans)
+    if not 1 <= first <= size_limits.MODEL_NUMBERS:
+        raise ValueError(
+            f"fields() must give from 1 to {size_limits.MODEL_NUMBERS:,} numbers in all, not {first:,}. "
+            'A model without a state may return {"nothing": range(1)}'
+        )
+    return tuple(fields)
+
+
+def _is_choice(given: Any) -> bool:
+    is_names = isinstance(given, tuple | list) and all(isinstance(each, str) for each in given)
+    return (is_names or isinstance(given, range)) and bool(given)
+
+
+def _entries(given: Any) -> tuple[tuple[tuple[str, ...], ...], bool]:
+    is_vector = not _is_choice(given)
+    entries = given if is_vector else [given]
+    if not (isinstance(entries, list | tuple) and entries and all(map(_is_choice, entries))):
+        raise ValueError(
+            f'actions() gives {str(given)[:60]}. Give a tuple of names, as in ("run", "maintain"); a range; '
+            "or a list of those, for an action with several entries"
+        )
+    if max(map(len, entries)) > _MOST_CHOICES or len(entries) > size_limits.MODEL_NUMBERS:
+        raise ValueError(
+            f"actions() may give {size_limits.MODEL_NUMBERS:,} entries of {_MOST_CHOICES:,} choices at most"
+        )
+    return tuple(tuple(map(str, entry)) for entry in entries), is_vector
+
+
+def names_of(member: str, given: Any) -> tuple[str, ...]:
+    """A lone name is forgiven its missing comma."""
+    names = (given,) if isinstance(given, str) else given
+    if not isinstance(names, tuple | list):
+        raise ValueError(f'{member} must be a tuple of names, as in {member} = ("holding", "upkeep")')
+    for name in names:
+        check_name(name, f"one of the {member}")
+    return tuple(names)
+
+
+def read_layout(model: Any) -> Layout:
+    """Raises `ValueError` with the cause and the mend."""
+    costs, counts, stages = names_of("costs", model.costs), names_of("counts", model.counts), model.stages()
+    if not costs:
+        raise ValueError('costs is missing. Name the parts of the cost, as in costs = ("holding", "upkeep")')
+    if twice := [name for name in costs + counts if (costs + counts).count(name) > 1]:
+        raise ValueError(f"{twice[0]} is named twice among the costs and counts. Rename one")
+    if not (isinstance(stages, Integral) and 0 <= int(stages) <= size_limits.MODEL_NUMBERS):
+        raise ValueError(
+            f"stages() must give a whole number up to {size_limits.MODEL_NUMBERS:,}, not {stages!r}"
+        )
+    return Layout(_fields(model.fields()), *_entries(model.actions()), costs, counts, int(stages))

@@ -1,0 +1,208 @@
+"""The compiled search: for each state that has been found, a row of outcomes for each action."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.compiling import compiled, inlined, outlined
+from wearlab.core.pointers import CallbackError, address_of, call
+from wearlab.systems.own_model.listing.reals import value_of
+from wearlab.systems.own_model.listing.walk import MOST_LEAVES, TOO_MANY_OUTCOMES, move_on, open_sums, run
+
+# A place in the hash table of some states. `entry` is where a row last led to this one.
+SLOT = np.dtype([("code", "i8"), ("state", "i4"), ("entry", "i4")])
+EMPTY = -1
+COUNTS = np.dtype([(name, "i8") for name in ("found", "indexed", "shift", "listed", "rows", "entries")])
+PAUSED, NEEDS_STATES, NEEDS_ROWS, NEEDS_ENTRIES, GAVE_UP = range(1, 6)
+_MULTIPLIER = 0x9E3779B97F4A7C15  # Fibonacci hashing
+_MOST_PATHS = 30_000_000  # of one state and action
+
+
+class Layer(NamedTuple):
+    """The states before one part of the model, and that part's rows.
+
+    A state's actions that do the very same share a row. `options` counts from the state's first row.
+    """
+
+    counts: Array
+    slots: Array
+    codes: Ints
+    first_rows: Array  # by state, and one more
+    options: Array  # by state and action
+    row_actions: Array  # the first that has the row
+    amounts: Floats  # by row: the duration, and the tallies
+    first_entries: Array  # by row, and one more
+    columns: Array  # by entry: a state of the next layer
+    chances: Floats  # discounted
+    plain_chances: Floats  # empty unless they differ and are needed
+
+
+@inlined
+def _slot_of(layer: Layer, code: int) -> Any:
+    place = np.int64((np.uint64(code) * np.uint64(_MULTIPLIER)) >> np.uint64(layer.counts[0].shift))
+    while layer.slots[place].code != code and layer.slots[place].code != EMPTY:
+        place = (place + 1) & (len(layer.slots) - 1)
+    return layer.slots[place]
+
+
+@inlined
+def _enter_leaves(walk: Any, source: Layer, target: Layer) -> int:
+    """Into the open row. Returns zero, or what has run out."""
+    counts, found = source.counts[0], target.counts[0]
+    first, end = source.first_entries[counts.rows], counts.entries
+    for number in range(walk.leaf_count):
+        leaf = walk.leaves[number]
+        for corner in range(1 << walk.real_count):
+            code, weight = leaf.code, leaf.weight
+            for axis in range(walk.real_count):
+                position, is_upper = walk.positions[number * walk.real_count + axis], (corner >> axis) & 1
+                code += (int(position) + is_upper) * walk.reals[axis].stride
+                weight *= position - int(position) if is_upper else 1 - (position - int(position))
+            if not weight > 0:
+                continue
+            slot = _slot_of(target, code)
+            if slot.code == EMPTY:
+                if found.found == len(target.codes):
+                    return NEEDS_STATES
+                slot.code, slot.state, target.codes[found.found] = code, found.found, code
+                found.found = found.indexed = found.found + 1
+            entry = np.int64(slot.entry)
+            if not (first <= entry < end and source.columns[entry] == slot.state):
+                if end == len(source.columns):
+                    return NEEDS_ENTRIES
+                entry, slot.entry, end = end, end, end + 1
+                source.columns[entry], source.chances[entry] = slot.state, 0.0
+                if len(source.plain_chances):
+                    source.plain_chances[entry] = 0.0
+            source.chances[entry] += weight * leaf.discount
+            if len(source.plain_chances):
+                source.plain_chances[entry] += weight
+    counts.entries, walk.leaf_count = end, 0
+    return 0
+
+
+@inlined
+def _add_leaf(walk: Any, time: float) -> None:
+    code, weight, sums = 0, walk.weight, open_sums(walk)
+    for place in range(walk.number_count):
+        number = walk.numbers[place]
+        code += int((walk.after[place] - number.low) * number.per_step + 0.5) * number.stride
+    lost = -math.expm1(-walk.discount_per_time * time) if walk.discount_per_time else 0.0
+    walk.sums[sums] += weight * (lost / walk.discount_per_time if walk.discount_per_time else time)
+    for place in range(walk.tally_count):
+        walk.sums[sums + 1 + place] += weight * walk.tallies[place]
+    leaf = walk.leaves[walk.leaf_count]
+    leaf.code, leaf.weight, leaf.discount = code, weight, 1 - lost
+    walk.leaf_count += 1
+    if walk.real_count or walk.nested:
+        call(walk.place_reals, (address_of(walk), sums))
+
+
+@inlined
+def _list_row(walk: Any, source: Layer, target: Layer) -> int:
+    """Returns zero, or why it has stopped."""
+    walk.known = walk.nested = walk.leaf_count = 0
+    walk.weight, room = 1.0, 2 * MOST_LEAVES // max(walk.real_count, 2)
+    for place in range(2 * walk.width):
+        walk.sums[place] = 0.0
+    for _ in range(_MOST_PATHS):
+        has_failed, time = run(walk, walk.part, walk.after, walk.tallies)
+        if has_failed and not walk.trouble and walk.part != walk.in_python:
+            has_failed, time = run(walk, walk.in_python, walk.after, walk.tallies)
+        if has_failed and not walk.trouble:
+            raise CallbackError
+        if not walk.trouble:
+            _add_leaf(walk, time)
+        if walk.trouble:
+            return GAVE_UP
+        walk.runs += 1
+        has_more = move_on(walk)
+        if not walk.nested and (not has_more or 2 * walk.leaf_count > room):
+            shortage = _enter_leaves(walk, source, target)
+            if shortage or not has_more:
+                return shortage
+        if walk.leaf_count == room:
+            break
+    walk.trouble = TOO_MANY_OUTCOMES
+    return GAVE_UP
+
+
+@inlined
+def _are_same(layer: Layer, one: int, other: int) -> bool:
+    first, second = layer.first_entries[one], layer.first_entries[other]
+    length = layer.first_entries[one + 1] - first
+    if length != layer.first_entries[other + 1] - second:
+        return False
+    for place in range(layer.amounts.shape[1]):
+        if layer.amounts[one, place] != layer.amounts[other, place]:
+            return False
+    for place in range(length):
+        if layer.columns[first + place] != layer.columns[second + place]:
+            return False
+        if layer.chances[first + place] != layer.chances[second + place]:
+            return False
+    return True
+
+
+@inlined
+def _close_row(walk: Any, layer: Layer, state: int, action: int, recent: Ints) -> None:
+    """`recent` has a row for each hash, which may be one of this state's."""
+    counts = layer.counts[0]
+    row, first, total = counts.rows, layer.first_rows[state], 0.0
+    for place in range(layer.amounts.shape[1]):
+        layer.amounts[row, place] = walk.sums[place]
+        total += walk.sums[place] * (101 + place)
+    layer.first_entries[row + 1], layer.row_actions[row] = counts.entries, action
+    place = (31 * layer.columns[counts.entries - 1] + int(total % 1e9)) & (len(recent) - 1)
+    if first <= recent[place] < row and _are_same(layer, recent[place], row):
+        counts.entries = layer.first_entries[row]
+    else:
+        recent[place], counts.rows = row, row + 1
+    layer.options[state, action] = recent[place] - first
+
+
+@outlined
+def _stand_at(walk: Any, code: int) -> None:
+    for place in range(walk.number_count):
+        number = walk.numbers[place]
+        if number.stride:
+            walk.before[place] = number.low + number.step * (code // number.stride % number.size)
+    for axis in range(walk.real_count):
+        real = walk.reals[axis]
+        real.digit = code // real.stride % walk.numbers[real.place].size
+        walk.before[real.place] = value_of(real, real.digit)
+
+
+@compiled(_nrt=False)
+def list_states(
+    walks: Array, source: Layer, target: Layer, actions: Ints, recent: Ints, most_runs: int
+) -> int:
+    """Goes on from the first state that has no rows. Returns zero once all have, or else why it has stopped.
+
+    A source without slots is the start, whose one state already stands in the walk.
+    """
+    walk, counts, found = walks[0], source.counts[0], target.counts[0]
+    while found.indexed < found.found:
+        slot = _slot_of(target, target.codes[found.indexed])
+        slot.code, slot.state, found.indexed = target.codes[found.indexed], found.indexed, found.indexed + 1
+    while counts.listed < counts.found:
+        state = counts.listed
+        if walk.runs >= most_runs:
+            return PAUSED
+        if counts.rows + len(actions) > len(source.row_actions):
+            return NEEDS_ROWS
+        if len(source.slots):
+            _stand_at(walk, source.codes[state])
+        for action in range(len(actions)):
+            for place in range(actions.shape[1]):
+                walk.action[place] = actions[action, place]
+            stop = _list_row(walk, source, target)
+            if stop:
+                counts.rows = source.first_rows[state]
+                counts.entries = source.first_entries[counts.rows]
+                return stop
+            _close_row(walk, source, state, action, recent)
+        source.first_rows[state + 1], counts.listed = counts.rows, state + 1
+    return 0

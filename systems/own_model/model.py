@@ -1,0 +1,288 @@
+"""`wearlab.Model`."""
+
+import hashlib
+import json
+import math
+import pickle
+import uuid
+import weakref
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError
+from wearlab.core.laws.distributions import Law
+from wearlab.core.policies.observations import Grid, Space
+from wearlab.core.policies.policy import Policy
+from wearlab.core.spelling import plain_key
+from wearlab.core.users_code.fingerprints import Fingerprint
+from wearlab.systems.own_model import blame, keys, members
+from wearlab.systems.own_model.layout import names_of, read_layout
+from wearlab.systems.own_model.own_step import OwnStep
+from wearlab.systems.own_model.reach import follower, reach_of, refuse_other_randomness
+from wearlab.systems.own_model.values import bare
+from wearlab.systems.scenario import CodedScenario, json_substitute, written
+
+_DISCOUNTS = ("discount_rate", "discount_factor")
+_living: "weakref.WeakValueDictionary[str, Model]" = weakref.WeakValueDictionary()  # by fingerprint
+
+
+class Model(CodedScenario):
+    """The base class of your own plant. A subclass serves wherever a scenario does.
+
+    Its annotated attributes are its keys. It names its `costs`, and defines `fields`, `actions` and `step`.
+
+    Attributes:
+        costs: The names of the tallies that add up to the cost. A negative cost is a reward.
+        counts: The names of other tallies. Each becomes a metric, per unit of time.
+        count_ratios: Further metrics by name, each with the two counts whose ratio it is.
+        discount_rate: A key of every model: the continuous rate, or 0 for the long-run average cost.
+        discount_factor: In its place, the factor for one unit of time.
+
+    Examples:
+        >>> class Lamp(wearlab.Model):
+        ...     failure_cost: float = 9
+        ...     costs = ("upkeep",)
+        ...     def fields(self):
+        ...         return {"age": range(11)}
+        ...     def actions(self):
+        ...         return ("keep", "replace")
+        ...     def step(self, state, action, chance, tally):
+        ...         age = 0 if action else state.age
+        ...         failed = chance.flip(age / 10)
+        ...         tally.upkeep += action + self.failure_cost * failed
+        ...         state.age = 0 if failed else age + 1
+        ...         return 1
+        >>> round(wearlab.solve(Lamp(failure_cost=5)).cost, 4)
+        0.7
+    """
+
+    system: ClassVar[str] = "model"
+    can_earn: ClassVar[bool] = True
+    costs: ClassVar[tuple[str, ...]] = ()
+    counts: ClassVar[tuple[str, ...]] = ()
+    count_ratios: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    hidden: ClassVar[tuple[str, ...]] = ()
+
+    discount_rate: float = 0.0
+    discount_factor: float = 1.0
+
+    # What a subclass writes.
+
+    def fields(self) -> Mapping[str, Any]:
+        """The state: for each name a `range`, a `wearlab.Real`, or a list of either."""
+        raise NotImplementedError
+
+    def actions(self) -> Any:
+        """A tuple of names, or a `range`. A list of those makes the action a vector."""
+        raise NotImplementedError
+
+    def step(self, state: Any, action: Any, chance: Any, tally: Any) -> float:
+        """Change `state`, add to `tally`, and return the time until the next decision."""
+        raise NotImplementedError
+
+    def start(self, state: Any, chance: Any) -> None:
+        """Set the first state. Before this, each field is 0, or its first value where 0 is not allowed."""
+
+    def stages(self) -> int:
+        """How many times `advance` runs after each step."""
+        return 0
+
+    def advance(self, state: Any, stage: int, chance: Any, tally: Any) -> None:
+        """One stage, with no decision and no time."""
+        raise NotImplementedError
+
+    def heuristics(self) -> Mapping[str, Callable[..., Any] | tuple[Callable[..., Any], Mapping[str, Any]]]:
+        """By name: a policy function, or one with the ranges of its parameters, which `tune` then chooses."""
+        return {}
+
+    def check_keys(self) -> None:
+        """Raise `ValueError` if the keys describe an impossible plant."""
+
+    def warnings(self) -> list[str]:
+        """What `solve` should tell a user about a plant with these keys."""
+        return []
+
+    # Making one.
+
+    def __init__(self, /, **given: Any) -> None:
+        self._make({}, given)
+
+    @classmethod
+    def _own_classes(cls) -> list[type]:
+        return [each for each in cls.__mro__ if each not in Model.__mro__]
+
+    @classmethod
+    def _code(cls) -> Fingerprint:
+        return Fingerprint(cls._own_classes(), follower(cls._own_classes()))
+
+    def _make(self, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> None:
+        vars(self)["_fingerprint"] = (
+            uuid.uuid4().hex
+        )  # for a cache of the user's, until the real one is known
+        try:
+            self._set_keys(given, overrides)
+            self.check_keys()
+            self._set_step()
+        except Exception as error:
+            raise self.refusal(error) from None
+        refuse_other_randomness(self.own_step.reach)
+
+    def refusal(self, error: Exception) -> ScenarioError:
+        """An error in making the model, or in one of its members, as the user is shown it."""
+        line, kind = (
+            blame.line_of(error),
+            UnknownKeyError if isinstance(error, UnknownKeyError) else ScenarioError,
+        )
+        is_meant = type(error) is ValueError or isinstance(error, WearlabError)
+        cause = (
+            f"{str(error).rstrip('.')}{'.' * (not str(error).endswith('?'))}"
+            if is_meant
+            else blame.cause_of(error)
+        )
+        if line and line.file in members.files_of(self._own_classes()):
+            return kind(f"{type(self).__name__}: {cause} See {line}.{line.quoted}")
+        return kind(f"{type(self).__name__}: {cause}")
+
+    def _set_keys(self, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> None:
+        own_classes = self._own_classes()
+        members.check(type(self), own_classes, Model)
+        declared = keys.declared_keys(type(self), [Model, *own_classes])
+        discounts = {plain_key(key) for key, value in overrides.items() if value is not None} & set(
+            _DISCOUNTS
+        )
+        if len(discounts) == 1:  # the one that is set replaces the other
+            given = {**given, **{key: getattr(Model, key) for key in _DISCOUNTS}}
+        given = keys.with_overrides(declared, given, overrides)
+        vars(self).update(keys.read_values(declared, given), _given=given, _key_names=tuple(declared))
+        if self.discount_rate < 0 or not 0 < self.discount_factor <= 1:
+            raise ValueError(
+                "discount_rate must not be negative, and discount_factor must be above 0 and up to 1"
+            )
+        if self.discount_rate and self.discount_factor < 1:
+            raise ValueError("give discount_rate or discount_factor, not both")
+
+    def _set_step(self) -> None:
+        layout = read_layout(self)
+        members.check_tallies(layout, self.count_ratios)
+        if layout.stages and type(self).advance is Model.advance:
+            raise ValueError(
+                f"stages() gives {layout.stages}, so define advance(self, state, stage, chance, tally)"
+            )
+        if type(self).advance is not Model.advance and type(self).stages is Model.stages:
+            raise ValueError(
+                "advance would never run. Define stages(self), which gives how many times it does"
+            )
+        reach = reach_of(self, self.key_names, self._own_classes(), self._code().digest)
+        computed = {name: value for name, value in reach.values.items() if name not in self.key_names}
+        keys_text = json.dumps(self.keys_and_values(), default=json_substitute, sort_keys=True)
+        parts = [reach.code, keys_text, Fingerprint(computed).digest, repr(layout)]
+        fingerprint = hashlib.sha256(repr(parts).encode()).hexdigest()
+        own_step = OwnStep(self, layout, reach, fingerprint, self.discount_per_time)
+        vars(self).update(_fingerprint=fingerprint, _own_step=own_step)
+        _living.setdefault(fingerprint, self)
+
+    def with_keys(self, overrides: Mapping[str, Any]) -> Self:
+        if not overrides and self._code().digest == self.own_step.reach.code:
+            return self
+        changed = object.__new__(type(self))
+        changed._make(vars(self)["_given"], overrides)
+        return changed
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise ScenarioError(
+            f"A model cannot be changed, but {name} is set. Give a key its value when you make the model; "
+            "keep what changes in a field; and make what follows from the keys a functools.cached_property."
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """With its class by value, since another process may lack the file, or find an edited one."""
+        from wearlab.core.users_code.sending import pickled_by_value
+
+        try:
+            content = pickled_by_value((type(self), vars(self)["_given"]), self._code().modules)
+        except Exception as error:
+            raise ScenarioError(
+                f"{self.name} cannot be sent to another process ({error}). Run with one job and no scheduler."
+            ) from None
+        return _received, (self.fingerprint, content)
+
+    def __copy__(self) -> Self:
+        return self
+
+    # As a scenario.
+
+    @property
+    def own_step(self) -> OwnStep:
+        own: OwnStep = vars(self)["_own_step"]
+        return own
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    @property
+    def fingerprint(self) -> str:
+        return str(vars(self)["_fingerprint"])
+
+    @property
+    def key_names(self) -> tuple[str, ...]:
+        return tuple(vars(self)["_key_names"])
+
+    def keys_and_values(self) -> dict[str, Any]:
+        return {key: written(value) for key in self.key_names if (value := getattr(self, key)) is not None}
+
+    def time_laws(self) -> dict[str, Law]:
+        values = ((key, getattr(self, key)) for key in self.key_names)
+        return {key: bare(law) for key, law in values if isinstance(law, Law) and law.mean}
+
+    @property
+    def discount_per_time(self) -> float:
+        return self.discount_rate or abs(math.log(self.discount_factor))
+
+    @cached_property
+    def space(self) -> Space:
+        if hidden := names_of("hidden", self.hidden):
+            raise ScenarioError(
+                f"{self.name} hides {', '.join(hidden)}, but this wearlab cannot hide fields yet. With "
+                "hidden = () you get the plant in which they are seen, whose optimum is a lower bound."
+            )
+        return self.own_step.layout.space(self.system)
+
+    @cached_property
+    def tallies(self) -> tuple[str, ...]:
+        """Marked, so that one may be called cost or time."""
+        return tuple(map(_marked, self.own_step.layout.tallies))
+
+    @cached_property
+    def tally_prices(self) -> dict[str, tuple[str, float]]:
+        return {name: (_marked(name), 1.0) for name in self.own_step.layout.costs}
+
+    @cached_property
+    def metric_ratios(self) -> dict[str, tuple[str, str]]:
+        rates = {name: (_marked(name), "time") for name in self.own_step.layout.counts}
+        return rates | {
+            name: (_marked(top), _marked(bottom)) for name, (top, bottom) in self.count_ratios.items()
+        }
+
+    def reachable(self) -> Grid | None:
+        from wearlab.systems.own_model.listing import few_states
+
+        return few_states(self.own_step)
+
+    def reach_warnings(self, policy: Policy | None, cost: float, metrics: Mapping[str, float]) -> list[str]:
+        from wearlab.systems.own_model.compiled.program import slow_step_warnings
+
+        return slow_step_warnings(self.own_step)
+
+
+def _marked(name: str) -> str:
+    return f"tally.{name}"
+
+
+def _received(fingerprint: str, content: bytes) -> Model:
+    if (model := _living.get(fingerprint)) is None:
+        kind, given = pickle.loads(content)
+        model = object.__new__(kind)
+        model._make(given, {})
+    return model
