@@ -63,7 +63,7 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 
 
 def simulating(function: Function) -> Function:
-    """A `compiled` loop over the steps of a simulation. It makes no arrays."""
+    """A `compiled` function over single steps of a plant. It makes no arrays."""
     return compiled(_nrt=False, pipeline_class=pipeline(ScalarWhole))(function)
 
 

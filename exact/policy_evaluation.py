@@ -125,10 +125,11 @@ def state_rows(model: Model, post_of: scipy.sparse.csr_array) -> scipy.sparse.cs
     return scipy.sparse.csr_array(post_of[:, used] @ _rows(model, used))
 
 
-def closed_classes(model: Model, rule: PairWeights) -> ClosedClasses:
+def closed_classes(model: Model, rule: PairWeights, chain: IteratedChain | None = None) -> ClosedClasses:
+    """`chain` is the rule's, if the model has a quicker one than its whole operator gives."""
     selection, costs = selection_of(model, rule)
     return ClosedClasses(
-        _whole_chain(model, selection, costs),
+        chain or _whole_chain(model, selection, costs),
         lambda states: state_rows(model, selection[states]),
         model.start,
         iterates=not model.prefers_elimination,

@@ -195,7 +195,7 @@ class Scenario(ABC):
         return 0.0
 
     def reachable(self) -> Grid | None:
-        """The few cells of a large grid that can occur, if they are quickly found."""
+        """A grid of all observations that can occur, if it is small enough for a table of actions."""
         return None
 
     def limit_policy(self, values: Floats) -> Policy:

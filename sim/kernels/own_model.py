@@ -8,7 +8,7 @@ from numba.extending import overload
 
 from wearlab.core import pointers
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.compiling import INLINED, compiled, inlined, outlined
+from wearlab.core.compiling import INLINED, inlined, outlined, simulating
 from wearlab.core.pointers import CallbackError, address_of, call, floats_at, record_at
 from wearlab.sim.kernels import variates
 from wearlab.sim.kernels.kernel import Kernel, Parts
@@ -24,10 +24,20 @@ _ROOM = 16  # numbers, entries and tallies. All models that need no more share t
 _TRIES = 3  # plain draws, before a condition is met from the law's table
 _SMALL_MEAN = 20.0  # of a Poisson count that is found by search; a larger one is cut down by gamma draws
 _CUT = 0.875  # of that mean, at a time (Knuth 1998, section 3.4.1)
-_TABLE = 64  # counts, beyond which a small mean has no chance that a float would notice
-_INVERSES = 1 / np.arange(1.0, 2 * _TABLE)
+_INVERSES = 1 / np.arange(1.0, 128)  # of the counts; beyond them, a small mean has no chance to speak of
+_SLICES, _VOTES = 256, 200  # of a guide; and the draws with one mean, beyond the others, that pay for one
 # `stream` is seeded anew for each step, so policies keep common random numbers however many each step takes.
-_DRAWING = np.dtype([*CHANCE, ("stream", STREAM), ("draw", "i8"), ("mean", "f8"), ("none_chance", "f8")])
+_DRAWING = np.dtype(
+    [
+        *CHANCE,
+        ("stream", STREAM),
+        ("draw", "i8"),
+        ("mean", "f8"),
+        ("votes", "i8"),
+        ("guided", "f8"),
+        ("guide", "u1", (_SLICES,)),
+    ]
+)
 _drawing_at = record_at(_DRAWING)
 
 
@@ -65,19 +75,40 @@ def _large_poisson(mean: float, stream: Any) -> tuple[int, float]:
     return count, mean
 
 
+@outlined
+def _searched(mean: float, left: float) -> int:
+    """The Poisson count at this quantile."""
+    count, chance = 0, math.exp(-mean)
+    while left > chance and count < len(_INVERSES):
+        left, chance, count = left - chance, chance * mean * _INVERSES[count], count + 1
+    return count
+
+
+@outlined
+def _vote(own: Any, mean: float) -> None:
+    """The commonest mean gets the guide: the count for each slice of the quantiles, if it has only one."""
+    own.votes += 1 if mean == own.mean else -1
+    if own.votes < 0:
+        own.mean, own.votes = mean, 0
+    if own.votes == _VOTES:
+        own.guided, own.votes = mean, 0
+        for place in range(_SLICES):
+            count = _searched(mean, place / _SLICES)
+            own.guide[place] = count + 1 if count == _searched(mean, (place + 1) / _SLICES) else 0
+
+
 @inlined
 def _poisson(own: Any, mean: float) -> int:
     before = 0
     if mean > _SMALL_MEAN:
         before, mean = _large_poisson(mean, own.stream)
-    if mean != own.mean or not own.none_chance:
-        own.mean, own.none_chance = mean, math.exp(-mean)
-    count, chance = 0, own.none_chance
-    left = uniform(own.stream) - chance
-    while left > 0 and count < len(_INVERSES):
-        chance *= mean * _INVERSES[count]
-        left, count = left - chance, count + 1
-    return before + count
+    quantile = uniform(own.stream)
+    guided = np.int64(own.guide[np.uint64(quantile * _SLICES)])
+    if mean != own.guided:
+        _vote(own, mean)
+    elif guided:
+        return before + int(guided) - 1
+    return before + _searched(mean, quantile)
 
 
 @inlined
@@ -92,7 +123,7 @@ def _choice(chances: Floats, left: float) -> int:
     return chosen
 
 
-@compiled(_nrt=False)
+@simulating
 def _ask(address: int, kind: int, subject: int, first: float, second: float) -> float:
     own = _drawing_at(address)
     if not is_valid(kind, subject, first, second):
@@ -135,7 +166,7 @@ def _plain_draw(law: Any, stream: Any) -> float:
     return float(law.first + (law.third - law.first) * uniform(stream))
 
 
-@compiled(_nrt=False)
+@simulating
 def _draw(address: int, subject: int, above: float, below: float) -> float:
     law, stream = laws.law_at(subject), _drawing_at(address).stream
     if law.kind >= laws.GEOMETRIC:

@@ -24,6 +24,7 @@ from wearlab.systems.own_model.values import bare
 from wearlab.systems.scenario import CodedScenario, json_substitute, written
 
 _DISCOUNTS = ("discount_rate", "discount_factor")
+_TABULATED_WHOLE = 2_000_000  # cells, at which a function is asked sooner than the states are listed
 _living: "weakref.WeakValueDictionary[str, Model]" = weakref.WeakValueDictionary()  # by fingerprint
 
 
@@ -268,7 +269,8 @@ class Model(CodedScenario):
     def reachable(self) -> Grid | None:
         from wearlab.systems.own_model.listing import few_states
 
-        return few_states(self.own_step)
+        is_small = not self.grid.continuous and self.grid.size <= _TABULATED_WHOLE
+        return self.grid if is_small else few_states(self.own_step)
 
     def reach_warnings(self, policy: Policy | None, cost: float, metrics: Mapping[str, float]) -> list[str]:
         from wearlab.systems.own_model.compiled.program import slow_step_warnings

@@ -9,13 +9,14 @@ import numpy as np
 from wearlab.core import progress
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError
-from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.policy import Policy
 from wearlab.core.reals import Real
+from wearlab.exact.closed_classes import Passage
 from wearlab.exact.discretisation import FASTEST, DecisionProblem, Optimum, Totals
 from wearlab.exact.model import PairWeights
 from wearlab.exact.models.own_model.model import ListedModel
 from wearlab.exact.models.own_model.rules import decision_rule
+from wearlab.exact.policy_evaluation import closed_classes
 from wearlab.systems.own_model.compiled.program import Program, program_of
 from wearlab.systems.own_model.listing.search import Limits, NeedsGridError, Resolution, Search
 from wearlab.systems.own_model.model import Model
@@ -44,17 +45,25 @@ class ListedProblem(DecisionProblem):
                 for each in spans
             ]
         )
+        self._listed = ListedModel(plant, search)
         self._is_approximate = is_gridded or search.used_quadrature
-        super().__init__(plant, ListedModel(plant, search), float(next(filter(None, self._widths), 0.0)))
+        super().__init__(plant, self._listed, float(next(filter(None, self._widths), 0.0)))
         self.best_visits: Floats | None = None  # by state, under the last optimum
+
+    @property
+    def model(self) -> ListedModel:
+        return self._listed
 
     @property
     def is_approximate(self) -> bool:
         return self._is_approximate
 
     def rule_of(self, policy: Policy, stochastic: bool) -> PairWeights:
-        assert isinstance(self.model.grid, ListedGrid)
         return decision_rule(self.model.grid, self._widths, policy, stochastic)
+
+    def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
+        rule = self.rule_of(policy, stochastic)
+        return closed_classes(self.model, rule, self.model.chain(rule).iterated).passage
 
     def _actions_of(self, policy: Policy) -> Ints:
         return self.space.action_set.numbers_of(policy.table(self.model.grid)).astype(np.int16)

@@ -37,7 +37,7 @@ class Chain:
     discount_per_time: float
 
     @cached_property
-    def _iterated(self) -> IteratedChain:
+    def iterated(self) -> IteratedChain:
         return IteratedChain(
             partial(expect, self.factors), partial(propagate, self.factors), self.cost, self.duration
         )
@@ -45,10 +45,8 @@ class Chain:
     def values(self, guess: Values | None, tolerance: float) -> Values | None:
         """Discounted values are relative ones plus gain / rate, for well-conditioned equations."""
         if not (rate := self.discount_per_time):
-            return self._iterated.values(guess, tolerance)
-        found = self._iterated.values(
-            guess and Values(rate * float(guess.values[0]), guess.values), tolerance
-        )
+            return self.iterated.values(guess, tolerance)
+        found = self.iterated.values(guess and Values(rate * float(guess.values[0]), guess.values), tolerance)
         return found and Values(0.0, found.values + found.gain / rate)
 
     def _in_equal_steps(self) -> IteratedChain:
@@ -81,7 +79,7 @@ class Chain:
             def restarting(mass: Floats) -> Floats:
                 return propagate(self.factors, mass) + rate * float(mass @ self.duration) * start
 
-            visits = replace(self._iterated, propagate=restarting).visits(start)
+            visits = replace(self.iterated, propagate=restarting).visits(start)
             return None if visits is None else visits / rate
         if not self.duration.min() > 0:
             return None

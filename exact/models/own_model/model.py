@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.exact.chains import Values
 from wearlab.exact.model import PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.own_model import chains
@@ -75,6 +76,7 @@ def _matrix(layer: Layer, chances: Floats, following: Layer) -> sparse.csr_array
 
 class ListedModel(SelfEvaluatingModel):
     least_cost = -np.inf
+    grid: ListedGrid
     pairs: RowPairs
 
     def __init__(self, plant: UsersModel, search: Search) -> None:
@@ -169,7 +171,7 @@ class ListedModel(SelfEvaluatingModel):
     def evaluates(self, rule: PairWeights) -> bool:
         return not self.prefers_elimination
 
-    def _chain(self, rule: PairWeights) -> chains.Chain:
+    def chain(self, rule: PairWeights) -> chains.Chain:
         selection, costs = selection_of(self, rule)
         first = self._step[selection.indices] if len(rule.states) == self.states else selection @ self._step
         return chains.Chain([first, *self._stages], costs, selection @ self.duration, self.discount_per_time)
@@ -180,13 +182,13 @@ class ListedModel(SelfEvaluatingModel):
         return self._iteration_failed
 
     def rule_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values | None:
-        chain = self._chain(rule)
+        chain = self.chain(rule)
         return chain.values(guess, tolerance) or (
             None if self._is_quickly_written(rule) else chain.several_gains()
         )
 
     def rule_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights | None:
-        visits = self._chain(rule).visits(self._start)
+        visits = self.chain(rule).visits(self._start)
         return None if visits is None else rule.visited(visits)
 
     def first_actions(self) -> Ints:
@@ -194,6 +196,6 @@ class ListedModel(SelfEvaluatingModel):
         values = np.zeros(self.states)
         actions = self.pairs.least(self.pairs.cost / np.maximum(self.duration, self.least_mean_duration))[1]
         for _ in range(0 if self.states <= _FEW_STATES else _WARM_ROUNDS):
-            gain, values = self._chain(PairWeights.deterministic(actions)).swept(values, _WARM_SWEEPS)
+            gain, values = self.chain(PairWeights.deterministic(actions)).swept(values, _WARM_SWEEPS)
             actions = self.pairs.minimum(self.expect(values) - gain * self.duration)[1]
         return actions

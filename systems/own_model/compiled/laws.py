@@ -10,7 +10,7 @@ from numba.core import types
 from numba.extending import get_cython_function_address, intrinsic
 
 from wearlab.core.arrays import Floats
-from wearlab.core.compiling import compiled, inlined, pasted
+from wearlab.core.compiling import inlined, pasted, simulating
 from wearlab.core.laws import distributions
 from wearlab.core.laws.distributions import TIE, Law
 from wearlab.core.laws.hazard_tables import hazard_table
@@ -102,7 +102,7 @@ def _gammaincc(_: Any, address: Any, shape: Any, x: Any) -> Any:
 _gamma_tail = intrinsic(_gammaincc)
 
 
-@compiled(_nrt=False)
+@simulating
 def _survival(address: int, t: float) -> float:
     law = law_at(address)
     if t != t:

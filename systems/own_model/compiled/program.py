@@ -12,6 +12,7 @@ import numpy as np
 
 from wearlab.core import compiling, pointers
 from wearlab.core.arrays import Ints
+from wearlab.core.compile_pipelines import ScalarWhole, pipeline
 from wearlab.core.errors import NoExactModelError, ScenarioError, SlowModelWarning
 from wearlab.systems.own_model.blame import Line
 from wearlab.systems.own_model.compiled import trial
@@ -24,6 +25,7 @@ from wearlab.systems.own_model.compiled.questions import ASK, PART, QUESTION, Re
 from wearlab.systems.own_model.own_step import START, STEP, Outcome, OwnStep, part_name
 from wearlab.systems.own_model.reach import plain_function
 
+_ENTRY_OPTIONS = {"error_model": "python", "pipeline_class": pipeline(ScalarWhole)}
 _KEPT = 32  # programs, each for one set of keys
 _DIGEST_DIGITS = 24
 SLOWDOWN = 300  # of a step in plain Python, against a compiled one; the manual has the measurement
@@ -63,7 +65,7 @@ def _compiled_parts(own: OwnStep, memory: Memory, parts: list[int]) -> Compiled:
             assert function
             entry = entries.of(part, copies.of(function))
             entry.__qualname__ += f"_{digest}"
-            kept.append(compiling.compiled(error_model="python", boundscheck=True)(entry))
+            kept.append(compiling.compiled(**_ENTRY_OPTIONS)(entry))
             with warnings.catch_warnings(action="ignore"):
                 found[part] = pointers.native(kept[-1], PART)
         except Exception as error:

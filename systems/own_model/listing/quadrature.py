@@ -9,7 +9,7 @@ as long as those are not smooth within it. Each split at a jump halves the mass 
 import math
 from typing import Any
 
-from wearlab.core.compiling import compiled, inlined, outlined
+from wearlab.core.compiling import inlined, outlined, simulating
 from wearlab.systems.own_model.compiled import laws
 from wearlab.systems.own_model.compiled.laws import law_at, row
 from wearlab.systems.own_model.listing.walk import (
@@ -109,7 +109,7 @@ def _has_room(walk: Any, draw: Any) -> bool:
     return bool(draw.end_node + 3 < MOST_NODES and 2 * walk.width * (draw.end_node + 4) <= SUMS)
 
 
-@compiled(_nrt=False)
+@simulating
 def begin_draw(address: int, subject: int, above: float, below: float) -> float:
     """Returns the end of the question's answers. A continuous law has one at a time."""
     walk, law = walk_at(address), law_at(subject)
@@ -248,7 +248,7 @@ def _finish(walk: Any, draw: Any) -> None:
         )
 
 
-@compiled(_nrt=False)
+@simulating
 def next_node(address: int) -> float:
     """Move the innermost draw on. Returns zero if it has been summed."""
     walk = walk_at(address)

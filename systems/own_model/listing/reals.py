@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.core.compiling import compiled, inlined
+from wearlab.core.compiling import inlined, simulating
 from wearlab.systems.own_model.compiled.laws import law_at
 from wearlab.systems.own_model.listing.walk import MOST_ATOMS, NEEDS_GRID, give_up, run, walk_at
 
@@ -76,7 +76,7 @@ def _position(walk: Any, real: Any) -> float:
     return float(real.cells + 1 + real.atom_numbers[slot])
 
 
-@compiled(_nrt=False)
+@simulating
 def place_reals(address: int, sums: int) -> float:
     """For the leaf that has just been added. Within a draw, its sums get the state's share too."""
     walk = walk_at(address)

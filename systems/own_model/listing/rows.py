@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.core.compiling import compiled, inlined, outlined
+from wearlab.core.compiling import inlined, outlined, simulating
 from wearlab.core.pointers import CallbackError, address_of, call
 from wearlab.systems.own_model.listing.reals import value_of
 from wearlab.systems.own_model.listing.walk import MOST_LEAVES, TOO_MANY_OUTCOMES, move_on, open_sums, run
@@ -17,6 +17,7 @@ EMPTY = -1
 COUNTS = np.dtype([(name, "i8") for name in ("found", "indexed", "shift", "listed", "rows", "entries")])
 PAUSED, NEEDS_STATES, NEEDS_ROWS, NEEDS_ENTRIES, GAVE_UP = range(1, 6)
 _MULTIPLIER = 0x9E3779B97F4A7C15  # Fibonacci hashing
+_BLOCK = 16  # codes
 _MOST_PATHS = 30_000_000  # of one state and action
 
 
@@ -41,9 +42,11 @@ class Layer(NamedTuple):
 
 @inlined
 def _slot_of(layer: Layer, code: int) -> Any:
-    place = np.int64((np.uint64(code) * np.uint64(_MULTIPLIER)) >> np.uint64(layer.counts[0].shift))
+    """Codes that follow each other lie side by side, since a row often leads to several such."""
+    block = (np.uint64(code // _BLOCK) * np.uint64(_MULTIPLIER)) >> np.uint64(layer.counts[0].shift)
+    place = (np.int64(block) + code % _BLOCK) & (len(layer.slots) - 1)
     while layer.slots[place].code != code and layer.slots[place].code != EMPTY:
-        place = (place + 1) & (len(layer.slots) - 1)
+        place = (place + _BLOCK + 1) & (len(layer.slots) - 1)
     return layer.slots[place]
 
 
@@ -54,6 +57,15 @@ def _enter_leaves(walk: Any, source: Layer, target: Layer) -> int:
     first, end = source.first_entries[counts.rows], counts.entries
     for number in range(walk.leaf_count):
         leaf = walk.leaves[number]
+        following = walk.leaves[min(number + 1, walk.leaf_count - 1)]
+        if (
+            following.code == leaf.code
+            and following.discount == leaf.discount
+            and not walk.real_count
+            and number + 1 < walk.leaf_count
+        ):
+            following.weight += leaf.weight  # as in the tail of a demand
+            continue
         for corner in range(1 << walk.real_count):
             code, weight = leaf.code, leaf.weight
             for axis in range(walk.real_count):
@@ -175,7 +187,7 @@ def _stand_at(walk: Any, code: int) -> None:
         walk.before[real.place] = value_of(real, real.digit)
 
 
-@compiled(_nrt=False)
+@simulating
 def list_states(
     walks: Array, source: Layer, target: Layer, actions: Ints, recent: Ints, most_runs: int
 ) -> int:

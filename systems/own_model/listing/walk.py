@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from wearlab.core import size_limits
-from wearlab.core.compiling import compiled, inlined, outlined
+from wearlab.core.compiling import inlined, outlined, simulating
 from wearlab.core.pointers import address_of, call, floats_at, record_at
 from wearlab.systems.own_model.chance import BINOMIAL, CHOICE, DRAW, FLIP, POISSON
 from wearlab.systems.own_model.compiled.questions import CHANCE, is_valid
@@ -18,7 +18,7 @@ from wearlab.systems.own_model.compiled.questions import CHANCE, is_valid
 MOST_REALS, MOST_TALLIES, MOST_NESTED, MOST_ATOMS = 6, 256, 6, 1 << 16
 _MOST_QUESTIONS, MOST_ANSWERS = 1 << 16, 1 << 20  # on one path
 MOST_LEAVES, MOST_NODES, _MOST_SUMS = 1 << 21, 1 << 16, 1 << 22
-_TAIL = 1e-13  # of the likeliest count's chance; what lies beyond goes to the last count that is listed
+_TAIL = 1e-12  # of the likeliest count's chance; what lies beyond goes to the last count that is listed
 _NEGLIGIBLE, _LONG_PATH = (
     1e-15,
     24,
@@ -157,7 +157,7 @@ def _keep_one(walk: Any, start: int, end: int) -> None:
     walk.values[start], walk.chances[start] = walk.values[place], 1.0
 
 
-@compiled(_nrt=False)
+@simulating
 def ask(address: int, kind: int, subject: int, first: float, second: float) -> float:
     walk = walk_at(address)
     depth = walk.known
