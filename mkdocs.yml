@@ -10,6 +10,7 @@ theme:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
+  - own-plant.md
   - Systems:
       - Choosing a system: systems/index.md
       - systems/make-to-stock.md
@@ -25,6 +26,7 @@ nav:
       - how-to/cluster.md
   - Guide:
       - scenarios.md
+      - models.md
       - fitting.md
       - solvers.md
       - grids.md

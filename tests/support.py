@@ -251,8 +251,8 @@ def assert_agrees(run, exact, slack=0.0, width=0.005):
     `width` bounds the half-width of the cost's interval: at 0.5%, a bias of 1% is four standard errors.
     """
     half = (run.ci_high - run.ci_low) / 2
-    assert half <= width * exact.cost
-    assert run.cost == pytest.approx(exact.cost, abs=2 * half + (slack + 1e-9) * exact.cost)
+    assert half <= width * abs(exact.cost)
+    assert run.cost == pytest.approx(exact.cost, abs=2 * half + (slack + 1e-9) * abs(exact.cost))
     for name, (low, high) in run.intervals.items():
         unit = (
             exact.cost

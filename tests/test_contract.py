@@ -2,7 +2,7 @@
 
 import tomllib
 
-import corner_shop  # noqa: F401, which enters an eighth
+import corner_shop  # noqa: F401, which enters one from outside
 import gymnasium
 import numpy as np
 import pytest
@@ -21,11 +21,16 @@ GRID_ERROR = 1e-3  # the most that a chosen grid may have, by docs/grids.md
 @pytest.fixture(params=catalog.SYSTEMS)
 def plant(request):
     """On its chosen grid, whose cost is the real plant's."""
-    return wearlab.load(catalog.SYSTEMS[request.param], grid_step=None)
+    plant = wearlab.load(catalog.SYSTEMS[request.param])
+    return wearlab.load(plant, grid_step=None) if "grid_step" in plant.key_names else plant
 
 
 def test_its_file_reads_back(plant):
-    assert wearlab.load(tomllib.loads(plant.to_toml())) == plant
+    keys = tomllib.loads(plant.to_toml())
+    if isinstance(plant, wearlab.Model):  # whose file holds its keys, but no code
+        assert type(plant)(**{key: keys[key] for key in plant.key_names}) == plant
+    else:
+        assert wearlab.load(keys) == plant
 
 
 def test_all_that_it_names_exists(plant):
@@ -36,7 +41,7 @@ def test_all_that_it_names_exists(plant):
     assert {plant.headline, plant.service_metric} <= {"", *plant.metric_ratios}
     assert plant.path_field in ("", *plant.grid.fields)
     assert plant.step_is_given is False
-    if "grid_step" in type(plant).model_fields:
+    if "grid_step" in plant.key_names:
         assert wearlab.load(plant, grid_step=plant.grid_spacing).step_is_given
 
 

@@ -53,7 +53,7 @@ def abridged(printed):
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: f"{page.parent.name}/{page.stem}")
 @pytest.mark.slow
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
-    """A csv or toml block is saved under the last such file name before it.
+    """A csv or toml block is saved under the last such file name before it, and Python under its title.
 
     A "Typical output" is a learner's, whose path depends on the processor's rounding, and is not compared.
     """
@@ -64,7 +64,9 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     def run(block):
         nonlocal printed
         language, title, code = block.groups()
-        if language == "python":
+        if language == "python" and title:
+            Path(title).write_text(code)
+        elif language == "python":
             exec(code, names)
             printed = capsys.readouterr().out
         elif language == "sh":
@@ -126,7 +128,9 @@ def test_help_gives_every_argument_and_the_result(name):
     assert "Returns:" in text or signature.return_annotation is None
 
 
-@pytest.mark.parametrize("name", [*FUNCTIONS, "GapCallback", "BestModelCallback", "Policy", "Scenario"])
+@pytest.mark.parametrize(
+    "name", [*FUNCTIONS, "GapCallback", "BestModelCallback", "Policy", "Scenario", "Model", "Real"]
+)
 @pytest.mark.slow
 def test_the_examples_in_help_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

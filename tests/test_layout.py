@@ -24,6 +24,7 @@ FLOORS = {
     "experiments": 5,
     "app": 6,
 }
+OWN_NAMES = {"own_model" if system == "model" else system.replace("-", "_") for system in catalog.SYSTEMS}
 
 
 def imports(path):
@@ -74,19 +75,17 @@ def test_learners_never_load_the_exact_model():
 
 def test_shared_code_imports_no_system():
     """`shipped` enters them all, and `production` is what two of them have in common."""
-    own = {system.replace("-", "_") for system in catalog.SYSTEMS}
     for folder in FLOORS:
         for path in (ROOT / folder).rglob("*.py"):
-            if not {*own, "shipped", "production"} & {path.stem, *path.relative_to(ROOT).parts}:
-                assert not any(own & set(module.split(".")) for module in imports(path)), path
+            if not {*OWN_NAMES, "shipped", "production"} & {path.stem, *path.relative_to(ROOT).parts}:
+                assert not any(OWN_NAMES & set(module.split(".")) for module in imports(path)), path
 
 
 def test_no_system_imports_another():
-    own = {system.replace("-", "_") for system in catalog.SYSTEMS}
     for folder in FLOORS:
         for path in (ROOT / folder).rglob("*.py"):
-            if mine := own & {path.stem, *path.relative_to(ROOT).parts}:
-                assert not any((own - mine) & set(module.split(".")) for module in imports(path)), path
+            if mine := OWN_NAMES & {path.stem, *path.relative_to(ROOT).parts}:
+                assert not any((OWN_NAMES - mine) & set(module.split(".")) for module in imports(path)), path
 
 
 def test_every_public_name_exists():

@@ -11,7 +11,7 @@ from wearlab.exact.models.own_model import ListedProblem
 from wearlab.systems.own_model.model import Model
 
 _MOST_ROWS = 40  # of a printed table, which nobody reads beyond
-_MOST_STATES = 20_000  # that are merged into stretches; of more, the most visited
+_MOST_STATES = 100_000  # that are merged into stretches
 
 
 def action_name(space: Space, action: Ints) -> str:
@@ -46,6 +46,8 @@ def describe(plant: Model, policy: TablePolicy) -> Description:
     states, actions = grid.observations(kept), policy.actions[kept]
     options = {along: _stretch_starts(states, actions, along) for along in reversed(range(len(grid.axes)))}
     order, starts = min(options.values(), key=lambda option: len(option[1]))
+    if len(kept) < grid.size:  # a stretch could then span a state that is left out
+        starts = np.arange(len(kept))
     met = np.add.reduceat(shares[kept][order], starts)
     is_whole = len(starts) <= _MOST_ROWS and len(kept) == grid.size
     shown = (

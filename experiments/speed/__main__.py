@@ -5,12 +5,13 @@ import os
 import platform
 from collections.abc import Callable, Iterator
 
-from wearlab.experiments.speed import commands, scale, simulators, solvers
+from wearlab.experiments.speed import commands, own_model, scale, simulators, solvers
 
 
 def main() -> None:
     sections: dict[str, Callable[[], Iterator[str]]] = {
         "peers": solvers.against_peers,
+        "model": own_model.against_dynaplex,
         "methods": solvers.methods,
         "simulators": simulators.simulators,
         "lines": simulators.lines,

@@ -110,10 +110,10 @@ def test_the_engines_agree_under_other_demand(intervals):
         wearlab.solve(plant)
 
 
-def test_bench_ranks_by_simulation_without_poisson_demand():
-    plant = wearlab.load("multi-product-two", **{"products.1.demand_interval": 11})
-    table = wearlab.bench(plant, agents=[], decisions=100_000)
-    assert not table.exact.any() and table.cost.is_monotonic_increasing and "difference" in table
+def test_demand_that_is_not_poisson_has_no_exact_model():
+    """tests/experiments/test_studies.py ranks its policies by simulation."""
+    with pytest.raises(wearlab.NoExactModelError, match="demand_interval"):
+        wearlab.solve(wearlab.load("multi-product-two", **{"products.1.demand_interval": 11}))
 
 
 @pytest.mark.parametrize("engine", ["simpy", "compiled"])

@@ -253,13 +253,13 @@ def test_bench_reports_a_simulation_that_disagrees(monkeypatch):
 def test_bench_ranks_by_simulation_without_an_exact_model():
     done = cli(
         "bench",
-        "das-sarkar-1",
+        "multi-product-two",
         "--set",
-        "stock_max=2001",
+        "products.1.demand_interval=11",
         "--agents",
         "smart",
         "--steps",
-        10**6,
+        10**5,
         "--decisions",
         200_000,
         "--jobs",

@@ -1,0 +1,83 @@
+"""A user's model against DynaPlex, on one core: the lost-sales problem of Zipkin (2008).
+
+The peer is installed for this benchmark alone (`pip install dynaplex==1.14.1`). Neither's compiling is timed.
+"""
+
+from collections.abc import Iterator
+from importlib.util import find_spec
+from statistics import median
+from typing import Any
+
+from wearlab.core.policies.functions import FunctionPolicy
+from wearlab.exact import optimum
+from wearlab.experiments.speed import agree, timed
+from wearlab.sim.simulation import simulate
+from wearlab.systems.own_model.model import Model
+
+_ORDER_MAX, _POSITION_MAX, _LEVEL = 8, 37, 33  # the peer's own two bounds; and a base stock
+_MEAN_DEMAND, _PENALTY, _LEAD_TIME = 5.0, 9.0, 5
+_RUNS, _PERIODS, _ROUNDS = 1024, 40_000, 5
+
+
+class LostSales(Model):
+    lead_time: int = _LEAD_TIME
+
+    costs = ("holding", "shortage")
+
+    def fields(self) -> dict[str, Any]:
+        return {"stock": range(_POSITION_MAX + 1), "due": [range(_ORDER_MAX + 1)] * (self.lead_time - 1)}
+
+    def actions(self) -> range:
+        return range(_ORDER_MAX + 1)
+
+    def step(self, state: Any, action: int, chance: Any, tally: Any) -> int:
+        room = _POSITION_MAX - state.stock - sum(state.due)
+        left = state.stock - chance.poisson(_MEAN_DEMAND)
+        tally.holding += max(left, 0)
+        tally.shortage += _PENALTY * max(-left, 0)
+        state.stock = max(left, 0) + state.due[0]
+        for place in range(1, len(state.due)):
+            state.due[place - 1] = state.due[place]
+        state.due[-1] = min(action, room)
+        return 1
+
+
+def _base_stock(stock: Any, due: Any) -> Any:
+    return (_LEVEL - stock - due.sum(axis=-1)).clip(0, _ORDER_MAX)
+
+
+def against_dynaplex() -> Iterator[str]:
+    if not find_spec("dynaplex"):
+        yield "dynaplex is not installed: pip install dynaplex==1.14.1"
+        return
+    import dynaplex
+    from dynaplex.models import lost_sales
+
+    def peer(lead_time: int) -> Any:
+        return lost_sales.LostSalesMDP(
+            _PENALTY, 1.0, lead_time, lost_sales.DiscreteDist.poisson(_MEAN_DEMAND)
+        )
+
+    optimum.solve(LostSales(lead_time=2))
+    dynaplex.ExactSolver(peer(2)).solve()
+    plant, theirs = LostSales(), peer(_LEAD_TIME)
+    our_seconds, best = timed(lambda: optimum.solve(plant))
+    their_seconds, found = timed(lambda: dynaplex.ExactSolver(theirs).solve())
+    agree("DynaPlex", found.cost, best.cost, 1e-6)
+    yield (
+        f"solving {best.states:,} states: {our_seconds:.1f} s, {their_seconds / our_seconds:.1f} times as "
+        f"fast as DynaPlex ({their_seconds:.0f} s)"
+    )
+    policy, steps, times = FunctionPolicy(plant.space, _base_stock), _RUNS * _PERIODS, []
+    comparer = dynaplex.PolicyComparer(theirs, workers=1, number_of_trajectories=_RUNS, horizon=_PERIODS)
+    their_policy = lost_sales.BaseStockPolicy(theirs, _LEVEL)
+    for _ in range(1 + _ROUNDS):
+        our_seconds, run = timed(lambda: simulate(plant, policy, decisions=steps, jobs=1))
+        their_seconds, assessed = timed(lambda: comparer.assess(their_policy))
+        agree("DynaPlex's simulation", assessed.mean, run.cost, 0.003)
+        times.append((our_seconds, their_seconds))
+    yield (
+        f"simulating a base-stock function: {steps / median(each[0] for each in times[1:]) / 1e6:.1f} "
+        f"million steps a second, {median(each[1] / each[0] for each in times[1:]):.2f} times as fast as "
+        "DynaPlex"
+    )
