@@ -42,7 +42,7 @@ def _from_name(plant: Scenario, text: str) -> Policy:
     name = spelt_as(text, ["optimal", *rules])
     if name == "optimal":
         return optimum(plant).policy
-    if name in rules:
+    if name:
         return rules[name](plant)
     if text.strip().lower().startswith("limits:"):
         return _from_limits(plant, text.partition(":")[2])

@@ -25,7 +25,7 @@ Point = tuple[int, ...]  # a place among each parameter's values
 SEED = 2**62  # far from the seeds that users try, so that no later estimate shares the choice's noise
 _REAL_STEPS = 4096  # into which a real parameter's range is cut
 _WORK = 3_000_000  # states, over all members that are tried before the search narrows: some tens of seconds
-_FIRST_MEMBERS = (48, 1024)
+_LEAST_EACH, _LEAST_MEMBERS, _MOST_MEMBERS = 10, 48, 1024  # of those: for each parameter, and in all
 _STARTS = 3  # the best of those, from each of which the search goes downhill
 _DIAGONALS_UP_TO = 3  # parameters; with more, moves change one or two at a time
 DECISIONS = 1_000_000  # for each member; on common random numbers, that ranks neighbours reliably
@@ -167,7 +167,8 @@ def choose(plant: Scenario, rule: Callable[..., Any], ranges: Mapping[str, Any])
     _check(plant, rule, ranges)
     family = _Family(plant, rule, ranges)
     sizes = [len(values) for values in family.values.values()]
-    counts = _first_counts(sizes, int(np.clip(_WORK // (family.states or _WORK), *_FIRST_MEMBERS)))
+    least = min(_LEAST_EACH * len(sizes), _LEAST_MEMBERS)
+    counts = _first_counts(sizes, int(np.clip(_WORK // (family.states or _WORK), least, _MOST_MEMBERS)))
     lattice = [
         np.linspace(0, size - 1, count).round().astype(int).tolist()
         for size, count in zip(sizes, counts, strict=True)

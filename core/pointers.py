@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 
 WORD = 8  # bytes, of an address, a whole number or a float
 BYTES = ir.IntType(8).as_pointer()
-_C_TYPES = {int: ctypes.c_int64, float: ctypes.c_double}
+_C_TYPES: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
 _NUMBA_TYPES = {int: types.int64, float: types.float64}
 Kinds = Sequence[type]  # of a function's arguments: each is int or float
 

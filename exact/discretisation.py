@@ -67,6 +67,7 @@ class Discretisation(ABC):
     states: int
     rounding: float  # two costs this close are the same, however small they are
     resolves_optimum: bool = False  # chosen, its grid is known to lose next to nothing by its few policies
+    converges_regularly: bool = False  # the difference between two levels is known to bound the error
     hidden: str = ""  # the part of the state that a policy does not see, in words
 
     @property

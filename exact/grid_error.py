@@ -17,6 +17,7 @@ from wearlab.systems.scenario import Scenario
 
 # All are shares of the cost.
 _SETTLED = 2.5e-4  # between two grids; a quarter of the 0.1% promised, as a margin for irregular convergence
+_SETTLED_REGULARLY = 4.5e-4  # the same, with less need of that margin
 _SETTLED_THOROUGHLY = 2e-5  # the same, when the user asks for the grid error itself
 _CLOSE_ENOUGH = 1e-3  # a given grid this near the chosen one is far from needing a warning
 _CHOSEN_WARNING = 1e-3  # what is promised without a grid_step
@@ -75,7 +76,8 @@ def refine(
                 break
             continue
         limit, uncertainty = _extrapolated(costs[level - 1], costs[level])
-        wanted = (_SETTLED_THOROUGHLY if thorough else _SETTLED) * abs(limit) + own.rounding
+        settled = _SETTLED_REGULARLY if own.converges_regularly else _SETTLED
+        wanted = (_SETTLED_THOROUGHLY if thorough else settled) * abs(limit) + own.rounding
         if papers_scheme and not thorough and abs(first - limit) < _PLAINLY_WRONG * limit:
             wanted = max(wanted, _SHARE_OF_ERROR * abs(first - limit))
         if uncertainty <= wanted:

@@ -124,7 +124,7 @@ class Model(ABC):
     @property
     def start_chances(self) -> Floats:
         """The law of the first state."""
-        return np.eye(1, self.states, self.start)[0]
+        return np.eye(1, self.states, self.start).ravel()
 
     @property
     def prefers_elimination(self) -> bool:

@@ -76,7 +76,7 @@ def _array(read: Reader, value: Any) -> Any:
         return tuple(items)
     if len(set(map(np.shape, items))) > 1:
         raise ValueError("has rows of different lengths. Fill the short ones, with zeros for example")
-    return fixed(np.array(items, dtype=None if items else {integer: int, _flag: bool}.get(read, float)))
+    return fixed(np.array(items, dtype=None if items else int if read is integer else float))
 
 
 def _any_numbers(value: Any) -> Any:

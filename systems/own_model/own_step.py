@@ -86,7 +86,7 @@ class OwnStep:
         after = values_of(state)
         if not all(map(_is_within, after, self.layout.spans)):
             raise self._out_of_range(call, chance, after)
-        if not (isinstance(time, float | int | Real | np.bool_) and 0 <= time < math.inf):
+        if not (isinstance(time, float | int | Real | np.bool_) and 0 <= float(time) < math.inf):
             cause = (
                 f"step must return the time until the next decision, which is 0 or more, but returns {time}."
             )

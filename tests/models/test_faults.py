@@ -93,7 +93,7 @@ def test_an_outcome_of_chance_zero_is_never_run(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "place"),
-    [("tally.cost += {0: 1}.get(9, len(str(self)) * 0 + 2)", 14), ("tally.cost += len(ROW * 2)", 12)],
+    [("tally.cost += len(list(itertools.permutations((1, 2))))", 14), ("tally.cost += len(ROW * 2)", 12)],
 )
 def test_a_step_that_cannot_be_compiled_still_runs(tmp_path, line, place):
     """Compiled, a list of the file's is an array, which * does not repeat."""

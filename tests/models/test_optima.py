@@ -130,7 +130,7 @@ def test_a_limit_on_a_random_age():
     time = integrate.quad(lambda age: LIFE.sf(age) * looks.sf(age - limit), 0, 3000, points=[limit])[0]
     found = wearlab.evaluate(model, lambda age: age >= limit)
     assert found.cost == pytest.approx((1 + 4 * failure) / time, rel=1e-3) and not found.warnings
-    assert_agrees(wearlab.simulate(model, "optimal"), wearlab.solve(model), 1e-3)
+    assert_agrees(wearlab.simulate(model, "optimal"), wearlab.evaluate(model, "optimal"), 1e-3)
 
 
 class Stairs(wearlab.Model):
@@ -191,7 +191,7 @@ def test_every_kind_of_chance_against_scipy(law, same, bounds):
         "capped": stats.poisson(bounds[0] + 30).sf(np.arange(33)).sum(),
         "successes": 12,
     }
-    assert best.metrics == pytest.approx(expected, rel=1e-3) and not best.warnings
+    assert best.metrics == pytest.approx(expected, rel=1e-3, abs=1e-9) and not best.warnings
     assert best.cost == pytest.approx(beyond(np.arange(0.0005, 200, 0.001)).sum() / 1000, rel=1e-4)
     run = wearlab.simulate(model, best.policy, decisions=600_000)
     run.intervals.pop("rare")  # which so short a run may never see

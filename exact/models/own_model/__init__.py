@@ -22,7 +22,7 @@ from wearlab.systems.own_model.listing.search import Limits, NeedsGridError, Res
 from wearlab.systems.own_model.model import Model
 
 _OWN_LIMITS = Limits(states=20_000_000, bytes=1_500_000_000, runs=2_000_000_000)  # a few minutes
-_FINER_LIMITS = Limits(states=5_000_000, bytes=800_000_000, runs=500_000_000)
+_FINER_LIMITS = Limits(states=5_000_000, bytes=800_000_000, runs=150_000_000)
 _ATOM_LIMITS = Limits(states=2_000_000, bytes=1_500_000_000, runs=2_000_000_000)
 _CELLS = {1: (128, 2048), 2: (32, 128), 3: (12, 24)}  # at level 0, by the number of real-valued fields
 _FEW_CELLS = (6, 6)
@@ -35,6 +35,8 @@ _QUICK_PAIRS = 200_000  # which are listed in a second or two
 
 class ListedProblem(DecisionProblem):
     """The solvers number the joint actions; policies have their entries."""
+
+    converges_regularly = True  # a finer grid keeps all points, so it moves any threshold by all that is left
 
     def __init__(self, plant: Model, search: Search, cells: int) -> None:
         spans = plant.own_step.layout.spans

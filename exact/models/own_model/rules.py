@@ -41,7 +41,7 @@ def _spread_evenly(count: int, dimensions: int) -> Floats:
 def decision_rule(grid: ListedGrid, widths: Floats, policy: Policy, stochastic: bool) -> PairWeights:
     """`widths` are those of a cell, by axis. Where the action changes within one, the actions are mixed."""
     states = np.arange(grid.size)
-    points, places = grid.observations(states), np.flatnonzero(widths)
+    points, places = grid.observations(states), np.flatnonzero(widths).tolist()
     table = _chances(policy, points, stochastic)
     if len(places) and policy.space.grid is not grid:
         sides = np.column_stack(

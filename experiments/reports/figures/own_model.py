@@ -17,6 +17,7 @@ from wearlab.sim.processes import start_process
 from wearlab.systems.own_model.model import Model
 
 _MOST_POINTS = 200  # along an axis of the map
+_MOST_WEIGHED = 20_000  # states, from which the plane of the map is chosen
 _PATH_DECISIONS = 200  # enough to show a pattern, few enough to tell apart
 _MOST_PANELS, _MOST_LANES, _MOST_NAMED = 6, 12, 8
 _NO_LOSS = 1e-9  # of the optimal cost
@@ -26,8 +27,9 @@ def _plane(grid: ListedGrid, weights: Floats) -> tuple[tuple[int, ...], Array]:
     """The two axes whose best plane holds most of the weight, and which states lie in that plane."""
     digits = np.column_stack([grid.digits(np.arange(grid.size), place) for place in range(len(grid.axes))])
     longest = sorted(range(len(grid.axes)), key=lambda place: -len(grid.values[place]))[:_MOST_PANELS]
-    heavy, best = np.argsort(-weights)[:20_000], (-1.0, (0,), digits[0])
-    for pair in list(combinations(sorted(longest), 2)) or [(0,)]:
+    heavy = np.argsort(-weights)[:_MOST_WEIGHED]
+    best: tuple[float, tuple[int, ...], Ints] = (-1.0, (), digits[0])
+    for pair in combinations(sorted(longest), min(len(longest), 2)):
         others = np.where(np.isin(np.arange(digits.shape[1]), pair), 0, digits[heavy])
         planes, numbers = np.unique(others, axis=0, return_inverse=True)
         held = np.bincount(numbers.ravel(), weights[heavy])
@@ -54,7 +56,7 @@ def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
     places, inside = _plane(grid, found.excess if loses else found.visits)
     states = grid.observations(np.flatnonzero(inside))
     sides = [_points(grid.axes[place], states[:, place]) for place in places]
-    x, y = *sides, *[np.zeros(1)] * (2 - len(sides))
+    x, y = [*sides, np.zeros(1)][:2]
     shown = np.tile(states[0], (len(x) * len(y), 1))
     for place, values in zip(places, np.meshgrid(x, y), strict=False):
         shown[:, place] = np.rint(values.ravel()) if grid.axes[place].whole else values.ravel()

@@ -1,5 +1,6 @@
 """Copies of the user's functions that Numba can compile, with all that they call and read."""
 
+import builtins
 import enum
 import inspect
 import types
@@ -58,7 +59,7 @@ class Copies:
     def of(self, function: types.FunctionType) -> Any:
         if function in self._compiled:
             return self._compiled[function]
-        code, scope = plainer_code(function), {"__name__": __name__, "__builtins__": function.__builtins__}
+        code, scope = plainer_code(function), {"__name__": __name__, "__builtins__": builtins}
         cells = tuple(types.CellType() for _ in code.co_freevars)
         copy = types.FunctionType(code, scope, function.__name__, function.__defaults__, cells)
         copy.__kwdefaults__ = function.__kwdefaults__
@@ -68,7 +69,7 @@ class Copies:
         scope |= {"print": numba.njit(_silence), **outer}
         for name, cell in zip(code.co_freevars, cells, strict=True):
             cell.cell_contents = outer.get(name)
-        if (owner := outer_values(function).get("__class__")) in self._reach.classes:
+        if (owner := outer_values(function).get("__class__")) and owner in self._reach.classes:
             scope["super"] = self._above(owner)
         return self._compiled[function]
 

@@ -66,7 +66,7 @@ class Memory:
             return types.none if value is None else types.literal(value), []
         if isinstance(value, bool | np.bool_):
             return types.boolean, [int(value)]
-        if isinstance(value, int | np.integer) and abs(value) < 2**63:
+        if isinstance(value, int | np.integer) and abs(int(value)) < 2**63:
             return types.int64, [int(value)]
         if isinstance(value, float | np.floating):
             return types.float64, [_bits(float(value))]

@@ -69,8 +69,6 @@ def _compiled_parts(own: OwnStep, memory: Memory, parts: list[int]) -> Compiled:
             with warnings.catch_warnings(action="ignore"):
                 found[part] = pointers.native(kept[-1], PART)
         except Exception as error:
-            if os.environ.get("WLDEBUG"):
-                print(error)
             found[part] = _line_in(error, own) or Line.first_of(own.function(part))
     _by_digest[digest] = (found, kept)
     return found
@@ -132,7 +130,9 @@ class Program:
         after, tallies = np.zeros_like(before), np.zeros(len(tried.outcome.tallies))
         arrays = (before, np.array(tried.action), after, tallies, chance)
         time = call(tried.stage, self.keys, *(each.ctypes.data for each in arrays))
-        return time is None or trial.are_alike(Outcome(after.tolist(), tallies.tolist(), time), tried.outcome)
+        return time is None or trial.are_alike(
+            Outcome(after.tolist(), tallies.tolist(), time), tried.outcome, trial.AS_COMPILED
+        )
 
     def _trusted(self, part: int, compiled: int | Line) -> int:
         line, reason = compiled, f"This cannot be compiled. {_ADVICE}"

@@ -17,7 +17,8 @@ from wearlab.systems.own_model.own_step import START, STEP, Outcome, OwnStep
 _PARTS = 400  # that are run, which takes some hundredths of a second
 _EPISODE = 50  # steps, after which it starts again
 _NEW_ACTION = 0.3  # the chance in a step, so that it also goes some way with one
-_SAME = 1e-9  # of two numbers, which differ by the order of a sum
+_SAME = 1e-12  # of two numbers from the same code
+AS_COMPILED = 1e-4  # the same, where one may have read a scipy.stats law from a table
 
 
 class Tried(NamedTuple):
@@ -28,9 +29,11 @@ class Tried(NamedTuple):
     outcome: Outcome
 
 
-def are_alike(one: Outcome, other: Outcome) -> bool:
+def are_alike(one: Outcome, other: Outcome, tolerance: float = _SAME) -> bool:
     numbers = ([*each.values, *each.tallies, each.time] for each in (one, other))
-    return all(math.isclose(*pair, rel_tol=_SAME, abs_tol=_SAME**2) for pair in zip(*numbers, strict=True))
+    return all(
+        math.isclose(*pair, rel_tol=tolerance, abs_tol=tolerance**2) for pair in zip(*numbers, strict=True)
+    )
 
 
 def _tried(own: OwnStep, stage: int, values: list[float], action: list[int], chance: Drawn) -> Tried:

@@ -216,4 +216,4 @@ def move_on(walk: Any) -> bool:
 @inlined
 def open_sums(walk: Any) -> int:
     """Where the sums of the present path begin: those of the innermost draw's node, or the step's."""
-    return 2 * walk.width * (walk.draws[walk.nested - 1].node + 1) if walk.nested else 0  # type: ignore[no-any-return]
+    return 2 * walk.width * (walk.draws[walk.nested - 1].node + 1) if walk.nested else 0
