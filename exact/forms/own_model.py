@@ -44,10 +44,11 @@ def describe(plant: Model, policy: TablePolicy) -> Description:
     shares = np.bincount(cells, problem.best_visits[visited], grid.size) / problem.best_visits.sum()
     kept = np.argsort(-shares, kind="stable")[:_MOST_STATES]
     states, actions = grid.observations(kept), policy.actions[kept]
-    options = {along: _stretch_starts(states, actions, along) for along in reversed(range(len(grid.axes)))}
-    order, starts = min(options.values(), key=lambda option: len(option[1]))
-    if len(kept) < grid.size:  # a stretch could then span a state that is left out
-        starts = np.arange(len(kept))
+    if len(kept) < grid.size:  # a stretch could span a state that is left out, so each state has a row
+        order, starts = np.lexsort(states[:_MOST_ROWS].T[::-1]), np.arange(_MOST_ROWS)
+    else:
+        options = (_stretch_starts(states, actions, along) for along in reversed(range(len(grid.axes))))
+        order, starts = min(options, key=lambda option: len(option[1]))
     met = np.add.reduceat(shares[kept][order], starts)
     is_whole = len(starts) <= _MOST_ROWS and len(kept) == grid.size
     shown = (

@@ -28,7 +28,7 @@ from wearlab.systems.own_model.reach import plain_function
 _ENTRY_OPTIONS = {"error_model": "python", "pipeline_class": pipeline(ScalarWhole)}
 _KEPT = 32  # programs, each for one set of keys
 _DIGEST_DIGITS = 24
-SLOWDOWN = 300  # of a step in plain Python, against a compiled one; the manual has the measurement
+SLOWDOWN = 500  # of a step in plain Python, against a compiled one; measured on a lost-sales model
 _ADVICE = "Keep to numbers, NumPy arrays, loops and plain functions."
 
 Compiled = dict[int, int | Line]  # by part: its address, or the line that could not be compiled

@@ -32,9 +32,11 @@ def _fields(kind: str, names: str, *shape: int) -> list[Any]:
     return [(name, kind, shape) for name in names.split()]
 
 
-# A question has the answers from `start` to `end`, and stands at `place`. `weight` is that of the path before
-# it.
-_QUESTION = np.dtype([*_fields("i8", "start end place is_draw"), ("weight", "f8")])
+# A question has the answers from `start` to `end`, and stands at `place`. `weight` is the path's before it.
+# If it `holds_counts`, these answers are still those of a count of this `kind`, `first` and `second`.
+_QUESTION = np.dtype(
+    [*_fields("i8", "start end place is_draw holds_counts kind"), *_fields("f8", "weight first second")]
+)
 # A draw from a continuous law. Its nodes and panels are those from the first to the end ones; see
 # `quadrature`.
 _DRAW = np.dtype(
@@ -157,6 +159,26 @@ def _keep_one(walk: Any, start: int, end: int) -> None:
     walk.values[start], walk.chances[start] = walk.values[place], 1.0
 
 
+@inlined
+def _list_answers(walk: Any, start: int, kind: int, subject: int, first: float, second: float) -> int:
+    """Returns their end."""
+    question = walk.questions[walk.known]
+    question.holds_counts = walk.questions[walk.known + 1].holds_counts = 0
+    if kind == DRAW:
+        has_failed, last = call(walk.begin_draw, (address_of(walk), subject, first, second))
+        if has_failed:
+            raise ValueError
+        return int(last)
+    if kind == BINOMIAL and not 0 < second < 1:
+        walk.values[start], walk.chances[start] = first * (second >= 1), 1.0
+        return start + 1
+    if kind == BINOMIAL or kind == POISSON:  # noqa: SIM109, which compiles more slowly
+        end = _counts(walk, start, kind, first, second)
+        question.holds_counts, question.kind, question.first, question.second = 1, kind, first, second
+        return end
+    return _choices(walk, start, kind, subject, first)
+
+
 @simulating
 def ask(address: int, kind: int, subject: int, first: float, second: float) -> float:
     walk = walk_at(address)
@@ -164,24 +186,16 @@ def ask(address: int, kind: int, subject: int, first: float, second: float) -> f
     if not is_valid(kind, subject, first, second):
         raise ValueError
     start = walk.questions[depth - 1].end if depth else 0
-    if depth == _MOST_QUESTIONS or start == MOST_ANSWERS:
+    if depth == _MOST_QUESTIONS - 1 or start == MOST_ANSWERS:
         give_up(walk, TOO_MANY_OUTCOMES)
     question = walk.questions[depth]
+    is_repeated = question.kind == kind and question.first == first and question.second == second
+    is_listed = is_repeated and question.holds_counts and question.start == start
     question.start, question.place, question.weight, question.is_draw = start, start, walk.weight, 0
-    if kind == DRAW:
-        has_failed, last = call(walk.begin_draw, (address, subject, first, second))
-        if has_failed:
-            raise ValueError
-        end = int(last)
-    elif kind == BINOMIAL and not 0 < second < 1:
-        walk.values[start], walk.chances[start], end = first * (second >= 1), 1.0, start + 1
-    elif kind == BINOMIAL or kind == POISSON:  # noqa: SIM109, which compiles more slowly
-        end = _counts(walk, start, kind, first, second)
-    else:
-        end = _choices(walk, start, kind, subject, first)
+    end = question.end if is_listed else _list_answers(walk, start, kind, subject, first, second)
     if depth >= _LONG_PATH and walk.weight < _NEGLIGIBLE:
         _keep_one(walk, start, end)
-        end = start + 1
+        end, question.holds_counts = start + 1, 0
     question.end = end
     walk.answers[depth] = walk.values[start]
     walk.weight *= walk.chances[start]
