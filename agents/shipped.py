@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from wearlab.agents.interface import COARSENINGS, HEURISTICS, Coarsening, Heuristics
+from wearlab.systems.catalog import MODELS
 
 
 @HEURISTICS.enter("make-to-stock")
@@ -62,7 +63,7 @@ def _hedging_coarsening() -> Coarsening:
     return Coarsening(coarsened, refined)
 
 
-@HEURISTICS.enter("model")
+@HEURISTICS.enter(*MODELS)
 def _own_model() -> Callable[[Any], Heuristics]:
     from wearlab.agents.heuristics.own_model import by_name
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from wearlab import plots
     from wearlab.callbacks import BestModelCallback as BestModelCallback
     from wearlab.callbacks import GapCallback as GapCallback
+    from wearlab.core.laws.counts import CountLaw
     from wearlab.core.laws.distributions import Law
     from wearlab.core.policies.loading import load_policy
     from wearlab.core.policies.policy import Policy
@@ -40,11 +41,13 @@ if TYPE_CHECKING:
     from wearlab.systems.loading import load
     from wearlab.systems.own_model.model import Model
     from wearlab.systems.scenario import Scenario
+    from wearlab.systems.wear import Wear
     from wearlab.tuning_functions import tune
 
 __version__ = "0.3.0"
 __all__ = [  # and the callbacks, which `import *` must not ask for, as they need the deep extra
     "ConvergenceError",
+    "CountLaw",
     "Law",
     "Model",
     "NoExactModelError",
@@ -53,6 +56,7 @@ __all__ = [  # and the callbacks, which `import *` must not ask for, as they nee
     "Real",
     "Scenario",
     "ScenarioError",
+    "Wear",
     "WearlabError",
     "bench",
     "breakdown",
@@ -82,6 +86,8 @@ _HOMES = {
     "decision_model": "functions",
     "make_parallel_env": "env_functions",
     "make_sb3_env": "env_functions",
+    "CountLaw": "core.laws.counts",
+    "Wear": "systems.wear",
     "Law": "core.laws.distributions",
     "Model": "systems.own_model.model",
     "Real": "core.reals",

@@ -17,11 +17,11 @@ class Registry(Generic[Part]):
         self._what, self._refusal = what, refusal
         self._loaders: dict[str, Callable[[], Part]] = {}
 
-    def enter(self, system: str) -> Callable[[Callable[[], Part]], Callable[[], Part]]:
-        """A decorator for the function that gives this system's part."""
+    def enter(self, *systems: str) -> Callable[[Callable[[], Part]], Callable[[], Part]]:
+        """A decorator for the function that gives the part of these systems."""
 
         def entered(load: Callable[[], Part]) -> Callable[[], Part]:
-            self._loaders[system] = cache(load)
+            self._loaders |= dict.fromkeys(systems, cache(load))
             return load
 
         return entered

@@ -19,7 +19,6 @@ from wearlab.core.spelling import plain_key
 from wearlab.systems import catalog
 from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario
-from wearlab.systems.tables import TableScenario
 
 
 class _UnknownArgumentError(UnknownKeyError, TypeError):
@@ -36,7 +35,7 @@ def scenario_for(system: str | None, scenario: Source | None, overrides: Mapping
         unknown = [key for key in overrides if plain_key(key.partition(".")[0]) not in known]
         refusals = "".join(f"The environment got an unexpected keyword argument '{key}'. " for key in unknown)
         raise (_UnknownArgumentError(f"{refusals}{error}") if unknown else error) from None
-    if system not in (None, plant.system):
+    if system and not isinstance(plant, catalog.SCENARIOS[system]):
         raise ScenarioError(
             f"This environment is for {system}, but '{plant.name}' is a {plant.system} scenario. "
             f"Use wearlab:{catalog.environment_id(plant.system)}."
@@ -62,7 +61,7 @@ def storable(spec: EnvSpec | None) -> EnvSpec | None:
     """The spec with arguments that JSON can hold, as offline datasets need."""
 
     def plain(value: Any) -> Any:
-        if isinstance(value, TableScenario):
+        if isinstance(value, Scenario) and value.system != catalog.OWN_MODEL:
             return {"system": value.system, **value.keys_and_values()}
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()

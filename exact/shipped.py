@@ -1,6 +1,7 @@
 """The exact models of the systems that ship."""
 
 from wearlab.exact.interface import EXACT_VIEWS, ExactView
+from wearlab.systems.catalog import MODELS
 
 
 @EXACT_VIEWS.enter("make-to-stock")
@@ -58,7 +59,7 @@ def _multi_product() -> ExactView:
     return ExactView(build, describe=describe)
 
 
-@EXACT_VIEWS.enter("model")
+@EXACT_VIEWS.enter(*MODELS)
 def _own_model() -> ExactView:
     from wearlab.exact.forms.own_model import describe
     from wearlab.exact.models.own_model import build, is_quickly_built

@@ -1,6 +1,7 @@
 """The papers, random plants and figures of the systems that ship."""
 
 from wearlab.experiments.interface import FIGURES, PAPERS, SOAK_DRAWS, OwnFigures, Paper, SoakDraw
+from wearlab.systems.catalog import MODELS
 
 
 @PAPERS.enter("make-to-stock")
@@ -108,7 +109,7 @@ def _line_figures() -> OwnFigures:
     return OwnFigures(policy_map, report_figures)
 
 
-@FIGURES.enter("model")
+@FIGURES.enter(*MODELS)
 def _own_model_figures() -> OwnFigures:
     from wearlab.experiments.reports.figures.own_model import policy_map, sample_path
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from wearlab.sim.interface import KERNELS, PROCESSES, STATES, States
+from wearlab.systems.catalog import MODELS
 
 if TYPE_CHECKING:
     from wearlab.sim.kernels.kernel import Kernel
@@ -151,21 +152,21 @@ def _multi_product_states() -> States:
     return OWN_STATES
 
 
-@PROCESSES.enter("model")
+@PROCESSES.enter(*MODELS)
 def _own_model_process() -> type[Process[Any]]:
     from wearlab.sim.processes.own_model import Plant
 
     return Plant
 
 
-@KERNELS.enter("model")
+@KERNELS.enter(*MODELS)
 def _own_model_kernel() -> Kernel:
     from wearlab.sim.kernels.own_model import KERNEL
 
     return KERNEL
 
 
-@STATES.enter("model")
+@STATES.enter(*MODELS)
 def _own_model_states() -> States:
     from wearlab.sim.states.own_model import OWN_STATES
 

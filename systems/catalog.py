@@ -15,6 +15,14 @@ ScenarioLoader = Callable[[], "type[Scenario]"]
 SCENARIOS: Registry["type[Scenario]"] = Registry("scenario class")
 SYSTEMS: dict[str, str] = {}  # each system's default scenario: a preset's name, or a file
 FIRST_MODEL = Path(__file__).parent / "presets" / "workshop.py"  # which `wearlab new` copies
+# The systems that ship as models, by their modules. A copy or a subclass of one is a model like any other.
+GALLERY = {
+    "wearlab.systems.gallery.production_control": "production-control",
+    "wearlab.systems.gallery.spares": "spares",
+    "wearlab.systems.gallery.lost_sales": "lost-sales",
+}
+OWN_MODEL = "model"
+MODELS = (OWN_MODEL, *GALLERY.values())
 EPISODE_STEPS = 1000  # after which an environment truncates, by default
 
 

@@ -74,4 +74,5 @@ class Inspected(TableScenario):
 
     def warnings(self) -> list[str]:
         broken = self.broken_conditions().items()
-        return [f"The scenario breaks the paper's condition {index}: {reason}." for index, reason in broken]
+        texts = [f"The scenario breaks the paper's condition {index}: {reason}." for index, reason in broken]
+        return self.wearing.warnings() + texts

@@ -119,7 +119,7 @@ def _has_unknown_key(error: ValidationError) -> bool:
     )
 
 
-def _system(table: dict[str, Any]) -> type[TableScenario]:
+def _system(table: dict[str, Any]) -> type[Scenario]:
     try:
         if not 1 <= integer(table.pop("format", FORMAT)) <= FORMAT:
             raise ValueError(f"this wearlab reads formats up to {FORMAT}; upgrade it")
@@ -131,12 +131,16 @@ def _system(table: dict[str, Any]) -> type[TableScenario]:
         system = one_of(table.pop("system"), catalog.SYSTEMS, "system")
     except ValueError as error:
         raise ValueError(f"system: {error}") from None
-    if not issubclass(kind := catalog.SCENARIOS[system], TableScenario):
+    if system == catalog.OWN_MODEL:
         raise ValueError(
             "a scenario file cannot hold a model, since opening one runs no code. Give the model as "
             "file.py:Class, and change its keys with --set."
         )
-    return kind
+    return catalog.SCENARIOS[system]
+
+
+def _is_in_gallery(table: Mapping[str, Any]) -> bool:
+    return plain_name(table.get("system")) in catalog.GALLERY.values()
 
 
 def read_source(source: Source) -> tuple[str, dict[str, Any]]:
@@ -154,23 +158,35 @@ def read_source(source: Source) -> tuple[str, dict[str, Any]]:
     return locate(source).stem, _parse(read_text(source), str(source))
 
 
+def _located(error: ValueError, origin: str, name: str) -> str:
+    """A model's own errors begin with its name."""
+    return f"{origin or name}: {str(error).removeprefix(f'{name}: ')}"
+
+
 def build(name: str, table: Mapping[str, Any], overrides: Mapping[str, Any], origin: str = "") -> Scenario:
     try:
         table = plain_keys(table)
+        if _is_in_gallery(table):  # whose overrides may reach into defaults that the file leaves out
+            model = _system(table)
+            assert issubclass(model, CodedScenario)
+            return model.from_table(name, table, overrides)
         for key, value in overrides.items():
             table = overridden(table, [plain_key(step) for step in key.split(".")], value, key)
         values = dict(table)
         kind = _system(values)
+        if not issubclass(kind, TableScenario):
+            raise ValueError("system cannot be set. Start from a preset of that system")
         scenario = kind.model_validate(values)
     except ValidationError as error:
+        assert issubclass(kind, TableScenario)
         problems = _problems(error, kind)
         separator = "\n  " if len(problems) > 1 else " "
         refusal = UnknownKeyError if _has_unknown_key(error) else ScenarioError
         raise refusal(f"{origin or name}:{separator}{separator.join(problems)}") from None
     except UnknownKeyError as error:
-        raise UnknownKeyError(f"{origin or name}: {error}") from None
+        raise UnknownKeyError(_located(error, origin, name)) from None
     except ValueError as error:
-        raise ScenarioError(f"{origin or name}: {error}") from None
+        raise ScenarioError(_located(error, origin, name)) from None
     scenario._name = name
     return scenario
 

@@ -236,10 +236,15 @@ class Scenario(ABC):
 
 
 class CodedScenario(Scenario):
-    """A plant that is a class of the user's, and so reads its own keys."""
+    """A plant that is written as a model, and so reads its own keys."""
 
     @abstractmethod
     def __init__(self, **keys: Any) -> None: ...
+
+    @classmethod
+    @abstractmethod
+    def from_table(cls, name: str, table: Mapping[str, Any], overrides: Mapping[str, Any]) -> Self:
+        """From a scenario file of this name."""
 
     @abstractmethod
     def with_keys(self, overrides: Mapping[str, Any]) -> Self:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from wearlab.systems.catalog import FIRST_MODEL, enter
+from wearlab.systems.catalog import FIRST_MODEL, OWN_MODEL, enter
 
 if TYPE_CHECKING:
     from wearlab.systems.scenario import Scenario
@@ -59,7 +59,28 @@ def _multi_product() -> type[Scenario]:
     return MultiProduct
 
 
-@enter("model", default=f"{FIRST_MODEL}:Workshop")
+@enter("production-control", default="production-control")
+def _production_control() -> type[Scenario]:
+    from wearlab.systems.gallery.production_control import ProductionControl
+
+    return ProductionControl
+
+
+@enter("spares", default="spares")
+def _spares() -> type[Scenario]:
+    from wearlab.systems.gallery.spares import Spares
+
+    return Spares
+
+
+@enter("lost-sales", default="lost-sales")
+def _lost_sales() -> type[Scenario]:
+    from wearlab.systems.gallery.lost_sales import LostSales
+
+    return LostSales
+
+
+@enter(OWN_MODEL, default=f"{FIRST_MODEL}:Workshop")
 def _own_model() -> type[Scenario]:
     from wearlab.systems.own_model.model import Model
 

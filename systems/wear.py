@@ -12,11 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from wearlab.core import size_limits
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.integrals import survival_between
 
 _ROW_SUM = 1e-6  # how far from one a row may sum, which lets thirds be written to seven digits
+_SHORT_LIFE = 3.0  # mean working periods; hardly any plant is inspected so rarely
 _LEAST_MOVE = 1e-12  # a chance of moving on, below which that of staying rounds to one
 
 
@@ -35,6 +37,9 @@ class Wearing(ABC):
     @abstractmethod
     def after(self, condition: int, chance: float) -> int:
         """The next condition, for a uniform draw from [0, 1)."""
+
+    def warnings(self, whose: str = "the machine") -> list[str]:
+        return []
 
 
 class UniformWear(Wearing):
@@ -83,6 +88,15 @@ class AddedWear(Wearing):
             arrivals = np.convolve(periods, self.moves[: 2 * known])[known : 2 * known]
             periods = np.append(periods, np.convolve(arrivals, periods)[:known])
         return float(periods[: self.failed].sum())
+
+    def warnings(self, whose: str = "the machine") -> list[str]:
+        if (life := self.mean_life()) >= _SHORT_LIFE:
+            return []
+        return [
+            f"Under its wear, {whose} fails after only {life:.3g} working periods on average. wear is the "
+            "law of one period's wear, as a share of the way to failure. If yours is the law of a life, give "
+            "it as the time_to_failure of a line's machine, or of make-to-stock or replacement."
+        ]
 
     @cached_property
     def _cumulative(self) -> "array[float]":
@@ -147,3 +161,34 @@ def wearing(wear: Any, conditions: int) -> Wearing:
     if isinstance(wear, Law):
         return AddedWear(wear, conditions)
     return UniformWear(conditions) if wear == "uniform" else TabulatedWear(_checked_matrix(wear, conditions))
+
+
+class Wear:
+    """For a model: how a period of work moves a machine through its conditions, as in the other systems.
+
+    Args:
+        wear: Rows of chances, "uniform", or the `wearlab.Law` of one period's wear, where 1 is failure.
+        conditions: The number of working conditions. The next number is the condition "failed".
+
+    Attributes:
+        matrix: A row for each working condition; a column for each of those, and then one for "failed".
+        warnings: Any reasons to doubt it, for the model's own `warnings`.
+
+    Raises:
+        ValueError: It describes no machine that can fail.
+
+    Examples:
+        >>> wearlab.Wear("uniform", 1).matrix.tolist()
+        [[0.5, 0.5]]
+    """
+
+    def __init__(self, wear: Any, conditions: int) -> None:
+        if not 1 <= conditions <= size_limits.CONDITIONS:
+            raise ValueError(f"wear needs from 1 to {size_limits.CONDITIONS:,} conditions, not {conditions}")
+        if not isinstance(wear, Law | str):
+            wear = [list(row) for row in wear]
+            if wear[conditions:] == [[0] * conditions + [1]]:  # the row of a failed machine, which stays so
+                wear.pop()
+        own = wearing(wear, conditions)
+        self.matrix: Floats = own.matrix()
+        self.warnings: list[str] = own.warnings()

@@ -16,10 +16,12 @@ from wearlab.core.spelling import number, plain_keys
 _PARAMETERS: dict[str, list[tuple[str, ...]]] = {
     "poisson": [("mean",)],
     "binomial": [("trials", "p")],
+    "geometric": [("mean",), ("p",)],
     "empirical": [("samples",)],
     "constant": [("value",)],
 }
 _DEVIATIONS, _MARGIN = 10, 30  # around the mean, beyond which no chance is above the next
+_LEAST_GEOMETRIC = 1e-4  # as for a time; it then has some hundred thousand values
 _NEGLIGIBLE = 1e-17  # a chance that a sum of chances cannot show
 
 
@@ -46,6 +48,14 @@ def binomial_chances(successes: Any, trials: Any, p: Any) -> Floats:
     )
 
 
+def _geometric(p: float) -> tuple[Floats, Floats]:
+    """The failures before a first success, so it starts at 0."""
+    if not _LEAST_GEOMETRIC <= p < 1:
+        raise ValueError(f"p, or 1 / (1 + mean), must be from {_LEAST_GEOMETRIC:g} to below 1, not {p:g}")
+    values = np.arange(math.log(_NEGLIGIBLE) / math.log1p(-p))
+    return values, p * (1 - p) ** values
+
+
 def _weighted_values(dist: str, given: dict[str, Any]) -> tuple[Floats, Floats]:
     if dist == "poisson":
         if (mean := given["mean"]) > size_limits.STOCK:
@@ -58,25 +68,42 @@ def _weighted_values(dist: str, given: dict[str, Any]) -> tuple[Floats, Floats]:
             raise ValueError(f"p must be a probability, from 0 to 1, not {given['p']:g}")
         values = _around(trials * given["p"], trials)
         return values, binomial_chances(values, trials, given["p"])
+    if dist == "geometric":
+        return _geometric(given["p"] if "p" in given else 1 / (1 + given["mean"]))
     ((key, listed),) = given.items()
     values, counts = np.unique(_whole(key if dist == "empirical" else "it", listed), return_counts=True)
     return values, counts / counts.sum()
 
 
+class CountLaw(Discrete):
+    """A law of a whole number of units, such as a period's demand. A model's key may be of this type.
+
+    Args:
+        written: A whole number, or a table whose `dist` is `poisson`, `binomial`, `geometric` or `empirical`.
+
+    Raises:
+        ValueError: It is no such law.
+
+    Examples:
+        >>> round(wearlab.CountLaw({"dist": "geometric", "p": 0.2}).mean, 6)
+        4.0
+    """
+
+    def __init__(self, written: Any) -> None:
+        if isinstance(written, list | tuple):
+            raise ValueError('a list is not a distribution; write { dist = "empirical", samples = [...] }')
+        is_table = isinstance(written, Mapping)
+        if is_table:
+            dist, given = read_table(plain_keys(written), _PARAMETERS)
+        else:
+            dist, given = "constant", {"value": number(written)}
+        values, chances = _weighted_values(dist, given)
+        kept = chances > _NEGLIGIBLE
+        super().__init__(values[kept], chances[kept] / chances[kept].sum())
+        if not self.mean > 0:
+            raise ValueError("it is always zero; give a positive mean")
+        self.written = {"dist": dist, **given} if is_table else int(values[0])
+
+
 def read_count_law(written: Any) -> Discrete:
-    """The law for a table with a `dist`, or a bare whole number."""
-    if isinstance(written, Discrete):
-        return written
-    if isinstance(written, list | tuple):
-        raise ValueError('a list is not a distribution; write { dist = "empirical", samples = [...] }')
-    is_table = isinstance(written, Mapping)
-    dist, given = (
-        read_table(plain_keys(written), _PARAMETERS) if is_table else ("constant", {"value": number(written)})
-    )
-    values, chances = _weighted_values(dist, given)
-    kept = chances > _NEGLIGIBLE
-    law = Discrete(values[kept], chances[kept] / chances[kept].sum())
-    if not law.mean > 0:
-        raise ValueError("it is always zero; give a positive mean")
-    law.written = {"dist": dist, **given} if is_table else int(values[0])
-    return law
+    return written if isinstance(written, Discrete) else CountLaw(written)

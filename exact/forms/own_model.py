@@ -44,6 +44,8 @@ def describe(plant: Model, policy: TablePolicy) -> Description:
     shares = np.bincount(cells, problem.best_visits[visited], grid.size) / problem.best_visits.sum()
     kept = np.argsort(-shares, kind="stable")[:_MOST_STATES]
     states, actions = grid.observations(kept), policy.actions[kept]
+    order: Ints
+    starts: Ints
     if len(kept) < grid.size:  # a stretch could span a state that is left out, so each state has a row
         order, starts = np.lexsort(states[:_MOST_ROWS].T[::-1]), np.arange(_MOST_ROWS)
     else:

@@ -7,12 +7,14 @@ import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from types import NoneType, UnionType
 from typing import Any
 
 import numpy as np
 
 from wearlab.core.errors import UnknownKeyError, suggest
+from wearlab.core.laws.counts import CountLaw, read_count_law
 from wearlab.core.laws.distributions import Discrete, Law
 from wearlab.core.laws.reading import read_law
 from wearlab.core.spelling import integer, number, plain_key, spelt_as
@@ -21,9 +23,15 @@ from wearlab.systems.own_model.values import KeyLaw, bare, fixed
 from wearlab.systems.scenario import written
 
 Reader = Callable[[Any], Any]
-DECLARATIONS = ("costs", "counts", "count_ratios", "hidden")  # which are no keys, even if annotated
+DECLARATIONS = (
+    "costs",
+    "counts",
+    "count_ratios",
+    "minimums",
+    "hidden",
+)  # no keys, even if annotated
 _REQUIRED = object()
-_KINDS = "int, float, bool, str, wearlab.Law, or a list of numbers or laws"
+_KINDS = "int, float, bool, str, wearlab.Law, wearlab.CountLaw, or a list of numbers or laws"
 
 
 @dataclass(frozen=True)
@@ -96,7 +104,31 @@ def _one_of(choices: tuple[Any, ...], value: Any) -> Any:
     return choices[choices.index(value)]
 
 
-_READERS: dict[Any, Reader] = {int: integer, float: number, bool: _flag, str: _text, Law: _law}
+_READERS: dict[Any, Reader] = {
+    int: integer,
+    float: number,
+    bool: _flag,
+    str: _text,
+    Law: _law,
+    CountLaw: read_count_law,
+}
+
+
+def _is_written_as(kind: Any, value: Any) -> bool:
+    origin = typing.get_origin(kind) or kind
+    if origin is typing.Literal:
+        return isinstance(value, str) and value in typing.get_args(kind)
+    if origin in (Law, CountLaw):
+        return isinstance(value, Mapping | Law)
+    if origin in _READERS:
+        return isinstance(value, Real if origin is float else origin)
+    return _is_list(value)
+
+
+def _either(readers: Mapping[Any, Reader], value: Any) -> Any:
+    """As the first kind that the value looks like; or else as the last."""
+    kind = next((each for each in readers if _is_written_as(each, value)), list(readers)[-1])
+    return readers[kind](value)
 
 
 def _reader(kind: Any) -> Reader:
@@ -106,8 +138,9 @@ def _reader(kind: Any) -> Reader:
         return _READERS[origin]
     if origin is typing.Literal:
         return partial(_one_of, tuple(parts))
-    if origin in (UnionType, typing.Union) and (len(parts) == 1 or set(parts) == {int, float}):
-        read = _reader(parts[0] if len(parts) == 1 else float)
+    if origin in (UnionType, typing.Union):
+        kinds = [part for part in parts if not (part is int and float in parts)]
+        read = partial(_either, {each: _reader(each) for each in kinds})
         return partial(_optional, read) if NoneType in typing.get_args(kind) else read
     if origin in (list, tuple, Sequence) and len(set(parts)) == 1:
         return partial(_array, _reader(parts[0]))
@@ -180,3 +213,13 @@ def read_values(keys: Mapping[str, Key], given: Mapping[str, Any]) -> dict[str, 
         except ValueError as error:
             raise ValueError(f"{name}: {error}.") from None
     return values
+
+
+def check_minimums(minimums: Any, values: Mapping[str, Any]) -> None:
+    if not isinstance(minimums, Mapping):
+        raise ValueError('minimums must be a dict, as in {"capacity": 1}')
+    for name, least in minimums.items():
+        if name not in values:
+            raise ValueError(f"minimums names no key with '{name}'. {suggest(name, values)}")
+        if values[name] is not None and (value := np.min(values[name])) < least:
+            raise ValueError(f"{name} must be at least {least:g}, not {value:g}")

@@ -16,16 +16,22 @@ from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import plain_key
 from wearlab.core.users_code.fingerprints import Fingerprint
+from wearlab.systems import catalog
 from wearlab.systems.own_model import blame, keys, members
 from wearlab.systems.own_model.layout import names_of, read_layout
 from wearlab.systems.own_model.own_step import OwnStep
 from wearlab.systems.own_model.reach import follower, reach_of, refuse_other_randomness
-from wearlab.systems.own_model.values import bare
+from wearlab.systems.own_model.values import KeyLaw, bare
 from wearlab.systems.scenario import CodedScenario, json_substitute, written
 
 _DISCOUNTS = ("discount_rate", "discount_factor")
 _TABULATED_WHOLE = 2_000_000  # cells, at which a function is asked sooner than the states are listed
 _living: "weakref.WeakValueDictionary[str, Model]" = weakref.WeakValueDictionary()  # by fingerprint
+
+
+class _SystemName:
+    def __get__(self, model: Any, kind: type) -> str:
+        return catalog.GALLERY.get(kind.__module__, catalog.OWN_MODEL)
 
 
 class Model(CodedScenario):
@@ -37,6 +43,7 @@ class Model(CodedScenario):
         costs: The names of the tallies that add up to the cost. A negative cost is a reward.
         counts: The names of other tallies. Each becomes a metric, per unit of time.
         count_ratios: Further metrics by name, each with the two counts whose ratio it is.
+        minimums: The least value that each of some keys may have.
         discount_rate: A key of every model: the continuous rate, or 0 for the long-run average cost.
         discount_factor: In its place, the factor for one unit of time.
 
@@ -58,11 +65,12 @@ class Model(CodedScenario):
         0.7
     """
 
-    system: ClassVar[str] = "model"
+    system: ClassVar[Any] = _SystemName()
     can_earn: ClassVar[bool] = True
     costs: ClassVar[tuple[str, ...]] = ()
     counts: ClassVar[tuple[str, ...]] = ()
     count_ratios: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    minimums: ClassVar[Mapping[str, float]] = {}
     hidden: ClassVar[tuple[str, ...]] = ()
 
     discount_rate: float = 0.0
@@ -104,10 +112,20 @@ class Model(CodedScenario):
         """What `solve` should tell a user about a plant with these keys."""
         return []
 
+    def metric_warnings(self, metrics: Mapping[str, float]) -> list[str]:
+        """What a user should know about a policy with these metrics, such as that it reaches a bound."""
+        return []
+
     # Making one.
 
     def __init__(self, /, **given: Any) -> None:
-        self._make({}, given)
+        self._make(type(self).__name__, {}, given)
+
+    @classmethod
+    def from_table(cls, name: str, table: Mapping[str, Any], overrides: Mapping[str, Any]) -> Self:
+        model = object.__new__(cls)
+        model._make(name, table, overrides)
+        return model
 
     @classmethod
     def _own_classes(cls) -> list[type]:
@@ -117,12 +135,12 @@ class Model(CodedScenario):
     def _code(cls) -> Fingerprint:
         return Fingerprint(cls._own_classes(), follower(cls._own_classes()))
 
-    def _make(self, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> None:
-        vars(self)["_fingerprint"] = (
-            uuid.uuid4().hex
-        )  # for a cache of the user's, until the real one is known
+    def _make(self, name: str, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> None:
+        unknown_yet = uuid.uuid4().hex  # for a cache of the user's, until the real fingerprint is known
+        vars(self).update(_name=name, _fingerprint=unknown_yet)
         try:
             self._set_keys(given, overrides)
+            keys.check_minimums(self.minimums, {key: getattr(self, key) for key in self.key_names})
             self.check_keys()
             self._set_step()
         except Exception as error:
@@ -141,9 +159,13 @@ class Model(CodedScenario):
             if is_meant
             else blame.cause_of(error)
         )
-        if line and line.file in members.files_of(self._own_classes()):
-            return kind(f"{type(self).__name__}: {cause} See {line}.{line.quoted}")
-        return kind(f"{type(self).__name__}: {cause}")
+        if line and not self._is_shipped and line.file in members.files_of(self._own_classes()):
+            return kind(f"{self.name}: {cause} See {line}.{line.quoted}")
+        return kind(f"{self.name}: {cause}")
+
+    @property
+    def _is_shipped(self) -> bool:
+        return bool(self.system != catalog.OWN_MODEL)
 
     def _set_keys(self, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> None:
         own_classes = self._own_classes()
@@ -154,7 +176,7 @@ class Model(CodedScenario):
         )
         if len(discounts) == 1:  # the one that is set replaces the other
             given = {**given, **{key: getattr(Model, key) for key in _DISCOUNTS}}
-        given = keys.with_overrides(declared, given, overrides)
+        given = keys.with_overrides(declared, keys.with_overrides(declared, {}, given), overrides)
         vars(self).update(keys.read_values(declared, given), _given=given, _key_names=tuple(declared))
         if self.discount_rate < 0 or not 0 < self.discount_factor <= 1:
             raise ValueError(
@@ -178,6 +200,8 @@ class Model(CodedScenario):
         computed = {name: value for name, value in reach.values.items() if name not in self.key_names}
         keys_text = json.dumps(self.keys_and_values(), default=json_substitute, sort_keys=True)
         parts = [reach.code, keys_text, Fingerprint(computed).digest, repr(layout)]
+        if self._is_shipped:  # so that a stored study outlasts a release, and a version of Python
+            parts = [self.system, keys_text]
         fingerprint = hashlib.sha256(repr(parts).encode()).hexdigest()
         own_step = OwnStep(self, layout, reach, fingerprint, self.discount_per_time)
         vars(self).update(_fingerprint=fingerprint, _own_step=own_step)
@@ -186,9 +210,7 @@ class Model(CodedScenario):
     def with_keys(self, overrides: Mapping[str, Any]) -> Self:
         if not overrides and self._code().digest == self.own_step.reach.code:
             return self
-        changed = object.__new__(type(self))
-        changed._make(vars(self)["_given"], overrides)
-        return changed
+        return self.from_table(self.name, vars(self)["_given"], overrides)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise ScenarioError(
@@ -206,7 +228,7 @@ class Model(CodedScenario):
             raise ScenarioError(
                 f"{self.name} cannot be sent to another process ({error}). Run with one job and no scheduler."
             ) from None
-        return _received, (self.fingerprint, content)
+        return _received, (self.name, self.fingerprint, content)
 
     def __copy__(self) -> Self:
         return self
@@ -220,7 +242,7 @@ class Model(CodedScenario):
 
     @property
     def name(self) -> str:
-        return type(self).__name__
+        return str(vars(self)["_name"])
 
     @property
     def fingerprint(self) -> str:
@@ -235,7 +257,7 @@ class Model(CodedScenario):
 
     def time_laws(self) -> dict[str, Law]:
         values = ((key, getattr(self, key)) for key in self.key_names)
-        return {key: bare(law) for key, law in values if isinstance(law, Law) and law.mean}
+        return {key: bare(law) for key, law in values if isinstance(law, KeyLaw) and law.mean}
 
     @property
     def discount_per_time(self) -> float:
@@ -275,16 +297,20 @@ class Model(CodedScenario):
     def reach_warnings(self, policy: Policy | None, cost: float, metrics: Mapping[str, float]) -> list[str]:
         from wearlab.systems.own_model.compiled.program import slow_step_warnings
 
-        return slow_step_warnings(self.own_step)
+        try:
+            own = list(self.metric_warnings(metrics))
+        except Exception as error:
+            raise self.refusal(error) from None
+        return slow_step_warnings(self.own_step) + own
 
 
 def _marked(name: str) -> str:
     return f"tally.{name}"
 
 
-def _received(fingerprint: str, content: bytes) -> Model:
-    if (model := _living.get(fingerprint)) is None:
+def _received(name: str, fingerprint: str, content: bytes) -> Model:
+    model = _living.get(fingerprint)
+    if model is None or model.name != name:
         kind, given = pickle.loads(content)
-        model = object.__new__(kind)
-        model._make(given, {})
+        model = kind.from_table(name, given, {})
     return model

@@ -73,6 +73,10 @@ class KeyLaw(Law):
         return self.law.atoms
 
     @property
+    def corners(self) -> Floats:
+        return self.law.corners
+
+    @property
     def upper(self) -> float:
         return self.law.upper
 

@@ -1,0 +1,141 @@
+"""A machine wears as it makes units to stock. When should it produce, idle, or be maintained?"""
+
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+import wearlab
+
+IDLE, PRODUCE, MAINTAIN = range(3)
+NOTICEABLE = 0.001  # a share of the demand or of the time
+
+
+class ProductionControl(wearlab.Model):
+    """Demand is Poisson. What finds no stock waits, up to `backlog_max`, and the rest is lost."""
+
+    stock_max: int = 15
+    backlog_max: int = 30
+    demand_rate: float = 0.55
+    production_time: float = 1  # of one unit, and of one spell of idling
+    conditions: int | None = None  # the working ones; by default, one for each yield
+    wear: list[list[float]] | Literal["uniform"] | wearlab.Law = [
+        [0.94, 0.05, 0.01, 0, 0],
+        [0, 0.9, 0.07, 0.02, 0.01],
+        [0, 0, 0.88, 0.09, 0.03],
+        [0, 0, 0, 0.85, 0.15],
+    ]
+    yields: list[float] = [0.98, 0.95, 0.85, 0.7]  # the chance that a unit is good, by condition
+    maintenance_time: wearlab.Law = {"dist": "uniform", "low": 1, "high": 3}
+    repair_time: wearlab.Law = {"dist": "gamma", "shape": 2, "mean": 8}
+    holding_cost: float = 0.2
+    backlog_cost: float = 2
+    lost_sale_cost: float = 0
+    maintenance_cost: float = 12
+    repair_cost: float = 60
+
+    costs = ("holding", "backlog", "lost_sales", "upkeep")
+    counts = ("failures", "maintenances", "demanded", "served_at_once", "lost", "mean_stock", "stock_at_max")
+    count_ratios = {"service_level": ("served_at_once", "demanded")}
+    minimums = {
+        "stock_max": 1,
+        "backlog_max": 0,
+        "holding_cost": 0,
+        "backlog_cost": 0,
+        "lost_sale_cost": 0,
+        "maintenance_cost": 0,
+        "repair_cost": 0,
+    }
+
+    @cached_property
+    def failed(self) -> int:
+        """The condition after the working ones."""
+        return len(self.yields)
+
+    @cached_property
+    def wearing(self) -> wearlab.Wear:
+        return wearlab.Wear(self.wear, self.failed)
+
+    @cached_property
+    def next_condition(self) -> Any:
+        return self.wearing.matrix
+
+    def fields(self) -> dict[str, Any]:
+        return {"condition": range(self.failed + 1), "stock": range(-self.backlog_max, self.stock_max + 1)}
+
+    def actions(self) -> tuple[str, ...]:
+        return ("idle", "produce", "maintain")
+
+    def step(self, state: Any, action: int, chance: Any, tally: Any) -> float:
+        time = self.production_time
+        if state.condition == self.failed:
+            time, state.condition = chance.draw(self.repair_time), 0
+            tally.upkeep += self.repair_cost
+            tally.failures += 1
+        elif action == MAINTAIN:
+            time, state.condition = chance.draw(self.maintenance_time), 0
+            tally.upkeep += self.maintenance_cost
+            tally.maintenances += 1
+        elif action == PRODUCE and state.stock < self.stock_max:
+            state.stock += chance.flip(self.yields[state.condition])
+            state.condition = chance.choice(self.next_condition[state.condition])
+        tally.stock_at_max += time * (state.stock == self.stock_max)
+        self.meet(chance.poisson(self.demand_rate * time), state, tally)
+        tally.mean_stock += max(state.stock, 0) * time
+        tally.holding += self.holding_cost * max(state.stock, 0) * time
+        tally.backlog += self.backlog_cost * max(-state.stock, 0) * time
+        return time
+
+    def meet(self, demand: int, state: Any, tally: Any) -> None:
+        accepted = min(demand, state.stock + self.backlog_max)
+        tally.demanded += demand
+        tally.served_at_once += min(demand, max(state.stock, 0))
+        tally.lost += demand - accepted
+        tally.lost_sales += self.lost_sale_cost * (demand - accepted)
+        state.stock -= accepted
+
+    def upkeep_per_unit(self, limit: int) -> float:
+        """Of the machine alone, if it is maintained from this condition on."""
+        working = self.next_condition[:limit]
+        units_tried = np.linalg.solve(np.eye(limit) - working[:, :limit].T, np.eye(limit)[0])
+        fails = units_tried @ working[:, self.failed]
+        upkeep = fails * self.repair_cost + (1 - fails) * self.maintenance_cost
+        return float(upkeep / (units_tried @ self.yields[:limit]))
+
+    def heuristics(self) -> dict[str, Any]:
+        def base_stock(condition: Any, stock: Any, limit: int, level: int) -> Any:
+            return np.where(condition >= limit, MAINTAIN, np.where(stock < level, PRODUCE, IDLE))
+
+        limits, levels = range(1, self.failed + 1), range(self.stock_max + 1)
+        best_for_the_machine = min(limits, key=self.upkeep_per_unit)
+        return {
+            "never": (base_stock, {"limit": [self.failed], "level": levels}),
+            "sequential": (base_stock, {"limit": [best_for_the_machine], "level": levels}),
+            "base-stock": (base_stock, {"limit": limits, "level": levels}),
+        }
+
+    def check_keys(self) -> None:
+        for key in ("demand_rate", "production_time"):
+            if getattr(self, key) <= 0:
+                raise ValueError(f"{key} must be above zero")
+        if not (self.failed and min(self.yields) >= 0 and max(self.yields) <= 1 and self.yields[0] > 0):
+            raise ValueError("yields must be chances from 0 to 1, and a new machine's must be above 0")
+        if self.conditions not in (None, self.failed):
+            raise ValueError(f"yields has {self.failed} entries; give one for each of the {self.conditions}")
+        if not self.maintenance_time.mean:
+            raise ValueError("maintenance_time must be above zero")
+        _ = self.wearing
+
+    def warnings(self) -> list[str]:
+        return self.wearing.warnings
+
+    def metric_warnings(self, metrics: Any) -> list[str]:
+        found, lost_share = [], metrics["lost"] / self.demand_rate
+        if lost_share > NOTICEABLE and not self.lost_sale_cost:
+            found.append(
+                f"{lost_share:.1%} of the demand is lost beyond backlog_max, at no cost. Give a "
+                "lost_sale_cost, or raise backlog_max."
+            )
+        if metrics["stock_at_max"] > NOTICEABLE:
+            found.append("The stock reaches stock_max. If there is room for more, that may be cheaper.")
+        return found
