@@ -56,6 +56,13 @@ def _multi_product() -> Heuristics:
     return BY_NAME
 
 
+@HEURISTICS.enter("replacement")
+def _replacement() -> Heuristics:
+    from wearlab.agents.heuristics.replacement import BY_NAME
+
+    return BY_NAME
+
+
 @COARSENINGS.enter("hedging")
 def _hedging_coarsening() -> Coarsening:
     from wearlab.agents.coarsening.hedging import coarsened, refined

@@ -59,6 +59,14 @@ def _multi_product() -> ExactView:
     return ExactView(build, describe=describe)
 
 
+@EXACT_VIEWS.enter("replacement")
+def _replacement() -> ExactView:
+    from wearlab.exact.forms.replacement import describe
+    from wearlab.exact.models.replacement import build
+
+    return ExactView(build, describe=describe)
+
+
 @EXACT_VIEWS.enter(*MODELS)
 def _own_model() -> ExactView:
     from wearlab.exact.forms.own_model import describe

@@ -46,7 +46,7 @@ class OwnFigures:
         sample_path: One short run of a policy, with this seed.
     """
 
-    policy_map: Callable[[Any, Policy, str], Figure]
+    policy_map: Callable[[Any, Policy, str], Figure] | None = None
     in_report: Callable[[Any, str, Mapping[str, float]], dict[str, Figure]] = lambda *_: {}
     sample_path: Callable[[Any, Policy, int], Figure] | None = None
 

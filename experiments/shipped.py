@@ -109,6 +109,13 @@ def _line_figures() -> OwnFigures:
     return OwnFigures(policy_map, report_figures)
 
 
+@FIGURES.enter("replacement")
+def _replacement_figures() -> OwnFigures:
+    from wearlab.experiments.reports.figures.replacement import report_figures
+
+    return OwnFigures(in_report=report_figures)
+
+
 @FIGURES.enter(*MODELS)
 def _own_model_figures() -> OwnFigures:
     from wearlab.experiments.reports.figures.own_model import policy_map, sample_path

@@ -152,6 +152,27 @@ def _multi_product_states() -> States:
     return OWN_STATES
 
 
+@PROCESSES.enter("replacement")
+def _replacement_process() -> type[Process[Any]]:
+    from wearlab.sim.processes.replacement import Plant
+
+    return Plant
+
+
+@KERNELS.enter("replacement")
+def _replacement_kernel() -> Kernel:
+    from wearlab.sim.kernels.replacement import KERNEL
+
+    return KERNEL
+
+
+@STATES.enter("replacement")
+def _replacement_states() -> States:
+    from wearlab.sim.states.replacement import OWN_STATES
+
+    return OWN_STATES
+
+
 @PROCESSES.enter(*MODELS)
 def _own_model_process() -> type[Process[Any]]:
     from wearlab.sim.processes.own_model import Plant

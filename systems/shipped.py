@@ -59,6 +59,13 @@ def _multi_product() -> type[Scenario]:
     return MultiProduct
 
 
+@enter("replacement", default="replacement")
+def _replacement() -> type[Scenario]:
+    from wearlab.systems.replacement import Replacement
+
+    return Replacement
+
+
 @enter("production-control", default="production-control")
 def _production_control() -> type[Scenario]:
     from wearlab.systems.gallery.production_control import ProductionControl

@@ -11,6 +11,8 @@ from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.integrals import quadrature
 
 _LAST_HAZARD = 700  # cumulative; beyond it a survival underflows
+_UNDERFLOW = 600  # a cumulative hazard whose survival is near the smallest double
+_SEARCH_ROUNDS, _SEARCH_PARTS = 8, 64  # together, 48 bits
 _TILTS = np.append(0.0, np.geomspace(1e-7, 1e4, 200))  # per mean term; each is 14% above the last
 _POINTS_PER_DEVIATION = 64  # of one term; rounding to them adds 0.004% to the variance
 _DEVIATIONS = 10  # of the sum, on either side of its mean
@@ -24,6 +26,22 @@ def draw_beyond(law: Law, times: Floats, rng: np.random.Generator) -> Floats:
     """X given X > t, for each of the times."""
     hazards = rng.standard_exponential(len(times)) - law.log_survival(times)
     return np.maximum(law.at_hazard(np.minimum(hazards, _LAST_HAZARD)), times)
+
+
+def residual_life(law: Law, age: float, rise: float) -> float:
+    """The time from an age, however unlikely, until the cumulative hazard has risen by so much."""
+    hazard = rise - float(law.log_survival(age))
+    if math.isinf(hazard):
+        return 0.0
+    if hazard < _UNDERFLOW and math.isfinite(end := float(law.at_hazard(hazard))):
+        return max(end - age, 0.0)
+    # The survival underflows, so search on its logarithm.
+    low, high = age, 2 * age + law.mean
+    for _ in range(_SEARCH_ROUNDS):
+        ages = np.linspace(low, high, _SEARCH_PARTS + 1)
+        first = max(int(np.argmax(law.log_survival(ages) <= -hazard)), 1)
+        low, high = ages[first - 1], ages[first]
+    return float(high - age)
 
 
 def draw_elapsed(law: Law, size: int, rng: np.random.Generator) -> Floats:

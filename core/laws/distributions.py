@@ -159,6 +159,27 @@ class Lognormal(Law):
 
 
 @dataclass(eq=False)
+class Gompertz(Law):
+    """Its hazard rate is shape x rate x exp(rate t)."""
+
+    shape: float
+    rate: float
+
+    @property
+    def mean(self) -> float:
+        return float(scipy.special.hyperu(1, 1, self.shape)) / self.rate  # exp(c) E1(c), without overflow
+
+    def _log_survival(self, t: Floats) -> Floats:
+        return -self.shape * np.expm1(self.rate * t)
+
+    def _at_hazard(self, hazard: Floats) -> Floats:
+        return np.log1p(hazard / self.shape) / self.rate
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return self.at_hazard(rng.standard_exponential(size))
+
+
+@dataclass(eq=False)
 class Uniform(Law):
     low: float
     high: float

@@ -5,13 +5,14 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wearlab.core.arrays import Floats
+from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.distributions import TIE, Discrete, Geometric, Law
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)  # exact to rounding between neighbouring knots
 # Log-odds of the distribution function. They resolve both tails, out to where the chances are rounding.
 _QUADRATURE_ODDS = np.arange(-32, 32, 0.02)
 _KNOT_ODDS = np.arange(-36, 46, 0.25)
+_NO_CUTS = np.zeros(0)
 _HEAVY_TAIL = 1e-7  # of the mean; less than this beyond the last knot is the rounding of the integrals
 _FAR_TAIL = -18  # a log-survival below which the knots leave too little of the tail to integrate
 _LOG_STEP = 0.2  # of the trapezoid rule there, in the logarithm of the time left as a share of the age
@@ -42,16 +43,21 @@ def _knots(law: Law) -> Floats:
     return np.concatenate([knots[np.isfinite(knots)], law.corners])
 
 
-def survival_between(law: Law, edges: Floats, moment: int = 0) -> Floats:
-    """The integral of t^moment P(X > t) between each pair of neighbouring edges, which must not fall."""
-    knots = _knots(law)
+def gauss_rule(law: Law, edges: Floats, further_cuts: Floats = _NO_CUTS) -> tuple[Floats, Floats, Ints]:
+    """For integrals over time between rising edges: rows of points, their weights, and each row's stretch."""
+    knots = np.append(_knots(law), further_cuts)
     cuts = np.sort(np.append(edges, knots[(knots > edges[0]) & (knots < edges[-1])]))
     cuts = cuts[np.append(True, cuts[1:] > cuts[:-1])]
-    half = np.diff(cuts) / 2
-    points = (cuts[:-1] + half)[:, None] + half[:, None] * _NODES
-    parts = half * ((law.survival(points) * points**moment) @ _WEIGHTS)
-    owner = np.searchsorted(edges, cuts[:-1], side="right") - 1
-    return np.bincount(owner, parts, len(edges) - 1).astype(float)
+    half = np.diff(cuts)[:, None] / 2
+    owners = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    return (cuts[:-1, None] + half) + half * _NODES, half * _WEIGHTS, owners
+
+
+def survival_between(law: Law, edges: Floats, moment: int = 0) -> Floats:
+    """The integral of t^moment P(X > t) between each pair of neighbouring edges, which must not fall."""
+    points, weights, owners = gauss_rule(law, edges)
+    parts = (law.survival(points) * points**moment * weights).sum(axis=1)
+    return np.bincount(owners, parts, len(edges) - 1).astype(float)
 
 
 def limited_mean(law: Law, times: Floats) -> Floats:

@@ -13,6 +13,7 @@ from wearlab.core.laws.distributions import (
     Frozen,
     Gamma,
     Geometric,
+    Gompertz,
     Law,
     Lognormal,
     Triangular,
@@ -29,6 +30,7 @@ PARAMETERS: dict[str, list[tuple[str, ...]]] = {
     "gamma": _SHAPED,
     "weibull": _SHAPED,
     "lognormal": [("mu", "sigma"), ("mean", "sd")],
+    "gompertz": [("shape", "rate")],
     "uniform": [("low", "high")],
     "triangular": [("low", "mode", "high")],
     "geometric": [("p",)],
@@ -58,6 +60,12 @@ def _lognormal(**given: float) -> Law:
     return Lognormal(math.log(given["mean"]) - variance / 2, math.sqrt(variance))
 
 
+def _gompertz(shape: float, rate: float) -> Law:
+    if not 1e-30 <= shape <= 1e6:
+        raise ValueError(f"shape must be from 1e-30 to 1e6, not {shape:g}")
+    return Gompertz(shape, rate)
+
+
 def _bounded(low: float, high: float, mode: float | None = None) -> Law:
     if high < low:
         raise ValueError(f"high ({high:g}) must not be below low ({low:g})")
@@ -84,6 +92,7 @@ _BUILDERS: dict[str, Callable[..., Law]] = {
     "gamma": lambda **given: _shaped(Gamma, **given),
     "weibull": lambda **given: _shaped(Weibull, **given),
     "lognormal": _lognormal,
+    "gompertz": _gompertz,
     "uniform": _bounded,
     "triangular": _bounded,
     "geometric": _geometric,
@@ -175,7 +184,7 @@ def _from_scipy(frozen: Any) -> Law:
     return law
 
 
-def read_law(written: Any) -> Law:
+def read_law_or_zero(written: Any) -> Law:
     """The law for a table with a `dist`, a bare number, or a frozen `scipy.stats` distribution."""
     if isinstance(written, Law):
         return written
@@ -189,6 +198,11 @@ def read_law(written: Any) -> Law:
         law = _from_number(_scalar("the time", written))
     if not law.mean < 1e30:
         raise ValueError("the mean is infinite or above 1e30; choose a lighter tail or larger units")
-    if law.mean < 1e-30:
-        raise ValueError("the time is always zero; give a positive one, however short")
+    return law
+
+
+def read_law(written: Any, mend: str = "give a positive one, however short") -> Law:
+    """The same for a time that is not always zero."""
+    if (law := read_law_or_zero(written)).mean < 1e-30:
+        raise ValueError(f"the time is always zero; {mend}")
     return law

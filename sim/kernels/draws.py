@@ -14,6 +14,7 @@ from wearlab.core.laws import distributions as laws
 from wearlab.core.laws.hazard_tables import across, hazard_table
 from wearlab.sim.kernels.variates import STREAM, exponential, gamma, normal, uniform
 
+_LARGE_HAZARD = 1e4  # beyond it, a residual life as a difference of two ages loses too many digits
 _BLOCK = 32  # draws; a longer block gains no more, and takes room in every copy of the plant
 # A stream that serves one law alone can draw a block at a time. It gives the same values, but sooner.
 BLOCK_STREAM = np.dtype([("source", STREAM), ("left", "u8"), ("block", "f8", (_BLOCK,))])
@@ -138,3 +139,23 @@ def _compiled_draw(law: Any, stream: Any) -> Any:
 def sampler_at(many: Samplers, index: int) -> Sampler:
     law = many.laws[index]
     return Sampler(law.kind, law.scale, law.first, law.second, law.third, many.table[:, law.start : law.end])
+
+
+def residual(law: laws.Law, reach: float) -> Sampler:
+    """For a life beyond any age up to `reach`."""
+    has_formula = isinstance(law, laws.Weibull | laws.Geometric)
+    return sampler(law) if has_formula else Sampler(TABLE, table=hazard_table(law, reach))
+
+
+@inlined
+def draw_residual(law: Sampler, age: float, stream: Any) -> float:
+    """The time until the cumulative hazard has risen by an exponential amount."""
+    rise = exponential(stream)
+    if law.kind == GEOMETRIC:  # which is new again at each whole number
+        return float(math.floor(age * (1 + laws.TIE)) - age + np.ceil(law.scale * rise))
+    if law.kind == TABLE:
+        return max(across(law.table, 1, across(law.table, 0, age * (1 + laws.TIE)) + rise) - age, 0.0)
+    hazard = math.pow(age / law.scale, law.second)
+    if hazard < _LARGE_HAZARD:
+        return max(law.scale * math.pow(hazard + rise, law.first) - age, 0.0)
+    return float(age * math.expm1(law.first * math.log1p(rise / hazard)))

@@ -1,19 +1,13 @@
 """The repair-replace kernel. Age is continuous."""
 
-import math
 from typing import Any, NamedTuple
 
 from wearlab.core.arrays import Floats
 from wearlab.core.compiling import inlined
-from wearlab.core.laws.distributions import TIE, Geometric, Weibull
-from wearlab.core.laws.hazard_tables import across, hazard_table
-from wearlab.sim.kernels.draws import TABLE, Sampler, draw
+from wearlab.sim.kernels.draws import Sampler, draw, draw_residual, residual
 from wearlab.sim.kernels.kernel import Kernel
 from wearlab.sim.kernels.packing import packed
-from wearlab.sim.kernels.variates import exponential
 from wearlab.systems.repair_replace import RepairReplace
-
-_LARGE_HAZARD = 1e4  # beyond it, a residual life as a difference of two ages loses too many digits
 
 
 class RepairReplacePlant(NamedTuple):
@@ -25,9 +19,8 @@ class RepairReplacePlant(NamedTuple):
     repair_base: float
     repair_per_failure: float
     repair_per_age: float
-    whole_periods: bool  # a geometric life, which is new again at each whole number
     life: Sampler
-    residual: Sampler  # a Weibull law, or the table of any other
+    residual: Sampler
 
 
 def pack(plant: RepairReplace) -> RepairReplacePlant:
@@ -36,26 +29,10 @@ def pack(plant: RepairReplace) -> RepairReplacePlant:
         RepairReplacePlant,
         plant,
         kept_share=1 - plant.repair_efficiency,
-        whole_periods=isinstance(law, Geometric),
         life=law,
-        residual=law if isinstance(law, Weibull) else Sampler(TABLE, table=hazard_table(law, plant.max_age)),
+        residual=residual(law, plant.max_age),
         **{f"repair_{key}": value for key, value in plant.repair_cost.items()},
     )
-
-
-@inlined
-def _residual_life(plant: RepairReplacePlant, machine: Any) -> float:
-    """The time until the cumulative hazard has risen by an exponential amount from the virtual age."""
-    law, virtual = plant.residual, plant.kept_share * machine.age
-    if plant.whole_periods:
-        return float(math.floor(virtual * (1 + TIE)) - virtual + draw(plant.life, machine.residual))
-    rise = exponential(machine.residual)
-    if law.kind == TABLE:
-        return max(across(law.table, 1, across(law.table, 0, virtual * (1 + TIE)) + rise) - virtual, 0.0)
-    hazard = math.pow(virtual / law.scale, law.second)
-    if hazard < _LARGE_HAZARD:
-        return max(law.scale * math.pow(hazard + rise, law.first) - virtual, 0.0)
-    return float(virtual * math.expm1(law.first * math.log1p(rise / hazard)))
 
 
 @inlined
@@ -65,7 +42,7 @@ def _to_decision(plant: RepairReplacePlant, machine: Any, repaired: bool) -> tup
     tally = machine.tally
     while True:
         if repaired:
-            uptime = _residual_life(plant, machine)
+            uptime = draw_residual(plant.residual, plant.kept_share * machine.age, machine.residual)
         else:
             machine.failures, machine.age, uptime = 0, 0.0, draw(plant.life, machine.life)
         duration += uptime

@@ -1,14 +1,10 @@
 """The repair-replace plant. Age is continuous."""
 
-import math
-
 import numpy as np
 
+from wearlab.core.laws.conditional import residual_life
 from wearlab.sim.processes.process import RELAXATION_LIVES, Events, Process
 from wearlab.systems.repair_replace import RepairReplace
-
-_UNDERFLOW = 600  # a cumulative hazard whose survival is near the smallest double
-_SEARCH_ROUNDS, _SEARCH_PARTS = 8, 64  # together, 48 bits
 
 
 class Plant(Process[RepairReplace]):
@@ -26,22 +22,6 @@ class Plant(Process[RepairReplace]):
 
     def observe(self) -> tuple[float, ...]:
         return self.failures, self.age
-
-    def residual_life(self, virtual_age: float) -> float:
-        """The time until the cumulative hazard has risen by an exponential amount."""
-        law = self.plant.time_to_failure
-        hazard = self.hazard_rise() - float(law.log_survival(virtual_age))
-        if math.isinf(hazard):
-            return 0.0
-        if hazard < _UNDERFLOW and math.isfinite(end := float(law.at_hazard(hazard))):
-            return max(end - virtual_age, 0.0)
-        # The survival underflows, so search on its logarithm.
-        low, high = virtual_age, 2 * virtual_age + law.mean
-        for _ in range(_SEARCH_ROUNDS):
-            ages = np.linspace(low, high, _SEARCH_PARTS + 1)
-            first = max(int(np.argmax(law.log_survival(ages) <= -hazard)), 1)
-            low, high = ages[first - 1], ages[first]
-        return float(high - virtual_age)
 
     def forced(self) -> bool:
         if self.age >= self.plant.forced_age:
@@ -64,7 +44,8 @@ class Plant(Process[RepairReplace]):
         self.tally["repairs"] += 1
         self.tally["repair_cost"] += base + per_failure * (self.failures - 1) + per_age * self.age
         self.note("repair")
-        return self.residual_life((1 - self.plant.repair_efficiency) * self.age)
+        virtual_age = (1 - self.plant.repair_efficiency) * self.age
+        return residual_life(self.plant.time_to_failure, virtual_age, self.hazard_rise())
 
     def run(self, uptime: float) -> Events:
         """Up to the next failure at which there is a choice."""

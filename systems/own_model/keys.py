@@ -15,8 +15,8 @@ import numpy as np
 
 from wearlab.core.errors import UnknownKeyError, suggest
 from wearlab.core.laws.counts import CountLaw, read_count_law
-from wearlab.core.laws.distributions import Discrete, Law
-from wearlab.core.laws.reading import read_law
+from wearlab.core.laws.distributions import Law
+from wearlab.core.laws.reading import read_law_or_zero
 from wearlab.core.spelling import integer, number, plain_key, spelt_as
 from wearlab.systems.overrides import overridden
 from wearlab.systems.own_model.values import KeyLaw, bare, fixed
@@ -54,12 +54,8 @@ def _text(value: Any) -> str:
 
 
 def _law(value: Any) -> Law:
-    """Unlike the times of the other systems, a model's law may be always zero."""
-    if value in (0, {"dist": "constant", "value": 0}) if isinstance(value, int | float | dict) else False:
-        law: Law = Discrete(np.zeros(1), np.ones(1))
-        law.written = 0.0
-        return KeyLaw(law)
-    return KeyLaw(bare(read_law(value)))
+    """A model's law may be always zero."""
+    return KeyLaw(bare(read_law_or_zero(value)))
 
 
 def _is_list(value: Any) -> bool:

@@ -48,7 +48,7 @@ def _along_one_field(plant: Scenario, policy: Policy, name: str, grid: Grid) -> 
 
 def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     """With more than two fields, the plane of two in which the policy loses most."""
-    if own := FIGURES.get(plant.system):
+    if (own := FIGURES.get(plant.system)) and own.policy_map:
         return own.policy_map(plant, policy, name)
     found = discretised(plant).losses(policy)
     grid = found.grid

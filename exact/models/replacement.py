@@ -1,0 +1,83 @@
+"""The replacement model. Its states are the ages of the decisions.
+
+Its post-decision states are those ages too, for a unit that is kept; and then a planned replacement, which
+lasts until the new unit's first decision. `systems/replacement/renewal.py` has the equations.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.policies.policy import Policy
+from wearlab.exact.discretisation import FASTEST, DecisionProblem, Optimum
+from wearlab.exact.model import Model, PairWeights
+from wearlab.systems.replacement import KEEP, REPLACE, Replacement
+
+
+class ReplacementModel(Model):
+    def __init__(self, plant: Replacement) -> None:
+        self.grid, self.limit_form, self.discount_per_time = plant.grid, plant.limit_form, plant.discount_rate
+        unit, size = plant.unit, plant.grid.size
+        after_stop = 1 - unit.discount_rate * unit.preventive_length  # the discount
+        self._uptime, self._failures, going_on = (
+            np.append(each, after_stop * each[0]) for each in plant.stretches
+        )
+        self.duration = self._uptime + self._failures * unit.failure_length
+        self.duration[-1] += unit.preventive_length
+        renewed = self._failures * (1 - unit.discount_rate * unit.failure_length) * (not unit.minimal_repair)
+        posts = np.arange(size + 1)
+        following = np.minimum(posts % size + 1, size - 1)
+        places = np.tile(posts, 2), np.append(following, 0 * posts)
+        self._moves = sparse.csr_array((np.append(going_on, renewed), places), shape=(size + 1, size))
+        self.post_state = np.full((size, 2), size, dtype=np.int32)
+        kept = posts[: size - plant.is_replaced_at_last]
+        self.post_state[kept, KEEP] = kept
+        self.duration[len(kept) : size] = self.duration[-1]  # no action leads there, but it needs a length
+        costs = unit.failure_cost * self._failures + unit.preventive_cost * (posts == size)
+        self.cost = costs[self.post_state]
+        self._best_age = unit.best_age
+
+    @property
+    def prefers_elimination(self) -> bool:
+        """Iteration would take a step for each age."""
+        return True
+
+    def first_actions(self) -> Ints:
+        return (self.grid.axes[0].points >= self._best_age).astype(np.int16)
+
+    def expect(self, values: Floats) -> Floats:
+        return np.asarray(self._moves @ values)
+
+    def propagate(self, mass: Floats) -> Floats:
+        return np.asarray(mass @ self._moves)
+
+    def rows(self, post_states: Ints) -> sparse.csr_array:
+        return self._moves[post_states]
+
+    def entries(self, post_states: Ints) -> int:
+        return 2 * len(post_states)
+
+    def totals(self, frequencies: PairWeights) -> dict[str, float]:
+        visits = self.post_frequencies(frequencies)
+        return {
+            "failures": float(visits @ self._failures),
+            "replacements": float(visits[-1]),
+            "uptime": float(visits @ self._uptime),
+        }
+
+
+class ReplacementProblem(DecisionProblem):
+    def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
+        """No unit gets beyond the first age at which it is replaced, so that is given as a limit."""
+        found = super().optimise(method, near)
+        actions = found.actions.copy()
+        is_forced = self.model.post_state[:, KEEP] == self.model.post_state[:, REPLACE]
+        actions[is_forced] = REPLACE
+        return replace(found, actions=np.maximum.accumulate(actions))
+
+
+def build(plant: Replacement, level: int) -> ReplacementProblem:
+    """It is exact for the plant's own decisions, so only level 0 is ever asked for."""
+    return ReplacementProblem(plant, ReplacementModel(plant))
