@@ -11,10 +11,10 @@ _EXACT = 1e-6  # of a step: a misfit this small is the rounding of the division
 _MOST_CANDIDATES = 20_000  # among so many, one fits two lengths to a hundredth of a step
 
 
-def round_step(most: float) -> float:
+def round_step(most: float, among: tuple[float, ...] = _ROUND_DIGITS) -> float:
     """The largest round number, such as 0.25 or 40, that is not above `most`."""
     power = math.floor(math.log10(most))
-    steps = (float(f"{digits}e{exponent}") for exponent in (power - 1, power) for digits in _ROUND_DIGITS)
+    steps = (float(f"{digits}e{exponent}") for exponent in (power - 1, power) for digits in among)
     return max(step for step in steps if step <= most)
 
 

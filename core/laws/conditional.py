@@ -7,11 +7,12 @@ import numpy as np
 import scipy
 
 from wearlab.core.arrays import Floats
-from wearlab.core.laws.distributions import Law
+from wearlab.core.laws.distributions import Geometric, Law, Weibull
 from wearlab.core.laws.integrals import quadrature
 
 _LAST_HAZARD = 700  # cumulative; beyond it a survival underflows
 _UNDERFLOW = 600  # a cumulative hazard whose survival is near the smallest double
+_MOST_IN_CLOSED_FORM = 1e8  # beyond which a difference of two ages loses half its digits
 _SEARCH_ROUNDS, _SEARCH_PARTS = 8, 64  # together, 48 bits
 _TILTS = np.append(0.0, np.geomspace(1e-7, 1e4, 200))  # per mean term; each is 14% above the last
 _POINTS_PER_DEVIATION = 64  # of one term; rounding to them adds 0.004% to the variance
@@ -33,7 +34,8 @@ def residual_life(law: Law, age: float, rise: float) -> float:
     hazard = rise - float(law.log_survival(age))
     if math.isinf(hazard):
         return 0.0
-    if hazard < _UNDERFLOW and math.isfinite(end := float(law.at_hazard(hazard))):
+    most = _MOST_IN_CLOSED_FORM if isinstance(law, Weibull | Geometric) else _UNDERFLOW
+    if hazard < most and math.isfinite(end := float(law.at_hazard(hazard))):
         return max(end - age, 0.0)
     # The survival underflows, so search on its logarithm.
     low, high = age, 2 * age + law.mean

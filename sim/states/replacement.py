@@ -14,10 +14,8 @@ def past(plant: Replacement, fields: dict[str, Array], rng: np.random.Generator)
 
 
 def future(plant: Replacement, state: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
-    life, ages = plant.time_to_failure, state["age"].tolist()
-    return {
-        "failure_age": state["age"] + [residual_life(life, age, rng.standard_exponential()) for age in ages]
-    }
+    left = [residual_life(plant.time_to_failure, age, rng.standard_exponential()) for age in state["age"]]
+    return {"failure_age": state["age"] + left}
 
 
 OWN_STATES = States(past, future, future_reads=("age",))

@@ -103,7 +103,8 @@ class Replacement(TableScenario):
         Otherwise one that is kept there runs until it fails; or under minimal repair, it ages no further.
         """
         life = self.time_to_failure
-        return self.minimal_repair and (life.upper < math.inf or life.atoms is not None)
+        can_repeat_a_step = life.upper == math.inf and (life.atoms is None or self.age_step % 1 == 0)
+        return self.minimal_repair and not can_repeat_a_step
 
     @cached_property
     def stretches(self) -> Stretches:

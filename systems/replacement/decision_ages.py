@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from wearlab.core.laws.distributions import Geometric
 from wearlab.core.policies.observations import Axis
 from wearlab.systems.grid_steps import round_step
 from wearlab.systems.replacement.renewal import Unit
@@ -21,6 +22,11 @@ _STEPS_WITHOUT_BEST = 5_000  # mean lives, by when a hazard rate is as near its 
 _MOST_FAILURES_A_STEP = 100  # times those at the best age, or at least so many
 
 
+def _round(most: float) -> float:
+    """So that it divides the ages that people choose."""
+    return round_step(most, among=(1, 2, 5))
+
+
 def cost_in_steps(unit: Unit, step: float) -> float:
     """The least cost of replacing at a multiple of the step."""
     below = max(math.floor(unit.best_age / step), 1) * step
@@ -32,13 +38,14 @@ def chosen_step(unit: Unit) -> float:
     life, best = unit.life.mean, unit.best_age
     if best == math.inf:
         is_endless = unit.minimal_repair and not unit.discount_rate and unit.life.upper == math.inf
-        return round_step(life if is_endless else life / _STEPS_TO_BEST)
+        step = _round(life if is_endless else life / _STEPS_TO_BEST)
+        return max(step, 1.0) if isinstance(unit.life, Geometric) else step
     most = best / _STEPS_TO_BEST if unit.minimal_repair else min(best / _STEPS_TO_BEST, life / _STEPS_A_LIFE)
     is_always_stopped = best == unit.searched_ages[0]
     finest = (life if is_always_stopped else best) / _MOST_STEPS
-    step = round_step(max(most, finest))
+    step = _round(max(most, finest))
     while cost_in_steps(unit, step) > (1 + _COST_SLACK) * unit.cost_at(best) and step > finest:
-        step = round_step(step / 2)
+        step = _round(step / 2)
     return step
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wearlab.core.arrays import Floats
-from wearlab.core.laws.distributions import TIE, Law
+from wearlab.core.laws.distributions import TIE, Geometric, Law
 from wearlab.core.laws.integrals import gauss_rule, quadrature
 
 _DISCOUNT_CUTS = np.arange(0.5, 40, 0.5)  # in units of 1 / r; between them the discount is smooth
@@ -73,6 +73,8 @@ class Unit:
         failing = chances / np.cumsum(chances[::-1])[::-1]
         with np.errstate(divide="ignore"):
             rises = -np.log1p(-lost * failing) / lost if lost else failing
+        if isinstance(self.life, Geometric):  # whose listed atoms end long before a repaired unit does
+            return np.asarray(np.floor(ages * (1 + TIE)) * rises[0])
         passed = np.searchsorted(values, ages * (1 + TIE), side="right") * (ages > 0)
         return np.asarray(np.append(0.0, np.cumsum(rises))[passed])
 
