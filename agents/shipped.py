@@ -43,10 +43,10 @@ def _hedging() -> Heuristics:
 
 
 @HEURISTICS.enter("line")
-def _line() -> Heuristics:
-    from wearlab.agents.heuristics.line import BY_NAME
+def _line() -> Callable[[Any], Heuristics]:
+    from wearlab.agents.heuristics.line import by_name
 
-    return BY_NAME
+    return by_name
 
 
 @HEURISTICS.enter("multi-product")

@@ -32,7 +32,7 @@ class Paper:
     name: str
     jobs: Callable[[], Jobs]
     rows: Callable[[Results], list[Row]]
-    figures: Callable[[Results], dict[str, Figure]]
+    figures: Callable[[Results], dict[str, Figure]] = lambda _: {}
     is_slow: bool = False
 
 

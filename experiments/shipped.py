@@ -102,6 +102,55 @@ def _multi_product_soak() -> SoakDraw:
     return draw
 
 
+@SOAK_DRAWS.enter("line-lives")
+def _line_lives_soak() -> SoakDraw:
+    from wearlab.experiments.soak.line import draw_with_lives
+
+    return draw_with_lives
+
+
+@PAPERS.enter("replacement")
+def _replacement_paper() -> Paper:
+    from wearlab.experiments.papers.replacement import PAPER
+
+    return PAPER
+
+
+@SOAK_DRAWS.enter("replacement")
+def _replacement_soak() -> SoakDraw:
+    from wearlab.experiments.soak.replacement import draw
+
+    return draw
+
+
+@SOAK_DRAWS.enter("production-control")
+def _production_control_soak() -> SoakDraw:
+    from wearlab.experiments.soak.gallery import production_control
+
+    return production_control
+
+
+@SOAK_DRAWS.enter("spares")
+def _spares_soak() -> SoakDraw:
+    from wearlab.experiments.soak.gallery import spares
+
+    return spares
+
+
+@PAPERS.enter("lost-sales")
+def _lost_sales_paper() -> Paper:
+    from wearlab.experiments.papers.lost_sales import PAPER
+
+    return PAPER
+
+
+@SOAK_DRAWS.enter("lost-sales")
+def _lost_sales_soak() -> SoakDraw:
+    from wearlab.experiments.soak.gallery import lost_sales
+
+    return lost_sales
+
+
 @FIGURES.enter("line")
 def _line_figures() -> OwnFigures:
     from wearlab.experiments.reports.figures.line import policy_map, report_figures

@@ -180,6 +180,11 @@ class Scenario(ABC):
         return True
 
     @property
+    def labels(self) -> tuple[str, ...]:
+        """What tables, figures and messages call its machines, where it has several."""
+        return ()
+
+    @property
     def team(self) -> tuple[Member, ...]:
         """Where the action is a vector, what an agent for each entry sees and may do."""
         return ()

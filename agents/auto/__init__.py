@@ -24,6 +24,7 @@ AGENTS = ("auto",)
 _STEPS = 200_000_000  # where a step has one event: about twenty seconds
 _EVENT_COST = 0.25  # of a further event, in such steps
 _LIMITS_SHARE, _LEARNING_SHARE, _RACE_SHARE = 0.08, 0.72, 0.2  # of the steps
+_STRIDE = 0.05  # of the ages that matter; by so much, a limit on one is moved
 _MOST_PAIRS = 1_000_000  # of cells and actions, in an estimated model
 # The perceptrons' steps by default, which each take some ten times as long as the others: under a minute
 # where a table came near to serving, and some minutes on a plant far beyond that.
@@ -45,14 +46,26 @@ def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str,
     return {}
 
 
-def _best_limits(plant: Scenario, field: str, reaches: list[float], seed: int, budget: Budget) -> Policy:
-    place, steps = plant.grid.place(field), budget.share(_LIMITS_SHARE)
+def _best_limits(
+    plant: Scenario, places: list[int], reaches: list[float], seed: int, budget: Budget
+) -> Policy:
+    """Where each entry of the action has a limit, one for all is found first."""
+    long = (place for place in places if bins.has_long_tail(plant.grid.axes[place]))
+    place, steps = next(long, places[0]), budget.share(_LIMITS_SHARE)
     limits = plant.grid.axes[place].limits
     limits = np.append(limits[limits <= reaches[place]], np.inf)
     if not plant.space.action_set.is_vector:
         return plant.constant_limit(races.best_single_limit(plant, limits, steps, seed, budget))
     first = races.best_single_limit(plant, limits, steps // 2, seed, budget)
-    return plant.limit_policy(races.best_limit_by_entry(plant, field, first, 2 * steps, seed, budget))
+    axes = [plant.grid.axes[each] for each in places]
+    strides = np.array(
+        [bins.has_long_tail(axis) * _STRIDE * reaches[each] for each, axis in zip(places, axes, strict=True)]
+    )
+    starts = np.where(strides > 0, np.round(min(first / reaches[place], 1) * strides / _STRIDE), first)
+    found = races.best_limit_by_entry(
+        plant, axes, starts, np.maximum(strides.round(), 1), 2 * steps, seed, budget
+    )
+    return plant.limit_policy(found)
 
 
 def _learned(plant: Scenario, reaches: list[float], seed: int, budget: Budget) -> dict[str, Policy]:
@@ -80,7 +93,7 @@ def learn(
         reaches = bins.reaches(plant, seed, budget)
         simplest = {"the usual action in every state": budget.best}
         if plant.limit_form:
-            budget.best = _best_limits(plant, plant.limit_form.field, reaches, seed, budget)
+            budget.best = _best_limits(plant, plant.limit_form.places(plant.space), reaches, seed, budget)
             simplest = {"control limits found by search": budget.best}
         candidates = _learned(plant, reaches, seed, budget) | simplest
         place = races.race(

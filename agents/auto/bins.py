@@ -34,14 +34,19 @@ def _binned(axis: Axis, bins: int, reach: float) -> Axis:
     return replace(axis, step=axis.step * every, size=math.ceil((size - 1) / every) + 1, growth=0.0)
 
 
-def _old_ages(plant: Scenario, place: int, seed: int, budget: Budget) -> Floats:
-    """A pilot without maintenance: the readings of the wearing field, at moments far apart."""
+def has_long_tail(axis: Axis) -> bool:
+    """As an age or a count has."""
+    return axis.continuous or (axis.whole and axis.size > _MOST_BINS)
+
+
+def _old_ages(plant: Scenario, places: list[int], seed: int, budget: Budget) -> Floats:
+    """A pilot without maintenance: the readings of the wearing fields, at moments far apart."""
     runs = CompiledRuns(plant, plant.usual_policy(), _PILOT_RUNS, seed, 0, jobs=1)
     wanted = _PILOT_RELAXATIONS * relaxation_time(plant) * _PILOT_RUNS + _LEAST_PILOT
     stride, readings = int(min(wanted, budget.share(_PILOT_SHARE))) // (_PILOT_RUNS * _READINGS) | 1, []
     for _ in range(_READINGS):
         runs.advance(runs.decisions + stride, stride)
-        readings.append(runs.observations[:, place].copy())
+        readings.append(runs.observations[:, places])
     budget.spend(int(runs.decisions.sum()))
     return np.concatenate(readings)
 
@@ -51,10 +56,11 @@ def reaches(plant: Scenario, seed: int, budget: Budget) -> list[float]:
     found = [axis.high for axis in plant.grid.axes]
     if not plant.limit_form:
         return found
-    place = plant.grid.place(plant.limit_form.field)
-    if (axis := plant.grid.axes[place]).continuous or (axis.whole and axis.size > _MOST_BINS):
-        usual = _AGE_MARGIN * float(np.quantile(_old_ages(plant, place, seed, budget), _USUAL_AGE))
-        found[place] = min(max(usual, axis.low + axis.step), axis.high)
+    axes = plant.grid.axes
+    if places := [place for place in plant.limit_form.places(plant.space) if has_long_tail(axes[place])]:
+        usual = _AGE_MARGIN * np.quantile(_old_ages(plant, places, seed, budget), _USUAL_AGE, axis=0)
+        for place, age in zip(places, usual.tolist(), strict=True):
+            found[place] = min(max(age, axes[place].low + axes[place].step), axes[place].high)
     return found
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from wearlab.agents.auto.budget import Budget
 from wearlab.core.arrays import Floats
+from wearlab.core.policies.observations import Axis
 from wearlab.core.policies.policy import NetworkPolicy, Policy
 from wearlab.sim import statistics
 from wearlab.sim.compiled_runs import CompiledRuns
@@ -111,14 +112,19 @@ def best_single_limit(plant: Scenario, limits: Floats, steps: int, seed: int, bu
 
 
 def best_limit_by_entry(
-    plant: Scenario, field: str, first: float, steps: int, seed: int, budget: Budget
+    plant: Scenario,
+    axes: Sequence[Axis],
+    first: Floats,
+    strides: Floats,
+    steps: int,
+    seed: int,
+    budget: Budget,
 ) -> Floats:
-    """For a vector of actions. Each entry's limit in turn races its neighbours."""
-    sizes, place = plant.space.action_set.sizes, plant.grid.place(field)
-    highest = np.array([axis.high for axis in plant.grid.axes[place : place + len(sizes)]])
+    """For a vector of actions, with an axis for each entry. Each limit in turn races its neighbours."""
+    sizes, highest = plant.space.action_set.sizes, np.array([axis.high for axis in axes])
     limits, entries = np.minimum(first, highest), [entry for entry, size in enumerate(sizes) if size > 1] * 2
     for entry in entries:
-        moves = np.outer([0, 1, -1, 2], np.arange(len(sizes)) == entry)
+        moves = np.outer([0, 1, -1, 2], strides * (np.arange(len(sizes)) == entry))
         tried = [each for each in limits + moves if 0 <= each[entry] <= highest[entry]]
         limits = tried[race(plant, list(map(plant.limit_policy, tried)), steps // len(entries), seed, budget)]
     return np.asarray(limits)

@@ -2,48 +2,90 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from wearlab.agents.heuristics.search import exact_cost, never, simulated_cost
+from wearlab.agents.heuristics.search import never, simulated_cost
 from wearlab.agents.interface import Heuristics
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.policy import Policy
-from wearlab.exact.scoring import discretised
+from wearlab.exact.models.line.lives import FEWEST_BANDS
+from wearlab.exact.scoring import discretised, plain_score
 from wearlab.systems.line import Line
 from wearlab.systems.line.limits import limit_policy
+from wearlab.systems.line.machine import Machine
 
-Setting = tuple[int, int, int]  # of a machine: its limit, its early limit, and the level that is full enough
+
+class Setting(NamedTuple):
+    """Of one machine. The two limits are places among those that it may have."""
+
+    limit: int
+    early: int
+    full: int = 0  # the level that is full enough for the early limit
+    idle_from: float = math.inf
+
+
 Settings = tuple[Setting, ...]
 
 _EXACT_STATES = 300_000  # beyond which a score takes seconds, and a simulation is quicker
 _EXHAUSTIVE = 10_000_000  # states times combinations of limits, up to which all are tried: some seconds
 _MOST_COMBINATIONS = 500
 _VALUES = 8  # tried along each of an opportunity's two axes; more are thinned
+_YOUNGEST, _SURVIVORS = 0.01, 1e-3  # limits on an age: from this share of its mean, until so few survive
+_AGE_STEP = 0.03  # in the logarithm; half of it costs about 0.01%
 _BETTER = 1e-9  # of the cost; less is rounding
 _REMEMBERED = 16  # plants
 
 
+@lru_cache(maxsize=_REMEMBERED)
+def _limits(plant: Line) -> list[Sequence[float]]:
+    """Those that each machine may have. The last is never."""
+
+    def of(machine: Machine) -> Sequence[float]:
+        if not (life := machine.time_to_failure):
+            return range(machine.working_conditions + 1)
+        youngest, oldest = max(_YOUNGEST * life.mean, 1), max(life.outlived_by(_SURVIVORS), 1)
+        ages = np.exp(np.arange(math.log(youngest), math.log(oldest), _AGE_STEP))
+        return [*np.unique(ages.round()).tolist(), math.inf]
+
+    return list(map(of, plant.machines))
+
+
 def _policy(plant: Line, settings: Settings) -> Policy:
-    return limit_policy(plant.space, *np.array(settings, dtype=float).T)
+    values = [
+        (limits[each.limit], limits[each.early], each.full, each.idle_from)
+        for limits, each in zip(_limits(plant), settings, strict=True)
+    ]
+    return limit_policy(plant.space, *np.array(values, dtype=float).T)
 
 
-def _is_scored_exactly(plant: Line) -> bool:
+def _searched_states(plant: Line) -> int | None:
+    """Those of the model on which settings are compared; None if they are simulated."""
+    if not plant.has_lives and plant.grid.size > _EXACT_STATES:
+        return None
     try:
-        return plant.grid.size <= _EXACT_STATES and bool(discretised(plant))
+        states = discretised(plant, _search_level(plant)).states
     except NoExactModelError:
-        return False
+        return None
+    return states if states <= _EXACT_STATES else None
+
+
+def _search_level(plant: Line) -> int:
+    """Few bands are enough for limits, as each is made an edge."""
+    return FEWEST_BANDS if plant.has_lives else 0
 
 
 def _cost_function(plant: Line) -> Callable[[Settings], float]:
-    score = exact_cost if _is_scored_exactly(plant) else simulated_cost
-    return cache(lambda settings: score(plant, _policy(plant, settings)))
+    if _searched_states(plant):
+        return cache(lambda each: plain_score(plant, _policy(plant, each), level=_search_level(plant)).cost)
+    return cache(lambda each: simulated_cost(plant, _policy(plant, each)))
 
 
 def _plain(limit: int) -> Setting:
-    return limit, limit, 0
+    return Setting(limit, limit)
 
 
 def _descend(
@@ -67,21 +109,19 @@ def _steps(value: int, low: int, high: int) -> list[int]:
 
 
 def _other_limits(plant: Line, place: int, setting: Setting) -> list[Setting]:
-    machine = plant.machines[place]
-    return [
-        _plain(limit) for limit in _steps(setting[0], 0, machine.working_conditions) if machine.maintenance
-    ]
+    others = _steps(setting.limit, 0, len(_limits(plant)[place]) - 1)
+    return [setting._replace(limit=each, early=each) for each in others if plant.machines[place].maintenance]
 
 
 @lru_cache(maxsize=_REMEMBERED)
 def _best_limits(plant: Line) -> Settings:
-    cost, failed = _cost_function(plant), [machine.working_conditions for machine in plant.machines]
+    cost, failed = _cost_function(plant), [len(each) - 1 for each in _limits(plant)]
     ranges = [
         range(count, -1 if each.maintenance else count - 1, -1)
         for count, each in zip(failed, plant.machines, strict=True)
     ]
     count = math.prod(map(len, ranges))
-    if _is_scored_exactly(plant) and count <= min(_MOST_COMBINATIONS, _EXHAUSTIVE // plant.grid.size):
+    if (states := _searched_states(plant)) and count <= min(_MOST_COMBINATIONS, _EXHAUSTIVE // states):
         return min((tuple(map(_plain, limits)) for limits in itertools.product(*ranges)), key=cost)
     shares = np.linspace(1, 0, min(max(failed), _VALUES), endpoint=False)
     alike = [tuple(_plain(max(math.ceil(share * each[0]), each[-1])) for each in ranges) for share in shares]
@@ -94,17 +134,17 @@ def _thinned(low: int, high: int) -> list[int]:
 
 def _opportunities(plant: Line, widely: bool, place: int, setting: Setting) -> list[Setting]:
     """A level above the capacity leaves only the opportunity of being starved."""
-    machine, (limit, early, full) = plant.machines[place], setting
+    machine, (limit, early, full, _) = plant.machines[place], setting
     if not machine.maintenance:
         return []
-    top, never_full = machine.working_conditions, machine.capacity + 1
+    top, never_full = len(_limits(plant)[place]) - 1, machine.capacity + 1
     if early == limit:
         levels = (
             _thinned(1, never_full) if widely else [machine.capacity // 2 + 1, machine.capacity, never_full]
         )
         pairs = [(limit, limit - 1), (limit + 1, limit)]
         found = [(high, low, level) for high, low in pairs for level in levels]
-        found += _other_limits(plant, place, setting)
+        found += [(each.limit, each.early, 0) for each in _other_limits(plant, place, setting)]
     else:
         found = [(each, min(early, each), full) for each in _steps(limit, 0, top)]
         found += [(limit, each, full) for each in _steps(early, 0, limit)]
@@ -115,7 +155,7 @@ def _opportunities(plant: Line, widely: bool, place: int, setting: Setting) -> l
             found += [
                 (limit, each, level) for each in _steps(early, 0, limit) for level in _thinned(1, never_full)
             ]
-    return [each for each in found if each[0] <= top and each[1] >= 0]
+    return [Setting(*each) for each in found if each[0] <= top and each[1] >= 0]
 
 
 def best_constant(plant: Line) -> Policy:
@@ -124,8 +164,24 @@ def best_constant(plant: Line) -> Policy:
 
 @lru_cache(maxsize=_REMEMBERED)
 def opportunistic(plant: Line) -> Policy:
-    near = partial(_opportunities, plant, _is_scored_exactly(plant))
+    near = partial(_opportunities, plant, bool(_searched_states(plant)) and not plant.has_lives)
     return _policy(plant, _descend(_cost_function(plant), _best_limits(plant), near))
 
 
-BY_NAME: Heuristics = {"never": never, "best-constant": best_constant, "opportunistic": opportunistic}
+def _stock_levels(plant: Line, place: int, setting: Setting) -> list[Setting]:
+    """The last buffer may be full at a decision, and yet have room once the demand is served."""
+    never_idle = plant.machines[place].capacity + 1
+    levels = {*_steps(int(min(setting.idle_from, never_idle)), 1, never_idle), *_thinned(1, never_idle)}
+    return [setting._replace(idle_from=level) for level in sorted(levels)] + _other_limits(
+        plant, place, setting
+    )
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def base_stock(plant: Line) -> Policy:
+    return _policy(plant, _descend(_cost_function(plant), _best_limits(plant), partial(_stock_levels, plant)))
+
+
+def by_name(plant: Line) -> Heuristics:
+    rules: Heuristics = {"never": never, "best-constant": best_constant, "opportunistic": opportunistic}
+    return {**rules, "base-stock": base_stock} if plant.may_idle else rules

@@ -24,6 +24,10 @@ class LimitForm:
     stop: int
     stops_machine: bool = True  # and makes it new, as the control-limit method needs
 
+    def places(self, space: Space) -> list[int]:
+        """In an observation, of what is limited: one for each entry of the action."""
+        return [space.grid.place(self.field)]
+
     def rows(self, grid: Grid, table: Array) -> Array:
         """A table with an entry for each cell, with a row for each limit and `field` along it."""
         place = grid.place(self.field)

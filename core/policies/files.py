@@ -15,6 +15,7 @@ from wearlab.core import size_limits
 from wearlab.core.arrays import Array
 from wearlab.core.errors import PolicyError
 from wearlab.core.files import PathLike, read_stored, write_stored
+from wearlab.core.policies.banded_grids import BandedGrid, Bands
 from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.policies.ragged_grids import Group, RaggedGrid
@@ -51,11 +52,16 @@ def space_to_content(space: Space) -> dict[str, Any]:
     }
     if space.entries:
         content["entries"] = [list(entry) for entry in space.entries]
-    if isinstance(space.grid, RaggedGrid):
+    if isinstance(space.grid, RaggedGrid | BandedGrid):
         content["most_busy"] = space.grid.most_busy
         content["groups"] = [
             {"key": group.key, "places": list(group.places), "boxes": np.array(group.boxes).tolist()}
             for group in space.grid.groups
+        ]
+    if isinstance(space.grid, BandedGrid):
+        content["bands"] = [
+            {"place": each.place, "group": each.group, "edges": list(each.edges), "usual": list(each.usual)}
+            for each in space.grid.bands
         ]
     if isinstance(space.grid, ListedGrid):
         content["listed"] = {
@@ -77,11 +83,20 @@ def _group(content: dict[str, Any], axes: int) -> Group:
     return group
 
 
+def _bands(content: dict[str, Any]) -> Bands:
+    edges, usual = (tuple(map(int, content[key])) for key in ("edges", "usual"))
+    return Bands(int(content["place"]), int(content["group"]), edges, usual)
+
+
 def space_from_content(content: dict[str, Any]) -> Space:
     grid, shown = (Grid(tuple(Axis(**axis) for axis in content[key])) for key in ("axes", "shown_axes"))
     if "groups" in content:
         groups = tuple(_group(each, len(grid.axes)) for each in content["groups"])
         grid = RaggedGrid(grid.axes, groups, min(max(int(content["most_busy"]), 1), len(groups)))
+        if "bands" in content:
+            grid = BandedGrid(
+                grid.axes, groups, grid.most_busy, tuple(map(_bands, content["bands"]))
+            ).checked()
     if listed := content.get("listed"):
         values = tuple(unpack_array(each, "<f8") for each in listed["values"])
         are_atoms = tuple(unpack_array(each, "|b1") for each in listed["are_atoms"])

@@ -194,8 +194,8 @@ class Space:
                 f"The policy was made for a {other.system} system, but this scenario is {self.system}. "
                 "Solve or train on this scenario."
             )
-        for key, value in self.shape.items():
-            if other.shape.get(key) != value:
+        for key in {**self.shape, **other.shape}:
+            if other.shape.get(key) != (value := self.shape.get(key)):
                 raise PolicyError(
                     f"The policy was made for {key} = {other.shape.get(key)}, but this scenario has "
                     f"{key} = {value}. Use the policy's {key}, or solve or train on this scenario."

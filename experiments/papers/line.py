@@ -1,15 +1,10 @@
 """Example 6.1.1 of Tijms (2003), as a line of one machine."""
 
-from typing import TYPE_CHECKING
-
 from wearlab.experiments.interface import Paper
 from wearlab.experiments.papers.comparing import Jobs, Results, figure_row, published, solve_case
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job
 from wearlab.systems.loading import load
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FAILED = 4  # the condition; a limit there never maintains
 
@@ -26,8 +21,4 @@ def rows(results: Results) -> list[Row]:
     ]
 
 
-def figures(results: Results) -> dict[str, "Figure"]:
-    return {}
-
-
-PAPER = Paper("tijms-2003", jobs, rows, figures)
+PAPER = Paper("tijms-2003", jobs, rows)

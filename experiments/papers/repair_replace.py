@@ -1,15 +1,10 @@
 """Dimitrakos and Kyriakidis (2007). Its tables were not available, so only its method is timed."""
 
-from typing import TYPE_CHECKING
-
 from wearlab.experiments.interface import Paper
 from wearlab.experiments.papers.comparing import Jobs, Results, time_methods, timing_rows
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job
 from wearlab.systems.loading import load
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _STEPS = (12, 6, 3)
 
@@ -29,8 +24,4 @@ def rows(results: Results) -> list[Row]:
     ]
 
 
-def figures(results: Results) -> dict[str, "Figure"]:
-    return {}
-
-
-PAPER = Paper("dimitrakos-kyriakidis-2007", jobs, rows, figures)
+PAPER = Paper("dimitrakos-kyriakidis-2007", jobs, rows)

@@ -1,9 +1,10 @@
-"""Lines for the soak, of one to four machines. Time is in hours or shifts. They have no grid."""
+"""Lines for the soak, of one to four machines. Time is in hours or shifts. They have no grid_step."""
 
 from typing import Any
 
+from wearlab.core.laws.reading import read_law
 from wearlab.experiments.soak import inspected
-from wearlab.experiments.soak.draws import TIMES, Case, Draws, rounded
+from wearlab.experiments.soak.draws import LIVES, TIMES, Case, Draws, rounded
 
 # By the number of machines, so that most lines have under 100,000 states.
 _CAPACITIES = {1: (1, 10, 50, 200), 2: (1, 4, 10, 20), 3: (1, 2, 4), 4: (1, 2)}
@@ -63,3 +64,29 @@ def draw(draws: Draws, seed: int) -> Case:
         "machines": [_machine(draws, money, count, rate) for _ in range(count)],
     }
     return Case(keys, draws.pick("never", "limits:1"))
+
+
+def _with_life(draws: Draws, machine: dict[str, Any]) -> dict[str, Any]:
+    life = draws.between(15, 5000)
+    tasks = [
+        task | {"restores": round(life * draws.pick(0.2, 0.5))} if "restores" in task else task
+        for task in machine["maintenance"]
+    ]
+    kept = {key: value for key, value in machine.items() if key not in ("conditions", "wear")}
+    return kept | {"time_to_failure": draws.law(life, LIVES), "maintenance": tasks}
+
+
+def draw_with_lives(draws: Draws, seed: int) -> Case:
+    """Up to three machines. The first that wears has a life, as most others do. Half may idle."""
+    keys = draw(draws, seed - seed % 5 // 4).keys
+    wearing = [place for place, machine in enumerate(keys["machines"]) if "wear" in machine]
+    machines = [
+        _with_life(draws, machine)
+        if place in wearing[:1] or (place in wearing and draws.rng.random() < 0.8)
+        else machine
+        for place, machine in enumerate(keys["machines"])
+    ]
+    lives = [read_law(each["time_to_failure"]).mean if "time_to_failure" in each else 1 for each in machines]
+    limits = "limits:" + ",".join(f"{max(rounded(life * draws.between(0.3, 1), 2), 1):g}" for life in lives)
+    keys |= {"system": "line", "machines": machines, "may_idle": seed % 2 == 1}
+    return Case(keys, draws.pick("never", limits, limits))

@@ -7,6 +7,7 @@ from numba.extending import overload
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import INLINED, inlined
+from wearlab.core.policies.banded_grids import BandedGrid
 from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import HALF, Grid
 from wearlab.core.policies.ragged_grids import RaggedGrid
@@ -15,6 +16,7 @@ _AXIS = np.dtype([("place", "u8"), ("low", "f8"), ("per_step", "f8"), ("last", "
 _GROUP = np.dtype([(name, "i8") for name in ("key", "idle", "first_box", "last_key")])
 _BOX = np.dtype([(name, "i8") for name in ("start", "first_side", "end_side")])
 _SIDE = np.dtype([(name, "i8") for name in ("place", "first", "count", "stride")])
+_BANDS = np.dtype([(name, "i8") for name in ("place", "flag", "first_edge", "end_edge")])
 
 
 class Ragged(NamedTuple):
@@ -24,6 +26,12 @@ class Ragged(NamedTuple):
     completions: Ints
     axes: Array  # those outside the groups
     cells_each: int  # of a combination
+
+
+class Banded(NamedTuple):
+    inner: Ragged
+    bands: Array
+    edges: Floats  # of all bands, end to end
 
 
 class Listed(NamedTuple):
@@ -61,6 +69,16 @@ def _pack_ragged(grid: RaggedGrid) -> Ragged:
     )
 
 
+def _pack_banded(grid: BandedGrid) -> Banded:
+    ends = np.cumsum([len(each.edges) for each in grid.bands]).tolist()
+    bands = [
+        (each.place, grid.flag_of(each), end - len(each.edges), end)
+        for each, end in zip(grid.bands, ends, strict=True)
+    ]
+    edges = np.concatenate([each.edges for each in grid.bands], dtype=float)
+    return Banded(_pack_ragged(grid.inner), np.array(bands, _BANDS), edges)
+
+
 def _pack_even(grid: Grid, ignored: tuple[int, ...]) -> Array:
     axes, stride = [], 1
     for place, axis in reversed(list(enumerate(grid.axes))):
@@ -70,10 +88,12 @@ def _pack_even(grid: Grid, ignored: tuple[int, ...]) -> Array:
     return np.array(axes, _AXIS)
 
 
-def pack_grid(grid: Grid, ignored: tuple[int, ...] = ()) -> Array | Ragged | Listed:
+def pack_grid(grid: Grid, ignored: tuple[int, ...] = ()) -> Array | Ragged | Banded | Listed:
     """A grid for `cell_of`. One of even steps leaves out the ignored axes."""
     if isinstance(grid, ListedGrid):
         return _pack_listed(grid)
+    if isinstance(grid, BandedGrid):
+        return _pack_banded(grid)
     return _pack_ragged(grid) if isinstance(grid, RaggedGrid) else _pack_even(grid, ignored)
 
 
@@ -127,7 +147,27 @@ def _listed_cell(grid: Any, seen: Any) -> Any:
     return grid.cells[_stretch_of(grid.code_edges, 0, len(grid.cells), code)]
 
 
-_LOOKUPS: dict[Any, Any] = {Ragged: _ragged_cell, Listed: _listed_cell}
+_inner_cell = inlined(_ragged_cell)
+
+
+def _banded_cell(grid: Any, seen: Any) -> Any:
+    """As `BandedGrid.cells`. For a moment, the bands stand in the observation itself."""
+    for place in range(len(grid.bands)):
+        own = grid.bands[place]
+        band = (
+            own.end_edge
+            if seen[own.flag]
+            else _stretch_of(grid.edges, own.first_edge, own.end_edge, seen[own.place])
+        )
+        seen[own.flag] = band - own.first_edge
+    cell = _inner_cell(grid.inner, seen)
+    for place in range(len(grid.bands)):
+        own = grid.bands[place]
+        seen[own.flag] = seen[own.flag] == own.end_edge - own.first_edge
+    return cell
+
+
+_LOOKUPS: dict[Any, Any] = {Ragged: _ragged_cell, Banded: _banded_cell, Listed: _listed_cell}
 
 
 def cell_of(grid: Any, seen: Floats) -> int:

@@ -1,7 +1,7 @@
 """Draws from a scenario's laws inside kernels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -66,8 +66,8 @@ class Samplers(NamedTuple):
     table: Floats
 
 
-def samplers(listed: Sequence[laws.Law]) -> Samplers:
-    singles = {law: sampler(law) for law in dict.fromkeys(listed)}  # a law that is repeated has one table
+def samplers(listed: Sequence[laws.Law], each_as: Callable[[laws.Law], Sampler] = sampler) -> Samplers:
+    singles = {law: each_as(law) for law in dict.fromkeys(listed)}  # a law that is repeated has one table
     edges = pairwise(np.cumsum([0, *(each.table.shape[1] for each in singles.values())]))
     rows = {law: (*each[:-1], *columns) for (law, each), columns in zip(singles.items(), edges, strict=True)}
     table = np.hstack([np.zeros((2, 0)), *(each.table for each in singles.values())])
@@ -141,7 +141,7 @@ def sampler_at(many: Samplers, index: int) -> Sampler:
     return Sampler(law.kind, law.scale, law.first, law.second, law.third, many.table[:, law.start : law.end])
 
 
-def residual(law: laws.Law, reach: float) -> Sampler:
+def residual(law: laws.Law, reach: float = 0.0) -> Sampler:
     """For a life beyond any age up to `reach`."""
     has_formula = isinstance(law, laws.Weibull | laws.Geometric)
     return sampler(law) if has_formula else Sampler(TABLE, table=hazard_table(law, reach))

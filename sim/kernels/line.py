@@ -7,7 +7,7 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE
-from wearlab.sim.kernels.draws import Samplers, draw, sampler_at, samplers
+from wearlab.sim.kernels.draws import Samplers, draw, draw_residual, residual, sampler_at, samplers
 from wearlab.sim.kernels.kernel import Kernel, Parts
 from wearlab.sim.kernels.line_wear import LineWear, pack_line_wear, worn
 from wearlab.sim.kernels.variates import binomial
@@ -18,6 +18,7 @@ from wearlab.systems.line import MACHINE_TALLIES, Line
 _STATION = np.dtype(
     [
         *((name, "i8") for name in ("failed", "tasks", "rate", "capacity", "first_condition", "first_job")),
+        ("life", "i8"),
         ("holding_cost", "f8"),
         ("per_rate", "f8"),
     ]
@@ -25,11 +26,12 @@ _STATION = np.dtype(
 _CONDITION = np.dtype([("success_chance", "f8"), ("operating_cost", "f8")])
 _JOB = np.dtype(
     [
-        *((name, "i8") for name in ("most_elapsed", "restores", "first_cost")),
+        *((name, "i8") for name in ("most_elapsed", "restores", "periods_restored", "first_cost")),
         *((name, "f8") for name in ("base_cost", "per_condition")),
     ]
 )
 _UNLISTED = -1  # as the first cost of a job whose cost is linear in the condition
+_NO_LIFE = -1
 _ENDLESS = 2.0**62  # periods of a job; a longer draw would overflow
 
 
@@ -46,14 +48,17 @@ class LinePlant(NamedTuple):
     jobs: Array
     job_times: Samplers
     job_costs: Floats
+    lives: Samplers
 
 
 def pack(plant: Line) -> LinePlant:
     stations, conditions, jobs, job_costs = (list[Any]() for _ in range(4))
-    first_condition = 0
+    first_condition, lives = 0, []
     for machine in plant.machines:
         sizes = (machine.working_conditions, len(machine.maintenance), machine.rate, machine.capacity)
-        stations.append((*sizes, first_condition, len(jobs), machine.holding_cost, 1 / machine.rate))
+        life = len(lives) if machine.time_to_failure else _NO_LIFE
+        lives += [machine.time_to_failure] if machine.time_to_failure else []
+        stations.append((*sizes, first_condition, len(jobs), life, machine.holding_cost, 1 / machine.rate))
         conditions.append(np.column_stack([machine.success_chances, machine.operating_costs]))
         first_condition += machine.working_conditions
         for job in machine.jobs:
@@ -62,7 +67,7 @@ def pack(plant: Line) -> LinePlant:
                 job_costs += job.cost
             else:
                 cost = (_UNLISTED, job.cost["base"], job.cost["per_condition"])
-            jobs.append((job.most_elapsed, job.restores, *cost))
+            jobs.append((job.most_elapsed, job.restores, job.periods_restored, *cost))
     return LinePlant(
         discount_per_time=0.0,
         crews=min(plant.crew_count, len(plant.machines)),
@@ -76,7 +81,17 @@ def pack(plant: Line) -> LinePlant:
         jobs=np.array(jobs, _JOB),
         job_times=samplers([job.time for machine in plant.machines for job in machine.jobs]),
         job_costs=np.array(job_costs, dtype=float),
+        lives=samplers(lives, residual),
     )
+
+
+@inlined
+def _set_age(plant: LinePlant, line: Any, place: int, age: int) -> None:
+    """And draw the age at which it will fail, if it has a life."""
+    life = plant.stations[place].life
+    if life != _NO_LIFE:
+        line.ages[place] = age
+        line.failure_ages[place] = age + draw_residual(sampler_at(plant.lives, life), age, line.wear[place])
 
 
 @inlined
@@ -94,6 +109,7 @@ def _start_job(plant: LinePlant, line: Any, place: int, asked: int) -> float:
         sampler_at(plant.job_times, job), line.repair[place] if is_repair else line.maintenance[place]
     )
     line.jobs[place], line.conditions[place] = number, max(condition - terms.restores, 0)
+    _set_age(plant, line, place, max(line.ages[place] - terms.periods_restored, 0))
     line.periods_left[place] = int(min(max(np.ceil(time * (1 - TIE)), 1.0), _ENDLESS))
     if is_repair:
         tally.repair_cost += cost
@@ -108,9 +124,10 @@ def _rank(plant: LinePlant, line: Any, place: int, asked: int) -> int:
     """In the queue for crews, from 1; or 0 for a machine that wants none."""
     if line.jobs[place]:
         return 0
+    asks = 0 < asked <= plant.stations[place].tasks
     if line.conditions[place] == plant.stations[place].failed:
-        return 1 if asked else 3
-    return 2 if asked else 0
+        return 1 if asks else 3
+    return 2 if asks else 0
 
 
 @inlined
@@ -170,7 +187,12 @@ def _work(plant: LinePlant, line: Any, place: int) -> float:
     line.levels[place] += made
     if place:
         line.levels[place - 1] -= made
-    line.conditions[place] = worn(plant.wear, place, line.conditions[place], line.wear[place])
+    if station.life == _NO_LIFE:
+        line.conditions[place] = worn(plant.wear, place, line.conditions[place], line.wear[place])
+    elif line.failure_ages[place] > (line.ages[place] + 1) * (1 + TIE):
+        line.ages[place] += 1
+    else:
+        line.conditions[place], line.ages[place] = station.failed, 0
     line.tally.failures += line.conditions[place] == station.failed
     tally.working += 1
     tally.used += tried * station.per_rate
@@ -181,6 +203,7 @@ def _work(plant: LinePlant, line: Any, place: int) -> float:
 def reset(plant: LinePlant, line: Any) -> None:
     for place in range(len(plant.stations)):
         line.conditions[place] = line.jobs[place] = line.elapsed[place] = line.levels[place] = 0
+        _set_age(plant, line, place, 0)
 
 
 @inlined
@@ -195,6 +218,8 @@ def step(plant: LinePlant, line: Any, action: Ints) -> tuple[float, float, float
         elif line.conditions[place] == plant.stations[place].failed:
             tally.waiting += 1
             tally.used += 1
+        elif action[place] > plant.stations[place].tasks:
+            tally.idle += 1
         else:
             operating += _work(plant, line, place)
     line.tally.operating_cost += operating
@@ -209,6 +234,8 @@ def observe(plant: LinePlant, line: Any, seen: Floats) -> None:
         seen[count + place] = line.jobs[place]
         seen[2 * count + place] = line.elapsed[place]
         seen[3 * count + place] = line.levels[place]
+    for place in range(count if len(plant.lives.laws) else 0):
+        seen[4 * count + place] = line.ages[place]
 
 
 KERNEL = Kernel(
@@ -221,7 +248,10 @@ KERNEL = Kernel(
     sources=("demand",),
     parts=Parts(
         count=lambda plant: len(plant.machines),
-        state=[(name, "i8") for name in ("conditions", "jobs", "elapsed", "levels", "periods_left")],
+        state=[
+            *((name, "i8") for name in ("conditions", "jobs", "elapsed", "levels", "ages", "periods_left")),
+            ("failure_ages", "f8"),
+        ],
         sources=("output", "wear", "maintenance", "repair"),
         tallies=MACHINE_TALLIES,
     ),

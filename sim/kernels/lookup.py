@@ -7,6 +7,7 @@ from numba.extending import overload
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import INLINED
+from wearlab.core.policies.banded_grids import BandedGrid
 from wearlab.core.policies.entry_limits import ENTRY_LIMIT, EntryLimitPolicy
 from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import Grid, Space
@@ -42,7 +43,7 @@ def _tabulated(grid: Grid, actions: Ints) -> Rule | VectorRule:
 def no_rule(space: Space) -> Rule | VectorRule:
     """One that is never asked, of the type that the compiled loop already knows."""
     grid = Grid(space.grid.axes[:1])
-    if isinstance(space.grid, RaggedGrid):  # whose own cells may be too many to number
+    if isinstance(space.grid, RaggedGrid | BandedGrid):  # whose own cells may be too many to number
         grid = RaggedGrid(space.grid.axes[:1], space.grid.groups[:1], 1)
     return _tabulated(grid, np.zeros((0, *space.action_set.shape), dtype=np.int16))
 
@@ -86,7 +87,9 @@ def _vector_action(rule: Any, seen: Any, chosen: Any) -> Any:
     for entry in range(len(rule.limits)):
         own = rule.limits[entry]
         is_early = (seen[own.low_place] <= own.low) | (seen[own.high_place] >= own.high)
-        chosen[entry] = own.action * (seen[own.place] >= (own.early_limit if is_early else own.limit))
+        is_due = seen[own.place] >= (own.early_limit if is_early else own.limit)
+        otherwise = own.idle_action * (seen[own.high_place] >= own.idle_from)
+        chosen[entry] = own.action if is_due | (seen[own.failed_place] >= own.failed) else otherwise
     return chosen
 
 

@@ -2,16 +2,24 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from wearlab.core.laws.distributions import TIE
+from wearlab.core.laws.distributions import TIE, Law
 from wearlab.sim.processes.process import RELAXATION_LIVES, Events, Process
 from wearlab.systems.line import FIELDS, Line
 
 _EVENTS_PER_MACHINE = 3  # in a period: its job, its output and its wear
-_STATE = (*FIELDS, "periods_left")
+_STATE = (*FIELDS, "ages", "periods_left")
+_REMEMBERED_AGES = 100_000
+
+
+@lru_cache(maxsize=_REMEMBERED_AGES)
+def _lasting_a_period(life: Law, age: int) -> float:
+    before, after = life.log_survival([age, age + 1]).tolist()
+    return math.exp(after - before)
 
 
 class Plant(Process[Line]):
@@ -21,6 +29,7 @@ class Plant(Process[Line]):
     jobs: list[int]
     elapsed: list[int]
     levels: list[int]
+    ages: list[int]
     periods_left: list[int]
 
     @staticmethod
@@ -28,9 +37,7 @@ class Plant(Process[Line]):
         """Some lives of the longest-lived machine, and the time for a random walk to cross the buffers."""
         flow = min(plant.demand.mean, *(each.rate * each.success_chances.mean() for each in plant.machines))
         cycles = [
-            each.wearing.mean_life() / min(flow, 1) + each.jobs[-1].time.mean
-            for each in plant.machines
-            if each.wears
+            each.mean_life / min(flow, 1) + each.jobs[-1].time.mean for each in plant.machines if each.wears
         ]
         crossing = 2 * sum(each.capacity**2 for each in plant.machines) / flow
         return float(RELAXATION_LIVES * max(cycles, default=1) + crossing)
@@ -40,7 +47,7 @@ class Plant(Process[Line]):
         return _EVENTS_PER_MACHINE * len(plant.machines)
 
     def prepare(self) -> None:
-        machines = self.plant.machines
+        machines, self._has_lives = self.plant.machines, self.plant.has_lives
         self.demand = self.stream(self.plant.demand.sample)
         self.outputs = [np.random.default_rng(seed) for seed in self._seed.spawn(len(machines))]
         self.wear_chances = [self.stream(np.random.Generator.random) for _ in machines]
@@ -57,10 +64,15 @@ class Plant(Process[Line]):
     def start(self) -> None:
         for name in _STATE:
             setattr(self, name, [0] * len(self.plant.machines))
+        self.idling = [False] * len(self.plant.machines)
         self.note("start")
 
+    @property
+    def shown_ages(self) -> list[int]:
+        return self.ages if self._has_lives else []
+
     def observe(self) -> tuple[float, ...]:
-        return *self.conditions, *self.jobs, *self.elapsed, *self.levels
+        return *self.conditions, *self.jobs, *self.elapsed, *self.levels, *self.shown_ages
 
     def is_failed(self, place: int) -> bool:
         return self.conditions[place] == self.plant.machines[place].working_conditions
@@ -70,17 +82,19 @@ class Plant(Process[Line]):
             return (
                 "repair" if self.jobs[place] > len(self.plant.machines[place].maintenance) else "maintenance"
             )
-        return "waiting" if self.is_failed(place) else "running"
+        return "waiting" if self.is_failed(place) else "idle" if self.idling[place] else "running"
 
     def note(self, event: str, place: int | None = None) -> None:
         if self.record:
             row: dict[str, Any] = {"time": self.env.now, "event": event, "machine": place}
             row["state"] = tuple(map(self.state_of, range(len(self.jobs))))
-            self.record(row | {name: tuple(getattr(self, name)) for name in self.traced})
+            row |= {name: tuple(getattr(self, name)) for name in self.traced}
+            self.record(row | {"ages": tuple(self.shown_ages)})
 
     def begin_job(self, place: int, number: int) -> None:
         job, condition = self.plant.machines[place].jobs[number - 1], self.conditions[place]
         self.jobs[place], self.conditions[place] = number, job.condition_after(condition)
+        self.ages[place] = max(self.ages[place] - job.periods_restored, 0)
         self.periods_left[place] = max(math.ceil(self.job_time(place, number) * (1 - TIE)), 1)
         kind = self.state_of(place)
         self.tally[f"{kind}_cost"] += job.cost_in(condition)
@@ -107,6 +121,15 @@ class Plant(Process[Line]):
         if demand > sales:
             self.note("lost sale")
 
+    def wear(self, place: int) -> None:
+        machine, chance = self.plant.machines[place], self.wear_chances[place]()
+        if not machine.time_to_failure:
+            self.conditions[place] = machine.wearing.after(self.conditions[place], chance)
+        elif chance < _lasting_a_period(machine.time_to_failure, self.ages[place]):
+            self.ages[place] += 1
+        else:
+            self.conditions[place], self.ages[place] = 1, 0
+
     def work(self, place: int) -> str:
         """Returns how the machine spends the period."""
         machine, condition = self.plant.machines[place], self.conditions[place]
@@ -121,7 +144,7 @@ class Plant(Process[Line]):
         self.levels[place] += made
         if place:
             self.levels[place - 1] -= made
-        self.conditions[place] = machine.wearing.after(condition, self.wear_chances[place]())
+        self.wear(place)
         self.tally["operating_cost"] += float(machine.operating_costs[condition])
         self.tally[f"used_{place}"] += tried / machine.rate
         return "working"
@@ -133,6 +156,8 @@ class Plant(Process[Line]):
             if self.jobs[place] or self.is_failed(place):
                 activity = "job" if self.jobs[place] else "waiting"
                 self.tally[f"used_{place}"] += 1
+            elif self.idling[place]:
+                activity = "idle"
             elif (activity := self.work(place)) == "working":
                 worked.append(place)
             self.tally[f"{activity}_{place}"] += 1
@@ -158,8 +183,11 @@ class Plant(Process[Line]):
     def machine(self) -> Events:
         for name in _STATE:  # they are tuples if they were set from outside
             setattr(self, name, list(getattr(self, name)))
+        task_counts = [len(machine.maintenance) for machine in self.plant.machines]
         while True:
-            self.send_crews((yield self.decision()))
+            action = yield self.decision()
+            self.idling = [entry > count for entry, count in zip(action, task_counts, strict=True)]
+            self.send_crews([0 if idles else entry for entry, idles in zip(action, self.idling, strict=True)])
             for machine, level in zip(self.plant.machines, self.levels, strict=True):
                 self.tally["stock_time"] += level
                 self.tally["holding_cost"] += machine.holding_cost * level

@@ -1,4 +1,4 @@
-"""The line's state. Hidden is how long each job will still take."""
+"""The line's state. Hidden are how long each job will still take, and when each life will end."""
 
 import numpy as np
 
@@ -14,12 +14,12 @@ def _refusal(plant: Line, place: int, number: int) -> WearlabError:
     boxes = plant.grid.groups[place].boxes
     if number >= len(boxes) or not boxes[number][1][1]:
         return WearlabError(
-            f"Machine {place} is never under the job {number} at a decision. Give it another."
+            f"At a decision, {plant.labels[place]} is never under the job {number}. Give it another."
         )
     conditions, elapsed = (f"from {first} to {first + count - 1}" for first, count in boxes[number])
     return WearlabError(
-        f"With jobs = {number}, machine {place} has conditions {conditions}, and elapsed {elapsed}. Give "
-        "such values."
+        f"With jobs = {number}, {plant.labels[place]} has conditions {conditions}, and elapsed {elapsed}. "
+        "Give such values."
     )
 
 
@@ -31,7 +31,8 @@ def past(plant: Line, fields: dict[str, Array], rng: np.random.Generator) -> dic
         read = group.values(group.cells(observations))
         if (wrong := (read != observations[:, [group.key, *group.places]]).any(axis=1)).any():
             raise _refusal(plant, place, int(fields["jobs"][wrong, place][0]))
-    return fields
+    ages = fields.get("ages", 0) * (fields["conditions"] == 0)  # a failed machine shows none
+    return fields | {"ages": ages}
 
 
 def future(plant: Line, state: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
@@ -42,7 +43,11 @@ def future(plant: Line, state: dict[str, Array], rng: np.random.Generator) -> di
             elapsed = state["elapsed"][under_it, place]
             periods = np.ceil(draw_beyond(job.time, elapsed.astype(float), rng) * (1 - TIE))
             left[under_it, place] = np.maximum(periods - elapsed, 1)
-    return {"periods_left": left}
+    failure_ages = np.zeros(left.shape)
+    for place, machine in enumerate(plant.machines):
+        if machine.time_to_failure:
+            failure_ages[:, place] = draw_beyond(machine.time_to_failure, state["ages"][:, place], rng)
+    return {"periods_left": left, "failure_ages": failure_ages}
 
 
-OWN_STATES = States(past, future, future_reads=("jobs", "elapsed"))
+OWN_STATES = States(past, future, future_reads=("jobs", "elapsed", "ages"))

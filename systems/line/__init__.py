@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
@@ -16,7 +16,8 @@ from wearlab.systems.line.limits import MachineLimits
 from wearlab.systems.line.machine import Machine
 from wearlab.systems.tables import Amount, Count, TableScenario, check_tables
 
-FIELDS = ("conditions", "jobs", "elapsed", "levels")
+FIELDS = ("conditions", "jobs", "elapsed", "levels")  # and then, on a line with lives, "ages"
+IDLE = "idle"  # the name of that choice
 LINE_TALLIES = (
     "demand",
     "sales",
@@ -36,6 +37,7 @@ ACTIVITIES = (
     "blocked",
     "job",
     "waiting",
+    "idle",
 )  # one of which fills each period of a machine
 # `used` is the share of its rate that a machine tries, or 1 while it is down: what no neighbour withholds.
 MACHINE_TALLIES = (*ACTIVITIES, "used")
@@ -65,12 +67,38 @@ class Line(TableScenario):
     crews: Annotated[Count, Field(ge=1)] | None = None
     demand: Annotated[Discrete, PlainValidator(read_count_law)]
     lost_sale_cost: Amount
+    may_idle: bool = False
     machines: tuple[Machine, ...]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_tables("machines", self.machines, size_limits.MACHINES)
+        names = [machine.name for machine in self.machines if machine.name]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"machines: two have the name {twice[0][:40]!r}; rename one")
+        if self.may_idle and any(IDLE in machine.task_names for machine in self.machines):
+            raise ValueError(f"with may_idle, a task cannot have the name {IDLE}; rename it")
         return self
+
+    @property
+    def has_lives(self) -> bool:
+        return any(machine.has_life for machine in self.machines)
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        names = (machine.name or f"machine {place}" for place, machine in enumerate(self.machines))
+        return tuple("".join(filter(str.isprintable, name)) for name in names)
+
+    @property
+    def activities(self) -> tuple[str, ...]:
+        return ACTIVITIES if self.may_idle else ACTIVITIES[:-1]
+
+    def warnings(self) -> list[str]:
+        return [
+            text
+            for each, label in zip(self.machines, self.labels, strict=True)
+            for text in each.warnings(label)
+        ]
 
     @property
     def crew_count(self) -> int:
@@ -96,7 +124,7 @@ class Line(TableScenario):
             "crew_use": ("crew_share", "time"),
         }
         for place in range(len(self.machines)):
-            ratios |= {f"{name}_share_{place}": (f"{name}_{place}", "time") for name in ACTIVITIES}
+            ratios |= {f"{name}_share_{place}": (f"{name}_{place}", "time") for name in self.activities}
             ratios[f"utilisation_{place}"] = (f"used_{place}", "time")
         return ratios
 
@@ -112,6 +140,9 @@ class Line(TableScenario):
             for field, name in enumerate(FIELDS)
             for place, own in enumerate(sizes)
         )
+        if self.has_lives:
+            ages = (machine.age_count for machine in self.machines)
+            axes += tuple(Axis("ages", 0, 1, count, column=place) for place, count in enumerate(ages))
         groups = []
         for place, machine in enumerate(self.machines):
             condition, job, elapsed, _ = self._places(place)
@@ -120,12 +151,16 @@ class Line(TableScenario):
 
     @cached_property
     def space(self) -> Space:
-        shape = {
+        shape: dict[str, Any] = {
             "conditions": [machine.working_conditions for machine in self.machines],
             "tasks": [len(machine.maintenance) for machine in self.machines],
             "capacities": [machine.capacity for machine in self.machines],
         }
-        entries = tuple(("run", *machine.task_names) for machine in self.machines)
+        if self.may_idle:
+            shape["may_idle"] = True
+        if self.has_lives:
+            shape["lives"] = [machine.has_life for machine in self.machines]
+        entries = tuple(("run", *machine.task_names, *[IDLE] * self.may_idle) for machine in self.machines)
         return Space(self.system, self.grid, (), shape, entries=entries)
 
     @cached_property
@@ -134,13 +169,14 @@ class Line(TableScenario):
         members = []
         for machine, actions in enumerate(self.space.entries):
             own = self._places(machine)
-            places = (*own, own[-1] - 1 if machine else None)
+            age = [self.grid.place("ages") + machine] if self.has_lives else []
+            places = (*own, own[-1] - 1 if machine else None, *age)
             axes = tuple(
                 Axis(name, 1, 1, 1)
                 if place is None
                 else replace(self.grid.axes[place], field=name, column=None)
                 for name, place in zip(
-                    ("condition", "job", "elapsed", "level", "supply"), places, strict=True
+                    ("condition", "job", "elapsed", "level", "supply", "age"), places, strict=False
                 )
             )
             members.append(Member(f"machine_{machine}", Space(self.system, Grid(axes), actions, {}), places))

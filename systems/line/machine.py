@@ -6,26 +6,40 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE, Geometric, Law, Weibull
+from wearlab.core.laws.reading import read_law
 from wearlab.systems.conditions import ConditionCost, Conditions, Wear, by_condition
 from wearlab.systems.tables import Amount, Count, Duration, Table, Units
 from wearlab.systems.wear import TabulatedWear, Wearing, wearing
 
 NEGLIGIBLE = 1e-7  # a job's survival at which `elapsed` is clipped. It sets agents' scale, and may not change
 
+_ALL_PERIODS = 2**62  # that a job restores, if it makes the machine new
+_MUCH_ROUNDED = 0.25  # periods; a job so short is mostly made of its rounding
+_INSTANT_STOPS = "For one unit whose stops take no time, use the system replacement"
+
+JobTime = Annotated[
+    Law,
+    PlainValidator(
+        lambda value: read_law(
+            value, f"a line's jobs last whole periods, so give 1 or more. {_INSTANT_STOPS}"
+        )
+    ),
+]
+
 
 class Repair(Table):
-    time: Duration
+    time: JobTime
     cost: Amount
 
 
 class Task(Table):
     name: str | None = None
-    time: Duration
+    time: JobTime
     cost: ConditionCost
     restores: Count | None = None
 
@@ -38,6 +52,7 @@ class Job:
     cost: Any  # as in a scenario: a list by condition, or the `base` and the rise `per_condition`
     restores: int  # conditions
     worst: int  # of the conditions in which it can start
+    periods_restored: int = _ALL_PERIODS  # of the age, where the machine has a life
 
     def cost_in(self, condition: int) -> float:
         if isinstance(self.cost, list):
@@ -73,8 +88,10 @@ class Job:
 class Machine(Table):
     timeless_laws: ClassVar = ("wear",)
 
+    name: Annotated[str, Field(min_length=1)] | None = None
     conditions: Conditions | None = None
     wear: Wear | None = None
+    time_to_failure: Duration | None = None
     rate: Annotated[Units, Field(ge=1)] = 1
     success_chance: ConditionCost = Field(default=1.0, validate_default=True)
     operating_cost: ConditionCost = Field(default=0.0, validate_default=True)
@@ -85,7 +102,9 @@ class Machine(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.wears and self.conditions is None:
+        if self.has_life and (self.wear is not None or self.working_conditions > 1):
+            raise ValueError("give time_to_failure, or conditions and wear; not both")
+        if self.wear is not None and self.conditions is None:
             raise ValueError("the key 'conditions' is missing; add it, as the machine has wear")
         if not self.wears and self.working_conditions > 1:
             raise ValueError("the key 'wear' is missing; add it, or leave out conditions")
@@ -106,8 +125,40 @@ class Machine(Table):
         return self
 
     @property
+    def has_life(self) -> bool:
+        return self.time_to_failure is not None
+
+    @property
     def wears(self) -> bool:
-        return self.wear is not None
+        return self.wear is not None or self.has_life
+
+    @cached_property
+    def age_count(self) -> int:
+        """The ages from 0 that a machine can well reach; or just one, if it has no life."""
+        if not (life := self.time_to_failure):
+            return 1
+        oldest = min(life.outlived_by(NEGLIGIBLE * float(life.survival(0))), size_limits.GRID_CELLS)
+        return max(math.ceil(oldest * (1 - 2 * TIE)), 1)
+
+    @cached_property
+    def survivals(self) -> Floats:
+        """At those ages."""
+        assert self.time_to_failure
+        return self.time_to_failure.survival(np.arange(self.age_count))
+
+    @property
+    def mean_life(self) -> float:
+        """In worked periods."""
+        return self.time_to_failure.mean if self.time_to_failure else self.wearing.mean_life()
+
+    def warnings(self, label: str) -> list[str]:
+        found = self.wearing.warnings(label)
+        if short := [job.time.mean for job in self.jobs if job.time.mean < _MUCH_ROUNDED]:
+            found.append(
+                f"A job on {label} takes {short[0]:.3g} periods on average, but is rounded up to a whole "
+                f"one. Use shorter periods. {_INSTANT_STOPS}."
+            )
+        return found
 
     @property
     def working_conditions(self) -> int:
@@ -116,7 +167,7 @@ class Machine(Table):
 
     @cached_property
     def wearing(self) -> Wearing:
-        if not self.wears:
+        if self.wear is None:
             return TabulatedWear(np.array([[1.0, 0.0]]))
         return wearing(self.wear, self.working_conditions)
 
@@ -151,7 +202,8 @@ class Machine(Table):
         count, jobs = self.working_conditions, []
         for task in self.maintenance:
             restores = count if task.restores is None else min(task.restores, count)
-            jobs.append(Job(task.time, task.cost, restores, worst=count - 1))
+            periods = _ALL_PERIODS if task.restores is None else min(task.restores, _ALL_PERIODS)
+            jobs.append(Job(task.time, task.cost, restores, count - 1, periods))
         if self.wears and self.repair:
             cost = {"base": self.repair.cost, "per_condition": 0.0}
             jobs.append(Job(self.repair.time, cost, restores=count, worst=count))

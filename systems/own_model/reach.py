@@ -47,7 +47,14 @@ def follower(classes: Sequence[type]) -> Callable[[str], bool]:
     """Whether a module is the model's own: the user's, or in the same installed package as its classes."""
     modules = {each.__module__ for each in classes}
     packages = {module.partition(".")[0] for module in modules} - {"wearlab"}
-    return lambda module: is_users_module(module) or module in modules or module.partition(".")[0] in packages
+
+    def is_followed(module: str | None) -> bool:
+        """A function has none if it was made by `exec`, with no name for its module."""
+        if module is None or is_users_module(module):
+            return True
+        return module in modules or module.partition(".")[0] in packages
+
+    return is_followed
 
 
 @dataclass

@@ -10,6 +10,7 @@ from wearlab.exact.model import Model, PairWeights, check_size
 from wearlab.exact.models.line import stages
 from wearlab.exact.models.line.chain import Chains
 from wearlab.exact.models.line.options import TALLIES
+from wearlab.exact.models.line.sizes import is_long_and_narrow
 
 
 def tallies(chains: Chains, frequencies: PairWeights) -> dict[str, float]:
@@ -31,6 +32,10 @@ class JointModel(Model):
         post_rows = options.post_rows[options.of].astype(np.int32)
         self.post_state = np.repeat(post_rows * columns, columns, axis=0) + within
         self.cost = np.repeat(options.costs[options.of], columns, axis=0) + self._period.cost[self.post_state]
+
+    @property
+    def prefers_elimination(self) -> bool:
+        return super().prefers_elimination or is_long_and_narrow(self._period.plant)
 
     def options_of(self, states: Ints, joint: Ints) -> Ints:
         return np.asarray(self._chains.options.of[states // self._period.columns, joint])

@@ -4,28 +4,32 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.exact.models.line.period import Period
+from wearlab.exact.models.line.phases import Phases
 
 TALLIES = ("maintenances", "maintenance_cost", "repairs", "repair_cost")
 
 
 def _sent(period: Period, rows: Ints, actions: Ints) -> tuple[Ints, Floats]:
     """For combinations of phases, each with its action: that with the jobs started, and TALLIES."""
-    phases = period.numberings[0].indices(rows)
-    free = period.post.most_busy - sum(
-        index >= own.idle for index, own in zip(phases, period.phases, strict=True)
-    )
+    machines = period.phases
+    seen = period.numberings[0].indices(rows)
+    is_free = [index < own.seen_without_crew for index, own in zip(seen, machines, strict=True)]
+    free_crews = period.post.most_busy - sum(~each for each in is_free)
+    idles = np.array([len(own.machine.maintenance) for own in machines])[:, None] < actions.T
+    tasks, after = np.where(idles, 0, actions.T), list(map(Phases.without_new_job, machines, seen, idles))
     tallies = np.zeros((len(TALLIES), len(rows)))
     for failed, asking in ((True, True), (False, True), (True, False)):
-        for index, entry, own in zip(phases, actions.T, period.phases, strict=True):
+        for place, own in enumerate(machines):
+            has_failed = seen[place] == own.machine.working_conditions
             starts = (
-                (free > 0) & (index < own.idle) & (own.is_failed[index] == failed) & ((entry > 0) == asking)
+                (free_crews > 0) & is_free[place] & (has_failed == failed) & ((tasks[place] > 0) == asking)
             )
-            pairs = (index[starts], entry[starts])
+            pairs = (seen[place][starts], tasks[place][starts])
             tallies[2 * failed] += starts
             tallies[2 * failed + 1, starts] += own.start_costs[pairs]
-            index[starts] = own.started[pairs]
-            free = free - starts
-    return period.post.numbers(phases), tallies
+            after[place][starts] = own.started[pairs]
+            free_crews = free_crews - starts
+    return period.post.numbers(after), tallies
 
 
 class Options:

@@ -6,11 +6,11 @@ its own axes, so the joint matrix is never written out.
 
 import numpy as np
 
-from wearlab.core.arrays import Floats
+from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.integrals import excess_mean, limited_mean
 from wearlab.core.policies.limited_products import LimitedProduct
 from wearlab.exact.models.line import small_matrices, stages
-from wearlab.exact.models.line.phases import Phases
+from wearlab.exact.models.line.phases import Phases, idling_phases
 from wearlab.exact.models.line.small_matrices import Stage
 from wearlab.systems.line import Line
 
@@ -18,11 +18,17 @@ from wearlab.systems.line import Line
 class Period:
     def __init__(self, plant: Line) -> None:
         self.plant, self.columns, seen = plant, plant.grid.others.size, plant.grid.combinations
-        self.phases = [Phases(*pair) for pair in zip(plant.machines, plant.grid.groups, strict=True)]
+        self.phases = [
+            Phases(machine, group, idling_phases(plant, machine))
+            for machine, group in zip(plant.machines, plant.grid.groups, strict=True)
+        ]
         sizes = tuple(each.size for each in self.phases)
+        without_crew = tuple(each.without_crew for each in self.phases)
         # In numbering i, the first i machines have yet to move, and so may have just started a job.
         self.numberings = [
-            LimitedProduct(sizes[:count] + seen.sizes[count:], seen.idle, seen.most_busy)
+            LimitedProduct(
+                sizes[:count] + seen.sizes[count:], without_crew[:count] + seen.idle[count:], seen.most_busy
+            )
             for count in range(len(sizes) + 1)
         ]
         self.post = self.numberings[-1]
@@ -68,19 +74,25 @@ class Period:
     def _working(self, place: int) -> Floats:
         return stages.by_column(self.plant, place, stages.units_tried(self.plant, place)[1] > 0)
 
+    def _own_phases(self, place: int) -> Ints:
+        """A machine's, in each row before its stage."""
+        numbering = self.numberings[place + 1]
+        return numbering.indices(np.arange(numbering.size))[place]
+
     def _costs(self) -> Floats:
         """Whether a machine works depends on what those after it have taken, so costs are carried back."""
         costs = np.zeros((self.rows_after[0], self.columns))
         for place, machine in enumerate(self.plant.machines):
             costs = self._back(place, self.stages[place], costs)
-            by_row = np.append(machine.operating_costs, 0.0)[self.stages[place].flow_of]
+            phases, own = self.phases[place], self._own_phases(place)
+            by_row = np.append(machine.operating_costs, 0.0)[np.where(phases.can_work[own], own, -1)]
             costs += np.outer(by_row, self._working(place))
         costs = self._back(len(self.phases), self.stages[-1], costs)
         return np.ravel(costs + self._holding + self.plant.lost_sale_cost * self._lost)
 
     def _machine_totals(self, place: int, mass: Floats) -> dict[str, float]:
-        plant, phases, numbering = self.plant, self.phases[place], self.numberings[place + 1]
-        machine, own = phases.machine, numbering.indices(np.arange(numbering.size))[place]
+        plant, phases = self.plant, self.phases[place]
+        machine, own = phases.machine, self._own_phases(place)
         supply, tried = stages.units_tried(plant, place)
         by_phase = np.bincount(own, mass.sum(axis=1), phases.size)
         working = np.bincount(own, mass @ self._working(place))[: machine.working_conditions]
@@ -93,12 +105,12 @@ class Period:
         totals = {name: able @ stages.by_column(plant, place, share) for name, share in shares.items()}
         totals["job"], totals["waiting"] = by_phase @ (phases.job > 0), by_phase @ phases.is_failed
         totals["used"] += totals["job"] + totals["waiting"]
-        totals["working"] = working.sum()
+        totals["working"], totals["idle"] = working.sum(), by_phase @ phases.is_idling
         return {
             **{f"{name}_{place}": float(value) for name, value in totals.items()},
             "crew_share": float(totals["job"]) / plant.crew_count,
             "operating_cost": float(working @ machine.operating_costs),
-            "failures": float(working @ machine.wear_matrix[:, -1]),
+            "failures": float((working @ machine.wear_matrix)[-1]),
         }
 
     def totals(self, post_mass: Floats) -> dict[str, float]:

@@ -1,14 +1,16 @@
 """A machine's phases: its condition, or its job with the condition to come and the periods elapsed.
 
-First come those that a policy sees, in the grid's order. Then come the jobs that have only just started.
+Those that a policy sees are in the grid's order. After the decision there are more: the conditions again,
+for a machine that idles, and at the end the jobs that have only just started.
 """
 
 import numpy as np
 from scipy import sparse
 
-from wearlab.core.arrays import Floats
+from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.policies.ragged_grids import Group
 from wearlab.exact.models.periods import NEGLIGIBLE, periods_beyond
+from wearlab.systems.line import Line
 from wearlab.systems.line.machine import Job, Machine
 
 
@@ -33,20 +35,29 @@ def just_started(machine: Machine) -> list[tuple[int, int, int]]:
     ]
 
 
+def idling_phases(plant: Line, machine: Machine) -> int:
+    return machine.working_conditions * plant.may_idle
+
+
 class Phases:
-    def __init__(self, machine: Machine, group: Group) -> None:
-        self.machine, self.seen, self.idle = machine, group.size, group.idle
-        rows = np.vstack(
-            [group.values(np.arange(group.size)), np.array(just_started(machine), int).reshape(-1, 3)]
-        )
+    """The arrays are by phase after the decision. Those that a policy sees have their own numbers."""
+
+    def __init__(self, machine: Machine, group: Group, idling: int) -> None:
+        self.machine, self.seen, self.seen_without_crew = machine, group.size, group.idle
+        self.without_crew = group.idle + idling
+        seen = group.values(np.arange(group.size))
+        started = np.array(just_started(machine), int).reshape(-1, 3)
+        rows = np.vstack([seen[: group.idle], seen[:idling], seen[group.idle :], started])
         self.job, self.condition, self.elapsed = rows.T
         self.size = len(rows)
         self.is_failed = self.condition == machine.working_conditions
-        self.can_work = (self.job == 0) & ~self.is_failed
-        self._numbers = {row: number for number, row in enumerate(map(tuple, rows.tolist()))}
+        self.is_idling = np.isin(np.arange(self.size), range(group.idle, self.without_crew))
+        self.can_work = (self.job == 0) & ~self.is_failed & ~self.is_idling
+        self._seen_numbers = {row: number for number, row in enumerate(map(tuple, seen.tolist()))}
+        self._numbers = {row: number for number, row in enumerate(map(tuple, rows.tolist())) if row[0]}
         self.moves = self._moves()
-        # By idle phase and entry of the action: the phase once a crew has come, and what that costs.
-        self.started = np.zeros((self.idle, len(machine.maintenance) + 1), dtype=np.int64)
+        # By condition and task, or 0 for none: the phase once a crew has come, and what that costs.
+        self.started = np.zeros((group.idle, len(machine.maintenance) + 1), dtype=np.int64)
         self.start_costs = np.zeros(self.started.shape)
         for condition, entry in np.ndindex(self.started.shape):
             if number := len(machine.jobs) if self.is_failed[condition] else entry:
@@ -54,20 +65,27 @@ class Phases:
                 self.started[condition, entry] = self._numbers[number, job.condition_after(condition), 0]
                 self.start_costs[condition, entry] = job.cost_in(condition)
 
+    def without_new_job(self, seen: Ints, idles: Array) -> Ints:
+        """The phases after a decision that starts no job."""
+        idling = self.without_crew - self.seen_without_crew
+        can_idle = idles & (seen < self.machine.working_conditions)
+        return np.asarray(
+            seen + idling * (seen >= self.seen_without_crew) + self.seen_without_crew * can_idle
+        )
+
     def _moves(self) -> sparse.csr_array:
         """From each phase to the one seen a period later, if a machine that can work does so."""
         machine = self.machine
         wear = sparse.coo_array(machine.wear_matrix * (machine.wear_matrix > NEGLIGIBLE))
-        entries = [(phase, phase, 1.0) for phase in np.flatnonzero(self.is_failed).tolist()]
+        staying = np.flatnonzero(self.is_failed | self.is_idling).tolist()
+        entries = [(phase, self.condition[phase], 1.0) for phase in staying]
         going_on = [_going_on(job) for job in machine.jobs]
         for (number, condition, elapsed), phase in self._numbers.items():
-            if not number:
-                continue
             if (chance := going_on[number - 1][elapsed]) < 1:
                 entries.append((phase, condition, 1 - chance))
             if chance > 0:
                 later = min(elapsed + 1, machine.jobs[number - 1].most_elapsed)
-                entries.append((phase, self._numbers[number, condition, later], chance))
+                entries.append((phase, self._seen_numbers[number, condition, later], chance))
         rows, columns, chances = np.array(entries).reshape(-1, 3).T
         places = np.append(wear.row, rows.astype(int)), np.append(wear.col, columns.astype(int))
         return sparse.csr_array((np.append(wear.data, chances), places), shape=(self.size, self.seen))

@@ -8,7 +8,7 @@ from scipy import sparse
 from wearlab.core import progress, size_limits
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError, NoExactModelError
-from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.exact import policy_evaluation
 from wearlab.exact.chains import IteratedChain
 from wearlab.exact.closed_classes import ClosedClasses, Passage
@@ -27,12 +27,12 @@ from wearlab.exact.model import PairWeights
 from wearlab.exact.models.line.chain import Chains
 from wearlab.exact.models.line.joint_model import JointModel, tallies
 from wearlab.exact.models.line.period import Period
+from wearlab.exact.models.line.sizes import check_sizes, is_eliminated
 from wearlab.exact.models.line.solver import Solved, solve
 from wearlab.exact.solvers import policy_iteration
 from wearlab.systems.line import Line
 
 _START = 0  # new machines and empty buffers
-_FEW_STATES = 600  # up to which elimination is quick. It also serves any chain, however slowly that mixes
 _BALANCE = 1e-6  # between failures and repairs, which shows that the slowest part of a chain has settled
 _NO_RATE = 1e-12  # of failures a period; the error of the visits
 _PAIRS_AT_ONCE = 1 << 22  # of states and joint actions, under a stochastic policy
@@ -43,15 +43,18 @@ class LineProblem(Discretisation):
     step = 0.0
 
     def __init__(self, plant: Line) -> None:
-        self.space, self._chains = plant.space, Chains(Period(plant))
-        self._options, self._columns = self._chains.options, self._chains.period.columns
-        self.states = self._chains.states
-        self.rounding = ROUNDING * float(self._chains.period.cost.max() + self._options.costs.max())
+        check_sizes(plant)
+        self._iterates = not is_eliminated(plant)
+        self._first: Ints | None = None  # the options from which the search for the optimum starts
+        self.space, self.chains = plant.space, Chains(Period(plant))
+        self._options, self._columns = self.chains.options, self.chains.period.columns
+        self.states = self.chains.states
+        self.rounding = ROUNDING * float(self.chains.period.cost.max() + self._options.costs.max())
         self._latest: tuple[Ints, PairWeights] | None = None  # options by state, and their frequencies
 
     @cached_property
     def model(self) -> JointModel:
-        return JointModel(self._chains)
+        return JointModel(self.chains)
 
     def options_of(self, policy: Policy) -> Ints:
         joint = self.space.action_set.numbers_of(policy.table(self.space.grid))
@@ -73,14 +76,14 @@ class LineProblem(Discretisation):
         return PairWeights(table.row, table.col, table.data)
 
     def _is_balanced(self, frequencies: PairWeights) -> bool:
-        totals = tallies(self._chains, frequencies)
+        totals = tallies(self.chains, frequencies)
         return abs(totals["failures"] - totals["repairs"]) <= _BALANCE * totals["failures"] + _NO_RATE
 
     def _classes(self, rule: PairWeights, chain: IteratedChain) -> ClosedClasses:
         def rows(states: Ints) -> sparse.csr_array:
-            return policy_evaluation.state_rows(self.model, self._chains.selection(rule)[states])
+            return policy_evaluation.state_rows(self.model, self.chains.selection(rule)[states])
 
-        return ClosedClasses(chain, rows, _START, iterates=self.states > _FEW_STATES)
+        return ClosedClasses(chain, rows, _START, iterates=self._iterates)
 
     def _settled_start(self, classes: ClosedClasses) -> Floats:
         """A law with the start's own long run, but without the passage there, which may be very slow."""
@@ -93,8 +96,8 @@ class LineProblem(Discretisation):
 
     def _frequencies(self, rule: PairWeights) -> PairWeights:
         start = None
-        if self.states > _FEW_STATES:
-            chain = self._chains.chain(rule)
+        if self._iterates:
+            chain = self.chains.chain(rule)
             start = self._settled_start(self._classes(rule, chain))
             visits = chain.visits(start)
             if visits is not None and self._is_balanced(found := rule.visited(visits)):
@@ -107,7 +110,7 @@ class LineProblem(Discretisation):
 
     def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
         rule = self._mixed_rule(policy) if stochastic else PairWeights.deterministic(self.options_of(policy))
-        return self._classes(rule, self._chains.chain(rule)).passage
+        return self._classes(rule, self.chains.chain(rule)).passage
 
     def _pure_frequencies(self, options: Ints) -> PairWeights:
         if self._latest is None or not np.array_equal(self._latest[0], options):
@@ -121,12 +124,12 @@ class LineProblem(Discretisation):
         return self._pure_frequencies(self.options_of(policy))
 
     def _totals(self, frequencies: PairWeights) -> Totals:
-        cost = float(frequencies.weights @ self._chains.costs(frequencies))
+        cost = float(frequencies.weights @ self.chains.costs(frequencies))
         if not np.isfinite(cost) or abs(frequencies.weights.sum() - 1) > _BALANCE:
             raise ConvergenceError(
                 "Rounding has spoilt this policy's equations. Use longer periods, or simulate."
             )
-        return tallies(self._chains, frequencies) | {
+        return tallies(self.chains, frequencies) | {
             "time": 1.0,
             "cost": cost,
             AT_START: frequencies.share_of(_START),
@@ -137,13 +140,14 @@ class LineProblem(Discretisation):
 
     @cached_property
     def _solved(self) -> Solved | None:
-        return solve(self._chains) if self.states > _FEW_STATES else None
+        return solve(self.chains, self._first) if self._iterates else None
 
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         if self.space.action_set.count == 1:
             options: Ints = np.arange(self.states) // self._columns
             totals = self._totals(self._pure_frequencies(options))
             return Optimum(self._options.actions[options], totals, totals["cost"], 1)
+        self._first = self.options_of(near) if near else None
         with progress.stage(_SOLVING_SHARE):
             solved = self._solved if method == FASTEST else None
         if solved:
@@ -156,7 +160,10 @@ class LineProblem(Discretisation):
         check_meets(method, totals["cost"], bound, self.rounding)
         return Optimum(self._options.actions[options], totals, bound, iterations)
 
-    def _optimal_values(self) -> Floats:
+    def optimal_frequencies(self) -> PairWeights:
+        return self.frequencies(TablePolicy(self.space, self.optimise().actions))
+
+    def optimal_values(self) -> Floats:
         if self.space.action_set.count == 1:  # then nothing is lost, whatever the values
             return np.zeros(self.states)
         values = (self._solved or policy_iteration.solve(self.model)).values
@@ -168,7 +175,7 @@ class LineProblem(Discretisation):
         return values.values
 
     def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
-        chains, values, visited = self._chains, self._optimal_values(), self.frequencies(policy, stochastic)
+        chains, values, visited = self.chains, self.optimal_values(), self.frequencies(policy, stochastic)
         q = self._options.costs[visited.actions] + chains.post_values(values)[chains.post_states(visited)]
         loss = q - chains.greedy(values)[0][visited.states]
         return Losses.of_pairs(self.space.grid, visited, loss)

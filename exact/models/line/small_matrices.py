@@ -22,7 +22,9 @@ class Stage(NamedTuple):
     flow_of: Ints  # by row: which of the flows moves its levels, or -1 for none
     resting: Ints  # by row: the one that follows at levels where the machine cannot work
     rests: Array  # those levels' columns
-    flows: Rows  # a matrix on the block for each condition, one below the other; empty at those levels
+    flows: (
+        Rows  # a matrix on the block for each chance of success, one below the other; empty at those levels
+    )
     flows_back: Rows  # their transposes
     block: int
     inner: int

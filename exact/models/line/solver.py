@@ -68,9 +68,9 @@ def _multichain_step(chains: Chains, chosen: Ints, found: Values) -> tuple[Ints,
     return np.where(changes, best, chosen), float(gains[0] + (least - gains - found.values).min())
 
 
-def solve(chains: Chains) -> Solved | None:
-    """None if the bounds do not close."""
-    chosen: Ints = np.repeat(chains.options.starts[:-1], chains.period.columns)
+def solve(chains: Chains, first: Ints | None = None) -> Solved | None:
+    """From the `first` options, or else from doing nothing. None if the bounds do not close."""
+    chosen: Ints = np.repeat(chains.options.starts[:-1], chains.period.columns) if first is None else first
     last, tolerance, failures = Values(0.0, np.zeros(chains.states)), _FIRST_RESIDUAL, 0
     for iteration in range(1, _MOST_ITERATIONS):
         patience = min(_LEAST_PATIENCE * _MORE_PATIENCE**failures, MOST_PATIENCE)

@@ -39,13 +39,13 @@ def by_column(plant: Line, place: int, on_block: Array) -> Floats:
     return np.tile(within, plant.grid.others.size // len(within))
 
 
-def _flows(plant: Line, place: int) -> list[sparse.csr_array]:
-    """For each condition, where its output takes the two levels."""
+def _flows(plant: Line, place: int, success_chances: Floats) -> list[sparse.csr_array]:
+    """For each chance, where its output takes the two levels."""
     tried = units_tried(plant, place)[1]
     shift = 1 - (block_shape(plant, place)[1] if place else 0)  # of the point, for each unit finished
     trials, made = np.tril_indices(int(tried.max()) + 1)
     flows = []
-    for chance in plant.machines[place].success_chances:
+    for chance in success_chances:
         chances = binomial_chances(made, trials, chance) * (trials > 0)
         kept = chances > NEGLIGIBLE
         totals = np.bincount(trials, chances)[trials[kept]]
@@ -78,12 +78,13 @@ def machine_stage(
     )
     can_work = phases.can_work[own]
     tried = units_tried(plant, place)[1]
+    chances, flow_of = np.unique(phases.machine.success_chances, return_inverse=True)
     return Stage(
         Rows.of(moves),
-        np.where(can_work, own, -1),
+        np.where(can_work, flow_of[own * can_work], -1),
         with_phase(np.arange(before.size), own * can_work),
         np.flatnonzero(by_column(plant, place, tried == 0)).astype(np.uint32),
-        *_stacked(_flows(plant, place)),
+        *_stacked(_flows(plant, place, chances)),
         block=len(tried),
         inner=_inner(plant, place),
     )

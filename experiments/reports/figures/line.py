@@ -10,19 +10,21 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import optimum
 from wearlab.exact.discretisation import Losses
-from wearlab.exact.forms.line import by_machine
-from wearlab.exact.scoring import discretised
+from wearlab.exact.forms.line import by_machine, in_conditions
+from wearlab.exact.models.line.banded_line import Edges
 from wearlab.experiments.reports.figures import style
 from wearlab.systems.line import Line
 
 _HARDLY_REACHED = 1e-7  # of the most visited point's visits
 _LEAST_MARKED = 0.25  # of the worst point's excess cost
+_AGES, _BEYOND_LAST_EDGE = 400, 1.1  # the points along an axis of ages, and where it ends
 _NO_LOSS = 1e-7  # of the optimal cost
 # Each activity's label and colour; those that a neighbour causes come last.
 _ACTIVITIES = {
     "working": ("working", 0),
     "job": ("under a job", 1),
     "waiting": ("failed and waiting", 5),
+    "idle": ("idle", 2),
     "starved": ("starved", 4),
     "blocked": ("blocked", 7),
 }
@@ -33,37 +35,53 @@ def _visited(plant: Line, found: Losses) -> tuple[Ints, Floats]:
     return cells, plant.grid.observations(cells)
 
 
-def _draw_usual(panel: Axes, visits: Floats, kinds: list[int], title: str) -> None:
-    levels, conditions = map(np.arange, visits.shape[:2])
-    style.regions(
-        panel, conditions, levels, np.array(kinds)[visits.argmax(axis=2)], "condition", "units after it"
-    )
-    style.veil(panel, visits.sum(axis=2) <= _HARDLY_REACHED * visits.max(), opacity=1.0)
+def _across(edges: Edges, conditions: int) -> tuple[Floats, Ints]:
+    """Evenly spaced points along a panel, and the condition or band that each shows."""
+    if not edges:
+        return np.arange(conditions, dtype=float), np.arange(conditions)
+    ages = np.linspace(0, _BEYOND_LAST_EDGE * edges[-1] + 1, _AGES)
+    return ages, np.searchsorted(edges, ages, side="right") - 1
+
+
+def _draw_usual(panel: Axes, visits: Floats, kinds: list[int], edges: Edges, title: str) -> None:
+    points, shown = _across(edges, visits.shape[1])
+    usual, levels = np.array(kinds)[visits.argmax(axis=2)], np.arange(len(visits))
+    style.regions(panel, points, levels, usual[:, shown], "age" if edges else "condition", "units after it")
+    style.veil(panel, (visits.sum(axis=2) <= _HARDLY_REACHED * visits.max())[:, shown], opacity=1.0)
     panel.set_title(title)
+
+
+def _usual_best(plant: Line) -> tuple[list[Floats], tuple[Edges, ...]]:
+    best = optimum.optimum(plant).policy
+    own = in_conditions(plant, best)
+    visited = own.problem.frequencies(own.of_policy(best))
+    seen = own.line.grid.observations(visited.states)
+    return by_machine(own.line, seen, own.of_policy(best).act(seen), visited.weights), own.edges
 
 
 def policy_map(plant: Line, policy: Policy, name: str) -> Figure:
     """For each machine, its most frequent entry under the policy and under the optimum."""
-    best, problem = optimum.optimum(plant), discretised(plant)
-    own, optimal = problem.losses(policy), problem.losses(best.policy)
-    cells, seen = _visited(plant, own)
-    actions = policy.act(seen)
-    usual = by_machine(plant, seen, actions, own.visits[cells])
-    excess = by_machine(plant, seen, actions, own.excess[cells, None] * (actions != best.policy.act(seen)))
-    cells, seen = _visited(plant, optimal)
-    usual_best = by_machine(plant, seen, best.policy.act(seen), optimal.visits[cells])
+    best, own = optimum.optimum(plant), in_conditions(plant, policy)
+    losses = own.problem.losses(own.of_policy(policy))
+    cells, seen = _visited(own.line, losses)
+    actions = own.of_policy(policy).act(seen)
+    usual = by_machine(own.line, seen, actions, losses.visits[cells])
+    differs = actions != own.of_policy(best.policy).act(seen)
+    excess = by_machine(own.line, seen, actions, losses.excess[cells, None] * differs)
+    usual_best, best_edges = _usual_best(plant)
     least_marked = max(_LEAST_MARKED * max(each.sum(axis=2).max() for each in excess), _NO_LOSS * best.cost)
-    shown = [place for place, machine in enumerate(plant.machines) if machine.maintenance] or [0]
+    shown = [place for place, entry in enumerate(plant.space.entries) if len(entry) > 1] or [0]
     names = list(dict.fromkeys(name for entry in plant.space.entries for name in entry))
     figure, axes = style.panels(2 * len(shown), columns=2, height=3)
     marks = []
     for place, left, right in zip(shown, axes[::2], axes[1::2], strict=True):
-        kinds = [names.index(each) for each in plant.space.entries[place]]
-        _draw_usual(left, usual[place], kinds, f"machine {place}: {style.literal(name)}")
-        _draw_usual(right, usual_best[place], kinds, f"machine {place}: optimal")
+        kinds, edges = [names.index(each) for each in plant.space.entries[place]], own.edges[place]
+        label = style.literal(plant.labels[place])
+        _draw_usual(left, usual[place], kinds, edges, f"{label}: {style.literal(name)}")
+        _draw_usual(right, usual_best[place], kinds, best_edges[place], f"{label}: optimal")
         levels, conditions = np.nonzero(excess[place].sum(axis=2) > least_marked)
         if len(levels):
-            marks = [style.mark_costly(left, conditions, levels)]
+            marks = [style.mark_costly(left, np.take(edges, conditions) if edges else conditions, levels)]
     figure.suptitle(
         "What is most often done when a crew is free (white: hardly ever reached)", fontsize="medium"
     )
@@ -76,6 +94,8 @@ def _shares_of_time(plant: Line, metrics: Mapping[str, float], used: list[float]
     figure, (panel,) = style.panels(1, height=1.4 + 0.35 * len(places))
     left = np.zeros(len(places))
     for activity, (label, colour) in _ACTIVITIES.items():
+        if activity not in plant.activities:
+            continue
         shares = np.array([metrics[f"{activity}_share_{place}"] for place in places])
         panel.barh(
             places, shares, 0.6, left=left, color=style.COLOURS[colour], edgecolor="white", label=label
@@ -83,7 +103,11 @@ def _shares_of_time(plant: Line, metrics: Mapping[str, float], used: list[float]
         left += shares
     panel.plot(used, places, "D", color="white", markeredgecolor="black", label="utilisation", clip_on=False)
     panel.set_yticks(
-        places, [f"machine {place}" + ", bottleneck" * (used[place] == max(used)) for place in places]
+        places,
+        [
+            style.literal(plant.labels[place]) + ", bottleneck" * (used[place] == max(used))
+            for place in places
+        ],
     )
     panel.set(xlim=(0, 1), ylim=(len(places) - 0.4, -0.6), xlabel="share of time")
     style.side_legend(panel)
@@ -93,7 +117,6 @@ def _shares_of_time(plant: Line, metrics: Mapping[str, float], used: list[float]
 def report_figures(plant: Line, policy: str, metrics: Mapping[str, float]) -> dict[str, Figure]:
     """By caption. The bottleneck is the machine that its neighbours hold up least."""
     used = [metrics[f"utilisation_{place}"] for place in range(len(plant.machines))]
-    caption = (
-        f"Machine {np.argmax(used)} is the bottleneck under {policy}, with a utilisation of {max(used):.1%}"
-    )
+    bottleneck = plant.labels[np.argmax(used)]
+    caption = f"Under {policy}, {bottleneck} is the bottleneck, with a utilisation of {max(used):.1%}"
     return {caption: _shares_of_time(plant, metrics, used)}

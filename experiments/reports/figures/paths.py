@@ -20,7 +20,7 @@ _PATH_STOPS = 12  # enough to show a pattern, few enough to tell apart
 _PATH_EVENTS = 20_000  # the most that a figure of this width can show
 _STATE_COLOURS = {"maintenance": 1, "replacement": 2, "waiting": 3, "idle": 7, "repair": 5}  # others, 0
 _HALF_LANE = 0.35
-_MOST_CURVES = 3
+_MOST_CURVES, _MOST_LABELS = 3, 6
 _EVENTS_WITHOUT_STOPS = 200  # of a plant that has no machine to stop
 
 Trace = dict[str, list[Any]]
@@ -70,13 +70,15 @@ def _lanes_by_state(panel: Axes, time: Floats, trace: Trace) -> None:
     panel.set_yticks(range(len(lanes)), lanes)
 
 
-def _lanes_by_machine(panel: Axes, time: Floats, trace: Trace) -> None:
+def _lanes_by_machine(panel: Axes, time: Floats, trace: Trace, labels: tuple[str, ...]) -> None:
     machines = [states for name, states in trace.items() if name.startswith("state_")]
     kinds = list(dict.fromkeys(state for states in machines for state in states))
     for lane, states in enumerate(machines):
         for state in kinds:
             _draw_spells(panel, time, states, state, lane)
     style.whole_ticks(panel.yaxis, [0])
+    if len(labels) <= _MOST_LABELS:
+        panel.set_yticks(range(len(labels)), list(map(style.literal, labels)))
     panel.invert_yaxis()
     style.side_legend(panel, [Patch(color=_colour(state), label=state) for state in kinds])
 
@@ -122,7 +124,10 @@ def sample_path(plant: Scenario, policy: Policy, seed: int = 0) -> Figure:
     time = np.array(trace["time"])
     (_draw_curves if len(names) <= _MOST_CURVES else _draw_shades)(top, time, trace, field, names)
     for panel in lower:
-        (_lanes_by_state if "state" in trace else _lanes_by_machine)(panel, time, trace)
+        if "state" in trace:
+            _lanes_by_state(panel, time, trace)
+        else:
+            _lanes_by_machine(panel, time, trace, plant.labels)
         panel.set_ylabel("machine")
     [top, *lower][-1].set_xlabel("time")
     for panel in (top, *lower):
