@@ -13,6 +13,7 @@ nav:
   - own-plant.md
   - Systems:
       - Choosing a system: systems/index.md
+      - systems/replacement.md
       - systems/make-to-stock.md
       - systems/multi-product.md
       - systems/single-buffer.md
@@ -20,6 +21,9 @@ nav:
       - systems/line.md
       - systems/repair-replace.md
       - systems/hedging.md
+      - systems/production-control.md
+      - systems/spares.md
+      - systems/lost-sales.md
   - How to:
       - how-to/own-agent.md
       - how-to/validate-formula.md
@@ -27,6 +31,7 @@ nav:
   - Guide:
       - scenarios.md
       - models.md
+      - gallery.md
       - fitting.md
       - solvers.md
       - grids.md
@@ -52,6 +57,8 @@ validation:
 
 markdown_extensions:
   - pymdownx.highlight
+  - pymdownx.snippets:
+      check_paths: true
   - pymdownx.superfences
   - toc:
       permalink: true

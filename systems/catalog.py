@@ -1,9 +1,10 @@
 """The systems and presets by name. Imports nothing heavy, so that `wearlab list` is quick."""
 
 import re
+import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from wearlab.core.registry import Registry
 
@@ -52,3 +53,17 @@ def summary(path: Path) -> tuple[str, str]:
     """A preset's system, and the comment on its first line."""
     text = path.read_text(encoding="utf-8")
     return re.findall(r'^system = "(.+?)"', text, re.MULTILINE)[0], text.splitlines()[0].lstrip("# ")
+
+
+def systems_with(key: str) -> list[str]:
+    """Those with a preset that has this key, at the top or in a table within."""
+
+    def has_key(table: Any) -> bool:
+        if isinstance(table, dict):
+            return key in table or any(map(has_key, table.values()))
+        return isinstance(table, list) and any(map(has_key, table))
+
+    files = presets().values()
+    tables = [tomllib.loads(path.read_text(encoding="utf-8")) for path in files]
+    taking = {table["system"] for table in tables if has_key(table)}
+    return [system for system in SYSTEMS if system in taking]

@@ -99,7 +99,7 @@ def test_links_and_paths_lead_somewhere():
 @pytest.mark.parametrize(("system", "preset"), SHIPPED.items())
 def test_each_key_and_field_is_documented(system, preset):
     plant, text = wearlab.load(preset), (ROOT / f"docs/systems/{system}.md").read_text(encoding="utf-8")
-    assert [key for key in (*type(plant).model_fields, *plant.grid.fields) if f"`{key}`" not in text] == []
+    assert [key for key in (*plant.key_names, *plant.grid.fields) if f"`{key}`" not in text] == []
 
 
 def test_each_public_name_is_documented():
@@ -129,7 +129,18 @@ def test_help_gives_every_argument_and_the_result(name):
 
 
 @pytest.mark.parametrize(
-    "name", [*FUNCTIONS, "GapCallback", "BestModelCallback", "Policy", "Scenario", "Model", "Real"]
+    "name",
+    [
+        *FUNCTIONS,
+        "GapCallback",
+        "BestModelCallback",
+        "Policy",
+        "Scenario",
+        "Model",
+        "Real",
+        "Wear",
+        "CountLaw",
+    ],
 )
 @pytest.mark.slow
 def test_the_examples_in_help_run(name, tmp_path, monkeypatch):

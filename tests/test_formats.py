@@ -13,13 +13,28 @@ from wearlab.experiments.studies import runner
 
 STORED = ROOT / "tests/data/format-1"
 COARSE = ROOT / "tests/data/format-1-coarse"
-COSTS = json.loads((STORED / "costs.json").read_text())
+LINES = ROOT / "tests/data/format-1-lines"  # the kinds that came with lines and products
+COSTS = {
+    folder / name: cost
+    for folder in (STORED, LINES)
+    for name, cost in json.loads((folder / "costs.json").read_text()).items()
+}
 
 
-@pytest.mark.parametrize("name", COSTS)
-def test_scenarios_and_policies(name):
-    found = wearlab.evaluate(STORED / f"{name}.toml", STORED / f"{name}.json")
-    assert found.cost == pytest.approx(COSTS[name], rel=1e-5)
+@pytest.mark.parametrize("path", COSTS, ids=lambda path: path.name)
+def test_scenarios_and_policies(path):
+    found = wearlab.evaluate(path.with_suffix(".toml"), path.with_suffix(".json"))
+    assert found.cost == pytest.approx(COSTS[path], rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_study_of_a_line_resumes_without_repeating_a_job(tmp_path, monkeypatch):
+    shutil.copytree(LINES / "study", tmp_path / "study")
+    monkeypatch.setattr(runner, "execute", pytest.fail)
+    stored = wearlab.load_results(tmp_path / "study")
+    options = {"agents": "optimal,never", "decisions": 1000, "out": tmp_path / "study"}
+    resumed = wearlab.sweep(LINES / "line-table.toml", {"lost_sale_cost": [10]}, **options)
+    assert resumed[stored.columns].equals(stored)
 
 
 @pytest.mark.slow

@@ -25,6 +25,7 @@ FLOORS = {
     "app": 6,
 }
 OWN_NAMES = {"own_model" if system == "model" else system.replace("-", "_") for system in catalog.SYSTEMS}
+AS_USERS_WRITE = {"gallery", "presets"}  # models, which import wearlab itself
 
 
 def imports(path):
@@ -43,6 +44,9 @@ def floor_of(module):
 def test_a_floor_imports_only_from_lower_floors():
     for folder, height in FLOORS.items():
         for path in (ROOT / folder).rglob("*.py"):
+            if path.parent.name in AS_USERS_WRITE:
+                assert {module for module in imports(path) if module.startswith("wearlab")} <= {"wearlab"}
+                continue
             for other in {floor_of(module) for module in imports(path) if module.split(".")[0] == "wearlab"}:
                 assert other == folder or FLOORS[other] < height, f"{path} imports {other}"
 
@@ -74,10 +78,13 @@ def test_learners_never_load_the_exact_model():
 
 
 def test_shared_code_imports_no_system():
-    """`shipped` enters them all, and `production` is what two of them have in common."""
+    """`shipped` enters them all, and `production` is what two of them share, and `speed` times some."""
     for folder in FLOORS:
         for path in (ROOT / folder).rglob("*.py"):
-            if not {*OWN_NAMES, "shipped", "production"} & {path.stem, *path.relative_to(ROOT).parts}:
+            if not {*OWN_NAMES, "shipped", "production", "speed"} & {
+                path.stem,
+                *path.relative_to(ROOT).parts,
+            }:
                 assert not any(OWN_NAMES & set(module.split(".")) for module in imports(path)), path
 
 

@@ -1,5 +1,6 @@
 """The command that fits a life to failure records."""
 
+import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +10,7 @@ import wearlab
 from wearlab.cli import options as take
 from wearlab.cli.output import print_json, print_notes, print_table, public, say, working
 from wearlab.core.errors import WearlabError
+from wearlab.systems import catalog
 
 if TYPE_CHECKING:
     from wearlab.fitting.lives import Fitted
@@ -57,6 +59,14 @@ def _print_wear(fitted: "FittedWear") -> None:
     print_table([*["group"] * bool(fitted.groups), "from", *fitted.labels, "all"], rows)
     print_notes(fitted.remarks(), "Note")
     say(f"\nFor a scenario file:\n{fitted.line}")
+    _print_takers("wear")
+
+
+def _print_takers(key: str) -> None:
+    """As a comment, so that it may be pasted too."""
+    if systems := catalog.systems_with(key):
+        named = ["a machine of a line" if each == "line" else each for each in systems]
+        say(f"# {key} is a key of: {', '.join(named)}")
 
 
 def _law_rows(fitted: "Fitted") -> list[list[str]]:
@@ -91,6 +101,8 @@ def _print_fits(fitted: "Fitted") -> None:
     say("\nFor a scenario file:")
     for name, each in _named(fitted).items():
         say(f"# {' '.join(name.split())}\n{each.fits[0].line}" if fitted.groups else each.fits[0].line)
+    for key in tomllib.loads(each.fits[0].line):
+        _print_takers(key)
 
 
 def _content(fitted: Any, wear: bool) -> dict[str, Any]:

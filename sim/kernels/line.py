@@ -6,7 +6,7 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import inlined
-from wearlab.core.laws.distributions import TIE
+from wearlab.core.laws.distributions import TIE, Law
 from wearlab.sim.kernels.draws import Samplers, draw, draw_residual, residual, sampler_at, samplers
 from wearlab.sim.kernels.kernel import Kernel, Parts
 from wearlab.sim.kernels.line_wear import LineWear, pack_line_wear, worn
@@ -53,7 +53,7 @@ class LinePlant(NamedTuple):
 
 def pack(plant: Line) -> LinePlant:
     stations, conditions, jobs, job_costs = (list[Any]() for _ in range(4))
-    first_condition, lives = 0, []
+    first_condition, lives = 0, list[Law]()
     for machine in plant.machines:
         sizes = (machine.working_conditions, len(machine.maintenance), machine.rate, machine.capacity)
         life = len(lives) if machine.time_to_failure else _NO_LIFE

@@ -51,8 +51,9 @@ class Spares(wearlab.Model):
     @cached_property
     def failed(self) -> int:
         """The condition after the working ones."""
-        has_columns = isinstance(self.wear, np.ndarray) and self.wear.ndim == 2
-        return self.conditions or (np.shape(self.wear)[1] - 1 if has_columns else CONDITIONS)
+        if self.conditions or isinstance(self.wear, str | wearlab.Law):
+            return self.conditions or CONDITIONS
+        return max(map(len, self.wear), default=1) - 1
 
     @cached_property
     def wearing(self) -> wearlab.Wear:

@@ -4,7 +4,8 @@ import csv
 
 import numpy as np
 import pytest
-from support import ROOT
+from scipy import integrate, stats
+from support import ROOT, assert_agrees
 
 import wearlab
 from wearlab.experiments.papers.comparing import published
@@ -40,8 +41,11 @@ def test_matches_age_observed_reference():
 
 
 def test_production_resumes_after_any_stop_but_a_full_stock():
+    """The figure is wearlab's own, and the simulator bears it out."""
     plant = wearlab.load("das-sarkar-1", stock_max=5, restart_level=1)
-    assert wearlab.evaluate(plant, "limits:5").cost == pytest.approx(0.06469, abs=5e-6)
+    exact = wearlab.evaluate(plant, "limits:5")
+    assert exact.cost == pytest.approx(0.06469, abs=5e-6)
+    assert_agrees(wearlab.simulate(plant, "limits:5"), exact, slack=1e-4)
 
 
 BUFFERS = [
@@ -92,8 +96,12 @@ def test_matches_hedging_reference(changes, cost, z, w, vanishing):
 
 
 def test_matches_mean_uptimes():
-    uptimes = wearlab.load("hedging", failures=20).mean_uptimes[[0, 1, 2, 3, 20]]
-    assert uptimes == pytest.approx([446.490, 219.795, 151.963, 118.946, 33.285], abs=5e-4)
+    """Each is the mean residual life at 0.6 times the sum of those before, here by SciPy's quadrature."""
+    life, uptimes = stats.weibull_min(3, scale=500), []
+    for _ in range(21):
+        age = 0.6 * sum(uptimes)
+        uptimes.append(integrate.quad(life.sf, age, age + 3000, epsabs=0)[0] / life.sf(age))
+    assert wearlab.load("hedging", failures=20).mean_uptimes == pytest.approx(uptimes, rel=1e-6)
 
 
 def _single_buffer_misses(table, preset, key):

@@ -294,8 +294,11 @@ def test_reproduce_sets_published_beside_computed(monkeypatch):
     costs = table[table.quantity == "cost"].set_index(["table", "case"])
     assert set(costs.verdict["Table 2"]) == set(costs.verdict["Table 6"]) == {"close"}
     assert set(costs.verdict["Table 4"]) == set(costs.verdict["Table 7"]) == {"differs"}
+    # The manual quotes these two against the paper's. They are wearlab's own, so they are simulated too.
     assert costs.computed["Table 7"].tolist() == pytest.approx([8.9213] * 20, abs=1e-4)
     assert costs.computed["Table 4", "b_1 = 3"] == pytest.approx(8.62, abs=0.005)
+    for preset, cost in (("single-buffer-capacity", 8.9213), ("single-buffer-2", 8.62)):
+        assert wearlab.simulate(preset, "optimal").cost == pytest.approx(cost, rel=0.005)
     assert table[table.verdict != "matches"].reason.notna().all()
     with pytest.raises(wearlab.WearlabError, match="does not name one paper"):
         wearlab.reproduce("dimitrakos")

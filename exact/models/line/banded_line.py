@@ -86,7 +86,8 @@ def _banded(machine: Machine, edges: Edges) -> Machine:
 
 def _banded_line(plant: Line, edges: tuple[Edges, ...]) -> Line:
     keys = {key: getattr(plant, key) for key in plant.key_names}
-    return Line.model_construct(**keys | {"machines": tuple(map(_banded, plant.machines, edges))})
+    keys["machines"] = tuple(map(_banded, plant.machines, edges))
+    return Line.model_construct(**keys)
 
 
 def _median_ages(machine: Machine, edges: Edges) -> Edges:
