@@ -29,7 +29,8 @@ from wearlab.systems.line import Line
 FEWEST_BANDS = -100  # a level that is as coarse as any
 _TRUE_AGES_WORK = 6e7  # states times the longest mean life, as iteration takes steps in proportion to that
 _FIRST_STATES, _FINEST_STATES = 130_000, 700_000  # on bands: some seconds to solve, and about a minute
-_ROUGH_BANDS, _LEAST_BANDS, _MOST_BANDS = 3, 4, 48  # of a machine, in the rough solution and at level 0
+_ROUGH_BANDS, _LEAST_BANDS, _MOST_BANDS = 3, 4, 9  # of a machine, in the rough solution and at level 0
+_FINEST_WORK = 1e7  # states times bands, as iteration slows with each narrow band
 _GROWTH = 1.6  # of their number, with each level
 _COMMON_CHANGE = 0.1  # of all; in a band that begins with such a change, a policy is asked at its lowest age
 _ROUGH_SHARE = 0.2  # of the work
@@ -128,7 +129,7 @@ class LivesProblem(Discretisation):
         sized = _in_so_many(plant, self._count)
         self.states = sized.line.grid.size
         if level > 0:
-            check_refinement(self.states, _FINEST_STATES)
+            check_refinement(self.states, min(_FINEST_STATES, _FINEST_WORK / self._count))
         check_sizes(sized.line)
         self._every_age = None if self.is_approximate else sized
         self._latest: tuple[Policy, bool, Banding] | None = None

@@ -13,6 +13,7 @@ from wearlab.exact.discretisation import Losses
 from wearlab.exact.forms.line import by_machine, in_conditions
 from wearlab.exact.models.line.banded_line import Edges
 from wearlab.experiments.reports.figures import style
+from wearlab.experiments.reports.figures.policies import worst_cells
 from wearlab.systems.line import Line
 
 _HARDLY_REACHED = 1e-7  # of the most visited point's visits
@@ -63,11 +64,11 @@ def policy_map(plant: Line, policy: Policy, name: str) -> Figure:
     """For each machine, its most frequent entry under the policy and under the optimum."""
     best, own = optimum.optimum(plant), in_conditions(plant, policy)
     losses = own.problem.losses(own.of_policy(policy))
-    cells, seen = _visited(own.line, losses)
+    visited, seen = _visited(own.line, losses)
     actions = own.of_policy(policy).act(seen)
-    usual = by_machine(own.line, seen, actions, losses.visits[cells])
+    usual = by_machine(own.line, seen, actions, losses.visits[visited])
     differs = actions != own.of_policy(best.policy).act(seen)
-    excess = by_machine(own.line, seen, actions, losses.excess[cells, None] * differs)
+    excess = by_machine(own.line, seen, actions, losses.excess[visited, None] * differs)
     usual_best, best_edges = _usual_best(plant)
     least_marked = max(_LEAST_MARKED * max(each.sum(axis=2).max() for each in excess), _NO_LOSS * best.cost)
     shown = [place for place, entry in enumerate(plant.space.entries) if len(entry) > 1] or [0]
@@ -79,8 +80,9 @@ def policy_map(plant: Line, policy: Policy, name: str) -> Figure:
         label = style.literal(plant.labels[place])
         _draw_usual(left, usual[place], kinds, edges, f"{label}: {style.literal(name)}")
         _draw_usual(right, usual_best[place], kinds, best_edges[place], f"{label}: optimal")
-        levels, conditions = np.nonzero(excess[place].sum(axis=2) > least_marked)
-        if len(levels):
+        costly = excess[place].sum(axis=2)
+        if cells := worst_cells(costly * (costly > least_marked)):
+            levels, conditions = np.transpose(cells)
             marks = [style.mark_costly(left, np.take(edges, conditions) if edges else conditions, levels)]
     figure.suptitle(
         "What is most often done when a crew is free (white: hardly ever reached)", fontsize="medium"

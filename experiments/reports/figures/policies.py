@@ -39,7 +39,8 @@ def _along_one_field(plant: Scenario, policy: Policy, name: str, grid: Grid) -> 
     figure, (panel,) = style.panels(1, columns=1, height=4)
     (axis,), shown = grid.axes, [(style.literal(name), policy), ("optimal", optimum.optimum(plant).policy)]
     for index, (label, each) in enumerate(shown):
-        panel.plot(axis.points, each.table(grid), **style.look(index), drawstyle="steps-mid", label=label)
+        look = style.look(index) | ({"marker": ""} if axis.size > _SHORT_AXIS else {})
+        panel.plot(axis.points, each.table(grid), **look, drawstyle="steps-mid", label=label)
     panel.set_yticks(range(len(plant.space.actions)), list(map(style.literal, plant.space.actions)))
     panel.set_xlabel(axis.label)
     style.side_legend(panel)

@@ -1,11 +1,11 @@
 """The cost against the age of replacement."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from wearlab.exact.optimum import optimum
 from wearlab.experiments.reports.figures import style
 from wearlab.systems.replacement import Replacement
 
@@ -16,8 +16,8 @@ _HIGHEST = 3  # times the least cost, at which the curve is cut
 
 def cost_against_age(plant: Replacement) -> Figure:
     unit = plant.unit
-    best, never = unit.best_age, unit.cost_of_never
-    has_best = unit.searched_ages[0] < best < math.inf
+    best, never = optimum(plant).form["age"], unit.cost_of_never
+    has_best = best is not None and best > plant.age_step
     oldest = min(_BEYOND_BEST * (best if has_best else unit.life.mean), unit.searched_ages[-1])
     ages = np.linspace(0, oldest, _POINTS + 1)[1:]
     costs = unit.cost_of(unit.so_far(ages))
@@ -27,7 +27,7 @@ def cost_against_age(plant: Replacement) -> Figure:
     if never <= top:
         panel.axhline(never, color=style.COLOURS[7], linestyle="--", label="never replace")
     if has_best:
-        panel.plot(best, unit.cost_at(best), "o", color=style.COLOURS[1], label=f"least, at about {best:.3g}")
+        panel.plot(best, unit.cost_at(best), "o", color=style.COLOURS[1], label=f"the best age, {best:g}")
     what = "discounted cost" if plant.discount_rate else "cost per unit of time"
     panel.set(xlim=(0, oldest), ylim=(0, top), xlabel="age", ylabel=what)
     panel.grid(alpha=0.25)
