@@ -39,7 +39,9 @@ def _along_one_field(plant: Scenario, policy: Policy, name: str, grid: Grid) -> 
     figure, (panel,) = style.panels(1, columns=1, height=4)
     (axis,), shown = grid.axes, [(style.literal(name), policy), ("optimal", optimum.optimum(plant).policy)]
     for index, (label, each) in enumerate(shown):
-        look = style.look(index) | ({"marker": ""} if axis.size > _SHORT_AXIS else {})
+        look = style.look(index)
+        if axis.size > _SHORT_AXIS:
+            look["marker"] = ""
         panel.plot(axis.points, each.table(grid), **look, drawstyle="steps-mid", label=label)
     panel.set_yticks(range(len(plant.space.actions)), list(map(style.literal, plant.space.actions)))
     panel.set_xlabel(axis.label)
