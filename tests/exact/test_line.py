@@ -11,7 +11,7 @@ from support import assert_agrees
 import wearlab
 from wearlab.envs.single import PlantEnv
 from wearlab.exact import scoring
-from wearlab.exact.models.line import problem
+from wearlab.exact.models.line import sizes
 from wearlab.experiments.soak.trial import plant_of
 
 
@@ -114,7 +114,7 @@ def test_the_operator_is_one_matrix(seed):
 def test_all_methods_agree(seed, monkeypatch):
     plant = support.line(seed)
     costs = [wearlab.solve(plant, method).cost for method in ("value-iteration", "linear-program")]
-    monkeypatch.setattr(problem, "_FEW_STATES", 0)
+    monkeypatch.setattr(sizes, "_FEW_STATES", 0)
     best = wearlab.solve(plant)
     assert costs == pytest.approx([best.cost] * 2, rel=1e-7)
     written = wearlab.decision_model(plant)
@@ -134,7 +134,7 @@ def test_a_policy_that_splits_the_states():
 def test_an_optimum_that_stops_the_line_agrees_with_elimination(monkeypatch):
     plant = plant_of("line", 90)
     best = wearlab.solve(plant)
-    monkeypatch.setattr(problem, "_FEW_STATES", 10**4)
+    monkeypatch.setattr(sizes, "_FEW_STATES", 10**4)
     assert best.metrics["throughput"] < 1e-6 and best.cost == pytest.approx(
         wearlab.solve(plant).cost, rel=1e-7
     )

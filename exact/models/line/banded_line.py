@@ -24,6 +24,7 @@ from wearlab.systems.line import Line
 from wearlab.systems.line.machine import Job, Machine
 
 Edges = tuple[int, ...]  # the lowest age of each band, from 0; none for a machine without a life
+_MOST_ELIMINATED = 12_000  # states; with several machines the factors fill in, to a gigabyte at this size
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +138,7 @@ class Banding:
 
     @cached_property
     def problem(self) -> LineProblem:
-        return LineProblem(self.line)
+        return LineProblem(self.line, _MOST_ELIMINATED)
 
     @cached_property
     def space(self) -> Space:

@@ -1,5 +1,6 @@
 """Scoring policies of a line, and finding the best."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -42,9 +43,10 @@ _SOLVING_SHARE = 0.7  # of the time of an optimum; its visits take the rest
 class LineProblem(Discretisation):
     step = 0.0
 
-    def __init__(self, plant: Line) -> None:
+    def __init__(self, plant: Line, most_eliminated: float = math.inf) -> None:
+        """Where iteration fails, elimination takes over, if there are at most `most_eliminated` states."""
         check_sizes(plant)
-        self._iterates = not is_eliminated(plant)
+        self._iterates, self._most_eliminated = not is_eliminated(plant), most_eliminated
         self._first: Ints | None = None  # the options from which the search for the optimum starts
         self.space, self.chains = plant.space, Chains(Period(plant))
         self._options, self._columns = self.chains.options, self.chains.period.columns
@@ -94,6 +96,13 @@ class LineProblem(Discretisation):
         start[classes.recurrent.argmax() if is_transient and classes.count == 1 else _START] = 1
         return start
 
+    def _check_elimination(self) -> None:
+        if self._iterates and self.states > self._most_eliminated:
+            raise ConvergenceError(
+                f"This line changes too slowly for its equations to be solved by iteration, and its "
+                f"{self.states:,} states are too many to eliminate. Use longer periods, or simulate."
+            )
+
     def _frequencies(self, rule: PairWeights) -> PairWeights:
         start = None
         if self._iterates:
@@ -102,6 +111,7 @@ class LineProblem(Discretisation):
             visits = chain.visits(start)
             if visits is not None and self._is_balanced(found := rule.visited(visits)):
                 return found
+        self._check_elimination()
         joint = self.space.action_set.numbers_of(self._options.actions[rule.actions])
         found = policy_evaluation.eliminated_frequencies(
             self.model, PairWeights(rule.states, joint, rule.weights), start
@@ -140,7 +150,10 @@ class LineProblem(Discretisation):
 
     @cached_property
     def _solved(self) -> Solved | None:
-        return solve(self.chains, self._first) if self._iterates else None
+        solved = solve(self.chains, self._first) if self._iterates else None
+        if solved is None:
+            self._check_elimination()
+        return solved
 
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         if self.space.action_set.count == 1:
