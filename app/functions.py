@@ -10,7 +10,7 @@ from wearlab.core.files import PathLike
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.views import Transform
 from wearlab.envs import layers, measuring
-from wearlab.exact import optimum, traps
+from wearlab.exact import constrained, optimum, traps
 from wearlab.exact.results import Evaluation, Solution
 from wearlab.sim import simulation
 from wearlab.sim.results import Simulation
@@ -30,7 +30,9 @@ def _optional(scenario: Source | None) -> Scenario | None:
     return None if scenario is None else load(scenario)
 
 
-def solve(scenario: Source, method: str | None = None, *, grid_error: bool = False) -> Solution:
+def solve(
+    scenario: Source, method: str | None = None, *, grid_error: bool = False, require: str | None = None
+) -> Solution:
     """Find the optimal policy, its cost, and a lower bound on the cost of any policy.
 
     It solves the optimality equations of the semi-Markov decision model (Puterman 1994, chapter 11),
@@ -40,6 +42,8 @@ def solve(scenario: Source, method: str | None = None, *, grid_error: bool = Fal
         scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
         method: "policy-iteration" (the default), "value-iteration", "linear-program" or "control-limit".
         grid_error: Estimate `grid_error` to more digits, which takes longer.
+        require: A bound on one metric, as in "service_level>=0.95". The policy is then the cheapest that
+            meets it, and may draw its action. `form["price"]` is the cost of a unit more of the metric.
 
     Returns:
         A solution, with `cost`, `bound`, `certified`, `policy`, `form` (the policy as control limits),
@@ -47,7 +51,8 @@ def solve(scenario: Source, method: str | None = None, *, grid_error: bool = Fal
         `warnings`; and `method`, `iterations`, `states` and `seconds`.
 
     Raises:
-        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        ScenarioError: The scenario cannot be read, or describes an impossible plant; or no policy meets
+            the requirement.
         NoExactModelError: The scenario is beyond the exact model's limits. It can still be simulated.
         ConvergenceError: The method did not reach its tolerance.
 
@@ -56,7 +61,8 @@ def solve(scenario: Source, method: str | None = None, *, grid_error: bool = Fal
         >>> round(best.cost, 5), best.form["limits"]
         (0.06583, [5, 5, 5])
     """
-    return optimum.solve(load(scenario), method, thorough=grid_error)
+    plant = load(scenario)
+    return constrained.solve(plant, plant.read_requirement(require), method, grid_error)
 
 
 def evaluate(

@@ -16,6 +16,10 @@ class UnknownKeyError(ScenarioError):
     """A key that the scenario's table does not have, whatever its value."""
 
 
+class ImpossibleRequirementError(ScenarioError):
+    """No policy meets a requirement in this scenario."""
+
+
 class PolicyError(WearlabError):
     """A policy that cannot be read, or does not fit the scenario."""
 

@@ -204,7 +204,7 @@ def simulate_in(
     env_seed = int(rng.integers(2**31))  # copies take the seeds that follow it, so neighbours must differ
     plan = partial(plan_length, decisions=decisions, precision=precision)
     if isinstance(given, Policy):
-        act = _policy_act(env, given, rng if stochastic else None)
+        act = _policy_act(env, given, rng if stochastic or given.is_randomised else None)
         (last, length), notes = _last_round(env, plant, View(), act, env_seed, plan), given.notes
     else:
         actor = AgentActor(env, given, _agent_view(env, plant, given, transform, trained_on), stochastic)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.closed_classes import Passage
 from wearlab.exact.decision_rules import decision_rule
-from wearlab.exact.model import Model, PairWeights
+from wearlab.exact.model import Charges, Model, PairWeights, copy_without
 from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
 from wearlab.systems.scenario import Scenario
 
@@ -92,6 +93,10 @@ class Discretisation(ABC):
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         """`near` is a good policy to start from."""
 
+    @abstractmethod
+    def charged(self, charges: Charges) -> Self:
+        """With these charges on the metrics' tallies added to the cost, and perhaps a constant."""
+
     def best_constant(self) -> int | None:
         """The first cell of the best single limit, if there is a quicker way to it than trying limits."""
         return None
@@ -109,6 +114,10 @@ class Discretisation(ABC):
 
         A policy's cost exceeds the bound by exactly the sum of its visits times its actions' losses.
         """
+
+    @abstractmethod
+    def action_losses(self, observation: Floats) -> Floats:
+        """Of each joint action, taken once in the cell of this observation, if the optimum follows."""
 
 
 def check_meets(method: str, cost: float, bound: float, rounding: float) -> None:
@@ -131,6 +140,10 @@ def optimal_q(model: Model) -> QValues:
     return QValues(model, values)
 
 
+def _rounding(model: Model) -> float:
+    return ROUNDING * model.pairs.largest_cost / model.mean_duration / (model.discount_per_time or 1.0)
+
+
 class DecisionProblem(Discretisation):
     """A discretisation whose decision states are the cells of its grid."""
 
@@ -141,13 +154,17 @@ class DecisionProblem(Discretisation):
             self.space = replace(plant.space, grid=model.grid, shown=plant.grid)
         self.step = step
         self.states = model.states
-        self.rounding = (
-            ROUNDING * model.pairs.largest_cost / model.mean_duration / (model.discount_per_time or 1.0)
-        )
+        self.rounding = _rounding(model)
 
     @property
     def model(self) -> Model:
         return self._model
+
+    def charged(self, charges: Charges) -> Self:
+        twin = copy_without(self)
+        twin._model = self.model.charged(charges)
+        twin.rounding = _rounding(twin.model)
+        return twin
 
     def _totals(self, frequencies: PairWeights) -> Totals:
         model = self.model
@@ -189,3 +206,10 @@ class DecisionProblem(Discretisation):
         costs, post_states = model.pairs.at(visited.states, visited.actions)
         loss = q.post_values[post_states] + costs - q.minimum()[0][visited.states]
         return Losses.of_pairs(model.grid, visited, loss)
+
+    def action_losses(self, observation: Floats) -> Floats:
+        model, actions = self.model, np.arange(self.model.pairs.shape[1])
+        state = model.grid.cells(observation[None])
+        costs, post_states = model.pairs.at(np.repeat(state, len(actions)), actions)
+        q = costs + optimal_q(model).post_values[post_states]
+        return np.asarray(q - q.min())

@@ -7,9 +7,12 @@ decides. Any others are forced: all their actions are the same.
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import scipy
@@ -24,6 +27,22 @@ from wearlab.exact.pairs import Pairs, TabulatedPairs
 from wearlab.systems.scenario import Scenario
 
 _FEW_STATES = 150  # up to which elimination is quicker than setting up an iteration
+_MOST_TALLIED_SINGLY = 20_000  # pairs, whose totals take some seconds to find one by one
+
+Charges = Mapping[str, float]  # a further price for each of some tallies, and for "time"
+_Thing = TypeVar("_Thing")
+
+
+def weighed(tallies: Mapping[str, Any], weights: Charges) -> Floats | float:
+    return sum((weights[name] * amounts for name, amounts in tallies.items() if weights.get(name)), 0.0)
+
+
+def copy_without(thing: _Thing, *cached: str) -> _Thing:
+    """A shallow copy, which computes these cached properties anew."""
+    twin = copy.copy(thing)
+    for name in cached:
+        vars(twin).pop(name, None)
+    return twin
 
 
 @dataclass(frozen=True)
@@ -111,6 +130,26 @@ class Model(ABC):
     @abstractmethod
     def totals(self, frequencies: PairWeights) -> dict[str, float]:
         """The scenario's tallies under these state-action frequencies."""
+
+    def charged(self, charges: Charges) -> Self:
+        """The same model, with these added to its cost. They are on the tallies of the metrics."""
+        twin = copy_without(self, "pairs")
+        twin.least_cost = -np.inf
+        twin._add_charges(charges)
+        return twin
+
+    def _add_charges(self, charges: Charges) -> None:
+        """It must change no array in place. By default, `totals` is asked about each pair."""
+        if self.cost.size > _MOST_TALLIED_SINGLY:
+            raise NoExactModelError(
+                f"This system takes a requirement only up to {_MOST_TALLIED_SINGLY:,} state-action pairs. "
+                "Use a smaller scenario."
+            )
+        added = charges.get("time", 0.0) * self.duration[self.post_state]
+        for pair in np.ndindex(self.cost.shape):
+            once = PairWeights(np.array(pair[:1]), np.array(pair[1:]), np.ones(1))
+            added[pair] += weighed(self.totals(once), charges)
+        self.cost = self.cost + added
 
     @cached_property
     def pairs(self) -> Pairs:

@@ -84,10 +84,7 @@ class _Optima:
         return scoring.plain_score(self._plant, policy, level=level)
 
     def policy_at(self, level: int) -> TablePolicy:
-        """As a policy of what the plant shows, which may be rounded to its own grid."""
-        plant, policy = self._plant, self.at(level)[1]
-        rounded = any(not (axis.whole or axis.continuous) for axis in plant.grid.axes)
-        return TablePolicy(plant.space, policy.table(plant.grid)) if rounded else policy
+        return scoring.as_shown(self._plant, self.at(level)[1])
 
 
 @dataclass(frozen=True)
@@ -147,12 +144,14 @@ def _simplest(plant: Scenario, policy: TablePolicy) -> Policy:
     return plant.limit_form.simplest(policy.space, policy.actions) if plant.limit_form else policy
 
 
-def _searched(cost: float, bound: float, hidden: str) -> str:
+def notes_on_search(problem: Discretisation, cost: float, bound: float, certified: bool) -> list[str]:
+    if certified or not problem.searches:
+        return []
     below = 100 * (1 - bound / cost)
-    return (
+    return [
         f'"Optimal" here is the best policy that a search found. The bound lies {below:.2g}% below its '
-        f"cost: it is the optimum with {hidden} observed too, which no policy here need reach."
-    )
+        f"cost: it is the optimum with {problem.hidden} observed too, which no policy here need reach."
+    ]
 
 
 def _method_warnings(plant: Scenario, best: _Best) -> list[str]:
@@ -201,9 +200,7 @@ def solve(plant: Scenario, method: str | None = None, thorough: bool = False) ->
         grid_error=(best.of_optimum or best.of_policy).error,
         _description=description,
         _level=level,
-        _search_notes=[_searched(score.cost, best.bound, own.hidden)]
-        if own.searches and not certified
-        else [],
+        _search_notes=notes_on_search(own, score.cost, best.bound, certified),
     )
     if method == FASTEST and not thorough:
         if len(_solved) >= _REMEMBERED:
@@ -256,6 +253,7 @@ def _gap_warnings(
 
 def evaluate(plant: Scenario, policy: Policy, stochastic: bool = False) -> Evaluation:
     """The gap compares two costs on one grid, so that their errors largely cancel."""
+    stochastic = stochastic or policy.is_randomised
     with progress.stage(0.0 if plant in _solved else _OPTIMUM_SHARE):
         best = optimum(plant)
     score, refinement = _scored(plant, policy, stochastic, best._level)

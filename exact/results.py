@@ -14,10 +14,11 @@ class Solution:
 
     Attributes:
         cost: The policy's cost per unit of time, or its discounted total.
-        bound: No policy costs less than this.
+        bound: No policy costs less than this; under a requirement, none that meets it.
         certified: Whether the cost meets the bound, which proves the policy optimal.
         policy: The policy, to call, save or score.
         form: The policy in its paper's terms: `limits`, `control_limit_form`, and the system's own keys.
+            Under a requirement, also its `price`.
         metrics: The system's metrics under this policy, such as the service level.
         components: The parts of the cost, which add up to it.
         method: The method that was used.
@@ -45,6 +46,7 @@ class Solution:
     _description: Description = field(repr=False)
     _level: int = field(repr=False)  # of refinement, at which the cost was computed
     _search_notes: list[str] = field(repr=False)
+    _multiplier: float = field(default=0.0, repr=False)  # of a requirement's shortfall
 
     @property
     def form(self) -> dict[str, Any]:

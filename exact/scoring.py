@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from wearlab.core.blas_threads import one_blas_thread
-from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.exact.discretisation import AT_START, Discretisation, Totals
 from wearlab.exact.interface import EXACT_VIEWS
 from wearlab.exact.model import Model
@@ -42,6 +42,12 @@ def freely_discretised(plant: Scenario, level: int) -> Discretisation:
     return build_free(plant, level) if build_free and level else discretised(plant, level)
 
 
+def as_shown(plant: Scenario, policy: TablePolicy) -> TablePolicy:
+    """A finer grid's policy as one of what the plant shows, which may be rounded to its own grid."""
+    rounded = any(not (axis.whole or axis.continuous) for axis in plant.grid.axes)
+    return TablePolicy(plant.space, policy.table(plant.grid)) if rounded else policy
+
+
 def forget_models() -> None:
     _recent.clear()
 
@@ -66,7 +72,7 @@ def plain_score(plant: Scenario, policy: Policy, stochastic: bool = False, level
     """Without the metrics that compare the policy with the scenario's baseline."""
     problem = discretised(plant, level)
     with one_blas_thread():
-        return to_score(plant, problem.totals(policy, stochastic))
+        return to_score(plant, problem.totals(policy, stochastic or policy.is_randomised))
 
 
 @lru_cache(maxsize=64)

@@ -33,7 +33,7 @@ def warnings(
         return []
     passage = None
     with one_blas_thread(), suppress(NoExactModelError, ConvergenceError):  # the cost stands all the same
-        passage = scoring.discretised(plant).passage(policy, stochastic)
+        passage = scoring.discretised(plant).passage(policy, stochastic or policy.is_randomised)
     if passage is None or passage.decisions <= _LONG_PASSAGE:
         return []
     score = score or scoring.plain_score(plant, policy, stochastic)

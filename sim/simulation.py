@@ -117,6 +117,7 @@ def simulate(
     by_default = length is None and decisions is None
     length = length or plan_length(default_length(plant, engine), decisions, precision)
     began = time.perf_counter()
+    stochastic = stochastic or policy.is_randomised
     is_table = _is_table(policy, stochastic)
     next_round: Callable[[int], Round]
     with nullcontext() if trace is None else tracing(trace) as record:

@@ -16,6 +16,7 @@ from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.policies.teams import Member
+from wearlab.core.requirements import Requirement, read_requirement
 
 FORMAT = 1
 # Of a study's table, in which each metric and each varied key has a column too.
@@ -224,6 +225,9 @@ class Scenario(ABC):
         actions = np.full((1, *self.space.action_set.shape), self.usual_action, dtype=np.int16)
         return TablePolicy(replace(self.space, grid=one_cell, shown=self.grid), actions)
 
+    def read_requirement(self, text: object) -> Requirement | None:
+        return None if text is None else read_requirement(text, self.metric_ratios)
+
     def comparisons(self, cost: Any, base_cost: Any, base: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
         """Metrics against the baseline policy, whose metrics are `base`: (numerator, denominator)."""
         return {}
@@ -237,6 +241,10 @@ class Scenario(ABC):
 
         `policy` is None if it is no table of actions.
         """
+        return []
+
+    def requirement_warnings(self, metrics: Mapping[str, float]) -> list[str]:
+        """Where the optimum under a requirement, with these metrics, leans on a bound that wearlab chose."""
         return []
 
 

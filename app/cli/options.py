@@ -29,6 +29,10 @@ PolicyName = Annotated[
         help="optimal, a heuristic's name, a saved file, limits:5,5,5 or file.py:function.",
     ),
 ]
+Require = Annotated[
+    str | None,
+    Option(metavar="METRIC>=BOUND", help='A bound on one metric, in quotes: "service_level>=0.95".'),
+]
 Save = Annotated[Path | None, Option(metavar="FILE", help="Write the policy to this file.")]
 Seed = Annotated[int, Option(help="The seed of all random numbers.")]
 Steps = Annotated[int | None, Option(help="Decisions to learn from. The default depends on the learner.")]

@@ -101,6 +101,7 @@ def solve(
     grid_error: Annotated[
         bool, Option("--grid-error", help="Estimate the grid's error to more digits.")
     ] = False,
+    require: take.Require = None,
     save: take.Save = None,
     sets: take.Sets = None,
     as_json: take.AsJson = False,
@@ -108,11 +109,11 @@ def solve(
     """Find the optimal policy and its cost."""
     plant = take.read(scenario, sets)
     take.check_destination(save, scenario)
-    from wearlab.exact import optimum
+    from wearlab.exact import constrained
     from wearlab.exact.results import description_of
 
     with working("Solving") as report, listening(report):
-        best = optimum.solve(plant, method, thorough=grid_error)
+        best = constrained.solve(plant, plant.read_requirement(require), method, thorough=grid_error)
     if save:
         best.policy.save(save)
     if as_json:

@@ -10,7 +10,19 @@ from wearlab.core.errors import PolicyError
 from wearlab.core.files import PathLike
 from wearlab.core.policies import files
 from wearlab.core.policies.entry_limits import EntryLimitPolicy
+from wearlab.core.policies.mixed import MixedPolicy
+from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
+
+
+def _table(space: Space, stored: dict[str, Any]) -> TablePolicy:
+    actions = files.unpack_array(stored, files.ACTION_TYPE)
+    if (
+        actions.shape != (space.grid.size, *space.action_set.shape)
+        or not space.action_set.holds(actions).all()
+    ):
+        raise ValueError("its table does not fit its axes and actions")
+    return TablePolicy(space, actions)
 
 
 def from_content(content: dict[str, Any]) -> Policy:
@@ -29,13 +41,12 @@ def from_content(content: dict[str, Any]) -> Policy:
             for weights, biases in content["layers"]
         ]
         return NetworkPolicy(space, layers, content["activation"], content["logits"], "joint" in content)
-    actions = files.unpack_array(content["table"], files.ACTION_TYPE)
-    if (
-        actions.shape != (space.grid.size, *space.action_set.shape)
-        or not space.action_set.holds(actions).all()
-    ):
-        raise ValueError("its table does not fit its axes and actions")
-    return TablePolicy(space, actions)
+    if content["kind"] == "mixed":
+        first, second = (_table(space, each) for each in content["tables"])
+        if not 0 <= content["chance"] <= 1:
+            raise ValueError("its chance is not from 0 to 1")
+        return MixedPolicy(space, first, second, content["chance"])
+    return _table(space, content["table"])
 
 
 def load_policy(path: PathLike) -> Policy:

@@ -165,6 +165,14 @@ class Grid:
             result[field] = np.rint(values).astype(np.int64) if axis.whole else values.copy()
         return result
 
+    def in_words(self, observation: Floats) -> str:
+        """As in "stock = 2, levels = [3, 0]"."""
+        texts = []
+        for field, (values,) in self.named(observation[None]).items():
+            listed = ", ".join(f"{value:.7g}" for value in np.ravel(values))
+            texts.append(f"{field} = [{listed}]" if np.ndim(values) else f"{field} = {listed}")
+        return ", ".join(texts)
+
 
 @dataclass(frozen=True)
 class Space:
@@ -186,6 +194,10 @@ class Space:
     def joint_actions(self) -> tuple[str, ...]:
         """The names of `action_set.listed()`."""
         return self.actions or tuple(map(", ".join, itertools.product(*self.entries)))
+
+    def action_name(self, action: Any) -> str:
+        entries = self.entries or (self.actions,)
+        return ", ".join(names[entry] for names, entry in zip(entries, np.ravel(action), strict=True))
 
     def admit(self, other: "Space") -> None:
         """Refuse a policy that was made for another kind of plant."""

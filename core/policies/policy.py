@@ -36,6 +36,7 @@ class Policy(ABC):
     notes: tuple[str, ...] = ()  # what could not be checked about a user's agent
     method: str = ""  # what `auto` chose, if it made this policy
     one_at_a_time: bool = False  # it turned out to take no batches
+    is_randomised: bool = False  # it is always scored and run by its probabilities
 
     @abstractmethod
     def act(self, observations: Floats) -> Ints:
@@ -59,6 +60,10 @@ class Policy(ABC):
             return lambda observations, _: self.act(observations)
         return lambda observations, _: self.space.action_set.drawn(self.probabilities(observations), rng)
 
+    def _answers(self, observations: Floats) -> Ints:
+        """To a user who calls it."""
+        return self.act(observations)
+
     def __call__(self, *values: Any, **named: Any) -> Any:
         grid = self.space.grid
         named = {**dict(zip(grid.fields, values, strict=False)), **named}
@@ -75,7 +80,7 @@ class Policy(ABC):
             )
         )
         rows = np.stack([column.ravel() for column in columns], axis=1).astype(float)
-        return self.act(rows).reshape(columns[0].shape + self.space.action_set.shape)[()]
+        return self._answers(rows).reshape(columns[0].shape + self.space.action_set.shape)[()]
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -86,7 +91,7 @@ class Policy(ABC):
             observation: From an environment, so scaled to [0, 1]. A batch has one in each row.
             state: Ignored, as the policy has no memory.
             episode_start: Ignored.
-            deterministic: Ignored; the action is always the policy's best one.
+            deterministic: Ignored. Only a policy that was solved under a requirement ever draws its action.
 
         Returns:
             The action or actions, and None for the state.
@@ -101,7 +106,7 @@ class Policy(ABC):
         rows = zero + span * scaled.reshape(-1, len(zero))
         whole = [axis.whole for axis in self.space.grid.axes]
         rows[:, whole] = np.rint(rows[:, whole])
-        return self.act(rows).reshape(scaled.shape[:-1] + self.space.action_set.shape)[()], None
+        return self._answers(rows).reshape(scaled.shape[:-1] + self.space.action_set.shape)[()], None
 
     def table(self, grid: Grid) -> Ints:
         """The action at each cell of a grid."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.policies.observations import Axis, Space
+from wearlab.core.policies.observations import Axis
 from wearlab.core.policies.policy import TablePolicy
 from wearlab.exact import scoring
 from wearlab.exact.forms.description import Description
@@ -12,11 +12,6 @@ from wearlab.systems.own_model.model import Model
 
 _MOST_ROWS = 40  # of a printed table, which nobody reads beyond
 _MOST_STATES = 100_000  # that are merged into stretches
-
-
-def action_name(space: Space, action: Ints) -> str:
-    entries = space.entries or (space.actions,)
-    return ", ".join(names[entry] for names, entry in zip(entries, np.ravel(action), strict=True))
 
 
 def _stretch_starts(states: Floats, actions: Ints, along: int) -> tuple[Ints, Ints]:
@@ -38,10 +33,11 @@ def _shown(axis: Axis, low: float, high: float) -> str:
 def describe(plant: Model, policy: TablePolicy) -> Description:
     """Along the field that gives the fewest rows. Of too many, those that the policy meets most often."""
     problem, grid = scoring.discretised(plant), policy.space.grid
-    assert isinstance(problem, ListedProblem) and problem.best_visits is not None
-    visited = np.flatnonzero(problem.best_visits)
+    assert isinstance(problem, ListedProblem)
+    visits = problem.visits(policy)
+    visited = np.flatnonzero(visits)
     cells = grid.cells(problem.model.grid.observations(visited))
-    shares = np.bincount(cells, problem.best_visits[visited], grid.size) / problem.best_visits.sum()
+    shares = np.bincount(cells, visits[visited], grid.size) / visits.sum()
     kept = np.argsort(-shares, kind="stable")[:_MOST_STATES]
     states, actions = grid.observations(kept), policy.actions[kept]
     order: Ints
@@ -63,7 +59,7 @@ def describe(plant: Model, policy: TablePolicy) -> Description:
         order[starts[shown]], order[np.append(starts[1:], 0)[shown] - 1], met[shown], strict=True
     ):
         values = map(_shown, grid.axes, states[first], states[last])
-        rows.append([*values, action_name(plant.space, actions[first]), f"{share:.1%}" if share else "never"])
+        rows.append([*values, plant.space.action_name(actions[first]), f"{share:.1%}" if share else "never"])
     remark = (
         f"These rows cover {met[shown].sum():.1%} of the decisions. Save the policy to have all "
         f"{grid.size:,} states that can be reached."

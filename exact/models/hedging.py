@@ -18,7 +18,7 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.observations import Grid, steps_in
 from wearlab.exact.discretisation import DecisionProblem
-from wearlab.exact.model import Model, PairWeights, check_refinement, check_size, fineness
+from wearlab.exact.model import Charges, Model, PairWeights, check_refinement, check_size, fineness, weighed
 from wearlab.systems.hedging import FULL, Hedging
 
 _ACTIONS = 3
@@ -84,6 +84,10 @@ class HedgingModel(Model):
         self.cost = (rate * self.duration).reshape(-1, _ACTIONS)
         self.post_state = np.arange(len(up), dtype=np.int32).reshape(-1, _ACTIONS)
         self.start = int(np.ravel_multi_index((1, zero, 0), shape))
+
+    def _add_charges(self, charges: Charges) -> None:
+        rate = weighed({**self.rates, "time": 1.0}, charges)
+        self.cost = self.cost + (rate * self.duration).reshape(-1, _ACTIONS)
 
     def _upwind_moves(self, distance: Ints, speed: Floats, switch_rate: Floats) -> Moves:
         """By pair: the duration, the mean distance from the start meanwhile, and the discounted chances

@@ -16,7 +16,7 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.krylov import BICGSTAB_STEPS
 from wearlab.core.policies.observations import Grid
 from wearlab.exact.chains import FINAL_RESIDUAL, IteratedChain, Values
-from wearlab.exact.model import PairWeights, SelfEvaluatingModel
+from wearlab.exact.model import Charges, PairWeights, SelfEvaluatingModel, weighed
 from wearlab.systems.inspected import Inspected
 
 _FINAL_SHARE = 1e-3  # of the last residual, as the bound spreads a cycle's over one stop, which can be short
@@ -138,6 +138,19 @@ class InspectedModel(SelfEvaluatingModel):
         chain = self._renewals(cycle)
         new = chain.checked_visits(np.eye(1, self.stocks)[0], known or chain.values(None, FINAL_RESIDUAL))
         return None if new is None else rule.visited(cycle.visits(new))
+
+    def _machine_charges(self, charges: Charges) -> tuple[float, Floats]:
+        """Those on the time and on the machine's tallies: for a period of running, and by kind of stop."""
+        is_repair, times = np.array([[0.0], [1.0]]), self._stop_times[:, :1]
+        by_stop = {
+            "time": times,
+            "maintenances": 1 - is_repair,
+            "failures": is_repair,
+            "maintenance_time": (1 - is_repair) * times,
+            "repair_time": is_repair * times,
+        }
+        per_period = charges.get("time", 0.0) + charges.get("running_time", 0.0)
+        return per_period, weighed(by_stop, charges) + np.zeros_like(times)
 
     def _split(self, frequencies: PairWeights) -> tuple[PairWeights, Floats, dict[str, float]]:
         """The running part of the frequencies, the stops by kind and stock, and the machine's tallies."""

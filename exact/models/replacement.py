@@ -12,7 +12,7 @@ from scipy import sparse
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
 from wearlab.exact.discretisation import FASTEST, DecisionProblem, Optimum
-from wearlab.exact.model import Model, PairWeights
+from wearlab.exact.model import Charges, Model, PairWeights, weighed
 from wearlab.systems.replacement import KEEP, REPLACE, Replacement
 
 
@@ -59,13 +59,19 @@ class ReplacementModel(Model):
     def entries(self, post_states: Ints) -> int:
         return 2 * len(post_states)
 
+    @property
+    def _amounts(self) -> dict[str, Floats]:
+        """By post-decision state."""
+        is_planned = np.eye(1, len(self.duration), len(self.duration) - 1).ravel()
+        return {"failures": self._failures, "replacements": is_planned, "uptime": self._uptime}
+
     def totals(self, frequencies: PairWeights) -> dict[str, float]:
         visits = self.post_frequencies(frequencies)
-        return {
-            "failures": float(visits @ self._failures),
-            "replacements": float(visits[-1]),
-            "uptime": float(visits @ self._uptime),
-        }
+        return {name: float(visits @ amounts) for name, amounts in self._amounts.items()}
+
+    def _add_charges(self, charges: Charges) -> None:
+        added = charges.get("time", 0.0) * self.duration + weighed(self._amounts, charges)
+        self.cost = self.cost + added[self.post_state]
 
 
 class ReplacementProblem(DecisionProblem):

@@ -139,6 +139,7 @@ def _action_columns(name: str, actions: Ints) -> dict[str, Ints]:
 def breakdown(plant: Scenario, policy: Policy, stochastic: bool) -> "pd.DataFrame":
     import pandas as pd
 
+    stochastic = stochastic or policy.is_randomised
     best, found = optimum.optimum(plant).policy, discretised(plant).losses(policy, stochastic)
     cells = np.flatnonzero(found.visits > 0)
     cells = cells[np.argsort(-found.excess[cells], kind="stable")]

@@ -108,3 +108,15 @@ class LostSales(wearlab.Model):
             for key, is_tight, metric in bounds
             if is_tight and metrics[metric] > NEVER
         ]
+
+    def requirement_warnings(self, metrics: Any) -> list[str]:
+        """The newsvendor's bounds hold only for the optimum without a requirement."""
+        bounds = [
+            ("order_max", self.largest_order, "order_at_max"),
+            ("position_max", self.largest_position, "position_at_max"),
+        ]
+        return [
+            f"{key} is {value}, and is reached. Under a requirement a larger one may do better, so give one."
+            for key, value, metric in bounds
+            if metrics[metric] > NEVER
+        ]

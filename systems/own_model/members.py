@@ -15,7 +15,7 @@ _METHODS = {
     **_NEEDED,
     "start": "self, state, chance",
     "advance": "self, state, stage, chance, tally",
-    "metric_warnings": "self, metrics",
+    **dict.fromkeys(("metric_warnings", "requirement_warnings"), "self, metrics"),
     **dict.fromkeys(("stages", "heuristics", "check_keys", "warnings"), "self"),
 }
 _FREE = {*_METHODS, *DECLARATIONS, "discount_rate", "discount_factor", "name", "_abc_impl"}

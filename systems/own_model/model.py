@@ -116,6 +116,10 @@ class Model(CodedScenario):
         """What a user should know about a policy with these metrics, such as that it reaches a bound."""
         return []
 
+    def requirement_warnings(self, metrics: Mapping[str, float]) -> list[str]:
+        """The same for the optimum under a requirement, which may need more room than other optima."""
+        return []
+
     # Making one.
 
     def __init__(self, /, **given: Any) -> None:

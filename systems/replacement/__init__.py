@@ -20,6 +20,7 @@ from wearlab.systems.tables import Amount, Duration, GridStep, Positive, TableSc
 
 KEEP, REPLACE = range(2)
 _ALLOWED = 1e-3  # of the cost; a larger error gets a warning
+_STEPS_TO_REQUIRED = 20  # to a planned replacement; with more, mixing two ages costs under that much more
 
 StopTime = Annotated[Law, PlainValidator(read_law_or_zero)]
 
@@ -151,6 +152,15 @@ class Replacement(TableScenario):
         return [
             f"Decisions come at a step of {self.age_step:g}. With one at any age, the best age would be "
             f"{best:.4g}, at a cost of {least:.6g}. Give a smaller decision_step, or leave it out."
+        ]
+
+    def requirement_warnings(self, metrics: Mapping[str, float]) -> list[str]:
+        """The step was chosen for the best age without a requirement, which may be far older."""
+        if not metrics["replacement_rate"] * _STEPS_TO_REQUIRED * self.age_step > metrics["availability"]:
+            return []
+        return [
+            f"The unit is replaced within {_STEPS_TO_REQUIRED} of its steps of {self.age_step:g}, so finer "
+            "ages may do better. Give a smaller decision_step."
         ]
 
     def _cost_of_keeping(self) -> float:

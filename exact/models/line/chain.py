@@ -1,13 +1,15 @@
 """The line's chains, and its Bellman operator. Here a decision rule's actions are options."""
 
+from typing import Self
+
 import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.exact.chains import IteratedChain
-from wearlab.exact.model import PairWeights
+from wearlab.exact.model import Charges, PairWeights, copy_without, weighed
 from wearlab.exact.models.line import small_matrices
-from wearlab.exact.models.line.options import Options
+from wearlab.exact.models.line.options import TALLIES, Options
 from wearlab.exact.models.line.period import Period
 from wearlab.exact.models.line.small_matrices import Allowed
 
@@ -19,6 +21,16 @@ class Chains:
     def __init__(self, period: Period) -> None:
         self.period, self.options = period, Options(period)
         self.states = period.rows_after[0] * period.columns
+
+    def charged(self, charges: Charges) -> Self:
+        """With a constant too, which keeps every cost from being negative, as the solver needs."""
+        twin = copy_without(self)
+        twin.period, twin.options = copy_without(self.period), copy_without(self.options)
+        of_jobs = weighed(dict(zip(TALLIES, self.options.tallies, strict=True)), charges)
+        twin.options.costs = self.options.costs + of_jobs
+        cost = self.period.cost + self.period.charges(charges)
+        twin.period.cost = cost - min(cost.min() + twin.options.costs.min(), 0.0)
+        return twin
 
     def post_states(self, rule: PairWeights) -> Ints:
         columns = self.period.columns

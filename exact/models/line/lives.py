@@ -7,6 +7,7 @@ is scored on bands of its own, whose edges are the ages at which its action chan
 import math
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
 from wearlab.exact.closed_classes import Passage
 from wearlab.exact.discretisation import FASTEST, Discretisation, Losses, Optimum, Totals
-from wearlab.exact.model import check_refinement
+from wearlab.exact.model import Charges, check_refinement, copy_without
 from wearlab.exact.models.line import band_edges
 from wearlab.exact.models.line.banded_line import Banding, banding
 from wearlab.exact.models.line.changes import change_weights
@@ -155,6 +156,13 @@ class LivesProblem(Discretisation):
     def model(self) -> JointModel:
         return _ModelInAges(self.own)
 
+    def charged(self, charges: Charges) -> Self:
+        own = copy_without(self.own)
+        vars(own)["problem"] = self.own.problem.charged(charges)
+        twin = copy_without(self, "model")
+        twin.own, twin._latest = own, None
+        return twin
+
     def _at_changes(self, weights: list[Floats]) -> Banding:
         found = banding(
             self._plant, lambda place, each: band_edges.at_changes(each, weights[place], self._count)
@@ -195,3 +203,7 @@ class LivesProblem(Discretisation):
 
     def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
         return replace(self.own.problem.losses(self.own.on_bands(policy), stochastic), grid=self.own.grid)
+
+    def action_losses(self, observation: Floats) -> Floats:
+        (on_bands,) = self.own.line.grid.observations(self.own.grid.cells(observation[None]))
+        return self.own.problem.action_losses(on_bands)

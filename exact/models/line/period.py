@@ -4,15 +4,19 @@ The demand's stage comes first, and then the machines' from the last to the firs
 its own axes, so the joint matrix is never written out.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.integrals import excess_mean, limited_mean
 from wearlab.core.policies.limited_products import LimitedProduct
+from wearlab.exact.model import Charges, weighed
 from wearlab.exact.models.line import small_matrices, stages
 from wearlab.exact.models.line.phases import Phases, idling_phases
 from wearlab.exact.models.line.small_matrices import Stage
-from wearlab.systems.line import Line
+from wearlab.systems.line import MACHINE_TALLIES, Line
 
 
 class Period:
@@ -79,30 +83,69 @@ class Period:
         numbering = self.numberings[place + 1]
         return numbering.indices(np.arange(numbering.size))[place]
 
+    def _carried_back(self, of_machine: Callable[[int], Floats]) -> Floats:
+        """The machines' amounts, by post-decision state.
+
+        Whether one works depends on what those after it have taken, so each gives its own before its stage.
+        """
+        amounts = np.zeros((self.rows_after[0], self.columns))
+        for place in range(len(self.phases)):
+            amounts = self._back(place, self.stages[place], amounts)
+            amounts += of_machine(place)
+        return self._back(len(self.phases), self.stages[-1], amounts)
+
+    def _when_working(self, place: int, by_condition: Floats) -> Floats:
+        own = self._own_phases(place)
+        by_row = np.append(by_condition, 0.0)[np.where(self.phases[place].can_work[own], own, -1)]
+        return np.outer(by_row, self._working(place))
+
     def _costs(self) -> Floats:
-        """Whether a machine works depends on what those after it have taken, so costs are carried back."""
-        costs = np.zeros((self.rows_after[0], self.columns))
-        for place, machine in enumerate(self.plant.machines):
-            costs = self._back(place, self.stages[place], costs)
-            phases, own = self.phases[place], self._own_phases(place)
-            by_row = np.append(machine.operating_costs, 0.0)[np.where(phases.can_work[own], own, -1)]
-            costs += np.outer(by_row, self._working(place))
-        costs = self._back(len(self.phases), self.stages[-1], costs)
-        return np.ravel(costs + self._holding + self.plant.lost_sale_cost * self._lost)
+        machines = self.plant.machines
+        operating = self._carried_back(
+            lambda place: self._when_working(place, machines[place].operating_costs)
+        )
+        return np.ravel(operating + self._holding + self.plant.lost_sale_cost * self._lost)
+
+    def _shares_if_able(self, place: int) -> dict[str, Floats]:
+        """Of the period, for a machine that can work; by column."""
+        supply, tried = stages.units_tried(self.plant, place)
+        shares = {
+            "starved": supply == 0,
+            "blocked": (supply > 0) & (tried == 0),
+            "used": tried / self.plant.machines[place].rate,
+        }
+        return {name: stages.by_column(self.plant, place, share) for name, share in shares.items()}
+
+    def _machine_charges(self, charges: Charges, place: int) -> Floats:
+        phases, rows = self.phases[place], self._own_phases(place)
+        own = {name: charges.get(f"{name}_{place}", 0.0) for name in MACHINE_TALLIES}
+        on_job = own["job"] + own["used"] + charges.get("crew_share", 0.0) / self.plant.crew_count
+        by_phase = on_job * (phases.job > 0) + (own["waiting"] + own["used"]) * phases.is_failed
+        by_phase += own["idle"] * phases.is_idling
+        if_able = weighed(self._shares_if_able(place), own) + np.zeros(self.columns)
+        failed = phases.machine.working_conditions
+        failing = phases.machine.wear_matrix @ np.eye(1, failed + 1, failed).ravel()
+        if_working = self._when_working(place, own["working"] + charges.get("failures", 0.0) * failing)
+        return np.asarray(by_phase[rows, None] + np.outer(phases.can_work[rows], if_able) + if_working)
+
+    def charges(self, charges: Charges) -> Floats:
+        """By post-decision state; all but those on starting jobs."""
+        by_column = {
+            "demand": self.plant.demand.mean,
+            "sales": self._sales,
+            "stock_time": self._levels.sum(axis=1),
+        }
+        return np.ravel(
+            self._carried_back(partial(self._machine_charges, charges)) + weighed(by_column, charges)
+        )
 
     def _machine_totals(self, place: int, mass: Floats) -> dict[str, float]:
         plant, phases = self.plant, self.phases[place]
         machine, own = phases.machine, self._own_phases(place)
-        supply, tried = stages.units_tried(plant, place)
         by_phase = np.bincount(own, mass.sum(axis=1), phases.size)
         working = np.bincount(own, mass @ self._working(place))[: machine.working_conditions]
         able = phases.can_work[own] @ mass
-        shares = {
-            "starved": supply == 0,
-            "blocked": (supply > 0) & (tried == 0),
-            "used": tried / machine.rate,
-        }
-        totals = {name: able @ stages.by_column(plant, place, share) for name, share in shares.items()}
+        totals = {name: able @ share for name, share in self._shares_if_able(place).items()}
         totals["job"], totals["waiting"] = by_phase @ (phases.job > 0), by_phase @ phases.is_failed
         totals["used"] += totals["job"] + totals["waiting"]
         totals["working"], totals["idle"] = working.sum(), by_phase @ phases.is_idling

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +25,7 @@ from wearlab.exact.discretisation import (
     Totals,
     check_meets,
 )
-from wearlab.exact.model import PairWeights
+from wearlab.exact.model import Charges, PairWeights, copy_without
 from wearlab.exact.models.line.chain import Chains
 from wearlab.exact.models.line.joint_model import JointModel, tallies
 from wearlab.exact.models.line.period import Period
@@ -40,6 +41,10 @@ _PAIRS_AT_ONCE = 1 << 22  # of states and joint actions, under a stochastic poli
 _SOLVING_SHARE = 0.7  # of the time of an optimum; its visits take the rest
 
 
+def _rounding(chains: Chains) -> float:
+    return ROUNDING * float(chains.period.cost.max() + chains.options.costs.max())
+
+
 class LineProblem(Discretisation):
     step = 0.0
 
@@ -51,12 +56,18 @@ class LineProblem(Discretisation):
         self.space, self.chains = plant.space, Chains(Period(plant))
         self._options, self._columns = self.chains.options, self.chains.period.columns
         self.states = self.chains.states
-        self.rounding = ROUNDING * float(self.chains.period.cost.max() + self._options.costs.max())
+        self.rounding = _rounding(self.chains)
         self._latest: tuple[Ints, PairWeights] | None = None  # options by state, and their frequencies
 
     @cached_property
     def model(self) -> JointModel:
         return JointModel(self.chains)
+
+    def charged(self, charges: Charges) -> Self:
+        twin = copy_without(self, "model", "_solved")
+        twin.chains = self.chains.charged(charges)
+        twin._options, twin.rounding = twin.chains.options, _rounding(twin.chains)
+        return twin
 
     def options_of(self, policy: Policy) -> Ints:
         joint = self.space.action_set.numbers_of(policy.table(self.space.grid))
@@ -192,3 +203,11 @@ class LineProblem(Discretisation):
         q = self._options.costs[visited.actions] + chains.post_values(values)[chains.post_states(visited)]
         loss = q - chains.greedy(values)[0][visited.states]
         return Losses.of_pairs(self.space.grid, visited, loss)
+
+    def action_losses(self, observation: Floats) -> Floats:
+        (state,) = self.space.grid.cells(observation[None])
+        options = self._options.of[state // self._columns]
+        pairs = PairWeights(np.full(len(options), state), options, np.ones(len(options)))
+        post_values = self.chains.post_values(self.optimal_values())
+        q = self._options.costs[options] + post_values[self.chains.post_states(pairs)]
+        return np.asarray(q - q.min())

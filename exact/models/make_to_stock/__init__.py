@@ -36,4 +36,4 @@ from wearlab.systems.make_to_stock import MakeToStock
 
 
 def build(plant: MakeToStock, level: int) -> MakeToStockProblem:
-    return MakeToStockProblem(plant, resolve(plant, level))
+    return MakeToStockProblem(plant, resolve(plant, level), is_refined=bool(level))

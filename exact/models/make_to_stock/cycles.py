@@ -6,11 +6,13 @@ is evaluated on the chain of new machines, with a pass for each product.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.exact.discretisation import Totals
+from wearlab.exact.model import Charges, copy_without, weighed
 from wearlab.exact.models.make_to_stock.passes import sweeps
 from wearlab.exact.models.make_to_stock.passes.sweeps import Kernel, Rewards
 from wearlab.exact.models.make_to_stock.passes.within_node import equations
@@ -18,7 +20,7 @@ from wearlab.exact.models.make_to_stock.stops import Stops
 from wearlab.exact.models.production.clock import Clock, alive_ahead
 from wearlab.exact.models.production.demand import NEGLIGIBLE
 from wearlab.exact.models.production.renewals import Inverse, solve
-from wearlab.exact.models.production.tallies import TIMES, weighed
+from wearlab.exact.models.production.tallies import TIMES
 
 RESIDUAL = 1e-11  # relative, of the equations of new machines; near what a pass's rounding allows
 _TIE = 1e-11  # of the largest value: two actions this close are equally good
@@ -67,6 +69,7 @@ def _trimmed(blocks: Floats) -> Floats:
 class Cycles:
     def __init__(self, stops: Stops, clock: Clock) -> None:
         self.plant, self.stops, self.clock = stops.plant, stops, clock
+        self.prices = dict(self.plant.tally_prices.values())
         self.phases, self.stocks = stops.demand.phases, self.plant.stock_max
         self.shape = (clock.nodes, clock.orders * self.phases, self.stocks)
         completed = stops.demand.during(clock.completions, self.stocks)
@@ -97,7 +100,24 @@ class Cycles:
 
     def weights(self, gain: float) -> dict[str, float]:
         """Of each tally in the cost less the gain times the time."""
-        return {**dict(self.plant.tally_prices.values()), **dict.fromkeys(TIMES, -gain)}
+        return self.prices | {name: self.prices.get(name, 0.0) - gain for name in TIMES}
+
+    def charged(self, charges: Charges) -> Self:
+        """With a constant too, which keeps every gain positive, as the searches need."""
+        plant, twin = self.plant, copy_without(self)
+        most_rates = dict.fromkeys(TIMES, 1.0) | {
+            **dict.fromkeys(("demand", "sales"), 1 / plant.demand_interval.mean),
+            "stock_time": plant.stock_max,
+            "failures": 1 / plant.repair_time.mean,
+            "maintenances": 1 / plant.maintenance_time.mean,
+        }
+        added = {name: charges.get(name, 0.0) for name in most_rates}
+        constant = sum(max(-added[name], 0.0) * rate for name, rate in most_rates.items())
+        twin.prices = self.prices | {
+            name: self.prices.get(name, 0.0) + charge + constant * (name in TIMES)
+            for name, charge in added.items()
+        }
+        return twin
 
     def rewards(self, weights: dict[str, float], failed: Floats, maintained: Floats) -> Rewards:
         """Of these tallies within a unit, and of whole values at a failure and at a maintenance."""
@@ -166,7 +186,7 @@ class Cycles:
                 totals[name] += float(np.vdot(amounts, mass))
         time = sum(totals[name] for name in TIMES)
         totals = {name: max(total / time, 0.0) for name, total in totals.items()}
-        cost = sum(price * totals[name] for name, price in self.plant.tally_prices.values())
+        cost = sum(price * totals[name] for name, price in self.prices.items())
         return LongRun(new / time, {**totals, "time": 1.0, "cost": cost}, inverses)
 
     def new_values(

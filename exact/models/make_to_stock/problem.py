@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +10,7 @@ from scipy import sparse
 from wearlab.core import progress
 from wearlab.core.arrays import Floats
 from wearlab.core.policies.observations import Grid
-from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.exact.discretisation import (
     FASTEST,
     METHODS,
@@ -20,7 +21,7 @@ from wearlab.exact.discretisation import (
     Totals,
     check_meets,
 )
-from wearlab.exact.model import PairWeights
+from wearlab.exact.model import Charges, PairWeights, copy_without
 from wearlab.exact.models.make_to_stock import search
 from wearlab.exact.models.make_to_stock.count_clock import AgeGivenCount, count_clock
 from wearlab.exact.models.make_to_stock.cycles import Cycles, LongRun
@@ -45,8 +46,8 @@ _AS_GOOD = 1e-9  # the share of the gain that a simpler form of the informed opt
 
 
 class MakeToStockProblem(Discretisation):
-    def __init__(self, plant: MakeToStock, resolution: Resolution) -> None:
-        self.plant, self.resolution = plant, resolution
+    def __init__(self, plant: MakeToStock, resolution: Resolution, is_refined: bool = False) -> None:
+        self.plant, self.resolution, self._is_refined = plant, resolution, is_refined
         self._times, self._chances = discrete(plant.production_time, PRODUCTION_TAIL)
         self._by_count = plant.observe == "count" or is_constant(plant)
         self._age_hidden = plant.observe == "count" and not is_constant(plant)
@@ -128,6 +129,12 @@ class MakeToStockProblem(Discretisation):
     def _informed(self) -> Cycles:
         return Cycles(self._unfitted.stops, self._age_clock()) if self._age_hidden else self._unfitted
 
+    def charged(self, charges: Charges) -> Self:
+        twin = copy_without(self, "_informed_optimum", "_optimum", "model")
+        for name in ("_observed", "_unfitted", "_informed"):
+            vars(twin)[name] = getattr(self, name).charged(charges)
+        return twin
+
     def _comparable(self, bound: float, rule: Floats, run: LongRun) -> float:
         """The bound, moved by the share by which fitting the demand moves the best rule's cost."""
         if self.plant.poisson_demand or not bound:
@@ -177,7 +184,7 @@ class MakeToStockProblem(Discretisation):
         return self._optimise(FASTEST)
 
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
-        if near:  # this is a refinement
+        if self._is_refined:
             check_solvable(self.plant, self.resolution)
         return self._optimum if method == FASTEST else self._optimise(method)
 
@@ -236,3 +243,10 @@ class MakeToStockProblem(Discretisation):
             excess *= max(run.gain - self._optimum.bound, 0) / excess.sum()
         cells = slice(self.clock.first_node, None)
         return Losses(self.space.grid, visits[cells].T.ravel(), excess[cells].T.ravel())
+
+    def action_losses(self, observation: Floats) -> Floats:
+        """Where something is hidden, it has the law that it has under the best rule found."""
+        rule = self._rule(TablePolicy(self.space, self._optimum.actions), stochastic=False)
+        stock, cell = np.unravel_index(self.space.grid.cells(observation[None])[0], self.space.grid.shape)
+        advantage = search.advantage(self._observed, rule, int(cell) + self.clock.first_node, int(stock))
+        return np.maximum([-advantage, advantage], 0.0)

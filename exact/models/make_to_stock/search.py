@@ -6,7 +6,7 @@ import numpy as np
 
 from wearlab.core import progress
 from wearlab.core.arrays import Floats
-from wearlab.core.errors import ConvergenceError
+from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.exact.models.make_to_stock.cycles import RESIDUAL, Cycles, LongRun, Pass
 
 _MOST_ITERATIONS = 200  # some five are usual
@@ -120,6 +120,17 @@ def _beliefs(cycles: Cycles, rule: Floats, run: LongRun) -> Floats:
     beliefs += cycles.visits(run.new, rule)
     beliefs[:, : cycles.phases] += _UNKNOWN * usual * cycles.stops.demand.equilibrium[:, None]
     return beliefs
+
+
+def advantage(cycles: Cycles, rule: Floats, node: int, stock: int) -> float:
+    """What stopping there costs more than carrying on, if this rule is followed afterwards."""
+    run = cycles.long_run(rule)
+    rewards = cycles.cycle_rewards(cycles.weights(run.gain), cycles.new_values(rule, run))
+    beliefs = _beliefs(cycles, rule, run)[node, :, stock]
+    weight = beliefs.reshape(cycles.clock.orders, -1).sum(axis=1) @ cycles.clock.alive[node]
+    if not weight > 0:
+        raise NoExactModelError("No machine lasts until this state, so it was not solved.")
+    return float(beliefs @ cycles.backward(rewards, rule).advantages[node, :, stock] / weight)
 
 
 def _with_close_calls_changed(cycles: Cycles, rule: Floats, beliefs: Floats, found: Pass) -> list[Floats]:

@@ -10,7 +10,7 @@ import scipy
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.exact.chains import IteratedChain
-from wearlab.exact.model import PairWeights, check_size
+from wearlab.exact.model import Charges, PairWeights, check_size, copy_without, weighed
 from wearlab.exact.models.inspected import Cycle, InspectedModel, remainder
 from wearlab.exact.models.long_buffer import LONG, LongChain
 from wearlab.exact.models.long_search import LongSearch
@@ -62,6 +62,21 @@ class MultiBufferModel(InspectedModel):
     @cached_property
     def post_state(self) -> Ints:  # type: ignore[override]
         return self._tables[1]
+
+    def _add_charges(self, charges: Charges) -> None:
+        """What is met is the time less the delay. The first buffer bears the machine's part of a period."""
+        on_met, stop_costs = charges.get("met", 0.0), self._stop_costs
+        charges = {**charges, "time": charges.get("time", 0.0) + on_met, "delay": -on_met}
+        per_period, per_stop = self._machine_charges(charges)
+        added = [weighed(each.tallies, charges) + np.zeros_like(each.cost) for each in self.periods]
+        of_buffers = self._stops.total(by_stock([each[0] for each in added]))
+        self._stop_costs = stop_costs + per_stop + of_buffers
+        added[0] += per_period
+        self.periods = list(map(copy_without, self.periods))
+        for period, own in zip(self.periods, added, strict=True):
+            period.cost = period.cost + own
+        for name in ("_tables", "cost"):
+            vars(self).pop(name, None)
 
     def evaluates(self, rule: PairWeights) -> bool:
         is_deterministic = len(rule.actions) == self.states

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from wearlab.core.arrays import Floats
+from wearlab.exact.model import weighed
 from wearlab.exact.models.multi_product import sweeps
 from wearlab.exact.models.multi_product.factors import Pattern, factorise
 from wearlab.exact.models.multi_product.resolution import MOST_ITERATED
@@ -16,7 +17,6 @@ from wearlab.exact.models.multi_product.sweeps import ITERATED, STOPPED, Demand,
 from wearlab.exact.models.production.clock import Clock, alive_ahead
 from wearlab.exact.models.production.demand import PoissonDemand
 from wearlab.exact.models.production.durations import Durations, discrete
-from wearlab.exact.models.production.tallies import weighed
 from wearlab.exact.sparse_rows import Rows
 
 _STOP_TAIL = 1e-14  # of a stop's law, merged at its mean

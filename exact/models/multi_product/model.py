@@ -13,12 +13,12 @@ from scipy import sparse
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.observations import Grid
 from wearlab.exact.chains import Values
-from wearlab.exact.model import PairWeights, SelfEvaluatingModel
+from wearlab.exact.model import Charges, PairWeights, SelfEvaluatingModel, weighed
 from wearlab.exact.models.multi_product.cycles import Amounts, Cycles, Renewals
 from wearlab.exact.models.multi_product.life import Life
 from wearlab.exact.models.multi_product.stocks import Stocks
 from wearlab.exact.models.production.clock import Clock
-from wearlab.exact.models.production.tallies import TIMES, weighed
+from wearlab.exact.models.production.tallies import TIMES
 from wearlab.systems.multi_product import MultiProduct
 
 _RESIDUAL_SHARE = 1e-3  # of the one asked for, as a residual over a cycle can gather in one short step
@@ -53,6 +53,16 @@ class MultiProductModel(SelfEvaluatingModel):
         return life.carrying_amounts(weights), weighed(life.maintenance_tallies, weights) + np.zeros(
             len(self._places)
         )
+
+    def _add_charges(self, charges: Charges) -> None:
+        carrying_on, maintaining = (
+            cost + added + charges.get("time", 0.0) * time
+            for cost, added, time in zip(
+                self._costs, self._amounts(dict(charges)), self._durations, strict=True
+            )
+        )
+        self._costs = carrying_on, maintaining
+        self.cost = self._flat(*self._costs)[self.post_state]
 
     def _flat(self, by_node: Floats, by_situation: Floats) -> Floats:
         return np.append(by_node.T[self._situations], by_situation)

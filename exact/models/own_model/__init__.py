@@ -3,12 +3,14 @@
 import math
 from dataclasses import replace
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 
 from wearlab.core import progress
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError
+from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies.policy import Policy
 from wearlab.core.reals import Real
 from wearlab.exact.closed_classes import Passage
@@ -47,14 +49,13 @@ class ListedProblem(DecisionProblem):
                 for each in spans
             ]
         )
-        self._listed = ListedModel(plant, search)
         self._is_approximate = is_gridded or search.used_quadrature
-        super().__init__(plant, self._listed, float(next(filter(None, self._widths), 0.0)))
-        self.best_visits: Floats | None = None  # by state, under the last optimum
+        super().__init__(plant, ListedModel(plant, search), float(next(filter(None, self._widths), 0.0)))
+        self._best: tuple[Ints, PairWeights] | None = None  # the last optimum's actions and frequencies
 
     @property
     def model(self) -> ListedModel:
-        return self._listed
+        return cast(ListedModel, self._model)
 
     @property
     def is_approximate(self) -> bool:
@@ -78,8 +79,23 @@ class ListedProblem(DecisionProblem):
 
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         found = super().optimise(method, near)
-        self.best_visits = np.bincount(self._visited.states, self._visited.weights, self.states).astype(float)
-        return replace(found, actions=self.space.action_set.numbered(found.actions).astype(np.int16))
+        self._best = self.space.action_set.numbered(found.actions).astype(np.int16), self._visited
+        return replace(found, actions=self._best[0])
+
+    def visits(self, policy: Policy) -> Floats:
+        """By state."""
+        if self._best and np.array_equal(self._best[0], policy.table(self.model.grid)):
+            visited = self._best[1]
+        else:
+            visited = self._frequencies(policy, stochastic=False)
+        return np.bincount(visited.states, visited.weights, self.states).astype(float)
+
+    def action_losses(self, observation: Floats) -> Floats:
+        grid = self.model.grid
+        (listed,) = grid.observations(grid.cells(observation[None]))
+        if (abs(listed - observation) > self._widths + TIE * abs(observation)).any():
+            raise NoExactModelError("This state cannot be reached from the start, so it was not solved.")
+        return super().action_losses(observation)
 
 
 def _first_cells(program: Program) -> int:

@@ -6,6 +6,7 @@ operator is P = S A_0 A_1 ..., and is applied factor by factor.
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ from scipy import sparse
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.exact.chains import Values
-from wearlab.exact.model import PairWeights, SelfEvaluatingModel
+from wearlab.exact.model import Charges, PairWeights, SelfEvaluatingModel, copy_without, weighed
 from wearlab.exact.models.own_model import chains
 from wearlab.exact.pairs import Pairs
 from wearlab.exact.policy_evaluation import selection_of
@@ -163,6 +164,13 @@ class ListedModel(SelfEvaluatingModel):
     def totals(self, frequencies: PairWeights) -> dict[str, float]:
         _, rows = self.pairs.at(frequencies.states, frequencies.actions)
         return dict(zip(self._tallies, (frequencies.weights @ self._amounts[rows]).tolist(), strict=True))
+
+    def charged(self, charges: Charges) -> Self:
+        by_row = dict(zip(self._tallies, self._amounts.T, strict=True)) | {"time": self.duration}
+        twin = copy_without(self, "cost")
+        twin.pairs = copy_without(self.pairs)
+        twin.pairs.cost = self.pairs.cost + weighed(by_row, charges)
+        return twin
 
     @property
     def prefers_elimination(self) -> bool:

@@ -12,7 +12,7 @@ from scipy import sparse
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.observations import Grid
 from wearlab.exact.chains import Values
-from wearlab.exact.model import PairWeights, SelfEvaluatingModel
+from wearlab.exact.model import Charges, PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.repair_replace.transitions import Transitions
 from wearlab.systems.repair_replace import RepairReplace
 
@@ -31,7 +31,8 @@ class RepairReplaceModel(SelfEvaluatingModel):
         self.cost = np.full((size + 2, 2), plant.replacement_cost)
         base, per_failure, per_age = plant.repair_cost.values()
         earlier = np.arange(self.grid.shape[0])[:, None]
-        self.cost[:size, 0] = (base + per_failure * earlier + per_age * self.ages).ravel()
+        self._repair_costs = (base + per_failure * earlier + per_age * self.ages).ravel()
+        self.cost[:size, 0] = self._repair_costs
 
     def observations(self, points: Floats) -> Floats:
         points[:, 1] = self.ages[self.axis.nearest(points[:, 1])]
@@ -63,19 +64,20 @@ class RepairReplaceModel(SelfEvaluatingModel):
 
     def rule_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values:
         """The count only rises within a machine's life, so one pass back gives its cost and time left."""
-        repairing, replaced = self.chance_of(rule, 0), np.array([self.plant.replacement_cost, 0.0])
+        repairing = self.chance_of(rule, 0)
         steps = np.stack([self.cost[: self.grid.size, 0], self.duration[:-1]], axis=1).reshape(
             *self.grid.shape, 2
         )
-        left = np.tile(replaced, (len(steps) + 1, self.axis.size + 1, 1))
+        left = np.zeros((*self._next_states.shape, 2))
+        left[:, :, 0] = self.cost[self._next_states, 1]
         for count in reversed(range(len(steps))):
             for rows, columns, chances in self.blocks:
                 if repairing[count, rows].any():
                     repaired = steps[count, rows] + chances @ left[count + 1, columns]
-                    left[count, rows] += repairing[count, rows, None] * (repaired - replaced)
+                    left[count, rows] += repairing[count, rows, None] * (repaired - left[count, rows])
         cost, time = self.first @ left[0] + [0, self.duration[-1]]
         values = (left[:-1, :-1] @ [1, -cost / time]).ravel()
-        return Values(float(cost / time), np.append(values, [replaced[0]] * 2))
+        return Values(float(cost / time), np.append(values, self.cost[-2:, 1]))
 
     def rule_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights:
         repairing, states = self.chance_of(rule, 0), self._next_states
@@ -116,7 +118,20 @@ class RepairReplaceModel(SelfEvaluatingModel):
             "failures": frequencies.weights.sum(),
             "repairs": frequencies.weights[repairs].sum(),
             "replacements": frequencies.weights[~repairs].sum(),
-            "repair_cost": frequencies.weights[repairs] @ self.cost[frequencies.states[repairs], 0],
+            "repair_cost": frequencies.weights[repairs] @ self._repair_costs[frequencies.states[repairs]],
             "at_max_age": frequencies.weights[frequencies.states == self.grid.size].sum(),
             "at_max_failures": frequencies.weights[frequencies.states == self.grid.size + 1].sum(),
         }
+
+    def _add_charges(self, charges: Charges) -> None:
+        states = np.arange(len(self.cost))[:, None]
+        is_repair = self.post_state < self.grid.size
+        by_pair = {
+            "time": self.duration[self.post_state],
+            "failures": 1.0,
+            "repairs": is_repair,
+            "replacements": ~is_repair,
+            "at_max_age": states == self.grid.size,
+            "at_max_failures": states == self.grid.size + 1,
+        }
+        self.cost = self.cost + sum(price * by_pair[name] for name, price in charges.items())

@@ -17,7 +17,7 @@ from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import excess_mean, limited_mean, survival_between
 from wearlab.core.policies.observations import Grid
 from wearlab.exact.chains import IteratedChain
-from wearlab.exact.model import PairWeights
+from wearlab.exact.model import Charges, PairWeights, weighed
 from wearlab.exact.models.inspected import Cycle, InspectedModel, remainder
 from wearlab.exact.models.long_buffer import LONG, LongChain, Walk
 from wearlab.exact.models.long_search import LongSearch
@@ -53,6 +53,19 @@ class SingleBufferModel(InspectedModel):
         running = np.arange(0, self.grid.size, self.stocks)[:, None] + after
         stops = self.grid.size + np.arange(2 * self.stocks).reshape(2, -1)
         self.post_state = self._by_pair(running.astype(np.int32), stops)
+
+    def _add_charges(self, charges: Charges) -> None:
+        demand, times = self.plant.demand_rate, self._stop_times
+        per_period, per_stop = self._machine_charges(charges)
+        running = {"demand": demand, "served": demand, "stock_time": self.levels}
+        stopped = {
+            "demand": demand * times,
+            "served": demand * times - self.shortage,
+            "stock_time": self.held,
+        }
+        self._period_costs = self._period_costs + per_period + weighed(running, charges)
+        self._stop_totals = self._stop_totals + per_stop + weighed(stopped, charges)
+        self.cost = self._by_pair(self._period_costs, self._stop_totals)
 
     def _by_pair(self, running: Array, stops: Array) -> Array:
         """A table by state and action, from those by condition and level, and by kind of stop and level."""

@@ -10,7 +10,6 @@ from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import Axis
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import optimum
-from wearlab.exact.forms.own_model import action_name
 from wearlab.exact.scoring import discretised
 from wearlab.experiments.reports.figures import policies, style
 from wearlab.sim.processes import start_process
@@ -93,7 +92,7 @@ def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
     ]
     if fixed:
         figure.suptitle(f"at {', '.join(fixed)}", fontsize="medium", wrap=True)
-    names = [style.literal(action_name(plant.space, action)) for action in choices.numbered(kinds)]
+    names = [style.literal(plant.space.action_name(action)) for action in choices.numbered(kinds)]
     style.legend_of_regions(figure, dict(enumerate(names[: 3 * _MOST_NAMED])), *marks)
     return figure
 
@@ -104,7 +103,7 @@ def sample_path(plant: Model, policy: Policy, seed: int = 0) -> Figure:
     times, states, taken = [0.0], [process.observe()], []
     for decision in range(_PATH_DECISIONS):
         action = actor(np.array(states[-1:], dtype=float), np.array([decision == 0]))[0]
-        taken.append(action_name(plant.space, action))
+        taken.append(plant.space.action_name(action))
         times.append(times[-1] + process.step(action.tolist()))
         states.append(process.observe())
     fields = dict(list(plant.grid.named(np.array(states, dtype=float)).items())[:_MOST_PANELS])

@@ -1,0 +1,187 @@
+"""The cheapest policy that meets a requirement on one metric."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from functools import lru_cache
+
+from wearlab.core import progress
+from wearlab.core.blas_threads import one_blas_thread
+from wearlab.core.errors import ConvergenceError, ImpossibleRequirementError
+from wearlab.core.policies.mixed import MixedPolicy, differing_cells
+from wearlab.core.policies.policy import Policy, TablePolicy
+from wearlab.core.requirements import Requirement
+from wearlab.exact import forms, grid_error, mixing, optimum, scoring, traps
+from wearlab.exact.discretisation import FASTEST, PROVED, Discretisation
+from wearlab.exact.forms.description import Description
+from wearlab.exact.grid_error import Refinement
+from wearlab.exact.multipliers import Bracket, Search, Trial
+from wearlab.exact.results import Solution, level_of
+from wearlab.systems.scenario import Scenario
+
+_FREE_SHARE, _SEARCH_SHARE, _SEARCH_STEPS = 0.15, 0.7, 25  # of the work; and the solves that are usual
+_DIGITS = 6  # of the best value that can be had
+_NOTICEABLE = 1e-4  # of the cost: a distance from the bound that is worth a warning
+
+
+@dataclass(frozen=True)
+class _Found:
+    search: Search
+    trial: Trial
+    multiplier: float
+    refinement: Refinement
+
+
+def _as_table(policy: Policy) -> TablePolicy:
+    if isinstance(policy, MixedPolicy):
+        return policy.likelier
+    return TablePolicy(policy.space, policy.table(policy.space.grid))
+
+
+def _edge_warnings(plant: Scenario, trial: Trial, description: Description) -> list[str]:
+    return forms.edge_warnings(plant, trial.metrics, description) + plant.requirement_warnings(trial.metrics)
+
+
+def _refusal(search: Search, nearest: Trial) -> ImpossibleRequirementError:
+    """The value is rounded so that it can itself be required."""
+    plant, wanted = search.plant, search.requirement
+    rounding = Context(_DIGITS, ROUND_FLOOR if wanted.is_least else ROUND_CEILING)
+    best = float(rounding.create_decimal(f"{nearest.metrics[wanted.metric]:.10g}"))
+    finding = (
+        "The search found no policy that has" if scoring.discretised(plant).searches else "No policy has"
+    )
+    edges = _edge_warnings(plant, nearest, forms.describe(plant, _as_table(nearest.policy)))
+    return ImpossibleRequirementError(
+        f"{finding} {wanted}. The {'most' if wanted.is_least else 'least'} that can be had is {best:g}. "
+        + " ".join(["Require that, or change the plant.", *edges])
+    )
+
+
+def _at_level(search: Search, free: Policy, thorough: bool) -> _Found:
+    """The grid's error is that of the least charged cost, which also counts the error of the metric."""
+    trial, multiplier = search.trial(free), 0.0
+    with progress.stage(_SEARCH_SHARE, _SEARCH_STEPS):
+        if search.meets(trial):
+            search.best_at(0.0, trial)
+        elif isinstance(first := search.first_bracket(trial), Bracket):
+            bracket = search.narrowed(first)
+            trial, multiplier = mixing.just_meeting(search, bracket), bracket.multiplier
+        else:
+            raise _refusal(search, first)
+
+    def charged_cost(level: int) -> float:
+        if level == search.level:
+            return trial.charged_cost(multiplier)
+        return Search(search.plant, search.requirement, level, FASTEST).least(multiplier, trial)[1]
+
+    refinement = grid_error.refine(search.plant, charged_cost, search.level, thorough)
+    return _Found(search, trial, multiplier, refinement)
+
+
+def _toss_in_words(policy: MixedPolicy) -> str:
+    space, cells = policy.space, differing_cells(policy.first, policy.second)
+    if len(cells) > 1:
+        return (
+            f"In {len(cells):,} states it draws between two actions, one of them with the chance "
+            f"{policy.chance:.4g}. The table has the likelier."
+        )
+    first, second = (space.action_name(each.actions[cells[0]]) for each in (policy.first, policy.second))
+    return (
+        f"At {space.grid.in_words(space.grid.observations(cells)[0])} it draws its action: '{second}' with "
+        f"the chance {policy.chance:.4g}, and otherwise '{first}'. The table has the likelier."
+    )
+
+
+def _priced(description: Description, requirement: Requirement, price: float, policy: Policy) -> Description:
+    facts = description.facts | {"price": price}
+    remarks = [
+        f"{requirement} binds. Its price is {price:.4g}: the cost of tightening it, for each unit."
+        if price
+        else f"{requirement} costs nothing, since the optimum meets it."
+    ]
+    if isinstance(policy, MixedPolicy):
+        facts["control_limit_form"] = False
+        remarks.append(_toss_in_words(policy))
+    return replace(description, facts=facts, remarks=[*remarks, *description.remarks])
+
+
+def _doubts(problem: Discretisation, cost: float, bound: float) -> list[str]:
+    if problem.searches or cost - bound <= _NOTICEABLE * abs(cost):
+        return []
+    return [
+        f"No policy of the state was found that meets the requirement at the bound, {bound:.7g}. That "
+        "may take a finer grid, or one choice at the start between two ways of running the plant for good."
+    ]
+
+
+def _solution(plant: Scenario, free: Solution, found: _Found) -> Solution:
+    search, trial, problem = found.search, found.trial, scoring.discretised(plant)
+    score = scoring.compared(plant, scoring.to_score(plant, trial.totals), search.level)
+    allowed = PROVED * search.scale(trial) + problem.rounding
+    if search.bound > trial.charged_cost(found.multiplier) + allowed and not problem.searches:
+        raise ConvergenceError("Rounding has spoilt the bound under this requirement. Try a looser one.")
+    bound = min(search.bound, score.cost)
+    certified = score.cost - bound <= allowed
+    table, price = _as_table(trial.policy), found.multiplier * trial.totals[search.requirement.bottom]
+    description = _priced(forms.describe(plant, table), search.requirement, price, trial.policy)
+    warnings = plant.warnings() + _edge_warnings(plant, trial, description)
+    warnings += plant.reach_warnings(None, score.cost, score.metrics) + _doubts(problem, score.cost, bound)
+    warnings += grid_error.warnings(plant, replace(found.refinement, level=search.level), "the optimal")
+    warnings += traps.warnings(plant, trial.policy, score=score)
+    if math.isnan(score.metrics[search.requirement.metric]):
+        warnings.append(f"Under this policy {search.requirement.metric} is 0 / 0. Require a rate instead.")
+    return replace(
+        free,
+        cost=score.cost,
+        bound=bound,
+        policy=trial.policy,
+        metrics=score.metrics,
+        components=score.components,
+        certified=certified,
+        iterations=free.iterations + search.iterations,
+        warnings=warnings,
+        grid_error=found.refinement.costs[search.level] - found.refinement.limit,
+        _description=description,
+        _level=search.level,
+        _multiplier=found.multiplier,
+        _search_notes=optimum.notes_on_search(problem, score.cost, bound, certified),
+    )
+
+
+def solve(
+    plant: Scenario, requirement: Requirement | None, method: str | None = None, thorough: bool = False
+) -> Solution:
+    if requirement is None:
+        return optimum.solve(plant, method, thorough)
+    with progress.stage(_FREE_SHARE):
+        free = optimum.solve(plant, method, thorough) if method or thorough else optimum.optimum(plant)
+    if requirement.is_met(free.metrics):
+        return replace(free, _description=_priced(free._description, requirement, 0.0, free.policy))
+    began = time.perf_counter()
+    with one_blas_thread():
+        found = _at_level(Search(plant, requirement, level_of(free), free.method), free.policy, thorough)
+        if found.refinement.level != found.search.level:
+            found = _at_level(
+                Search(plant, requirement, found.refinement.level, FASTEST), free.policy, thorough
+            )
+    return replace(_solution(plant, free, found), seconds=free.seconds + time.perf_counter() - began)
+
+
+@lru_cache(maxsize=4)
+def _remembered(plant: Scenario, requirement: Requirement) -> Solution:
+    return solve(plant, requirement)
+
+
+def optimum_under(plant: Scenario, requirement: Requirement | None) -> Solution:
+    """From memory, if it was solved lately."""
+    return _remembered(plant, requirement) if requirement else optimum.optimum(plant)
+
+
+def problem_under(plant: Scenario, requirement: Requirement | None) -> Discretisation:
+    """The plant's own discretisation, with the requirement's price among its costs."""
+    best = optimum_under(plant, requirement)
+    if not (requirement and best._multiplier):
+        return scoring.discretised(plant)
+    search = Search(plant, requirement, 0, FASTEST)
+    return search.charged(best._multiplier, search.trial(best.policy))

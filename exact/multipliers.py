@@ -1,0 +1,146 @@
+"""The two policies between which the optimum under a requirement lies (Beutler and Ross 1985).
+
+Let x be a policy's shortfall, which is linear in its tallies. For each multiplier m >= 0, the least of
+cost + m x over all policies is a lower bound on the cost of any with x <= 0. Each policy is a line in m, and
+the best bound is where the line of one that misses the requirement crosses that of one that meets it.
+"""
+
+from dataclasses import dataclass, replace
+
+from wearlab.core import progress
+from wearlab.core.errors import ConvergenceError
+from wearlab.core.policies.policy import Policy, TablePolicy
+from wearlab.core.requirements import Requirement
+from wearlab.exact import scoring
+from wearlab.exact.discretisation import Discretisation, Totals
+from wearlab.exact.model import weighed
+from wearlab.systems.scenario import Scenario
+
+_GROWTH = 8  # of the multiplier, until the requirement is met
+_FIRST_SHARE = 0.1  # of the cost, which the charge on a shortfall is at least
+_DECISIVE = 1e5  # times the cost; a policy that still pays such a charge cannot do otherwise
+_SETTLED = 1e-9  # of the cost: a policy that is no further below the crossing changes nothing
+_ASIDE = 1e-5  # of the multiplier; enough to break a tie between two actions, and too little to cost anything
+_AS_GOOD = 1e-7  # of the cost
+_MOST_ROUNDS = 200  # some ten are usual
+
+
+@dataclass(frozen=True)
+class Trial:
+    policy: Policy
+    totals: Totals
+    metrics: dict[str, float]
+    shortfall: float
+
+    @property
+    def cost(self) -> float:
+        return self.totals["cost"]
+
+    def charged_cost(self, multiplier: float) -> float:
+        return self.cost + multiplier * self.shortfall
+
+
+@dataclass(frozen=True)
+class Bracket:
+    missing: Trial
+    meeting: Trial
+
+    @property
+    def multiplier(self) -> float:
+        """Where their lines cross."""
+        saved = self.meeting.cost - self.missing.cost
+        return max(saved / (self.missing.shortfall - self.meeting.shortfall), 0.0)
+
+    @property
+    def cost(self) -> float:
+        """Of the mixture that just meets the requirement."""
+        return self.meeting.charged_cost(self.multiplier)
+
+
+class Search:
+    """At one level of refinement. `bound` is the best that has been proved so far."""
+
+    def __init__(self, plant: Scenario, requirement: Requirement, level: int, method: str) -> None:
+        self.plant, self.requirement, self.level, self._method = plant, requirement, level, method
+        self.bound, self.iterations = -float("inf"), 0
+
+    def trial(self, policy: Policy) -> Trial:
+        totals = scoring.discretised(self.plant, self.level).totals(policy, policy.is_randomised)
+        metrics = scoring.to_score(self.plant, totals).metrics
+        return Trial(policy, totals, metrics, float(weighed(totals, self.requirement.weights)))
+
+    def meets(self, trial: Trial) -> bool:
+        return self.requirement.is_met(trial.metrics) or trial.shortfall <= 0
+
+    def scale(self, trial: Trial) -> float:
+        """The size of its cost, even where rewards cancel it."""
+        parts = scoring.to_score(self.plant, trial.totals).components.values()
+        return sum(map(abs, parts)) or 1.0
+
+    def charged(self, multiplier: float, near: Trial) -> Discretisation:
+        """The charge on time keeps the cost away from zero, as the solvers' tolerances are shares of it."""
+        charges = {name: multiplier * weight for name, weight in self.requirement.weights.items()}
+        size = sum(abs(charge * near.totals[name]) for name, charge in charges.items())
+        charges["time"] = charges.get("time", 0.0) + size / near.totals["time"]
+        return scoring.freely_discretised(self.plant, self.level).charged(charges)
+
+    def least(self, multiplier: float, near: Trial) -> tuple[TablePolicy, float, float]:
+        """The policy with the least charged cost, that cost, and a lower bound on it."""
+        problem = self.charged(multiplier, near)
+        found = problem.optimise(self._method, near.policy)
+        self.iterations += found.iterations
+        progress.advance()
+        cost = sum(scoring.to_score(self.plant, found.totals).components.values())
+        cost += multiplier * float(weighed(found.totals, self.requirement.weights))
+        return TablePolicy(problem.space, found.actions), cost, cost - (found.totals["cost"] - found.bound)
+
+    def best_at(self, multiplier: float, near: Trial) -> Trial:
+        policy, _, bound = self.least(multiplier, near)
+        self.bound = max(self.bound, bound)
+        return self.trial(scoring.as_shown(self.plant, policy))
+
+    def _with(self, bracket: Bracket, trial: Trial) -> Bracket:
+        return replace(bracket, meeting=trial) if self.meets(trial) else replace(bracket, missing=trial)
+
+    def first_bracket(self, missing: Trial) -> Bracket | Trial:
+        """Or, if no policy meets the requirement, the one that comes nearest."""
+        size = sum(abs(weight * missing.totals[name]) for name, weight in self.requirement.weights.items())
+        multiplier, scale = self.scale(missing) / size, self.scale(missing)
+        while not self.meets(found := self.best_at(multiplier, missing)):
+            missing, scale = found, max(scale, self.scale(found))
+            if multiplier * found.shortfall > _DECISIVE * scale:
+                return self._nearest(multiplier, found)
+            multiplier = _GROWTH * max(multiplier, _FIRST_SHARE * scale / found.shortfall)
+        return Bracket(missing, found)
+
+    def _nearest(self, multiplier: float, best: Trial) -> Trial:
+        """By Dinkelbach's (1967) method, since the metric is a ratio: ask for what the last policy had."""
+        wanted = self.requirement
+        for _ in range(_MOST_ROUNDS):
+            if not best.totals[wanted.bottom]:
+                break
+            own = replace(wanted, bound=best.metrics[wanted.metric])
+            found = Search(self.plant, own, self.level, self._method).best_at(multiplier, best)
+            if not own.shortfall(found.metrics) < -_SETTLED * abs(own.bound):
+                break
+            best = found
+        return best
+
+    def narrowed(self, bracket: Bracket) -> Bracket:
+        """Until no policy lies below the crossing."""
+        found = bracket.meeting
+        for _ in range(_MOST_ROUNDS):
+            found = self.best_at(bracket.multiplier, found)
+            if found.charged_cost(bracket.multiplier) >= bracket.cost - _SETTLED * self.scale(found):
+                return self._optimal_everywhere(bracket)
+            bracket = self._with(bracket, found)
+        raise ConvergenceError("The price of the requirement does not settle. Try a slightly other bound.")
+
+    def _optimal_everywhere(self, bracket: Bracket) -> Bracket:
+        """A mixture visits states that one of the two never does, so both must be optimal there too."""
+        multiplier, cost = bracket.multiplier, bracket.cost
+        for near, side in ((bracket.missing, -1), (bracket.meeting, 1)):
+            found = self.best_at(multiplier * (1 + side * _ASIDE), near)
+            if found.charged_cost(multiplier) <= cost + _AS_GOOD * self.scale(found):
+                bracket = self._with(bracket, found)
+        return bracket
