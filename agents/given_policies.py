@@ -1,14 +1,12 @@
 """From anything that a user may give as a policy, to a policy that fits the scenario."""
 
-import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
-from wearlab.agents.heuristics import heuristics
+from wearlab.agents.heuristics import family_of, heuristic, heuristics
+from wearlab.agents.heuristics import member as family_member
 from wearlab.core.errors import PolicyError, suggest
 from wearlab.core.policies.functions import FunctionPolicy, takes_observations
 from wearlab.core.policies.holdings import preserved
@@ -16,25 +14,24 @@ from wearlab.core.policies.loading import load_policy
 from wearlab.core.policies.networks import is_network
 from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.rules import LIMITS, read_limits
 from wearlab.core.policies.teams import Member, TeamPolicy
 from wearlab.core.policies.views import Transform
-from wearlab.core.spelling import number, spelt_as
+from wearlab.core.spelling import spelt_as
 from wearlab.core.users_code.loading import loaded
 from wearlab.envs.origins import Origin, origin_of
 from wearlab.exact.optimum import optimum
 from wearlab.exact.scoring import discretised
 from wearlab.systems.scenario import Scenario
 
-_ENDLESS = {"never": math.inf, "inf": math.inf, "null": math.inf, "-inf": -math.inf}
+
+def _is_limits(text: str) -> bool:
+    return text.strip().lower().startswith(f"{LIMITS}:")
 
 
-def _from_limits(plant: Scenario, text: str) -> Policy:
-    words = [word.strip().lower() for word in text.split(",")]
-    try:
-        values = [_ENDLESS[word] if word in _ENDLESS else number(word) for word in words]
-    except ValueError as error:
-        raise PolicyError(f"Each limit {error}. Write limits:5,5,5, with 'never' for no limit.") from None
-    return plant.limit_policy(np.array(values))
+def is_rule(plant: Scenario, text: str) -> bool:
+    """Whether it is a name or has a rule's form, and so is no file."""
+    return bool(spelt_as(text, ["optimal", *heuristics(plant)]) or _is_limits(text) or family_of(plant, text))
 
 
 def _from_name(plant: Scenario, text: str) -> Policy:
@@ -43,17 +40,19 @@ def _from_name(plant: Scenario, text: str) -> Policy:
     if name == "optimal":
         return optimum(plant).policy
     if name:
-        return rules[name](plant)
-    if text.strip().lower().startswith("limits:"):
-        return _from_limits(plant, text.partition(":")[2])
+        return heuristic(plant, name)
+    if _is_limits(text):
+        return plant.limit_policy(read_limits(text.partition(":")[2].split(",")))
+    if family := family_of(plant, text):
+        return family_member(plant, *family)
     if text.strip().endswith(".py"):
         raise PolicyError(f"Name the function too, as in {text}:policy.")
     if os.path.exists(text):
         return load_policy(text)
     raise PolicyError(
         f"The policy '{text}' is not a file, not limits:..., not file.py:function, and not a name known for "
-        f"{plant.system}. {suggest(text, ['optimal', *rules])} For a learner's policy, train it and save it "
-        "first."
+        f"{plant.system}. {suggest(text.partition(':')[0], ['optimal', *rules])} For a learner's policy, "
+        "train it and save it first."
     )
 
 

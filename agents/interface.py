@@ -10,9 +10,28 @@ from wearlab.core.registry import Registry
 
 if TYPE_CHECKING:
     from wearlab.core.policies.policy import Policy
+    from wearlab.core.requirements import Requirement
     from wearlab.systems.scenario import Scenario
 
 Heuristics = Mapping[str, Callable[[Any], "Policy"]]  # by name, functions of the system's scenario
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """A heuristic whose parameters are searched for. Each function takes the scenario first.
+
+    Attributes:
+        best: The cheapest of its policies that meets a requirement, or else the one that comes nearest.
+        size: How many parameters it has.
+        member: From what follows the colon in `NAME:key=value`; None if its strings are `limits:`.
+    """
+
+    best: Callable[[Any, Requirement | None], Policy]
+    size: Callable[[Any], int] = lambda _: 1
+    member: Callable[[Any, str], Policy] | None = None
+
+    def __call__(self, plant: Scenario) -> Policy:
+        return self.best(plant, None)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from wearlab.core.errors import NoExactModelError, PolicyError, suggest
 from wearlab.core.policies.functions import FunctionPolicy
 from wearlab.core.policies.policy import Policy
 from wearlab.core.reals import Real
+from wearlab.core.requirements import Requirement
 from wearlab.exact import scoring
 from wearlab.sim.run_lengths import affordable
 from wearlab.systems.scenario import Scenario
@@ -30,6 +31,8 @@ _STARTS = 3  # the best of those, from each of which the search goes downhill
 _DIAGONALS_UP_TO = 3  # parameters; with more, moves change one or two at a time
 DECISIONS = 1_000_000  # for each member; on common random numbers, that ranks neighbours reliably
 _RUNS, _BATCHED_RUNS = 32, 512  # the second for a function that is asked in Python, for all runs at once
+_REAL_DIGITS = 6  # of that range, to which each value is rounded, so that it is short to write
+_MISSED, _FURTHEST = 1e100, 1e6  # above any cost; and the largest shortfall that counts, in bounds
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,22 @@ class Choice:
     warnings: list[str]
 
 
-def _values(name: str, given: Any) -> Sequence[Any]:
+def judged(cost: float, metrics: Mapping[str, float], requirement: Requirement | None) -> float:
+    """A policy that misses the requirement is worse than any that meets it, and worse the more it misses."""
+    if requirement is None or requirement.is_met(metrics):
+        return cost
+    return _MISSED * (1 + min(requirement.shortfall(metrics) / (abs(requirement.bound) or 1), _FURTHEST))
+
+
+def _real_values(span: Real) -> list[float]:
+    places = _REAL_DIGITS - math.ceil(math.log10(span.high - span.low or 1))
+    values = np.linspace(span.low, span.high, _REAL_STEPS + 1).tolist()
+    return sorted({min(max(round(value, places), span.low), span.high) for value in values})
+
+
+def values_of(name: str, given: Any) -> Sequence[Any]:
     if isinstance(given, Real):
-        return np.unique(np.linspace(given.low, given.high, _REAL_STEPS + 1)).tolist()  # type: ignore[no-any-return]
+        return _real_values(given)
     values = given.tolist() if isinstance(given, np.ndarray) else given
     if not (isinstance(values, range | list | tuple) and values):
         raise PolicyError(f"Give {name} a range, a list of values or a wearlab.Real; not {str(given)[:40]}.")
@@ -52,7 +68,7 @@ def _is_ordered(values: Sequence[Any]) -> bool:
     return isinstance(values, range) or all(isinstance(value, Number) for value in values)
 
 
-def _check(plant: Scenario, rule: Any, ranges: Any) -> None:
+def check(plant: Scenario, rule: Any, ranges: Any) -> None:
     if not (callable(rule) and isinstance(ranges, Mapping)):
         raise PolicyError('Give a function, and its ranges as a dict, such as {"level": range(20)}.')
     arguments = inspect.signature(rule).parameters
@@ -71,7 +87,12 @@ def _check(plant: Scenario, rule: Any, ranges: Any) -> None:
             )
 
 
-def _simulated_cost(plant: Scenario, policy: Policy) -> float:
+def exact_cost(plant: Scenario, policy: Policy, requirement: Requirement | None, level: int = 0) -> float:
+    score = scoring.plain_score(plant, policy, level=level)
+    return judged(score.cost, score.metrics, requirement)
+
+
+def _simulated_cost(plant: Scenario, policy: Policy, requirement: Requirement | None) -> float:
     from wearlab.sim import rounds
     from wearlab.sim.compiled_runs import CompiledRuns
 
@@ -79,16 +100,23 @@ def _simulated_cost(plant: Scenario, policy: Policy) -> float:
     runs = CompiledRuns(plant, policy, _RUNS, SEED, decisions, jobs=1)
     if runs.asks_in_python and not policy.one_at_a_time and decisions == DECISIONS:
         runs = CompiledRuns(plant, policy, _BATCHED_RUNS, SEED, decisions, jobs=1)
-    totals = rounds.collect(plant, runs, decisions).totals
-    return float(totals["cost"].sum() / totals["episodes" if plant.discount_per_time else "time"].sum())
+    sums = {name: each.sum() for name, each in rounds.collect(plant, runs, decisions).totals.items()}
+    cost = float(sums["cost"] / sums["episodes" if plant.discount_per_time else "time"])
+    return judged(cost, scoring.to_score(plant, sums).metrics, requirement)
 
 
 class _Family:
     """Members that return an impossible action, as an (s, S) rule may with s above S, are passed over."""
 
-    def __init__(self, plant: Scenario, rule: Callable[..., Any], ranges: Mapping[str, Any]) -> None:
-        self._plant, self._rule = plant, rule
-        self.values = {name: _values(name, given) for name, given in ranges.items()}
+    def __init__(
+        self,
+        plant: Scenario,
+        rule: Callable[..., Any],
+        ranges: Mapping[str, Any],
+        requirement: Requirement | None,
+    ) -> None:
+        self._plant, self._rule, self._requirement = plant, rule, requirement
+        self.values = {name: values_of(name, given) for name, given in ranges.items()}
         self.costs: dict[Point, float] = {}
         self.refusals: list[str] = []
         try:
@@ -105,12 +133,8 @@ class _Family:
     def cost(self, point: Point) -> float:
         if point not in self.costs:
             try:
-                policy = self.member(point)
-                self.costs[point] = (
-                    scoring.plain_score(self._plant, policy).cost
-                    if self.states
-                    else _simulated_cost(self._plant, policy)
-                )
+                cost_of = exact_cost if self.states else _simulated_cost
+                self.costs[point] = cost_of(self._plant, self.member(point), self._requirement)
             except PolicyError as error:
                 self.costs[point] = math.inf
                 self.refusals.append(f"With {in_words(self.parameters(point))}: {error}")
@@ -162,10 +186,15 @@ def _downhill(family: _Family, point: Point, strides: list[int]) -> Point:
         point, strides = best, strides if best != point else [(stride + 1) // 2 for stride in strides]
 
 
-def choose(plant: Scenario, rule: Callable[..., Any], ranges: Mapping[str, Any]) -> Choice:
+def choose(
+    plant: Scenario,
+    rule: Callable[..., Any],
+    ranges: Mapping[str, Any],
+    requirement: Requirement | None = None,
+) -> Choice:
     """A small family is tried whole. A large one is sampled, and searched from the best of the sample."""
-    _check(plant, rule, ranges)
-    family = _Family(plant, rule, ranges)
+    check(plant, rule, ranges)
+    family = _Family(plant, rule, ranges, requirement)
     sizes = [len(values) for values in family.values.values()]
     least = min(_LEAST_EACH * len(sizes), _LEAST_MEMBERS)
     counts = _first_counts(sizes, int(np.clip(_WORK // (family.states or _WORK), least, _MOST_MEMBERS)))

@@ -77,11 +77,14 @@ class Search:
         parts = scoring.to_score(self.plant, trial.totals).components.values()
         return sum(map(abs, parts)) or 1.0
 
+    def _size(self, trial: Trial) -> float:
+        """Of the terms of its shortfall."""
+        return sum(abs(weight * trial.totals[name]) for name, weight in self.requirement.weights.items())
+
     def charged(self, multiplier: float, near: Trial) -> Discretisation:
         """The charge on time keeps the cost away from zero, as the solvers' tolerances are shares of it."""
         charges = {name: multiplier * weight for name, weight in self.requirement.weights.items()}
-        size = sum(abs(charge * near.totals[name]) for name, charge in charges.items())
-        charges["time"] = charges.get("time", 0.0) + size / near.totals["time"]
+        charges["time"] = charges.get("time", 0.0) + multiplier * self._size(near) / near.totals["time"]
         return scoring.freely_discretised(self.plant, self.level).charged(charges)
 
     def least(self, multiplier: float, near: Trial) -> tuple[TablePolicy, float, float]:
@@ -104,8 +107,7 @@ class Search:
 
     def first_bracket(self, missing: Trial) -> Bracket | Trial:
         """Or, if no policy meets the requirement, the one that comes nearest."""
-        size = sum(abs(weight * missing.totals[name]) for name, weight in self.requirement.weights.items())
-        multiplier, scale = self.scale(missing) / size, self.scale(missing)
+        multiplier, scale = self.scale(missing) / self._size(missing), self.scale(missing)
         while not self.meets(found := self.best_at(multiplier, missing)):
             missing, scale = found, max(scale, self.scale(found))
             if multiplier * found.shortfall > _DECISIVE * scale:
@@ -120,7 +122,10 @@ class Search:
             if not best.totals[wanted.bottom]:
                 break
             own = replace(wanted, bound=best.metrics[wanted.metric])
-            found = Search(self.plant, own, self.level, self._method).best_at(multiplier, best)
+            search = Search(self.plant, own, self.level, self._method)
+            if size := search._size(best):  # a bound far out of reach was decisive at a small multiplier
+                multiplier = max(multiplier, _DECISIVE * self.scale(best) / size)
+            found = search.best_at(multiplier, best)
             if not own.shortfall(found.metrics) < -_SETTLED * abs(own.bound):
                 break
             best = found

@@ -10,6 +10,7 @@ from wearlab.core import progress
 from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.errors import NoExactModelError, WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
+from wearlab.core.policies.rules import shown
 from wearlab.core.spelling import one_of
 from wearlab.exact import forms, grid_error, scoring, traps
 from wearlab.exact.discretisation import FASTEST, METHODS, PROVED, Discretisation, Optimum
@@ -267,5 +268,11 @@ def evaluate(plant: Scenario, policy: Policy, stochastic: bool = False) -> Evalu
     warnings += [*traps.warnings(plant, policy, stochastic, score), *policy.notes]
     score = scoring.compared(plant, score, refinement.level)
     return Evaluation(
-        score.cost, gap(plant, score.cost, least), score.metrics, score.components, refinement.error, warnings
+        score.cost,
+        gap(plant, score.cost, least),
+        score.metrics,
+        score.components,
+        refinement.error,
+        warnings,
+        **shown(policy.rule),
     )

@@ -78,6 +78,8 @@ class Evaluation:
         components: The parts of the cost, which add up to it.
         grid_error: An estimate of the cost less this policy's cost on the real plant.
         warnings: Any reasons to doubt the figures.
+        rule: For a heuristic, the policy string that has its parameters, such as "limits:5"; else None.
+        rule_in_words: The same as a sentence.
     """
 
     cost: float
@@ -86,11 +88,14 @@ class Evaluation:
     components: dict[str, float]
     grid_error: float
     warnings: list[str]
+    rule: str | None = None
+    rule_in_words: str | None = None
 
     def _repr_html_(self) -> str:
         rows = [("cost", self.cost), ("gap", f"{self.gap:.2%}"), ("grid_error", self.grid_error)]
         tables = [notebook.table(["result", "value"], rows), *notebook.figures(self.components, self.metrics)]
-        return notebook.display("Exact evaluation", tables, self.warnings)
+        rule = [f"{self.rule_in_words} ({self.rule})"] if self.rule else []
+        return notebook.display("Exact evaluation", tables, self.warnings, rule)
 
 
 def description_of(solution: Solution) -> Description:

@@ -138,7 +138,8 @@ class MakeToStock(TableScenario):
 
     @property
     def limit_form(self) -> LimitForm:
-        return LimitForm(self.observe, run=0, stop=1)
+        meaning = "the units made" if self.observe == "count" else "the time worked"
+        return LimitForm(self.observe, run=0, stop=1, meaning=f"{meaning} since the machine was as new")
 
     @property
     def can_trap(self) -> bool:

@@ -111,7 +111,7 @@ class MultiProduct(TableScenario):
 
     @property
     def limit_form(self) -> LimitForm:
-        return LimitForm("age", run=0, stop=1)
+        return LimitForm("age", run=0, stop=1, meaning="the time worked since the machine was as new")
 
     @property
     def can_trap(self) -> bool:

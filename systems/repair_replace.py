@@ -149,7 +149,7 @@ class RepairReplace(TableScenario):
 
     @property
     def limit_form(self) -> LimitForm:
-        return LimitForm("age", run=0, stop=1)
+        return LimitForm("age", run=0, stop=1, meaning="at a failure")
 
     @property
     def can_trap(self) -> bool:

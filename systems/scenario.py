@@ -23,6 +23,7 @@ FORMAT = 1
 STUDY_COLUMNS = (
     *("scenario", "policy", "seed", "steps", "error", "cost", "gap", "exact", "grid_error", "cheapest"),
     *("simulated", "ci_low", "ci_high", "check", "difference", "difference_low", "difference_high"),
+    *("rule", "rule_in_words", "meets"),
 )
 
 

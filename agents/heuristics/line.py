@@ -8,12 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearlab.agents.heuristics.search import never, simulated_cost
-from wearlab.agents.interface import Heuristics
+from wearlab.agents.heuristics import line_rules
+from wearlab.agents.heuristics.limits import never
+from wearlab.agents.heuristics.search import simulated_cost
+from wearlab.agents.interface import Heuristics, Tuned
+from wearlab.agents.tuning import exact_cost
+from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.policy import Policy
+from wearlab.core.requirements import Requirement
 from wearlab.exact.models.line.lives import FEWEST_BANDS
-from wearlab.exact.scoring import discretised, plain_score
+from wearlab.exact.scoring import discretised
 from wearlab.systems.line import Line
 from wearlab.systems.line.limits import limit_policy
 from wearlab.systems.line.machine import Machine
@@ -54,12 +59,13 @@ def _limits(plant: Line) -> list[Sequence[float]]:
     return list(map(of, plant.machines))
 
 
-def _policy(plant: Line, settings: Settings) -> Policy:
+def _values(plant: Line, settings: Settings) -> Floats:
+    """A row for each field of a `Setting`, with the limits themselves in place of their places."""
     values = [
         (limits[each.limit], limits[each.early], each.full, each.idle_from)
         for limits, each in zip(_limits(plant), settings, strict=True)
     ]
-    return limit_policy(plant.space, *np.array(values, dtype=float).T)
+    return np.array(values, dtype=float).T
 
 
 def _searched_states(plant: Line) -> int | None:
@@ -78,10 +84,9 @@ def _search_level(plant: Line) -> int:
     return FEWEST_BANDS if plant.has_lives else 0
 
 
-def _cost_function(plant: Line) -> Callable[[Settings], float]:
-    if _searched_states(plant):
-        return cache(lambda each: plain_score(plant, _policy(plant, each), level=_search_level(plant)).cost)
-    return cache(lambda each: simulated_cost(plant, _policy(plant, each)))
+def _cost_function(plant: Line, requirement: Requirement | None) -> Callable[[Settings], float]:
+    cost = partial(exact_cost, level=_search_level(plant)) if _searched_states(plant) else simulated_cost
+    return cache(lambda each: cost(plant, limit_policy(plant.space, *_values(plant, each)), requirement))
 
 
 def _plain(limit: int) -> Setting:
@@ -114,8 +119,8 @@ def _other_limits(plant: Line, place: int, setting: Setting) -> list[Setting]:
 
 
 @lru_cache(maxsize=_REMEMBERED)
-def _best_limits(plant: Line) -> Settings:
-    cost, failed = _cost_function(plant), [len(each) - 1 for each in _limits(plant)]
+def _best_limits(plant: Line, requirement: Requirement | None) -> Settings:
+    cost, failed = _cost_function(plant, requirement), [len(each) - 1 for each in _limits(plant)]
     ranges = [
         range(count, -1 if each.maintenance else count - 1, -1)
         for count, each in zip(failed, plant.machines, strict=True)
@@ -158,14 +163,23 @@ def _opportunities(plant: Line, widely: bool, place: int, setting: Setting) -> l
     return [Setting(*each) for each in found if each[0] <= top and each[1] >= 0]
 
 
-def best_constant(plant: Line) -> Policy:
-    return _policy(plant, _best_limits(plant))
+def best_constant(plant: Line, requirement: Requirement | None) -> Policy:
+    return line_rules.plain(plant, _values(plant, _best_limits(plant, requirement))[0])
+
+
+def _improved(
+    plant: Line, requirement: Requirement | None, near: Callable[[int, Setting], list[Setting]]
+) -> Floats:
+    return _values(
+        plant, _descend(_cost_function(plant, requirement), _best_limits(plant, requirement), near)
+    )
 
 
 @lru_cache(maxsize=_REMEMBERED)
-def opportunistic(plant: Line) -> Policy:
+def opportunistic(plant: Line, requirement: Requirement | None) -> Policy:
     near = partial(_opportunities, plant, bool(_searched_states(plant)) and not plant.has_lives)
-    return _policy(plant, _descend(_cost_function(plant), _best_limits(plant), near))
+    limits, early, full, _ = _improved(plant, requirement, near)
+    return line_rules.opportunistic(plant, limits, early, full)
 
 
 def _stock_levels(plant: Line, place: int, setting: Setting) -> list[Setting]:
@@ -178,10 +192,20 @@ def _stock_levels(plant: Line, place: int, setting: Setting) -> list[Setting]:
 
 
 @lru_cache(maxsize=_REMEMBERED)
-def base_stock(plant: Line) -> Policy:
-    return _policy(plant, _descend(_cost_function(plant), _best_limits(plant), partial(_stock_levels, plant)))
+def base_stock(plant: Line, requirement: Requirement | None) -> Policy:
+    limits, *_, levels = _improved(plant, requirement, partial(_stock_levels, plant))
+    return line_rules.base_stock(plant, limits, levels)
+
+
+def _family(name: str, best: Callable[[Line, Requirement | None], Policy]) -> Tuned:
+    each = len(line_rules.PARAMETERS[name])
+    return Tuned(best, lambda plant: each * len(plant.machines), partial(line_rules.member, name))
 
 
 def by_name(plant: Line) -> Heuristics:
-    rules: Heuristics = {"never": never, "best-constant": best_constant, "opportunistic": opportunistic}
-    return {**rules, "base-stock": base_stock} if plant.may_idle else rules
+    rules: Heuristics = {
+        "never": never,
+        "best-constant": Tuned(best_constant, lambda plant: len(plant.machines)),
+        "opportunistic": _family("opportunistic", opportunistic),
+    }
+    return {**rules, "base-stock": _family("base-stock", base_stock)} if plant.may_idle else rules

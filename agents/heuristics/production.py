@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wearlab.agents.heuristics.search import best_constant, never
+from wearlab.agents.heuristics.limits import at_limit, never
+from wearlab.agents.heuristics.search import best_constant
 from wearlab.agents.interface import Heuristics
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE
@@ -45,8 +46,8 @@ def _best_age(plant: Producer, per_cycle: Callable[[Floats, Floats], Floats]) ->
     if rates.min() >= unmaintained - TIE * abs(unmaintained):
         return never(plant)
     if isinstance(plant, MakeToStock) and plant.observe == "count":
-        return plant.constant_limit(max(math.floor(age / plant.production_time.mean + 0.5), 1))
-    return plant.constant_limit(age)
+        return at_limit(plant, max(math.floor(age / plant.production_time.mean + 0.5), 1))
+    return at_limit(plant, age)
 
 
 def age_replacement(plant: Producer) -> Policy:

@@ -1,6 +1,7 @@
 """Heuristics for replacement."""
 
-from wearlab.agents.heuristics.search import never
+from wearlab.agents.heuristics.limits import at_limit, never
+from wearlab.agents.heuristics.search import best_constant
 from wearlab.agents.interface import Heuristics
 from wearlab.core.policies.policy import Policy
 from wearlab.systems.replacement import Replacement
@@ -10,7 +11,7 @@ _B10 = 0.9  # the share of units that outlast it
 
 def _at_about(plant: Replacement, age: float) -> Policy:
     """At the nearest decision, but not at once."""
-    return plant.constant_limit(max(round(age / plant.age_step), 1) * plant.age_step)
+    return at_limit(plant, max(round(age / plant.age_step), 1) * plant.age_step)
 
 
 def at_mean_life(plant: Replacement) -> Policy:
@@ -21,4 +22,9 @@ def at_b10_life(plant: Replacement) -> Policy:
     return _at_about(plant, plant.time_to_failure.outlived_by(_B10))
 
 
-BY_NAME: Heuristics = {"never": never, "mean-life": at_mean_life, "b10-life": at_b10_life}
+BY_NAME: Heuristics = {
+    "never": never,
+    "best-constant": best_constant,
+    "mean-life": at_mean_life,
+    "b10-life": at_b10_life,
+}

@@ -5,9 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from wearlab.agents.tuning import DECISIONS, SEED
+from wearlab.agents.heuristics.limits import at_limit
+from wearlab.agents.interface import Tuned
+from wearlab.agents.tuning import DECISIONS, SEED, exact_cost, judged
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.policy import Policy
+from wearlab.core.requirements import Requirement
 from wearlab.exact import scoring
 from wearlab.sim.run_lengths import affordable
 from wearlab.systems.scenario import Scenario
@@ -16,31 +19,26 @@ _ALL = 64  # members that are simply all tried, as a search would try about as m
 _SAMPLED = 32  # members tried first, evenly spaced in the logarithm
 
 
-def never(plant: Scenario) -> Policy:
-    return plant.usual_policy()
-
-
-def exact_cost(plant: Scenario, policy: Policy) -> float:
-    return scoring.plain_score(plant, policy).cost
-
-
-def simulated_cost(plant: Scenario, policy: Policy) -> float:
+def simulated_cost(plant: Scenario, policy: Policy, requirement: Requirement | None) -> float:
     """On the same random numbers for every policy."""
     from wearlab.sim.simulation import simulate
 
-    return simulate(plant, policy, decisions=affordable(plant, DECISIONS), seed=SEED, compare=False).cost
+    run = simulate(plant, policy, decisions=affordable(plant, DECISIONS), seed=SEED, compare=False)
+    return judged(run.cost, run.metrics, requirement)
 
 
-def _cost(plant: Scenario, policy: Policy) -> float:
+def _cost(plant: Scenario, policy: Policy, requirement: Requirement | None) -> float:
     try:
-        return exact_cost(plant, policy)
+        return exact_cost(plant, policy, requirement)
     except NoExactModelError:
-        return simulated_cost(plant, policy)
+        return simulated_cost(plant, policy, requirement)
 
 
-def cheapest(plant: Scenario, member: Callable[[int], Policy], count: int) -> int:
+def cheapest(
+    plant: Scenario, member: Callable[[int], Policy], count: int, requirement: Requirement | None
+) -> int:
     """The best of members 0 to count - 1. A large family is sampled, ever more finely around its best."""
-    cost = cache(lambda index: _cost(plant, member(index)))
+    cost = cache(lambda index: _cost(plant, member(index), requirement))
     tried = np.unique(np.geomspace(1, count, _SAMPLED).round().astype(int) - 1).tolist()
     if count <= _ALL:
         tried = list(range(count))
@@ -52,19 +50,18 @@ def cheapest(plant: Scenario, member: Callable[[int], Policy], count: int) -> in
         tried = sorted({low, (low + best) // 2, best, (best + high) // 2, high})
 
 
-def best_limit(plant: Scenario) -> float:
+def best_limit(plant: Scenario, requirement: Requirement | None = None) -> float:
     """The best single control limit, which may be infinite."""
     try:
         problem = scoring.discretised(plant)
-        grid, cell = problem.space.grid, problem.best_constant()
+        grid, cell = problem.space.grid, None if requirement else problem.best_constant()
     except NoExactModelError:
         grid, cell = plant.grid, None
     assert plant.limit_form
     limits = grid.axes[grid.place(plant.limit_form.field)].limits
     if cell is None:
-        cell = cheapest(plant, lambda index: plant.constant_limit(limits[index]), len(limits))
+        cell = cheapest(plant, lambda index: plant.constant_limit(limits[index]), len(limits), requirement)
     return float(limits[cell])
 
 
-def best_constant(plant: Scenario) -> Policy:
-    return plant.constant_limit(best_limit(plant))
+best_constant = Tuned(lambda plant, requirement: at_limit(plant, best_limit(plant, requirement)))

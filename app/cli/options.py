@@ -26,7 +26,7 @@ PolicyName = Annotated[
     Option(
         "--policy",
         metavar="POLICY",
-        help="optimal, a heuristic's name, a saved file, limits:5,5,5 or file.py:function.",
+        help="optimal, a heuristic's name, a saved file, limits:5,5,5, NAME:key=value or file.py:function.",
     ),
 ]
 Require = Annotated[

@@ -18,6 +18,7 @@ from wearlab.core.progress import listening
 from wearlab.systems import catalog
 
 if TYPE_CHECKING:
+    from wearlab.core.policies.policy import Policy
     from wearlab.systems.scenario import Scenario
 
 
@@ -32,6 +33,11 @@ def _grid_error_line(result: Any, what: str) -> list[str]:
     error, cost = result.grid_error, result.cost
     share = f" ({error / abs(cost):+.4%})" if cost else ""
     return ["grid error", f"{error:+.2g}{share}; {what} is about {cost - error:.7g}"]
+
+
+def _print_rule(policy: "Policy") -> None:
+    if policy.rule:
+        say(f"{policy.rule.sentence}\nAs a policy string: {policy.rule.text}\n")
 
 
 def _print_evaluation(plant: "Scenario", found: Any) -> None:
@@ -170,6 +176,7 @@ def evaluate(
     if as_json:
         print_json({**public(found), **({"breakdown": worst} if breakdown else {})})
         return
+    _print_rule(made)
     _print_evaluation(plant, found)
     if worst:
         say()
@@ -237,6 +244,7 @@ def simulate(
         f"{plant.name}: {run.decisions:,} decisions on the {run.engine} engine, {run.seconds:.2f} s; "
         "intervals are 95%\n"
     )
+    _print_rule(made)
     lines = [_cost_line(plant, run.cost, f"  [{run.ci_low:.6g}, {run.ci_high:.6g}]")]
     if gaps:
         known = gaps["gap"] is not None

@@ -77,6 +77,9 @@ def _print_study(study: "Study", out: Path | None, as_json: bool) -> None:
         )
         print_table(table.header, table.rows)
         say()
+        if (rules := tables.rules([trial.row for trial in trials], study.varied)).rows:
+            print_table(rules.header, rules.rows)
+            say()
     print_notes(study.notes, "Note")
     if study.summary:
         say(f"\nOver the {study.summary[0]['scenarios']} scenarios that have an optimum:")

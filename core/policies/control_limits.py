@@ -23,6 +23,7 @@ class LimitForm:
     run: int  # the usual action below a limit
     stop: int
     stops_machine: bool = True  # and makes it new, as the control-limit method needs
+    meaning: str = ""  # of the field, where its name does not say
 
     def places(self, space: Space) -> list[int]:
         """In an observation, of what is limited: one for each entry of the action."""

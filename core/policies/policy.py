@@ -15,6 +15,7 @@ from wearlab.core.errors import PolicyError
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies import files
 from wearlab.core.policies.observations import Grid, Space
+from wearlab.core.policies.rules import Rule
 
 # From the observations of all copies, and a mask of those whose episode starts, to their actions.
 Actor = Callable[[Floats, Array], Ints]
@@ -35,6 +36,7 @@ class Policy(ABC):
     space: Space
     notes: tuple[str, ...] = ()  # what could not be checked about a user's agent
     method: str = ""  # what `auto` chose, if it made this policy
+    rule: Rule | None = None  # if it is one of a system's heuristics
     one_at_a_time: bool = False  # it turned out to take no batches
     is_randomised: bool = False  # it is always scored and run by its probabilities
 

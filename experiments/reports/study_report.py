@@ -95,6 +95,8 @@ def write_study_report(folder: Path, study: Study) -> None:
         trials = list(group)
         page.heading(f"{name} ({trials[0].job.base.system})")
         page.table(tables.policies(trials[0].job.base, [trial.row for trial in trials], study.varied))
+        if (rules := tables.rules([trial.row for trial in trials], study.varied)).rows:
+            page.table(rules)
         trials = [trial for trial in trials if trial.row["cost"] is not None]
         if trials and study.varied:
             page.figure(results.sweep(study.rows), "Cost against each varied value")

@@ -110,6 +110,16 @@ def policies(plant: Scenario, rows: Sequence[Row], varied: Sequence[str]) -> Tab
     return _without_blanks([*header, headline.replace("_", " "), "note"], lines)
 
 
+def rules(rows: Sequence[Row], varied: Sequence[str]) -> Table:
+    """A line for each heuristic's row, with its parameters."""
+    lines = [
+        [*(text(row[key]) for key in varied), row["policy"], row["rule"], row["rule_in_words"]]
+        for row in rows
+        if row.get("rule") not in (None, row["policy"])
+    ]
+    return Table([*varied, "policy", "as a policy string", "in words"], lines)
+
+
 def spread(rows: Sequence[Row]) -> Table:
     """A line for each scenario and policy: the median, best and worst over the seeds."""
     groups: dict[tuple[str, str], list[Row]] = {}

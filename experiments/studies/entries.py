@@ -157,15 +157,14 @@ def _at_home(origin: origins.Origin, home: Scenario | None) -> origins.Origin:
 
 def _portable(thing: Any, plants: Sequence[Scenario], home: Scenario | None) -> Any:
     """The policy as a job takes it: a file's content, or an agent with what is known of its training."""
-    known = ["optimal", *(rule for plant in plants for rule in heuristics(plant))]
     text = thing if isinstance(thing, str) else ""
-    is_name, is_limits = bool(spelt_as(text, known)), text.strip().lower().startswith("limits:")
-    is_file = not is_name and os.path.isfile(text) and not text.endswith(".py")
+    is_rule = any(given_policies.is_rule(plant, text) for plant in plants)
+    is_file = not is_rule and os.path.isfile(text) and not text.endswith(".py")
     if is_file or isinstance(thing, os.PathLike):
         return load_policy(thing)
     if given_policies.is_agent(plants[0], thing):
         return _at_home(origins.origin_of(thing), home)
-    if not (isinstance(thing, Policy) or callable(thing) or is_name or is_limits):
+    if not (isinstance(thing, Policy) or callable(thing) or is_rule):
         given_policies.resolve(plants[0], thing)  # which refuses it with the mend, unless it is a team's
     if isinstance(thing, Mapping):
         return {member.name: _portable_member(member, thing[member.name], home) for member in plants[0].team}

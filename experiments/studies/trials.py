@@ -8,6 +8,7 @@ from wearlab.agents.given_policies import resolve
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.entry_limits import EntryLimitPolicy
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
+from wearlab.core.policies.rules import shown
 from wearlab.exact import optimum, scoring
 from wearlab.exact.results import Evaluation, level_of
 from wearlab.experiments.studies.entries import Entry, SentEntry
@@ -133,6 +134,7 @@ def _scored(
         **score.metrics,
         **{f"cost_of_{name}": part for name, part in score.components.items()},
         "steps": steps,
+        **(shown(made.rule) if made.rule else {}),
     }
     notes = [f"Ranked by simulation. {no_model}", *plant.warnings()] if no_model else optimum_notes(plant)
     if made.method and seed is not None:

@@ -82,13 +82,18 @@ class LostSales(wearlab.Model):
         return 1
 
     def heuristics(self) -> dict[str, Any]:
-        def base_stock(stock: Any, level: int, cap: int = self.largest_order, orders: Any = NO_ORDERS) -> Any:
+        def capped(stock: Any, level: int, cap: int, orders: Any = NO_ORDERS) -> Any:
+            """Order what brings the stock and the orders together to {level}, but at most {cap}."""
             return np.clip(level - stock - orders.sum(axis=-1), 0, cap)
+
+        def base_stock(stock: Any, level: int, orders: Any = NO_ORDERS) -> Any:
+            """Order what brings the stock and the orders together to {level}, within order_max."""
+            return capped(stock, level, self.largest_order, orders)
 
         levels, caps = range(self.largest_position + 1), range(1, self.largest_order + 1)
         return {
             "base-stock": (base_stock, {"level": levels}),
-            "capped-base-stock": (base_stock, {"level": levels, "cap": caps}),
+            "capped-base-stock": (capped, {"level": levels, "cap": caps}),
         }
 
     def check_keys(self) -> None:

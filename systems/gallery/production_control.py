@@ -104,12 +104,17 @@ class ProductionControl(wearlab.Model):
 
     def heuristics(self) -> dict[str, Any]:
         def base_stock(condition: Any, stock: Any, limit: int, level: int) -> Any:
+            """Maintain from condition {limit} on. Otherwise produce while the stock is below {level}."""
             return np.where(condition >= limit, MAINTAIN, np.where(stock < level, PRODUCE, IDLE))
+
+        def never(condition: Any, stock: Any, level: int) -> Any:
+            """Run the machine until it fails. Produce while the stock is below {level}."""
+            return base_stock(condition, stock, self.failed, level)
 
         limits, levels = range(1, self.failed + 1), range(self.stock_max + 1)
         best_for_the_machine = min(limits, key=self.upkeep_per_unit)
         return {
-            "never": (base_stock, {"limit": [self.failed], "level": levels}),
+            "never": (never, {"level": levels}),
             "sequential": (base_stock, {"limit": [best_for_the_machine], "level": levels}),
             "base-stock": (base_stock, {"limit": limits, "level": levels}),
         }

@@ -115,7 +115,8 @@ class Spares(wearlab.Model):
         def opportunistic(
             conditions: Any, spares: Any, on_order: Any, limit: int, early: int, s: int, S: int
         ) -> Any:
-            """A unit at `limit` calls for a visit, which serves all from `early` on, the worst first."""
+            """Once a unit has condition {limit} or worse, replace it and all from condition {early} on, the
+            worst first. When the spares in stock and on order are {s} or fewer, order up to {S}."""
             is_visited = (conditions >= limit).any(axis=-1, keepdims=True)
             rank = np.argsort(np.argsort(-conditions, kind="stable"))
             replaced = is_visited & (conditions >= min(early, limit)) & (rank < spares[..., None])
@@ -124,12 +125,19 @@ class Spares(wearlab.Model):
             return np.concatenate([replaced, ordered[..., None]], axis=-1)
 
         def one_limit(conditions: Any, spares: Any, on_order: Any, limit: int, s: int, S: int) -> Any:
+            """Replace each unit from condition {limit} on, the worst first. When the spares in stock and on
+            order are {s} or fewer, order up to {S}."""
             return opportunistic(conditions, spares, on_order, limit, limit, s, S)
+
+        def never(conditions: Any, spares: Any, on_order: Any, s: int, S: int) -> Any:
+            """Replace only units that have failed. When the spares in stock and on order are {s} or fewer,
+            order up to {S}."""
+            return one_limit(conditions, spares, on_order, self.failed, s, S)
 
         limits = range(1, self.failed + 1)
         stocking = {"s": range(self.spares_max), "S": range(1, self.spares_max + 1)}
         return {
-            "never": (one_limit, {"limit": [self.failed], **stocking}),
+            "never": (never, stocking),
             "condition-limit": (one_limit, {"limit": limits, **stocking}),
             "opportunistic": (opportunistic, {"limit": limits, "early": limits, **stocking}),
         }

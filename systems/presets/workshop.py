@@ -55,6 +55,7 @@ class Workshop(wearlab.Model):
         """Optional: simple rules, which bench tunes and compares with the optimum."""
 
         def base_stock(condition, stock, limit, level):
+            """Maintain from condition {limit} on. Otherwise produce while the stock is below {level}."""
             return np.where(condition >= limit, MAINTAIN, np.where(stock < level, PRODUCE, IDLE))
 
         ranges = {"limit": range(1, self.worst + 1), "level": range(self.capacity + 1)}
