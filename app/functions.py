@@ -14,6 +14,7 @@ from wearlab.exact import constrained, optimum, traps
 from wearlab.exact.results import Evaluation, Solution
 from wearlab.sim import simulation
 from wearlab.sim.results import Simulation
+from wearlab.sim.spans.totals import read_spans
 from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario
 
@@ -159,6 +160,8 @@ def simulate(
     seed: int = 0,
     trace: PathLike | None = None,
     jobs: int | None = None,
+    horizon: float | None = None,
+    runs: int | None = None,
     stochastic: bool = False,
     transform: Transform | None = None,
     trained_on: Source | None = None,
@@ -180,6 +183,8 @@ def simulate(
         seed: The seed of all random numbers. Policies simulated with one seed share theirs.
         trace: A CSV file for the first run's events.
         jobs: Threads of the compiled engine, by default one for each core. It never changes the result.
+        horizon: Also give the `totals` over spans of this much time, such as a year.
+        runs: How many such spans; by default 1,000.
         stochastic: Draw each action by the policy's probabilities.
         transform: For an agent, a function from a batch of the environment's observations to what it sees.
             It replaces any wrappers that a live model's environment shows.
@@ -189,7 +194,7 @@ def simulate(
         A simulation, with `cost`, `ci_low`, `ci_high`, `metrics`, their `intervals`, `components`,
         `decisions`, `engine`, `seconds`, and `warnings` where an interval may not cover, as when the policy
         has a trap. Reading `gap`, `gap_low` or `gap_high` solves the scenario; they are None if that cannot
-        be done.
+        be done. With a `horizon`, `totals` is a data frame with a row for each span.
 
     Raises:
         ScenarioError: The scenario cannot be read, or describes an impossible plant.
@@ -203,6 +208,7 @@ def simulate(
     """
     options: dict[str, Any] = {"decisions": decisions, "precision": precision, "seed": seed}
     options |= {"stochastic": stochastic}
+    spans = read_spans(horizon, runs)
     if layers.is_pettingzoo_env(scenario):
         raise WearlabError(
             "A PettingZoo environment is not simulated as it is. Give its scenario, and a mapping from each "
@@ -217,6 +223,8 @@ def simulate(
                 raise WearlabError(
                     "An environment has its own engine and copies. Leave out engine, trace and jobs."
                 )
+            if spans:
+                raise WearlabError("Totals over a horizon need a scenario. Give env.unwrapped.scenario.")
             plant = measuring.plant_in(scenario)
             if not is_agent(plant, given, transform is not None):
                 given = resolve(plant, given, transform, home)
@@ -226,7 +234,9 @@ def simulate(
         else:
             plant = load(cast(Source, scenario))
             made = resolve(plant, given, transform, home)
-            run = simulation.simulate(plant, made, engine=engine, trace=trace, jobs=jobs, **options)
+            run = simulation.simulate(
+                plant, made, engine=engine, trace=trace, jobs=jobs, spans=spans, **options
+            )
         warnings = run.warnings + (traps.quick_warnings(plant, made, stochastic) if made else [])
     return replace(run, warnings=warnings, _gap_of=partial(optimum.gap_on_plant, plant))
 

@@ -12,9 +12,9 @@ from wearlab.sim.kernels import loops, records
 from wearlab.sim.kernels.lookup import no_rule, pack_rule
 from wearlab.systems.scenario import Scenario
 
-_TABLE_CELLS = (10**5, 10**7)  # a policy is tabulated if that takes fewer calls than the run, within these
+TABLE_CELLS = (10**5, 10**7)  # a policy is tabulated if that takes fewer calls than the run, within these
 _THREADED_BATCH = 1000  # decisions; a shorter batch takes less time than starting threads
-_PADDING = 16  # doubles, so that threads share no cache line
+PADDING = 16  # doubles, so that threads share no cache line
 
 
 class CompiledRuns:
@@ -24,11 +24,11 @@ class CompiledRuns:
         self, plant: Scenario, policy: Policy, runs: int, seed: int, decisions: int, jobs: int
     ) -> None:
         self._fleet, self._policy, self._width = Fleet(plant, runs, seed), policy, len(plant.grid.axes)
-        self._rule = pack_rule(policy, plant, worthwhile=int(np.clip(decisions, *_TABLE_CELLS)))
+        self._rule = pack_rule(policy, plant, worthwhile=int(np.clip(decisions, *TABLE_CELLS)))
         self._no_rule = no_rule(plant.space)
         self._no_actions = np.zeros((0, *plant.space.action_set.shape), dtype=np.int64)
-        self._chosen = np.zeros((runs, len(plant.space.entries) + _PADDING), dtype=np.int64)
-        self._seen = np.zeros((runs, self._width + _PADDING))
+        self._chosen = np.zeros((runs, len(plant.space.entries) + PADDING), dtype=np.int64)
+        self._seen = np.zeros((runs, self._width + PADDING))
         self._jobs = jobs
         self.asks_in_python = self._rule is None
 

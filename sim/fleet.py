@@ -9,7 +9,7 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.policies.observations import Grid
 from wearlab.sim.copies import Copies
 from wearlab.sim.interface import KERNELS
-from wearlab.sim.kernels import loops, records
+from wearlab.sim.kernels import ledger, loops, records
 from wearlab.sim.kernels.variates import seeded_streams
 from wearlab.sim.states import State
 from wearlab.systems.scenario import Scenario
@@ -21,13 +21,16 @@ class _Packed(NamedTuple):
 
 
 class Fleet(Copies):
-    def __init__(self, plant: Scenario, size: int, seed: int, shown: Grid | None = None) -> None:
+    def __init__(
+        self, plant: Scenario, size: int, seed: int, shown: Grid | None = None, has_ledger: bool = False
+    ) -> None:
         super().__init__(plant, size, shown)
         kernel = KERNELS[plant.system]
         self._sources = (*kernel.sources, "auxiliary", *(kernel.parts.sources if kernel.parts else ()))
         self._block_sources = kernel.block_sources
         self._parts = kernel.parts.count(plant) if kernel.parts else 0
-        self.machines = np.zeros(size, records.record_type(kernel, plant))
+        record = records.record_type(kernel, plant)
+        self.machines = np.zeros(size, ledger.with_ledger(record) if has_ledger else record)
         self._seen = np.zeros((size, len(plant.grid.axes)))
         self._packs = {plant: self._pack(plant)}
         self._stretches = [((0, size), self._packs[plant])]  # of machines with one scenario

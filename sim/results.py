@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +14,12 @@ from wearlab.core.laws.integrals import excess_mean
 from wearlab.sim import statistics
 from wearlab.sim.rounds import Round, half_width
 from wearlab.sim.run_lengths import relaxation_time, warm_up
+from wearlab.sim.spans.totals import percentiles
 from wearlab.sim.statistics import Estimate
 from wearlab.systems.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LEAST_DRAWS = 1000  # so that very short runs, which get their own warning, do not call every tail heavy
 _UNSEEN_SHARE = 0.01  # of a law's mean; a bias that a default interval would not cover
@@ -42,6 +47,8 @@ class Simulation:
             first read. It is None where there is no exact model.
         gap_low: The same for `ci_low`.
         gap_high: The same for `ci_high`.
+        totals: With a `horizon`, a data frame with a row for each run: its `cost`, that cost's components,
+            and the counts, over a span of that length. Otherwise None.
     """
 
     cost: float
@@ -57,6 +64,13 @@ class Simulation:
     _resampled_costs: Floats = field(repr=False, compare=False)
     _reliable: bool = field(repr=False, compare=False)
     _gap_of: Callable[[float], float | None] | None = field(default=None, repr=False, compare=False)
+    _totals: dict[str, Floats] | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def totals(self) -> "pd.DataFrame | None":
+        import pandas as pd
+
+        return None if self._totals is None else pd.DataFrame(self._totals).rename_axis("run")
 
     @cached_property
     def _gaps(self) -> list[float | None]:
@@ -84,8 +98,16 @@ class Simulation:
             notebook.table(["figure", "estimate", "95% interval"], rows),
             notebook.table(["component", "cost"], self.components.items()),
         ]
+        if spans := span_summary(self):
+            header = ["over a span", *spans["cost"]]
+            tables.append(notebook.table(header, ([name, *each.values()] for name, each in spans.items())))
         title = f"Simulation of {self.decisions:,} decisions on the {self.engine} engine"
         return notebook.display(title, tables, self.warnings)
+
+
+def span_summary(run: Simulation) -> dict[str, dict[str, float]]:
+    """The mean and some percentiles of each column of its `totals`."""
+    return {name: percentiles(values) for name, values in (run._totals or {}).items()}
 
 
 def is_reliable(run: Simulation) -> bool:

@@ -22,6 +22,7 @@ from wearlab.sim.results import Simulation, summarise
 from wearlab.sim.rounds import Round
 from wearlab.sim.run_lengths import DECISIONS, Length, default_length, plan_length, run_count
 from wearlab.sim.runs import Runs
+from wearlab.sim.spans.totals import SpanRuns, Spans
 from wearlab.sim.tracing import tracing
 from wearlab.systems.scenario import Scenario
 
@@ -107,6 +108,7 @@ def simulate(
     stochastic: bool = False,
     progress: Progress | None = None,
     compare: bool = True,
+    spans: Spans | None = None,
 ) -> Simulation:
     """`length` is a plan to follow in place of `decisions` and `precision`."""
     engine = engine_name(engine or (_fastest_engine() if trace is None else "simpy"))
@@ -139,6 +141,11 @@ def simulate(
             length = length.slowed()
         last = rounds.to_precision(plant, next_round, length)
     baseline = baseline_round(plant, last, seed, jobs) if compare else None
+    totals, doubts = None, list[str]()
+    if spans:
+        step_time = float(last.totals["time"].sum()) / last.decisions
+        own_runs = SpanRuns(plant, policy, engine, is_table, stochastic, step_time, jobs)
+        totals, doubts = own_runs.totals(spans, seed, progress)
     run = summarise(plant, last, baseline, length.precision, engine, time.perf_counter() - began)
     reach = plant.reach_warnings(policy if is_table else None, run.cost, run.metrics)
-    return replace(run, warnings=[*run.warnings, *reach, *policy.notes])
+    return replace(run, warnings=[*run.warnings, *doubts, *reach, *policy.notes], _totals=totals)

@@ -25,6 +25,7 @@ STUDY_COLUMNS = (
     *("simulated", "ci_low", "ci_high", "check", "difference", "difference_low", "difference_high"),
     *("rule", "rule_in_words", "meets"),
 )
+_USUAL_COUNTS = ("failures", "maintenances", "repairs", "replacements", "demand", "sales", "served")
 
 
 def written(value: Any) -> Any:
@@ -166,6 +167,11 @@ class Scenario(ABC):
     @abstractmethod
     def tally_prices(self) -> dict[str, tuple[str, float]]:
         """For each component of the cost, its tally and the price of one."""
+
+    @property
+    def counted_tallies(self) -> dict[str, str]:
+        """The counts that are given for a span of time, each with its tally."""
+        return {name: name for name in _USUAL_COUNTS if name in self.tallies}
 
     @property
     def discount_per_time(self) -> float:

@@ -208,6 +208,10 @@ def simulate(
         bool, Option("--stochastic", help="Draw actions by the policy's probabilities.")
     ] = False,
     gap: Annotated[bool, Option("--gap", help="Also solve the scenario, and give the gap.")] = False,
+    horizon: Annotated[
+        float | None, Option(metavar="T", help="Also give the totals over spans of this much time.")
+    ] = None,
+    runs: Annotated[int | None, Option(help="How many such spans. By default, 1,000.")] = None,
     sets: take.Sets = None,
     as_json: take.AsJson = False,
 ) -> None:
@@ -216,10 +220,14 @@ def simulate(
     for source in (scenario, policy):
         take.check_destination(trace, source)
     from wearlab.agents.given_policies import resolve
+    from wearlab.core.policies.rules import shown
     from wearlab.exact import traps
     from wearlab.exact.optimum import gap_on_plant
     from wearlab.sim import simulation
+    from wearlab.sim.results import span_summary
+    from wearlab.sim.spans.totals import read_spans
 
+    spans = read_spans(horizon, runs)
     with working("Simulating") as progress:
         made = resolve(plant, policy)
         run = simulation.simulate(
@@ -233,12 +241,14 @@ def simulate(
             jobs=jobs,
             stochastic=stochastic,
             progress=progress,
+            spans=spans,
         )
         run.warnings.extend(traps.quick_warnings(plant, made, stochastic))
         costs = {"gap": run.cost, "gap_low": run.ci_low, "gap_high": run.ci_high}
         gaps = {name: gap_on_plant(plant, cost) for name, cost in costs.items() if gap}
     if as_json:
-        print_json({**public(run), **gaps})
+        totals = {"totals": span_summary(run)} if spans else {}
+        print_json({**public(run), **gaps, **totals, **(shown(made.rule) if made.rule else {})})
         return
     say(
         f"{plant.name}: {run.decisions:,} decisions on the {run.engine} engine, {run.seconds:.2f} s; "
@@ -252,6 +262,12 @@ def simulate(
             ["gap", "{:.2%}  [{:.2%}, {:.2%}]".format(*gaps.values()) if known else "no exact model"]
         )
     _print_figures(lines, run, run.intervals)
+    if spans:
+        say(f"\nOver {spans.runs:,} spans of {spans.horizon:g} units of time:")
+        rows = [
+            [name, *(f"{value:.6g}" for value in each.values())] for name, each in span_summary(run).items()
+        ]
+        print_table(["total", "mean", "5th percentile", "median", "95th percentile"], rows)
     print_notes(run.warnings)
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from wearlab.core.arrays import Floats
 from wearlab.core.compiling import inlined
 from wearlab.sim.kernels.kernel import Kernel
+from wearlab.sim.kernels.ledger import elapse, stretch
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.variates import exponential
 from wearlab.systems.hedging import FULL, HOLD, Hedging
@@ -54,6 +55,22 @@ def _discounted(rate: float, span: float) -> tuple[float, float, float]:
 
 
 @inlined
+def _accrue(
+    plant: HedgingPlant, machine: Any, place: float, speed: float, span: float, repairing: float
+) -> tuple[float, float, float]:
+    """The tallies that have a price. Returns their cost, the discounted time, and the discount."""
+    factor, time, ramp = _discounted(plant.discount_per_time, span)
+    surplus = (place * time + speed * ramp) * plant.grid_step  # it keeps one sign within a step
+    stock, backlog = max(surplus, 0.0), max(-surplus, 0.0)
+    machine.tally.stock_time += machine.weight * stock
+    machine.tally.backlog_time += machine.weight * backlog
+    machine.tally.repair_effort += machine.weight * time * repairing
+    elapse(machine, span)
+    cost = plant.holding_cost * stock + plant.backlog_cost * backlog + plant.repair_cost * repairing * time
+    return cost, time, factor
+
+
+@inlined
 def reset(plant: HedgingPlant, machine: Any) -> None:
     machine.up, machine.place, machine.failures = 1, 0.0, plant.first_failures
     machine.hazard_left = exponential(machine.mode)
@@ -78,13 +95,13 @@ def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, 
     if switches:
         span = machine.hazard_left / hazard
         target = place + speed * span
-    factor, time, ramp = _discounted(plant.discount_per_time, span)
-    surplus = (place * time + speed * ramp) * plant.grid_step  # it keeps one sign within a step
-    stock, backlog = max(surplus, 0.0), max(-surplus, 0.0)
+    done, part = 0.0, stretch(machine, span)
+    while part < span - done:  # only a ledger cuts the step, and it needs no cost
+        _accrue(plant, machine, place + speed * done, speed, part, repairing)
+        done += part
+        part = stretch(machine, span - done)
+    cost, time, factor = _accrue(plant, machine, place + speed * done, speed, span - done, repairing)
     tally, weighted = machine.tally, machine.weight * time
-    tally.stock_time += machine.weight * stock
-    tally.backlog_time += machine.weight * backlog
-    tally.repair_effort += weighted * repairing
     tally.up_time += weighted * machine.up
     tally.fast_time += weighted * (not machine.up and action == FULL)
     tally.covered_time += weighted * (place + target > 0 or (place == 0 and drift >= 0))
@@ -95,7 +112,6 @@ def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, 
         tally.failures += machine.weight * factor * machine.up
         machine.failures = min(machine.failures + machine.up, plant.last_failure)
         machine.up, machine.hazard_left = 1 - machine.up, exponential(machine.mode)
-    cost = plant.holding_cost * stock + plant.backlog_cost * backlog + plant.repair_cost * repairing * time
     return cost, span, factor
 
 

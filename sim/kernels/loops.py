@@ -5,6 +5,7 @@ from typing import Any
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import simulating
 from wearlab.sim.kernels.dispatch import observe, reset, step
+from wearlab.sim.kernels.ledger import book
 from wearlab.sim.kernels.lookup import action_of, first_entry
 from wearlab.sim.kernels.variates import uniform
 from wearlab.sim.runs import RESTART, ROULETTE_WEIGHT
@@ -75,4 +76,32 @@ def run(
                 machine.weight = (
                     ROULETTE_WEIGHT if uniform(machine.auxiliary) * ROULETTE_WEIGHT < machine.weight else 0.0
                 )
+    return unfinished
+
+
+@simulating
+def spans(
+    plant: Any, machines: Array, rule: Any, actions: Ints, most: int, seen: Floats, chosen: Ints
+) -> int:
+    """As `run`, for machines with a ledger, until their spans have closed."""
+    unfinished = 0
+    for index in range(len(machines)):
+        machine, own = machines[index], seen[index]
+        ledger = machine.ledger
+        if machine.weight == 0:
+            reset(plant, machine)
+            book(machine, 0.0)
+            machine.weight = 1.0
+        for taken in range(most + 1):
+            observe(plant, machine, own)
+            if ledger.clock >= ledger.closes:
+                break
+            if taken == most:
+                unfinished += 1
+                break
+            action = actions[index] if len(actions) else action_of(rule, own, chosen[index])
+            ledger.step_began = ledger.clock
+            _, duration, _ = step(plant, machine, action)
+            book(machine, 0.0)
+            ledger.clock = ledger.step_began + duration
     return unfinished

@@ -10,6 +10,7 @@ from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE
 from wearlab.sim.kernels.draws import Sampler, draw
 from wearlab.sim.kernels.kernel import Kernel
+from wearlab.sim.kernels.ledger import elapse, stretch
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
 from wearlab.systems.multi_buffer import MultiBuffer
@@ -86,14 +87,20 @@ def _period(plant: MultiBufferPlant, machine: Any, action: int, repeats: float) 
 
 
 @inlined
-def _stop(plant: MultiBufferPlant, machine: Any, span: float) -> tuple[float, float]:
+def _stop(plant: MultiBufferPlant, machine: Any, span: float, is_repair: bool) -> tuple[float, float]:
     """Make the machine new. Returns the buffers' cost meanwhile, and the whole periods that it takes."""
     periods = max(float(np.ceil(span * (1 - TIE))), 1.0)
     machine.condition = 0
     cost, left, moved = 0.0, periods, True
     while left > 0:
-        repeats = 1.0 if moved else left  # once the levels are still, all periods are alike
+        # Once the levels are still, all periods are alike.
+        repeats = 1.0 if moved else float(np.ceil(stretch(machine, left)))
         period_cost, moved = _period(plant, machine, 0, repeats)
+        if is_repair:
+            machine.tally.repair_time += repeats
+        else:
+            machine.tally.maintenance_time += repeats
+        elapse(machine, repeats)
         cost, left = cost + period_cost, left - repeats
     return cost, periods
 
@@ -109,18 +116,17 @@ def reset(plant: MultiBufferPlant, machine: Any) -> None:
 def step(plant: MultiBufferPlant, machine: Any, action: int) -> tuple[float, float, float]:
     tally = machine.tally
     if action == 0:
-        cost, periods = _stop(plant, machine, draw(plant.maintenance_time, machine.maintenance))
         tally.maintenances += 1
-        tally.maintenance_time += periods
+        cost, periods = _stop(plant, machine, draw(plant.maintenance_time, machine.maintenance), False)
         return cost + plant.maintenance_cost_rate * periods, periods, 1.0
     running, _ = _period(plant, machine, action, 1.0)
     tally.running_time += 1
     machine.condition = next_condition(plant.wear, machine.condition, machine.wear)
     if machine.condition < plant.conditions:
         return running, 1.0, 1.0
-    cost, periods = _stop(plant, machine, draw(plant.repair_time, machine.repair))
+    elapse(machine, 1.0)
     tally.failures += 1
-    tally.repair_time += periods
+    cost, periods = _stop(plant, machine, draw(plant.repair_time, machine.repair), True)
     return running + cost + plant.repair_cost_rate * periods, 1 + periods, 1.0
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE
 from wearlab.sim.kernels.draws import Sampler, draw
+from wearlab.sim.kernels.ledger import book, elapse, stretch
 
 MACHINE_STATE = [("count", "i8"), ("age", "f8"), ("life", "f8")]
 Wait = Callable[[Any, Any, float], float]  # serves the demand for a span of time, and gives what that costs
@@ -42,8 +43,23 @@ def renew(plant: Any, machine: Any) -> None:
     machine.count, machine.age, machine.life = 0, 0.0, draw(plant.time_to_failure, machine.failure)
 
 
-def machine_steps(wait: Wait) -> tuple[Callable[..., tuple[float, float]], ...]:
+def _timed(wait: Wait) -> Wait:
+    def in_stretches(plant: Any, machine: Any, span: float) -> float:
+        cost = 0.0
+        while True:
+            part = stretch(machine, span)
+            cost += wait(plant, machine, part)
+            elapse(machine, part)
+            if not part < span:
+                return cost
+            span -= part
+
+    return inlined(in_stretches)
+
+
+def machine_steps(untimed_wait: Wait) -> tuple[Callable[..., tuple[float, float]], ...]:
     """For a plant's own `wait`: making a unit, maintaining, and idling. Each gives its cost and duration."""
+    wait = _timed(untimed_wait)
 
     def make_unit(plant: Any, machine: Any, production_time: Sampler) -> tuple[float, float]:
         """It repairs as often as that takes, and leaves the unit for the caller to stock."""
@@ -54,6 +70,8 @@ def machine_steps(wait: Wait) -> tuple[Callable[..., tuple[float, float]], ...]:
             repair = 0.0
             if not finished:
                 work, repair = machine.life - machine.age, draw(plant.repair_time, machine.repair)
+                machine.tally.failures += 1
+                book(machine, work)
             cost += wait(plant, machine, work + repair)
             duration += work + repair
             machine.tally.production_time += work
@@ -62,14 +80,13 @@ def machine_steps(wait: Wait) -> tuple[Callable[..., tuple[float, float]], ...]:
                 machine.age += work
                 return cost, duration
             cost += plant.repair_cost
-            machine.tally.failures += 1
             machine.tally.repair_time += repair
             renew(plant, machine)
 
     def maintain(plant: Any, machine: Any) -> tuple[float, float]:
         duration = draw(plant.maintenance_time, machine.maintenance)
-        cost = plant.maintenance_cost + wait(plant, machine, duration)
         machine.tally.maintenances += 1
+        cost = plant.maintenance_cost + wait(plant, machine, duration)
         machine.tally.maintenance_time += duration
         renew(plant, machine)
         return cost, duration

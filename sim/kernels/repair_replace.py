@@ -6,6 +6,7 @@ from wearlab.core.arrays import Floats
 from wearlab.core.compiling import inlined
 from wearlab.sim.kernels.draws import Sampler, draw, draw_residual, residual
 from wearlab.sim.kernels.kernel import Kernel
+from wearlab.sim.kernels.ledger import elapse
 from wearlab.sim.kernels.packing import packed
 from wearlab.systems.repair_replace import RepairReplace
 
@@ -45,6 +46,7 @@ def _to_decision(plant: RepairReplacePlant, machine: Any, repaired: bool) -> tup
             uptime = draw_residual(plant.residual, plant.kept_share * machine.age, machine.residual)
         else:
             machine.failures, machine.age, uptime = 0, 0.0, draw(plant.life, machine.life)
+        elapse(machine, uptime)
         duration += uptime
         machine.age += uptime
         machine.failures += 1

@@ -8,6 +8,7 @@ from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE
 from wearlab.sim.kernels.draws import Sampler, draw, draw_residual, residual
 from wearlab.sim.kernels.kernel import Kernel
+from wearlab.sim.kernels.ledger import book
 from wearlab.sim.kernels.packing import packed
 from wearlab.systems.replacement import REPLACE, Replacement
 
@@ -57,6 +58,7 @@ def step(plant: ReplacementPlant, unit: Any, action: int) -> tuple[float, float,
     if action == REPLACE or (place == last and plant.is_replaced_at_last):
         cost, time, place = plant.preventive_cost, draw(plant.preventive_time, unit.preventive), 0
         unit.tally.replacements += unit.weight
+        book(unit, 0.0)
         reset(plant, unit)
     if place < last:
         end = plant.ages[place + 1]
@@ -66,6 +68,7 @@ def step(plant: ReplacementPlant, unit: Any, action: int) -> tuple[float, float,
         time = _run(plant, unit, time, unit.failure_age)
         cost += plant.failure_cost * _discount(plant, time)
         unit.tally.failures += unit.weight * _discount(plant, time)
+        book(unit, time)
         time += draw(plant.failure_time, unit.stop)
         if not plant.minimal_repair:
             reset(plant, unit)

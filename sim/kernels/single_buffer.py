@@ -8,6 +8,7 @@ from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies.observations import HALF
 from wearlab.sim.kernels.draws import Sampler, draw
 from wearlab.sim.kernels.kernel import Kernel
+from wearlab.sim.kernels.ledger import elapse, stretch
 from wearlab.sim.kernels.packing import packed
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
 from wearlab.systems.single_buffer import SingleBuffer
@@ -36,7 +37,7 @@ def pack(plant: SingleBuffer) -> SingleBufferPlant:
 
 
 @inlined
-def _stop(plant: SingleBufferPlant, machine: Any, span: float) -> float:
+def _drain(plant: SingleBufferPlant, machine: Any, span: float) -> float:
     """Drain the buffer while the machine is made new, and return the cost of stock and shortage."""
     demand = plant.demand_rate * span
     served = min(demand, machine.level)
@@ -51,6 +52,22 @@ def _stop(plant: SingleBufferPlant, machine: Any, span: float) -> float:
 
 
 @inlined
+def _stop(plant: SingleBufferPlant, machine: Any, span: float, is_repair: bool) -> float:
+    cost = 0.0
+    while True:
+        part = stretch(machine, span)
+        cost += _drain(plant, machine, part)
+        if is_repair:
+            machine.tally.repair_time += part
+        else:
+            machine.tally.maintenance_time += part
+        elapse(machine, part)
+        if not part < span:
+            return cost
+        span -= part
+
+
+@inlined
 def reset(plant: SingleBufferPlant, machine: Any) -> None:
     machine.condition, machine.level = 0, 0.0
 
@@ -61,8 +78,7 @@ def step(plant: SingleBufferPlant, machine: Any, action: int) -> tuple[float, fl
     if action == 1:
         span = draw(plant.maintenance_time, machine.maintenance)
         tally.maintenances += 1
-        tally.maintenance_time += span
-        return plant.maintenance_cost_rate * span + _stop(plant, machine, span), span, 1.0
+        return plant.maintenance_cost_rate * span + _stop(plant, machine, span, False), span, 1.0
     operating = plant.operating_cost[1 if machine.level == plant.capacity else 0, machine.condition]
     cost = operating + plant.holding_cost * machine.level
     tally.operating_cost += operating
@@ -75,10 +91,10 @@ def step(plant: SingleBufferPlant, machine: Any, action: int) -> tuple[float, fl
     machine.condition = next_condition(plant.wear, machine.condition, machine.wear)
     if machine.condition < plant.conditions:
         return cost, 1.0, 1.0
+    elapse(machine, 1.0)
     span = draw(plant.repair_time, machine.repair)
     tally.failures += 1
-    tally.repair_time += span
-    return cost + plant.repair_cost_rate * span + _stop(plant, machine, span), 1 + span, 1.0
+    return cost + plant.repair_cost_rate * span + _stop(plant, machine, span, True), 1 + span, 1.0
 
 
 @inlined

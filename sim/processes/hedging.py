@@ -1,6 +1,7 @@
 """The hedging plant. The fluid moves exactly, with a decision at each grid level and change of mode."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _MARGIN = 3  # on the mean length of a warm-up, as times up and down are exponen
 
 class Plant(Process[Hedging]):
     traced = ("state", "surplus", "failures")
+    move: tuple[Any, ...]  # that is under way: when it began, its speed, and the last arguments of `accrue`
 
     @staticmethod
     def relaxation_time(plant: Hedging) -> float:
@@ -45,13 +47,15 @@ class Plant(Process[Hedging]):
         level = math.floor(self.place) if self.up else math.ceil(self.place)
         return self.up, level * self.step_size, self.failures
 
-    def accrue(self, span: float, end: float, drift: float, repair_rate: float, fast: bool) -> None:
+    def accrue(
+        self, tally: dict[str, float], span: float, end: float, drift: float, repair_rate: float, fast: bool
+    ) -> None:
         """Tally a span in which the surplus moves evenly to `end`, in grid steps."""
         x = self.plant.discount_rate * span
         share = -math.expm1(-x) / x if x else 1.0
         # The centre of the span's discounted time.
         centre = 0.5 - x / 12 if x < _SERIES_BELOW else 1 / x + math.exp(-x) / math.expm1(-x)
-        time, tally = self.weight * span * share, self.tally
+        time = self.weight * span * share
         surplus = (self.place + centre * (end - self.place)) * self.step_size
         tally["stock_time" if surplus > 0 else "backlog_time"] += time * abs(surplus)
         tally["repair_effort"] += time * repair_rate
@@ -59,6 +63,12 @@ class Plant(Process[Hedging]):
         tally["fast_time"] += time * fast
         tally["covered_time"] += time * (surplus > 0 or (surplus == 0 and drift >= 0))
         tally["floor_time"] += time * (self.place == end == self.lowest)
+
+    def pending(self) -> dict[str, float]:
+        began, speed, *rates = self.move
+        tally, span = dict.fromkeys(self.tally, 0.0), self.env.now - began
+        self.accrue(tally, span, self.place + speed * span, *rates)
+        return tally
 
     def start(self) -> None:
         self.up, self.place, self.failures = True, 0.0, self.plant.failures
@@ -76,8 +86,9 @@ class Plant(Process[Hedging]):
             speed = drift / self.step_size if self.lowest <= level <= self.highest else 0.0
             arrival = (level - self.place) / speed if speed else math.inf
             span, end = (arrival, level) if arrival < change else (change, self.place + speed * change)
+            self.move = (self.env.now, speed, drift, repair_rate, fast)
             yield self.env.timeout(span)
-            self.accrue(span, end, drift, repair_rate, fast)
+            self.accrue(self.tally, span, end, drift, repair_rate, fast)
             self.place = end
             if arrival < change:
                 self.note("grid level")

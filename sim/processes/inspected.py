@@ -32,11 +32,11 @@ class InspectedProcess(Process[Kind]):
         """The buffers over a stop."""
 
     def stop(self, state: str, event: str, counter: str, span: float) -> Events:
-        self.state, began = state, self.env.now
+        self.state, self.stopped_at = state, self.env.now
         self.note(event)
-        yield from self.stopped(span)
         self.tally[counter] += 1
-        self.tally[f"{state}_time"] += self.env.now - began
+        yield from self.stopped(span)
+        self.tally[f"{state}_time"] += self.env.now - self.stopped_at
         self.condition, self.state = 0, "running"
         self.note(f"{state} done")
 

@@ -50,13 +50,20 @@ class Plant(InspectedProcess[MultiBuffer]):
             tally["stock_time"] += level
             tally["holding_cost"] += buffer.holding_cost * level
             moves.append((self.feed if feeds else self.consume)(buffer, level, served))
-        yield self.env.timeout(1)
-        self.levels, unmet = zip(*moves, strict=True)
+        levels, unmet = zip(*moves, strict=True)
         tally["delay"] += sum(unmet) / self.total_demand
         tally["met"] += 1 - sum(unmet) / self.total_demand
+        yield self.env.timeout(1)
+        self.levels = levels
 
     def stopped(self, span: float) -> Events:
         for period in range(max(math.ceil(span * (1 - TIE)), 1)):
             if period:
                 self.note("still stopped")
             yield from self.running(0)
+
+    def pending(self) -> dict[str, float]:
+        """Each period of a stop is paid for as it begins."""
+        if self.state == "running":
+            return {}
+        return {f"{self.state}_time": math.ceil(self.env.now - self.stopped_at)}

@@ -17,8 +17,7 @@ class PricedStore(Store):
         self.place = place
 
     def change_stock(self, by: int) -> None:
-        held = self.stock * (self.plant.env.now - self.stock_since)
-        self.tally["holding_cost"] += self.product.holding_cost * held
+        self.tally["holding_cost"] += self.product.holding_cost * self.held
         super().change_stock(by)
 
     def serve(self) -> None:
@@ -53,6 +52,9 @@ class Plant(Producer[MultiProduct]):
 
     def new_stores(self) -> list[Store]:
         return [PricedStore(self, place) for place in range(len(self.plant.products))]
+
+    def pending(self) -> dict[str, float]:
+        return {"holding_cost": sum(store.product.holding_cost * store.held for store in self.stores)}
 
     def make_unit(self) -> Events:
         yield from super().make_unit()

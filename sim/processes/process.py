@@ -44,6 +44,7 @@ class Process(ABC, Generic[Kind]):
 
     traced: ClassVar[tuple[str, ...]]  # the attributes in each row of a trace
     event_tallies: ClassVar[tuple[str, ...]] = ()  # the tallies that count events, which may be rare
+    watch: Callable[[], None] | None = None  # is called after each event
 
     def __init__(self, plant: Kind, seed: np.random.SeedSequence, record: Record | None = None) -> None:
         self.plant, self.record = plant, record
@@ -105,6 +106,10 @@ class Process(ABC, Generic[Kind]):
     @abstractmethod
     def observe(self) -> tuple[float, ...]: ...
 
+    def pending(self) -> Mapping[str, float]:
+        """What has accrued by now toward costs and counts, but will only be tallied at a later event."""
+        return {}
+
     def stream(self, sample: Sample) -> Callable[[], float]:
         return _Stream(sample, np.random.default_rng(self._seed.spawn(1)[0])).draw
 
@@ -164,6 +169,8 @@ class Process(ABC, Generic[Kind]):
         self._action, step = None, self.env.step
         while self._action is None:
             step()
+            if self.watch:
+                self.watch()
 
     def step(self, action: Action) -> float:
         """Go on to the next decision, and return the time that takes."""

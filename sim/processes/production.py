@@ -50,6 +50,11 @@ class Store:
     def until_demand(self, span: float) -> None:
         self.demand_due = self.plant.env.now + span
 
+    @property
+    def held(self) -> float:
+        """The stock times the time since it was last tallied."""
+        return self.stock * (self.plant.env.now - self.stock_since)
+
     def change_stock(self, by: int) -> None:
         now = self.plant.env.now
         self.tally["stock_time"] += self.stock * (now - self.stock_since)
@@ -101,6 +106,9 @@ class Producer(Process[Kind]):
 
     def surroundings(self) -> Iterable[Events]:
         return [store.customers() for store in self.stores]
+
+    def pending(self) -> dict[str, float]:
+        return {"stock_time": sum(store.held for store in self.stores)}
 
     def renew(self) -> None:
         self.count, self.age, self.life = 0, 0.0, self.time_to_failure()

@@ -9,6 +9,7 @@ from wearlab.systems.single_buffer import SingleBuffer
 
 class Plant(InspectedProcess[SingleBuffer]):
     traced = ("state", "condition", "level")
+    empty_since: float | None = None  # within a stop
 
     @staticmethod
     def relaxation_time(plant: SingleBuffer) -> float:
@@ -37,12 +38,25 @@ class Plant(InspectedProcess[SingleBuffer]):
     def stopped(self, span: float) -> Events:
         rate, tally = self.plant.demand_rate, self.tally
         covered = min(span, self.level / rate)
+        self.empty_since = None
         yield self.env.timeout(covered)
+        self.empty_since = self.env.now
         tally["stock_time"] += covered * (self.level - rate * covered / 2)
         tally["served"] += rate * covered
-        tally["demand"] += rate * span
+        tally["demand"] += rate * covered
         self.level = max(self.level - rate * span, 0.0)
         if covered < span:
             self.note("buffer empty")
             yield self.env.timeout(span - covered)
             tally["shortage"] += rate * (span - covered)
+            tally["demand"] += rate * (span - covered)
+
+    def pending(self) -> dict[str, float]:
+        if self.state == "running":
+            return {}
+        rate, time = self.plant.demand_rate, self.env.now - self.stopped_at
+        if self.empty_since is None:
+            drain = {"stock_time": time * (self.level - rate * time / 2), "served": rate * time}
+            return {f"{self.state}_time": time, "demand": rate * time, **drain}
+        short = rate * (self.env.now - self.empty_since)
+        return {f"{self.state}_time": time, "demand": short, "shortage": short}

@@ -286,6 +286,10 @@ class Model(CodedScenario):
         return {name: (_marked(name), 1.0) for name in self.own_step.layout.costs}
 
     @cached_property
+    def counted_tallies(self) -> dict[str, str]:
+        return {name: _marked(name) for name in self.own_step.layout.counts}
+
+    @cached_property
     def metric_ratios(self) -> dict[str, tuple[str, str]]:
         rates = {name: (_marked(name), "time") for name in self.own_step.layout.counts}
         return rates | {

@@ -1,0 +1,142 @@
+"""Planning the spans, running them in blocks, and naming their totals.
+
+The runs of a long-run estimate begin and end at decisions. A span must begin at a time that does not depend
+on the plant's events, or it would favour those that follow a decision.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from wearlab.core import size_limits
+from wearlab.core.arrays import Floats
+from wearlab.core.errors import WearlabError, whole_number
+from wearlab.core.laws.distributions import TIE
+from wearlab.core.policies.policy import Policy
+from wearlab.core.progress import Progress
+from wearlab.sim.copies import SEEDS
+from wearlab.sim.run_lengths import affordable, relaxation_time
+from wearlab.sim.runs import BatchSizer
+from wearlab.sim.spans.blocks import Block, Windows
+from wearlab.systems.scenario import Scenario
+
+RUNS = 1000  # by default, which leaves fifty beyond the 95th percentile
+PERCENTILES = (5, 50, 95)
+_MOST_RUNS = 10**7
+_BLOCK = {"compiled": 4096, "simpy": 256}  # runs that are in memory at once
+# Decisions that all warm-ups together may take, which is about half a minute.
+_WARM_UPS = {"compiled": 400_000_000, "batched": 40_000_000, "simpy": 2_500_000}
+_LEAST_WARM_UP = 200  # decisions of each run
+_EVIDENCE = 10**6  # decisions, before which the pace of the runs is not judged
+_COUNT_PLACES = 9  # to which counts are rounded, as the discount has to be taken out of them
+
+
+@dataclass(frozen=True)
+class Spans:
+    horizon: float
+    runs: int
+
+
+def read_horizon(horizon: object) -> float:
+    if isinstance(horizon, bool) or not isinstance(horizon, Real) or not 0 < float(horizon) < math.inf:
+        raise WearlabError(f"horizon must be a time above zero, in the scenario's unit; not {horizon!r}.")
+    return float(horizon)
+
+
+def read_spans(horizon: object, runs: object) -> Spans | None:
+    if horizon is None:
+        if runs is not None:
+            raise WearlabError("runs is the number of spans of time, so give their length too, as horizon.")
+        return None
+    return Spans(read_horizon(horizon), RUNS if runs is None else whole_number("runs", runs, 1, _MOST_RUNS))
+
+
+def percentiles(values: Floats) -> dict[str, float]:
+    found = zip(PERCENTILES, np.percentile(values, PERCENTILES).tolist(), strict=True)
+    return {"mean": float(np.mean(values)), **{f"p{share}": value for share, value in found}}
+
+
+def _columns(plant: Scenario, paid: Floats, counted: Floats) -> dict[str, Floats]:
+    place = plant.tallies.index
+    parts = {
+        "cost_of_cost" if name == "cost" else name: price * paid[:, place(tally)]
+        for name, (tally, price) in plant.tally_prices.items()
+    }
+    counts = {name: counted[:, place(tally)] for name, tally in plant.counted_tallies.items()}
+    if plant.discount_per_time:
+        counts = {name: values.round(_COUNT_PLACES) for name, values in counts.items()}
+    return {"cost": sum(parts.values(), np.zeros(len(paid))), **parts, **counts}
+
+
+def _finishing(block: Block) -> Iterator[float]:
+    """The share of its time that has passed, now and then."""
+    batches, decisions = BatchSizer(), 0
+    while not block.advance(most := batches.next()):
+        decisions += most * len(block.clocks)
+        share = float(np.minimum(block.clocks / block.windows.closes, 1).mean())
+        if decisions > _EVIDENCE and decisions > share * size_limits.DECISIONS:
+            raise WearlabError(
+                f"These spans would take over {size_limits.DECISIONS:.0e} decisions. Shorten the horizon, "
+                "which is in the scenario's unit of time."
+            )
+        yield share
+
+
+@dataclass(frozen=True)
+class SpanRuns:
+    """How to run one policy. `step_time` is the mean time between its decisions."""
+
+    plant: Scenario
+    policy: Policy
+    engine: str
+    is_table: bool
+    stochastic: bool
+    step_time: float
+    jobs: int
+
+    def _warm_up(self, runs: int, is_batched: bool) -> tuple[float, list[str]]:
+        """In decisions, with a warning if that is too few."""
+        if self.plant.discount_per_time:
+            return 0.0, []
+        pace = "simpy" if self.policy.one_at_a_time else self.engine
+        budget = affordable(
+            self.plant, _WARM_UPS["batched" if is_batched and pace != "simpy" else pace], pace
+        )
+        wanted, most = relaxation_time(self.plant), max(budget / runs, _LEAST_WARM_UP)
+        doubt = "The warm-up of each span is short for this plant, so the start may bias totals. Lower runs."
+        return min(wanted, most), [doubt] * (most < wanted)
+
+    def _windows(self, count: int, warm_up: float, horizon: float, rng: np.random.Generator) -> Windows:
+        """Each opens at a time of its own, so that a cycle of fixed length is met at all of its points."""
+        opens = warm_up * self.step_time * (1 + rng.random((count, 3)).sum(axis=1) / 2)
+        return Windows(opens, opens + horizon * (1 - TIE * bool(self.plant.discount_per_time)))
+
+    def totals(
+        self, spans: Spans, seed: int, progress: Progress | None = None
+    ) -> tuple[dict[str, Floats], list[str]]:
+        """By column, with any warnings."""
+        from wearlab.sim.spans import compiled_block, process_block
+
+        rule = None
+        if self.engine == "compiled" and self.is_table:
+            rule = compiled_block.rule_for(self.plant, self.policy)
+        warm_up, warnings = self._warm_up(spans.runs, is_batched=rule is None)
+        size = 1 if self.policy.one_at_a_time and not self.is_table else _BLOCK[self.engine]
+        (events, coin), parts = np.random.default_rng([seed, 2]).spawn(2), []
+        for first in range(0, spans.runs, size):
+            windows = self._windows(min(size, spans.runs - first), warm_up, spans.horizon, events)
+            given = (self.plant, windows, self.policy.actor(coin if self.stochastic else None))
+            block: Block
+            if self.engine == "compiled":
+                block = compiled_block.CompiledBlock(*given, int(events.integers(SEEDS)), rule, self.jobs)
+            else:
+                block = process_block.ProcessBlock(*given, int(events.integers(SEEDS)))
+            for share in _finishing(block):
+                if progress:
+                    progress((first + share * len(windows.opens)) / spans.runs)
+            parts.append(block.amounts())
+        paid, counted = map(np.concatenate, zip(*parts, strict=True))
+        return _columns(self.plant, paid, counted), warnings
