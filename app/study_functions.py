@@ -82,6 +82,8 @@ def sweep(
     scenario: Source,
     vary: Mapping[str, Iterable[Any]],
     *,
+    price: Mapping[str, float] | None = None,
+    require: str | None = None,
     agents: Agents | None = None,
     policies: Mapping[str, Any] | None = None,
     seeds: int = 1,
@@ -97,6 +99,9 @@ def sweep(
     Args:
         scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
         vary: The values to try, by key. Reach a nested key with dots, as in "buffers.0.capacity".
+        price: For some varied keys, what each unit of them adds to the cost per unit of time.
+        require: A bound on one metric, as for `solve`. "optimal" then meets it, the column `meets` says
+            whether each other row does, and only those that do can be the cheapest.
         agents: "optimal" (the default), heuristics and learners, as a list or with commas.
             Your own is a mapping from a name to `learn(scenario, seed, steps)`, which returns a policy. It
             may stand alone or in the list. Its `steps` are a million by default.
@@ -124,7 +129,8 @@ def sweep(
         [4]
     """
     budget = Budget(seeds, steps, decisions, hyperparameters or {})
-    return _frame(run_sweep(load(scenario), vary, agents, policies, budget, out, Workers(jobs, scheduler)))
+    workers = Workers(jobs, scheduler)
+    return _frame(run_sweep(load(scenario), vary, agents, policies, budget, out, workers, price, require))
 
 
 def reproduce(

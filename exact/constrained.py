@@ -17,7 +17,7 @@ from wearlab.exact.discretisation import FASTEST, PROVED, Discretisation
 from wearlab.exact.forms.description import Description
 from wearlab.exact.grid_error import Refinement
 from wearlab.exact.multipliers import Bracket, Search, Trial
-from wearlab.exact.results import Solution, level_of
+from wearlab.exact.results import Evaluation, Solution, level_of
 from wearlab.systems.scenario import Scenario
 
 _FREE_SHARE, _SEARCH_SHARE, _SEARCH_STEPS = 0.15, 0.7, 25  # of the work; and the solves that are usual
@@ -145,7 +145,7 @@ def _solution(plant: Scenario, free: Solution, found: _Found) -> Solution:
         _description=description,
         _level=search.level,
         _multiplier=found.multiplier,
-        _search_notes=optimum.notes_on_search(problem, score.cost, bound, certified),
+        _search_notes=optimum.search_in_words(problem, score.cost, bound, certified),
     )
 
 
@@ -176,6 +176,17 @@ def _remembered(plant: Scenario, requirement: Requirement) -> Solution:
 def optimum_under(plant: Scenario, requirement: Requirement | None) -> Solution:
     """From memory, if it was solved lately."""
     return _remembered(plant, requirement) if requirement else optimum.optimum(plant)
+
+
+def evaluate(plant: Scenario, policy: Policy, requirement: Requirement | None) -> Evaluation:
+    """With the gap to the optimum under the requirement. A policy that misses it may cost less."""
+    if requirement is None:
+        return optimum.evaluate(plant, policy)
+    best = optimum_under(plant, requirement)
+    if policy is best.policy:  # on the grid on which it meets the requirement
+        return Evaluation(best.cost, 0.0, best.metrics, best.components, best.grid_error, best.warnings)
+    found = optimum.evaluate(plant, policy)
+    return replace(found, gap=optimum.gap(plant, found.cost, best.cost))
 
 
 def problem_under(plant: Scenario, requirement: Requirement | None) -> Discretisation:

@@ -145,7 +145,7 @@ def _simplest(plant: Scenario, policy: TablePolicy) -> Policy:
     return plant.limit_form.simplest(policy.space, policy.actions) if plant.limit_form else policy
 
 
-def notes_on_search(problem: Discretisation, cost: float, bound: float, certified: bool) -> list[str]:
+def search_in_words(problem: Discretisation, cost: float, bound: float, certified: bool) -> list[str]:
     if certified or not problem.searches:
         return []
     below = 100 * (1 - bound / cost)
@@ -201,7 +201,7 @@ def solve(plant: Scenario, method: str | None = None, thorough: bool = False) ->
         grid_error=(best.of_optimum or best.of_policy).error,
         _description=description,
         _level=level,
-        _search_notes=notes_on_search(own, score.cost, best.bound, certified),
+        _search_notes=search_in_words(own, score.cost, best.bound, certified),
     )
     if method == FASTEST and not thorough:
         if len(_solved) >= _REMEMBERED:

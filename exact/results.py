@@ -104,6 +104,10 @@ def description_of(solution: Solution) -> Description:
     return replace(description, remarks=[*description.remarks, *solution._search_notes])
 
 
+def notes_on_search(solution: Solution) -> list[str]:
+    return solution._search_notes
+
+
 def level_of(solution: Solution) -> int:
     """The level of refinement at which its cost was computed."""
     return solution._level

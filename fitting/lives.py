@@ -77,7 +77,7 @@ class Fitted:
 def _fits(spells: Spells, table: Table) -> tuple[list[Fit], dict[str, str]]:
     """Best first; and the reasons for those that cannot be had."""
     fits, skipped, merged = [], {}, spells.merged()
-    for dist in ["weibull"] if table.options.repairable else laws.FAMILIES:
+    for dist in ["weibull"] if table.options.repairable else laws.USUAL:
         try:
             found = fit_repairable(spells) if table.options.repairable else laws.fit_law(dist, merged)
             fits.append(replace(found, key=table.options.key))

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from wearlab.core import size_limits
 from wearlab.core.errors import ScenarioError, UnknownKeyError, suggest
 from wearlab.core.files import PathLike, decode, read_bytes
-from wearlab.core.spelling import integer, one_of, plain_key, plain_keys, plain_name
+from wearlab.core.spelling import integer, one_of, plain_key, plain_keys, plain_name, spelt_as
 from wearlab.core.users_code import loading as users_code
 from wearlab.systems import catalog
 from wearlab.systems.overrides import overridden
@@ -228,3 +228,9 @@ def load(scenario: Source, /, **overrides: Any) -> Scenario:
     if isinstance(scenario, Scenario) and not overrides:
         return scenario
     return build(*read_source(scenario), overrides, origin)
+
+
+def spelt_key(plant: Scenario, written: object) -> str:
+    """A key, which may be nested, as the scenario spells it."""
+    head, *path = str(written).split(".")
+    return ".".join([spelt_as(head, plant.key_names) or plain_key(head), *map(plain_key, path)])

@@ -49,6 +49,13 @@ def split_pair(text: str, option: str, form: str = "KEY=VALUE") -> tuple[str, st
     return key.strip(), value.strip()
 
 
+def pairs(texts: list[str] | None, option: str, form: str) -> dict[str, str]:
+    found = dict(split_pair(text, option, form) for text in texts or [])
+    if len(found) < len(texts or []):
+        raise WearlabError(f"{option} names something twice. Give each once.")
+    return found
+
+
 def assignments(texts: list[str] | None, option: str) -> dict[str, Any]:
     from wearlab.systems.loading import parse_value
 

@@ -156,6 +156,11 @@ def sweep(
     vary: Annotated[
         list[str], Option(metavar="KEY=1,2,3", help="Values to try, or a range of whole numbers: 1..20.")
     ],
+    price: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=AMOUNT", help="What each unit of a varied key costs per unit of time."),
+    ] = None,
+    require: take.Require = None,
     agents: Annotated[
         str | None, Option(metavar="A,B", help="optimal (the default), heuristics and learners to score.")
     ] = None,
@@ -180,9 +185,8 @@ def sweep(
 
     budget = Budget(seeds, steps, decisions, take.assignments(params, "--param"))
     with working("Sweeping") as progress:
-        study = run_sweep(
-            plant, grid, agents, _policies(policies), budget, out, _workers(jobs, scheduler, progress)
-        )
+        workers, prices = _workers(jobs, scheduler, progress), take.pairs(price, "--price", "KEY=AMOUNT")
+        study = run_sweep(plant, grid, agents, _policies(policies), budget, out, workers, prices, require)
     _print_study(study, out, as_json)
 
 

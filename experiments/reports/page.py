@@ -34,6 +34,17 @@ figcaption { font-weight: 600; }
 small { font-weight: 400; color: #555; }
 summary { cursor: pointer; }
 pre { background: #f4f4f4; padding: 0.8rem; overflow-x: auto; }
+p { overflow-wrap: anywhere; }
+.lead { font-size: 1.25rem; padding: 0.8rem 1rem; background: #eaf4fa; border-left: 6px solid #0072B2; }
+@media print {
+  body { font-size: 11pt; margin: 0; }
+  h2 { break-after: avoid; margin-top: 1.5rem; }
+  figure, tr, .lead { break-inside: avoid; }
+  figure img { max-height: 7.5cm; }
+  figcaption small { display: none; }
+  .wide { overflow: visible; }
+  td:not(:last-child) { white-space: normal; }
+}
 </style>
 """
 _MOST_ROWS = 2000
@@ -46,6 +57,9 @@ class Page:
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def lead(self, text: str) -> None:
+        self._parts.append(f'<p class="lead">{escape(text)}</p>')
 
     def paragraphs(self, texts: Iterable[str]) -> None:
         self._parts += [f"<p>{escape(text)}</p>" for text in texts]

@@ -11,6 +11,7 @@ from wearlab.core.policies.loading import from_content
 from wearlab.experiments.interface import FIGURES
 from wearlab.experiments.reports import tables
 from wearlab.experiments.reports.figures import paths, policies, results
+from wearlab.experiments.reports.findings import finding
 from wearlab.experiments.reports.page import Page
 from wearlab.experiments.studies import aggregates
 from wearlab.experiments.studies.study import Study, Trial
@@ -78,6 +79,7 @@ def _figures(page: Page, trials: Sequence[Trial]) -> None:
 
 def write_study_report(folder: Path, study: Study) -> None:
     page = Page(folder, f"wearlab {study.command}")
+    page.lead(finding(study))
     any_exact = any(row["exact"] for row in study.rows)
     any_ranked = any(row["exact"] is False and row["gap"] is None for row in study.rows)
     page.paragraphs([*[_READING] * any_exact, *[_RANKING] * any_ranked, *study.notes])
@@ -98,15 +100,14 @@ def write_study_report(folder: Path, study: Study) -> None:
         if (rules := tables.rules([trial.row for trial in trials], study.varied)).rows:
             page.table(rules)
         trials = [trial for trial in trials if trial.row["cost"] is not None]
-        if trials and study.varied:
+        if cheapest := next((trial for trial in trials if trial.row.get("cheapest")), None):
             page.figure(results.sweep(study.rows), "Cost against each varied value")
-            cheapest = next(trial for trial in trials if trial.row["cheapest"])
             trials = [trial for trial in trials if trial.job.changes is cheapest.job.changes]
             page.heading(
                 "The cheapest setting: "
                 + ", ".join(f"{key} = {tables.text(cheapest.row[key])}" for key in study.varied)
             )
             page.table(tables.spread([trial.row for trial in trials]))
-        if trials:
+        if trials and (cheapest or not study.varied):
             _figures(page, trials)
     page.write([trial.result["versions"] for trial in done])

@@ -76,6 +76,12 @@ def _grid_share(row: Row) -> str:
     return f"{row['grid_error'] / abs(row['cost']):+.2%}" if _shows_grid_error(row) else ""
 
 
+def _note(row: Row) -> str:
+    if row.get("meets") is False:
+        return "misses the requirement"
+    return "cheapest" if row.get("cheapest") else " ".join(text(row["error"]).split())
+
+
 def policies(plant: Scenario, rows: Sequence[Row], varied: Sequence[str]) -> Table:
     """A line for each row of a study."""
     headline = plant.headline or plant.service_metric
@@ -103,7 +109,7 @@ def policies(plant: Scenario, rows: Sequence[Row], varied: Sequence[str]) -> Tab
             _grid_share(row),
             interval(row.get("difference"), row.get("difference_high"), "+"),
             "" if row.get(headline) is None else f"{row[headline]:.4g}",
-            "cheapest" if row.get("cheapest") else " ".join(text(row["error"]).split()),
+            _note(row),
         ]
         for row in rows
     ]

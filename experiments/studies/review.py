@@ -30,13 +30,13 @@ def _present_notes(job: Job, result: Result) -> list[str] | None:
     for stored, present in ((row["cost"], found.cost), (1 + stored_gap, 1 + found.gap)):
         if not math.isclose(stored, present, rel_tol=_SAME):
             return None
-    return [*optimum_notes(plant), *policy_notes(job.settings["policy"], found.warnings)]
+    return [*optimum_notes(optimum.optimum(plant)), *policy_notes(job.settings["policy"], found.warnings)]
 
 
 def _now_valid(job: Job) -> bool:
     """Whether a job that was refused could be done today."""
     try:
-        return why_not_exact(job.scenario()) is None
+        return "require" not in job.settings and why_not_exact(job.scenario()) is None
     except WearlabError:
         return False
 

@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 from wearlab.agents.heuristics import heuristics
 from wearlab.core import size_limits
-from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError
+from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError, suggest
 from wearlab.core.files import PathLike
-from wearlab.core.spelling import plain_key, spelt_as
+from wearlab.core.spelling import number
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.entries import Agents, read_entries
 from wearlab.experiments.studies.folders import claimed, holds_only
@@ -29,17 +30,17 @@ from wearlab.experiments.studies.study import (
     to_trial,
 )
 from wearlab.experiments.studies.trials import score_policy, why_not_exact
-from wearlab.systems.loading import load
+from wearlab.systems.loading import load, spelt_key
 from wearlab.systems.scenario import STUDY_COLUMNS, Scenario
 
 _DECISIONS = 1_000_000  # of each check by simulation; fewer than in `bench`, as there are many more rows
+_DESIGN = "cost_of_priced_keys"  # the column of what `price` adds
 
 
 def _listed(plant: Scenario, vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     values: dict[str, list[Any]] = {}
     for written, given in vary.items():
-        head, *path = str(written).split(".")
-        key = ".".join([spelt_as(head, plant.key_names) or plain_key(head), *map(plain_key, path)])
+        key = spelt_key(plant, written)
         if key in plant.key_names and key in STUDY_COLUMNS:
             raise WearlabError(f"'{key}' cannot be varied, as results have a column of that name. Rename it.")
         if key in values or key in ("system", "format"):
@@ -65,10 +66,37 @@ def _combinations(plant: Scenario, values: dict[str, list[Any]], each: int) -> l
     return combinations
 
 
+def _prices(plant: Scenario, price: Mapping[str, Any], values: dict[str, list[Any]]) -> dict[str, float]:
+    if not isinstance(price, Mapping):
+        raise WearlabError('Give price as a dict, such as {"crews": 35}.')
+    prices = {}
+    for written, amount in price.items():
+        if (key := spelt_key(plant, written)) not in values:
+            raise WearlabError(f"'{key}' has a price, but is not varied. {suggest(key, values)}")
+        if not all(isinstance(value, Real) for value in values[key]):
+            raise WearlabError(f"'{key}' has a price for each unit, so all its values must be numbers.")
+        try:
+            prices[key] = number(amount)
+        except ValueError as error:
+            raise WearlabError(f"The price of '{key}' {error}.") from None
+    return prices
+
+
+def _add_price(trial: Trial, prices: Mapping[str, float]) -> None:
+    """It is the same for all policies, so gaps and differences stay those of running the plant."""
+    if trial.row["cost"] is None:
+        return
+    per_time = sum(price * trial.job.changes[key] for key, price in prices.items())
+    trial.row[_DESIGN] = float(per_time / (trial.job.scenario().discount_per_time or 1.0))
+    for column in ("cost", "simulated", "ci_low", "ci_high"):
+        if trial.row[column] is not None:
+            trial.row[column] += trial.row[_DESIGN]
+
+
 def _compare(trials: list[Trial]) -> None:
     for _, alike in itertools.groupby(trials, key=lambda trial: id(trial.job.changes)):
         add_differences(list(alike))
-    cheapest = min(trials, key=cost_of)
+    cheapest = min((each for each in trials if each.row.get("meets", True)), key=cost_of, default=None)
     for trial in trials:
         trial.row["cheapest"] = trial is cheapest and trial.row["cost"] is not None
 
@@ -81,13 +109,18 @@ def run_sweep(
     budget: Budget,
     out: PathLike | None,
     workers: runner.Workers,
+    price: Mapping[str, Any] | None = None,
+    require: str | None = None,
 ) -> Study:
     def jobs_of(names: list[str]) -> list[Job]:
         combinations = _combinations(plant, values, rows_for(names, entries, budget))
         settings = job_settings(plant, names, entries, budget, _DECISIONS, bool(out))
+        settings = [(each | required, hints) for each, hints in settings]
         return [Job(score_policy, plant, point, *each) for point in combinations for each in settings]
 
     values = _listed(plant, vary)
+    prices = _prices(plant, price or {}, values)
+    required = {} if require is None else {"require": str(plant.read_requirement(require))}
     names, entries = read_entries(agents, policies, [plant], home=plant, is_remote=bool(workers.scheduler))
     jobs = jobs_of(names or (list(heuristics(plant)) if why_not_exact(plant) else ["optimal"]))
     if not jobs:
@@ -98,5 +131,10 @@ def run_sweep(
         review(jobs, folder)
         results = runner.run(jobs, folder, workers)
         trials = [to_trial(plant.name, *pair) for pair in zip(jobs, results, strict=True)]
+        for trial in trials if prices else ():
+            _add_price(trial, prices)
         _compare(trials)
-        return publish(Study("sweep", trials, list(values), notes_of(trials)), folder)
+        notes = [
+            f"Costs include {each:g} per unit of time for each unit of {key}." for key, each in prices.items()
+        ]
+        return publish(Study("sweep", trials, list(values), notes + notes_of(trials)), folder)

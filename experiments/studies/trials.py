@@ -5,12 +5,14 @@ from typing import Any
 
 from wearlab.agents import learners
 from wearlab.agents.given_policies import resolve
-from wearlab.core.errors import NoExactModelError
+from wearlab.core.errors import ImpossibleRequirementError, NoExactModelError
 from wearlab.core.policies.entry_limits import EntryLimitPolicy
+from wearlab.core.policies.mixed import MixedPolicy
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
 from wearlab.core.policies.rules import shown
-from wearlab.exact import optimum, scoring
-from wearlab.exact.results import Evaluation, level_of
+from wearlab.core.requirements import Requirement
+from wearlab.exact import constrained, optimum, scoring
+from wearlab.exact.results import Evaluation, Solution, level_of, notes_on_search
 from wearlab.experiments.studies.entries import Entry, SentEntry
 from wearlab.experiments.studies.jobs import Result
 from wearlab.sim.lockstep import lockstep_length
@@ -56,8 +58,8 @@ def _check(exact: Evaluation, run: Simulation) -> dict[str, Any]:
     return {"check": verdict, "grid_error": error}
 
 
-def optimum_notes(plant: Scenario) -> list[str]:
-    return [*optimum.optimum(plant).warnings, *optimum.search_notes(plant)]
+def optimum_notes(best: Solution) -> list[str]:
+    return [*best.warnings, *notes_on_search(best)]
 
 
 def policy_notes(policy: str, warnings: list[str]) -> list[str]:
@@ -72,9 +74,12 @@ def _made(
     steps: int | None,
     hyperparameters: dict[str, Any],
     curve: bool,
+    requirement: Requirement | None,
 ) -> tuple[Policy, int | None, list[tuple[int, float]]]:
     """One of our own policies, with the steps that it was trained for and its gaps on the way."""
     points: list[tuple[int, float]] = []
+    if policy == "optimal":
+        return constrained.optimum_under(plant, requirement).policy, steps, points
     if seed is None:
         return resolve(plant, policy), steps, points
 
@@ -105,13 +110,22 @@ def _length(plant: Scenario, policy: Policy, decisions: int, extend: bool, is_us
 
 def _stored(plant: Scenario, policy: Policy) -> dict[str, Any] | None:
     """A function or an agent is stored as its table, if it is one and that is not too large."""
-    is_ours = isinstance(policy, TablePolicy | LimitPolicy | EntryLimitPolicy | NetworkPolicy)
+    is_ours = isinstance(policy, TablePolicy | LimitPolicy | EntryLimitPolicy | NetworkPolicy | MixedPolicy)
     has_table = is_ours or (plant.grid.size <= _MOST_STORED and not policy.why_no_table())
     return policy.to_content() if has_table else None
 
 
+def _best_under(plant: Scenario, requirement: Requirement | None) -> Solution | None:
+    """None if no policy meets the requirement, so that there is no gap."""
+    try:
+        return constrained.optimum_under(plant, requirement)
+    except ImpossibleRequirementError:
+        return None
+
+
 def _scored(
     plant: Scenario,
+    requirement: Requirement | None,
     policy: str,
     decisions: int,
     seed: int | None,
@@ -125,8 +139,9 @@ def _scored(
     exact = not (no_model or no_table)
     length = _length(plant, made, decisions, extend, is_users)
     run = simulate(plant, made, length=length, seed=_SEED, jobs=1, compare=not exact)
-    score = optimum.evaluate(plant, made) if exact else run
-    gap = score.gap if exact or no_model else optimum.gap_on_plant(plant, run.cost)
+    best = None if no_model else _best_under(plant, requirement)
+    score = constrained.evaluate(plant, made, requirement if best else None) if exact else run
+    gap = best and (score.gap if exact else optimum.gap(plant, run.cost, best.cost - best.grid_error))
     row = {"cost": score.cost, "gap": gap, "exact": exact}
     row |= {"simulated": run.cost, "ci_low": run.ci_low, "ci_high": run.ci_high}
     row |= _check(score, run) if isinstance(score, Evaluation) else {}
@@ -136,7 +151,9 @@ def _scored(
         "steps": steps,
         **(shown(made.rule) if made.rule else {}),
     }
-    notes = [f"Ranked by simulation. {no_model}", *plant.warnings()] if no_model else optimum_notes(plant)
+    row |= {"meets": requirement.is_met(score.metrics)} if requirement else {}
+    notes = optimum_notes(best) if best else [f"Ranked by simulation. {no_model}"] * bool(no_model)
+    notes += [] if best else plant.warnings()
     if made.method and seed is not None:
         notes.append(f"{policy} chose {made.method}.")
     if no_table and not no_model:
@@ -160,12 +177,14 @@ def score_policy(
     curve: bool = False,
     extend: bool = False,
     entry: Entry | SentEntry | None = None,
+    require: str | None = None,
 ) -> Result:
     """With `extend`, a simulation that proves too short for this plant goes on. `entry` is a user's own."""
-    score = partial(_scored, plant, policy, decisions, seed, extend)
+    requirement = plant.read_requirement(require)
+    score = partial(_scored, plant, requirement, policy, decisions, seed, extend)
     if entry is None:
         has_curve = curve and not why_not_exact(plant)
-        made, steps, points = _made(plant, policy, seed, steps, hyperparameters or {}, has_curve)
+        made, steps, points = _made(plant, policy, seed, steps, hyperparameters or {}, has_curve, requirement)
         return score(made, steps, is_users=False) | {"curve": points}
     with entry.in_job() as own:
         result = score(own.policy_on(plant, seed, steps), steps, is_users=True)

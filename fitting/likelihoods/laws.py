@@ -10,7 +10,7 @@ from scipy import optimize, special
 from wearlab.core import notebook
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
-from wearlab.core.laws.distributions import Gamma, Law, Lognormal, Weibull
+from wearlab.core.laws.distributions import Gamma, Gompertz, Law, Lognormal, Weibull
 from wearlab.fitting.likelihoods.maximum import Likelihood
 from wearlab.fitting.spells import Spells
 
@@ -59,12 +59,7 @@ class Fit:
     def distribution(self) -> Law:
         """Also where a scenario could not hold it."""
         family = FAMILIES[self.dist]
-        return family.make(
-            *(
-                self.parameters["mu"] if name == "mu" else math.log(self.parameters[name])
-                for name in family.names
-            )
-        )
+        return family.make(*(_logarithm(name, self.parameters[name]) for name in family.names))
 
     @property
     def line(self) -> str:
@@ -81,23 +76,33 @@ def _log_density(law: Law, t: Floats) -> Floats:
         return np.asarray(
             -(((np.log(t) - law.mu) / law.sigma) ** 2) / 2 - np.log(t * law.sigma * math.sqrt(2 * math.pi))
         )
+    if isinstance(law, Gompertz):
+        return np.asarray(math.log(law.shape * law.rate) + law.rate * t + law.log_survival(t))
     assert isinstance(law, Gamma | Weibull)
     x = t / law.scale
     rest = -x - special.gammaln(law.shape) if isinstance(law, Gamma) else math.log(law.shape) - x**law.shape
     return np.asarray((law.shape - 1) * np.log(x) + rest - math.log(law.scale))
 
 
-def log_likelihood(law: Law, spells: Spells) -> float:
-    inexact, late, count = spells.inexact, spells.entry > 0, spells.count
+def log_likelihoods(law: Law, spells: Spells) -> Floats:
+    """Of one unit of each row."""
+    inexact, late, each = spells.inexact, spells.entry > 0, np.empty(len(spells.time))
     exact, survived = spells.failed & ~inexact, ~spells.failed
-    ends = count[exact] @ _log_density(law, spells.time[exact]) + count[survived] @ law.log_survival(
-        spells.time[survived]
+    each[exact], each[survived] = (
+        _log_density(law, spells.time[exact]),
+        law.log_survival(spells.time[survived]),
     )
     if inexact.any():
         before, after = law.log_survival(spells.lower[inexact]), law.log_survival(spells.time[inexact])
-        ends += count[inexact] @ (before + np.log(-np.expm1(after - before)))
-    starts = count[late] @ law.log_survival(spells.entry[late])
-    return float(ends - starts) if starts > -_MOST_HAZARD * count.sum() else -math.inf
+        each[inexact] = before + np.log(-np.expm1(after - before))
+    starts = law.log_survival(spells.entry[late])
+    each[late] -= starts
+    is_rounding = not spells.count[late] @ starts > -_MOST_HAZARD * spells.count.sum()
+    return np.full_like(each, -math.inf) if is_rounding else each
+
+
+def log_likelihood(law: Law, spells: Spells) -> float:
+    return float(spells.count @ log_likelihoods(law, spells))
 
 
 @dataclass(frozen=True)
@@ -120,14 +125,25 @@ FAMILIES = {
     "lognormal": _Family(
         ("sigma", "mu"), ((-8, 5.5), _SIZE), lambda sigma, size: Lognormal(size, math.exp(sigma))
     ),
+    "gompertz": _Family(
+        ("shape", "rate"), ((-60, 13), _SIZE), lambda shape, size: Gompertz(math.exp(shape), math.exp(-size))
+    ),
 }
+USUAL = ("exponential", "weibull", "gamma", "lognormal")  # another is fitted only where a scenario has it
 
 
 def natural(name: str, value: float, unit: float) -> float:
     """A parameter in the records' units."""
     if name == "mu":
         return value + math.log(unit)
+    if name == "rate":
+        return math.exp(-value) / unit
     return math.exp(value) * (unit if name in ("scale", "mean") else 1)
+
+
+def _logarithm(name: str, value: float) -> float:
+    """The inverse of `natural`."""
+    return value if name == "mu" else -math.log(value) if name == "rate" else math.log(value)
 
 
 def check_maximum(found: Likelihood, places: range) -> None:

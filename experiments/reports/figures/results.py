@@ -136,6 +136,7 @@ def sweep(rows: Sequence[Row]) -> Figure:
     varied = names[1 : names.index("policy")] if "policy" in names else []
     rows = _having(rows, "cost", "cheapest", *varied)
     figure, axes = style.panels(len(varied), height=3.4)
+    rows = [row for row in rows if row.get("meets") is not False] or rows
     best = min(rows, key=lambda row: row["cost"])
     for panel, key in zip(axes, varied, strict=True):
         numeric = all(isinstance(row[key], int | float) for row in rows)

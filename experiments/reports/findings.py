@@ -1,0 +1,59 @@
+"""The sentence with which the report of a study opens."""
+
+from statistics import median
+
+from wearlab.experiments.reports.tables import percent, text
+from wearlab.experiments.studies.folders import Row
+from wearlab.experiments.studies.study import Study
+
+
+def _medians(rows: list[Row], column: str) -> dict[str, float]:
+    """By policy, the least first."""
+    by_policy: dict[str, list[float]] = {}
+    for row in rows:
+        if row[column] is not None and row["policy"] != "optimal":
+            by_policy.setdefault(row["policy"], []).append(row[column])
+    return dict(sorted(((name, median(each)) for name, each in by_policy.items()), key=lambda pair: pair[1]))
+
+
+def _of_sweep(study: Study) -> str:
+    best = next((row for row in study.rows if row["cheapest"]), None)
+    if best is None:
+        return "No setting meets the requirement."
+    setting = ", ".join(f"{key} = {text(best[key])}" for key in study.varied)
+    meeting = " that meets the requirement" * ("meets" in best)
+    return f"The cheapest setting{meeting} is {setting}, where {best['policy']} costs {text(best['cost'])}."
+
+
+def _of_one_plant(study: Study) -> str:
+    rows, plant = study.rows, study.trials[0].job.base
+    costs, gaps = _medians(rows, "cost"), _medians(rows, "gap")
+    unit = "in all, discounted" if plant.discount_per_time else "per unit of time"
+    best = next((row["cost"] for row in rows if row["policy"] == "optimal"), None)
+    opening = f"On {plant.name}, " + ("" if best is None else f"the optimum costs {text(best)} {unit}")
+    if not costs:
+        return f"{opening}."
+    name = next(iter(costs))
+    rule = next((row.get("rule") for row in rows if row["policy"] == name), None)
+    named = name if rule in (None, name) else f"{name} ({rule})"
+    if best is None or name not in gaps:
+        return f"On {plant.name}, the cheapest policy tried is {named}, at about {costs[name]:.4g} {unit}."
+    return f"{opening}, and the best other policy, {named}, costs {percent(gaps[name])} more."
+
+
+def finding(study: Study) -> str:
+    if study.varied:
+        return _of_sweep(study)
+    scenarios = {row["scenario"] for row in study.rows}
+    if len(scenarios) == 1:
+        return _of_one_plant(study)
+    solved = {row["scenario"] for row in study.rows if row["gap"] is not None}
+    for name, gap in _medians(study.rows, "gap").items():
+        if solved <= {
+            row["scenario"] for row in study.rows if row["policy"] == name and row["gap"] is not None
+        }:
+            return (
+                f"Of the policies run on all {len(solved)} scenarios with an optimum, {name} comes nearest to "
+                f"it, with a median gap of {percent(gap)}."
+            )
+    return f"No policy has a gap on all {len(scenarios)} scenarios, so each is ranked by itself below."

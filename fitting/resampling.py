@@ -1,0 +1,151 @@
+"""The laws that could have given some records, from refits on resamples.
+
+A resample gives each life a random weight (Xu et al. 2020), so that none loses all its failures. Every family
+here is a scale and a shape, and is described by the logarithm of one quantile, m, and the spread of the
+logarithm of the life, s. For Weibull and lognormal lives, (m* - m) / s* and s* / s of a refit then have a law
+that does not depend on the truth (Lawless 2003). So each refit is mirrored through the fit, which also undoes
+the bias of a small sample.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+
+from wearlab.core import progress
+from wearlab.core.arrays import Floats
+from wearlab.core.laws.distributions import Law
+from wearlab.fitting.likelihoods.laws import FAMILIES, Fit, log_likelihoods, natural
+from wearlab.fitting.spells import Spells
+
+RESAMPLES = 2000  # which leaves fifty beyond each end of a 95% interval
+# A refit is the best point of a lattice about the fit. In standard errors:
+_REACH, _POINTS = 6.0, 49
+_MOST_GROUPS = 400  # of rows that share a weight; with so many, the sum of their scores is normal
+_SHAPES = 400  # at which a family's spread is tabulated
+_QUARTILES = -np.log([0.75, 0.25])  # as cumulative hazards
+_EARLIEST = 1e-9  # the least cumulative hazard of the quantile m
+_DIFFERENCE = 1e-3  # for the curvature, in spreads
+_WIDEST = 1.5  # standard error of log s, or of m in spreads; records that say less say nothing
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """A family of laws as points (m, log s). The quantile is where the failures are, so the two errors are
+    nearly independent."""
+
+    dist: str
+    hazard: float
+
+    @property
+    def has_shape(self) -> bool:
+        return len(FAMILIES[self.dist].names) > 1
+
+    def point_of(self, law: Law) -> Floats:
+        low, high = law.at_hazard(_QUARTILES)
+        return np.log([law.at_hazard(self.hazard), np.log(high / low)])
+
+    @cached_property
+    def _shapes_by_spread(self) -> tuple[Floats, Floats]:
+        family = FAMILIES[self.dist]
+        shapes = np.linspace(*family.bounds[0], _SHAPES)
+        with np.errstate(all="ignore"):
+            spreads = np.array([self.point_of(family.make(shape, 0.0))[1] for shape in shapes])
+        order = np.argsort(spreads)[: np.isfinite(spreads).sum()]
+        return spreads[order], shapes[order]
+
+    def _logarithms(self, point: Floats) -> list[float]:
+        shape = [float(np.interp(point[1], *self._shapes_by_spread))] if self.has_shape else []
+        return [
+            *shape,
+            float(point[0] - np.log(FAMILIES[self.dist].make(*shape, 0.0).at_hazard(self.hazard))),
+        ]
+
+    def law_at(self, point: Floats) -> Law:
+        return FAMILIES[self.dist].make(*self._logarithms(point))
+
+    def written(self, point: Floats) -> dict[str, str | float]:
+        """As a scenario holds it."""
+        pairs = zip(FAMILIES[self.dist].names, self._logarithms(point), strict=True)
+        return {"dist": self.dist, **{name: natural(name, value, 1.0) for name, value in pairs}}
+
+
+@dataclass(frozen=True)
+class Plausible:
+    """`points` has a row for each resample."""
+
+    coordinates: Coordinates
+    fitted: Floats
+    points: Floats
+
+
+def _by_group(coordinates: Coordinates, point: Floats, spells: Spells) -> Floats:
+    """The log-likelihood of each group of rows."""
+    try:
+        with np.errstate(all="ignore"):
+            each = spells.count * log_likelihoods(coordinates.law_at(point), spells)
+    except (OverflowError, ValueError):
+        each = np.full(len(spells.count), -math.inf)
+    return np.nan_to_num(_pooled(each), nan=-1e200, neginf=-1e200, posinf=-1e200)
+
+
+def _pooled(by_row: Floats) -> Floats:
+    groups = (
+        np.random.default_rng(0).permutation(len(by_row)) % _MOST_GROUPS
+        if len(by_row) > _MOST_GROUPS
+        else None
+    )
+    return by_row if groups is None else np.bincount(groups, by_row).astype(float)
+
+
+def _error_axes(coordinates: Coordinates, fitted: Floats, spells: Spells) -> Floats:
+    """Rows that are each one standard error long, from the curvature of the likelihood."""
+    units = np.diag([math.exp(fitted[1]), 1.0])[: 1 + coordinates.has_shape]
+
+    def curvature(first: Floats, second: Floats) -> float:
+        signs = [(a, b) for a in (1, -1) for b in (1, -1)]
+        values = (
+            _by_group(coordinates, fitted + _DIFFERENCE * (a * first + b * second), spells) for a, b in signs
+        )
+        return (
+            -sum(a * b * each.sum() for (a, b), each in zip(signs, values, strict=True))
+            / (2 * _DIFFERENCE) ** 2
+        )
+
+    sizes, directions = np.linalg.eigh([[curvature(first, second) for first in units] for second in units])
+    return np.asarray((directions / np.sqrt(np.maximum(sizes, _WIDEST**-2))).T @ units)
+
+
+def _refits(coordinates: Coordinates, fitted: Floats, spells: Spells, rng: np.random.Generator) -> Floats:
+    axes, along = _error_axes(coordinates, fitted, spells), np.linspace(-_REACH, _REACH, _POINTS)
+    lattice = np.stack(np.meshgrid(*[along] * len(axes)), axis=-1).reshape(-1, len(axes))
+    values = []
+    with progress.stage(1.0, steps=len(lattice)):
+        for point in fitted + lattice @ axes:
+            values.append(_by_group(coordinates, point, spells))
+            progress.advance()
+    units = _pooled(spells.count)
+    weights = rng.gamma(units, size=(RESAMPLES, len(units))) / units
+    best = lattice[(weights @ np.transpose(values)).argmax(axis=1)]
+    within_cell = rng.uniform(-0.5, 0.5, best.shape) * (along[1] - along[0])
+    return np.asarray(fitted + (best + within_cell) @ axes)
+
+
+def _widening(failures: float, parameters: int) -> float:
+    """Resamples of a few lives vary less than new samples would (Hesterberg 2015)."""
+    free = max(failures - parameters, 1.0)
+    return float(stats.t.ppf(0.975, free) / stats.norm.ppf(0.975) * math.sqrt((failures + 1) / free))
+
+
+def plausible_laws(fit: Fit, spells: Spells, rng: np.random.Generator) -> Plausible:
+    law, failed = fit.distribution(), spells.failed
+    typical = np.exp(np.average(np.log(spells.time[failed]), weights=spells.count[failed]))
+    coordinates = Coordinates(fit.dist, max(-float(law.log_survival(typical)), _EARLIEST))
+    fitted = coordinates.point_of(law)
+    errors = (_refits(coordinates, fitted, spells, rng) - fitted) * _widening(
+        spells.failures, len(fit.parameters)
+    )
+    mirrored = np.column_stack([errors[:, 0] * np.exp(-errors[:, 1]), errors[:, 1]])
+    return Plausible(coordinates, fitted, fitted - mirrored)
