@@ -18,6 +18,7 @@ from wearlab.registration import register_environments as _register_environments
 
 if TYPE_CHECKING:
     from wearlab import plots
+    from wearlab.advice_functions import advise
     from wearlab.callbacks import BestModelCallback as BestModelCallback
     from wearlab.callbacks import GapCallback as GapCallback
     from wearlab.core.laws.counts import CountLaw
@@ -58,6 +59,7 @@ __all__ = [  # and the callbacks, which `import *` must not ask for, as they nee
     "ScenarioError",
     "Wear",
     "WearlabError",
+    "advise",
     "bench",
     "breakdown",
     "decision_model",
@@ -81,6 +83,7 @@ __all__ = [  # and the callbacks, which `import *` must not ask for, as they nee
 _HOMES = {
     **dict.fromkeys(("breakdown", "evaluate", "learning_curve", "simulate", "solve", "train"), "functions"),
     **dict.fromkeys(("bench", "load_results", "reproduce", "sweep"), "study_functions"),
+    "advise": "advice_functions",
     "BestModelCallback": "callbacks",
     "GapCallback": "callbacks",
     "decision_model": "functions",

@@ -30,12 +30,14 @@ class States:
         future: What an engine draws ahead of time, such as the machine's life.
         future_reads: The attributes that `future` needs.
         unbounded: The fields that may lie beyond the end of their axis.
+        usually_zero: Those that a user need not give, when asking what to do now.
     """
 
     past: StateDraw | None = None
     future: StateDraw | None = None
     future_reads: tuple[str, ...] = ()
     unbounded: tuple[str, ...] = ()
+    usually_zero: tuple[str, ...] = ()
 
 
 PROCESSES: Registry[type[Process[Any]]] = Registry("SimPy process")

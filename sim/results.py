@@ -110,6 +110,10 @@ def span_summary(run: Simulation) -> dict[str, dict[str, float]]:
     return {name: percentiles(values) for name, values in (run._totals or {}).items()}
 
 
+def span_costs(run: Simulation) -> Floats | None:
+    return (run._totals or {}).get("cost")
+
+
 def is_reliable(run: Simulation) -> bool:
     """Whether no warning doubts its intervals."""
     return run._reliable

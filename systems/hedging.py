@@ -284,6 +284,20 @@ class Hedging(TableScenario):
             )
         return found
 
+    def cost_without_bounds(self, policy: Policy, cost: float) -> float:
+        """The backlog grows for ever if the machine falls behind even where it is deepest."""
+        if (
+            self.surplus_min is not None
+            or self.discount_rate
+            or not self.backlog_cost
+            or policy.is_randomised
+        ):
+            return cost
+        down, up = policy.table(self.grid).reshape(self.grid.shape)[:, 0, -1]
+        repair_rate = self.repair_rate_max if down == FULL else self.repair_rate_min
+        availability = repair_rate / (repair_rate + self.failure_rates[-1])
+        return cost if up == FULL and availability * self.max_rate > self.demand_rate else math.inf
+
     def _climbs_to_the_top(self, policy: Policy) -> bool:
         _, up = policy.table(self.grid).reshape(self.grid.shape)
         return self.max_rate > self.demand_rate and bool((up[-self.levels[0] :] == FULL).all(axis=0).any())

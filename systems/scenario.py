@@ -250,6 +250,10 @@ class Scenario(ABC):
         """
         return []
 
+    def cost_without_bounds(self, policy: Policy, cost: float) -> float:
+        """Where a policy reaches a bound that the user did not give: its real cost, if that is known."""
+        return cost
+
     def requirement_warnings(self, metrics: Mapping[str, float]) -> list[str]:
         """Where the optimum under a requirement, with these metrics, leans on a bound that wearlab chose."""
         return []

@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 import wearlab
-from wearlab.cli import fitting, scenarios, studies
+from wearlab.cli import advice, fitting, scenarios, studies
 from wearlab.cli.output import complain
 from wearlab.core.collector_tuning import tune_garbage_collector
 from wearlab.core.errors import SlowModelWarning
@@ -29,6 +29,7 @@ for _command in (
     scenarios.solve,
     scenarios.evaluate,
     scenarios.simulate,
+    advice.advise,
     scenarios.train,
     studies.bench,
     studies.sweep,

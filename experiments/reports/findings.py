@@ -53,7 +53,7 @@ def finding(study: Study) -> str:
             row["scenario"] for row in study.rows if row["policy"] == name and row["gap"] is not None
         }:
             return (
-                f"Of the policies run on all {len(solved)} scenarios with an optimum, {name} comes nearest to "
-                f"it, with a median gap of {percent(gap)}."
+                f"Of the policies run on all {len(solved)} scenarios with an optimum, {name} comes nearest "
+                f"to it, with a median gap of {percent(gap)}."
             )
     return f"No policy has a gap on all {len(scenarios)} scenarios, so each is ranked by itself below."

@@ -29,6 +29,8 @@ _MOST_RUNS = 10**7
 _BLOCK = {"compiled": 4096, "simpy": 256}  # runs that are in memory at once
 # Decisions that all warm-ups together may take, which is about half a minute.
 _WARM_UPS = {"compiled": 400_000_000, "batched": 40_000_000, "simpy": 2_500_000}
+_QUICK_SHARE, _FEWEST_RUNS = 0.1, 200  # of that budget, for all that quick spans take; and their least number
+_MEAN_OPENING = 1.75  # in warm-ups
 _LEAST_WARM_UP = 200  # decisions of each run
 _EVIDENCE = 10**6  # decisions, before which the pace of the runs is not judged
 _COUNT_PLACES = 9  # to which counts are rounded, as the discount has to be taken out of them
@@ -38,6 +40,7 @@ _COUNT_PLACES = 9  # to which counts are rounded, as the discount has to be take
 class Spans:
     horizon: float
     runs: int
+    is_quick: bool = False  # make only as many of the runs as take some seconds
 
 
 def read_horizon(horizon: object) -> float:
@@ -97,17 +100,25 @@ class SpanRuns:
     step_time: float
     jobs: int
 
-    def _warm_up(self, runs: int, is_batched: bool) -> tuple[float, list[str]]:
-        """In decisions, with a warning if that is too few."""
-        if self.plant.discount_per_time:
-            return 0.0, []
+    def _plan(self, spans: Spans, is_batched: bool) -> tuple[int, float, list[str]]:
+        """The runs; their warm-up in decisions; and a warning if that is too short."""
         pace = "simpy" if self.policy.one_at_a_time else self.engine
         budget = affordable(
             self.plant, _WARM_UPS["batched" if is_batched and pace != "simpy" else pace], pace
         )
-        wanted, most = relaxation_time(self.plant), max(budget / runs, _LEAST_WARM_UP)
-        doubt = "The warm-up of each span is short for this plant, so the start may bias totals. Lower runs."
-        return min(wanted, most), [doubt] * (most < wanted)
+        wanted, runs = 0.0 if self.plant.discount_per_time else relaxation_time(self.plant), spans.runs
+        if spans.is_quick:
+            length = spans.horizon / self.step_time
+            runs = int(np.clip(_QUICK_SHARE * budget / (_MEAN_OPENING * wanted + length), _FEWEST_RUNS, runs))
+            if runs * length > budget:
+                return (
+                    0,
+                    0.0,
+                    ["The horizon is too long to simulate here. Use simulate for good and bad spans."],
+                )
+        most = max(budget / runs, _LEAST_WARM_UP)
+        doubt = "The warm-up of each span is short for this plant, so the start may bias its totals."
+        return runs, min(wanted, most), [doubt + " Lower runs." * (not spans.is_quick)] * (most < wanted)
 
     def _windows(self, count: int, warm_up: float, horizon: float, rng: np.random.Generator) -> Windows:
         """Each opens at a time of its own, so that a cycle of fixed length is met at all of its points."""
@@ -123,11 +134,13 @@ class SpanRuns:
         rule = None
         if self.engine == "compiled" and self.is_table:
             rule = compiled_block.rule_for(self.plant, self.policy)
-        warm_up, warnings = self._warm_up(spans.runs, is_batched=rule is None)
+        runs, warm_up, warnings = self._plan(spans, is_batched=rule is None)
+        if not runs:
+            return {}, warnings
         size = 1 if self.policy.one_at_a_time and not self.is_table else _BLOCK[self.engine]
         (events, coin), parts = np.random.default_rng([seed, 2]).spawn(2), []
-        for first in range(0, spans.runs, size):
-            windows = self._windows(min(size, spans.runs - first), warm_up, spans.horizon, events)
+        for first in range(0, runs, size):
+            windows = self._windows(min(size, runs - first), warm_up, spans.horizon, events)
             given = (self.plant, windows, self.policy.actor(coin if self.stochastic else None))
             block: Block
             if self.engine == "compiled":
@@ -136,7 +149,7 @@ class SpanRuns:
                 block = process_block.ProcessBlock(*given, int(events.integers(SEEDS)))
             for share in _finishing(block):
                 if progress:
-                    progress((first + share * len(windows.opens)) / spans.runs)
+                    progress((first + share * len(windows.opens)) / runs)
             parts.append(block.amounts())
         paid, counted = map(np.concatenate, zip(*parts, strict=True))
         return _columns(self.plant, paid, counted), warnings

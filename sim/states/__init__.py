@@ -63,6 +63,10 @@ def state_at(plant: Scenario, observations: Floats, rng: np.random.Generator) ->
     return state | future(plant, state, rng)
 
 
+def usually_zero(plant: Scenario) -> tuple[str, ...]:
+    return _own(plant).usually_zero
+
+
 def past_attributes(plant: Scenario) -> tuple[str, ...]:
     return _own(plant).future_reads
 

@@ -50,4 +50,4 @@ def future(plant: Line, state: dict[str, Array], rng: np.random.Generator) -> di
     return {"periods_left": left, "failure_ages": failure_ages}
 
 
-OWN_STATES = States(past, future, future_reads=("jobs", "elapsed", "ages"))
+OWN_STATES = States(past, future, future_reads=("jobs", "elapsed", "ages"), usually_zero=("jobs", "elapsed"))

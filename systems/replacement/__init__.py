@@ -172,6 +172,16 @@ class Replacement(TableScenario):
         weights[:-1] *= 1 - going_on[-1]  # in place of repeating the last stretch for ever
         return float(self.unit.cost_of(Stretches(*map(np.array, (weights @ uptime, weights @ failures, 0)))))
 
+    def _meant_age(self, policy: Policy) -> float:
+        if isinstance(policy, LimitPolicy):
+            return float(policy.limits[0])
+        return float(self.ages[policy.table(self.grid) == REPLACE].min(initial=math.inf))
+
+    def cost_without_bounds(self, policy: Policy, cost: float) -> float:
+        meant = 0.0 if policy.is_randomised else self._meant_age(policy)
+        real = self.unit.cost_at(meant) if meant > self.ages[-1] else cost
+        return cost if math.isclose(real, cost, rel_tol=_ALLOWED) else real
+
     def reach_warnings(self, policy: Policy | None, cost: float, metrics: Mapping[str, Any]) -> list[str]:
         """Where the ages of the decisions make a policy cost other than it means to."""
         if policy is None:
@@ -180,10 +190,7 @@ class Replacement(TableScenario):
         here = (
             self.unit.cost_at(max(replaced[0], self.age_step)) if len(replaced) else self._cost_of_keeping()
         )
-        if isinstance(policy, LimitPolicy):
-            meant = float(policy.limits[0])
-        else:
-            meant = replaced[0] if len(replaced) else math.inf
+        meant = self._meant_age(policy)
         if not meant or math.isclose(real := self.unit.cost_at(meant), here, rel_tol=_ALLOWED):
             return []
         if len(replaced):

@@ -1,0 +1,67 @@
+"""The command that turns an optimum into a decision."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from wearlab.cli import options as take
+from wearlab.cli.output import print_json, print_notes, print_table, say, working
+from wearlab.core.progress import listening
+
+if TYPE_CHECKING:
+    from wearlab.experiments.advice.result import Grounds
+
+
+def _print_advice(grounds: "Grounds") -> None:
+    from wearlab.experiments.advice import wording
+
+    say("\n".join([wording.headline(grounds), *wording.recommendation(grounds), "", *wording.money(grounds)]))
+    if sentences := wording.records(grounds):
+        say("\n".join(["", *sentences]))
+    if grounds.spans:
+        say(f"\n{wording.spans_explained(grounds)}")
+        table = wording.spans(grounds)
+        print_table(table.header, table.rows)
+    if grounds.now:
+        sentences, table = wording.now(grounds)
+        say("\n".join(["", *sentences]))
+        print_table(table.header, table.rows)
+
+
+def advise(
+    scenario: take.Source,
+    current: Annotated[
+        str | None, Option(metavar="POLICY", help="The policy that you follow today. By default, never.")
+    ] = None,
+    horizon: Annotated[
+        float | None, Option(metavar="T", help="Give the saving and the risk over this much time.")
+    ] = None,
+    require: take.Require = None,
+    records: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=FILE", help="Fit this law from records, and allow for their error."),
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        Option(metavar="FIELD=VALUE", help="Say what to do in this state. Repeat it by field."),
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write a page here, as report.html.")] = None,
+    sets: take.Sets = None,
+    as_json: take.AsJson = False,
+) -> None:
+    """Say which rule to follow, what it saves, and how sure that is."""
+    plant = take.read(scenario, sets)
+    files, state = take.pairs(records, "--records", "KEY=FILE"), take.pairs(at, "--at", "FIELD=VALUE")
+    from wearlab.experiments.advice import advising
+    from wearlab.experiments.advice.result import content_of
+
+    with working("Advising") as report, listening(report):
+        advice, grounds = advising.advise(plant, current, horizon, require, files, state, out)
+    if as_json:
+        print_json(content_of(advice))
+        return
+    _print_advice(grounds)
+    print_notes(advice.warnings)
+    if out:
+        say(f"Report: {out / 'report.html'}")

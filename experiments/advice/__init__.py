@@ -1,0 +1,1 @@
+"""From an optimum to a decision: which rule to follow, what it saves, and how sure that is."""

@@ -1,0 +1,221 @@
+"""`advise`, from its arguments to its result."""
+
+import math
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from wearlab.agents.given_policies import lent, resolve
+from wearlab.agents.heuristics import heuristic, heuristics
+from wearlab.core import progress
+from wearlab.core.arrays import Floats
+from wearlab.core.errors import PolicyError
+from wearlab.core.files import PathLike
+from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.rules import shown
+from wearlab.core.requirements import Requirement
+from wearlab.exact import constrained
+from wearlab.exact.results import notes_on_search
+from wearlab.experiments.advice import folder, now, wording
+from wearlab.experiments.advice.choice import Choice, Scored, choose, saving, scored
+from wearlab.experiments.advice.records import Records, read_records
+from wearlab.experiments.advice.result import Advice, Grounds, Spread
+from wearlab.experiments.advice.uncertainty import (
+    CURRENT,
+    ENDS,
+    NEVER,
+    OPTIMUM,
+    RECOMMENDED,
+    REQUIRED,
+    WITHIN,
+    Question,
+    quantiles,
+    under_refits,
+)
+from wearlab.experiments.studies.trials import why_not_exact
+from wearlab.sim import statistics
+from wearlab.sim.results import span_costs
+from wearlab.sim.run_lengths import affordable
+from wearlab.sim.simulation import simulate
+from wearlab.sim.spans.totals import Spans, percentiles, read_horizon
+from wearlab.systems.loading import load
+from wearlab.systems.scenario import Scenario
+
+_DISCOUNT_SPANS = 7  # times 1 / rate: by default a discounted span holds all but 0.1% of the cost
+_RUNS = 2000  # of each policy's spans, at most
+_PILOT = 100_000  # decisions, which tell how long a step takes
+_MOST_LOST = 0.95  # the quantile of the loss that is given
+
+
+def _current_policy(plant: Scenario, given: Any, requirement: Requirement | None) -> Policy:
+    try:
+        if isinstance(given, str) and given.strip().lower() == "optimal":
+            return constrained.optimum_under(plant, requirement).policy
+        return resolve(plant, given)
+    except PolicyError as error:
+        raise PolicyError(f"The current policy: {error}") from None
+
+
+def _current(
+    plant: Scenario, name: str, policy: Policy, choice: Choice, requirement: Requirement | None
+) -> Scored:
+    for each in choice.rules:
+        if policy.rule and each.name == name and each.policy.rule == policy.rule:
+            return each
+    return scored(plant, name, policy, requirement)
+
+
+def _spans(
+    plant: Scenario, policies: Mapping[str, Scored], horizon: float
+) -> tuple[dict[str, Floats], list[str]]:
+    """A policy whose cost a bound of the model hides has none."""
+    found, warnings = {}, []
+    for role, each in policies.items():
+        if each.cost == each.figures.cost:
+            spans = Spans(horizon, _RUNS, is_quick=True)
+            run = simulate(
+                plant, each.policy, decisions=affordable(plant, _PILOT), compare=False, spans=spans
+            )
+            warnings += [text for text in run.warnings if "span" in text]
+            if (costs := span_costs(run)) is not None:
+                found[role] = costs
+    return found, warnings
+
+
+def _noise(recommended: Scored, current: Scored | None, span: float) -> Spread:
+    """Of a saving that is simulated."""
+    if current is None or current.runs is None:
+        return Spread()
+    found = statistics.estimate(
+        current.runs - (recommended.cost if recommended.runs is None else recommended.runs)
+    )
+    return Spread(saving=[found.low * span, found.high * span])
+
+
+def _spread(
+    question: Question, records: list[Records], saved: float | None, span: float
+) -> tuple[Spread, list[str]]:
+    """The refits are scored on their own grids. The saving's interval moves by what that costs at the fit."""
+    values, warnings = under_refits(question, records)
+
+    def more_than(dearer: str, cheaper: str) -> Floats:
+        with np.errstate(invalid="ignore"):  # where both are infinite
+            return np.asarray(
+                np.nan_to_num(values[dearer] - values[cheaper], posinf=np.inf, neginf=-np.inf) * span
+            )
+
+    ends = loss = None
+    if saved is not None:
+        savings = more_than(CURRENT, RECOMMENDED)
+        shift = saved - savings[0] if math.isfinite(saved) and math.isfinite(savings[0]) else 0.0
+        ends = quantiles(savings[1:] + shift, ENDS)
+    if OPTIMUM in values:
+        losses = np.maximum(more_than(RECOMMENDED, OPTIMUM)[1:], 0.0)
+        within = np.minimum(losses, quantiles(losses, [WITHIN])[0])  # the rest is extrapolated
+        loss = [float(within.mean()), *quantiles(losses, [_MOST_LOST])]
+    against_never = quantiles(more_than(NEVER, RECOMMENDED)[1:], ENDS) if NEVER in values else None
+    required = quantiles(values[REQUIRED][1:], ENDS) if REQUIRED in values else None
+    return Spread(ends, against_never, loss, required), warnings
+
+
+def _warnings(grounds: Grounds) -> list[str]:
+    plant, choice, current = grounds.plant, grounds.choice, grounds.current
+    found = [*wording.verdict(grounds), *(text for each in grounds.records for text in each.warnings)]
+    if choice.best:
+        found += [*choice.best.warnings, *notes_on_search(choice.best)]
+    else:
+        found += [f"The rules were compared by simulation, not with an optimum. {why_not_exact(plant)}"]
+        found += plant.warnings()
+    found += choice.recommended.figures.warnings
+    if current and current.cost == math.inf:
+        found.append(f"The cost of the current policy, {current.name}, is unbounded, and so is the saving.")
+    elif current and current.cost == current.figures.cost:
+        found += [f"The current policy: {text}" for text in current.figures.warnings if text not in found]
+    return found
+
+
+def _advice(grounds: Grounds, more_warnings: list[str]) -> Advice:
+    found, current, spread = grounds.choice.recommended, grounds.current, grounds.spread
+    rule = found.policy.rule
+    return Advice(
+        recommended=rule.text if rule else str(grounds.file),
+        rule_in_words=rule.sentence if rule else None,
+        policy=found.policy,
+        cost=found.cost,
+        gap=found.gap,
+        exact=found.runs is None,
+        current_cost=current.cost if current else None,
+        saving=saving(current.cost, found.cost, grounds.saving_span) if current else None,
+        saving_low=spread.saving[0] if spread.saving else None,
+        saving_high=spread.saving[1] if spread.saving else None,
+        loss=spread.loss[0] if spread.loss else None,
+        loss_high=spread.loss[1] if spread.loss else None,
+        spans={role: percentiles(costs) for role, costs in grounds.spans.items()},
+        rules=[
+            {"name": each.name, **shown(each.policy.rule), "parameters": each.size}
+            | {"cost": each.cost, "gap": each.gap, "meets": each.meets}
+            for each in grounds.choice.rules
+        ],
+        fits={each.key: each.fit.law for each in grounds.records},
+        now=grounds.now,
+        warnings=list(dict.fromkeys(_warnings(grounds) + more_warnings)),
+        _sentences=[wording.headline(grounds), *wording.recommendation(grounds), *wording.money(grounds)],
+    )
+
+
+def advise(
+    plant: Scenario,
+    current: Any,
+    horizon: float | None,
+    require: str | None,
+    given_records: Mapping[str, Any] | None,
+    at: Mapping[str, Any] | None,
+    out: PathLike | None,
+) -> tuple[Advice, Grounds]:
+    requirement, records = plant.read_requirement(require), read_records(plant, given_records or {})
+    plant = load(plant, **{each.key: each.fit.law for each in records})
+    rate, has_never = plant.discount_per_time, NEVER in heuristics(plant)
+    horizon = (_DISCOUNT_SPANS / rate if rate else 1.0) if horizon is None else read_horizon(horizon)
+    span, observation = 1.0 if rate else horizon, now.read_state(plant, at) if at else None
+    with ExitStack() as stack:
+        current = NEVER if current is None and has_never else current
+        today = (
+            None
+            if current is None
+            else _current_policy(plant, stack.enter_context(lent(current)), requirement)
+        )
+        place = None if out is None else folder.check_folder(out)
+        with progress.stage(0.3 if records else 0.8):
+            choice = choose(plant, requirement)
+        name = str(current) if isinstance(current, PathLike) else "yours"
+        found, before = choice.recommended, today and _current(plant, name, today, choice, requirement)
+        policies = {RECOMMENDED: found} | ({CURRENT: before} if before else {})
+        spans, warnings = _spans(plant, policies, horizon)
+        step = (
+            None
+            if observation is None
+            else now.what_to_do(plant, found.policy, found.cost, observation, requirement)
+        )
+        spread = _noise(found, before, span)
+        if records:
+            asked = {role: each.policy for role, each in policies.items()}
+            asked |= (
+                {NEVER: asked[CURRENT] if current == NEVER else heuristic(plant, NEVER)} if has_never else {}
+            )
+            saved = saving(before.cost, found.cost, span) if before else None
+            with progress.stage(0.6):
+                spread, doubts = _spread(
+                    Question(plant, asked, requirement, bool(choice.best)), records, saved, span
+                )
+            warnings += doubts
+    file = folder.save_policy(plant, found.policy, place) if choice.is_optimum else None
+    grounds = Grounds(plant, requirement, choice, file, before, horizon, spans, records, spread, step)
+    advice = _advice(grounds, warnings)
+    if place:
+        from wearlab.experiments.reports.advice_page import write_advice_page  # Matplotlib is slow to load
+
+        folder.write_figures(place, advice)
+        write_advice_page(place, grounds, advice.warnings)
+    return advice, grounds

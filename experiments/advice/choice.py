@@ -1,0 +1,122 @@
+"""Scoring the simple rules, and choosing what to recommend."""
+
+import math
+from dataclasses import dataclass
+
+from wearlab.agents.heuristics import heuristic, heuristics
+from wearlab.agents.interface import Tuned
+from wearlab.core import progress
+from wearlab.core.arrays import Floats
+from wearlab.core.errors import ImpossibleRequirementError, NoExactModelError
+from wearlab.core.policies.policy import Policy
+from wearlab.core.requirements import Requirement
+from wearlab.exact import constrained, optimum
+from wearlab.exact.results import Evaluation, Solution
+from wearlab.experiments.studies.trials import why_not_exact
+from wearlab.sim.results import Simulation, resampled_costs
+from wearlab.sim.run_lengths import affordable
+from wearlab.sim.simulation import simulate
+from wearlab.systems.scenario import Scenario
+
+NEAR = 0.01  # a rule that is this near the best is as good, since no plant is known more closely
+_DECISIONS = 4_000_000  # for each policy alike, so that their runs pair up
+
+
+@dataclass(frozen=True)
+class Scored:
+    name: str
+    policy: Policy
+    figures: Evaluation | Simulation
+    cost: float  # which may be infinite
+    gap: float | None
+    meets: bool  # any requirement
+
+    @property
+    def size(self) -> int:
+        return self.policy.rule.size if self.policy.rule else 0
+
+    @property
+    def runs(self) -> Floats | None:
+        """Of a simulated cost, for differences on common random numbers."""
+        return resampled_costs(self.figures) if isinstance(self.figures, Simulation) else None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`rules` are those that had to be tried, the cheapest first. `best` is None without an exact model."""
+
+    recommended: Scored
+    rules: list[Scored]
+    best: Solution | None
+
+    @property
+    def is_optimum(self) -> bool:
+        return self.recommended.policy.rule is None
+
+
+def scored(plant: Scenario, name: str, policy: Policy, requirement: Requirement | None) -> Scored:
+    best = None if why_not_exact(plant) else constrained.optimum_under(plant, requirement)
+    figures: Evaluation | Simulation
+    if best and not policy.why_no_table():
+        figures = constrained.evaluate(plant, policy, requirement)
+        cost, gap = plant.cost_without_bounds(policy, figures.cost), figures.gap
+        gap = gap if cost == figures.cost else optimum.gap(plant, cost, best.cost)
+    else:
+        figures = simulate(plant, policy, decisions=affordable(plant, _DECISIONS), compare=False)
+        cost, gap = figures.cost, best and optimum.gap(plant, figures.cost, best.cost - best.grid_error)
+    return Scored(name, policy, figures, cost, gap, not requirement or requirement.is_met(figures.metrics))
+
+
+def _simplest(rules: list[Scored]) -> Scored | None:
+    return min(rules, key=lambda each: (each.size, each.cost), default=None)
+
+
+def _near_optimum(rules: list[Scored]) -> Scored | None:
+    return _simplest([each for each in rules if each.meets and each.gap is not None and each.gap <= NEAR])
+
+
+def _tried(plant: Scenario, requirement: Requirement | None) -> list[Scored]:
+    """The smallest first. Once one is near the optimum, none with more parameters is tuned."""
+    sizes = {
+        name: make.size(plant) if isinstance(make, Tuned) else 0 for name, make in heuristics(plant).items()
+    }
+    rules: list[Scored] = []
+    for name in sorted(sizes, key=sizes.__getitem__):
+        if (enough := _near_optimum(rules)) and enough.size < sizes[name]:
+            break
+        with progress.stage(1 / len(sizes)):
+            rules.append(scored(plant, name, heuristic(plant, name, requirement), requirement))
+    return sorted(rules, key=lambda each: each.cost)
+
+
+def _by_simulation(plant: Scenario, rules: list[Scored], requirement: Requirement | None) -> Scored:
+    if not rules:
+        raise NoExactModelError(f"{why_not_exact(plant)} It has no heuristics to compare. Give it some.")
+    meeting = [each for each in rules if each.meets]
+    if requirement and not meeting:
+        nearest = min(rules, key=lambda each: requirement.shortfall(each.figures.metrics))
+        raise ImpossibleRequirementError(
+            f"No simple rule was found that has {requirement}, and there is no exact model to search. The "
+            f"nearest, {nearest.name}, has about {nearest.figures.metrics[requirement.metric]:.4g}. Require "
+            "that, or change the plant."
+        )
+    least = meeting[0].cost
+    return _simplest([each for each in meeting if each.cost <= least + NEAR * abs(least)]) or meeting[0]
+
+
+def choose(plant: Scenario, requirement: Requirement | None) -> Choice:
+    with progress.stage(0.5):
+        best = None if why_not_exact(plant) else constrained.optimum_under(plant, requirement)
+    with progress.stage(0.5):
+        rules = _tried(plant, requirement)
+    if best is None:
+        return Choice(_by_simulation(plant, rules, requirement), rules, None)
+    if near := _near_optimum(rules):
+        return Choice(near, rules, best)
+    figures = Evaluation(best.cost, 0.0, best.metrics, best.components, best.grid_error, best.warnings)
+    return Choice(Scored("optimal", best.policy, figures, best.cost, 0.0, True), rules, best)
+
+
+def saving(current: float, recommended: float, span: float) -> float:
+    """`span` is the horizon, or 1 under discounting."""
+    return math.inf if current == math.inf else (current - recommended) * span
