@@ -55,7 +55,8 @@ def metric_estimate(plant: Scenario, sums: Totals, name: str) -> Estimate:
     top, bottom = plant.metric_ratios[name]
     found, events, exposure = estimate(ratio(sums[top], sums[bottom])), sums[top][0], sums[bottom][0]
     low, high = max(found.low, 0.0) if found.value >= 0 else found.low, found.high
-    if top in process_class(plant).event_tallies and events < _FEW_EVENTS and exposure > 0:
+    is_unseen = not events and top in plant.counted_tallies.values()
+    if (is_unseen or top in process_class(plant).event_tallies) and events < _FEW_EVENTS and exposure > 0:
         low = min(low, scipy.special.gammaincinv(events, 0.025) / exposure) if events else 0.0
         high = max(high, scipy.special.gammaincinv(events + 1, 0.975) / exposure)
     return Estimate(found.value, float(low), float(high))

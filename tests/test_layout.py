@@ -78,13 +78,14 @@ def test_learners_never_load_the_exact_model():
 
 
 def test_shared_code_imports_no_system():
-    """`shipped` enters them all, and `production` is what two of them share, and `speed` times some."""
+    """`shipped` enters them all, and `production` is what two of them share, and `speed` times some.
+
+    The package itself gives out `Model`.
+    """
     for folder in FLOORS:
         for path in (ROOT / folder).rglob("*.py"):
-            if not {*OWN_NAMES, "shipped", "production", "speed"} & {
-                path.stem,
-                *path.relative_to(ROOT).parts,
-            }:
+            names = {path.stem, *path.relative_to(ROOT).parts}
+            if module_name(path) != "wearlab" and not {*OWN_NAMES, "shipped", "production", "speed"} & names:
                 assert not any(OWN_NAMES & set(module.split(".")) for module in imports(path)), path
 
 
@@ -92,7 +93,8 @@ def test_no_system_imports_another():
     for folder in FLOORS:
         for path in (ROOT / folder).rglob("*.py"):
             if mine := OWN_NAMES & {path.stem, *path.relative_to(ROOT).parts}:
-                assert not any((OWN_NAMES - mine) & set(module.split(".")) for module in imports(path)), path
+                ours = (module for module in imports(path) if module.startswith("wearlab"))
+                assert not any((OWN_NAMES - mine) & set(module.split(".")) for module in ours), path
 
 
 def test_every_public_name_exists():

@@ -1,6 +1,7 @@
 """`advise`, from its arguments to its result."""
 
 import math
+import os
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
@@ -189,7 +190,7 @@ def advise(
         place = None if out is None else folder.check_folder(out)
         with progress.stage(0.3 if records else 0.8):
             choice = choose(plant, requirement)
-        name = str(current) if isinstance(current, PathLike) else "yours"
+        name = str(current) if isinstance(current, str | os.PathLike) else "yours"
         found, before = choice.recommended, today and _current(plant, name, today, choice, requirement)
         policies = {RECOMMENDED: found} | ({CURRENT: before} if before else {})
         spans, warnings = _spans(plant, policies, horizon)

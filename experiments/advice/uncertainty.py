@@ -138,7 +138,7 @@ def under_refits(question: Question, records: Sequence[Records]) -> tuple[dict[s
             for share in ENDS:
                 refits.score(int(order[round(share * (len(order) - 1))]))
     doubt = (
-        f"Under {refits.refused} of the {len(refits.tried)} refits that were tried, the plant cannot be scored. "
-        "The interval is then extrapolated, and may be too narrow."
+        f"Under {refits.refused} of the {len(refits.tried)} refits that were tried, the plant cannot be "
+        "scored. The interval is then extrapolated, and may be too narrow."
     )
     return refits.by_role(), [doubt] * bool(refits.refused)

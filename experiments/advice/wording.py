@@ -11,6 +11,7 @@ from wearlab.experiments.reports.tables import Table, interval, percent
 from wearlab.sim.spans.totals import percentiles
 
 _DIGITS = 4
+_VISIBLE_GAP = 5e-5  # a smaller one is printed as 0.00%
 WHOSE = {RECOMMENDED: "recommended", CURRENT: "today"}
 
 
@@ -48,7 +49,8 @@ def _why_no_rule(grounds: Grounds) -> str:
     lost = choice.saving(best.cost, grounds.choice.recommended.cost, grounds.saving_span)
     return (
         f"No simple rule comes within {NEAR:.0%} of it. The best one would give up {percent(best.gap)}, or "
-        f"{amount(lost)} {_period(grounds)}. That rule is {best.policy.rule.text}: {best.policy.rule.sentence}"
+        f"{amount(lost)} {_period(grounds)}. That rule is {best.policy.rule.text}. "
+        f"{best.policy.rule.sentence}"
     )
 
 
@@ -60,7 +62,8 @@ def recommendation(grounds: Grounds) -> list[str]:
     if not (rule := found.policy.rule):
         sentences = [f"{costs}, {least}.", _why_no_rule(grounds)]
     elif best:
-        sentences = [f"{costs}, which is {percent(found.gap)} above {least}."]
+        above = f"{percent(found.gap)} above " * ((found.gap or 0) >= _VISIBLE_GAP)
+        sentences = [f"{costs}, which is {above}{least}."]
     else:
         sentences = [
             f"{costs}. It is the simplest rule within {NEAR:.0%} of the best one that was simulated."
@@ -75,7 +78,8 @@ def money(grounds: Grounds) -> list[str]:
     current, found = grounds.current, grounds.choice.recommended
     if current is None:
         return ["To see the saving, name the policy that you follow today, with --current."]
-    today = f"Today's policy, {current.name},"
+    told = f" {current.policy.rule.sentence}" if current.policy.rule else ""
+    today = f"Today's policy is taken to be '{current.name}'.{told} That"
     if current.cost == math.inf:
         return [f"{today} has a cost without bound: it grows for ever. So the saving has no bound either."]
     saved = choice.saving(current.cost, found.cost, grounds.saving_span)
@@ -110,7 +114,8 @@ def spans_explained(grounds: Grounds) -> str:
         else f"The cost of {length}"
     )
     hint = " For a year, give its length as --horizon." * (grounds.horizon == 1)
-    return f"{what} varies by chance. One span in 20 is better than the good one, and one worse than the bad.{hint}"
+    odds = "One span in 20 is better than the good one, and one is worse than the bad."
+    return f"{what} varies by chance. {odds}{hint}"
 
 
 def spans(grounds: Grounds) -> Table:

@@ -77,7 +77,9 @@ def _risk(page: Page, grounds: Grounds) -> None:
         page.figure(advice.spans(by_policy), "How the cost of a span varies")
     page.paragraphs(wording.records(grounds))
     for each in grounds.records:
-        page.figure(lifetimes.fit_plot(each.fitted), f"The records of {each.key}, and the fitted curve")
+        page.figure(
+            lifetimes.fit_plot(each.fitted), f"The records of {each.key} as steps, and the fitted curve"
+        )
 
 
 def _other_rules(page: Page, grounds: Grounds) -> None:

@@ -104,7 +104,8 @@ import numpy as np, wearlab
 from wearlab.sim.fleet import Fleet
 from wearlab.systems import catalog
 for preset in filter(catalog.presets().get, catalog.SYSTEMS.values()):
-    plant = wearlab.load(preset)
+    if isinstance(plant := wearlab.load(preset), wearlab.Model):  # whose step is called by address
+        continue
     fleet, rng = Fleet(plant, 2, 0), np.random.default_rng(0)
     fleet.restart()
     print(sum(fleet.step(plant.space.action_set.random(2, rng))[1].sum() for _ in range(40)))

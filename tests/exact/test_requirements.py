@@ -46,7 +46,9 @@ class Program:
         top, bottom = map(self.amounts, self.plant.metric_ratios[metric])
         row = sign * (bound * bottom - top)
         size = abs(row).max()
-        return optimize.linprog(self.costs, [row / size], [0], **self.equations).fun
+        found = optimize.linprog(self.costs, [row / size], [0], **self.equations)
+        assert found.success, found.message
+        return found.fun
 
 
 def text(metric, sign, bound):

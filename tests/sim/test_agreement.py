@@ -14,7 +14,15 @@ from wearlab.systems import catalog
 
 pytestmark = pytest.mark.slow
 
-OWN_TESTS = ("multi-buffer-six", "hedging", "line-ten", "tijms", "multi-product-two", "multi-product-five")
+OWN_TESTS = {
+    *("multi-buffer-six", "hedging", "line-ten", "tijms", "multi-product-two", "multi-product-five"),
+    *("line-bottling", "replacement-discounted", "spares-twelve"),
+}
+MILLIONS = {  # of decisions, where three do not give the cost to 0.5%
+    **dict.fromkeys(("das-sarkar-8", "das-sarkar-9", "line-three"), 8),
+    **dict.fromkeys(("production-control", "spares-redundant"), 30),
+    "replacement": 60,
+}
 DISTINCT = [name for name in catalog.presets() if name not in OWN_TESTS]
 PER_SYSTEM = [name for name in DISTINCT if "buffer" in name or name in ("das-sarkar-1", "repair-replace")]
 ROUNDING = 1e-3  # of single-buffer's level to its grid, which the simulators do not do
@@ -25,18 +33,20 @@ def slack(plant):
 
 
 def poor(plant):
-    return "limits:250" if plant.system == "repair-replace" else "limits:2"
+    return {
+        "repair-replace": "limits:250",
+        "replacement": "limits:200",
+        "lost-sales": "base-stock:level=12",
+        "production-control": "base-stock:limit=2,level=8",
+        "spares": "condition-limit:limit=2,s=0,S=1",
+    }.get(plant.system, "limits:2")
 
 
 @pytest.mark.parametrize("preset", DISTINCT)
 def test_the_kernel_agrees_on_each_preset(preset):
     plant = wearlab.load(preset)
     for policy in ("optimal", poor(plant)):
-        run = wearlab.simulate(
-            plant,
-            policy,
-            decisions=8_000_000 if preset in ("das-sarkar-8", "das-sarkar-9", "line-three") else 3_000_000,
-        )
+        run = wearlab.simulate(plant, policy, decisions=MILLIONS.get(preset, 3) * 10**6)
         assert_agrees(run, wearlab.evaluate(plant, policy), slack(plant))
 
 

@@ -111,7 +111,8 @@ def test_the_trace_tells_a_possible_story(tmp_path):
 def test_simpy_draws_residual_lives_where_survival_underflows():
     plant = wearlab.load("repair-replace", time_to_failure={"dist": "gamma", "shape": 2, "scale": 1})
     process = start_process(plant, np.random.SeedSequence(0))
-    assert np.mean([process.residual_life(2000.0) for _ in range(1000)]) == pytest.approx(1, rel=0.12)
+    process.age = 2000 / (1 - plant.repair_efficiency)
+    assert np.mean([process.repair() for _ in range(1000)]) == pytest.approx(1, rel=0.12)
 
 
 @pytest.mark.parametrize(

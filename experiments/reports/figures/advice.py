@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from wearlab.core.arrays import Floats
 from wearlab.experiments.reports.figures import style
 
 _WIDTH = 6.0  # inches; narrow enough to be read on a phone
-_BINS, _SHOWN = 30, (0.1, 99.5)  # the second in percentiles
 
 
 def costs(parts: Mapping[str, Mapping[str, float]], unit: str) -> Figure:
@@ -32,16 +32,16 @@ def costs(parts: Mapping[str, Mapping[str, float]], unit: str) -> Figure:
 
 
 def spans(by_policy: Mapping[str, Floats]) -> Figure:
-    """Costs that come in lumps get a bin for each, so that none is left empty by chance."""
+    """A histogram would mislead where costs come in lumps."""
     figure, (panel,) = style.panels(1, width=_WIDTH, height=2.8)
-    low, high = np.percentile(np.concatenate(list(by_policy.values())), _SHOWN)
     for index, (name, values) in enumerate(by_policy.items()):
-        lump = np.diff(np.unique(values.round(9))).min(initial=max(high - low, 1e-9))
-        width = lump * np.ceil((high - low) / _BINS / lump) or 1.0
-        first = values.min() - lump / 2 - width * np.ceil(max(values.min() - low, 0) / width)
-        edges = first + width * np.arange(np.ceil((high - first) / width) + 2)
-        panel.hist(values, edges.tolist(), density=True, alpha=0.6, color=style.COLOURS[index], label=name)
+        ordered = np.sort(values)
+        dearer = np.linspace(1, 0, len(ordered) + 1)
+        look = style.look(index) | {"marker": "", "linestyle": "--" if index else "-"}
+        panel.step([ordered[0], *ordered], dearer, where="post", label=name, **look)
     panel.locator_params(axis="x", nbins=5)
-    panel.set(xlabel="cost of a span", ylabel="how often", yticks=[])
+    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    panel.set(xlabel="cost of a span", ylabel="chance of a higher cost")
+    panel.grid(alpha=0.25)
     style.side_legend(panel)
     return figure

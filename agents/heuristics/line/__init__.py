@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearlab.agents.heuristics import line_rules
 from wearlab.agents.heuristics.limits import never
+from wearlab.agents.heuristics.line import rules as line_rules
 from wearlab.agents.heuristics.search import simulated_cost
 from wearlab.agents.interface import Heuristics, Tuned
 from wearlab.agents.tuning import exact_cost
