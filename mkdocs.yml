@@ -33,6 +33,7 @@ nav:
       - models.md
       - gallery.md
       - fitting.md
+      - advice.md
       - solvers.md
       - grids.md
       - simulation.md

@@ -10,9 +10,10 @@ the bias of a small sample.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 
 from wearlab.core import progress
 from wearlab.core.arrays import Floats
@@ -23,7 +24,8 @@ from wearlab.fitting.spells import Spells
 RESAMPLES = 2000  # which leaves fifty beyond each end of a 95% interval
 # A refit is the best point of a lattice about the fit. In standard errors:
 _REACH, _POINTS = 6.0, 49
-_MOST_GROUPS = 400  # of rows that share a weight; with so many, the sum of their scores is normal
+_MOST_GROUPS = 1000  # of rows with a weight of their own; so many give the variance to within 5%
+_IMPOSSIBLE = -1e100  # in place of a log-likelihood that is not finite
 _SHAPES = 400  # at which a family's spread is tabulated
 _QUARTILES = -np.log([0.75, 0.25])  # as cumulative hazards
 _EARLIEST = 1e-9  # the least cumulative hazard of the quantile m
@@ -81,38 +83,40 @@ class Plausible:
     points: Floats
 
 
-def _by_group(coordinates: Coordinates, point: Floats, spells: Spells) -> Floats:
-    """The log-likelihood of each group of rows."""
+def _by_row(coordinates: Coordinates, point: Floats, spells: Spells) -> Floats:
+    """The log-likelihood of one life of each row."""
     try:
         with np.errstate(all="ignore"):
-            each = spells.count * log_likelihoods(coordinates.law_at(point), spells)
+            each = log_likelihoods(coordinates.law_at(point), spells)
     except (OverflowError, ValueError):
-        each = np.full(len(spells.count), -math.inf)
-    return np.nan_to_num(_pooled(each), nan=-1e200, neginf=-1e200, posinf=-1e200)
+        each = np.full(len(spells.count), math.nan)
+    return np.where(np.isfinite(each), each, _IMPOSSIBLE)
 
 
-def _pooled(by_row: Floats) -> Floats:
-    groups = (
-        np.random.default_rng(0).permutation(len(by_row)) % _MOST_GROUPS
-        if len(by_row) > _MOST_GROUPS
-        else None
+def _weights(counts: Floats, rng: np.random.Generator) -> tuple[Floats, Any]:
+    """By resample, how far each group's weight is from its mean; and the matrix from rows to groups.
+
+    Each row is a group, unless they are very many. Then they are summed with random signs, which keeps the
+    variance that they would give alone.
+    """
+    if (rows := len(counts)) <= _MOST_GROUPS:
+        return rng.gamma(counts, size=(RESAMPLES, rows)) - counts, sparse.eye_array(rows, format="csr")
+    signed, groups = rng.choice([-1.0, 1.0], rows) * np.sqrt(counts), rng.permutation(rows) % _MOST_GROUPS
+    return rng.standard_normal((RESAMPLES, _MOST_GROUPS)), sparse.csr_array(
+        (signed, (groups, np.arange(rows)))
     )
-    return by_row if groups is None else np.bincount(groups, by_row).astype(float)
 
 
 def _error_axes(coordinates: Coordinates, fitted: Floats, spells: Spells) -> Floats:
     """Rows that are each one standard error long, from the curvature of the likelihood."""
     units = np.diag([math.exp(fitted[1]), 1.0])[: 1 + coordinates.has_shape]
 
+    def value(move: Floats) -> float:
+        return float(spells.count @ _by_row(coordinates, fitted + _DIFFERENCE * move, spells))
+
     def curvature(first: Floats, second: Floats) -> float:
-        signs = [(a, b) for a in (1, -1) for b in (1, -1)]
-        values = (
-            _by_group(coordinates, fitted + _DIFFERENCE * (a * first + b * second), spells) for a, b in signs
-        )
-        return (
-            -sum(a * b * each.sum() for (a, b), each in zip(signs, values, strict=True))
-            / (2 * _DIFFERENCE) ** 2
-        )
+        corners = (a * b * value(a * first + b * second) for a in (1, -1) for b in (1, -1))
+        return -sum(corners) / (2 * _DIFFERENCE) ** 2
 
     sizes, directions = np.linalg.eigh([[curvature(first, second) for first in units] for second in units])
     return np.asarray((directions / np.sqrt(np.maximum(sizes, _WIDEST**-2))).T @ units)
@@ -121,14 +125,14 @@ def _error_axes(coordinates: Coordinates, fitted: Floats, spells: Spells) -> Flo
 def _refits(coordinates: Coordinates, fitted: Floats, spells: Spells, rng: np.random.Generator) -> Floats:
     axes, along = _error_axes(coordinates, fitted, spells), np.linspace(-_REACH, _REACH, _POINTS)
     lattice = np.stack(np.meshgrid(*[along] * len(axes)), axis=-1).reshape(-1, len(axes))
-    values = []
+    (weights, grouping), totals, by_group = _weights(spells.count, rng), [], []
     with progress.stage(1.0, steps=len(lattice)):
         for point in fitted + lattice @ axes:
-            values.append(_by_group(coordinates, point, spells))
+            each = _by_row(coordinates, point, spells)
+            totals.append(spells.count @ each if (each > _IMPOSSIBLE).all() else -math.inf)
+            by_group.append(grouping @ each)
             progress.advance()
-    units = _pooled(spells.count)
-    weights = rng.gamma(units, size=(RESAMPLES, len(units))) / units
-    best = lattice[(weights @ np.transpose(values)).argmax(axis=1)]
+    best = lattice[(np.array(totals) + weights @ np.transpose(by_group)).argmax(axis=1)]
     within_cell = rng.uniform(-0.5, 0.5, best.shape) * (along[1] - along[0])
     return np.asarray(fitted + (best + within_cell) @ axes)
 

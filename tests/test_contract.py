@@ -66,6 +66,7 @@ def test_no_heuristic_beats_the_bound_or_is_trapped(plant):
     for name in heuristics(plant):
         found = wearlab.evaluate(plant, name)
         assert found.cost >= bound * (1 - GRID_ERROR), name
+        assert wearlab.evaluate(plant, found.rule).cost == found.cost and found.rule_in_words, name
         assert not any("trap" in warning for warning in found.warnings), name
 
 
@@ -84,3 +85,18 @@ def test_its_environment_keeps_to_gymnasium(plant):
     env = gymnasium.make(catalog.environment_id(plant.system))
     check_env(env.unwrapped, skip_render_check=True)
     assert env.unwrapped.scenario.system == plant.system
+
+
+@pytest.mark.slow
+def test_its_advice_adds_up_and_says_what_to_do_at_the_start(plant, tmp_path):
+    observation, _ = gymnasium.make(catalog.environment_id(plant.system), scenario=plant).reset(seed=0)
+    zero, span = plant.grid.scaling
+    state = {name: each[0] for name, each in plant.grid.named((zero + span * observation)[None]).items()}
+    advice = wearlab.advise(plant, horizon=50, at=state, out=tmp_path)
+    assert advice.gap <= 0.01
+    assert wearlab.evaluate(plant, advice.recommended).cost == pytest.approx(advice.cost, rel=1e-6)
+    if "never" in heuristics(plant):
+        difference = wearlab.evaluate(plant, "never").cost - advice.cost
+        assert advice.saving == pytest.approx(difference * (1 if plant.discount_per_time else 50))
+    assert advice.now["exact"] and advice.now["others"]
+    assert "What to do now" in (tmp_path / "report.html").read_text()

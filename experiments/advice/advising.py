@@ -191,7 +191,8 @@ def advise(
         with progress.stage(0.3 if records else 0.8):
             choice = choose(plant, requirement)
         name = str(current) if isinstance(current, str | os.PathLike) else "yours"
-        found, before = choice.recommended, today and _current(plant, name, today, choice, requirement)
+        found = choice.recommended
+        before = _current(plant, name, today, choice, requirement) if today else None
         policies = {RECOMMENDED: found} | ({CURRENT: before} if before else {})
         spans, warnings = _spans(plant, policies, horizon)
         step = (

@@ -57,13 +57,15 @@ class Choice:
 def scored(plant: Scenario, name: str, policy: Policy, requirement: Requirement | None) -> Scored:
     best = None if why_not_exact(plant) else constrained.optimum_under(plant, requirement)
     figures: Evaluation | Simulation
+    gap: float | None
     if best and not policy.why_no_table():
         figures = constrained.evaluate(plant, policy, requirement)
         cost, gap = plant.cost_without_bounds(policy, figures.cost), figures.gap
         gap = gap if cost == figures.cost else optimum.gap(plant, cost, best.cost)
     else:
         figures = simulate(plant, policy, decisions=affordable(plant, _DECISIONS), compare=False)
-        cost, gap = figures.cost, best and optimum.gap(plant, figures.cost, best.cost - best.grid_error)
+        cost = figures.cost
+        gap = optimum.gap(plant, cost, best.cost - best.grid_error) if best else None
     return Scored(name, policy, figures, cost, gap, not requirement or requirement.is_met(figures.metrics))
 
 

@@ -83,7 +83,7 @@ def _interpolated(known: Floats, values: Floats, points: Floats) -> Floats:
         points
     )
     is_apart = ~np.isfinite(nearest) | (is_positive & (nearest == 0))
-    return np.where(is_apart, nearest, np.exp(curve) if is_positive else curve)
+    return np.asarray(np.where(is_apart, nearest, np.exp(curve) if is_positive else curve))
 
 
 class _Refits:

@@ -141,8 +141,10 @@ def _scored(
     run = simulate(plant, made, length=length, seed=_SEED, jobs=1, compare=not exact)
     best = None if no_model else _best_under(plant, requirement)
     score = constrained.evaluate(plant, made, requirement if best else None) if exact else run
-    gap = best and (score.gap if exact else optimum.gap(plant, run.cost, best.cost - best.grid_error))
-    row = {"cost": score.cost, "gap": gap, "exact": exact}
+    gap = None
+    if best:
+        gap = score.gap if exact else optimum.gap(plant, run.cost, best.cost - best.grid_error)
+    row: dict[str, Any] = {"cost": score.cost, "gap": gap, "exact": exact}
     row |= {"simulated": run.cost, "ci_low": run.ci_low, "ci_high": run.ci_high}
     row |= _check(score, run) if isinstance(score, Evaluation) else {}
     row |= {

@@ -67,7 +67,11 @@ SMALL = {
         "replacement", decision_step=50, preventive_time=20, failure_time=100
     ),
     "minimal repair": lambda: wearlab.load(
-        "replacement-minimal", decision_step=400, failure_time=9, discount_rate=3e-4
+        "replacement-minimal",
+        decision_step=1000,
+        failure_time=90,
+        discount_rate=1e-3,
+        **{"time_to_failure.shape": 1.5},
     ),
     "spares": lambda: wearlab.load("spares", units=2, needed=2, spares_max=1),
     "from outside": lambda: wearlab.load(corner_shop.FILE),

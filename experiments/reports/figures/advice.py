@@ -37,8 +37,8 @@ def spans(by_policy: Mapping[str, Floats]) -> Figure:
     for index, (name, values) in enumerate(by_policy.items()):
         ordered = np.sort(values)
         dearer = np.linspace(1, 0, len(ordered) + 1)
-        look = style.look(index) | {"marker": "", "linestyle": "--" if index else "-"}
-        panel.step([ordered[0], *ordered], dearer, where="post", label=name, **look)
+        dashes, colour = "--" if index else "-", style.COLOURS[index]
+        panel.step([ordered[0], *ordered], dearer, dashes, where="post", label=name, color=colour)
     panel.locator_params(axis="x", nbins=5)
     panel.yaxis.set_major_formatter(PercentFormatter(1))
     panel.set(xlabel="cost of a span", ylabel="chance of a higher cost")
