@@ -98,6 +98,7 @@ def money(grounds: Grounds) -> list[str]:
     if ends := grounds.spread.saving:
         doubt = "the records" if grounds.records else "the noise of the simulation"
         sentences.append(f"Given {doubt}, the saving lies {_between(ends)}, with 95% confidence.")
+        sentences += ["So it is not certain that the change pays."] * (ends[0] < 0 < saved)
     return sentences
 
 
