@@ -9,7 +9,7 @@ from wearlab.agents import auto
 from wearlab.agents.coarsening import training_plant, transferred
 from wearlab.agents.deep import learning as deep
 from wearlab.agents.tabular import learning as tabular
-from wearlab.core import size_limits
+from wearlab.core import learning, size_limits
 from wearlab.core.errors import whole_number
 from wearlab.core.policies.policy import Policy
 from wearlab.core.progress import Progress
@@ -67,9 +67,10 @@ def train(
             due = [mark for mark in due if mark > done]
             checkpoint(done, transferred(policy(), trained_on, plant))
 
-    policy = transferred(
-        family.learn(trained_on, agent, total, seed, hyperparameters, monitor), trained_on, plant
-    )
+    with learning.unwatched():
+        learned = family.learn(trained_on, agent, total, seed, hyperparameters, monitor)
+    learning.count(reached)
+    policy = transferred(learned, trained_on, plant)
     if checkpoint:
         checkpoint(reached, policy)
     return Trained(policy, reached)

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
         solve,
         train,
     )
-    from wearlab.study_functions import bench, load_results, reproduce, sweep
+    from wearlab.study_functions import bench, compare, load_results, reproduce, sweep
     from wearlab.systems.loading import load
     from wearlab.systems.own_model.model import Model
     from wearlab.systems.scenario import Scenario
@@ -62,6 +62,7 @@ __all__ = [  # and the callbacks, which `import *` must not ask for, as they nee
     "advise",
     "bench",
     "breakdown",
+    "compare",
     "decision_model",
     "evaluate",
     "fit",
@@ -82,7 +83,7 @@ __all__ = [  # and the callbacks, which `import *` must not ask for, as they nee
 ]
 _HOMES = {
     **dict.fromkeys(("breakdown", "evaluate", "learning_curve", "simulate", "solve", "train"), "functions"),
-    **dict.fromkeys(("bench", "load_results", "reproduce", "sweep"), "study_functions"),
+    **dict.fromkeys(("bench", "compare", "load_results", "reproduce", "sweep"), "study_functions"),
     "advise": "advice_functions",
     "BestModelCallback": "callbacks",
     "GapCallback": "callbacks",

@@ -1,5 +1,6 @@
 """The public functions for studies. Each returns a tidy table."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -45,8 +46,9 @@ def bench(
         scenario: A preset's name, a TOML file, a dict of keys or a `Scenario`; or a list of them; or the
             name of a suite, such as "suite-v1".
         agents: The learners to train, as a list or with commas. By default, "auto" and "smart".
-            Your own is a mapping from a name to `learn(scenario, seed, steps)`, which returns a policy. It
-            may stand alone or in the list. Its `steps` are a million by default.
+            Your own is a mapping from a name to `learn(scenario, seed, steps)`, which returns a policy, or
+            yields pairs of steps and a policy. It may stand alone or in the list. Its `steps` are a million
+            by default.
         policies: Your own, by name, of any kind that `simulate` takes.
         seeds: Each learner is trained with seeds 0 to `seeds` - 1. By default one, and on a suite five.
         steps: The decisions that each learner learns from.
@@ -103,8 +105,9 @@ def sweep(
         require: A bound on one metric, as for `solve`. "optimal" then meets it, the column `meets` says
             whether each other row does, and only those that do can be the cheapest.
         agents: "optimal" (the default), heuristics and learners, as a list or with commas.
-            Your own is a mapping from a name to `learn(scenario, seed, steps)`, which returns a policy. It
-            may stand alone or in the list. Its `steps` are a million by default.
+            Your own is a mapping from a name to `learn(scenario, seed, steps)`, which returns a policy, or
+            yields pairs of steps and a policy. It may stand alone or in the list. Its `steps` are a million
+            by default.
         policies: Your own, by name, of any kind that `simulate` takes.
         seeds: Each learner is trained with seeds 0 to `seeds` - 1.
         steps: The decisions that each learner learns from.
@@ -131,6 +134,43 @@ def sweep(
     budget = Budget(seeds, steps, decisions, hyperparameters or {})
     workers = Workers(jobs, scheduler)
     return _frame(run_sweep(load(scenario), vary, agents, policies, budget, out, workers, price, require))
+
+
+def compare(*studies: PathLike | Sequence[PathLike], out: PathLike | None = None) -> "pd.DataFrame":
+    """Put stored studies side by side, with the probability that one learner beats another.
+
+    Args:
+        *studies: The `out` of two or more calls of `bench` or `sweep`, one by one or as a list.
+        out: A folder for `results.csv` and `report.html`.
+
+    Returns:
+        A data frame of their rows, with the column `study`. A learner that several have gets the study's
+        name after its own. `attrs["summary"]` is as for a suite, and `attrs["pairs"]` has for each `policy`
+        the `probability` that it beats the one `against` it.
+
+    Raises:
+        WearlabError: A folder holds no finished study, or `out` holds something else.
+
+    Examples:
+        >>> for limit in (4, 5):
+        ...     mine = {"mine": f"limits:{limit}"}
+        ...     _ = wearlab.bench("das-sarkar-1", agents=[], policies=mine, decisions=99, out=f"at{limit}")
+        >>> wearlab.compare("at4", "at5").attrs["pairs"][0]["policy"]
+        'mine (at5)'
+    """
+    from wearlab.experiments.studies import comparison
+
+    folders_given = [
+        each for given in studies for each in ([given] if isinstance(given, str | os.PathLike) else given)
+    ]
+    found = comparison.compare(folders_given)
+    if out is not None:
+        from wearlab.experiments.reports.comparison_report import write_comparison
+
+        write_comparison(out, found)
+    table = tables.frame(found.rows)
+    table.attrs.update(summary=found.summary, pairs=found.pairs, notes=found.notes)
+    return table
 
 
 def reproduce(

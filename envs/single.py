@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from wearlab.core import learning
 from wearlab.core.arrays import Array, Ints
 from wearlab.envs import rendering, spaces
 from wearlab.envs.base import PlantHolder
@@ -60,6 +61,8 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
         else:
             actions = spaces.checked_actions(action, 1, self._actions)
         observations, outcome = copies.step(actions)
+        if not copies.meter:  # or `simulate` counts
+            learning.count(1)
         reward, duration, discount = outcome[:, 0].tolist()
         truncated = bool(copies.meter and copies.meter.ended[0])
         return observations[0], reward, False, truncated, {"duration": duration, "discount": discount}

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from wearlab.core import size_limits
+from wearlab.core import learning, size_limits
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError, whole_number
 from wearlab.envs import rendering, spaces
@@ -126,6 +126,8 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
                 raise WearlabError("Reset the copies that have truncated, with the option reset_mask.")
             checked[self._truncated], self._steps[self._truncated] = RESTART, -1
         observations, outcome = copies.step(checked)
+        if not copies.meter:  # or `simulate` counts
+            learning.count(self.num_envs - len(self._truncated))
         self._steps += 1
         truncated = copies.meter.ended.copy() if copies.meter else self._steps >= self._episode_steps
         self._truncated = np.flatnonzero(truncated)

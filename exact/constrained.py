@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from functools import lru_cache
 
-from wearlab.core import progress
+from wearlab.core import learning, progress
 from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.errors import ConvergenceError, ImpossibleRequirementError
 from wearlab.core.policies.mixed import MixedPolicy, differing_cells
@@ -175,7 +175,9 @@ def _remembered(plant: Scenario, requirement: Requirement) -> Solution:
 
 def optimum_under(plant: Scenario, requirement: Requirement | None) -> Solution:
     """From memory, if it was solved lately."""
-    return _remembered(plant, requirement) if requirement else optimum.optimum(plant)
+    best = _remembered(plant, requirement) if requirement else optimum.optimum(plant)
+    learning.note_exact_model()
+    return best
 
 
 def evaluate(plant: Scenario, policy: Policy, requirement: Requirement | None) -> Evaluation:

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from wearlab.core import progress
+from wearlab.core import learning, progress
 from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.errors import NoExactModelError, WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
@@ -212,7 +212,9 @@ def solve(plant: Scenario, method: str | None = None, thorough: bool = False) ->
 
 def optimum(plant: Scenario) -> Solution:
     """The scenario's solution, from memory if it was solved lately."""
-    return _solved.get(plant) or solve(plant)
+    best = _solved.get(plant) or solve(plant)
+    learning.note_exact_model()
+    return best
 
 
 def search_notes(plant: Scenario) -> list[str]:

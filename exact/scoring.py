@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
+from wearlab.core import learning
 from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.exact.discretisation import AT_START, Discretisation, Totals
@@ -33,6 +34,7 @@ def discretised(plant: Scenario, level: int = 0) -> Discretisation:
         build = EXACT_VIEWS[plant.system].build
         with one_blas_thread():
             levels[level] = build(plant, level)
+    learning.note_exact_model()
     return levels[level]
 
 

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from wearlab.core import learning
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
 from wearlab.core.progress import Progress
@@ -105,6 +106,7 @@ def collect(plant: Scenario, lockstep: Lockstep, decisions: int, progress: Progr
         for ends in (readings[:, 1::2], readings[:, 2::2])
     )
     made = int(totals.pop("decisions").sum())
+    learning.count(made)
     if batches == 1 and not plant.discount_per_time:
         totals = statistics.weighed_by_run(halfway, totals)
     pools = np.arange(lockstep.size * batches) * runs // (lockstep.size * batches)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wearlab.core import learning
 from wearlab.core.errors import WearlabError
 from wearlab.core.progress import Progress
 from wearlab.sim import statistics
@@ -57,7 +58,8 @@ def collect(plant: Scenario, runs: Runs, decisions: int, progress: Progress | No
         marks.append(runs.totals)
     halfway, totals = ({name: mark[name] - marks[0][name] for name in mark} for mark in marks[1:])
     totals = totals if plant.discount_per_time else statistics.weighed_by_run(halfway, totals)
-    return Round(totals, int((runs.decisions - start).sum()), int(lengths[0]))
+    learning.count(made := int((runs.decisions - start).sum()))
+    return Round(totals, made, int(lengths[0]))
 
 
 def half_width(plant: Scenario, totals: Totals) -> float:

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from wearlab.core import size_limits
+from wearlab.core import learning, size_limits
 from wearlab.core.errors import PolicyError, WearlabError, whole_number
 from wearlab.core.files import PathLike
 from wearlab.core.policies.policy import Policy
@@ -89,9 +89,9 @@ def baseline_round(plant: Scenario, last: Round, seed: int, jobs: int) -> Round 
     runs = len(last.totals["cost"])
     decisions = min(last.decisions, max(last.decisions // _BASELINE_PARTS, runs * _BASELINE_LEAST))
     policy = plant.constant_limit(plant.baseline_limit)
-    return rounds.collect(
-        plant, _open_runs(plant, policy, _fastest_engine(), runs, decisions, seed, jobs), decisions
-    )
+    own_runs = _open_runs(plant, policy, _fastest_engine(), runs, decisions, seed, jobs)
+    with learning.unwatched():
+        return rounds.collect(plant, own_runs, decisions)
 
 
 def simulate(

@@ -16,6 +16,7 @@ ScenarioLoader = Callable[[], "type[Scenario]"]
 SCENARIOS: Registry["type[Scenario]"] = Registry("scenario class")
 SYSTEMS: dict[str, str] = {}  # each system's default scenario: a preset's name, or a file
 FIRST_MODEL = Path(__file__).parent / "presets" / "workshop.py"  # which `wearlab new` copies
+_SUITES = Path(__file__).parent / "suites"
 # The systems that ship as models, by their modules. A copy or a subclass of one is a model like any other.
 GALLERY = {
     "wearlab.systems.gallery.production_control": "production-control",
@@ -47,6 +48,15 @@ def presets() -> dict[str, Path]:
     files = (Path(__file__).parent / "presets").glob("*.toml")
     ordered = sorted(files, key=lambda path: re.sub(r"\d+", lambda found: found[0].zfill(4), path.stem))
     return {path.stem: path for path in ordered}
+
+
+def suites() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_SUITES.glob("*.toml"))}
+
+
+def suite_members(suite: str) -> dict[str, Any]:
+    """By name, the tables that hold each scenario and its `steps`."""
+    return tomllib.loads(suites()[suite].read_text(encoding="utf-8"))
 
 
 def summary(path: Path) -> tuple[str, str]:

@@ -143,6 +143,19 @@ def _is_in_gallery(table: Mapping[str, Any]) -> bool:
     return plain_name(table.get("system")) in catalog.GALLERY.values()
 
 
+def _in_suite(text: str) -> tuple[str, dict[str, Any]] | None:
+    """For "suite-v1/NAME". A file of the user's with that path stays theirs."""
+    suite, slash, written = map(plain_name, text.partition("/"))
+    if suite not in catalog.suites() or os.path.isfile(text):
+        return None
+    members = catalog.suite_members(suite)
+    if not slash:
+        raise ScenarioError(f"{suite} is many scenarios. Name one, such as {suite}/{next(iter(members))}.")
+    if written not in members:
+        raise ScenarioError(f"{suite} has no scenario '{written}'. {suggest(written, members)}")
+    return written, members[written]["scenario"]
+
+
 def read_source(source: Source) -> tuple[str, dict[str, Any]]:
     """A scenario's name and its table, not yet checked."""
     if isinstance(source, Scenario):
@@ -155,6 +168,8 @@ def read_source(source: Source) -> tuple[str, dict[str, Any]]:
         )
     if os.fspath(source).endswith(".py"):
         raise ScenarioError(f"Name the model's class too, as in {source}:Plant.")
+    if member := _in_suite(os.fspath(source)):
+        return member
     return locate(source).stem, _parse(read_text(source), str(source))
 
 

@@ -23,7 +23,7 @@ FORMAT = 1
 STUDY_COLUMNS = (
     *("scenario", "policy", "seed", "steps", "error", "cost", "gap", "exact", "grid_error", "cheapest"),
     *("simulated", "ci_low", "ci_high", "check", "difference", "difference_low", "difference_high"),
-    *("rule", "rule_in_words", "meets"),
+    *("rule", "rule_in_words", "meets", "steps_used", "over_budget", "used_exact", "built_in"),
 )
 _USUAL_COUNTS = ("failures", "maintenances", "repairs", "replacements", "demand", "sales", "served")
 

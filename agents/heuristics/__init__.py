@@ -1,11 +1,15 @@
 """Each system's simple rules."""
 
+from contextlib import suppress
+
 from wearlab.agents.interface import HEURISTICS, Heuristics, Tuned
-from wearlab.core.errors import PolicyError
+from wearlab.core import learning
+from wearlab.core.errors import NoExactModelError, PolicyError
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.rules import Rule
 from wearlab.core.requirements import Requirement
 from wearlab.core.spelling import spelt_as
+from wearlab.exact import scoring
 from wearlab.systems.scenario import Scenario
 
 
@@ -18,6 +22,9 @@ def heuristic(plant: Scenario, name: str, requirement: Requirement | None = None
     """It has a `rule`. Only one that is `Tuned` heeds the requirement."""
     make = heuristics(plant)[name]
     policy = make.best(plant, requirement) if isinstance(make, Tuned) else make(plant)
+    if isinstance(make, Tuned) and make.size(plant) and learning.is_in_progress():
+        with suppress(NoExactModelError):  # on which it was tuned, though perhaps before the learner began
+            scoring.discretised(plant)
     policy.rule = policy.rule or Rule(name, f"Follow the rule {name}.", 0)
     return policy
 

@@ -33,6 +33,7 @@ for _command in (
     scenarios.train,
     studies.bench,
     studies.sweep,
+    studies.compare,
     studies.reproduce,
     fitting.fit,
 ):

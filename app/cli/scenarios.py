@@ -61,8 +61,13 @@ def _print_figures(first: list[list[str]], result: Any, intervals: Mapping[str, 
 
 
 def list_presets(as_json: take.AsJson = False) -> None:
-    """List the preset scenarios."""
+    """List the preset scenarios, and those of the suites."""
     rows = [[name, *catalog.summary(path)] for name, path in catalog.presets().items()]
+    rows += [
+        [f"{suite}/{name}", member["scenario"]["system"], f"In the suite, with {member['steps']:,} steps."]
+        for suite in catalog.suites()
+        for name, member in catalog.suite_members(suite).items()
+    ]
     if as_json:
         print(
             json.dumps(

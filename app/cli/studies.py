@@ -190,6 +190,31 @@ def sweep(
     _print_study(study, out, as_json)
 
 
+def compare(
+    studies: Annotated[list[Path], Argument(metavar="DIR DIR...", help="Folders of bench or sweep.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write results.csv and report.html here.")] = None,
+    as_json: take.AsJson = False,
+) -> None:
+    """Put stored studies side by side, with the chance that one learner beats another."""
+    from wearlab.experiments.reports import tables
+    from wearlab.experiments.studies import comparison
+
+    found = comparison.compare(studies)
+    if out:
+        from wearlab.experiments.reports.comparison_report import write_comparison
+
+        write_comparison(out, found)
+    if as_json:
+        print_json({"rows": found.rows, "summary": found.summary, "pairs": found.pairs, "notes": found.notes})
+        return
+    for table in (tables.spread(found.rows), tables.suite_summary(found.summary), tables.pairs(found.pairs)):
+        if table.rows:
+            print_table(table.header, table.rows)
+            say()
+    print_notes(found.notes, "Note")
+    _point_to(out)
+
+
 def reproduce(
     paper: Annotated[
         str | None,

@@ -2,16 +2,17 @@
 
 from statistics import median
 
-from wearlab.experiments.reports.tables import percent, text
+from wearlab.experiments.reports.tables import percent, text, unfair
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.study import Study
 
 
 def _medians(rows: list[Row], column: str) -> dict[str, float]:
-    """By policy, the least first."""
+    """By policy, the least first. A learner with an unfair run is left out."""
+    passed_over = {"optimal", *(row["policy"] for row in rows if unfair([row]))}
     by_policy: dict[str, list[float]] = {}
     for row in rows:
-        if row[column] is not None and row["policy"] != "optimal":
+        if row[column] is not None and row["policy"] not in passed_over:
             by_policy.setdefault(row["policy"], []).append(row[column])
     return dict(sorted(((name, median(each)) for name, each in by_policy.items()), key=lambda pair: pair[1]))
 

@@ -21,10 +21,10 @@ _READING = (
     "checked by simulation: it agrees if it lies in the simulation's 99.9% interval, and shows a grid "
     "error if the model's grid explains a visible difference."
 )
-_AGGREGATES = (
+AGGREGATES = (
     "The interquartile mean leaves out the best and the worst quarter of all runs. Its interval is "
     "from a bootstrap over the seeds within each scenario, after Agarwal et al. (2021). A run "
-    "that failed counts as the worst."
+    "that failed counts as the worst; the mean and the worst are of the others."
 )
 _RANKING = "Where there is no exact model, policies are ranked by simulation on common random numbers."
 
@@ -86,7 +86,7 @@ def write_study_report(folder: Path, study: Study) -> None:
     done = [trial for trial in study.trials if trial.row["cost"] is not None]
     if study.summary:
         page.heading(f"Over the {study.summary[0]['scenarios']} scenarios that have an optimum")
-        page.table(tables.suite_summary(study.summary), notes=[_AGGREGATES])
+        page.table(tables.suite_summary(study.summary), notes=[AGGREGATES])
         own_names = {trial.row["policy"] for trial in study.trials if "entry" in trial.job.hints}
         gaps = aggregates.gaps_by_agent(study.rows, own_names)
         page.figure(results.performance_profiles(gaps), "Performance profiles")

@@ -59,7 +59,14 @@ def frame(rows: Sequence[Row]) -> "pd.DataFrame":
     import pandas as pd
 
     table = pd.DataFrame(list(rows))
-    kinds = {"seed": "Int64", "steps": "Int64", "gap": float, "cost": float, "grid_error": float}
+    kinds = {
+        "seed": "Int64",
+        "steps": "Int64",
+        "steps_used": "Int64",
+        "gap": float,
+        "cost": float,
+        "grid_error": float,
+    }
     return table.astype({name: kind for name, kind in kinds.items() if name in table})
 
 
@@ -76,10 +83,15 @@ def _grid_share(row: Row) -> str:
     return f"{row['grid_error'] / abs(row['cost']):+.2%}" if _shows_grid_error(row) else ""
 
 
+def unfair(rows: Sequence[Row]) -> str:
+    """Why some runs of a learner do not compare with others."""
+    marks = {"over_budget": "OVER BUDGET", "used_exact": "USED THE EXACT MODEL"}
+    return ", ".join(mark for column, mark in marks.items() if any(row.get(column) for row in rows))
+
+
 def _note(row: Row) -> str:
-    if row.get("meets") is False:
-        return "misses the requirement"
-    return "cheapest" if row.get("cheapest") else " ".join(text(row["error"]).split())
+    notes = ["cheapest" * bool(row.get("cheapest")), "misses the requirement" * (row.get("meets") is False)]
+    return ", ".join(filter(None, [*notes, unfair([row]), " ".join(text(row["error"]).split())]))
 
 
 def policies(plant: Scenario, rows: Sequence[Row], varied: Sequence[str]) -> Table:
@@ -138,9 +150,10 @@ def spread(rows: Sequence[Row]) -> Table:
         figures = [_gap(pick(gaps), group[0]["exact"]) if gaps else "" for pick in (median, min, max)]
         runs = "" if group[0]["seed"] is None else str(len(group))
         cost = text(median(row["cost"] for row in group))
-        lines.append([scenario, policy, runs, cost, figures[0], *(figures[1:] if runs else ["", ""])])
+        extremes = figures[1:] if runs else ["", ""]
+        lines.append([scenario, policy, runs, cost, figures[0], *extremes, unfair(group)])
     return _without_blanks(
-        ["scenario", "policy", "seeds", "median cost", "median gap", "best", "worst"], lines
+        ["scenario", "policy", "seeds", "median cost", "median gap", "best", "worst", "note"], lines
     )
 
 
@@ -185,7 +198,28 @@ def suite_summary(summary: Sequence[Row]) -> Table:
             percent(row["iqm_gap"]),
             "" if row["iqm_low"] is None else f"{percent(row['iqm_low'])} to {percent(row['iqm_high'])}",
             f"{row['within_1_percent']:.0%}",
+            percent(row["mean_gap"]),
+            percent(row["worst_gap"]),
+            str(row["failed"]),
+            unfair([row]),
         ]
         for row in summary
     ]
-    return _without_blanks(["policy", "interquartile mean gap", "95% interval", "runs within 1%"], lines)
+    header = ["policy", "interquartile mean gap", "95% interval", "runs within 1%", "mean", "worst", "failed"]
+    return _without_blanks([*header, "note"], lines)
+
+
+def pairs(found: Sequence[Row]) -> Table:
+    lines = [
+        [
+            row["policy"],
+            row["against"],
+            f"{row['probability']:.0%}",
+            "" if row["low"] is None else f"{row['low']:.0%} to {row['high']:.0%}",
+            str(row["scenarios"]),
+        ]
+        for row in found
+    ]
+    return _without_blanks(
+        ["policy", "against", "chance that it is cheaper", "95% interval", "scenarios"], lines
+    )

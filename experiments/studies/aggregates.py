@@ -10,6 +10,8 @@ from wearlab.experiments.studies.folders import Row
 BEST_HEURISTIC = "best heuristic"
 _RESAMPLES = 2000
 _TRIMMED = 0.25  # of the runs, at each end
+_TIE = 1e-7  # of two costs; policies that differ only where the plant never goes are as near
+_MARKS = ("over_budget", "used_exact")
 
 
 def gaps_by_agent(rows: Sequence[Row], own_names: Container[str] = ()) -> dict[str, list[Floats]]:
@@ -54,6 +56,25 @@ def interval(values: Floats) -> Floats:
     return np.asarray(np.quantile(values, [0.025, 0.975], axis=0, method="nearest"))
 
 
+def chance_of_beating(costs: list[Floats], rivals: list[Floats]) -> tuple[float, float | None, float | None]:
+    """That a run costs less than a rival's, on a scenario drawn at random; and its 95% interval.
+
+    A tie counts half. Both have the costs of their runs, by scenario.
+    """
+    rng, chances, redrawn = np.random.default_rng(0), [], []
+    for own, other in zip(costs, rivals, strict=True):
+        is_tie = np.isclose(own[:, None], other, rtol=_TIE, atol=0)
+        wins = np.where(is_tie, 0.5, own[:, None] < other)
+        first, second = (
+            rng.multinomial(size, np.full(size, 1 / size), _RESAMPLES) / size for size in wins.shape
+        )
+        chances.append(wins.mean())
+        redrawn.append(((first @ wins) * second).sum(axis=1))
+    has_repeats = max(map(len, costs + rivals)) > 1
+    low, high = interval(np.mean(redrawn, axis=0)).tolist() if has_repeats else (None, None)
+    return float(np.mean(chances)), low, high
+
+
 def summary(rows: Sequence[Row], own_names: Container[str] = ()) -> list[Row]:
     """A row for each agent, the best first. One run on each scenario gives no interval."""
     lines = []
@@ -62,8 +83,11 @@ def summary(rows: Sequence[Row], own_names: Container[str] = ()) -> list[Row]:
         low, high = (
             interval(interquartile_mean(resampled(gaps))).tolist() if len(runs) > len(gaps) else (None, None)
         )
-        line = {"policy": name, "scenarios": len(gaps), "iqm_gap": float(interquartile_mean(runs))}
-        lines.append(
-            line | {"iqm_low": low, "iqm_high": high, "within_1_percent": float((runs <= 0.01).mean())}
-        )
+        line: Row = {"policy": name, "scenarios": len(gaps), "iqm_gap": float(interquartile_mean(runs))}
+        line |= {"iqm_low": low, "iqm_high": high, "within_1_percent": float((runs <= 0.01).mean())}
+        finished, own = runs[np.isfinite(runs)], [row for row in rows if row["policy"] == name]
+        line["mean_gap"] = float(finished.mean()) if len(finished) else None
+        line["worst_gap"] = float(finished.max()) if len(finished) else None
+        line["failed"] = int(np.isinf(np.concatenate(gaps)).sum())
+        lines.append(line | {mark: sum(bool(row.get(mark)) for row in own) for mark in _MARKS})
     return sorted(lines, key=lambda line: line["iqm_gap"])

@@ -12,9 +12,7 @@ import numpy as np
 
 from wearlab.agents import given_policies, learners
 from wearlab.agents.heuristics import heuristics
-from wearlab.core import learning
 from wearlab.core.errors import PolicyError, WearlabError
-from wearlab.core.policies.answers import failure
 from wearlab.core.policies.holdings import preserved, spare
 from wearlab.core.policies.loading import load_policy
 from wearlab.core.policies.policy import Policy
@@ -26,7 +24,6 @@ from wearlab.core.users_code.fingerprints import Fingerprint
 from wearlab.core.users_code.imports import Imports
 from wearlab.core.users_code.readings import Digests
 from wearlab.envs import labels, origins
-from wearlab.experiments.studies import jobs
 from wearlab.systems.scenario import Scenario
 
 Agents = str | Mapping[str, Any] | Iterable[str | Mapping[str, Any]]
@@ -120,18 +117,6 @@ class EntryInJob:
     thing: Any
     learns: bool
     files: Digests = field(default_factory=dict)  # all that the job read, once it has ended
-
-    def policy_on(self, plant: Scenario, seed: int | None, steps: int | None) -> Policy:
-        if not self.learns:
-            return given_policies.resolve(plant, self.thing)
-        try:
-            with learning.in_progress(), jobs.out_of_turn():
-                learned = self.thing(plant, seed, steps)
-        except WearlabError:
-            raise
-        except Exception as error:
-            raise failure(self.name, error) from error
-        return given_policies.resolve(plant, learned)
 
 
 def source_of(entry: Entry, plant: Scenario) -> str:

@@ -103,7 +103,7 @@ def job_settings(
     ]
     fixed: list[dict[str, Any]] = [{"policy": name} for name in names if name not in taught]
     own = [
-        ({"policy": entry.name, **run}, {"entry": entry})
+        ({"policy": entry.name, **run}, {"entry": entry, "curve": curve})
         for entry in entries
         for run in (_runs_of_own_learner(budget) if entry.learns else [{}])
     ]
@@ -122,6 +122,7 @@ def to_trial(name: str, job: Job, result: Result) -> Trial:
     figures = {
         f"metric_{key}" if key in job.changes else key: each for key, each in result.get("row", {}).items()
     }
+    figures["built_in"] = "entry" not in job.hints
     return Trial({**row, **dict.fromkeys(_CORE), **figures, "error": result["error"]}, job, result)
 
 

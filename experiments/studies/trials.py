@@ -6,6 +6,7 @@ from typing import Any
 from wearlab.agents import learners
 from wearlab.agents.given_policies import resolve
 from wearlab.core.errors import ImpossibleRequirementError, NoExactModelError
+from wearlab.core.learning import Usage
 from wearlab.core.policies.entry_limits import EntryLimitPolicy
 from wearlab.core.policies.mixed import MixedPolicy
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
@@ -13,6 +14,7 @@ from wearlab.core.policies.rules import shown
 from wearlab.core.requirements import Requirement
 from wearlab.exact import constrained, optimum, scoring
 from wearlab.exact.results import Evaluation, Solution, level_of, notes_on_search
+from wearlab.experiments.studies import own_learners
 from wearlab.experiments.studies.entries import Entry, SentEntry
 from wearlab.experiments.studies.jobs import Result
 from wearlab.sim.lockstep import lockstep_length
@@ -27,6 +29,8 @@ _ROUNDING = 1e-9  # of a cost, for a plant without chance, whose interval has no
 _MOST_EXTENSION = 25  # of a default simulation: some seconds for each row
 _SLOW_ROUND = 10  # times the shortest, for a policy that is asked in Python: some seconds
 _MOST_STORED = 2_000_000  # cells
+_OVERSHOOT = 1.05  # of a budget, which leaves room to finish a batch
+_CURVE_DECISIONS = 100_000  # for a point of a learning curve that cannot be scored exactly
 _WIDER = 1.8  # a 99.9% interval over a 95% one; a table of twenty rows should not raise a false alarm
 
 
@@ -67,29 +71,20 @@ def policy_notes(policy: str, warnings: list[str]) -> list[str]:
     return [] if policy == "optimal" else [f"{policy}: {warning}" for warning in warnings]
 
 
-def _made(
-    plant: Scenario,
-    policy: str,
-    seed: int | None,
-    steps: int | None,
-    hyperparameters: dict[str, Any],
-    curve: bool,
-    requirement: Requirement | None,
-) -> tuple[Policy, int | None, list[tuple[int, float]]]:
-    """One of our own policies, with the steps that it was trained for and its gaps on the way."""
-    points: list[tuple[int, float]] = []
-    if policy == "optimal":
-        return constrained.optimum_under(plant, requirement).policy, steps, points
-    if seed is None:
-        return resolve(plant, policy), steps, points
-
-    def checkpoint(done: int, current: Policy) -> None:
-        points.append((done, exact_gap(plant, current)[1]))
-
-    trained = learners.train(
-        plant, policy, steps, seed, hyperparameters, checkpoint=checkpoint if curve else None
+def _gap_on_the_way(plant: Scenario, policy: Policy) -> float | None:
+    if not policy.why_no_table():
+        return exact_gap(plant, policy)[1]
+    return optimum.gap_on_plant(
+        plant, simulate(plant, policy, decisions=_CURVE_DECISIONS, compare=False).cost
     )
-    return trained.policy, trained.steps, points
+
+
+def _with_usage(result: Result, name: str, usage: Usage, budget: int | None) -> Result:
+    is_over = budget is not None and usage.steps > _OVERSHOOT * budget
+    result["row"] |= {"steps_used": usage.steps, "over_budget": is_over, "used_exact": usage.used_exact}
+    result["notes"] += [f"{name} took more steps than its budget of {budget or 0:,}."] * is_over
+    result["notes"] += [f"{name} called the exact model while it learned."] * usage.used_exact
+    return result
 
 
 def _runs_compiled(plant: Scenario, policy: Policy) -> bool:
@@ -184,10 +179,28 @@ def score_policy(
     """With `extend`, a simulation that proves too short for this plant goes on. `entry` is a user's own."""
     requirement = plant.read_requirement(require)
     score = partial(_scored, plant, requirement, policy, decisions, seed, extend)
-    if entry is None:
-        has_curve = curve and not why_not_exact(plant)
-        made, steps, points = _made(plant, policy, seed, steps, hyperparameters or {}, has_curve, requirement)
+    points: list[tuple[int, float | None]] = []
+
+    def note_point(done: int, current: Policy) -> None:
+        points.append((done, _gap_on_the_way(plant, current)))
+
+    checkpoint = note_point if curve and not why_not_exact(plant) else None
+    if entry is None and seed is None:
+        is_optimum = policy == "optimal"
+        made = constrained.optimum_under(plant, requirement).policy if is_optimum else resolve(plant, policy)
         return score(made, steps, is_users=False) | {"curve": points}
+    if entry is None:
+        trained = learners.train(
+            plant, policy, steps, seed or 0, hyperparameters or {}, checkpoint=checkpoint
+        )
+        result = score(trained.policy, trained.steps, is_users=False)
+        return _with_usage(result, policy, Usage(trained.steps), steps) | {"curve": points}
     with entry.in_job() as own:
-        result = score(own.policy_on(plant, seed, steps), steps, is_users=True)
-    return result | {"curve": [], "files": own.files}
+        if own.learns:
+            learned = own_learners.learn(own, plant, seed, steps, checkpoint)
+            result = _with_usage(score(learned.policy, steps, is_users=True), policy, learned.usage, steps)
+            if points and learned.steps != points[-1][0]:
+                points.append((learned.steps or 0, result["row"]["gap"]))
+        else:
+            result = score(resolve(plant, own.thing), steps, is_users=True)
+    return result | {"curve": points, "files": own.files}

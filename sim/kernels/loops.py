@@ -104,4 +104,5 @@ def spans(
             _, duration, _ = step(plant, machine, action)
             book(machine, 0.0)
             ledger.clock = ledger.step_began + duration
+            machine.decisions += 1
     return unfinished

@@ -34,6 +34,11 @@ class Block(ABC):
     @abstractmethod
     def clocks(self) -> Floats: ...
 
+    @property
+    @abstractmethod
+    def decisions(self) -> int:
+        """Of all runs so far."""
+
     @abstractmethod
     def amounts(self) -> tuple[Floats, Floats]:
         """By run and tally: discounted, and as they are."""

@@ -57,6 +57,10 @@ class CompiledBlock(Block):
     def clocks(self) -> Floats:
         return np.array(self._ledgers["clock"])
 
+    @property
+    def decisions(self) -> int:
+        return int(self._fleet.machines["decisions"].sum())
+
     def amounts(self) -> tuple[Floats, Floats]:
         count = len(self._plant.tallies)
         return self._ledgers["paid"][:, :count].copy(), self._ledgers["counted"][:, :count].copy()

@@ -20,7 +20,7 @@ class _Ledger:
     def __init__(self, process: Process[Any], opens: float, closes: float) -> None:
         self.process, self._origin, self._rate = process, process.env.now, process.plant.discount_per_time
         self.paid, self.counted = dict.fromkeys(process.tally, 0.0), dict.fromkeys(process.tally, 0.0)
-        self.is_closed = False
+        self.is_closed, self.decisions = False, 0
         if opens:
             self._at(opens, self._open)
         else:
@@ -59,6 +59,7 @@ class _Ledger:
     def step(self, action: Action) -> None:
         self._step_began = self.clock
         self.process.step(action)
+        self.decisions += 1
 
 
 class ProcessBlock(Block):
@@ -83,6 +84,10 @@ class ProcessBlock(Block):
     @property
     def clocks(self) -> Floats:
         return np.array([ledger.clock for ledger in self._ledgers])
+
+    @property
+    def decisions(self) -> int:
+        return sum(ledger.decisions for ledger in self._ledgers)
 
     def amounts(self) -> tuple[Floats, Floats]:
         paid, counted = zip(

@@ -11,7 +11,7 @@ from numbers import Real
 
 import numpy as np
 
-from wearlab.core import size_limits
+from wearlab.core import learning, size_limits
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError, whole_number
 from wearlab.core.laws.distributions import TIE
@@ -151,5 +151,6 @@ class SpanRuns:
                 if progress:
                     progress((first + share * len(windows.opens)) / runs)
             parts.append(block.amounts())
+            learning.count(block.decisions)
         paid, counted = map(np.concatenate, zip(*parts, strict=True))
         return _columns(self.plant, paid, counted), warnings

@@ -10,10 +10,11 @@ from support import ROOT
 import wearlab
 from wearlab.experiments.papers import multi_product, reproduction
 from wearlab.experiments.studies import aggregates, suites
+from wearlab.systems import catalog
 
 
 def test_the_suite_never_changes():
-    text = (ROOT / "experiments/studies/suite_files/suite-v1.toml").read_text(encoding="utf-8")
+    text = (ROOT / "systems/suites/suite-v1.toml").read_text(encoding="utf-8")
     assert hashlib.sha256(text.encode()).hexdigest()[:16] == "b30e440a442deddc"
     plants, steps = suites.expanded(["suite-v1"], wearlab.load)
     assert len(steps) == 20 and len({plant.system for plant in plants}) == 7
@@ -59,7 +60,7 @@ def test_a_users_learner_runs_on_a_suite_with_one_call(tmp_path, monkeypatch):
         for name, toml in plants.items()
     )
     (tmp_path / "small.toml").write_text(text)
-    monkeypatch.setattr(suites, "_FOLDER", tmp_path)
+    monkeypatch.setattr(catalog, "_SUITES", tmp_path)
     table = wearlab.bench("small", agents={"mine": by_budget}, decisions=2000, out=tmp_path / "out")
     mine = next(row for row in table.attrs["summary"] if row["policy"] == "mine")
     gaps = table[table.policy == "mine"].gap

@@ -1,0 +1,79 @@
+"""Running a user's learner within a job, while what it uses is counted."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from wearlab.agents import given_policies
+from wearlab.core import learning
+from wearlab.core.errors import PolicyError, WearlabError
+from wearlab.core.policies.answers import failure
+from wearlab.core.policies.policy import Policy
+from wearlab.experiments.studies import jobs
+from wearlab.experiments.studies.entries import EntryInJob
+from wearlab.systems.scenario import Scenario
+
+_SPACING = 1.1  # of the steps between two points of a curve, whose axis is logarithmic
+_END = object()
+Checkpoint = Callable[[int, Policy], None]
+
+
+@dataclass(frozen=True)
+class Learned:
+    policy: Policy
+    usage: learning.Usage
+    steps: int | None  # as a generator last gave them
+
+
+@contextmanager
+def _users_turn(name: str) -> Iterator[None]:
+    try:
+        with jobs.out_of_turn():
+            yield
+    except WearlabError:
+        raise
+    except Exception as error:
+        raise failure(name, error) from error
+
+
+def _stages(name: str, learner: Iterator[Any]) -> Iterator[tuple[int, Any]]:
+    while True:
+        with _users_turn(name):
+            stage = next(learner, _END)
+        if stage is _END:
+            return
+        if not (isinstance(stage, tuple | list) and len(stage) == 2 and isinstance(stage[0], Real)):
+            raise PolicyError(f"{name} must yield pairs of steps and a policy, not {str(stage)[:40]}.")
+        yield int(stage[0]), stage[1]
+
+
+def _last_stage(
+    name: str, plant: Scenario, learner: Iterator[Any], checkpoint: Checkpoint | None
+) -> tuple[int, Any]:
+    """Each policy is scored at once, since the learner may go on to change it."""
+    last, due = None, 0.0
+    for last in _stages(name, learner):
+        steps, policy = last
+        if checkpoint and steps >= due:
+            due = steps * _SPACING
+            with learning.unwatched(), given_policies.lent(policy) as lent:
+                checkpoint(steps, given_policies.resolve(plant, lent))
+    if last is None:
+        raise PolicyError(f"{name} yielded nothing. Yield the steps and the policy at least once.")
+    return last
+
+
+def learn(
+    entry: EntryInJob, plant: Scenario, seed: int | None, steps: int | None, checkpoint: Checkpoint | None
+) -> Learned:
+    done = None
+    with learning.watched() as usage:
+        with _users_turn(entry.name):
+            found = entry.thing(plant, seed, steps)
+        if isinstance(found, Iterator):
+            done, found = _last_stage(entry.name, plant, found, checkpoint)
+        if isinstance(found, str):  # "optimal" is one
+            found = given_policies.resolve(plant, found)
+    return Learned(given_policies.resolve(plant, found), usage, done)
