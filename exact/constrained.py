@@ -180,14 +180,16 @@ def optimum_under(plant: Scenario, requirement: Requirement | None) -> Solution:
     return best
 
 
-def evaluate(plant: Scenario, policy: Policy, requirement: Requirement | None) -> Evaluation:
+def evaluate(
+    plant: Scenario, policy: Policy, requirement: Requirement | None, is_hurried: bool = False
+) -> Evaluation:
     """With the gap to the optimum under the requirement. A policy that misses it may cost less."""
     if requirement is None:
-        return optimum.evaluate(plant, policy)
+        return optimum.evaluate(plant, policy, is_hurried=is_hurried)
     best = optimum_under(plant, requirement)
     if policy is best.policy:  # on the grid on which it meets the requirement
         return Evaluation(best.cost, 0.0, best.metrics, best.components, best.grid_error, best.warnings)
-    found = optimum.evaluate(plant, policy)
+    found = optimum.evaluate(plant, policy, is_hurried=is_hurried)
     return replace(found, gap=optimum.gap(plant, found.cost, best.cost))
 
 

@@ -26,6 +26,7 @@ _PLAINLY_WRONG = 0.2  # beyond this, a given grid's cost is not reported at all
 
 _SHARE_OF_ERROR = 0.05  # an error known this well needs no finer grid, however large it is
 _LEVEL_SHARE = 0.4  # of the work; one finer grid is usual, and two are common
+_LARGE = 100_000  # states, from which a finer grid takes seconds
 _MOST_LEVELS = 6  # a 64th of the chosen step; what has not settled by then hangs on an exact tie
 
 
@@ -88,6 +89,18 @@ def refine(
     allowed = _PLAINLY_WRONG if papers_scheme else 2 * _SETTLED
     level = first_level if abs(first - limit) <= allowed * abs(limit) + own.rounding else max(costs)
     return Refinement(costs, level, limit, uncertainty, own.rounding)
+
+
+def by_coarser_grid(plant: Scenario, cost_at: Callable[[int], float], level: int) -> Refinement | None:
+    """On a large chosen grid, a cost that has settled since the grid before needs no finer one."""
+    own = scoring.discretised(plant, level)
+    if not own.is_approximate or plant.step_is_given or own.states < _LARGE:
+        return None
+    with suppress(NoExactModelError, ConvergenceError):
+        limit, uncertainty = _extrapolated(cost_at(level - 1), cost_at(level))
+        if uncertainty <= _SETTLED_THOROUGHLY * abs(limit):
+            return Refinement({level: cost_at(level)}, level, limit, uncertainty, own.rounding)
+    return None
 
 
 def _against(cost: float, other: float) -> str:

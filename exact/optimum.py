@@ -47,6 +47,7 @@ def _scored(
     level: int = 0,
     known: Score | None = None,
     thorough: bool = False,
+    is_hurried: bool = False,
 ) -> tuple[Score, Refinement]:
     """A policy's score at `level`, where it may be `known`, or on a finer grid if that is too coarse."""
 
@@ -54,7 +55,11 @@ def _scored(
     def score_at(each: int) -> Score:
         return known if known and each == level else scoring.plain_score(plant, policy, stochastic, each)
 
-    refinement = grid_error.refine(plant, lambda each: score_at(each).cost, level, thorough)
+    def cost_at(each: int) -> float:
+        return score_at(each).cost
+
+    settled = grid_error.by_coarser_grid(plant, cost_at, level) if is_hurried else None
+    refinement = settled or grid_error.refine(plant, cost_at, level, thorough)
     return score_at(refinement.level), refinement
 
 
@@ -254,12 +259,14 @@ def _gap_warnings(
     ]
 
 
-def evaluate(plant: Scenario, policy: Policy, stochastic: bool = False) -> Evaluation:
+def evaluate(
+    plant: Scenario, policy: Policy, stochastic: bool = False, is_hurried: bool = False
+) -> Evaluation:
     """The gap compares two costs on one grid, so that their errors largely cancel."""
     stochastic = stochastic or policy.is_randomised
     with progress.stage(0.0 if plant in _solved else _OPTIMUM_SHARE):
         best = optimum(plant)
-    score, refinement = _scored(plant, policy, stochastic, best._level)
+    score, refinement = _scored(plant, policy, stochastic, best._level, is_hurried=is_hurried)
     least = best.cost
     if refinement.level != best._level:
         least = scoring.plain_score(plant, best.policy, level=refinement.level).cost

@@ -59,7 +59,7 @@ def scored(plant: Scenario, name: str, policy: Policy, requirement: Requirement 
     figures: Evaluation | Simulation
     gap: float | None
     if best and not policy.why_no_table():
-        figures = constrained.evaluate(plant, policy, requirement)
+        figures = constrained.evaluate(plant, policy, requirement, is_hurried=True)
         cost, gap = plant.cost_without_bounds(policy, figures.cost), figures.gap
         gap = gap if cost == figures.cost else optimum.gap(plant, cost, best.cost)
     else:

@@ -167,10 +167,11 @@ class Process(ABC, Generic[Kind]):
 
     def _run(self) -> None:
         self._action, step = None, self.env.step
+        while self.watch and self._action is None:
+            step()
+            self.watch()
         while self._action is None:
             step()
-            if self.watch:
-                self.watch()
 
     def step(self, action: Action) -> float:
         """Go on to the next decision, and return the time that takes."""

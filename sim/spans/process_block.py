@@ -21,10 +21,9 @@ class _Ledger:
         self.process, self._origin, self._rate = process, process.env.now, process.plant.discount_per_time
         self.paid, self.counted = dict.fromkeys(process.tally, 0.0), dict.fromkeys(process.tally, 0.0)
         self.is_closed, self.decisions = False, 0
+        self._is_open, process.watch = not opens, self._book_tallies
         if opens:
             self._at(opens, self._open)
-        else:
-            process.watch = self._book_tallies
         self._at(closes, self._close)
 
     @property
@@ -43,18 +42,18 @@ class _Ledger:
                 )
 
     def _book_tallies(self) -> None:
-        if not self.is_closed:
+        if self._is_open:
             self._book(self.process.tally)
             self.process.clear()
 
     def _open(self, _: object) -> None:
         self.process.clear()
         self._book(self.process.pending(), sign=-1)
-        self.process.watch = self._book_tallies
+        self._is_open = True
 
     def _close(self, _: object) -> None:
         self._book(self.process.pending())
-        self.is_closed = True
+        self._is_open, self.is_closed = False, True
 
     def step(self, action: Action) -> None:
         self._step_began = self.clock
