@@ -31,6 +31,7 @@ _STARTS = 3  # the best of those, from each of which the search goes downhill
 _DIAGONALS_UP_TO = 3  # parameters; with more, moves change one or two at a time
 DECISIONS = 1_000_000  # for each member; on common random numbers, that ranks neighbours reliably
 _RUNS, _BATCHED_RUNS = 32, 512  # the second for a function that is asked in Python, for all runs at once
+_SHORTER, _FINALISTS = 16, 6  # for such a function: the search's runs; and the members that get full ones
 _REAL_DIGITS = 6  # of that range, to which each value is rounded, so that it is short to write
 _MISSED, _FURTHEST = 1e100, 1e6  # above any cost; and the largest shortfall that counts, in bounds
 
@@ -92,13 +93,18 @@ def exact_cost(plant: Scenario, policy: Policy, requirement: Requirement | None,
     return judged(score.cost, score.metrics, requirement)
 
 
-def _simulated_cost(plant: Scenario, policy: Policy, requirement: Requirement | None) -> float:
+def _simulated_cost(
+    plant: Scenario, policy: Policy, requirement: Requirement | None, is_final: bool = False
+) -> float:
+    """A function that is asked in Python is slow, so it gets the full length only in the final."""
     from wearlab.sim import rounds
     from wearlab.sim.compiled_runs import CompiledRuns
 
     decisions = affordable(plant, DECISIONS)
     runs = CompiledRuns(plant, policy, _RUNS, SEED, decisions, jobs=1)
-    if runs.asks_in_python and not policy.one_at_a_time and decisions == DECISIONS:
+    if runs.asks_in_python and not is_final:
+        decisions //= _SHORTER
+    elif runs.asks_in_python and not policy.one_at_a_time and decisions == DECISIONS:
         runs = CompiledRuns(plant, policy, _BATCHED_RUNS, SEED, decisions, jobs=1)
     sums = {name: each.sum() for name, each in rounds.collect(plant, runs, decisions).totals.items()}
     cost = float(sums["cost"] / sums["episodes" if plant.discount_per_time else "time"])
@@ -140,6 +146,19 @@ class _Family:
                 self.refusals.append(f"With {in_words(self.parameters(point))}: {error}")
             progress.advance()
         return self.costs[point]
+
+    def winner(self) -> Point:
+        """Of a final among the cheapest. Members that cost the very same act alike, so one stands for all."""
+        distinct = {cost: point for point, cost in reversed(self.costs.items()) if cost < math.inf}
+        finalists = [distinct[cost] for cost in sorted(distinct)[:_FINALISTS]]
+
+        def final_cost(point: Point) -> float:
+            try:
+                return _simulated_cost(self._plant, self.member(point), self._requirement, is_final=True)
+            except PolicyError:
+                return math.inf
+
+        return min(finalists, key=final_cost)
 
 
 def in_words(parameters: Mapping[str, Any]) -> str:
@@ -208,6 +227,7 @@ def choose(
     if family.cost(starts[0]) == math.inf:
         raise PolicyError(family.refusals[0])
     best = min((_downhill(family, start, strides) for start in starts), key=family.cost)
+    best = best if family.states else family.winner()
     policy, warnings = family.member(best), []
     if obstacle := policy.why_no_table():
         raise PolicyError(

@@ -177,13 +177,12 @@ def now(grounds: Grounds) -> tuple[list[str], Table]:
     return sentences, Table(["other action", "extra cost"], rows)
 
 
-def _rule_row(each: Scored) -> list[str]:
+def rule_tried(each: Scored) -> str:
     assert each.policy.rule
-    gap = "" if each.gap is None or each.cost == math.inf else percent(each.gap)
-    words = each.policy.rule.sentence + " It misses the requirement." * (not each.meets)
-    return [each.name, amount(each.cost), gap, words]
-
-
-def rules(grounds: Grounds) -> Table:
-    header = ["rule", "cost", "above the best" * bool(grounds.choice.best), "in words"]
-    return Table(header, list(map(_rule_row, grounds.choice.rules)))
+    gap = (
+        ""
+        if each.gap is None or each.cost == math.inf or not each.meets
+        else f", {percent(each.gap)} above the best"
+    )
+    missed = ", and misses the requirement" * (not each.meets)
+    return f"The rule '{each.name}' costs {amount(each.cost)}{gap}{missed}. {each.policy.rule.sentence}"

@@ -86,7 +86,7 @@ def _other_rules(page: Page, grounds: Grounds) -> None:
     if not grounds.choice.rules:
         return
     page.heading("The simple rules that were tried")
-    page.table(wording.rules(grounds))
+    page.paragraphs(map(wording.rule_tried, grounds.choice.rules))
     found = grounds.choice.recommended
     if (own := FIGURES.get(grounds.plant.system)) and not grounds.requirement:
         with suppress(NoExactModelError):

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from wearlab.agents import given_policies
 from wearlab.core import learning
@@ -44,7 +45,11 @@ def _stages(name: str, learner: Iterator[Any]) -> Iterator[tuple[int, Any]]:
             stage = next(learner, _END)
         if stage is _END:
             return
-        if not (isinstance(stage, tuple | list) and len(stage) == 2 and isinstance(stage[0], Real)):
+        if not (
+            isinstance(stage, tuple | list)
+            and len(stage) == 2
+            and isinstance(stage[0], int | float | np.number)
+        ):
             raise PolicyError(f"{name} must yield pairs of steps and a policy, not {str(stage)[:40]}.")
         yield int(stage[0]), stage[1]
 
