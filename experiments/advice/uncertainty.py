@@ -29,6 +29,7 @@ RECOMMENDED, CURRENT, NEVER, OPTIMUM, REQUIRED = "recommended", "current", "neve
 ENDS = (0.025, 0.975)
 _EACH_DIMENSION = 10  # refits that are scored first
 WITHIN = 0.99  # the share of the refits among which those are chosen; the rest are too odd to matter
+_BEYOND = 0.1  # of the range of the known values, to which a curve is trusted
 _ROUNDS = 3  # of scoring the refits at the ends
 
 
@@ -78,10 +79,11 @@ def _interpolated(known: Floats, values: Floats, points: Floats) -> Floats:
     is_smooth = np.isfinite(values) & ((values > 0) | (values < 0).any())
     if is_smooth.sum() <= 2 * known.shape[1] + 1:
         return np.asarray(nearest)
-    is_positive, usable = (values >= 0).all(), values[is_smooth]
-    curve = RBFInterpolator(known[is_smooth], np.log(usable) if is_positive else usable, kernel="cubic")(
-        points
-    )
+    is_positive = (values >= 0).all()
+    usable = np.log(values[is_smooth]) if is_positive else values[is_smooth]
+    curve = RBFInterpolator(known[is_smooth], usable, kernel="cubic")(points)
+    margin = _BEYOND * np.ptp(usable)
+    curve = np.clip(curve, usable.min() - margin, usable.max() + margin)
     is_apart = ~np.isfinite(nearest) | (is_positive & (nearest == 0))
     return np.asarray(np.where(is_apart, nearest, np.exp(curve) if is_positive else curve))
 

@@ -147,7 +147,7 @@ def records(grounds: Grounds) -> list[str]:
 
 def verdict(grounds: Grounds) -> list[str]:
     ends = grounds.spread.against_never
-    if not ends or ends[0] > 0:
+    if not ends or ends[0] > 0 or grounds.requirement:  # which may call for the work, whatever it costs
         return []
     has_no_ageing = any(each.fit.dist == "exponential" and "failure" in each.key for each in grounds.records)
     return [
