@@ -50,7 +50,7 @@ def train(
     """`checkpoint` is shown the policy now and then, and lastly the final one. It cannot affect training."""
     agent, seed = plain_name(agent), whole_number("seed", seed, 0, size_limits.SEED)
     family = _family(agent)
-    trained_on = plant if family is auto else training_plant(plant)
+    trained_on = training_plant(plant)
     total = (
         family.default_steps(trained_on, agent)
         if steps is None
@@ -71,6 +71,7 @@ def train(
         learned = family.learn(trained_on, agent, total, seed, hyperparameters, monitor)
     learning.count(reached)
     policy = transferred(learned, trained_on, plant)
+    policy.method = learned.method
     if checkpoint:
         checkpoint(reached, policy)
     return Trained(policy, reached)

@@ -23,7 +23,8 @@ from wearlab.systems.scenario import Scenario
 AGENTS = ("auto",)
 _STEPS = 200_000_000  # where a step has one event: about twenty seconds
 _EVENT_COST = 0.25  # of a further event, in such steps
-_LIMITS_SHARE, _LEARNING_SHARE, _RACE_SHARE = 0.08, 0.72, 0.2  # of the steps
+_LIMITS_SHARE, _RACE_SHARE = 0.08, 0.15  # of the steps
+_NETWORK_RACE_SHARE = 0.05  # the least; perceptrons differ little, and gain more from learning
 _STRIDE = 0.05  # of the ages that matter; by so much, a limit on one is moved
 _MOST_PAIRS = 1_000_000  # of cells and actions, in an estimated model
 # The perceptrons' steps by default, which each take some ten times as long as the others: under a minute
@@ -68,17 +69,20 @@ def _best_limits(
     return plant.limit_policy(found)
 
 
-def _learned(plant: Scenario, reaches: list[float], seed: int, budget: Budget) -> dict[str, Policy]:
-    """By their description, with the likely best first."""
+def _learned(
+    plant: Scenario, reaches: list[float], seed: int, budget: Budget
+) -> tuple[dict[str, Policy], int]:
+    """Policies by their description, with the likely best first; and the steps for their race."""
     grid, first = bins.binned(plant, reaches), budget.best
-    pairs, steps = grid.size * plant.space.action_set.count, budget.share(_LEARNING_SHARE)
-    if pairs <= _MOST_PAIRS and (found := ModelLearner(plant, grid, first, seed).learn(steps, budget)):
-        return found
+    pairs = grid.size * plant.space.action_set.count
+    if pairs <= _MOST_PAIRS and (
+        found := ModelLearner(plant, grid, first, seed).learn(budget.all_but(_RACE_SHARE), budget)
+    ):
+        return found, budget.share(_RACE_SHARE)
     wanted = _NETWORK_STEPS[pairs <= _NEAR_A_TABLE] * max(budget.total / default_steps(plant, "auto"), 1)
-    steps = min(budget.share(_LEARNING_SHARE), int(wanted))
+    steps = min(budget.all_but(_NETWORK_RACE_SHARE), int(wanted))
     found = Lookahead(plant, reaches, first, seed).learn(steps, budget)
-    budget.total = min(budget.total, budget.spent + steps)  # a perceptron is slow to race, too
-    return found
+    return found, min(budget.all_but(0), int(_RACE_SHARE * steps))
 
 
 def learn(
@@ -95,10 +99,9 @@ def learn(
         if plant.limit_form:
             budget.best = _best_limits(plant, plant.limit_form.places(plant.space), reaches, seed, budget)
             simplest = {"control limits found by search": budget.best}
-        candidates = _learned(plant, reaches, seed, budget) | simplest
-        place = races.race(
-            plant, list(candidates.values()), budget.share(_RACE_SHARE), seed + 1, budget, favourite=True
-        )
+        learned, race_steps = _learned(plant, reaches, seed, budget)
+        candidates = learned | simplest
+        place = races.race(plant, list(candidates.values()), race_steps, seed + 1, budget, favourite=True)
     method, policy = list(candidates.items())[place]
     policy.method = method
     return policy

@@ -1,22 +1,26 @@
 """The steps of simulation that `auto` may still take."""
 
-from dataclasses import dataclass
+from typing import Final
 
 from wearlab.agents.training import Monitor
 from wearlab.core.policies.policy import Policy
 
 
-@dataclass
 class Budget:
-    total: int
-    monitor: Monitor
-    best: Policy  # what training would return if it ended now
-    spent: int = 0
+    def __init__(self, total: int, monitor: Monitor, first: Policy) -> None:
+        self.total: Final = total
+        self.spent = 0
+        self.best = first  # what training would return if it ended now
+        self._monitor = monitor
 
     def share(self, part: float) -> int:
         """Of the total, or else what is left."""
         return max(min(int(part * self.total), self.total - self.spent), 0)
 
+    def all_but(self, part: float) -> int:
+        """What is left, if this share of the total is kept back."""
+        return max(self.total - self.spent - int(part * self.total), 0)
+
     def spend(self, steps: int) -> None:
         self.spent += steps
-        self.monitor(self.spent, lambda: self.best)
+        self._monitor(self.spent, lambda: self.best)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wearlab.agents.auto.strata import spread_evenly
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import inlined, simulating
 from wearlab.sim.kernels.cells import cell_of
@@ -13,6 +14,7 @@ from wearlab.sim.kernels.variates import uniform
 PAIR = np.dtype([(name, "f8") for name in ("count", "cost", "squares", "time")])
 MOVE = np.dtype([("key", "i8"), ("weight", "f8")])  # the key is 1 + pair x cells + next cell, or 0 if unused
 _MULTIPLIER = 0x9E3779B97F4A7C15  # Fibonacci hashing
+_RIVALS_SHARE = 0.7  # of the side steps; the others are spread over all actions
 _MOST_PROBES = 64  # after which the table is as good as full, and the step is not counted
 
 
@@ -29,9 +31,22 @@ class Behaviour(NamedTuple):
     """
 
     usual: Ints
+    rivals: Ints  # by cell, the action that most side steps try
     epsilon: float
     longest: float
-    side_chance: float  # of also trying another action from the same state, on the same random numbers
+    side_chance: float  # of also trying another action from the same state
+
+
+class Twins(NamedTuple):
+    """Two machines. The first moves on, and the second takes the side steps.
+
+    It copies only the state. With the streams too, it would repeat a draw until the first has made one.
+    """
+
+    machines: Array
+    words: Array  # the same memory, with a row for each
+    state_words: int
+    strata: Array
 
 
 @inlined
@@ -57,7 +72,7 @@ def _count(
 @simulating
 def count_steps(
     plant: Any,
-    machines: Array,
+    twins: Twins,
     grid: Any,
     actions: Ints,
     behaviour: Behaviour,
@@ -65,7 +80,8 @@ def count_steps(
     steps: int,
     seen: Floats,
 ) -> None:
-    """The first of the two machines moves on. The second is room for the side steps, which count as steps."""
+    """Side steps count as steps."""
+    machines, words = twins.machines, twins.words
     machine, choices, is_side = machines[0], len(actions), False
     repeated = repeats = 0
     observe(plant, machine, seen)
@@ -74,14 +90,21 @@ def count_steps(
         action, chance = int(behaviour.usual[cell]), uniform(machine.auxiliary)
         is_side = not is_side and chance < behaviour.side_chance
         if is_side:
-            action = (action + 1 + int(chance / behaviour.side_chance * (choices - 1))) % choices
-            machines[1] = machines[0]
+            rival = int(behaviour.rivals[cell])
+            if rival == action or uniform(machine.auxiliary) > _RIVALS_SHARE:
+                rival = (action + 1 + int(chance / behaviour.side_chance * (choices - 1))) % choices
+            action = rival
+            for place in range(twins.state_words):
+                words[1, place] = words[0, place]
         elif repeats:
             action, repeats = repeated, repeats - 1
         elif uniform(machine.auxiliary) < behaviour.epsilon:
             action = repeated = int(uniform(machine.auxiliary) * choices)
             repeats = int(min(1 / uniform(machine.auxiliary), behaviour.longest)) - 1
         moving = machines[int(is_side)]
+        spread_evenly(
+            twins.strata, words[int(is_side)], cell * choices + action, counts.pairs[cell, action].count
+        )
         cost, time, factor = step(plant, moving, actions[action])
         observe(plant, moving, seen)
         following = cell_of(grid, seen)

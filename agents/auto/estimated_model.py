@@ -23,13 +23,16 @@ _RESIDUAL = 1e-5  # of a step's mean cost
 _TIE = 1e-4  # of the same
 _PATIENCE = 400  # Krylov steps
 _FEW_MOVES = 60_000  # under one policy, up to which elimination is the quicker
-_MOST_IMPROVEMENTS = 12
+MOST_IMPROVEMENTS = 60  # along a chain of cells, each may move a limit by only one
+_PRIOR_COUNTS = 300  # the weight of an action's usual variance, beside a pair's own
+_RIVALRY = 3.0  # standard errors, by which an action is given the benefit of the doubt
 _SURE = 30  # standard errors
 
 
 @dataclass(frozen=True)
 class Solved:
     actions: Ints
+    rivals: Ints  # the other action that may well be better
     regret: float  # what the noise of the counts is expected to cost, as a share of the cost
 
 
@@ -126,18 +129,22 @@ class EstimatedModel:
         """The actions allowed in each cell, and the cells that have enough counts for a choice."""
         counts, own = self._pairs["count"], self._fallback[self._known]
         allowed = (counts >= _LEAST_COUNT) & leads_on
-        is_often_visited = counts.sum(axis=1) > 2 * _LEAST_COUNT * counts.shape[1]
-        allowed &= (allowed[self._rows, own] | is_often_visited)[:, None]
+        is_often_tried = np.sort(counts)[:, -2:].min(axis=1) > 2 * _LEAST_COUNT  # one may have pooled counts
+        allowed &= (allowed[self._rows, own] | is_often_tried)[:, None]
         is_free = np.asarray(allowed.any(axis=1))
         allowed[self._rows, np.where(counts[self._rows, own] > 0, own, counts.argmax(axis=1))] |= ~is_free
         return allowed, is_free
 
+    def _variances(self, values: Floats) -> Floats:
+        """Of each estimate of an action's value."""
+        centred, kept = values - np.median(values), self._moves.sum(axis=1)
+        spread = (kept * (self._moves @ centred**2) - (self._moves @ centred) ** 2).reshape(self._costs.shape)
+        spread += self._pairs["squares"] / self._counts - self._costs**2
+        return np.asarray(np.maximum(spread, 0) / self._counts)
+
     def _regret(self, q: Floats, actions: Ints, values: Floats) -> float:
         """By the normal law of each estimate's error. Visits are taken to be like those counted."""
-        centred = values - np.median(values)
-        spread = (self._moves @ centred**2 - (self._moves @ centred) ** 2).reshape(q.shape)
-        spread += self._pairs["squares"] / self._counts - self._costs**2
-        variances = np.maximum(spread, 0) / self._counts
+        variances = self._variances(values)
         errors = np.sqrt(variances + variances[self._rows, actions, None]) + np.finfo(float).tiny
         is_rival = self._allowed & (np.arange(q.shape[1]) != actions[:, None])
         z = np.where(is_rival, (q - q[self._rows, actions, None]).clip(0, _SURE * errors) / errors, _SURE)
@@ -145,18 +152,39 @@ class EstimatedModel:
         visits = self._pairs["count"][self._rows, actions]
         return float(visits @ missed.max(axis=1) / (abs(visits @ self._costs[self._rows, actions]) or 1.0))
 
-    def solve(self, first: Ints) -> Solved:
+    def _errors(self, values: Floats) -> Floats:
+        """Standard errors. A pair with few counts may not have met what is rare, so it is given the usual."""
+        counts = self._pairs["count"]
+        squares = self._variances(values) * self._counts * counts
+        usual = squares.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+        return np.asarray(
+            np.sqrt((squares + _PRIOR_COUNTS * usual) / (counts + _PRIOR_COUNTS) / self._counts)
+        )
+
+    def solve(
+        self, first: Ints, caution: float, most: int = MOST_IMPROVEMENTS, loyalty: float = 0.0
+    ) -> Solved:
+        """Each pair costs `caution` standard errors more, and if `first` does not have it, `loyalty` more."""
         actions, values = first[self._known], np.zeros(len(self._known))
+        is_other = np.arange(self._costs.shape[1]) != actions[:, None]
         actions = np.where(self._allowed[self._rows, actions], actions, self._allowed.argmax(axis=1))
         values = self._evaluated(self._costs, actions, values)
-        costs = self._wary_costs(values)
-        for _ in range(_MOST_IMPROVEMENTS):
+        errors = self._errors(values)
+        costs = self._wary_costs(values) + caution * errors
+        reluctance = loyalty * is_other * np.hypot(errors, errors[self._rows, actions, None])
+        for _ in range(most):
             values = self._evaluated(costs, actions, values)
-            q = np.where(self._allowed, costs + (self._moves @ values).reshape(costs.shape), np.inf)
+            q = np.where(
+                self._allowed, costs + reluctance + (self._moves @ values).reshape(costs.shape), np.inf
+            )
             better = q.min(axis=1) < q[self._rows, actions] - _TIE * self._unit
             actions = np.where(better, q.argmin(axis=1), actions)
             if not better.any():
                 break
         table = self._fallback.copy()
         table[self._known[self._is_free]] = actions[self._is_free]
-        return Solved(table, self._regret(q, actions, values))
+        hopes = np.where(self._allowed, q, q[self._rows, actions, None]) - _RIVALRY * errors
+        hopes[self._rows, table[self._known]] = np.inf
+        rivals = table.copy()
+        rivals[self._known] = hopes.argmin(axis=1)
+        return Solved(table, rivals, self._regret(q, actions, values))

@@ -11,6 +11,7 @@ from wearlab.core.policies.observations import Axis
 from wearlab.core.policies.policy import NetworkPolicy, Policy
 from wearlab.sim import statistics
 from wearlab.sim.compiled_runs import CompiledRuns
+from wearlab.sim.run_lengths import relaxation_time
 from wearlab.sim.runs import BatchSizer
 from wearlab.systems.scenario import Scenario
 
@@ -19,8 +20,12 @@ _RUNS_WITH_NETWORK = 256  # which is asked for all runs at once
 _MOST_TABULATED = 1_000_000  # cells, up to which a perceptron runs as a table
 _HEATS = 4  # of a race; each is twice as long as the one before
 _WARM_UP = 0.1  # of the first heat
+_SETTLED, _LAST_HEAT = (
+    0.5,
+    0.9,
+)  # of the relaxation time, before which nobody drops out; and at most, of a run
 _BEATEN = 3.0  # standard errors behind the leader
-_FAVOURED = 1.0  # the same, for a favourite at the end
+_FAVOURED = 2.0  # the same, for a favourite at the end
 _LIMITS = 12  # tried at first
 _ZOOMS, _ZOOM_LIMITS = 2, 5
 
@@ -71,6 +76,9 @@ def race(
     if len(policies) == 1 or steps < runs * len(policies) * 2**_HEATS:
         return leader
     field = {place: _Runner(plant, policy, runs, seed) for place, policy in enumerate(policies)}
+    taken_each, settled = 0, 0.0 if plant.discount_per_time else _SETTLED * relaxation_time(plant)
+    if not favourite:  # some choice must be made
+        settled = min(settled, _LAST_HEAT * steps / (runs * len(field)))
     for heat in range(_HEATS):
         length = (end - budget.spent) // (2 ** (_HEATS - heat) - 1) // (runs * len(field))
         if length < 1:
@@ -79,6 +87,8 @@ def race(
         for runner in field.values():
             taken = runner.run(unmeasured, counted=False) if unmeasured else 0
             budget.spend(taken + runner.run(length - unmeasured))
+        if (taken_each := taken_each + length) < settled:  # the start still decides who leads
+            continue
         costs = {place: runner.costs for place, runner in field.items()}
         leader = min(field, key=lambda place: costs[place][0])
         field = {

@@ -39,3 +39,9 @@ def record_type(kernel: Kernel, plant: Scenario) -> np.dtype[Any]:
     ]
     apart = ("apart", "u8", (8,))  # so that no cache line serves two threads
     return np.dtype([*state, *common, *streams, apart], align=True)
+
+
+def state_words(record: np.dtype[Any]) -> int:
+    """How many words a machine's state takes. They come first."""
+    assert record.fields
+    return int(record.fields["weight"][1]) // 8

@@ -34,6 +34,12 @@ def _bits(stream: Any) -> Any:
 
 
 @inlined
+def fix_next_bits(words: Array, first: int, bits: Any) -> None:
+    """Of the stream that begins at this one of a record's words."""
+    words[first] = bits - words[first + 1] - words[first + 3]
+
+
+@inlined
 def _fraction(bits: Any) -> float:
     """In (0, 1), from the top 52 bits."""
     return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
