@@ -30,6 +30,7 @@ _MOST_PAIRS = 1_000_000  # of cells and actions, in an estimated model
 # The perceptrons' steps by default, which each take some ten times as long as the others: under a minute
 # where a table came near to serving, and some minutes on a plant far beyond that.
 _NETWORK_STEPS = {True: 28_000_000, False: 45_000_000}
+_ROLLOUT_STEPS = 80_000_000  # of their second stage, which then takes about twice as long as the first
 _NEAR_A_TABLE = 50_000_000  # pairs
 
 
@@ -79,9 +80,11 @@ def _learned(
         found := ModelLearner(plant, grid, first, seed).learn(budget.all_but(_RACE_SHARE), budget)
     ):
         return found, budget.share(_RACE_SHARE)
-    wanted = _NETWORK_STEPS[pairs <= _NEAR_A_TABLE] * max(budget.total / default_steps(plant, "auto"), 1)
+    scale = max(budget.total / default_steps(plant, "auto"), 1)
+    wanted = _NETWORK_STEPS[pairs <= _NEAR_A_TABLE] * scale
     steps = min(budget.all_but(_NETWORK_RACE_SHARE), int(wanted))
-    found = Lookahead(plant, reaches, first, seed).learn(steps, budget)
+    deep_steps = min(budget.all_but(_NETWORK_RACE_SHARE) - steps, int(_ROLLOUT_STEPS * scale))
+    found = Lookahead(plant, reaches, first, seed).learn(steps, deep_steps, budget)
     return found, min(budget.all_but(0), int(_RACE_SHARE * steps))
 
 

@@ -3,6 +3,9 @@
 A critic learns the relative values by TD(lambda). Now and then, other actions are tried from the same states
 on the same random numbers, one entry at a time. The critic's verdicts on them differ from that on the action
 taken with little noise. The actor learns those differences, and its policy is a softmax of them that hardens.
+
+The critic's errors set a floor. So where steps are left, a second stage follows each action tried for some
+steps of the actor's policy, and asks the critic only then, much as in Temizöz et al. (2025).
 """
 
 from dataclasses import dataclass
@@ -31,6 +34,10 @@ _CHECKPOINT = 0.8  # of the iterations; the policy there is a candidate too, as 
 _CALIBRATION_STEPS = 200
 _RATE_WINDOW = 3e5  # steps
 _RANDOM_ACTIONS = 2  # of each entry, in a relaxation time
+# The second stage. These gave the least gaps on lost sales with a lead time of 4 and a penalty of 14.
+_DEPTH, _RIVALS = 6, 2  # the steps of a rollout, and the other actions that get one
+_RESUMED = 0.4  # the point of the schedules to which it goes back
+_DEEP_NEAR = 0.2  # as `_NEAR` below
 _DESCRIPTION = "a perceptron from approximate policy iteration"
 # In mean costs of a step:
 _TEMPERATURES = (0.1, 0.02)  # at first and at last
@@ -68,11 +75,17 @@ class Lookahead:
         self._branches = min(self._choices.width - len(sizes), _MOST_BRANCHES)
         self._rate, self._unit = RewardRate(_RATE_WINDOW), 0.0
         self._seen = self._fleet.restart()
+        self._rivals, self._is_deep = min(self._branches, _RIVALS), False
+
+    @property
+    def _near(self) -> float:
+        return _DEEP_NEAR if self._is_deep else _NEAR
 
     @property
     def steps_each(self) -> int:
         """Of an iteration."""
-        return _COPIES * (_STEPS + _STEPS // _BRANCH_EVERY * self._branches)
+        aside = (self._rivals + 1) * _DEPTH if self._is_deep else self._branches
+        return _COPIES * (_STEPS + _STEPS // _BRANCH_EVERY * aside)
 
     def policy(self) -> Policy:
         layers = self._features.as_layers(
@@ -108,19 +121,43 @@ class Lookahead:
     def _values(self, features: Array) -> Floats:
         return np.asarray(_VALUE_UNIT * self._critic(features)[:, 0])
 
+    def _others(self, scores: Array, entries: Ints, count: int) -> Ints:
+        """Outputs of the actor. The closer a score to that of the choice taken, the likelier it is tried."""
+        rows, taken = np.arange(_COPIES)[:, None], entries + self._offsets
+        behind = scores[rows, taken][:, self._entry_of] - scores
+        priority = self._noise(scores.shape) - (1 + self._is_deep) * np.log1p(
+            np.maximum(behind, 0) / self._near
+        )
+        priority[rows, taken] = -np.inf
+        return np.argsort(-priority, axis=1)[:, :count]
+
+    def _twin_step(self, entries: Ints, outputs: Ints | None) -> tuple[Array, Floats]:
+        """From the present states and random numbers, with one entry changed to each of these outputs."""
+        changed = entries.copy()
+        if outputs is not None:
+            entry = self._entry_of[outputs]
+            changed[np.arange(_COPIES), entry] = outputs - self._offsets[entry]
+        self._twin.machines.view(np.uint8)[:] = self._fleet.machines.view(np.uint8)
+        return self._step(self._twin, changed)
+
     def _try_others(self, scores: Array, entries: Ints) -> tuple[Ints, list[tuple[Array, Floats]]]:
-        """The closer a choice's score to that of the one taken, the likelier it is tried."""
-        rows, taken = np.arange(_COPIES), entries + self._offsets
-        behind = scores[rows[:, None], taken][:, self._entry_of] - scores
-        priority = self._noise(scores.shape) - np.log1p(np.maximum(behind, 0) / _NEAR)
-        priority[rows[:, None], taken] = -np.inf
-        tried, outcomes = np.argsort(-priority, axis=1)[:, : self._branches], []
-        for outputs in tried.T:
-            changed, entry = entries.copy(), self._entry_of[outputs]
-            changed[rows, entry] = outputs - self._offsets[entry]
-            self._twin.machines.view(np.uint8)[:] = self._fleet.machines.view(np.uint8)
-            outcomes.append(self._step(self._twin, changed))
-        return tried, outcomes
+        tried = self._others(scores, entries, self._branches)
+        return tried, [self._twin_step(entries, outputs) for outputs in tried.T]
+
+    def _rollout_costs(self, entries: Ints, outputs: Ints | None) -> Floats:
+        seen, outcome = self._twin_step(entries, outputs)
+        costs, weights = self._net_costs(outcome), outcome[2]
+        for _ in range(_DEPTH - 1):
+            padded = self._actor(self._features(seen))[:, self._padded] + self._padding
+            seen, outcome = self._step(self._twin, padded.argmax(axis=2))
+            costs, weights = costs + weights * self._net_costs(outcome), weights * outcome[2]
+        return np.asarray(costs + weights * self._values(self._features(seen)))
+
+    def _compared_by_rollouts(self, features: Array, scores: Array, entries: Ints) -> _Comparisons:
+        tried, own = self._others(scores, entries, self._rivals), self._rollout_costs(entries, None)
+        extra = np.column_stack([self._rollout_costs(entries, outputs) - own for outputs in tried.T])
+        taken = np.take_along_axis(entries + self._offsets, self._entry_of[tried], axis=1)
+        return _Comparisons(features, tried, taken, extra, extra != 0)
 
     def _compared(
         self, features: Array, entries: Ints, tried: Ints, outcomes: list[tuple[Array, Floats]]
@@ -140,7 +177,10 @@ class Lookahead:
         for step in range(_STEPS):
             scores = self._actor(features[-1])
             entries = self._entries(scores, temperature, is_warming)
-            branches = self._try_others(scores, entries) if step % _BRANCH_EVERY == 0 else None
+            is_branching = step % _BRANCH_EVERY == 0
+            if is_branching and self._is_deep:
+                comparisons.append(self._compared_by_rollouts(features[-1], scores, entries))
+            branches = self._try_others(scores, entries) if is_branching and not self._is_deep else None
             self._seen, outcome = self._step(self._fleet, entries)
             if branches:
                 comparisons.append(
@@ -180,7 +220,7 @@ class Lookahead:
             errors = (
                 merged.differs[batch]
                 * (predicted - merged.extra_costs[batch])
-                / (1 + (predicted / _NEAR) ** 2)
+                / (1 + (predicted / self._near) ** 2)
             )
             slopes = np.bincount(
                 (rows * scores.shape[1] + taken).ravel(), errors.ravel(), scores.size
@@ -199,23 +239,32 @@ class Lookahead:
         self._unit = float(np.mean(np.abs(rewards[_CALIBRATION_STEPS // 2 :]))) or 1.0
         budget.spend(_COPIES * _CALIBRATION_STEPS)
 
-    def learn(self, steps: int, budget: Budget) -> dict[str, Policy]:
-        """By their description. None if the steps are too few."""
+    def _iterate(self, share: float, budget: Budget) -> None:
+        """At this point of the schedules."""
+        temperature = _TEMPERATURES[0] ** (1 - share) * _TEMPERATURES[1] ** share
+        rate = _RATES[0] * (1 - share) + _RATES[1] * share
+        features, outcomes, comparisons = self._roll_out(temperature, is_warming=share < _WARM_UP)
+        self._rate.subtracted(*outcomes)
+        self._fit_critic(features, outcomes, rate)
+        self._fit_actor(comparisons, rate)
+        if share > _WARM_UP:
+            budget.best = self.policy()
+        budget.spend(self.steps_each)
+
+    def learn(self, steps: int, deep_steps: int, budget: Budget) -> dict[str, Policy]:
+        """By their description, the likely best first. None if the steps are too few."""
         iterations, found = (steps - _COPIES * _CALIBRATION_STEPS) // self.steps_each, {}
         if iterations < 1 / _WARM_UP:
             return {}
         self._calibrate(budget)
         for done in range(iterations):
-            share = done / iterations
-            temperature = _TEMPERATURES[0] ** (1 - share) * _TEMPERATURES[1] ** share
-            rate = _RATES[0] * (1 - share) + _RATES[1] * share
-            features, outcomes, comparisons = self._roll_out(temperature, is_warming=share < _WARM_UP)
-            self._rate.subtracted(*outcomes)
-            self._fit_critic(features, outcomes, rate)
-            self._fit_actor(comparisons, rate)
-            if share > _WARM_UP:
-                budget.best = self.policy()
-            if share <= _CHECKPOINT:
+            self._iterate(done / iterations, budget)
+            if done <= _CHECKPOINT * iterations:
                 found[f"{_DESCRIPTION}, before its last steps"] = budget.best
-            budget.spend(self.steps_each)
-        return {_DESCRIPTION: self.policy(), **found}
+        first = {_DESCRIPTION: self.policy()}
+        self._is_deep = True
+        if (iterations := deep_steps // self.steps_each) < 1 / _WARM_UP:
+            return first | found
+        for share in np.linspace(_RESUMED, 1, iterations, endpoint=False).tolist():
+            self._iterate(share, budget)
+        return {f"{_DESCRIPTION} and rollouts": self.policy()} | first

@@ -33,7 +33,7 @@ _MOVES_PER_PAIR, _FEWEST_MOVES, _MOST_MOVES = 128, 1 << 16, 1 << 23  # room in t
 _FEW_PAIRS, _LEAST_TRIES, _JUDGED_ROUND = 20_000, 150, 2  # of each; with fewer, a perceptron does better
 # In standard errors: on each pair's cost, for the solution and for the hopeful policy that explores; and by
 # which an action must beat that of the coarser grid.
-_CAUTION, _HOPE, _LOYALTY = 0.4, -1.0, 1.0
+_CAUTION, _HOPE, _LOYALTY = 0.2, -0.5, 1.0
 _IMPROVEMENTS = {_CAUTION: 12, _HOPE: 6}  # in a round
 _SLIGHT = 0.01  # the discount over the time that the plant takes to forget its start
 _SIDE_CHANCES = (0.25, 0.6)  # with one other action, and with more
