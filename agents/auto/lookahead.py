@@ -38,6 +38,7 @@ _RANDOM_ACTIONS = 2  # of each entry, in a relaxation time
 _DEPTH, _RIVALS = 6, 2  # the steps of a rollout, and the other actions that get one
 _RESUMED = 0.4  # the point of the schedules to which it goes back
 _DEEP_NEAR = 0.2  # as `_NEAR` below
+_NEW_UNIT = 0.6  # of the mean cost of a step; once that has fallen so far, it is taken anew
 _DESCRIPTION = "a perceptron from approximate policy iteration"
 # In mean costs of a step:
 _TEMPERATURES = (0.1, 0.02)  # at first and at last
@@ -239,6 +240,14 @@ class Lookahead:
         self._unit = float(np.mean(np.abs(rewards[_CALIBRATION_STEPS // 2 :]))) or 1.0
         budget.spend(_COPIES * _CALIBRATION_STEPS)
 
+    def _follow_costs(self, rewards: Floats) -> None:
+        """The first policy may be far dearer than later ones. In its unit, all calls would seem close."""
+        if 0 < (shrunk := float(np.abs(rewards).mean()) / self._unit) < _NEW_UNIT:
+            self._unit *= shrunk
+            for network in (self._critic, self._actor):
+                for part in network.layers[-1]:
+                    part /= shrunk
+
     def _iterate(self, share: float, budget: Budget) -> None:
         """At this point of the schedules."""
         temperature = _TEMPERATURES[0] ** (1 - share) * _TEMPERATURES[1] ** share
@@ -247,6 +256,7 @@ class Lookahead:
         self._rate.subtracted(*outcomes)
         self._fit_critic(features, outcomes, rate)
         self._fit_actor(comparisons, rate)
+        self._follow_costs(outcomes[0])
         if share > _WARM_UP:
             budget.best = self.policy()
         budget.spend(self.steps_each)

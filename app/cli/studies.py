@@ -90,7 +90,7 @@ def _print_study(study: "Study", out: Path | None, as_json: bool) -> None:
 
 def bench(
     scenarios: Annotated[
-        list[str], Argument(metavar="SCENARIO...", help="Presets' names, TOML files, or suite-v1.")
+        list[str], Argument(metavar="SCENARIO...", help="Presets' names, TOML files, or a suite: suite-v2.")
     ],
     agents: Annotated[
         str | None,

@@ -88,11 +88,11 @@ def write_study_report(folder: Path, study: Study) -> None:
         page.heading(f"Over the {study.summary[0]['scenarios']} scenarios that have an optimum")
         page.table(tables.suite_summary(study.summary), notes=[AGGREGATES])
         own_names = {trial.row["policy"] for trial in study.trials if "entry" in trial.job.hints}
-        gaps = aggregates.gaps_by_agent(study.rows, own_names)
+        gaps = aggregates.gaps_by_agent(study.rows + study.baselines, own_names)
         page.figure(results.performance_profiles(gaps), "Performance profiles")
     if done and not study.varied:
         page.heading("Summary")
-        page.table(tables.spread(study.rows))
+        page.table(tables.spread(study.rows + study.baselines))
     for name, group in groupby(study.trials, key=lambda trial: trial.row["scenario"]):
         trials = list(group)
         page.heading(f"{name} ({trials[0].job.base.system})")

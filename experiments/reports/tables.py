@@ -145,7 +145,8 @@ def spread(rows: Sequence[Row]) -> Table:
         if row["cost"] is not None:
             groups.setdefault((row["scenario"], row["policy"]), []).append(row)
     lines = []
-    for (scenario, policy), group in groups.items():
+    places = {name: place for place, name in enumerate(dict.fromkeys(row["scenario"] for row in rows))}
+    for (scenario, policy), group in sorted(groups.items(), key=lambda pair: places[pair[0][0]]):
         gaps = [row["gap"] for row in group if row["gap"] is not None]
         figures = [_gap(pick(gaps), group[0]["exact"]) if gaps else "" for pick in (median, min, max)]
         runs = "" if group[0]["seed"] is None else str(len(group))

@@ -9,7 +9,7 @@ from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
-from wearlab.experiments.studies import aggregates, runner
+from wearlab.experiments.studies import aggregates, runner, suites
 from wearlab.experiments.studies.entries import Agents, read_entries
 from wearlab.experiments.studies.folders import claimed
 from wearlab.experiments.studies.jobs import Job, Result
@@ -32,6 +32,10 @@ from wearlab.systems.scenario import Scenario
 
 _DECISIONS = 4_000_000  # of each check by simulation: an interval of some 0.2%, in under a second
 _DEFAULT_LEARNERS = ["auto", "smart"]
+_BASELINES = (
+    "The rows marked (baseline) ship with wearlab, and were not run here. auto and smart had the suite's "
+    "steps; ppo had a fiftieth of them, and dqn a hundredth."
+)
 _MOST_FIXED = 5  # rows of a scenario that are not learners: the optimum and its heuristics
 
 
@@ -102,5 +106,7 @@ def run_bench(
         first = next((job for job in jobs if job.settings["policy"] == "optimal"), jobs[0])
         trials = _ranked(groups, runner.run([first, *jobs], folder, workers)[1:])
         rows, own_names = [trial.row for trial in trials], {entry.name for entry in entries}
-        summary = aggregates.summary(rows, own_names) if suite_steps else []
-        return publish(Study("bench", trials, [], notes_of(trials) + notes, summary), folder)
+        shipped = suites.baseline_rows(suite_steps) if suite_steps else []
+        summary = aggregates.summary(rows + shipped, own_names) if suite_steps else []
+        notes += [_BASELINES] * bool(shipped)
+        return publish(Study("bench", trials, [], notes_of(trials) + notes, summary, shipped), folder)

@@ -78,9 +78,7 @@ def _merged(rows: list[Row]) -> list[Row]:
         name = row["policy"] + f" ({row['study']})" * (studies[row["policy"]] > 1 and not _is_ours(row))
         merged.setdefault((row["scenario"], name, row["seed"]), row | {"policy": name})
     names = columns(rows)
-    places = {name: place for place, name in enumerate(dict.fromkeys(row["scenario"] for row in rows))}
-    ordered = sorted(merged.values(), key=lambda row: places[row["scenario"]])
-    return [{name: row.get(name) for name in names} for row in ordered]
+    return [{name: row.get(name) for name in names} for row in merged.values()]
 
 
 def _costs(rows: list[Row]) -> dict[str, dict[str, Floats]]:

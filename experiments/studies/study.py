@@ -55,6 +55,7 @@ class Study:
     varied: list[str]
     notes: list[str]
     summary: list[Row] = field(default_factory=list)  # over the scenarios of a suite, by agent
+    baselines: list[Row] = field(default_factory=list)  # that ship with the suite, and are in the summary
 
     @property
     def rows(self) -> list[Row]:

@@ -1,12 +1,14 @@
 """Suites: fixed sets of scenarios, each with a budget of steps. A released suite never changes."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from wearlab.core.errors import ScenarioError
 from wearlab.core.spelling import spelt_as
+from wearlab.experiments import baselines
+from wearlab.experiments.studies.folders import Row
 from wearlab.systems import catalog
-from wearlab.systems.loading import Source, build
+from wearlab.systems.loading import Source, build, load
 from wearlab.systems.scenario import Scenario
 
 _SEEDS = 5  # by default: with fewer, a bootstrap interval is much too narrow
@@ -40,3 +42,11 @@ def seeds(given: int | None, suite_steps: dict[Scenario, int]) -> int:
     if given is not None:
         return given
     return _SEEDS if suite_steps else 1
+
+
+def baseline_rows(suite_steps: Mapping[Scenario, int]) -> list[Row]:
+    """Those that ship, if the study is of exactly one suite that has any."""
+    for suite in catalog.suites():
+        if (rows := baselines.rows_of(suite)) and set(expanded([suite], load)[1]) == set(suite_steps):
+            return rows
+    return []

@@ -2,14 +2,18 @@
 
 import numpy as np
 import pytest
+import support
 from scipy import sparse
 
 import wearlab
 from wearlab.agents import auto
+from wearlab.agents.auto.budget import Budget
 from wearlab.agents.auto.counting import PAIR
 from wearlab.agents.auto.estimated_model import EstimatedModel, Observed
 from wearlab.agents.auto.features import Features
+from wearlab.agents.auto.model_learning import ModelLearner
 from wearlab.agents.auto.perceptron import Perceptron
+from wearlab.agents.auto.pooling import pooled
 from wearlab.core.policies.policy import NetworkPolicy
 from wearlab.experiments.soak.trial import plant_of
 
@@ -29,6 +33,45 @@ def test_a_life_of_hundreds_of_units():
 @pytest.mark.slow
 def test_a_reliable_discounted_machine_whose_best_stock_is_exactly_zero():
     assert gap(plant_of("hedging", 1), 30_000_000)[0] < 0.005
+
+
+@pytest.mark.slow
+def test_a_hedging_point_many_levels_from_the_first_guess():
+    assert gap(plant_of("hedging", 1004), 20_000_000)[0] < 0.005
+
+
+def counted(plant, steps):
+    budget = Budget(steps, lambda *_: None, plant.usual_policy())
+    learner = ModelLearner(plant, plant.grid, budget.best, 0)
+    usual = plant.usual_policy().table(plant.grid).astype(np.int64)
+    learner._count(usual, usual, steps, budget)
+    return Observed.of(learner._counts)
+
+
+def test_a_rare_failure_is_counted_far_more_closely_than_by_independent_draws():
+    """A period takes 1 and a repair 1 more. With 100,000 tries, independent draws would be 10% off."""
+    plant = support.single_buffer(0, conditions=1, wear=[[0.999, 0.001]], capacity=0, repair_time=1)
+    running = counted(plant, 200_000).pairs[0, 0]
+    assert running["time"] / running["count"] - 1 == pytest.approx(0.001, rel=0.03)
+
+
+def test_a_renewal_is_shared_by_all_ages_and_has_its_true_mean_length():
+    """Under the usual action only side steps maintain, and each must draw a length of its own."""
+    plant = wearlab.load("das-sarkar-1")
+    pairs = pooled(counted(plant, 400_000), plant.grid.shape).pairs.reshape(*plant.grid.shape, 2)
+    assert (pairs["count"][:, 0, 1] == pairs["count"][:, 5, 1]).all()
+    assert (pairs["count"][:, 0, 0] != pairs["count"][:, 5, 0]).all()
+    after_renewal = pairs["time"][0, 0, 1] / pairs["count"][0, 0, 1]
+    assert after_renewal == pytest.approx(12.5 + 10, rel=0.01)  # a maintenance, and then a unit
+
+
+@pytest.mark.slow
+def test_rollouts_bring_a_perceptron_beyond_the_best_base_stock(monkeypatch):
+    """That is 2.8% above the optimum."""
+    monkeypatch.setattr(auto, "_MOST_PAIRS", 0)
+    monkeypatch.setitem(auto._NETWORK_STEPS, True, 1_500_000)
+    found, method = gap("lost-sales", 7_000_000)
+    assert found < 0.005 and "rollouts" in method
 
 
 @pytest.mark.slow
@@ -70,7 +113,7 @@ def test_a_rare_cell_that_seemed_free_is_no_place_to_stay():
     pairs["cost"] = [[1000, 1100], [0, 0]]
     moves = sparse.csr_array([[1000.0, 0], [999, 1], [0, 2], [0, 0]])
     nothing = np.zeros(2, dtype=int)
-    assert EstimatedModel(Observed(pairs, moves), nothing, 1e-6).solve(nothing).actions.tolist() == [0, 0]
+    assert EstimatedModel(Observed(pairs, moves), nothing, 1e-6).solve(nothing, 0).actions.tolist() == [0, 0]
 
 
 def test_an_exported_perceptron_scores_as_the_trained_one():
