@@ -1,4 +1,4 @@
-"""suite-v1, and the summary over its scenarios."""
+"""The suites, and the summary over their scenarios."""
 
 import hashlib
 
@@ -8,16 +8,35 @@ from scipy import stats
 from support import ROOT
 
 import wearlab
+from wearlab.experiments import baselines
 from wearlab.experiments.papers import multi_product, reproduction
 from wearlab.experiments.studies import aggregates, suites
 from wearlab.systems import catalog
 
 
-def test_the_suite_never_changes():
-    text = (ROOT / "systems/suites/suite-v1.toml").read_text(encoding="utf-8")
-    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "b30e440a442deddc"
-    plants, steps = suites.expanded(["suite-v1"], wearlab.load)
-    assert len(steps) == 20 and len({plant.system for plant in plants}) == 7
+@pytest.mark.parametrize(
+    ("suite", "digest", "scenarios", "systems"),
+    [
+        ("suite-v1", "b30e440a442deddc", 20, 7),
+        ("suite-v2", "49c30df6a3d63205", 21, 10),
+        ("suite-v2-dev", "cc5f6fa25845c9a2", 21, 10),
+    ],
+)
+def test_a_suite_never_changes(suite, digest, scenarios, systems):
+    text = (ROOT / f"systems/suites/{suite}.toml").read_text(encoding="utf-8")
+    assert hashlib.sha256(text.encode()).hexdigest()[:16] == digest
+    plants, steps = suites.expanded([suite], wearlab.load)
+    assert len(steps) == scenarios and len({plant.system for plant in plants}) == systems
+
+
+def test_baselines_belong_to_their_suite_alone_and_to_its_optima():
+    own, others = (suites.expanded([suite], wearlab.load)[1] for suite in ("suite-v2", "suite-v2-dev"))
+    assert not set(own) & set(others) and not suites.baseline_rows(others)
+    rows = suites.baseline_rows(own)
+    assert {row["scenario"] for row in rows} == {plant.name for plant in own}
+    assert {row["policy"].partition(" ")[0] for row in rows} == {"auto", "smart", "ppo", "dqn"}
+    optima = [row["cost"] / (1 + row["gap"]) for row in rows if row["scenario"] == "buffers-feeder"]
+    assert optima == pytest.approx([wearlab.solve("suite-v2/buffers-feeder").cost] * 6, rel=1e-5)
 
 
 def rows_of(gaps):
@@ -61,11 +80,14 @@ def test_a_users_learner_runs_on_a_suite_with_one_call(tmp_path, monkeypatch):
     )
     (tmp_path / "small.toml").write_text(text)
     monkeypatch.setattr(catalog, "_SUITES", tmp_path)
+    (tmp_path / "small.csv").write_text("scenario,policy,seed,steps,cost,gap\ndas-sarkar-1,ppo,0,9,1,0.5\n")
+    monkeypatch.setattr(baselines, "file_of", lambda suite: tmp_path / f"{suite}.csv")
     table = wearlab.bench("small", agents={"mine": by_budget}, decisions=2000, out=tmp_path / "out")
     mine = next(row for row in table.attrs["summary"] if row["policy"] == "mine")
     gaps = table[table.policy == "mine"].gap
     assert len(gaps) == 10 and mine["iqm_gap"] == pytest.approx(stats.trim_mean(gaps, 0.25))
-    assert "Performance profiles" in (tmp_path / "out/report.html").read_text()
+    page = (tmp_path / "out/report.html").read_text()
+    assert "Performance profiles" in page and page.count("ppo (baseline)") == 2
 
 
 def test_the_slow_study_is_run_only_by_its_name():
