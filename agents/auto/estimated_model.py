@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse, special
-from scipy.sparse import linalg
+from scipy.sparse import csgraph, linalg
 
 from wearlab.agents.auto.counting import PAIR, Counts
 from wearlab.core.arrays import Array, Floats, Ints
@@ -89,6 +89,7 @@ class EstimatedModel:
         self._unit = float(abs(self._pairs["cost"]).sum() / self._pairs["count"].sum())
         moves = observed.moves[(self._known[:, None] * choices + np.arange(choices)).ravel()]
         whole, moves = moves.sum(axis=1), moves[:, self._known]
+        self._seen_moves = moves
         self._moves, self._doubts = self._chances(moves, self._discounts(whole, discount))
         leads_on = (moves.sum(axis=1) > (1 - _MOST_UNKNOWN) * whole).reshape(self._costs.shape)
         self._allowed, self._is_free = self._choices(leads_on)
@@ -160,6 +161,26 @@ class EstimatedModel:
         return np.asarray(
             np.sqrt((squares + _PRIOR_COUNTS * usual) / (counts + _PRIOR_COUNTS) / self._counts)
         )
+
+    def without_traps(self, table: Ints) -> Ints:
+        """With the fallback's actions in each set of cells that was never seen to be left, but the main one.
+
+        In a rare cell, all actions that were tried may keep the plant stopped. It costs nothing to come near.
+        """
+        actions, fallback = table[self._known], self._fallback[self._known]
+        while True:
+            moves = self._seen_moves[self._rows * self._costs.shape[1] + actions].tocoo()
+            count, classes = csgraph.connected_components(moves, connection="strong")
+            counts = np.bincount(classes, self._pairs["count"][self._rows, actions], count)
+            is_trap = counts > 0
+            is_trap[classes[moves.row[classes[moves.row] != classes[moves.col]]]] = False
+            is_trap[counts.argmax()] = False
+            if not (caught := is_trap[classes] & (actions != fallback)).any():
+                break
+            actions = np.where(caught, fallback, actions)
+        freed = table.copy()
+        freed[self._known] = actions
+        return freed
 
     def solve(
         self, first: Ints, caution: float, most: int = MOST_IMPROVEMENTS, loyalty: float = 0.0

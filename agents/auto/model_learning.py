@@ -131,22 +131,24 @@ class ModelLearner:
             known = visited
         return solution
 
+    def _final(self, observed: Observed, first: Policy, grid: Grid, guide: Policy | None = None) -> Policy:
+        model = self._model(observed, grid, guide)
+        table = model.solve(self._table_of(first, grid), _CAUTION, loyalty=_LOYALTY if guide else 0.0).actions
+        return self._policy(grid, table if self._plant.discount_per_time else model.without_traps(table))
+
     def learn(self, steps: int, budget: Budget) -> dict[str, Policy]:
         """The solutions on this grid and coarser ones, by description; none if a model will not serve."""
         if (solution := self._counted(steps, budget)) is None:
             return {}
         own, observed = self._grid, Observed.of(self._counts)
-        model = self._model(observed, own)
-        found = [self._policy(own, model.solve(solution, _CAUTION).actions)]
+        found = [self._final(observed, self._policy(own, solution), own)]
         for grid in bins.coarser(own, self._plant.limit_form):
             merged = observed.merged(grid.cells(own.observations(np.arange(own.size))), grid.size)
-            first = self._table_of(found[-1], grid)
-            found.append(self._policy(grid, self._model(merged, grid).solve(first, _CAUTION).actions))
+            found.append(self._final(merged, found[-1], grid))
         named = {
             f"the optimum of a model estimated on {each.space.grid.size:,} cells": each for each in found
         }
-        if len(found) == 1:
-            return named
-        model = self._model(observed, own, fallback=found[1])
-        guided = model.solve(self._table_of(found[1], own), _CAUTION, loyalty=_LOYALTY).actions
-        return named | {f"{next(iter(named))}, guided by a coarser one": self._policy(own, guided)}
+        if len(found) > 1:
+            guided = self._final(observed, found[1], own, guide=found[1])
+            named[f"{next(iter(named))}, guided by a coarser one"] = guided
+        return named

@@ -124,3 +124,11 @@ def test_an_exported_perceptron_scores_as_the_trained_one():
     actor = Perceptron([features.size, 16, 5], rng)
     exported = NetworkPolicy(plant.space, features.as_layers(actor.layers), "relu", logits=False)
     assert exported._scores(seen) == pytest.approx(actor(features(plant.grid.scale(seen))), abs=1e-4)
+
+
+def test_a_rare_cell_that_is_never_left_gets_the_fallbacks_action():
+    pairs = np.zeros((2, 2), PAIR)
+    pairs["count"] = pairs["time"] = pairs["cost"] = [[1000, 1000], [0, 50]]
+    moves = sparse.csr_array([[1000.0, 0], [1000, 0], [0, 0], [0, 50]])
+    model = EstimatedModel(Observed(pairs, moves), np.zeros(2, dtype=int), 1e-6)
+    assert model.without_traps(np.ones(2, dtype=int)).tolist() == [1, 0]
