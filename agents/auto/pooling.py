@@ -30,7 +30,7 @@ def _is_reset(moves: sparse.coo_array, places: Ints) -> bool:
 def _are_alike(lines: Ints, counts: Floats, sums: Floats, squares: Floats) -> bool:
     """By an analysis of variance of some outcome, over all lines together."""
     used = counts >= _LEAST_COUNT
-    lines, counts, sums, squares = (each[used] for each in (lines, counts, sums, squares))
+    lines, counts, sums, squares = lines[used], counts[used], sums[used], squares[used]
     line_counts = np.bincount(lines, counts)[lines]
     means = np.bincount(lines, sums)[lines] / line_counts
     variances = (
