@@ -151,5 +151,5 @@ def test_bad_values_are_refused_by_key(changes):
 @pytest.mark.slow
 def test_the_report_draws_the_cost_against_the_age(tmp_path):
     table = wearlab.bench("replacement", agents="never", decisions=10**5, out=tmp_path, jobs=1)
-    assert table.policy.tolist() == ["optimal", "b10-life", "mean-life", "never"]
+    assert table.policy.tolist() == ["optimal", "best-constant", "b10-life", "mean-life", "never"]
     assert "Cost against the age" in (tmp_path / "report.html").read_text()

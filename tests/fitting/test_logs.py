@@ -17,7 +17,7 @@ FIRST_DAY = pd.Timestamp("2021-03-04")
 
 @pytest.fixture(autouse=True)
 def one_law(monkeypatch):
-    monkeypatch.setattr(laws, "FAMILIES", {"exponential": laws.FAMILIES["exponential"]})
+    monkeypatch.setattr(laws, "USUAL", ("exponential",))
 
 
 @pytest.fixture
