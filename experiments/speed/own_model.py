@@ -50,8 +50,8 @@ def against_dynaplex() -> Iterator[str]:
     if not find_spec("dynaplex"):
         yield "dynaplex is not installed: pip install dynaplex==1.14.1"
         return
-    import dynaplex
-    from dynaplex.models import lost_sales
+    import dynaplex  # pyright: ignore[reportMissingImports]
+    from dynaplex.models import lost_sales  # pyright: ignore[reportMissingImports]
 
     def peer(lead_time: int) -> Any:
         return lost_sales.LostSalesMDP(

@@ -46,7 +46,7 @@ def flattened(model: Model) -> Flat:
 
 def _storm(flat: Flat, cost: float) -> Callable[[], float]:
     """A function that has Storm solve the model, and gives the seconds."""
-    import stormpy
+    import stormpy  # pyright: ignore[reportMissingImports]
 
     rows, costs, starts = flat
     builder = stormpy.datastructures.SparseMatrixBuilder[float](
@@ -76,7 +76,7 @@ def _storm(flat: Flat, cost: float) -> Callable[[], float]:
 
 
 def _mdpsolver(flat: Flat, cost: float) -> Iterator[tuple[str, float]]:
-    import mdpsolver
+    import mdpsolver  # pyright: ignore[reportMissingImports]
 
     rows, costs, starts = flat
     states = list(pairwise(starts.tolist()))
