@@ -61,18 +61,22 @@ def _address_of(_: Any, thing: Any) -> Any:
     return types.int64(thing), lower
 
 
-def _floats_at(_: Any, address: Any, length: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return array_at(
-            context, builder, signature.return_type, builder.inttoptr(given[0], BYTES), [given[1]]
-        )
+def _lower_row(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    return array_at(context, builder, signature.return_type, builder.inttoptr(given[0], BYTES), [given[1]])
 
-    return types.float64[::1](types.int64, types.int64), lower
+
+def _floats_at(_: Any, address: Any, length: Any) -> Any:
+    return types.float64[::1](types.int64, types.int64), _lower_row
+
+
+def _ints_at(_: Any, address: Any, length: Any) -> Any:
+    return types.int64[::1](types.int64, types.int64), _lower_row
 
 
 call: Callable[[int, tuple[Any, ...]], tuple[bool, float]] = intrinsic(_call)  # whether it raised; its result
 address_of: Callable[[Any], int] = intrinsic(_address_of)  # of an array or a record
 floats_at: Callable[[int, int], Any] = intrinsic(_floats_at)  # so many of them
+ints_at: Callable[[int, int], Any] = intrinsic(_ints_at)
 
 
 def record_at(dtype: np.dtype[Any]) -> Callable[[int], Any]:
@@ -145,3 +149,14 @@ def doubles_at(address: int, length: int) -> Any:
 
 def words_at(address: int, length: int) -> Any:
     return (ctypes.c_int64 * length).from_address(address)
+
+
+class _Pin(ctypes.c_int64 * 1):  # type: ignore[misc]
+    pass
+
+
+def pin(*things: Any) -> Any:
+    """An array that keeps these things, and so their addresses, for as long as it lives."""
+    buffer: Any = _Pin()
+    buffer.things = things
+    return np.frombuffer(buffer, dtype=np.int64)

@@ -13,6 +13,7 @@ TASKS = 100  # of one machine
 STOCK = 1_000_000  # any stock level or capacity
 FAILURES = 2_000
 MODEL_NUMBERS = 1_024  # of a model's state or action; and its stages
+HIDDEN_VALUES = 256  # of a model's hidden fields together, each of which has a chance in the belief
 GRID_CELLS = 2_000_000  # along one axis
 STATES = 30_000_000  # of an exact model
 STATE_ACTIONS = 300_000_000  # of an exact model or a table of action probabilities

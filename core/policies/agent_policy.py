@@ -23,14 +23,18 @@ class AgentPolicy(Policy):
 
     @classmethod
     def of(cls, space: Space, given: object, view: View) -> "AgentPolicy":
-        observations = (view.scale or space.grid).scale(sample_of(probes(space.grid)))
+        observations = view.scaled(space, sample_of(probes(space.grid)))
         agent, view = Agent(given, view.action_set(space)), view.settled(observations)
         with preserved(view.transforms):
             notes = agent.settle(view.spare().transformed(observations))
         return cls(space, agent, replace(view, notes=view.notes + notes))
 
+    @property
+    def fields_read(self) -> list[str]:
+        return self._view.shown(self.space).fields
+
     def _seen(self, observations: Floats) -> object:
-        return self._view.transformed((self._view.scale or self.space.grid).scale(observations))
+        return self._view.transformed(self._view.scaled(self.space, observations))
 
     def _plants(self, own: Ints) -> Ints:
         """The plant's actions for these of the agent's."""

@@ -16,6 +16,7 @@ from wearlab.core.arrays import Array
 from wearlab.core.errors import PolicyError
 from wearlab.core.files import PathLike, read_stored, write_stored
 from wearlab.core.policies.banded_grids import BandedGrid, Bands
+from wearlab.core.policies.belief_grids import RegionGrid
 from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.policies.ragged_grids import Group, RaggedGrid
@@ -23,6 +24,7 @@ from wearlab.core.policies.ragged_grids import Group, RaggedGrid
 FORMAT = 1
 ACTION_TYPE = "<i2"
 WEIGHT_TYPE = "<f4"
+_REGIONS = {"groups": "<i8", "firsts": "<i8", "vectors": "<f8"}
 
 
 def pack_array(array: Array, dtype: str) -> dict[str, Any]:
@@ -40,6 +42,14 @@ def unpack_array(stored: dict[str, Any], dtype: str) -> Array:
 
 def _axis_content(axis: Axis) -> dict[str, Any]:
     return {key: value for key, value in asdict(axis).items() if key != "growth" or value}
+
+
+def _listed_content(grid: ListedGrid) -> dict[str, Any]:
+    return {
+        "values": [pack_array(each, "<f8") for each in grid.values],
+        "are_atoms": [pack_array(each, "|b1") for each in grid.are_atoms],
+        "codes": pack_array(grid.codes, "<i8"),
+    }
 
 
 def space_to_content(space: Space) -> dict[str, Any]:
@@ -64,10 +74,11 @@ def space_to_content(space: Space) -> dict[str, Any]:
             for each in space.grid.bands
         ]
     if isinstance(space.grid, ListedGrid):
-        content["listed"] = {
-            "values": [pack_array(each, "<f8") for each in space.grid.values],
-            "are_atoms": [pack_array(each, "|b1") for each in space.grid.are_atoms],
-            "codes": pack_array(space.grid.codes, "<i8"),
+        content["listed"] = _listed_content(space.grid)
+    if isinstance(space.grid, RegionGrid):
+        content["listed"] = _listed_content(space.grid.states)
+        content["regions"] = {
+            name: pack_array(getattr(space.grid, name), kind) for name, kind in _REGIONS.items()
         }
     return content
 
@@ -101,6 +112,9 @@ def space_from_content(content: dict[str, Any]) -> Space:
         values = tuple(unpack_array(each, "<f8") for each in listed["values"])
         are_atoms = tuple(unpack_array(each, "|b1") for each in listed["are_atoms"])
         grid = ListedGrid(grid.axes, values, are_atoms, unpack_array(listed["codes"], "<i8")).checked()
+        if regions := content.get("regions"):
+            arrays = (unpack_array(regions[name], kind) for name, kind in _REGIONS.items())
+            grid = RegionGrid(grid.axes, grid, *arrays).checked()
     entries = tuple(map(tuple, content.get("entries", ())))
     return Space(content["system"], grid, tuple(content["actions"]), content["shape"], shown, entries)
 

@@ -9,9 +9,10 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError, suggest
 from wearlab.core.policies.answers import failure, numbers
+from wearlab.core.policies.belief_grids import BELIEF, BeliefGrid
 from wearlab.core.policies.call_forms import Form, Trial
 from wearlab.core.policies.holdings import AtTestTime, preserved, spare
-from wearlab.core.policies.observations import Space
+from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.probing import probed, probes
 
@@ -59,16 +60,30 @@ def _argument_names(function: Callable[..., Any], fields: list[str]) -> list[str
     return [parameter.name for parameter in parameters if parameter.name in fields]
 
 
+def _refuse_hidden(function: Callable[..., Any], grid: Grid) -> None:
+    for parameter in _parameters(function):
+        if isinstance(grid, BeliefGrid) and parameter.name in grid.hidden:
+            raise PolicyError(
+                f"The policy takes '{parameter.name}', which is hidden. It may take "
+                f"{', '.join(grid.fields)}. {BELIEF}[..., k] is the chance of the k-th hidden value."
+            )
+
+
 class FunctionPolicy(Policy):
     """A function whose arguments are named after the observation's fields."""
 
     def __init__(self, space: Space, function: Callable[..., Any], form: Form | None = None) -> None:
         self.space, self._function = space, function
+        _refuse_hidden(function, space.grid)
         self._names = _argument_names(function, space.grid.fields)
         self._verdicts: dict[bool, str | None] = {}
         self._at_test_time = AtTestTime(function)
         self._form = form or self._found_form()
         self.one_at_a_time = self._form is not Form.BATCH
+
+    @property
+    def fields_read(self) -> list[str]:
+        return self._names
 
     def _twin(self, form: Form) -> "FunctionPolicy":
         with self._at_test_time:

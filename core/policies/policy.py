@@ -4,7 +4,7 @@ import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies import files
+from wearlab.core.policies.belief_grids import BELIEF, BeliefGrid
 from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.rules import Rule
 
@@ -39,6 +40,17 @@ class Policy(ABC):
     rule: Rule | None = None  # if it is one of a system's heuristics
     one_at_a_time: bool = False  # it turned out to take no batches
     is_randomised: bool = False  # it is always scored and run by its probabilities
+
+    @property
+    def fields_read(self) -> list[str]:
+        """It looks at no others."""
+        return self.space.grid.fields
+
+    @property
+    def blind_grid(self) -> Grid | None:
+        """Where there is a belief and it does not look at that: a grid on which its table is exact."""
+        grid = self.space.grid
+        return grid.blind if isinstance(grid, BeliefGrid) and BELIEF not in self.fields_read else None
 
     @abstractmethod
     def act(self, observations: Floats) -> Ints:
@@ -124,6 +136,9 @@ class Policy(ABC):
 
     def to_content(self) -> dict[str, Any]:
         """The policy as the JSON object that its file holds."""
+        if (blind := self.blind_grid) and blind != self.space.grid:
+            space = replace(self.space, grid=blind, shown=self.space.shown or self.space.grid)
+            return TablePolicy(space, self.table(blind)).to_content()
         return {**files.space_to_content(self.space), **self._rule_content()}
 
     def _rule_content(self) -> dict[str, Any]:
@@ -153,6 +168,10 @@ class TablePolicy(Policy):
 
     space: Space
     actions: Ints
+
+    @property
+    def fields_read(self) -> list[str]:
+        return list(dict.fromkeys(axis.field for axis in self.space.grid.axes if axis.size > 1))
 
     def act(self, observations: Floats) -> Ints:
         return np.asarray(self.actions[self.space.grid.cells(observations)], dtype=np.int64)

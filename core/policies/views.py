@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.policies import batches
 from wearlab.core.policies.actions import ActionSet
 from wearlab.core.policies.answers import failure
+from wearlab.core.policies.belief_grids import BELIEF
 from wearlab.core.policies.call_forms import Form, Trial, notes_on
 from wearlab.core.policies.holdings import AtTestTime, preserved, spare
 from wearlab.core.policies.observations import Grid, Space
@@ -42,6 +43,17 @@ class View:
     transforms: tuple[Transform, ...] = ()  # of a batch of them, in turn
     actions: tuple[Any, ...] | None = None  # the plant's, a number or a vector, for each of the agent's
     notes: tuple[str, ...] = ()
+    shows_belief: bool = True  # where the plant has one
+
+    def shown(self, space: Space) -> Grid:
+        """The fields that the agent's environment shows, on its scale."""
+        grid = self.scale or space.grid
+        return grid if self.shows_belief else grid.without(BELIEF)
+
+    def scaled(self, space: Space, observations: Floats) -> Array:
+        """The belief comes last, if at all."""
+        grid = self.shown(space)
+        return grid.scale(observations[:, : len(grid.axes)])
 
     def action_set(self, space: Space) -> ActionSet:
         """The agent's own."""
@@ -52,7 +64,7 @@ class View:
         return AtTestTime(self.transforms)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return View, (self.scale, self.transforms, self.actions, self.notes)
+        return View, (self.scale, self.transforms, self.actions, self.notes, self.shows_belief)
 
     def transformed(self, observations: Any) -> Any:
         if not self.transforms:
