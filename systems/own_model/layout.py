@@ -1,14 +1,23 @@
 """What a model declares: its fields, actions, tallies and stages."""
 
+import itertools
 import keyword
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from dataclasses import field as declared
 from functools import cached_property
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from wearlab.core import size_limits
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.errors import suggest
 from wearlab.core.laws.distributions import TIE
+from wearlab.core.policies.actions import ActionSet
+from wearlab.core.policies.belief_grids import BELIEF, BeliefGrid
 from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.reals import Real
 
@@ -60,6 +69,58 @@ class Field:
 
 
 @dataclass(frozen=True)
+class Hiding:
+    """The fields that a policy sees; and those that it does not, in the order of `hidden`."""
+
+    visible: tuple[Field, ...]
+    hidden: tuple[Field, ...]
+
+    @cached_property
+    def visible_axes(self) -> tuple[Axis, ...]:
+        return tuple(axis for field in self.visible for axis in field.axes())
+
+    @cached_property
+    def visible_places(self) -> list[int]:
+        return [field.first + place for field in self.visible for place in range(len(field.spans))]
+
+    @cached_property
+    def hidden_places(self) -> list[int]:
+        return [field.first + place for field in self.hidden for place in range(len(field.spans))]
+
+    @cached_property
+    def ranges(self) -> list[range]:
+        """Of the hidden numbers."""
+        return [span for field in self.hidden for span in field.spans if isinstance(span, range)]
+
+    @cached_property
+    def values(self) -> Floats:
+        """The hidden numbers, for each entry of the belief."""
+        return np.array(list(itertools.product(*self.ranges)), dtype=float)
+
+    @property
+    def width(self) -> int:
+        """Of an observation."""
+        return len(self.visible_places) + len(self.values)
+
+    def numbers_of(self, values: Floats) -> Ints:
+        """The entry of the belief for each row of hidden numbers."""
+        found = np.zeros(len(values), np.int64)
+        for span, column in zip(self.ranges, values.T, strict=True):
+            found = found * len(span) + (column.astype(np.int64) - span.start) // span.step
+        return found
+
+    def in_words(self, entry: int) -> str:
+        """As in "worn = 1"."""
+        axes = tuple(axis for field in self.hidden for axis in field.axes())
+        return Grid(axes).in_words(self.values[entry])
+
+    @cached_property
+    def grid(self) -> BeliefGrid:
+        belief = Field(BELIEF, 0, (Real(0, 1),) * len(self.values), is_vector=True)
+        return BeliefGrid((*self.visible_axes, *belief.axes()), tuple(field.name for field in self.hidden))
+
+
+@dataclass(frozen=True)
 class Layout:
     fields: tuple[Field, ...]
     entries: tuple[tuple[str, ...], ...]  # the names of the choices, for each entry of the action
@@ -67,6 +128,7 @@ class Layout:
     costs: tuple[str, ...]
     counts: tuple[str, ...]
     stages: int
+    hiding: Hiding | None = declared(repr=False)  # not in the text from which stored fingerprints were made
 
     @cached_property
     def spans(self) -> tuple[Span, ...]:
@@ -88,11 +150,22 @@ class Layout:
 
         return tuple(map(first, self.spans))
 
+    @cached_property
+    def grid(self) -> Grid:
+        """Of the whole state."""
+        return Grid(tuple(axis for field in self.fields for axis in field.axes()))
+
+    @cached_property
+    def action_set(self) -> ActionSet:
+        return ActionSet(tuple(map(len, self.entries)), self.is_vector)
+
     def space(self, system: str) -> Space:
-        grid = Grid(tuple(axis for field in self.fields for axis in field.axes()))
+        grid = self.hiding.grid if self.hiding else self.grid
         shape: dict[str, Any] = {"the fields": [field.name for field in self.fields]}
-        shape |= {axis.label: in_words(span) for axis, span in zip(grid.axes, self.spans, strict=True)}
+        shape |= {axis.label: in_words(span) for axis, span in zip(self.grid.axes, self.spans, strict=True)}
         shape["the actions"] = "; ".join(map(", ".join, self.entries))
+        if self.hiding:
+            shape["the hidden fields"] = list(self.hiding.grid.hidden)
         if self.is_vector:
             return Space(system, grid, (), shape, entries=self.entries)
         return Space(system, grid, self.entries[0], shape)
@@ -165,6 +238,30 @@ def names_of(member: str, given: Any) -> tuple[str, ...]:
     return tuple(names)
 
 
+def _hiding(fields: tuple[Field, ...], names: tuple[str, ...]) -> Hiding | None:
+    if not names:
+        return None
+    by_name = {field.name: field for field in fields}
+    for name in names:
+        if name not in by_name:
+            raise ValueError(f"hidden names '{name}', which is no field. {suggest(name, by_name)}")
+    if BELIEF in by_name:
+        raise ValueError(f"with hidden fields, {BELIEF} is what a policy sees of them. Rename that field")
+    if real := next((field.name for field in fields if field.is_real), None):
+        raise ValueError(
+            f"{real} is a wearlab.Real, but a model with hidden fields may have only whole numbers in its "
+            "state. Make it a range, in a unit that is fine enough"
+        )
+    visible = tuple(field for field in fields if field.name not in names)
+    hiding = Hiding(visible, tuple(by_name[name] for name in dict.fromkeys(names)))
+    if (count := math.prod(map(len, hiding.ranges))) > size_limits.HIDDEN_VALUES:
+        raise ValueError(
+            f"the hidden fields have {size_limits.spelt(count)} values together, and a belief may have "
+            f"{size_limits.HIDDEN_VALUES}. Hide fewer fields, or give them smaller ranges"
+        )
+    return hiding
+
+
 def read_layout(model: Any) -> Layout:
     """Raises `ValueError` with the cause and the mend."""
     costs, counts, stages = names_of("costs", model.costs), names_of("counts", model.counts), model.stages()
@@ -176,4 +273,7 @@ def read_layout(model: Any) -> Layout:
         raise ValueError(
             f"stages() must give a whole number up to {size_limits.MODEL_NUMBERS:,}, not {stages!r}"
         )
-    return Layout(_fields(model.fields()), *_entries(model.actions()), costs, counts, int(stages))
+    fields, entries = _fields(model.fields()), _entries(model.actions())
+    return Layout(
+        fields, *entries, costs, counts, int(stages), _hiding(fields, names_of("hidden", model.hidden))
+    )

@@ -18,7 +18,7 @@ from wearlab.core.spelling import plain_key
 from wearlab.core.users_code.fingerprints import Fingerprint
 from wearlab.systems import catalog
 from wearlab.systems.own_model import blame, keys, members
-from wearlab.systems.own_model.layout import names_of, read_layout
+from wearlab.systems.own_model.layout import read_layout
 from wearlab.systems.own_model.own_step import OwnStep
 from wearlab.systems.own_model.reach import follower, reach_of, refuse_other_randomness
 from wearlab.systems.own_model.values import KeyLaw, bare
@@ -44,6 +44,7 @@ class Model(CodedScenario):
         counts: The names of other tallies. Each becomes a metric, per unit of time.
         count_ratios: Further metrics by name, each with the two counts whose ratio it is.
         minimums: The least value that each of some keys may have.
+        hidden: The names of the fields that no policy may see. It sees a `belief` about them instead.
         discount_rate: A key of every model: the continuous rate, or 0 for the long-run average cost.
         discount_factor: In its place, the factor for one unit of time.
 
@@ -269,11 +270,6 @@ class Model(CodedScenario):
 
     @cached_property
     def space(self) -> Space:
-        if hidden := names_of("hidden", self.hidden):
-            raise ScenarioError(
-                f"{self.name} hides {', '.join(hidden)}, but this wearlab cannot hide fields yet. With "
-                "hidden = () you get the plant in which they are seen, whose optimum is a lower bound."
-            )
         return self.own_step.layout.space(self.system)
 
     @cached_property
@@ -299,6 +295,8 @@ class Model(CodedScenario):
     def reachable(self) -> Grid | None:
         from wearlab.systems.own_model.listing import few_states
 
+        if self.own_step.layout.hiding:
+            return None
         is_small = not self.grid.continuous and self.grid.size <= _TABULATED_WHOLE
         return self.grid if is_small else few_states(self.own_step)
 

@@ -138,7 +138,7 @@ def refuse(self):
         ({"step": lambda self, state: 1}, r"def step\(self, state, action, chance, tally\)"),
         ({"grid": 3}, "uses the name grid"),
         ({"check_keys": refuse}, "K must be small"),
-        ({"hidden": ("failed",)}, "cannot hide"),
+        ({"hidden": ("faild",)}, "no field. Did you mean"),
     ],
 )
 def test_bad_declarations(members, cause):

@@ -118,7 +118,7 @@ def _search(plant: Model, cells: int, level: int, limits: Limits) -> ListedProbl
         int(cells * finer), usual.tolerance / finer**2, usual.coarsest / finer, int(usual.most_nodes * finer)
     )
     with progress.stage(_LISTING_SHARE):
-        search = Search(program_of(plant.own_step), plant.space, resolution, limits)
+        search = Search(program_of(plant.own_step), resolution, limits)
     return ListedProblem(plant, search, resolution.cells)
 
 

@@ -1,6 +1,5 @@
 """A model's parts at addresses that loops can call: compiled if possible, and always in Python too."""
 
-import ctypes
 import hashlib
 import os
 import re
@@ -11,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from wearlab.core import compiling, pointers
-from wearlab.core.arrays import Ints
 from wearlab.core.compile_pipelines import ScalarWhole, pipeline
 from wearlab.core.errors import NoExactModelError, ScenarioError, SlowModelWarning
 from wearlab.systems.own_model.blame import Line
@@ -148,16 +146,6 @@ class Program:
             f"{SLOWDOWN} times slower.{line.quoted}"
         )
         return self.in_python
-
-    def pinned(self) -> Ints:
-        """An empty array that keeps this program's addresses valid for as long as it lives."""
-        buffer: Any = _Pin()
-        buffer.program = self
-        return np.frombuffer(buffer, dtype=np.int64)
-
-
-class _Pin(ctypes.c_int64 * 1):  # type: ignore[misc]
-    pass
 
 
 @lru_cache(maxsize=_KEPT)

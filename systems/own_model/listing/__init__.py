@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from wearlab.core.errors import NoExactModelError
-from wearlab.core.policies.observations import Grid, Space
+from wearlab.core.policies.observations import Grid
 from wearlab.systems.own_model.compiled.program import program_of
 from wearlab.systems.own_model.listing.search import Limits, NeedsGridError, Resolution, Search
 from wearlab.systems.own_model.own_step import OwnStep
@@ -14,9 +14,8 @@ _QUICK = Limits(states=2_000_000, bytes=400_000_000, runs=100_000_000)  # some s
 @lru_cache(maxsize=4)
 def few_states(own: OwnStep) -> Grid | None:
     """The decision states, if they are quickly listed and none stands for a range of values."""
-    space: Space = own.model.space
     try:
-        search = Search(program_of(own), space, Resolution(), _QUICK)
+        search = Search(program_of(own), Resolution(), _QUICK)
     except (NoExactModelError, NeedsGridError):
         return None
     return search.grid()

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from wearlab.core import pointers, progress, size_limits
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.listed_grids import MOST_CODES, ListedGrid
-from wearlab.core.policies.observations import Space
 from wearlab.core.reals import Real
 from wearlab.systems.own_model.compiled.program import SLOWDOWN, Program
 from wearlab.systems.own_model.compiled.questions import QUESTION
@@ -83,11 +83,17 @@ def count(layer: Layer, name: str) -> int:
     return int(layer.counts[name][0])
 
 
+def matrix_of(layer: Layer, following: Layer, chances: Floats | None = None) -> sparse.csr_array:
+    """From a layer's rows to the next one's states; by default, with the discount."""
+    entries = (layer.chances if chances is None else chances, layer.columns, layer.first_entries)
+    return sparse.csr_array(entries, shape=(len(layer.amounts), len(following.codes)))
+
+
 class Search:
     """`layers[0]` has the decision states and the step's rows; each further one belongs to a stage."""
 
-    def __init__(self, program: Program, space: Space, resolution: Resolution, limits: Limits) -> None:
-        self._program, self._space, self._limits = program, space, limits
+    def __init__(self, program: Program, resolution: Resolution, limits: Limits) -> None:
+        self._program, self._limits = program, limits
         self._layout = layout = program.own.layout
         self._reals = [
             place
@@ -99,7 +105,7 @@ class Search:
         self._walk = self._walks[0]
         self._prepare_walk(resolution)
         self._number_states(resolution.cells)
-        self._actions = np.ascontiguousarray(space.action_set.listed().reshape(-1, len(layout.entries)))
+        self._actions = np.ascontiguousarray(layout.action_set.listed().reshape(-1, len(layout.entries)))
         self._recent = np.zeros(_RECENT_ROWS, np.int64)
         self.start = _layer(1, 1, len(layout.tallies), is_start=True)
         counts = [len(self._actions), *[1] * layout.stages]
@@ -110,17 +116,17 @@ class Search:
     def _refusal(
         self, cause: str, mend: str = "Give its fields and actions smaller ranges"
     ) -> NoExactModelError:
-        cells = math.prod(axis.size for axis in self._space.grid.axes if axis.whole)
+        cells = math.prod(axis.size for axis in self._layout.grid.axes if axis.whole)
         size = f"{size_limits.spelt(cells)} combinations of values" + " besides the real ones" * bool(
             self._reals
         )
         return NoExactModelError(
             f"The model is too large to solve: {cause}. Its fields have {size}, and it has "
-            f"{size_limits.spelt(self._space.action_set.count)} actions. {mend}, or use simulation."
+            f"{size_limits.spelt(self._layout.action_set.count)} actions. {mend}, or use simulation."
         )
 
     def _check_shape(self) -> None:
-        if self._space.action_set.count > _MOST_ACTIONS:
+        if self._layout.action_set.count > _MOST_ACTIONS:
             raise self._refusal(f"the limit is {_MOST_ACTIONS:,} actions")
         if len(self._reals) > walk.MOST_REALS or len(self._layout.tallies) > walk.MOST_TALLIES:
             raise self._refusal(
@@ -274,4 +280,4 @@ class Search:
             elif not stride:
                 atoms[place] = np.array([low])
             columns.append(column)
-        return ListedGrid.of(self._space.grid.axes, columns, atoms)
+        return ListedGrid.of(self._layout.grid.axes, columns, atoms)
