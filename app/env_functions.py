@@ -18,6 +18,7 @@ def make_sb3_env(
     *,
     max_episode_steps: int | None = catalog.EPISODE_STEPS,
     render_mode: str | None = None,
+    belief: bool = True,
 ) -> "VecEnv":
     """Make copies of a plant on the compiled kernel, as a Stable-Baselines3 `VecEnv`.
 
@@ -29,6 +30,7 @@ def make_sb3_env(
         n_envs: The number of copies.
         max_episode_steps: The steps after which all copies truncate and reset; None for never.
         render_mode: "ansi" or "rgb_array".
+        belief: Where the plant has hidden fields, False shows only the others, for an agent with a memory.
 
     Returns:
         The environment. Each step's info has its `duration`, which `relative_reward` needs. The last of
@@ -47,7 +49,9 @@ def make_sb3_env(
     require()
     from wearlab.envs.sb3 import PlantVecEnv
 
-    return PlantVecEnv(scenario, n_envs, max_episode_steps, render_mode)
+    return PlantVecEnv(
+        scenario, n_envs, max_episode_steps, render_mode, **({} if belief is True else {"belief": belief})
+    )
 
 
 def make_parallel_env(

@@ -10,6 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError
 from wearlab.core.policies.observations import Grid
+from wearlab.core.policies.views import View
 from wearlab.envs import labels, rendering, spaces
 from wearlab.sim.copies import SEEDS, Copies
 from wearlab.sim.meter import Meter
@@ -25,10 +26,12 @@ class PlantHolder:
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
 
-    def __init__(self, plant: Scenario, size: int) -> None:
+    def __init__(self, plant: Scenario, shows_belief: bool, size: int) -> None:
         self._plants = [plant] * size
-        self._spaces = (spaces.observation_space(plant.space), spaces.action_space(plant.space.action_set))
-        labels.attach(plant, *self._spaces)
+        self._shows_belief, shown = shows_belief, View(shows_belief=shows_belief).shown(plant.space)
+        self._width = len(shown.axes)
+        self._spaces = (spaces.observation_space(shown), spaces.action_space(plant.space.action_set))
+        labels.attach(plant, *self._spaces, shows_belief=shows_belief)
         self._actions = plant.space.action_set
         self._copies: Copies | None = None
         self._metered_scale: Grid | None = None
@@ -57,7 +60,13 @@ class PlantHolder:
         if fields and not self.copies.meter:
             self.copies.set_fields(which, fields, rng)
             observations = self.copies.look()
-        return observations
+        return self._shown(observations)
+
+    def _shown(self, observations: Array) -> Array:
+        return observations if self._shows_belief else observations[:, : self._width].copy()
+
+    def shows_belief(self) -> bool:
+        return self._shows_belief
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -100,7 +109,7 @@ class PlantHolder:
             )
         for copy, plant in new.items():
             self._plants[copy] = plant
-        labels.attach(self.scenario, *self._spaces)
+        labels.attach(self.scenario, *self._spaces, shows_belief=self._shows_belief)
         if changed and self._copies:
             self._copies.change_plants(np.array(changed), self._plants, self.np_random)
 

@@ -21,6 +21,7 @@ class Label:
     space: Space
     checksums: dict[str, int]  # of each key's value
     team: dict[str, Grid]  # the scale of each member's observations, by its name
+    shows_belief: bool = True
 
     def differences(self, other: "Label") -> list[str]:
         keys = dict.fromkeys([*self.checksums, *other.checksums])
@@ -36,11 +37,12 @@ def label_of(plant: Scenario) -> Label:
     return Label(plant.space, checksums, {member.name: member.space.grid for member in plant.team})
 
 
-def attach(plant: Scenario, *spaces: Any) -> None:
+def attach(plant: Scenario, *spaces: Any, shows_belief: bool = True) -> None:
     """Each member's spaces get the whole team's scales, since one agent may learn for all of them."""
     label = label_of(plant)
     team = {name: [asdict(axis) for axis in grid.axes] for name, grid in label.team.items()}
     content = {**files.space_to_content(plant.space), "checksums": label.checksums, "team": team}
+    content |= {} if shows_belief else {"shows_belief": False}
     for space in spaces:
         setattr(space, _ATTRIBUTE, content)
 
@@ -51,4 +53,6 @@ def read(space: Any) -> Label | None:
     team = {
         name: Grid(tuple(Axis(**axis) for axis in axes)) for name, axes in content.get("team", {}).items()
     }
-    return Label(files.space_from_content(content), content["checksums"], team)
+    return Label(
+        files.space_from_content(content), content["checksums"], team, content.get("shows_belief", True)
+    )

@@ -65,3 +65,8 @@ def scenarios(env: Any) -> list[Any]:
     """Each once; none if the environment is not wearlab's."""
     found = call(env, "scenarios") if has(env, "meter_switch") else []
     return list(dict.fromkeys(plant for each in found for plant in each))
+
+
+def shows_belief(env: Any) -> bool:
+    """False only where wearlab's environment inside leaves out a belief."""
+    return not has(env, "shows_belief") or all(call(env, "shows_belief"))

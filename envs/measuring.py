@@ -165,7 +165,9 @@ def as_policy(
         if isinstance(given, Policy):
             return given
         own = _agent_view(env, plant, given, transform, trained_on)
-        view = replace(own, transforms=wrappers.transforms + own.transforms, actions=wrappers.actions)
+        view = replace(
+            wrappers, scale=own.scale, transforms=wrappers.transforms + own.transforms, notes=own.notes
+        )
         return None if "action_masks" in Agent(given).options else AgentPolicy.of(plant.space, given, view)
     except PolicyError:
         return None

@@ -14,6 +14,7 @@ import numpy as np
 from wearlab.core.errors import PolicyError
 from wearlab.core.policies.agent_policy import AgentPolicy
 from wearlab.core.policies.agents import Agent
+from wearlab.core.policies.belief_grids import BeliefGrid
 from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.teams import Member
 from wearlab.core.policies.views import Transform, View
@@ -168,7 +169,13 @@ class Origin:
     def policy_in(self, space: Space, view: View) -> AgentPolicy:
         shape = getattr(getattr(self.agent, "observation_space", None), "shape", None)
         own = spaces.action_set_of(getattr(self.agent, "action_space", None))
-        wanted = ((len(space.grid.axes),), view.action_set(space))
+        if (
+            isinstance(space.grid, BeliefGrid)
+            and not self.labels
+            and shape == (len(space.grid.visible.axes),)
+        ):
+            view = replace(view, shows_belief=False)
+        wanted = ((len(view.shown(space).axes),), view.action_set(space))
         if (not view.transforms and shape not in (None, wanted[0])) or own not in (None, wanted[1]):
             counts = [
                 each and (list(each.sizes) if each.is_vector else each.count) for each in (own, wanted[1])
@@ -244,6 +251,8 @@ def origin_of(agent: Any, transform: Transform | None = None, within_team: bool 
                 "A policy without its model cannot show a normaliser. If it had one, pass that as transform=."
             )
             view = replace(view, notes=(note,))
+    if found and not plants:
+        view = replace(view, shows_belief=found[0].shows_belief)
     is_plain_model = agent is model and type(agent).predict.__module__.startswith(
         ("stable_baselines3", "sb3_")
     )

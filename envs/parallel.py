@@ -39,7 +39,9 @@ class PlantParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.possible_agents = list(self._members)
         self.agents: list[str] = []
         self.state_space = self._env.observation_space
-        self.observation_spaces = {each.name: spaces.observation_space(each.space) for each in plant.team}
+        self.observation_spaces = {
+            each.name: spaces.observation_space(each.space.grid) for each in plant.team
+        }
         self.action_spaces = {each.name: spaces.action_space(each.space.action_set) for each in plant.team}
         labels.attach(plant, *self.observation_spaces.values(), *self.action_spaces.values())
         self._steps = 0

@@ -29,6 +29,7 @@ class PlantVecEnv(VecEnv):
         copies: int,
         max_episode_steps: int | None = catalog.EPISODE_STEPS,
         render_mode: str | None = None,
+        **options: Any,
     ) -> None:
         self.envs = PlantVectorEnv(
             copies,
@@ -36,6 +37,7 @@ class PlantVecEnv(VecEnv):
             max_episode_steps=max_episode_steps,
             autoreset_mode="SameStep",
             render_mode=render_mode,
+            **options,
         )
         super().__init__(
             self.envs.num_envs, self.envs.single_observation_space, self.envs.single_action_space

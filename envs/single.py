@@ -30,7 +30,7 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        super().__init__(spaces.scenario_for(system, scenario, overrides), 1)
+        super().__init__(*spaces.opened(system, scenario, overrides), 1)
         self.engine, self.render_mode = engine_name(engine), render_mode
         self.observation_space, self.action_space = self._spaces
 
@@ -65,7 +65,13 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
             learning.count(1)
         reward, duration, discount = outcome[:, 0].tolist()
         truncated = bool(copies.meter and copies.meter.ended[0])
-        return observations[0], reward, False, truncated, {"duration": duration, "discount": discount}
+        return (
+            self._shown(observations)[0],
+            reward,
+            False,
+            truncated,
+            {"duration": duration, "discount": discount},
+        )
 
     def render(self) -> Any:
         return self.frame(0)

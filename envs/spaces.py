@@ -12,9 +12,10 @@ from gymnasium import spaces
 from gymnasium.envs.registration import EnvSpec
 
 from wearlab.core.arrays import Ints
-from wearlab.core.errors import PolicyError, ScenarioError, UnknownKeyError
+from wearlab.core.errors import PolicyError, ScenarioError, UnknownKeyError, WearlabError
 from wearlab.core.policies.actions import ActionSet
-from wearlab.core.policies.observations import Space
+from wearlab.core.policies.belief_grids import BELIEF, BeliefGrid
+from wearlab.core.policies.observations import Grid
 from wearlab.core.spelling import plain_key
 from wearlab.systems import catalog
 from wearlab.systems.loading import Source, load
@@ -41,6 +42,22 @@ def scenario_for(system: str | None, scenario: Source | None, overrides: Mapping
             f"Use wearlab:{catalog.environment_id(plant.system)}."
         )
     return plant
+
+
+def opened(system: str | None, scenario: Source | None, options: Mapping[str, Any]) -> tuple[Scenario, bool]:
+    """The scenario, and whether any belief is shown. A scenario's own key of that name comes first."""
+    if BELIEF not in options or BELIEF in scenario_for(system, scenario, {}).key_names:
+        return scenario_for(system, scenario, options), True
+    plant = scenario_for(system, scenario, {key: each for key, each in options.items() if key != BELIEF})
+    if not isinstance(options[BELIEF], bool | np.bool_):
+        raise WearlabError(f"belief must be True or False, not {options[BELIEF]!r}.")
+    if options[BELIEF] or not isinstance(plant.grid, BeliefGrid):
+        return plant, True
+    if not plant.grid.visible.axes:
+        raise WearlabError(
+            f"{plant.name} hides all its fields, so without the belief there is nothing to show."
+        )
+    return plant, False
 
 
 def replacement(plant: Scenario, scenario: Source) -> Scenario:
@@ -73,8 +90,8 @@ def storable(spec: EnvSpec | None) -> EnvSpec | None:
         return spec
 
 
-def observation_space(space: Space) -> spaces.Box:
-    return spaces.Box(0.0, 1.0, (len(space.grid.axes),), np.float32)
+def observation_space(grid: Grid) -> spaces.Box:
+    return spaces.Box(0.0, 1.0, (len(grid.axes),), np.float32)
 
 
 def action_space(actions: ActionSet) -> "spaces.Space[Any]":

@@ -58,7 +58,7 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
         if autoreset_mode not in (*AutoresetMode, *(mode.value for mode in AutoresetMode)):
             raise WearlabError('autoreset_mode must be "NextStep", "SameStep" or "Disabled".')
         self.num_envs = whole_number("num_envs", num_envs, 1, size_limits.COPIES)
-        super().__init__(spaces.scenario_for(system, scenario, overrides), self.num_envs)
+        super().__init__(*spaces.opened(system, scenario, overrides), self.num_envs)
         self.autoreset_mode, self.render_mode = AutoresetMode(autoreset_mode), render_mode
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space, self.single_action_space = self._spaces
@@ -126,6 +126,7 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
                 raise WearlabError("Reset the copies that have truncated, with the option reset_mask.")
             checked[self._truncated], self._steps[self._truncated] = RESTART, -1
         observations, outcome = copies.step(checked)
+        observations = self._shown(observations)
         if not copies.meter:  # or `simulate` counts
             learning.count(self.num_envs - len(self._truncated))
         self._steps += 1

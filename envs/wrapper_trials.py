@@ -78,7 +78,7 @@ class _Tap:
 
     def __init__(self, inner: Any, plant: Scenario, view: View) -> None:
         self._inner, self._view, self._single = inner, view, isinstance(inner, gymnasium.Env)
-        self.unwrapped = PlantEnv(plant)
+        self.unwrapped = PlantEnv(plant) if view.shows_belief else PlantEnv(plant, belief=False)
         self.shown: list[Any] = []
         self.taken: list[Any] = []
 
@@ -232,15 +232,16 @@ def _in_other_processes(core: Any) -> View:
 def view_through(env: Any, plant: Scenario, with_observations: bool = True) -> View:
     """`env` holds this plant. Of several single environments, the first stands for all."""
     wrappers, core = layers.peeled(env)
-    view = View()
+    view, shows_belief = View(), layers.shows_belief(env)
     try:
         if isinstance(vars(core).get("envs"), list):
             wrappers += layers.peeled(core.envs[0])[0]
         elif not layers.native(core):
             view = _in_other_processes(core) if layers.is_sb3_env(core) else _unchecked(view, str(core))
+        view = replace(view, shows_belief=shows_belief)
         for wrapper in reversed(wrappers):
             view = _through(wrapper, plant, view)
     except OpaqueError:
         if with_observations:
             raise
-    return view
+    return replace(view, shows_belief=shows_belief)

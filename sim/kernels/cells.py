@@ -7,7 +7,9 @@ from numba.extending import overload
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import INLINED, inlined
+from wearlab.core.least_vectors import least_vector
 from wearlab.core.policies.banded_grids import BandedGrid
+from wearlab.core.policies.belief_grids import RegionGrid
 from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import HALF, Grid
 from wearlab.core.policies.ragged_grids import RaggedGrid
@@ -42,6 +44,13 @@ class Listed(NamedTuple):
     parts: Ints
     code_edges: Ints
     cells: Ints
+
+
+class Regions(NamedTuple):
+    states: Listed
+    groups: Ints
+    firsts: Ints
+    vectors: Floats
 
 
 def _pack_listed(grid: ListedGrid) -> Listed:
@@ -88,10 +97,12 @@ def _pack_even(grid: Grid, ignored: tuple[int, ...]) -> Array:
     return np.array(axes, _AXIS)
 
 
-def pack_grid(grid: Grid, ignored: tuple[int, ...] = ()) -> Array | Ragged | Banded | Listed:
+def pack_grid(grid: Grid, ignored: tuple[int, ...] = ()) -> Array | Ragged | Banded | Listed | Regions:
     """A grid for `cell_of`. One of even steps leaves out the ignored axes."""
     if isinstance(grid, ListedGrid):
         return _pack_listed(grid)
+    if isinstance(grid, RegionGrid):
+        return Regions(_pack_listed(grid.states), grid.groups, grid.firsts, grid.vectors)
     if isinstance(grid, BandedGrid):
         return _pack_banded(grid)
     return _pack_ragged(grid) if isinstance(grid, RaggedGrid) else _pack_even(grid, ignored)
@@ -147,6 +158,18 @@ def _listed_cell(grid: Any, seen: Any) -> Any:
     return grid.cells[_stretch_of(grid.code_edges, 0, len(grid.cells), code)]
 
 
+_visible_cell = inlined(_listed_cell)
+
+
+def _region_cell(grid: Any, seen: Any) -> Any:
+    """As `RegionGrid.cells`."""
+    group, belief_at = (
+        grid.groups[_visible_cell(grid.states, seen)],
+        len(grid.states.ends) - grid.vectors.shape[1],
+    )
+    return least_vector(grid.vectors, grid.firsts[group], grid.firsts[group + 1], seen, belief_at)
+
+
 _inner_cell = inlined(_ragged_cell)
 
 
@@ -167,7 +190,12 @@ def _banded_cell(grid: Any, seen: Any) -> Any:
     return cell
 
 
-_LOOKUPS: dict[Any, Any] = {Ragged: _ragged_cell, Banded: _banded_cell, Listed: _listed_cell}
+_LOOKUPS: dict[Any, Any] = {
+    Ragged: _ragged_cell,
+    Banded: _banded_cell,
+    Listed: _listed_cell,
+    Regions: _region_cell,
+}
 
 
 def cell_of(grid: Any, seen: Floats) -> int:

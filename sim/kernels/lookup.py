@@ -60,7 +60,7 @@ def pack_rule(policy: Policy, plant: Scenario, worthwhile: int) -> Rule | Vector
         return Rule(axes, np.full(len(limits), policy.run, np.int16), limits, place, policy.stop)
     if isinstance(policy, EntryLimitPolicy):
         return VectorRule(*no_rule(policy.space)[:2], limits=policy.rules)
-    grid = plant.grid
+    grid = policy.blind_grid or plant.grid
     is_small = not grid.continuous and grid.size <= worthwhile
     if isinstance(own, ListedGrid):  # whose cells take a search to find
         return _tabulated(grid, policy.table(grid)) if is_small else _tabulated(own, policy.table(own))

@@ -17,6 +17,7 @@ from wearlab.systems.own_model.chance import BINOMIAL, CHOICE, FLIP, POISSON
 from wearlab.systems.own_model.compiled import laws
 from wearlab.systems.own_model.compiled.program import program_of
 from wearlab.systems.own_model.compiled.questions import CHANCE, QUESTION, is_valid
+from wearlab.systems.own_model.hidden.filtering import AT_START, filter_of
 from wearlab.systems.own_model.model import Model
 from wearlab.systems.own_model.own_step import LONGEST_INSTANT, START, STEP
 
@@ -53,8 +54,12 @@ class ModelParameters(NamedTuple):
     ask: int
     draw: int
     endless_instant: int
+    update_belief: int  # zero if nothing is hidden
+    filter: int
     stages: int
     numbers: int
+    first_shown: int  # the place of the observation among a machine's values
+    shown: int
     entries: int
     costs: int
     tallies: int
@@ -213,6 +218,14 @@ def _prepare(plant: ModelParameters, machine: Any) -> None:
 
 
 @inlined
+def _update_belief(plant: ModelParameters, machine: Any, action: int) -> None:
+    if plant.update_belief:
+        call(
+            plant.update_belief, (plant.filter, address_of(machine.values), action, address_of(machine.after))
+        )
+
+
+@inlined
 def reset(plant: ModelParameters, machine: Any) -> None:
     for place in range(plant.numbers):
         machine.values[place] = plant.first_values[place]
@@ -220,6 +233,7 @@ def reset(plant: ModelParameters, machine: Any) -> None:
     if plant.start:
         _prepare(plant, machine)
         _run(plant, machine, plant.start, START)
+    _update_belief(plant, machine, AT_START)
 
 
 def _enter_vector(entries: Any, action: Any, count: Any) -> None:
@@ -256,18 +270,20 @@ def step(plant: ModelParameters, machine: Any, action: Any) -> tuple[float, floa
             amount = machine.amounts[place]
             machine.tally.parts[place].amount += machine.weight * amount
             cost += amount if place < plant.costs else 0.0
+    _update_belief(plant, machine, address_of(machine.action))
     machine.instant = 0 if time else machine.instant + 1
     return cost, time, math.exp(-plant.discount_per_time * time) if plant.discount_per_time else 1.0
 
 
 @inlined
 def observe(plant: ModelParameters, machine: Any, seen: Floats) -> None:
-    for place in range(plant.numbers):
-        seen[place] = machine.values[place]
+    for place in range(plant.shown):
+        seen[place] = machine.values[plant.first_shown + place]
 
 
 def _pack(plant: Model) -> ModelParameters:
     program, layout = program_of(plant.own_step), plant.own_step.layout
+    beliefs = filter_of(plant.own_step) if layout.hiding else None
     return ModelParameters(
         float(plant.discount_per_time),
         *program.addresses,
@@ -276,19 +292,24 @@ def _pack(plant: Model) -> ModelParameters:
         pointers.native(_ask, QUESTION),
         pointers.native(_draw, (int, int, float, float)) if program.may_draw else 0,
         program.endless_instant.address,
+        beliefs.update if beliefs else 0,
+        beliefs.address if beliefs else 0,
         layout.stages,
         len(layout.spans),
+        len(layout.spans) if beliefs else 0,
+        len(plant.grid.axes),
         len(layout.entries),
         len(layout.costs),
         len(layout.tallies),
         np.array(layout.first_values, dtype=float),
-        program.pinned(),
+        pointers.pin(program, beliefs),
     )
 
 
 def _room(plant: Model) -> int:
     layout = plant.own_step.layout
-    return max(_ROOM, len(layout.spans), len(layout.entries), len(layout.tallies))
+    values = len(layout.spans) + (layout.hiding.width if layout.hiding else 0)
+    return max(_ROOM, values, len(layout.entries), len(layout.tallies))
 
 
 KERNEL = Kernel(

@@ -1,6 +1,7 @@
 """A user's model in SimPy. It runs the step as it is written, so print and a debugger work there."""
 
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from wearlab.sim.processes.process import Events, Process
 from wearlab.systems.own_model.chance import Drawn
 from wearlab.systems.own_model.model import Model
 from wearlab.systems.own_model.own_step import LONGEST_INSTANT, START, STEP
+
+if TYPE_CHECKING:
+    from wearlab.systems.own_model.hidden.filtering import Filter
 
 _PILOT_COPIES, _PILOT_STEPS = 32, 2000
 _LONGEST_HOLD = 1000  # steps for which a copy keeps to one random action, on average
@@ -27,8 +31,14 @@ def _slowdown(plant: Model) -> float:
         return 1.0
 
 
+def _filter(plant: Model) -> "Filter":
+    from wearlab.systems.own_model.hidden.filtering import filter_of
+
+    return filter_of(plant.own_step)
+
+
 def _pilot(plant: Model) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
-    """Observations by step, copy and number, under actions that are random but held for a while."""
+    """States by step, copy and number, under actions that are random but held for a while."""
     from wearlab.sim.fleet import Fleet
 
     copies = _PILOT_COPIES if _slowdown(plant) == 1 else 2
@@ -39,7 +49,7 @@ def _pilot(plant: Model) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
     for changes, others in zip(rng.random((_PILOT_STEPS, copies)) * holds < 1, fresh, strict=True):
         actions[changes] = others[changes]
         fleet.step(actions)
-        seen.append(fleet.observations())
+        seen.append(fleet.machines["values"][:, : len(plant.own_step.layout.spans)].copy())
     return np.array(seen)
 
 
@@ -68,17 +78,24 @@ class Plant(Process[Model]):
 
     def start(self) -> None:
         own = self.plant.own_step
-        self.values = tuple(own.run(START, own.layout.first_values, (), self._chance).values)
+        state = own.run(START, own.layout.first_values, (), self._chance).values
+        self.values = (*state, *(_filter(self.plant).started(state) if own.layout.hiding else ()))
+
+    @property
+    def _state(self) -> tuple[float, ...]:
+        """Where fields are hidden, the observation follows it among the `values`."""
+        return self.values[: len(self.plant.own_step.layout.spans)]
 
     def observe(self) -> tuple[float, ...]:
-        return self.values
+        return self.values[-len(self.plant.grid.axes) :]
 
     def note(self, event: str) -> None:
         """The event is the action, beside the state in which it is taken."""
         if self.record:
+            state = zip(self.plant.own_step.layout.grid.axes, self._state, strict=True)
             named = {
                 axis.label + "_field" * (axis.label in _RESERVED): int(value) if axis.whole else value
-                for axis, value in zip(self.plant.grid.axes, self.values, strict=True)
+                for axis, value in (*state, *zip(self.plant.grid.axes, self.observe(), strict=True))
             }
             self.record({"time": self.env.now, "event": event, **named})
 
@@ -87,16 +104,19 @@ class Plant(Process[Model]):
         while True:
             action = yield self.decision()
             entries, time = action if own.layout.is_vector else [action], 0.0
+            state = list(self._state)
             if instant > LONGEST_INSTANT:
-                raise own.endless_instant(self.values, entries)
+                raise own.endless_instant(state, entries)
             if self.record:
                 self.note(
                     ", ".join(each[entry] for each, entry in zip(own.layout.entries, entries, strict=True))
                 )
             for stage in range(STEP, own.layout.stages):
-                outcome = own.run(stage, self.values, entries, self._chance)
-                self.values, time = tuple(outcome.values), time + outcome.time
+                outcome = own.run(stage, state, entries, self._chance)
+                state, time = outcome.values, time + outcome.time
                 for name, amount in zip(names, outcome.tallies, strict=True):
                     self.tally[name] += self.weight * amount
+            shown = _filter(self.plant).moved(state, self.observe(), entries) if own.layout.hiding else ()
+            self.values = (*state, *shown)
             instant = 0 if time else instant + 1
             yield self.env.timeout(time)
