@@ -13,11 +13,12 @@ import numpy as np
 
 from wearlab.core import progress
 from wearlab.core.errors import NoExactModelError, PolicyError, suggest
+from wearlab.core.policies.belief_grids import BELIEF
 from wearlab.core.policies.functions import FunctionPolicy
 from wearlab.core.policies.policy import Policy
 from wearlab.core.reals import Real
 from wearlab.core.requirements import Requirement
-from wearlab.exact import scoring
+from wearlab.exact import over_beliefs, scoring
 from wearlab.sim.run_lengths import affordable
 from wearlab.systems.scenario import Scenario
 
@@ -26,6 +27,7 @@ Point = tuple[int, ...]  # a place among each parameter's values
 SEED = 2**62  # far from the seeds that users try, so that no later estimate shares the choice's noise
 _REAL_STEPS = 4096  # into which a real parameter's range is cut
 _WORK = 3_000_000  # states, over all members that are tried before the search narrows: some tens of seconds
+_OVER_BELIEFS = 100_000  # states, which take as long to score as a rule of the belief does
 _LEAST_EACH, _LEAST_MEMBERS, _MOST_MEMBERS = 10, 48, 1024  # of those: for each parameter, and in all
 _STARTS = 3  # the best of those, from each of which the search goes downhill
 _DIAGONALS_UP_TO = 3  # parameters; with more, moves change one or two at a time
@@ -89,7 +91,7 @@ def check(plant: Scenario, rule: Any, ranges: Any) -> None:
 
 
 def exact_cost(plant: Scenario, policy: Policy, requirement: Requirement | None, level: int = 0) -> float:
-    score = scoring.plain_score(plant, policy, level=level)
+    score = scoring.rough_score(plant, policy, level)
     return judged(score.cost, score.metrics, requirement)
 
 
@@ -129,6 +131,8 @@ class _Family:
             self.states: int | None = scoring.discretised(plant).states
         except NoExactModelError:
             self.states = None
+        if self.states and over_beliefs.applies(plant) and BELIEF in inspect.signature(rule).parameters:
+            self.states = max(self.states, _OVER_BELIEFS)
 
     def parameters(self, point: Point) -> dict[str, Any]:
         return {name: values[place] for (name, values), place in zip(self.values.items(), point, strict=True)}

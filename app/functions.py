@@ -32,7 +32,12 @@ def _optional(scenario: Source | None) -> Scenario | None:
 
 
 def solve(
-    scenario: Source, method: str | None = None, *, grid_error: bool = False, require: str | None = None
+    scenario: Source,
+    method: str | None = None,
+    *,
+    grid_error: bool = False,
+    require: str | None = None,
+    time_limit: float | None = None,
 ) -> Solution:
     """Find the optimal policy, its cost, and a lower bound on the cost of any policy.
 
@@ -45,6 +50,8 @@ def solve(
         grid_error: Estimate `grid_error` to more digits, which takes longer.
         require: A bound on one metric, as in "service_level>=0.95". The policy is then the cheapest that
             meets it, and may draw its action. `form["price"]` is the cost of a unit more of the metric.
+        time_limit: With hidden fields, the seconds after which the search over beliefs ends even if its
+            bounds have not met; by default 60. Other plants are always solved to the end.
 
     Returns:
         A solution, with `cost`, `bound`, `certified`, `policy`, `form` (the policy as control limits),
@@ -63,7 +70,7 @@ def solve(
         (0.06583, [5, 5, 5])
     """
     plant = load(scenario)
-    return constrained.solve(plant, plant.read_requirement(require), method, grid_error)
+    return constrained.solve(plant, plant.read_requirement(require), method, grid_error, time_limit)
 
 
 def evaluate(

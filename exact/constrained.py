@@ -12,7 +12,7 @@ from wearlab.core.errors import ConvergenceError, ImpossibleRequirementError
 from wearlab.core.policies.mixed import MixedPolicy, differing_cells
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.requirements import Requirement
-from wearlab.exact import forms, grid_error, mixing, optimum, scoring, traps
+from wearlab.exact import forms, grid_error, mixing, optimum, over_beliefs, scoring, traps
 from wearlab.exact.discretisation import FASTEST, PROVED, Discretisation
 from wearlab.exact.forms.description import Description
 from wearlab.exact.grid_error import Refinement
@@ -150,14 +150,21 @@ def _solution(plant: Scenario, free: Solution, found: _Found) -> Solution:
 
 
 def solve(
-    plant: Scenario, requirement: Requirement | None, method: str | None = None, thorough: bool = False
+    plant: Scenario,
+    requirement: Requirement | None,
+    method: str | None = None,
+    thorough: bool = False,
+    time_limit: float | None = None,
 ) -> Solution:
     if requirement is None:
-        return optimum.solve(plant, method, thorough)
+        return optimum.solve(plant, method, thorough, time_limit)
     with progress.stage(_FREE_SHARE):
-        free = optimum.solve(plant, method, thorough) if method or thorough else optimum.optimum(plant)
+        is_usual = not (method or thorough) and time_limit is None
+        free = optimum.optimum(plant) if is_usual else optimum.solve(plant, method, thorough, time_limit)
     if requirement.is_met(free.metrics):
         return replace(free, _description=_priced(free._description, requirement, 0.0, free.policy))
+    if over_beliefs.applies(plant):
+        raise over_beliefs.no_requirement()
     began = time.perf_counter()
     with one_blas_thread():
         found = _at_level(Search(plant, requirement, level_of(free), free.method), free.policy, thorough)

@@ -10,7 +10,7 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.core.policies.observations import Grid, Space
-from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.closed_classes import Passage
@@ -32,6 +32,7 @@ _TIME_BALANCE = 1e-6  # by which frequencies may miss adding up to one unit of t
 
 Totals = dict[str, float]  # the scenario's tallies, `cost` and `time`: per unit of time, or discounted
 AT_START = "at_start"  # in some totals: the share of all decisions that are made in the start state
+MARGIN = "cost margin"  # in some others: by how much the cost may be off, in either direction
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Optimum:
     totals: Totals
     bound: float
     iterations: int
+    policy: TablePolicy | None = None  # where the actions are for cells that were found with them
+    is_out_of_time: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,7 @@ class Discretisation(ABC):
     resolves_optimum: bool = False  # chosen, its grid is known to lose next to nothing by its few policies
     converges_regularly: bool = False  # the difference between two levels is known to bound the error
     hidden: str = ""  # the part of the state that a policy does not see, in words
+    proved: float = PROVED  # how near the bound a certified cost is
 
     @property
     def is_approximate(self) -> bool:
@@ -89,9 +93,17 @@ class Discretisation(ABC):
     @abstractmethod
     def totals(self, policy: Policy, stochastic: bool = False) -> Totals: ...
 
+    def rough_totals(self, policy: Policy, stochastic: bool = False) -> Totals:
+        """Good enough to rank policies, where that is much quicker."""
+        return self.totals(policy, stochastic)
+
     @abstractmethod
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         """`near` is a good policy to start from."""
+
+    def optimise_within(self, seconds: float, method: str) -> Optimum:
+        """Only a search that could go on for ever heeds the time."""
+        return self.optimise(method)
 
     @abstractmethod
     def charged(self, charges: Charges) -> Self:

@@ -70,6 +70,21 @@ class FactoredChain:
             values[rest] = self._transient_factors.solve(net + self._entering @ recurrent_values)
         return Values(gain if multichain else float(gains[0]), values)
 
+    def response(self, added: Floats) -> Floats:
+        """The change in the visits, if this mass is added to the states all the time.
+
+        Without discounting it must sum to zero over the states that lead into each closed class.
+        """
+        if self._discounted:
+            return np.asarray(self._whole.solve(added, trans="T"))
+        change, arriving = np.zeros_like(added), added[self._recurrent]
+        if len(self._transient):
+            change[self._transient] = self._transient_factors.solve(added[self._transient], trans="T")
+            arriving += change[self._transient] @ self._entering
+        arriving[self._references] = -(change @ self._duration) / len(self._references)
+        change[self._recurrent] = self._classes.solve(arriving, trans="T")
+        return change
+
     def visits(self, start: Floats) -> Floats:
         """Visits per unit of time from the start distribution, or their discounted total."""
         if self._discounted:

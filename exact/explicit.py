@@ -69,7 +69,7 @@ def written_out(plant: Scenario) -> DecisionModel:
     if problem.hidden:
         warnings.append(
             f"Here a policy does not see {problem.hidden}, but this model's states do. Its cost is that of "
-            "the fully informed policy, which is the bound."
+            "the fully informed policy, which no policy here beats."
         )
     if best._level:
         warnings.append(

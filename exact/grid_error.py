@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from wearlab.core import progress
 from wearlab.core.errors import ConvergenceError, NoExactModelError
-from wearlab.exact import scoring
+from wearlab.exact import over_beliefs, scoring
 from wearlab.systems.scenario import Scenario
 
 # All are shares of the cost.
@@ -39,6 +39,7 @@ class Refinement:
     limit: float
     uncertainty: float  # of the limit
     rounding: float
+    margin: float = 0.0  # over beliefs, where the error's size is known and its sign is not
 
     @property
     def cost(self) -> float:
@@ -46,7 +47,7 @@ class Refinement:
 
     @property
     def error(self) -> float:
-        return self.cost - self.limit
+        return self.margin or self.cost - self.limit
 
 
 def _extrapolated(coarse: float, fine: float) -> tuple[float, float]:
@@ -111,6 +112,8 @@ def _against(cost: float, other: float) -> str:
 
 def warnings(plant: Scenario, found: Refinement, whose: str = "this policy's") -> list[str]:
     """`whose` says what cost the limit is."""
+    if found.margin:
+        return over_beliefs.margin_warnings(found.cost, found.margin, found.rounding)
     mend = "Check it with simulate."
     if plant.step_is_given:
         mend = "Leave out grid_step, or set it to auto, for a cost within 0.1%."

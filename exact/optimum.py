@@ -12,11 +12,11 @@ from wearlab.core.errors import NoExactModelError, WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.policies.rules import shown
 from wearlab.core.spelling import one_of
-from wearlab.exact import forms, grid_error, scoring, traps
-from wearlab.exact.discretisation import FASTEST, METHODS, PROVED, Discretisation, Optimum
+from wearlab.exact import forms, grid_error, over_beliefs, scoring, traps
+from wearlab.exact.discretisation import FASTEST, METHODS, Discretisation, Optimum
 from wearlab.exact.grid_error import Refinement
 from wearlab.exact.interface import EXACT_VIEWS
-from wearlab.exact.results import Evaluation, Solution
+from wearlab.exact.results import Evaluation, Solution, cost_on_plant
 from wearlab.exact.scoring import Score
 from wearlab.systems.scenario import Scenario
 
@@ -31,6 +31,12 @@ _solved: dict[Scenario, Solution] = {}
 
 
 def _method(plant: Scenario, name: str | None) -> str:
+    if over_beliefs.applies(plant):
+        if name not in (None, over_beliefs.METHOD):
+            raise WearlabError(
+                f"With hidden fields the one method is {over_beliefs.METHOD}. Leave out the method."
+            )
+        return over_beliefs.METHOD
     method = FASTEST if name is None else one_of(name, METHODS, "method")
     if method == "control-limit" and not (plant.limit_form and plant.limit_form.stops_machine):
         raise WearlabError(
@@ -60,24 +66,23 @@ def _scored(
 
     settled = grid_error.by_coarser_grid(plant, cost_at, level) if is_hurried else None
     refinement = settled or grid_error.refine(plant, cost_at, level, thorough)
-    return score_at(refinement.level), refinement
+    score = score_at(refinement.level)
+    return score, replace(refinement, margin=score.margin)
 
 
 class _Optima:
     """The optimum at each level of refinement, each found from the one before."""
 
-    def __init__(self, plant: Scenario, method: str) -> None:
-        self._plant = plant
-        self._found = {0: self._optimise(0, method, None)}
-
-    def _optimise(self, level: int, method: str, near: Policy | None) -> tuple[Optimum, TablePolicy]:
-        problem = scoring.freely_discretised(self._plant, level)
-        found = problem.optimise(method, near)
-        return found, TablePolicy(problem.space, found.actions)
+    def __init__(self, plant: Scenario, method: str, seconds: float) -> None:
+        self._plant, problem = plant, scoring.discretised(plant)
+        found = problem.optimise_within(seconds, method)
+        self._found = {0: (found, found.policy or TablePolicy(problem.space, found.actions))}
 
     def at(self, level: int) -> tuple[Optimum, TablePolicy]:
         if level not in self._found:
-            self._found[level] = self._optimise(level, FASTEST, self._found[max(self._found)][1])
+            problem = scoring.freely_discretised(self._plant, level)
+            found = problem.optimise(FASTEST, near=self._found[max(self._found)][1])
+            self._found[level] = found, TablePolicy(problem.space, found.actions)
         return self._found[level]
 
     def cost_at(self, level: int) -> float:
@@ -105,7 +110,7 @@ class _Best:
 
 
 def _proved(cost: float, bound: float, problem: Discretisation) -> bool:
-    return cost - bound <= PROVED * abs(cost) + problem.rounding
+    return cost - bound <= problem.proved * abs(cost) + problem.rounding
 
 
 def _optimum_refined(plant: Scenario, optima: _Optima, of_policy: Refinement, thorough: bool) -> Refinement:
@@ -142,7 +147,9 @@ def _best(plant: Scenario, optima: _Optima, thorough: bool) -> _Best:
         score, of_policy = _scored(plant, policy, level=level, known=known, thorough=thorough)
     # On a grid yet finer than the bound's, the bound moves with the cost.
     bound = min(optima.at(level)[0].bound + score.cost - of_policy.costs[level], score.cost)
-    of_optimum = replace(of_optimum or of_policy, costs=of_policy.costs, level=of_policy.level)
+    of_optimum = replace(
+        of_optimum or of_policy, costs=of_policy.costs, level=of_policy.level, margin=of_policy.margin
+    )
     return _Best(policy, score, bound, of_policy, of_optimum)
 
 
@@ -171,25 +178,31 @@ def _method_warnings(plant: Scenario, best: _Best) -> list[str]:
     ]
 
 
-def solve(plant: Scenario, method: str | None = None, thorough: bool = False) -> Solution:
+def solve(
+    plant: Scenario, method: str | None = None, thorough: bool = False, time_limit: float | None = None
+) -> Solution:
     """With `thorough`, the grid error is estimated to more digits."""
-    method = _method(plant, method)
+    method, allowed = _method(plant, method), over_beliefs.seconds_of(time_limit)
     scoring.forget_models()
     EXACT_VIEWS.get(plant.system)  # whose import is no part of the time reported
     with one_blas_thread():
         began = time.perf_counter()
         with progress.stage(_OWN_GRID_SHARE):
-            optima = _Optima(plant, method)
+            optima = _Optima(plant, method, allowed)
         seconds = time.perf_counter() - began
         with progress.stage(1 - _OWN_GRID_SHARE):
             best = _best(plant, optima, thorough)
     own, level = scoring.discretised(plant), best.of_policy.level
     score = scoring.compared(plant, best.score, level)
-    certified = _proved(score.cost, best.bound, own)
+    is_met = _proved(score.cost, best.bound, own)
+    certified = is_met and _proved(score.cost, score.cost - score.margin, own)
     description = forms.describe(plant, best.policy)
     warnings = plant.warnings() + forms.edge_warnings(plant, score.metrics, description)
     warnings += plant.reach_warnings(best.policy, score.cost, score.metrics) + _method_warnings(plant, best)
     warnings += traps.warnings(plant, best.policy, score=score)
+    is_out_of_time = optima.at(0)[0].is_out_of_time and not is_met
+    if method == over_beliefs.METHOD and not is_met:
+        warnings.append(over_beliefs.bounds_apart(score.cost, best.bound, is_out_of_time))
     solution = Solution(
         cost=score.cost,
         bound=best.bound,
@@ -206,9 +219,13 @@ def solve(plant: Scenario, method: str | None = None, thorough: bool = False) ->
         grid_error=(best.of_optimum or best.of_policy).error,
         _description=description,
         _level=level,
-        _search_notes=search_in_words(own, score.cost, best.bound, certified),
+        _search_notes=[]
+        if method == over_beliefs.METHOD
+        else search_in_words(own, score.cost, best.bound, certified),
+        _is_margin=bool(score.margin),
     )
-    if method == FASTEST and not thorough:
+    is_cut_short = is_out_of_time and allowed < over_beliefs.TIME_LIMIT
+    if method in (FASTEST, over_beliefs.METHOD) and not (thorough or is_cut_short):
         if len(_solved) >= _REMEMBERED:
             del _solved[next(iter(_solved))]
         _solved[plant] = solution
@@ -243,14 +260,14 @@ def gap_on_plant(plant: Scenario, cost: float) -> float | None:
         best = optimum(plant)
     except NoExactModelError:
         return None
-    return gap(plant, cost, best.cost - best.grid_error)
+    return gap(plant, cost, cost_on_plant(best))
 
 
 def _gap_warnings(
     plant: Scenario, best: Solution, cost: float, least: float, refinement: Refinement
 ) -> list[str]:
     """A cost can be right while the optimum beside it is not."""
-    reported, real = gap(plant, cost, least), gap(plant, refinement.limit, best.cost - best.grid_error)
+    reported, real = gap(plant, cost, least), gap(plant, refinement.limit, cost_on_plant(best))
     if not abs(reported - real) > _GAP_WARNING * (1 + real):
         return []
     return [
@@ -274,6 +291,8 @@ def evaluate(
     warnings += grid_error.warnings(plant, refinement) or _gap_warnings(
         plant, best, score.cost, least, refinement
     )
+    if over_beliefs.applies(plant) and not best.certified:
+        warnings.append(over_beliefs.gap_at_most(gap(plant, score.cost, best.bound)))
     warnings += [*traps.warnings(plant, policy, stochastic, score), *policy.notes]
     score = scoring.compared(plant, score, refinement.level)
     return Evaluation(

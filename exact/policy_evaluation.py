@@ -81,11 +81,16 @@ def values(
     return found or embedded_values(model, rule, eliminate=True)
 
 
-def plain_values(model: Model, rule: PairWeights) -> Values:
-    """By elimination on all states, as in textbooks. Only for comparison: it is far slower."""
+def factored_chain(model: Model, rule: PairWeights) -> FactoredChain:
+    """On all states."""
     selection, costs = selection_of(model, rule)
     matrix = scipy.sparse.csr_array(selection @ _rows(model, np.arange(len(model.duration))))
-    return _factored(model, matrix, costs, selection @ model.duration).values()
+    return _factored(model, matrix, costs, selection @ model.duration)
+
+
+def plain_values(model: Model, rule: PairWeights) -> Values:
+    """By elimination on all states, as in textbooks. Only for comparison: it is far slower."""
+    return factored_chain(model, rule).values()
 
 
 def embedded_values(

@@ -15,10 +15,11 @@ class Solution:
     Attributes:
         cost: The policy's cost per unit of time, or its discounted total.
         bound: No policy costs less than this; under a requirement, none that meets it.
-        certified: Whether the cost meets the bound, which proves the policy optimal.
+        certified: Whether the cost meets the bound, which proves the policy optimal; with hidden fields,
+            whether it is within 0.1% of it.
         policy: The policy, to call, save or score.
         form: The policy in its paper's terms: `limits`, `control_limit_form`, and the system's own keys.
-            Under a requirement, also its `price`.
+            Under a requirement, also its `price`; with hidden fields, the `full_information_cost`.
         metrics: The system's metrics under this policy, such as the service level.
         components: The parts of the cost, which add up to it.
         method: The method that was used.
@@ -26,7 +27,8 @@ class Solution:
         states: The number of states of the model.
         seconds: The time taken to build and solve the model, without the check on finer grids.
         grid_step: The step of the model's grid, or None if it needs none.
-        grid_error: An estimate of the cost less the real plant's optimal cost.
+        grid_error: An estimate of the cost less the real plant's optimal cost. With hidden fields, by
+            how much the cost may be off in either direction.
         warnings: Any reasons to doubt the figures or the scenario.
     """
 
@@ -47,6 +49,7 @@ class Solution:
     _level: int = field(repr=False)  # of refinement, at which the cost was computed
     _search_notes: list[str] = field(repr=False)
     _multiplier: float = field(default=0.0, repr=False)  # of a requirement's shortfall
+    _is_margin: bool = field(default=False, repr=False)  # whether `grid_error` is one, without a sign
 
     @property
     def form(self) -> dict[str, Any]:
@@ -55,6 +58,8 @@ class Solution:
 
     def _repr_html_(self) -> str:
         rows: list[notebook.Row] = [["cost", self.cost], ["bound", self.bound], ["certified", self.certified]]
+        if self._is_margin:
+            rows += [["grid_error", self.grid_error]]
         if self.grid_step:
             rows += [["grid_step", self.grid_step], ["grid_error", self.grid_error]]
         rows += [["states", f"{self.states:,}"], ["method", self.method], ["seconds", f"{self.seconds:.2f}"]]
@@ -76,7 +81,8 @@ class Evaluation:
         gap: The cost divided by the optimal cost, less one.
         metrics: The system's metrics under this policy, such as the service level.
         components: The parts of the cost, which add up to it.
-        grid_error: An estimate of the cost less this policy's cost on the real plant.
+        grid_error: An estimate of the cost less this policy's cost on the real plant. With hidden fields,
+            by how much the cost may be off in either direction.
         warnings: Any reasons to doubt the figures.
         rule: For a heuristic, the policy string that has its parameters, such as "limits:5"; else None.
         rule_in_words: The same as a sentence.
@@ -111,3 +117,8 @@ def notes_on_search(solution: Solution) -> list[str]:
 def level_of(solution: Solution) -> int:
     """The level of refinement at which its cost was computed."""
     return solution._level
+
+
+def cost_on_plant(solution: Solution) -> float:
+    """The best estimate of the real plant's optimal cost."""
+    return solution.cost if solution._is_margin else solution.cost - solution.grid_error

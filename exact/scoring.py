@@ -7,7 +7,7 @@ from typing import Any
 from wearlab.core import learning
 from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.policies.policy import Policy, TablePolicy
-from wearlab.exact.discretisation import AT_START, Discretisation, Totals
+from wearlab.exact.discretisation import AT_START, MARGIN, Discretisation, Totals
 from wearlab.exact.interface import EXACT_VIEWS
 from wearlab.exact.model import Model
 from wearlab.systems.scenario import Scenario
@@ -21,6 +21,7 @@ class Score:
     metrics: dict[str, float]
     components: dict[str, float]
     returns_to_start: bool  # as far as its totals show
+    margin: float = 0.0  # by how much the cost may be off, where it is not that of a grid
 
 
 _recent: dict[Scenario, dict[int, Discretisation]] = {}  # one plant at a time: a model can take gigabytes
@@ -67,7 +68,9 @@ def to_score(plant: Scenario, totals: Totals) -> Score:
         name: _ratio(totals[top], totals[bottom]) for name, (top, bottom) in plant.metric_ratios.items()
     }
     components = {name: price * float(totals[tally]) for name, (tally, price) in plant.tally_prices.items()}
-    return Score(totals["cost"], metrics, components, totals.get(AT_START, 0.0) > _VISITED)
+    return Score(
+        totals["cost"], metrics, components, totals.get(AT_START, 0.0) > _VISITED, totals.get(MARGIN, 0.0)
+    )
 
 
 def plain_score(plant: Scenario, policy: Policy, stochastic: bool = False, level: int = 0) -> Score:
@@ -75,6 +78,13 @@ def plain_score(plant: Scenario, policy: Policy, stochastic: bool = False, level
     problem = discretised(plant, level)
     with one_blas_thread():
         return to_score(plant, problem.totals(policy, stochastic or policy.is_randomised))
+
+
+def rough_score(plant: Scenario, policy: Policy, level: int = 0) -> Score:
+    """As `plain_score`, but only to rank policies."""
+    problem = discretised(plant, level)
+    with one_blas_thread():
+        return to_score(plant, problem.rough_totals(policy, policy.is_randomised))
 
 
 @lru_cache(maxsize=64)

@@ -29,8 +29,12 @@ def _cost_line(plant: "Scenario", cost: float, margin: str = "") -> list[str]:
     ]
 
 
-def _grid_error_line(result: Any, what: str) -> list[str]:
+def _grid_error_line(plant: "Scenario", result: Any, what: str) -> list[str]:
+    from wearlab.exact import over_beliefs
+
     error, cost = result.grid_error, result.cost
+    if over_beliefs.applies(plant):
+        return ["grid error", f"at most {error:.2g}" + (f" ({error / abs(cost):.4%})" if cost else "")]
     share = f" ({error / abs(cost):+.4%})" if cost else ""
     return ["grid error", f"{error:+.2g}{share}; {what} is about {cost - error:.7g}"]
 
@@ -45,7 +49,7 @@ def _print_evaluation(plant: "Scenario", found: Any) -> None:
 
     lines = [_cost_line(plant, found.cost), ["gap", percent(found.gap)]]
     if plant.grid_spacing or found.grid_error:
-        lines.append(_grid_error_line(found, "the cost on the real plant"))
+        lines.append(_grid_error_line(plant, found, "the cost on the real plant"))
     _print_figures(lines, found)
 
 
@@ -113,6 +117,9 @@ def solve(
         bool, Option("--grid-error", help="Estimate the grid's error to more digits.")
     ] = False,
     require: take.Require = None,
+    time_limit: Annotated[
+        float | None, Option(help="With hidden fields, the most seconds for the search; by default 60.")
+    ] = None,
     save: take.Save = None,
     sets: take.Sets = None,
     as_json: take.AsJson = False,
@@ -124,7 +131,7 @@ def solve(
     from wearlab.exact.results import description_of
 
     with working("Solving") as report, listening(report):
-        best = constrained.solve(plant, plant.read_requirement(require), method, thorough=grid_error)
+        best = constrained.solve(plant, plant.read_requirement(require), method, grid_error, time_limit)
     if save:
         best.policy.save(save)
     if as_json:
@@ -138,7 +145,10 @@ def solve(
     if best.grid_step:
         lines.append(["grid step", f"{best.grid_step:.6g}, {'given' if plant.step_is_given else 'chosen'}"])
     if best.grid_step or best.grid_error or grid_error:
-        lines.append(_grid_error_line(best, "the real plant's optimum"))
+        lines.append(_grid_error_line(plant, best, "the real plant's optimum"))
+    if (seen := best.form.get("full_information_cost")) is not None:
+        share = f", or {(best.cost - seen) / abs(seen):.1%} more" if seen else ""
+        lines.append(["nothing hidden", f"{seen:.7g}; not seeing costs {best.cost - seen:.4g}{share}"])
     _print_figures(lines, best)
     description = description_of(best)
     say(f"\n{description.title}:")

@@ -12,6 +12,8 @@ from wearlab.systems.scenario import Scenario
 
 _MOST_ROWS = 400  # of a printed table of actions, which nobody reads beyond
 
+MOST_ROWS = 40  # of a model's printed table, which nobody reads beyond
+
 
 @dataclass(frozen=True)
 class Description:

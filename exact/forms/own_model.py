@@ -6,11 +6,10 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.observations import Axis
 from wearlab.core.policies.policy import TablePolicy
 from wearlab.exact import scoring
-from wearlab.exact.forms.description import Description
-from wearlab.exact.models.own_model import ListedProblem
+from wearlab.exact.forms.description import MOST_ROWS, Description
+from wearlab.exact.models.own_model.problem import ListedProblem
 from wearlab.systems.own_model.model import Model
 
-_MOST_ROWS = 40  # of a printed table, which nobody reads beyond
 _MOST_STATES = 100_000  # that are merged into stretches
 
 
@@ -32,6 +31,10 @@ def _shown(axis: Axis, low: float, high: float) -> str:
 
 def describe(plant: Model, policy: TablePolicy) -> Description:
     """Along the field that gives the fewest rows. Of too many, those that the policy meets most often."""
+    if plant.own_step.layout.hiding:
+        from wearlab.exact.forms import beliefs
+
+        return beliefs.describe(plant, policy)
     problem, grid = scoring.discretised(plant), policy.space.grid
     assert isinstance(problem, ListedProblem)
     visits = problem.visits(policy)
@@ -43,16 +46,16 @@ def describe(plant: Model, policy: TablePolicy) -> Description:
     order: Ints
     starts: Ints
     if len(kept) < grid.size:  # a stretch could span a state that is left out, so each state has a row
-        order, starts = np.lexsort(states[:_MOST_ROWS].T[::-1]), np.arange(_MOST_ROWS)
+        order, starts = np.lexsort(states[:MOST_ROWS].T[::-1]), np.arange(MOST_ROWS)
     else:
         options = (_stretch_starts(states, actions, along) for along in reversed(range(len(grid.axes))))
         order, starts = min(options, key=lambda option: len(option[1]))
     met = np.add.reduceat(shares[kept][order], starts)
-    is_whole = len(starts) <= _MOST_ROWS and len(kept) == grid.size
+    is_whole = len(starts) <= MOST_ROWS and len(kept) == grid.size
     shown = (
         np.arange(len(starts))
         if is_whole
-        else np.sort(np.argsort(-met, kind="stable")[: min(_MOST_ROWS, (met > 0).sum())])
+        else np.sort(np.argsort(-met, kind="stable")[: min(MOST_ROWS, (met > 0).sum())])
     )
     rows = []
     for first, last, share in zip(

@@ -11,7 +11,7 @@ from wearlab.core.errors import ImpossibleRequirementError, NoExactModelError
 from wearlab.core.policies.policy import Policy
 from wearlab.core.requirements import Requirement
 from wearlab.exact import constrained, optimum
-from wearlab.exact.results import Evaluation, Solution
+from wearlab.exact.results import Evaluation, Solution, cost_on_plant
 from wearlab.experiments.studies.trials import why_not_exact
 from wearlab.sim.results import Simulation, resampled_costs
 from wearlab.sim.run_lengths import affordable
@@ -65,7 +65,7 @@ def scored(plant: Scenario, name: str, policy: Policy, requirement: Requirement 
     else:
         figures = simulate(plant, policy, decisions=affordable(plant, _DECISIONS), compare=False)
         cost = figures.cost
-        gap = optimum.gap(plant, cost, best.cost - best.grid_error) if best else None
+        gap = optimum.gap(plant, cost, cost_on_plant(best)) if best else None
     return Scored(name, policy, figures, cost, gap, not requirement or requirement.is_met(figures.metrics))
 
 

@@ -13,7 +13,7 @@ from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, Tab
 from wearlab.core.policies.rules import shown
 from wearlab.core.requirements import Requirement
 from wearlab.exact import constrained, optimum, scoring
-from wearlab.exact.results import Evaluation, Solution, level_of, notes_on_search
+from wearlab.exact.results import Evaluation, Solution, cost_on_plant, level_of, notes_on_search
 from wearlab.experiments.studies import own_learners
 from wearlab.experiments.studies.entries import Entry, SentEntry
 from wearlab.experiments.studies.jobs import Result
@@ -138,7 +138,7 @@ def _scored(
     score = constrained.evaluate(plant, made, requirement if best else None) if exact else run
     gap = None
     if best:
-        gap = score.gap if exact else optimum.gap(plant, run.cost, best.cost - best.grid_error)
+        gap = score.gap if exact else optimum.gap(plant, run.cost, cost_on_plant(best))
     row: dict[str, Any] = {"cost": score.cost, "gap": gap, "exact": exact}
     row |= {"simulated": run.cost, "ci_low": run.ci_low, "ci_high": run.ci_high}
     row |= _check(score, run) if isinstance(score, Evaluation) else {}

@@ -1,24 +1,15 @@
 """The exact model of a user's `Model`, from the listing of its outcomes."""
 
 import math
-from dataclasses import replace
 from functools import lru_cache
-from typing import cast
 
 import numpy as np
 
 from wearlab.core import progress
-from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError
-from wearlab.core.laws.distributions import TIE
-from wearlab.core.policies.policy import Policy
 from wearlab.core.reals import Real
-from wearlab.exact.closed_classes import Passage
-from wearlab.exact.discretisation import FASTEST, DecisionProblem, Optimum, Totals
-from wearlab.exact.model import PairWeights
-from wearlab.exact.models.own_model.model import ListedModel
-from wearlab.exact.models.own_model.rules import decision_rule
-from wearlab.exact.policy_evaluation import closed_classes
+from wearlab.exact.discretisation import Discretisation
+from wearlab.exact.models.own_model.problem import ListedProblem
 from wearlab.systems.own_model.compiled.program import Program, program_of
 from wearlab.systems.own_model.listing.search import Limits, NeedsGridError, Resolution, Search
 from wearlab.systems.own_model.model import Model
@@ -31,71 +22,7 @@ _FEW_CELLS = (6, 6)
 _CELLS_PER_MOVE = 2  # with fewer, sharing a value between two points would blur a usual move
 _COARSENINGS = 2  # halvings of a first grid that is too large
 _LISTING_SHARE = 0.7  # of the work
-_CANCELLED = 1e-11  # of what is paid and earned; a smaller cost is rounding
 _QUICK_PAIRS = 200_000  # which are listed in a second or two
-
-
-class ListedProblem(DecisionProblem):
-    """The solvers number the joint actions; policies have their entries."""
-
-    converges_regularly = True  # a finer grid keeps all points, so it moves any threshold by all that is left
-
-    def __init__(self, plant: Model, search: Search, cells: int) -> None:
-        spans = plant.own_step.layout.spans
-        is_gridded = search.used_grid
-        self._widths = np.array(
-            [
-                (each.high - each.low) / cells if is_gridded and isinstance(each, Real) else 0.0
-                for each in spans
-            ]
-        )
-        self._is_approximate = is_gridded or search.used_quadrature
-        super().__init__(plant, ListedModel(plant, search), float(next(filter(None, self._widths), 0.0)))
-        self._best: tuple[Ints, PairWeights] | None = None  # the last optimum's actions and frequencies
-
-    @property
-    def model(self) -> ListedModel:
-        return cast(ListedModel, self._model)
-
-    @property
-    def is_approximate(self) -> bool:
-        return self._is_approximate
-
-    def rule_of(self, policy: Policy, stochastic: bool) -> PairWeights:
-        return decision_rule(self.model.grid, self._widths, policy, stochastic)
-
-    def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
-        rule = self.rule_of(policy, stochastic)
-        return closed_classes(self.model, rule, self.model.chain(rule).iterated).passage
-
-    def _actions_of(self, policy: Policy) -> Ints:
-        return self.space.action_set.numbers_of(policy.table(self.model.grid)).astype(np.int16)
-
-    def _totals(self, frequencies: PairWeights) -> Totals:
-        """Rewards and costs that cancel leave nothing, so that no gap is measured against rounding."""
-        totals, self._visited = super()._totals(frequencies), frequencies
-        paid = frequencies.weights @ abs(self.model.pairs.at(frequencies.states, frequencies.actions)[0])
-        return totals | ({"cost": 0.0} if abs(totals["cost"]) <= _CANCELLED * paid else {})
-
-    def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
-        found = super().optimise(method, near)
-        self._best = self.space.action_set.numbered(found.actions).astype(np.int16), self._visited
-        return replace(found, actions=self._best[0])
-
-    def visits(self, policy: Policy) -> Floats:
-        """By state."""
-        if self._best and np.array_equal(self._best[0], policy.table(self.model.grid)):
-            visited = self._best[1]
-        else:
-            visited = self._frequencies(policy, stochastic=False)
-        return np.bincount(visited.states, visited.weights, self.states).astype(float)
-
-    def action_losses(self, observation: Floats) -> Floats:
-        grid = self.model.grid
-        (listed,) = grid.observations(grid.cells(observation[None]))
-        if (abs(listed - observation) > self._widths + TIE * abs(observation)).any():
-            raise NoExactModelError("This state cannot be reached from the start, so it was not solved.")
-        return super().action_losses(observation)
 
 
 def _first_cells(program: Program) -> int:
@@ -152,7 +79,17 @@ def _first_grid(plant: Model, plan: _Plan) -> ListedProblem:
     raise NoExactModelError(plan.refusal)
 
 
-def build(plant: Model, level: int) -> ListedProblem:
+def _over_beliefs(plant: Model, level: int) -> Discretisation:
+    from wearlab.exact.models.own_model.beliefs.problem import BeliefProblem
+
+    if level:
+        raise NoExactModelError("Beliefs have no levels of refinement.")
+    return BeliefProblem(plant, finer=lambda: _search(plant, 0, 1, _FINER_LIMITS))
+
+
+def build(plant: Model, level: int) -> Discretisation:
+    if plant.own_step.layout.hiding:
+        return _over_beliefs(plant, level)
     plan = _plan_of(plant)
     if plan.refusal:
         raise NoExactModelError(plan.refusal)

@@ -8,10 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Floats
+from wearlab.core.krylov import iterate
 from wearlab.exact.chains import SAME_GAIN, IteratedChain, Values
 
 _DAMPING = 0.9  # of a sweep; the rest is a self-loop, for periodic chains
 _SHORT_STEPS = 0.1  # the quantile of the durations by which a sweep moves
+_RESPONSE_RESIDUAL = 1e-7  # relative; a response is itself a small correction
 _ITERATED_GAIN = 10 * SAME_GAIN  # how well iterated gains are known
 
 
@@ -85,6 +87,15 @@ class Chain:
             return None
         shares = self._in_equal_steps().visits(start)
         return None if shares is None else shares / self.duration
+
+    def response(self, added: Floats, visits: Floats) -> Floats | None:
+        """The change in the visits, if this mass, which sums to zero, is added to the states all the time."""
+        shares, allowed = visits / (visits @ self.duration), _RESPONSE_RESIDUAL * float(abs(added).max())
+
+        def apply(change: Floats) -> Floats:  # the last term makes the change take no time
+            return change - propagate(self.factors, change) + float(change @ self.duration) * shares
+
+        return iterate(apply, added, np.zeros_like(added), lambda change: allowed)
 
     def swept(self, values: Floats, sweeps: int) -> tuple[float, Floats]:
         """A rough gain and rough relative values, by value iteration."""

@@ -14,7 +14,7 @@ _CHANGE = 0.02  # in a probability within a cell; below it the point stands for 
 _PROBES, _PROBES_PER_CELL = 2_000_000, (16, 256)  # in all, and in each cell where the action changes
 
 
-def _chances(policy: Policy, observations: Floats, stochastic: bool) -> sparse.csr_array:
+def action_chances(policy: Policy, observations: Floats, stochastic: bool) -> sparse.csr_array:
     """Of the joint actions, by observation."""
     choices = policy.space.action_set
     blocks = np.array_split(
@@ -42,7 +42,7 @@ def decision_rule(grid: ListedGrid, widths: Floats, policy: Policy, stochastic: 
     """`widths` are those of a cell, by axis. Where the action changes within one, the actions are mixed."""
     states = np.arange(grid.size)
     points, places = grid.observations(states), np.flatnonzero(widths).tolist()
-    table = _chances(policy, points, stochastic)
+    table = action_chances(policy, points, stochastic)
     if len(places) and policy.space.grid is not grid:
         sides = np.column_stack(
             [widths[place] * ~grid.are_atoms[place][grid.digits(states, place)] for place in places]
@@ -57,7 +57,7 @@ def decision_rule(grid: ListedGrid, widths: Floats, policy: Policy, stochastic: 
             means = sparse.kron(
                 sparse.eye_array(len(cells)), np.full((1, len(offsets)), 1 / len(offsets)), "csr"
             )
-            return sparse.csr_array(means @ _chances(policy, probes, stochastic))
+            return sparse.csr_array(means @ action_chances(policy, probes, stochastic))
 
         is_changing = np.zeros(grid.size, dtype=bool)
         for offset in _INSET * np.vstack([np.eye(len(places)), -np.eye(len(places))]):

@@ -1,0 +1,136 @@
+"""A finite-state controller, and its exact cost (Hansen 1998).
+
+A node has a group of visible states and an action. Each outcome links to next nodes, with weights that sum
+to one. With the hidden value, the node is the state of a Markov chain.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.errors import NoExactModelError
+from wearlab.exact import policy_evaluation
+from wearlab.exact.chains import Values
+from wearlab.exact.closed_classes import Passage
+from wearlab.exact.model import PairWeights
+from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, Groups
+from wearlab.exact.models.own_model.beliefs.lower_bound import costs_to_go
+from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points
+from wearlab.exact.models.own_model.factored import FactoredModel, RowPairs
+
+_MOST_ENTRIES = 25_000_000  # of a controller's outcomes, or of the lower bound's matrix: about 2 GB
+
+
+def fits(entries: float) -> bool:
+    return entries <= _MOST_ENTRIES
+
+
+def too_large(groups: Groups) -> NoExactModelError:
+    return NoExactModelError(
+        f"The model is too large to solve over beliefs, with {groups.hidden_count} hidden values and "
+        f"{len(groups.states):,} visible states that matter. Give its fields smaller ranges, or use "
+        "simulation."
+    )
+
+
+def check_size(groups: Groups) -> None:
+    """Of the smallest controller that a search makes, which has a node for each corner."""
+    by_row = np.diff(groups.branches.first_entries[groups.branches.first_branches])[:-1]
+    if not fits(by_row.reshape(len(groups.states), -1).max(axis=1) @ groups.is_possible.sum(axis=1)):
+        raise too_large(groups)
+
+
+class Controller:
+    """`links` has a row for each of the nodes' `outcomes`, and then for each of the start's.
+
+    `is_possible` says which hidden values can occur at each node.
+    """
+
+    def __init__(
+        self,
+        groups: Groups,
+        nodes: Points,
+        actions: Ints,
+        outcomes: Outcomes,
+        links: sparse.csr_array,
+        is_possible: Array,
+    ) -> None:
+        self.nodes, self.actions, self._groups = nodes, actions, groups
+        self._is_possible, first = is_possible, Outcomes.of_start(groups)
+        start = links[len(outcomes.origins) :].T @ (first.chances[:, None] * first.points.beliefs)
+        self.amounts = groups.amounts[nodes.groups * groups.action_count + actions][self._is_possible]
+        self._model = FactoredModel(
+            self._factors(outcomes, links),
+            RowPairs.one_each(self.amounts[:, [COST]]),
+            self.amounts[:, DURATION].copy(),
+            start[self._is_possible],
+            groups.discount_per_time,
+        )
+        self._rule = PairWeights.deterministic(np.zeros(self._model.states, np.int16))
+
+    def _factors(self, outcomes: Outcomes, links: sparse.csr_array) -> list[sparse.csr_array]:
+        """To each outcome with the next hidden value, and from there to the next node."""
+        size, moves = self._groups.hidden_count, outcomes.matrix
+        states, occurs = np.cumsum(self._is_possible) - 1, self._is_possible.ravel()[moves.row]
+        before, after, chances = moves.row[occurs], moves.col[occurs], moves.data[occurs]
+        is_used = np.bincount(after, minlength=moves.shape[1]) > 0
+        used, hidden = np.divmod(np.flatnonzero(is_used), size)
+        places = states[before], (np.cumsum(is_used) - 1)[after]
+        moving = sparse.csr_array((chances, places), shape=(len(self.amounts), len(used)))
+        rows = links[used]
+        following = states[rows.indices * size + np.repeat(hidden, np.diff(rows.indptr))]
+        return [moving, sparse.csr_array((rows.data, following, rows.indptr), shape=moving.shape[::-1])]
+
+    def _by_node(self, by_state: Floats) -> Floats:
+        table = np.zeros(self._is_possible.shape)
+        table[self._is_possible] = by_state
+        return table
+
+    @cached_property
+    def _values(self) -> Values:
+        return policy_evaluation.values(self._model, self._rule)
+
+    @property
+    def has_one_gain(self) -> bool:
+        return isinstance(self._values.gain, float)
+
+    @cached_property
+    def cost(self) -> float:
+        counted = self._values.values if self._groups.discount_per_time else self._values.gain
+        return float(np.sum(self._model.start_chances * counted))
+
+    @property
+    def least_gain(self) -> float:
+        return float(np.min(self._values.gain))
+
+    @cached_property
+    def vectors(self) -> Floats:
+        """By node and hidden value: the cost to go."""
+        return self._by_node(costs_to_go(self._values, self._model.mean_duration))
+
+    @cached_property
+    def relative_values(self) -> Floats:
+        """The same, without any difference in gain."""
+        return self._by_node(self._values.values)
+
+    @cached_property
+    def visits(self) -> Floats:
+        """By node and hidden value."""
+        visited = policy_evaluation.frequencies(self._model, self._rule, self._values)
+        return self._by_node(np.bincount(visited.states, visited.weights, self._model.states).astype(float))
+
+    def response(self, added: Floats) -> Floats:
+        """The change in the visits, if this mass were moved between nodes besides."""
+        visits = self.visits[self._is_possible]
+        return self._by_node(self._model.response(self._rule, added[self._is_possible], visits))
+
+    def totals(self, visits: Floats) -> Floats:
+        """Of all that is counted. Visits with a `response` may be below zero, but no count then is."""
+        totals = visits[self._is_possible] @ self.amounts
+        return np.asarray(np.where(self.amounts.min(axis=0) >= 0, np.maximum(totals, 0), totals))
+
+    def passage(self) -> Passage | None:
+        chain = self._model.chain(self._rule).iterated
+        return policy_evaluation.closed_classes(self._model, self._rule, chain).passage

@@ -1,0 +1,165 @@
+"""The cost of a policy of the belief, by a controller that follows it.
+
+The controller's cost is exact, but its nodes only stand for the beliefs. With a(n) the costs to go from node
+n, the policy costs more by the mean of b (a(m) - a(l)) over its steps. There b is the true belief, m the node
+that stands for it, and l the node to which the controller links. That identity is exact, and the terms are
+small, so paths of the belief give their mean with little noise. Nodes and paths double until it has settled.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.core.arrays import Floats
+from wearlab.core.errors import ConvergenceError, NoExactModelError
+from wearlab.exact.models.own_model.beliefs.controllers import Controller, fits, too_large
+from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, Groups
+from wearlab.exact.models.own_model.beliefs.nodes import Choices, Nodes
+from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points, entry_counts
+from wearlab.exact.models.own_model.beliefs.paths import RESTART, Paths, Rule, drawn_from, walk
+
+_SEED = 2**62 + 1  # far from the seeds that users try
+_SETTLED, _ROUGH = 4e-4, 1e-2  # the margin that is enough, as a share of the cost
+_COPIES, _FIRST_STEPS, _FIRST_NODES = 512, 64, 512
+_ROUNDS = 7  # the last has two million steps
+_MOST_NUMBERS = 30_000_000  # in the beliefs of one round's paths
+_BATCHES, _CANDIDATES = 4, 8  # in which a round's nodes are drawn; and the beliefs that are tried for each
+_STANDARD_ERRORS = 3  # in the margin
+_OF_CORRECTION = 0.05  # also in the margin, as the paths begin only near their long-run law
+_DRIFT = 5  # standard errors, by which the mean belief may change along the paths
+_NO_DRIFT = 1e-9
+
+
+@dataclass(frozen=True)
+class Followed:
+    controller: Controller
+    totals: Floats  # of all that is counted
+    margin: float  # of the cost; infinite if the paths have not settled
+
+
+@dataclass(frozen=True)
+class _Correction:
+    moved: Floats  # by node and hidden value: the mass that the policy has there and the links have not
+    cost: float
+    standard_error: float
+
+
+def _is_drifting(paths: Paths) -> bool:
+    """If so, the belief is still on its way to where there may be no nodes."""
+    beliefs = paths.points.beliefs.reshape(-1, paths.copies, paths.points.beliefs.shape[1])
+    change = beliefs[-1] - beliefs[len(beliefs) // 2]
+    noise = change.std(axis=0) / math.sqrt(paths.copies)
+    return bool((abs(change.mean(axis=0)) > _DRIFT * noise + _NO_DRIFT).any())
+
+
+def _by_point(chances: sparse.csr_array, by_choice: sparse.csr_array) -> sparse.csr_array:
+    """The mean of the rows of each point's choices."""
+    return sparse.csr_array(
+        sparse.csr_array((chances.data, np.arange(chances.nnz), chances.indptr)) @ by_choice
+    )
+
+
+class _Follower:
+    def __init__(self, groups: Groups, rule: Rule) -> None:
+        self._groups, self._rule, self._rng = groups, rule, np.random.default_rng(_SEED)
+        self._start = Outcomes.of_start(groups)
+        self._nodes = Nodes(Choices.of(self._start.points, rule(self._start.points)))
+        self._first, self.is_at_limit = self._restart(_COPIES), False
+        self._close(self._nodes.choices)
+
+    def _restart(self, count: int) -> Points:
+        return drawn_from(self._start.points, self._start.chances, count, self._rng)
+
+    def _add(self, new: Choices) -> None:
+        self._nodes = Nodes(self._nodes.choices + new)
+        own = self._nodes.choices
+        if not fits(entry_counts(self._groups, own.points, own.actions).sum()):
+            raise too_large(self._groups)
+
+    def _close(self, new: Choices) -> None:
+        """Add a node of each kind that the new ones lead to, and so on."""
+        while len(new):
+            outcomes = Outcomes.of(self._groups, new.points, new.actions)
+            likeliest = np.argsort(-outcomes.chances, kind="stable")[: np.count_nonzero(outcomes.chances)]
+            reached = outcomes.points[likeliest]
+            new = self._nodes.missing(Choices.of(reached, self._rule(reached)))
+            self._add(new)
+
+    def _grow(self, met: Choices, chances: Floats, count: int) -> None:
+        """Draw new nodes from those met, by their squared distance (Arthur and Vassilvitskii 2007)."""
+        added = self._nodes.missing(met)
+        self._add(added)
+        for _ in range(_BATCHES):
+            tried = self._rng.integers(len(met), size=count * _CANDIDATES // _BATCHES)
+            weights = chances[tried] * self._nodes.nearest(met[tried])[0] ** 2
+            if weights.any():
+                new = met[self._rng.choice(tried, count // _BATCHES, p=weights / weights.sum())].distinct()
+                self._add(new)
+                added += new
+        self._close(added)
+
+    def _links(self, outcomes: Outcomes, may_draw: bool) -> sparse.csr_array:
+        """Of these outcomes and the start's. One that cannot occur has none."""
+        occurs = np.append(outcomes.chances, self._start.chances) > 0
+        reached = (outcomes.points + self._start.points)[np.flatnonzero(occurs)]
+        chances = self._rule(reached)
+        links = _by_point(chances, self._nodes.links(Choices.of(reached, chances), may_draw))
+        firsts = links.indptr[np.append(0, np.cumsum(occurs))]
+        return sparse.csr_array((links.data, links.indices, firsts), shape=(len(occurs), links.shape[1]))
+
+    def _correction(
+        self, paths: Paths, met: Choices, controller: Controller, outcomes: Outcomes, links: sparse.csr_array
+    ) -> _Correction:
+        groups, copies, nearest = self._groups, paths.copies, self._nodes.nearest(met)[1]
+        entries = paths.chances.data, nearest, paths.chances.indptr
+        standing = sparse.csr_array(entries, shape=(len(paths.points), len(controller.nodes)))
+        steps = np.flatnonzero(paths.branches != RESTART)
+        linked = links[outcomes.firsts[nearest[paths.taken[steps]]] + paths.branches[steps]]
+        switches, beliefs = standing[steps + copies] - linked, paths.points.beliefs[steps + copies]
+        terms = np.einsum("sh,sh->s", switches @ controller.relative_values, beliefs)
+        before = met[paths.taken]
+        rows = before.points.groups * groups.action_count + before.actions
+        durations = np.einsum("sh,sh->s", groups.amounts[rows, :, DURATION], before.points.beliefs)
+        times = durations.reshape(-1, copies).sum(axis=0) * (groups.discount_per_time or 1.0)
+        sums = np.bincount(steps % copies, terms, copies)
+        cost = float(sums.sum() / times.sum())
+        error = float((sums - cost * times).std() / times.mean()) / math.sqrt(copies)
+        return _Correction(switches.T @ beliefs / times.sum(), cost, error)
+
+    def round(self, number: int) -> Followed:
+        groups, steps = self._groups, _FIRST_STEPS << number
+        paths = walk(groups, self._rule, self._first, self._restart, steps, self._rng)
+        met = Choices.of(paths.points, paths.chances)
+        self.is_at_limit = 2 * met.points.beliefs.size > _MOST_NUMBERS
+        self._grow(met, paths.chances.data, _FIRST_NODES << max(number - 1, 0))
+        nodes, actions = self._nodes.choices.points, self._nodes.choices.actions
+        outcomes = Outcomes.of(groups, nodes, actions)
+        links = self._links(outcomes, may_draw=len(met) > len(paths.points))
+        controller = Controller(groups, nodes, actions, outcomes, links, nodes.beliefs > 0)
+        correction, visits = self._correction(paths, met, controller, outcomes, links), controller.visits
+        self._first = drawn_from(nodes, visits.sum(axis=1), _COPIES, self._rng)
+        margin = _STANDARD_ERRORS * correction.standard_error
+        if controller.has_one_gain:
+            visits = visits + controller.response(correction.moved)
+        margin += abs(correction.cost) * (_OF_CORRECTION if controller.has_one_gain else 1)
+        return Followed(controller, controller.totals(visits), math.inf if _is_drifting(paths) else margin)
+
+
+def follow(groups: Groups, rule: Rule, rounding: float, is_rough: bool = False) -> Followed:
+    """Until the cost has settled, or the limits are reached. A rough one only serves to rank policies."""
+    follower = _Follower(groups, rule)
+    before = follower.round(0)
+    found = before if is_rough else replace(before, margin=math.inf)
+    for number in range(1, _ROUNDS):
+        wanted = (_ROUGH if is_rough else _SETTLED) * abs(found.totals[COST]) + rounding
+        if found.margin <= wanted or follower.is_at_limit:
+            break
+        try:
+            latest = follower.round(number)
+        except (NoExactModelError, ConvergenceError):
+            break
+        change = 0.0 if is_rough else abs(latest.totals[COST] - before.totals[COST])
+        found, before = replace(latest, margin=max(latest.margin, change)), latest
+    return found

@@ -1,0 +1,166 @@
+"""A semi-Markov decision model whose operator is a product of sparse factors, P = S A_0 A_1 ...
+
+A post-decision state is a row of S. The operator is applied factor by factor.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.exact.chains import Values
+from wearlab.exact.model import PairWeights, SelfEvaluatingModel
+from wearlab.exact.models.own_model import chains
+from wearlab.exact.pairs import Pairs
+from wearlab.exact.policy_evaluation import factored_chain, selection_of
+
+_FEW_STATES = 400  # up to which elimination is the quicker
+_FEW_ENTRIES = 3_000_000  # of a policy's matrix, up to which elimination follows a failed iteration
+# Of modified policy iteration, for a first policy that has one closed class.
+_WARM_ROUNDS, _WARM_SWEEPS = 5, 12
+
+
+class RowPairs(Pairs):
+    """A state's rows follow each other, in the order of their first actions."""
+
+    def __init__(self, first_rows: Ints, options: Ints, row_actions: Ints, cost: Floats) -> None:
+        self._firsts, self._options, self._actions = first_rows[:-1], options, row_actions
+        self._counts, self.cost = np.diff(first_rows), cost
+
+    @classmethod
+    def one_each(cls, cost: Floats) -> Self:
+        """A row for each state and action, as in this table of costs."""
+        actions = np.tile(np.arange(cost.shape[1], dtype=np.int16), (len(cost), 1))
+        return cls(np.arange(len(cost) + 1) * cost.shape[1], actions, actions.ravel(), cost.ravel())
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self._options), self._options.shape[1]
+
+    @property
+    def largest_cost(self) -> float:
+        return float(abs(self.cost).max())
+
+    @property
+    def rows(self) -> Ints:
+        """By state and action."""
+        return np.asarray(self._firsts[:, None] + self._options)
+
+    def at(self, states: Ints, actions: Ints) -> tuple[Floats, Ints]:
+        rows = self._firsts[states] + self._options[states, actions]
+        return self.cost[rows], rows
+
+    def least(self, by_row: Floats) -> tuple[Floats, Ints]:
+        """In each state, with its action."""
+        least = np.minimum.reduceat(by_row, self._firsts)
+        rows = np.flatnonzero(~(by_row > np.repeat(least, self._counts)))
+        return least, self._actions[rows[np.searchsorted(rows, self._firsts)]]
+
+    def minimum(self, post_values: Floats, barred: int = -1) -> tuple[Floats, Ints]:
+        assert barred < 0, "only a search over control limits bars an action"
+        return self.least(self.cost + post_values)
+
+    def least_rates(self, post_values: Floats, values: Floats, duration: Floats) -> tuple[Floats, Ints]:
+        return self.least((self.cost + post_values - np.repeat(values, self._counts)) / duration)
+
+
+class FactoredModel(SelfEvaluatingModel):
+    least_cost = -np.inf
+    pairs: RowPairs
+
+    def __init__(
+        self,
+        factors: Sequence[sparse.csr_array],
+        pairs: RowPairs,
+        duration: Floats,
+        start: Floats,
+        discount_per_time: float,
+    ) -> None:
+        self._step, *self._stages = factors
+        self.pairs, self.duration, self.discount_per_time = pairs, duration, discount_per_time
+        self._start, self.start = start, int(start.argmax())
+        self._iteration_failed = False
+
+    def totals(self, frequencies: PairWeights) -> dict[str, float]:
+        return {}
+
+    @cached_property
+    def post_state(self) -> Ints:  # type: ignore[override]
+        return self.pairs.rows
+
+    @cached_property
+    def cost(self) -> Floats:  # type: ignore[override]
+        return np.asarray(self.pairs.cost[self.post_state])
+
+    @property
+    def start_chances(self) -> Floats:
+        return self._start
+
+    def expect(self, values: Floats) -> Floats:
+        return chains.expect([self._step, *self._stages], values)
+
+    def propagate(self, mass: Floats) -> Floats:
+        return chains.propagate([self._step, *self._stages], mass)
+
+    def rows(self, post_states: Ints) -> sparse.csr_array:
+        rows = self._step[post_states]
+        for stage in self._stages:
+            rows = rows @ stage
+        return sparse.csr_array(rows)
+
+    @cached_property
+    def _row_entries(self) -> Array:
+        """At most."""
+        counts = np.ones(self.states)
+        for factor in reversed([self._step, *self._stages]):
+            counts = np.minimum(np.add.reduceat(counts[factor.indices], factor.indptr[:-1]), self.states)
+        return counts
+
+    def entries(self, post_states: Ints) -> int:
+        return int(self._row_entries[post_states].sum())
+
+    @property
+    def prefers_elimination(self) -> bool:
+        return self.states <= _FEW_STATES or self._iteration_failed
+
+    def evaluates(self, rule: PairWeights) -> bool:
+        return not self.prefers_elimination
+
+    def chain(self, rule: PairWeights) -> chains.Chain:
+        selection, costs = selection_of(self, rule)
+        first = self._step[selection.indices] if len(rule.states) == self.states else selection @ self._step
+        return chains.Chain([first, *self._stages], costs, selection @ self.duration, self.discount_per_time)
+
+    def _is_quickly_written(self, rule: PairWeights) -> bool:
+        """After an iteration has failed. The model then keeps to elimination."""
+        self._iteration_failed = self.entries(self.pairs.at(rule.states, rule.actions)[1]) <= _FEW_ENTRIES
+        return self._iteration_failed
+
+    def rule_values(self, rule: PairWeights, guess: Values | None, tolerance: float) -> Values | None:
+        chain = self.chain(rule)
+        return chain.values(guess, tolerance) or (
+            None if self._is_quickly_written(rule) else chain.several_gains()
+        )
+
+    def rule_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights | None:
+        visits = self.chain(rule).visits(self._start)
+        return None if visits is None else rule.visited(visits)
+
+    def response(self, rule: PairWeights, added: Floats, visits: Floats) -> Floats:
+        """As `Chain.response`, for a rule that has one gain."""
+        chain = self.chain(rule)
+        if not self.prefers_elimination and (found := chain.response(added, visits)) is not None:
+            return found
+        return factored_chain(self, rule).response(added)
+
+    def first_actions(self) -> Ints:
+        """One action everywhere would often let the plant run down, into many closed classes."""
+        values = np.zeros(self.states)
+        actions = self.pairs.least(self.pairs.cost / np.maximum(self.duration, self.least_mean_duration))[1]
+        for _ in range(0 if self.states <= _FEW_STATES else _WARM_ROUNDS):
+            gain, values = self.chain(PairWeights.deterministic(actions)).swept(values, _WARM_SWEEPS)
+            actions = self.pairs.minimum(self.expect(values) - gain * self.duration)[1]
+        return actions
