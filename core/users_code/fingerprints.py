@@ -4,6 +4,7 @@ It follows a function's code, defaults, closure and globals, and what the user's
 Installed packages are known by name and version. What cannot be followed gets a new fingerprint each time.
 """
 
+import copyreg
 import hashlib
 import sys
 import types
@@ -73,6 +74,8 @@ class Fingerprint:
             type(thing), "numpy"
         ):  # a tensor's pickle has its address
             self._add(thing.detach().cpu().numpy())
+        elif reduce := copyreg.dispatch_table.get(type(thing)):  # as for the annotation `int | None`
+            self._add_all(*reduce(thing))
         elif isinstance(reduced := thing.__reduce_ex__(_PICKLE_PROTOCOL), str):
             self._add_all(reduced, getattr(thing, "__wrapped__", None))
         else:
