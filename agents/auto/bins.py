@@ -7,6 +7,7 @@ import numpy as np
 
 from wearlab.agents.auto.budget import Budget
 from wearlab.core.arrays import Floats
+from wearlab.core.policies.belief_grids import BeliefGrid
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Axis, Grid
 from wearlab.core.policies.ragged_grids import RaggedGrid
@@ -28,6 +29,8 @@ _MERGED = 3  # bins, into one of the next coarser grid
 
 
 def _binned(axis: Axis, bins: int, reach: float) -> Axis:
+    if axis.size == 1:
+        return axis
     size = math.ceil((reach - axis.low) / axis.step) + 1
     bins *= 1 if axis.whole or axis.continuous else _MORE_LEVELS
     every = math.ceil(size / bins) | (not axis.continuous)  # odd, so that no level lies between two bins
@@ -70,8 +73,9 @@ def binned(plant: Scenario, reaches: list[float]) -> Grid:
     limits_a_level = limited is not None and not (limited.whole or limited.continuous)
     if isinstance(plant.grid, RaggedGrid) or (limits_a_level and plant.grid.size <= _MOST_LEVELS):
         return plant.grid
+    own = plant.grid.without_first_chance if isinstance(plant.grid, BeliefGrid) else plant.grid
     for bins in range(_MOST_BINS, _LEAST_BINS - 1, -_LEAST_BINS // 2):
-        pairs = zip(plant.grid.axes, reaches, strict=True)
+        pairs = zip(own.axes, reaches, strict=True)
         if (grid := Grid(tuple(_binned(axis, bins, reach) for axis, reach in pairs))).size <= _WANTED_CELLS:
             break
     return grid

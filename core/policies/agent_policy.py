@@ -14,6 +14,8 @@ from wearlab.core.policies.views import View
 
 
 class AgentPolicy(Policy):
+    _is_stored_as_table = True
+
     def __init__(self, space: Space, agent: Agent, view: View) -> None:
         """`agent` and `view` have been settled, as `of` does."""
         self.space, self._agent, self._view, self.notes = space, agent, view, view.notes

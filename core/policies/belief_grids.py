@@ -6,10 +6,13 @@ from typing import Self
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
+from wearlab.core.errors import PolicyError
 from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import Axis, Grid
 
 BELIEF = "belief"
+_MOST_CELLS = 8_000_000  # of a function's table, which takes some seconds to fill
+_LEAST_POINTS, _MOST_POINTS = 200, 10_001  # along each chance in it; with fewer its cost would move
 
 
 def _one_point(axis: Axis) -> Axis:
@@ -33,8 +36,32 @@ class BeliefGrid(Grid):
             self, axes=tuple(_one_point(axis) if axis.field == BELIEF else axis for axis in self.axes)
         )
 
+    @property
+    def without_first_chance(self) -> Self:
+        """With one cell for it, as the others imply it."""
+        place = self.place(BELIEF)
+        return replace(self, axes=(*self.axes[:place], _one_point(self.axes[place]), *self.axes[place + 1 :]))
+
+    def for_table(self, fields: list[str]) -> Self:
+        """As fine as can be stored, for a policy that reads these fields."""
+        if BELIEF not in fields:
+            return self.blind
+        visible = tuple(axis if axis.field in fields else _one_point(axis) for axis in self.visible.axes)
+        first, *chances = self.without_first_chance.axes[len(visible) :]
+        room = _MOST_CELLS / Grid(visible).size
+        points = min(int(room ** (1 / max(len(chances), 1))), _MOST_POINTS)
+        if points < _LEAST_POINTS:
+            raise PolicyError(
+                f"A function of a belief about {len(chances) + 1} values is too large to save as a table. "
+                "Keep the function, or a heuristic's policy string. Solved and learned policies can be saved."
+            )
+        finer = (replace(axis, step=1 / (points - 1), size=points) for axis in chances)
+        return replace(self, axes=(*visible, first, *finer))
+
     def _as_beliefs(self, rows: Floats) -> Floats:
         weights = rows[:, self.place(BELIEF) :]
+        if self.axes[self.place(BELIEF)].size == 1:
+            weights[:, 0] = np.maximum(1 - weights[:, 1:].sum(axis=1), 0)
         weights[~weights.any(axis=1)] = 1
         weights /= weights.sum(axis=1, keepdims=True)
         return rows

@@ -72,6 +72,8 @@ def _refuse_hidden(function: Callable[..., Any], grid: Grid) -> None:
 class FunctionPolicy(Policy):
     """A function whose arguments are named after the observation's fields."""
 
+    _is_stored_as_table = True
+
     def __init__(self, space: Space, function: Callable[..., Any], form: Form | None = None) -> None:
         self.space, self._function = space, function
         _refuse_hidden(function, space.grid)

@@ -40,6 +40,7 @@ class Policy(ABC):
     rule: Rule | None = None  # if it is one of a system's heuristics
     one_at_a_time: bool = False  # it turned out to take no batches
     is_randomised: bool = False  # it is always scored and run by its probabilities
+    _is_stored_as_table: bool = False  # being a user's code, which no file holds
 
     @property
     def fields_read(self) -> list[str]:
@@ -136,9 +137,9 @@ class Policy(ABC):
 
     def to_content(self) -> dict[str, Any]:
         """The policy as the JSON object that its file holds."""
-        if (blind := self.blind_grid) and blind != self.space.grid:
-            space = replace(self.space, grid=blind, shown=self.space.shown or self.space.grid)
-            return TablePolicy(space, self.table(blind)).to_content()
+        if self._is_stored_as_table and isinstance(shown := self.space.grid, BeliefGrid):
+            grid = shown.for_table(self.fields_read)
+            return TablePolicy(replace(self.space, grid=grid, shown=shown), self.table(grid)).to_content()
         return {**files.space_to_content(self.space), **self._rule_content()}
 
     def _rule_content(self) -> dict[str, Any]:

@@ -88,7 +88,8 @@ def _with_usage(result: Result, name: str, usage: Usage, budget: int | None) -> 
 
 
 def _runs_compiled(plant: Scenario, policy: Policy) -> bool:
-    is_small = not plant.grid.continuous and plant.grid.size <= _MOST_STORED
+    grid = policy.blind_grid or plant.grid
+    is_small = not grid.continuous and grid.size <= _MOST_STORED
     return is_small or isinstance(policy, TablePolicy | LimitPolicy | EntryLimitPolicy)
 
 
@@ -106,7 +107,9 @@ def _length(plant: Scenario, policy: Policy, decisions: int, extend: bool, is_us
 def _stored(plant: Scenario, policy: Policy) -> dict[str, Any] | None:
     """A function or an agent is stored as its table, if it is one and that is not too large."""
     is_ours = isinstance(policy, TablePolicy | LimitPolicy | EntryLimitPolicy | NetworkPolicy | MixedPolicy)
-    has_table = is_ours or (plant.grid.size <= _MOST_STORED and not policy.why_no_table())
+    has_table = is_ours or (
+        (policy.blind_grid or plant.grid).size <= _MOST_STORED and not policy.why_no_table()
+    )
     return policy.to_content() if has_table else None
 
 

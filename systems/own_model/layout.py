@@ -80,6 +80,10 @@ class Hiding:
         return tuple(axis for field in self.visible for axis in field.axes())
 
     @cached_property
+    def hidden_axes(self) -> tuple[Axis, ...]:
+        return tuple(axis for field in self.hidden for axis in field.axes())
+
+    @cached_property
     def visible_places(self) -> list[int]:
         return [field.first + place for field in self.visible for place in range(len(field.spans))]
 
@@ -111,8 +115,7 @@ class Hiding:
 
     def in_words(self, entry: int) -> str:
         """As in "worn = 1"."""
-        axes = tuple(axis for field in self.hidden for axis in field.axes())
-        return Grid(axes).in_words(self.values[entry])
+        return Grid(self.hidden_axes).in_words(self.values[entry])
 
     @cached_property
     def grid(self) -> BeliefGrid:

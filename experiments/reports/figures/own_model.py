@@ -6,13 +6,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.policies.belief_grids import BELIEF
 from wearlab.core.policies.listed_grids import ListedGrid
-from wearlab.core.policies.observations import Axis
+from wearlab.core.policies.observations import Axis, Grid
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import optimum
 from wearlab.exact.scoring import discretised
 from wearlab.experiments.reports.figures import policies, style
 from wearlab.sim.processes import start_process
+from wearlab.sim.processes.own_model import Plant
 from wearlab.systems.own_model.model import Model
 
 _MOST_POINTS = 200  # along an axis of the map
@@ -48,6 +50,10 @@ def _nearest(points: Floats, values: Floats) -> Ints:
 
 def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
     """With more than two fields, the plane of two in which the policy loses most, or else is most often."""
+    if plant.own_step.layout.hiding:
+        from wearlab.experiments.reports.figures import beliefs
+
+        return beliefs.policy_map(plant, policy, name)
     found, best, choices = discretised(plant).losses(policy), optimum.optimum(plant), plant.space.action_set
     grid = found.grid
     assert isinstance(grid, ListedGrid)
@@ -100,13 +106,21 @@ def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
 def sample_path(plant: Model, policy: Policy, seed: int = 0) -> Figure:
     """A panel for each of the first fields, and a lane for each of the commonest actions."""
     process, actor = start_process(plant, np.random.SeedSequence(seed)), policy.actor(None)
+    assert isinstance(process, Plant)
     times, states, taken = [0.0], [process.observe()], []
+    wholes = [process.values]
     for decision in range(_PATH_DECISIONS):
         action = actor(np.array(states[-1:], dtype=float), np.array([decision == 0]))[0]
         taken.append(plant.space.action_name(action))
         times.append(times[-1] + process.step(action.tolist()))
         states.append(process.observe())
+        wholes.append(process.values)
     fields = dict(list(plant.grid.named(np.array(states, dtype=float)).items())[:_MOST_PANELS])
+    if hiding := plant.own_step.layout.hiding:
+        seen = np.array(states)[:, len(hiding.visible_places) :]
+        hidden = Grid(hiding.hidden_axes).named(np.array(wholes)[:, hiding.hidden_places])
+        fields = {**{f"{name} (hidden)": each for name, each in hidden.items()}, BELIEF: seen, **fields}
+        fields = dict(list(fields.items())[:_MOST_PANELS])
     lanes = sorted(dict.fromkeys(taken), key=taken.count, reverse=True)[:_MOST_LANES]
     heights = [*[1.4] * len(fields), 0.3 + 0.2 * len(lanes)]
     figure = style.blank(9, 0.6 + sum(heights))

@@ -128,7 +128,7 @@ class _Follower:
         error = float((sums - cost * times).std() / times.mean()) / math.sqrt(copies)
         return _Correction(switches.T @ beliefs / times.sum(), cost, error)
 
-    def round(self, number: int) -> Followed:
+    def round(self, number: int, is_rough: bool) -> Followed:
         groups, steps = self._groups, _FIRST_STEPS << number
         paths = walk(groups, self._rule, self._first, self._restart, steps, self._rng)
         met = Choices.of(paths.points, paths.chances)
@@ -141,25 +141,27 @@ class _Follower:
         correction, visits = self._correction(paths, met, controller, outcomes, links), controller.visits
         self._first = drawn_from(nodes, visits.sum(axis=1), _COPIES, self._rng)
         margin = _STANDARD_ERRORS * correction.standard_error
-        if controller.has_one_gain:
+        if controller.has_one_gain and not is_rough:
             visits = visits + controller.response(correction.moved)
+        totals = controller.totals(visits)
+        totals[COST] += correction.cost * (controller.has_one_gain and is_rough)
         margin += abs(correction.cost) * (_OF_CORRECTION if controller.has_one_gain else 1)
-        return Followed(controller, controller.totals(visits), math.inf if _is_drifting(paths) else margin)
+        return Followed(controller, totals, math.inf if _is_drifting(paths) else margin)
 
 
 def follow(groups: Groups, rule: Rule, rounding: float, is_rough: bool = False) -> Followed:
-    """Until the cost has settled, or the limits are reached. A rough one only serves to rank policies."""
+    """Until the cost has settled, or the limits are reached. Of a rough one, only the cost is corrected."""
     follower = _Follower(groups, rule)
-    before = follower.round(0)
+    before = follower.round(0, is_rough)
     found = before if is_rough else replace(before, margin=math.inf)
     for number in range(1, _ROUNDS):
         wanted = (_ROUGH if is_rough else _SETTLED) * abs(found.totals[COST]) + rounding
         if found.margin <= wanted or follower.is_at_limit:
             break
         try:
-            latest = follower.round(number)
+            latest = follower.round(number, is_rough)
         except (NoExactModelError, ConvergenceError):
             break
-        change = 0.0 if is_rough else abs(latest.totals[COST] - before.totals[COST])
+        change = 0.0 if is_rough else float(abs(latest.totals[COST] - before.totals[COST]))
         found, before = replace(latest, margin=max(latest.margin, change)), latest
     return found

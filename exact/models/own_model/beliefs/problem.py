@@ -11,7 +11,7 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError, NoExactModelError
-from wearlab.core.policies.belief_grids import RegionGrid, visible_states
+from wearlab.core.policies.belief_grids import BELIEF, RegionGrid, visible_states
 from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.exact import over_beliefs
@@ -19,7 +19,7 @@ from wearlab.exact.closed_classes import Passage
 from wearlab.exact.discretisation import FASTEST, MARGIN, Discretisation, Losses, Optimum, Totals
 from wearlab.exact.model import Charges, Model, PairWeights
 from wearlab.exact.models.own_model.beliefs.following import Followed, follow
-from wearlab.exact.models.own_model.beliefs.groups import DURATION, TALLIES, Groups, digest, grouped
+from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, TALLIES, Groups, digest, grouped
 from wearlab.exact.models.own_model.beliefs.outcomes import Points
 from wearlab.exact.models.own_model.beliefs.search import Found, search
 from wearlab.exact.models.own_model.beliefs.vectors import Vectors
@@ -158,11 +158,12 @@ class BeliefProblem(Discretisation):
         return self._follow(policy, stochastic)
 
     def _totals(self, policy: Policy, stochastic: bool, is_rough: bool) -> Totals:
-        if policy.blind_grid:
+        if BELIEF not in policy.fields_read:
             return self._seen.totals(policy, stochastic) | {MARGIN: 0.0}
         _, found = self._follow(policy, stochastic, is_rough)
         tallies = dict(zip(self._plant.tallies, found.totals[TALLIES].tolist(), strict=True))
-        cost = sum(tallies[tally] for tally, _ in self._plant.tally_prices.values())
+        parts = [tallies[tally] for tally, _ in self._plant.tally_prices.values()]
+        cost = float(found.totals[COST]) if is_rough else sum(parts)
         return {**tallies, "time": float(found.totals[DURATION]), "cost": cost, MARGIN: found.margin}
 
     def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
@@ -173,7 +174,7 @@ class BeliefProblem(Discretisation):
         return self._totals(policy, stochastic, is_rough=True)
 
     def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
-        if policy.blind_grid:
+        if BELIEF not in policy.fields_read:
             return self._seen.passage(policy, stochastic)
         return self._lately_followed(policy, stochastic)[1].controller.passage()
 
