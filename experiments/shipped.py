@@ -130,6 +130,13 @@ def _production_control_soak() -> SoakDraw:
     return production_control
 
 
+@SOAK_DRAWS.enter("inspection")
+def _inspection_soak() -> SoakDraw:
+    from wearlab.experiments.soak.gallery import inspection
+
+    return inspection
+
+
 @SOAK_DRAWS.enter("spares")
 def _spares_soak() -> SoakDraw:
     from wearlab.experiments.soak.gallery import spares

@@ -20,6 +20,7 @@ _SUITES = Path(__file__).parent / "suites"
 # The systems that ship as models, by their modules. A copy or a subclass of one is a model like any other.
 GALLERY = {
     "wearlab.systems.gallery.production_control": "production-control",
+    "wearlab.systems.gallery.inspection": "inspection",
     "wearlab.systems.gallery.spares": "spares",
     "wearlab.systems.gallery.lost_sales": "lost-sales",
 }

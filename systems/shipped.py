@@ -73,6 +73,13 @@ def _production_control() -> type[Scenario]:
     return ProductionControl
 
 
+@enter("inspection", default="inspection")
+def _inspection() -> type[Scenario]:
+    from wearlab.systems.gallery.inspection import Inspection
+
+    return Inspection
+
+
 @enter("spares", default="spares")
 def _spares() -> type[Scenario]:
     from wearlab.systems.gallery.spares import Spares

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from wearlab.experiments.soak import inspected
 from wearlab.experiments.soak.draws import TIMES, Case, Draws, rounded
 
@@ -11,11 +13,11 @@ def _wear(draws: Draws, conditions: int) -> Any:
     return draws.pick(as_law, inspected.machine(draws, 1.0, conditions)["wear"])
 
 
-def production_control(draws: Draws, seed: int) -> Case:
+def _machine_and_stock(draws: Draws, conditions_from: tuple[int, ...]) -> dict[str, Any]:
     """In minutes or hours."""
-    time, money, conditions = draws.between(0.1, 30), draws.between(1, 1e3), draws.pick(2, 4, 8, 15)
+    time, money, conditions = draws.between(0.1, 30), draws.between(1, 1e3), draws.pick(*conditions_from)
     repair, price, fall = time * draws.between(3, 40), money * draws.between(20, 500), draws.pick(0, 0.1, 0.4)
-    keys = {
+    return {
         "stock_max": draws.pick(5, 20, 60),
         "backlog_max": draws.pick(0, 0, 10, 50),
         "production_time": time,
@@ -31,7 +33,26 @@ def production_control(draws: Draws, seed: int) -> Case:
         "repair_cost": rounded(price),
         "discount_rate": draws.or_zero(0.005 / time, 0.8),
     }
-    return Case(keys, draws.pick("never", "sequential"))
+
+
+def production_control(draws: Draws, seed: int) -> Case:
+    return Case(_machine_and_stock(draws, (2, 4, 8, 15)), draws.pick("never", "sequential"))
+
+
+def inspection(draws: Draws, seed: int) -> Case:
+    keys = _machine_and_stock(draws, (2, 3, 4, 6))
+    conditions, blur = np.arange(len(keys["yields"])), draws.between(0.2, 2)
+    weights = np.exp(-abs(conditions[:, None] - conditions) / blur)
+    keys |= {
+        "stock_max": draws.pick(4, 10, 20),
+        "backlog_max": draws.pick(0, 0, 5),
+        "count_max": 1,
+        "readings": (weights / weights.sum(axis=1, keepdims=True)).tolist(),
+        "inspection_time": rounded(keys["production_time"] * draws.pick(0, 0.1, 1)),
+        "inspection_cost": rounded(keys["maintenance_cost"] * draws.between(0.01, 0.2)),
+    }
+    doubt, limit = (rounded(len(conditions) * share) for share in (0.1125, 0.36))
+    return Case(keys, draws.pick("never", f"belief-limit:doubt={doubt},limit={limit},level=3"))
 
 
 def spares(draws: Draws, seed: int) -> Case:

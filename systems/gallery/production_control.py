@@ -68,23 +68,30 @@ class ProductionControl(wearlab.Model):
 
     def step(self, state: Any, action: int, chance: Any, tally: Any) -> float:
         time = self.production_time
-        if state.condition == self.failed:
-            time, state.condition = chance.draw(self.repair_time), 0
-            tally.upkeep += self.repair_cost
-            tally.failures += 1
-        elif action == MAINTAIN:
-            time, state.condition = chance.draw(self.maintenance_time), 0
-            tally.upkeep += self.maintenance_cost
-            tally.maintenances += 1
+        if state.condition == self.failed or action == MAINTAIN:
+            time, state.condition = self.renew(state.condition == self.failed, chance, tally), 0
         elif action == PRODUCE and state.stock < self.stock_max:
             state.stock += chance.flip(self.yields[state.condition])
             state.condition = chance.choice(self.next_condition[state.condition])
+        self.serve(time, state, chance, tally)
+        return time
+
+    def renew(self, has_failed: bool, chance: Any, tally: Any) -> Any:
+        """Gives the time that it takes."""
+        if has_failed:
+            tally.upkeep += self.repair_cost
+            tally.failures += 1
+            return chance.draw(self.repair_time)
+        tally.upkeep += self.maintenance_cost
+        tally.maintenances += 1
+        return chance.draw(self.maintenance_time)
+
+    def serve(self, time: float, state: Any, chance: Any, tally: Any) -> None:
         tally.stock_at_max += time * (state.stock == self.stock_max)
         self.meet(chance.poisson(self.demand_rate * time), state, tally)
         tally.mean_stock += max(state.stock, 0) * time
         tally.holding += self.holding_cost * max(state.stock, 0) * time
         tally.backlog += self.backlog_cost * max(-state.stock, 0) * time
-        return time
 
     def meet(self, demand: int, state: Any, tally: Any) -> None:
         accepted = min(demand, state.stock + self.backlog_max)
