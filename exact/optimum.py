@@ -254,13 +254,16 @@ def gap(plant: Scenario, cost: float, best: float) -> float:
     return 0.0 if abs(excess) < _NO_GAP else excess
 
 
-def gap_on_plant(plant: Scenario, cost: float) -> float | None:
-    """The gap of a simulated cost, which has no grid error; None where there is no exact model."""
+def gap_on_plant(plant: Scenario, cost: float, is_most: bool = False) -> float | None:
+    """The gap of a simulated cost, which has no grid error; None where there is no exact model.
+
+    Over beliefs the optimum is known only to lie above its bound, so the most that a gap can be is to that.
+    """
     try:
         best = optimum(plant)
     except NoExactModelError:
         return None
-    return gap(plant, cost, cost_on_plant(best))
+    return gap(plant, cost, best.bound if is_most and over_beliefs.applies(plant) else cost_on_plant(best))
 
 
 def _gap_warnings(

@@ -63,7 +63,7 @@ class Simulation:
     warnings: list[str]
     _resampled_costs: Floats = field(repr=False, compare=False)
     _reliable: bool = field(repr=False, compare=False)
-    _gap_of: Callable[[float], float | None] | None = field(default=None, repr=False, compare=False)
+    _gap_of: Callable[[float, bool], float | None] | None = field(default=None, repr=False, compare=False)
     _totals: dict[str, Floats] | None = field(default=None, repr=False, compare=False)
 
     @cached_property
@@ -74,9 +74,8 @@ class Simulation:
 
     @cached_property
     def _gaps(self) -> list[float | None]:
-        return [
-            self._gap_of(cost) if self._gap_of else None for cost in (self.cost, self.ci_low, self.ci_high)
-        ]
+        costs = (self.cost, False), (self.ci_low, False), (self.ci_high, True)
+        return [self._gap_of(cost, is_most) if self._gap_of else None for cost, is_most in costs]
 
     @property
     def gap(self) -> float | None:

@@ -1,7 +1,7 @@
 """Production control where nobody sees the wear. Scrap hints at it, and an inspection can err."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,18 +16,25 @@ LIMITS = 20  # on the mean condition that the rule belief-limit tries
 class Inspection(ProductionControl):
     """A failure is seen at once. `scrap` and `reading` tell of the last step; readings count from 1."""
 
-    stock_max: int = 10
-    backlog_max: int = 5
-    lost_sale_cost: float = 20
-    inspection_time: wearlab.Law = 0.5
-    inspection_cost: float = 1
+    stock_max: int = 8
+    backlog_max: int = 0
+    wear: list[list[float]] | Literal["uniform"] | wearlab.Law = [
+        [0.95, 0.05, 0, 0],
+        [0, 0.89, 0.1, 0.01],
+        [0, 0, 0.87, 0.13],
+    ]
+    yields: list[float] = [0.98, 0.92, 0.75]
+    maintenance_time: wearlab.Law = 2
+    repair_time: wearlab.Law = 8
+    lost_sale_cost: float = 15
     readings: list[list[float]] = [  # the chance of each reading, by condition
         [0.85, 0.13, 0.02],
-        [0.3, 0.6, 0.1],
-        [0.05, 0.35, 0.6],
-        [0.02, 0.13, 0.85],
+        [0.2, 0.6, 0.2],
+        [0.03, 0.17, 0.8],
     ]
-    count_max: int = 20  # of the units since the last inspection or renewal; only a periodic rule needs it
+    inspection_time: wearlab.Law = 0.25
+    inspection_cost: float = 0.5
+    count_max: int = 12  # of the units since the last inspection or renewal, which the periodic rule reads
 
     hidden = ("condition",)
     counts = (*ProductionControl.counts, "inspections")

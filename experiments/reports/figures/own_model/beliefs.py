@@ -12,7 +12,7 @@ from wearlab.exact.scoring import discretised
 from wearlab.experiments.reports.figures import style
 from wearlab.systems.own_model.model import Model
 
-_POINTS, _BINS = 401, 40  # along a belief about two values; and along the mean of more
+_POINTS, _BINS = 401, 21  # along a belief about two values; and along the mean of more
 _MOST_NAMED = 24
 
 

@@ -32,7 +32,7 @@ def _shown(axis: Axis, low: float, high: float) -> str:
 def describe(plant: Model, policy: TablePolicy) -> Description:
     """Along the field that gives the fewest rows. Of too many, those that the policy meets most often."""
     if plant.own_step.layout.hiding:
-        from wearlab.exact.forms import beliefs
+        from wearlab.exact.forms.own_model import beliefs
 
         return beliefs.describe(plant, policy)
     problem, grid = scoring.discretised(plant), policy.space.grid

@@ -51,7 +51,7 @@ def _nearest(points: Floats, values: Floats) -> Ints:
 def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
     """With more than two fields, the plane of two in which the policy loses most, or else is most often."""
     if plant.own_step.layout.hiding:
-        from wearlab.experiments.reports.figures import beliefs
+        from wearlab.experiments.reports.figures.own_model import beliefs
 
         return beliefs.policy_map(plant, policy, name)
     found, best, choices = discretised(plant).losses(policy), optimum.optimum(plant), plant.space.action_set
