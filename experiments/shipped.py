@@ -130,13 +130,6 @@ def _production_control_soak() -> SoakDraw:
     return production_control
 
 
-@SOAK_DRAWS.enter("inspection")
-def _inspection_soak() -> SoakDraw:
-    from wearlab.experiments.soak.gallery import inspection
-
-    return inspection
-
-
 @SOAK_DRAWS.enter("spares")
 def _spares_soak() -> SoakDraw:
     from wearlab.experiments.soak.gallery import spares
@@ -156,6 +149,13 @@ def _lost_sales_soak() -> SoakDraw:
     from wearlab.experiments.soak.gallery import lost_sales
 
     return lost_sales
+
+
+@SOAK_DRAWS.enter("inspection")
+def _inspection_soak() -> SoakDraw:
+    from wearlab.experiments.soak.gallery import inspection
+
+    return inspection
 
 
 @FIGURES.enter("line")

@@ -99,7 +99,7 @@ def _checks(plant: Scenario, poor_policy: str, seed: int, decisions: int) -> lis
         (poor_policy, poor, optimum.evaluate(plant, poor)),
     ):
         run = partial(simulate, plant, policy, jobs=1, compare=False)
-        warned = any("grid" in warning for warning in exact.warnings)
+        warned = any("grid" in warning or "Check it with simulate" in warning for warning in exact.warnings)
         check = Check(name, exact.cost, exact.grid_error, warned, run(length=length, seed=seed))
         if check.is_off(ALLOWED[plant.step_is_given]) and not (warned or check.trusted):
             check = replace(check, run=run(decisions=_SECOND_LOOK * most, seed=seed))

@@ -15,10 +15,11 @@ from wearlab.exact import policy_evaluation
 from wearlab.exact.chains import Values
 from wearlab.exact.closed_classes import Passage
 from wearlab.exact.model import PairWeights
+from wearlab.exact.models.own_model.beliefs.finite_models import FiniteModel
 from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, Groups
 from wearlab.exact.models.own_model.beliefs.lower_bound import costs_to_go
 from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points
-from wearlab.exact.models.own_model.factored import FactoredModel, RowPairs
+from wearlab.exact.models.own_model.factored import RowPairs
 
 _MOST_ENTRIES = 25_000_000  # of a controller's outcomes, or of the lower bound's matrix: about 2 GB
 
@@ -61,7 +62,7 @@ class Controller:
         self._is_possible, first = is_possible, Outcomes.of_start(groups)
         start = links[len(outcomes.origins) :].T @ (first.chances[:, None] * first.points.beliefs)
         self.amounts = groups.amounts[nodes.groups * groups.action_count + actions][self._is_possible]
-        self._model = FactoredModel(
+        self._model = FiniteModel(
             self._factors(outcomes, links),
             RowPairs.one_each(self.amounts[:, [COST]]),
             self.amounts[:, DURATION].copy(),

@@ -97,6 +97,7 @@ class Envelope:
     def __init__(self, is_possible: Array, points: Points, heights: Floats) -> None:
         self._corners = np.maximum(np.cumsum(is_possible).reshape(is_possible.shape) - 1, 0)
         self._points, self._order = points, np.argsort(points.groups, kind="stable")
+        self._places = np.argsort(self._order)
         self._firsts = np.searchsorted(points.groups[self._order], np.arange(len(is_possible) + 1))
         self._shares = np.ascontiguousarray(points.beliefs[self._order].T)
         spread = float(np.ptp(heights)) or 1.0
@@ -105,7 +106,7 @@ class Envelope:
 
     def _climbed(self, points: Points) -> tuple[Ints, Floats]:
         size, corners = len(self._shares), self._corners[points.groups]
-        bases, weights = np.argsort(self._order)[corners], points.beliefs.copy()
+        bases, weights = self._places[corners], points.beliefs.copy()
         room = np.empty((size, size)), np.empty((4, max(size, len(self._order))))
         _climb(
             self._shares, self._heights, self._firsts, points.groups, self._least_rise, bases, weights, *room

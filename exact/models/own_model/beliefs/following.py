@@ -22,6 +22,7 @@ from wearlab.exact.models.own_model.beliefs.paths import RESTART, Paths, Rule, d
 
 _SEED = 2**62 + 1  # far from the seeds that users try
 _SETTLED, _ROUGH = 4e-4, 1e-2  # the margin that is enough, as a share of the cost
+_SETTLED_IF_LARGE, _LARGE = 8e-4, 15_000  # the same from so many states on, when a round takes long
 _COPIES, _FIRST_STEPS, _FIRST_NODES = 512, 64, 512
 _ROUNDS = 7  # the last has two million steps
 _MOST_NUMBERS = 30_000_000  # in the beliefs of one round's paths
@@ -155,7 +156,8 @@ def follow(groups: Groups, rule: Rule, rounding: float, is_rough: bool = False) 
     before = follower.round(0, is_rough)
     found = before if is_rough else replace(before, margin=math.inf)
     for number in range(1, _ROUNDS):
-        wanted = (_ROUGH if is_rough else _SETTLED) * abs(found.totals[COST]) + rounding
+        share = _SETTLED if len(found.controller.amounts) < _LARGE else _SETTLED_IF_LARGE
+        wanted = (_ROUGH if is_rough else share) * abs(found.totals[COST]) + rounding
         if found.margin <= wanted or follower.is_at_limit:
             break
         try:

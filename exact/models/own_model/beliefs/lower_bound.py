@@ -14,9 +14,10 @@ from wearlab.exact import policy_evaluation
 from wearlab.exact.chains import Values
 from wearlab.exact.model import PairWeights
 from wearlab.exact.models.own_model.beliefs.envelope import Envelope
+from wearlab.exact.models.own_model.beliefs.finite_models import FiniteModel
 from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, Groups
 from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points, expected_amounts, in_blocks
-from wearlab.exact.models.own_model.factored import FactoredModel, RowPairs
+from wearlab.exact.models.own_model.factored import RowPairs
 from wearlab.exact.solvers import policy_iteration
 
 _RARE = 1e-7  # an outcome with a smaller chance is left to the corners
@@ -53,6 +54,13 @@ class LowerBound:
     def mixtures(self, outcomes: Outcomes) -> sparse.csr_array:
         return self._envelope.mixtures(outcomes.points, outcomes.chances > _RARE)
 
+    def mixtures_of(self, points: Points) -> sparse.csr_array:
+        return self._envelope.mixtures(points, np.ones(len(points), dtype=bool))
+
+    def hopeful_actions(self, points: Points) -> Ints:
+        """At any beliefs: those that look best by the bound."""
+        return np.asarray((self.mixtures_of(points) @ self._q).argmin(axis=1))
+
     def _rows(self, points: Points, actions: Ints, rare: float = _RARE) -> sparse.csr_array:
         blocks = [
             each.summed(self._envelope.mixtures(each.points, each.chances > rare))
@@ -68,7 +76,7 @@ class LowerBound:
 
     def _solve(self, first: Ints | None) -> None:
         start = Outcomes.of_start(self._groups)
-        model = FactoredModel(
+        model = FiniteModel(
             [self._matrix],
             RowPairs.one_each(self._expected(COST)),
             self._expected(DURATION).ravel(),
@@ -82,6 +90,10 @@ class LowerBound:
         self.visits = np.bincount(visited.states, visited.weights, len(self.points)).astype(float)
         self.cost, self.actions, self._values = max(self.cost, found.bound), found.actions, found.values
         self._envelope = Envelope(self._groups.is_possible, self.points, self._heights)
+        self._q = self._net_costs() + (self._matrix @ self._heights).reshape(len(self.points), -1)
+
+    def _net_costs(self) -> Floats:
+        return np.asarray(self._expected(COST) - np.min(self._values.gain) * self._expected(DURATION))
 
     @property
     def _heights(self) -> Floats:
@@ -93,7 +105,7 @@ class LowerBound:
         The other actions lose even with their looser rows, so most rows are never mixed.
         """
         heights, count = self._heights, self._groups.action_count
-        net_costs = self._expected(COST) - np.min(self._values.gain) * self._expected(DURATION)
+        net_costs = self._net_costs()
         q = net_costs + (self._matrix @ heights).reshape(-1, count)
         everywhere, sources, blocks = np.arange(len(q)), np.arange(q.size), [self._matrix]
         while len(places := np.flatnonzero(~is_tight[everywhere, q.argmin(axis=1)])):

@@ -60,6 +60,12 @@ def _drawn_entries(chances: sparse.csr_array, rng: np.random.Generator) -> Ints:
     return np.asarray(np.minimum(found, chances.indptr[1:] - 1))
 
 
+def certain(actions: Ints, count: int) -> sparse.csr_array:
+    """As the chances of so many actions."""
+    entries = np.ones(len(actions)), actions, np.arange(len(actions) + 1)
+    return sparse.csr_array(entries, shape=(len(actions), count))
+
+
 def drawn_from(points: Points, weights: Floats, count: int, rng: np.random.Generator) -> Points:
     return points[rng.choice(len(points), count, p=weights / weights.sum())]
 

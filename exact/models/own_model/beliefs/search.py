@@ -5,9 +5,10 @@ is an upper bound, and its costs to go are a first set of vectors, which point-b
 policy takes the action of the vector that is least at the belief.
 """
 
+import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -18,26 +19,19 @@ from wearlab.exact.discretisation import MARGIN, Totals
 from wearlab.exact.models.own_model.beliefs.controllers import Controller, check_size, fits
 from wearlab.exact.models.own_model.beliefs.groups import Groups
 from wearlab.exact.models.own_model.beliefs.lower_bound import LowerBound
-from wearlab.exact.models.own_model.beliefs.new_points import new_points
-from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points, entry_counts
+from wearlab.exact.models.own_model.beliefs.new_points import Scouts, new_points
+from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, entry_counts
 from wearlab.exact.models.own_model.beliefs.vectors import Vectors
 from wearlab.exact.over_beliefs import CERTIFIED
 
 # The policy is scored once the controller is this near the bound, as it loses about a third as much.
 _WORTH_SCORING = 2.5e-3
-_WHILE_QUICK, _FEW_POINTS = (
-    1e-4,
-    2000,
-)  # the same with up to so many points, when a round takes under a second
-_NEXT_ROUND = 2.4  # times as long as the last, as a rule
+_AGAIN = 1e-3  # the same for a second time; until then the bound may rise to meet the first
+_WHILE_QUICK, _FEW_POINTS = 1e-4, 2000  # the same with up to so many points, when rounds are quick
+_NEXT_ROUND = 2.5  # times as long as the last, as a rule
 _BACKUPS = 2  # more gained nothing that could be measured
-
-
-@dataclass(frozen=True)
-class _Round:
-    cost: float  # of its controller
-    vectors: Vectors
-    new: Points
+# New points, as shares of all: from a step of the bound's model, and from the scouts.
+_FROM_BOUND, _FROM_SCOUTS = 0.4, 0.3
 
 
 @dataclass(frozen=True)
@@ -46,60 +40,81 @@ class Found:
     totals: Totals
     bound: float
     rounds: int
-    is_out_of_time: bool
+    is_out_of_time: bool = False
 
 
-def _round(groups: Groups, lower: LowerBound) -> _Round:
-    points, actions = lower.points, lower.actions
-    outcomes, start = Outcomes.of(groups, points, actions), Outcomes.of_start(groups)
-    links = sparse.csr_array(sparse.vstack([lower.mixtures(outcomes), lower.mixtures(start)], "csr"))
-    controller = Controller(groups, points, actions, outcomes, links, groups.is_possible[points.groups])
-    vectors = Vectors.at_points(groups, controller.least_gain, points, controller.vectors, actions)
-    flows = np.append(lower.visits[outcomes.origins] * outcomes.chances, start.chances)
-    new = new_points(points, vectors, outcomes.points + start.points, flows, links)
-    return _Round(controller.cost, vectors, new)
+class _Search:
+    """`upper` is the cost of the best controller so far."""
 
+    def __init__(self, groups: Groups, totals_of: Callable[[Vectors], Totals], rounding: float) -> None:
+        self._groups, self._totals_of, self._rounding = groups, totals_of, rounding
+        self.lower, self._scouts = LowerBound(groups), Scouts(groups)
+        self.upper, self.rounds = math.inf, 0
+        self._take_stock()
 
-def _has_room(groups: Groups, lower: LowerBound, new: Points) -> bool:
-    entries = max(int(entry_counts(groups, lower.points, lower.actions).sum()), lower.entries)
-    return fits(entries * (1 + len(new) / len(lower.points)))
+    def _take_stock(self) -> None:
+        """Make the controller of the present points, and choose the next ones."""
+        groups, lower, points = self._groups, self.lower, self.lower.points
+        outcomes, start = Outcomes.of(groups, points, lower.actions), Outcomes.of_start(groups)
+        links = sparse.csr_array(sparse.vstack([lower.mixtures(outcomes), lower.mixtures(start)], "csr"))
+        controller = Controller(
+            groups, points, lower.actions, outcomes, links, groups.is_possible[points.groups]
+        )
+        vectors = Vectors.at_points(groups, controller.least_gain, points, controller.vectors, lower.actions)
+        if controller.cost <= self.upper:
+            self.upper, self._vectors = controller.cost, vectors
+        flows = np.append(lower.visits[outcomes.origins] * outcomes.chances, start.chances)
+        scouted = self._scouts.beliefs(lower, vectors)
+        self._new = new_points(points, vectors, outcomes.points + start.points, flows, links, _FROM_BOUND)
+        self._new += new_points(
+            points, vectors, scouted, np.ones(len(scouted)), lower.mixtures_of(scouted), _FROM_SCOUTS
+        )
+        self.rounds += 1
+
+    @property
+    def can_grow(self) -> bool:
+        lower = self.lower
+        entries = max(int(entry_counts(self._groups, lower.points, lower.actions).sum()), lower.entries)
+        return len(self._new) > 0 and fits(entries * (1 + len(self._new) / len(lower.points)))
+
+    def grow(self) -> None:
+        self.lower.add(self._new)
+        self._take_stock()
+
+    def is_within(self, share: float, cost: float) -> bool:
+        return cost - self.lower.cost <= share * abs(cost) + self._rounding
+
+    def found(self) -> Found:
+        """A backup at the points alone can lose what the policy needs between them. It is then undone."""
+        vectors = self._vectors
+        for _ in range(_BACKUPS):
+            vectors = vectors.backed_up(self.lower.points)
+        tried = [(vectors, totals := self._totals_of(vectors))]
+        if totals["cost"] - np.nan_to_num(totals[MARGIN], posinf=0.0) > self.upper + self._rounding:
+            tried.append((self._vectors, self._totals_of(self._vectors)))
+        return Found(*min(tried, key=lambda each: each[1]["cost"]), self.lower.cost, self.rounds)
 
 
 def search(groups: Groups, seconds: float, rounding: float, totals_of: Callable[[Vectors], Totals]) -> Found:
     """It begins no round that would end after so many seconds. `totals_of` scores the policy of vectors."""
-    began = time.monotonic()
+    began, taken, scored = time.monotonic(), 0.0, None
     check_size(groups)
-    lower = LowerBound(groups)
-    best = latest = _round(groups, lower)
-    rounds, taken = 1, 0.0
-
-    def is_within(share: float, cost: float) -> bool:
-        return cost - lower.cost <= share * abs(cost) + rounding
-
-    def found(is_out_of_time: bool = False) -> Found:
-        vectors = best.vectors
-        for _ in range(_BACKUPS):
-            vectors = vectors.backed_up(lower.points)
-        # A backup at the points alone can lose what the policy needs between them.
-        totals = totals_of(vectors)
-        if totals["cost"] - totals[MARGIN] > best.cost + rounding:
-            plain = totals_of(best.vectors)
-            vectors, totals = (best.vectors, plain) if plain["cost"] < totals["cost"] else (vectors, totals)
-        return Found(vectors, totals, lower.cost, rounds, is_out_of_time)
-
-    while len(latest.new) and _has_room(groups, lower, latest.new):
-        near = _WORTH_SCORING if len(lower.points) > _FEW_POINTS else _WHILE_QUICK
-        if is_within(near, best.cost) and is_within(CERTIFIED, (scored := found()).totals["cost"]):
-            return scored
+    own = _Search(groups, totals_of, rounding)
+    while own.can_grow:
+        near = _WORTH_SCORING if len(own.lower.points) > _FEW_POINTS else _WHILE_QUICK
+        if own.is_within(min(near, _AGAIN) if scored else near, own.upper):
+            scored = own.found()
+        if scored and own.is_within(CERTIFIED, scored.totals["cost"]):
+            return replace(scored, bound=own.lower.cost, rounds=own.rounds)
         now = time.monotonic()
         progress.reach(min((now - began) / seconds, 1.0))
         if now + _NEXT_ROUND * taken > began + seconds:
-            return found(is_out_of_time=True)
+            return replace(
+                scored if scored and scored.rounds == own.rounds else own.found(), is_out_of_time=True
+            )
         try:
-            lower.add(latest.new)
-            latest = _round(groups, lower)
+            own.grow()
         except ConvergenceError:  # what has been proved so far stands
             break
-        best = min(latest, best, key=lambda each: each.cost)
-        rounds, taken = rounds + 1, time.monotonic() - now
-    return found()
+        taken = time.monotonic() - now
+    return own.found()
