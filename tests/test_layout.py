@@ -37,6 +37,11 @@ def imports(path):
             yield from (alias.name for alias in node.names)
 
 
+def is_private(module):
+    """One model of the gallery may build on another."""
+    return module.startswith("wearlab.") and not module.startswith("wearlab.systems.gallery.")
+
+
 def floor_of(module):
     return part if (part := [*module.split("."), ""][1]) in FLOORS else "app"
 
@@ -45,7 +50,7 @@ def test_a_floor_imports_only_from_lower_floors():
     for folder, height in FLOORS.items():
         for path in (ROOT / folder).rglob("*.py"):
             if path.parent.name in AS_USERS_WRITE:
-                assert {module for module in imports(path) if module.startswith("wearlab")} <= {"wearlab"}
+                assert {module for module in imports(path) if is_private(module)} == set()
                 continue
             for other in {floor_of(module) for module in imports(path) if module.split(".")[0] == "wearlab"}:
                 assert other == folder or FLOORS[other] < height, f"{path} imports {other}"
@@ -93,7 +98,7 @@ def test_no_system_imports_another():
     for folder in FLOORS:
         for path in (ROOT / folder).rglob("*.py"):
             if mine := OWN_NAMES & {path.stem, *path.relative_to(ROOT).parts}:
-                ours = (module for module in imports(path) if module.startswith("wearlab"))
+                ours = (module for module in imports(path) if is_private(module))
                 assert not any((OWN_NAMES - mine) & set(module.split(".")) for module in ours), path
 
 

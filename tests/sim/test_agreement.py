@@ -16,11 +16,12 @@ pytestmark = pytest.mark.slow
 
 OWN_TESTS = {
     *("multi-buffer-six", "hedging", "line-ten", "tijms", "multi-product-two", "multi-product-five"),
-    *("line-bottling", "replacement-discounted", "spares-twelve"),
+    *("line-bottling", "replacement-discounted", "spares-twelve", "inspection-five"),
 }
 MILLIONS = {  # of decisions, where three do not give the cost to 0.5%
     **dict.fromkeys(("das-sarkar-8", "das-sarkar-9", "line-three"), 8),
     **dict.fromkeys(("production-control", "spares-redundant"), 30),
+    "inspection": 10,
     "replacement": 60,
 }
 DISTINCT = [name for name in catalog.presets() if name not in OWN_TESTS]
@@ -38,6 +39,7 @@ def poor(plant):
         "replacement": "limits:200",
         "lost-sales": "base-stock:level=12",
         "production-control": "base-stock:limit=2,level=8",
+        "inspection": "belief-limit:doubt=0.2,limit=0.6,level=6",
         "spares": "condition-limit:limit=2,s=0,S=1",
     }.get(plant.system, "limits:2")
 
