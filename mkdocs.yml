@@ -22,15 +22,18 @@ nav:
       - systems/repair-replace.md
       - systems/hedging.md
       - systems/production-control.md
+      - systems/inspection.md
       - systems/spares.md
       - systems/lost-sales.md
   - How to:
       - how-to/own-agent.md
+      - how-to/hidden-wear.md
       - how-to/validate-formula.md
       - how-to/cluster.md
   - Guide:
       - scenarios.md
       - models.md
+      - hidden.md
       - gallery.md
       - fitting.md
       - advice.md
