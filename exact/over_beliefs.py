@@ -35,7 +35,9 @@ def margin_warnings(cost: float, margin: float, rounding: float) -> list[str]:
     if margin <= CERTIFIED * abs(cost) + rounding:
         return []
     if math.isinf(margin):
-        return ["The cost's error is unknown, as the belief had not settled in time. Check it with simulate."]
+        return [
+            "The cost's error is unknown, as it had not settled within the limits. Check it with simulate."
+        ]
     return [
         f"Even with the most beliefs within the limits, the cost may be over 0.1% off: it is {cost:.5g}, "
         f"give or take {margin:.2g}. Check it with simulate."

@@ -215,7 +215,8 @@ def test_studies_pass_the_warning_on():
 @pytest.mark.slow
 @pytest.mark.parametrize("system", list(SOAK_DRAWS))
 def test_a_slice_of_the_soak(system):
-    seeds = (1, 6) if system == "line-lives" else range(2, 8)  # of one machine, as more take half a minute
+    small = {"line-lives": (1, 6), "inspection": (8, 9)}  # one machine; two conditions. More take a minute
+    seeds = small.get(system, range(2, 8))
     trials = [
         trial.run_trial(system, seed, given, 2_000_000)
         for given in (False, True)

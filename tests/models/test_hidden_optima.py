@@ -110,7 +110,7 @@ def test_a_randomised_policy_of_the_belief():
         maintains = belief[..., 1:] ** 2
         return maintains * np.eye(4)[MAINTAIN] + (1 - maintains) * np.eye(4)[1 * (stock < 3)]
 
-    run = wearlab.simulate(Tool(), hesitant, stochastic=True, decisions=1_500_000)
+    run = wearlab.simulate(Tool(), hesitant, stochastic=True, decisions=2_000_000)
     assert_agrees(run, wearlab.evaluate(Tool(), hesitant, stochastic=True))
 
 
@@ -135,6 +135,14 @@ def test_a_free_and_perfect_inspection_gives_production_control():
     free = wearlab.load(plant, readings=np.eye(3).tolist(), inspection_time=0, inspection_cost=0)
     assert wearlab.solve(free).cost == pytest.approx(seen, rel=1e-4)
     assert wearlab.solve(plant).form["full_information_cost"] == pytest.approx(seen, rel=1e-6)
+
+
+def test_inspecting_for_ever_is_a_trap_although_the_belief_only_tends_to_it():
+    """The middle condition lies between the two limits. All demand is then lost."""
+    plant = wearlab.load("inspection", count_max=1)
+    found = wearlab.evaluate(plant, "belief-limit:doubt=0.4,limit=1.5,level=3")
+    assert found.cost == pytest.approx(0.55 * 15 + 0.5 / 0.25, rel=PROMISED)
+    assert found.grid_error < PROMISED * found.cost
 
 
 @pytest.mark.slow

@@ -39,7 +39,7 @@ def poor(plant):
         "replacement": "limits:200",
         "lost-sales": "base-stock:level=12",
         "production-control": "base-stock:limit=2,level=8",
-        "inspection": "belief-limit:doubt=0.2,limit=0.6,level=6",
+        "inspection": "periodic:interval=3,limit=2,level=6",
         "spares": "condition-limit:limit=2,s=0,S=1",
     }.get(plant.system, "limits:2")
 

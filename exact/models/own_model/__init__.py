@@ -84,7 +84,9 @@ def _over_beliefs(plant: Model, level: int) -> Discretisation:
 
     if level:
         raise NoExactModelError("Beliefs have no levels of refinement.")
-    return BeliefProblem(plant, finer=lambda: _search(plant, 0, 1, _FINER_LIMITS))
+    return BeliefProblem(
+        plant, lambda other: _search(plant, 0, other, _FINER_LIMITS if other > 0 else _OWN_LIMITS)
+    )
 
 
 def build(plant: Model, level: int) -> Discretisation:

@@ -27,6 +27,7 @@ _COPIES, _FIRST_STEPS, _FIRST_NODES = 512, 64, 512
 _ROUNDS = 7  # the last has two million steps
 _MOST_NUMBERS = 30_000_000  # in the beliefs of one round's paths
 _BATCHES, _CANDIDATES = 4, 8  # in which a round's nodes are drawn; and the beliefs that are tried for each
+_WARM_UP = 0.25  # of a path, which is left out: a switch that happens only once is no part of a rate
 _STANDARD_ERRORS = 3  # in the margin
 _OF_CORRECTION = 0.05  # also in the margin, as the paths begin only near their long-run law
 _DRIFT = 5  # standard errors, by which the mean belief may change along the paths
@@ -116,11 +117,12 @@ class _Follower:
         groups, copies, nearest = self._groups, paths.copies, self._nodes.nearest(met)[1]
         entries = paths.chances.data, nearest, paths.chances.indptr
         standing = sparse.csr_array(entries, shape=(len(paths.points), len(controller.nodes)))
-        steps = np.flatnonzero(paths.branches != RESTART)
+        first = int(_WARM_UP * len(paths.taken) / copies) * copies
+        steps = first + np.flatnonzero(paths.branches[first:] != RESTART)
         linked = links[outcomes.firsts[nearest[paths.taken[steps]]] + paths.branches[steps]]
         switches, beliefs = standing[steps + copies] - linked, paths.points.beliefs[steps + copies]
         terms = np.einsum("sh,sh->s", switches @ controller.relative_values, beliefs)
-        before = met[paths.taken]
+        before = met[paths.taken[first:]]
         rows = before.points.groups * groups.action_count + before.actions
         durations = np.einsum("sh,sh->s", groups.amounts[rows, :, DURATION], before.points.beliefs)
         times = durations.reshape(-1, copies).sum(axis=0) * (groups.discount_per_time or 1.0)

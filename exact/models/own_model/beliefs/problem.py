@@ -1,5 +1,6 @@
 """A model with hidden fields, as the solvers and `evaluate` see it."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -82,16 +83,16 @@ def _searches(plant: UsersModel) -> list[Found]:
 
 
 class BeliefProblem(Discretisation):
-    """`finer` gives the plant with nothing hidden, on a finer quadrature of its draws."""
+    """`seen_at` gives the plant with nothing hidden, at a level of the quadrature of its draws."""
 
     step = 0.0
     resolves_optimum = True
     proved = over_beliefs.CERTIFIED
 
-    def __init__(self, plant: UsersModel, finer: Callable[[], ListedProblem]) -> None:
+    def __init__(self, plant: UsersModel, seen_at: Callable[[int], ListedProblem]) -> None:
         assert plant.own_step.layout.hiding
         self.hiding, self.moves = plant.own_step.layout.hiding, moves_of(plant.own_step)
-        self._plant, self._finer, self._seen = plant, finer, _FullySeen(plant, self.hiding)
+        self._plant, self._seen_at, self._seen = plant, seen_at, _FullySeen(plant, self.hiding)
         self.space, self.states, self.rounding = plant.space, self._seen.states, self._seen.rounding
         self.hidden = " and ".join(self.hiding.grid.hidden)
         self._followed: tuple[Policy, bool, Groups, Followed] | None = None  # the last policy's
@@ -109,10 +110,12 @@ class BeliefProblem(Discretisation):
     @cached_property
     def _quadrature_error(self) -> float:
         """As a share of a cost. It is taken to be the same as with nothing hidden."""
-        if self._seen.is_approximate and self.full_information_cost:
+        if not (self._seen.is_approximate and self.full_information_cost):
+            return 0.0
+        for level in (1, -1):  # a coarser quadrature tells the error too
             with suppress(NoExactModelError, ConvergenceError):
-                return abs(self._finer().optimise().totals["cost"] / self.full_information_cost - 1)
-        return 0.0
+                return abs(self._seen_at(level).optimise().totals["cost"] / self.full_information_cost - 1)
+        return math.inf
 
     @cached_property
     def telling_places(self) -> list[int]:
