@@ -72,6 +72,9 @@ class PairWeights:
         keep = weights > 0
         return PairWeights(self.states[keep], self.actions[keep], weights[keep])
 
+    def by_state(self, states: int) -> Floats:
+        return np.bincount(self.states, self.weights, states).astype(float)
+
     def share_of(self, state: int) -> float:
         """Of all the weight."""
         first, last = np.searchsorted(self.states, np.array([state, state + 1], dtype=self.states.dtype))

@@ -75,7 +75,7 @@ class ListedProblem(DecisionProblem):
             visited = self._best[1]
         else:
             visited = self._frequencies(policy, stochastic=False)
-        return np.bincount(visited.states, visited.weights, self.states).astype(float)
+        return visited.by_state(self.states)
 
     def action_losses(self, observation: Floats) -> Floats:
         grid = self.model.grid

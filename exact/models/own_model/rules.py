@@ -14,6 +14,18 @@ _CHANGE = 0.02  # in a probability within a cell; below it the point stands for 
 _PROBES, _PROBES_PER_CELL = 2_000_000, (16, 256)  # in all, and in each cell where the action changes
 
 
+def certain(actions: Ints, count: int) -> sparse.csr_array:
+    """As the chances of so many actions."""
+    entries = np.ones(len(actions)), actions, np.arange(len(actions) + 1)
+    return sparse.csr_array(entries, shape=(len(actions), count))
+
+
+def rule_from(chances: sparse.csr_array) -> PairWeights:
+    """From those of the actions, by state."""
+    states = np.repeat(np.arange(chances.shape[0]), np.diff(chances.indptr))
+    return PairWeights(states, chances.indices, chances.data)
+
+
 def action_chances(policy: Policy, observations: Floats, stochastic: bool) -> sparse.csr_array:
     """Of the joint actions, by observation."""
     choices = policy.space.action_set
@@ -25,8 +37,7 @@ def action_chances(policy: Policy, observations: Floats, stochastic: bool) -> sp
             sparse.vstack([sparse.csr_array(policy.joint_probabilities(each)) for each in blocks])
         )
     actions = np.concatenate([choices.numbers_of(policy.act(each)) for each in blocks])
-    entries = np.ones(len(actions)), actions, np.arange(len(actions) + 1)
-    return sparse.csr_array(entries, shape=(len(actions), choices.count))
+    return certain(actions, choices.count)
 
 
 def _spread_evenly(count: int, dimensions: int) -> Floats:
@@ -69,4 +80,4 @@ def decision_rule(grid: ListedGrid, widths: Floats, policy: Policy, stochastic: 
             )
             rows = np.where(is_changing, grid.size + np.cumsum(is_changing) - 1, states)
             table = sparse.csr_array(sparse.vstack([table, mixed], "csr"))[rows]
-    return PairWeights(np.repeat(states, np.diff(table.indptr)), table.indices, table.data)
+    return rule_from(table)

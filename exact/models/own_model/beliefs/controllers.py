@@ -61,7 +61,7 @@ class Controller:
         self.nodes, self.actions, self._groups = nodes, actions, groups
         self._is_possible, first = is_possible, Outcomes.of_start(groups)
         start = links[len(outcomes.origins) :].T @ (first.chances[:, None] * first.points.beliefs)
-        self.amounts = groups.amounts[nodes.groups * groups.action_count + actions][self._is_possible]
+        self.amounts = groups.amounts[groups.rows(nodes.groups, actions)][self._is_possible]
         self._model = FiniteModel(
             self._factors(outcomes, links),
             RowPairs.one_each(self.amounts[:, [COST]]),
@@ -120,7 +120,7 @@ class Controller:
     def visits(self) -> Floats:
         """By node and hidden value."""
         visited = policy_evaluation.frequencies(self._model, self._rule, self._values)
-        return self._by_node(np.bincount(visited.states, visited.weights, self._model.states).astype(float))
+        return self._by_node(visited.by_state(self._model.states))
 
     def response(self, added: Floats) -> Floats:
         """The change in the visits, if this mass were moved between nodes besides."""

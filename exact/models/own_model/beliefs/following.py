@@ -17,8 +17,8 @@ from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.exact.models.own_model.beliefs.controllers import Controller, fits, too_large
 from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, Groups
 from wearlab.exact.models.own_model.beliefs.nodes import Choices, Nodes
-from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points, entry_counts
-from wearlab.exact.models.own_model.beliefs.paths import RESTART, Paths, Rule, drawn_from, walk
+from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, entry_counts, weighted_sums
+from wearlab.exact.models.own_model.beliefs.paths import RESTART, Paths, Rule, drawn_from, drawn_starts, walk
 
 _SEED = 2**62 + 1  # far from the seeds that users try
 _SETTLED, _ROUGH = 4e-4, 1e-2  # the margin that is enough, as a share of the cost
@@ -56,23 +56,13 @@ def _is_drifting(paths: Paths) -> bool:
     return bool((abs(change.mean(axis=0)) > _DRIFT * noise + _NO_DRIFT).any())
 
 
-def _by_point(chances: sparse.csr_array, by_choice: sparse.csr_array) -> sparse.csr_array:
-    """The mean of the rows of each point's choices."""
-    return sparse.csr_array(
-        sparse.csr_array((chances.data, np.arange(chances.nnz), chances.indptr)) @ by_choice
-    )
-
-
 class _Follower:
     def __init__(self, groups: Groups, rule: Rule) -> None:
         self._groups, self._rule, self._rng = groups, rule, np.random.default_rng(_SEED)
         self._start = Outcomes.of_start(groups)
         self._nodes = Nodes(Choices.of(self._start.points, rule(self._start.points)))
-        self._first, self.is_at_limit = self._restart(_COPIES), False
+        self._first, self.is_at_limit = drawn_starts(self._start, _COPIES, self._rng), False
         self._close(self._nodes.choices)
-
-    def _restart(self, count: int) -> Points:
-        return drawn_from(self._start.points, self._start.chances, count, self._rng)
 
     def _add(self, new: Choices) -> None:
         self._nodes = Nodes(self._nodes.choices + new)
@@ -107,7 +97,8 @@ class _Follower:
         occurs = np.append(outcomes.chances, self._start.chances) > 0
         reached = (outcomes.points + self._start.points)[np.flatnonzero(occurs)]
         chances = self._rule(reached)
-        links = _by_point(chances, self._nodes.links(Choices.of(reached, chances), may_draw))
+        by_choice = self._nodes.links(Choices.of(reached, chances), may_draw)
+        links = weighted_sums(by_choice, chances.data, chances.indptr)
         firsts = links.indptr[np.append(0, np.cumsum(occurs))]
         return sparse.csr_array((links.data, links.indices, firsts), shape=(len(occurs), links.shape[1]))
 
@@ -123,7 +114,7 @@ class _Follower:
         switches, beliefs = standing[steps + copies] - linked, paths.points.beliefs[steps + copies]
         terms = np.einsum("sh,sh->s", switches @ controller.relative_values, beliefs)
         before = met[paths.taken[first:]]
-        rows = before.points.groups * groups.action_count + before.actions
+        rows = groups.rows(before.points.groups, before.actions)
         durations = np.einsum("sh,sh->s", groups.amounts[rows, :, DURATION], before.points.beliefs)
         times = durations.reshape(-1, copies).sum(axis=0) * (groups.discount_per_time or 1.0)
         sums = np.bincount(steps % copies, terms, copies)
@@ -133,7 +124,7 @@ class _Follower:
 
     def round(self, number: int, is_rough: bool) -> Followed:
         groups, steps = self._groups, _FIRST_STEPS << number
-        paths = walk(groups, self._rule, self._first, self._restart, steps, self._rng)
+        paths = walk(groups, self._rule, self._first, self._start, steps, self._rng)
         met = Choices.of(paths.points, paths.chances)
         self.is_at_limit = 2 * met.points.beliefs.size > _MOST_NUMBERS
         self._grow(met, paths.chances.data, _FIRST_NODES << max(number - 1, 0))

@@ -32,6 +32,9 @@ class Groups:
     def action_count(self) -> int:
         return len(self.amounts) // len(self.states)
 
+    def rows(self, groups: Ints, actions: Ints | int) -> Ints:
+        return groups * self.action_count + actions
+
     @property
     def hidden_count(self) -> int:
         return int(self.is_possible.shape[1])

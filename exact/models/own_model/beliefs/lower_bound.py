@@ -87,7 +87,7 @@ class LowerBound:
         found = policy_iteration.solve(model, first)
         assert found.values
         visited = policy_evaluation.frequencies(model, PairWeights.deterministic(found.actions), found.values)
-        self.visits = np.bincount(visited.states, visited.weights, len(self.points)).astype(float)
+        self.visits = visited.by_state(len(self.points))
         self.cost, self.actions, self._values = max(self.cost, found.bound), found.actions, found.values
         self._envelope = Envelope(self._groups.is_possible, self.points, self._heights)
         self._q = self._net_costs() + (self._matrix @ self._heights).reshape(len(self.points), -1)

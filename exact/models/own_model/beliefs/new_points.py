@@ -7,8 +7,9 @@ from wearlab.core.arrays import Floats
 from wearlab.exact.models.own_model.beliefs.groups import Groups, digest
 from wearlab.exact.models.own_model.beliefs.lower_bound import LowerBound
 from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points
-from wearlab.exact.models.own_model.beliefs.paths import certain, drawn_from, walk
+from wearlab.exact.models.own_model.beliefs.paths import drawn_starts, walk
 from wearlab.exact.models.own_model.beliefs.vectors import Vectors
+from wearlab.exact.models.own_model.rules import certain
 
 _LEAST_NEW = 64  # points that are wanted, however few there are
 _SCOUTS, _LEAST_STEPS = 64, 64
@@ -69,10 +70,7 @@ class Scouts:
 
     def __init__(self, groups: Groups) -> None:
         self._groups, self._start, self._rng = groups, Outcomes.of_start(groups), np.random.default_rng(0)
-        self._last = self._restart(_SCOUTS)
-
-    def _restart(self, count: int) -> Points:
-        return drawn_from(self._start.points, self._start.chances, count, self._rng)
+        self._last = drawn_starts(self._start, _SCOUTS, self._rng)
 
     def beliefs(self, lower: LowerBound, vectors: Vectors) -> Points:
         """Every other one acts by the bound, and the rest by the vectors. Half go on from where they were."""
@@ -82,8 +80,8 @@ class Scouts:
             actions[::2] = lower.hopeful_actions(points[::2])
             return certain(actions, self._groups.action_count)
 
-        first = self._last[_SCOUTS // 2 :] + self._restart(_SCOUTS // 2)
+        first = self._last[_SCOUTS // 2 :] + drawn_starts(self._start, _SCOUTS // 2, self._rng)
         steps = max(_SCOUTED * len(lower.points) // _SCOUTS, _LEAST_STEPS)
-        found = walk(self._groups, rule, first, self._restart, steps, self._rng).points
+        found = walk(self._groups, rule, first, self._start, steps, self._rng).points
         self._last = found[-_SCOUTS:]
         return found

@@ -38,6 +38,11 @@ def as_beliefs(weights: Floats) -> Floats:
     return beliefs
 
 
+def weighted_sums(rows: sparse.csr_array, weights: Floats, firsts: Ints) -> sparse.csr_array:
+    """Of the stretches of rows that begin at `firsts`."""
+    return sparse.csr_array(sparse.csr_array((weights, np.arange(len(weights)), firsts)) @ rows)
+
+
 class Outcomes:
     """One for each branch of each of some rows, in their order."""
 
@@ -48,7 +53,7 @@ class Outcomes:
 
     @classmethod
     def of(cls, groups: Groups, points: Points, actions: Ints) -> Self:
-        return cls(groups, points.groups * groups.action_count + actions, points.beliefs)
+        return cls(groups, groups.rows(points.groups, actions), points.beliefs)
 
     @classmethod
     def of_start(cls, groups: Groups) -> Self:
@@ -87,13 +92,12 @@ class Outcomes:
 
     def summed(self, by_outcome: sparse.csr_array) -> sparse.csr_array:
         """By origin: the expectation of these rows."""
-        entries = self.chances, np.arange(len(self.origins)), self.firsts
-        return sparse.csr_array(sparse.csr_array(entries) @ by_outcome)
+        return weighted_sums(by_outcome, self.chances, self.firsts)
 
 
 def entry_counts(groups: Groups, points: Points, actions: Ints) -> Ints:
     """By point: how many numbers its outcomes take."""
-    branches, rows = groups.branches, points.groups * groups.action_count + actions
+    branches, rows = groups.branches, groups.rows(points.groups, actions)
     first, end = branches.first_branches[rows], branches.first_branches[rows + 1]
     in_beliefs = (end - first) * groups.hidden_count
     return np.asarray(branches.first_entries[end] - branches.first_entries[first] + in_beliefs)

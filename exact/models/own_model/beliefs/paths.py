@@ -9,7 +9,7 @@ from scipy import sparse
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.compiling import compiled, loop
 from wearlab.exact.models.own_model.beliefs.groups import Groups
-from wearlab.exact.models.own_model.beliefs.outcomes import Points, as_beliefs
+from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points, as_beliefs
 from wearlab.systems.own_model.hidden.moves import Branches
 
 Rule = Callable[[Points], sparse.csr_array]  # the chance of each joint action, by point
@@ -60,34 +60,32 @@ def _drawn_entries(chances: sparse.csr_array, rng: np.random.Generator) -> Ints:
     return np.asarray(np.minimum(found, chances.indptr[1:] - 1))
 
 
-def certain(actions: Ints, count: int) -> sparse.csr_array:
-    """As the chances of so many actions."""
-    entries = np.ones(len(actions)), actions, np.arange(len(actions) + 1)
-    return sparse.csr_array(entries, shape=(len(actions), count))
-
-
 def drawn_from(points: Points, weights: Floats, count: int, rng: np.random.Generator) -> Points:
     return points[rng.choice(len(points), count, p=weights / weights.sum())]
+
+
+def drawn_starts(start: Outcomes, count: int, rng: np.random.Generator) -> Points:
+    return drawn_from(start.points, start.chances, count, rng)
 
 
 def walk(
     groups: Groups,
     rule: Rule,
     first: Points,
-    restart: Callable[[int], Points],
+    start: Outcomes,
     steps: int,
     rng: np.random.Generator,
 ) -> Paths:
-    """A path from each of the `first` points. `restart` draws so many from the start."""
+    """A path from each of the `first` points. One that restarts does so from the outcomes of the `start`."""
     points, chances, taken, within, entries = [first], [rule(first)], [], [], 0
     for _ in range(steps):
         now, entry = points[-1], _drawn_entries(chances[-1], rng)
-        rows = now.groups * groups.action_count + chances[-1].indices[entry]
+        rows = groups.rows(now.groups, chances[-1].indices[entry])
         weights, drawn = np.zeros_like(now.beliefs), np.empty(len(now), np.int64)
         _step(groups.branches, rows, now.beliefs, rng.random(len(now)), weights, drawn)
         targets, restarts = groups.branches.targets[drawn], drawn == RESTART
         if restarts.any():
-            fresh = restart(int(restarts.sum()))
+            fresh = drawn_starts(start, int(restarts.sum()), rng)
             targets[restarts], weights[restarts] = fresh.groups, fresh.beliefs
         taken.append(entries + entry)
         within.append(np.where(restarts, RESTART, drawn - groups.branches.first_branches[rows]))

@@ -25,7 +25,7 @@ from wearlab.exact.models.own_model.beliefs.outcomes import Points
 from wearlab.exact.models.own_model.beliefs.search import Found, search
 from wearlab.exact.models.own_model.beliefs.vectors import Vectors
 from wearlab.exact.models.own_model.problem import ListedProblem
-from wearlab.exact.models.own_model.rules import action_chances
+from wearlab.exact.models.own_model.rules import action_chances, rule_from
 from wearlab.exact.solvers import policy_iteration
 from wearlab.systems.own_model.hidden.moves import listing_of, moves_of
 from wearlab.systems.own_model.layout import Hiding
@@ -64,7 +64,7 @@ class _FullySeen(ListedProblem):
         grid, size = self.model.grid, len(self._hiding.values)
         visible = grid.observations(np.arange(grid.size))[:, self._hiding.visible_places]
         table = action_chances(policy, np.hstack([visible, np.full((grid.size, size), 1 / size)]), stochastic)
-        return PairWeights(np.repeat(np.arange(grid.size), np.diff(table.indptr)), table.indices, table.data)
+        return rule_from(table)
 
 
 @dataclass(frozen=True)

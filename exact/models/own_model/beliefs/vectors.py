@@ -41,7 +41,7 @@ class Vectors:
 
     def _plans(self, points: Points, action: int) -> Floats:
         """By point: the vector of this action, followed by the best plan after each outcome."""
-        amounts = self.groups.amounts[points.groups * self.groups.action_count + action]
+        amounts = self.groups.amounts[self.groups.rows(points.groups, action)]
         plans = amounts[..., COST] - self.gain * amounts[..., DURATION]
         for places, outcomes in in_blocks(self.groups, points, np.full(len(points), action)):
             later = outcomes.matrix @ self.vectors[self.least(outcomes.points)].ravel()
