@@ -13,11 +13,12 @@ from wearlab.systems.own_model.values import Numbers, StepError
 
 
 def _number(what: str, value: Any) -> float:
+    """NumPy's numbers become Python's. A drawn one stays as it is, since it may be tracing its uses."""
     if not isinstance(value, float | int | Real | np.bool_):
         raise StepError(f"{what} is set to {str(value)[:40]}, which is not a number.")
     if not math.isfinite(value):
         raise StepError(f"{what} is set to {value}, which is not finite.")
-    return float(value)
+    return value if isinstance(value, float) and not isinstance(value, np.generic) else float(value)
 
 
 class State:
@@ -49,7 +50,9 @@ class State:
         if field.is_vector:
             if np.shape(value) != (len(field.spans),):
                 raise StepError(f"state.{name} holds {len(field.spans)} numbers, but is set to {value}.")
-            vars(self)[name][:] = np.array(value)
+            copy = vars(self)[name].copy()  # so that earlier references keep their values
+            copy[:] = np.array(value)
+            vars(self)[name] = copy
         elif field.is_real:
             vars(self)[name] = _number(f"state.{name}", value)
         elif type(value) is int or _number(f"state.{name}", value).is_integer():

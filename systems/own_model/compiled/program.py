@@ -124,7 +124,7 @@ class Program:
     def _agrees(self, call: Any, tried: trial.Tried) -> bool:
         """Where the compiled code fails, Python takes over, so only a different result counts."""
         script, before = np.array(tried.answers, float), np.array(tried.values, float)
-        chance = np.array([_NO_ANSWER.address, 0, len(script), script.ctypes.data])
+        chance = np.array([_NO_ANSWER.address, 0, len(script), script.ctypes.data, 0])
         after, tallies = np.zeros_like(before), np.zeros(len(tried.outcome.tallies))
         arrays = (before, np.array(tried.action), after, tallies, chance)
         time = call(tried.stage, self.keys, *(each.ctypes.data for each in arrays))

@@ -3,6 +3,10 @@
 A `chance` is a record in memory that begins with `CHANCE`. The first `known` answers stand in its `script`.
 For any other, the step calls `ask(chance, kind, subject, first, second)`, with the values of `Chance._answer`
 and an address as the subject. That is all that the simulator and the listing of outcomes have to supply.
+
+While `note` is not zero, the step also calls `note(chance, kind, value)` wherever a number that depends on a
+continuous draw may make the result jump or turn: with `SIGN` if the value's sign matters, as that of a - b
+does in a < b, and with `WHOLE_PART` if its floor does, as that of a / b does in a % b.
 """
 
 import math
@@ -26,12 +30,12 @@ from wearlab.systems.own_model.chance import (
 )
 from wearlab.systems.own_model.compiled.laws import PackedLaw, packed_law
 
-CHANCE = [(name, "i8") for name in ("ask", "position", "known", "script")]
-ASK, POSITION, KNOWN, SCRIPT = range(4)
-QUESTION = (int, int, int, float, float)
+CHANCE = [(name, "i8") for name in ("ask", "position", "known", "script", "note")]
+ASK, POSITION, KNOWN, SCRIPT, NOTE = range(5)
+SIGN, WHOLE_PART = range(2)
+QUESTION, NOTED = (int, int, int, float, float), (int, int, float)
 # A part of a model is called with its stage, and the addresses of: the keys, the state before it, the
-# action's
-# entries, room for the state after it and for its tallies, and its chance. It returns the time.
+# action's entries, room for the state after it and for its tallies, and its chance. It returns the time.
 PART = (int,) * 7
 
 
