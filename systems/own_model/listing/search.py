@@ -259,25 +259,30 @@ class Search:
     def used_quadrature(self) -> bool:
         return bool(self._walk["used_quadrature"])
 
-    def _real_values(self, axis: int, codes: Ints) -> tuple[Floats, Floats]:
-        """In each state; and the atoms."""
-        real = self._walk["reals"][axis]
+    def _atoms(self, place: int) -> Floats:
+        """The values of a real-valued field that are kept exactly."""
+        if place not in self._reals:
+            return np.array([self._walk["numbers"][place]["low"]])
+        real = self._walk["reals"][self._reals.index(place)]
+        return np.array(real["atom_values"][: real["atoms"]])
+
+    def _column(self, place: int, codes: Ints) -> Floats:
+        """One of the state's numbers, for each of these codes."""
+        low, step, _, size, stride = self._walk["numbers"][place].tolist()
+        if place not in self._reals:
+            return np.asarray(low + step * (codes // max(stride, 1) % size))
+        real = self._walk["reals"][self._reals.index(place)]
         points = reals.grid_points(real["low"], real["span"], real["cells"], np.arange(real["cells"] + 1))
-        atoms = real["atom_values"][: real["atoms"]].copy()
-        return np.append(points, atoms)[
-            codes // real["stride"] % self._walk["numbers"][real["place"]]["size"]
-        ], atoms
+        return np.asarray(np.append(points, self._atoms(place))[codes // real["stride"] % size])
+
+    def states_of(self, layer: int, numbers: Ints) -> Floats:
+        """A row for each of these states of a layer, with the values of all its numbers."""
+        codes = self.layers[layer].codes[numbers]
+        return np.column_stack([self._column(place, codes) for place in range(len(self._layout.spans))])
 
     def grid(self) -> ListedGrid:
         """Of the decision states, in the order in which they were found."""
-        codes, columns, atoms = self.layers[0].codes, [], {}
-        for place, (low, step, _, size, stride) in enumerate(
-            self._walk["numbers"][: len(self._layout.spans)].tolist()
-        ):
-            column = low + step * (codes // max(stride, 1) % size)
-            if place in self._reals:
-                column, atoms[place] = self._real_values(self._reals.index(place), codes)
-            elif not stride:
-                atoms[place] = np.array([low])
-            columns.append(column)
+        spans = self._layout.spans
+        columns = [self._column(place, self.layers[0].codes) for place in range(len(spans))]
+        atoms = {place: self._atoms(place) for place, span in enumerate(spans) if isinstance(span, Real)}
         return ListedGrid.of(self._layout.grid.axes, columns, atoms)
