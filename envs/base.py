@@ -12,9 +12,10 @@ from wearlab.core.errors import WearlabError
 from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.views import View
 from wearlab.envs import labels, rendering, spaces
+from wearlab.envs.edits import Edits
 from wearlab.sim.copies import SEEDS, Copies
 from wearlab.sim.meter import Meter
-from wearlab.systems.loading import Source
+from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario
 
 
@@ -36,6 +37,34 @@ class PlantHolder:
         self._copies: Copies | None = None
         self._metered_scale: Grid | None = None
         self._spec: EnvSpec | None = None
+        self._edits = Edits([plant])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A model is sent as it is now, so this environment and its copy must both go on from that."""
+        self._follow_edits()
+        return vars(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._edits = Edits(self.scenarios())
+
+    def _follow_edits(self) -> None:
+        """Go on with each model as its code and constants are now. A simulation keeps to one plant."""
+        if self._edits.has_models and not self._metered_scale:
+            present = {plant: load(plant) for plant in self.scenarios()}
+            if any(new is not old for old, new in present.items()):
+                checked = {old: spaces.replacement(old, new) for old, new in present.items()}
+                self._take_scenarios({copy: checked[plant] for copy, plant in enumerate(self._plants)})
+            self._edits = Edits(self.scenarios())
+
+    def _step_copies(self, actions: Ints) -> tuple[Array, Floats]:
+        if not self._edits.watches:
+            return self.copies.step(actions)
+        if self._edits.are_seen():
+            self._follow_edits()
+        stepped = self.copies.step(actions)
+        self._edits.end_step()
+        return stepped
 
     def _new_copies(self, seed: int) -> Copies:
         raise NotImplementedError
@@ -100,7 +129,11 @@ class PlantHolder:
         return list(dict.fromkeys(self._plants))
 
     def set_scenarios(self, by_copy: Mapping[int, Source]) -> None:
-        new = {copy: spaces.replacement(self.scenario, source) for copy, source in by_copy.items()}
+        self._take_scenarios(
+            {copy: spaces.replacement(self.scenario, each) for copy, each in by_copy.items()}
+        )
+
+    def _take_scenarios(self, new: Mapping[int, Scenario]) -> None:
         changed = [copy for copy, plant in new.items() if plant != self._plants[copy]]
         if changed and self._metered_scale:
             raise WearlabError(
@@ -109,6 +142,7 @@ class PlantHolder:
             )
         for copy, plant in new.items():
             self._plants[copy] = plant
+        self._edits.add(new.values())
         labels.attach(self.scenario, *self._spaces, shows_belief=self._shows_belief)
         if changed and self._copies:
             self._copies.change_plants(np.array(changed), self._plants, self.np_random)
@@ -128,7 +162,9 @@ class PlantHolder:
 
     def meter_switch(self, scale: Grid | None) -> None:
         """On from the next reset, with observations on this scale; or with None, off."""
-        self._metered_scale, self._copies = scale, None
+        self._copies = None
+        self._follow_edits()
+        self._metered_scale = scale
 
     def _meter(self) -> Meter:
         assert self.copies.meter

@@ -45,6 +45,7 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         """`options` are fields of the first observation, in natural units."""
+        self._follow_edits()
         super().reset(seed=seed)
         if self._copies is None or (seed is not None and not self._copies.meter):
             self._open()
@@ -60,7 +61,7 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
             actions: Ints = np.array([action], dtype=np.int64)
         else:
             actions = spaces.checked_actions(action, 1, self._actions)
-        observations, outcome = copies.step(actions)
+        observations, outcome = self._step_copies(actions)
         if not copies.meter:  # or `simulate` counts
             learning.count(1)
         reward, duration, discount = outcome[:, 0].tolist()

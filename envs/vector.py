@@ -104,6 +104,7 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
         if seeds is not None and len(seeds) != self.num_envs:
             raise WearlabError(f"Give one seed, or a list of {self.num_envs}; not {len(seeds)}.")
         first = seed if seeds is None else next((each for each in seeds if each is not None), None)
+        self._follow_edits()
         super().reset(seed=None if first is None else whole_number("seed", first, 0, 2**128))
         reseeded = seed is not None and seeds is None
         if self._copies is None or (reseeded and len(which) == self.num_envs and not self._copies.meter):
@@ -125,7 +126,7 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
             if self.autoreset_mode == AutoresetMode.DISABLED:
                 raise WearlabError("Reset the copies that have truncated, with the option reset_mask.")
             checked[self._truncated], self._steps[self._truncated] = RESTART, -1
-        observations, outcome = copies.step(checked)
+        observations, outcome = self._step_copies(checked)
         observations = self._shown(observations)
         if not copies.meter:  # or `simulate` counts
             learning.count(self.num_envs - len(self._truncated))

@@ -17,6 +17,7 @@ from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.policies.teams import Member
 from wearlab.core.requirements import Requirement, read_requirement
+from wearlab.core.users_code.watch import Variables
 
 FORMAT = 1
 # Of a study's table, in which each metric and each varied key has a column too.
@@ -90,6 +91,10 @@ class Scenario(ABC):
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
+
+    def variables_read(self) -> Variables | None:
+        """Those of a user's program, such as globals, on which the plant depends beside its keys."""
+        return None
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
         return self  # it cannot change

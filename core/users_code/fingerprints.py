@@ -6,10 +6,12 @@ Installed packages are known by name and version. What cannot be followed gets a
 
 import copyreg
 import hashlib
+import inspect
 import sys
 import types
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -18,22 +20,52 @@ import numpy as np
 from wearlab.core.users_code.ownership import is_users_module, names_in
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis), range)
-_CLASS_NOISE = ("__module__", "__dict__", "__weakref__", "_abc_impl", "__firstlineno__", "__slotnames__")
+MEMBER_ORDER = "__member_order__"  # a class may note its members' order here, since pickling sorts them
+_CLASS_NOISE = {
+    *("__module__", "__dict__", "__weakref__", "_abc_impl", "__firstlineno__", "__slotnames__", MEMBER_ORDER),
+    *("__static_attributes__", "__annotate_func__", "__annotations_cache__"),
+}
 _PICKLE_PROTOCOL = 4
 
 
+def _members(kind: type) -> dict[str, Any]:
+    """The same whether or not its annotations have been read, which from Python 3.14 evaluates them."""
+    names = dict.fromkeys([*vars(kind).get(MEMBER_ORDER, ()), *vars(kind)])
+    found = {
+        name: vars(kind)[name] if name in vars(kind) else inspect.getattr_static(kind, name, None)
+        for name in names
+        if name not in _CLASS_NOISE
+    }
+    with suppress(NameError):
+        found["__annotations__"] = inspect.get_annotations(kind)
+    return {name: value for name, value in found.items() if name != "__annotations__" or value}
+
+
+def _is_numpys_generator(thing: Any) -> bool:
+    """The global one, which each of SciPy's laws holds."""
+    return type(thing).__name__ == "RandomState" and thing is getattr(np.random.random, "__self__", None)
+
+
 class Fingerprint:
-    def __init__(self, thing: Any, is_followed: Callable[[str], bool] = is_users_module) -> None:
-        """`is_followed` says which modules are known by their content."""
-        self._is_followed = is_followed
+    def __init__(
+        self,
+        thing: Any,
+        is_followed: Callable[[str], bool] = is_users_module,
+        names: Collection[str] | None = None,
+    ) -> None:
+        """`is_followed` says which modules are known by their content.
+
+        If `names` are given, an object's other cached properties are left out.
+        """
+        self._is_followed, self._names = is_followed, names
         self._hash = hashlib.sha256()
         self._met: dict[int, tuple[int, Any]] = {}  # holding each object keeps its id from being reused
         self.modules: set[str] = set()  # the user's own that were met, which a worker may lack
         try:
             self._add(thing)
-            self.digest = self._hash.hexdigest()
+            self.digest, self.is_complete = self._hash.hexdigest(), True
         except Exception:
-            self.digest = uuid.uuid4().hex
+            self.digest, self.is_complete = uuid.uuid4().hex, False
 
     def _text(self, *values: Any) -> None:
         self._hash.update(repr(values).encode())
@@ -64,9 +96,19 @@ class Fingerprint:
             return
         self.modules.add(module)
         if isinstance(thing, type):
-            self._add_all(thing.__bases__, {k: v for k, v in vars(thing).items() if k not in _CLASS_NOISE})
+            self._add_all(thing.__bases__, _members(thing))
         else:
             self._add({key: value for key, value in vars(thing).items() if not key.startswith("__")})
+
+    def _state(self, thing: Any, state: Any) -> Any:
+        """Without the cached values that cannot matter. Those of wearlab's objects follow from the rest."""
+        kind = type(thing)
+        counted = () if kind.__module__.startswith("wearlab.") else self._names
+        if counted is None or type(state) is not dict:
+            return state
+        cached = {name for name in state if isinstance(getattr(kind, str(name), None), cached_property)}
+        kept = [name for name in state if name not in cached] + sorted(cached & {*counted})
+        return {name: state[name] for name in kept} or None if cached else state
 
     def _add_object(self, thing: Any) -> None:
         """By what pickling it would store."""
@@ -78,8 +120,9 @@ class Fingerprint:
             self._add_all(*reduce(thing))
         elif isinstance(reduced := thing.__reduce_ex__(_PICKLE_PROTOCOL), str):
             self._add_all(reduced, getattr(thing, "__wrapped__", None))
-        else:
-            self._add_all(*(list(part) if isinstance(part, Iterator) else part for part in reduced))
+        elif not _is_numpys_generator(thing):
+            parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
+            self._add_all(*parts[:2], *(self._state(thing, state) for state in parts[2:3]), *parts[3:])
 
     def _add_parts(self, thing: Any) -> None:
         if type(thing) in (list, tuple):
@@ -118,7 +161,7 @@ class Fingerprint:
         elif id(thing) in self._met:
             self._text("again", self._met[id(thing)][0])
         else:
-            if type(thing) is not tuple:  # whether two equal tuples are one object is up to Python
+            if type(thing) not in (tuple, slice):  # whether two equal ones are one object is up to Python
                 self._met[id(thing)] = (len(self._met), thing)
             self._text(type(thing).__name__)
             self._add_parts(thing)

@@ -98,9 +98,14 @@ def search_folders() -> list[str]:
     return [folder for folder in folders if os.path.isdir(folder) and is_users_path(folder)]
 
 
-def names_in(code: types.CodeType) -> Iterator[str]:
-    """The globals, attributes and modules that a function's code names."""
-    yield from code.co_names
+def codes_in(code: types.CodeType) -> Iterator[types.CodeType]:
+    """With those of its inner functions."""
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from names_in(constant)
+            yield from codes_in(constant)
+
+
+def names_in(code: types.CodeType) -> Iterator[str]:
+    """The globals, attributes and modules that a function's code names."""
+    return (name for each in codes_in(code) for name in each.co_names)

@@ -1,5 +1,6 @@
 """Pickling the user's code for a process that lacks its files."""
 
+import copyreg
 import io
 import sys
 from collections.abc import Iterable
@@ -11,21 +12,36 @@ import cloudpickle
 from wearlab.core.users_code.ownership import is_users_module
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+def _reduced_property(thing: "cached_property[Any]") -> tuple[Any, ...]:
+    return cached_property, (thing.func,), {"attrname": thing.attrname}
+
+
+# Before Python 3.12 it holds a lock. This serves other picklers too, such as that of Gymnasium's workers.
+copyreg.pickle(cached_property, _reduced_property)
+
+
+class _AsNewClasses(cloudpickle.Pickler):  # type: ignore[misc]
+    """cloudpickle gives a class an id. Where that id is known, loading overwrites the class that has it."""
+
     def reducer_override(self, thing: Any) -> Any:
-        if isinstance(thing, cached_property):  # which holds a lock before Python 3.12
-            return cached_property, (thing.func,), {"attrname": thing.attrname}
-        return super().reducer_override(thing)
+        reduced = super().reducer_override(thing)
+        if isinstance(thing, type) and isinstance(reduced, tuple) and len(reduced) > 2:
+            make, (*arguments, _, extra), *rest = reduced
+            return make, (*arguments, None, extra), *rest
+        return reduced
 
 
-def pickled_by_value(thing: Any, modules: Iterable[str]) -> bytes:
-    """Those of the modules that are the user's own go with it, as they may hold more than their files say."""
+def pickled_by_value(thing: Any, modules: Iterable[str], as_new_classes: bool = False) -> bytes:
+    """Those of the modules that are the user's own go with it, as they may hold more than their files say.
+
+    With `as_new_classes`, loading it leaves alone the original classes, and those of any other pickle.
+    """
     own = set(filter(is_users_module, modules)) - {"__main__"} - cloudpickle.list_registry_pickle_by_value()
     loaded, file = [sys.modules[name] for name in own if name in sys.modules], io.BytesIO()
     try:
         for module in loaded:
             cloudpickle.register_pickle_by_value(module)
-        _Pickler(file).dump(thing)
+        (_AsNewClasses if as_new_classes else cloudpickle.Pickler)(file).dump(thing)
     finally:
         for module in loaded:
             cloudpickle.unregister_pickle_by_value(module)

@@ -1,7 +1,7 @@
 """Running a user's learner within a job, while what it uses is counted."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from wearlab.core import learning
 from wearlab.core.errors import PolicyError, WearlabError
 from wearlab.core.policies.answers import failure
 from wearlab.core.policies.policy import Policy
+from wearlab.core.users_code.watch import Saved, Variables
 from wearlab.experiments.studies import jobs
 from wearlab.experiments.studies.entries import EntryInJob
 from wearlab.systems.scenario import Scenario
@@ -59,12 +60,17 @@ def _last_stage(
 ) -> tuple[int, Any]:
     """Each policy is scored at once, since the learner may go on to change it."""
     last, due = None, 0.0
+    variables = plant.variables_read() or Variables()
+    own = Saved(variables)
     for last in _stages(name, learner):
         steps, policy = last
         if checkpoint and steps >= due:
             due = steps * _SPACING
+            learners = Saved(variables)
+            own.restore()
             with learning.unwatched(), given_policies.lent(policy) as lent:
                 checkpoint(steps, given_policies.resolve(plant, lent))
+            learners.restore()
     if last is None:
         raise PolicyError(f"{name} yielded nothing. Yield the steps and the policy at least once.")
     return last
@@ -73,12 +79,15 @@ def _last_stage(
 def learn(
     entry: EntryInJob, plant: Scenario, seed: int | None, steps: int | None, checkpoint: Checkpoint | None
 ) -> Learned:
+    """A learner may change a model's constants as it trains. They are put back before it is scored."""
     done = None
-    with learning.watched() as usage:
+    with learning.watched() as usage, ExitStack() as at_end:
+        at_end.callback(Saved(plant.variables_read() or Variables()).restore)
         with _users_turn(entry.name):
             found = entry.thing(plant, seed, steps)
         if isinstance(found, Iterator):
             done, found = _last_stage(entry.name, plant, found, checkpoint)
+        at_end.close()
         if isinstance(found, str):  # "optimal" is one
             found = given_policies.resolve(plant, found)
     return Learned(given_policies.resolve(plant, found), usage, done)

@@ -1,15 +1,19 @@
 """A user's model in SimPy. It runs the step as it is written, so print and a debugger work there."""
 
+import json
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from wearlab.core.errors import WearlabError
+from wearlab.core.laws.distributions import Law
 from wearlab.sim.processes.process import Events, Process
-from wearlab.systems.own_model.chance import Drawn
+from wearlab.systems.own_model.chance import DRAW, Drawn
 from wearlab.systems.own_model.model import Model
 from wearlab.systems.own_model.own_step import LONGEST_INSTANT, START, STEP
+from wearlab.systems.scenario import json_substitute
 
 if TYPE_CHECKING:
     from wearlab.systems.own_model.hidden.filtering import Filter
@@ -69,12 +73,37 @@ def _relaxation_time(plant: Model) -> float:
     return max(_CROSSINGS * float(longest), _LEAST_RELAXATION)
 
 
+class _Copyable(Drawn):
+    """Draws are made ahead, for each law. A copy has new law objects, so they go by what is written."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        super().__init__(rng)
+        self._by_text: dict[str, Law] = {}
+        self._firsts: WeakKeyDictionary[Law, Law] = WeakKeyDictionary()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_firsts": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _firsts=WeakKeyDictionary())
+
+    def _first_like(self, law: Law) -> Law:
+        if (first := self._firsts.get(law)) is None:
+            text = json.dumps([type(law).__name__, law.written], default=json_substitute, sort_keys=True)
+            first = self._firsts[law] = law if law.written is None else self._by_text.setdefault(text, law)
+        return first
+
+    def _answer(self, kind: int, subject: Any, first: float, second: float) -> float | None:
+        return super()._answer(kind, self._first_like(subject) if kind == DRAW else subject, first, second)
+
+
 class Plant(Process[Model]):
     relaxation_time = staticmethod(_relaxation_time)
     slowdown = staticmethod(_slowdown)
 
     def prepare(self) -> None:
-        self._chance = Drawn(np.random.default_rng(self._seed.spawn(1)[0]))
+        self._chance = _Copyable(np.random.default_rng(self._seed.spawn(1)[0]))
+        self._numbers = len(self.plant.own_step.layout.spans)
 
     def start(self) -> None:
         own = self.plant.own_step
@@ -84,7 +113,7 @@ class Plant(Process[Model]):
     @property
     def _state(self) -> tuple[float, ...]:
         """Where fields are hidden, the observation follows it among the `values`."""
-        return self.values[: len(self.plant.own_step.layout.spans)]
+        return self.values[: self._numbers]
 
     def observe(self) -> tuple[float, ...]:
         return self.values[-len(self.plant.grid.axes) :]

@@ -127,7 +127,17 @@ def _either(readers: Mapping[Any, Reader], value: Any) -> Any:
     return readers[kind](value)
 
 
+def _unaliased(kind: Any) -> Any:
+    """What a `type` statement's name stands for. From NumPy 2.5, `NDArray` is one."""
+    alias = typing.get_origin(kind) or kind
+    if type(alias).__name__ != "TypeAliasType":
+        return kind
+    arguments = typing.get_args(kind)
+    return _unaliased(alias.__value__[arguments] if arguments else alias.__value__)
+
+
 def _reader(kind: Any) -> Reader:
+    kind = _unaliased(kind)
     origin = typing.get_origin(kind) or kind
     parts = [part for part in typing.get_args(kind) if part not in (NoneType, Ellipsis)]
     if origin in _READERS:
@@ -135,7 +145,7 @@ def _reader(kind: Any) -> Reader:
     if origin is typing.Literal:
         return partial(_one_of, tuple(parts))
     if origin in (UnionType, typing.Union):
-        kinds = [part for part in parts if not (part is int and float in parts)]
+        kinds = [_unaliased(part) for part in parts if not (part is int and float in parts)]
         read = partial(_either, {each: _reader(each) for each in kinds})
         return partial(_optional, read) if NoneType in typing.get_args(kind) else read
     if origin in (list, tuple, Sequence) and len(set(parts)) == 1:
@@ -197,6 +207,15 @@ def with_overrides(
             value = overridden(whole, list(map(plain_key, path)), value, dotted)
         values[name] = value
     return {name: value for name, value in values.items() if value is not None}
+
+
+def detached(value: Any) -> Any:
+    """A copy of a list, table or array that was given for a key, which the user may go on to change."""
+    if isinstance(value, dict):
+        return {name: detached(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(detached, value))
+    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def read_values(keys: Mapping[str, Key], given: Mapping[str, Any]) -> dict[str, Any]:

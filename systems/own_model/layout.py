@@ -3,11 +3,11 @@
 import itertools
 import keyword
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from dataclasses import field as declared
 from functools import cached_property
-from numbers import Integral
+from numbers import Integral, Number
 from typing import Any
 
 import numpy as np
@@ -216,9 +216,25 @@ def _is_choice(given: Any) -> bool:
     return (is_names or isinstance(given, range)) and bool(given)
 
 
+def _check_numbering(choices: range | Sequence[str], action: str) -> None:
+    """The step is given a choice's index, so a range must be its own indices. Names may be any text."""
+    if isinstance(choices, range) and choices != range(len(choices)):
+        value = action if choices.step == 1 else f"{choices.step} * {action}"
+        raise ValueError(
+            f"actions() gives {choices}, but a range of actions must start at 0 and count by 1, since the "
+            f"step is given the action's index. Give range({len(choices)}), and use "
+            f"{f'{choices.start} + ' * bool(choices.start)}{value} in the step"
+        )
+
+
 def _entries(given: Any) -> tuple[tuple[tuple[str, ...], ...], bool]:
     is_vector = not _is_choice(given)
     entries = given if is_vector else [given]
+    if isinstance(given, list | tuple) and given and all(isinstance(each, Number) for each in given):
+        raise ValueError(
+            f"actions() gives the numbers {str(given)[:60]}, but the step is given the action's index. Give "
+            f"range({len(given)}), or a name for each; and look it up in the step, as in SIZES[action]"
+        )
     if not (isinstance(entries, list | tuple) and entries and all(map(_is_choice, entries))):
         raise ValueError(
             f'actions() gives {str(given)[:60]}. Give a tuple of names, as in ("run", "maintain"); a range; '
@@ -228,6 +244,8 @@ def _entries(given: Any) -> tuple[tuple[tuple[str, ...], ...], bool]:
         raise ValueError(
             f"actions() may give {size_limits.MODEL_NUMBERS:,} entries of {_MOST_CHOICES:,} choices at most"
         )
+    for place, entry in enumerate(entries):
+        _check_numbering(entry, f"action[{place}]" if is_vector else "action")
     return tuple(tuple(map(str, entry)) for entry in entries), is_vector
 
 

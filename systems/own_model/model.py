@@ -1,26 +1,32 @@
 """`wearlab.Model`."""
 
 import hashlib
+import inspect
 import json
 import math
 import pickle
 import uuid
 import weakref
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError
 from wearlab.core.laws.distributions import Law
 from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import plain_key
-from wearlab.core.users_code.fingerprints import Fingerprint
+from wearlab.core.users_code.fingerprints import MEMBER_ORDER
+from wearlab.core.users_code.ownership import is_users_module
+from wearlab.core.users_code.sending import pickled_by_value
+from wearlab.core.users_code.watch import Variables
 from wearlab.systems import catalog
 from wearlab.systems.own_model import blame, keys, members
+from wearlab.systems.own_model.constants import Code, Constants, note_sender
 from wearlab.systems.own_model.layout import read_layout
 from wearlab.systems.own_model.own_step import OwnStep
-from wearlab.systems.own_model.reach import follower, reach_of, refuse_other_randomness
+from wearlab.systems.own_model.reach import reach_of, refuse_other_randomness
 from wearlab.systems.own_model.values import KeyLaw, bare
 from wearlab.systems.scenario import CodedScenario, json_substitute, written
 
@@ -123,6 +129,14 @@ class Model(CodedScenario):
 
     # Making one.
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Note what pickling the class would lose: its members' order, and annotations not yet evaluated."""
+        super().__init_subclass__(**options)
+        setattr(cls, MEMBER_ORDER, tuple(vars(cls)))
+        for each in cls.__mro__:
+            with suppress(NameError):  # which making the model reports
+                inspect.get_annotations(each)
+
     def __init__(self, /, **given: Any) -> None:
         self._make(type(self).__name__, {}, given)
 
@@ -137,12 +151,16 @@ class Model(CodedScenario):
         return [each for each in cls.__mro__ if each not in Model.__mro__]
 
     @classmethod
-    def _code(cls) -> Fingerprint:
-        return Fingerprint(cls._own_classes(), follower(cls._own_classes()))
+    def _with_cached(cls, name: str, given: Mapping[str, Any], cached: Mapping[str, Any]) -> Self:
+        """With these values for some cached properties."""
+        model = object.__new__(cls)
+        vars(model).update(cached)
+        model._make(name, given, {})
+        return model
 
     def _make(self, name: str, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> None:
         unknown_yet = uuid.uuid4().hex  # for a cache of the user's, until the real fingerprint is known
-        vars(self).update(_name=name, _fingerprint=unknown_yet)
+        vars(self).update(_name=name, _fingerprint=unknown_yet, _cache_identity=unknown_yet)
         try:
             self._set_keys(given, overrides)
             keys.check_minimums(self.minimums, {key: getattr(self, key) for key in self.key_names})
@@ -182,6 +200,7 @@ class Model(CodedScenario):
         if len(discounts) == 1:  # the one that is set replaces the other
             given = {**given, **{key: getattr(Model, key) for key in _DISCOUNTS}}
         given = keys.with_overrides(declared, keys.with_overrides(declared, {}, given), overrides)
+        given = {key: keys.detached(value) for key, value in given.items()}
         vars(self).update(keys.read_values(declared, given), _given=given, _key_names=tuple(declared))
         if self.discount_rate < 0 or not 0 < self.discount_factor <= 1:
             raise ValueError(
@@ -201,21 +220,57 @@ class Model(CodedScenario):
             raise ValueError(
                 "advance would never run. Define stages(self), which gives how many times it does"
             )
-        reach = reach_of(self, self.key_names, self._own_classes(), self._code().digest)
+        classes = self._own_classes()
+        reach = reach_of(self, self.key_names, classes)
         computed = {name: value for name, value in reach.values.items() if name not in self.key_names}
         keys_text = json.dumps(self.keys_and_values(), default=json_substitute, sort_keys=True)
-        parts = [reach.code, keys_text, Fingerprint(computed).digest, repr(layout)]
+        code = Code.of(classes)  # only now, as computing a property may have changed a global
+        reach.code = code.digest
+        constants = Constants(classes, code, computed)
+        parts = [code.digest, keys_text, constants.computed_digest, repr(layout)]
+        parts += map(" ".join, code.outside.items())
         if self._is_shipped:  # so that a stored study outlasts a release, and a version of Python
             parts = [self.system, keys_text]
         fingerprint = hashlib.sha256(repr(parts).encode()).hexdigest()
-        own_step = OwnStep(self, layout, reach, fingerprint, self.discount_per_time)
-        vars(self).update(_fingerprint=fingerprint, _own_step=own_step)
+        identity = constants.identity(fingerprint)
+        own_step = OwnStep(self, layout, reach, identity, self.discount_per_time)
+        vars(self).update(
+            _fingerprint=fingerprint, _cache_identity=identity, _own_step=own_step, _own_constants=constants
+        )
         _living.setdefault(fingerprint, self)
 
+    @property
+    def _constants_read(self) -> Constants:
+        constants: Constants = vars(self)["_own_constants"]
+        return constants
+
+    def _altered_values(self) -> dict[str, Any]:
+        """Those of the cached properties, if one has been changed in place and they are otherwise current."""
+        constants = self._constants_read
+        is_altered = vars(self).get("_was_altered") or not constants.has_same_values()
+        if not (is_altered and constants.has_same_code()):
+            return {}
+        return {name: vars(self)[name] for name in constants.computed.keys() & vars(self)} | {
+            "_was_altered": True
+        }
+
     def with_keys(self, overrides: Mapping[str, Any]) -> Self:
-        if not overrides and self._code().digest == self.own_step.reach.code:
+        if refusal := vars(self).get("_sending_fault"):
+            raise WearlabError(refusal)
+        if overrides:
+            return self.from_table(self.name, vars(self)["_given"], overrides)
+        if self._constants_read.are_in_force():
             return self
-        return self.from_table(self.name, vars(self)["_given"], overrides)
+        return self._with_cached(self.name, vars(self)["_given"], self._altered_values())
+
+    def variables_read(self) -> Variables | None:
+        return None if self._is_shipped else self._constants_read.variables()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and vars(self)["_cache_identity"] == vars(other)["_cache_identity"]
+
+    def __hash__(self) -> int:
+        return hash(vars(self)["_cache_identity"])
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise ScenarioError(
@@ -225,15 +280,15 @@ class Model(CodedScenario):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """With its class by value, since another process may lack the file, or find an edited one."""
-        from wearlab.core.users_code.sending import pickled_by_value
-
+        model = self.with_keys({})
+        code, parts = model._constants_read.code, (type(self), vars(self)["_given"], model._altered_values())
         try:
-            content = pickled_by_value((type(self), vars(self)["_given"]), self._code().modules)
+            content = pickled_by_value(parts, code.modules, as_new_classes=True)
         except Exception as error:
             raise ScenarioError(
                 f"{self.name} cannot be sent to another process ({error}). Run with one job and no scheduler."
             ) from None
-        return _received, (self.name, self.fingerprint, content)
+        return _received, (self.name, model.fingerprint, content, code.digest, code.outside)
 
     def __copy__(self) -> Self:
         return self
@@ -242,6 +297,10 @@ class Model(CodedScenario):
 
     @property
     def own_step(self) -> OwnStep:
+        """All work on the step takes it from here."""
+        if refusal := vars(self).get("_sending_fault"):
+            raise WearlabError(refusal)
+        self._constants_read.retire_if_changed()
         own: OwnStep = vars(self)["_own_step"]
         return own
 
@@ -314,9 +373,20 @@ def _marked(name: str) -> str:
     return f"tally.{name}"
 
 
-def _received(name: str, fingerprint: str, content: bytes) -> Model:
+def _received(name: str, fingerprint: str, content: bytes, digest: str, outside: dict[str, str]) -> Model:
+    """A fault is raised only once the model is used, as a pool would take it here for a broken worker."""
     model = _living.get(fingerprint)
-    if model is None or model.name != name:
-        kind, given = pickle.loads(content)
-        model = kind.from_table(name, given, {})
+    if model is not None and model.name == name and model._constants_read.are_in_force():
+        return model
+    kind, given, cached = pickle.loads(content)
+    if is_users_module(kind.__module__):
+        note_sender(kind._own_classes(), digest)
+    model = cast(Model, kind._with_cached(name, given, cached))
+    here = model._constants_read.code.outside
+    if differing := [each for each in outside if here.get(each) != outside[each]]:
+        _living.pop(model.fingerprint, None)
+        vars(model)["_sending_fault"] = (
+            f"{name} reads {differing[0]}, which is not the same here as where the model was sent from. Make "
+            "that value a key of the model; or have the same package, unchanged, on both sides."
+        )
     return model

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.errors import ScenarioError
+from wearlab.core.users_code.ownership import codes_in as codes_in
 from wearlab.core.users_code.ownership import is_users_module, names_in
 from wearlab.systems.own_model.blame import Line
 
@@ -62,7 +63,7 @@ class Reach:
     """It errs on the side of too much, as it goes by names alone."""
 
     classes: Sequence[type]  # the model's own, the youngest first
-    code: str  # the fingerprint of those
+    code: str = ""  # the fingerprint of those
     functions: list[types.FunctionType] = field(default_factory=list)
     values: dict[str, Any] = field(default_factory=dict)  # keys, constants and properties
     methods: dict[str, Any] = field(default_factory=dict)  # as the class holds them
@@ -77,8 +78,8 @@ def _member(owner: Any, name: str) -> Any:
     return inspect.getattr_static(owner, name, _MISSING)
 
 
-def reach_of(model: Any, keys: Sequence[str], classes: Sequence[type], code: str) -> Reach:
-    reach = Reach(classes, code)
+def reach_of(model: Any, keys: Sequence[str], classes: Sequence[type]) -> Reach:
+    reach = Reach(classes)
 
     def meet(thing: Any, names: Sequence[str], depth: int = 0) -> None:
         if (function := plain_function(thing)) and reach.is_own(function) and function not in reach.functions:
@@ -115,13 +116,6 @@ def _is_random(thing: Any) -> bool:
     return isinstance(module, str) and any(f"{module}.".startswith(f"{each}.") for each in _RANDOM_MODULES)
 
 
-def codes_in(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from codes_in(constant)
-
-
 def _random_lines(function: types.FunctionType, own_values: dict[str, Any]) -> Iterator[int]:
     """It follows each chain of attributes, such as np.random.rand, from a global or from the model."""
     outer = outer_values(function)
@@ -129,10 +123,14 @@ def _random_lines(function: types.FunctionType, own_values: dict[str, Any]) -> I
         thing: Any = _MISSING
         for instruction in dis.get_instructions(code):
             name, is_after_self = instruction.argval, thing is own_values
+            if instruction.opname == "EXTENDED_ARG":
+                continue
+            if "LOAD_FAST" in instruction.opname and isinstance(name, tuple):  # two instructions in one
+                name = name[-1]
             if instruction.opname in ("LOAD_ATTR", "LOAD_METHOD"):
                 within = thing if isinstance(thing, types.ModuleType) else None
                 thing = own_values.get(name) if is_after_self else getattr(within, name, None)
-            elif instruction.opname.startswith("LOAD_") and name == "self":
+            elif "LOAD_" in instruction.opname and name == "self":
                 thing = own_values
             else:
                 thing = outer.get(name) if instruction.opname in ("LOAD_GLOBAL", "LOAD_DEREF") else None
