@@ -1,7 +1,6 @@
 """The public functions for one scenario."""
 
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
 from wearlab.agents.given_policies import is_agent, lent, resolve, resolve_for_scoring
@@ -12,6 +11,7 @@ from wearlab.core.policies.views import Transform
 from wearlab.envs import layers, measuring
 from wearlab.exact import constrained, optimum, traps
 from wearlab.exact.results import Evaluation, Solution
+from wearlab.experiments.later_gaps import LaterGap
 from wearlab.sim import simulation
 from wearlab.sim.results import Simulation
 from wearlab.sim.spans.totals import read_spans
@@ -245,7 +245,7 @@ def simulate(
                 plant, made, engine=engine, trace=trace, jobs=jobs, spans=spans, **options
             )
         warnings = run.warnings + (traps.quick_warnings(plant, made, stochastic) if made else [])
-    return replace(run, warnings=warnings, _gap_of=partial(optimum.gap_on_plant, plant))
+    return replace(run, warnings=warnings, _gap_of=LaterGap(plant))
 
 
 def decision_model(scenario: Source) -> "DecisionModel":

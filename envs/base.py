@@ -46,16 +46,16 @@ class PlantHolder:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._edits = Edits(self.scenarios())
+        self._edits = Edits(self._plants)
 
     def _follow_edits(self) -> None:
         """Go on with each model as its code and constants are now. A simulation keeps to one plant."""
         if self._edits.has_models and not self._metered_scale:
-            present = {plant: load(plant) for plant in self.scenarios()}
+            present = {plant: load(plant) for plant in dict.fromkeys(self._plants)}
             if any(new is not old for old, new in present.items()):
                 checked = {old: spaces.replacement(old, new) for old, new in present.items()}
                 self._take_scenarios({copy: checked[plant] for copy, plant in enumerate(self._plants)})
-            self._edits = Edits(self.scenarios())
+            self._edits = Edits(present.values())
 
     def _step_copies(self, actions: Ints) -> tuple[Array, Floats]:
         if not self._edits.watches:
@@ -126,6 +126,7 @@ class PlantHolder:
 
     def scenarios(self) -> list[Scenario]:
         """Each once."""
+        self._follow_edits()
         return list(dict.fromkeys(self._plants))
 
     def set_scenarios(self, by_copy: Mapping[int, Source]) -> None:

@@ -20,6 +20,7 @@ from wearlab.core.errors import PolicyError, WearlabError, whole_number
 from wearlab.core.policies import batches
 from wearlab.core.policies.agent_policy import AgentPolicy
 from wearlab.core.policies.agents import Agent
+from wearlab.core.policies.confined import confined
 from wearlab.core.policies.holdings import preserved
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.views import Transform, View
@@ -206,7 +207,9 @@ def simulate_in(
     env_seed = int(rng.integers(2**31))  # copies take the seeds that follow it, so neighbours must differ
     plan = partial(plan_length, decisions=decisions, precision=precision)
     if isinstance(given, Policy):
-        act = _policy_act(env, given, rng if stochastic or given.is_randomised else None)
+        act = _policy_act(
+            env, confined(given, plant.space), rng if stochastic or given.is_randomised else None
+        )
         (last, length), notes = _last_round(env, plant, View(), act, env_seed, plan), given.notes
     else:
         actor = AgentActor(env, given, _agent_view(env, plant, given, transform, trained_on), stochastic)

@@ -9,7 +9,7 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
 from wearlab.sim.fleet import Fleet
 from wearlab.sim.kernels import loops, records
-from wearlab.sim.kernels.lookup import no_rule, pack_rule
+from wearlab.sim.kernels.lookup import ConfinedRule, no_rule, pack_rule
 from wearlab.systems.scenario import Scenario
 
 TABLE_CELLS = (10**5, 10**7)  # a policy is tabulated if that takes fewer calls than the run, within these
@@ -46,9 +46,13 @@ class CompiledRuns:
             return not unfinished
         work = partial(self._run, quotas, most, self._no_actions)
         if self._jobs == 1 or most < _THREADED_BATCH:
-            return not work(slice(None))
-        with ThreadPoolExecutor(self._jobs) as threads:  # run by run, so that a slowed core does less
-            return not sum(threads.map(work, (slice(run, run + 1) for run in range(len(quotas)))))
+            unfinished = work(slice(None))
+        else:
+            with ThreadPoolExecutor(self._jobs) as threads:  # run by run, so that a slowed core does less
+                unfinished = sum(threads.map(work, (slice(run, run + 1) for run in range(len(quotas)))))
+        if isinstance(self._rule, ConfinedRule):
+            self._policy.act(self.observations)  # which refuses the state where a run has stopped
+        return not unfinished
 
     @property
     def observations(self) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from wearlab.core import learning, size_limits
 from wearlab.core.errors import PolicyError, WearlabError, whole_number
 from wearlab.core.files import PathLike
+from wearlab.core.policies.confined import confined
 from wearlab.core.policies.policy import Policy
 from wearlab.core.progress import Progress
 from wearlab.core.spelling import one_of
@@ -121,12 +122,13 @@ def simulate(
     began = time.perf_counter()
     stochastic = stochastic or policy.is_randomised
     is_table = _is_table(policy, stochastic)
+    run_as = confined(policy, plant.space)
     next_round: Callable[[int], Round]
     with nullcontext() if trace is None else tracing(trace) as record:
         if not is_table:
             size = lockstep.copies_for(plant, policy, length.first)
             own = lockstep.OwnCopies(
-                _open_copies(plant, size, engine, seed, record), policy, stochastic, seed
+                _open_copies(plant, size, engine, seed, record), run_as, stochastic, seed
             )
             next_round, slow = partial(lockstep.collect, plant, own, progress=progress), True
             if by_default and size == 1:
@@ -134,7 +136,7 @@ def simulate(
                 by_default = False
         else:
             runs = _open_runs(
-                plant, policy, engine, run_count(length.first), length.first, seed, jobs, record
+                plant, run_as, engine, run_count(length.first), length.first, seed, jobs, record
             )
             next_round, slow = partial(rounds.collect, plant, runs, progress=progress), runs.asks_in_python
         if by_default and (slow or trace):
@@ -144,7 +146,7 @@ def simulate(
     totals, doubts = None, list[str]()
     if spans:
         step_time = float(last.totals["time"].sum()) / last.decisions
-        own_runs = SpanRuns(plant, policy, engine, is_table, stochastic, step_time, jobs)
+        own_runs = SpanRuns(plant, run_as, engine, is_table, stochastic, step_time, jobs)
         totals, doubts = own_runs.totals(spans, seed, progress)
     run = summarise(plant, last, baseline, length.precision, engine, time.perf_counter() - began)
     reach = plant.reach_warnings(policy if is_table else None, run.cost, run.metrics)

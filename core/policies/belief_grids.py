@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
 from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import Axis, Grid
@@ -90,6 +90,7 @@ class RegionGrid(Grid):
     groups: Ints  # by visible state
     firsts: Ints  # by group, and one more: its first vector
     vectors: Floats  # by cell: the cost to go from each hidden value
+    possible: Array | None = None  # by visible state: the hidden values that can occur there
 
     def checked(self) -> Self:
         """For one from a file, as compiled code trusts it."""
@@ -98,7 +99,8 @@ class RegionGrid(Grid):
         is_grouped = (
             groups.shape == (self.states.size,) and 0 <= groups.min() <= groups.max() < len(firsts) - 1
         )
-        if not (is_divided and is_grouped and self.vectors.shape == (firsts[-1], width)):
+        is_marked = self.possible is None or self.possible.shape == (self.states.size, width)
+        if not (is_divided and is_grouped and is_marked and self.vectors.shape == (firsts[-1], width)):
             raise ValueError("its vectors do not fit its states")
         return self
 

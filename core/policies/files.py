@@ -80,6 +80,10 @@ def space_to_content(space: Space) -> dict[str, Any]:
         content["regions"] = {
             name: pack_array(getattr(space.grid, name), kind) for name, kind in _REGIONS.items()
         }
+        if space.grid.possible is not None:
+            content["regions"]["possible"] = pack_array(space.grid.possible, "|b1")
+    if "listed" in content and space.fingerprint:
+        content["listed"]["solved_for"] = space.fingerprint
     return content
 
 
@@ -114,9 +118,12 @@ def space_from_content(content: dict[str, Any]) -> Space:
         grid = ListedGrid(grid.axes, values, are_atoms, unpack_array(listed["codes"], "<i8")).checked()
         if regions := content.get("regions"):
             arrays = (unpack_array(regions[name], kind) for name, kind in _REGIONS.items())
-            grid = RegionGrid(grid.axes, grid, *arrays).checked()
+            groups_of, firsts, vectors = arrays
+            possible = unpack_array(regions["possible"], "|b1") if "possible" in regions else None
+            grid = RegionGrid(grid.axes, grid, groups_of, firsts, vectors, possible).checked()
     entries = tuple(map(tuple, content.get("entries", ())))
-    return Space(content["system"], grid, tuple(content["actions"]), content["shape"], shown, entries)
+    plant = str(listed.get("solved_for", "")) if listed else ""
+    return Space(content["system"], grid, tuple(content["actions"]), content["shape"], shown, entries, plant)
 
 
 def write_content(path: PathLike, content: dict[str, Any]) -> None:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from dataclasses import field as declared
 from functools import cached_property
 from typing import Any
 
@@ -184,6 +185,7 @@ class Space:
     shape: dict[str, Any]  # the scenario's keys that give observations and actions their meaning
     shown: Grid | None = None  # the grid that scales the environment's observations, if it is not `grid`
     entries: tuple[tuple[str, ...], ...] = ()  # in place of `actions`: the choices of each entry of a vector
+    fingerprint: str = declared(default="", compare=False)  # of the plant, if that is a model
 
     @cached_property
     def action_set(self) -> ActionSet:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,9 +18,14 @@ from wearlab.core.policies import files
 from wearlab.core.policies.belief_grids import BELIEF, BeliefGrid
 from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.rules import Rule
+from wearlab.core.policies.solved_states import is_solved_at
 
 # From the observations of all copies, and a mask of those whose episode starts, to their actions.
 Actor = Callable[[Floats, Array], Ints]
+_BORROWED = (
+    "This policy was never solved for a state that it is shown, and takes another state's action there. "
+    "Solve the environment's own plant."
+)
 
 
 class Policy(ABC):
@@ -121,6 +127,8 @@ class Policy(ABC):
         rows = zero + span * scaled.reshape(-1, len(zero))
         whole = [axis.whole for axis in self.space.grid.axes]
         rows[:, whole] = np.rint(rows[:, whole])
+        if not is_solved_at(self.space, rows):  # an environment's plant is not known here
+            warnings.warn(_BORROWED, stacklevel=2)
         return self._answers(rows).reshape(scaled.shape[:-1] + self.space.action_set.shape)[()], None
 
     def table(self, grid: Grid) -> Ints:

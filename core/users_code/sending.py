@@ -2,7 +2,9 @@
 
 import copyreg
 import io
+import marshal
 import sys
+import types
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -20,7 +22,16 @@ def _reduced_property(thing: "cached_property[Any]") -> tuple[Any, ...]:
 copyreg.pickle(cached_property, _reduced_property)
 
 
-class _AsNewClasses(cloudpickle.Pickler):  # type: ignore[misc]
+class _WithFileNames(cloudpickle.Pickler):  # type: ignore[misc]
+    """cloudpickle leaves them out of code, but an error or a warning must name the user's line."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, types.CodeType):
+            return marshal.loads, (marshal.dumps(thing),)
+        return super().reducer_override(thing)
+
+
+class _AsNewClasses(_WithFileNames):
     """cloudpickle gives a class an id. Where that id is known, loading overwrites the class that has it."""
 
     def reducer_override(self, thing: Any) -> Any:
@@ -41,7 +52,7 @@ def pickled_by_value(thing: Any, modules: Iterable[str], as_new_classes: bool = 
     try:
         for module in loaded:
             cloudpickle.register_pickle_by_value(module)
-        (_AsNewClasses if as_new_classes else cloudpickle.Pickler)(file).dump(thing)
+        (_AsNewClasses if as_new_classes else _WithFileNames)(file).dump(thing)
     finally:
         for module in loaded:
             cloudpickle.unregister_pickle_by_value(module)

@@ -1,7 +1,8 @@
 """Noticing, within microseconds, that some variables have changed; and putting them back."""
 
 import types
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain
 from operator import call, is_
@@ -62,10 +63,21 @@ class Saved:
     """The present values of some variables."""
 
     def __init__(self, variables: Variables) -> None:
+        self._variables = variables
         self._names = [(owner, name, _namespace(owner).get(name, _UNSET)) for owner, name in variables.names]
         self._cells = list(zip(variables.cells, _contents(variables.cells), strict=True))
         self._containers = [(each, each.copy()) for each in variables.containers]
         self._arrays = [(each, each.copy()) for each in variables.arrays if each.flags.writeable]
+
+    @contextmanager
+    def in_force(self) -> Iterator[None]:
+        """Within `with`, the variables have these values again."""
+        present = Saved(self._variables)
+        self.restore()
+        try:
+            yield
+        finally:
+            present.restore()
 
     def restore(self) -> None:
         for owner, name, value in self._names:

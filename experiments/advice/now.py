@@ -9,6 +9,7 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError, WearlabError, suggest
 from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.solved_states import is_solved_at
 from wearlab.core.requirements import Requirement
 from wearlab.core.spelling import number, spelt_as
 from wearlab.exact import constrained
@@ -122,6 +123,11 @@ def what_to_do(
     plant: Scenario, policy: Policy, cost: float, observation: Floats, requirement: Requirement | None
 ) -> dict[str, Any]:
     """`extra` is what an action adds to all future costs, if it is taken once in place of the policy's."""
+    if not is_solved_at(policy.space, observation[None]):
+        raise WearlabError(
+            f"The plant never reaches the state {plant.grid.in_words(observation)}, so no policy was solved "
+            "for it. Check the state; or have the model's start or step lead there."
+        )
     action = np.asarray(policy.act(observation[None])[0])
     try:
         others, is_exact = _exact(plant, requirement, observation, action), True

@@ -56,21 +56,16 @@ def _stages(name: str, learner: Iterator[Any]) -> Iterator[tuple[int, Any]]:
 
 
 def _last_stage(
-    name: str, plant: Scenario, learner: Iterator[Any], checkpoint: Checkpoint | None
+    name: str, plant: Scenario, learner: Iterator[Any], checkpoint: Checkpoint | None, constants: Saved
 ) -> tuple[int, Any]:
     """Each policy is scored at once, since the learner may go on to change it."""
     last, due = None, 0.0
-    variables = plant.variables_read() or Variables()
-    own = Saved(variables)
     for last in _stages(name, learner):
         steps, policy = last
         if checkpoint and steps >= due:
             due = steps * _SPACING
-            learners = Saved(variables)
-            own.restore()
-            with learning.unwatched(), given_policies.lent(policy) as lent:
+            with constants.in_force(), learning.unwatched(), given_policies.lent(policy) as lent:
                 checkpoint(steps, given_policies.resolve(plant, lent))
-            learners.restore()
     if last is None:
         raise PolicyError(f"{name} yielded nothing. Yield the steps and the policy at least once.")
     return last
@@ -80,13 +75,13 @@ def learn(
     entry: EntryInJob, plant: Scenario, seed: int | None, steps: int | None, checkpoint: Checkpoint | None
 ) -> Learned:
     """A learner may change a model's constants as it trains. They are put back before it is scored."""
-    done = None
+    done, constants = None, Saved(plant.variables_read() or Variables())
     with learning.watched() as usage, ExitStack() as at_end:
-        at_end.callback(Saved(plant.variables_read() or Variables()).restore)
+        at_end.callback(constants.restore)
         with _users_turn(entry.name):
             found = entry.thing(plant, seed, steps)
         if isinstance(found, Iterator):
-            done, found = _last_stage(entry.name, plant, found, checkpoint)
+            done, found = _last_stage(entry.name, plant, found, checkpoint, constants)
         at_end.close()
         if isinstance(found, str):  # "optimal" is one
             found = given_policies.resolve(plant, found)

@@ -11,9 +11,10 @@ from wearlab.experiments.studies.entries import source_of
 from wearlab.experiments.studies.folders import Folder
 from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.experiments.studies.trials import REVISION, optimum_notes, policy_notes, why_not_exact
-from wearlab.systems.scenario import Scenario
+from wearlab.systems.scenario import CodedScenario, Scenario
 
 _SAME = 5e-4  # a stored cost this near today's still keeps the promise of 0.1%
+_BUILT_IN_REVISION = 3  # the last that changed how a plant is scored which is no model
 
 
 def _present_notes(job: Job, result: Result) -> list[str] | None:
@@ -22,7 +23,7 @@ def _present_notes(job: Job, result: Result) -> list[str] | None:
         return None
     plant, row = job.scenario(), result["row"]
     if why_not_exact(plant):
-        return None if row["exact"] else list(result["notes"])
+        return None if row["exact"] or isinstance(plant, CodedScenario) else list(result["notes"])
     if not row["exact"]:
         return None
     found = optimum.evaluate(plant, from_content(result["policy"]))
@@ -39,6 +40,11 @@ def _now_valid(job: Job) -> bool:
         return "require" not in job.settings and why_not_exact(job.scenario()) is None
     except WearlabError:
         return False
+
+
+def _is_checked(job: Job, result: Result) -> bool:
+    least = REVISION if isinstance(job.base, CodedScenario) else _BUILT_IN_REVISION
+    return bool(result.get("revision", 0) >= least)
 
 
 def _source(job: Job) -> str | None:
@@ -66,7 +72,7 @@ def review(jobs: Sequence[Job], folder: Folder | None) -> None:
         if result is not None and (result.get("source") != source or _has_edited_files(job, result)):
             folder.set_aside(job)
             continue
-        if result is None or result.get("revision") == REVISION or (result["error"] and not _now_valid(job)):
+        if result is None or _is_checked(job, result) or (result["error"] and not _now_valid(job)):
             continue
         try:
             notes = _present_notes(job, result)

@@ -142,7 +142,7 @@ def _ragged_cell(grid: Any, seen: Any) -> Any:
 
 
 @inlined
-def _stretch_of(edges: Array, low: int, high: int, value: float) -> int:
+def stretch_of(edges: Array, low: int, high: int, value: float) -> int:
     while high - low > 1:
         middle = (low + high) >> 1
         low, high = (middle, high) if edges[middle] <= value else (low, middle)
@@ -153,9 +153,9 @@ def _listed_cell(grid: Any, seen: Any) -> Any:
     """As `ListedGrid.cells`."""
     code = start = 0
     for place in range(len(grid.ends)):
-        code += grid.parts[_stretch_of(grid.edges, start, grid.ends[place], seen[place])]
+        code += grid.parts[stretch_of(grid.edges, start, grid.ends[place], seen[place])]
         start = grid.ends[place]
-    return grid.cells[_stretch_of(grid.code_edges, 0, len(grid.cells), code)]
+    return grid.cells[stretch_of(grid.code_edges, 0, len(grid.cells), code)]
 
 
 _visible_cell = inlined(_listed_cell)
@@ -180,7 +180,7 @@ def _banded_cell(grid: Any, seen: Any) -> Any:
         band = (
             own.end_edge
             if seen[own.flag]
-            else _stretch_of(grid.edges, own.first_edge, own.end_edge, seen[own.place])
+            else stretch_of(grid.edges, own.first_edge, own.end_edge, seen[own.place])
         )
         seen[own.flag] = band - own.first_edge
     cell = _inner_cell(grid.inner, seen)

@@ -8,12 +8,14 @@ from numba.extending import overload
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import INLINED
 from wearlab.core.policies.banded_grids import BandedGrid
+from wearlab.core.policies.confined import ConfinedPolicy
 from wearlab.core.policies.entry_limits import ENTRY_LIMIT, EntryLimitPolicy
 from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
 from wearlab.core.policies.ragged_grids import RaggedGrid
-from wearlab.sim.kernels.cells import cell_of, pack_grid
+from wearlab.core.policies.solved_states import NEGLIGIBLE, SolvedStates
+from wearlab.sim.kernels.cells import cell_of, pack_grid, stretch_of
 from wearlab.systems.scenario import Scenario
 
 
@@ -35,6 +37,13 @@ class VectorRule(NamedTuple):
     limits: Array = np.zeros(0, ENTRY_LIMIT)
 
 
+class ConfinedRule(NamedTuple):
+    """One that stops a machine in a state for which it was not solved."""
+
+    rule: Any
+    solved: SolvedStates
+
+
 def _tabulated(grid: Grid, actions: Ints) -> Rule | VectorRule:
     kind = Rule if actions.ndim == 1 else VectorRule
     return kind(pack_grid(grid), np.array(actions, dtype=np.int16, order="C"))
@@ -48,8 +57,11 @@ def no_rule(space: Space) -> Rule | VectorRule:
     return _tabulated(grid, np.zeros((0, *space.action_set.shape), dtype=np.int16))
 
 
-def pack_rule(policy: Policy, plant: Scenario, worthwhile: int) -> Rule | VectorRule | None:
+def pack_rule(policy: Policy, plant: Scenario, worthwhile: int) -> Rule | VectorRule | ConfinedRule | None:
     """The policy as a rule that acts in exactly the same way, if one of a worthwhile size exists."""
+    if isinstance(policy, ConfinedPolicy):
+        inner = pack_rule(policy.inner, plant, worthwhile)
+        return inner and ConfinedRule(inner, policy.solved)
     own = policy.space.grid
     if isinstance(policy, LimitPolicy):
         place = own.place(policy.field)
@@ -93,14 +105,46 @@ def _vector_action(rule: Any, seen: Any, chosen: Any) -> Any:
     return chosen
 
 
+def _confined_action(rule: Any, seen: Any, chosen: Any) -> Any:
+    return action_of(rule.rule, seen, chosen)
+
+
+_ACTIONS: dict[Any, Any] = {Rule: _single_action, VectorRule: _vector_action, ConfinedRule: _confined_action}
+
+
 def action_of(rule: Any, seen: Floats, chosen: Ints) -> Any:
     """A vector is written into `chosen`."""
-    return (_vector_action if isinstance(rule, VectorRule) else _single_action)(rule, seen, chosen)
+    return _ACTIONS[type(rule)](rule, seen, chosen)
 
 
 @overload(action_of, jit_options=INLINED)  # type: ignore[untyped-decorator]
 def _compiled_action_of(rule: Any, seen: Any, chosen: Any) -> Any:
-    return _vector_action if rule.instance_class is VectorRule else _single_action
+    return _ACTIONS[rule.instance_class]
+
+
+def _is_solved(rule: Any, seen: Any) -> Any:
+    """As `SolvedStates.holds`."""
+    solved, code, holds = rule.solved, 0, True
+    for place in range(len(solved.origins)):
+        code += solved.strides[place] * int((seen[place] - solved.origins[place]) / solved.steps[place] + 0.5)
+        holds &= solved.lows[place] <= seen[place] <= solved.highs[place]
+    row = stretch_of(solved.codes, 0, len(solved.codes), code)
+    for value in range(solved.possible.shape[1]):
+        holds &= solved.possible[row, value] or seen[len(solved.origins) + value] <= NEGLIGIBLE
+    return holds and solved.codes[row] == code
+
+
+def _always(rule: Any, seen: Any) -> Any:
+    return True
+
+
+def may_act(rule: Any, seen: Floats) -> bool:
+    return bool((_is_solved if isinstance(rule, ConfinedRule) else _always)(rule, seen))
+
+
+@overload(may_act, jit_options=INLINED)  # type: ignore[untyped-decorator]
+def _compiled_may_act(rule: Any, seen: Any) -> Any:
+    return _is_solved if rule.instance_class is ConfinedRule else _always
 
 
 def _of_vector(action: Any) -> Any:

@@ -6,7 +6,7 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import simulating
 from wearlab.sim.kernels.dispatch import observe, reset, step
 from wearlab.sim.kernels.ledger import book
-from wearlab.sim.kernels.lookup import action_of, first_entry
+from wearlab.sim.kernels.lookup import action_of, first_entry, may_act
 from wearlab.sim.kernels.variates import uniform
 from wearlab.sim.runs import RESTART, ROULETTE_WEIGHT
 
@@ -47,7 +47,7 @@ def run(
     """Up to `most` decisions of each machine, by the rule or else by `actions`. See `Runs.advance`.
 
     `seen` and `chosen` have room for each machine's observation and action.
-    Returns how many machines have not finished.
+    Returns how many machines have not finished. One waits for good where the rule may not act.
     """
     unfinished = 0
     for index in range(len(machines)):
@@ -59,7 +59,7 @@ def run(
             observe(plant, machine, own)
             if machine.decisions >= quotas[index] and not machine.under_way:
                 break
-            if taken == most:
+            if taken == most or not may_act(rule, own):
                 unfinished += 1
                 break
             action = actions[index] if len(actions) else action_of(rule, own, chosen[index])
@@ -96,7 +96,7 @@ def spans(
             observe(plant, machine, own)
             if ledger.clock >= ledger.closes:
                 break
-            if taken == most:
+            if taken == most or not may_act(rule, own):
                 unfinished += 1
                 break
             action = actions[index] if len(actions) else action_of(rule, own, chosen[index])

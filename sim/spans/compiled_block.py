@@ -11,7 +11,7 @@ from wearlab.core.policies.policy import Actor, Policy
 from wearlab.sim.compiled_runs import PADDING, TABLE_CELLS
 from wearlab.sim.fleet import Fleet
 from wearlab.sim.kernels import loops
-from wearlab.sim.kernels.lookup import no_rule, pack_rule
+from wearlab.sim.kernels.lookup import ConfinedRule, no_rule, pack_rule
 from wearlab.sim.spans.blocks import Block, Windows
 from wearlab.systems.scenario import Scenario
 
@@ -51,7 +51,10 @@ class CompiledBlock(Block):
         edges = np.linspace(0, len(self._seen), self._jobs + 1).astype(int).tolist()
         with ThreadPoolExecutor(self._jobs) as threads:
             shares = map(slice, edges, edges[1:])
-            return not sum(threads.map(partial(self._run, most, self._no_actions), shares))
+            unfinished = sum(threads.map(partial(self._run, most, self._no_actions), shares))
+        if isinstance(self._rule, ConfinedRule):
+            self.actions(self._seen[:, :-PADDING].copy())  # which refuses the state where a run has stopped
+        return not unfinished
 
     @property
     def clocks(self) -> Floats:

@@ -9,6 +9,7 @@ import uuid
 import weakref
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, cast
 
@@ -329,7 +330,7 @@ class Model(CodedScenario):
 
     @cached_property
     def space(self) -> Space:
-        return self.own_step.layout.space(self.system)
+        return replace(self.own_step.layout.space(self.system), fingerprint=self.fingerprint)
 
     @cached_property
     def tallies(self) -> tuple[str, ...]:
