@@ -15,7 +15,9 @@ from wearlab.exact.discretisation import FASTEST, DecisionProblem, Optimum, Tota
 from wearlab.exact.model import PairWeights
 from wearlab.exact.models.own_model.model import ListedModel
 from wearlab.exact.models.own_model.rules import decision_rule
+from wearlab.exact.models.own_model.unsolved import check_visits
 from wearlab.exact.policy_evaluation import closed_classes
+from wearlab.exact.policy_evaluation import frequencies as frequencies_of
 from wearlab.systems.own_model.listing.search import Search
 from wearlab.systems.own_model.model import Model
 
@@ -54,6 +56,11 @@ class ListedProblem(DecisionProblem):
     def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
         rule = self.rule_of(policy, stochastic)
         return closed_classes(self.model, rule, self.model.chain(rule).iterated).passage
+
+    def _frequencies(self, policy: Policy, stochastic: bool) -> PairWeights:
+        visited = frequencies_of(self.model, rule := self.rule_of(policy, stochastic))
+        check_visits(self.space, self.model, policy, rule, visited)
+        return visited
 
     def _actions_of(self, policy: Policy) -> Ints:
         return self.space.action_set.numbers_of(policy.table(self.model.grid)).astype(np.int16)

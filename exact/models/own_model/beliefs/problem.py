@@ -26,6 +26,7 @@ from wearlab.exact.models.own_model.beliefs.search import Found, search
 from wearlab.exact.models.own_model.beliefs.vectors import Vectors
 from wearlab.exact.models.own_model.problem import ListedProblem
 from wearlab.exact.models.own_model.rules import action_chances, rule_from
+from wearlab.exact.models.own_model.unsolved import check_beliefs
 from wearlab.exact.solvers import policy_iteration
 from wearlab.systems.own_model.hidden.moves import listing_of, moves_of
 from wearlab.systems.own_model.layout import Hiding
@@ -146,6 +147,7 @@ class BeliefProblem(Discretisation):
         return grouped(self._seen.model, self.moves, labels)
 
     def _follow(self, policy: Policy, stochastic: bool, is_rough: bool = False) -> tuple[Groups, Followed]:
+        check_beliefs(self.space, self.moves, policy)
         groups = self._groups_for(policy)
 
         def rule(points: Points) -> sparse.csr_array:
@@ -196,6 +198,7 @@ class BeliefProblem(Discretisation):
         shown = self.hiding.grid
         states = visible_states(shown.axes, self.moves.states)
         grid = RegionGrid(shown.axes, states, vectors.groups.of_state, vectors.firsts, vectors.vectors)
+        grid = replace(grid, possible=self.moves.is_possible)
         actions = self.space.action_set.numbered(vectors.actions).astype(np.int16)
         return TablePolicy(replace(self.space, grid=grid, shown=shown), actions)
 
