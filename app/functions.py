@@ -10,8 +10,8 @@ from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.views import Transform
 from wearlab.envs import layers, measuring
 from wearlab.exact import constrained, optimum, traps
+from wearlab.exact.later_gaps import LaterGap
 from wearlab.exact.results import Evaluation, Solution
-from wearlab.experiments.later_gaps import LaterGap
 from wearlab.sim import simulation
 from wearlab.sim.results import Simulation
 from wearlab.sim.spans.totals import read_spans
