@@ -11,7 +11,7 @@ from own_models import WORKSHOP, Bank, Tables
 from support import assert_agrees, cli, cli_json
 
 import wearlab
-from wearlab.systems.own_model.compiled import program
+from wearlab.systems.own_model.compiler.linking import machine_code
 
 FEES = [1, 2.5]
 
@@ -56,10 +56,10 @@ def test_what_a_step_may_do_and_that_an_edit_is_seen(monkeypatch, capsys):
 
 def test_keys_are_set_like_any_scenarios_without_compiling():
     wearlab.solve(Bank())
-    compiled = len(program._by_digest)
-    changed = wearlab.load(Bank(discount_rate=0.1), k=3, units=4, discount_factor=0.9)
-    assert (changed.K, changed.discount_rate) == (3, 0) and changed == Bank(K=3, units=4, discount_factor=0.9)
-    assert wearlab.solve(changed).states == 16 and len(program._by_digest) == compiled
+    compiled = machine_code.cache_info().misses
+    changed = wearlab.load(Bank(discount_rate=0.1), k=3, discount_factor=0.9)
+    assert (changed.K, changed.discount_rate) == (3, 0) and changed == Bank(K=3, discount_factor=0.9)
+    assert wearlab.solve(changed).states == 8 and machine_code.cache_info().misses == compiled
     assert wearlab.load(WORKSHOP, **{"repair_time.mean": 9}).repair_time.mean == 9
     assert isinstance(changed, wearlab.Scenario) and isinstance(Tables().prices, np.ndarray)
 

@@ -91,19 +91,14 @@ def test_an_outcome_of_chance_zero_is_never_run(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("line", "place"),
-    [("tally.cost += len(list(itertools.permutations((1, 2))))", 14), ("tally.cost += len(ROW * 2)", 12)],
-)
-def test_a_step_that_cannot_be_compiled_still_runs(tmp_path, line, place):
-    """Compiled, a list of the file's is an array, which * does not repeat."""
+def test_a_step_that_cannot_be_compiled_still_runs(tmp_path):
+    line = "tally.cost += len(list(itertools.permutations((1, 2))))"
     source = written(tmp_path, line + "\ntally.cost += chance.draw(self.life) * 2")
-    (tmp_path / "plant.py").write_text((tmp_path / "plant.py").read_text() + "ROW = [0]\n")
     with pytest.warns(SlowModelWarning):
         best = wearlab.solve(source)
     assert best.cost == pytest.approx(3, rel=1e-4)
     (warning,) = best.warnings
-    assert f"line {place}:" in warning and "times slower" in warning and "umba" not in warning
+    assert "line 14:" in warning and "times slower" in warning and "umba" not in warning
     run = wearlab.simulate(source, best.policy, decisions=2000)
     assert run.cost == pytest.approx(3, abs=0.06) and warning in run.warnings
 

@@ -1,75 +1,32 @@
 """A model's parts at addresses that loops can call: compiled if possible, and always in Python too."""
 
-import hashlib
-import os
-import re
 import warnings
-from functools import cache, lru_cache, partial
+from collections.abc import Iterable
+from functools import cache, lru_cache
 from typing import Any
 
-import numpy as np
-
 from wearlab.core import compiling, pointers
-from wearlab.core.compile_pipelines import ScalarWhole, pipeline
 from wearlab.core.errors import NoExactModelError, ScenarioError, SlowModelWarning
+from wearlab.core.users_code.ownership import names_in
 from wearlab.systems.own_model.blame import Line
 from wearlab.systems.own_model.compiled import trial
-from wearlab.systems.own_model.compiled.entry import Entries, form_of
-from wearlab.systems.own_model.compiled.functions import Copies
-from wearlab.systems.own_model.compiled.handles import handle
+from wearlab.systems.own_model.compiled.audit import Auditor, Run
 from wearlab.systems.own_model.compiled.laws import PackedLaw
-from wearlab.systems.own_model.compiled.memory import Memory
 from wearlab.systems.own_model.compiled.questions import ASK, PART, QUESTION, Relayed
-from wearlab.systems.own_model.own_step import START, STEP, Outcome, OwnStep, part_name
+from wearlab.systems.own_model.compiler.linking import MachineCode, machine_code
+from wearlab.systems.own_model.compiler.parts import Compiler
+from wearlab.systems.own_model.own_step import START, STEP, OwnStep, part_name
 from wearlab.systems.own_model.reach import plain_function
 
-_ENTRY_OPTIONS = {"error_model": "python", "pipeline_class": pipeline(ScalarWhole)}
 _KEPT = 32  # programs, each for one set of keys
-_DIGEST_DIGITS = 24
 SLOWDOWN = 500  # of a step in plain Python, against a compiled one; measured on a lost-sales model
-_ADVICE = "Keep to numbers, NumPy arrays, loops and plain functions."
-
-Compiled = dict[int, int | Line]  # by part: its address, or the line that could not be compiled
-_by_digest: dict[str, tuple[Compiled, list[Any]]] = {}  # with the functions, which keep their code alive
-
-
-def _no_start(model: Any, state: Any, chance: Any) -> None:
-    """That of a model which has none."""
-
-
-def _line_in(error: Exception, own: OwnStep) -> Line | None:
-    """The first of the user's that Numba's message names, which is the deepest."""
-    files = {
-        os.path.basename(each.__code__.co_filename): each.__code__.co_filename for each in own.reach.functions
-    }
-    for found in re.finditer(r'File "(.+?)", line (\d+)|Raised from (.+?) \((\d+)', str(error)):
-        if (name := os.path.basename(found[1] or found[3])) in files:
-            return Line(files[name], int(found[2] or found[4]))
-    return None
-
-
-def _compiled_parts(own: OwnStep, memory: Memory, parts: list[int]) -> Compiled:
-    form = repr((own.reach.code, form_of(own.layout), memory.members, parts))
-    digest = hashlib.sha256(form.encode()).hexdigest()[:_DIGEST_DIGITS]
-    if digest in _by_digest:
-        return _by_digest[digest][0]
-    model = handle(f"model_{digest}", memory.members)
-    copies, entries = Copies(own.reach, model, digest), Entries(own.layout, model, digest)
-    found: Compiled = {}
-    kept: list[Any] = []
-    for part in parts:
-        function = plain_function(own.reach.methods.get(part_name(part), _no_start))
-        try:
-            assert function
-            entry = entries.of(part, copies.of(function))
-            entry.__qualname__ += f"_{digest}"
-            kept.append(compiling.compiled(**_ENTRY_OPTIONS)(entry))
-            with warnings.catch_warnings(action="ignore"):
-                found[part] = pointers.native(kept[-1], PART)
-        except Exception as error:
-            found[part] = _line_in(error, own) or Line.first_of(own.function(part))
-    _by_digest[digest] = (found, kept)
-    return found
+_MANY_HANDOVERS = 50_000  # which take Python a few seconds
+_NOT_COMPILED = "This cannot be compiled. Keep to numbers, lists, NumPy arrays, loops and plain functions."
+_DIFFERS = "Compiled, this gives other results."
+_HANDS_OVER = (
+    "This often meets what only Python can do: an exception that is caught, a whole number beyond 2**53, a "
+    'result that is not finite, or a tie in an argsort without kind="stable".'
+)
 
 
 @cache
@@ -77,37 +34,98 @@ def _asker(address: int) -> Any:
     return pointers.caller(address, QUESTION)
 
 
-def _refuse(*question: float) -> float:
-    raise ValueError("The compiled step asks more of chance than the plain one did.")
-
-
-_NO_ANSWER = pointers.Callback(_refuse, QUESTION)
-
-
 class Program:
-    """`addresses` has those of the start, the step and the stages; `in_python` stands in for any of them."""
+    """`addresses` has those of the start, the step and the stages; `in_python` stands in for any of them.
+
+    `handovers` counts the runs that compiled code has left to Python.
+    """
 
     def __init__(self, own: OwnStep) -> None:
         self.own, self.tried = own, trial.walk(own)
-        self._memory = Memory(own.layout, own.reach.values)
         self._laws: set[PackedLaw] = set()
         self._callback = pointers.Callback(self._in_python, PART)
-        self.keys, self.in_python = self._memory.address, self._callback.address
+        self.in_python = self._callback.address
         self.endless_instant = pointers.Callback(self._refuse_instant, (int, int))
         self.warnings: list[str] = []
-        parts = [STEP, *[START] * ("start" in own.reach.methods), *[0] * bool(own.layout.stages)]
-        found = {
-            part: self._trusted(part, each)
-            for part, each in _compiled_parts(own, self._memory, parts).items()
-        }
-        self.addresses = found.get(START, 0), found[STEP], found.get(0, 0)  # zero for one that does nothing
-        self.is_slow = self.in_python in self.addresses[1:]
-        self.may_draw = self._memory.has_laws or self.in_python in self.addresses
+        self.handovers = 0
+        self._parts = [STEP, *[START] * ("start" in own.reach.methods), *[0] * bool(own.layout.stages)]
+        self._compiler = Compiler(own.model, own.layout)  # which holds what the code reads
+        self._code: dict[int, MachineCode] = {}
+        self._distrusted: set[int] = set()  # their code stays, as a simulation may have its address
+        for part, text in self._compiler.texts(self._parts).items():
+            if isinstance(text, str):
+                self._code[part] = machine_code(text)
+            else:
+                self._warn(part, _NOT_COMPILED, self._line_of(text))
+        self.keys = self._compiler.outside.finish()
+        self._auditor = Auditor(self.keys, self._compiler.outside.laws, len(own.layout.tallies))
+        self._check_trial()
+
+    def _is_compiled(self, part: int) -> bool:
+        return part in self._code and part not in self._distrusted
+
+    def _address(self, part: int) -> int:
+        return self._code[part].address if self._is_compiled(part) else self.in_python * (part in self._parts)
+
+    @property
+    def addresses(self) -> tuple[int, int, int]:
+        """Zero for a part that the model lacks."""
+        return self._address(START), self._address(STEP), self._address(0)
+
+    @property
+    def is_slow(self) -> bool:
+        return self.in_python in self.addresses[1:]
+
+    @property
+    def may_draw(self) -> bool:
+        """Python may take a branch that the compiler never saw, such as an except clause."""
+        is_named = any("draw" in names_in(function.__code__) for function in self.own.reach.functions)
+        return is_named or bool(self._compiler.outside.laws) or self.in_python in self.addresses
+
+    def _line_of(self, error: Exception) -> Line | None:
+        """The deepest of the user's."""
+        files = {function.__code__.co_filename for function in self.own.reach.functions}
+        return next((Line(*place) for place in getattr(error, "places", ()) if place[0] in files), None)
+
+    def _warn(self, part: int, reason: str, line: Line | None = None) -> None:
+        function = self.own.function(part)
+        line = line or Line.first_of(plain_function(function) or function)
+        self.warnings.append(
+            f"{line}: {reason} So {part_name(part)} runs in plain Python, which is right but about "
+            f"{SLOWDOWN} times slower.{line.quoted}"
+        )
+        warnings.warn(self.warnings[-1], SlowModelWarning, stacklevel=2)
+
+    def _distrust(self, part: int, reason: str) -> None:
+        self._distrusted.add(part)
+        self._warn(part, reason)
+
+    def _verdict(self, run: Run) -> bool | None:
+        part = min(run.stage, 0)
+        verdict = self._auditor.verdict(self._code[part].address, run) if self._is_compiled(part) else True
+        if verdict is False:
+            self._distrust(part, _DIFFERS)
+        return verdict
+
+    def _check_trial(self) -> None:
+        """A part that hands over most runs is as slow as Python, so the limits must take it for that."""
+        for part in self._parts:
+            verdicts = [self._verdict(run) for run in self.tried if min(run.stage, 0) == part]
+            if self._is_compiled(part) and 2 * verdicts.count(None) > len(verdicts):
+                self._distrust(part, _HANDS_OVER)
+
+    def passes_audit(self, runs: Iterable[Run]) -> bool:
+        """A part that differs from Python in one of these is run by Python from now on."""
+        return False not in [self._verdict(run) for run in runs]
 
     def _in_python(
         self, stage: int, _: int, before: int, action: int, after: int, tallies: int, chance: int
     ) -> float:
         layout = self.own.layout
+        if self._is_compiled(min(stage, 0)):
+            self.handovers += 1
+            if self.handovers == _MANY_HANDOVERS:
+                self._warn(min(stage, 0), _HANDS_OVER)
         relayed = Relayed(chance, _asker(pointers.words_at(chance, 1)[ASK]), self._laws)
         entries = pointers.words_at(action, len(layout.entries))[:]
         values = pointers.doubles_at(before, len(layout.spans))[:]
@@ -121,32 +139,6 @@ class Program:
         entries = pointers.words_at(action, len(layout.entries))[:]
         raise self.own.endless_instant(pointers.doubles_at(values, len(layout.spans))[:], entries)
 
-    def _agrees(self, call: Any, tried: trial.Tried) -> bool:
-        """Where the compiled code fails, Python takes over, so only a different result counts."""
-        script, before = np.array(tried.answers, float), np.array(tried.values, float)
-        chance = np.array([_NO_ANSWER.address, 0, len(script), script.ctypes.data, 0])
-        after, tallies = np.zeros_like(before), np.zeros(len(tried.outcome.tallies))
-        arrays = (before, np.array(tried.action), after, tallies, chance)
-        time = call(tried.stage, self.keys, *(each.ctypes.data for each in arrays))
-        return time is None or trial.are_alike(
-            Outcome(after.tolist(), tallies.tolist(), time), tried.outcome, trial.AS_COMPILED
-        )
-
-    def _trusted(self, part: int, compiled: int | Line) -> int:
-        line, reason = compiled, f"This cannot be compiled. {_ADVICE}"
-        if isinstance(compiled, int):
-            agrees = partial(self._agrees, pointers.caller(compiled, PART))
-            if all(agrees(each) for each in self.tried if min(each.stage, 0) == part):
-                return compiled
-            line = Line.first_of(self.own.function(part))
-            reason = "Compiled, this gives other results, as it may if it adds or repeats lists."
-        assert isinstance(line, Line)
-        self.warnings.append(
-            f"{line}: {reason} So {part_name(part)} runs in plain Python, which is right but about "
-            f"{SLOWDOWN} times slower.{line.quoted}"
-        )
-        return self.in_python
-
 
 @lru_cache(maxsize=_KEPT)
 def program_of(own: OwnStep) -> Program:
@@ -154,10 +146,7 @@ def program_of(own: OwnStep) -> Program:
         raise NoExactModelError(
             "With NUMBA_DISABLE_JIT set, a model runs only on the simpy engine. Unset it."
         )
-    program = Program(own)
-    for text in program.warnings:
-        warnings.warn(text, SlowModelWarning, stacklevel=2)
-    return program
+    return Program(own)
 
 
 def slow_step_warnings(own: OwnStep) -> list[str]:

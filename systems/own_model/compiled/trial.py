@@ -1,46 +1,30 @@
 """A short random walk in plain Python, before anything is compiled.
 
-It finds most faults at once, shows the size of a real-valued field's moves, and leaves steps against which
-the compiled code is checked.
+It finds most faults at once, shows the size of a real-valued field's moves, and leaves runs against which the
+compiled code is first checked.
 """
 
 import contextlib
 import io
-import math
-from typing import NamedTuple
 
 import numpy as np
 
-from wearlab.systems.own_model.chance import Drawn, Replayed
-from wearlab.systems.own_model.own_step import START, STEP, Outcome, OwnStep
+from wearlab.systems.own_model.chance import Replayed
+from wearlab.systems.own_model.compiled.audit import Recorded, Run, are_close, numbers_of
+from wearlab.systems.own_model.own_step import START, STEP, OwnStep
 
 _PARTS = 400  # that are run, which takes some hundredths of a second
 _EPISODE = 50  # steps, after which it starts again
 _NEW_ACTION = 0.3  # the chance in a step, so that it also goes some way with one
-_SAME = 1e-12  # of two numbers from the same code
-AS_COMPILED = 1e-4  # the same, where one may have read a scipy.stats law from a table
 
 
-class Tried(NamedTuple):
-    stage: int
-    values: list[float]
-    action: list[int]
-    answers: list[float]
-    outcome: Outcome
-
-
-def are_alike(one: Outcome, other: Outcome, tolerance: float = _SAME) -> bool:
-    numbers = ([*each.values, *each.tallies, each.time] for each in (one, other))
-    return all(
-        math.isclose(*pair, rel_tol=tolerance, abs_tol=tolerance**2) for pair in zip(*numbers, strict=True)
-    )
-
-
-def _tried(own: OwnStep, stage: int, values: list[float], action: list[int], chance: Drawn) -> Tried:
+def _tried(own: OwnStep, stage: int, values: list[float], action: list[int], chance: Recorded) -> Run:
+    chance.questions = []
     outcome = own.run(stage, values, action, chance)
-    tried = Tried(stage, values, action, list(chance.answers), outcome)
+    tried = Run(stage, values, action, chance.questions, list(chance.answers), outcome)
     try:
-        is_repeatable = are_alike(outcome, own.run(stage, values, action, Replayed(tried.answers)))
+        again = own.run(stage, values, action, Replayed(tried.answers))
+        is_repeatable = are_close(numbers_of(outcome), numbers_of(again))
     except ValueError:
         is_repeatable = False
     if not is_repeatable:
@@ -53,9 +37,9 @@ def _tried(own: OwnStep, stage: int, values: list[float], action: list[int], cha
     return tried
 
 
-def walk(own: OwnStep) -> list[Tried]:
-    rng, layout, found = np.random.default_rng(0), own.layout, list[Tried]()
-    chance, sizes = Drawn(rng), [len(entry) for entry in layout.entries]
+def walk(own: OwnStep) -> list[Run]:
+    rng, layout, found = np.random.default_rng(0), own.layout, list[Run]()
+    chance, sizes = Recorded(rng), [len(entry) for entry in layout.entries]
     action = [0] * len(sizes)
     with contextlib.redirect_stdout(io.StringIO()):
         while len(found) < _PARTS:

@@ -1,0 +1,99 @@
+"""What follows a dot."""
+
+import types
+from dataclasses import replace
+
+import numpy as np
+
+from wearlab.core.pointers import WORD
+from wearlab.systems.own_model.compiled.laws import LAW
+from wearlab.systems.own_model.compiler import arrays
+from wearlab.systems.own_model.compiler.outside import outside
+from wearlab.systems.own_model.compiler.values import (
+    Array,
+    Handle,
+    Known,
+    Law,
+    List,
+    Method,
+    Native,
+    Number,
+    Range,
+    Table,
+    Tuple,
+    Value,
+    expect,
+    integer,
+    present,
+)
+from wearlab.systems.own_model.compiler.words import (
+    ADDRESS,
+    TRUE,
+    UnsupportedError,
+    call_address,
+    hand_over_if,
+    load,
+)
+
+_SURVIVAL = LAW.fields["survival"][1] // WORD  # type: ignore[index]
+
+
+def _survival(law: Law, t: Value) -> Number:
+    """A count's law is no `KeyLaw`: it gives a number of NumPy's, and takes a negative time for zero."""
+    time = expect(Number, t)
+    hand_over_if(time.is_big | (~law.is_key & (time.value < 0)))
+    chance = call_address(load(ADDRESS, law.address, _SURVIVAL, is_constant=True), law.address, time.value)
+    return Number(chance, is_float=TRUE, is_numpy=~law.is_key, is_drawn=time.is_drawn)
+
+
+def _of_array(array: Array, name: str) -> Value | None:
+    if name == "T":
+        return replace(array, shape=array.shape[::-1], strides=array.strides[::-1])
+    if name == "size":
+        return integer(arrays.size_of(array.shape))
+    if name == "ndim":
+        return outside().read(len(array.shape))
+    return arrays.shape_as_tuple(array) if name == "shape" else None
+
+
+def _of_object(owner: object, name: str) -> Value:
+    """The numbers of a module or a class are written into the code. Others may differ with the keys."""
+    try:
+        member = outside().member(owner, name)
+    except Exception:
+        raise UnsupportedError from None
+    is_constant = isinstance(owner, types.ModuleType | type)
+    return outside().read(member, None if is_constant else (id(owner), name))
+
+
+def _class_of(value: Value) -> type | None:
+    if isinstance(value, Tuple) or (isinstance(value, List) and value.is_tuple):
+        return tuple
+    if isinstance(value, Table):
+        return None if value.values is None else dict
+    return {Array: np.ndarray, List: list}.get(type(value))
+
+
+def get(given: Value, name: str) -> Value:
+    owner = present(given)
+    if isinstance(owner, Handle):
+        return owner.get(name)
+    if isinstance(owner, Known) and type(owner.thing) is not object:
+        return _of_object(owner.thing, name)
+    if isinstance(owner, Law) and name in ("mean", "survival"):
+        return owner.mean if name == "mean" else Method(Native(_survival), owner)
+    if isinstance(owner, Tuple) and name in owner.names:
+        return owner.items[owner.names.index(name)]
+    if isinstance(owner, Range) and name in ("start", "stop", "step"):
+        return integer(getattr(owner, name))
+    if isinstance(owner, Array) and (found := _of_array(owner, name)):
+        return found
+    if (kind := _class_of(owner)) and callable(method := getattr(kind, name, None)):
+        return Method(Known(method), owner)
+    raise UnsupportedError
+
+
+def assign(owner: Value, name: str, value: Value) -> None:
+    if not (setter := expect(Handle, owner).set):
+        raise UnsupportedError
+    setter(name, value)
