@@ -1,4 +1,6 @@
-"""Compare the listing of random steps with plain Python's: python tools/check_compiler.py [COUNT [FIRST_SEED]].
+"""Compare the listing of random steps with plain Python's.
+
+    python tools/check_compiler.py [COUNT [FIRST_SEED]]
 
 The compiled code is listed with no trial and no audit, so that only the compiler itself can make it right.
 """
@@ -8,6 +10,7 @@ import sys
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,9 +80,7 @@ def compare(seed: int) -> Comparison:
         layer, differences, runs = search.layers[0], [], 0
         states = search.states_of(0, np.arange(len(layer.codes))).tolist()
         moves = matrix_of(layer, layer).toarray()
-        for (number, values), action in (
-            (each, a) for each in enumerate(states) for a in range(random_steps.ACTIONS)
-        ):
+        for (number, values), action in product(enumerate(states), range(random_steps.ACTIONS)):
             amounts, sizes, chances = 0.0, 0.0, defaultdict[tuple[float, ...], float](float)
             for weight, outcome in _outcomes(own, values, action):
                 added = weight * np.array([outcome.time, *outcome.tallies])
@@ -91,9 +92,7 @@ def compare(seed: int) -> Comparison:
                 for place, state in enumerate(states)
             )
             if not is_same:
-                differences.append(
-                    f"{values}, action {action}: {layer.amounts[row]} against Python's {amounts}"
-                )
+                differences.append(f"{values}, action {action}: {layer.amounts[row]} and not {amounts}")
     return Comparison(differences, not program.is_slow, runs, program.handovers)
 
 
@@ -106,8 +105,8 @@ def main(count: int = 2000, first: int = 0) -> int:
         if found.differences:
             print(f"Seed {seed} differs in {found.differences[0]}", flush=True)
     print(
-        f"{totals['different']} of {count} steps differ. {totals['compiled']} were compiled, and those handed "
-        f"{totals['handovers']:,} of their {totals['runs']:,} runs over to Python."
+        f"{totals['different']} of {count} steps differ. {totals['compiled']} were compiled, and those "
+        f"handed {totals['handovers']:,} of their {totals['runs']:,} runs over to Python."
     )
     return int(totals["different"] > 0)
 
