@@ -9,7 +9,7 @@ import scipy
 
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats
-from wearlab.core.laws.distributions import Discrete
+from wearlab.core.laws.distributions import FAINTEST, Discrete
 from wearlab.core.laws.reading import read_table
 from wearlab.core.spelling import number, plain_keys
 
@@ -20,7 +20,6 @@ _PARAMETERS: dict[str, list[tuple[str, ...]]] = {
     "empirical": [("samples",)],
     "constant": [("value",)],
 }
-_DEVIATIONS, _MARGIN = 10, 30  # around the mean, beyond which no chance is above the next
 _LEAST_GEOMETRIC = 1e-4  # as for a time; it then has some hundred thousand values
 _NEGLIGIBLE = 1e-17  # a chance that a sum of chances cannot show
 
@@ -36,8 +35,9 @@ def _whole(key: str, values: Any) -> Floats:
     return array
 
 
-def _around(mean: float, most: float) -> Floats:
-    reach = _DEVIATIONS * math.sqrt(mean) + _MARGIN
+def _around(mean: float, most: float, least: float) -> Floats:
+    """All counts whose chance may be above `least`, by Bernstein's inequality."""
+    reach = math.sqrt(-2 * mean * math.log(least)) - 2 / 3 * math.log(least)
     return np.arange(max(math.floor(mean - reach), 0), min(math.ceil(mean + reach), most) + 1, dtype=float)
 
 
@@ -48,28 +48,28 @@ def binomial_chances(successes: Any, trials: Any, p: Any) -> Floats:
     )
 
 
-def _geometric(p: float) -> tuple[Floats, Floats]:
+def _geometric(p: float, least: float) -> tuple[Floats, Floats]:
     """The failures before a first success, so it starts at 0."""
     if not _LEAST_GEOMETRIC <= p < 1:
         raise ValueError(f"p, or 1 / (1 + mean), must be from {_LEAST_GEOMETRIC:g} to below 1, not {p:g}")
-    values = np.arange(math.log(_NEGLIGIBLE) / math.log1p(-p))
+    values = np.arange(math.log(least) / math.log1p(-p))
     return values, p * (1 - p) ** values
 
 
-def _weighted_values(dist: str, given: dict[str, Any]) -> tuple[Floats, Floats]:
+def _weighted_values(dist: str, given: dict[str, Any], least: float) -> tuple[Floats, Floats]:
     if dist == "poisson":
         if (mean := given["mean"]) > size_limits.STOCK:
             raise ValueError(f"mean must be at most {size_limits.STOCK:,}; count in larger units")
-        values = _around(mean, math.inf)
+        values = _around(mean, math.inf, least)
         return values, np.exp(scipy.special.xlogy(values, mean) - mean - scipy.special.gammaln(values + 1))
     if dist == "binomial":
         (trials,) = _whole("trials", given["trials"])
         if given["p"] > 1:
             raise ValueError(f"p must be a probability, from 0 to 1, not {given['p']:g}")
-        values = _around(trials * given["p"], trials)
+        values = _around(trials * given["p"], trials, least)
         return values, binomial_chances(values, trials, given["p"])
     if dist == "geometric":
-        return _geometric(given["p"] if "p" in given else 1 / (1 + given["mean"]))
+        return _geometric(given["p"] if "p" in given else 1 / (1 + given["mean"]), least)
     ((key, listed),) = given.items()
     values, counts = np.unique(_whole(key if dist == "empirical" else "it", listed), return_counts=True)
     return values, counts / counts.sum()
@@ -97,12 +97,18 @@ class CountLaw(Discrete):
             dist, given = read_table(plain_keys(written), _PARAMETERS)
         else:
             dist, given = "constant", {"value": number(written)}
-        values, chances = _weighted_values(dist, given)
+        values, chances = _weighted_values(dist, given, _NEGLIGIBLE)
         kept = chances > _NEGLIGIBLE
         super().__init__(values[kept], chances[kept] / chances[kept].sum())
         if not self.mean > 0:
             raise ValueError("it is always zero; give a positive mean")
         self.written = {"dist": dist, **given} if is_table else int(values[0])
+        self._table = dist, given
+
+    @property
+    def rare_atoms(self) -> tuple[Floats, Floats]:
+        values, chances = _weighted_values(*self._table, FAINTEST)
+        return values[chances > 0], chances[chances > 0]
 
 
 def read_count_law(written: Any) -> Discrete:

@@ -15,6 +15,7 @@ from wearlab.core.arrays import Floats
 # Two times this close, relative to their size, are one instant. Sums of constant times then meet an
 # atom of the life in the same way in every view of a system, whatever the rounding.
 TIE = 1e-9
+FAINTEST = 1e-80  # the least chance that an exact model looks at, however much the outcome might cost
 _NORMAL_QUARTILE_RANGE = 1.35  # in standard deviations
 _GAMMA_OVERFLOW = 171.6  # beyond which the gamma function exceeds every double
 _FRACTION_TERMS = 60  # of the gamma tail's continued fraction; ample so far above the mean
@@ -70,6 +71,11 @@ class Law(ABC):
     def atoms(self) -> tuple[Floats, Floats] | None:
         """The values and probabilities of a discrete law; None for a continuous one."""
         return None
+
+    @property
+    def rare_atoms(self) -> tuple[Floats, Floats] | None:
+        """As `atoms`, with those too whose chances are lost in a sum, down to `FAINTEST`."""
+        return self.atoms
 
     @property
     def corners(self) -> Floats:
@@ -197,7 +203,8 @@ class Uniform(Law):
         return self.high
 
     def _log_survival(self, t: Floats) -> Floats:
-        return np.log(np.clip((self.high - t) / (self.high - self.low), 0, 1))
+        t, width = np.clip(t, self.low, self.high), self.high - self.low
+        return np.where(t < self.mean, np.log1p((self.low - t) / width), np.log((self.high - t) / width))
 
     def _at_hazard(self, hazard: Floats) -> Floats:
         return self.low - (self.high - self.low) * np.expm1(-hazard)
@@ -251,10 +258,17 @@ class Geometric(Law):
     def mean(self) -> float:
         return 1 / self.p
 
+    def _atoms_to(self, hazard: float) -> tuple[Floats, Floats]:
+        values = np.arange(1.0, float(self.at_hazard(hazard)) + 1)
+        return values, self.p * (1 - self.p) ** (values - 1)
+
     @cached_property
     def atoms(self) -> tuple[Floats, Floats]:
-        values = np.arange(1.0, float(self.at_hazard(_LAST_HAZARD)) + 1)
-        return values, self.p * (1 - self.p) ** (values - 1)
+        return self._atoms_to(_LAST_HAZARD)
+
+    @property
+    def rare_atoms(self) -> tuple[Floats, Floats]:
+        return self._atoms_to(-math.log(FAINTEST))
 
     def _log_survival(self, t: Floats) -> Floats:
         return np.floor(t * (1 + TIE)) * math.log1p(-self.p)
@@ -321,7 +335,10 @@ class Frozen(Law):
         return float(self.distribution.support()[1])
 
     def _log_survival(self, t: Floats) -> Floats:
-        return np.asarray(np.nan_to_num(self.distribution.logsf(t), nan=-np.inf, neginf=-np.inf))
+        result = np.array(np.nan_to_num(self.distribution.logsf(t), nan=-np.inf, neginf=-np.inf))
+        if (early := result > _EARLY).any():
+            result[early] = np.log1p(-self.distribution.cdf(np.asarray(t)[early]))
+        return result
 
     def _at_hazard(self, hazard: Floats) -> Floats:
         early = self.distribution.ppf(-np.expm1(-hazard))

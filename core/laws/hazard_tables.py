@@ -14,20 +14,17 @@ _TABLE_HAZARDS = np.concatenate([[0.0], np.geomspace(1e-10, 0.5, 6000), np.arang
 _TAIL_POINTS = 8000  # further knots, for virtual ages that a new machine never reaches
 
 
-def hazard_table(law: Law, reach: float = 0.0, thinning: int = 1) -> Floats:
-    """The cumulative hazard as a broken line, out to the time `reach` at least. An atom is upright.
-
-    With `thinning`, only one knot in so many is kept.
-    """
+def hazard_table(law: Law, reach: float = 0.0) -> Floats:
+    """The cumulative hazard as a broken line, out to the time `reach` at least. An atom is upright."""
     if law.atoms is not None:
         values, chances = law.atoms
         beyond = np.cumsum(chances[::-1])[::-1]
         hazards = np.append(-np.log(beyond / beyond[0]), 1e300)
         return np.stack([np.repeat(values, 2), np.repeat(hazards, 2)[1:-1]])
-    times = law.at_hazard(_TABLE_HAZARDS[::thinning])
+    times = law.at_hazard(_TABLE_HAZARDS)
     times = np.union1d(times[np.isfinite(times)], law.corners)
     if math.isinf(law.upper):
-        times = np.union1d(times, np.geomspace(times[-1], 2 * (times[-1] + reach), _TAIL_POINTS // thinning))
+        times = np.union1d(times, np.geomspace(times[-1], 2 * (times[-1] + reach), _TAIL_POINTS))
     return np.stack([times, np.maximum.accumulate(np.minimum(-law.log_survival(times), 1e300))])
 
 

@@ -9,12 +9,11 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies.policy import Policy
-from wearlab.core.reals import Real
 from wearlab.exact.closed_classes import Passage
 from wearlab.exact.discretisation import FASTEST, DecisionProblem, Optimum, Totals
 from wearlab.exact.model import PairWeights
 from wearlab.exact.models.own_model.model import ListedModel
-from wearlab.exact.models.own_model.rules import decision_rule
+from wearlab.exact.models.own_model.rules import decision_rule, half_cells
 from wearlab.exact.models.own_model.unsolved import check_visits
 from wearlab.exact.policy_evaluation import closed_classes
 from wearlab.exact.policy_evaluation import frequencies as frequencies_of
@@ -29,17 +28,11 @@ class ListedProblem(DecisionProblem):
 
     converges_regularly = True  # a finer grid keeps all points, so it moves any threshold by all that is left
 
-    def __init__(self, plant: Model, search: Search, cells: int) -> None:
-        spans = plant.own_step.layout.spans
-        is_gridded = search.used_grid
-        self._widths = np.array(
-            [
-                (each.high - each.low) / cells if is_gridded and isinstance(each, Real) else 0.0
-                for each in spans
-            ]
-        )
-        self._is_approximate = is_gridded or search.used_quadrature
-        super().__init__(plant, ListedModel(plant, search), float(next(filter(None, self._widths), 0.0)))
+    def __init__(self, plant: Model, search: Search) -> None:
+        self._points = {place: grid.points for place, grid in search.field_grids.items()}
+        self._is_approximate = search.used_grid or search.used_quadrature
+        step = next((float(np.diff(grid.plain).min()) for grid in search.field_grids.values()), 0.0)
+        super().__init__(plant, ListedModel(plant, search), float(f"{step:.5g}"))
         self._best: tuple[Ints, PairWeights] | None = None  # the last optimum's actions and frequencies
 
     @property
@@ -51,7 +44,7 @@ class ListedProblem(DecisionProblem):
         return self._is_approximate
 
     def rule_of(self, policy: Policy, stochastic: bool) -> PairWeights:
-        return decision_rule(self.model.grid, self._widths, policy, stochastic)
+        return decision_rule(self.model.grid, self._points, policy, stochastic)
 
     def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
         rule = self.rule_of(policy, stochastic)
@@ -87,6 +80,9 @@ class ListedProblem(DecisionProblem):
     def action_losses(self, observation: Floats) -> Floats:
         grid = self.model.grid
         (listed,) = grid.observations(grid.cells(observation[None]))
-        if (abs(listed - observation) > self._widths + TIE * abs(observation)).any():
+        widths = np.zeros(len(listed))
+        for place, points in self._points.items():
+            widths[place] = 2 * half_cells(points, observation[[place]]).max()
+        if (abs(listed - observation) > widths + TIE * abs(observation)).any():
             raise NoExactModelError("This state cannot be reached from the start, so it was not solved.")
         return super().action_losses(observation)

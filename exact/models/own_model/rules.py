@@ -49,21 +49,38 @@ def _spread_evenly(count: int, dimensions: int) -> Floats:
     return np.asarray(np.outer(np.arange(count) + 0.5, turns) % 1 - 0.5)
 
 
-def decision_rule(grid: ListedGrid, widths: Floats, policy: Policy, stochastic: bool) -> PairWeights:
-    """`widths` are those of a cell, by axis. Where the action changes within one, the actions are mixed."""
+def half_cells(points: Floats, values: Floats) -> Floats:
+    """Two rows: half the way down, and up, from the point of a grid at each value. An end is mirrored."""
+    halves = np.diff(points) / 2
+    places = np.minimum(np.searchsorted(points, values), len(halves))
+    return np.stack([np.append(halves[0], halves)[places], np.append(halves, halves[-1])[places]])
+
+
+def decision_rule(
+    grid: ListedGrid, field_points: dict[int, Floats], policy: Policy, stochastic: bool
+) -> PairWeights:
+    """`field_points` are some axes' grids. Where the action changes within a cell, actions are mixed."""
     states = np.arange(grid.size)
-    points, places = grid.observations(states), np.flatnonzero(widths).tolist()
+    points, places = grid.observations(states), list(field_points)
     table = action_chances(policy, points, stochastic)
     if len(places) and policy.space.grid is not grid:
-        sides = np.column_stack(
-            [widths[place] * ~grid.are_atoms[place][grid.digits(states, place)] for place in places]
+        below, above = np.stack(
+            [
+                half_cells(field_points[place], points[:, place])
+                * ~grid.are_atoms[place][grid.digits(states, place)]
+                for place in places
+            ],
+            axis=-1,
         )
+        sides, middles = below + above, points[:, places] + (above - below) / 2
         lows, highs = np.array([(grid.axes[place].low, grid.axes[place].high) for place in places]).T
 
         def mean_around(cells: Ints, offsets: Floats) -> sparse.csr_array:
             probes = np.repeat(points[cells], len(offsets), axis=0)
-            moved = points[cells][:, None, places] + sides[cells, None] * offsets
-            moved = highs - abs(highs - (lows + abs(moved - lows)))  # mirrored at the field's ends
+            moved = middles[cells, None] + sides[cells, None] * offsets
+            moved += 2 * np.maximum(lows - moved, 0) - 2 * np.maximum(
+                moved - highs, 0
+            )  # mirrored at the ends
             probes[:, places] = moved.reshape(len(probes), -1)
             means = sparse.kron(
                 sparse.eye_array(len(cells)), np.full((1, len(offsets)), 1 / len(offsets)), "csr"

@@ -10,18 +10,17 @@ from numba.core import types
 from numba.extending import get_cython_function_address, intrinsic
 
 from wearlab.core.arrays import Floats
-from wearlab.core.compiling import inlined, pasted, simulating
-from wearlab.core.laws import distributions
+from wearlab.core.compiling import inlined, outlined, pasted, simulating
+from wearlab.core.laws import bent_tables, distributions
 from wearlab.core.laws.distributions import TIE, Law
-from wearlab.core.laws.hazard_tables import hazard_table
 from wearlab.core.pointers import floats_at, native, record_at
 
 WEIBULL, GAMMA, LOGNORMAL, UNIFORM, TRIANGULAR, TABULATED, GEOMETRIC, DISCRETE = range(8)
 # `survival` is the address of that function, `gamma_tail` of SciPy's gammaincc, and `table` of `size`
-# columns.
-# A continuous law's rows are those named below. A discrete one has its values, and the chances from each on.
-TIMES, HAZARDS, RESIDUAL, RESIDUAL_SQUARE = range(4)
-VALUES, FROM_ON = range(2)
+# columns. A continuous law has the rows of its `bent_table`, and twice `pieces` of its `moment_blocks`.
+# A discrete one has its values, the chances from each on, and the chance of each.
+TIMES, HAZARDS, BENDS = range(3)
+VALUES, FROM_ON, CHANCES = range(3)
 LAW = np.dtype(
     [
         ("mean", "f8"),
@@ -30,14 +29,12 @@ LAW = np.dtype(
         ("gamma_tail", "i8"),
         ("table", "i8"),
         ("size", "i8"),
+        ("blocks", "i8"),
+        ("pieces", "i8"),
     ]
     + [(name, "f8") for name in ("first", "second", "third")]
 )
 law_at = record_at(LAW)
-_THINNING = 3  # of the table's knots; it then stays within 0.01% of any chance, and 0.001% of the mean
-_REACH = 1000  # in means, to which an unbounded law's table goes
-_ENDLESS = 1e200  # a hazard that stands for infinity
-_SERIES = 1e-3  # a rise of the hazard below which its series is the more accurate
 _KEPT = 64  # laws
 
 
@@ -56,28 +53,74 @@ def count_up_to(rising: Floats, value: float) -> int:
 
 
 @inlined
-def _across(known: Floats, sought: Floats, value: float, is_bounded: bool) -> float:
-    """Along the table's broken line. An unbounded law's last piece goes on for ever."""
-    after = min(count_up_to(known, value), len(known) - 1)
-    if after == 0:
-        return float(sought[0])
-    share = (value - known[after - 1]) / (known[after] - known[after - 1])
-    return float(
-        sought[after - 1] + (min(share, 1.0) if is_bounded else share) * (sought[after] - sought[after - 1])
-    )
+def _piece_of(rising: Floats, value: float) -> int:
+    return min(max(count_up_to(rising, value), 1), len(rising) - 1) - 1
 
 
 @inlined
+def _hazard_within(law: Any, piece: int, t: float) -> float:
+    """An unbounded law's last piece goes on for ever."""
+    times, hazards = row(law, TIMES), row(law, HAZARDS)
+    share = max(t - times[piece], 0.0) / (times[piece + 1] - times[piece])
+    share += row(law, BENDS)[piece] * share * (1 - share)
+    return float(hazards[piece] + share * (hazards[piece + 1] - hazards[piece]))
+
+
+@outlined
 def hazard_at(law: Any, t: float) -> float:
     """Of a continuous law."""
-    if t >= law.third:
-        return math.inf
-    return _across(row(law, TIMES), row(law, HAZARDS), t, law.third < math.inf)
+    return math.inf if t >= law.third else _hazard_within(law, _piece_of(row(law, TIMES), t), t)
+
+
+@outlined
+def time_at(law: Any, hazard: float) -> float:
+    times, hazards = row(law, TIMES), row(law, HAZARDS)
+    piece = _piece_of(hazards, hazard)
+    risen = max(hazard - hazards[piece], 0.0) / (hazards[piece + 1] - hazards[piece])
+    bend = row(law, BENDS)[piece]
+    share = 2 * risen / (1 + bend + math.sqrt((1 + bend) * (1 + bend) - 4 * bend * risen))
+    share = min(share, 1.0) if law.third < math.inf else share
+    return float(times[piece] + share * (times[piece + 1] - times[piece]))
 
 
 @inlined
-def time_at(law: Any, hazard: float) -> float:
-    return _across(row(law, HAZARDS), row(law, TIMES), hazard, law.third < math.inf)
+def locate(law: Any, t: float) -> tuple[int, float]:
+    """The piece of a continuous law's table in which this time lies, and the hazard."""
+    piece = _piece_of(row(law, TIMES), t)
+    return piece, _hazard_within(law, piece, t)
+
+
+_piece_moments, _joined = inlined(bent_tables.piece_moments), inlined(bent_tables.joined)
+
+
+@outlined
+def _part_of_piece(law: Any, piece: int, width: float, rise: float) -> tuple[float, ...]:
+    """As a block."""
+    times = row(law, TIMES)
+    bend = row(law, BENDS)[piece] * width / (times[piece + 1] - times[piece])
+    within, first, second = _piece_moments(max(rise, 0.0), bend)
+    return within, first * width, second * width * width, 1 - within, width
+
+
+@inlined
+def moments_between(law: Any, low: Any, high: Any) -> tuple[float, float]:
+    """The mean, beyond `low`, and the variance of a draw between two places that have been `locate`d."""
+    times, hazards, piece = row(law, TIMES), row(law, HAZARDS), low.piece + 1
+    if high.piece == low.piece:
+        whole = _part_of_piece(law, low.piece, high.value - low.value, high.hazard - low.hazard)
+    else:
+        whole = _part_of_piece(law, low.piece, times[piece] - low.value, hazards[piece] - low.hazard)
+        while piece < high.piece:
+            block, count = law.pieces + piece, 1
+            while not block & 1 and piece + 2 * count <= high.piece:
+                block, count = block >> 1, 2 * count
+            whole, piece = _joined(whole, floats_at(law.blocks + 40 * block, 5)), piece + count
+        last = _part_of_piece(law, piece, high.value - times[piece], high.hazard - hazards[piece])
+        whole = _joined(whole, last)
+    if not whole[0] > 0:
+        return whole[4] / 2, whole[4] * whole[4] / 12
+    mean = whole[1] / whole[0]
+    return mean, whole[2] / whole[0] - mean * mean
 
 
 @inlined
@@ -131,27 +174,6 @@ def _survival(address: int, t: float) -> float:
     return float((high - t) * (high - t) / ((high - low) * (high - mode)))
 
 
-def residual_within(rise: Any, width: Any) -> tuple[Any, Any]:
-    """Two moments of min(Y, width), for an exponential Y whose hazard rises so much over the width."""
-    if rise < _SERIES:
-        return width * (1 - rise / 2 + rise * rise / 6), width * width * (1 - 2 * rise / 3 + rise * rise / 4)
-    left, scale = math.exp(-rise), width / rise
-    return scale * (1 - left), 2 * scale * scale * (1 - left * (1 + rise))
-
-
-def _continuous_table(law: Law) -> Floats:
-    """With the first two moments of what is left of a draw beyond each knot."""
-    times, hazards = hazard_table(law, _REACH * law.mean, _THINNING)
-    is_rising = np.append(np.diff(hazards) > 0, True) & (hazards < _ENDLESS)
-    times, hazards = times[is_rising], hazards[is_rising]
-    mean = 0.0 if law.upper < math.inf else float((times[-1] - times[-2]) / (hazards[-1] - hazards[-2]))
-    moments = [(mean, 2 * mean * mean)]
-    for rise, width in zip(np.diff(hazards)[::-1].tolist(), np.diff(times)[::-1].tolist(), strict=True):
-        (first, second), (mean, square), left = residual_within(rise, width), moments[-1], math.exp(-rise)
-        moments.append((first + left * mean, second + left * (square + 2 * width * mean)))
-    return np.vstack([times, hazards, np.transpose(moments[::-1])])
-
-
 def _parameters(law: Law) -> tuple[int, float, float]:
     if isinstance(law, distributions.Weibull | distributions.Gamma):
         return GAMMA if isinstance(law, distributions.Gamma) else WEIBULL, law.shape, law.scale
@@ -175,14 +197,22 @@ class PackedLaw:
     """Its `address` is valid while it lives. `third` is the end of the law's support."""
 
     def __init__(self, law: Law) -> None:
-        if law.atoms is None:
-            self._table = np.ascontiguousarray(_continuous_table(law))
+        if (atoms := law.rare_atoms) is None:
+            self._table = bent_tables.bent_table(law)
+            self._blocks = bent_tables.moment_blocks(self._table)
         else:
-            from_on = np.append(np.cumsum(law.atoms[1][::-1])[::-1], 0.0)
-            self._table = np.array([np.append(law.atoms[0], np.inf), from_on / from_on[0]])
+            chances = np.append(atoms[1], 0.0) / atoms[1].sum()
+            from_on = np.cumsum(chances[::-1])[::-1]
+            self._table = np.array([np.append(atoms[0], np.inf), from_on / from_on[0], chances])
+            self._blocks = np.zeros(0)
         kind, first, second = _parameters(law)
         functions = native(_survival, (int, float)), kind, _gamma_tail_address() if kind == GAMMA else 0
-        table = self._table.ctypes.data, self._table.shape[1]
+        table = (
+            self._table.ctypes.data,
+            self._table.shape[1],
+            self._blocks.ctypes.data,
+            len(self._blocks) // 2,
+        )
         self._record = np.array([(law.mean, *functions, *table, first, second, law.upper)], LAW)
         self.address = int(self._record.ctypes.data)
 

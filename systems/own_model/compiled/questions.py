@@ -10,12 +10,14 @@ does in a < b, and with `WHOLE_PART` if its floor does, as that of a / b does in
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from wearlab.core import pointers
 from wearlab.core.compiling import inlined
+from wearlab.core.laws.distributions import Law
 from wearlab.core.pointers import floats_at
 from wearlab.systems.own_model.chance import (
     BINOMIAL,
@@ -29,10 +31,12 @@ from wearlab.systems.own_model.chance import (
     Chance,
 )
 from wearlab.systems.own_model.compiled.laws import PackedLaw, packed_law
+from wearlab.systems.own_model.traced import SIGN as SIGN
+from wearlab.systems.own_model.traced import WHOLE_PART as WHOLE_PART
+from wearlab.systems.own_model.traced import Traced
 
 CHANCE = [(name, "i8") for name in ("ask", "position", "known", "script", "note")]
 ASK, POSITION, KNOWN, SCRIPT, NOTE = range(5)
-SIGN, WHOLE_PART = range(2)
 QUESTION, NOTED = (int, int, int, float, float), (int, int, float)
 # A part of a model is called with its stage, and the addresses of: the keys, the state before it, the
 # action's entries, room for the state after it and for its tallies, and its chance. It returns the time.
@@ -66,6 +70,11 @@ def is_valid(kind: int, subject: int, first: float, second: float) -> bool:
     return least >= -CHANCE_SLACK and abs(total - 1) <= SUM_SLACK
 
 
+@cache
+def _noter(address: int) -> Any:
+    return pointers.caller(address, NOTED)
+
+
 class Relayed(Chance):
     """For a step in plain Python that compiled code has called: it passes each question on."""
 
@@ -74,6 +83,15 @@ class Relayed(Chance):
         super().__init__()
         self._address, self._ask, self._laws = address, ask, laws
         self._header = pointers.words_at(address, len(CHANCE))
+
+    def _note(self, kind: int, value: float) -> None:
+        """A failure is left in the record, where the listing finds it."""
+        if address := self._header[NOTE]:
+            _noter(address)(self._address, kind, value)
+
+    def draw(self, law: Law, above: float = 0, below: float = math.inf) -> float:
+        value = super().draw(law, above, below)
+        return Traced.of(value, self._note) if self._header[NOTE] and law.atoms is None else value
 
     def _answer(self, kind: int, subject: Any, first: float, second: float) -> float | None:
         header, place = self._header, 0

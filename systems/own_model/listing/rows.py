@@ -7,9 +7,24 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import inlined, outlined, simulating
-from wearlab.core.pointers import CallbackError, address_of, call
+from wearlab.core.pointers import CallbackError, address_of
 from wearlab.systems.own_model.listing.reals import value_of
-from wearlab.systems.own_model.listing.walk import MOST_LEAVES, TOO_MANY_OUTCOMES, move_on, open_sums, run
+from wearlab.systems.own_model.listing.walk import (
+    COST,
+    MOST_LEAVES,
+    MOST_RARE_STATES,
+    PLACE_REALS,
+    RECENT_RARE,
+    SHOWN_ANSWERS,
+    TIME,
+    TOO_MANY_OUTCOMES,
+    call_routine,
+    move_on,
+    open_share,
+    open_sums,
+    run,
+    sums_of,
+)
 
 # A place in the hash table of some states. `entry` is where a row last led to this one.
 SLOT = np.dtype([("code", "i8"), ("state", "i4"), ("entry", "i4")])
@@ -17,8 +32,13 @@ EMPTY = -1
 COUNTS = np.dtype([(name, "i8") for name in ("found", "indexed", "shift", "listed", "rows", "entries")])
 PAUSED, NEEDS_STATES, NEEDS_ROWS, NEEDS_ENTRIES, GAVE_UP = range(1, 6)
 _MULTIPLIER = 0x9E3779B97F4A7C15  # Fibonacci hashing
+_PROJECTIONS = (0x9E3779B97F4A7C15, 0xD1B54A32D192ED03)
 _BLOCK = 16  # codes
 _MOST_PATHS = 30_000_000  # of one state and action
+_FIRST_THOROUGH, _THOROUGH_EVERY = 8, 61  # rows; a prime, so that every action has its turn
+_RARE_FAILURES = 20  # that are run again in Python, which is slow to fail
+USUAL_CUT = 1e-12
+_EXCUSED = 1e-9  # a path's chance, below which a listing beyond the usual cut passes over a fault
 
 
 class Layer(NamedTuple):
@@ -95,42 +115,110 @@ def _enter_leaves(walk: Any, source: Layer, target: Layer) -> int:
     return 0
 
 
+@outlined
+def _keep_path(walk: Any, path: Any, size: float) -> None:
+    path.size, path.stage, path.question = size, walk.stage, walk.is_rare - 1
+    for place in range(len(walk.before)):
+        path.before[place], path.action[place] = walk.before[place], walk.action[place]
+    for place in range(min(walk.known, SHOWN_ANSWERS)):
+        path.answers[place] = walk.answers[place]
+
+
+@outlined
+def _add_rare(walk: Any, code: Any, time: float) -> None:
+    """Add to the doubt, and keep where the path has led, unless one led there lately."""
+    cost, doubts = 0.0, open_sums(walk) + 2 * walk.width
+    for place in range(walk.cost_count):
+        cost += abs(walk.tallies[place])
+    for place in range(walk.tally_count * walk.is_aside):
+        walk.cut_off[place] = max(walk.cut_off[place], abs(walk.tallies[place]))
+    for which, amount in ((TIME, time), (COST, cost)):
+        walk.sums[doubts + which] += walk.weight * amount * walk.is_aside
+        size = walk.weight * amount * open_share(walk)
+        if size > 2 * walk.worst[which].size:
+            _keep_path(walk, walk.worst[which], size)
+    if not walk.real_count and walk.leaf_count and walk.leaves[walk.leaf_count - 1].code == code:
+        return
+    state, key = walk.rare_states[min(walk.rare_count, MOST_RARE_STATES - 1)], 4099 * code + walk.stage + 3
+    state.stage, state.code = walk.stage, code
+    for axis in range(walk.real_count):
+        state.reals[axis] = walk.after[walk.reals[axis].place]
+        key = 4099 * key + int(8 * math.log(abs(state.reals[axis]) + walk.reals[axis].unit / 1e3))
+    if walk.recent_rare[key % (RECENT_RARE - 3)] != key:
+        walk.recent_rare[key % (RECENT_RARE - 3)] = key
+        walk.rare_count += 1
+
+
 @inlined
 def _add_leaf(walk: Any, time: float) -> None:
-    code, weight, sums = 0, walk.weight, open_sums(walk)
+    code, weight, sums = np.int64(0), walk.weight, open_sums(walk)
     for place in range(walk.number_count):
         number = walk.numbers[place]
         code += int((walk.after[place] - number.low) * number.per_step + 0.5) * number.stride
     lost = -math.expm1(-walk.discount_per_time * time) if walk.discount_per_time else 0.0
-    walk.sums[sums] += weight * (lost / walk.discount_per_time if walk.discount_per_time else time)
-    for place in range(walk.tally_count):
-        walk.sums[sums + 1 + place] += weight * walk.tallies[place]
+    time = lost / walk.discount_per_time if walk.discount_per_time else time
+    if not walk.is_aside:
+        walk.sums[sums] += weight * time
+        for place in range(walk.tally_count):
+            walk.sums[sums + 1 + place] += weight * walk.tallies[place]
+    if walk.is_rare:
+        _add_rare(walk, code, time)
+        return
     leaf = walk.leaves[walk.leaf_count]
     leaf.code, leaf.weight, leaf.discount = code, weight, 1 - lost
     walk.leaf_count += 1
-    if walk.real_count or walk.nested:
-        call(walk.place_reals, (address_of(walk), sums))
+    if walk.real_count:
+        call_routine(walk, PLACE_REALS, (address_of(walk), sums))
+    mixed = np.uint64(code + 1)
+    for number in range(2 if walk.nested else 0):
+        mixed *= np.uint64(_PROJECTIONS[number])
+        mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(_PROJECTIONS[1 - number])
+        walk.sums[sums + 1 + walk.tally_count + number] += weight * float(mixed >> np.uint64(40)) * 2.0**-24
+
+
+@outlined
+def _run_again(walk: Any, first_note: int, nested: int) -> float:
+    """After a failure, in Python. Returns the time, or -1 if the path is given up.
+
+    A model need not hold for outcomes that will never be seen: a count may be cut off by its field's range.
+    """
+    is_excused = walk.is_rare or (walk.cut < USUAL_CUT and walk.weight * open_share(walk) < _EXCUSED)
+    is_worth_it = not is_excused or walk.rare_failures < _RARE_FAILURES
+    if walk.trouble == TOO_MANY_OUTCOMES and walk.is_rare:
+        walk.trouble = 0
+    elif is_worth_it and not walk.trouble and walk.part != walk.in_python:
+        walk.note_count = first_note
+        if walk.nested > nested:  # the failed run has begun a draw
+            draw = walk.draws[walk.nested - 1]
+            walk.note_count, walk.fresh = draw.first_note, draw.question + 1
+        has_failed, time = run(walk, walk.in_python, walk.after, walk.tallies)
+        if not has_failed:
+            return time
+    if not (walk.trouble or is_excused):
+        raise CallbackError
+    walk.rare_failures += 1
+    return -1.0
 
 
 @inlined
 def _list_row(walk: Any, source: Layer, target: Layer) -> int:
     """Returns zero, or why it has stopped."""
-    walk.known = walk.nested = walk.leaf_count = 0
+    walk.known = walk.nested = walk.leaf_count = walk.note_count = walk.is_rare = walk.is_aside = 0
     walk.weight, room = 1.0, 2 * MOST_LEAVES // max(walk.real_count, 2)
-    for place in range(2 * walk.width):
+    walk.is_thorough = walk.rows_listed < _FIRST_THOROUGH or walk.rows_listed % _THOROUGH_EVERY == 0
+    for place in range(sums_of(walk, 0)):
         walk.sums[place] = 0.0
     for _ in range(_MOST_PATHS):
+        walk.fresh, first_note, nested = walk.known, walk.note_count, walk.nested
         has_failed, time = run(walk, walk.part, walk.after, walk.tallies)
-        if has_failed and not walk.trouble and walk.part != walk.in_python:
-            has_failed, time = run(walk, walk.in_python, walk.after, walk.tallies)
-        if has_failed and not walk.trouble:
-            raise CallbackError
-        if not walk.trouble:
+        if has_failed:
+            time = _run_again(walk, first_note, nested)
+        if time >= 0 and not walk.trouble:
             _add_leaf(walk, time)
+        walk.runs += 1
+        has_more = not walk.trouble and move_on(walk)
         if walk.trouble:
             return GAVE_UP
-        walk.runs += 1
-        has_more = move_on(walk)
         if not walk.nested and (not has_more or 2 * walk.leaf_count > room):
             shortage = _enter_leaves(walk, source, target)
             if shortage or not has_more:
@@ -166,6 +254,12 @@ def _close_row(walk: Any, layer: Layer, state: int, action: int, recent: Ints) -
     for place in range(layer.amounts.shape[1]):
         layer.amounts[row, place] = walk.sums[place]
         total += walk.sums[place] * (101 + place)
+    for which in (TIME, COST):
+        walk.doubt[which] = max(walk.doubt[which], walk.sums[2 * walk.width + which])
+    for place in range(walk.tally_count if walk.used_quadrature else 0):
+        walk.largest_counts[place] = max(walk.largest_counts[place], abs(walk.sums[1 + place]))
+        walk.cut_off[place] = 0.0
+    walk.rows_listed += 1
     layer.first_entries[row + 1], layer.row_actions[row] = counts.entries, action
     place = (31 * layer.columns[counts.entries - 1] + int(total % 1e9)) & (len(recent) - 1)
     if first <= recent[place] < row and _are_same(layer, recent[place], row):

@@ -1,7 +1,7 @@
 """Listing all states that a model can reach, within limits on time and memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,20 +9,52 @@ from scipy import sparse
 
 from wearlab.core import pointers, progress, size_limits
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.errors import NoExactModelError
+from wearlab.core.errors import NoExactModelError, ScenarioError
+from wearlab.core.laws.distributions import FAINTEST
 from wearlab.core.policies.listed_grids import MOST_CODES, ListedGrid
 from wearlab.core.reals import Real
 from wearlab.systems.own_model.compiled.program import SLOWDOWN, Program
-from wearlab.systems.own_model.compiled.questions import QUESTION
+from wearlab.systems.own_model.compiled.questions import NOTED, QUESTION
 from wearlab.systems.own_model.layout import ends
-from wearlab.systems.own_model.listing import quadrature, reals, rows, walk
+from wearlab.systems.own_model.listing import answers, breaks, quadrature, reals, rows, tails, walk
+from wearlab.systems.own_model.listing.field_grids import FieldGrid, real_places, unit_of
 from wearlab.systems.own_model.listing.rows import Layer
 from wearlab.systems.own_model.own_step import START, STEP
+from wearlab.systems.own_model.traced import tracing_math
 
 _MOST_ACTIONS = 2**15 - 1  # joint ones, which the solvers number in 16 bits
 _FIRST_ROOM, _GROWTH = 256, 1.5
 _BATCH = 4_000_000  # runs of the step between two looks at the limits: a few tenths of a second
 _RECENT_ROWS = 1 << 12
+_TOLERANCE = 1e-5  # of a panel of the quadrature, relative to what varies
+_COARSEST = 1 / 8  # the most mass in one panel
+# The most mass for which one period of a remainder stands, from the best to the quickest; and the runs of the
+# step beyond which a quicker one is taken.
+_FOLDED, _RUNS_FOR_PERIODS = (1e-9, 1e-4, 4e-3, 3e-2), 100_000_000
+_CUTS = {False: (rows.USUAL_CUT, 1e-30), True: (1e-50, FAINTEST)}  # and the reaches, by whether it is deep
+# Runs of the step that check the first draws, and the share of all later runs that do. In plain Python fewer
+# jumps are noted, so more are checked.
+_CHECKS = {False: (10_000, 0.02), True: (8_000, 0.5)}
+_CHECKS_OF_EACH = 2048  # values of every draw, once one has had a jump that was not noted
+_DRAW_TROUBLES = {
+    walk.TOO_MANY_NODES: "What follows {} jumps too often to be summed exactly. Round it more coarsely, "
+    "or make the draws in stages of their own; or use simulation.",
+    walk.MISSED_JUMP: "What follows {} jumps where no comparison in the step shows it, so the sum over its "
+    "values does not agree with sampling. Compare the value itself, as in 50 < life < 52; or use simulation.",
+}
+_HEAVY_TAIL = (
+    "The mean {} depends on outcomes of {{}} whose chance is below 1e-50, so it may well be infinite. Cap "
+    "what such an outcome adds, with min for example, or give the law a lighter tail."
+)
+_ROUTINES: dict[int, tuple[Any, pointers.Kinds]] = {
+    walk.LIST_ATOMS: (answers.list_atoms, (int, int, float, float)),
+    walk.BEGIN_DRAW: (quadrature.begin_draw, (int, int, float, float)),
+    walk.NEXT_NODE: (quadrature.next_node, (int,)),
+    walk.TAKE_NOTE: (breaks.take_note, NOTED),
+    walk.SPLIT_AT_BREAK: (breaks.split_at_break, (int, int)),
+    walk.HAND_ON: (breaks.hand_on, (int,)),
+    walk.PLACE_REALS: (reals.place_reals, (int, int)),
+}
 _TROUBLES = {
     walk.TOO_MANY_OUTCOMES: "One step has too many outcomes to list. Move chance events that are independent "
     "into stages, so that their outcomes add up and do not multiply",
@@ -40,10 +72,22 @@ class Limits:
 
 @dataclass(frozen=True)
 class Resolution:
-    cells: int = 0  # of each real-valued field; with none, all its values must be atoms
-    tolerance: float = 1e-5  # of a panel of the quadrature, relative to what varies
-    coarsest: float = 1 / 8  # the most mass in one panel
-    most_nodes: int = 1024  # of one draw
+    grids: tuple[FieldGrid, ...] = ()  # of the real-valued fields; with none, all their values must be atoms
+    fineness: float = 1.0  # of the quadrature
+
+
+@dataclass(frozen=True)
+class _Effort:
+    """What a listing does about the hard cases. It begins again with another if it meets one."""
+
+    folding: int = 0  # a place in `_FOLDED`
+    is_checked: bool = False  # whether every draw is checked by sampling, and not only some
+    is_deep: bool = False  # whether it goes far into the tails
+
+
+class _BeginAgain(Exception):
+    def __init__(self, effort: _Effort) -> None:
+        self.effort = effort
 
 
 class NeedsGridError(Exception):
@@ -93,25 +137,82 @@ class Search:
     """`layers[0]` has the decision states and the step's rows; each further one belongs to a stage."""
 
     def __init__(self, program: Program, resolution: Resolution, limits: Limits) -> None:
-        self._program, self._limits = program, limits
+        self._program, self._resolution, self._limits = program, resolution, limits
         self._layout = layout = program.own.layout
-        self._reals = [
-            place
-            for place, span in enumerate(layout.spans)
-            if isinstance(span, Real) and span.high > span.low
-        ]
+        self._reals = real_places(layout)
         self._check_shape()
-        self._walks = np.zeros(1, walk.WALK)
-        self._walk = self._walks[0]
-        self._prepare_walk(resolution)
-        self._number_states(resolution.cells)
         self._actions = np.ascontiguousarray(layout.action_set.listed().reshape(-1, len(layout.entries)))
-        self._recent = np.zeros(_RECENT_ROWS, np.int64)
-        self.start = _layer(1, 1, len(layout.tallies), is_start=True)
-        counts = [len(self._actions), *[1] * layout.stages]
-        self.layers = [_layer(_FIRST_ROOM, each, len(layout.tallies)) for each in counts]
-        self._pause = _BATCH // (SLOWDOWN if program.is_slow else 1)
-        self._search()
+        self._list_all(_Effort())
+        if self._doubted() is not None or self._may_reach_costly_states():
+            self._list_deep()
+
+    def _list_all(self, effort: _Effort) -> None:
+        tallies, counts = len(self._layout.tallies), [len(self._actions), *[1] * self._layout.stages]
+        while True:
+            self._effort, self._walks = effort, np.zeros(1, walk.WALK)
+            self._walk, self._recent = self._walks[0], np.zeros(_RECENT_ROWS, np.int64)
+            self._prepare_walk()
+            self._number_states()
+            self.start = _layer(1, 1, tallies, is_start=True)
+            self.layers = [_layer(_FIRST_ROOM, each, tallies) for each in counts]
+            self._pause = _BATCH // (SLOWDOWN if self._program.is_slow else 1)
+            try:
+                with tracing_math(self._program.own.reach.functions):
+                    return self._search()
+            except _BeginAgain as again:
+                effort = again.effort
+
+    def _sizes(self, which: int) -> tuple[float, float]:
+        columns = slice(0, 1) if which == walk.TIME else slice(1, 1 + len(self._layout.costs))
+        return tails.modest_and_largest(self.layers, columns)
+
+    def _doubted(self) -> int | None:
+        """The time or the cost, if rare paths would add much to it."""
+        for which, doubt in enumerate(self._walk["doubt"].tolist()):
+            if doubt and not doubt <= tails.MATTERS * self._sizes(which)[0]:
+                return which
+        return None
+
+    def _may_reach_costly_states(self) -> bool:
+        """By rare paths. The states that are not listed are followed a little way."""
+        rare = self._walk["rare_states"][: self._walk["rare_count"]]
+        if not len(rare):
+            return False
+        states = np.column_stack(
+            [self._column(place, rare["code"]) for place in range(len(self._layout.spans))]
+        )
+        states[:, self._reals] = rare["reals"][:, : len(self._reals)]
+        is_new = np.zeros(len(rare), bool)
+        for stage in np.unique(rare["stage"]).tolist():
+            wholes = self.layers[self._target_of(stage)].codes
+            is_outside = np.zeros(len(rare), bool)
+            for real in self._walk["reals"][: len(self._reals)]:
+                listed, own = self._column(real["place"], wholes), states[:, real["place"]]
+                is_outside |= (own < listed.min()) | (own > listed.max())
+                size = self._walk["numbers"][real["place"]]["size"]
+                wholes = wholes - wholes // real["stride"] % size * real["stride"]
+            is_new |= (rare["stage"] == stage) & (is_outside | ~np.isin(rare["code"], wholes))
+        modest, largest = self._sizes(walk.COST)
+        largest = max(
+            largest, tails.dearest_after(self._program.own, rare["stage"][is_new].tolist(), states[is_new])
+        )
+        return bool(quadrature.EARLY_CUT * rows.USUAL_CUT * largest > 10 * tails.MATTERS * modest)
+
+    def _list_deep(self) -> None:
+        """Unless the rare outcomes themselves cost much, the usual listing stands where this one fails."""
+        usual, is_needed = dict(vars(self)), self._doubted() is not None
+        try:
+            self._list_all(replace(self._effort, is_deep=True))
+        except ScenarioError:
+            if is_needed:
+                raise
+            vars(self).update(usual)
+        if (which := self._doubted()) is not None:
+            path, cause = self._walk["worst"][which], _HEAVY_TAIL.format(("time", "cost")[which])
+            given = path["answers"][: path["question"]]
+            raise tails.refusal(
+                self._program.own, int(path["stage"]), path["before"], path["action"], given, cause
+            )
 
     def _refusal(
         self, cause: str, mend: str = "Give its fields and actions smaller ranges"
@@ -133,33 +234,54 @@ class Search:
                 f"the limits are {walk.MOST_REALS} real numbers and {walk.MOST_TALLIES} tallies", "Use fewer"
             )
 
-    def _prepare_walk(self, resolution: Resolution) -> None:
-        program, layout, own = self._program, self._layout, self._walk
-        own["ask"], own["script"] = pointers.native(walk.ask, QUESTION), own["answers"].ctypes.data
+    def _prepare_walk(self) -> None:
+        program, layout, own, effort = self._program, self._layout, self._walk, self._effort
+        own["ask"], own["script"] = pointers.native(answers.ask, QUESTION), own["answers"].ctypes.data
         own["keys"], own["in_python"] = program.keys, program.in_python
         if program.may_draw:
-            own["begin_draw"] = pointers.native(quadrature.begin_draw, (int, int, float, float))
-            own["next_node"] = pointers.native(quadrature.next_node, (int,))
-        if program.may_draw or self._reals:
-            own["place_reals"] = pointers.native(reals.place_reals, (int, int))
+            own["note"] = pointers.native(walk.want_notes, NOTED)
+        for routine, (function, _) in _ROUTINES.items():
+            if function.signatures:
+                self._compile(routine)
         own["number_count"], own["tally_count"] = len(layout.spans), len(layout.tallies)
         own["real_count"], own["width"] = len(self._reals), 3 + len(layout.tallies) + len(self._reals)
-        own["discount_per_time"], own["may_use_grid"] = program.own.discount_per_time, resolution.cells > 0
-        for name in ("tolerance", "coarsest", "most_nodes"):
-            own[name] = getattr(resolution, name)
+        own["cost_count"], own["discount_per_time"] = len(layout.costs), program.own.discount_per_time
+        own["may_use_grid"], fineness = bool(self._resolution.grids), self._resolution.fineness
+        own["tolerance"], own["coarsest"] = _TOLERANCE / fineness**2, _COARSEST / fineness
+        own["folded"], (own["cut"], own["reach"]) = _FOLDED[effort.folding] / fineness, _CUTS[effort.is_deep]
+        own["first_checks"], own["check_rate"] = _CHECKS[program.is_slow]
+        own["least_checks"] = effort.is_checked * _CHECKS_OF_EACH * fineness
         own["before"][: len(layout.spans)] = layout.first_values
 
-    def _number_states(self, cells: int) -> None:
+    def _compile(self, routine: int) -> None:
+        own = self._walk
+        own["routines"][routine], own["trouble"] = pointers.native(*_ROUTINES[routine]), walk.NO_TROUBLE
+        if routine == walk.TAKE_NOTE and own["note"]:
+            own["note"] = own["routines"][routine]
+
+    def _number_states(self) -> None:
         """A state's code has a digit for each of its numbers."""
         spans, stride = self._layout.spans, 1
+        self._grids = self._resolution.grids or [FieldGrid.none(spans[place]) for place in self._reals]
         combinations = math.prod(len(span) for span in spans if isinstance(span, range))
         room = (MOST_CODES // combinations) ** (1 / max(len(self._reals), 1))
-        atoms = min(cells or walk.MOST_ATOMS - 2, int(room) - cells - 4)
-        if combinations > MOST_CODES or (self._reals and atoms < 1):
-            raise self._refusal("its states cannot even be numbered")
         for place, span in enumerate(spans):
-            size = len(span) if isinstance(span, range) else cells + atoms + 4 if place in self._reals else 1
-            step = abs(span.step) if isinstance(span, range) else 1
+            size, step = (len(span), abs(span.step)) if isinstance(span, range) else (1, 1)
+            if place in self._reals:
+                real, grid = (
+                    self._walk["reals"][self._reals.index(place)],
+                    self._grids[self._reals.index(place)],
+                )
+                taken = len(grid.points) + len(grid.edges) + 2  # the bounds and the edges may be atoms too
+                wanted = len(grid.points) if self._resolution.grids else walk.MOST_ATOMS
+                real["most_atoms"] = min(wanted, walk.MOST_ATOMS - len(grid.edges) - 2, int(room) - taken)
+                real["place"], real["stride"], real["digit"] = place, min(stride, MOST_CODES), -1
+                (real["low"], real["high"]), real["unit"] = ends(span), unit_of(self._program, place)
+                real["points"], real["cells"] = grid.points.ctypes.data, len(grid.points) - 1
+                real["edges"], real["edge_count"] = grid.edges.ctypes.data, len(grid.edges)
+                size = taken + int(real["most_atoms"])
+            if combinations > MOST_CODES or (place in self._reals and real["most_atoms"] < 1):
+                raise self._refusal("its states cannot even be numbered")
             self._walk["numbers"][place] = (
                 ends(span)[0],
                 step,
@@ -167,10 +289,6 @@ class Search:
                 size,
                 stride * isinstance(span, range),
             )
-            if place in self._reals:
-                real, (low, high) = self._walk["reals"][self._reals.index(place)], ends(span)
-                real["place"], real["stride"], real["low"], real["span"] = place, stride, low, high - low
-                real["cells"], real["most_atoms"], real["digit"] = max(cells, 1), atoms, -1
             stride *= size
 
     def _check_limits(self) -> None:
@@ -190,7 +308,11 @@ class Search:
         reached = f"it reaches over {count(self.layers[0], 'found'):,} states"
         if found > limits.states or size > limits.bytes:
             raise self._refusal(f"{reached}, whose outcomes would take over {limits.bytes / 1e9:g} GB")
-        if runs > limits.runs / (SLOWDOWN if self._program.is_slow else 1):
+        runs *= SLOWDOWN if self._program.is_slow else 1
+        if runs > min(limits.runs, _RUNS_FOR_PERIODS):
+            self._fold_more()
+        if runs > limits.runs:
+            runs /= SLOWDOWN if self._program.is_slow else 1
             raise self._refusal(f"{reached}, with about {runs:.1e} outcomes or more to list")
 
     def _make_room(self, shortage: int, source: Layer, target: int) -> None:
@@ -209,14 +331,37 @@ class Search:
             )
             by_entry = [source.columns, source.chances, *[source.plain_chances] * int(has_both)]
             _resize(by_entry, int(_GROWTH * len(source.columns)) + 16 * _FIRST_ROOM)
+        elif shortage == rows.GAVE_UP and self._walk["trouble"] == walk.UNCOMPILED:
+            self._compile(int(self._walk["wanted"]))
         elif shortage == rows.GAVE_UP:
-            if self._walk["trouble"] == walk.NEEDS_GRID:
-                raise NeedsGridError
-            raise NoExactModelError(f"{_TROUBLES[int(self._walk['trouble'])]}; or use simulation.")
+            self._give_up(int(self._walk["trouble"]))
+
+    def _fold_more(self) -> None:
+        """If there are many periods to fold, and a quicker way to do so."""
+        if self._walk["used_periods"] and self._effort.folding + 1 < len(_FOLDED):
+            raise _BeginAgain(replace(self._effort, folding=self._effort.folding + 1))
+
+    def _give_up(self, trouble: int) -> None:
+        own = self._walk
+        if trouble == walk.NEEDS_GRID:
+            raise NeedsGridError
+        if trouble == walk.MISSED_JUMP and not self._effort.is_checked:
+            raise _BeginAgain(replace(self._effort, is_checked=True))
+        if trouble in (walk.TOO_MANY_NODES, walk.TOO_MANY_OUTCOMES):
+            self._fold_more()
+        if trouble in _TROUBLES:
+            raise NoExactModelError(f"{_TROUBLES[trouble]}; or use simulation.")
+        given = own["answers"][: own["draws"][max(own["nested"] - 1, 0)]["question"]]
+        where = int(own["stage"]), own["before"], own["action"]
+        raise tails.refusal(self._program.own, *where, given, _DRAW_TROUBLES[trouble])
+
+    def _target_of(self, stage: int) -> int:
+        """The layer that a part leads to."""
+        return 0 if stage == START else (stage + 2) % len(self.layers)
 
     def _list(self, stage: int) -> None:
         """All states that wait for this part of the model."""
-        own, target = self._walk, 0 if stage == START else (stage + 2) % len(self.layers)
+        own, target = self._walk, self._target_of(stage)
         own["stage"], own["part"] = (
             stage,
             self._program.addresses[min(stage, 0) + 2] or self._program.in_python,
@@ -271,9 +416,14 @@ class Search:
         low, step, _, size, stride = self._walk["numbers"][place].tolist()
         if place not in self._reals:
             return np.asarray(low + step * (codes // max(stride, 1) % size))
-        real = self._walk["reals"][self._reals.index(place)]
-        points = reals.grid_points(real["low"], real["span"], real["cells"], np.arange(real["cells"] + 1))
-        return np.asarray(np.append(points, self._atoms(place))[codes // real["stride"] % size])
+        axis = self._reals.index(place)
+        digits = codes // self._walk["reals"][axis]["stride"] % size
+        return np.asarray(np.append(self._grids[axis].points, self._atoms(place))[digits])
+
+    @property
+    def field_grids(self) -> dict[int, FieldGrid]:
+        """By the place among a state's numbers; none if all values are atoms."""
+        return dict(zip(self._reals, self._grids, strict=True)) if self.used_grid else {}
 
     def states_of(self, layer: int, numbers: Ints) -> Floats:
         """A row for each of these states of a layer, with the values of all its numbers."""

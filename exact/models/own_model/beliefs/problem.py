@@ -58,7 +58,7 @@ class _FullySeen(ListedProblem):
     """The plant with nothing hidden. It also scores a policy that does not look at the belief."""
 
     def __init__(self, plant: UsersModel, hiding: Hiding) -> None:
-        super().__init__(plant, listing_of(plant.own_step), 0)
+        super().__init__(plant, listing_of(plant.own_step))
         self._hiding = hiding
 
     def rule_of(self, policy: Policy, stochastic: bool) -> PairWeights:
