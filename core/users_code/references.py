@@ -72,6 +72,7 @@ class References:
     def __init__(self, classes: Sequence[type], values: Sequence[Any] = ()) -> None:
         self.names: set[str] = set()
         self.variables = Variables()
+        self.memos: list[Any] = []  # functions under `functools.cache`
         self._classes, self._met = classes, dict[int, Any]()
         self._waiting = deque([*classes, *values])
         self._owners: list[Any] = []  # modules, classes and objects, whose attributes are met by name
@@ -161,6 +162,7 @@ class References:
                 self._waiting += thing.__bases__ if isinstance(thing, type) else ()
         elif isinstance(thing, (*_WRAPPERS, np.vectorize)) or hasattr(type(thing), "__get__"):
             self._waiting += [getattr(thing, name, None) for name in _HOLDERS]
+            self.memos += [thing] * (hasattr(thing, "cache_clear") and not _is_library(thing.__module__))
         elif isinstance(thing, types.SimpleNamespace) or not _is_library(type(thing).__module__):
             self._waiting.append(type(thing))
             self._waiting.append(vars(thing))

@@ -6,7 +6,7 @@ import marshal
 import sys
 import types
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import cloudpickle
@@ -22,16 +22,20 @@ def _reduced_property(thing: "cached_property[Any]") -> tuple[Any, ...]:
 copyreg.pickle(cached_property, _reduced_property)
 
 
-class _WithFileNames(cloudpickle.Pickler):  # type: ignore[misc]
-    """cloudpickle leaves them out of code, but an error or a warning must name the user's line."""
+def _memo(function: Any, options: dict[str, Any]) -> Any:
+    return lru_cache(**options)(function)
 
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, thing: Any) -> Any:
-        if isinstance(thing, types.CodeType):
+        if isinstance(thing, types.CodeType):  # cloudpickle drops its file's name, which errors must give
             return marshal.loads, (marshal.dumps(thing),)
+        if hasattr(type(thing), "cache_clear") and is_users_module(thing.__module__):  # or it goes by name
+            return _memo, (thing.__wrapped__, thing.cache_parameters())
         return super().reducer_override(thing)
 
 
-class _AsNewClasses(_WithFileNames):
+class _AsNewClasses(_Pickler):
     """cloudpickle gives a class an id. Where that id is known, loading overwrites the class that has it."""
 
     def reducer_override(self, thing: Any) -> Any:
@@ -52,7 +56,7 @@ def pickled_by_value(thing: Any, modules: Iterable[str], as_new_classes: bool = 
     try:
         for module in loaded:
             cloudpickle.register_pickle_by_value(module)
-        (_AsNewClasses if as_new_classes else _WithFileNames)(file).dump(thing)
+        (_AsNewClasses if as_new_classes else _Pickler)(file).dump(thing)
     finally:
         for module in loaded:
             cloudpickle.unregister_pickle_by_value(module)

@@ -24,6 +24,17 @@ from wearlab.systems.own_model.reach import follower
 _retirements: Counter[str] = Counter()  # by fingerprint
 # Pickling reorders a class's members. So for a class that was sent: its digest here, and the sender's.
 _senders_digests: "weakref.WeakKeyDictionary[type, dict[str, str]]" = weakref.WeakKeyDictionary()
+_memo_digests: "weakref.WeakKeyDictionary[Any, object]" = weakref.WeakKeyDictionary()
+
+
+def clear_outdated(memos: Sequence[Any]) -> None:
+    """A function under `functools.cache` would go on answering from the constants that it read before."""
+    for memo in memos:
+        own = Fingerprint(memo)
+        digests = own.is_complete and own.digest, References([], [memo]).outside(own.modules)
+        if _memo_digests.setdefault(memo, digests) != digests:
+            _memo_digests[memo] = digests
+            memo.cache_clear()
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,7 @@ class Code:
     @classmethod
     def of(cls, classes: Sequence[type]) -> Self:
         references = References(classes)
+        clear_outdated(references.memos)
         own = Fingerprint(classes, follower(classes), references.names)
         digest = _senders_digests.get(classes[0], {}).get(own.digest, own.digest) if classes else own.digest
         outside = references.outside(set(filter(is_users_module, own.modules)))

@@ -20,11 +20,12 @@ from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import plain_key
 from wearlab.core.users_code.fingerprints import MEMBER_ORDER
 from wearlab.core.users_code.ownership import is_users_module
+from wearlab.core.users_code.references import References
 from wearlab.core.users_code.sending import pickled_by_value
 from wearlab.core.users_code.watch import Variables
 from wearlab.systems import catalog
 from wearlab.systems.own_model import blame, keys, members
-from wearlab.systems.own_model.constants import Code, Constants, note_sender
+from wearlab.systems.own_model.constants import Code, Constants, clear_outdated, note_sender
 from wearlab.systems.own_model.layout import read_layout
 from wearlab.systems.own_model.own_step import OwnStep
 from wearlab.systems.own_model.reach import reach_of, refuse_other_randomness
@@ -163,6 +164,7 @@ class Model(CodedScenario):
         unknown_yet = uuid.uuid4().hex  # for a cache of the user's, until the real fingerprint is known
         vars(self).update(_name=name, _fingerprint=unknown_yet, _cache_identity=unknown_yet)
         try:
+            clear_outdated(References(self._own_classes()).memos)
             self._set_keys(given, overrides)
             keys.check_minimums(self.minimums, {key: getattr(self, key) for key in self.key_names})
             self.check_keys()

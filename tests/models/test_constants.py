@@ -6,7 +6,7 @@ import pickle
 import subprocess
 import sys
 import types
-from functools import cached_property
+from functools import cache, cached_property
 
 import gymnasium
 import numpy as np
@@ -99,6 +99,23 @@ def test_a_gap_that_is_read_later_is_that_of_the_plant_that_was_simulated(monkey
     run = wearlab.simulate(Shed(), lambda day: 0 * day, decisions=64)
     monkeypatch.setitem(globals(), "RENT", 5.0)
     assert (run.cost, run.gap, RENT) == pytest.approx((21, 0, 5))
+
+
+def test_a_cached_function_follows_its_constants_and_can_be_sent(monkeypatch):
+    @cache
+    def doubled(times):
+        return 2 * doubled(times - 1) if times else RENT
+
+    class Remembering(Shed):
+        def step(self, state, action, chance, tally):
+            tally.rent += doubled(2)
+            return 1
+
+    costs = []
+    for rent in (1.0, 3.0):
+        monkeypatch.setitem(globals(), "RENT", rent)
+        costs.append(wearlab.simulate(Remembering(), lambda day: 0 * day, engine="simpy", decisions=64).cost)
+    assert costs == pytest.approx([4, 12]) and pickle.loads(pickle.dumps(Remembering())) == Remembering()
 
 
 def test_a_closure_an_attribute_and_the_environment_count(monkeypatch):
