@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.core.users_code.ownership import is_users_module, names_in
+from wearlab.core.users_code.ownership import globals_read, is_users_module
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis), range)
 MEMBER_ORDER = "__member_order__"  # a class may note its members' order here, since pickling sorts them
@@ -86,7 +86,7 @@ class Fingerprint:
             return
         self.modules.add(function.__module__)
         self._add_all(function.__code__, vars(function))
-        for name in dict.fromkeys(names_in(function.__code__)):
+        for name in globals_read(function.__code__):
             if name in function.__globals__:
                 self._add_all(name, function.__globals__[name])
 
@@ -116,6 +116,8 @@ class Fingerprint:
             type(thing), "numpy"
         ):  # a tensor's pickle has its address
             self._add(thing.detach().cpu().numpy())
+        elif hasattr(type(thing), "__fingerprint_parts__"):  # a model, whose pickle holds its fingerprint
+            self._add_all(*thing.__fingerprint_parts__())
         elif reduce := copyreg.dispatch_table.get(type(thing)):  # as for the annotation `int | None`
             self._add_all(*reduce(thing))
         elif isinstance(reduced := thing.__reduce_ex__(_PICKLE_PROTOCOL), str):

@@ -1,13 +1,15 @@
 """Which files and modules are the user's own, as against Python's, wearlab's and installed packages'."""
 
+import dis
 import os
+import re
 import site
 import sys
 import sysconfig
 import types
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 _PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
@@ -104,6 +106,25 @@ def codes_in(code: types.CodeType) -> Iterator[types.CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from codes_in(constant)
+
+
+@lru_cache(maxsize=4096)
+def names_used(code: types.CodeType, *operations: str) -> tuple[str, ...]:
+    """Those that instructions of these kinds use, such as LOAD_GLOBAL. `state.cost` uses no global `cost`."""
+    instructions = (each for inner in codes_in(code) for each in dis.get_instructions(inner))
+    used = {each.argval for each in instructions if each.opname in operations}
+    return tuple(name for name in dict.fromkeys(names_in(code)) if name in used)
+
+
+def globals_read(code: types.CodeType) -> tuple[str, ...]:
+    """Where it looks them up by text, as in `globals()["RATE"]`, each word of its texts may be one."""
+    named = names_used(code, "LOAD_GLOBAL", "LOAD_NAME", "IMPORT_NAME")
+    is_by_text = "globals" in named or "eval" in named
+    return (*named, *re.findall(r"\w+", " ".join(texts_in(code)))) if is_by_text else named
+
+
+def texts_in(code: types.CodeType) -> Iterator[str]:
+    return (constant for each in codes_in(code) for constant in each.co_consts if isinstance(constant, str))
 
 
 def names_in(code: types.CodeType) -> Iterator[str]:

@@ -5,7 +5,6 @@ each attribute that any function met so far names. It stays out of Python's own 
 numerical libraries, which are known by their versions.
 """
 
-import dis
 import functools
 import importlib
 import os
@@ -20,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.users_code.fingerprints import Fingerprint
-from wearlab.core.users_code.ownership import codes_in, is_users_module
+from wearlab.core.users_code.ownership import globals_read, is_users_module, names_in, names_used, texts_in
 from wearlab.core.users_code.watch import Variables
 
 _LIBRARIES = frozenset(
@@ -52,18 +51,6 @@ _distributions = functools.cache(metadata.packages_distributions)
 def _versions(package: str) -> list[str]:
     """Its compiled code and its data files change only with these."""
     return sorted(set(map(metadata.version, _distributions().get(package, ()))))
-
-
-@functools.lru_cache(maxsize=4096)
-def _words(code: types.CodeType) -> tuple[frozenset[str], tuple[str, ...], tuple[str, ...]]:
-    """Its names, with any text that getattr could take for one; its globals; and what it imports."""
-    words: set[str] = set()
-    by_kind: dict[str, list[str]] = {"LOAD_GLOBAL": [], "IMPORT_NAME": []}
-    for each in codes_in(code):
-        words |= {*each.co_names, *(text for text in each.co_consts if isinstance(text, str))}
-        for instruction in dis.get_instructions(each):
-            by_kind.get(instruction.opname, []).append(instruction.argval)
-    return frozenset(words), tuple(dict.fromkeys(by_kind["LOAD_GLOBAL"])), tuple(by_kind["IMPORT_NAME"])
 
 
 class References:
@@ -123,14 +110,13 @@ class References:
         if _is_library(module) or (not is_users and self._installed_functions >= _MOST_FUNCTIONS):
             return
         self._installed_functions += not is_users
-        words, named, imported = _words(function.__code__)
-        self.names |= words
+        self.names |= {*names_in(function.__code__), *texts_in(function.__code__)}  # getattr takes a text
         self._by_module.append((module, function.__qualname__, function.__code__))
         self._waiting += [function.__defaults__, function.__kwdefaults__, vars(function) or None]
-        for name in named:
+        for name in globals_read(function.__code__):
             if name in function.__globals__:
                 self._bind(function.__globals__, name, module)
-        for name in imported:
+        for name in names_used(function.__code__, "IMPORT_NAME"):
             self._meet_import(name, module, is_users)
 
     def _meet_import(self, name: str, importer: str, is_users: bool) -> None:

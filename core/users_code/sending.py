@@ -7,9 +7,11 @@ import sys
 import types
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
+from pkgutil import resolve_name
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from wearlab.core.users_code.ownership import is_users_module
 
@@ -32,6 +34,11 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return marshal.loads, (marshal.dumps(thing),)
         if hasattr(type(thing), "cache_clear") and is_users_module(thing.__module__):  # or it goes by name
             return _memo, (thing.__wrapped__, thing.cache_parameters())
+        if (
+            isinstance(thing, np.ufunc)
+            and getattr(sys.modules.get("scipy.special"), thing.__name__, 0) is thing
+        ):
+            return resolve_name, (f"scipy.special:{thing.__name__}",)  # or it is looked for in `__main__`
         return super().reducer_override(thing)
 
 

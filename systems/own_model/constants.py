@@ -22,6 +22,7 @@ from wearlab.core.users_code.watch import Variables, Watch
 from wearlab.systems.own_model.reach import follower
 
 _retirements: Counter[str] = Counter()  # by fingerprint
+_twins: "weakref.WeakValueDictionary[str, weakref.WeakSet[Constants]]" = weakref.WeakValueDictionary()
 # Pickling reorders a class's members. So for a class that was sent: its digest here, and the sender's.
 _senders_digests: "weakref.WeakKeyDictionary[type, dict[str, str]]" = weakref.WeakKeyDictionary()
 _memo_digests: "weakref.WeakKeyDictionary[Any, object]" = weakref.WeakKeyDictionary()
@@ -69,7 +70,7 @@ class Constants:
         self.classes, self.code, self.computed = classes, code, dict(computed)
         self._watch: Watch | None = Watch(self.variables())
         self.computed_digest = self._computed_digest()
-        self._fingerprint, self._retired = "", 0
+        self._fingerprint, self._retired, self._twins = "", 0, weakref.WeakSet[Constants]()
 
     def variables(self) -> Variables:
         return References(self.classes, list(self.computed.values())).variables
@@ -79,6 +80,9 @@ class Constants:
 
     def identity(self, fingerprint: str) -> str:
         """By which the model with these constants, and this fingerprint, is known to caches."""
+        self._twins = _twins.setdefault(fingerprint, self._twins)
+        self._check_twins()
+        self._twins.add(self)
         self._fingerprint, self._retired = fingerprint, _retirements[fingerprint]
         return f"{fingerprint}-{self._retired}" if self._retired else fingerprint
 
@@ -89,13 +93,20 @@ class Constants:
         """False once an array that a cached property gave has been changed in place."""
         return self._computed_digest() == self.computed_digest
 
+    def _check_twins(self) -> None:
+        """A cache may run a twin's step in place of this one's, and a twin can have globals of its own."""
+        for twin in list(self._twins):
+            twin.retire_if_changed()
+
     def are_in_force(self) -> bool:
-        is_retired = _retirements[self._fingerprint] > self._retired
-        return not is_retired and self.has_same_code() and self.has_same_values()
+        if not (self.has_same_code() and self.has_same_values()):
+            return False
+        self._check_twins()
+        return _retirements[self._fingerprint] == self._retired
 
     def retire_if_changed(self) -> None:
         if self._watch is None or not self._watch.has_changed():
             return
-        self._watch = Watch(self.variables()) if self.are_in_force() else None
+        self._watch = Watch(self.variables()) if self.has_same_code() and self.has_same_values() else None
         if self._watch is None:
             _retirements[self._fingerprint] = max(_retirements[self._fingerprint], self._retired + 1)

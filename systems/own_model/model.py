@@ -228,7 +228,6 @@ class Model(CodedScenario):
         computed = {name: value for name, value in reach.values.items() if name not in self.key_names}
         keys_text = json.dumps(self.keys_and_values(), default=json_substitute, sort_keys=True)
         code = Code.of(classes)  # only now, as computing a property may have changed a global
-        reach.code = code.digest
         constants = Constants(classes, code, computed)
         parts = [code.digest, keys_text, constants.computed_digest, repr(layout)]
         parts += map(" ".join, code.outside.items())
@@ -269,6 +268,10 @@ class Model(CodedScenario):
     def variables_read(self) -> Variables | None:
         return None if self._is_shipped else self._constants_read.variables()
 
+    def __fingerprint_parts__(self) -> tuple[Any, ...]:
+        """For code that refers to this model."""
+        return type(self), self.name, self.keys_and_values()
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and vars(self)["_cache_identity"] == vars(other)["_cache_identity"]
 
@@ -287,6 +290,8 @@ class Model(CodedScenario):
         code, parts = model._constants_read.code, (type(self), vars(self)["_given"], model._altered_values())
         try:
             content = pickled_by_value(parts, code.modules, as_new_classes=True)
+        except ScenarioError:  # of a model that its code refers to
+            raise
         except Exception as error:
             raise ScenarioError(
                 f"{self.name} cannot be sent to another process ({error}). Run with one job and no scheduler."

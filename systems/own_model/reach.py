@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.errors import ScenarioError
-from wearlab.core.users_code.ownership import codes_in as codes_in
-from wearlab.core.users_code.ownership import is_users_module, names_in
+from wearlab.core.users_code.ownership import codes_in, is_users_module, names_in
 from wearlab.systems.own_model.blame import Line
 
 PARTS = ("start", "step", "advance")
@@ -63,7 +62,6 @@ class Reach:
     """It errs on the side of too much, as it goes by names alone."""
 
     classes: Sequence[type]  # the model's own, the youngest first
-    code: str = ""  # the fingerprint of those
     functions: list[types.FunctionType] = field(default_factory=list)
     values: dict[str, Any] = field(default_factory=dict)  # keys, constants and properties
     methods: dict[str, Any] = field(default_factory=dict)  # as the class holds them

@@ -1,6 +1,7 @@
 """A model means what its Python says now: in every engine, in every cache, and in other processes."""
 
 import importlib
+import json
 import os
 import pickle
 import subprocess
@@ -135,6 +136,11 @@ def test_a_closure_an_attribute_and_the_environment_count(monkeypatch):
     assert len({*prints, Tolled().fingerprint}) == 4 and Tolled() == Tolled()
 
 
+def test_a_global_that_is_only_named_like_a_tally_does_not_count(monkeypatch):
+    monkeypatch.setitem(globals(), "rent", model := Shed())
+    assert Shed() == model
+
+
 def test_a_step_that_keeps_a_log_runs_on_undisturbed():
     class Logged(Shed):
         def step(self, state, action, chance, tally):
@@ -206,6 +212,22 @@ def test_loading_an_earlier_copy_leaves_the_class_alone(monkeypatch):
     assert [wearlab.solve(each).cost for each in (pickle.loads(sent), Local())] == pytest.approx([2, 7])
 
 
+@pytest.mark.filterwarnings("ignore:.*plain Python")
+def test_a_twin_with_globals_of_its_own_is_not_run_in_its_place():
+    def rented(prices):
+        class Rented(Shed):
+            def step(self, state, action, chance, tally):
+                tally.rent += json.loads(prices["rent"])  # which is left to Python
+                return 1
+
+        return Rented()
+
+    first, second = rented(changing := {"rent": "1"}), rented({"rent": "1"})
+    assert first == second and wearlab.solve(first).cost == pytest.approx(1)
+    changing["rent"] = "9"
+    assert [wearlab.solve(each).cost for each in (second, first)] == pytest.approx([1, 9])
+
+
 def test_a_learner_that_changes_a_constant_is_scored_on_the_plant_as_it_was():
     def on_free_rent(plant, seed, steps):
         globals()["RENT"] = 0.0
@@ -241,6 +263,7 @@ import pathlib, pickle, subprocess, sys
 from dataclasses import dataclass
 from functools import cached_property, partial
 import gymnasium, numpy as np, wearlab
+from scipy.special import exp2
 
 @dataclass
 class Site:
@@ -256,7 +279,7 @@ class Oven(wearlab.Model):
 
     @cached_property
     def losses(self):
-        return np.arange(4.0)
+        return exp2(np.arange(4.0))
 
     def fields(self):
         return {"soot": range(4)}
