@@ -23,7 +23,7 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis), ran
 MEMBER_ORDER = "__member_order__"  # a class may note its members' order here, since pickling sorts them
 _CLASS_NOISE = {
     *("__module__", "__dict__", "__weakref__", "_abc_impl", "__firstlineno__", "__slotnames__", MEMBER_ORDER),
-    *("__static_attributes__", "__annotate_func__", "__annotations_cache__"),
+    *("__static_attributes__", "__annotate_func__", "__annotations_cache__", "__classdictcell__"),
 }
 _PICKLE_PROTOCOL = 4
 
