@@ -6,11 +6,12 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.exact.chains import SAME_GAIN, Values
-from wearlab.exact.model import Model
+from wearlab.exact.model import PROVED, Model
 from wearlab.exact.pairs import TabulatedPairs
 
-_LEAST_IMPROVEMENT = 1e-10  # of a mean step's cost: ten times the residual that a policy is solved to
+LEAST_IMPROVEMENT = 1e-10  # of a mean step's cost: ten times the residual that a policy is solved to
 _ROUNDING = 1e-13  # of the largest value, after the sums of one product
+_LAST_DIGIT = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class SolverResult:
     bound: float
     iterations: int
     values: Values | None = None  # of these actions
+    is_proved: bool = False  # whether the bound meets their cost, and rounding cannot have made it do so
 
 
 def _at_start(model: Model, by_state: Floats) -> float:
@@ -36,7 +38,7 @@ class QValues:
         self._pairs = model.pairs
         self.gain = values.gain if isinstance(values.gain, float) else _at_start(model, values.gain)
         self._gain_can_fall = False
-        post_gain = values.gain
+        post_gain, slack = values.gain, 0.0
         if not isinstance(values.gain, float):
             post_gain = model.expect(values.gain)
             action_gains = post_gain[model.post_state]
@@ -49,8 +51,11 @@ class QValues:
         self.post_values += model.expect(values.values)
         self.start_cost = _at_start(model, values.values) if model.discount_per_time else self.gain
         step_cost = abs(self.start_cost) * (model.discount_per_time or 1.0) * model.mean_duration
+        largest = float(abs(values.values).max())
         # Two action values closer than this are a tie.
-        self.tolerance = _LEAST_IMPROVEMENT * step_cost + _ROUNDING * float(abs(values.values).max())
+        self.tolerance = LEAST_IMPROVEMENT * step_cost + _ROUNDING * largest
+        # A policy may be cheaper by so much, and yet leave no trace in the residuals.
+        self._unseen = slack + _LAST_DIGIT * largest / model.mean_duration / (model.discount_per_time or 1.0)
 
     def minimum(self, barred: int = -1) -> tuple[Floats, Ints]:
         """The least Q in each state, and its action."""
@@ -77,3 +82,8 @@ class QValues:
         rates, _ = self._pairs.least_rates(self.post_values, self.values, duration)
         worst = min(float(rates.min()), 0.0) * (2 if model.least_mean_duration else 1)
         return max(self.start_cost + worst / (model.discount_per_time or 1.0), model.least_cost)
+
+    def is_proved_by(self, bound: float) -> bool:
+        """With half of what `certified` allows to spare."""
+        doubt = abs(self.start_cost - bound) + self._unseen
+        return doubt <= PROVED / 2 * abs(self.start_cost) + self.model.rounding

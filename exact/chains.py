@@ -3,7 +3,7 @@
 Average cost: v = c - g tau + P v. Discounted: P carries the discount, and v = c + P v.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,20 @@ _MOST_NEGATIVE = 1e-9  # a stationary chance further below zero shows an iterati
 _MOST_LOST = 1e-7  # and so does more mass lost than this
 _VISITS_GAIN = 1e-8  # how closely iterated visits must give back the gain, to be trusted
 _MASS_ROUNDING = 1e-16
+
+
+def expect(factors: Sequence["scipy.sparse.csr_array"], values: Floats) -> Floats:
+    """P v, where P is the product of the factors."""
+    for factor in reversed(factors):
+        values = factor @ values
+    return values
+
+
+def propagate(factors: Sequence["scipy.sparse.csr_array"], mass: Floats) -> Floats:
+    """m P."""
+    for factor in factors:
+        mass = mass @ factor
+    return mass
 
 
 def closed_labels(matrix: "scipy.sparse.csr_array") -> Ints:

@@ -129,7 +129,7 @@ class ClosedClasses:
 
     @cached_property
     def passage(self) -> Passage | None:
-        """None if the start is in a closed class itself.
+        """None if the start is in a closed class itself, or gets there in no time.
 
         The equations of the passage are all but singular if it is long. Those of the restarting chain are
         not, and its stationary law is the passage's visits up to a factor. Plain steps then make even its
@@ -138,7 +138,8 @@ class ClosedClasses:
         if self.recurrent[self._start]:
             return None
         chain, start = self._chain, np.eye(1, len(self.recurrent), self._start)[0]
-        visits = replace(chain, propagate=self._restarting).visits(start) if self._iterates else None
+        by_step = replace(chain, propagate=self._restarting, duration=np.ones(len(start)))
+        visits = by_step.visits(start) if self._iterates else None
         visits = self._eliminated_visits(start) if visits is None else visits
         entering = np.zeros_like(start)
         for _ in range(_MOST_STEPS):
@@ -147,7 +148,7 @@ class ClosedClasses:
                 break
             visits = self._restarting(visits)
         flow, time = float(entering.sum()), float(visits @ chain.duration)
-        if not flow > 0:  # it is too rare for the arithmetic
+        if not (flow > 0 and time > 0):  # it is too rare for the arithmetic, or over at once
             return None
         return Passage(
             float(visits.sum()) / flow, time / flow, float(visits @ chain.cost) / time, entering / flow

@@ -13,9 +13,10 @@ from wearlab.core.policies.mixed import MixedPolicy, differing_cells
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.requirements import Requirement
 from wearlab.exact import forms, grid_error, mixing, optimum, over_beliefs, scoring, traps
-from wearlab.exact.discretisation import FASTEST, PROVED, Discretisation
+from wearlab.exact.discretisation import FASTEST, Discretisation
 from wearlab.exact.forms.description import Description
 from wearlab.exact.grid_error import Refinement
+from wearlab.exact.model import PROVED
 from wearlab.exact.multipliers import Bracket, Search, Trial
 from wearlab.exact.results import Evaluation, Solution, level_of
 from wearlab.systems.scenario import Scenario

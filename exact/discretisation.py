@@ -15,7 +15,7 @@ from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.closed_classes import Passage
 from wearlab.exact.decision_rules import decision_rule
-from wearlab.exact.model import Charges, Model, PairWeights, copy_without
+from wearlab.exact.model import PROVED, Charges, Model, PairWeights, copy_without
 from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
 from wearlab.systems.scenario import Scenario
 
@@ -26,8 +26,6 @@ METHODS: dict[str, Callable[[Model], SolverResult]] = {
     "control-limit": control_limit.solve,
 }
 FASTEST = "policy-iteration"  # no other is faster on any system: see docs/performance.md
-PROVED = 1e-6  # how near the bound a certified cost is; every method's own tolerance is below it
-ROUNDING = 1e-12  # of the largest cost rate, which is what counts when a cost is next to zero
 _TIME_BALANCE = 1e-6  # by which frequencies may miss adding up to one unit of time
 
 Totals = dict[str, float]  # the scenario's tallies, `cost` and `time`: per unit of time, or discounted
@@ -152,10 +150,6 @@ def optimal_q(model: Model) -> QValues:
     return QValues(model, values)
 
 
-def _rounding(model: Model) -> float:
-    return ROUNDING * model.pairs.largest_cost / model.mean_duration / (model.discount_per_time or 1.0)
-
-
 class DecisionProblem(Discretisation):
     """A discretisation whose decision states are the cells of its grid."""
 
@@ -166,7 +160,7 @@ class DecisionProblem(Discretisation):
             self.space = replace(plant.space, grid=model.grid, shown=plant.grid)
         self.step = step
         self.states = model.states
-        self.rounding = _rounding(model)
+        self.rounding = model.rounding
 
     @property
     def model(self) -> Model:
@@ -175,7 +169,7 @@ class DecisionProblem(Discretisation):
     def charged(self, charges: Charges) -> Self:
         twin = copy_without(self)
         twin._model = self.model.charged(charges)
-        twin.rounding = _rounding(twin.model)
+        twin.rounding = twin.model.rounding
         return twin
 
     def _totals(self, frequencies: PairWeights) -> Totals:

@@ -1,7 +1,10 @@
 """The chain of one policy, solved by sparse elimination. See `chains` for its equations."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
+from scipy.linalg import solve_triangular
 from scipy.sparse import linalg
 
 from wearlab.core.arrays import Floats
@@ -9,16 +12,61 @@ from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.errors import ConvergenceError
 from wearlab.exact.chains import NEGLIGIBLE_CHANCE, SAME_GAIN, Values, closed_labels
 
+_LOST_CHANCE = 1e-9  # of ever leaving the transient states; a larger error shows that pivots have cancelled
+_LOST_CHANCE_IF_LARGE = 1e-4  # where nothing better is to be had; the chances are scaled to sum to one
+_MOST_REDUCED = 3000  # states, whose dense reduction takes some ten seconds
+
+
+def _singular() -> ConvergenceError:
+    return ConvergenceError(
+        "The policy's equations are singular to machine precision: some states are left too rarely. "
+        "Bring the scenario's fastest and slowest rates closer together."
+    )
+
 
 @one_blas_thread()  # this module may be the first to load SciPy's BLAS
-def _factors(matrix: sparse.sparray) -> linalg.SuperLU:
+def _factors(matrix: sparse.sparray, diag_pivot_thresh: float | None = None) -> linalg.SuperLU:
     try:
-        return linalg.splu(sparse.csc_array(matrix))
+        return linalg.splu(sparse.csc_array(matrix), diag_pivot_thresh=diag_pivot_thresh)
     except RuntimeError:
-        raise ConvergenceError(
-            "The policy's equations are singular to machine precision: some states are left too rarely. "
-            "Bring the scenario's fastest and slowest rates closer together."
-        ) from None
+        raise _singular() from None
+
+
+class StateReduction:
+    """The factors of I - Q, found without subtraction (Grassmann, Taksar and Heyman 1985).
+
+    Each pivot is the sum of its state's chances of going elsewhere, so even the tiniest keeps its digits.
+    """
+
+    def __init__(self, staying: sparse.csr_array, leaving: Floats) -> None:
+        if len(leaving) > _MOST_REDUCED:
+            raise _singular()
+        chances, pivots = np.column_stack([staying.toarray(), leaving]), np.empty(len(leaving))
+        for state in range(len(leaving)):
+            onward = chances[state, state + 1 :]
+            pivots[state] = onward.sum()
+            if not pivots[state] > 0:
+                raise _singular()
+            before = state + 1 + np.flatnonzero(chances[state + 1 :, state])
+            chances[before, state] /= pivots[state]
+            chances[before, state + 1 :] += np.outer(chances[before, state], onward)
+        self._both = -chances[:, :-1]
+        np.fill_diagonal(self._both, pivots)
+
+    def solve(self, right: Floats, trans: str = "N") -> Floats:
+        for is_lower in (True, False) if trans == "N" else (False, True):
+            right = solve_triangular(self._both, right, trans, lower=is_lower, unit_diagonal=is_lower)
+        return right
+
+
+def transient_factors(staying: sparse.csr_array, leaving: Floats) -> linalg.SuperLU | StateReduction:
+    """Of I - Q, where Q is `staying`. Pivots on the diagonal keep its signs, so no solve cancels."""
+    with suppress(ConvergenceError):
+        found = _factors(sparse.eye_array(len(leaving)) - staying, diag_pivot_thresh=0.0)
+        allowed = _LOST_CHANCE if len(leaving) <= _MOST_REDUCED else _LOST_CHANCE_IF_LARGE
+        if abs(found.solve(leaving) - 1).max() <= allowed:
+            return found
+    return StateReduction(staying, leaving)
 
 
 class FactoredChain:
@@ -42,7 +90,11 @@ class FactoredChain:
         self._entering = matrix[self._transient][:, self._recurrent]
         if transient.any():
             staying = matrix[self._transient][:, self._transient]
-            self._transient_factors = _factors(sparse.eye_array(len(self._transient)) - staying)
+            self._transient_factors = (
+                transient_factors(staying, self._entering.sum(axis=1))
+                if len(self._references) > 1  # only then does it matter where the chain ends
+                else _factors(sparse.eye_array(len(self._transient)) - staying)
+            )
 
     def _bordered(self, matrix: sparse.csr_array) -> sparse.sparray:
         """I - P, with the value of each class's first state fixed at zero and its gain in that place."""

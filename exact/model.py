@@ -19,13 +19,15 @@ import scipy
 
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.errors import NoExactModelError
+from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Grid
 from wearlab.exact.chains import Values
 from wearlab.exact.pairs import Pairs, TabulatedPairs
 from wearlab.systems.scenario import Scenario
 
+PROVED = 1e-6  # how near the bound a certified cost is; every method's own tolerance is below it
+ROUNDING = 1e-12  # of an ordinary cost rate, which is what counts when a cost is next to zero
 _FEW_STATES = 150  # up to which elimination is quicker than setting up an iteration
 _MOST_TALLIED_SINGLY = 20_000  # pairs, whose totals take some seconds to find one by one
 
@@ -134,9 +136,23 @@ class Model(ABC):
     def totals(self, frequencies: PairWeights) -> dict[str, float]:
         """The scenario's tallies under these state-action frequencies."""
 
+    def factors(self, post_states: Ints) -> list[scipy.sparse.csr_array]:
+        """Matrices whose product is `rows`."""
+        return [self.checked_rows(post_states)]
+
+    def checked_rows(self, post_states: Ints) -> scipy.sparse.csr_array:
+        """`rows`, unless they would not fit into memory."""
+        if (entries := self.entries(post_states)) > size_limits.MATRIX_ENTRIES:
+            raise ConvergenceError(
+                f"This policy's equations would have to be written out, with up to {entries:,} entries; "
+                f"the limit is {size_limits.MATRIX_ENTRIES:,}. Leave out grid_step if you gave one, "
+                "or use simulation."
+            )
+        return self.rows(post_states)
+
     def charged(self, charges: Charges) -> Self:
         """The same model, with these added to its cost. They are on the tallies of the metrics."""
-        twin = copy_without(self, "pairs")
+        twin = copy_without(self, "pairs", "rounding")
         twin.least_cost = -np.inf
         twin._add_charges(charges)
         return twin
@@ -176,6 +192,11 @@ class Model(ABC):
     @cached_property
     def mean_duration(self) -> float:
         return float(self.duration.mean())
+
+    @cached_property
+    def rounding(self) -> float:
+        """Two costs of policies that are this close are the same, however small they are."""
+        return ROUNDING * self.pairs.ordinary_cost / self.mean_duration / (self.discount_per_time or 1.0)
 
     def observations(self, points: Floats) -> Floats:
         """What a policy sees in the cells with these grid points."""

@@ -9,6 +9,14 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 
 _BLOCK = 1 << 15  # states that are compared together, so that temporaries stay in the cache
+_ORDINARY_RANGE = 1e3  # times the smallest cost; a larger one may be there only to forbid something
+
+
+def ordinary_size(*costs: Floats) -> float:
+    """The size beside which a cost counts as zero. No huge cost moves it, however many pairs have one."""
+    sizes = [abs(each) for each in costs]
+    smallest = min(float(np.min(each, where=each > 0, initial=np.inf)) for each in sizes)
+    return min(max(float(each.max()) for each in sizes), _ORDINARY_RANGE * smallest)
 
 
 class Pairs(ABC):
@@ -21,8 +29,17 @@ class Pairs(ABC):
 
     @property
     @abstractmethod
+    def cost_tables(self) -> tuple[Floats, ...]:
+        """The costs, or the parts of which they are sums."""
+
+    @property
     def largest_cost(self) -> float:
-        """Or a bound on it, of the same order."""
+        """Of the same order, at least."""
+        return max(float(abs(each).max()) for each in self.cost_tables)
+
+    @property
+    def ordinary_cost(self) -> float:
+        return ordinary_size(*self.cost_tables)
 
     @abstractmethod
     def at(self, states: Ints, actions: Ints) -> tuple[Floats, Ints]:
@@ -78,8 +95,8 @@ class TabulatedPairs(Pairs):
         return len(self.cost), self.cost.shape[1]
 
     @property
-    def largest_cost(self) -> float:
-        return float(self.cost.max())
+    def cost_tables(self) -> tuple[Floats, ...]:
+        return (self.cost,)
 
     def at(self, states: Ints, actions: Ints) -> tuple[Floats, Ints]:
         places = states.astype(np.int64) * self.cost.shape[1] + actions

@@ -1,7 +1,8 @@
 """Policy evaluation: the gain, values and state-action frequencies of a decision rule.
 
 The equations v = c - g tau + P v are solved in one of four ways: in the model's own way, if it
-has one; by iteration on all states; on the embedded states; or by elimination on all states.
+has one; by iteration on all states; on the embedded states; or by elimination on all states. All four are
+accurate beside the largest cost. Where that is not enough, the equations are solved again `componentwise`.
 """
 
 from __future__ import annotations
@@ -11,11 +12,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
-from wearlab.core import size_limits
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError
 from wearlab.exact.chains import FINAL_RESIDUAL, IteratedChain, Values
 from wearlab.exact.closed_classes import ClosedClasses
+from wearlab.exact.componentwise import ComponentwiseChain
 from wearlab.exact.model import Model, PairWeights, SelfEvaluatingModel
 
 if TYPE_CHECKING:
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
 # A search for closed classes is given up beyond both: some seconds, and about the products of a solve.
 _MOST_SEARCH_WORK, _MOST_SEARCH_STEPS = 2e8, 100
 _FEW_EMBEDDED = 1500  # states, up to which elimination is quicker than iteration
+# Times the mean cost of a decision. The usual visits are off by some 1e-12 of all, so with a larger cost in
+# any state the policy's cost may lose its seventh digit; and beyond the second figure, its third.
+_WIDE_RANGE, _TOO_WIDE = 1e5, 1e9
 
 
 def _marked(places: Ints, size: int) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
@@ -59,16 +63,6 @@ def _whole_chain(model: Model, selection: scipy.sparse.csr_array, costs: Floats)
     )
 
 
-def _rows(model: Model, post_states: Ints) -> scipy.sparse.csr_array:
-    if (entries := model.entries(post_states)) > size_limits.MATRIX_ENTRIES:
-        raise ConvergenceError(
-            f"This policy's equations would have to be written out, with up to {entries:,} entries; "
-            f"the limit is {size_limits.MATRIX_ENTRIES:,}. Leave out grid_step if you gave one, "
-            "or use simulation."
-        )
-    return model.rows(post_states)
-
-
 def values(
     model: Model, rule: PairWeights, guess: Values | None = None, tolerance: float = FINAL_RESIDUAL
 ) -> Values:
@@ -84,7 +78,7 @@ def values(
 def factored_chain(model: Model, rule: PairWeights) -> FactoredChain:
     """On all states."""
     selection, costs = selection_of(model, rule)
-    matrix = scipy.sparse.csr_array(selection @ _rows(model, np.arange(len(model.duration))))
+    matrix = scipy.sparse.csr_array(selection @ model.checked_rows(np.arange(len(model.duration))))
     return _factored(model, matrix, costs, selection @ model.duration)
 
 
@@ -110,7 +104,7 @@ def embedded_values(
     selection, costs = selection_of(model, rule)
     used = np.flatnonzero(_marked(selection.indices, len(model.duration)))
     selection = selection[:, used]
-    rows = _rows(model, used)
+    rows = model.checked_rows(used)
     matrix = scipy.sparse.csr_array(rows @ selection)
     next_costs = rows @ costs
     duration = model.duration[used]
@@ -127,7 +121,22 @@ def embedded_values(
 def state_rows(model: Model, post_of: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
     """The rows of P for some states, given the matrix from them to their post-decision states."""
     used = np.flatnonzero(_marked(post_of.indices, len(model.duration)))
-    return scipy.sparse.csr_array(post_of[:, used] @ _rows(model, used))
+    return scipy.sparse.csr_array(post_of[:, used] @ model.checked_rows(used))
+
+
+def componentwise_chain(model: Model, rule: PairWeights) -> tuple[ComponentwiseChain, Floats]:
+    """With each state's expected cost."""
+    selection, costs = selection_of(model, rule)
+    used = np.flatnonzero(_marked(selection.indices, len(model.duration)))
+    first, *others = model.factors(used)
+    chain = ComponentwiseChain(
+        [selection[:, used] @ first, *others],
+        lambda: state_rows(model, selection),
+        selection @ model.duration,
+        model.discount_per_time,
+        iterates=not model.prefers_elimination,
+    )
+    return chain, costs
 
 
 def closed_classes(model: Model, rule: PairWeights, chain: IteratedChain | None = None) -> ClosedClasses:
@@ -146,12 +155,27 @@ def _reached_post_states(model: Model, selection: scipy.sparse.csr_array, states
     reached = np.zeros(len(model.duration), dtype=bool)
     while len(new := np.flatnonzero(_marked(selection[states].indices, len(reached)) & ~reached)):
         reached[new] = True
-        states = np.flatnonzero(_marked(_rows(model, new).indices, model.states))
+        states = np.flatnonzero(_marked(model.checked_rows(new).indices, model.states))
     return np.flatnonzero(reached)
 
 
 def frequencies(model: Model, rule: PairWeights, known: Values | None = None) -> PairWeights:
     """A rule's state-action frequencies from the start state. `known` are its values, if they are at hand."""
+    found = _usual_frequencies(model, rule, known)
+    largest = float(abs(model.pairs.at(rule.states, rule.actions)[0]).max())
+    mean = found.weights @ abs(model.pairs.at(found.states, found.actions)[0]) / found.weights.sum()
+    if largest <= _WIDE_RANGE * mean:
+        return found
+    try:
+        chain, costs = componentwise_chain(model, rule)
+        return rule.visited(chain.visits(model.start_chances, costs))
+    except ConvergenceError:
+        if largest <= _TOO_WIDE * mean:
+            return found
+        raise
+
+
+def _usual_frequencies(model: Model, rule: PairWeights, known: Values | None) -> PairWeights:
     own = model if isinstance(model, SelfEvaluatingModel) and model.evaluates(rule) else None
     if own and (found := own.rule_frequencies(rule, known)):
         return found
@@ -171,7 +195,7 @@ def eliminated_frequencies(model: Model, rule: PairWeights, start: Floats | None
     else:
         used = _reached_post_states(model, selection, np.flatnonzero(start))
     selection = selection[:, used]
-    rows = _rows(model, used)
+    rows = model.checked_rows(used)
     matrix = scipy.sparse.csr_array(rows @ selection)
     chain = _factored(model, matrix, rows @ costs, model.duration[used])
     return rule.visited(chain.visits(start @ selection) @ rows + (start if model.discount_per_time else 0))

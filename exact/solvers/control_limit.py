@@ -16,8 +16,6 @@ from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.model import Model
 from wearlab.exact.solvers import policy_iteration
 
-_OPTIMAL = 1e-7  # a bound this close to the cost proves it, with room to spare for `certified`
-
 
 def _form(model: Model) -> LimitForm:
     assert model.limit_form, "solve offers this method only where there are limits"
@@ -64,7 +62,7 @@ def _cost(model: Model, result: SolverResult) -> float:
 def solve(model: Model) -> SolverResult:
     """Where the equations do not hold, start once more, from the limits at which the optimum first stops."""
     result = _iterate(model)
-    if result.bound >= _cost(model, result) * (1 - _OPTIMAL):
+    if result.is_proved:
         return result
     free = policy_iteration.solve(model, result.actions)
     rows = _rows(model, free.actions)

@@ -2,8 +2,8 @@
 
 Minimise the sum of c x over frequencies x of the pairs and y of the post-decision states, where each state is
 left as often as it is entered, and the durations add up to one. Under discounting every state is a source.
-The program leaves open the states that its optimum never visits, or visits too rarely for HiGHS to see;
-policy improvement settles those, and gives the bound.
+The program leaves open the states that its optimum never visits, or visits too rarely for HiGHS to see, and
+it caps huge costs. Policy improvement with the true costs settles all that, and gives the bound.
 """
 
 from __future__ import annotations
@@ -24,6 +24,8 @@ from wearlab.exact.solvers import policy_iteration
 MOST_ENTRIES = 8_000_000  # HiGHS does not finish larger programs within the time below
 _MOST_SECONDS = 600  # by when policy iteration would long have answered
 _VISITED = 1e-7  # the feasibility tolerance of HiGHS, below which a frequency says nothing
+# Costs are capped at so many times that quantile of them, or the others would fall below that tolerance.
+_COST_RANGE, _LOW_COSTS = 1e5, 0.25
 
 
 def _highs(**program: Any) -> Any:
@@ -67,8 +69,11 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
         )
         blocks[0] = [keep @ leaving, keep @ blocks[0][1] + time]
         sources[model.start] = states
-    unit = float(abs(model.cost).mean()) or 1.0
-    costs = np.concatenate([model.cost.ravel() / unit, np.zeros(len(post_states))])
+    sizes = abs(model.cost[model.cost != 0])
+    most = _COST_RANGE * float(np.quantile(sizes, _LOW_COSTS)) if len(sizes) else 0.0
+    capped = model.cost.ravel().clip(-most, most)
+    unit = float(abs(capped).mean()) or 1.0
+    costs = np.concatenate([capped / unit, np.zeros(len(post_states))])
     matrix, options = scipy.sparse.block_array(blocks, format="csc"), {"time_limit": _MOST_SECONDS}
     for method in ("highs-ds", "highs-ipm"):  # the second only after numerical trouble in the first
         result = _highs(c=costs, A_eq=matrix, b_eq=sources, method=method, options=options)

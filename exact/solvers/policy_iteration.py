@@ -1,7 +1,8 @@
 """Policy iteration (Howard 1960), for chains with one closed class or several.
 
 Solve v = c - g tau + P v for the policy, then give each state the action with the least
-c - g tau + P v. Early policies are solved only roughly, since their values are soon replaced.
+c - g tau + P v. Early policies are solved only roughly, since their values are soon replaced. If huge
+values leave the last policy unproved, `wide_range` goes on from it.
 """
 
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.chains import FINAL_RESIDUAL, Values
 from wearlab.exact.model import Model, PairWeights
+from wearlab.exact.solvers import wide_range
 
 _MOST_ITERATIONS = 2000  # a few dozen are usual; so many mean that rounding makes the policy cycle
 _FIRST_RESIDUAL = 0.1  # relative; the first improvements need only the values' rough shape
@@ -40,7 +42,8 @@ def improve_until_stable(
         elif tolerance > FINAL_RESIDUAL:
             tolerance = FINAL_RESIDUAL
         else:
-            return SolverResult(actions, q.bound(), policies, values)
+            bound = q.bound()
+            return SolverResult(actions, bound, policies, values, q.is_proved_by(bound))
         del q  # before the next evaluation, which needs its memory
     raise ConvergenceError(
         f"The policy still changes after {_MOST_ITERATIONS} iterations. Try another --method."
@@ -49,4 +52,5 @@ def improve_until_stable(
 
 def solve(model: Model, first: Ints | None = None) -> SolverResult:
     actions = model.first_actions() if first is None else first
-    return improve_until_stable(model, actions, policy_evaluation.values, QValues.improved)
+    found = improve_until_stable(model, actions, policy_evaluation.values, QValues.improved)
+    return found if found.is_proved else wide_range.solve(model, found)

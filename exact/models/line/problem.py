@@ -18,19 +18,19 @@ from wearlab.exact.discretisation import (
     AT_START,
     FASTEST,
     METHODS,
-    ROUNDING,
     Discretisation,
     Losses,
     Optimum,
     Totals,
     check_meets,
 )
-from wearlab.exact.model import Charges, PairWeights, copy_without
+from wearlab.exact.model import ROUNDING, Charges, PairWeights, copy_without
 from wearlab.exact.models.line.chain import Chains
 from wearlab.exact.models.line.joint_model import JointModel, tallies
 from wearlab.exact.models.line.period import Period
 from wearlab.exact.models.line.sizes import check_sizes, is_eliminated
 from wearlab.exact.models.line.solver import Solved, solve
+from wearlab.exact.pairs import ordinary_size
 from wearlab.exact.solvers import policy_iteration
 from wearlab.systems.line import Line
 
@@ -42,7 +42,7 @@ _SOLVING_SHARE = 0.7  # of the time of an optimum; its visits take the rest
 
 
 def _rounding(chains: Chains) -> float:
-    return ROUNDING * float(chains.period.cost.max() + chains.options.costs.max())
+    return ROUNDING * ordinary_size(chains.period.cost, chains.options.costs)
 
 
 class LineProblem(Discretisation):

@@ -14,14 +14,13 @@ from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.exact.discretisation import (
     FASTEST,
     METHODS,
-    ROUNDING,
     Discretisation,
     Losses,
     Optimum,
     Totals,
     check_meets,
 )
-from wearlab.exact.model import Charges, PairWeights, copy_without
+from wearlab.exact.model import ROUNDING, Charges, PairWeights, copy_without
 from wearlab.exact.models.make_to_stock import search
 from wearlab.exact.models.make_to_stock.count_clock import AgeGivenCount, count_clock
 from wearlab.exact.models.make_to_stock.cycles import Cycles, LongRun
@@ -40,6 +39,7 @@ from wearlab.exact.models.production.clock import Clock, FailurePlaces, failure_
 from wearlab.exact.models.production.demand import Demand, PoissonDemand
 from wearlab.exact.models.production.durations import discrete
 from wearlab.exact.models.production.rules import TooFineError, rule_of
+from wearlab.exact.pairs import ordinary_size
 from wearlab.systems.make_to_stock import MakeToStock
 
 _AS_GOOD = 1e-9  # the share of the gain that a simpler form of the informed optimum may cost more
@@ -64,8 +64,12 @@ class MakeToStockProblem(Discretisation):
         elif plant.observe == "count":
             self.step *= plant.production_time.mean
         self.states = self.clock.nodes * self.clock.orders * self._demand.phases * plant.stock_max
-        stops = plant.repair_cost / plant.time_to_failure.mean + plant.holding_cost * plant.stock_max
-        self.rounding = 100 * ROUNDING * (plant.lost_sale_cost / plant.demand_interval.mean + stops)
+        rates = [
+            plant.lost_sale_cost / plant.demand_interval.mean,
+            plant.repair_cost / plant.time_to_failure.mean,
+            plant.holding_cost * plant.stock_max,
+        ]
+        self.rounding = 100 * ROUNDING * ordinary_size(np.array(rates))
 
     def _demand_with(self, fitted: bool) -> Demand:
         plant, resolution = self.plant, self.resolution

@@ -103,11 +103,8 @@ class BufferPairs(Pairs):
         return (self._conditions + 1) * self._stocks, 1 << len(self._periods)
 
     @property
-    def largest_cost(self) -> float:
-        running = (
-            sum(each.cost.max() for each in self._periods) + self._tables.operating.max(axis=(1, 2)).sum()
-        )
-        return float(max(running, self._stop_costs.max()))
+    def cost_tables(self) -> tuple[Floats, ...]:
+        return self._tables.cost, self._tables.operating, self._stop_costs
 
     def at(self, states: Ints, actions: Ints) -> tuple[Floats, Ints]:
         costs, post_states = np.empty(len(states)), np.empty(len(states), dtype=np.int32)

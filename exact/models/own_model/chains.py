@@ -9,24 +9,12 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats
 from wearlab.core.krylov import iterate
-from wearlab.exact.chains import SAME_GAIN, IteratedChain, Values
+from wearlab.exact.chains import SAME_GAIN, IteratedChain, Values, expect, propagate
 
 _DAMPING = 0.9  # of a sweep; the rest is a self-loop, for periodic chains
 _SHORT_STEPS = 0.1  # the quantile of the durations by which a sweep moves
 _RESPONSE_RESIDUAL = 1e-7  # relative; a response is itself a small correction
 _ITERATED_GAIN = 10 * SAME_GAIN  # how well iterated gains are known
-
-
-def expect(factors: Sequence[sparse.csr_array], values: Floats) -> Floats:
-    for factor in reversed(factors):
-        values = factor @ values
-    return values
-
-
-def propagate(factors: Sequence[sparse.csr_array], mass: Floats) -> Floats:
-    for factor in factors:
-        mass = mass @ factor
-    return mass
 
 
 @dataclass(frozen=True)

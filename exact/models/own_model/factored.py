@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.exact.chains import Values
+from wearlab.exact.chains import FINAL_RESIDUAL, Values, expect, propagate
 from wearlab.exact.model import PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.own_model import chains
 from wearlab.exact.pairs import Pairs
@@ -41,8 +41,8 @@ class RowPairs(Pairs):
         return len(self._options), self._options.shape[1]
 
     @property
-    def largest_cost(self) -> float:
-        return float(abs(self.cost).max())
+    def cost_tables(self) -> tuple[Floats, ...]:
+        return (self.cost,)
 
     @property
     def rows(self) -> Ints:
@@ -100,16 +100,19 @@ class FactoredModel(SelfEvaluatingModel):
         return self._start
 
     def expect(self, values: Floats) -> Floats:
-        return chains.expect([self._step, *self._stages], values)
+        return expect([self._step, *self._stages], values)
 
     def propagate(self, mass: Floats) -> Floats:
-        return chains.propagate([self._step, *self._stages], mass)
+        return propagate([self._step, *self._stages], mass)
 
     def rows(self, post_states: Ints) -> sparse.csr_array:
         rows = self._step[post_states]
         for stage in self._stages:
             rows = rows @ stage
         return sparse.csr_array(rows)
+
+    def factors(self, post_states: Ints) -> list[sparse.csr_array]:
+        return [self._step[post_states], *self._stages]
 
     @cached_property
     def _row_entries(self) -> Array:
@@ -146,7 +149,11 @@ class FactoredModel(SelfEvaluatingModel):
         )
 
     def rule_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights | None:
-        visits = self.chain(rule).visits(self._start)
+        chain = self.chain(rule)
+        visits = chain.visits(self._start)
+        if visits is None and not (self.discount_per_time or chain.duration.all()):
+            known = known or chain.values(None, FINAL_RESIDUAL)
+            visits = chain.iterated.checked_visits(self._start, known)
         return None if visits is None else rule.visited(visits)
 
     def response(self, rule: PairWeights, added: Floats, visits: Floats) -> Floats:

@@ -66,7 +66,7 @@ class ListedModel(FactoredModel):
 
     def charged(self, charges: Charges) -> Self:
         by_row = dict(zip(self._tallies, self.amounts.T, strict=True)) | {"time": self.duration}
-        twin = copy_without(self, "cost")
+        twin = copy_without(self, "cost", "rounding")
         twin.pairs = copy_without(self.pairs)
         twin.pairs.cost = self.pairs.cost + weighed(by_row, charges)
         return twin
