@@ -61,6 +61,11 @@ class QValues:
         """The least Q in each state, and its action."""
         return self._pairs.minimum(self.post_values, barred)
 
+    @property
+    def least(self) -> Floats:
+        """Of an optimal policy: the least Q. With several gains, a huge one would bar too few actions."""
+        return self.minimum()[0] if self._pairs is self.model.pairs else self.values
+
     def improved(self, actions: Ints) -> Ints:
         return self._pairs.improved(self.post_values, actions, self.tolerance)
 

@@ -47,7 +47,7 @@ _CORRECTION = 1e-8  # the relative residual of one correction, which iteration r
 _MOST_CORRECTIONS = 80  # each settles some eight powers of ten, and doubles span about 600
 
 
-def _class_labels(factors: Sequence[csr_array]) -> Ints:
+def class_labels(factors: Sequence[csr_array]) -> Ints:
     """From 0 for the closed classes, or -1. The graph has a node for each row of each factor."""
     count = len(factors)
     blocks = [
@@ -81,7 +81,7 @@ class ComponentwiseChain:
         self._scaling = scipy.sparse.diags_array(1 / sums)
         self._factors = [scipy.sparse.csr_array(self._scaling @ factors[0]), *factors[1:]]
         if not discount_per_time:
-            self._labels = _class_labels(self._factors)
+            self._labels = class_labels(self._factors)
             self._renewals = self._most_visited()
             self._goes_on[self._renewals] = 0
 
@@ -173,16 +173,36 @@ class ComponentwiseChain:
         gain += error
         return Values(float(gain[0]) if np.ptp(gain) <= SAME_GAIN * abs(gain).min() else gain, values)
 
+    def _by_class(self, mass: Floats, negligible: float) -> Floats:
+        """How much of this mass ends in each closed class."""
+        if len(self._renewals) == 1:
+            return np.array([mass.sum()])
+        is_transient = self._labels < 0
+        passing = self._solved(mass * is_transient, negligible, transposed=True) * is_transient
+        arriving = mass + propagate(self._factors, passing)
+        return np.bincount(self._labels[~is_transient], arriving[~is_transient]).astype(float)
+
+    def _in_cycles(self, times: Floats, negligible: float) -> Floats:
+        """The visits during so much time in each closed class."""
+        cycles = np.zeros(len(self._labels))
+        cycles[self._renewals] = times / self._times[self._renewals]
+        return self._solved(cycles, negligible / self._times[self._renewals].max(), transposed=True)
+
     def visits(self, start: Floats, cost: Floats) -> Floats:
         """Per unit of time, or their discounted total; down to those too rare for any `cost` to count."""
         negligible = _RESIDUAL * min(_smallest(cost) / (float(abs(cost).max()) or 1.0), 1.0)
         if self._discount_per_time:
             return np.maximum(self._solved(start, negligible, transposed=True), 0)
-        shares = np.ones(1)
-        if len(self._renewals) > 1:
-            before = self._solved(start * (self._labels < 0), negligible, transposed=True)
-            arriving = start + propagate(self._factors, before * (self._labels < 0))
-            shares = np.bincount(self._labels[self._labels >= 0], np.maximum(arriving[self._labels >= 0], 0))
-        cycles = np.zeros_like(start)
-        cycles[self._renewals] = shares / shares.sum() / self._times[self._renewals]
-        return np.maximum(self._solved(cycles, negligible * cycles.max(), transposed=True), 0)
+        shares = np.maximum(self._by_class(start, negligible), 0)
+        return np.maximum(self._in_cycles(shares / shares.sum(), negligible), 0)
+
+    def response(self, added: Floats) -> Floats:
+        """The change in the visits, if this mass, which sums to zero, is added to the states all the time.
+
+        Each closed class keeps its share of the time.
+        """
+        negligible = _RESIDUAL * float(abs(added).max())
+        change = self._solved(added, negligible, transposed=True)
+        if self._discount_per_time:
+            return change
+        return change - self._in_cycles(self._by_class(change * self._duration, negligible), negligible)

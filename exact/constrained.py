@@ -8,11 +8,11 @@ from functools import lru_cache
 
 from wearlab.core import learning, progress
 from wearlab.core.blas_threads import one_blas_thread
-from wearlab.core.errors import ConvergenceError, ImpossibleRequirementError
+from wearlab.core.errors import ImpossibleRequirementError
 from wearlab.core.policies.mixed import MixedPolicy, differing_cells
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.requirements import Requirement
-from wearlab.exact import forms, grid_error, mixing, optimum, over_beliefs, scoring, traps
+from wearlab.exact import consistency, forms, grid_error, mixing, optimum, over_beliefs, scoring, traps
 from wearlab.exact.discretisation import FASTEST, Discretisation
 from wearlab.exact.forms.description import Description
 from wearlab.exact.grid_error import Refinement
@@ -120,8 +120,8 @@ def _solution(plant: Scenario, free: Solution, found: _Found) -> Solution:
     search, trial, problem = found.search, found.trial, scoring.discretised(plant)
     score = scoring.compared(plant, scoring.to_score(plant, trial.totals), search.level)
     allowed = PROVED * search.scale(trial) + problem.rounding
-    if search.bound > trial.charged_cost(found.multiplier) + allowed and not problem.searches:
-        raise ConvergenceError("Rounding has spoilt the bound under this requirement. Try a looser one.")
+    if not problem.searches:
+        consistency.not_below(trial.charged_cost(found.multiplier), search.bound, allowed)
     bound = min(search.bound, score.cost)
     certified = score.cost - bound <= allowed
     table, price = _as_table(trial.policy), found.multiplier * trial.totals[search.requirement.bottom]

@@ -14,6 +14,7 @@ from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.closed_classes import Passage
+from wearlab.exact.consistency import check_meets
 from wearlab.exact.decision_rules import decision_rule
 from wearlab.exact.model import PROVED, Charges, Model, PairWeights, copy_without
 from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
@@ -26,6 +27,7 @@ METHODS: dict[str, Callable[[Model], SolverResult]] = {
     "control-limit": control_limit.solve,
 }
 FASTEST = "policy-iteration"  # no other is faster on any system: see docs/performance.md
+_LAST_DIGITS = 1e-15  # of all that is paid and earned, by which their balance may be off
 _TIME_BALANCE = 1e-6  # by which frequencies may miss adding up to one unit of time
 
 Totals = dict[str, float]  # the scenario's tallies, `cost` and `time`: per unit of time, or discounted
@@ -130,24 +132,19 @@ class Discretisation(ABC):
         """Of each joint action, taken once in the cell of this observation, if the optimum follows."""
 
 
-def check_meets(method: str, cost: float, bound: float, rounding: float) -> None:
-    """Only the search over control limits may end above its bound."""
-    allowed = PROVED * abs(cost) + rounding
-    if bound > cost + allowed or (cost > bound + allowed and method != "control-limit"):
-        raise ConvergenceError(
-            f"{method} ended with cost {cost:.9g} and lower bound {bound:.9g}, which do not meet. "
-            "Try another method, or bring the scenario's extreme rates and costs closer together."
-        )
-
-
-def optimal_q(model: Model) -> QValues:
+def optimal_q(model: Model, states: Ints | None = None) -> QValues:
+    """The optimal gain must be the start's in these `states`, or by default in all."""
     values = policy_iteration.solve(model).values
-    if values is None or not isinstance(values.gain, float):
+    assert values
+    q = QValues(model, values)
+    gains = np.broadcast_to(values.gain, model.states)[slice(None) if states is None else states]
+    if (abs(gains - q.gain) > PROVED * abs(q.gain) + model.rounding).any():
         raise NoExactModelError(
             "Here even the optimal cost depends on the start state, so an action's loss has no finite "
-            "value. This comes of stops too short to move the level by a grid step; leave out grid_step."
+            "value. This comes of states that are never left, or of stops too short to move the level by a "
+            "grid step; then leave out grid_step. evaluate still gives the gap."
         )
-    return QValues(model, values)
+    return q
 
 
 class DecisionProblem(Discretisation):
@@ -182,6 +179,12 @@ class DecisionProblem(Discretisation):
                 "Rounding has spoilt this policy's equations. Bring the scenario's fastest and slowest rates "
                 "closer together."
             )
+        paid = float(frequencies.weights @ abs(costs))
+        if _LAST_DIGITS * paid > PROVED * abs(cost) + self.rounding:
+            raise ConvergenceError(
+                f"This policy pays and earns {paid:.3g} in all, and these cancel, so that rounding hides its "
+                "cost. Leave out the huge amounts that are paid back."
+            )
         at_start = frequencies.share_of(model.start)
         return {**model.totals(frequencies), "time": time, "cost": cost, AT_START: at_start}
 
@@ -207,10 +210,10 @@ class DecisionProblem(Discretisation):
 
     def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
         model = self.model
-        q = optimal_q(model)
         visited = self._frequencies(policy, stochastic)
+        q = optimal_q(model, visited.states)
         costs, post_states = model.pairs.at(visited.states, visited.actions)
-        loss = q.post_values[post_states] + costs - q.minimum()[0][visited.states]
+        loss = q.post_values[post_states] + costs - q.least[visited.states]
         return Losses.of_pairs(model.grid, visited, loss)
 
     def action_losses(self, observation: Floats) -> Floats:

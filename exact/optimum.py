@@ -12,7 +12,7 @@ from wearlab.core.errors import NoExactModelError, WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.policies.rules import shown
 from wearlab.core.spelling import one_of
-from wearlab.exact import forms, grid_error, over_beliefs, scoring, traps
+from wearlab.exact import consistency, forms, grid_error, over_beliefs, scoring, traps
 from wearlab.exact.discretisation import FASTEST, METHODS, Discretisation, Optimum
 from wearlab.exact.grid_error import Refinement
 from wearlab.exact.interface import EXACT_VIEWS
@@ -110,7 +110,7 @@ class _Best:
 
 
 def _proved(cost: float, bound: float, problem: Discretisation) -> bool:
-    return cost - bound <= problem.proved * abs(cost) + problem.rounding
+    return consistency.is_within(cost, bound, problem.rounding, problem.proved)
 
 
 def _optimum_refined(plant: Scenario, optima: _Optima, of_policy: Refinement, thorough: bool) -> Refinement:
@@ -279,6 +279,13 @@ def _gap_warnings(
     ]
 
 
+def _check_bound(plant: Scenario, score: Score, best: Solution) -> None:
+    """On a grid, a policy may act between the points, and so gain as much as a grid may be off."""
+    problem = scoring.discretised(plant, best._level)
+    off_grid = (abs(best.grid_error) + _GAP_WARNING * abs(best.cost)) * problem.is_approximate
+    consistency.not_below(score.cost, best.bound, score.margin + off_grid + problem.rounding)
+
+
 def evaluate(
     plant: Scenario, policy: Policy, stochastic: bool = False, is_hurried: bool = False
 ) -> Evaluation:
@@ -290,6 +297,8 @@ def evaluate(
     least = best.cost
     if refinement.level != best._level:
         least = scoring.plain_score(plant, best.policy, level=refinement.level).cost
+    else:
+        _check_bound(plant, score, best)
     warnings = plant.reach_warnings(None if stochastic else policy, score.cost, score.metrics)
     warnings += grid_error.warnings(plant, refinement) or _gap_warnings(
         plant, best, score.cost, least, refinement

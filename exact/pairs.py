@@ -10,6 +10,8 @@ from wearlab.core.arrays import Floats, Ints
 
 _BLOCK = 1 << 15  # states that are compared together, so that temporaries stay in the cache
 _ORDINARY_RANGE = 1e3  # times the smallest cost; a larger one may be there only to forbid something
+# A cost is huge from so many times that quantile of them. Below it lie those that come of rare outcomes.
+_HUGE_RANGE, _LOW_COSTS = 1e5, 0.1
 
 
 def ordinary_size(*costs: Floats) -> float:
@@ -17,6 +19,12 @@ def ordinary_size(*costs: Floats) -> float:
     sizes = [abs(each) for each in costs]
     smallest = min(float(np.min(each, where=each > 0, initial=np.inf)) for each in sizes)
     return min(max(float(each.max()) for each in sizes), _ORDINARY_RANGE * smallest)
+
+
+def huge_size(costs: Floats) -> float:
+    """From which a cost is so large that a usual method's tolerance, a share of it, blurs the others."""
+    sizes = abs(costs[costs != 0])
+    return _HUGE_RANGE * float(np.quantile(sizes, _LOW_COSTS)) if len(sizes) else 0.0
 
 
 class Pairs(ABC):
@@ -33,9 +41,8 @@ class Pairs(ABC):
         """The costs, or the parts of which they are sums."""
 
     @property
-    def largest_cost(self) -> float:
-        """Of the same order, at least."""
-        return max(float(abs(each).max()) for each in self.cost_tables)
+    def has_huge_cost(self) -> bool:
+        return any(abs(each).max() > huge_size(each) for each in self.cost_tables)
 
     @property
     def ordinary_cost(self) -> float:

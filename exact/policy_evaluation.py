@@ -7,13 +7,14 @@ accurate beside the largest cost. Where that is not enough, the equations are so
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.errors import ConvergenceError
+from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.exact.chains import FINAL_RESIDUAL, IteratedChain, Values
 from wearlab.exact.closed_classes import ClosedClasses
 from wearlab.exact.componentwise import ComponentwiseChain
@@ -162,16 +163,24 @@ def _reached_post_states(model: Model, selection: scipy.sparse.csr_array, states
 def frequencies(model: Model, rule: PairWeights, known: Values | None = None) -> PairWeights:
     """A rule's state-action frequencies from the start state. `known` are its values, if they are at hand."""
     found = _usual_frequencies(model, rule, known)
-    largest = float(abs(model.pairs.at(rule.states, rule.actions)[0]).max())
-    mean = found.weights @ abs(model.pairs.at(found.states, found.actions)[0]) / found.weights.sum()
-    if largest <= _WIDE_RANGE * mean:
-        return found
+    costs, paid = (model.pairs.at(each.states, each.actions)[0] for each in (rule, found))
+    visits = finer_visits(lambda: (model, rule), costs, float(np.average(abs(paid), weights=found.weights)))
+    return found if visits is None else rule.visited(visits)
+
+
+def finer_visits(
+    chain_of: Callable[[], tuple[Model, PairWeights]], costs: Floats, mean: float
+) -> Floats | None:
+    """None if the usual visits will do, given a rule's `costs` and the `mean` size of those that it pays."""
+    if (largest := float(abs(costs).max())) <= _WIDE_RANGE * mean:
+        return None
     try:
+        model, rule = chain_of()
         chain, costs = componentwise_chain(model, rule)
-        return rule.visited(chain.visits(model.start_chances, costs))
-    except ConvergenceError:
+        return chain.visits(model.start_chances, costs)
+    except (ConvergenceError, NoExactModelError):
         if largest <= _TOO_WIDE * mean:
-            return found
+            return None
         raise
 
 

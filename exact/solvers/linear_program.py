@@ -19,13 +19,12 @@ from wearlab.core.arrays import Ints
 from wearlab.core.errors import ConvergenceError, WearlabError
 from wearlab.exact.bellman import SolverResult
 from wearlab.exact.model import Model
+from wearlab.exact.pairs import huge_size
 from wearlab.exact.solvers import policy_iteration
 
 MOST_ENTRIES = 8_000_000  # HiGHS does not finish larger programs within the time below
 _MOST_SECONDS = 600  # by when policy iteration would long have answered
 _VISITED = 1e-7  # the feasibility tolerance of HiGHS, below which a frequency says nothing
-# Costs are capped at so many times that quantile of them, or the others would fall below that tolerance.
-_COST_RANGE, _LOW_COSTS = 1e5, 0.25
 
 
 def _highs(**program: Any) -> Any:
@@ -69,14 +68,16 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
         )
         blocks[0] = [keep @ leaving, keep @ blocks[0][1] + time]
         sources[model.start] = states
-    sizes = abs(model.cost[model.cost != 0])
-    most = _COST_RANGE * float(np.quantile(sizes, _LOW_COSTS)) if len(sizes) else 0.0
+    most = huge_size(model.cost)
     capped = model.cost.ravel().clip(-most, most)
     unit = float(abs(capped).mean()) or 1.0
     costs = np.concatenate([capped / unit, np.zeros(len(post_states))])
     matrix, options = scipy.sparse.block_array(blocks, format="csc"), {"time_limit": _MOST_SECONDS}
-    for method in ("highs-ds", "highs-ipm"):  # the second only after numerical trouble in the first
-        result = _highs(c=costs, A_eq=matrix, b_eq=sources, method=method, options=options)
+    # Each only after numerical trouble in the one before.
+    for method, presolve in (("highs-ds", True), ("highs-ipm", True), ("highs-ds", False)):
+        result = _highs(
+            c=costs, A_eq=matrix, b_eq=sources, method=method, options=options | {"presolve": presolve}
+        )
         if result.status in (0, 1):
             break
     if not result.success:

@@ -6,6 +6,8 @@ values leave the last policy unproved, `wide_range` goes on from it.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +22,19 @@ from wearlab.exact.solvers import wide_range
 _MOST_ITERATIONS = 2000  # a few dozen are usual; so many mean that rounding makes the policy cycle
 _FIRST_RESIDUAL = 0.1  # relative; the first improvements need only the values' rough shape
 _TIGHTENING = 5  # of the residual at each improvement, which reaches the final one in some fifteen
+_MISLEADING = 1e4  # times the gain found; the rounding of such a guess exceeds the final residual
+
+
+def _evaluated(
+    evaluate: Callable[[Values | None, float], Values], guess: Values | None, tolerance: float
+) -> Values:
+    """The last policy's values are the guess. If it paid a huge cost, their rounding drowns the rest."""
+    if guess is not None:
+        with suppress(ConvergenceError):
+            found = evaluate(guess, tolerance)
+            if np.abs(guess.gain).max() <= _MISLEADING * np.abs(found.gain).max():
+                return found
+    return evaluate(None, tolerance)
 
 
 def improve_until_stable(
@@ -32,7 +47,7 @@ def improve_until_stable(
     values, policies = None, 1
     tolerance = _FIRST_RESIDUAL if rough and not model.prefers_elimination else FINAL_RESIDUAL
     for _ in range(_MOST_ITERATIONS):
-        values = evaluate(model, PairWeights.deterministic(actions), values, tolerance)
+        values = _evaluated(partial(evaluate, model, PairWeights.deterministic(actions)), values, tolerance)
         q = QValues(model, values)
         better = improve(q, actions)
         if not np.array_equal(better, actions):

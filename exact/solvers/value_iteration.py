@@ -20,8 +20,7 @@ from wearlab.exact.solvers import wide_range
 
 _TOLERANCE = 1e-8  # the relative distance between the bounds at which to stop
 _PATIENCE = 20_000  # iterations in which the bounds must close
-_HUGE = 1e3  # times an ordinary cost, which is more than so many iterations add up to
-_PATIENCE_IF_HUGE = 500  # as the bounds are then unlikely to close at all
+_PATIENCE_IF_HUGE = 500  # the same with a huge cost, when they are unlikely to close at all
 _LEAST_CLOSING = 0.9  # to this share of their distance, or a solve would take hours
 _STEP_SHARE = 0.8  # of the shortest duration; the rest is the self-loop that damps periodic chains
 _SHORTEST_STEP = 1e-4  # of the median duration; each typical transition takes the inverse in iterations
@@ -62,7 +61,7 @@ def _step(model: Model) -> float:
 
 def solve(model: Model) -> SolverResult:
     step, rate, start = _step(model), model.discount_per_time, model.start_chances
-    has_huge_cost = model.pairs.largest_cost > _HUGE * model.pairs.ordinary_cost
+    has_huge_cost = model.pairs.has_huge_cost
     values, rates = np.zeros((2, model.states))
     iteration, earlier_width = 0, np.inf
     while True:

@@ -42,10 +42,12 @@ class _Within(Model):
         self.duration = model.duration[self._used]
 
     def expect(self, values: Floats) -> Floats:
-        return self._model.expect(np.bincount(self._states, values, self._model.states))[self._used]
+        whole = np.bincount(self._states, values, self._model.states).astype(float)
+        return self._model.expect(whole)[self._used]
 
     def propagate(self, mass: Floats) -> Floats:
-        return self._model.propagate(np.bincount(self._used, mass, len(self._model.duration)))[self._states]
+        whole = np.bincount(self._used, mass, len(self._model.duration)).astype(float)
+        return self._model.propagate(whole)[self._states]
 
     def rows(self, post_states: Ints) -> scipy.sparse.csr_array:
         return self._model.rows(self._used[post_states])[:, self._states]

@@ -12,8 +12,10 @@ from wearlab.exact.models.line import small_matrices
 from wearlab.exact.models.line.options import TALLIES, Options
 from wearlab.exact.models.line.period import Period
 from wearlab.exact.models.line.small_matrices import Allowed
+from wearlab.exact.pairs import huge_size
 
 MOST_PATIENCE = 3000  # Krylov steps before a restart; a life of thousands of periods needs so many
+_CAP = 0.1  # of the size from which a cost is huge
 _ANY = Allowed()
 
 
@@ -30,6 +32,18 @@ class Chains:
         twin.options.costs = self.options.costs + of_jobs
         cost = self.period.cost + self.period.charges(charges)
         twin.period.cost = cost - min(cost.min() + twin.options.costs.min(), 0.0)
+        return twin
+
+    def capped(self) -> Self | None:
+        """With each huge cost cut down to one that the solver can bear; None if there is none."""
+        costs = np.append(self.period.cost, self.options.costs)
+        if costs.max() <= (most := huge_size(costs)):
+            return None
+        twin = copy_without(self)
+        twin.period, twin.options = copy_without(self.period), copy_without(self.options)
+        twin.period.cost, twin.options.costs = (
+            np.minimum(each, _CAP * most) for each in (self.period.cost, self.options.costs)
+        )
         return twin
 
     def post_states(self, rule: PairWeights) -> Ints:

@@ -1,6 +1,7 @@
 """The line as a general model, with a column for each joint action. The other solvers need it."""
 
-from functools import cached_property
+import operator
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +25,7 @@ def tallies(chains: Chains, frequencies: PairWeights) -> dict[str, float]:
 class JointModel(Model):
     def __init__(self, chains: Chains) -> None:
         self._chains, self._period, plant = chains, chains.period, chains.period.plant
-        check_size(chains.states, plant.space.action_set.count, "Use the default method")
+        check_size(chains.states, plant.space.action_set.count, "Use the default method and no huge cost")
         self.grid, self.limit_form = plant.grid, plant.limit_form
         self.duration = np.ones(len(self._period.cost))
         columns, options = self._period.columns, chains.options
@@ -53,10 +54,10 @@ class JointModel(Model):
         return [stages.written_out(stage, rows, period.columns) for stage, rows in pairs]
 
     def rows(self, post_states: Ints) -> sparse.csr_array:
-        rows = self._matrices[-1][post_states]
-        for matrix in self._matrices[-2::-1]:
-            rows = rows @ matrix
-        return rows
+        return reduce(operator.matmul, self.factors(post_states))
+
+    def factors(self, post_states: Ints) -> list[sparse.csr_array]:
+        return [self._matrices[-1][post_states], *self._matrices[-2::-1]]
 
     @cached_property
     def _paths(self) -> Floats:

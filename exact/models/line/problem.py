@@ -14,6 +14,7 @@ from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.exact import policy_evaluation
 from wearlab.exact.chains import IteratedChain
 from wearlab.exact.closed_classes import ClosedClasses, Passage
+from wearlab.exact.consistency import check_meets, is_within
 from wearlab.exact.discretisation import (
     AT_START,
     FASTEST,
@@ -22,7 +23,6 @@ from wearlab.exact.discretisation import (
     Losses,
     Optimum,
     Totals,
-    check_meets,
 )
 from wearlab.exact.model import ROUNDING, Charges, PairWeights, copy_without
 from wearlab.exact.models.line.chain import Chains
@@ -38,6 +38,7 @@ _START = 0  # new machines and empty buffers
 _BALANCE = 1e-6  # between failures and repairs, which shows that the slowest part of a chain has settled
 _NO_RATE = 1e-12  # of failures a period; the error of the visits
 _PAIRS_AT_ONCE = 1 << 22  # of states and joint actions, under a stochastic policy
+_MOST_RANGE = 1e6  # of the largest cost over the optimum; beyond it the line's own solver does not close
 _SOLVING_SHARE = 0.7  # of the time of an optimum; its visits take the rest
 
 
@@ -114,7 +115,20 @@ class LineProblem(Discretisation):
                 f"{self.states:,} states are too many to eliminate. Use longer periods, or simulate."
             )
 
+    def _in_joint_actions(self, rule: PairWeights) -> PairWeights:
+        joint = self.space.action_set.numbers_of(self._options.actions[rule.actions])
+        return PairWeights(rule.states, joint, rule.weights)
+
     def _frequencies(self, rule: PairWeights) -> PairWeights:
+        found = self._usual_frequencies(rule)
+        visits = policy_evaluation.finer_visits(
+            lambda: (self.model, self._in_joint_actions(rule)),
+            self.chains.costs(rule),
+            float(found.weights @ self.chains.costs(found)),
+        )
+        return found if visits is None else rule.visited(visits)
+
+    def _usual_frequencies(self, rule: PairWeights) -> PairWeights:
         start = None
         if self._iterates:
             chain = self.chains.chain(rule)
@@ -123,10 +137,7 @@ class LineProblem(Discretisation):
             if visits is not None and self._is_balanced(found := rule.visited(visits)):
                 return found
         self._check_elimination()
-        joint = self.space.action_set.numbers_of(self._options.actions[rule.actions])
-        found = policy_evaluation.eliminated_frequencies(
-            self.model, PairWeights(rule.states, joint, rule.weights), start
-        )
+        found = policy_evaluation.eliminated_frequencies(self.model, self._in_joint_actions(rule), start)
         return PairWeights(found.states, self.model.options_of(found.states, found.actions), found.weights)
 
     def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
@@ -161,10 +172,19 @@ class LineProblem(Discretisation):
 
     @cached_property
     def _solved(self) -> Solved | None:
-        solved = solve(self.chains, self._first) if self._iterates else None
-        if solved is None:
-            self._check_elimination()
-        return solved
+        """None if the general solver has to take over.
+
+        A bound with capped costs holds for the true ones, and it is met if the optimum pays none of them.
+        """
+        for chains in filter(None, (self.chains.capped(), self.chains) if self._iterates else ()):
+            if solved := solve(chains, self._first):
+                cost = self._totals(self._pure_frequencies(solved.options))["cost"]
+                if is_within(cost, solved.bound, self.rounding):
+                    return solved
+                if max(self.chains.period.cost.max(), self._options.costs.max()) > _MOST_RANGE * cost:
+                    break
+        self._check_elimination()
+        return None
 
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         if self.space.action_set.count == 1:
@@ -190,7 +210,11 @@ class LineProblem(Discretisation):
     def optimal_values(self) -> Floats:
         if self.space.action_set.count == 1:  # then nothing is lost, whatever the values
             return np.zeros(self.states)
-        values = (self._solved or policy_iteration.solve(self.model)).values
+        values, first = None, None
+        if solved := self._solved:
+            values, first = solved.values, self._in_joint_actions(PairWeights.deterministic(solved.options))
+        if values is None or self.chains.capped():
+            values = policy_iteration.solve(self.model, first and first.actions.astype(np.int16)).values
         if values is None or not isinstance(values.gain, float):
             raise NoExactModelError(
                 "Here even the optimal cost depends on the start state, as some buffer can never be "

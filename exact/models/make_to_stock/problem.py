@@ -11,6 +11,7 @@ from wearlab.core import progress
 from wearlab.core.arrays import Floats
 from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy, TablePolicy
+from wearlab.exact.consistency import check_meets
 from wearlab.exact.discretisation import (
     FASTEST,
     METHODS,
@@ -18,7 +19,6 @@ from wearlab.exact.discretisation import (
     Losses,
     Optimum,
     Totals,
-    check_meets,
 )
 from wearlab.exact.model import ROUNDING, Charges, PairWeights, copy_without
 from wearlab.exact.models.make_to_stock import search

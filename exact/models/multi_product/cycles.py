@@ -29,7 +29,7 @@ class Renewals:
 
 class Cycles:
     def __init__(self, life: Life, carrying: Floats) -> None:
-        self.life, self.carrying = life, carrying
+        self.life, self.carrying, self._stopping = life, carrying, 1 - carrying
         self._staying = life.staying_under(carrying)
         self._start = np.eye(1, carrying.shape[1])[0]
         last = np.eye(len(self._start)) - carrying[-1, :, None] * life.staying_last.toarray()
@@ -41,9 +41,8 @@ class Cycles:
         decisions, stopped = life.failed(new), amounts[1] + life.maintained @ new
         decisions += amounts[0]
         first_unit = decisions[0].copy()
-        decisions -= stopped  # in place, as these arrays are the model's largest
-        decisions *= self.carrying
-        decisions += stopped
+        decisions *= self.carrying  # in place, as these arrays are the model's largest
+        decisions += self._stopping * stopped
         if self._last_node:
             decisions[-1] = linalg.lu_solve(self._last_node, decisions[-1])
         sweeps.backward(life.units, self._staying, self.carrying, decisions)

@@ -62,7 +62,8 @@ class ListedProblem(DecisionProblem):
         """Rewards and costs that cancel leave nothing, so that no gap is measured against rounding."""
         totals, self._visited = super()._totals(frequencies), frequencies
         paid = frequencies.weights @ abs(self.model.pairs.at(frequencies.states, frequencies.actions)[0])
-        return totals | ({"cost": 0.0} if abs(totals["cost"]) <= _CANCELLED * paid else {})
+        is_cancelled = abs(totals["cost"]) <= min(_CANCELLED * float(paid), self.rounding)
+        return totals | ({"cost": 0.0} if is_cancelled else {})
 
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         found = super().optimise(method, near)

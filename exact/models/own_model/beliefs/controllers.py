@@ -8,17 +8,19 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import NoExactModelError
 from wearlab.exact import policy_evaluation
 from wearlab.exact.chains import Values
 from wearlab.exact.closed_classes import Passage
+from wearlab.exact.componentwise import ComponentwiseChain, class_labels
 from wearlab.exact.model import PairWeights
 from wearlab.exact.models.own_model.beliefs.finite_models import FiniteModel
 from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, Groups
 from wearlab.exact.models.own_model.beliefs.lower_bound import costs_to_go
-from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points
+from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points, Start
 from wearlab.exact.models.own_model.factored import RowPairs
 
 _MOST_ENTRIES = 25_000_000  # of a controller's outcomes, or of the lower bound's matrix: about 2 GB
@@ -55,18 +57,19 @@ class Controller:
         nodes: Points,
         actions: Ints,
         outcomes: Outcomes,
+        start: Start,
         links: sparse.csr_array,
         is_possible: Array,
     ) -> None:
         self.nodes, self.actions, self._groups = nodes, actions, groups
-        self._is_possible, first = is_possible, Outcomes.of_start(groups)
-        start = links[len(outcomes.origins) :].T @ (first.chances[:, None] * first.points.beliefs)
+        self._is_possible, self._start, self._first_links = is_possible, start, links[len(outcomes.origins) :]
+        first = self._first_links.T @ (start.chances[:, None] * start.points.beliefs)
         self.amounts = groups.amounts[groups.rows(nodes.groups, actions)][self._is_possible]
         self._model = FiniteModel(
             self._factors(outcomes, links),
             RowPairs.one_each(self.amounts[:, [COST]]),
             self.amounts[:, DURATION].copy(),
-            start[self._is_possible],
+            first[self._is_possible],
             groups.discount_per_time,
         )
         self._rule = PairWeights.deterministic(np.zeros(self._model.states, np.int16))
@@ -90,12 +93,47 @@ class Controller:
         return table
 
     @cached_property
+    def _classes(self) -> Ints:
+        """By state: its closed class, or -1. Under discounting they do not matter."""
+        if self._groups.discount_per_time:
+            return np.zeros(self._model.states, np.int64)
+        return class_labels(self._model.chain(self._rule).factors)
+
+    @cached_property
+    def _componentwise(self) -> ComponentwiseChain | None:
+        """Where the usual solves would not do."""
+        if self._classes.max() > 0 or self._model.pairs.has_huge_cost:
+            return policy_evaluation.componentwise_chain(self._model, self._rule)[0]
+        return None
+
+    def hidden_parts(self) -> Ints:
+        """By hidden value, a number that those share which occur in one closed class.
+
+        All have the same, unless what is hidden sets some of the classes apart.
+        """
+        is_recurrent, size = self._classes >= 0, self._groups.hidden_count
+        hidden = np.nonzero(self._is_possible)[1][is_recurrent]
+        occurs = sparse.csr_array(
+            (np.ones(len(hidden)), (self._classes[is_recurrent], hidden)), (self._classes.max() + 1, size)
+        )
+        parts: Ints = csgraph.connected_components(occurs.T @ occurs)[1].astype(np.int64)
+        return parts if np.ptp(parts[hidden]) else np.zeros_like(parts)
+
+    @cached_property
     def _values(self) -> Values:
+        if self._componentwise:
+            return self._componentwise.values(self.amounts[:, COST])
         return policy_evaluation.values(self._model, self._rule)
 
+    @cached_property
+    def gains(self) -> Floats:
+        """By node and hidden value."""
+        return self._by_node(np.broadcast_to(self._values.gain, self._model.states))
+
     @property
-    def has_one_gain(self) -> bool:
-        return isinstance(self._values.gain, float)
+    def first_gains(self) -> Floats:
+        """By belief of the start."""
+        return np.asarray(((self._first_links @ self.gains) * self._start.points.beliefs).sum(axis=1))
 
     @cached_property
     def cost(self) -> float:
@@ -119,11 +157,15 @@ class Controller:
     @cached_property
     def visits(self) -> Floats:
         """By node and hidden value."""
+        if self._componentwise:
+            return self._by_node(self._componentwise.visits(self._model.start_chances, self.amounts[:, COST]))
         visited = policy_evaluation.frequencies(self._model, self._rule, self._values)
         return self._by_node(visited.by_state(self._model.states))
 
     def response(self, added: Floats) -> Floats:
         """The change in the visits, if this mass were moved between nodes besides."""
+        if self._componentwise:
+            return self._by_node(self._componentwise.response(added[self._is_possible]))
         visits = self.visits[self._is_possible]
         return self._by_node(self._model.response(self._rule, added[self._is_possible], visits))
 

@@ -4,6 +4,9 @@ The controller's cost is exact, but its nodes only stand for the beliefs. With a
 n, the policy costs more by the mean of b (a(m) - a(l)) over its steps. There b is the true belief, m the node
 that stands for it, and l the node to which the controller links. That identity is exact, and the terms are
 small, so paths of the belief give their mean with little noise. Nodes and paths double until it has settled.
+
+If what is hidden sets the controller's closed classes apart, it starts from where the beliefs end up after
+`settling`, and not from the first beliefs.
 """
 
 import math
@@ -12,13 +15,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from wearlab.core.arrays import Floats
+from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.exact.models.own_model.beliefs.controllers import Controller, fits, too_large
 from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, Groups
 from wearlab.exact.models.own_model.beliefs.nodes import Choices, Nodes
-from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, entry_counts, weighted_sums
+from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Start, entry_counts, weighted_sums
 from wearlab.exact.models.own_model.beliefs.paths import RESTART, Paths, Rule, drawn_from, drawn_starts, walk
+from wearlab.exact.models.own_model.beliefs.settling import Settled, affordable_copies, settle
 
 _SEED = 2**62 + 1  # far from the seeds that users try
 _SETTLED, _ROUGH = 4e-4, 1e-2  # the margin that is enough, as a share of the cost
@@ -32,6 +36,11 @@ _STANDARD_ERRORS = 3  # in the margin
 _OF_CORRECTION = 0.05  # also in the margin, as the paths begin only near their long-run law
 _DRIFT = 5  # standard errors, by which the mean belief may change along the paths
 _NO_DRIFT = 1e-9
+# The first paths on which beliefs settle, and the steps for which one must be still. The second are rough.
+_SETTLING, _SETTLING_ROUGHLY = (1024, 1024), (256, 64)
+_LEAST_PATIENCE = 8  # of further paths, which wait twice as long as any of the first has paused
+_MOST_SETTLING = 400_000  # paths, each of which needs a link
+_UNSETTLED = 1e-3  # the chance of beliefs that still move, beyond which the error is unknown
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,14 @@ class _Correction:
     moved: Floats  # by node and hidden value: the mass that the policy has there and the links have not
     cost: float
     standard_error: float
+    between_classes: float  # by how much switches to nodes of another gain may move the cost
+
+
+class _UnsettledError(Exception):
+    """What is hidden sets a controller's closed classes apart, into these `parts`."""
+
+    def __init__(self, parts: Ints) -> None:
+        self.parts = parts
 
 
 def _is_drifting(paths: Paths) -> bool:
@@ -57,10 +74,11 @@ def _is_drifting(paths: Paths) -> bool:
 
 
 class _Follower:
-    def __init__(self, groups: Groups, rule: Rule) -> None:
+    def __init__(self, groups: Groups, rule: Rule, settled: Settled | None = None) -> None:
         self._groups, self._rule, self._rng = groups, rule, np.random.default_rng(_SEED)
-        self._start = Outcomes.of_start(groups)
-        self._nodes = Nodes(Choices.of(self._start.points, rule(self._start.points)))
+        self._start, self._is_settled = settled.start if settled else Start.of(groups), settled is not None
+        first = Choices.of(self._start.points, rule(self._start.points))
+        self._nodes = Nodes(first[np.unique(first.kinds, return_index=True)[1]] if settled else first)
         self._first, self.is_at_limit = drawn_starts(self._start, _COPIES, self._rng), False
         self._close(self._nodes.choices)
 
@@ -97,7 +115,7 @@ class _Follower:
         occurs = np.append(outcomes.chances, self._start.chances) > 0
         reached = (outcomes.points + self._start.points)[np.flatnonzero(occurs)]
         chances = self._rule(reached)
-        by_choice = self._nodes.links(Choices.of(reached, chances), may_draw)
+        by_choice = self._nodes.links(Choices.of(reached, chances), may_draw or self._is_settled)
         links = weighted_sums(by_choice, chances.data, chances.indptr)
         firsts = links.indptr[np.append(0, np.cumsum(occurs))]
         return sparse.csr_array((links.data, links.indices, firsts), shape=(len(occurs), links.shape[1]))
@@ -117,10 +135,16 @@ class _Follower:
         rows = groups.rows(before.points.groups, before.actions)
         durations = np.einsum("sh,sh->s", groups.amounts[rows, :, DURATION], before.points.beliefs)
         times = durations.reshape(-1, copies).sum(axis=0) * (groups.discount_per_time or 1.0)
+        if not times.any():  # the paths are too short to get past the steps that take no time
+            return _Correction(np.zeros_like(controller.visits), 0.0, math.inf, 0.0)
         sums = np.bincount(steps % copies, terms, copies)
         cost = float(sums.sum() / times.sum())
         error = float((sums - cost * times).std() / times.mean()) / math.sqrt(copies)
-        return _Correction(switches.T @ beliefs / times.sum(), cost, error)
+        jumps = np.bincount(
+            steps % copies, np.einsum("sh,sh->s", switches @ controller.gains, beliefs), copies
+        )
+        between = float(abs(jumps.mean()) + _STANDARD_ERRORS * jumps.std() / math.sqrt(copies))
+        return _Correction(switches.T @ beliefs / times.sum(), cost, error, between)
 
     def round(self, number: int, is_rough: bool) -> Followed:
         groups, steps = self._groups, _FIRST_STEPS << number
@@ -131,21 +155,24 @@ class _Follower:
         nodes, actions = self._nodes.choices.points, self._nodes.choices.actions
         outcomes = Outcomes.of(groups, nodes, actions)
         links = self._links(outcomes, may_draw=len(met) > len(paths.points))
-        controller = Controller(groups, nodes, actions, outcomes, links, nodes.beliefs > 0)
+        controller = Controller(groups, nodes, actions, outcomes, self._start, links, nodes.beliefs > 0)
+        if not self._is_settled and (parts := controller.hidden_parts()).any():
+            raise _UnsettledError(parts)
         correction, visits = self._correction(paths, met, controller, outcomes, links), controller.visits
         self._first = drawn_from(nodes, visits.sum(axis=1), _COPIES, self._rng)
-        margin = _STANDARD_ERRORS * correction.standard_error
-        if controller.has_one_gain and not is_rough:
-            visits = visits + controller.response(correction.moved)
         totals = controller.totals(visits)
-        totals[COST] += correction.cost * (controller.has_one_gain and is_rough)
-        margin += abs(correction.cost) * (_OF_CORRECTION if controller.has_one_gain else 1)
+        cost = totals[COST] + correction.cost
+        margin = _STANDARD_ERRORS * correction.standard_error + _OF_CORRECTION * abs(correction.cost)
+        margin += correction.between_classes
+        if is_rough:
+            totals[COST] = cost
+        else:
+            totals = controller.totals(visits + controller.response(correction.moved))
+            margin += abs(totals[COST] - cost)
         return Followed(controller, totals, math.inf if _is_drifting(paths) else margin)
 
 
-def follow(groups: Groups, rule: Rule, rounding: float, is_rough: bool = False) -> Followed:
-    """Until the cost has settled, or the limits are reached. Of a rough one, only the cost is corrected."""
-    follower = _Follower(groups, rule)
+def _followed(follower: _Follower, rounding: float, is_rough: bool) -> Followed:
     before = follower.round(0, is_rough)
     found = before if is_rough else replace(before, margin=math.inf)
     for number in range(1, _ROUNDS):
@@ -160,3 +187,36 @@ def follow(groups: Groups, rule: Rule, rounding: float, is_rough: bool = False) 
         change = 0.0 if is_rough else float(abs(latest.totals[COST] - before.totals[COST]))
         found, before = replace(latest, margin=max(latest.margin, change)), latest
     return found
+
+
+def _after_settling(groups: Groups, rule: Rule, parts: Ints, rounding: float, is_rough: bool) -> Followed:
+    """If the first paths leave too much noise, as many are drawn as should be enough."""
+    rng = np.random.default_rng(_SEED + 1)
+
+    def followed(settled: Settled) -> tuple[Followed, float]:
+        found = _followed(_Follower(groups, rule, settled), rounding, is_rough)
+        gains = found.controller.first_gains
+        noise = _STANDARD_ERRORS * settled.standard_error(gains)
+        doubt = math.inf if settled.unsettled > _UNSETTLED else settled.unsettled * float(np.ptp(gains))
+        return replace(found, margin=found.margin + noise + doubt), noise
+
+    first = settle(groups, rule, parts, *(_SETTLING_ROUGHLY if is_rough else _SETTLING), rng)
+    found, noise = followed(first)
+    wanted = _SETTLED * abs(found.totals[COST]) + rounding
+    if is_rough or noise <= wanted or math.isinf(found.margin):
+        return found
+    patience = max(2 * first.longest_pause, _LEAST_PATIENCE)
+    enough = len(first.ratios) * (noise / wanted) ** 2 if wanted else math.inf
+    copies = int(min(2 * enough, _MOST_SETTLING, affordable_copies(first, patience)))
+    if copies <= len(first.ratios):
+        return found
+    return followed(settle(groups, rule, parts, copies, patience, rng))[0]
+
+
+def follow(groups: Groups, rule: Rule, rounding: float, is_rough: bool = False) -> Followed:
+    """Until the cost has settled, or the limits are reached. Of a rough one, only the cost is corrected."""
+    try:
+        return _followed(_Follower(groups, rule), rounding, is_rough)
+    except _UnsettledError as unsettled:
+        parts = unsettled.parts
+    return _after_settling(groups, rule, parts, rounding, is_rough)

@@ -6,7 +6,7 @@ from scipy import sparse
 from wearlab.core.arrays import Floats
 from wearlab.exact.models.own_model.beliefs.groups import Groups, digest
 from wearlab.exact.models.own_model.beliefs.lower_bound import LowerBound
-from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points
+from wearlab.exact.models.own_model.beliefs.outcomes import Points, Start
 from wearlab.exact.models.own_model.beliefs.paths import drawn_starts, walk
 from wearlab.exact.models.own_model.beliefs.vectors import Vectors
 from wearlab.exact.models.own_model.rules import certain
@@ -69,7 +69,7 @@ class Scouts:
     """Paths of the true belief. The bound's own model jumps to its points, and so finds long ones late."""
 
     def __init__(self, groups: Groups) -> None:
-        self._groups, self._start, self._rng = groups, Outcomes.of_start(groups), np.random.default_rng(0)
+        self._groups, self._start, self._rng = groups, Start.of(groups), np.random.default_rng(0)
         self._last = drawn_starts(self._start, _SCOUTS, self._rng)
 
     def beliefs(self, lower: LowerBound, vectors: Vectors) -> Points:

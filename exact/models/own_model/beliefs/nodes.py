@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import compiled
 from wearlab.exact.models.own_model.beliefs.groups import digest, owners
-from wearlab.exact.models.own_model.beliefs.outcomes import Points
+from wearlab.exact.models.own_model.beliefs.outcomes import ALL_BUT_RULED_OUT, Points
 
 _APART = 4.0  # between two kinds, along one more coordinate; two beliefs are never half as far apart
 _SAME = 1e-9  # a distance
@@ -45,9 +45,10 @@ class Choices:
 
     @cached_property
     def faces(self) -> Array:
-        """A digest of the group, and of what is ruled out."""
+        """A digest of the group, and of what is ruled out, or all but."""
         columns = digest(np.arange(self.points.beliefs.shape[1]))
-        return digest((self.points.beliefs > 0) @ columns, self.points.groups)
+        is_possible, is_likely = self.points.beliefs > 0, self.points.beliefs > ALL_BUT_RULED_OUT
+        return digest(is_possible @ columns + (is_possible & ~is_likely) @ columns, self.points.groups)
 
     @cached_property
     def kinds(self) -> Array:

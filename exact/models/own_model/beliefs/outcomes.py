@@ -13,6 +13,7 @@ from wearlab.exact.models.own_model.beliefs.groups import Groups, members, owner
 
 _BLOCK = 2_000_000  # entries of the branches' matrices that are held together
 _LEAST_CHANCE = 1e-100  # of a hidden value that is not ruled out, so that rounding never rules one out
+ALL_BUT_RULED_OUT = 1e-50  # any chance below this is set to that one, so chance alone never brings it back
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Points:
 
 def as_beliefs(weights: Floats) -> Floats:
     beliefs: Floats = weights / (weights @ np.ones(weights.shape[1]))[:, None]
-    np.maximum(beliefs, _LEAST_CHANCE, out=beliefs, where=weights > 0)
+    beliefs[(weights > 0) & (beliefs <= ALL_BUT_RULED_OUT)] = _LEAST_CHANCE
     return beliefs
 
 
@@ -93,6 +94,19 @@ class Outcomes:
     def summed(self, by_outcome: sparse.csr_array) -> sparse.csr_array:
         """By origin: the expectation of these rows."""
         return weighted_sums(by_outcome, self.chances, self.firsts)
+
+
+@dataclass(frozen=True)
+class Start:
+    """The first beliefs, with their chances."""
+
+    points: Points
+    chances: Floats
+
+    @classmethod
+    def of(cls, groups: Groups) -> Self:
+        first = Outcomes.of_start(groups)
+        return cls(first.points, first.chances)
 
 
 def entry_counts(groups: Groups, points: Points, actions: Ints) -> Ints:

@@ -9,7 +9,7 @@ from scipy import sparse
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.compiling import compiled, loop
 from wearlab.exact.models.own_model.beliefs.groups import Groups
-from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points, as_beliefs
+from wearlab.exact.models.own_model.beliefs.outcomes import Points, Start, as_beliefs
 from wearlab.systems.own_model.hidden.moves import Branches
 
 Rule = Callable[[Points], sparse.csr_array]  # the chance of each joint action, by point
@@ -38,19 +38,36 @@ def _drawn_branch(branches: Branches, row: int, belief: Floats, uniform: float) 
 
 
 @compiled()
-def _step(
-    branches: Branches, rows: Ints, beliefs: Floats, uniforms: Floats, after: Floats, drawn: Ints
-) -> None:
-    """Fills `after` with the next beliefs' weights, and `drawn` with the branches."""
+def _draw(branches: Branches, rows: Ints, beliefs: Floats, uniforms: Floats, drawn: Ints) -> None:
     for copy in range(len(rows)):
-        branch = drawn[copy] = _drawn_branch(branches, rows[copy], beliefs[copy], uniforms[copy])
+        drawn[copy] = _drawn_branch(branches, rows[copy], beliefs[copy], uniforms[copy])
+
+
+@compiled()
+def _move(branches: Branches, drawn: Ints, beliefs: Floats, after: Floats) -> None:
+    for copy in range(len(drawn)):
+        branch = drawn[copy]
         if branch != RESTART:
             for entry in range(branches.first_entries[branch], branches.first_entries[branch + 1]):
                 weight = beliefs[copy, branches.sources[entry]] * branches.chances[entry]
                 after[copy, branches.arrivals[entry]] += weight
 
 
-def _drawn_entries(chances: sparse.csr_array, rng: np.random.Generator) -> Ints:
+def drawn_branches(groups: Groups, rows: Ints, beliefs: Floats, rng: np.random.Generator) -> Ints:
+    """One of each row, or `RESTART`."""
+    drawn = np.empty(len(rows), np.int64)
+    _draw(groups.branches, rows, beliefs, rng.random(len(rows)), drawn)
+    return drawn
+
+
+def weights_after(groups: Groups, drawn: Ints, beliefs: Floats) -> Floats:
+    """The next beliefs, times the chances of these branches."""
+    weights = np.zeros_like(beliefs)
+    _move(groups.branches, drawn, beliefs, weights)
+    return weights
+
+
+def drawn_entries(chances: sparse.csr_array, rng: np.random.Generator) -> Ints:
     """One in each row."""
     if chances.nnz == chances.shape[0]:
         return np.arange(chances.nnz)
@@ -64,7 +81,7 @@ def drawn_from(points: Points, weights: Floats, count: int, rng: np.random.Gener
     return points[rng.choice(len(points), count, p=weights / weights.sum())]
 
 
-def drawn_starts(start: Outcomes, count: int, rng: np.random.Generator) -> Points:
+def drawn_starts(start: Start, count: int, rng: np.random.Generator) -> Points:
     return drawn_from(start.points, start.chances, count, rng)
 
 
@@ -72,17 +89,17 @@ def walk(
     groups: Groups,
     rule: Rule,
     first: Points,
-    start: Outcomes,
+    start: Start,
     steps: int,
     rng: np.random.Generator,
 ) -> Paths:
     """A path from each of the `first` points. One that restarts does so from the outcomes of the `start`."""
     points, chances, taken, within, entries = [first], [rule(first)], [], [], 0
     for _ in range(steps):
-        now, entry = points[-1], _drawn_entries(chances[-1], rng)
+        now, entry = points[-1], drawn_entries(chances[-1], rng)
         rows = groups.rows(now.groups, chances[-1].indices[entry])
-        weights, drawn = np.zeros_like(now.beliefs), np.empty(len(now), np.int64)
-        _step(groups.branches, rows, now.beliefs, rng.random(len(now)), weights, drawn)
+        drawn = drawn_branches(groups, rows, now.beliefs, rng)
+        weights = weights_after(groups, drawn, now.beliefs)
         targets, restarts = groups.branches.targets[drawn], drawn == RESTART
         if restarts.any():
             fresh = drawn_starts(start, int(restarts.sum()), rng)

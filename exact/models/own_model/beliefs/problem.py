@@ -15,7 +15,7 @@ from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.core.policies.belief_grids import BELIEF, RegionGrid, visible_states
 from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy, TablePolicy
-from wearlab.exact import over_beliefs
+from wearlab.exact import consistency, over_beliefs
 from wearlab.exact.closed_classes import Passage
 from wearlab.exact.discretisation import FASTEST, MARGIN, Discretisation, Losses, Optimum, Totals
 from wearlab.exact.model import Charges, Model, PairWeights
@@ -173,7 +173,19 @@ class BeliefProblem(Discretisation):
 
     def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
         totals = self._totals(policy, stochastic, is_rough=False)
-        return totals | {MARGIN: totals[MARGIN] + self._quadrature_error * abs(totals["cost"])}
+        totals[MARGIN] += self._quadrature_error * abs(totals["cost"])
+        totals = self._not_below(totals, self.full_information_cost, "the cost with nothing hidden")
+        for found in _searches(self._plant):
+            totals = self._not_below(totals, found.bound)
+        return totals
+
+    def _not_below(self, totals: Totals, bound: float, whose: str = consistency.ANY_POLICY) -> Totals:
+        """What the cost is raised by is shared among its parts, by their sizes."""
+        allowed = max(totals[MARGIN], self.proved * abs(bound)) + self.rounding
+        cost = consistency.not_below(totals["cost"], bound, allowed, whose)
+        parts = [tally for tally, _ in self._plant.tally_prices.values()]
+        share = (cost - totals["cost"]) / (sum(abs(totals[part]) for part in parts) or 1.0)
+        return totals | {part: totals[part] + share * abs(totals[part]) for part in parts} | {"cost": cost}
 
     def rough_totals(self, policy: Policy, stochastic: bool = False) -> Totals:
         return self._totals(policy, stochastic, is_rough=True)
@@ -209,8 +221,10 @@ class BeliefProblem(Discretisation):
 
     def optimise_within(self, seconds: float, method: str) -> Optimum:
         found, optimum = self._optimum(seconds, self.totals)
+        found = replace(found, bound=max(found.bound, self.full_information_cost))
+        totals = self._not_below(found.totals, found.bound)
         _searches(self._plant)[:] = [found]
-        return optimum
+        return replace(optimum, totals=totals, bound=found.bound)
 
     def _optimum(self, seconds: float, totals_of: Callable[[Policy], Totals]) -> tuple[Found, Optimum]:
         groups = grouped(self._seen.model, self.moves, np.zeros(len(self.moves.codes), np.int64))

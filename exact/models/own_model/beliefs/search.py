@@ -20,7 +20,7 @@ from wearlab.exact.models.own_model.beliefs.controllers import Controller, check
 from wearlab.exact.models.own_model.beliefs.groups import Groups
 from wearlab.exact.models.own_model.beliefs.lower_bound import LowerBound
 from wearlab.exact.models.own_model.beliefs.new_points import Scouts, new_points
-from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, entry_counts
+from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Start, entry_counts
 from wearlab.exact.models.own_model.beliefs.vectors import Vectors
 from wearlab.exact.over_beliefs import CERTIFIED
 
@@ -58,7 +58,13 @@ class _Search:
         outcomes, start = Outcomes.of(groups, points, lower.actions), Outcomes.of_start(groups)
         links = sparse.csr_array(sparse.vstack([lower.mixtures(outcomes), lower.mixtures(start)], "csr"))
         controller = Controller(
-            groups, points, lower.actions, outcomes, links, groups.is_possible[points.groups]
+            groups,
+            points,
+            lower.actions,
+            outcomes,
+            Start.of(groups),
+            links,
+            groups.is_possible[points.groups],
         )
         vectors = Vectors.at_points(groups, controller.least_gain, points, controller.vectors, lower.actions)
         if controller.cost <= self.upper:
