@@ -92,7 +92,7 @@ class Oven(wearlab.Model):
 def test_a_requirement_costs_the_same_as_without_the_forbidden_action(rate):
     free, plain, penalised = (
         wearlab.solve(Oven(penalty=penalty, discount_rate=rate), require=require)
-        for penalty, require in ((0, None), (0, "sold>=0.47"), (1e20, "sold>=0.47"))
+        for penalty, require in ((0, None), (0, "sold<=0.3"), (1e20, "sold<=0.3"))
     )
     assert penalised.certified and penalised.cost == pytest.approx(plain.cost) != free.cost
 

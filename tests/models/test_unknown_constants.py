@@ -7,6 +7,8 @@ from support import assert_agrees
 from unknown_models import BUY, SKIP, TEST, Drill, Kiosk, Supplier
 
 import wearlab
+from wearlab.agents.given_policies import resolve
+from wearlab.exact import scoring
 
 PROMISED = 1e-3
 
@@ -40,15 +42,17 @@ def test_a_policy_that_stops_learning_pays_for_its_errors():
 
 
 def test_a_policy_that_never_learns():
-    found = wearlab.evaluate(Supplier(), lambda belief: np.where(belief[..., 1] < 0.5, BUY, SKIP))
-    assert found.cost == pytest.approx(0.6 * 1 + 0.4 * 5)
+    found = wearlab.evaluate(
+        Supplier(bad_chance=0.5, bad_time=2), lambda belief: np.where(belief[..., 1] < 0.6, BUY, SKIP)
+    )
+    assert found.cost == pytest.approx(0.5 * 1 + 0.5 * 5 / 2)
 
 
 def test_with_a_discount_learning_has_a_price():
     plant = Kiosk(discount_factor=0.9)
     best = wearlab.solve(plant)
     assert best.certified and best.cost > 1.05 * best.form["full_information_cost"]
-    assert_agrees(wearlab.simulate(plant, best.policy, decisions=2_000_000), best, PROMISED)
+    assert_agrees(wearlab.simulate(plant, best.policy, decisions=4_000_000), best, PROMISED)
 
 
 @pytest.mark.slow
@@ -56,9 +60,9 @@ def test_beside_a_hidden_field_that_changes():
     def wary(belief):
         return belief[..., 1] + belief[..., 3] > 0.4
 
-    soft, hard = (wearlab.evaluate(Drill(hard_chance=chance), wary).cost for chance in (0, 1))
-    found = wearlab.evaluate(Drill(hard_chance=0.25), wary)
-    assert found.cost == pytest.approx(0.75 * soft + 0.25 * hard, rel=PROMISED)
+    plants = [Drill(hard_chance=chance) for chance in (0, 1, 0.25)]
+    soft, hard, unknown = (scoring.plain_score(plant, resolve(plant, wary)).cost for plant in plants)
+    assert unknown == pytest.approx(0.75 * soft + 0.25 * hard, rel=PROMISED)
 
 
 @pytest.mark.parametrize("penalty", [1e9, 1e25])

@@ -168,7 +168,7 @@ class _Follower:
             totals[COST] = cost
         else:
             totals = controller.totals(visits + controller.response(correction.moved))
-            margin += abs(totals[COST] - cost)
+            margin += float(abs(totals[COST] - cost))
         return Followed(controller, totals, math.inf if _is_drifting(paths) else margin)
 
 

@@ -11,7 +11,8 @@ from scipy import sparse
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.exact import policy_evaluation
-from wearlab.exact.chains import Values
+from wearlab.exact.chains import Values, propagate
+from wearlab.exact.componentwise import class_labels
 from wearlab.exact.model import PairWeights
 from wearlab.exact.models.own_model.beliefs.envelope import Envelope
 from wearlab.exact.models.own_model.beliefs.finite_models import FiniteModel
@@ -22,6 +23,7 @@ from wearlab.exact.solvers import policy_iteration
 
 _RARE = 1e-7  # an outcome with a smaller chance is left to the corners
 _LONG_RUN = 1e6  # steps, for which a difference in gain counts beside the relative values
+_FIRST_STEPS = 200  # the finite model jumps to its corners, and so ends far sooner than beliefs do
 _MOST_SOLVES = 4  # for one set of points
 
 
@@ -30,8 +32,23 @@ def costs_to_go(values: Values, mean_duration: float) -> Floats:
     return np.asarray(values.values + _LONG_RUN * mean_duration * (values.gain - np.min(values.gain)))
 
 
+def _on_the_way(model: FiniteModel, rule: PairWeights) -> Floats:
+    """The shares of the transient states in the first steps, if these decide between closed classes."""
+    factors, visits = model.chain(rule).factors, np.zeros(model.states)
+    if model.discount_per_time or (labels := class_labels(factors)).max() == 0:
+        return visits
+    mass = model.start_chances
+    for _ in range(_FIRST_STEPS):
+        visits += mass * (labels < 0)
+        mass = propagate(factors, mass)
+    return np.asarray(visits / (visits.sum() or 1.0))
+
+
 class LowerBound:
-    """`actions` and `visits` are those of the finite model's optimum, by point."""
+    """`actions` and `visits` are those of the finite model's optimum, by point.
+
+    The visits include those `_on_the_way`, as points are tightened and added only where there are some.
+    """
 
     def __init__(self, groups: Groups) -> None:
         self._groups = groups
@@ -86,8 +103,9 @@ class LowerBound:
         model.least_mean_duration = self._groups.least_mean_duration
         found = policy_iteration.solve(model, first)
         assert found.values
-        visited = policy_evaluation.frequencies(model, PairWeights.deterministic(found.actions), found.values)
-        self.visits = visited.by_state(len(self.points))
+        rule = PairWeights.deterministic(found.actions)
+        self.visits = policy_evaluation.frequencies(model, rule, found.values).by_state(len(self.points))
+        self.visits += self.visits.sum() * _on_the_way(model, rule)
         self.cost, self.actions, self._values = max(self.cost, found.bound), found.actions, found.values
         self._envelope = Envelope(self._groups.is_possible, self.points, self._heights)
         self._q = self._net_costs() + (self._matrix @ self._heights).reshape(len(self.points), -1)
