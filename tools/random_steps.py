@@ -10,7 +10,7 @@ import textwrap
 
 ACTIONS = 4  # each runs other statements, so that one which raises hides few others
 HEAD = """\
-import bisect, collections, enum, functools, itertools, math, statistics
+import bisect, collections, enum, functools, itertools, math, operator, statistics
 import numpy as np
 import wearlab
 
@@ -138,6 +138,7 @@ RULES = {
         (a * b for a, b in zip(<items>, <items>)) ¦ (a * b for a, b in enumerate(<items>, <whole>))
         (a + b - c for a, b, c in zip(<iterable>, <items>, <items>)) ¦ PRICES.values()
         (a + b for a in <items> for b in <range>) ¦ (a * b for a, b in PAIRS) ¦ (a * b for a, b in BY_NUMBER.items())
+        itertools.accumulate(<iterable>) ¦ map(operator.mul, <iterable>, <items>) ¦ (a - b for a, b in itertools.combinations(<items>, 2))
     """,
     "range": "range(<whole> % 5) ¦ range(day, 4) ¦ range(<whole> % 7, -2, -2) ¦ range(i, j, day) ¦ range(5)[<slice>]",
     "whole": """
@@ -150,6 +151,7 @@ RULES = {
         bisect.bisect(<list>, <number>) ¦ bisect.bisect_left(<tuple>, <number>) ¦ <array>.size ¦ <matrix>.shape[1]
         np.searchsorted(np.sort(<array>), <number>) ¦ RATES.searchsorted(<number>, side="right")
         ((<whole> + 94906266) ** 2 % 10) ¦ ((<whole> * 3037000500) * 3037000500 // HUGE) ¦ np.int64(<number>)
+        Mode.SLOW.value ¦ math.isqrt(<whole>) ¦ sum(a * b - c for a, b, c in itertools.product(<items>, <range>, DAY))
     """,
     "real": """
         (<real> <op> <number>) ¦ (<number> <op> <real>) ¦ (<number> / <number>) ¦ float(<number>) ¦ RATES[<place>]
@@ -168,6 +170,7 @@ RULES = {
         (NAMES[<place>] == self.mode) ¦ (self.mode in PRICES) ¦ math.isclose(<number>, <number>, abs_tol=0.5)
         (HUGE <order> HUGE + <number>) ¦ (<whole> ** 30 > <number>) ¦ self.flags[<place>] ¦ math.isfinite(<number>)
         (sum(0.1 for _ in range(day + 9)) >= 1) ¦ (np.full(day + 9, 0.1).sum() >= 1) ¦ np.isnan(<number>)
+        np.array_equal(<items>, <array>) ¦ np.isclose(<number>, <number>) ¦ (<bool> is True) ¦ <real>.is_integer()
     """,
     "item": """
         <items>[<place>] ¦ <items>[<place>] ¦ sum(<iterable>) ¦ sum(<iterable>, <number>) ¦ min(<iterable>)
@@ -176,6 +179,8 @@ RULES = {
         NESTED[<place>][<place>] ¦ BY_NUMBER.get(<number>, <number>) ¦ BY_NUMBER[<place>] ¦ <array>[:1].item()
         (COUNTS @ state.left) ¦ np.dot(OPEN, self.flags) ¦ max((k % 2, -k) for k in <items>)[1]
         {0: <number>, 1: <number>}[<place>] ¦ <matrix>[tuple(state.right[:2] // 2)] ¦ getattr(state, "day")
+        np.amax(<items>) ¦ np.ptp(<items>) ¦ <array>.var() ¦ np.std(<items>) ¦ max(*<array>) ¦ (<number>).item()
+        functools.reduce(operator.sub, <iterable>, <number>) ¦ min(range(2), key=<items>.__getitem__) ¦ math.fmod(<number>, <number>)
     """,
     "mixed": """
         (<number> <op> <number>) ¦ (<number> <op> <number>) ¦ (<number> ** <place>) ¦ pow(<number>, -<place>)
@@ -211,26 +216,30 @@ RULES = {
         np.minimum(<array>, <number>) ¦ np.maximum(<array>, <items>) ¦ np.clip(<array>, <number>, <number>)
         <array>.clip(<number>) ¦ <array>.clip(max=<number>) ¦ np.cumsum(<items>) ¦ <array>.cumprod() ¦ np.diff(<items>)
         np.sort(<items>) ¦ np.argsort(<items>) ¦ np.argsort(-<array>, kind="stable") ¦ np.roll(<array>, <whole>)
-        np.concatenate((<items>, <array>)) ¦ np.concatenate([<array>, <array>]) ¦ np.append(<array>, <number>)
+        np.concatenate((<items>, <array>)) ¦ np.concatenate([<array>, <items>]) ¦ np.append(<array>, <number>)
         np.flatnonzero(<array>) ¦ np.floor(<array>) ¦ np.ceil(<array>) ¦ np.round(<array>, 1) ¦ np.sqrt(<array>)
         np.logical_and(<array>, <array>) ¦ np.logical_not(<array>) ¦ np.square(<array>) ¦ np.sign(<array>)
         <matrix>[<place>] ¦ <matrix>[:, <place>] ¦ <matrix>.<reduce>(axis=0) ¦ np.<reduce>(<matrix>, axis=-1)
         (GRID @ state.left) ¦ <matrix>[[0, 1], state.left[:2] % 3] ¦ (<array> if <bool> else <array>) ¦ <matrix>.reshape(-1)
+        np.hstack((<array>, <items>)) ¦ np.flip(<items>) ¦ np.unique(<items>) ¦ np.bincount(<array>, minlength=<place>)
+        np.repeat(<items>, <place>) ¦ np.tile(<array>, <place>) ¦ np.delete(<items>, <place>) ¦ <matrix>.flatten()
+        <matrix>.ravel() ¦ np.zeros(2, dtype=<array>.dtype) ¦ np.linspace(0, 1, 3) ¦ np.arange(0.5, 2) ¦ np.fabs(<array>)
+        np.isclose(<array>, <number>) ¦ np.round(<array>)
     """,
     "matrix": """
         <matrix>.T ¦ (<matrix> <op> <number>) ¦ (<matrix> + <array>) ¦ <matrix>[<slice>, <slice>] ¦ np.ones((2, 3))
         (<array>[:, None] * <array>) ¦ np.array([<list>, <list>]) ¦ np.array([<array>, <array>]) ¦ (GRID @ GRID.T)
-        <matrix>[state.right % 2] ¦ np.arange(6).reshape(2, -1) ¦ (<matrix> > <number>)
+        <matrix>[state.right % 2] ¦ np.arange(6).reshape(2, -1) ¦ (<matrix> > <number>) ¦ np.outer(<items>, <array>) ¦ np.eye(3)
     """,
     # Their last digit depends on the processor, so nothing is built on them.
     "smooth": """
         np.exp(<array> / 8).sum() ¦ np.log1p(abs(<number>) + 0.5) ¦ (RATES @ abs(<array>)) ¦ (RATES ** <real>).sum()
-        math.gamma(abs(<real>) % 5 + 0.5) ¦ math.lgamma(abs(<real>) + 2.5) ¦ np.tanh(<real>)
+        math.gamma(abs(<real>) % 5 + 0.5) ¦ math.lgamma(abs(<real>) + 2.5) ¦ np.tanh(<real>) ¦ math.hypot(<number>, 2) ¦ np.linalg.norm(<items>) ¦ np.arctan(<real>)
     """,
     "foreign": """
         fibonacci(<place>) ¦ statistics.mean(<list>) ¦ len({<number>, <number>}) ¦ len(str(<whole>)) ¦ NARROW[0] * <whole>
         math.fsum(<iterable>) ¦ len(list(itertools.product(<list>, <list>))) ¦ np.median(<array>) ¦ RATES.flat[<whole>]
-        abs(complex(<number>, 1)) ¦ round(<whole> * 15, -1) ¦ np.float32(<real>) * 3 ¦ np.unique(<array>).sum()
+        abs(complex(<number>, 1)) ¦ round(<whole> * 15, -1) ¦ np.float32(<real>) * 3 ¦ np.r_[<array>, 1].sum()
     """,
     "change": """
         i = <whole> ¦ j <op>= <number> ¦ x = <number> ¦ y <op>= <number> ¦ i, j = j, <whole> ¦ x, y = <items>
@@ -244,7 +253,7 @@ RULES = {
         state.day = <number> ¦ state.day += <whole> ¦ state.left = <items> ¦ state.left[<place>] = <number>
         state.left, state.right = state.right, state.left ¦ row = state.left; state.left = <items>; row[0] += 1
         state.right += <whole> ¦ state.left[<slice>] = state.left[<slice>] ¦ state.right[:] = np.roll(state.right, 1)
-        late = <number> ¦ x = late ¦ assert <bool>, f"{i} is wrong" ¦ x = (z := <number>) + z ¦ tally.first *= <number>
+        x, *items = <iterable> ¦ *items, i, y = <items> ¦ late = <number> ¦ x = late ¦ assert <bool>, f"{i} is wrong" ¦ x = (z := <number>) + z ¦ tally.first *= <number>
         tally.first += shown(<number>) ¦ tally.first += shown(<number>) ¦ tally.first += listed(<items>)
     """,
 }

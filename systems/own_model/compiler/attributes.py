@@ -7,10 +7,11 @@ import numpy as np
 
 from wearlab.core.pointers import WORD
 from wearlab.systems.own_model.compiled.laws import LAW
-from wearlab.systems.own_model.compiler import arrays
+from wearlab.systems.own_model.compiler import arrays, numbers
 from wearlab.systems.own_model.compiler.outside import outside
 from wearlab.systems.own_model.compiler.values import (
     Array,
+    Dtype,
     Handle,
     Known,
     Law,
@@ -22,12 +23,14 @@ from wearlab.systems.own_model.compiler.values import (
     Table,
     Tuple,
     Value,
+    boolean,
     expect,
     integer,
     present,
 )
 from wearlab.systems.own_model.compiler.words import (
     ADDRESS,
+    FALSE,
     TRUE,
     UnsupportedError,
     call_address,
@@ -38,8 +41,11 @@ from wearlab.systems.own_model.compiler.words import (
 _SURVIVAL = LAW.fields["survival"][1] // WORD  # type: ignore[index]
 
 
-def _survival(law: Law, t: Value) -> Number:
+def _survival(law: Law, t: Value) -> Value:
     """A count's law is no `KeyLaw`: it gives a number of NumPy's, and takes a negative time for zero."""
+    if isinstance(t, Array) and t.shape:
+        chances = arrays.new_array(t.shape)
+        return arrays.fill(chances, lambda at: expect(Number, _survival(law, arrays.element(t, at))).value)
     time = expect(Number, t)
     hand_over_if(time.is_big | (~law.is_key & (time.value < 0)))
     chance = call_address(load(ADDRESS, law.address, _SURVIVAL, is_constant=True), law.address, time.value)
@@ -49,11 +55,25 @@ def _survival(law: Law, t: Value) -> Number:
 def _of_array(array: Array, name: str) -> Value | None:
     if name == "T":
         return replace(array, shape=array.shape[::-1], strides=array.strides[::-1])
+    if name == "dtype":
+        return Dtype(array.is_float, array.is_bool)
     if name == "size":
         return integer(arrays.size_of(array.shape))
     if name == "ndim":
         return outside().read(len(array.shape))
     return arrays.shape_as_tuple(array) if name == "shape" else None
+
+
+def _of_number(number: Number, name: str) -> Value | None:
+    if name == "value" and outside().is_member(number):
+        return replace(number)
+    if name == "item":
+        hand_over_if(~number.is_numpy)
+        return Native(lambda: replace(number, is_numpy=FALSE))
+    if name == "is_integer":
+        hand_over_if(~(number.is_float & numbers.is_finite(number.value)))
+        return Native(lambda: boolean(numbers.rounded(number, "floor").equals(number.value)))
+    return None
 
 
 def _of_object(owner: object, name: str) -> Value:
@@ -87,6 +107,8 @@ def get(given: Value, name: str) -> Value:
     if isinstance(owner, Range) and name in ("start", "stop", "step"):
         return integer(getattr(owner, name))
     if isinstance(owner, Array) and (found := _of_array(owner, name)):
+        return found
+    if isinstance(owner, Number) and (found := _of_number(owner, name)):
         return found
     if (kind := _class_of(owner)) and callable(method := getattr(kind, name, None)):
         return Method(Known(method), owner)

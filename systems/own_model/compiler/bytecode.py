@@ -42,6 +42,7 @@ _RENAMED = {  # with the argument's value
     "STORE_SUBSCR": "set_item",
     "DELETE_SUBSCR": "delete_item",
     "UNPACK_SEQUENCE": "unpack",
+    "UNPACK_EX": "unpack_with_star",
     "RETURN_VALUE": "return",
     "YIELD_VALUE": "yield",
     "FOR_ITER": "for",

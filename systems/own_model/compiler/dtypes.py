@@ -59,7 +59,9 @@ def _specimen(value: Value, holds: dict[Word, bool]) -> Any:
         return None
     dtype = np.float64 if holds[value.is_float] else np.bool_ if holds[value.is_bool] else np.int64
     if isinstance(value, Number):
-        return dtype(1) if holds[value.is_numpy] else dtype(1).item()
+        is_given = value.value.known is not None and value.is_big is FALSE  # as some values take a short cut
+        number = np.array(value.value.known if is_given else 1).astype(dtype)[()]
+        return number if holds[value.is_numpy] else number.item()
     array: Any = np.ones((2,) * len(value.shape), dtype)
     return array.view(Numbers) if holds[value.is_own] else array
 
@@ -67,8 +69,7 @@ def _specimen(value: Value, holds: dict[Word, bool]) -> Any:
 def _tried(function: Callable[..., Any], specimens: list[Any]) -> tuple[bool, bool, bool, bool] | None:
     """The members of a `Kind`; or None for an error, or a type that is not compiled."""
     try:
-        with warnings.catch_warnings(action="ignore"):
-            result = function(*specimens)
+        result = function(*specimens)
     except Exception:
         return None
     if type(result) not in (bool, int, float, np.ndarray, Numbers, *(dtype.type for dtype in DTYPES)):
@@ -104,7 +105,8 @@ def kind_of(function: Callable[..., Any], arguments: Sequence[Value]) -> Kind:
     results = {}
     for case in range(2 ** len(unknown)):
         holds = {TRUE: True, FALSE: False} | {word: bool(case >> bit & 1) for bit, word in enumerate(unknown)}
-        results[case] = _tried(function, [_specimen(each, holds) for each in arguments])
+        with warnings.catch_warnings(action="ignore"):
+            results[case] = _tried(function, [_specimen(each, holds) for each in arguments])
     found = {case: result for case, result in results.items() if result}
     if len(forms := {result[0] for result in found.values()}) != 1:
         raise UnsupportedError

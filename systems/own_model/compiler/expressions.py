@@ -10,6 +10,7 @@ from wearlab.systems.own_model.compiler.outside import outside
 from wearlab.systems.own_model.compiler.prototypes import general
 from wearlab.systems.own_model.compiler.values import (
     NONE,
+    Array,
     Function,
     Known,
     List,
@@ -18,9 +19,11 @@ from wearlab.systems.own_model.compiler.values import (
     Table,
     Text,
     Tuple,
+    UnlikeItems,
     Value,
     boolean,
     expect,
+    integer,
     storable,
 )
 from wearlab.systems.own_model.compiler.words import UnsupportedError, flag, hand_over_if, whole
@@ -28,6 +31,8 @@ from wearlab.systems.own_model.compiler.words import UnsupportedError, flag, han
 Stack = list[Value]
 NULL = Known(object())  # Python's place holder on the stack
 _FORMATTED = Known(object())  # an f-string, which only print takes
+_MOST_STARRED = 64  # arguments
+_ROWS = {Array, List, Tuple}
 _INSTRUCTIONS: dict[str, Callable[[Stack, Any], Value | None]] = {}
 
 
@@ -153,13 +158,29 @@ def _unpack(stack: Stack, count: int) -> None:
 
 
 @_instruction
+def _unpack_with_star(stack: Stack, counts: int) -> None:
+    after, before = divmod(counts, 256)
+    items = expect(List, run(list, stack.pop()))
+    end = lists.length(items) - after
+    hand_over_if(end < before)
+    stack += [lists.item_at(items, end + place) for place in reversed(range(after))]
+    stack.append(operators.get_item(items, Slice(integer(whole(before)), integer(end), NONE)))
+    stack += [lists.item_at(items, whole(place)) for place in reversed(range(before))]
+
+
+@_instruction
 def _build_tuple(stack: Stack, count: int) -> Value:
     return Tuple(tuple(map(storable, popped(stack, count))))
 
 
 @_instruction
 def _build_list(stack: Stack, count: int) -> Value:
-    return lists.new_list(popped(stack, count))
+    items = popped(stack, count)
+    return (
+        UnlikeItems(tuple(items))
+        if len({type(item) for item in items} & _ROWS) > 1
+        else lists.new_list(items)
+    )
 
 
 @_instruction
@@ -255,4 +276,10 @@ def _call_with_star(stack: Stack, count: int) -> Value:
     function, arguments, *named = popped(stack, count)
     if named:
         raise UnsupportedError
-    return run(function, *expect(Tuple, arguments).items)
+    if isinstance(arguments, Tuple):
+        return run(function, *arguments.items)
+    if (count_of_items := operators.length(arguments).known) is None or count_of_items > _MOST_STARRED:
+        raise UnsupportedError
+    return run(
+        function, *(operators.get_item(arguments, integer(whole(place))) for place in range(count_of_items))
+    )

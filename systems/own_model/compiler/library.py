@@ -1,6 +1,7 @@
 """The functions and methods of Python itself that are compiled; and the table of all, with NumPy's."""
 
 import bisect
+import itertools
 import math
 import operator
 from collections.abc import Callable
@@ -36,10 +37,12 @@ from wearlab.systems.own_model.compiler.values import (
     Table,
     Text,
     Tuple,
+    UnlikeItems,
     Value,
     boolean,
     expect,
     integer,
+    known_whole,
     present,
 )
 from wearlab.systems.own_model.compiler.words import (
@@ -124,7 +127,7 @@ def _is_of(value: Value, kind: Any) -> Word:
         if type(value.thing) is object:
             raise UnsupportedError
         return flag(isinstance(value.thing, kind))
-    return flag(kind is {Array: np.ndarray, Text: str}.get(type(value)))
+    return flag(kind is {Array: np.ndarray, Text: str, UnlikeItems: list}.get(type(value)))
 
 
 def _is_instance(value: Value, kinds: Value, /) -> Number:
@@ -163,6 +166,21 @@ def _reversed(items: Value, /) -> Value:
 def _next(items: Value, default: Value | None = None, /) -> Value:
     generator = expect(Generator, items)
     return run(supplied.first_or, generator, default) if default else run(supplied.first, generator)
+
+
+def _product(one: Value, other: Value, /, *others: Value) -> Value:
+    """Like Python, it reads its arguments at once."""
+    first, second, *rest = (run(list, each) for each in (one, other, *others))
+    found = run(supplied.all_pairs, first, second)
+    for items in rest:
+        found = run(supplied.flattened, run(supplied.all_pairs, found, items))
+    return found
+
+
+def _combinations(items: Value, r: Value) -> Value:
+    if known_whole(r) != 2:
+        raise UnsupportedError
+    return run(supplied.unordered_pairs, run(list, items))
 
 
 def _append(items: Value, item: Value, /) -> Value:
@@ -227,6 +245,10 @@ _NATIVE: dict[Any, Callable[..., Value]] = {
     getattr: lambda owner, name, /: attributes.get(owner, outside().text(name)),
     setattr: _set_attribute,
     super: lambda kind, owner, /: Known(super(expect(Known, kind).thing, expect(Known, owner).thing)),
+    itertools.product: _product,
+    itertools.combinations: _combinations,
+    **{function: partial(operators.binary, function) for function in numbers.BINARY},
+    **dict.fromkeys((list.__getitem__, tuple.__getitem__, np.ndarray.__getitem__), operators.get_item),
     list.append: _append,
     supplied.shorten: _shorten,
     dict.get: lambda table, key, default=NONE, /: operators.looked_up(
@@ -239,6 +261,8 @@ _NATIVE: dict[Any, Callable[..., Value]] = {
     math.gamma: _of_number(numbers.from_c("tgamma")),
     math.log: _log,
     math.pow: _float_power,
+    math.hypot: lambda x, y, /: numbers.from_c("hypot")(_number(x), _number(y)),
+    math.fmod: lambda x, y, /: numbers.from_c("fmod")(_number(x), _number(y)),
     math.floor: _of_number(partial(numbers.to_int, how="floor")),
     math.ceil: _of_number(partial(numbers.to_int, how="ceil")),
     math.trunc: lambda x, /: _trunc(expect(Number, x)),
@@ -263,8 +287,13 @@ _SUPPLIED: dict[Any, Callable[..., Any]] = {
         for name in ("extend", "insert", "pop", "remove", "sort", "reverse", "clear")
     },
     **{getattr(kind, name): getattr(supplied, name) for kind in (list, tuple) for name in ("index", "count")},
+    reduce: supplied.reduce,
+    itertools.accumulate: supplied.accumulate,
     math.prod: supplied.product,
-    **{getattr(math, name): getattr(supplied, name) for name in ("factorial", "comb", "gcd", "isclose")},
+    **{
+        getattr(math, name): getattr(supplied, name)
+        for name in ("factorial", "comb", "gcd", "isqrt", "isclose")
+    },
     bisect.bisect_left: supplied.bisect_left,
     bisect.bisect_right: supplied.bisect_right,
 }

@@ -319,14 +319,20 @@ def to_decimals(number: Number, decimals: Value) -> Number:
     return expect(Number, branch(number.is_float, of_float, lambda: replace(number, is_bool=FALSE)))
 
 
-def from_c(name: str) -> Callable[[Number], Number]:
+def from_c(name: str) -> Callable[..., Number]:
     """Python raises, or NumPy warns, wherever one of these makes a number that is not finite."""
 
-    def apply(number: Number) -> Number:
+    def apply(first: Number, *others: Number) -> Number:
+        is_drawn = first.is_drawn | (others[0].is_drawn if others else FALSE)
         if name in ("sin", "cos", "tan"):  # each is monotone within a quarter of a turn
-            note(number.is_drawn, WHOLE_PART, lambda: number.value / (math.pi / 2))
-        value = call_c(name, number.value)
+            note(is_drawn, WHOLE_PART, lambda: first.value / (math.pi / 2))
+        elif name == "fmod":
+            hand_over_if(others[0].value.equals(0))
+            note(is_drawn, WHOLE_PART, lambda: first.value / others[0].value)
+        for number in (first, *others) if name in ("cosh", "hypot") else ():
+            _note_sign(number)
+        value = call_c(name, first.value, *(each.value for each in others))
         hand_over_if(~is_finite(value))
-        return Number(value, is_float=TRUE, is_drawn=number.is_drawn)
+        return Number(value, is_float=TRUE, is_drawn=is_drawn)
 
     return apply

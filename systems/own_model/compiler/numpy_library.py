@@ -24,11 +24,14 @@ from wearlab.systems.own_model.compiler.outside import outside
 from wearlab.systems.own_model.compiler.values import (
     NONE,
     Array,
+    Dtype,
     Known,
     List,
     Number,
     Range,
+    Slice,
     Tuple,
+    UnlikeItems,
     Value,
     boolean,
     expect,
@@ -57,8 +60,9 @@ _ZERO, _ONE = Number(real(0)), Number(real(1))
 
 def _flags(dtype: Value, like: Array | Number) -> tuple[Word, Word]:
     """Whether it is of floats, and whether of bools."""
-    if dtype == NONE:
-        return like.is_float, like.is_bool
+    if dtype == NONE or isinstance(dtype, Dtype):
+        own = dtype if isinstance(dtype, Dtype) else like
+        return own.is_float, own.is_bool
     kind = expect(Known, dtype).thing
     if not any(kind is each for each in (*_FLOATS, *_BOOLS, *_WHOLES)):
         raise UnsupportedError
@@ -118,9 +122,18 @@ def _as_array(a: Value, dtype: Value = NONE) -> Value:
     return branch(is_same, lambda: array, lambda: _as_type(array, dtype))
 
 
+def _computed_now(function: Any, /, *given: Value) -> Array:
+    """Of arguments that stand in the code."""
+    found = [expect(Number, each) for each in given]
+    if any(each.value.known is None or each.is_float.known is None for each in found):
+        raise UnsupportedError
+    arguments = (each.value.known if each.is_float is TRUE else known_whole(each) for each in found)
+    return arrays.copy(expect(Array, outside().read(function(*arguments))))
+
+
 def _arange(first: Value, /, *others: Value) -> Array:
     if any(expect(Number, each).is_float is TRUE for each in (first, *others)):
-        raise UnsupportedError
+        return _computed_now(np.arange, first, *others)
     for each in (first, *others):
         _length(each)
     span = expect(Range, run(range, first, *others))
@@ -210,7 +223,10 @@ def _power(base: Value, exponent: Value, /) -> Value:
 
 
 def _round(a: Value, decimals: Value = _ZERO) -> Value:
-    return elementwise(np.round, lambda number: numbers.to_decimals(number, decimals), a)
+    places = known_whole(decimals)
+    return elementwise(
+        partial(np.round, decimals=places), lambda each: numbers.to_decimals(each, decimals), a
+    )
 
 
 def _rounded(how: str) -> Callable[[Number], Number]:
@@ -236,10 +252,24 @@ def _where(condition: Value, /, *arms: Value) -> Value:
 _OF_ONE: dict[Any, Callable[[Number], Number]] = {
     **{
         getattr(np, name): numbers.from_c(name)
-        for name in ("sqrt", "exp", "expm1", "log", "log1p", "log2", "log10", "sin", "cos", "tanh")
+        for name in (
+            "sqrt",
+            "exp",
+            "expm1",
+            "log",
+            "log1p",
+            "log2",
+            "log10",
+            "exp2",
+            "sin",
+            "cos",
+            "tan",
+            "tanh",
+        )
     },
     **{getattr(np, name): _rounded(name) for name in ("floor", "ceil", "trunc", "rint")},
-    np.absolute: numbers.absolute,
+    **{getattr(np, f"arc{name}"): numbers.from_c(f"a{name}") for name in ("sin", "cos", "tan")},
+    **dict.fromkeys((np.absolute, np.fabs), numbers.absolute),
     np.negative: numbers.UNARY[operator.neg],
     np.square: lambda number: numbers.multiply(number, number),
     np.sign: _sign,
@@ -299,6 +329,11 @@ def _of_row(function: Any, of_row: Any) -> Implementation:
     return lambda a, /: _like(function, of_row, _row(a))
 
 
+def _with_count(function: Any, of_row: Any, a: Value, count: Value, /) -> Value:
+    _length(count)
+    return _like(function, of_row, _row(a), expect(Number, count))
+
+
 def _nonzero(function: Any, a: Value) -> Value:
     return Tuple((_like(lambda row: function(row)[0], supplied_numpy.nonzero_places, _row(a)),))
 
@@ -317,7 +352,7 @@ def _sort_in_place(a: Value, /) -> Value:
 def _concatenate(rows: Value, /) -> Value:
     if isinstance(rows, List):
         return run(supplied_numpy.concatenated, rows)
-    if len(parts := expect(Tuple, rows).items) < 2:
+    if len(parts := (rows if isinstance(rows, UnlikeItems) else expect(Tuple, rows)).items) < 2:
         raise UnsupportedError
     found: Value = _row(parts[0])
     for part in parts[1:]:
@@ -362,6 +397,8 @@ _REDUCTIONS = {
     "max": supplied_numpy.greatest,
     "argmin": supplied_numpy.place_of_least,
     "argmax": supplied_numpy.place_of_greatest,
+    "var": supplied_numpy.variance,
+    "std": supplied_numpy.deviation,
     "any": any,
     "all": all,
 }
@@ -418,6 +455,26 @@ FUNCTIONS: dict[Any, Implementation] = {
     np.interp: lambda x, xp, fp: _like(
         np.interp, supplied_numpy.interpolated, expect(Number, x), _row(xp), _row(fp)
     ),
-    np.concatenate: _concatenate,
+    **dict.fromkeys((np.concatenate, np.hstack), _concatenate),
+    np.amin: _reduction(np.amin, supplied_numpy.least),
+    np.amax: _reduction(np.amax, supplied_numpy.greatest),
+    np.ptp: _reduction(np.ptp, supplied_numpy.peak_to_peak),
+    np.linalg.norm: _of_row(np.linalg.norm, supplied_numpy.norm),
+    np.unique: _of_row(np.unique, supplied_numpy.distinct),
+    np.flip: lambda m, /: arrays.view(_row(m), [Slice(NONE, NONE, Number(real(-1)))]),
+    np.ndarray.flatten: lambda a, /: _reshaped(arrays.copy(expect(Array, a)), Number(real(-1))),
+    np.ndarray.ravel: lambda a, /: _reshaped(a, Number(real(-1))),
+    np.bincount: lambda x, /, *, minlength=_ZERO: _with_count(
+        lambda row, n: np.bincount(row, minlength=n), supplied_numpy.counts, x, minlength
+    ),
+    np.repeat: partial(_with_count, np.repeat, supplied_numpy.each_repeated),
+    np.tile: partial(_with_count, np.tile, supplied_numpy.tiled),
+    np.delete: partial(_with_count, np.delete, supplied_numpy.without),
+    np.outer: lambda a, b: _like(np.outer, supplied_numpy.outer, _row(a), _row(b)),
+    np.array_equal: lambda a1, a2: _like(np.array_equal, supplied_numpy.are_equal, _row(a1), _row(a2)),
+    np.isclose: lambda a, b: elementwise(
+        np.isclose, lambda *both: expect(Number, run(supplied_numpy.is_close, *both)), a, b
+    ),
+    **{function: partial(_computed_now, function) for function in (np.eye, np.identity, np.linspace)},
     np.append: _append,
 }

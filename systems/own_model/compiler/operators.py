@@ -109,6 +109,9 @@ def is_same(one: Value, other: Value) -> Word:
     if NONE in (one, other):
         rest = other if one == NONE else one
         return rest.is_none if isinstance(rest, Maybe) else FALSE
+    if isinstance(one, Number) and isinstance(other, Number) and other.is_bool is TRUE:
+        hand_over_if(one.is_numpy & other.is_numpy)
+        return one.is_bool & ~one.is_numpy & ~other.is_numpy & one.value.equals(other.value)
     if _is_identified(one) and _is_identified(other):
         return flag(one == other)
     raise UnsupportedError

@@ -94,9 +94,17 @@ class Outside:
             self._members[id(owner), name] = owner, getattr(owner, name)
         return self._members[id(owner), name][1]
 
+    def is_member(self, number: Number) -> bool:
+        """Of an IntEnum, as it was read."""
+        return any(
+            value is number and isinstance(thing, enum.IntEnum) for thing, value in self._lifted.values()
+        )
+
     def read(self, thing: Any, name: Hashable = None) -> Value:
         """With a `name`, its numbers stand in the block. Without, they are written into the code."""
         value, words = self._lift(thing), list[Word]()
+        if isinstance(thing, enum.IntEnum):
+            return value
         is_new = (key := (name, id(thing))) not in self._places
         first = self._places.setdefault(key, len(self._words))
 

@@ -133,9 +133,13 @@ def backward(items: Any, length: int) -> Iterator[Any]:
         yield items[place]
 
 
-def map_(function: Any, items: Any, /) -> Iterator[Any]:
-    for item in items:
-        yield function(item)
+def map_(function: Any, items: Any, others: Any = None, /) -> Iterator[Any]:
+    if others is None:
+        for item in items:
+            yield function(item)
+    else:
+        for item, other in zip_(items, others, False):
+            yield function(item, other)
 
 
 def filter_(function: Any, items: Any, /) -> Iterator[Any]:
@@ -294,3 +298,33 @@ def bisect_right(items: Any, x: Any) -> int:
         middle = (low + high) // 2
         low, high = (low, middle) if x < items[middle] else (middle + 1, high)
     return low
+
+
+def isqrt(n: int, /) -> int:
+    root = int(math.sqrt(_whole(n)))
+    return root - (root * root > n)
+
+
+def reduce(function: Any, items: Any, initial: Any, /) -> Any:
+    for item in items:
+        initial = function(initial, item)
+    return initial
+
+
+def accumulate(items: Any, /) -> Iterator[Any]:
+    total = None
+    for item in items:
+        total = item if total is None else total + item
+        yield total
+
+
+def all_pairs(ones: list[Any], others: list[Any]) -> Iterator[Any]:
+    for one in ones:
+        for other in others:
+            yield one, other
+
+
+def unordered_pairs(items: list[Any]) -> Iterator[Any]:
+    for place, one in enumerate_(items):
+        for later in range(place + 1, len(items)):
+            yield one, items[later]

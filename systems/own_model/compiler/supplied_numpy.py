@@ -206,3 +206,66 @@ def interpolated(x: Any, known: Any, values: Any) -> Any:
 
 def nested_lists(rows: Any) -> list[Any]:
     return [row.tolist() for row in rows]
+
+
+def variance(row: Any) -> Any:
+    deviations = row - mean(row)
+    return mean(deviations * deviations)
+
+
+def deviation(row: Any) -> Any:
+    return math.sqrt(variance(row))
+
+
+def peak_to_peak(row: Any) -> Any:
+    return greatest(row) - least(row)
+
+
+def norm(row: Any) -> Any:
+    return math.sqrt(inner(row * 1.0, row))
+
+
+def distinct(row: Any) -> Any:
+    items = sorted(row)
+    return np.array([item for place, item in enumerate(items) if not place or item != items[place - 1]])
+
+
+def counts(row: Any, least_length: int) -> Any:
+    if not len(row) or least_length < 0 or least(row) < 0:
+        raise ValueError
+    found = np.zeros(max(int(greatest(row)) + 1, least_length))
+    for item in row:
+        found[int(item)] += 1
+    return found
+
+
+def each_repeated(row: Any, times: int) -> Any:
+    if times < 0:
+        raise ValueError
+    return np.array([item for item in row for _ in range(times)])
+
+
+def tiled(row: Any, times: int) -> Any:
+    if times < 0:
+        raise ValueError
+    return np.array([item for _ in range(times) for item in row])
+
+
+def without(row: Any, index: int) -> Any:
+    place = range(len(row))[index]
+    return joined(row[:place], row[place + 1 :])
+
+
+def outer(one: Any, other: Any) -> Any:
+    return one[:, None] * other
+
+
+def are_equal(one: Any, other: Any) -> Any:
+    return len(one) == len(other) and all(one == other)
+
+
+def is_close(a: Any, b: Any) -> Any:
+    """With the default tolerances."""
+    if not (math.isfinite(a) and math.isfinite(b)):
+        raise ValueError
+    return abs(float(a) - float(b)) <= 1e-8 + 1e-5 * abs(float(b))

@@ -89,6 +89,12 @@ class Array(Value):
 
 
 @dataclass(frozen=True)
+class Dtype(Value):
+    is_float: Word
+    is_bool: Word
+
+
+@dataclass(frozen=True)
 class Table(Value):
     """A dict that is only read; or without values, a set."""
 
@@ -158,6 +164,13 @@ class Generator(Opaque):
     """`run` compiles its code, with a loop's body in the place of each yield."""
 
     run: Callable[[Callable[[Value], None]], None]
+
+
+@dataclass(frozen=True, eq=False)
+class UnlikeItems(Opaque):
+    """A list such as [orders[1:], [order]], whose items have different forms. Only concatenate takes it."""
+
+    items: tuple[Value, ...]
 
 
 @dataclass(frozen=True, eq=False)
