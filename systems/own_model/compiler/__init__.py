@@ -10,10 +10,10 @@ gives the result or the error. So the machine code never raises, and needs no ex
 | `words`, `linking` | Machine words and the LLVM text that computes them; from that text to an address |
 | `values`, `prototypes` | What stands for Python's objects; and what two of them have in common |
 | `flow` | Variables, branches and loops |
-| `bytecode`, `frames` | Each version's instructions in one form; and running through them |
+| `bytecode`, `frames`, `expressions` | Each version's instructions in one form; and running through them |
 | `numbers`, `lists`, `arrays`, `dtypes` | Arithmetic and storage |
 | `outside` | Keys, globals and constants, in memory |
-| `operators`, `library`, `numpy_library` | Every operator and function that is compiled |
+| `operators`, `attributes`, `library/` | Every operator, attribute and function that is compiled |
 | `supplied`, `supplied_numpy` | Those of them that are written in Python, and compiled with the step |
 | `parts` | `state`, `chance` and `tally`, and the function that a loop calls |
 """

@@ -21,7 +21,7 @@ _OPERATORS = {
     "<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne",
 }  # fmt: skip
 _SKIPPED = {
-    *("RESUME", "NOP", "EXTENDED_ARG", "PRECALL", "NOT_TAKEN", "COPY_FREE_VARS", "CONVERT_VALUE"),
+    *("RESUME", "NOP", "EXTENDED_ARG", "PRECALL", "NOT_TAKEN", "COPY_FREE_VARS"),
     "GET_ITER",  # a loop takes the iterable itself
 }
 _RENAMED = {  # with the argument's value
@@ -78,6 +78,7 @@ _FIXED: dict[str, list[tuple[str, Any]]] = {
     "INTRINSIC_LIST_TO_TUPLE": [("list_to_tuple", None)],
     "BINARY_SLICE": [("build_slice", 2), ("get_item", None)],
     "STORE_SLICE": [("build_slice", 2), ("set_item", None)],
+    "CONVERT_VALUE": [("format", False)],
     "FORMAT_SIMPLE": [("format", False)],
     "FORMAT_WITH_SPEC": [("format", True)],
     "END_FOR": [("push_null", None)] * (_VERSION >= (3, 13)),  # which the next instruction pops
@@ -151,7 +152,7 @@ def _translated(given: dis.Instruction, code: CodeType, has_names: bool) -> Iter
         yield from (("set_function_attribute", part) for part in parts if number & part)
     elif name == "SET_FUNCTION_ATTRIBUTE":
         yield "set_function_attribute", number
-    elif name == "FORMAT_VALUE":
+    elif name == "FORMAT_VALUE" and not (number & 3 and number & 4):  # a conversion and a form
         yield "format", bool(number & 4)
     elif name not in _SKIPPED:
         yield name, value

@@ -60,7 +60,7 @@ def _specimen(value: Value, holds: dict[Word, bool]) -> Any:
     dtype = np.float64 if holds[value.is_float] else np.bool_ if holds[value.is_bool] else np.int64
     if isinstance(value, Number):
         is_given = value.value.known is not None and value.is_big is FALSE  # as some values take a short cut
-        number = np.array(value.value.known if is_given else 1).astype(dtype)[()]
+        number: Any = np.array(value.value.known if is_given else 1).astype(dtype)[()]
         return number if holds[value.is_numpy] else number.item()
     array: Any = np.ones((2,) * len(value.shape), dtype)
     return array.view(Numbers) if holds[value.is_own] else array

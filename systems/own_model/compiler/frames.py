@@ -14,7 +14,7 @@ from types import FunctionType
 from typing import Any, NoReturn
 
 from wearlab.systems.own_model.compiler import expressions, library, operators
-from wearlab.systems.own_model.compiler.bytecode import bytecode_of
+from wearlab.systems.own_model.compiler.bytecode import Bytecode, bytecode_of
 from wearlab.systems.own_model.compiler.expressions import NULL, Stack, popped
 from wearlab.systems.own_model.compiler.flow import Edge, Loop, flow, leave, merge, resume, split
 from wearlab.systems.own_model.compiler.outside import outside
@@ -80,13 +80,14 @@ def _bound(value: Value) -> Value:
     return value.value if value.is_none is FALSE else Maybe(value.value, value.is_none, FALSE)
 
 
+def _bytecode(function: Function) -> Bytecode:
+    return bytecode_of(function.code, function.code.co_filename)
+
+
 class _Frame:
     def __init__(self, function: Function, on_yield: Callable[[Value], None] | None) -> None:
         self._function, self._on_yield = function, on_yield
-        self._bytecode, self._place = (
-            bytecode_of(function.code, function.code.co_filename),
-            flow().new_place(),
-        )
+        self._bytecode, self._place = _bytecode(function), flow().new_place()
         self._callers, self._line = flow().calls, function.code.co_firstlineno
         self._loops: dict[int, tuple[Loop, tuple[Value, ...]]] = {}  # by head, with the stack there
         self._returns: list[Edge] = []
@@ -312,5 +313,7 @@ def call(callee: Any, /, *given: Value, **named: Value) -> Value:
     if function.code.co_flags & (inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR):
         raise UnsupportedError
     if function.code.co_flags & inspect.CO_GENERATOR:
+        if any(each.name == "PUSH_EXC_INFO" for each in _bytecode(function).instructions):
+            raise UnsupportedError  # a handler also runs when a loop leaves the generator
         return Generator(partial(_run_generator, function, arguments))
     return _Frame(function, None).run(arguments)

@@ -143,7 +143,8 @@ class Outside:
         packed = packed_law(bare(law))
         self._kept.append(packed)
         self.laws[packed.address] = bare(law)
-        return Law(constant(ADDRESS, packed.address), _number(law.mean), flag(isinstance(law, KeyLaw)))
+        mean = expect(Number, self._lift(law.mean))
+        return Law(constant(ADDRESS, packed.address), mean, flag(isinstance(law, KeyLaw)))
 
     def _lift(self, thing: Any) -> Value:
         """As a value all of whose words are known."""

@@ -21,6 +21,7 @@ from wearlab.systems.own_model.compiler.outside import Outside, open_outside, ou
 from wearlab.systems.own_model.compiler.prototypes import Prototypes
 from wearlab.systems.own_model.compiler.values import (
     NONE,
+    ZERO,
     Array,
     Handle,
     Known,
@@ -67,7 +68,7 @@ _BEFORE, _ACTION, _AFTER, _TALLIES, _RESULT = (
     Word(ADDRESS, f"%{name}") for name in ("before", "action", "after", "tallies", "result")
 )
 _MOST_ROUNDS = 200  # through the parts. A few are usual: one more for each loop that depends on another
-_NOTHING, _ZERO, _INFINITY = constant(ADDRESS, 0), Number(real(0)), Number(real(math.inf), is_float=TRUE)
+_NOTHING, _INFINITY = constant(ADDRESS, 0), Number(real(math.inf), is_float=TRUE)
 
 
 def _finite(value: Value) -> Number:
@@ -155,7 +156,7 @@ class _State:
             self._close(field)
 
 
-def _answer(kind: int, subject: Word, first: Value, second: Value = _ZERO) -> Word:
+def _answer(kind: int, subject: Word, first: Value, second: Value = ZERO) -> Word:
     """See `questions`."""
     given = [expect(Number, each).value for each in (first, second)]
     position = load(WHOLE, CHANCE, POSITION)
@@ -184,7 +185,7 @@ def _poisson(mean: Value, most: Value = NONE) -> Number:
     )
 
 
-def _draw(law: Value, above: Value = _ZERO, below: Value = _INFINITY) -> Number:
+def _draw(law: Value, above: Value = ZERO, below: Value = _INFINITY) -> Number:
     value = _answer(DRAW, expect(Law, law).address, above, below)
     flow().variables[arrays.HAS_DRAWN] = boolean(TRUE)
     return Number(value, is_float=TRUE, is_drawn=TRUE)
@@ -219,7 +220,7 @@ class Compiler:
     def _write_part(self, part: int) -> None:
         layout, variables = self._layout, flow().variables
         variables[arrays.HAS_DRAWN] = boolean(FALSE)
-        variables |= {f"tally.{name}": numbers.to_float(_ZERO) for name in layout.tallies}
+        variables |= {f"tally.{name}": numbers.to_float(ZERO) for name in layout.tallies}
         tally = _handle(
             dict.fromkeys(layout.tallies), "tally", lambda _, value: numbers.to_float(_finite(value))
         )

@@ -12,6 +12,7 @@ from wearlab.systems.own_model.compiler.words import (
     UnsupportedError,
     Word,
     hand_over_if,
+    real,
 )
 
 EXACT = 2.0**53  # below which a float holds every whole number
@@ -181,13 +182,17 @@ class Handle(Opaque):
     set: Callable[[str, Value], None] | None = None
 
 
+Implementation = Callable[..., Value]
+
+
 @dataclass(frozen=True, eq=False)
 class Native(Opaque):
     """A function of the compiler's, from values to a value."""
 
-    function: Callable[..., Value]
+    function: Implementation
 
 
+ZERO = Number(real(0))
 NONE, UNBOUND = Maybe(None, TRUE, FALSE), Maybe(None, FALSE, TRUE)
 CONFLICT = Known(object())  # where values of different forms meet. Nothing accepts it
 

@@ -1,4 +1,4 @@
-"""The functions and methods of Python itself that are compiled; and the table of all, with NumPy's."""
+"""The functions and methods of Python itself that are compiled."""
 
 import bisect
 import itertools
@@ -15,10 +15,8 @@ from wearlab.systems.own_model.compiler import (
     attributes,
     lists,
     numbers,
-    numpy_library,
     operators,
     supplied,
-    supplied_numpy,
 )
 from wearlab.systems.own_model.compiler.flow import run
 from wearlab.systems.own_model.compiler.outside import outside
@@ -26,12 +24,11 @@ from wearlab.systems.own_model.compiler.values import (
     EXACT,
     NONE,
     Array,
-    Function,
     Generator,
+    Implementation,
     Known,
     List,
     Maybe,
-    Native,
     Number,
     Range,
     Table,
@@ -224,7 +221,7 @@ def _float_power(x: Value, y: Value, /) -> Value:
     return numbers.power(numbers.to_float(_number(x)), numbers.to_float(_number(y)))
 
 
-_NATIVE: dict[Any, Callable[..., Value]] = {
+FUNCTIONS: dict[Any, Implementation] = {
     len: lambda items, /: integer(operators.length(items)),
     range: _range,
     min: _extreme(is_least=True),
@@ -270,9 +267,8 @@ _NATIVE: dict[Any, Callable[..., Value]] = {
     math.isfinite: _of_number(lambda x: boolean(numbers.is_finite(x.value))),
     math.isnan: _of_number(lambda x: boolean(x.is_float & numbers.is_nan(x.value))),
     math.isinf: _of_number(lambda x: boolean(abs(x.value).equals(math.inf))),
-    **numpy_library.FUNCTIONS,
 }
-_SUPPLIED: dict[Any, Callable[..., Any]] = {
+SUPPLIED: dict[Any, Callable[..., Any]] = {
     sum: supplied.sum_,
     any: supplied.any_,
     all: supplied.all_,
@@ -297,16 +293,3 @@ _SUPPLIED: dict[Any, Callable[..., Any]] = {
     bisect.bisect_left: supplied.bisect_left,
     bisect.bisect_right: supplied.bisect_right,
 }
-_STAND_INS: dict[int, Value] = {
-    **{id(function): Native(implementation) for function, implementation in _NATIVE.items()},
-    **{id(function): Known(written) for function, written in _SUPPLIED.items()},
-}
-
-
-def stand_in(function: Any) -> Value:
-    """What is called in its place, or else the function itself."""
-    return _STAND_INS.get(id(function), Known(function))
-
-
-def is_supplied(function: Function) -> bool:
-    return function.scope is vars(supplied) or function.scope is vars(supplied_numpy)
