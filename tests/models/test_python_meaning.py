@@ -71,11 +71,30 @@ def test_what_is_compiled(body, right):
     assert not program_of(model.own_step).is_slow
 
 
+class Shifts(wearlab.Model):
+    """Two crews change places. The second of each is paid."""
+
+    costs = ("pay",)
+
+    def fields(self):
+        return {"on": [range(9)] * 2, "off": [range(9)] * 2}
+
+    def actions(self):
+        return ("change",)
+
+    def start(self, state, chance):
+        state.on, state.off = (1, 2), (5, 8)
+
+    def step(self, state, action, chance, tally):
+        leaving = state.on
+        state.on, state.off = state.off, state.on
+        tally.pay += leaving[1] + state.on[1]
+        return 1
+
+
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
 def test_an_assigned_vector_is_a_copy_in_both_engines(engine):
-    model = plant("state.old, state.new = state.new, state.old\nreturn 10 * state.old[0] + state.new[0]")
-    cost = wearlab.simulate(model, lambda hour: 0, engine=engine, decisions=4000).cost
-    assert cost == pytest.approx(71, rel=0.1)
+    assert wearlab.simulate(Shifts(), lambda on: 0, engine=engine, decisions=2000).cost == pytest.approx(10)
 
 
 @pytest.mark.parametrize(
