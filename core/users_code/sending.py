@@ -34,11 +34,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return marshal.loads, (marshal.dumps(thing),)
         if hasattr(type(thing), "cache_clear") and is_users_module(thing.__module__):  # or it goes by name
             return _memo, (thing.__wrapped__, thing.cache_parameters())
-        if (
-            isinstance(thing, np.ufunc)
-            and getattr(sys.modules.get("scipy.special"), thing.__name__, 0) is thing
-        ):
-            return resolve_name, (f"scipy.special:{thing.__name__}",)  # or it is looked for in `__main__`
+        name = thing.__name__ if isinstance(thing, np.ufunc) else ""
+        if name and getattr(sys.modules.get("scipy.special"), name, None) is thing:
+            return resolve_name, (f"scipy.special:{name}",)  # or it is looked for in `__main__`
         return super().reducer_override(thing)
 
 
