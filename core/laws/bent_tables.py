@@ -30,7 +30,8 @@ _ACCURACY = 1e-5  # of a piece's rise, a quarter of the way along; its density i
 _MOST_ROUNDS, _MOST_KNOTS = 16, 30_000  # which only a law with steps in its density, or with noise, reaches
 _MOST_BEND = 0.9  # at 1, the hazard would cease to rise
 _ENDLESS = 1e200  # a hazard that stands for infinity
-_SERIES = 0.05  # a decay below which its series is the more accurate
+_SERIES = 0.3  # a decay below which its series is right to eight digits
+_ROUNDED = 6.0  # the last of the hazard, which is noise where a survival is computed as one less a chance
 
 
 def _hazards(law: Law, times: Floats) -> Floats:
@@ -45,7 +46,10 @@ def _first_knots(law: Law) -> tuple[Floats, Floats]:
         times = np.union1d(times, np.geomspace(times[-1], 2 * (times[-1] + _REACH * law.mean), _FAR_KNOTS))
     hazards = np.maximum.accumulate(_hazards(law, times))
     first = max(np.searchsorted(hazards, 0.0, side="right") - 1, 0)
-    last = np.searchsorted(hazards, hazards[hazards < _ENDLESS][-1])
+    most = hazards[hazards < _ENDLESS][-1]
+    if math.isinf(law.upper) and most < _FIRST_HAZARDS[-1] - _ROUNDED:
+        most -= _ROUNDED
+    last = np.searchsorted(hazards, most)
     return times[first : last + 1], hazards[first : last + 1]
 
 
@@ -70,23 +74,23 @@ def bent_table(law: Law) -> Floats:
         hazards = np.insert(hazards, halved + 1, (low + half)[is_off])
         bends = np.insert(bends, halved + 1, bends[halved])
         pieces = np.add.outer(halved + np.arange(len(halved)), [0, 1]).ravel()
-    bends[-2] = 0.0  # since the last piece of an unbounded law goes on for ever
-    return np.stack([times, np.maximum.accumulate(hazards), bends])
+    hazards = np.maximum.accumulate(hazards)
+    last = np.searchsorted(hazards, hazards[-1])
+    bends[last - 1] = 0.0  # since the last piece of an unbounded law goes on for ever
+    return np.stack([times, hazards, bends])[:, : last + 1].copy()
 
 
-def piece_moments(rise: Any, bend: Any) -> tuple[Any, Any, Any]:
+def piece_moments(rise: float, bend: float) -> tuple[float, float, float]:
     """Of a piece of width 1 that has been reached: the chance to end in it, and its first two moments.
 
     The density falls over the piece as exp(-decay s), to first order in the bend.
     """
-    within, decay = -np.expm1(-rise), rise + 2 * bend
-    is_slight = abs(decay) < _SERIES
-    steep = decay + is_slight  # so that the branch that is not used is finite too
-    beyond = np.exp(-steep) / -np.expm1(-steep)
-    mean = is_slight * (1 / 2 - decay / 12 + decay**3 / 720) + (1 - is_slight) * (1 / steep - beyond)
-    variance = is_slight * (1 / 12 - decay**2 / 240) + (1 - is_slight) * (
-        1 / steep**2 - beyond * (1 + beyond)
-    )
+    within, decay = -math.expm1(-rise), rise + 2 * bend
+    square = decay * decay
+    mean, variance = 1 / 2 - decay * (1 / 12 - square / 720), 1 / 12 - square * (1 / 240 - square / 6048)
+    if abs(decay) > _SERIES:
+        beyond = math.exp(-decay) / -math.expm1(-decay)
+        mean, variance = 1 / decay - beyond, 1 / square - beyond * (1 + beyond)
     return within, within * mean, within * (variance + mean * mean)
 
 
@@ -100,7 +104,7 @@ def moment_blocks(table: Floats) -> Floats:
     count = 1 << len(widths).bit_length()
     blocks = np.zeros((2 * count, 5))
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):  # in blocks that no draw spans
-        within, first, second = piece_moments(rises, table[2, :-1])
+        within, first, second = np.transpose(list(map(piece_moments, rises.tolist(), table[2].tolist())))
         blocks[count : count + len(widths)] = np.column_stack(
             [within, first * widths, second * widths**2, np.exp(-rises), widths]
         )

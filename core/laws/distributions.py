@@ -20,6 +20,7 @@ _NORMAL_QUARTILE_RANGE = 1.35  # in standard deviations
 _GAMMA_OVERFLOW = 171.6  # beyond which the gamma function exceeds every double
 _FRACTION_TERMS = 60  # of the gamma tail's continued fraction; ample so far above the mean
 _EARLY, _LATE = -1e-3, -600  # log-survivals beyond which the survival itself rounds to one, or underflows
+_TAIL_LENGTHS = 5  # times the values down to a chance of 1e-15, in which a geometric tail falls by 1e-75
 _LAST_HAZARD = 45.0  # of a geometric law's listed atoms; later ones have chances below rounding
 
 
@@ -313,6 +314,20 @@ class Discrete(Law):
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return self.at_hazard(rng.standard_exponential(size))
+
+
+@dataclass(eq=False)
+class FrozenCount(Discrete):
+    """A frozen `scipy.stats` distribution on the whole numbers, whose far tail has been cut off."""
+
+    distribution: Any
+
+    @property
+    def rare_atoms(self) -> tuple[Floats, Floats]:
+        more = self.values[-1] + np.arange(1.0, _TAIL_LENGTHS * len(self.values))
+        chances = self.distribution.pmf(more)
+        kept = chances > FAINTEST
+        return np.append(self.values, more[kept]), np.append(self.probabilities, chances[kept])
 
 
 @dataclass(eq=False)

@@ -11,6 +11,7 @@ from wearlab.core import size_limits
 from wearlab.core.laws.distributions import (
     Discrete,
     Frozen,
+    FrozenCount,
     Gamma,
     Geometric,
     Gompertz,
@@ -179,7 +180,7 @@ def _from_scipy(frozen: Any) -> Law:
         listed = getattr(frozen.dist, "xk", None)
         values = np.arange(low, high + 1) if listed is None else listed - listed[0] + low
         chances = frozen.pmf(values)
-        law = Discrete(values[chances > 0].astype(float), chances[chances > 0] / chances.sum())
+        law = FrozenCount(values[chances > 0].astype(float), chances[chances > 0] / chances.sum(), frozen)
     law.written = frozen
     return law
 

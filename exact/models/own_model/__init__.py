@@ -1,7 +1,8 @@
 """The exact model of a user's `Model`, from the listing of its outcomes."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 
 from wearlab.core import progress
 from wearlab.core.errors import NoExactModelError
@@ -20,18 +21,24 @@ _LISTING_SHARE = 0.7  # of the work
 _QUICK_PAIRS = 200_000  # which are listed in a second or two
 
 
-def _search(plant: Model, grids: tuple[FieldGrid, ...], level: int, limits: Limits) -> ListedProblem:
-    resolution = Resolution(tuple(grid.at_level(level) for grid in grids), 2.0**level)
+def _listed(plant: Model, like: Resolution, limits: Limits, grids: tuple[FieldGrid, ...]) -> ListedProblem:
     with progress.stage(_LISTING_SHARE):
-        search = Search(program_of(plant.own_step), resolution, limits)
-    return ListedProblem(plant, search)
+        search = Search(program_of(plant.own_step), replace(like, grids=grids), limits)
+    return ListedProblem(plant, search, partial(_listed, plant, replace(like, effort=search.effort), limits))
+
+
+def _at_level(plant: Model, first: Resolution, level: int) -> ListedProblem:
+    grids = tuple(grid.at_level(level) for grid in first.grids)
+    return _listed(
+        plant, replace(first, fineness=2.0**level), _FINER_LIMITS if level > 0 else _OWN_LIMITS, grids
+    )
 
 
 class _Plan:
-    """What has been learned about a model's first grids: what they are, or why there are none."""
+    """What has been learned about a model's first listing: its resolution, or why there is none."""
 
     def __init__(self) -> None:
-        self.grids: tuple[FieldGrid, ...] | None = None
+        self.first: Resolution | None = None
         self.refusal = ""
 
 
@@ -51,11 +58,11 @@ def _tries(plant: Model) -> Iterator[tuple[tuple[FieldGrid, ...], Limits]]:
 def _first_grid(plant: Model, plan: _Plan) -> ListedProblem:
     for grids, limits in _tries(plant):
         try:
-            problem = _search(plant, grids, 0, limits)
+            problem = _listed(plant, Resolution(), limits, grids)
         except (NeedsGridError, NoExactModelError) as error:
             plan.refusal = str(error)
             continue
-        plan.grids, plan.refusal = grids, ""
+        plan.first, plan.refusal = Resolution(grids, effort=problem.effort), ""
         return problem
     raise NoExactModelError(plan.refusal)
 
@@ -65,9 +72,7 @@ def _over_beliefs(plant: Model, level: int) -> Discretisation:
 
     if level:
         raise NoExactModelError("Beliefs have no levels of refinement.")
-    return BeliefProblem(
-        plant, lambda other: _search(plant, (), other, _FINER_LIMITS if other > 0 else _OWN_LIMITS)
-    )
+    return BeliefProblem(plant, lambda other: _at_level(plant, Resolution(), other))
 
 
 def build(plant: Model, level: int) -> Discretisation:
@@ -76,13 +81,13 @@ def build(plant: Model, level: int) -> Discretisation:
     plan = _plan_of(plant)
     if plan.refusal:
         raise NoExactModelError(plan.refusal)
-    if plan.grids is None:
+    if plan.first is None:
         problem = _first_grid(plant, plan)
         if level == 0:
             return problem
-    assert plan.grids is not None
+    assert plan.first is not None
     try:
-        return _search(plant, plan.grids, level, _FINER_LIMITS if level > 0 else _OWN_LIMITS)
+        return _at_level(plant, plan.first, level)
     except NeedsGridError:
         raise NoExactModelError("A finer quadrature finds values that need a grid.") from None
 

@@ -1,26 +1,38 @@
 """A listed model as a problem: it scores policies on its states, and finds the best."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from typing import cast
+from functools import partial
+from typing import Self, cast
 
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.laws.distributions import TIE
+from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.policy import Policy
 from wearlab.exact.closed_classes import Passage
 from wearlab.exact.discretisation import FASTEST, DecisionProblem, Optimum, Totals
-from wearlab.exact.model import PairWeights
+from wearlab.exact.model import Charges, PairWeights
 from wearlab.exact.models.own_model.model import ListedModel
-from wearlab.exact.models.own_model.rules import decision_rule, half_cells
+from wearlab.exact.models.own_model.rules import decision_rule, half_cells, limits_in_wide_cells
 from wearlab.exact.models.own_model.unsolved import check_visits
 from wearlab.exact.policy_evaluation import closed_classes
 from wearlab.exact.policy_evaluation import frequencies as frequencies_of
+from wearlab.systems.own_model.listing.field_grids import FieldGrid
 from wearlab.systems.own_model.listing.search import Search
 from wearlab.systems.own_model.model import Model
 
 _CANCELLED = 1e-11  # of what is paid and earned; a smaller cost is rounding
+_MOST_LIMITS = 32  # of a policy, on one axis, around which a grid is made finer
+
+Relist = Callable[[tuple[FieldGrid, ...]], "ListedProblem"]
+
+
+def _relisted_with(relist: Relist, charges: Charges, grids: tuple[FieldGrid, ...]) -> "ListedProblem":
+    return relist(grids).charged(charges)
 
 
 class ListedProblem(DecisionProblem):
@@ -28,7 +40,9 @@ class ListedProblem(DecisionProblem):
 
     converges_regularly = True  # a finer grid keeps all points, so it moves any threshold by all that is left
 
-    def __init__(self, plant: Model, search: Search) -> None:
+    def __init__(self, plant: Model, search: Search, relist: Relist | None = None) -> None:
+        """`relist` gives the same plant on other grids."""
+        self._grids, self._relist, self.effort = search.field_grids, relist, search.effort
         self._points = {place: grid.points for place, grid in search.field_grids.items()}
         self._is_approximate = search.used_grid or search.used_quadrature
         step = next((float(np.diff(grid.plain).min()) for grid in search.field_grids.values()), 0.0)
@@ -64,6 +78,31 @@ class ListedProblem(DecisionProblem):
         paid = frequencies.weights @ abs(self.model.pairs.at(frequencies.states, frequencies.actions)[0])
         is_cancelled = abs(totals["cost"]) <= min(_CANCELLED * float(paid), self.rounding)
         return totals | ({"cost": 0.0} if is_cancelled else {})
+
+    def rough_totals(self, policy: Policy, stochastic: bool = False) -> Totals:
+        return super().totals(policy, stochastic)
+
+    def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
+        """On grids that are finer around the policy's limits, if those lie in wide cells."""
+        totals = self.rough_totals(policy, stochastic)
+        if not (self._grids and self._relist) or stochastic or isinstance(policy.space.grid, ListedGrid):
+            return totals
+        visits, grids = self._visited.by_state(self.states), dict(self._grids)
+        for place, grid in self._grids.items():
+            limits = limits_in_wide_cells(
+                self.model.grid, place, grid.points, 2 * grid.resolved, policy, visits
+            )
+            if 0 < len(limits) <= _MOST_LIMITS:
+                grids[place] = grid.finer_at(limits)
+        if grids != self._grids:
+            with suppress(NoExactModelError):
+                return self._relist(tuple(grids.values())).rough_totals(policy)
+        return totals
+
+    def charged(self, charges: Charges) -> Self:
+        twin = super().charged(charges)
+        twin._relist = self._relist and partial(_relisted_with, self._relist, charges)
+        return twin
 
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         found = super().optimise(method, near)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.policy import Policy
 from wearlab.exact.model import PairWeights
@@ -11,6 +11,7 @@ from wearlab.exact.model import PairWeights
 _BLOCK = 1 << 22  # states times actions that are asked for together
 _INSET = 0.499  # of a cell's width: how far from its point a policy is probed, to stay clear of ties
 _CHANGE = 0.02  # in a probability within a cell; below it the point stands for the cell to second order
+_VISITED = 1e-6  # a share of all decisions
 _PROBES, _PROBES_PER_CELL = 2_000_000, (16, 256)  # in all, and in each cell where the action changes
 
 
@@ -54,6 +55,34 @@ def half_cells(points: Floats, values: Floats) -> Floats:
     halves = np.diff(points) / 2
     places = np.minimum(np.searchsorted(points, values), len(halves))
     return np.stack([np.append(halves[0], halves)[places], np.append(halves, halves[-1])[places]])
+
+
+def limits_in_wide_cells(
+    grid: ListedGrid, place: int, points: Floats, widest: float, policy: Policy, visits: Floats
+) -> Floats:
+    """The values of one axis at which a policy's action changes, within visited cells that are too wide.
+
+    The plant would stay in such a cell for many steps, so mixing the actions there would stop it too soon.
+    """
+    states = np.flatnonzero(visits > _VISITED * visits.sum())
+    seen, found = grid.observations(states), [np.zeros(0)]
+    for way, halves in zip((-2, 2), half_cells(points, seen[:, place]), strict=True):
+        near = seen[2 * halves > widest]
+        far = near.copy()
+        far[:, place] = np.clip(far[:, place] + way * halves[2 * halves > widest], points[0], points[-1])
+        if len(near) and (changes := _differ(policy, near, far)).any():
+            near, far = near[changes], far[changes]
+            while abs(far - near).max() > widest / 4 + 1e-12 * abs(near[:, place]).max():
+                middle = (near + far) / 2
+                is_beyond = _differ(policy, near, middle)[:, None]
+                near, far = np.where(is_beyond, near, middle), np.where(is_beyond, middle, far)
+            found.append(np.round(near[:, place] / widest) * widest)
+    return np.unique(np.concatenate(found))
+
+
+def _differ(policy: Policy, one: Floats, other: Floats) -> Array:
+    numbers_of = policy.space.action_set.numbers_of
+    return np.asarray(numbers_of(policy.act(one)) != numbers_of(policy.act(other)))
 
 
 def decision_rule(

@@ -33,6 +33,7 @@ LAW = np.dtype(
         ("pieces", "i8"),
     ]
     + [(name, "f8") for name in ("first", "second", "third")]
+    + [(name, "i8") for name in ("last", "last_time")]
 )
 law_at = record_at(LAW)
 _KEPT = 64  # laws
@@ -145,6 +146,19 @@ def _gammaincc(_: Any, address: Any, shape: Any, x: Any) -> Any:
 _gamma_tail = intrinsic(_gammaincc)
 
 
+@inlined
+def _gamma_survival(law: Any, t: float) -> float:
+    """It is slow, and a listing asks for the same again in each run of a row, so the last is kept.
+
+    The time is kept mixed with its result, so that no thread can read a pair of which another wrote half.
+    """
+    last, bits = law.last, np.float64(t).view(np.int64)
+    if law.last_time ^ last != bits:
+        last = np.float64(_gamma_tail(law.gamma_tail, law.first, t / law.second)).view(np.int64)
+        law.last, law.last_time = last, last ^ bits
+    return float(np.int64(last).view(np.float64))
+
+
 @simulating
 def _survival(address: int, t: float) -> float:
     law = law_at(address)
@@ -155,7 +169,7 @@ def _survival(address: int, t: float) -> float:
     if law.kind == WEIBULL:
         return math.exp(-math.pow(t / law.second, law.first))
     if law.kind == GAMMA:
-        return float(_gamma_tail(law.gamma_tail, law.first, t / law.second))
+        return _gamma_survival(law, t)
     if law.kind == LOGNORMAL:
         return math.erfc((math.log(t) - law.first) / (law.second * math.sqrt(2))) / 2
     if law.kind == GEOMETRIC:
@@ -213,7 +227,7 @@ class PackedLaw:
             self._blocks.ctypes.data,
             len(self._blocks) // 2,
         )
-        self._record = np.array([(law.mean, *functions, *table, first, second, law.upper)], LAW)
+        self._record = np.array([(law.mean, *functions, *table, first, second, law.upper, 0, 0)], LAW)
         self.address = int(self._record.ctypes.data)
 
 

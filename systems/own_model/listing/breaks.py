@@ -20,14 +20,21 @@ from wearlab.core.compiling import inlined, outlined, simulating
 from wearlab.systems.own_model.compiled.laws import law_at
 from wearlab.systems.own_model.compiled.questions import WHOLE_PART
 from wearlab.systems.own_model.listing.panels import add_node, add_panel, add_sliver, split_at_node
-from wearlab.systems.own_model.listing.walk import MOST_NOTES, TOO_MANY_NODES, give_up, walk_at
+from wearlab.systems.own_model.listing.walk import (
+    FOLD_PANEL,
+    MOST_NOTES,
+    TOO_MANY_NODES,
+    call_routine,
+    give_up,
+    walk_at,
+)
 
 NONE, BREAK, TURN, FOLD = range(4)  # what is found in a panel
 _BOUND = 2  # added to the kind of a least or greatest value, which is not smooth
 _MIXER = 0x2545F4914F6CDD1D
 _ROUTED_WHOLES = 8.0  # whole parts that have routes of their own; all larger ones share one
 _NOISE, _NOISE_OF_MEAN = 1e-12, 1e-40  # of a draw and of its law's mean: a smaller note is rounding
-_STRAIGHT = 1e-5  # of a note's change over a panel: the bend up to which its periods count as equal
+_STRAIGHT = 1e-3  # of a note's change over a panel: the bend up to which its periods count as equal
 _FEWEST_FOLDED = 16  # periods
 _FOLDED_PERIOD = 3e-5  # the most chance of one; a part of that is the error where folding begins
 _FOLDED_WIDTH = 0.05  # of a panel's place. Its mean then stands for it to 0.02%, even in a square
@@ -153,7 +160,8 @@ def _turn(kind: int, places: Any, values: Any, curve: float) -> float:
 
 @inlined
 def _find_break(walk: Any, draw: Any, panel: Any) -> tuple[int, float, float]:
-    """What is found. With a `BREAK`, its place and a name for it; a `TURN`'s place; a `FOLD`'s period.
+    """What is found. With a `BREAK`, its place and a name for it; a `TURN`'s place; a `FOLD`'s period,
+    and the bend of its note.
 
     Where a straight note has too many whole parts to go through, one period stands for the whole panel. The
     slowest straight note counts then, since a day's hours repeat within a week but not the other way round.
@@ -199,7 +207,8 @@ def _find_break(walk: Any, draw: Any, panel: Any) -> tuple[int, float, float]:
             where = _root(middle.value, other, at_middle - level, at_other - level, curve)
             if may_fold and periods >= _FEWEST_FOLDED:  # halved until it is straight and narrow enough
                 is_fit = is_straight and width <= _FOLDED_WIDTH * low.value
-                found, where = (FOLD, width / periods) if is_fit else (FOLD, 0.0)
+                found, where = FOLD, width / periods * is_fit
+                name = -curve * width * width / (at_high - at_low)
             walk.used_periods |= periods >= _FEWEST_FOLDED
             if panel.is_rare and periods > 1:
                 return NONE, 0.0, 0.0
@@ -223,20 +232,6 @@ def _split_around(walk: Any, draw: Any, panel: Any, where: float, name: float) -
     add_sliver(walk, draw, below, above, panel)
 
 
-@inlined
-def _fold(walk: Any, draw: Any, panel: Any, period: float) -> None:
-    """One period, around the panel's mean, takes all its mass."""
-    low, middle, high = walk.nodes[panel.low], walk.nodes[panel.middle], walk.nodes[panel.high]
-    moment = panel.at_middle * (middle.value - low.value) + panel.at_high * (high.value - low.value)
-    start = min(low.value + max(moment / panel.mass - period / 2, 0.0), high.value - period)
-    first = add_node(walk, draw, start, panel.mass, panel.is_rare)
-    last = add_node(walk, draw, start + period, panel.mass, panel.is_rare)
-    within = -math.expm1(walk.nodes[first].hazard - walk.nodes[last].hazard)
-    panel.scale = panel.mass * draw.mass / (math.exp(draw.hazard - walk.nodes[first].hazard) * within)
-    panel.is_split = 1
-    add_panel(walk, draw, first, last, panel)
-
-
 @simulating
 def split_at_break(address: int, place: int) -> float:
     """This panel of the innermost draw, if its notes show a reason to."""
@@ -246,7 +241,8 @@ def split_at_break(address: int, place: int) -> float:
     if found == BREAK and name != panel.sought:  # after a miss it is halved, so that the search must end
         _split_around(walk, draw, panel, where, name)
     elif found == FOLD and where > 0:
-        _fold(walk, draw, panel, where)
+        if call_routine(walk, FOLD_PANEL, (address, place, where, name))[0]:
+            raise ValueError
     elif found != NONE:
         node = panel.middle
         if found == TURN and where != walk.nodes[node].value:

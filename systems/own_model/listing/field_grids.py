@@ -28,6 +28,8 @@ from wearlab.systems.own_model.listing.landmarks import MOST_EDGES, landmarks
 _SHAPES = {1: (128, 2048, 1 / 8), 2: (32, 128, 1 / 2), 3: (12, 24, 1.0)}
 _FEW_CELLS = (6, 6, 2.0)
 _CELLS_PER_MOVE = 2  # with fewer, sharing a value between two points would blur a usual move
+_MOST_ADDED = 16  # times the fewest cells; where landmarks would add more, cells grow faster
+_LIMIT_GROWTH = 1 / 4  # of the cells around a policy's limit
 _FINEST = 1e-9  # of its place: the width of the narrowest cell
 _HAIR, _LAST_HAIR = 1e-6, 1.618e-6  # of the narrowest cell: from a round number to a point
 _BESIDE_EDGE = 1e-10  # of its place
@@ -41,23 +43,31 @@ class FieldGrid:
     plain: Floats
     edges: Floats
     points: Floats
+    resolved: float  # a width of cell that is narrow beside the field's usual move
 
     @classmethod
-    def of(cls, plain: Floats, edges: Floats) -> Self:
+    def of(cls, plain: Floats, edges: Floats, resolved: float) -> Self:
         around = np.diff(plain)[np.clip(np.searchsorted(plain, edges) - 1, 0, len(plain) - 2)]
         gaps = _BESIDE_EDGE * np.maximum(abs(edges), around)
-        return cls(plain, edges, np.unique(np.concatenate([plain, edges - gaps, edges + gaps])))
+        return cls(plain, edges, np.unique(np.concatenate([plain, edges - gaps, edges + gaps])), resolved)
 
     @classmethod
     def none(cls, span: Span) -> Self:
         """For a field whose values must all be atoms."""
-        return cls.of(np.array(ends(span), float), np.zeros(0))
+        return cls.of(np.array(ends(span), float), np.zeros(0), math.inf)
 
     def at_level(self, level: int) -> Self:
         """Each level halves every cell. Each below zero leaves out every other point."""
         cells = len(self.plain) - 1
         places = np.append(np.arange(0, cells, 2.0**-level), cells)
-        return self.of(np.interp(places, np.arange(cells + 1), self.plain), self.edges)
+        return self.of(
+            np.interp(places, np.arange(cells + 1), self.plain), self.edges, self.resolved / 2.0**level
+        )
+
+    def finer_at(self, places: Floats) -> Self:
+        """With narrow cells around these places, such as the limits of a policy."""
+        centres = np.column_stack([places, np.full(len(places), _CELLS_PER_MOVE * self.resolved)])
+        return self.of(_graded(self.plain, centres, _LIMIT_GROWTH), self.edges, self.resolved)
 
 
 def real_places(layout: Layout) -> list[int]:
@@ -111,11 +121,15 @@ def _first_grid(program: Program, place: int, fewest: int, most: int, growth: fl
     centres = centres[(centres[:, 1] > _FINEST * move) & np.isfinite(centres).all(axis=1)]
     if most < _SHAPES[1][1]:  # several fields cannot afford to resolve more than they must
         centres[:, 1] *= _CELLS_PER_MOVE
-    points = _graded(np.linspace(low, high, cells + 1), np.unique(centres, axis=0), growth)
+    equal, centres = np.linspace(low, high, cells + 1), np.unique(centres, axis=0)
+    while (
+        len(points := _graded(equal, centres, growth)) > cells + _MOST_ADDED * fewest and growth < _MOST_ADDED
+    ):
+        growth *= 2
     narrowest = np.diff(points).min()
     hairs = np.linspace(_HAIR, -_LAST_HAIR, len(points)) * narrowest
     points += np.sign(hairs) * np.maximum(abs(hairs), 4 * np.spacing(abs(points)))
-    return FieldGrid.of(points, np.array(sorted(found.edges)))
+    return FieldGrid.of(points, np.array(sorted(found.edges)), move / _CELLS_PER_MOVE)
 
 
 def first_grids(program: Program) -> tuple[FieldGrid, ...]:

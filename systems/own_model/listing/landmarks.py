@@ -30,9 +30,10 @@ from wearlab.systems.own_model.values import Numbers, fixed
 MOST_EDGES = 256
 _NUDGE = 1e-5  # of a spread, or of a value
 _SAME = 1e-9  # of two roots
+_NEAR = 8  # spreads from a root
 _SECANTS = 8  # rounds, for a note that is not straight
-_FIRST_CALLS, _MOST_CALLS = 96, 3000  # that are traced
-_VARIANTS = 6  # of the other fields and the action, that are tried from each reset
+_FIRST_CALLS, _MOST_CALLS = 64, 3000  # that are traced
+_VARIANTS = 16  # of the other fields and the action, that are tried from each reset
 _FEW_WHOLES = 64  # whole parts of one field; more are taken for rounding
 
 
@@ -115,7 +116,7 @@ class _Survey:
         self._waiting = deque((call, call.stage == START) for call in self._tried[:1])
         self._waiting += [(self._variant(), False) for _ in range(_FIRST_CALLS)]
         self._shifts: list[tuple[_Call, float, float]] = []  # a move without draws: where to, and its slope
-        self._followed: list[float] = []
+        self._followed, self._roots, self._approaches = list[float](), list[float](), 0
         for _ in range(_MOST_CALLS):
             if not self._waiting:
                 self._follow_windows()
@@ -159,9 +160,10 @@ class _Survey:
         moved = self._again(call.at(place, value + nudge), answers, first)
         if not moved:
             nudge, moved = -nudge, self._again(call.at(place, value - nudge), answers, first)
+        nudged = np.add(answers, shares * chance.spreads).tolist()
         drawn: _Trace | None = first
         if any(chance.spreads) or others != call.values:
-            drawn = self._again(call._replace(values=others), np.add(answers, shares * chance.spreads), first)
+            drawn = self._again(call._replace(values=others), nudged, first)
         if not (moved and drawn):
             return
         spread = abs(drawn.after - first.after) / _NUDGE
@@ -174,13 +176,30 @@ class _Survey:
             ):
                 continue
             for level in (0.0,) if kind == SIGN else (math.floor(noted), math.floor(noted) + 1.0):
-                if other != noted:
-                    self.found.centres.append(
-                        (value - (noted - level) / slope, abs((other - noted) / slope) / _NUDGE)
-                    )
-                else:
-                    root = self._root(call, answers, number, level, noted, slope)
-                    self._note_edge(call, kind, root, spread or self._move)
+                root, width = value - (noted - level) / slope, abs((other - noted) / slope) / _NUDGE
+                if width:
+                    self._note_centre(call, root, width)
+                elif (
+                    self._low < (root := self._root(call, answers, number, level, noted, slope)) < self._high
+                ):
+                    is_known = not _add_new(self._roots, root, self._size(root))
+                    if is_known or self._is_fixed(call.at(place, root), answers, nudged, number):
+                        self._note_edge(call, kind, root, spread or self._move)
+                    else:
+                        self._roots.pop()
+
+    def _note_centre(self, call: _Call, root: float, spread: float) -> None:
+        """The spread holds only near the root, so the step is first traced again there."""
+        if abs(root - call.values[self._place]) <= _NEAR * spread:
+            self.found.centres.append((root, spread))
+        elif self._low < root < self._high and self._approaches < _FIRST_CALLS:
+            self._approaches += 1
+            self._waiting.append((call.at(self._place, root), False))
+
+    def _is_fixed(self, call: _Call, answers: Sequence[float], nudged: Sequence[float], number: int) -> bool:
+        """Whether a note stays as it is at its root, when the draws are nudged."""
+        traces = [_trace(self._own, call, self._place, Replayed(each)) for each in (answers, nudged)]
+        return not (traces[0] and traces[1]) or traces[0].notes[number:][:1] == traces[1].notes[number:][:1]
 
     def _note_landing(self, call: _Call, is_reset: bool, after: float, slope: float, spread: float) -> None:
         value = call.values[self._place]
@@ -193,9 +212,7 @@ class _Survey:
             if len(self._resets) < _FEW_WHOLES and _add_new(
                 self._resets, after, self._size(after) + spread / _SAME
             ):
-                self._waiting += [
-                    (self._variant().at(self._place, after), True) for _ in range(_VARIANTS * 3)
-                ]
+                self._waiting += [(self._variant().at(self._place, after), True) for _ in range(_VARIANTS)]
 
     def _root(
         self, call: _Call, answers: list[float], number: int, level: float, noted: float, slope: float

@@ -47,6 +47,7 @@ def add_sliver(walk: Any, draw: Any, low_node: int, high_node: int, like: Any) -
     low, high, panel = walk.nodes[low_node], walk.nodes[high_node], walk.panels[draw.end_panel]
     panel.low, panel.middle, panel.high, panel.parent, panel.is_split = low_node, low_node, high_node, -1, 0
     panel.is_rare, panel.scale, panel.sought = like.is_rare, like.scale, 0.0
+    panel.first_scan = panel.end_scan = 0
     within = max(-math.expm1(low.hazard - high.hazard), 0.0)
     panel.mass = panel.scale * math.exp(draw.hazard - low.hazard) * within / draw.mass
     panel.at_low, panel.at_middle, panel.at_high = panel.mass / 2, 0.0, panel.mass / 2

@@ -255,7 +255,8 @@ def _close_row(walk: Any, layer: Layer, state: int, action: int, recent: Ints) -
         layer.amounts[row, place] = walk.sums[place]
         total += walk.sums[place] * (101 + place)
     for which in (TIME, COST):
-        walk.doubt[which] = max(walk.doubt[which], walk.sums[2 * walk.width + which])
+        doubt = walk.sums[2 * walk.width + which]
+        walk.doubt[which] = max(walk.doubt[which], doubt if doubt == doubt else math.inf)
     for place in range(walk.tally_count if walk.used_quadrature else 0):
         walk.largest_counts[place] = max(walk.largest_counts[place], abs(walk.sums[1 + place]))
         walk.cut_off[place] = 0.0

@@ -16,7 +16,7 @@ from wearlab.core.reals import Real
 from wearlab.systems.own_model.compiled.program import SLOWDOWN, Program
 from wearlab.systems.own_model.compiled.questions import NOTED, QUESTION
 from wearlab.systems.own_model.layout import ends
-from wearlab.systems.own_model.listing import answers, breaks, quadrature, reals, rows, tails, walk
+from wearlab.systems.own_model.listing import answers, breaks, folding, quadrature, reals, rows, tails, walk
 from wearlab.systems.own_model.listing.field_grids import FieldGrid, real_places, unit_of
 from wearlab.systems.own_model.listing.rows import Layer
 from wearlab.systems.own_model.own_step import START, STEP
@@ -25,20 +25,25 @@ from wearlab.systems.own_model.traced import tracing_math
 _MOST_ACTIONS = 2**15 - 1  # joint ones, which the solvers number in 16 bits
 _FIRST_ROOM, _GROWTH = 256, 1.5
 _BATCH = 4_000_000  # runs of the step between two looks at the limits: a few tenths of a second
+_BEYOND = 0.01  # of the listed values of a real-valued field: a value so far outside them is a new one
 _RECENT_ROWS = 1 << 12
 _TOLERANCE = 1e-5  # of a panel of the quadrature, relative to what varies
-_COARSEST = 1 / 8  # the most mass in one panel
+_COARSEST, _FINEST = 1 / 8, 1 / 32  # the most mass in one panel: at first, and from some fineness on
 # The most mass for which one period of a remainder stands, from the best to the quickest; and the runs of the
-# step beyond which a quicker one is taken.
-_FOLDED, _RUNS_FOR_PERIODS = (1e-9, 1e-4, 4e-3, 3e-2), 100_000_000
+# step beyond which the quickest is tried.
+_FOLDED, _RUNS_FOR_PERIODS = (1e-9, 1e-6, 4e-3), 4_000_000
 _CUTS = {False: (rows.USUAL_CUT, 1e-30), True: (1e-50, FAINTEST)}  # and the reaches, by whether it is deep
 # Runs of the step that check the first draws, and the share of all later runs that do. In plain Python fewer
 # jumps are noted, so more are checked.
 _CHECKS = {False: (10_000, 0.02), True: (8_000, 0.5)}
 _CHECKS_OF_EACH = 2048  # values of every draw, once one has had a jump that was not noted
+_TOO_OFTEN = (
+    "What follows {} jumps too often to be summed exactly. Round it more coarsely, or make the draws in "
+    "stages of their own; or use simulation."
+)
 _DRAW_TROUBLES = {
-    walk.TOO_MANY_NODES: "What follows {} jumps too often to be summed exactly. Round it more coarsely, "
-    "or make the draws in stages of their own; or use simulation.",
+    walk.TOO_MANY_NODES: _TOO_OFTEN,
+    walk.UNLIKE_PERIODS: _TOO_OFTEN,
     walk.MISSED_JUMP: "What follows {} jumps where no comparison in the step shows it, so the sum over its "
     "values does not agree with sampling. Compare the value itself, as in 50 < life < 52; or use simulation.",
 }
@@ -52,6 +57,7 @@ _ROUTINES: dict[int, tuple[Any, pointers.Kinds]] = {
     walk.NEXT_NODE: (quadrature.next_node, (int,)),
     walk.TAKE_NOTE: (breaks.take_note, NOTED),
     walk.SPLIT_AT_BREAK: (breaks.split_at_break, (int, int)),
+    walk.FOLD_PANEL: (folding.fold, (int, int, float, float)),
     walk.HAND_ON: (breaks.hand_on, (int,)),
     walk.PLACE_REALS: (reals.place_reals, (int, int)),
 }
@@ -71,22 +77,24 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Resolution:
-    grids: tuple[FieldGrid, ...] = ()  # of the real-valued fields; with none, all their values must be atoms
-    fineness: float = 1.0  # of the quadrature
-
-
-@dataclass(frozen=True)
-class _Effort:
+class Effort:
     """What a listing does about the hard cases. It begins again with another if it meets one."""
 
     folding: int = 0  # a place in `_FOLDED`
+    has_unlike_periods: bool = False  # so that the quickest folding will not do
     is_checked: bool = False  # whether every draw is checked by sampling, and not only some
     is_deep: bool = False  # whether it goes far into the tails
 
 
+@dataclass(frozen=True)
+class Resolution:
+    grids: tuple[FieldGrid, ...] = ()  # of the real-valued fields; with none, all their values must be atoms
+    fineness: float = 1.0  # of the quadrature
+    effort: Effort = Effort()  # to begin with; a finer listing takes that of the first
+
+
 class _BeginAgain(Exception):
-    def __init__(self, effort: _Effort) -> None:
+    def __init__(self, effort: Effort) -> None:
         self.effort = effort
 
 
@@ -142,14 +150,18 @@ class Search:
         self._reals = real_places(layout)
         self._check_shape()
         self._actions = np.ascontiguousarray(layout.action_set.listed().reshape(-1, len(layout.entries)))
-        self._list_all(_Effort())
-        if self._doubted() is not None or self._may_reach_costly_states():
+        self._list_all(resolution.effort)
+        if not self.effort.is_deep and (self._doubted() is not None or self._may_reach_costly_states()):
             self._list_deep()
+        if (which := self._doubted()) is not None:
+            path, cause = self._walk["worst"][which], _HEAVY_TAIL.format(("time", "cost")[which])
+            where = int(path["stage"]), path["before"], path["action"]
+            raise tails.refusal(program.own, *where, path["answers"][: path["question"]], cause)
 
-    def _list_all(self, effort: _Effort) -> None:
+    def _list_all(self, effort: Effort) -> None:
         tallies, counts = len(self._layout.tallies), [len(self._actions), *[1] * self._layout.stages]
         while True:
-            self._effort, self._walks = effort, np.zeros(1, walk.WALK)
+            self.effort, self._walks = effort, np.zeros(1, walk.WALK)
             self._walk, self._recent = self._walks[0], np.zeros(_RECENT_ROWS, np.int64)
             self._prepare_walk()
             self._number_states()
@@ -173,46 +185,50 @@ class Search:
                 return which
         return None
 
-    def _may_reach_costly_states(self) -> bool:
-        """By rare paths. The states that are not listed are followed a little way."""
-        rare = self._walk["rare_states"][: self._walk["rare_count"]]
-        if not len(rare):
-            return False
-        states = np.column_stack(
-            [self._column(place, rare["code"]) for place in range(len(self._layout.spans))]
-        )
+    def _whole_codes(self, layer: int) -> Ints:
+        """Of a layer's states, without the digits of real-valued fields."""
+        codes = self.layers[layer].codes
+        for real in self._walk["reals"][: len(self._reals)]:
+            size = self._walk["numbers"][real["place"]]["size"]
+            codes = codes - codes // real["stride"] % size * real["stride"]
+        return codes
+
+    def _unlisted_rare_states(self) -> tuple[list[int], Floats]:
+        """Some of those that only rare paths reach: the stages that lead to them, and their values."""
+        rare, places = self._walk["rare_states"][: self._walk["rare_count"]], range(len(self._layout.spans))
+        states = np.column_stack([self._column(place, rare["code"]) for place in places])
         states[:, self._reals] = rare["reals"][:, : len(self._reals)]
         is_new = np.zeros(len(rare), bool)
         for stage in np.unique(rare["stage"]).tolist():
-            wholes = self.layers[self._target_of(stage)].codes
-            is_outside = np.zeros(len(rare), bool)
-            for real in self._walk["reals"][: len(self._reals)]:
-                listed, own = self._column(real["place"], wholes), states[:, real["place"]]
-                is_outside |= (own < listed.min()) | (own > listed.max())
-                size = self._walk["numbers"][real["place"]]["size"]
-                wholes = wholes - wholes // real["stride"] % size * real["stride"]
-            is_new |= (rare["stage"] == stage) & (is_outside | ~np.isin(rare["code"], wholes))
+            is_outside = ~np.isin(rare["code"], self._whole_codes(target := self._target_of(stage)))
+            for place in self._reals:
+                listed, own = self._column(place, self.layers[target].codes), states[:, place]
+                is_outside |= abs(own - np.clip(own, listed.min(), listed.max())) > _BEYOND * np.ptp(listed)
+            is_new |= (rare["stage"] == stage) & is_outside
+        return rare["stage"][is_new].tolist(), states[is_new]
+
+    def _may_reach_costly_states(self) -> bool:
+        """By rare paths. In the long run, a state with no way back counts however rare it is."""
+        if not self._walk["rare_count"]:
+            return False
+        dearest, paths = tails.follow(self._program.own, *self._unlisted_rare_states())
+        numbers = self._walk["numbers"][: len(self._layout.spans)]
+        for path in () if self._walk["discount_per_time"] else paths:
+            digits = np.rint((path - numbers["low"]) * numbers["per_step"] * (numbers["stride"] > 0))
+            if not np.isin(digits.astype(np.int64) @ numbers["stride"], self._whole_codes(0)).any():
+                return True
         modest, largest = self._sizes(walk.COST)
-        largest = max(
-            largest, tails.dearest_after(self._program.own, rare["stage"][is_new].tolist(), states[is_new])
-        )
-        return bool(quadrature.EARLY_CUT * rows.USUAL_CUT * largest > 10 * tails.MATTERS * modest)
+        return quadrature.EARLY_CUT * rows.USUAL_CUT * max(largest, dearest) > 10 * tails.MATTERS * modest
 
     def _list_deep(self) -> None:
         """Unless the rare outcomes themselves cost much, the usual listing stands where this one fails."""
         usual, is_needed = dict(vars(self)), self._doubted() is not None
         try:
-            self._list_all(replace(self._effort, is_deep=True))
+            self._list_all(replace(self.effort, is_deep=True))
         except ScenarioError:
             if is_needed:
                 raise
             vars(self).update(usual)
-        if (which := self._doubted()) is not None:
-            path, cause = self._walk["worst"][which], _HEAVY_TAIL.format(("time", "cost")[which])
-            given = path["answers"][: path["question"]]
-            raise tails.refusal(
-                self._program.own, int(path["stage"]), path["before"], path["action"], given, cause
-            )
 
     def _refusal(
         self, cause: str, mend: str = "Give its fields and actions smaller ranges"
@@ -235,7 +251,7 @@ class Search:
             )
 
     def _prepare_walk(self) -> None:
-        program, layout, own, effort = self._program, self._layout, self._walk, self._effort
+        program, layout, own, effort = self._program, self._layout, self._walk, self.effort
         own["ask"], own["script"] = pointers.native(answers.ask, QUESTION), own["answers"].ctypes.data
         own["keys"], own["in_python"] = program.keys, program.in_python
         if program.may_draw:
@@ -247,7 +263,7 @@ class Search:
         own["real_count"], own["width"] = len(self._reals), 3 + len(layout.tallies) + len(self._reals)
         own["cost_count"], own["discount_per_time"] = len(layout.costs), program.own.discount_per_time
         own["may_use_grid"], fineness = bool(self._resolution.grids), self._resolution.fineness
-        own["tolerance"], own["coarsest"] = _TOLERANCE / fineness**2, _COARSEST / fineness
+        own["tolerance"], own["coarsest"] = _TOLERANCE / fineness**2, max(_COARSEST / fineness, _FINEST)
         own["folded"], (own["cut"], own["reach"]) = _FOLDED[effort.folding] / fineness, _CUTS[effort.is_deep]
         own["first_checks"], own["check_rate"] = _CHECKS[program.is_slow]
         own["least_checks"] = effort.is_checked * _CHECKS_OF_EACH * fineness
@@ -310,7 +326,7 @@ class Search:
             raise self._refusal(f"{reached}, whose outcomes would take over {limits.bytes / 1e9:g} GB")
         runs *= SLOWDOWN if self._program.is_slow else 1
         if runs > min(limits.runs, _RUNS_FOR_PERIODS):
-            self._fold_more()
+            self._fold_more(len(_FOLDED) - 1)
         if runs > limits.runs:
             runs /= SLOWDOWN if self._program.is_slow else 1
             raise self._refusal(f"{reached}, with about {runs:.1e} outcomes or more to list")
@@ -336,19 +352,22 @@ class Search:
         elif shortage == rows.GAVE_UP:
             self._give_up(int(self._walk["trouble"]))
 
-    def _fold_more(self) -> None:
-        """If there are many periods to fold, and a quicker way to do so."""
-        if self._walk["used_periods"] and self._effort.folding + 1 < len(_FOLDED):
-            raise _BeginAgain(replace(self._effort, folding=self._effort.folding + 1))
+    def _fold_more(self, place: int) -> None:
+        """If there are many periods to fold, and this way is still open."""
+        effort = self.effort
+        if self._walk["used_periods"] and effort.folding < place < len(_FOLDED) - effort.has_unlike_periods:
+            raise _BeginAgain(replace(effort, folding=place))
 
     def _give_up(self, trouble: int) -> None:
         own = self._walk
         if trouble == walk.NEEDS_GRID:
             raise NeedsGridError
-        if trouble == walk.MISSED_JUMP and not self._effort.is_checked:
-            raise _BeginAgain(replace(self._effort, is_checked=True))
+        if trouble == walk.MISSED_JUMP and not self.effort.is_checked:
+            raise _BeginAgain(replace(self.effort, is_checked=True))
         if trouble in (walk.TOO_MANY_NODES, walk.TOO_MANY_OUTCOMES):
-            self._fold_more()
+            self._fold_more(self.effort.folding + 1)
+        if trouble == walk.UNLIKE_PERIODS and not self.effort.has_unlike_periods:
+            raise _BeginAgain(replace(self.effort, folding=1, has_unlike_periods=True))
         if trouble in _TROUBLES:
             raise NoExactModelError(f"{_TROUBLES[trouble]}; or use simulation.")
         given = own["answers"][: own["draws"][max(own["nested"] - 1, 0)]["question"]]

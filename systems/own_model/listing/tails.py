@@ -15,7 +15,7 @@ from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError, ScenarioError
 from wearlab.systems.own_model.chance import BINOMIAL, CHOICE, FLIP, POISSON, Drawn, Replayed
 from wearlab.systems.own_model.listing.rows import Layer
-from wearlab.systems.own_model.own_step import STEP, OwnStep
+from wearlab.systems.own_model.own_step import START, STEP, OwnStep
 from wearlab.systems.own_model.values import KeyLaw, StepError, bare
 
 MATTERS = 1e-5  # of a modest row: a hundredth of the error that is allowed
@@ -38,18 +38,23 @@ def modest_and_largest(layers: Sequence[Layer], columns: slice) -> tuple[float, 
     return (modest if largest else 0.0), largest
 
 
-def dearest_after(own: OwnStep, stages: Sequence[int], states: Floats) -> float:
-    """The most that a part costs soon after some of these states, which these stages have led to."""
-    rng, layout, dearest = np.random.default_rng(0), own.layout, 0.0
+def follow(own: OwnStep, stages: Sequence[int], states: Floats) -> tuple[float, list[Floats]]:
+    """Some random steps from some of these states, which these stages have led to.
+
+    Returns the most that a part has cost; and for each path that has not failed, its decision states.
+    """
+    rng, layout, dearest, paths = np.random.default_rng(0), own.layout, 0.0, []
     chance, sizes = Drawn(rng), [len(entry) for entry in layout.entries]
     for place in np.unique(np.linspace(0, len(stages) - 1, _FOLLOWED_STATES * bool(stages)).astype(int)):
-        stage, values = stages[place], states[place].tolist()
+        stage, values, path = stages[place], states[place].tolist(), []
         with contextlib.suppress(ScenarioError), contextlib.redirect_stdout(io.StringIO()):
             for _ in range(_FOLLOWED_PARTS + layout.stages):
-                stage = stage + 1 if stage + 1 < layout.stages else STEP
+                stage = stage + 1 if stage != START and stage + 1 < layout.stages else STEP
+                path += [values] * (stage == STEP)
                 values, tallies, _ = own.run(stage, values, rng.integers(sizes).tolist(), chance)
                 dearest = max(dearest, sum(map(abs, tallies[: len(layout.costs)])))
-    return dearest
+            paths.append(np.array(path))
+    return dearest, paths
 
 
 class _Stopping(Replayed):

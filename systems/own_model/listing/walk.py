@@ -18,13 +18,22 @@ from wearlab.systems.own_model.compiled.questions import CHANCE
 
 MOST_REALS, MOST_TALLIES, MOST_NESTED, MOST_ATOMS = 6, 256, 6, 1 << 16
 MOST_QUESTIONS, MOST_ANSWERS = 1 << 16, 1 << 20  # on one path
-MOST_LEAVES, MOST_NODES, MOST_NOTES, MOST_SUMS = 1 << 21, 1 << 19, 1 << 21, 1 << 23
+MOST_LEAVES, MOST_NODES, MOST_NOTES, MOST_SUMS = 1 << 21, 1 << 20, 1 << 22, 1 << 24
 MOST_RARE_STATES, RECENT_RARE = 1 << 16, 1 << 14
 SHOWN_ANSWERS = 256  # that are kept of a path, to find the line of one of its questions
 # Why a walk has stopped, apart from a fault in the model.
-NO_TROUBLE, TOO_MANY_OUTCOMES, TOO_MANY_DRAWS, NEEDS_GRID, TOO_MANY_NODES, MISSED_JUMP, UNCOMPILED = range(7)
+(
+    NO_TROUBLE,
+    TOO_MANY_OUTCOMES,
+    TOO_MANY_DRAWS,
+    NEEDS_GRID,
+    TOO_MANY_NODES,
+    MISSED_JUMP,
+    UNLIKE_PERIODS,
+    UNCOMPILED,
+) = range(8)
 # The routines that are compiled only when a model first needs them, and so are called by address.
-LIST_ATOMS, BEGIN_DRAW, NEXT_NODE, TAKE_NOTE, SPLIT_AT_BREAK, HAND_ON, PLACE_REALS = range(7)
+LIST_ATOMS, BEGIN_DRAW, NEXT_NODE, TAKE_NOTE, SPLIT_AT_BREAK, FOLD_PANEL, HAND_ON, PLACE_REALS = range(8)
 
 
 def _fields(kind: str, names: str, *shape: int) -> list[Any]:
@@ -57,9 +66,10 @@ _NODE = np.dtype(
     ]
 )
 # A panel's `mass` is its own chance times its `scale`. `sought` is the break that its parent was split at.
+# The nodes from `first_scan` on show whether it can be folded.
 _PANEL = np.dtype(
     [
-        *_fields("i8", "low middle high parent is_split is_rare"),
+        *_fields("i8", "low middle high parent is_split is_rare first_scan end_scan"),
         *_fields("f8", "mass scale at_low at_middle at_high sought"),
     ]
 )
