@@ -38,7 +38,7 @@ class QValues:
         self._pairs = model.pairs
         self.gain = values.gain if isinstance(values.gain, float) else _at_start(model, values.gain)
         self._gain_can_fall = False
-        post_gain, slack = values.gain, 0.0
+        post_gain, slack, lower = values.gain, 0.0, 0.0
         if not isinstance(values.gain, float):
             post_gain = model.expect(values.gain)
             action_gains = post_gain[model.post_state]
@@ -46,6 +46,8 @@ class QValues:
             slack = SAME_GAIN * abs(values.gain).max()
             cost = np.where(action_gains > best[:, None] + slack, np.inf, model.cost)
             self._pairs = TabulatedPairs(cost, model.post_state)
+            # A tiny chance of reaching a lower gain is lost in the slack, although it may be tried for ever.
+            lower = self.gain - float(values.gain.min())
             self._gain_can_fall = bool((best < values.gain - slack).any())
         self.post_values = np.multiply(model.duration, -post_gain)
         self.post_values += model.expect(values.values)
@@ -55,7 +57,8 @@ class QValues:
         # Two action values closer than this are a tie.
         self.tolerance = LEAST_IMPROVEMENT * step_cost + _ROUNDING * largest
         # A policy may be cheaper by so much, and yet leave no trace in the residuals.
-        self._unseen = slack + _LAST_DIGIT * largest / model.mean_duration / (model.discount_per_time or 1.0)
+        self._unseen = slack + lower
+        self._unseen += _LAST_DIGIT * largest / model.mean_duration / (model.discount_per_time or 1.0)
 
     def minimum(self, barred: int = -1) -> tuple[Floats, Ints]:
         """The least Q in each state, and its action."""

@@ -24,6 +24,7 @@ _NO_GAP = 1e-9  # two ways to compute one cost differ by less
 _GAP_WARNING = 0.005  # of the ratio of two costs; as for one cost on a given grid
 _OWN_GRID_SHARE = 0.5  # of the time of a long solve; finer grids take the rest
 _OPTIMUM_SHARE = 0.8  # of the time of a first evaluation
+_LEAP = 10  # times a cost: a rise on a finer grid that no error of interpolation explains
 _REMEMBERED = 16  # solutions, which is enough for the scenarios of one study to take turns
 
 
@@ -46,6 +47,16 @@ def _method(plant: Scenario, name: str | None) -> str:
     return method
 
 
+def _check_no_leap(plant: Scenario, cost: float, finer: float) -> None:
+    """An optimum goes as near to a huge cost as its grid allows. Between the points, it may then pay it."""
+    if finer - cost > _LEAP * abs(cost) and scoring.model_of(plant).pairs.has_huge_cost:
+        raise WearlabError(
+            f"The best policy on the grid costs {cost:.5g}, but between the grid's points it runs into a "
+            f"huge cost: on a finer grid it costs {finer:.5g}. Leave out that cost, and let the step itself "
+            "take the safe action where there is a risk; or use a range in place of the real-valued field."
+        )
+
+
 def _scored(
     plant: Scenario,
     policy: Policy,
@@ -55,13 +66,15 @@ def _scored(
     thorough: bool = False,
     is_hurried: bool = False,
 ) -> tuple[Score, Refinement]:
-    """A policy's score at `level`, where it may be `known`, or on a finer grid if that is too coarse."""
+    """A policy's score at `level`, or on a finer grid if that is too coarse. An optimum's is `known`."""
 
     @cache
     def score_at(each: int) -> Score:
         return known if known and each == level else scoring.plain_score(plant, policy, stochastic, each)
 
     def cost_at(each: int) -> float:
+        if known:
+            _check_no_leap(plant, known.cost, score_at(each).cost)
         return score_at(each).cost
 
     settled = grid_error.by_coarser_grid(plant, cost_at, level) if is_hurried else None

@@ -117,6 +117,27 @@ class _Evaluated:
                 break
         return actions
 
+    def heading_for_least_gain(self) -> Ints:
+        """The actions, changed where the least gain can be reached for sure.
+
+        A step that gets nearer only rarely lowers the expected gain by less than its rounding.
+        """
+        model, gains = self.model, self.gains
+        is_least = gains - gains.min() <= SAME_GAIN * self._paid
+        inside, actions = np.ones(len(gains), dtype=bool), self.actions
+        while not is_least.all():
+            stays = model.expect(1.0 - inside) < NEGLIGIBLE_CHANCE
+            reached, actions = is_least.copy(), self.actions.copy()
+            while True:
+                leads = (stays & (model.expect(1.0 * reached) >= NEGLIGIBLE_CHANCE))[model.post_state]
+                if not (new := inside & ~reached & leads.any(axis=1)).any():
+                    break
+                actions[new], reached[new] = leads[new].argmax(axis=1), True
+            if np.array_equal(reached, inside):
+                break
+            inside = reached
+        return actions
+
     def bound(self) -> float:
         """Three tolerances: that of the present action, of a better one, and of the equations."""
         model = self.model
@@ -131,6 +152,8 @@ def _optimum(model: Model, actions: Ints) -> tuple[_Evaluated, int]:
         actions = policy.improved()
         if np.array_equal(actions, policy.actions):
             actions = policy.staying()
+        if np.array_equal(actions, policy.actions):
+            actions = policy.heading_for_least_gain()
         if np.array_equal(actions, policy.actions):
             return policy, iteration
     raise ConvergenceError(

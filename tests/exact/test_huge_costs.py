@@ -49,6 +49,11 @@ def test_a_penalty_that_the_optimum_pays_with_a_tiny_chance(chance):
     assert wearlab.evaluate(plant, lambda place: 0 * place).gap == pytest.approx(1 / 3)
 
 
+def test_a_tiny_chance_of_a_cheaper_regime_is_tried_until_it_comes():
+    plant = tabled([[(3, {0: 1}), (9, {0: 1 - 1e-11, 1: 1e-11})], [(1e15, {2: 1})] * 2, [(2, {2: 1})] * 2])
+    assert wearlab.solve(plant).cost == pytest.approx(2)
+
+
 def test_a_dead_end_leaves_the_breakdown_of_a_policy_that_avoids_it():
     plant = tabled([[(1, {0: 1}), (3, {0: 1}), (0, {1: 1})], [(1e40, {1: 1})] * 3])
     assert wearlab.breakdown(plant, lambda place: 1 + 0 * place).excess.sum() == pytest.approx(2)
@@ -165,3 +170,24 @@ def test_steps_that_take_no_time(checks, every_shift, method):
 def test_many_first_steps_that_take_no_time_with_a_hidden_field():
     best = wearlab.solve(BlindChecklist(checks=100))
     assert best.certified and best.cost == pytest.approx(3)
+
+
+class Tank(wearlab.Model):
+    inflow: wearlab.Law = {"dist": "uniform", "low": 0, "high": 1}
+    costs = ("upkeep",)
+
+    def fields(self):
+        return {"level": wearlab.Real(0, 3)}
+
+    def actions(self):
+        return ("wait", "drain")
+
+    def step(self, state, action, chance, tally):
+        tally.upkeep += 1e12 * (state.level > 2.5) + action
+        state.level = min(state.level * (1 - action) + chance.draw(self.inflow), 3)
+        return 1
+
+
+def test_a_policy_that_runs_into_a_huge_cost_between_grid_points_is_not_returned():
+    with pytest.raises(wearlab.WearlabError, match="between the grid's points"):
+        wearlab.solve(Tank())
