@@ -212,9 +212,10 @@ class LineProblem(Discretisation):
             return np.zeros(self.states)
         values, first = None, None
         if solved := self._solved:
-            values, first = solved.values, self._in_joint_actions(PairWeights.deterministic(solved.options))
+            joint = self._in_joint_actions(PairWeights.deterministic(solved.options)).actions
+            values, first = solved.values, joint.astype(np.int16)
         if values is None or self.chains.capped():
-            values = policy_iteration.solve(self.model, first and first.actions.astype(np.int16)).values
+            values = policy_iteration.solve(self.model, first).values
         if values is None or not isinstance(values.gain, float):
             raise NoExactModelError(
                 "Here even the optimal cost depends on the start state, as some buffer can never be "
