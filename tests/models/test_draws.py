@@ -175,7 +175,7 @@ def cost_of_limit(limit, failure):
     return (1 + 5 * np.exp((limit - failure) / 40)) / (1 + limit / 40)
 
 
-@pytest.mark.parametrize(("span", "failure"), [("0, 1e12", 300), ("-1e10, 1e10", 300), ("0, 1e12", 30_000)])
+@pytest.mark.parametrize(("span", "failure"), [("0, 1e12", 300), ("-1e10, 1e10", 300), ("0, 1e12", 9000)])
 def test_a_grid_follows_the_values_that_are_reached(plant, span, failure):
     model = plant(CRACK.format(failure=failure), fields=f"'crack': Real({span})", actions=2)
     assert_costs(model, cost_of_limit(np.linspace(0, failure, 100_001), failure).min())

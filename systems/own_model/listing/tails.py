@@ -20,6 +20,7 @@ from wearlab.systems.own_model.values import KeyLaw, StepError, bare
 
 MATTERS = 1e-5  # of a modest row: a hundredth of the error that is allowed
 _MODEST = 0.1  # a quantile
+_SLIGHTEST = 1e-20  # of the largest row. Far from a failure, rows cost next to nothing, and set no scale
 _FOLLOWED_STATES, _FOLLOWED_PARTS = 12, 12  # of those that only rare paths reach; and from each
 _CALLS = {FLIP: "flip", CHOICE: "choice", BINOMIAL: "binomial", POISSON: "poisson"}
 
@@ -35,7 +36,7 @@ def modest_and_largest(layers: Sequence[Layer], columns: slice) -> tuple[float, 
             place = int(_MODEST * len(least))
             modest = min(modest, float(np.partition(least, place)[place]))
             largest = max(largest, float(least.max()))
-    return (modest if largest else 0.0), largest
+    return max(modest, _SLIGHTEST * largest) if largest else 0.0, largest
 
 
 def follow(own: OwnStep, stages: Sequence[int], states: Floats) -> tuple[float, list[Floats]]:
