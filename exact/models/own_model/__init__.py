@@ -87,9 +87,12 @@ def build(plant: Model, level: int) -> Discretisation:
             return problem
     assert plan.first is not None
     try:
-        return _at_level(plant, plan.first, level)
+        problem = _at_level(plant, plan.first, level)
     except NeedsGridError:
         raise NoExactModelError("A finer quadrature finds values that need a grid.") from None
+    if problem.effort.is_checked:  # a jump that one level has come upon must not be lost at the next
+        plan.first = replace(plan.first, effort=replace(plan.first.effort, is_checked=True))
+    return problem
 
 
 def is_quickly_built(plant: Model) -> bool:

@@ -30,6 +30,7 @@ _FEW_CELLS = (6, 6, 2.0)
 _CELLS_PER_MOVE = 2  # with fewer, sharing a value between two points would blur a usual move
 _MOST_ADDED = 16  # times the fewest cells; where landmarks would add more, cells grow faster
 _LIMIT_GROWTH = 1 / 4  # of the cells around a policy's limit
+_FINER_IN_WIDE_RANGE = 8  # times as many, at a landmark
 _FINEST = 1e-9  # of its place: the width of the narrowest cell
 _HAIR, _LAST_HAIR = 1e-6, 1.618e-6  # of the narrowest cell: from a round number to a point
 _BESIDE_EDGE = 1e-10  # of its place
@@ -121,6 +122,8 @@ def _first_grid(program: Program, place: int, fewest: int, most: int, growth: fl
     centres = centres[(centres[:, 1] > _FINEST * move) & np.isfinite(centres).all(axis=1)]
     if most < _SHAPES[1][1]:  # several fields cannot afford to resolve more than they must
         centres[:, 1] *= _CELLS_PER_MOVE
+    elif wanted > fewest:  # the plant may keep to a few moves of the range, which then need the cells
+        centres[:, 1] /= _FINER_IN_WIDE_RANGE
     equal, centres = np.linspace(low, high, cells + 1), np.unique(centres, axis=0)
     while (
         len(points := _graded(equal, centres, growth)) > cells + _MOST_ADDED * fewest and growth < _MOST_ADDED

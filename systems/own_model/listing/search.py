@@ -1,7 +1,7 @@
 """Listing all states that a model can reach, within limits on time and memory."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,13 @@ from scipy import sparse
 from wearlab.core import pointers, progress, size_limits
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError, ScenarioError
-from wearlab.core.laws.distributions import FAINTEST
 from wearlab.core.policies.listed_grids import MOST_CODES, ListedGrid
 from wearlab.core.reals import Real
 from wearlab.systems.own_model.compiled.program import SLOWDOWN, Program
 from wearlab.systems.own_model.compiled.questions import NOTED, QUESTION
 from wearlab.systems.own_model.layout import ends
 from wearlab.systems.own_model.listing import answers, breaks, folding, quadrature, reals, rows, tails, walk
+from wearlab.systems.own_model.listing.effort import RUNS_FOR_PERIODS, BeginAgain, Effort
 from wearlab.systems.own_model.listing.field_grids import FieldGrid, real_places, unit_of
 from wearlab.systems.own_model.listing.rows import Layer
 from wearlab.systems.own_model.own_step import START, STEP
@@ -27,30 +27,6 @@ _FIRST_ROOM, _GROWTH = 256, 1.5
 _BATCH = 4_000_000  # runs of the step between two looks at the limits: a few tenths of a second
 _BEYOND = 0.01  # of the listed values of a real-valued field: a value so far outside them is a new one
 _RECENT_ROWS = 1 << 12
-_TOLERANCE = 1e-5  # of a panel of the quadrature, relative to what varies
-_COARSEST, _FINEST = 1 / 8, 1 / 32  # the most mass in one panel: at first, and from some fineness on
-# The most mass for which one period of a remainder stands, from the best to the quickest; and the runs of the
-# step beyond which the quickest is tried.
-_FOLDED, _RUNS_FOR_PERIODS = (1e-9, 1e-6, 4e-3), 4_000_000
-_CUTS = {False: (rows.USUAL_CUT, 1e-30), True: (1e-50, FAINTEST)}  # and the reaches, by whether it is deep
-# Runs of the step that check the first draws, and the share of all later runs that do. In plain Python fewer
-# jumps are noted, so more are checked.
-_CHECKS = {False: (10_000, 0.02), True: (8_000, 0.5)}
-_CHECKS_OF_EACH = 2048  # values of every draw, once one has had a jump that was not noted
-_TOO_OFTEN = (
-    "What follows {} jumps too often to be summed exactly. Round it more coarsely, or make the draws in "
-    "stages of their own; or use simulation."
-)
-_DRAW_TROUBLES = {
-    walk.TOO_MANY_NODES: _TOO_OFTEN,
-    walk.UNLIKE_PERIODS: _TOO_OFTEN,
-    walk.MISSED_JUMP: "What follows {} jumps where no comparison in the step shows it, so the sum over its "
-    "values does not agree with sampling. Compare the value itself, as in 50 < life < 52; or use simulation.",
-}
-_HEAVY_TAIL = (
-    "The mean {} depends on outcomes of {{}} whose chance is below 1e-50, so it may well be infinite. Cap "
-    "what such an outcome adds, with min for example, or give the law a lighter tail."
-)
 _ROUTINES: dict[int, tuple[Any, pointers.Kinds]] = {
     walk.LIST_ATOMS: (answers.list_atoms, (int, int, float, float)),
     walk.BEGIN_DRAW: (quadrature.begin_draw, (int, int, float, float)),
@@ -77,25 +53,10 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Effort:
-    """What a listing does about the hard cases. It begins again with another if it meets one."""
-
-    folding: int = 0  # a place in `_FOLDED`
-    has_unlike_periods: bool = False  # so that the quickest folding will not do
-    is_checked: bool = False  # whether every draw is checked by sampling, and not only some
-    is_deep: bool = False  # whether it goes far into the tails
-
-
-@dataclass(frozen=True)
 class Resolution:
     grids: tuple[FieldGrid, ...] = ()  # of the real-valued fields; with none, all their values must be atoms
     fineness: float = 1.0  # of the quadrature
-    effort: Effort = Effort()  # to begin with; a finer listing takes that of the first
-
-
-class _BeginAgain(Exception):
-    def __init__(self, effort: Effort) -> None:
-        self.effort = effort
+    effort: Effort = field(default_factory=Effort)  # to begin with
 
 
 class NeedsGridError(Exception):
@@ -154,7 +115,7 @@ class Search:
         if not self.effort.is_deep and (self._doubted() is not None or self._may_reach_costly_states()):
             self._list_deep()
         if (which := self._doubted()) is not None:
-            path, cause = self._walk["worst"][which], _HEAVY_TAIL.format(("time", "cost")[which])
+            path, cause = self._walk["worst"][which], tails.HEAVY_TAIL.format(("time", "cost")[which])
             where = int(path["stage"]), path["before"], path["action"]
             raise tails.refusal(program.own, *where, path["answers"][: path["question"]], cause)
 
@@ -171,7 +132,7 @@ class Search:
             try:
                 with tracing_math(self._program.own.reach.functions):
                     return self._search()
-            except _BeginAgain as again:
+            except BeginAgain as again:
                 effort = again.effort
 
     def _sizes(self, which: int) -> tuple[float, float]:
@@ -251,7 +212,7 @@ class Search:
             )
 
     def _prepare_walk(self) -> None:
-        program, layout, own, effort = self._program, self._layout, self._walk, self.effort
+        program, layout, own = self._program, self._layout, self._walk
         own["ask"], own["script"] = pointers.native(answers.ask, QUESTION), own["answers"].ctypes.data
         own["keys"], own["in_python"] = program.keys, program.in_python
         if program.may_draw:
@@ -262,11 +223,8 @@ class Search:
         own["number_count"], own["tally_count"] = len(layout.spans), len(layout.tallies)
         own["real_count"], own["width"] = len(self._reals), 3 + len(layout.tallies) + len(self._reals)
         own["cost_count"], own["discount_per_time"] = len(layout.costs), program.own.discount_per_time
-        own["may_use_grid"], fineness = bool(self._resolution.grids), self._resolution.fineness
-        own["tolerance"], own["coarsest"] = _TOLERANCE / fineness**2, max(_COARSEST / fineness, _FINEST)
-        own["folded"], (own["cut"], own["reach"]) = _FOLDED[effort.folding] / fineness, _CUTS[effort.is_deep]
-        own["first_checks"], own["check_rate"] = _CHECKS[program.is_slow]
-        own["least_checks"] = effort.is_checked * _CHECKS_OF_EACH * fineness
+        own["may_use_grid"] = bool(self._resolution.grids)
+        self.effort.apply(own, self._resolution.fineness, program.is_slow)
         own["before"][: len(layout.spans)] = layout.first_values
 
     def _compile(self, routine: int) -> None:
@@ -325,8 +283,8 @@ class Search:
         if found > limits.states or size > limits.bytes:
             raise self._refusal(f"{reached}, whose outcomes would take over {limits.bytes / 1e9:g} GB")
         runs *= SLOWDOWN if self._program.is_slow else 1
-        if runs > min(limits.runs, _RUNS_FOR_PERIODS):
-            self._fold_more(len(_FOLDED) - 1)
+        if runs > min(limits.runs, RUNS_FOR_PERIODS) and self._walk["used_periods"]:
+            self.effort.hurry()
         if runs > limits.runs:
             runs /= SLOWDOWN if self._program.is_slow else 1
             raise self._refusal(f"{reached}, with about {runs:.1e} outcomes or more to list")
@@ -352,27 +310,16 @@ class Search:
         elif shortage == rows.GAVE_UP:
             self._give_up(int(self._walk["trouble"]))
 
-    def _fold_more(self, place: int) -> None:
-        """If there are many periods to fold, and this way is still open."""
-        effort = self.effort
-        if self._walk["used_periods"] and effort.folding < place < len(_FOLDED) - effort.has_unlike_periods:
-            raise _BeginAgain(replace(effort, folding=place))
-
     def _give_up(self, trouble: int) -> None:
         own = self._walk
         if trouble == walk.NEEDS_GRID:
             raise NeedsGridError
-        if trouble == walk.MISSED_JUMP and not self.effort.is_checked:
-            raise _BeginAgain(replace(self.effort, is_checked=True))
-        if trouble in (walk.TOO_MANY_NODES, walk.TOO_MANY_OUTCOMES):
-            self._fold_more(self.effort.folding + 1)
-        if trouble == walk.UNLIKE_PERIODS and not self.effort.has_unlike_periods:
-            raise _BeginAgain(replace(self.effort, folding=1, has_unlike_periods=True))
+        self.effort.meet(trouble, bool(own["used_periods"]))
         if trouble in _TROUBLES:
             raise NoExactModelError(f"{_TROUBLES[trouble]}; or use simulation.")
         given = own["answers"][: own["draws"][max(own["nested"] - 1, 0)]["question"]]
         where = int(own["stage"]), own["before"], own["action"]
-        raise tails.refusal(self._program.own, *where, given, _DRAW_TROUBLES[trouble])
+        raise tails.refusal(self._program.own, *where, given, tails.DRAW_TROUBLES[trouble])
 
     def _target_of(self, stage: int) -> int:
         """The layer that a part leads to."""

@@ -14,6 +14,7 @@ import numpy as np
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError, ScenarioError
 from wearlab.systems.own_model.chance import BINOMIAL, CHOICE, FLIP, POISSON, Drawn, Replayed
+from wearlab.systems.own_model.listing import walk
 from wearlab.systems.own_model.listing.rows import Layer
 from wearlab.systems.own_model.own_step import START, STEP, OwnStep
 from wearlab.systems.own_model.values import KeyLaw, StepError, bare
@@ -22,6 +23,20 @@ MATTERS = 1e-5  # of a modest row: a hundredth of the error that is allowed
 _MODEST = 0.1  # a quantile
 _SLIGHTEST = 1e-20  # of the largest row. Far from a failure, rows cost next to nothing, and set no scale
 _FOLLOWED_STATES, _FOLLOWED_PARTS = 12, 12  # of those that only rare paths reach; and from each
+_TOO_OFTEN = (
+    "What follows {} jumps too often to be summed exactly. Round it more coarsely, or make the draws in "
+    "stages of their own; or use simulation."
+)
+DRAW_TROUBLES = {
+    walk.TOO_MANY_NODES: _TOO_OFTEN,
+    walk.UNLIKE_PERIODS: _TOO_OFTEN,
+    walk.MISSED_JUMP: "What follows {} jumps where no comparison in the step shows it, so the sum over its "
+    "values does not agree with sampling. Compare the value itself, as in 50 < life < 52; or use simulation.",
+}
+HEAVY_TAIL = (
+    "The mean {} depends on outcomes of {{}} whose chance is below 1e-50, so it may well be infinite. Cap "
+    "what such an outcome adds, with min for example, or give the law a lighter tail."
+)
 _CALLS = {FLIP: "flip", CHOICE: "choice", BINOMIAL: "binomial", POISSON: "poisson"}
 
 
