@@ -205,3 +205,12 @@ def test_a_field_with_too_many_jumps_is_refused(plant):
     body = "tally.cost += state.level % 0.1 < 0.01\nstate.level = min(chance.draw(self.life), 500)"
     with pytest.raises(wearlab.NoExactModelError, match="values of the field level"):
         wearlab.solve(plant(body, fields="'level': Real(0, 500)"))
+
+
+def test_a_narrow_window_on_two_fields_together_is_refused(plant):
+    body = """
+        tally.cost += 1 + 900 * (3 < state.new - state.old < 3.02)
+        state.old, state.new = state.new, min(chance.draw(self.life), 100)
+    """
+    with pytest.raises(wearlab.NoExactModelError, match=r"narrow window on (old|new) and another"):
+        wearlab.solve(plant(body, fields="'old': Real(0, 100), 'new': Real(0, 100)"))

@@ -118,6 +118,12 @@ def _first_grid(program: Program, place: int, fewest: int, most: int, growth: fl
             "no grid holds them all. Make that field a range, in a unit that is fine enough, or keep a "
             "remainder of it in a field of its own; or use simulation."
         )
+    if found.has_band:
+        raise NoExactModelError(
+            f"The step has a narrow window on {layout.grid.axes[place].label} and another real-valued field "
+            "together, which would fall between the points of their grids. Keep what it compares, such as "
+            "their difference, in a field of its own; or use simulation."
+        )
     centres = np.array(found.centres).reshape(-1, 2)
     centres = centres[(centres[:, 1] > _FINEST * move) & np.isfinite(centres).all(axis=1)]
     if most < _SHAPES[1][1]:  # several fields cannot afford to resolve more than they must

@@ -11,9 +11,10 @@ in turn, since they may hold further ones.
 import contextlib
 import io
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ MOST_EDGES = 256
 _NUDGE = 1e-5  # of a spread, or of a value
 _SAME = 1e-9  # of two roots
 _NEAR = 8  # spreads from a root
+_TIE = 1e-6  # of two roots: closer ones are one, or only allow for rounding
+_BAND_PLACES = 3  # at which a band has had one width, which is then no coincidence
 _SECANTS = 8  # rounds, for a note that is not straight
 _FIRST_CALLS, _MOST_CALLS = 64, 3000  # that are traced
 _VARIANTS = 16  # of the other fields and the action, that are tried from each reset
@@ -98,6 +101,7 @@ class Landmarks:
     edges: list[float] = field(default_factory=list)
     wholes: list[float] = field(default_factory=list)  # edges at which only a whole part changes
     centres: list[tuple[float, float]] = field(default_factory=list)  # each with its spread
+    has_band: bool = False  # a narrow window on this field and another together, which no grid can hold
 
 
 def _add_new(known: list[float], value: float, size: float) -> bool:
@@ -116,6 +120,7 @@ class _Survey:
         self._waiting = deque((call, call.stage == START) for call in self._tried[:1])
         self._waiting += [(self._variant(), False) for _ in range(_FIRST_CALLS)]
         self._shifts: list[tuple[_Call, float, float]] = []  # a move without draws: where to, and its slope
+        self._bands = defaultdict[str, set[str]](set)  # by their width, where they were seen
         self._followed, self._roots, self._approaches = list[float](), list[float](), 0
         for _ in range(_MOST_CALLS):
             if not self._waiting:
@@ -166,6 +171,8 @@ class _Survey:
             drawn = self._again(call._replace(values=others), nudged, first)
         if not (moved and drawn):
             return
+        if others != call.values and (undrawn := self._again(call, nudged, first)):
+            self._note_bands(value, nudge, first, moved, drawn, undrawn)
         spread = abs(drawn.after - first.after) / _NUDGE
         self._note_landing(call, is_reset, first.after, (moved.after - first.after) / nudge, spread)
         for number, ((kind, noted), (_, later), (_, other)) in enumerate(
@@ -187,6 +194,20 @@ class _Survey:
                         self._note_edge(call, kind, root, spread or self._move)
                     else:
                         self._roots.pop()
+
+    def _note_bands(self, value: float, nudge: float, *traces: _Trace) -> None:
+        """Two close roots that move with another field, and with no draw, as in 5 < x - y < 5.01."""
+        roots = sorted(
+            value - noted * nudge / (later - noted)
+            for (kind, noted), (_, later), (_, other), (_, undrawn) in zip(
+                *(each.notes for each in traces), strict=True
+            )
+            if kind == SIGN and later != noted and other != noted and undrawn == noted
+        )
+        for low, high in pairwise(roots):
+            if _TIE * self._size(low) < high - low < self._narrow / 2 and self._low < low < self._high:
+                self._bands[f"{high - low:.2g}"].add(f"{low:.4g}")
+        self.found.has_band = any(len(places) >= _BAND_PLACES for places in self._bands.values())
 
     def _note_centre(self, call: _Call, root: float, spread: float) -> None:
         """The spread holds only near the root, so the step is first traced again there."""
