@@ -89,6 +89,8 @@ def test_a_window_with_hidden_fields(plant):
 @pytest.mark.slow
 def test_more_periods_than_can_be_gone_through(plant):
     assert_costs(plant("tally.cost += chance.draw(self.life) % 1e-5 < 2e-7"), 0.02)
+    one_period = "tally.cost += 1 + 1e7 * (math.floor((chance.draw(self.life) - 30) / 1e-5) == 0)"
+    assert_costs(plant(one_period), 1 + 2.5 * math.exp(-0.75))
 
 
 @pytest.mark.parametrize(

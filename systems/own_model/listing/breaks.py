@@ -36,6 +36,7 @@ _ROUTED_WHOLES = 8.0  # whole parts that have routes of their own; all larger on
 _NOISE, _NOISE_OF_MEAN = 1e-12, 1e-40  # of a draw and of its law's mean: a smaller note is rounding
 _STRAIGHT = 1e-3  # of a note's change over a panel: the bend up to which its periods count as equal
 _FEWEST_FOLDED = 16  # periods
+_SMALL_WHOLE = 64  # whole parts so near zero are the ones that a step singles out, and are never folded
 _FOLDED_PERIOD = 3e-5  # the most chance of one; a part of that is the error where folding begins
 _FOLDED_WIDTH = 0.05  # of a panel's place. Its mean then stands for it to 0.02%, even in a square
 _NEAR = 0.25  # of a panel's width: a turn so far beyond an end may really lie within
@@ -207,6 +208,7 @@ def _find_break(walk: Any, draw: Any, panel: Any) -> tuple[int, float, float]:
             where = _root(middle.value, other, at_middle - level, at_other - level, curve)
             if may_fold and periods >= _FEWEST_FOLDED:  # halved until it is straight and narrow enough
                 is_fit = is_straight and width <= _FOLDED_WIDTH * low.value
+                is_fit &= min(at_low, at_high) > _SMALL_WHOLE or max(at_low, at_high) < -_SMALL_WHOLE
                 found, where = FOLD, width / periods * is_fit
                 name = -curve * width * width / (at_high - at_low)
             walk.used_periods |= periods >= _FEWEST_FOLDED
