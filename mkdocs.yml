@@ -33,6 +33,7 @@ nav:
   - Guide:
       - scenarios.md
       - models.md
+      - compiling.md
       - hidden.md
       - gallery.md
       - fitting.md
