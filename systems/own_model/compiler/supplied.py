@@ -301,7 +301,8 @@ def bisect_right(items: Any, x: Any) -> int:
 
 
 def isqrt(n: int, /) -> int:
-    root = int(math.sqrt(_whole(n)))
+    n = _whole(n)
+    root = int(math.sqrt(n))
     return root - (root * root > n)
 
 
