@@ -28,7 +28,7 @@ _LEAP = 10  # times a cost: a rise on a finer grid that no error of interpolatio
 _REMEMBERED = 16  # solutions, which is enough for the scenarios of one study to take turns
 
 
-_solved: dict[Scenario, Solution] = {}
+_solved: dict[tuple[Scenario, int], Solution] = {}  # with its failed audits
 
 
 def _method(plant: Scenario, name: str | None) -> str:
@@ -196,6 +196,7 @@ def solve(
 ) -> Solution:
     """With `thorough`, the grid error is estimated to more digits."""
     method, allowed = _method(plant, method), over_beliefs.seconds_of(time_limit)
+    failed_audits = plant.failed_audits()
     scoring.forget_models()
     EXACT_VIEWS.get(plant.system)  # whose import is no part of the time reported
     with one_blas_thread():
@@ -205,10 +206,13 @@ def solve(
         seconds = time.perf_counter() - began
         with progress.stage(1 - _OWN_GRID_SHARE):
             best = _best(plant, optima, thorough)
+    if plant.failed_audits() > failed_audits:
+        return solve(plant, method, thorough, time_limit)
     own, level = scoring.discretised(plant), best.of_policy.level
     score = scoring.compared(plant, best.score, level)
     is_met = _proved(score.cost, best.bound, own)
-    certified = is_met and _proved(score.cost, score.cost - score.margin, own)
+    is_settled = plant.step_is_given or not grid_error.warnings(plant, best.of_optimum or best.of_policy)
+    certified = is_met and is_settled and _proved(score.cost, score.cost - score.margin, own)
     description = forms.describe(plant, best.policy)
     warnings = plant.warnings() + forms.edge_warnings(plant, score.metrics, description)
     warnings += plant.reach_warnings(best.policy, score.cost, score.metrics) + _method_warnings(plant, best)
@@ -241,13 +245,13 @@ def solve(
     if method in (FASTEST, over_beliefs.METHOD) and not (thorough or is_cut_short):
         if len(_solved) >= _REMEMBERED:
             del _solved[next(iter(_solved))]
-        _solved[plant] = solution
+        _solved[plant, plant.failed_audits()] = solution
     return solution
 
 
 def optimum(plant: Scenario) -> Solution:
     """The scenario's solution, from memory if it was solved lately."""
-    best = _solved.get(plant) or solve(plant)
+    best = _solved.get((plant, plant.failed_audits())) or solve(plant)
     learning.note_exact_model()
     return best
 
@@ -304,9 +308,12 @@ def evaluate(
 ) -> Evaluation:
     """The gap compares two costs on one grid, so that their errors largely cancel."""
     stochastic = stochastic or policy.is_randomised
-    with progress.stage(0.0 if plant in _solved else _OPTIMUM_SHARE):
+    with progress.stage(0.0 if (plant, plant.failed_audits()) in _solved else _OPTIMUM_SHARE):
         best = optimum(plant)
+    failed_audits = plant.failed_audits()
     score, refinement = _scored(plant, policy, stochastic, best._level, is_hurried=is_hurried)
+    if plant.failed_audits() > failed_audits:
+        return evaluate(plant, policy, stochastic, is_hurried)
     least = best.cost
     if refinement.level != best._level:
         least = scoring.plain_score(plant, best.policy, level=refinement.level).cost

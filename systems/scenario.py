@@ -92,6 +92,10 @@ class Scenario(ABC):
     def __hash__(self) -> int:
         return hash(self.fingerprint)
 
+    def failed_audits(self) -> int:
+        """Of compiled code, in this process. What was computed before the last is not to be used."""
+        return 0
+
     def variables_read(self) -> Variables | None:
         """Those of a user's program, such as globals, on which the plant depends beside its keys."""
         return None

@@ -22,6 +22,7 @@ from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.reals import Real
 
 _SHOWN_CELLS = 256  # of a real-valued field, where a policy function has to be written as a table
+_USUAL_SIZE = 1e3  # of a real number, beyond which a range is taken to stand for no bound at all
 _LARGEST_WHOLE = 10**15  # which a float still holds exactly
 _MOST_CHOICES = 2**15 - 1  # of one entry of an action, as policies are tables of 16 bits
 
@@ -35,9 +36,13 @@ def ends(span: Span) -> tuple[float, float]:
     )
 
 
-def slack(span: Span) -> float:
-    """By how much rounding may take a value beyond an end."""
-    return 2 * TIE * max(abs(span.low), abs(span.high)) if isinstance(span, Real) else 0.0
+def outer_ends(span: Span) -> tuple[float, float]:
+    """As far as rounding may take a value. A distant end does not widen the other by more than a little."""
+    low, high = ends(span)
+    if isinstance(span, range):
+        return low, high
+    size = min(max(abs(low), abs(high)), _USUAL_SIZE)
+    return low - 2 * TIE * max(abs(low), size), high + 2 * TIE * max(abs(high), size)
 
 
 def in_words(span: Span) -> str:

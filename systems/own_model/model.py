@@ -27,7 +27,7 @@ from wearlab.systems import catalog
 from wearlab.systems.own_model import blame, keys, members
 from wearlab.systems.own_model.constants import Code, Constants, clear_outdated, note_sender
 from wearlab.systems.own_model.layout import read_layout
-from wearlab.systems.own_model.own_step import OwnStep
+from wearlab.systems.own_model.own_step import OwnStep, differences
 from wearlab.systems.own_model.reach import reach_of, refuse_other_randomness
 from wearlab.systems.own_model.values import KeyLaw, bare
 from wearlab.systems.scenario import CodedScenario, json_substitute, written
@@ -264,6 +264,9 @@ class Model(CodedScenario):
         if self._constants_read.are_in_force():
             return self
         return self._with_cached(self.name, vars(self)["_given"], self._altered_values())
+
+    def failed_audits(self) -> int:
+        return differences[self.own_step.fingerprint]
 
     def variables_read(self) -> Variables | None:
         return None if self._is_shipped else self._constants_read.variables()

@@ -5,6 +5,7 @@ anything goes wrong.
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from wearlab.core.errors import ScenarioError
 from wearlab.systems.own_model import blame
 from wearlab.systems.own_model.blame import Line
 from wearlab.systems.own_model.chance import Chance, Drawn, Replayed
-from wearlab.systems.own_model.layout import Layout, Span, ends, in_words, slack
+from wearlab.systems.own_model.layout import Layout, Span, ends, in_words, outer_ends
 from wearlab.systems.own_model.reach import Reach
 from wearlab.systems.own_model.state import State, Tally, values_of
 from wearlab.systems.own_model.values import fixed
@@ -23,6 +24,7 @@ from wearlab.systems.own_model.values import fixed
 START, STEP = -2, -1  # in place of a stage, which counts from 0
 LONGEST_INSTANT = 10_000  # steps in a row that take no time, beyond which a simulation takes them for a loop
 _SHOWN_ANSWERS = 8
+differences: Counter[str] = Counter()  # by fingerprint: how often an audit has found the compiled code wrong
 
 
 class Outcome(NamedTuple):
@@ -44,7 +46,8 @@ def part_name(stage: int) -> str:
 def _is_within(value: float, span: Span) -> bool:
     if isinstance(span, range):
         return value in span
-    return span.low - slack(span) <= value <= span.high + slack(span)
+    least, most = outer_ends(span)
+    return least <= value <= most
 
 
 class OwnStep:

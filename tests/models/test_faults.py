@@ -145,3 +145,13 @@ def test_a_scenario_file_runs_no_code(tmp_path):
     (tmp_path / "plant.toml").write_text('system = "model"\n')
     with pytest.raises(wearlab.ScenarioError, match="runs no code"):
         wearlab.load(tmp_path / "plant.toml")
+
+
+def test_a_distant_end_of_a_real_field_does_not_excuse_the_other():
+    def step(self, state, action, chance, tally):
+        state.level = -1.5
+        return 1
+
+    members = {"fields": lambda self: {"level": wearlab.Real(0, 1e9)}, "actions": lambda self: range(1)}
+    with pytest.raises(wearlab.ScenarioError, match=r"level is set to -1\.5"):
+        wearlab.solve(type("Sunk", (wearlab.Model,), members | {"step": step, "costs": ("cost",)})())

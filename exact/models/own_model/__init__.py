@@ -9,8 +9,9 @@ from wearlab.core.errors import NoExactModelError
 from wearlab.exact.discretisation import Discretisation
 from wearlab.exact.models.own_model.problem import ListedProblem
 from wearlab.systems.own_model.compiled.program import program_of
+from wearlab.systems.own_model.listing.audit import audited
 from wearlab.systems.own_model.listing.field_grids import FieldGrid, first_grids
-from wearlab.systems.own_model.listing.search import Limits, NeedsGridError, Resolution, Search
+from wearlab.systems.own_model.listing.search import Limits, NeedsGridError, Resolution
 from wearlab.systems.own_model.model import Model
 
 _OWN_LIMITS = Limits(states=20_000_000, bytes=1_500_000_000, runs=2_000_000_000)  # a few minutes
@@ -23,7 +24,7 @@ _QUICK_PAIRS = 200_000  # which are listed in a second or two
 
 def _listed(plant: Model, like: Resolution, limits: Limits, grids: tuple[FieldGrid, ...]) -> ListedProblem:
     with progress.stage(_LISTING_SHARE):
-        search = Search(program_of(plant.own_step), replace(like, grids=grids), limits)
+        search = audited(program_of(plant.own_step), replace(like, grids=grids), limits)
     return ListedProblem(plant, search, partial(_listed, plant, replace(like, effort=search.effort), limits))
 
 

@@ -21,6 +21,7 @@ from wearlab.exact.models.own_model.rules import decision_rule, half_cells, limi
 from wearlab.exact.models.own_model.unsolved import check_visits
 from wearlab.exact.policy_evaluation import closed_classes
 from wearlab.exact.policy_evaluation import frequencies as frequencies_of
+from wearlab.systems.own_model.listing import audit
 from wearlab.systems.own_model.listing.field_grids import FieldGrid
 from wearlab.systems.own_model.listing.search import Search
 from wearlab.systems.own_model.model import Model
@@ -47,6 +48,8 @@ class ListedProblem(DecisionProblem):
         self._is_approximate = search.used_grid or search.used_quadrature
         step = next((float(np.diff(grid.plain).min()) for grid in search.field_grids.values()), 0.0)
         super().__init__(plant, ListedModel(plant, search), float(f"{step:.5g}"))
+        self._program, self._is_audited = search.program, np.zeros(len(self.model.duration), bool)  # by row
+        self._addresses = search.program.addresses
         self._best: tuple[Ints, PairWeights] | None = None  # the last optimum's actions and frequencies
 
     @property
@@ -79,12 +82,29 @@ class ListedProblem(DecisionProblem):
         is_cancelled = abs(totals["cost"]) <= min(_CANCELLED * float(paid), self.rounding)
         return totals | ({"cost": 0.0} if is_cancelled else {})
 
+    def _was_wrong(self) -> bool:
+        """It audits the pairs that the last policy visits most. If it was wrong, it has been listed again."""
+        if not self._relist:
+            return False
+        visited, model = self._visited, self.model
+        chosen = audit.most_visited(visited.weights)
+        rows = model.pairs.at(visited.states[chosen], visited.actions[chosen])[1]
+        chosen, self._is_audited[rows] = chosen[~self._is_audited[rows]], True
+        if len(chosen):
+            states = model.grid.observations(visited.states[chosen])
+            audit.check_at(self._program, states, visited.actions[chosen])
+        if is_wrong := self._program.addresses != self._addresses:
+            self.__dict__ = vars(self._relist(tuple(self._grids.values())))
+        return is_wrong
+
     def rough_totals(self, policy: Policy, stochastic: bool = False) -> Totals:
         return super().totals(policy, stochastic)
 
     def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
         """On grids that are finer around the policy's limits, if those lie in wide cells."""
         totals = self.rough_totals(policy, stochastic)
+        if self._was_wrong():
+            return self.totals(policy, stochastic)
         if not (self._grids and self._relist) or stochastic or isinstance(policy.space.grid, ListedGrid):
             return totals
         visits, grids = self._visited.by_state(self.states), dict(self._grids)
@@ -106,6 +126,8 @@ class ListedProblem(DecisionProblem):
 
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         found = super().optimise(method, near)
+        if self._was_wrong():
+            return self.optimise(method, near)
         self._best = self.space.action_set.numbered(found.actions).astype(np.int16), self._visited
         return replace(found, actions=self._best[0])
 

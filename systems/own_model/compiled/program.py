@@ -1,7 +1,7 @@
 """A model's parts at addresses that loops can call: compiled if possible, and always in Python too."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import cache, lru_cache
 from typing import Any
 
@@ -15,7 +15,7 @@ from wearlab.systems.own_model.compiled.laws import PackedLaw
 from wearlab.systems.own_model.compiled.questions import ASK, PART, QUESTION, Relayed
 from wearlab.systems.own_model.compiler.linking import MachineCode, machine_code
 from wearlab.systems.own_model.compiler.parts import Compiler
-from wearlab.systems.own_model.own_step import START, STEP, OwnStep, part_name
+from wearlab.systems.own_model.own_step import START, STEP, OwnStep, differences, part_name
 from wearlab.systems.own_model.reach import plain_function
 
 _KEPT = 32  # programs, each for one set of keys
@@ -48,6 +48,7 @@ class Program:
         self.endless_instant = pointers.Callback(self._refuse_instant, (int, int))
         self.warnings: list[str] = []
         self.handovers = 0
+        self.audited: set[Hashable] = set()  # the listings that have passed, by their sizes
         self._parts = [STEP, *[START] * ("start" in own.reach.methods), *[0] * bool(own.layout.stages)]
         self._compiler = Compiler(own.model, own.layout)  # which holds what the code reads
         self._code: dict[int, MachineCode] = {}
@@ -105,6 +106,7 @@ class Program:
         verdict = self._auditor.verdict(self._code[part].address, run) if self._is_compiled(part) else True
         if verdict is False:
             self._distrust(part, _DIFFERS)
+            differences[self.own.fingerprint] += 1
         return verdict
 
     def _check_trial(self) -> None:

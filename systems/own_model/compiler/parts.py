@@ -59,7 +59,7 @@ from wearlab.systems.own_model.compiler.words import (
     whole,
     write,
 )
-from wearlab.systems.own_model.layout import Field, Layout, ends, slack
+from wearlab.systems.own_model.layout import Field, Layout, ends, outer_ends
 from wearlab.systems.own_model.own_step import START, STEP, part_name
 
 _PARAMETERS = "i64 %stage, ptr %keys, ptr %before, ptr %action, ptr %after, ptr %tallies, ptr %chance"
@@ -67,6 +67,7 @@ _STAGE = Word(WHOLE, "%stage")
 _BEFORE, _ACTION, _AFTER, _TALLIES, _RESULT = (
     Word(ADDRESS, f"%{name}") for name in ("before", "action", "after", "tallies", "result")
 )
+_BOUNDS = 5  # floats for each number of the state: its ends, its outer ends, and its step
 _MOST_ROUNDS = 200  # through the parts. A few are usual: one more for each loop that depends on another
 _NOTHING, _INFINITY = constant(ADDRESS, 0), Number(real(math.inf), is_float=TRUE)
 
@@ -97,7 +98,7 @@ class _State:
     def __init__(self, layout: Layout) -> None:
         self._fields = layout.fields
         self._bounds = np.array(
-            [(*ends(span), slack(span), abs(getattr(span, "step", 1))) for span in layout.spans], float
+            [(*ends(span), *outer_ends(span), abs(getattr(span, "step", 1))) for span in layout.spans], float
         )
 
     def open(self) -> Handle:
@@ -129,11 +130,11 @@ class _State:
 
     def _write(self, field: Field, place: Word, value: Word) -> None:
         bounds = expect(Array, outside().read(self._bounds))
-        low, high, leeway, step = (
-            load(FLOAT, bounds.data, place * 4 + part, is_constant=True) for part in range(4)
+        low, high, least, most, step = (
+            load(FLOAT, bounds.data, place * _BOUNDS + part, is_constant=True) for part in range(_BOUNDS)
         )
         if field.is_real:
-            hand_over_if(~((low - leeway <= value) & (value <= high + leeway)))
+            hand_over_if(~((least <= value) & (value <= most)))
             value = select(value < low, low, select(value > high, high, value))
         else:
             hand_over_if((value < low) | (value > high))

@@ -16,6 +16,7 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import NoExactModelError, ScenarioError
 from wearlab.systems.own_model.compiled.program import program_of
 from wearlab.systems.own_model.layout import Hiding
+from wearlab.systems.own_model.listing.audit import audited
 from wearlab.systems.own_model.listing.search import Limits, Resolution, Search, matrix_of
 from wearlab.systems.own_model.own_step import OwnStep
 
@@ -126,7 +127,7 @@ def moves_in(search: Search, hiding: Hiding) -> Moves:
 
 @lru_cache(maxsize=2)
 def listing_of(own: OwnStep) -> Search:
-    return Search(program_of(own), Resolution(), _LIMITS)
+    return audited(program_of(own), Resolution(), _LIMITS)
 
 
 @lru_cache(maxsize=32)

@@ -5,7 +5,8 @@ from functools import lru_cache
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.observations import Grid
 from wearlab.systems.own_model.compiled.program import program_of
-from wearlab.systems.own_model.listing.search import Limits, NeedsGridError, Resolution, Search
+from wearlab.systems.own_model.listing.audit import audited
+from wearlab.systems.own_model.listing.search import Limits, NeedsGridError, Resolution
 from wearlab.systems.own_model.own_step import OwnStep
 
 _QUICK = Limits(states=2_000_000, bytes=400_000_000, runs=100_000_000)  # some seconds at most
@@ -15,7 +16,7 @@ _QUICK = Limits(states=2_000_000, bytes=400_000_000, runs=100_000_000)  # some s
 def few_states(own: OwnStep) -> Grid | None:
     """The decision states, if they are quickly listed and none stands for a range of values."""
     try:
-        search = Search(program_of(own), Resolution(), _QUICK)
+        search = audited(program_of(own), Resolution(), _QUICK)
     except (NoExactModelError, NeedsGridError):
         return None
     return search.grid()

@@ -12,6 +12,7 @@ from wearlab.systems.own_model.own_step import START, STEP
 
 _SPREAD = 400  # runs over all states and actions, which take some hundredths of a second
 _VISITED = 100  # the same, over those that a policy visits
+_WITH_HIDDEN = 5  # times as many, in place of those, since a policy of the belief has no states of its own
 _STARTS = 8
 
 
@@ -33,10 +34,11 @@ def _spread(count: int, size: int) -> Ints:
 
 
 def _sample(program: Program, search: Search) -> Iterator[Run]:
+    runs = _SPREAD * (_WITH_HIDDEN if program.own.layout.hiding else 1)
     first = np.tile(np.array(program.own.layout.first_values, float), (_STARTS, 1))
     yield from _runs(program, START, first, np.zeros(_STARTS, np.int64))
     for number, layer in enumerate(search.layers):
-        size = _SPREAD if not number else max(_SPREAD // (len(search.layers) - 1), 2)
+        size = runs if not number else max(runs // (len(search.layers) - 1), 2)
         states, actions = np.divmod(_spread(layer.options.size, size), layer.options.shape[1])
         yield from _runs(program, STEP + number, search.states_of(number, states), actions)
 
@@ -45,7 +47,9 @@ def audited(program: Program, resolution: Resolution, limits: Limits) -> Search:
     """A listing, made again for as long as a part of it turns out to differ from Python."""
     while True:
         search = Search(program, resolution, limits)
-        if program.passes_audit(_sample(program, search)):
+        sizes = tuple(len(layer.codes) for layer in search.layers)
+        if sizes in program.audited or program.passes_audit(_sample(program, search)):
+            program.audited.add(sizes)
             return search
 
 
@@ -57,8 +61,8 @@ def most_visited(weights: Floats) -> Ints:
     return np.union1d(heaviest, np.minimum(spread, len(weights) - 1))
 
 
-def passes_at(program: Program, states: Floats, actions: Ints) -> bool:
-    """Whether the step, and each stage after it, is as in Python from these decision states."""
+def check_at(program: Program, states: Floats, actions: Ints) -> None:
+    """The step from these decision states, and each stage after it."""
 
     def runs() -> Iterator[Run]:
         chance = Recorded(np.random.default_rng(len(states)))
@@ -69,4 +73,4 @@ def passes_at(program: Program, states: Floats, actions: Ints) -> bool:
                 if not run.outcome.values:
                     break
 
-    return program.passes_audit(runs())
+    program.passes_audit(runs())

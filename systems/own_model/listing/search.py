@@ -106,7 +106,7 @@ class Search:
     """`layers[0]` has the decision states and the step's rows; each further one belongs to a stage."""
 
     def __init__(self, program: Program, resolution: Resolution, limits: Limits) -> None:
-        self._program, self._resolution, self._limits = program, resolution, limits
+        self.program, self._resolution, self._limits = program, resolution, limits
         self._layout = layout = program.own.layout
         self._reals = real_places(layout)
         self._check_shape()
@@ -128,9 +128,10 @@ class Search:
             self._number_states()
             self.start = _layer(1, 1, tallies, is_start=True)
             self.layers = [_layer(_FIRST_ROOM, each, tallies) for each in counts]
-            self._pause = _BATCH // (SLOWDOWN if self._program.is_slow else 1)
+            self._earlier_handovers = self.program.handovers
+            self._pause = int(_BATCH / self._slowdown())
             try:
-                with tracing_math(self._program.own.reach.functions):
+                with tracing_math(self.program.own.reach.functions):
                     return self._search()
             except BeginAgain as again:
                 effort = again.effort
@@ -172,7 +173,7 @@ class Search:
         """By rare paths. In the long run, a state with no way back counts however rare it is."""
         if not self._walk["rare_count"]:
             return False
-        dearest, paths = tails.follow(self._program.own, *self._unlisted_rare_states())
+        dearest, paths = tails.follow(self.program.own, *self._unlisted_rare_states())
         numbers = self._walk["numbers"][: len(self._layout.spans)]
         for path in () if self._walk["discount_per_time"] else paths:
             digits = np.rint((path - numbers["low"]) * numbers["per_step"] * (numbers["stride"] > 0))
@@ -212,7 +213,7 @@ class Search:
             )
 
     def _prepare_walk(self) -> None:
-        program, layout, own = self._program, self._layout, self._walk
+        program, layout, own = self.program, self._layout, self._walk
         own["ask"], own["script"] = pointers.native(answers.ask, QUESTION), own["answers"].ctypes.data
         own["keys"], own["in_python"] = program.keys, program.in_python
         if program.may_draw:
@@ -250,7 +251,7 @@ class Search:
                 wanted = len(grid.points) if self._resolution.grids else walk.MOST_ATOMS
                 real["most_atoms"] = min(wanted, walk.MOST_ATOMS - len(grid.edges) - 2, int(room) - taken)
                 real["place"], real["stride"], real["digit"] = place, min(stride, MOST_CODES), -1
-                (real["low"], real["high"]), real["unit"] = ends(span), unit_of(self._program, place)
+                (real["low"], real["high"]), real["unit"] = ends(span), unit_of(self.program, place)
                 real["points"], real["cells"] = grid.points.ctypes.data, len(grid.points) - 1
                 real["edges"], real["edge_count"] = grid.edges.ctypes.data, len(grid.edges)
                 size = taken + int(real["most_atoms"])
@@ -264,6 +265,11 @@ class Search:
                 stride * isinstance(span, range),
             )
             stride *= size
+
+    def _slowdown(self) -> float:
+        """Of a mean run so far, against a compiled one."""
+        handed_over = (self.program.handovers - self._earlier_handovers) / max(int(self._walk["runs"]), 1)
+        return SLOWDOWN if self.program.is_slow else 1 + (SLOWDOWN - 1) * min(handed_over, 1.0)
 
     def _check_limits(self) -> None:
         """The states that have been found will need rows like those that have been listed."""
@@ -282,12 +288,12 @@ class Search:
         reached = f"it reaches over {count(self.layers[0], 'found'):,} states"
         if found > limits.states or size > limits.bytes:
             raise self._refusal(f"{reached}, whose outcomes would take over {limits.bytes / 1e9:g} GB")
-        runs *= SLOWDOWN if self._program.is_slow else 1
+        slowdown = self._slowdown()
+        runs *= slowdown
         if runs > min(limits.runs, RUNS_FOR_PERIODS) and self._walk["used_periods"]:
             self.effort.hurry()
         if runs > limits.runs:
-            runs /= SLOWDOWN if self._program.is_slow else 1
-            raise self._refusal(f"{reached}, with about {runs:.1e} outcomes or more to list")
+            raise self._refusal(f"{reached}, with about {runs / slowdown:.1e} outcomes or more to list")
 
     def _make_room(self, shortage: int, source: Layer, target: int) -> None:
         if shortage == rows.NEEDS_STATES:
@@ -319,7 +325,7 @@ class Search:
             raise NoExactModelError(f"{_TROUBLES[trouble]}; or use simulation.")
         given = own["answers"][: own["draws"][max(own["nested"] - 1, 0)]["question"]]
         where = int(own["stage"]), own["before"], own["action"]
-        raise tails.refusal(self._program.own, *where, given, tails.DRAW_TROUBLES[trouble])
+        raise tails.refusal(self.program.own, *where, given, tails.DRAW_TROUBLES[trouble])
 
     def _target_of(self, stage: int) -> int:
         """The layer that a part leads to."""
@@ -330,7 +336,7 @@ class Search:
         own, target = self._walk, self._target_of(stage)
         own["stage"], own["part"] = (
             stage,
-            self._program.addresses[min(stage, 0) + 2] or self._program.in_python,
+            self.program.addresses[min(stage, 0) + 2] or self.program.in_python,
         )
         actions = self._actions if stage == STEP else np.full((1, 1), -1)
         while True:
@@ -343,7 +349,7 @@ class Search:
             self._check_limits()
             self._make_room(stop, source, target)
             if stop == rows.PAUSED:
-                self._pause = own["runs"] + _BATCH // (SLOWDOWN if self._program.is_slow else 1)
+                self._pause = own["runs"] + int(_BATCH / self._slowdown())
                 progress.reach(count(self.layers[0], "listed") / count(self.layers[0], "found"))
 
     def _search(self) -> None:
