@@ -1,6 +1,7 @@
 """Independent runs on the compiled engine."""
 
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -32,6 +33,19 @@ class CompiledRuns:
         self._jobs = jobs
         self.asks_in_python = self._rule is None
 
+    def afresh(self, runs: int, seed: int) -> "CompiledRuns":
+        """New runs in one thread, for which the policy need not be tabulated again."""
+        new = copy(self)
+        new._fleet, new._jobs = Fleet(self._fleet.plants[0], runs, seed), 1
+        new._chosen, new._seen = self._chosen[:1].repeat(runs, axis=0), self._seen[:1].repeat(runs, axis=0)
+        return new
+
+    def keep(self, which: Ints) -> None:
+        """Go on with only these runs."""
+        machines = self._fleet.machines[which]
+        vars(self).update(vars(self.afresh(len(which), 0)))
+        self._fleet.machines[:] = machines
+
     def _run(self, quotas: Ints, most: int, actions: Ints, share: slice) -> int:
         machines, rule = self._fleet.machines[share], self._rule or self._no_rule
         scratch = (self._seen[share], self._chosen[share])
@@ -57,6 +71,11 @@ class CompiledRuns:
     @property
     def observations(self) -> Floats:
         return self._seen[:, : self._width]
+
+    @property
+    def values(self) -> Floats:
+        """Of a model's fields by run, with the hidden ones."""
+        return np.array(self._fleet.machines["values"])
 
     @property
     def decisions(self) -> Ints:

@@ -93,6 +93,12 @@ def _run_to(lockstep: Lockstep, marks: Ints, spread: int, progress: Progress | N
     raise episode_too_long()
 
 
+def measure(plant: Scenario, lockstep: Lockstep, warm_up: int, length: int) -> statistics.Totals:
+    """Of new copies, whose warm-ups differ at random."""
+    readings = _run_to(lockstep, np.array([warm_up, warm_up + length]), warm_up // 2, None)
+    return dict(zip((*plant.tallies, *OWN_COLUMNS[:-1]), (readings[:, 1] - readings[:, 0]).T, strict=False))
+
+
 def collect(plant: Scenario, lockstep: Lockstep, decisions: int, progress: Progress | None = None) -> Round:
     """With few copies, each one's run is cut into batches. With many, they are pooled into as many runs."""
     runs = run_count(decisions)

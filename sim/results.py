@@ -141,7 +141,13 @@ def _doubts(plant: Scenario, last: Round) -> list[str]:
         found.append(
             "No cost was seen. If the plant has any, it is too rare for these runs; raise decisions."
         )
-    if not plant.discount_per_time and warm_up(plant, length) < int(relaxation_time(plant)):
+    if last.too_few_runs:
+        if last.too_few_runs > 1:
+            found.append(
+                "The cost depends on the start or on early chance, and these runs are too few to be sure of "
+                "meeting a rare case. Raise decisions."
+            )
+    elif not plant.discount_per_time and warm_up(plant, length) < int(relaxation_time(plant)):
         found.append("The runs are short for this plant, so the start state may bias them. Raise decisions.")
     elif (
         not plant.discount_per_time

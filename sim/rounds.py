@@ -25,6 +25,7 @@ class Round:
     decisions: int  # in all of them
     run_length: int  # of one unbroken run, which sets its warm-up
     batches: int = 1  # into which each unbroken run was cut, to stand for independent ones
+    too_few_runs: float = 0.0  # with several closed classes: how many times as many would see them all
 
 
 def episode_too_long() -> WearlabError:
@@ -62,17 +63,29 @@ def collect(plant: Scenario, runs: Runs, decisions: int, progress: Progress | No
     return Round(totals, made, int(lengths[0]))
 
 
+def measure(runs: Runs, warm_up: int, length: int, seed: int) -> Totals:
+    """Of new runs, whose warm-ups differ at random."""
+    start = warm_up + np.random.default_rng(seed).integers(warm_up // 2, size=len(runs.decisions))
+    batches, marks = BatchSizer(), []
+    for quotas in (start, start + length):
+        while not runs.advance(quotas, batches.next()):
+            pass
+        marks.append(runs.totals)
+    return {name: marks[1][name] - before for name, before in marks[0].items()}
+
+
 def half_width(plant: Scenario, totals: Totals) -> float:
     """Of the cost's interval, as a share of the cost."""
     cost = statistics.estimate(statistics.costs(plant, statistics.resampled(totals)))
     return (cost.high - cost.value) / abs(cost.value) if cost.value else 0.0
 
 
-def _shortfall(plant: Scenario, totals: Totals, precision: float) -> float:
+def _shortfall(plant: Scenario, last: Round, precision: float) -> float:
     """How many times as long a run must be, for an interval that is narrow enough and can be trusted."""
+    totals = last.totals
     cycles = sum(totals[stops].sum() for stops in ("failures", "maintenances") if stops in totals)
     too_few = 0.0 if plant.discount_per_time or not plant.can_fail else _LEAST_CYCLES / max(cycles, 1)
-    return max((half_width(plant, totals) / precision) ** 2, too_few)
+    return max((half_width(plant, totals) / precision) ** 2, too_few, last.too_few_runs)
 
 
 def to_precision(plant: Scenario, next_round: Callable[[int], Round], length: Length) -> Round:
@@ -80,6 +93,6 @@ def to_precision(plant: Scenario, next_round: Callable[[int], Round], length: Le
     decisions = length.first
     while True:
         last = next_round(decisions)
-        if decisions >= length.most or (shortfall := _shortfall(plant, last.totals, length.precision)) <= 1:
+        if decisions >= length.most or (shortfall := _shortfall(plant, last, length.precision)) <= 1:
             return last
         decisions = length.after(last.decisions, shortfall)

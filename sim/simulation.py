@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,17 +18,20 @@ from wearlab.core.progress import Progress
 from wearlab.core.spelling import one_of
 from wearlab.sim import lockstep, rounds
 from wearlab.sim.copies import Copies
+from wearlab.sim.processes import process_class
 from wearlab.sim.processes.process import Record
 from wearlab.sim.results import Simulation, summarise
 from wearlab.sim.rounds import Round
 from wearlab.sim.run_lengths import DECISIONS, Length, default_length, plan_length, run_count
 from wearlab.sim.runs import Runs
 from wearlab.sim.spans.totals import SpanRuns, Spans
+from wearlab.sim.statistics import Totals
 from wearlab.sim.tracing import tracing
 from wearlab.systems.scenario import Scenario
 
 _BASELINE_PARTS = 8  # the baseline's run may be one part in so many, as its metrics need fewer digits
 _BASELINE_LEAST = 40_000  # decisions a run, below which nothing is gained by shortening it
+_AT_ONCE = 2048  # short runs, which take some megabytes
 
 
 def engine_name(name: str) -> str:
@@ -83,6 +86,43 @@ def _is_table(policy: Policy, stochastic: bool) -> bool:
         return False
 
 
+def _minding_classes(
+    plant: Scenario,
+    policy: Policy,
+    engine: str,
+    runs: Runs | None,
+    stochastic: bool,
+    usual: Callable[[int], Round],
+    first: int,
+    seed: int,
+    progress: Progress | None,
+) -> Callable[[int], Round]:
+    """Without `runs` the policy is no table, and the usual one stands in for it in the probe.
+
+    Before a round of `first` decisions, the probe is as large as in a default run on the compiled engine.
+    """
+    from wearlab.sim.compiled_runs import CompiledRuns
+    from wearlab.sim.many_runs import ManyRuns
+
+    @cache
+    def probe() -> CompiledRuns:
+        if isinstance(runs, CompiledRuns):
+            return runs
+        return CompiledRuns(plant, policy if runs else plant.usual_policy(), 1, seed, 0, jobs=1)
+
+    def measure(count: int, seed: int, warm_up: int, length: int) -> Totals:
+        if runs is None:
+            own = lockstep.OwnCopies(_open_copies(plant, count, engine, seed, None), policy, stochastic, seed)
+            return lockstep.measure(plant, own, warm_up, length)
+        if isinstance(runs, CompiledRuns):
+            return rounds.measure(runs.afresh(count, seed), warm_up, length, seed)
+        return rounds.measure(_open_runs(plant, policy, engine, count, 0, seed, 1), warm_up, length, seed)
+
+    at_once = 1 if runs is None and policy.one_at_a_time else _AT_ONCE
+    scale = default_length(plant, "compiled").first / first
+    return ManyRuns(plant, usual, probe, runs is None, scale, measure, at_once, seed, progress)
+
+
 def baseline_round(plant: Scenario, last: Round, seed: int, jobs: int) -> Round | None:
     """The scenario's baseline policy, if it has one, on the fastest engine; beside long runs, less far."""
     if plant.baseline_limit is None:
@@ -124,6 +164,7 @@ def simulate(
     is_table = _is_table(policy, stochastic)
     run_as = confined(policy, plant.space)
     next_round: Callable[[int], Round]
+    runs, first = None, default_length(plant, engine).first
     with nullcontext() if trace is None else tracing(trace) as record:
         if not is_table:
             size = lockstep.copies_for(plant, policy, length.first)
@@ -134,6 +175,8 @@ def simulate(
             if by_default and size == 1:
                 length = plan_length(lockstep.lockstep_length(plant, size), None, precision)
                 by_default = False
+            if size == 1:
+                first = lockstep.lockstep_length(plant, size).first
         else:
             runs = _open_runs(
                 plant, run_as, engine, run_count(length.first), length.first, seed, jobs, record
@@ -141,6 +184,10 @@ def simulate(
             next_round, slow = partial(rounds.collect, plant, runs, progress=progress), runs.asks_in_python
         if by_default and (slow or trace):
             length = length.slowed()
+        if process_class(plant).may_split and not plant.discount_per_time and _fastest_engine() == "compiled":
+            next_round = _minding_classes(
+                plant, run_as, engine, runs, stochastic, next_round, first, seed, progress
+            )
         last = rounds.to_precision(plant, next_round, length)
     baseline = baseline_round(plant, last, seed, jobs) if compare else None
     totals, doubts = None, list[str]()

@@ -98,6 +98,7 @@ class _Copyable(Drawn):
 
 
 class Plant(Process[Model]):
+    may_split = True
     relaxation_time = staticmethod(_relaxation_time)
     slowdown = staticmethod(_slowdown)
 

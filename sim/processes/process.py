@@ -44,6 +44,7 @@ class Process(ABC, Generic[Kind]):
 
     traced: ClassVar[tuple[str, ...]]  # the attributes in each row of a trace
     event_tallies: ClassVar[tuple[str, ...]] = ()  # the tallies that count events, which may be rare
+    may_split: ClassVar[bool] = False  # into closed classes, by the start or by early chance
     watch: Callable[[], None] | None = None  # is called after each event
 
     def __init__(self, plant: Kind, seed: np.random.SeedSequence, record: Record | None = None) -> None:
