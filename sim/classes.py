@@ -80,8 +80,10 @@ def _is_transient(rates: Floats, share: float, final: Floats) -> bool:
     """Whether the rates of a stretch, this share of a batch long, are not yet those of the final batches."""
     errors, slack = rates - final.mean(axis=0), _NEGLIGIBLE * abs(final).mean()
     drifts = abs(errors.mean()) > _DRIFT * errors.std() / np.sqrt(len(errors)) + slack
-    noise = final.var(axis=0, ddof=1).mean() * (1 / share + 1 / _BATCHES)
-    return bool(drifts or errors.var() > _SCATTER * noise + slack**2)
+    noises = final.var(axis=0, ddof=1) * (1 / share + 1 / _BATCHES)
+    noisy = noises.sum() ** 2 / (noises**2).sum() if noises.any() else 1.0  # runs, in effect (Satterthwaite)
+    limit = max(scipy.special.fdtri(noisy, noisy * (_BATCHES - 1), 1 - _FALSE_ALARM), _SCATTER)
+    return bool(drifts or errors.var() > limit * noises.mean() + slack**2)
 
 
 def _settling_time(runs: CompiledRuns, most: int) -> int | None:

@@ -95,6 +95,7 @@ def _minding_classes(
     usual: Callable[[int], Round],
     first: int,
     seed: int,
+    record: Record | None,
     progress: Progress | None,
 ) -> Callable[[int], Round]:
     """Without `runs` the policy is no table, and the usual one stands in for it in the probe.
@@ -104,6 +105,8 @@ def _minding_classes(
     from wearlab.sim.compiled_runs import CompiledRuns
     from wearlab.sim.many_runs import ManyRuns
 
+    records = iter([record])  # for the first new run alone
+
     @cache
     def probe() -> CompiledRuns:
         if isinstance(runs, CompiledRuns):
@@ -111,12 +114,17 @@ def _minding_classes(
         return CompiledRuns(plant, policy if runs else plant.usual_policy(), 1, seed, 0, jobs=1)
 
     def measure(count: int, seed: int, warm_up: int, length: int) -> Totals:
+        trace = next(records, None)
         if runs is None:
-            own = lockstep.OwnCopies(_open_copies(plant, count, engine, seed, None), policy, stochastic, seed)
+            own = lockstep.OwnCopies(
+                _open_copies(plant, count, engine, seed, trace), policy, stochastic, seed
+            )
             return lockstep.measure(plant, own, warm_up, length)
         if isinstance(runs, CompiledRuns):
             return rounds.measure(runs.afresh(count, seed), warm_up, length, seed)
-        return rounds.measure(_open_runs(plant, policy, engine, count, 0, seed, 1), warm_up, length, seed)
+        return rounds.measure(
+            _open_runs(plant, policy, engine, count, 0, seed, 1, trace), warm_up, length, seed
+        )
 
     at_once = 1 if runs is None and policy.one_at_a_time else _AT_ONCE
     scale = default_length(plant, "compiled").first / first
@@ -186,7 +194,7 @@ def simulate(
             length = length.slowed()
         if process_class(plant).may_split and not plant.discount_per_time and _fastest_engine() == "compiled":
             next_round = _minding_classes(
-                plant, run_as, engine, runs, stochastic, next_round, first, seed, progress
+                plant, run_as, engine, runs, stochastic, next_round, first, seed, record, progress
             )
         last = rounds.to_precision(plant, next_round, length)
     baseline = baseline_round(plant, last, seed, jobs) if compare else None
