@@ -140,7 +140,7 @@ RULES = {
         (a + b for a in <items> for b in <range>) ¦ (a * b for a, b in PAIRS) ¦ (a * b for a, b in BY_NUMBER.items())
         itertools.accumulate(<iterable>) ¦ map(operator.mul, <iterable>, <items>) ¦ (a - b for a, b in itertools.combinations(<items>, 2))
     """,
-    "range": "range(<whole> % 5) ¦ range(day, 4) ¦ range(<whole> % 7, -2, -2) ¦ range(i, j, day) ¦ range(5)[<slice>]",
+    "range": "range(<whole> % 5) ¦ range(day, 4) ¦ range(<whole> % 7, -2, -2) ¦ range(i % 9, j % 9, day) ¦ range(5)[<slice>]",
     "whole": """
         (<whole> + <whole>) ¦ (<whole> - <whole>) ¦ (<whole> * <whole>) ¦ (<whole> // <whole>) ¦ (<whole> % <whole>)
         (<whole> <bit> <whole>) ¦ (<whole> << <place>) ¦ (<whole> >> <place>) ¦ (~<whole>) ¦ (-<whole>) ¦ (~<bool>)
@@ -221,7 +221,7 @@ RULES = {
         np.logical_and(<array>, <array>) ¦ np.logical_not(<array>) ¦ np.square(<array>) ¦ np.sign(<array>)
         <matrix>[<place>] ¦ <matrix>[:, <place>] ¦ <matrix>.<reduce>(axis=0) ¦ np.<reduce>(<matrix>, axis=-1)
         (GRID @ state.left) ¦ <matrix>[[0, 1], state.left[:2] % 3] ¦ (<array> if <bool> else <array>) ¦ <matrix>.reshape(-1)
-        np.hstack((<array>, <items>)) ¦ np.flip(<items>) ¦ np.unique(<items>) ¦ np.bincount(<array>, minlength=<place>)
+        np.hstack((<array>, <items>)) ¦ np.flip(<items>) ¦ np.unique(<items>) ¦ np.bincount(np.minimum(<array>, 9), minlength=<place>)
         np.repeat(<items>, <place>) ¦ np.tile(<array>, <place>) ¦ np.delete(<items>, <place>) ¦ <matrix>.flatten()
         <matrix>.ravel() ¦ np.zeros(2, dtype=<array>.dtype) ¦ np.linspace(0, 1, 3) ¦ np.arange(0.5, 2) ¦ np.fabs(<array>)
         np.isclose(<array>, <number>) ¦ np.round(<array>)
@@ -243,7 +243,7 @@ RULES = {
     """,
     "change": """
         i = <whole> ¦ j <op>= <number> ¦ x = <number> ¦ y <op>= <number> ¦ i, j = j, <whole> ¦ x, y = <items>
-        items = list(<items>) ¦ items.append(<number>) ¦ items += <iterable> ¦ items[<place>] <op>= <number>
+        items = list(<items>) ¦ items.append(<number>) ¦ items += <items> ¦ items.extend(k + i for k in NIGHT) ¦ items[<place>] <op>= <number>
         items[<slice>] = <items> ¦ x = items.pop() ¦ x = items.pop(<place>) ¦ items.insert(<whole>, <number>)
         items.sort(reverse=<bool>) ¦ items.reverse() ¦ items.remove(<number>) ¦ del items[<place>] ¦ items.extend(items)
         row = <array> ¦ row = <array> + 0 ¦ row[<place>] = <number> ¦ row[<place>] <op>= <number> ¦ row <op>= <number>

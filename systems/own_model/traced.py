@@ -1,19 +1,24 @@
 """Numbers that tell where a step in plain Python compares them, as a compiled step does for its draws.
 
 A number stays traced through Python's arithmetic and through NumPy's and SciPy's functions of single numbers.
-It does through those of `math` too, within `tracing_math`. It ceases to be in `float` and in an array.
+It does through `float` and those of `math` too, within `tracing`. It ceases to be in an array.
 """
 
+import dis
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import pairwise
 from types import BuiltinFunctionType, FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from wearlab.systems.own_model.reach import codes_in
+
 SIGN, WHOLE_PART = range(2)
+_MOST_LIMITS = 1000  # in one argument of a function. Any further ones are found by sampling alone
 Note = Callable[[int, float], object]
 
 
@@ -112,6 +117,17 @@ class Traced(float):
             notes = _nothing
         return self.apply(function, notes, *given)
 
+    def __array_function__(self, function: Any, kinds: Any, given: Any, options: Any) -> Any:
+        """Such as digitize, interp or clip. It may jump or bend at any number among the other arguments."""
+        plain = tuple(map(_plain, given)), {name: _plain(each) for name, each in options.items()}
+        result = np.empty(0).__array_function__(function, (np.ndarray,), *plain)  # NumPy's own code for it
+        for limits in (*given, *options.values()):
+            if limits is not self and isinstance(limits, int | float | list | tuple | np.ndarray):
+                with suppress(TypeError, ValueError):  # they are no numbers
+                    for limit in np.asarray(limits, float).ravel()[:_MOST_LIMITS].tolist():
+                        self.note(SIGN, float(self) - limit)
+        return self._like(result)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return float, (float(self),)
 
@@ -134,10 +150,10 @@ class Traced(float):
     __round__ = _method(round, _rounded)
 
 
-def _tracing(function: Any) -> Any:
+def _keeping_trace(function: Any) -> Any:
     notes = _OF_UFUNCS.get(function.__name__, _nothing)
 
-    def tracing(*given: Any, **options: Any) -> Any:
+    def traced_call(*given: Any, **options: Any) -> Any:
         traced = next((each for each in given if isinstance(each, Traced)), None)
         return (
             function(*given, **options)
@@ -145,25 +161,49 @@ def _tracing(function: Any) -> Any:
             else traced.apply(function, notes, *given)
         )
 
-    return tracing
+    return traced_call
 
 
-_MATH = {name: _tracing(each) for name, each in vars(math).items() if isinstance(each, BuiltinFunctionType)}
+_MATH = {
+    name: _keeping_trace(each) for name, each in vars(math).items() if isinstance(each, BuiltinFunctionType)
+}
 _STAND_INS = {id(getattr(math, name)): each for name, each in _MATH.items()}
 _STAND_INS[id(math)] = SimpleNamespace(**vars(math) | _MATH)
 
 
+def _float(*given: Any) -> float:
+    return given[0] if given and isinstance(given[0], Traced) else float(*given)
+
+
+def _only_calls_float(function: FunctionType) -> bool:
+    """Where it is used as a type, as in isinstance, nothing can stand in for it."""
+    for code in codes_in(function.__code__):
+        instructions = list(dis.get_instructions(code))
+        for load, following in pairwise(instructions):
+            is_called = (load.arg or 0) & 1 and following.opname not in ("LOAD_ATTR", "LOAD_METHOD")
+            if load.opname == "LOAD_GLOBAL" and load.argval == "float" and not is_called:
+                return False
+    return True
+
+
 @contextmanager
-def tracing_math(functions: Iterable[FunctionType]) -> Iterator[None]:
-    """Meanwhile the modules of these functions see a `math` that gives the same results, but traced ones."""
+def tracing(functions: Sequence[FunctionType]) -> Iterator[None]:
+    """Meanwhile the modules of these functions see a `math` and a `float` whose results stay traced."""
     modules = {id(each.__globals__): each.__globals__ for each in functions}.values()
     swapped = [
         (names, name, each) for names in modules for name, each in names.items() if id(each) in _STAND_INS
     ]
+    with_float = [
+        names for names in modules if "float" not in names and all(map(_only_calls_float, functions))
+    ]
     try:
         for names, name, each in swapped:
             names[name] = _STAND_INS[id(each)]
+        for names in with_float:
+            names["float"] = _float
         yield
     finally:
         for names, name, each in swapped:
             names[name] = each
+        for names in with_float:
+            names.pop("float", None)

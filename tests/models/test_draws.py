@@ -1,21 +1,20 @@
 """Windows, remainders, far tails and wide real-valued fields, against closed forms."""
 
 import math
-import runpy
 import textwrap
 
+import check_draws
 import numpy as np
 import pytest
 from scipy import stats
-from support import ROOT
 
 import wearlab
 from wearlab.core.errors import SlowModelWarning
 from wearlab.core.laws.bent_tables import bent_table, moment_blocks
 from wearlab.core.laws.reading import read_law
 
-TOOL = runpy.run_path(str(ROOT / "tools/check_draws.py"))
 SOURCE = """import math
+import numpy as np
 import scipy
 import wearlab
 from scipy import stats
@@ -59,7 +58,7 @@ def assert_costs(model, cost):
 
 @pytest.mark.parametrize("seed", range(22))
 def test_random_windows_remainders_and_pairs(seed, tmp_path):
-    case, error = TOOL["check"](seed, tmp_path)
+    case, error = check_draws.check(seed, tmp_path)
     assert error == pytest.approx(0, abs=1e-3), case
 
 
@@ -69,7 +68,9 @@ def test_random_windows_remainders_and_pairs(seed, tmp_path):
         "70 < life < 70.3",
         "70**0.5 < math.sqrt(life) < 70.3**0.5",
         "abs(scipy.special.cbrt(life) ** 3 - 70.15) < 0.15",
-        "70 < float(life) < 70.3",  # which hides the comparison, so that only sampling finds it
+        "70 < float(life) < 70.3",
+        "np.digitize(life, [70, 70.3]) == 1",
+        "70 < np.array([life])[0] < 70.3",  # which hides the comparison, so that only sampling finds it
     ],
 )
 def test_a_window_in_a_step_that_runs_in_plain_python(plant, event):
@@ -78,6 +79,14 @@ def test_a_window_in_a_step_that_runs_in_plain_python(plant, event):
     )
     with pytest.warns(SlowModelWarning):
         assert wearlab.solve(model).cost == pytest.approx(1 + 900 * IN_WINDOW, rel=1e-3)
+
+
+@pytest.mark.parametrize("event", ["70 < float(life) < 70.0003", "np.digitize(life, [70, 70.0003]) == 1"])
+def test_a_window_in_plain_python_that_is_too_narrow_for_sampling(plant, event):
+    model = plant(f"life = chance.draw(self.life) * len({{7}})\ntally.cost += 1 + 9e5 * ({event})")
+    with pytest.warns(SlowModelWarning):
+        cost = wearlab.solve(model).cost
+    assert cost == pytest.approx(1 + 9e5 * (math.exp(-70 / 40) - math.exp(-70.0003 / 40)), rel=1e-3)
 
 
 def test_a_window_with_hidden_fields(plant):

@@ -25,7 +25,7 @@ from wearlab.systems.own_model.compiled.program import Program
 from wearlab.systems.own_model.layout import ends
 from wearlab.systems.own_model.own_step import START, STEP, OwnStep
 from wearlab.systems.own_model.state import State, Tally, values_of
-from wearlab.systems.own_model.traced import SIGN, WHOLE_PART, Note, Traced, tracing_math
+from wearlab.systems.own_model.traced import SIGN, WHOLE_PART, Note, Traced, tracing
 from wearlab.systems.own_model.values import Numbers, fixed
 
 MOST_EDGES = 256
@@ -280,7 +280,7 @@ def landmarks(program: Program, place: int, move: float, narrow: float) -> Landm
     with (
         contextlib.redirect_stdout(io.StringIO()),
         np.errstate(all="ignore"),
-        tracing_math(program.own.reach.functions),
+        tracing(program.own.reach.functions),
     ):
         found = _Survey(program, place, move, narrow).found
     if len(found.wholes) <= _FEW_WHOLES or len(found.edges) > len(found.wholes) / 4:  # as after a remainder

@@ -20,7 +20,7 @@ from wearlab.systems.own_model.listing.effort import RUNS_FOR_PERIODS, BeginAgai
 from wearlab.systems.own_model.listing.field_grids import FieldGrid, real_places, unit_of
 from wearlab.systems.own_model.listing.rows import Layer
 from wearlab.systems.own_model.own_step import START, STEP
-from wearlab.systems.own_model.traced import tracing_math
+from wearlab.systems.own_model.traced import tracing
 
 _MOST_ACTIONS = 2**15 - 1  # joint ones, which the solvers number in 16 bits
 _FIRST_ROOM, _GROWTH = 256, 1.5
@@ -131,7 +131,7 @@ class Search:
             self._earlier_handovers = self.program.handovers
             self._pause = int(_BATCH / self._slowdown())
             try:
-                with tracing_math(self.program.own.reach.functions):
+                with tracing(self.program.own.reach.functions):
                     return self._search()
             except BeginAgain as again:
                 effort = again.effort
