@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.systems.own_model.reach import codes_in
+from wearlab.core.users_code.ownership import codes_in
 
 SIGN, WHOLE_PART = range(2)
 _MOST_LIMITS = 1000  # in one argument of a function. Any further ones are found by sampling alone
