@@ -16,7 +16,7 @@ from wearlab.core.laws.distributions import TIE, Law
 from wearlab.core.pointers import floats_at, native, record_at
 
 WEIBULL, GAMMA, LOGNORMAL, UNIFORM, TRIANGULAR, TABULATED, GEOMETRIC, DISCRETE = range(8)
-# `survival` is the address of that function, `gamma_tail` of SciPy's gammaincc, and `table` of `size`
+# `gamma_tail` is the address of SciPy's gammaincc, and `table` of `size`
 # columns. A continuous law has the rows of its `bent_table`, and twice `pieces` of its `moment_blocks`.
 # A discrete one has its values, the chances from each on, and the chance of each.
 TIMES, HAZARDS, BENDS = range(3)
@@ -24,7 +24,6 @@ VALUES, FROM_ON, CHANCES = range(3)
 LAW = np.dtype(
     [
         ("mean", "f8"),
-        ("survival", "i8"),
         ("kind", "i8"),
         ("gamma_tail", "i8"),
         ("table", "i8"),
@@ -207,6 +206,11 @@ def _gamma_tail_address() -> int:
     return int(get_cython_function_address("scipy.special.cython_special", "gammaincc"))
 
 
+def survival_address() -> int:
+    """Of the function of a law's address and a time. Only a step that uses it waits for it to be compiled."""
+    return native(_survival, (int, float))
+
+
 class PackedLaw:
     """Its `address` is valid while it lives. `third` is the end of the law's support."""
 
@@ -220,7 +224,7 @@ class PackedLaw:
             self._table = np.array([np.append(atoms[0], np.inf), from_on / from_on[0], chances])
             self._blocks = np.zeros(0)
         kind, first, second = _parameters(law)
-        functions = native(_survival, (int, float)), kind, _gamma_tail_address() if kind == GAMMA else 0
+        functions = kind, _gamma_tail_address() if kind == GAMMA else 0
         table = (
             self._table.ctypes.data,
             self._table.shape[1],

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wearlab.core.pointers import WORD
-from wearlab.systems.own_model.compiled.laws import LAW
+from wearlab.systems.own_model.compiled.laws import survival_address
 from wearlab.systems.own_model.compiler import arrays, numbers
 from wearlab.systems.own_model.compiler.outside import outside
 from wearlab.systems.own_model.compiler.values import (
@@ -29,16 +28,12 @@ from wearlab.systems.own_model.compiler.values import (
     present,
 )
 from wearlab.systems.own_model.compiler.words import (
-    ADDRESS,
     FALSE,
     TRUE,
     UnsupportedError,
     call_address,
     hand_over_if,
-    load,
 )
-
-_SURVIVAL = LAW.fields["survival"][1] // WORD  # type: ignore[index]
 
 
 def _survival(law: Law, t: Value) -> Value:
@@ -48,7 +43,7 @@ def _survival(law: Law, t: Value) -> Value:
         return arrays.fill(chances, lambda at: expect(Number, _survival(law, arrays.element(t, at))).value)
     time = expect(Number, t)
     hand_over_if(time.is_big | (~law.is_key & (time.value < 0)))
-    chance = call_address(load(ADDRESS, law.address, _SURVIVAL, is_constant=True), law.address, time.value)
+    chance = call_address(outside().function_at(survival_address()), law.address, time.value)
     return Number(chance, is_float=TRUE, is_numpy=~law.is_key, is_drawn=time.is_drawn)
 
 

@@ -119,6 +119,12 @@ class Outside:
             self._words += map(_bits, words)
         return found
 
+    def function_at(self, address: int) -> Word:
+        if (key := ("function", address)) not in self._places:
+            self._places[key] = len(self._words)
+            self._words.append(address)
+        return load(ADDRESS, _KEYS, self._places[key], is_constant=True)
+
     def _address(self, array: Any) -> Word:
         self._kept.append(array)
         return constant(ADDRESS, array.ctypes.data)

@@ -14,6 +14,7 @@ from wearlab.systems.own_model.compiled.questions import is_valid
 from wearlab.systems.own_model.listing.walk import (
     BEGIN_DRAW,
     LIST_ATOMS,
+    LIST_COUNTS,
     MOST_ANSWERS,
     MOST_QUESTIONS,
     TOO_MANY_OUTCOMES,
@@ -75,9 +76,11 @@ def _add_tail(walk: Any, question: Any, end: int, count: float, chance: float, w
     return end
 
 
-@inlined
-def _counts(walk: Any, question: Any) -> int:
-    """Poisson or binomial answers, outward from the likeliest. Returns their end."""
+@simulating
+def list_counts(address: int) -> float:
+    """Poisson or binomial answers, outward from the likeliest."""
+    walk = walk_at(address)
+    question = walk.questions[walk.known]
     first, second, start, cut = question.first, question.second, question.start, abs(question.cut)
     likeliest = np.floor(first if question.kind == POISSON else (first + 1) * second)
     most = second if question.kind == POISSON else first
@@ -100,7 +103,8 @@ def _counts(walk: Any, question: Any) -> int:
     if cut < 1:
         end = _add_tail(walk, question, end, count, chance / total, 1.0)
         end = _add_tail(walk, question, end, below, its_chance / total, -1.0)
-    return int(end)
+    question.end = end
+    return 0.0
 
 
 @inlined
@@ -179,7 +183,9 @@ def _list_answers(walk: Any, question: Any, kind: int, subject: int, first: floa
     question.kind, question.first, question.second, question.cut = kind, first, second, cut
     walk.questions[walk.known + 1].cut = 0.0
     if is_count:
-        question.end = _counts(walk, question)
+        if call_routine(walk, LIST_COUNTS, (address_of(walk),))[0]:
+            question.cut = 0.0
+            raise ValueError
     elif kind == BINOMIAL:
         question.end = question.first_rare = add_answer(walk, question.start, first * (second >= 1), 1.0)
     elif kind != DRAW:

@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from wearlab.core.laws.distributions import FAINTEST
-from wearlab.systems.own_model.listing import rows, walk
+from wearlab.systems.own_model.listing import rare_paths, walk
 
 _TOLERANCE = 1e-5  # of a panel of the quadrature, relative to what varies
 _COARSEST, _FINEST = 1 / 8, 1 / 32  # the most mass in one panel: at first, and from some fineness on
 # The most mass for which one period of a remainder stands, from the best to the quickest; and the runs of the
 # step beyond which the quickest is tried.
 _FOLDED, RUNS_FOR_PERIODS = (1e-9, 1e-6, 4e-3), 4_000_000
-_CUTS = {False: (rows.USUAL_CUT, 1e-30), True: (1e-50, FAINTEST)}  # and the reaches, by whether it is deep
+# The cut and the reach, by whether it is deep.
+_CUTS = {False: (rare_paths.USUAL_CUT, 1e-30), True: (1e-50, FAINTEST)}
 # Runs of the step that check the first draws, and the share of all later runs that do. In plain Python fewer
 # jumps are noted, so more are checked.
 _CHECKS = {False: (10_000, 0.02), True: (8_000, 0.5)}

@@ -10,17 +10,16 @@ from wearlab.core.compiling import inlined, outlined, simulating
 from wearlab.core.pointers import CallbackError, address_of
 from wearlab.systems.own_model.listing.reals import value_of
 from wearlab.systems.own_model.listing.walk import (
+    ADD_RARE,
     COST,
     MOST_LEAVES,
-    MOST_RARE_STATES,
     PLACE_REALS,
-    RECENT_RARE,
-    SHOWN_ANSWERS,
+    RUN_AGAIN,
     TIME,
     TOO_MANY_OUTCOMES,
+    UNCOMPILED,
     call_routine,
     move_on,
-    open_share,
     open_sums,
     run,
     sums_of,
@@ -36,9 +35,6 @@ _PROJECTIONS = (0x9E3779B97F4A7C15, 0xD1B54A32D192ED03)
 _BLOCK = 16  # codes
 _MOST_PATHS = 30_000_000  # of one state and action
 _FIRST_THOROUGH, _THOROUGH_EVERY = 8, 61  # rows; a prime, so that every action has its turn
-_RARE_FAILURES = 20  # that are run again in Python, which is slow to fail
-USUAL_CUT = 1e-12
-_EXCUSED = 1e-9  # a path's chance, below which a listing beyond the usual cut passes over a fault
 
 
 class Layer(NamedTuple):
@@ -115,40 +111,6 @@ def _enter_leaves(walk: Any, source: Layer, target: Layer) -> int:
     return 0
 
 
-@outlined
-def _keep_path(walk: Any, path: Any, size: float) -> None:
-    path.size, path.stage, path.question = size, walk.stage, walk.is_rare - 1
-    for place in range(len(walk.before)):
-        path.before[place], path.action[place] = walk.before[place], walk.action[place]
-    for place in range(min(walk.known, SHOWN_ANSWERS)):
-        path.answers[place] = walk.answers[place]
-
-
-@outlined
-def _add_rare(walk: Any, code: Any, time: float) -> None:
-    """Add to the doubt, and keep where the path has led, unless one led there lately."""
-    cost, doubts = 0.0, open_sums(walk) + 2 * walk.width
-    for place in range(walk.cost_count):
-        cost += abs(walk.tallies[place])
-    for place in range(walk.tally_count * walk.is_aside):
-        walk.cut_off[place] = max(walk.cut_off[place], abs(walk.tallies[place]))
-    for which, amount in ((TIME, time), (COST, cost)):
-        walk.sums[doubts + which] += walk.weight * amount * walk.is_aside
-        size = walk.weight * amount * open_share(walk)
-        if size > 2 * walk.worst[which].size:
-            _keep_path(walk, walk.worst[which], size)
-    if not walk.real_count and walk.leaf_count and walk.leaves[walk.leaf_count - 1].code == code:
-        return
-    state, key = walk.rare_states[min(walk.rare_count, MOST_RARE_STATES - 1)], 4099 * code + walk.stage + 3
-    state.stage, state.code = walk.stage, code
-    for axis in range(walk.real_count):
-        state.reals[axis] = walk.after[walk.reals[axis].place]
-        key = 4099 * key + int(8 * math.log(abs(state.reals[axis]) + walk.reals[axis].unit / 1e3))
-    if walk.recent_rare[key % (RECENT_RARE - 3)] != key:
-        walk.recent_rare[key % (RECENT_RARE - 3)] = key
-        walk.rare_count += 1
-
-
 @inlined
 def _add_leaf(walk: Any, time: float) -> None:
     code, weight, sums = np.int64(0), walk.weight, open_sums(walk)
@@ -162,7 +124,7 @@ def _add_leaf(walk: Any, time: float) -> None:
         for place in range(walk.tally_count):
             walk.sums[sums + 1 + place] += weight * walk.tallies[place]
     if walk.is_rare:
-        _add_rare(walk, code, time)
+        call_routine(walk, ADD_RARE, (address_of(walk), code, time))
         return
     leaf = walk.leaves[walk.leaf_count]
     leaf.code, leaf.weight, leaf.discount = code, weight, 1 - lost
@@ -176,30 +138,6 @@ def _add_leaf(walk: Any, time: float) -> None:
         walk.sums[sums + 1 + walk.tally_count + number] += weight * float(mixed >> np.uint64(40)) * 2.0**-24
 
 
-@outlined
-def _run_again(walk: Any, first_note: int, nested: int) -> float:
-    """After a failure, in Python. Returns the time, or -1 if the path is given up.
-
-    A model need not hold for outcomes that will never be seen: a count may be cut off by its field's range.
-    """
-    is_excused = walk.is_rare or (walk.cut < USUAL_CUT and walk.weight * open_share(walk) < _EXCUSED)
-    is_worth_it = not is_excused or walk.rare_failures < _RARE_FAILURES
-    if walk.trouble == TOO_MANY_OUTCOMES and walk.is_rare:
-        walk.trouble = 0
-    elif is_worth_it and not walk.trouble and walk.part != walk.in_python:
-        walk.note_count = first_note
-        if walk.nested > nested:  # the failed run has begun a draw
-            draw = walk.draws[walk.nested - 1]
-            walk.note_count, walk.fresh = draw.first_note, draw.question + 1
-        has_failed, time = run(walk, walk.in_python, walk.after, walk.tallies)
-        if not has_failed:
-            return time
-    if not (walk.trouble or is_excused):
-        raise CallbackError
-    walk.rare_failures += 1
-    return -1.0
-
-
 @inlined
 def _list_row(walk: Any, source: Layer, target: Layer) -> int:
     """Returns zero, or why it has stopped."""
@@ -211,8 +149,10 @@ def _list_row(walk: Any, source: Layer, target: Layer) -> int:
     for _ in range(_MOST_PATHS):
         walk.fresh, first_note, nested = walk.known, walk.note_count, walk.nested
         has_failed, time = run(walk, walk.part, walk.after, walk.tallies)
-        if has_failed:
-            time = _run_again(walk, first_note, nested)
+        if has_failed and walk.trouble != UNCOMPILED:
+            has_failed, time = call_routine(walk, RUN_AGAIN, (address_of(walk), first_note, nested))
+            if has_failed and not walk.trouble:
+                raise CallbackError
         if time >= 0 and not walk.trouble:
             _add_leaf(walk, time)
         walk.runs += 1

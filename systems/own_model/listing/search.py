@@ -15,7 +15,17 @@ from wearlab.core.reals import Real
 from wearlab.systems.own_model.compiled.program import SLOWDOWN, Program
 from wearlab.systems.own_model.compiled.questions import NOTED, QUESTION
 from wearlab.systems.own_model.layout import ends
-from wearlab.systems.own_model.listing import answers, breaks, folding, quadrature, reals, rows, tails, walk
+from wearlab.systems.own_model.listing import (
+    answers,
+    breaks,
+    folding,
+    quadrature,
+    rare_paths,
+    reals,
+    rows,
+    tails,
+    walk,
+)
 from wearlab.systems.own_model.listing.effort import RUNS_FOR_PERIODS, BeginAgain, Effort
 from wearlab.systems.own_model.listing.field_grids import FieldGrid, real_places, unit_of
 from wearlab.systems.own_model.listing.rows import Layer
@@ -29,6 +39,9 @@ _BEYOND = 0.01  # of the listed values of a real-valued field: a value so far ou
 _RECENT_ROWS = 1 << 12
 _ROUTINES: dict[int, tuple[Any, pointers.Kinds]] = {
     walk.LIST_ATOMS: (answers.list_atoms, (int, int, float, float)),
+    walk.LIST_COUNTS: (answers.list_counts, (int,)),
+    walk.ADD_RARE: (rare_paths.add_rare, (int, int, float)),
+    walk.RUN_AGAIN: (rare_paths.run_again, (int, int, int)),
     walk.BEGIN_DRAW: (quadrature.begin_draw, (int, int, float, float)),
     walk.NEXT_NODE: (quadrature.next_node, (int,)),
     walk.TAKE_NOTE: (breaks.take_note, NOTED),
@@ -180,7 +193,9 @@ class Search:
             if not np.isin(digits.astype(np.int64) @ numbers["stride"], self._whole_codes(0)).any():
                 return True
         modest, largest = self._sizes(walk.COST)
-        return quadrature.EARLY_CUT * rows.USUAL_CUT * max(largest, dearest) > 10 * tails.MATTERS * modest
+        return (
+            quadrature.EARLY_CUT * rare_paths.USUAL_CUT * max(largest, dearest) > 10 * tails.MATTERS * modest
+        )
 
     def _list_deep(self) -> None:
         """Unless the rare outcomes themselves cost much, the usual listing stands where this one fails."""

@@ -34,6 +34,7 @@ SHOWN_ANSWERS = 256  # that are kept of a path, to find the line of one of its q
 ) = range(8)
 # The routines that are compiled only when a model first needs them, and so are called by address.
 LIST_ATOMS, BEGIN_DRAW, NEXT_NODE, TAKE_NOTE, SPLIT_AT_BREAK, FOLD_PANEL, HAND_ON, PLACE_REALS = range(8)
+LIST_COUNTS, ADD_RARE, RUN_AGAIN, ROUTINES = range(8, 12)
 
 
 def _fields(kind: str, names: str, *shape: int) -> list[Any]:
@@ -105,7 +106,7 @@ WALK = np.dtype(
     [
         *CHANCE,
         *_fields("i8", "part in_python keys stage"),
-        ("routines", "i8", (PLACE_REALS + 1,)),
+        ("routines", "i8", (ROUTINES,)),
         ("wanted", "i8"),
         *_fields("i8", "number_count real_count tally_count cost_count width nested leaf_count runs trouble"),
         *_fields("i8", "may_use_grid used_grid used_quadrature used_periods"),
