@@ -3,7 +3,8 @@
 import contextlib
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from wearlab.core.laws.distributions import Law
 from wearlab.systems.own_model.chance import CHOICE, DRAW, FLIP, POISSON, Drawn
 from wearlab.systems.own_model.compiled.laws import LAW, TABULATED
 from wearlab.systems.own_model.compiled.questions import ASK, CHANCE, PART, QUESTION
+from wearlab.systems.own_model.layout import Layout
 from wearlab.systems.own_model.own_step import Outcome, OwnStep
 
 SAME = 1e-10  # of two numbers that differ by rounding, as a library's exp and NumPy's may
@@ -80,15 +82,26 @@ def _is_tabulated(law: int) -> bool:
     )
 
 
+@lru_cache(maxsize=16)
+def _caller(address: int) -> Callable[..., float | None]:
+    return pointers.caller(address, PART)
+
+
 class Auditor:
     """`keys` and `laws`, which are by address, are those of the compiled code."""
 
-    def __init__(self, keys: int, laws: Mapping[int, Law], tallies: int) -> None:
-        self._keys, self._laws, self._tallies = keys, laws, tallies
+    def __init__(self, keys: int, laws: Mapping[int, Law], layout: Layout) -> None:
+        self._keys, self._laws = keys, laws
         self._tolerance = _FROM_TABLE if any(map(_is_tabulated, laws)) else SAME
         self._ask = pointers.Callback(self._answer, QUESTION)
         self._asked: list[Question] = []
         self._answers: list[float] = []
+        self._before, self._after = np.zeros((2, len(layout.spans)))
+        self._action, self._tallies = np.zeros(len(layout.entries), np.int64), np.zeros(len(layout.tallies))
+        self._chance = np.zeros(len(CHANCE), np.int64)
+        self._chance[ASK] = self._ask.address
+        arrays = (self._before, self._action, self._after, self._tallies, self._chance)
+        self._addresses = [each.ctypes.data for each in arrays]
 
     def _answer(self, _: int, kind: int, subject: int, first: float, second: float) -> float:
         """It fails where Python got no answer."""
@@ -110,14 +123,14 @@ class Auditor:
     def verdict(self, address: int, run: Run) -> bool | None:
         """Whether the part at this address does the same; or None if it hands the run over, as it may."""
         self._asked, self._answers = [], run.answers
-        before, chance = np.array(run.values, float), np.zeros(len(CHANCE), np.int64)
-        after, tallies, chance[ASK] = np.zeros_like(before), np.zeros(self._tallies), self._ask.address
-        arrays = (before, np.array([*run.action, -1], np.int64), after, tallies, chance)
-        time = pointers.caller(address, PART)(run.stage, self._keys, *(each.ctypes.data for each in arrays))
+        self._before[:], self._action[: len(run.action)] = run.values, run.action
+        time = _caller(address)(run.stage, self._keys, *self._addresses)
         if not all(map(self._is_same, run.questions, self._asked)):
             return False
         if time is None:  # Python does not record a question that it refuses
             return None if len(self._asked) <= len(run.questions) + (not run.outcome.values) else False
         if len(self._asked) != len(run.questions):
             return False
-        return are_close([*after.tolist(), *tallies.tolist(), time], numbers_of(run.outcome), self._tolerance)
+        return are_close(
+            [*self._after.tolist(), *self._tallies.tolist(), time], numbers_of(run.outcome), self._tolerance
+        )

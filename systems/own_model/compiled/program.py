@@ -59,7 +59,7 @@ class Program:
             else:
                 self._warn(part, _NOT_COMPILED, self._line_of(text))
         self.keys = self._compiler.outside.finish()
-        self._auditor = Auditor(self.keys, self._compiler.outside.laws, len(own.layout.tallies))
+        self._auditor = Auditor(self.keys, self._compiler.outside.laws, own.layout)
         self._check_trial()
 
     def _is_compiled(self, part: int) -> bool:

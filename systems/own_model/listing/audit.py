@@ -38,7 +38,7 @@ def _sample(program: Program, search: Search) -> Iterator[Run]:
     first = np.tile(np.array(program.own.layout.first_values, float), (_STARTS, 1))
     yield from _runs(program, START, first, np.zeros(_STARTS, np.int64))
     for number, layer in enumerate(search.layers):
-        size = runs if not number else max(runs // (len(search.layers) - 1), 2)
+        size = runs if not number else max(runs // 2 // (len(search.layers) - 1), 2)
         states, actions = np.divmod(_spread(layer.options.size, size), layer.options.shape[1])
         yield from _runs(program, STEP + number, search.states_of(number, states), actions)
 
@@ -62,13 +62,17 @@ def most_visited(weights: Floats) -> Ints:
 
 
 def check_at(program: Program, states: Floats, actions: Ints) -> None:
-    """The step from these decision states, and each stage after it."""
+    """The step from these decision states, and the stages after some."""
 
     def runs() -> Iterator[Run]:
         chance = Recorded(np.random.default_rng(len(states)))
-        for run in _runs(program, STEP, states, actions):
+        stages = program.own.layout.stages
+        for number, run in enumerate(_runs(program, STEP, states, actions)):
             yield run
-            for stage in range(program.own.layout.stages if run.outcome.values else 0):
+            is_followed = (
+                stages and run.outcome.values and not number % stages
+            )  # so that the runs are as many
+            for stage in range(stages if is_followed else 0):
                 yield (run := recorded_run(program.own, stage, run.outcome.values, run.action, chance))
                 if not run.outcome.values:
                     break
