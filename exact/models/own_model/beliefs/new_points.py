@@ -36,7 +36,7 @@ def _merits(
 
 def _further_on(points: Points, reached: Points, mixtures: sparse.csr_array) -> Points:
     """For those next to a point: the middle of the cell, in the direction in which they have left it."""
-    nearest, weights = mixtures.argmax(axis=1), mixtures.max(axis=1).toarray().ravel()
+    nearest, weights = np.ravel(mixtures.argmax(axis=1)), mixtures.max(axis=1).toarray().ravel()
     places = np.flatnonzero((weights > _NEAR) & (weights < 1 - _NEGLIGIBLE))
     near = points.beliefs[nearest[places]]
     moved = (reached.beliefs[places] - near) / (2 * (1 - weights[places, None]))
