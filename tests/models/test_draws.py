@@ -150,7 +150,7 @@ def test_a_count_that_only_a_far_tail_takes_out_of_range_is_no_fault(plant):
     [("1 / chance.draw(self.life)", EXPONENTIAL), ("chance.draw(self.life) ** 3", "stats.fisk(2.5)")],
 )
 def test_an_infinite_mean_is_refused_with_the_draw(plant, amount, law):
-    with pytest.raises(wearlab.NoExactModelError, match=r"(?s)plant.py, line 20.*from life.*infinite.*draw"):
+    with pytest.raises(wearlab.NoExactModelError, match=r"(?s)plant.py, line 21.*from life.*infinite.*draw"):
         wearlab.solve(plant(f"tally.cost += {amount}", law))
 
 
