@@ -15,6 +15,7 @@ from wearlab.exact.results import Evaluation, Solution
 from wearlab.sim import simulation
 from wearlab.sim.results import Simulation
 from wearlab.sim.spans.totals import read_spans
+from wearlab.sim.tracing import check_trace_file
 from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario
 
@@ -166,6 +167,7 @@ def simulate(
     precision: float | None = None,
     seed: int = 0,
     trace: PathLike | None = None,
+    force: bool = False,
     jobs: int | None = None,
     horizon: float | None = None,
     runs: int | None = None,
@@ -188,7 +190,8 @@ def simulate(
         precision: Go on until the half-width of the cost's interval is this share of the cost, or the budget
             is spent. Without `decisions` it is 0.01, and the budget takes about a minute.
         seed: The seed of all random numbers. Policies simulated with one seed share theirs.
-        trace: A CSV file for the first run's events.
+        trace: A CSV file for the first run's events. Of what is there, it replaces only an earlier trace.
+        force: Let the trace replace any file.
         jobs: Threads of the compiled engine, by default one for each core. It never changes the result.
         horizon: Also give the `totals` over spans of this much time, such as a year.
         runs: How many such spans; by default 1,000.
@@ -216,6 +219,8 @@ def simulate(
     options: dict[str, Any] = {"decisions": decisions, "precision": precision, "seed": seed}
     options |= {"stochastic": stochastic}
     spans = read_spans(horizon, runs)
+    if trace is not None:
+        check_trace_file(trace, force)
     if layers.is_pettingzoo_env(scenario):
         raise WearlabError(
             "A PettingZoo environment is not simulated as it is. Give its scenario, and a mapping from each "
@@ -279,7 +284,7 @@ def decision_model(scenario: Source) -> "DecisionModel":
 
 
 def train(
-    scenario: Source, agent: str = "smart", *, steps: int | None = None, seed: int = 0, **hyperparameters: Any
+    scenario: Source, agent: str = "auto", *, steps: int | None = None, seed: int = 0, **hyperparameters: Any
 ) -> Policy:
     """Learn a policy from simulation alone. The learner never sees the exact model.
 
@@ -309,7 +314,7 @@ def train(
 
 
 def learning_curve(
-    scenario: Source, agent: str = "smart", *, steps: int | None = None, seed: int = 0, **hyperparameters: Any
+    scenario: Source, agent: str = "auto", *, steps: int | None = None, seed: int = 0, **hyperparameters: Any
 ) -> "pd.DataFrame":
     """Score exactly, at various stages, the training that `train` would do. Scoring does not affect it.
 
@@ -331,7 +336,7 @@ def learning_curve(
         WearlabError: The agent or a hyperparameter is unknown, or the agent's table would be too large.
 
     Examples:
-        >>> curve = wearlab.learning_curve("das-sarkar-1", steps=100_000)
+        >>> curve = wearlab.learning_curve("das-sarkar-1", "smart", steps=100_000)
         >>> int(curve.steps.iloc[-1])
         100000
     """

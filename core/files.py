@@ -81,6 +81,12 @@ def write_text(path: PathLike, text: str) -> None:
         file.write(text.encode(errors="replace"))
 
 
+def as_text_cell(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value
+
+
 def write_csv(path: PathLike, text: str) -> None:
     """Excel reads UTF-8 only after a byte-order mark. Plain ASCII gets none, as some programs keep it."""
     write_text(path, text if text.isascii() else f"\ufeff{text}")

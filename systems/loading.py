@@ -181,10 +181,12 @@ def _located(error: ValueError, origin: str, name: str) -> str:
 def build(name: str, table: Mapping[str, Any], overrides: Mapping[str, Any], origin: str = "") -> Scenario:
     try:
         table = plain_keys(table)
-        if _is_in_gallery(table):  # whose overrides may reach into defaults that the file leaves out
-            model = _system(table)
+        if _is_in_gallery(
+            table
+        ):  # where a file of format 1 may leave keys out, and overrides reach into those
+            version, model = table.get("format", FORMAT), _system(table)
             assert issubclass(model, CodedScenario)
-            return model.from_table(name, table, overrides)
+            return model.from_table(name, table, overrides, is_whole=integer(version) > 1)
         for key, value in overrides.items():
             table = overridden(table, [plain_key(step) for step in key.split(".")], value, key)
         values = dict(table)

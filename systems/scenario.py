@@ -19,7 +19,7 @@ from wearlab.core.policies.teams import Member
 from wearlab.core.requirements import Requirement, read_requirement
 from wearlab.core.users_code.watch import Variables
 
-FORMAT = 1
+FORMAT = 2
 # Of a study's table, in which each metric and each varied key has a column too.
 STUDY_COLUMNS = (
     *("scenario", "policy", "seed", "steps", "error", "cost", "gap", "exact", "grid_error", "cheapest"),
@@ -276,8 +276,10 @@ class CodedScenario(Scenario):
 
     @classmethod
     @abstractmethod
-    def from_table(cls, name: str, table: Mapping[str, Any], overrides: Mapping[str, Any]) -> Self:
-        """From a scenario file of this name."""
+    def from_table(
+        cls, name: str, table: Mapping[str, Any], overrides: Mapping[str, Any], is_whole: bool = False
+    ) -> Self:
+        """From a scenario file of this name. If it `is_whole`, only an optional key may take its default."""
 
     @abstractmethod
     def with_keys(self, overrides: Mapping[str, Any]) -> Self:

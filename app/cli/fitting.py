@@ -171,6 +171,7 @@ def fit(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the fits over the records' own survival.")
     ] = None,
+    force: take.Force = False,
     as_json: take.AsJson = False,
 ) -> None:
     """Fit a machine's life to failure records, or its wear to inspections."""
@@ -179,11 +180,10 @@ def fit(
 
         if wear:
             raise WearlabError("--plot draws lives, not a wear matrix. Leave it out.")
-        files.check_ending(plot)
-        take.check_destination(plot, str(file))
-    options = {
-        name: value for name, value in context.params.items() if name not in ("file", "plot", "as_json")
-    }
+        take.check_not_an_input(plot, str(file))
+        files.check_plot_file(plot, force)
+    of_the_command = ("file", "plot", "force", "as_json")
+    options = {name: value for name, value in context.params.items() if name not in of_the_command}
     options["ignore"] = ignore or ()
     with working("Fitting"):
         fitted = wearlab.fit(file, **options)

@@ -34,6 +34,7 @@ Require = Annotated[
     Option(metavar="METRIC>=BOUND", help='A bound on one metric, in quotes: "service_level>=0.95".'),
 ]
 Save = Annotated[Path | None, Option(metavar="FILE", help="Write the policy to this file.")]
+Force = Annotated[bool, Option("--force", help="Replace files that wearlab would otherwise leave alone.")]
 Seed = Annotated[int, Option(help="The seed of all random numbers.")]
 Steps = Annotated[int | None, Option(help="Decisions to learn from. The default depends on the learner.")]
 Decisions = Annotated[int | None, Option(help="Decisions to simulate, after the warm-up.")]
@@ -68,12 +69,8 @@ def read(source: str, sets: list[str] | None) -> "Scenario":
     return load(source, **assignments(sets, "--set"))
 
 
-def check_destination(path: Path | None, source: str) -> None:
-    """Before the work, not after it."""
-    from wearlab.core.files import check_writable
-
-    if path is not None:
-        check_writable(path)
-        inputs = filter(os.path.exists, (source, source.rpartition(":")[0]))
-        if path.exists() and any(map(path.samefile, inputs)):
-            raise WearlabError(f"{path} is an input of this command. Write to another file.")
+def check_not_an_input(path: Path, *sources: str) -> None:
+    """Not even --force replaces what the command reads."""
+    files = [each for source in sources for each in (source, source.rpartition(":")[0])]
+    if path.exists() and any(map(path.samefile, filter(os.path.exists, files))):
+        raise WearlabError(f"{path} is an input of this command. Write to another file.")

@@ -64,6 +64,15 @@ def _print_figures(first: list[list[str]], result: Any, intervals: Mapping[str, 
     print_table(["", ""], rows)
 
 
+def _check_save(path: Path | None, scenario: str, force: bool) -> None:
+    """Before the work, not after it."""
+    from wearlab.core.policies.files import check_policy_file
+
+    if path:
+        take.check_not_an_input(path, scenario)
+        check_policy_file(path, force)
+
+
 def list_presets(as_json: take.AsJson = False) -> None:
     """List the preset scenarios, and those of the suites."""
     rows = [[name, *catalog.summary(path)] for name, path in catalog.presets().items()]
@@ -121,19 +130,20 @@ def solve(
         float | None, Option(help="With hidden fields, the most seconds for the search; by default 60.")
     ] = None,
     save: take.Save = None,
+    force: take.Force = False,
     sets: take.Sets = None,
     as_json: take.AsJson = False,
 ) -> None:
     """Find the optimal policy and its cost."""
     plant = take.read(scenario, sets)
-    take.check_destination(save, scenario)
+    _check_save(save, scenario, force)
     from wearlab.exact import constrained
     from wearlab.exact.results import description_of
 
     with working("Solving") as report, listening(report):
         best = constrained.solve(plant, plant.read_requirement(require), method, grid_error, time_limit)
     if save:
-        best.policy.save(save)
+        best.policy.save(save, force=force)
     if as_json:
         print_json({**public(best), "policy": best.form})
         return
@@ -216,6 +226,7 @@ def simulate(
     ] = None,
     seed: take.Seed = 0,
     trace: Annotated[Path | None, Option(metavar="FILE", help="Write the first run's events as CSV.")] = None,
+    force: take.Force = False,
     jobs: Annotated[
         int | None, Option(help="Threads of the compiled engine. By default, one a core.")
     ] = None,
@@ -232,8 +243,11 @@ def simulate(
 ) -> None:
     """Estimate a policy's cost by simulation, with 95% intervals."""
     plant = take.read(scenario, sets)
-    for source in (scenario, policy):
-        take.check_destination(trace, source)
+    if trace:
+        from wearlab.sim.tracing import check_trace_file
+
+        take.check_not_an_input(trace, scenario, policy)
+        check_trace_file(trace, force)
     from wearlab.agents.given_policies import resolve
     from wearlab.core.policies.rules import shown
     from wearlab.exact import traps
@@ -291,17 +305,18 @@ def train(
     agent: Annotated[
         str,
         Option(help="auto, smart, relaxed-smart, differential-q, q-learning, ppo, a2c, dqn or ppo-per-step."),
-    ] = "smart",
+    ] = "auto",
     steps: take.Steps = None,
     seed: take.Seed = 0,
     params: take.Params = None,
     save: take.Save = None,
+    force: take.Force = False,
     sets: take.Sets = None,
     as_json: take.AsJson = False,
 ) -> None:
     """Train a learner, and score its final policy."""
     plant = take.read(scenario, sets)
-    take.check_destination(save, scenario)
+    _check_save(save, scenario, force)
     from wearlab.agents import learners
     from wearlab.exact.optimum import search_notes
     from wearlab.experiments.studies.trials import why_not_exact
@@ -311,7 +326,7 @@ def train(
         trained = learners.train(plant, agent, steps, seed, take.assignments(params, "--param"), progress)
         seconds = time.perf_counter() - began
     if save:
-        trained.policy.save(save)
+        trained.policy.save(save, force=force)
     with working("Scoring"):
         obstacle = why_not_exact(plant)
         found: Any = (wearlab.simulate if obstacle else wearlab.evaluate)(plant, trained.policy)

@@ -13,6 +13,7 @@ import numpy as np
 
 from wearlab.core import size_limits
 from wearlab.core.arrays import Array
+from wearlab.core.destinations import check_destination
 from wearlab.core.errors import PolicyError
 from wearlab.core.files import PathLike, read_stored, write_stored
 from wearlab.core.policies.banded_grids import BandedGrid, Bands
@@ -124,6 +125,10 @@ def space_from_content(content: dict[str, Any]) -> Space:
     entries = tuple(map(tuple, content.get("entries", ())))
     plant = str(listed.get("solved_for", "")) if listed else ""
     return Space(content["system"], grid, tuple(content["actions"]), content["shape"], shown, entries, plant)
+
+
+def check_policy_file(path: PathLike, force: bool) -> None:
+    check_destination(path, "policy", read_content, force)
 
 
 def write_content(path: PathLike, content: dict[str, Any]) -> None:

@@ -153,18 +153,20 @@ class Policy(ABC):
     def _rule_content(self) -> dict[str, Any]:
         return {"kind": "table", "table": files.pack_array(self.table(self.space.grid), files.ACTION_TYPE)}
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the policy to a file that `wearlab.load_policy` and `--policy` read.
 
         Args:
-            path: The file, which is replaced only once the new one is whole.
+            path: The file, which may hold an earlier policy. That is replaced once the new one is whole.
+            force: Replace it whatever it holds.
 
         Raises:
-            WearlabError: The file cannot be written.
+            WearlabError: The file holds something else, or cannot be written.
 
         Examples:
             >>> wearlab.solve("das-sarkar-1").policy.save("best.json")
         """
+        files.check_policy_file(path, force)
         files.write_content(path, self.to_content())
 
     def __repr__(self) -> str:

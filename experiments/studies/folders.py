@@ -10,7 +10,7 @@ from typing import Any
 
 from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError
-from wearlab.core.files import PathLike, read_stored, write_csv, write_stored
+from wearlab.core.files import PathLike, as_text_cell, read_stored, write_csv, write_stored
 from wearlab.experiments.studies.jobs import Job, Result
 
 FORMAT = 1
@@ -23,9 +23,7 @@ def _read(path: Path, kind: str) -> Any:
 
 
 def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    text = json.dumps(value) if isinstance(value, dict | list) else value
-    return f"'{text}" if isinstance(text, str) and text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return as_text_cell(json.dumps(value) if isinstance(value, dict | list) else value)
 
 
 def columns(rows: Sequence[Row]) -> list[str]:

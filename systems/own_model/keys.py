@@ -1,6 +1,7 @@
 """A model's keys: its annotated attributes, and the values that they may have."""
 
 import inspect
+import json
 import re
 import sys
 import typing
@@ -30,6 +31,7 @@ DECLARATIONS = (
     "minimums",
     "hidden",
 )  # no keys, even if annotated
+DISCOUNTS = ("discount_rate", "discount_factor")
 _REQUIRED = object()
 _KINDS = "int, float, bool, str, wearlab.Law, wearlab.CountLaw, or a list of numbers or laws"
 
@@ -207,6 +209,29 @@ def with_overrides(
             value = overridden(whole, list(map(plain_key, path)), value, dotted)
         values[name] = value
     return {name: value for name, value in values.items() if value is not None}
+
+
+def _inline(value: Any) -> str:
+    """As TOML, on one line."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{name} = {_inline(item)}" for name, item in value.items()) + " }"
+    return json.dumps(value)
+
+
+def check_whole(keys: Mapping[str, Key], table: Mapping[str, Any], overrides: Mapping[str, Any]) -> None:
+    """The defaults of a system in the gallery are one example's values, which no other plant should get."""
+    stated = {
+        _named(keys, name)
+        for name, value in (*table.items(), *overrides.items())
+        if value is not None and "." not in name
+    }
+    optional = {name for name, key in keys.items() if key.default is None}.union(DISCOUNTS)
+    if missing := [name for name in keys if name not in stated | optional]:
+        lines = "\n".join(f"{name} = {_inline(keys[name].default)}" for name in missing)
+        raise ValueError(
+            f"missing keys: {', '.join(missing)}. Add these lines below the key 'system', with your own "
+            f"values in place of the example's. A cost that you do not have is 0.\n{lines}"
+        )
 
 
 def detached(value: Any) -> Any:

@@ -32,7 +32,6 @@ from wearlab.systems.own_model.reach import reach_of, refuse_other_randomness
 from wearlab.systems.own_model.values import KeyLaw, bare
 from wearlab.systems.scenario import CodedScenario, json_substitute, written
 
-_DISCOUNTS = ("discount_rate", "discount_factor")
 _TABULATED_WHOLE = 2_000_000  # cells, at which a function is asked sooner than the states are listed
 _living: "weakref.WeakValueDictionary[str, Model]" = weakref.WeakValueDictionary()  # by fingerprint
 
@@ -143,7 +142,11 @@ class Model(CodedScenario):
         self._make(type(self).__name__, {}, given)
 
     @classmethod
-    def from_table(cls, name: str, table: Mapping[str, Any], overrides: Mapping[str, Any]) -> Self:
+    def from_table(
+        cls, name: str, table: Mapping[str, Any], overrides: Mapping[str, Any], is_whole: bool = False
+    ) -> Self:
+        if is_whole:
+            keys.check_whole(keys.declared_keys(cls, [Model, *cls._own_classes()]), table, overrides)
         model = object.__new__(cls)
         model._make(name, table, overrides)
         return model
@@ -197,11 +200,9 @@ class Model(CodedScenario):
         own_classes = self._own_classes()
         members.check(type(self), own_classes, Model)
         declared = keys.declared_keys(type(self), [Model, *own_classes])
-        discounts = {plain_key(key) for key, value in overrides.items() if value is not None} & set(
-            _DISCOUNTS
-        )
-        if len(discounts) == 1:  # the one that is set replaces the other
-            given = {**given, **{key: getattr(Model, key) for key in _DISCOUNTS}}
+        newly_set = {plain_key(key) for key, value in overrides.items() if value is not None}
+        if len(newly_set.intersection(keys.DISCOUNTS)) == 1:  # the one that is set replaces the other
+            given = {**given, **{key: getattr(Model, key) for key in keys.DISCOUNTS}}
         given = keys.with_overrides(declared, keys.with_overrides(declared, {}, given), overrides)
         given = {key: keys.detached(value) for key, value in given.items()}
         vars(self).update(keys.read_values(declared, given), _given=given, _key_names=tuple(declared))

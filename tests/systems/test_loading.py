@@ -50,7 +50,7 @@ def test_a_scipy_distribution_gives_the_cost_of_its_table():
         ("das-sarkar-1", {"restart_level": 3}, "restart_level .3. must be below stock_max"),
         ("das-sarkar-1", {"observe": "cuont"}, "Did you mean 'count'"),
         ("das-sarkar-1", {"system": "make-to-stok"}, "Did you mean 'make-to-stock'"),
-        ("das-sarkar-1", {"format": 2}, "upgrade"),
+        ("das-sarkar-1", {"format": 3}, "upgrade"),
         ("das-sarkar-1", {"repair_time.dist": "gama"}, "repair_time: dist .* Did you mean 'gamma'"),
         ("das-sarkar-1", {"repair_time.shap": 2}, "Did you mean 'shape'"),
         (
