@@ -1,11 +1,11 @@
 """The public functions that make environments for other libraries."""
 
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from wearlab.core.errors import WearlabError
 from wearlab.systems import catalog
-from wearlab.systems.loading import Source, load
+from wearlab.systems.loading import Source
 
 if TYPE_CHECKING:
     from pettingzoo import ParallelEnv
@@ -18,22 +18,24 @@ def make_sb3_env(
     *,
     max_episode_steps: int | None = catalog.EPISODE_STEPS,
     render_mode: str | None = None,
-    belief: bool = True,
+    **options: Any,
 ) -> "VecEnv":
     """Make copies of a plant on the compiled kernel, as a Stable-Baselines3 `VecEnv`.
 
-    Steps differ in length, so episode reward ranks policies wrongly. Keep the best model with
-    `BestModelCallback`, not with `EvalCallback`.
+    The reward is that of the `-v1` ids. It is measured against the policy being played, so an episode's
+    reward does not rank policies. Keep the best model with `BestModelCallback`, not with `EvalCallback`.
 
     Args:
         scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
         n_envs: The number of copies.
         max_episode_steps: The steps after which all copies truncate and reset; None for never.
         render_mode: "ansi" or "rgb_array".
-        belief: Where the plant has hidden fields, False shows only the others, for an agent with a memory.
+        **options: As for `gymnasium.make`. `reward="cost"` gives minus each step's cost, for a learner that
+            uses durations. `agent_gamma` is your agent's gamma, if the plant is discounted and that is not
+            0.99. `belief=False` shows only the visible fields. Any others override the scenario's keys.
 
     Returns:
-        The environment. Each step's info has its `duration`, which `relative_reward` needs. The last of
+        The environment. Each step's info has its `cost`, `duration` and `discount`. The last of
         an episode also has `episode`, as under a `Monitor`.
 
     Raises:
@@ -49,9 +51,7 @@ def make_sb3_env(
     require()
     from wearlab.envs.sb3 import PlantVecEnv
 
-    return PlantVecEnv(
-        scenario, n_envs, max_episode_steps, render_mode, **({} if belief is True else {"belief": belief})
-    )
+    return PlantVecEnv(scenario, n_envs, max_episode_steps, render_mode, id_version=1, **options)
 
 
 def make_parallel_env(
@@ -60,6 +60,7 @@ def make_parallel_env(
     engine: str = "compiled",
     max_episode_steps: int | None = catalog.EPISODE_STEPS,
     render_mode: str | None = None,
+    **options: Any,
 ) -> "ParallelEnv":
     """Make a line as a PettingZoo parallel environment, with an agent for each machine.
 
@@ -71,6 +72,8 @@ def make_parallel_env(
         engine: "compiled" or "simpy".
         max_episode_steps: After which all agents truncate; None for no end.
         render_mode: "ansi" or "rgb_array".
+        **options: As for `gymnasium.make`: `reward`, and any of the scenario's keys. A line's steps are
+            equally long, so either reward is minus the cost.
 
     Returns:
         The environment. Its agents are machine_0, machine_1 and so on, and `state()` shows the whole line.
@@ -91,4 +94,4 @@ def make_parallel_env(
         )
     from wearlab.envs.parallel import PlantParallelEnv
 
-    return PlantParallelEnv(load(scenario), engine, max_episode_steps, render_mode)
+    return PlantParallelEnv(scenario, engine, max_episode_steps, render_mode, **options)

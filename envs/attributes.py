@@ -8,6 +8,7 @@ import numpy as np
 
 from wearlab.core.arrays import Array
 from wearlab.core.errors import WearlabError
+from wearlab.envs.base import RESET_INFO
 from wearlab.systems.loading import load
 
 _SINGLE = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
@@ -24,7 +25,21 @@ class Attributes:
     def _reset(
         self, copy: int, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Array, dict[str, float]]:
-        return self._envs.reset_copy(copy, seed, options)[copy], {"duration": 0.0, "discount": 1.0}
+        return self._envs.reset_copy(copy, seed, options)[copy], dict(RESET_INFO)
+
+    def _has(self, copy: int, name: str) -> bool:
+        try:
+            self.get(copy, name)
+        except AttributeError:
+            return False
+        return True
+
+    def _set_one(self, copy: int, name: str, value: Any, *, force: bool = True) -> bool:
+        """As Gymnasium's `set_wrapper_attr`: without `force`, only what exists is set. Says if it was."""
+        is_set = force or self._has(copy, name)
+        if is_set:
+            self.set(name, {copy: value})
+        return is_set
 
     def get(self, copy: int, name: str) -> Any:
         plant = self._envs.scenario_of(copy)
@@ -33,7 +48,8 @@ class Attributes:
             "render": partial(self._envs.frame, copy),
             "reset": partial(self._reset, copy),
             "get_wrapper_attr": partial(self.get, copy),
-            "set_wrapper_attr": lambda key, value: self.set(key, {copy: value}),
+            "set_wrapper_attr": partial(self._set_one, copy),
+            "has_wrapper_attr": partial(self._has, copy),
         }
         if name in own:
             return own[name]

@@ -13,10 +13,13 @@ from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.views import View
 from wearlab.envs import labels, rendering, spaces
 from wearlab.envs.edits import Edits
+from wearlab.envs.rewards import Rewards, costs_only
 from wearlab.sim.copies import SEEDS, Copies
 from wearlab.sim.meter import Meter
 from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario
+
+RESET_INFO = {"cost": 0.0, "duration": 0.0, "discount": 1.0}  # the keys of a step, as datasets need
 
 
 class PlantHolder:
@@ -27,8 +30,8 @@ class PlantHolder:
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
 
-    def __init__(self, plant: Scenario, shows_belief: bool, size: int) -> None:
-        self._plants = [plant] * size
+    def __init__(self, plant: Scenario, shows_belief: bool, rewards: Rewards, size: int) -> None:
+        self._plants, self._rewards = [plant] * size, rewards
         self._shows_belief, shown = shows_belief, View(shows_belief=shows_belief).shown(plant.space)
         self._width = len(shown.axes)
         self._spaces = (spaces.observation_space(shown), spaces.action_space(plant.space.action_set))
@@ -57,14 +60,19 @@ class PlantHolder:
                 self._take_scenarios({copy: checked[plant] for copy, plant in enumerate(self._plants)})
             self._edits = Edits(present.values())
 
-    def _step_copies(self, actions: Ints) -> tuple[Array, Floats]:
-        if not self._edits.watches:
-            return self.copies.step(actions)
-        if self._edits.are_seen():
+    def _step_copies(self, actions: Ints) -> tuple[Array, Floats, Floats | None]:
+        """As `Copies.step`, and then what the rewards need of the states before it."""
+        if self._edits.watches and self._edits.are_seen():
             self._follow_edits()
-        stepped = self.copies.step(actions)
-        self._edits.end_step()
-        return stepped
+        before = self._rewards.states_before(self.copies)
+        observations, outcome = self.copies.step(actions)
+        if self._edits.watches:
+            self._edits.end_step()
+        return observations, outcome, before
+
+    def give_costs_only(self, is_on: bool) -> None:
+        """For `relative_reward`, which cannot set that itself in another process."""
+        costs_only.set(is_on)
 
     def _new_copies(self, seed: int) -> Copies:
         raise NotImplementedError

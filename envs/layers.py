@@ -4,7 +4,7 @@ import sys
 from typing import Any
 
 import gymnasium
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import AsyncVectorEnv, VectorEnv, VectorWrapper
 
 from wearlab.envs.base import PlantHolder
 
@@ -37,6 +37,11 @@ def native(env: Any) -> PlantHolder | None:
     core = peeled(env)[1]
     core = vars(core).get("envs", core) if is_sb3_env(core) else core
     return core if isinstance(core, PlantHolder) else None
+
+
+def is_in_other_processes(env: Any) -> bool:
+    core = peeled(env)[1]
+    return isinstance(core, AsyncVectorEnv) or (is_sb3_env(core) and "remotes" in vars(core))
 
 
 def call(env: Any, method: str, *args: Any) -> list[Any]:

@@ -11,7 +11,7 @@ from wearlab.core.errors import PolicyError, WearlabError
 from wearlab.envs import labels, rendering, spaces
 from wearlab.envs.single import PlantEnv
 from wearlab.envs.vector import episode_steps
-from wearlab.systems.scenario import Scenario
+from wearlab.systems.loading import Source
 
 _TEST_OPTION = "options"  # PettingZoo's own test resets with it
 
@@ -19,17 +19,23 @@ _TEST_OPTION = "options"  # PettingZoo's own test resets with it
 class PlantParallelEnv(ParallelEnv):  # type: ignore[misc]
     """Every agent gets the whole reward. `state()` is the observation of the single environment."""
 
-    metadata = {**rendering.METADATA, "name": "wearlab_v0", "is_parallelizable": True}  # noqa: RUF012
+    metadata = {**rendering.METADATA, "name": "wearlab_v1", "is_parallelizable": True}  # noqa: RUF012
 
     def __init__(
-        self, plant: Scenario, engine: str, max_episode_steps: int | None, render_mode: str | None
+        self,
+        scenario: Source,
+        engine: str,
+        max_episode_steps: int | None,
+        render_mode: str | None,
+        **options: Any,
     ) -> None:
+        self._env = PlantEnv(scenario, engine, render_mode=render_mode, id_version=1, **options)
+        plant = self._env.scenario
         if not plant.team:
             raise WearlabError(
                 f"A {plant.system} plant has one decision maker. Use gymnasium.make, or a scenario with "
                 "several machines."
             )
-        self._env = PlantEnv(plant, engine, render_mode=render_mode)
         self._members = {member.name: member for member in plant.team}
         self.scenario, self.render_mode, self.max_cycles = (
             plant,

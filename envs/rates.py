@@ -25,7 +25,11 @@ class RewardRate:
     def __init__(self, window: float, fixed: float | None = None) -> None:
         if not window >= 1 or not (fixed is None or math.isfinite(fixed)):
             raise WearlabError("window must be at least 1, and rate a finite number.")
-        self._window, self._fixed, self._reward, self._time = window, fixed, 0.0, 0.0
+        self._window, self._fixed = window, fixed
+        self.clear()
+
+    def clear(self) -> None:
+        self._reward, self._time = 0.0, 0.0
 
     @property
     def value(self) -> float:
@@ -36,9 +40,13 @@ class RewardRate:
         amounts, times, factors = (np.asarray(each, dtype=float) for each in (rewards, durations, discounts))
         if factors.min() < 1:
             times = discounted_durations(times, factors)
-        kept = math.exp(-amounts.size / self._window)
-        self._reward, self._time = (
-            kept * self._reward + float(amounts.sum()),
-            kept * self._time + float(times.sum()),
-        )
+        self._learn(amounts.size, float(amounts.sum()), float(times.sum()))
         return np.asarray(amounts - self.value * times)
+
+    def subtracted_from_one(self, reward: float, duration: float) -> float:
+        self._learn(1, reward, duration)
+        return reward - self.value * duration
+
+    def _learn(self, steps: int, reward: float, time: float) -> None:
+        kept = math.exp(-steps / self._window)
+        self._reward, self._time = kept * self._reward + reward, kept * self._time + time

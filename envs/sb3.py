@@ -10,6 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
 from wearlab.core.arrays import Array
+from wearlab.envs.base import RESET_INFO
+from wearlab.envs.plain_costs import PlainCosts
 from wearlab.envs.rates import RewardRate
 from wearlab.envs.vector import PlantVectorEnv
 from wearlab.systems import catalog
@@ -42,7 +44,7 @@ class PlantVecEnv(VecEnv):
         super().__init__(
             self.envs.num_envs, self.envs.single_observation_space, self.envs.single_action_space
         )
-        self._episodes = np.zeros((self.num_envs, 3))  # the reward, steps and duration of each so far
+        self._episodes = np.zeros((self.num_envs, 4))  # the reward, steps, cost and duration of each so far
         self._began = time.time()
 
     @property
@@ -65,7 +67,7 @@ class PlantVecEnv(VecEnv):
         observations, _ = self.envs.reset(seed=seed, options=fields)
         for copy in [] if alike else range(self.num_envs):
             observations = self.envs.reset_copy(copy, None, options[copy])
-        self.reset_infos = [{"duration": 0.0, "discount": 1.0} for _ in range(self.num_envs)]
+        self.reset_infos = [dict(RESET_INFO) for _ in range(self.num_envs)]
         self._episodes[:] = 0
         return observations
 
@@ -74,15 +76,16 @@ class PlantVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, _, truncated, batch = self.envs.step(self._actions)
-        columns = zip(batch["duration"].tolist(), batch["discount"].tolist(), truncated.tolist(), strict=True)
+        columns = (each.tolist() for each in (batch["cost"], batch["duration"], batch["discount"], truncated))
         infos = [
-            {"duration": span, "discount": factor, "TimeLimit.truncated": cut}
-            for span, factor, cut in columns
+            {"cost": cost, "duration": span, "discount": factor, "TimeLimit.truncated": cut}
+            for cost, span, factor, cut in zip(*columns, strict=True)
         ]
-        self._episodes += np.column_stack([rewards, np.ones(self.num_envs), batch["duration"]])
+        self._episodes += np.column_stack([rewards, np.ones(self.num_envs), batch["cost"], batch["duration"]])
         for copy in np.flatnonzero(truncated):
-            reward, steps, duration = self._episodes[copy].tolist()
-            episode = {"r": reward, "l": int(steps), "t": time.time() - self._began, "duration": duration}
+            reward, steps, cost, duration = self._episodes[copy].tolist()
+            episode = {"r": reward, "l": int(steps), "t": time.time() - self._began}
+            episode |= {"cost": cost, "duration": duration}
             infos[copy] |= {"terminal_observation": batch["final_obs"][copy], "episode": episode}
             self._episodes[copy] = 0
         return observations, rewards.astype(np.float32), truncated, infos
@@ -120,13 +123,18 @@ class RelativeVecReward(VecEnvWrapper):
 
     def __init__(self, venv: VecEnv, rate: RewardRate) -> None:
         super().__init__(venv)
-        self._rate = rate
+        self._rate, self._plain_costs = rate, PlainCosts(venv)
 
     def reset(self) -> VecEnvObs:
+        if any(seed is not None for seed in self.unwrapped._seeds):
+            self._rate.clear()
         return self.venv.reset()
 
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, infos = self.venv.step_wait()
+        observations, rewards, dones, infos = self._plain_costs.step(self.venv, self._actions)
         durations, discounts = np.array([(info["duration"], info.get("discount", 1.0)) for info in infos]).T
         relative = self._rate.subtracted(rewards, durations, discounts)
         for info in infos:

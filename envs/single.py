@@ -8,7 +8,7 @@ import numpy as np
 from wearlab.core import learning
 from wearlab.core.arrays import Array, Ints
 from wearlab.envs import rendering, spaces
-from wearlab.envs.base import PlantHolder
+from wearlab.envs.base import RESET_INFO, PlantHolder
 from wearlab.sim.copies import Copies
 from wearlab.sim.process_copies import ProcessCopies
 from wearlab.sim.simulation import engine_name
@@ -18,7 +18,7 @@ _THE_COPY = np.zeros(1, dtype=np.int64)
 
 
 class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
-    """A step is one decision. The reward is minus its cost; `info` has its `duration` and `discount`."""
+    """A step is one decision. Its `info` has its `cost`, `duration` and `discount`."""
 
     metadata = rendering.METADATA
 
@@ -28,9 +28,10 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
         engine: str = "simpy",
         system: str | None = None,
         render_mode: str | None = None,
-        **overrides: Any,
+        id_version: int = 0,
+        **options: Any,
     ) -> None:
-        super().__init__(*spaces.opened(system, scenario, overrides), 1)
+        super().__init__(*spaces.opened(system, scenario, options, id_version), 1)
         self.engine, self.render_mode = engine_name(engine), render_mode
         self.observation_space, self.action_space = self._spaces
 
@@ -47,9 +48,11 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
         """`options` are fields of the first observation, in natural units."""
         self._follow_edits()
         super().reset(seed=seed)
+        if seed is not None:
+            self._rewards.clear()
         if self._copies is None or (seed is not None and not self._copies.meter):
             self._open()
-        return self._restart(_THE_COPY, options, self.np_random)[0], {"duration": 0.0, "discount": 1.0}
+        return self._restart(_THE_COPY, options, self.np_random)[0], dict(RESET_INFO)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         copies = self.copies
@@ -61,17 +64,17 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
             actions: Ints = np.array([action], dtype=np.int64)
         else:
             actions = spaces.checked_actions(action, 1, self._actions)
-        observations, outcome = self._step_copies(actions)
+        observations, outcome, before = self._step_copies(actions)
         if not copies.meter:  # or `simulate` counts
             learning.count(1)
-        reward, duration, discount = outcome[:, 0].tolist()
+        gain, duration, discount = outcome[:, 0].tolist()
         truncated = bool(copies.meter and copies.meter.ended[0])
         return (
             self._shown(observations)[0],
-            reward,
+            self._rewards.of_single(copies, outcome, before),
             False,
             truncated,
-            {"duration": duration, "discount": discount},
+            {"cost": 0.0 - gain, "duration": duration, "discount": discount},
         )
 
     def render(self) -> Any:

@@ -17,6 +17,7 @@ from wearlab.core.policies.actions import ActionSet
 from wearlab.core.policies.belief_grids import BELIEF, BeliefGrid
 from wearlab.core.policies.observations import Grid
 from wearlab.core.spelling import plain_key
+from wearlab.envs.rewards import BY_VERSION, STOCK_GAMMA, Rewards
 from wearlab.systems import catalog
 from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario
@@ -26,7 +27,9 @@ class _UnknownArgumentError(UnknownKeyError, TypeError):
     """Libraries try their own keywords on an environment, and go on without them after Python's own error."""
 
 
-def scenario_for(system: str | None, scenario: Source | None, overrides: Mapping[str, Any]) -> Scenario:
+def scenario_for(
+    system: str | None, scenario: Source | None, overrides: Mapping[str, Any], id_version: int = 1
+) -> Scenario:
     """The scenario of an environment whose id is for `system`; by default, that system's first preset."""
     source = catalog.default_scenario(system) if scenario is None else scenario
     try:
@@ -39,25 +42,39 @@ def scenario_for(system: str | None, scenario: Source | None, overrides: Mapping
     if system and not isinstance(plant, catalog.SCENARIOS[system]):
         raise ScenarioError(
             f"This environment is for {system}, but '{plant.name}' is a {plant.system} scenario. "
-            f"Use wearlab:{catalog.environment_id(plant.system)}."
+            f"Use wearlab:{catalog.environment_id(plant.system, id_version)}."
         )
     return plant
 
 
-def opened(system: str | None, scenario: Source | None, options: Mapping[str, Any]) -> tuple[Scenario, bool]:
-    """The scenario, and whether any belief is shown. A scenario's own key of that name comes first."""
-    if BELIEF not in options or BELIEF in scenario_for(system, scenario, {}).key_names:
-        return scenario_for(system, scenario, options), True
-    plant = scenario_for(system, scenario, {key: each for key, each in options.items() if key != BELIEF})
-    if not isinstance(options[BELIEF], bool | np.bool_):
-        raise WearlabError(f"belief must be True or False, not {options[BELIEF]!r}.")
-    if options[BELIEF] or not isinstance(plant.grid, BeliefGrid):
-        return plant, True
+def _shows_belief(plant: Scenario, asked: Any) -> bool:
+    if not isinstance(asked, bool | np.bool_):
+        raise WearlabError(f"belief must be True or False, not {asked!r}.")
+    if asked or not isinstance(plant.grid, BeliefGrid):
+        return True
     if not plant.grid.visible.axes:
         raise WearlabError(
             f"{plant.name} hides all its fields, so without the belief there is nothing to show."
         )
-    return plant, False
+    return False
+
+
+def opened(
+    system: str | None, scenario: Source | None, options: Mapping[str, Any], id_version: int
+) -> tuple[Scenario, bool, Rewards]:
+    """The scenario, whether any belief is shown, and the rewards.
+
+    A model's own key comes before an environment's keyword of that name, unless the value names a reward.
+    """
+    settings = {BELIEF: True, "reward": BY_VERSION[id_version], "agent_gamma": STOCK_GAMMA}
+    overrides = dict(options)
+    if given := settings.keys() & options.keys():
+        keys = scenario_for(system, scenario, {}, id_version).key_names
+        for name in given:
+            if name not in keys or (isinstance(options[name], str) and options[name] in BY_VERSION):
+                settings[name] = overrides.pop(name)
+    plant = scenario_for(system, scenario, overrides, id_version)
+    return plant, _shows_belief(plant, settings[BELIEF]), Rewards(settings["reward"], settings["agent_gamma"])
 
 
 def replacement(plant: Scenario, scenario: Source) -> Scenario:

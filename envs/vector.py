@@ -30,8 +30,16 @@ def episode_steps(given: int | None) -> int:
     return whole_number("max_episode_steps, unless it is -1 for no end,", given, 1, size_limits.SEED)
 
 
-def _infos(durations: Floats, discounts: Floats, present: Array) -> Infos:
-    return {"duration": durations, "_duration": present, "discount": discounts, "_discount": present.copy()}
+def _infos(outcome: Floats, present: Array) -> Infos:
+    """`outcome` has rows of minus the cost, duration and discount."""
+    return {
+        "cost": 0.0 - outcome[0],
+        "_cost": present.copy(),
+        "duration": outcome[1],
+        "_duration": present.copy(),
+        "discount": outcome[2],
+        "_discount": present.copy(),
+    }
 
 
 class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
@@ -49,7 +57,8 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
         max_episode_steps: int | None = catalog.EPISODE_STEPS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
-        **overrides: Any,
+        id_version: int = 0,
+        **options: Any,
     ) -> None:
         if engine_name(engine) != "compiled":
             raise WearlabError(
@@ -58,7 +67,7 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
         if autoreset_mode not in (*AutoresetMode, *(mode.value for mode in AutoresetMode)):
             raise WearlabError('autoreset_mode must be "NextStep", "SameStep" or "Disabled".')
         self.num_envs = whole_number("num_envs", num_envs, 1, size_limits.COPIES)
-        super().__init__(*spaces.opened(system, scenario, overrides), self.num_envs)
+        super().__init__(*spaces.opened(system, scenario, options, id_version), self.num_envs)
         self.autoreset_mode, self.render_mode = AutoresetMode(autoreset_mode), render_mode
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space, self.single_action_space = self._spaces
@@ -83,6 +92,7 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
         """With a seed, the copy runs as a single environment on the compiled engine would."""
         fleet, which, rng = self.copies, np.array([copy]), self.np_random
         if seed is not None and isinstance(fleet, Fleet):
+            self._rewards.clear_for(which)
             rng = np.random.default_rng(whole_number("seed", seed, 0, 2**128))
             fleet.reseed(which, int(rng.integers(SEEDS)), as_machines=np.zeros(1, dtype=np.int64))
         return self._begin_episodes(which, fields, rng)
@@ -107,6 +117,10 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
         self._follow_edits()
         super().reset(seed=None if first is None else whole_number("seed", first, 0, 2**128))
         reseeded = seed is not None and seeds is None
+        if reseeded and len(which) == self.num_envs:
+            self._rewards.clear()
+        elif reseeded:
+            self._rewards.clear_for(which)
         if self._copies is None or (reseeded and len(which) == self.num_envs and not self._copies.meter):
             self._open()
         elif reseeded:
@@ -118,7 +132,7 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
                 own = spaces.fields_of_one(self.scenario, fields, place, len(which))
                 observations = self.reset_copy(copy, seeds[copy], own)
         present = np.isin(np.arange(self.num_envs), which)
-        return observations, _infos(np.zeros(self.num_envs), np.ones(self.num_envs), present)
+        return observations, _infos(np.repeat([[0.0], [0.0], [1.0]], self.num_envs, axis=1), present)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Infos]:
         copies, checked = self.copies, spaces.checked_actions(actions, self.num_envs, self._actions)
@@ -126,22 +140,20 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
             if self.autoreset_mode == AutoresetMode.DISABLED:
                 raise WearlabError("Reset the copies that have truncated, with the option reset_mask.")
             checked[self._truncated], self._steps[self._truncated] = RESTART, -1
-        observations, outcome = self._step_copies(checked)
+        observations, outcome, before = self._step_copies(checked)
+        rewards = self._rewards.of(copies, outcome, before, self._truncated)
         observations = self._shown(observations)
         if not copies.meter:  # or `simulate` counts
             learning.count(self.num_envs - len(self._truncated))
         self._steps += 1
         truncated = copies.meter.ended.copy() if copies.meter else self._steps >= self._episode_steps
         self._truncated = np.flatnonzero(truncated)
-        infos = _infos(outcome[1], outcome[2], np.ones(self.num_envs, dtype=bool))
+        infos = _infos(outcome, np.ones(self.num_envs, dtype=bool))
         if len(self._truncated) and self.autoreset_mode == AutoresetMode.SAME_STEP:
-            final = {
-                "final_obs": observations,
-                "final_info": _infos(outcome[1], outcome[2], truncated.copy()),
-            }
+            final = {"final_obs": observations, "final_info": _infos(outcome, truncated)}
             infos |= {**final, "_final_obs": truncated.copy(), "_final_info": truncated.copy()}
             observations = self._begin_episodes(self._truncated, None, self.np_random)
-        return observations, outcome[0], np.zeros(self.num_envs, dtype=bool), truncated, infos
+        return observations, rewards, np.zeros(self.num_envs, dtype=bool), truncated, infos
 
     def render(self) -> tuple[Any, ...]:
         return tuple(self.frame(copy) for copy in range(self.num_envs))

@@ -1,4 +1,4 @@
-"""Rewards under which an ordinary algorithm optimises cost per unit of time, not per decision."""
+"""`relative_reward`: the reward less a rate times the duration, around any wrappers."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from wearlab.core.errors import WearlabError
+from wearlab.envs.plain_costs import PlainCosts
 from wearlab.envs.rates import WINDOW, RewardRate
 
 
@@ -22,16 +23,18 @@ class RelativeReward(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Reco
     ) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self, rate=rate, window=window)
         gymnasium.Wrapper.__init__(self, env)
-        self._rate = RewardRate(window, rate)
+        self._rate, self._plain_costs = RewardRate(window, rate), PlainCosts(env)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        if seed is not None:
+            self._rate.clear()
         observation, info = self.env.reset(seed=seed, options=options)
         return observation, {**info, "reward_rate": self._rate.value}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, truncated, info = self.env.step(action)
+        observation, reward, terminated, truncated, info = self._plain_costs.step(self.env, action)
         relative = float(self._rate.subtracted(float(reward), *_step_facts(info)))
         return observation, relative, terminated, truncated, {**info, "reward_rate": self._rate.value}
 
@@ -39,10 +42,15 @@ class RelativeReward(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Reco
 class RelativeVectorReward(VectorWrapper):
     def __init__(self, env: VectorEnv[Any, Any, Any], rate: RewardRate) -> None:
         super().__init__(env)
-        self._rate = rate
+        self._rate, self._plain_costs = rate, PlainCosts(env)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        if any(each is not None for each in np.ravel(seed)):
+            self._rate.clear()
+        return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        observations, rewards, terminated, truncated, infos = self._plain_costs.step(self.env, actions)
         durations, discounts = np.zeros(self.num_envs), np.ones(self.num_envs)
         for source in (infos, infos.get("final_info", {})):  # a copy that only resets reports no step
             for name, values in (("duration", durations), ("discount", discounts)):
@@ -58,13 +66,15 @@ class RelativeVectorReward(VectorWrapper):
 
 
 def relative_reward(env: Any, *, rate: float | None = None, window: float = WINDOW) -> Any:
-    """Wrap an environment so that an ordinary algorithm optimises cost per unit of time.
+    """Wrap an environment so that each reward is minus the cost, less a rate times the duration.
 
-    Each reward becomes reward - rate x duration, and `info["reward_rate"]` shows the rate.
+    The default reward does this already. The wrapper lets you fix the rate or its window, and shows the rate
+    as `info["reward_rate"]`. The plants inside give it minus their cost, on `-v0` and `-v1` alike.
 
     Args:
         env: A Gymnasium environment, single or vector, or a Stable-Baselines3 `VecEnv`.
-        rate: A fixed reward per unit of time; it is negative, as rewards are. By default it is estimated.
+        rate: A fixed reward per unit of time; it is negative, as rewards are. By default it is estimated,
+            afresh after each seeded reset.
         window: About how many of the latest steps the estimate covers.
 
     Returns:
@@ -75,7 +85,7 @@ def relative_reward(env: Any, *, rate: float | None = None, window: float = WIND
 
     Examples:
         >>> import gymnasium
-        >>> env = wearlab.relative_reward(gymnasium.make("wearlab:MakeToStock-v0"), rate=-0.07)
+        >>> env = wearlab.relative_reward(gymnasium.make("wearlab:MakeToStock-v1"), rate=-0.07)
         >>> _ = env.reset(seed=0)
         >>> env.step(0)[4]["reward_rate"]
         -0.07

@@ -40,8 +40,8 @@ def default_scenario(system: str | None) -> str:
     return SYSTEMS[system or next(iter(SYSTEMS))]
 
 
-def environment_id(system: str) -> str:
-    return f"{system.title().replace('-', '')}-v0"
+def environment_id(system: str, version: int = 1) -> str:
+    return f"{system.title().replace('-', '')}-v{version}"
 
 
 def presets() -> dict[str, Path]:

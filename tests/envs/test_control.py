@@ -141,7 +141,7 @@ def test_a_bad_episode_length_is_refused(steps):
 
 
 def test_a_new_scenario_takes_effect_at_once_and_only_where_it_is_set():
-    envs = wearlab.make_sb3_env("repair-replace", 3)
+    envs = wearlab.make_sb3_env("repair-replace", 3, reward="cost")
     envs.reset()
     envs.step(np.zeros(3, dtype=int))
     envs.set_attr("scenario", wearlab.load("repair-replace", replacement_cost=500), indices=[0])
@@ -156,7 +156,7 @@ def test_a_new_scenario_takes_effect_at_once_and_only_where_it_is_set():
     assert (-envs.step(np.ones(3, dtype=int))[1]).tolist() == [500, 10, 70]
     with pytest.raises(wearlab.ScenarioError):
         envs.set_attr("scenario", "hedging")
-    single = make("repair-replace")
+    single = make("repair-replace", reward="cost")
     single.reset(seed=0)
     single.set_wrapper_attr("scenario", wearlab.load("repair-replace", replacement_cost=500))
     assert single.step(1)[1] == -500
@@ -164,7 +164,7 @@ def test_a_new_scenario_takes_effect_at_once_and_only_where_it_is_set():
 
 @pytest.mark.filterwarnings("error")
 def test_episode_statistics():
-    envs = wearlab.make_sb3_env("repair-replace", 2, max_episode_steps=6)
+    envs = wearlab.make_sb3_env("repair-replace", 2, max_episode_steps=6, reward="cost")
     always = type("Always", (), {"predict": lambda self, obs, **_: (np.ones(len(obs), dtype=int), None)})()
     assert evaluate_policy(always, envs, 4, return_episode_rewards=True) == ([-60] * 4, [6] * 4)
 

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import wearlab
 
-IDS = ["MakeToStock-v0", "SingleBuffer-v0", "MultiBuffer-v0", "RepairReplace-v0", "Hedging-v0"]
+IDS = ["MakeToStock-v1", "SingleBuffer-v1", "MultiBuffer-v1", "RepairReplace-v1", "Hedging-v1"]
 
 
 @pytest.mark.filterwarnings("error")
@@ -30,7 +30,7 @@ def test_passes_both_checkers(name, engine):
 def test_vector_rewards_and_durations_give_the_exact_cost(name, preset):
     best, envs = (
         wearlab.solve(preset),
-        gymnasium.make_vec(f"wearlab:{name}", 1024, scenario=preset, max_episode_steps=-1),
+        gymnasium.make_vec(f"wearlab:{name}", 1024, scenario=preset, max_episode_steps=-1, reward="cost"),
     )
     observations, totals = envs.reset(seed=0)[0], np.zeros(2)
     for step in range(2500):
@@ -156,7 +156,7 @@ def test_stock_ppo_trains_in_subprocesses_and_is_scored_exactly():
     assert callback.curve.steps.tolist() == [1024, 2048, 3072] and callback.curve.gap.iloc[-1] == exact.gap
     support.assert_agrees(wearlab.simulate(plant, model), exact, 1e-4)
     sampled = wearlab.evaluate(plant, model, stochastic=True)
-    envs, totals = wearlab.make_sb3_env(plant, 2048), np.zeros(2)
+    envs, totals = wearlab.make_sb3_env(plant, 2048, reward="cost"), np.zeros(2)
     envs.seed(0)
     observations = envs.reset()
     for step in range(330):

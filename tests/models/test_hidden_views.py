@@ -90,6 +90,7 @@ def test_nothing_else_that_an_agent_receives_depends_on_a_hidden_field(kind, bel
     for action in np.random.default_rng(0).integers(2, size=200):
         here, there = one(action), other(action)
         assert here[1] + there[1] == -1 and here[4].pop("duration") + there[4].pop("duration") == 3
+        assert here[4].pop("cost") + there[4].pop("cost") == 1
         assert (here[0].tolist(), *here[2:]) == (there[0].tolist(), *there[2:])
         assert here[0][1:].tolist() == [0.5, 0.5] * belief
 
