@@ -15,6 +15,7 @@ from wearlab.core.files import PathLike, decode, read_bytes
 from wearlab.core.spelling import integer, one_of, plain_key, plain_keys, plain_name, spelt_as
 from wearlab.core.users_code import loading as users_code
 from wearlab.systems import catalog
+from wearlab.systems.formats import implied_keys
 from wearlab.systems.overrides import overridden
 from wearlab.systems.scenario import FORMAT, CodedScenario, Scenario
 from wearlab.systems.tables import Table, TableScenario
@@ -119,12 +120,19 @@ def _has_unknown_key(error: ValidationError) -> bool:
     )
 
 
-def _system(table: dict[str, Any]) -> type[Scenario]:
+def _format(table: dict[str, Any]) -> int:
     try:
-        if not 1 <= integer(table.pop("format", FORMAT)) <= FORMAT:
-            raise ValueError(f"this wearlab reads formats up to {FORMAT}; upgrade it")
+        version = integer(table.pop("format", FORMAT))
     except ValueError as error:
         raise ValueError(f"format: {error}") from None
+    if version < 1:
+        raise ValueError(f"format: there is no format {version}; give {FORMAT}, or leave it out")
+    if version > FORMAT:
+        raise ValueError(f"format: this wearlab reads formats up to {FORMAT}; upgrade it")
+    return version
+
+
+def _system(table: dict[str, Any]) -> type[Scenario]:
     if "system" not in table:
         raise ValueError(f"the key 'system' is missing; give one of {', '.join(catalog.SYSTEMS)}")
     try:
@@ -181,19 +189,20 @@ def _located(error: ValueError, origin: str, name: str) -> str:
 def build(name: str, table: Mapping[str, Any], overrides: Mapping[str, Any], origin: str = "") -> Scenario:
     try:
         table = plain_keys(table)
-        if _is_in_gallery(
-            table
-        ):  # where a file of format 1 may leave keys out, and overrides reach into those
-            version, model = table.get("format", FORMAT), _system(table)
+        # There a file of format 1 may leave keys out, and overrides reach into those.
+        if _is_in_gallery(table):
+            version, model = _format(table), _system(table)
             assert issubclass(model, CodedScenario)
-            return model.from_table(name, table, overrides, is_whole=integer(version) > 1)
+            return model.from_table(name, table, overrides, is_whole=version > 1)
         for key, value in overrides.items():
             table = overridden(table, [plain_key(step) for step in key.split(".")], value, key)
         values = dict(table)
-        kind = _system(values)
+        version, kind = _format(values), _system(values)
         if not issubclass(kind, TableScenario):
             raise ValueError("system cannot be set. Start from a preset of that system")
-        scenario = kind.model_validate(values)
+        # A file that names its format has chosen these, so no stored study may choose them otherwise.
+        implied = implied_keys(version, kind.model_fields) if "format" in table else {}
+        scenario = kind.model_validate(implied | values)
     except ValidationError as error:
         assert issubclass(kind, TableScenario)
         problems = _problems(error, kind)

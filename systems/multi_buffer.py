@@ -11,6 +11,7 @@ from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.spelling import one_of
 from wearlab.systems.conditions import ConditionCost
 from wearlab.systems.inspected import Inspected
+from wearlab.systems.stops import Stop, check_means, stop_of
 from wearlab.systems.tables import Amount, Table, Units, check_tables
 
 
@@ -63,6 +64,7 @@ class MultiBuffer(Inspected):
 
     machine: Annotated[str, BeforeValidator(partial(one_of, known=("feeder", "consumer"), kind="machine"))]
     delay_cost: Amount
+    round_up: bool = False
     buffers: tuple[Buffer, ...]
 
     @model_validator(mode="after")
@@ -79,10 +81,17 @@ class MultiBuffer(Inspected):
                 raise ValueError(
                     f"buffers.{place}.overflow_cost: a feeder's buffers never overflow; remove it"
                 )
-        for key in ("maintenance_time", "repair_time"):
-            if getattr(self, key).mean > size_limits.EVENTS_PER_DECISION:
+        for key, law in self.time_laws().items():
+            if law.mean > size_limits.EVENTS_PER_DECISION:
                 raise ValueError(f"{key} lasts over {size_limits.EVENTS_PER_DECISION:,} periods; shorten it")
+        if not self.round_up:
+            check_means(self.time_laws())
         return self
+
+    @property
+    def stops(self) -> tuple[Stop, Stop]:
+        """Maintenance, and repair."""
+        return stop_of(self.maintenance_time, self.round_up), stop_of(self.repair_time, self.round_up)
 
     @property
     def feeds(self) -> bool:

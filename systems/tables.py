@@ -12,6 +12,7 @@ from wearlab.core import size_limits
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.reading import read_law
 from wearlab.core.spelling import integer, number, plain_keys, plain_name
+from wearlab.systems.formats import implied_keys
 from wearlab.systems.scenario import Scenario, json_substitute, written
 
 Number = Annotated[float, BeforeValidator(number)]
@@ -82,9 +83,10 @@ class TableScenario(Table, Scenario):
 
     @cached_property
     def fingerprint(self) -> str:
-        # Keys at their defaults are left out, so that a release's new keys change nothing.
+        # Keys at their first defaults are left out, so that a plant has one fingerprint in every release.
         fields = type(self).model_fields
-        given = {key: value for key, value in self.keys_and_values().items() if value != fields[key].default}
+        defaults = {key: field.default for key, field in fields.items()} | implied_keys(1, fields)
+        given = {key: value for key, value in self.keys_and_values().items() if value != defaults[key]}
         text = json.dumps([self.system, given], sort_keys=True, default=json_substitute)
         return hashlib.sha256(text.encode()).hexdigest()
 

@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from wearlab.core.laws.reading import read_law
+
 Choice = TypeVar("Choice")
 
 LIVES = (
@@ -24,6 +26,11 @@ class Case:
 
 def rounded(value: float, digits: int = 3) -> float:
     return float(f"{value:.{digits}g}")
+
+
+def has_short_stop(*times: Any) -> bool:
+    """Whether one has a mean under a period. Such a plant is given `round_up`, so both rules are tried."""
+    return any(read_law(time).mean < 1 for time in times)
 
 
 class Draws:

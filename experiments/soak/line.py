@@ -4,7 +4,7 @@ from typing import Any
 
 from wearlab.core.laws.reading import read_law
 from wearlab.experiments.soak import inspected
-from wearlab.experiments.soak.draws import LIVES, TIMES, Case, Draws, rounded
+from wearlab.experiments.soak.draws import LIVES, TIMES, Case, Draws, has_short_stop, rounded
 
 # By the number of machines, so that most lines have under 100,000 states.
 _CAPACITIES = {1: (1, 10, 50, 200), 2: (1, 4, 10, 20), 3: (1, 2, 4), 4: (1, 2)}
@@ -57,12 +57,16 @@ def draw(draws: Draws, seed: int) -> Case:
         {"dist": "binomial", "trials": rate, "p": rounded(mean / rate)},
         {"dist": "empirical", "samples": [1, *draws.rng.poisson(mean, 30).tolist()]},
     )
-    keys = {
+    keys: dict[str, Any] = {
         "crews": draws.pick(1, 1, 2),
         "demand": demand,
         "lost_sale_cost": draws.or_zero(money * draws.between(1, 50), 0.05),
         "machines": [_machine(draws, money, count, rate) for _ in range(count)],
     }
+    jobs = [
+        job for each in keys["machines"] if "repair" in each for job in (each["repair"], *each["maintenance"])
+    ]
+    keys["round_up"] = has_short_stop(*(job["time"] for job in jobs))
     return Case(keys, draws.pick("never", "limits:1"))
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from wearlab.experiments.soak import inspected
-from wearlab.experiments.soak.draws import TIMES, Case, Draws
+from wearlab.experiments.soak.draws import TIMES, Case, Draws, has_short_stop
 
 _CAPACITIES = {1: (20, 50, 200), 2: (5, 12, 30, 50), 3: (3, 6, 10)}  # by the number of buffers
 
@@ -33,4 +33,5 @@ def draw(draws: Draws, seed: int) -> Case:
         "repair_time": draws.law(repair, kinds),
         "buffers": [_buffer(draws, money, feeds, count) for _ in range(count)],
     }
+    keys["round_up"] = has_short_stop(keys["maintenance_time"], keys["repair_time"])
     return Case(keys, inspected.poor_limit(draws, conditions))

@@ -7,9 +7,10 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE, Law
-from wearlab.sim.kernels.draws import Samplers, draw, draw_residual, residual, sampler_at, samplers
+from wearlab.sim.kernels.draws import Samplers, draw_residual, residual, sampler_at, samplers
 from wearlab.sim.kernels.kernel import Kernel, Parts
 from wearlab.sim.kernels.line_wear import LineWear, pack_line_wear, worn
+from wearlab.sim.kernels.stops import draw_periods
 from wearlab.sim.kernels.variates import binomial
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
 from wearlab.systems.line import MACHINE_TALLIES, Line
@@ -27,7 +28,8 @@ _CONDITION = np.dtype([("success_chance", "f8"), ("operating_cost", "f8")])
 _JOB = np.dtype(
     [
         *((name, "i8") for name in ("most_elapsed", "restores", "periods_restored", "first_cost")),
-        *((name, "f8") for name in ("base_cost", "per_condition")),
+        *((name, "f8") for name in ("base_cost", "per_condition", "uncut")),
+        ("is_ceiling", "i8"),
     ]
 )
 _UNLISTED = -1  # as the first cost of a job whose cost is linear in the condition
@@ -67,7 +69,8 @@ def pack(plant: Line) -> LinePlant:
                 job_costs += job.cost
             else:
                 cost = (_UNLISTED, job.cost["base"], job.cost["per_condition"])
-            jobs.append((job.most_elapsed, job.restores, job.periods_restored, *cost))
+            rounding = plant.stop(job).uncut, plant.stop(job).is_ceiling
+            jobs.append((job.most_elapsed, job.restores, job.periods_restored, *cost, *rounding))
     return LinePlant(
         discount_per_time=0.0,
         crews=min(plant.crew_count, len(plant.machines)),
@@ -105,12 +108,11 @@ def _start_job(plant: LinePlant, line: Any, place: int, asked: int) -> float:
         cost = max(terms.base_cost + terms.per_condition * condition, 0.0)
     else:
         cost = max(plant.job_costs[terms.first_cost + condition], 0.0)
-    time = draw(
-        sampler_at(plant.job_times, job), line.repair[place] if is_repair else line.maintenance[place]
-    )
+    stream = line.repair[place] if is_repair else line.maintenance[place]
+    periods = draw_periods(sampler_at(plant.job_times, job), terms.is_ceiling > 0, terms.uncut, stream)
     line.jobs[place], line.conditions[place] = number, max(condition - terms.restores, 0)
     _set_age(plant, line, place, max(line.ages[place] - terms.periods_restored, 0))
-    line.periods_left[place] = int(min(max(np.ceil(time * (1 - TIE)), 1.0), _ENDLESS))
+    line.periods_left[place] = int(min(periods, _ENDLESS))
     if is_repair:
         tally.repair_cost += cost
     else:

@@ -7,11 +7,11 @@ import numpy as np
 from wearlab.core import size_limits
 from wearlab.core.arrays import Array, Floats
 from wearlab.core.compiling import inlined
-from wearlab.core.laws.distributions import TIE
-from wearlab.sim.kernels.draws import Sampler, draw
+from wearlab.sim.kernels.draws import Sampler
 from wearlab.sim.kernels.kernel import Kernel
 from wearlab.sim.kernels.ledger import elapse, stretch
 from wearlab.sim.kernels.packing import packed
+from wearlab.sim.kernels.stops import draw_periods
 from wearlab.sim.kernels.wear import Wear, next_condition, pack_wear
 from wearlab.systems.multi_buffer import MultiBuffer
 
@@ -39,6 +39,8 @@ class MultiBufferPlant(NamedTuple):
     wear: Wear
     maintenance_time: Sampler
     repair_time: Sampler
+    is_ceiling: tuple[bool, bool]  # this and the next are of maintenance, and of repair
+    uncut: tuple[float, float]
 
 
 def pack(plant: MultiBuffer) -> MultiBufferPlant:
@@ -51,6 +53,8 @@ def pack(plant: MultiBuffer) -> MultiBufferPlant:
         buffers=buffers,
         operating_cost=plant.operating_costs,
         wear=pack_wear(plant.wear_matrix),
+        is_ceiling=tuple(stop.is_ceiling for stop in plant.stops),
+        uncut=tuple(stop.uncut for stop in plant.stops),
     )
 
 
@@ -87,9 +91,8 @@ def _period(plant: MultiBufferPlant, machine: Any, action: int, repeats: float) 
 
 
 @inlined
-def _stop(plant: MultiBufferPlant, machine: Any, span: float, is_repair: bool) -> tuple[float, float]:
-    """Make the machine new. Returns the buffers' cost meanwhile, and the whole periods that it takes."""
-    periods = max(float(np.ceil(span * (1 - TIE))), 1.0)
+def _stop(plant: MultiBufferPlant, machine: Any, periods: float, is_repair: bool) -> float:
+    """Make the machine new. Returns the buffers' cost meanwhile."""
     machine.condition = 0
     cost, left, moved = 0.0, periods, True
     while left > 0:
@@ -102,7 +105,7 @@ def _stop(plant: MultiBufferPlant, machine: Any, span: float, is_repair: bool) -
             machine.tally.maintenance_time += repeats
         elapse(machine, repeats)
         cost, left = cost + period_cost, left - repeats
-    return cost, periods
+    return cost
 
 
 @inlined
@@ -117,7 +120,10 @@ def step(plant: MultiBufferPlant, machine: Any, action: int) -> tuple[float, flo
     tally = machine.tally
     if action == 0:
         tally.maintenances += 1
-        cost, periods = _stop(plant, machine, draw(plant.maintenance_time, machine.maintenance), False)
+        periods = draw_periods(
+            plant.maintenance_time, plant.is_ceiling[0], plant.uncut[0], machine.maintenance
+        )
+        cost = _stop(plant, machine, periods, False)
         return cost + plant.maintenance_cost_rate * periods, periods, 1.0
     running, _ = _period(plant, machine, action, 1.0)
     tally.running_time += 1
@@ -126,7 +132,8 @@ def step(plant: MultiBufferPlant, machine: Any, action: int) -> tuple[float, flo
         return running, 1.0, 1.0
     elapse(machine, 1.0)
     tally.failures += 1
-    cost, periods = _stop(plant, machine, draw(plant.repair_time, machine.repair), True)
+    periods = draw_periods(plant.repair_time, plant.is_ceiling[1], plant.uncut[1], machine.repair)
+    cost = _stop(plant, machine, periods, True)
     return running + cost + plant.repair_cost_rate * periods, 1 + periods, 1.0
 
 

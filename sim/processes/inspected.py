@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from wearlab.sim.processes.process import Events, Process
+from wearlab.sim.processes.process import Events, Process, Sample
 from wearlab.systems.inspected import Inspected
 
 Kind = TypeVar("Kind", bound=Inspected)
@@ -16,9 +16,12 @@ class InspectedProcess(Process[Kind]):
 
     def prepare(self) -> None:
         self.chance = self.stream(np.random.Generator.random)
-        self.maintenance_time = self.stream(self.plant.maintenance_time.sample)
-        self.repair_time = self.stream(self.plant.repair_time.sample)
+        self.maintenance_time, self.repair_time = map(self.stream, self.stop_lengths())
         self.operating_costs = self.plant.operating_costs.tolist()
+
+    def stop_lengths(self) -> tuple[Sample, Sample]:
+        """What draws that of a maintenance, and of a repair."""
+        return self.plant.maintenance_time.sample, self.plant.repair_time.sample
 
     @abstractmethod
     def empty(self) -> None: ...

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.core.laws.distributions import TIE, Law
+from wearlab.core.laws.distributions import Law
 from wearlab.sim.processes.process import RELAXATION_LIVES, Events, Process
 from wearlab.systems.line import FIELDS, Line
 
@@ -53,13 +53,13 @@ class Plant(Process[Line]):
         self.wear_chances = [self.stream(np.random.Generator.random) for _ in machines]
         self.job_times: dict[tuple[int, int], Callable[[], float]] = {}  # by machine and job, once begun
 
-    def job_time(self, place: int, number: int) -> float:
+    def job_periods(self, place: int, number: int) -> int:
         if (place, number) not in self.job_times:
             machines = self.plant.machines
             earlier = sum(len(each.jobs) for each in machines[:place]) + number - 1
-            law = machines[place].jobs[number - 1].time
-            self.job_times[place, number] = self.later_stream(law.sample, earlier)
-        return self.job_times[place, number]()
+            stop = self.plant.stop(machines[place].jobs[number - 1])
+            self.job_times[place, number] = self.later_stream(stop.sample, earlier)
+        return int(self.job_times[place, number]())
 
     def start(self) -> None:
         for name in _STATE:
@@ -95,7 +95,7 @@ class Plant(Process[Line]):
         job, condition = self.plant.machines[place].jobs[number - 1], self.conditions[place]
         self.jobs[place], self.conditions[place] = number, job.condition_after(condition)
         self.ages[place] = max(self.ages[place] - job.periods_restored, 0)
-        self.periods_left[place] = max(math.ceil(self.job_time(place, number) * (1 - TIE)), 1)
+        self.periods_left[place] = self.job_periods(place, number)
         kind = self.state_of(place)
         self.tally[f"{kind}_cost"] += job.cost_in(condition)
         self.tally["maintenances"] += kind == "maintenance"

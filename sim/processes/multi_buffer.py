@@ -2,9 +2,8 @@
 
 import math
 
-from wearlab.core.laws.distributions import TIE
 from wearlab.sim.processes.inspected import InspectedProcess
-from wearlab.sim.processes.process import RELAXATION_LIVES, Events
+from wearlab.sim.processes.process import RELAXATION_LIVES, Events, Sample
 from wearlab.systems.multi_buffer import Buffer, MultiBuffer
 
 
@@ -16,6 +15,10 @@ class Plant(InspectedProcess[MultiBuffer]):
         """Some lives, and the steps in which a random walk crosses the slowest buffer and returns."""
         periods = max(each.capacity / abs(each.supply_rate - each.demand_rate) for each in plant.buffers)
         return RELAXATION_LIVES * plant.mean_life + 2 * periods**2
+
+    def stop_lengths(self) -> tuple[Sample, Sample]:
+        maintenance, repair = self.plant.stops
+        return maintenance.sample, repair.sample
 
     def empty(self) -> None:
         self.levels = (0,) * len(self.plant.buffers)
@@ -57,7 +60,7 @@ class Plant(InspectedProcess[MultiBuffer]):
         self.levels = levels
 
     def stopped(self, span: float) -> Events:
-        for period in range(max(math.ceil(span * (1 - TIE)), 1)):
+        for period in range(int(span)):
             if period:
                 self.note("still stopped")
             yield from self.running(0)

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from wearlab.core.arrays import Array
+from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import WearlabError
 from wearlab.core.laws.conditional import draw_beyond
 from wearlab.core.laws.distributions import TIE
+from wearlab.core.laws.integrals import survival_between
 from wearlab.sim.interface import States
 from wearlab.systems.line import Line
+from wearlab.systems.stops import Stop
 
 
 def _refusal(plant: Line, place: int, number: int) -> WearlabError:
@@ -35,13 +37,28 @@ def past(plant: Line, fields: dict[str, Array], rng: np.random.Generator) -> dic
     return fields | {"ages": ages}
 
 
+def _rounded_beyond(stop: Stop, elapsed: Floats, rng: np.random.Generator) -> Floats:
+    """The periods N of a stop that keeps its mean, given N > elapsed >= 1.
+
+    Either its time X is beyond elapsed + 1, or X is just below that and was rounded up to it.
+    """
+    edges = np.union1d(elapsed, elapsed + 1)
+    lasting = survival_between(stop.time, edges)[np.searchsorted(edges, elapsed)]
+    is_beyond = rng.random(len(elapsed)) * lasting < stop.time.survival(elapsed + 1)
+    rounded = np.floor(draw_beyond(stop.time, elapsed + 1, rng) + rng.random(len(elapsed)))
+    return np.where(is_beyond, rounded, elapsed + 1)
+
+
 def future(plant: Line, state: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
     left = np.zeros((len(state["jobs"]), len(plant.machines)), dtype=np.int64)
     for place, machine in enumerate(plant.machines):
         for number in np.setdiff1d(state["jobs"][:, place], 0).astype(int).tolist():
             job, under_it = machine.jobs[number - 1], state["jobs"][:, place] == number
-            elapsed = state["elapsed"][under_it, place]
-            periods = np.ceil(draw_beyond(job.time, elapsed.astype(float), rng) * (1 - TIE))
+            elapsed = state["elapsed"][under_it, place].astype(float)
+            if plant.stop(job).is_ceiling or job.is_memoryless:  # what is left of either is a ceiling
+                periods = np.ceil(draw_beyond(job.time, elapsed, rng) * (1 - TIE))
+            else:
+                periods = _rounded_beyond(plant.stop(job), elapsed, rng)
             left[under_it, place] = np.maximum(periods - elapsed, 1)
     failure_ages = np.zeros(left.shape)
     for place, machine in enumerate(plant.machines):

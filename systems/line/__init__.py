@@ -13,7 +13,8 @@ from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.core.policies.ragged_grids import Box, Group, RaggedGrid
 from wearlab.core.policies.teams import Member
 from wearlab.systems.line.limits import MachineLimits
-from wearlab.systems.line.machine import Machine
+from wearlab.systems.line.machine import Job, Machine
+from wearlab.systems.stops import Stop, check_means, stop_of
 from wearlab.systems.tables import Amount, Count, TableScenario, check_tables
 
 FIELDS = ("conditions", "jobs", "elapsed", "levels")  # and then, on a line with lives, "ages"
@@ -68,6 +69,7 @@ class Line(TableScenario):
     demand: Annotated[Discrete, PlainValidator(read_count_law)]
     lost_sale_cost: Amount
     may_idle: bool = False
+    round_up: bool = False
     machines: tuple[Machine, ...]
 
     @model_validator(mode="after")
@@ -78,7 +80,12 @@ class Line(TableScenario):
             raise ValueError(f"machines: two have the name {twice[0][:40]!r}; rename one")
         if self.may_idle and any(IDLE in machine.task_names for machine in self.machines):
             raise ValueError(f"with may_idle, a task cannot have the name {IDLE}; rename it")
+        if not self.round_up:
+            check_means({key: law for key, law in self.time_laws().items() if key.endswith(".time")})
         return self
+
+    def stop(self, job: Job) -> Stop:
+        return stop_of(job.time, self.round_up)
 
     @property
     def has_lives(self) -> bool:

@@ -68,6 +68,7 @@ class Job:
 
     @property
     def is_memoryless(self) -> bool:
+        """After its first period, which no policy sees."""
         return isinstance(self.time, Geometric) or (isinstance(self.time, Weibull) and self.time.shape == 1)
 
     @cached_property
@@ -156,7 +157,7 @@ class Machine(Table):
         if short := [job.time.mean for job in self.jobs if job.time.mean < _MUCH_ROUNDED]:
             found.append(
                 f"A job on {label} takes {short[0]:.3g} periods on average, but is rounded up to a whole "
-                f"one. Use shorter periods. {_INSTANT_STOPS}."
+                f"one, as round_up is set. Use shorter periods. {_INSTANT_STOPS}."
             )
         return found
 

@@ -76,7 +76,8 @@ def test_wear_as_a_law_matches_its_definition():
 )
 def test_a_machine_that_fails_in_every_period_is_a_renewal_process(time):
     plant = plain_line(
-        [{"conditions": 1, "wear": [[0, 1]], "capacity": 1, "repair": {"time": time, "cost": 1}}]
+        [{"conditions": 1, "wear": [[0, 1]], "capacity": 1, "repair": {"time": time, "cost": 1}}],
+        round_up=True,
     )
     periods = 1 + plant.machines[0].repair.time.survival(np.arange(1, 10**6)).sum()
     assert wearlab.solve(plant).metrics["failure_rate"] == pytest.approx(1 / (1 + periods), rel=1e-9)

@@ -226,7 +226,7 @@ def test_a_life_given_as_wear_and_a_job_far_below_a_period_are_warned_of():
         "capacity": 2,
         "repair": {"time": 0.01, "cost": 6},
     }
-    life, job = wearlab.solve(line([machine])).warnings
+    life, job = wearlab.solve(line([machine], round_up=True)).warnings
     assert "filler fails after only 1 working" in life and "time_to_failure" in life and "replacement" in job
     for preset in ("single-buffer-3", "multi-buffer-feeder", "spares", "production-control"):
         assert "fails after only" in str(wearlab.load(preset, wear=LIFE).warnings())

@@ -158,7 +158,7 @@ def _paths(value, path=""):
 @pytest.mark.parametrize("preset", SMALL)
 def test_any_wrong_value_is_refused_clearly(preset):
     for key in _paths(wearlab.load(preset).keys_and_values()):
-        for value in (math.nan, -math.inf, "many", {"a": 1}, [[]], 10**400, True):
+        for value in (math.nan, -math.inf, "many", {"a": 1}, [[]], 10**400, 2 if key == "round_up" else True):
             with pytest.raises(wearlab.ScenarioError, match=key.split(".")[0]):
                 wearlab.load(preset, **{key: value})
 

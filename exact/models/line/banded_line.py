@@ -19,7 +19,7 @@ from wearlab.core.policies.banded_grids import BandedGrid, Bands
 from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
 from wearlab.exact.models.line.problem import LineProblem
-from wearlab.exact.models.periods import periods_beyond
+from wearlab.exact.models.periods import periods_begun_beyond
 from wearlab.systems.line import Line
 from wearlab.systems.line.machine import Job, Machine
 
@@ -52,7 +52,7 @@ class _BandedMachine(Machine):
         real, edges, count = self.real, np.array(self.edges), len(self.edges)
         assert real.time_to_failure
         periods = np.add.reduceat(real.survivals, edges)
-        periods[-1] += periods_beyond(real.time_to_failure, len(real.survivals))
+        periods[-1] += periods_begun_beyond(real.time_to_failure, len(real.survivals))
         entering = real.survivals[edges] / periods
         moving_on = np.append(real.survivals[edges[1:]], 0.0) / periods
         bands = np.arange(count)

@@ -14,7 +14,7 @@ from wearlab.core.laws.integrals import excess_mean, limited_mean
 from wearlab.core.policies.limited_products import LimitedProduct
 from wearlab.exact.model import Charges, weighed
 from wearlab.exact.models.line import small_matrices, stages
-from wearlab.exact.models.line.phases import Phases, idling_phases
+from wearlab.exact.models.line.phases import Phases
 from wearlab.exact.models.line.small_matrices import Stage
 from wearlab.systems.line import MACHINE_TALLIES, Line
 
@@ -23,7 +23,7 @@ class Period:
     def __init__(self, plant: Line) -> None:
         self.plant, self.columns, seen = plant, plant.grid.others.size, plant.grid.combinations
         self.phases = [
-            Phases(machine, group, idling_phases(plant, machine))
+            Phases(plant, machine, group)
             for machine, group in zip(plant.machines, plant.grid.groups, strict=True)
         ]
         sizes = tuple(each.size for each in self.phases)

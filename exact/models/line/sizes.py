@@ -44,7 +44,7 @@ def check_sizes(plant: Line) -> None:
     _check(grid.size, _MOST_STATES, "states", smaller)
     seen = grid.combinations
     idling = [idling_phases(plant, each) for each in plant.machines]
-    started = [len(just_started(each)) for each in plant.machines]
+    started = [len(just_started(plant, each)) for each in plant.machines]
     sizes = tuple(map(sum, zip(seen.sizes, idling, started, strict=True)))
     without_crew = tuple(map(sum, zip(seen.idle, idling, strict=True)))
     post_states = LimitedProduct(sizes, without_crew, seen.most_busy).size * grid.others.size

@@ -13,7 +13,7 @@ import scipy
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import compiled
-from wearlab.exact.models.periods import NEGLIGIBLE, periods_beyond
+from wearlab.exact.models.periods import NEGLIGIBLE, lasting, periods_beyond
 from wearlab.systems.multi_buffer import MultiBuffer
 
 
@@ -50,11 +50,10 @@ def _spread_later(idle: Array, weights: Floats, mass: Floats, result: Floats) ->
 class Stops:
     def __init__(self, plant: MultiBuffer, idle: Ints) -> None:
         """`idle` is the stock after a period in which no buffer is served."""
-        laws = (plant.maintenance_time, plant.repair_time)
         self.width = moving = moving_periods(plant)
         # The expected number of periods that start t periods into a stop; the last stands for all later.
         self._lasting = np.array(
-            [[1, *law.survival(np.arange(1, moving)), periods_beyond(law, moving)] for law in laws]
+            [[*lasting(stop, moving), periods_beyond(stop, moving)] for stop in plant.stops]
         )
         self.times = self._lasting.sum(axis=1)
         self._ending = -np.diff(self._lasting[:, :moving], append=0)
