@@ -59,7 +59,7 @@ class Inspection(ProductionControl):
 
     def step(self, state: Any, action: int, chance: Any, tally: Any) -> float:
         may_inspect = self.takes_time or not state.reading  # or else time could stand still
-        time, state.scrap, state.reading = self.production_time, 0, 0
+        time, made, state.scrap, state.reading = self.production_time, 0, 0, 0
         if state.down or action == MAINTAIN:
             time = self.renew(state.down, chance, tally)
             state.condition, state.down, state.count = 0, 0, 0
@@ -69,12 +69,13 @@ class Inspection(ProductionControl):
             tally.upkeep += self.inspection_cost
             tally.inspections += 1
         elif action == PRODUCE and state.stock < self.stock_max:
-            state.scrap = 1 - chance.flip(self.yields[state.condition])
-            state.stock += 1 - state.scrap
+            made = chance.flip(self.yields[state.condition])
+            state.scrap = 1 - made
             state.count = min(state.count + 1, self.count_max)
             worn = chance.choice(self.next_condition[state.condition])
             state.down, state.condition = (1, 0) if worn == self.failed else (0, worn)
         self.serve(time, state, chance, tally)
+        state.stock += made
         return time
 
     def heuristics(self) -> dict[str, Any]:

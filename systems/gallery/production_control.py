@@ -1,5 +1,6 @@
 """A machine wears as it makes units to stock. When should it produce, idle, or be maintained?"""
 
+import math
 from functools import cached_property
 from typing import Any, Literal
 
@@ -8,7 +9,27 @@ import numpy as np
 import wearlab
 
 IDLE, PRODUCE, MAINTAIN = range(3)
+MOST_UNITS = 1_000_000  # in a stock, as on every system
 NOTICEABLE = 0.001  # a share of the demand or of the time
+
+
+def waits(first: int, demand: int, time: float, rate: float) -> float:
+    """The mean discounted times from a step's start to each of the `first` units of its `demand`, summed.
+
+    The demands come at uniform instants. Discounting is like ending at the first event of a Poisson process
+    with that rate. Given m such events in the step, all orders of them and the demands are equally likely.
+    """
+    if not (rate and first and time):
+        return time * first * (first + 1) / (2 * (demand + 1))
+    decay, most = rate * time, 8
+    while most < 7 + 4 * decay:  # more events have a chance under 1e-9. Each change cuts the quadrature
+        most *= 2
+    total, all_later, log_decay = 0.0, 1.0, math.log(decay)
+    for m in range(1, most + 1):
+        all_later *= (demand - first + m) / (demand + m)  # the chance that all m follow the first units
+        still_waiting = first - (demand - (demand - first) * all_later) / (m + 1)  # at the first event
+        total += math.exp(m * log_decay - decay - math.lgamma(m + 1)) * still_waiting
+    return total / rate
 
 
 class ProductionControl(wearlab.Model):
@@ -67,13 +88,14 @@ class ProductionControl(wearlab.Model):
         return ("idle", "produce", "maintain")
 
     def step(self, state: Any, action: int, chance: Any, tally: Any) -> float:
-        time = self.production_time
+        time, made = self.production_time, 0
         if state.condition == self.failed or action == MAINTAIN:
             time, state.condition = self.renew(state.condition == self.failed, chance, tally), 0
         elif action == PRODUCE and state.stock < self.stock_max:
-            state.stock += chance.flip(self.yields[state.condition])
+            made = chance.flip(self.yields[state.condition])
             state.condition = chance.choice(self.next_condition[state.condition])
         self.serve(time, state, chance, tally)
+        state.stock += made
         return time
 
     def renew(self, has_failed: bool, chance: Any, tally: Any) -> Any:
@@ -87,19 +109,28 @@ class ProductionControl(wearlab.Model):
         return chance.draw(self.maintenance_time)
 
     def serve(self, time: float, state: Any, chance: Any, tally: Any) -> None:
-        tally.stock_at_max += time * (state.stock == self.stock_max)
-        self.meet(chance.poisson(self.demand_rate * time), state, tally)
-        tally.mean_stock += max(state.stock, 0) * time
-        tally.holding += self.holding_cost * max(state.stock, 0) * time
-        tally.backlog += self.backlog_cost * max(-state.stock, 0) * time
-
-    def meet(self, demand: int, state: Any, tally: Any) -> None:
-        accepted = min(demand, state.stock + self.backlog_max)
-        tally.demanded += demand
-        tally.served_at_once += min(demand, max(state.stock, 0))
-        tally.lost += demand - accepted
-        tally.lost_sales += self.lost_sale_cost * (demand - accepted)
+        """Each tally is its mean over the instants at which the step's demand may have come, discounted."""
+        rate, in_stock = self.discount_per_time, max(state.stock, 0)
+        demand = chance.poisson(self.demand_rate * time)
+        served, accepted = min(demand, in_stock), min(demand, state.stock + self.backlog_max)
+        span = -math.expm1(-rate * time) / rate if rate else time
+        until_served = waits(served, demand, time, rate)
+        until_accepted = waits(accepted, demand, time, rate)
+        until_demanded = waits(demand, demand, time, rate)
+        if state.stock == self.stock_max:
+            tally.stock_at_max += waits(1, demand, time, rate) if demand else span
         state.stock -= accepted
+
+        held = (in_stock - served) * span + until_served
+        waited = held - (state.stock * span + until_accepted)
+        lost = demand - accepted - rate * (until_demanded - until_accepted)  # less the interest until then
+        tally.demanded += demand - rate * until_demanded
+        tally.served_at_once += served - rate * until_served
+        tally.lost += lost
+        tally.mean_stock += held
+        tally.holding += self.holding_cost * held
+        tally.backlog += self.backlog_cost * waited
+        tally.lost_sales += self.lost_sale_cost * lost
 
     def upkeep_per_unit(self, limit: int) -> float:
         """Of the machine alone, if it is maintained from this condition on."""
@@ -130,6 +161,9 @@ class ProductionControl(wearlab.Model):
         for key in ("demand_rate", "production_time"):
             if getattr(self, key) <= 0:
                 raise ValueError(f"{key} must be above zero")
+        for key in ("stock_max", "backlog_max"):
+            if getattr(self, key) > MOST_UNITS:
+                raise ValueError(f"{key} must be at most {MOST_UNITS:,}; count the units in batches")
         if not (self.failed and min(self.yields) >= 0 and max(self.yields) <= 1 and self.yields[0] > 0):
             raise ValueError("yields must be chances from 0 to 1, and a new machine's must be above 0")
         if self.conditions not in (None, self.failed):

@@ -15,8 +15,9 @@ GEOMETRIC = {"dist": "geometric", "mean": 5}
 @pytest.mark.parametrize(
     ("preset", "keys", "cost", "tolerance"),
     [
-        ("production-control", {}, 1.0478441, 1e-5),
-        ("production-control", {"discount_rate": 0.01}, 105.56941, 1e-5),
+        ("production-control", {}, 1.068721, 1e-5),
+        ("production-control", {"backlog_max": 0, "lost_sale_cost": 10}, 1.123273, 1e-5),
+        ("production-control", {"discount_rate": 0.01}, 107.09113, 1e-5),
         ("spares", {}, 3.3106529, 1e-7),
         ("spares", {"units": 4, "needed": 3}, 4.511844, 1e-7),
         ("lost-sales", {}, 6.0936424, 1e-7),
@@ -82,7 +83,7 @@ def test_each_heuristic_holds_the_one_before_and_simulates_to_its_cost(preset, n
 
 
 def test_a_file_needs_no_code_and_a_copy_of_the_code_is_another_model(tmp_path):
-    (tmp_path / "mine.toml").write_text('System = "Lost Sales"\n"Lead time" = "1"\npenalty = 4')
+    (tmp_path / "mine.toml").write_text('System = "Lost Sales"\n"Lead time" = "1"\npenalty = 4\nformat = 1')
     plant = wearlab.load(tmp_path / "mine.toml")
     assert (plant.name, plant.system, plant.lead_time) == ("mine", "lost-sales", 1)
     assert pickle.loads(pickle.dumps(plant)).name == wearlab.load(plant, penalty=5).name == "mine"
