@@ -318,16 +318,17 @@ class Discrete(Law):
 
 @dataclass(eq=False)
 class FrozenCount(Discrete):
-    """A frozen `scipy.stats` distribution on the whole numbers, whose far tail has been cut off."""
+    """A frozen `scipy.stats` distribution on the whole numbers, moved by `shift`, without its far tail."""
 
     distribution: Any
+    shift: float
 
     @property
     def rare_atoms(self) -> tuple[Floats, Floats]:
-        more = self.values[-1] + np.arange(1.0, _TAIL_LENGTHS * len(self.values))
+        more = round(self.values[-1] - self.shift) + np.arange(1.0, _TAIL_LENGTHS * len(self.values))
         chances = self.distribution.pmf(more)
         kept = chances > FAINTEST
-        return np.append(self.values, more[kept]), np.append(self.probabilities, chances[kept])
+        return np.append(self.values, more[kept] + self.shift), np.append(self.probabilities, chances[kept])
 
 
 @dataclass(eq=False)

@@ -24,6 +24,7 @@ from wearlab.core.laws.distributions import (
 from wearlab.core.spelling import check_keys, number, one_of, plain_keys
 
 _SHAPED: list[tuple[str, ...]] = [("shape", "scale"), ("shape", "rate"), ("shape", "mean")]
+_SUM_SLACK = 1e-5  # by which SciPy lets listed chances miss 1
 _SHARED = 256  # recent laws; a line's machines repeat theirs, and what follows from each is then found once
 
 PARAMETERS: dict[str, list[tuple[str, ...]]] = {
@@ -166,21 +167,35 @@ def _from_number(time: float) -> Law:
     return law
 
 
+def _from_discrete(frozen: Any) -> Law:
+    """SciPy's `pmf` tests for equality, and rounding moves a shifted value. So it is asked without `loc`."""
+    family = frozen.dist
+    shapes = {name: value for name, value in frozen.kwds.items() if name != "loc"}
+    unshifted = family(*frozen.args[: family.numargs], **shapes)
+    (shift,) = frozen.args[family.numargs :] or [frozen.kwds.get("loc", 0)]
+    low, high = unshifted.support()[0], unshifted.isf(1e-15)
+    is_listed = hasattr(family, "xk")
+    if not (len(family.xk) if is_listed else high - low) <= size_limits.SAMPLES:
+        raise ValueError(f"this distribution takes over {size_limits.SAMPLES:,} values; use a continuous one")
+    values = family.xk.astype(float) if is_listed else np.arange(low, high + 1.0)
+    chances = family.pk if is_listed else unshifted.pmf(values)
+    if not math.isclose(chances.sum(), 1, rel_tol=_SUM_SLACK):
+        raise ValueError(
+            f"the chances of this distribution's whole values sum to {chances.sum():.6g}; list its values "
+            "with scipy.stats.rv_discrete(values=...)"
+        )
+    values, chances = values[chances > 0], chances[chances > 0] / chances.sum()
+    if is_listed:
+        return Discrete(values + shift, chances)
+    return FrozenCount(values + shift, chances, unshifted, shift)
+
+
 @lru_cache(maxsize=_SHARED)
 def _from_scipy(frozen: Any) -> Law:
     if not frozen.support()[0] >= 0:
         raise ValueError("this scipy.stats distribution takes negative values; truncate or shift it")
-    law: Law = Frozen(frozen)
-    if hasattr(frozen, "pmf") and math.isfinite(frozen.mean()):
-        low, high = frozen.support()[0], frozen.isf(1e-15)
-        if not high - low <= size_limits.SAMPLES:
-            raise ValueError(
-                f"this distribution takes over {size_limits.SAMPLES:,} values; use a continuous one"
-            )
-        listed = getattr(frozen.dist, "xk", None)
-        values = np.arange(low, high + 1) if listed is None else listed - listed[0] + low
-        chances = frozen.pmf(values)
-        law = FrozenCount(values[chances > 0].astype(float), chances[chances > 0] / chances.sum(), frozen)
+    is_discrete = hasattr(frozen, "pmf") and math.isfinite(frozen.mean())
+    law = _from_discrete(frozen) if is_discrete else Frozen(frozen)
     law.written = frozen
     return law
 

@@ -64,3 +64,20 @@ def test_residual_life_where_survival_underflows():
     rayleigh = read_law({"dist": "weibull", "shape": 2, "scale": 1})
     expected = np.sqrt(np.pi) / 2 * special.erfcx(ages[:4])
     assert integrals.mean_residual_life(rayleigh, ages[:4]) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "frozen",
+    [
+        stats.rv_discrete(values=([0.7, 0.1, 2.3], [0.25, 0.35, 0.4]))(),
+        stats.rv_discrete(values=([0.1, 0.2, 3e6], [0.5, 0.4, 0.1]))(loc=0.7),
+        stats.poisson(mu=2.5, loc=0.7),
+        stats.nbinom(3, 0.4, 0.1),
+        stats.randint(1, 9, loc=1 / 3),
+    ],
+)
+def test_a_discrete_scipy_law_keeps_its_fractional_values(frozen):
+    law = read_law(frozen)
+    for values, chances in (law.atoms, law.rare_atoms):
+        mean = values @ chances
+        assert (mean, (values - mean) ** 2 @ chances) == pytest.approx((frozen.mean(), frozen.var()))
