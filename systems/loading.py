@@ -28,6 +28,7 @@ _HINTS = [
     (r"=\s*-?\d+,\d", "Write decimals with a point (0.5), and no separator between thousands."),
     (r"=\s*-?\.\d|\d\.(\s|,|$)", "A decimal point needs a digit on each side (0.5)."),
     (r"^\s*[\w-]+ +[\w-]+[\w -]*=", "Join the words of a key with underscores."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"=\s*[A-Za-z]", 'Put names in quotes, as in dist = "weibull".'),
     (r"", "Each line is key = value, a [table] heading, or a comment after #."),
 ]
@@ -99,7 +100,9 @@ def _problems(error: ValidationError, table: type[Table]) -> list[str]:
     problems: dict[str, str] = {}
     for found in sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden"):
         key = ".".join(map(str, found["loc"]))
-        if found["type"] == "extra_forbidden":
+        if found["type"] == "extra_forbidden" and found["loc"][-1] in table.model_fields:
+            problem = f"unknown key '{key}'. Move {found['loc'][-1]} to the top, above the first [table]"
+        elif found["type"] == "extra_forbidden":
             problem = f"unknown key '{key}'. {suggest(found['loc'][-1], _known_keys(table, found['loc']))}"
         elif found["type"] == "missing":
             problem = f"the key '{key}' is missing; add it"

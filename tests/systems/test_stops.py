@@ -89,6 +89,43 @@ def test_a_buffer_meets_the_neighbouring_whole_numbers():
     assert found.cost == pytest.approx((3 * 3.4 + 10 * 0.4) / (4 + 3.4), rel=1e-9)
 
 
+def optimum_by_hand(wear, service, repair, capacity=3):
+    """Value iteration for one machine of rate 2, over the condition, the level and a job's periods left.
+
+    Jobs are given as chances by their periods. Nothing is decided during one, so those may as well be known.
+    """
+    failed, longest = len(wear), max(*service, *repair)
+    values = np.zeros((failed + 1, capacity + 1, longest + 1))
+    for _ in range(2000):
+        new = np.zeros_like(values)
+        for condition, level in np.ndindex(values.shape[:2]):
+            own, kept = 0.3 * level + 12 * (level == 0), max(level - 1, 0)
+            new[condition, level, 1:] = own + values[0, kept, :-1]
+            price, job = (9, repair) if condition == failed else (2, service)
+            best = price + sum(chance * new[condition, level, periods] for periods, chance in job.items())
+            if condition < failed:
+                best = min(best, own + np.dot(wear[condition], values[:, min(kept + 2, capacity), 0]))
+            new[condition, level, 0] = best
+        gain, values = (new - values)[0, 0, 0], (values + new) / 2
+    return gain
+
+
+@pytest.mark.parametrize(
+    ("round_up", "service", "repair"),
+    [
+        (False, {1: 0.6, 2: 0.4}, {1: 0.55, 3: 0.225, 4: 0.225}),  # the half that last 3.5, less 0.25 / 2.5
+        (True, {2: 1}, {1: 0.5, 4: 0.5}),
+    ],
+)
+def test_the_optimum_of_a_line_is_that_of_a_chain_written_by_hand(round_up, service, repair):
+    wear = [[0.85, 0.15, 0, 0], [0, 0.7, 0.2, 0.1], [0, 0, 0.6, 0.4]]
+    machine = {"conditions": 3, "wear": wear, "rate": 2, "capacity": 3, "holding_cost": 0.3}
+    machine["repair"] = {"time": {"dist": "empirical", "samples": [0.75, 3.5]}, "cost": 9}
+    machine["maintenance"] = [{"time": 1.4, "cost": 2}]
+    plant = line(1, lost_sale_cost=12, machines=[machine], round_up=round_up)
+    assert wearlab.solve(plant).cost == pytest.approx(optimum_by_hand(wear, service, repair), rel=1e-6)
+
+
 def test_the_chances_are_those_of_rounding_at_random():
     law = stats.gamma(1.5, scale=2)
     stop = Stop(read_law(law), round_up=False)
@@ -149,6 +186,11 @@ def test_the_format_sets_the_default_and_a_written_file_keeps_it(plant, keys, ro
     (tmp_path / "plant.toml").write_text(loaded.to_toml())
     assert loaded.round_up is round_up and wearlab.load(tmp_path / "plant.toml") == loaded
     assert wearlab.load(loaded, round_up=not round_up) != loaded
+
+
+def test_round_up_typed_under_a_table_is_sent_to_the_top():
+    with pytest.raises(wearlab.ScenarioError, match="Move round_up to the top"):
+        wearlab.load(line(1.5), **{"machines.0.round_up": True})
 
 
 def test_no_preset_or_suite_has_moved():
