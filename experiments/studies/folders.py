@@ -1,21 +1,41 @@
-"""A study's folder: `study.json`, a file in `jobs/` for each finished job, and the results."""
+"""A study's folder: `study.json`, a file in `jobs/` for each finished job, and the results.
+
+A folder holds the results of one revision of wearlab's answers. If a study of another is resumed, it moves
+whole into `superseded/`, where it still opens, and every job runs again. So old rows never meet new ones.
+"""
 
 import csv
 import io
 import json
+import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike, as_text_cell, read_stored, write_csv, write_stored
+from wearlab.experiments.studies import earlier_jobs
 from wearlab.experiments.studies.jobs import Job, Result
+from wearlab.systems import scenario
 
-FORMAT = 1
+FORMAT = 2
 _LOCK = ".lock"
+_OUTPUTS = ("jobs", "results.json", "results.csv", "report.html", "figures")
+_UNKNOWN = 0  # the revision of a folder of format 1
+_KEPT_ROUNDING = (
+    "The study in this folder is of format 1, so its lines and multi-buffer plants have round_up = true. Use "
+    "a new folder for stops that keep their mean."
+)
 Row = dict[str, Any]
+
+
+def present_revision() -> int:
+    from wearlab.experiments.studies.trials import REVISION  # slow to load, and tables need only `Row`
+
+    return REVISION
 
 
 def _read(path: Path, kind: str) -> Any:
@@ -30,29 +50,83 @@ def columns(rows: Sequence[Row]) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in row))
 
 
+@dataclass(frozen=True)
+class _Study:
+    """The content of `study.json`. Format 1 lacks the last two."""
+
+    command: str
+    jobs: list[str]  # their keys
+    revision: int = _UNKNOWN
+    scenario_format: int = 1  # in which its plants are read, for as long as it is resumed
+
+
+def _study_in(path: Path) -> _Study | None:
+    return _Study(**_read(path / "study.json", "study")) if (path / "study.json").exists() else None
+
+
 def holds_only(path: PathLike, jobs: Sequence[Job]) -> bool:
     """Whether these jobs include all those of any study in the folder."""
-    manifest = Path(path) / "study.json"
-    return not manifest.exists() or set(_read(manifest, "study")["jobs"]) <= {job.key for job in jobs}
+    if (study := _study_in(Path(path))) is None:
+        return True
+    jobs = earlier_jobs.as_stored(jobs, set(study.jobs), study.scenario_format)
+    others = set(study.jobs) - {job.key for job in jobs}
+    if study.revision == present_revision():
+        return not others
+    results = (_read(file, "job") for file in Path(path).glob("jobs/*.json") if file.stem in others)
+    return earlier_jobs.are_repeated(results, jobs, study.scenario_format)
 
 
 def _check_free(path: Path, command: str, jobs: Sequence[Job]) -> None:
-    if (path / "study.json").exists():
-        earlier = _read(path / "study.json", "study")
-        if earlier["command"] != command or not holds_only(path, jobs):
+    if earlier := _study_in(path):
+        if earlier.command != command or not holds_only(path, jobs):
             raise WearlabError(
-                f"{path} holds a {earlier['command']} with other settings or scenario values. "
+                f"{path} holds a {earlier.command} with other settings or scenario values. "
                 "Choose a new folder, or repeat that command to resume it."
             )
     elif path.exists() and any(entry.suffix != ".part" and entry.name != _LOCK for entry in path.iterdir()):
         raise WearlabError(f"{path} is not empty, and holds no wearlab study. Choose a new or empty folder.")
 
 
+def _supersede(path: Path, revision: int) -> None:
+    """`study.json` stays until it is written anew, so an interrupted move is finished by the next run."""
+    kept = path / "superseded" / f"revision-{revision}"
+    kept.mkdir(parents=True, exist_ok=True)
+    shutil.copy(path / "study.json", kept)
+    for name in _OUTPUTS:
+        if (path / name).exists():
+            (path / name).rename(kept / name)
+
+
+def _superseded_notes(path: Path) -> list[str]:
+    return [
+        "Another release of wearlab stored results of this study. They may differ from today's, so none is "
+        f"used. They are kept in the study's folder, under {kept.relative_to(path).as_posix()}."
+        for kept in sorted(path.glob("superseded/revision-*"))
+    ]
+
+
+def _opened(path: Path, command: str, jobs: Sequence[Job]) -> "Folder":
+    revision = present_revision()
+    earlier = _study_in(path) or _Study(command, [], revision, scenario.FORMAT)
+    if earlier.revision != revision:
+        _supersede(path, earlier.revision)
+    keys = [job.key for job in jobs]
+    stored = earlier_jobs.as_stored(jobs, set(earlier.jobs), earlier.scenario_format)
+    for job, as_stored in zip(jobs, stored, strict=True):
+        job.move_to(as_stored.base)
+    study = _Study(command, [job.key for job in jobs], revision, earlier.scenario_format)
+    write_stored(path / "study.json", "study", FORMAT, asdict(study))
+    (path / "jobs").mkdir(exist_ok=True)
+    notes = _superseded_notes(path) + [_KEPT_ROUNDING] * (study.jobs != keys)
+    return Folder(path, {job.base: notes for job in jobs[:1]})
+
+
 @contextmanager
 def claimed(out: PathLike | None, command: str, jobs: Sequence[Job]) -> Iterator["Folder | None"]:
     """The folder, for this run alone. A study may grow by more jobs, but another study's folder is refused.
 
-    The system frees the lock when the process ends, however it ends.
+    Each job moves to its plant as the stored study reads it. The system frees the lock when the process ends,
+    however it ends.
     """
     if out is None:
         yield None
@@ -67,9 +141,7 @@ def claimed(out: PathLike | None, command: str, jobs: Sequence[Job]) -> Iterator
             path.mkdir(parents=True, exist_ok=True)
             stack.enter_context(filelock.FileLock(path / _LOCK, timeout=0))
             _check_free(path, command, jobs)
-            keys = [job.key for job in jobs]
-            write_stored(path / "study.json", "study", FORMAT, {"command": command, "jobs": keys})
-            (path / "jobs").mkdir(exist_ok=True)
+            folder = _opened(path, command, jobs)
         except filelock.Timeout:
             raise WearlabError(
                 f"{out} is in use by another run of wearlab. Wait until that has ended, or choose another "
@@ -77,13 +149,13 @@ def claimed(out: PathLike | None, command: str, jobs: Sequence[Job]) -> Iterator
             ) from None
         except OSError as cause:
             raise WearlabError(f"Cannot use {out} as a folder: {cause.strerror}. Choose another.") from None
-        yield Folder(path)
+        yield folder
 
 
 class Folder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._amendments: dict[str, Result] = {}
+    def __init__(self, path: Path, notes: dict[scenario.Scenario, list[str]] | None = None) -> None:
+        """`notes` are on the folder itself, by the plant with whose results they are given."""
+        self.path, self._notes = path, notes or {}
         self.sources: dict[str, str | None] = {}  # by job: the fingerprint of the user's code, stored with it
 
     def _file(self, job: Job) -> Path:
@@ -95,11 +167,11 @@ class Folder:
         result: Result = _read(self._file(job), "job")
         if result.pop("key", None) != job.key:
             raise WearlabError(f"{self._file(job)} is another job's result. Delete it, and run this again.")
-        return {**result, **self._amendments.get(job.key, {})}
+        return result
 
-    def amend(self, job: Job, changes: Result) -> None:
-        """Have `finished` give this job's result with some changes. Its file stays as it is."""
-        self._amendments[job.key] = changes
+    def with_notes(self, job: Job, result: Result) -> Result:
+        notes = self._notes.get(job.base)
+        return result | {"notes": [*notes, *result.get("notes", [])]} if notes else result
 
     def set_aside(self, job: Job) -> None:
         """Keep a job's result in `superseded/`, so that the job runs again."""
@@ -115,7 +187,9 @@ class Folder:
             write_stored(self._file(job), "job", FORMAT, {"key": job.key, **result, **source})
 
     def write_rows(self, rows: list[Row]) -> None:
-        write_stored(self.path / "results.json", "results", FORMAT, {"rows": rows})
+        write_stored(
+            self.path / "results.json", "results", FORMAT, {"revision": present_revision(), "rows": rows}
+        )
         text, names = io.StringIO(), columns(rows)
         csv.writer(text).writerows(
             [map(_cell, names), *([_cell(row.get(name)) for name in names] for row in rows)]
@@ -123,9 +197,19 @@ class Folder:
         write_csv(self.path / "results.csv", text.getvalue())
 
 
-def read_rows(path: PathLike) -> list[Row]:
+def _results(path: PathLike) -> Any:
     if not (Path(path) / "results.json").exists():
+        mend = "Check the path, or run its command again to finish it."
         raise WearlabError(
-            f"{path} holds no finished study. Check the path, or run its command again to finish it."
+            " ".join([f"{path} holds no finished study.", mend, *_superseded_notes(Path(path))])
         )
-    return list(_read(Path(path) / "results.json", "results")["rows"])
+    return _read(Path(path) / "results.json", "results")
+
+
+def read_rows(path: PathLike) -> list[Row]:
+    return list(_results(path)["rows"])
+
+
+def revision_of(path: PathLike) -> int:
+    """Of a finished study. Rows of different revisions are not to be compared."""
+    return int(_results(path).get("revision", _UNKNOWN))

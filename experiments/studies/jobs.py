@@ -38,7 +38,7 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float) else plain(json_substitute(value))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Job:
     """`task(scenario, **settings)`, where the scenario is `base` with `changes`.
 
@@ -58,6 +58,11 @@ class Job:
         return hashlib.sha256(
             json.dumps(identity, sort_keys=True, default=json_substitute).encode()
         ).hexdigest()[:_KEY_DIGITS]
+
+    def move_to(self, base: Scenario) -> None:
+        """For a folder that holds the job on another reading of its plant."""
+        self.base = base
+        vars(self).pop("key", None)
 
     def scenario(self) -> Scenario:
         return load(self.base, **self.changes)

@@ -52,4 +52,4 @@ def run(jobs: Sequence[Job], folder: Folder | None, workers: Workers) -> list[Re
     if jobs and all(result["error"] for result in results.values()):
         first = results[jobs[0].key]["error"]
         raise WearlabError(first if len(results) == 1 else f"Every job failed. The first: {first}")
-    return [results[job.key] for job in jobs]
+    return [folder.with_notes(job, results[job.key]) if folder else results[job.key] for job in jobs]

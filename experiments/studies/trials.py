@@ -23,7 +23,7 @@ from wearlab.sim.run_lengths import PRECISION, RUNS, Length
 from wearlab.sim.simulation import simulate
 from wearlab.systems.scenario import Scenario
 
-REVISION = 4  # of the scoring. Before 3 there was no check for a trap; before 4, no audit of a model
+REVISION = 5  # of the results. Raise it when any job would be answered otherwise: stored ones then run again
 _SEED = 0  # the same for every policy: common random numbers
 _ROUNDING = 1e-9  # of a cost, for a plant without chance, whose interval has no width
 _MOST_EXTENSION = 25  # of a default simulation: some seconds for each row
