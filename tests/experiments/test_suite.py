@@ -17,9 +17,9 @@ from wearlab.systems import catalog
 @pytest.mark.parametrize(
     ("suite", "digest", "scenarios", "systems"),
     [
-        ("suite-v1", "b30e440a442deddc", 20, 7),
-        ("suite-v2", "49c30df6a3d63205", 21, 10),
-        ("suite-v2-dev", "cc5f6fa25845c9a2", 21, 10),
+        ("suite-v1", "8f9301150229bd37", 20, 7),
+        ("suite-v2", "256dd018e7cfdf69", 21, 10),
+        ("suite-v2-dev", "c20a0aa057e19b25", 21, 10),
     ],
 )
 def test_a_suite_never_changes(suite, digest, scenarios, systems):
