@@ -11,7 +11,8 @@ from wearlab.core import learning, size_limits
 from wearlab.core.errors import PolicyError, WearlabError, whole_number
 from wearlab.core.files import PathLike, check_writable, replacing
 from wearlab.core.policies.views import Transform
-from wearlab.envs import layers, measuring, origins
+from wearlab.envs import labels, layers, measuring, origins
+from wearlab.envs.scales import Training
 from wearlab.exact import optimum
 from wearlab.experiments.reports import tables
 from wearlab.functions import evaluate, simulate
@@ -62,7 +63,9 @@ class _ScoringCallback(BaseCallback):
             return
         plant: Scenario = self._scenario
         origin = origins.origin_of(self.model, self._options["transform"])
-        if self._options["trained_on"] is None and (keys := origin.differences(plant)):
+        present = Training(tuple(map(labels.label_of, layers.scenarios(self.training_env))))
+        keys = (present if present.plants else origin.training).differences(plant)
+        if keys and self._options["trained_on"] is None:
             raise PolicyError(
                 f"The callback's scenario differs from that of the model's environment in {', '.join(keys)}. "
                 "Leave it out to score on the model's own. To study transfer, pass the model's as "
@@ -139,7 +142,7 @@ class GapCallback(_ScoringCallback):
 class BestModelCallback(_ScoringCallback):
     """A Stable-Baselines3 callback that keeps the model with the least simulated cost per unit of time.
 
-    Use it in place of `EvalCallback`, whose episode reward ranks policies wrongly where steps differ in
+    Use it in place of `EvalCallback`, whose episode reward does not rank policies where steps differ in
     length. All scores share their random numbers, and none uses the exact model. It logs
     `wearlab/simulated_cost`.
 

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from wearlab.core.errors import ScenarioError
 from wearlab.core.files import PathLike
+from wearlab.core.policies.views import Transform
 from wearlab.experiments.reports import tables
 from wearlab.experiments.studies import folders, suites
+from wearlab.experiments.studies.agent_options import AgentOptions
 from wearlab.experiments.studies.bench import run_bench
 from wearlab.experiments.studies.entries import Agents
 from wearlab.experiments.studies.runner import Workers
@@ -32,6 +34,8 @@ def bench(
     *,
     agents: Agents | None = None,
     policies: Mapping[str, Any] | None = None,
+    transform: Transform | Mapping[str, Transform] | None = None,
+    trained_on: Source | Mapping[str, Source] | None = None,
     seeds: int | None = None,
     steps: int | None = None,
     decisions: int | None = None,
@@ -50,6 +54,9 @@ def bench(
             yields pairs of steps and a policy. It may stand alone or in the list. Its `steps` are a million
             by default.
         policies: Your own, by name, of any kind that `simulate` takes.
+        transform: As for `evaluate`. One is for all agents among the `policies`, or if there are none, for
+            what your learners return. Or give a mapping from some of their names to each one's own.
+        trained_on: As for `evaluate`, and given in the same ways.
         seeds: Each learner is trained with seeds 0 to `seeds` - 1. By default one, and on a suite five.
         steps: The decisions that each learner learns from.
         decisions: The decisions simulated to check each cost.
@@ -77,7 +84,8 @@ def bench(
     if not plants:
         raise ScenarioError("Give at least one scenario.")
     budget = Budget(suites.seeds(seeds, suite_steps), steps, decisions, hyperparameters or {})
-    return _frame(run_bench(plants, agents, policies, budget, out, Workers(jobs, scheduler), suite_steps))
+    workers, options = Workers(jobs, scheduler), AgentOptions(transform, trained_on)
+    return _frame(run_bench(plants, agents, policies, budget, out, workers, suite_steps, options))
 
 
 def sweep(
@@ -88,6 +96,8 @@ def sweep(
     require: str | None = None,
     agents: Agents | None = None,
     policies: Mapping[str, Any] | None = None,
+    transform: Transform | Mapping[str, Transform] | None = None,
+    trained_on: Source | Mapping[str, Source] | None = None,
     seeds: int = 1,
     steps: int | None = None,
     decisions: int | None = None,
@@ -109,6 +119,9 @@ def sweep(
             yields pairs of steps and a policy. It may stand alone or in the list. Its `steps` are a million
             by default.
         policies: Your own, by name, of any kind that `simulate` takes.
+        transform: As for `evaluate`. One is for all agents among the `policies`, or if there are none, for
+            what your learners return. Or give a mapping from some of their names to each one's own.
+        trained_on: As for `evaluate`, and given in the same ways.
         seeds: Each learner is trained with seeds 0 to `seeds` - 1.
         steps: The decisions that each learner learns from.
         decisions: The decisions simulated to check each cost.
@@ -132,8 +145,10 @@ def sweep(
         [4]
     """
     budget = Budget(seeds, steps, decisions, hyperparameters or {})
-    workers = Workers(jobs, scheduler)
-    return _frame(run_sweep(load(scenario), vary, agents, policies, budget, out, workers, price, require))
+    workers, options = Workers(jobs, scheduler), AgentOptions(transform, trained_on)
+    return _frame(
+        run_sweep(load(scenario), vary, agents, policies, budget, out, workers, price, require, options)
+    )
 
 
 def compare(*studies: PathLike | Sequence[PathLike], out: PathLike | None = None) -> "pd.DataFrame":

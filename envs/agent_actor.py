@@ -34,6 +34,12 @@ class AgentActor:
         self._env, self.view, self._stochastic = env, view, stochastic
         self._space = getattr(env, "single_action_space", env.action_space)
         self._actions = spaces.action_set_of(self._space)
+        own = spaces.action_set_of(getattr(given, "action_space", None))
+        if own and self._actions and own.starts != self._actions.starts:
+            raise PolicyError(
+                f"The agent's action is {own}, but this environment takes {self._actions}. Wrap it as the "
+                "one that the agent was trained in."
+            )
         self._agent = Agent(given, self._actions)
         self._is_masked = "action_masks" in self._agent.options
         if self._is_masked and not layers.has(env, "action_masks"):
@@ -59,7 +65,7 @@ class AgentActor:
         with preserved(view.transforms):
             seen = view.spare().transformed(observations)
         notes = self._agent.settle(seen, masks if self._is_masked else None)
-        if notes or view is not self.view:
+        if notes or view is not self.view or (self._stochastic and self._agent.gives_chances):
             self.view = replace(view, notes=view.notes + notes)
             raise AskedWronglyError
         self._agent.form = form  # which gives the same answers, and under which its state is kept
@@ -79,10 +85,10 @@ class AgentActor:
             if actions is None:
                 return agent.ask(seen, memory).astype(self._space.dtype)
             if self._stochastic and "deterministic" not in agent.options:
-                return agent.drawn(seen, actions, rng)
+                return np.asarray(agent.drawn(seen, actions, rng) + actions.first)
             answer = agent.ask(seen, memory)
             if is_first:
-                is_first, self.remarks = False, agent.notes_on(answer, actions, stochastic=False)
-            return actions.chosen(answer)
+                is_first, self.remarks = False, agent.notes_on(answer, actions)
+            return np.asarray(actions.chosen(answer) + actions.first)
 
         return act

@@ -35,7 +35,7 @@ class PlantHolder:
         self._shows_belief, shown = shows_belief, View(shows_belief=shows_belief).shown(plant.space)
         self._width = len(shown.axes)
         self._spaces = (spaces.observation_space(shown), spaces.action_space(plant.space.action_set))
-        labels.attach(plant, *self._spaces, shows_belief=shows_belief)
+        self._labeller = labels.Labeller(self._spaces, self._plants, shows_belief)
         self._actions = plant.space.action_set
         self._copies: Copies | None = None
         self._metered_scale: Grid | None = None
@@ -64,6 +64,8 @@ class PlantHolder:
         """As `Copies.step`, and then what the rewards need of the states before it."""
         if self._edits.watches and self._edits.are_seen():
             self._follow_edits()
+        if self._labeller.is_behind and not self._metered_scale:
+            self._labeller.note_step(self._plants)
         before = self._rewards.states_before(self.copies)
         observations, outcome = self.copies.step(actions)
         if self._edits.watches:
@@ -101,6 +103,9 @@ class PlantHolder:
 
     def _shown(self, observations: Array) -> Array:
         return observations if self._shows_belief else observations[:, : self._width].copy()
+
+    def label_content(self) -> labels.Content:
+        return self._labeller.content
 
     def shows_belief(self) -> bool:
         return self._shows_belief
@@ -152,7 +157,8 @@ class PlantHolder:
         for copy, plant in new.items():
             self._plants[copy] = plant
         self._edits.add(new.values())
-        labels.attach(self.scenario, *self._spaces, shows_belief=self._shows_belief)
+        if changed:
+            self._labeller.note_change(self._plants)
         if changed and self._copies:
             self._copies.change_plants(np.array(changed), self._plants, self.np_random)
 

@@ -1,11 +1,12 @@
-"""A label on an environment's spaces says which scenario it has.
+"""A label on an environment's spaces says which scenarios have been played in it.
 
-Learners keep their environment's spaces, also in their saved files, so a model can be matched to its plant
+Learners keep their environment's spaces, also in their saved files, so a model can be matched to its plants
 later. A label holds only Python's own types, and so loads without wearlab.
 """
 
 import json
 import zlib
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -14,18 +15,32 @@ from wearlab.core.policies.observations import Axis, Grid, Space
 from wearlab.systems.scenario import Scenario, json_substitute
 
 _ATTRIBUTE = "wearlab_scenario"
+# Plants in a label; and as many again, if each has a scale of its own. So a curriculum stays small in a file.
+_MOST_PLANTS = 64
+Content = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Label:
+    """Of one plant."""
+
     space: Space
     checksums: dict[str, int]  # of each key's value
     team: dict[str, Grid]  # the scale of each member's observations, by its name
-    shows_belief: bool = True
 
     def differences(self, other: "Label") -> list[str]:
         keys = dict.fromkeys([*self.checksums, *other.checksums])
         return [key for key in keys if self.checksums.get(key) != other.checksums.get(key)]
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that one environment's label says."""
+
+    plants: tuple[Label, ...] = ()
+    copies: int = 1  # for which it speaks
+    is_played: bool = False  # if not, these are the plants that it holds
+    shows_belief: bool = True
 
 
 def label_of(plant: Scenario) -> Label:
@@ -37,22 +52,61 @@ def label_of(plant: Scenario) -> Label:
     return Label(plant.space, checksums, {member.name: member.space.grid for member in plant.team})
 
 
-def attach(plant: Scenario, *spaces: Any, shows_belief: bool = True) -> None:
-    """Each member's spaces get the whole team's scales, since one agent may learn for all of them."""
+def _content(plant: Scenario) -> Content:
     label = label_of(plant)
     team = {name: [asdict(axis) for axis in grid.axes] for name, grid in label.team.items()}
-    content = {**files.space_to_content(plant.space), "checksums": label.checksums, "team": team}
-    content |= {} if shows_belief else {"shows_belief": False}
-    for space in spaces:
-        setattr(space, _ATTRIBUTE, content)
+    return {**files.space_to_content(plant.space), "checksums": label.checksums, "team": team}
 
 
-def read(space: Any) -> Label | None:
-    if not (content := getattr(space, _ATTRIBUTE, None)):
-        return None
+def _joined(known: Sequence[Content], plants: Iterable[Scenario]) -> list[Content]:
+    joined = list(known)
+    for plant in dict.fromkeys(plants):
+        if len(joined) == 2 * _MOST_PLANTS:
+            break
+        content = _content(plant)
+        has_new_scale = all(content["axes"] != each["axes"] for each in joined)
+        if has_new_scale or (len(joined) < _MOST_PLANTS and content not in joined):
+            joined.append(content)
+    return joined
+
+
+class Labeller:
+    """Keeps the label of some spaces. Each member's spaces get the whole team's scales."""
+
+    def __init__(self, spaces: Sequence[Any], plants: Sequence[Scenario], shows_belief: bool = True) -> None:
+        self._spaces, self._facts = spaces, {"copies": len(plants), "shows_belief": shows_belief}
+        self._played: list[Content] = []
+        self.note_change(plants)
+
+    def note_change(self, plants: Sequence[Scenario]) -> None:
+        """An agent has not seen a plant until a step is taken in it."""
+        self.is_behind = True
+        if not self._played:
+            self._attach(_joined([], plants))
+
+    def note_step(self, plants: Sequence[Scenario]) -> None:
+        self.is_behind, self._played = False, _joined(self._played, plants)
+        self._attach(self._played)
+
+    def _attach(self, contents: list[Content]) -> None:
+        self.content = {**contents[0], "others": contents[1:], "played": bool(self._played), **self._facts}
+        for space in self._spaces:
+            setattr(space, _ATTRIBUTE, self.content)
+
+
+def _label(content: Content) -> Label:
     team = {
         name: Grid(tuple(Axis(**axis) for axis in axes)) for name, axes in content.get("team", {}).items()
     }
-    return Label(
-        files.space_from_content(content), content["checksums"], team, content.get("shows_belief", True)
+    return Label(files.space_from_content(content), content["checksums"], team)
+
+
+def record_in(content: Content) -> Record:
+    plants = tuple(map(_label, [content, *content.get("others", ())]))
+    return Record(
+        plants, content.get("copies", 1), content.get("played", False), content.get("shows_belief", True)
     )
+
+
+def read(space: Any) -> Record | None:
+    return record_in(content) if (content := getattr(space, _ATTRIBUTE, None)) else None

@@ -72,6 +72,12 @@ def scenarios(env: Any) -> list[Any]:
     return list(dict.fromkeys(plant for each in found for plant in each))
 
 
+def labels(env: Any) -> list[Any]:
+    """The content of each different label inside."""
+    found = call(env, "label_content") if has(env, "label_content") else []
+    return [each for place, each in enumerate(found) if each not in found[:place]]
+
+
 def shows_belief(env: Any) -> bool:
     """False only where wearlab's environment inside leaves out a belief."""
     return not has(env, "shows_belief") or all(call(env, "shows_belief"))

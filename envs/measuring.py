@@ -24,9 +24,10 @@ from wearlab.core.policies.confined import confined
 from wearlab.core.policies.holdings import preserved
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.views import Transform, View
-from wearlab.envs import layers, origins
+from wearlab.envs import layers, origins, spaces
 from wearlab.envs.agent_actor import Act, AgentActor, AskedWronglyError
-from wearlab.envs.wrapper_trials import view_through
+from wearlab.envs.scales import training_of
+from wearlab.envs.wrapper_views import may_read_plant, views_through
 from wearlab.sim import lockstep, rounds
 from wearlab.sim.results import Simulation, summarise
 from wearlab.sim.rounds import Round
@@ -150,9 +151,9 @@ def _agent_view(
                 f"The agent takes observations from {own}, but this environment gives {shown}. Wrap it as "
                 "the one that the agent was trained in."
             )
-    view = View(transforms=(transform,) if transform else ())
-    labels = origins.labels_of(agent, model and model.get_env())
-    return origins.Origin(agent, view, labels, bool(transform)).view_on(plant, trained_on)
+    training = training_of(model or agent, model and model.get_env())
+    scale, notes = training.scale_on(plant, trained_on, transform is not None or may_read_plant(env))
+    return View(scale, (transform,) if transform else (), notes=notes)
 
 
 def as_policy(
@@ -160,7 +161,7 @@ def as_policy(
 ) -> Policy | None:
     """What acts on the plant when `given` acts in `env`; None unless that is a policy of the fields."""
     try:
-        wrappers = view_through(env, plant, with_observations=not isinstance(given, Policy))
+        wrappers = views_through(env, with_observations=not isinstance(given, Policy)).on(plant)
         if wrappers.notes or (isinstance(given, Policy) and wrappers.actions):
             return None
         if isinstance(given, Policy):
@@ -176,8 +177,12 @@ def as_policy(
 
 def _policy_act(env: Any, policy: Policy, rng: np.random.Generator | None) -> Act:
     """A policy of the fields sees them as they are, whatever the wrappers show."""
-    actor = policy.actor(rng)
-    return lambda _, starts: actor(np.concatenate(layers.call(env, "meter_observations")), starts)
+    actor, actions = (
+        policy.actor(rng),
+        spaces.action_set_of(getattr(env, "single_action_space", env.action_space)),
+    )
+    first = actions.first if actions else 0
+    return lambda _, starts: actor(np.concatenate(layers.call(env, "meter_observations")), starts) + first
 
 
 def _last_round(

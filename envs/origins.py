@@ -6,6 +6,7 @@ normaliser. What is used in its place is pinned by tests/envs/test_library_assum
 
 import gc
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,13 +20,14 @@ from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.teams import Member
 from wearlab.core.policies.views import Transform, View
 from wearlab.envs import labels, layers, spaces
-from wearlab.envs.labels import Label
-from wearlab.envs.wrapper_trials import view_through
+from wearlab.envs.scales import Training, same_scale, training_of
+from wearlab.envs.wrapper_views import Views, views_through
 from wearlab.systems.scenario import Scenario
 
 _OFF_LATTICE = 0.01  # of a unit; single precision is nearer than that to a whole number
 _SINGLE_PRECISION = 1e-6
 _FRESH_STEPS = 2  # of each copy: a normaliser that has seen no more has only been reset
+_BARE_POLICY = "A policy without its model cannot show a normaliser. If it had one, pass that as transform=."
 
 
 def _is_sb3(thing: Any, module: str, kind: str) -> bool:
@@ -41,16 +43,27 @@ def model_of(agent: Any) -> Any:
     return agent if _is_sb3(agent, "base_class", "BaseAlgorithm") else None
 
 
-def _are_raw(observations: Any, label: Label | None) -> bool:
-    """Whether a plant's own environment could have shown these."""
+def _are_raw(observations: Any, grids: Sequence[Grid]) -> bool:
+    """Whether each could have been shown by a plant's own environment, on one of these scales, if any."""
     if not isinstance(observations, np.ndarray) or observations.min() < 0 or observations.max() > 1:
         return False
-    if label is None or observations.shape[1:] != (len(label.space.grid.axes),):
-        return True
-    zero, span = label.space.grid.scaling
-    values = zero + span * observations
-    off_lattice = abs(values - np.rint(values)) > _OFF_LATTICE + _SINGLE_PRECISION * span
-    return not off_lattice[:, [axis.whole for axis in label.space.grid.axes]].any()
+    fitting = [grid for grid in grids if observations.shape[1:] == (len(grid.axes),)]
+    are_raw = np.full(len(observations), not fitting)
+    for grid in fitting:
+        zero, span = grid.scaling
+        values = zero + span * observations
+        off_lattice = abs(values - np.rint(values)) > _OFF_LATTICE + _SINGLE_PRECISION * span
+        are_raw |= ~off_lattice[:, [axis.whole for axis in grid.axes]].any(axis=1)
+    return bool(are_raw.all())
+
+
+def _on_record(observations: Any, training: Training) -> Any:
+    """Those of the copies whose plants are known."""
+    return (
+        observations[:1]
+        if isinstance(observations, np.ndarray) and not training.is_complete
+        else observations
+    )
 
 
 def check_normaliser(model: Any, env: Any) -> None:
@@ -68,8 +81,10 @@ def check_normaliser(model: Any, env: Any) -> None:
     elif model._last_obs is None:  # off-policy models keep that observation with or without a normaliser
         lost = not hasattr(model, "replay_buffer")
     else:
-        label = labels.read(model.action_space)
-        lost = _are_raw(model._last_original_obs, label) and not _are_raw(model._last_obs, label)
+        training = training_of(model, None)
+        grids = [each.space.grid for each in training.plants]
+        before, after = (_on_record(each, training) for each in (model._last_original_obs, model._last_obs))
+        lost = _are_raw(before, grids) and not _are_raw(after, grids)
     if lost:
         raise PolicyError(
             "The model was trained under VecNormalize, and has lost that normaliser. Load it with "
@@ -78,19 +93,38 @@ def check_normaliser(model: Any, env: Any) -> None:
         )
 
 
-def _check_unwrapped(agent: Any, model: Any, label: Label | None) -> None:
-    """Refuse an agent that shows that it saw something else than a plant's own observations."""
+def _other_observations(agent: Any, further_mend: str = "") -> PolicyError:
+    return PolicyError(
+        "The agent was trained on other observations than the environment's own; its space is "
+        f"{getattr(agent, 'observation_space', None)}. Pass the function from those to what it sees as "
+        f"transform=, or use wearlab.simulate(env, agent) on the wrapped environment.{further_mend}"
+    )
+
+
+def _is_replaced(space: Any, other: Any) -> bool:
+    """A wrapper has put it in the place of a labelled one."""
+    return labels.read(other) is not None and labels.read(space) is None
+
+
+def _check_unwrapped(agent: Any, is_labelled: bool) -> None:
+    """Refuse an agent whose space shows that it saw something else than a plant's own observations."""
     space = getattr(agent, "observation_space", None)
     low, high = getattr(space, "low", 0), getattr(space, "high", 1)
-    other_range = np.any(low != 0) or np.any(high != 1) or hasattr(space, "spaces") or hasattr(space, "n")
-    replaced = model is not None and label and not labels.read(space)
-    other_values = model is not None and model._last_obs is not None and not _are_raw(model._last_obs, label)
-    if other_range or replaced or other_values:
-        raise PolicyError(
-            f"The agent was trained on other observations than the environment's own; its space is {space}. "
-            "Pass the function from those to what it sees as transform=, or use wearlab.simulate(env, agent) "
-            "on the wrapped environment."
-        )
+    other_range = np.any(low != 0) or np.any(high != 1) or hasattr(space, "spaces")
+    is_discrete = hasattr(space, "n") or hasattr(space, "nvec")
+    if other_range or is_discrete or (is_labelled and _is_replaced(space, agent.action_space)):
+        raise _other_observations(agent)
+
+
+def _check_own_actions(model: Any) -> None:
+    """Refuse a model without its environment if a wrapper stood between its actions and the plant's."""
+    if _is_replaced(model.action_space, model.observation_space):
+        own = spaces.action_set_of(model.action_space)
+        if own is None or own == training_of(model, None).plants[0].space.action_set:
+            raise PolicyError(
+                f"The model's actions, {model.action_space}, went through a wrapper that it no longer has. "
+                "Load it with its wrapped environment, or use wearlab.simulate(env, model) on that."
+            )
 
 
 @dataclass(frozen=True)
@@ -98,64 +132,43 @@ class Origin:
     """An agent, with all that is known of its training. It can be pickled without its environment."""
 
     agent: Any
-    view: View
-    labels: tuple[Label, ...]  # of the scenarios that it was trained on
-    transformed: bool  # the user has said what it sees
+    views: Views
+    training: Training
+    transform: Transform | None = None  # by which the user has said what it sees
+    last_seen: Any = None  # by a loaded model, if that must have been a plant's own observations
 
-    def _label_for(self, plant: Scenario) -> Label:
-        own = labels.label_of(plant)
-        fitting = [label for label in self.labels if same_scale(label.space.grid, plant.grid)]
-        if not fitting and not all(
-            same_scale(each.space.grid, self.labels[0].space.grid) for each in self.labels
-        ):
-            raise PolicyError(
-                "The model's environments have several scales. Name one's scenario as trained_on=."
+    def _transformed(self, view: View) -> View:
+        return replace(view, transforms=(self.transform,)) if self.transform else view
+
+    def _check_last_seen(self, grids: list[Grid]) -> None:
+        if self.last_seen is not None and not _are_raw(_on_record(self.last_seen, self.training), grids):
+            raise _other_observations(
+                self.agent, " If it was last trained on another scenario, pass that as trained_on=."
             )
-        return min(fitting or self.labels, key=lambda label: len(label.differences(own)))
-
-    def differences(self, plant: Scenario) -> list[str]:
-        """The keys in which the plant differs from the one that it was trained on."""
-        return self._label_for(plant).differences(labels.label_of(plant)) if self.labels else []
 
     def view_on(self, plant: Scenario, trained_on: Scenario | None) -> View:
-        for label in self.labels:
-            _check_comparable(label.space, plant.space)
-        if trained_on:
-            _check_comparable(trained_on.space, plant.space)
-            return replace(self.view, scale=trained_on.grid)
-        if not (keys := self.differences(plant)):
-            return self.view
-        trained = self._label_for(plant).space
-        try:
-            plant.space.admit(trained)
-        except PolicyError as error:
-            raise PolicyError(
-                f"{error} To transfer it all the same, pass its scenario as trained_on=."
-            ) from None
-        note = f"The agent was trained on a scenario with another {', '.join(keys)}."
-        if same_scale(trained.grid, plant.grid):
-            return replace(self.view, notes=(*self.view.notes, note))
-        if self.transformed:
-            note += (
-                " The transform gets observations on this scenario's scale; for that one's, pass trained_on=."
-            )
-            return replace(self.view, notes=(*self.view.notes, note))
-        note += " It is shown observations on that scenario's scale."
-        return replace(self.view, scale=trained.grid, notes=(*self.view.notes, note))
+        is_converted = self.transform is not None or self.views.depend_on_plant
+        view = self._transformed(self.views.on(plant))
+        scale, notes = self.training.scale_on(plant, trained_on, is_converted)
+        known = [each.space.grid for each in self.training.plants]
+        self._check_last_seen([*known, trained_on.grid] if known and trained_on else known)
+        return replace(view, scale=scale, notes=view.notes + notes)
 
     def member_policy(self, plant: Scenario, member: Member, trained_on: Scenario | None) -> AgentPolicy:
         """As one of a team, on the scale that a member of its name had in training."""
-        label = labels.label_of(trained_on) if trained_on else self.labels[0] if self.labels else None
+        self._check_last_seen([])
+        view = self._transformed(self.views.on(plant))
+        label = labels.label_of(trained_on) if trained_on else next(iter(self.training.plants), None)
         if label is None or not label.team:
             if trained_on:
                 raise PolicyError(f"trained_on must be a plant with a team, not a {trained_on.system} plant.")
-            return self.policy_in(member.space, self.view)
+            return self.policy_in(member.space, view)
         if member.name not in label.team:
             raise PolicyError(
                 f"The agent was trained with {', '.join(label.team)} alone, so its scale here is unknown. "
                 "Pass as trained_on= a scenario that has this machine; this scenario, for its own scale."
             )
-        view, scale = self.view, label.team[member.name]
+        scale = label.team[member.name]
         if not trained_on and (keys := label.differences(labels.label_of(plant))):
             note = f"The agent was trained on a scenario with another {', '.join(keys)}."
             if not same_scale(scale, member.space.grid):
@@ -171,11 +184,16 @@ class Origin:
         own = spaces.action_set_of(getattr(self.agent, "action_space", None))
         if (
             isinstance(space.grid, BeliefGrid)
-            and not self.labels
+            and not self.training.plants
             and shape == (len(space.grid.visible.axes),)
         ):
             view = replace(view, shows_belief=False)
         wanted = ((len(view.shown(space).axes),), view.action_set(space))
+        if own and own.starts != wanted[1].starts:
+            raise PolicyError(
+                f"The agent's action is {own}, and only its wrapper knows what that means to the plant. Use "
+                "wearlab.simulate(env, agent) on the wrapped environment."
+            )
         if (not view.transforms and shape not in (None, wanted[0])) or own not in (None, wanted[1]):
             counts = [
                 each and (list(each.sizes) if each.is_vector else each.count) for each in (own, wanted[1])
@@ -195,31 +213,6 @@ class Origin:
         return AgentPolicy.of(space, self.agent, view)
 
 
-def same_scale(grid: Grid, other: Grid) -> bool:
-    return grid.fields == other.fields and np.array_equal(grid.scaling, other.scaling)
-
-
-def _check_comparable(trained: Space, space: Space) -> None:
-    described = [
-        f"{each.system}, with observations of shape ({len(each.grid.axes)},), which are "
-        f"{', '.join(each.grid.fields)}"
-        for each in (trained, space)
-    ]
-    if described[0] != described[1]:
-        raise PolicyError(
-            f"The agent was trained on {described[0]}; but this scenario is {described[1]}. "
-            "Score it on its own scenario, or train it on this one."
-        )
-
-
-def labels_of(agent: Any, env: Any) -> tuple[Label, ...]:
-    """`env` is the one that it trains in, if that is known."""
-    if plants := layers.scenarios(env) if env else []:
-        return tuple(map(labels.label_of, plants))
-    found = (labels.read(getattr(agent, name, None)) for name in ("action_space", "observation_space"))
-    return tuple(label for label in found if label)[:1]
-
-
 def origin_of(agent: Any, transform: Transform | None = None, within_team: bool = False) -> Origin:
     """Raises `PolicyError` where something shows that no function of one observation can serve it.
 
@@ -232,28 +225,25 @@ def origin_of(agent: Any, transform: Transform | None = None, within_team: bool 
         )
     model = model_of(agent)
     env = model and model.get_env()
-    found = labels_of(agent, None if within_team else env)
-    plants = layers.scenarios(env) if env and not within_team else []
-    view = view_through(env, plants[0], with_observations=transform is None) if plants else View()
-    if transform:
-        view = replace(view, transforms=(transform,))
-    elif not plants and (normaliser := getattr(agent, "get_vec_normalize_env", lambda: None)()):
-        view = View(transforms=(normaliser.normalize_obs,))
+    is_live = bool(env and not within_team and layers.scenarios(env))
+    training, last_seen = training_of(model or agent, env if is_live else None), None
+    if model is not None and not (is_live or within_team):
+        _check_own_actions(model)
+    if is_live:
+        views = views_through(env, with_observations=transform is None)
+    elif not transform and (normaliser := getattr(agent, "get_vec_normalize_env", lambda: None)()):
+        views = Views(View(transforms=(normaliser.normalize_obs,), shows_belief=training.shows_belief))
     else:
-        if model is not None:
+        is_bare = not transform and model is None and _is_sb3(agent, "policies", "BasePolicy")
+        views = Views(View(notes=(_BARE_POLICY,) * is_bare, shows_belief=training.shows_belief))
+    if not transform:
+        is_plain = isinstance(views.elsewhere, View) and not views.elsewhere.transforms
+        if model is not None and (is_live or is_plain):
             check_normaliser(model, env)
-        if not view.transforms:
-            _check_unwrapped(
-                agent, None if plants else model, found[0] if found and not within_team else None
-            )
-        if model is None and _is_sb3(agent, "policies", "BasePolicy"):
-            note = (
-                "A policy without its model cannot show a normaliser. If it had one, pass that as transform=."
-            )
-            view = replace(view, notes=(note,))
-    if found and not plants:
-        view = replace(view, shows_belief=found[0].shows_belief)
+        if is_plain:
+            _check_unwrapped(agent, is_labelled=model is not None and not (is_live or within_team))
+            last_seen = None if is_live or model is None else model._last_obs
     is_plain_model = agent is model and type(agent).predict.__module__.startswith(
         ("stable_baselines3", "sb3_")
     )
-    return Origin(agent.policy if is_plain_model else agent, view, found, transform is not None)
+    return Origin(agent.policy if is_plain_model else agent, views, training, transform, last_seen)

@@ -49,7 +49,7 @@ class PlantParallelEnv(ParallelEnv):  # type: ignore[misc]
             each.name: spaces.observation_space(each.space.grid) for each in plant.team
         }
         self.action_spaces = {each.name: spaces.action_space(each.space.action_set) for each in plant.team}
-        labels.attach(plant, *self.observation_spaces.values(), *self.action_spaces.values())
+        labels.Labeller([*self.observation_spaces.values(), *self.action_spaces.values()], [plant])
         self._steps = 0
 
     def observation_space(self, agent: str) -> Space[Any]:

@@ -117,10 +117,13 @@ def action_space(actions: ActionSet) -> "spaces.Space[Any]":
 
 def action_set_of(space: Any) -> ActionSet | None:
     """The inverse of `action_space`; None for any other kind of space."""
-    if isinstance(space, spaces.Discrete):
-        return ActionSet((int(space.n),))
     is_row = isinstance(space, spaces.MultiDiscrete) and space.nvec.ndim == 1
-    return ActionSet(tuple(space.nvec.tolist()), is_vector=True) if is_row else None
+    if not (is_row or isinstance(space, spaces.Discrete)):
+        return None
+    sizes, starts = (
+        tuple(np.ravel(each).tolist()) for each in (space.nvec if is_row else space.n, space.start)
+    )
+    return ActionSet(sizes, is_row, starts if any(starts) else ())
 
 
 def checked_actions(actions: Any, copies: int, allowed: ActionSet) -> Ints:

@@ -14,6 +14,7 @@ from wearlab.cli.output import print_json, print_notes, print_table, say, workin
 from wearlab.core.errors import ScenarioError, WearlabError
 
 if TYPE_CHECKING:
+    from wearlab.experiments.studies.agent_options import AgentOptions
     from wearlab.experiments.studies.runner import Workers
     from wearlab.experiments.studies.study import Study
     from wearlab.systems.scenario import Scenario
@@ -25,6 +26,16 @@ Policies = Annotated[
         metavar="NAME=POLICY",
         help="Add your own: a saved file, limits:5,5,5 or file.py:function.",
     ),
+]
+Transforms = Annotated[
+    list[str] | None,
+    Option(
+        "--transform", metavar="NAME=FILE.py:FUNCTION", help="From the observations to what your agent sees."
+    ),
+]
+TrainedOn = Annotated[
+    list[str] | None,
+    Option("--trained-on", metavar="NAME=SCENARIO", help="The scenario whose scale your agent keeps."),
 ]
 Seeds = Annotated[int, Option(help="Train each learner with seeds 0 to N - 1.")]
 Out = Annotated[
@@ -48,6 +59,15 @@ def _policies(texts: list[str] | None) -> dict[str, str]:
     if len(named) < len(texts or []):
         raise WearlabError("Two policies have one name. Give each its own.")
     return named
+
+
+def _agent_options(transforms: list[str] | None, trained_on: list[str] | None) -> "AgentOptions":
+    from wearlab.experiments.studies.agent_options import AgentOptions
+
+    return AgentOptions(
+        take.pairs(transforms, "--transform", "NAME=FILE.py:FUNCTION") or None,
+        take.pairs(trained_on, "--trained-on", "NAME=SCENARIO") or None,
+    )
 
 
 def _point_to(out: Path | None) -> None:
@@ -99,6 +119,8 @@ def bench(
         ),
     ] = None,
     policies: Policies = None,
+    transforms: Transforms = None,
+    trained_on: TrainedOn = None,
     seeds: Annotated[
         int | None, Option(help="Train with seeds 0 to N - 1. By default one; on a suite, five.")
     ] = None,
@@ -120,9 +142,8 @@ def bench(
 
     budget = Budget(suites.seeds(seeds, suite_steps), steps, decisions, take.assignments(params, "--param"))
     with working("Benchmarking") as progress:
-        study = run_bench(
-            plants, agents, _policies(policies), budget, out, _workers(jobs, scheduler, progress), suite_steps
-        )
+        workers, options = _workers(jobs, scheduler, progress), _agent_options(transforms, trained_on)
+        study = run_bench(plants, agents, _policies(policies), budget, out, workers, suite_steps, options)
     _print_study(study, out, as_json)
 
 
@@ -165,6 +186,8 @@ def sweep(
         str | None, Option(metavar="A,B", help="optimal (the default), heuristics and learners to score.")
     ] = None,
     policies: Policies = None,
+    transforms: Transforms = None,
+    trained_on: TrainedOn = None,
     seeds: Seeds = 1,
     steps: take.Steps = None,
     decisions: take.Decisions = None,
@@ -186,7 +209,8 @@ def sweep(
     budget = Budget(seeds, steps, decisions, take.assignments(params, "--param"))
     with working("Sweeping") as progress:
         workers, prices = _workers(jobs, scheduler, progress), take.pairs(price, "--price", "KEY=AMOUNT")
-        study = run_sweep(plant, grid, agents, _policies(policies), budget, out, workers, prices, require)
+        own, options = _policies(policies), _agent_options(transforms, trained_on)
+        study = run_sweep(plant, grid, agents, own, budget, out, workers, prices, require, options)
     _print_study(study, out, as_json)
 
 

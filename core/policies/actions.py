@@ -22,6 +22,7 @@ _ROW_SUM = 1e-4  # how far probabilities may be from summing to one: ample for s
 class ActionSet:
     sizes: tuple[int, ...]  # the number of choices for each entry
     is_vector: bool = False
+    starts: tuple[int, ...] = ()  # each entry's first choice, where a user's wrapper does not count from 0
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -43,11 +44,17 @@ class ActionSet:
         """The joint actions, as a single choice."""
         return ActionSet((self.count,))
 
+    @property
+    def first(self) -> Any:
+        """What is added to an action of this class's methods, which count from 0, to give the wrapper's."""
+        return np.reshape(self.starts, self.shape) if self.starts else 0
+
     def __str__(self) -> str:
+        lowest = np.asarray(self.first).tolist()
+        highest = (np.reshape(self.sizes, self.shape) + self.first - 1).tolist()
         if self.is_vector:
-            highest = [size - 1 for size in self.sizes]
-            return f"a row of {len(self.sizes)} whole numbers, from 0 up to {highest}"
-        return f"a whole number from 0 to {self.count - 1}"
+            return f"a row of {len(self.sizes)} whole numbers, from {lowest} up to {highest}"
+        return f"a whole number from {lowest} to {highest}"
 
     def _batch(self, entries: list[Array]) -> Ints:
         return np.stack(entries, axis=1) if self.is_vector else entries[0]
@@ -89,10 +96,10 @@ class ActionSet:
                 "for each."
             )
         table = np.broadcast_to(actions.reshape(-1, len(self.sizes)), (rows, len(self.sizes)))
-        if len(wrong := table[~self.holds(table).all(axis=1)]):
+        if len(wrong := table[~self.holds(table - self.first).all(axis=1)]):
             shown = ", ".join(f"{entry:g}" for entry in wrong[0])
             raise PolicyError(f"The policy returned the action {shown}. An action here is {self}.")
-        return table.astype(np.int64).reshape(rows, *self.shape)
+        return np.asarray(table - self.first).astype(np.int64).reshape(rows, *self.shape)
 
     def are_probabilities(self, rows: Floats) -> bool:
         sums_to_one = all((abs(part.sum(axis=-1) - 1) < _ROW_SUM).all() for part in self.parts(rows))
@@ -123,6 +130,11 @@ class ActionSet:
         if answer.ndim != 2 or answer.shape[1] != self.count or self.are_scores(answer):
             return False
         return self.count > 1 and (self.count != len(self.sizes) or bool((answer != np.rint(answer)).any()))
+
+    def are_rows_of_chances(self, answer: Floats) -> bool:
+        """Whether an agent's answer is scores that are probabilities, of the entries or the joint actions."""
+        scored = self.joint if self.are_joint_scores(answer) else self
+        return scored.are_scores(answer) and scored.are_probabilities(answer)
 
     def best(self, scores: Array) -> Ints:
         return self._batch([part.argmax(axis=1) for part in self.parts(scores)])

@@ -62,7 +62,7 @@ class AgentPolicy(Policy):
         twin, memory = AgentPolicy(self.space, self._agent.twin(), self._view.spare()), Memory()
         answer = twin._agent.ask(twin._seen(probes(self.space.grid)), memory)
         self.one_at_a_time = twin.one_at_a_time = not twin._agent.takes_batches
-        notes = self._agent.notes_on(answer, self._actions, stochastic)
+        notes = self._agent.notes_on(answer, self._actions)
         self.notes = tuple(dict.fromkeys(self.notes + notes))
         return "it keeps a state" if memory.is_used else probed(twin, stochastic)
 

@@ -56,6 +56,7 @@ class Agent:
             networks.check(given)
         self.options = set() if self._takes_tensors else _accepted(getattr(given, "predict", given))
         self.form: Form | None = None
+        self.gives_chances = False  # its scores are probabilities, as after a softmax, and so no logits
         self._at_test_time = AtTestTime(given)
 
     @property
@@ -68,7 +69,7 @@ class Agent:
             twin = Agent(
                 self.given if hasattr(self.given, "set_training_mode") else spare(self.given), self._actions
             )
-        twin.form = self.form
+        twin.form, twin.gives_chances = self.form, self.gives_chances
         return twin
 
     def _call(self, seen: Any, memory: Memory, row: int | None, rows: int | slice) -> Floats:
@@ -109,18 +110,20 @@ class Agent:
 
     def settle(self, seen: Any, masks: Array | None = None) -> tuple[str, ...]:
         """Find, on these varied observations, the form in which it is to be asked. Gives notes on that."""
-        twin = self.twin()
+        twin, are_chances = self.twin(), dict[Form, bool]()
 
         def ask(form: Form, rows: Ints) -> Floats:
             memory = Memory(action_masks=None if masks is None else masks[rows])
             answer = twin._in_form(form, batches.picked(seen, rows), memory)
             if self._actions:
                 self._actions.chosen(answer)
+                are_chances[form] = are_chances.get(form, True) and self._actions.are_rows_of_chances(answer)
             return answer.reshape(len(rows), -1)
 
         with preserved(twin.given):
             verdict = Trial(ask, batches.size(seen), twin.given).verdict("The agent")
         self.form = verdict.form or self.form
+        self.gives_chances = are_chances.get(self.form or Form.BATCH, False)
         return notes_on("The agent", verdict)
 
     def ask(self, seen: Any, memory: Memory | None = None) -> Floats:
@@ -162,7 +165,7 @@ class Agent:
         return np.concatenate(chances)
 
     def probabilities(self, seen: Any, actions: ActionSet) -> tuple[Floats, bool]:
-        """From its distribution, or its scores as logits; and whether they are those of the joint actions."""
+        """From its distribution or its scores; and whether they are those of the joint actions."""
         if self.has_distribution:
             return actions.checked_probabilities(self._distribution(seen), batches.size(seen)), False
         scores = self.ask(seen)
@@ -174,7 +177,8 @@ class Agent:
                 "probabilities for each observation."
             )
         scored = actions.joint if is_joint else actions
-        return scored.checked_probabilities(scored.softmax(scores), len(scores)), is_joint
+        chances = scores if self.gives_chances else scored.softmax(scores)
+        return scored.checked_probabilities(chances, len(scores)), is_joint
 
     def drawn(self, seen: Any, actions: ActionSet, rng: np.random.Generator) -> Ints:
         chances, is_joint = self.probabilities(seen, actions)
@@ -182,20 +186,13 @@ class Agent:
             actions.numbered(actions.joint.drawn(chances, rng)) if is_joint else actions.drawn(chances, rng)
         )
 
-    def notes_on(self, answer: Floats, actions: ActionSet, stochastic: bool) -> tuple[str, ...]:
+    def notes_on(self, answer: Floats, actions: ActionSet) -> tuple[str, ...]:
         """Where its scores may mean something else than they are taken to."""
-        notes = []
-        scored = actions.joint if actions.are_joint_scores(answer) else actions
-        if stochastic and scored.are_scores(answer) and scored.are_probabilities(answer):
-            notes.append(
-                "The agent's outputs look like probabilities, but are read as logits. If it ends in a "
-                "softmax, leave that out."
-            )
         has_two_meanings = len(actions.sizes) > 1 and actions.width == actions.count
         if has_two_meanings and actions.are_scores(answer) and not hasattr(self.given, "action_space"):
-            notes.append(
+            return (
                 f"The agent's {actions.width} scores are read as those of each machine's choices in turn. If "
                 "they are one for each joint action, give a function of obs that returns "
-                f"np.stack(np.unravel_index(scores.argmax(-1), {actions.sizes}), axis=-1)."
+                f"np.stack(np.unravel_index(scores.argmax(-1), {actions.sizes}), axis=-1).",
             )
-        return tuple(notes)
+        return ()

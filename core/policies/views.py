@@ -44,6 +44,7 @@ class View:
     actions: tuple[Any, ...] | None = None  # the plant's, a number or a vector, for each of the agent's
     notes: tuple[str, ...] = ()
     shows_belief: bool = True  # where the plant has one
+    starts: tuple[int, ...] = ()  # of the agent's actions, as in `ActionSet`
 
     def shown(self, space: Space) -> Grid:
         """The fields that the agent's environment shows, on its scale."""
@@ -57,14 +58,15 @@ class View:
 
     def action_set(self, space: Space) -> ActionSet:
         """The agent's own."""
-        return ActionSet((len(self.actions),)) if self.actions else space.action_set
+        own = ActionSet((len(self.actions),)) if self.actions else space.action_set
+        return replace(own, starts=self.starts)
 
     @cached_property
     def _at_test_time(self) -> AtTestTime:
         return AtTestTime(self.transforms)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return View, (self.scale, self.transforms, self.actions, self.notes, self.shows_belief)
+        return View, (self.scale, self.transforms, self.actions, self.notes, self.shows_belief, self.starts)
 
     def transformed(self, observations: Any) -> Any:
         if not self.transforms:

@@ -10,6 +10,7 @@ from wearlab.agents.heuristics import heuristics
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
 from wearlab.experiments.studies import aggregates, runner, suites
+from wearlab.experiments.studies.agent_options import AgentOptions
 from wearlab.experiments.studies.entries import Agents, read_entries
 from wearlab.experiments.studies.folders import claimed
 from wearlab.experiments.studies.jobs import Job, Result
@@ -75,10 +76,11 @@ def run_bench(
     out: PathLike | None,
     workers: runner.Workers,
     suite_steps: Mapping[Scenario, int] | None = None,
+    options: AgentOptions | None = None,
 ) -> Study:
     """`suite_steps` are the budgets of those scenarios that come from a suite."""
     suite_steps = suite_steps or {}
-    asked, entries = read_entries(agents, policies, plants, is_remote=bool(workers.scheduler))
+    asked, entries = read_entries(agents, policies, plants, options, is_remote=bool(workers.scheduler))
     check_size(len(plants) * (_MOST_FIXED + rows_for(asked or _DEFAULT_LEARNERS, entries, budget)))
     notes: list[str] = []
     groups: dict[str, list[Job]] = {}

@@ -18,12 +18,16 @@ from wearlab.core.policies.loading import load_policy
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.probing import probes
 from wearlab.core.policies.teams import Member
+from wearlab.core.policies.views import Transform
 from wearlab.core.spelling import one_of, spelt_as
 from wearlab.core.users_code import loading, ownership, readings, sources
 from wearlab.core.users_code.fingerprints import Fingerprint
 from wearlab.core.users_code.imports import Imports
 from wearlab.core.users_code.readings import Digests
 from wearlab.envs import labels, origins
+from wearlab.envs.scales import Training
+from wearlab.experiments.studies.agent_options import AgentOptions, by_name
+from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
 
 Agents = str | Mapping[str, Any] | Iterable[str | Mapping[str, Any]]
@@ -40,6 +44,12 @@ class Entry:
     imports: Imports = field(default_factory=Imports)
     files: Digests = field(default_factory=dict)  # of the user's, that went into making it
     is_remote: bool = False  # its jobs may run on a machine that lacks those files
+    transform: Transform | None = None  # this and the next are as for `evaluate`
+    trained_on: Scenario | None = None
+
+    @property
+    def _content(self) -> tuple[Any, Transform | None, Scenario | None]:
+        return self.thing, self.transform, self.trained_on
 
     @property
     def is_code(self) -> bool:
@@ -52,13 +62,13 @@ class Entry:
     @cached_property
     def fingerprint(self) -> Fingerprint:
         with self.imports:
-            return Fingerprint(self.thing)
+            return Fingerprint(self._content if self.transform or self.trained_on else self.thing)
 
     def _pickled(self) -> bytes:
         from wearlab.core.users_code.sending import pickled_by_value
 
         try:
-            return pickled_by_value(self.thing, self.fingerprint.modules)
+            return pickled_by_value(self._content, self.fingerprint.modules)
         except Exception as error:
             raise WearlabError(
                 f"'{self.name}' cannot be sent to another process ({error}). Run with one job and no "
@@ -81,9 +91,10 @@ class Entry:
     def in_job(self) -> Iterator["EntryInJob"]:
         """A policy is copied and put back, so that no job's memory or random numbers depend on another's."""
         is_copied = not (self.learns or isinstance(self.thing, origins.Origin))
-        with self.imports, preserved(None if self.learns else self.thing):
+        with self.imports, preserved(None if self.learns else self.thing, self.transform):
             with readings.recording(self.folders) if self.is_code else nullcontext(Digests()) as read:
-                own = EntryInJob(self.name, spare(self.thing) if is_copied else self.thing, self.learns)
+                thing = spare(self.thing) if is_copied else self.thing
+                own = EntryInJob(self.name, thing, self.learns, self.transform, self.trained_on)
                 yield own
             own.files = read | self.files
 
@@ -107,7 +118,8 @@ class SentEntry:
                 folders = stack.enter_context(sources.unpacked(self.contents, folders))
             imports = Imports(folders)
             with imports:
-                entry = Entry(self.name, pickle.loads(self.pickled), self.learns, imports, self.files)
+                thing, transform, trained_on = pickle.loads(self.pickled)
+            entry = Entry(self.name, thing, self.learns, imports, self.files, False, transform, trained_on)
             yield stack.enter_context(entry.in_job())
 
 
@@ -116,15 +128,21 @@ class EntryInJob:
     name: str
     thing: Any
     learns: bool
+    transform: Transform | None
+    trained_on: Scenario | None
     files: Digests = field(default_factory=dict)  # all that the job read, once it has ended
+
+    def policy(self, plant: Scenario, given: Any) -> Policy:
+        """`given` is its policy, or one that its learner has made."""
+        return given_policies.resolve(plant, given, self.transform, self.trained_on)
 
 
 def source_of(entry: Entry, plant: Scenario) -> str:
     """What a stored result must have come from. A policy's answers also show a file that it reads."""
     digest, answers = entry.fingerprint.digest, None
     if not entry.learns and not isinstance(entry.thing, str):
-        with entry.imports, preserved(entry.thing), suppress(PolicyError):
-            policy = given_policies.resolve(plant, spare(entry.thing))
+        with entry.imports, preserved(entry.thing, entry.transform), suppress(PolicyError):
+            policy = given_policies.resolve(plant, spare(entry.thing), entry.transform, entry.trained_on)
             answers = None if policy.why_no_table() else np.asarray(policy.act(probes(plant.grid)))
     return digest + Fingerprint(answers).digest
 
@@ -137,37 +155,66 @@ def _loaded_entry(name: str, given: Any, learns: bool = False) -> Entry:
 
 
 def _at_home(origin: origins.Origin, home: Scenario | None) -> origins.Origin:
-    return replace(origin, labels=(labels.label_of(home),)) if home and not origin.labels else origin
+    if home is None or origin.training.plants:
+        return origin
+    return replace(origin, training=Training((labels.label_of(home),), is_stated=True))
 
 
-def _portable(thing: Any, plants: Sequence[Scenario], home: Scenario | None) -> Any:
+def _portable(entry: Entry, plants: Sequence[Scenario], home: Scenario | None) -> Any:
     """The policy as a job takes it: a file's content, or an agent with what is known of its training."""
+    thing, transform = entry.thing, entry.transform
+    if (transform or entry.trained_on) and not _is_agent(entry, plants, transform is not None):
+        given_policies.resolve(plants[0], thing, transform, entry.trained_on)  # which refuses them
     text = thing if isinstance(thing, str) else ""
     is_rule = any(given_policies.is_rule(plant, text) for plant in plants)
     is_file = not is_rule and os.path.isfile(text) and not text.endswith(".py")
     if is_file or isinstance(thing, os.PathLike):
         return load_policy(thing)
-    if given_policies.is_agent(plants[0], thing):
-        return _at_home(origins.origin_of(thing), home)
+    if given_policies.is_agent(plants[0], thing, transform is not None):
+        return _at_home(origins.origin_of(thing, transform), home)
     if not (isinstance(thing, Policy) or callable(thing) or is_rule):
-        given_policies.resolve(plants[0], thing)  # which refuses it with the mend, unless it is a team's
+        given_policies.resolve(
+            plants[0], thing, transform, entry.trained_on
+        )  # refuses it with the mend, unless it is a team's
     if isinstance(thing, Mapping):
-        return {member.name: _portable_member(member, thing[member.name], home) for member in plants[0].team}
+        return {
+            member.name: _portable_member(member, thing[member.name], transform, home)
+            for member in plants[0].team
+        }
     return thing
 
 
-def _portable_member(member: Member, given: Any, home: Scenario | None) -> Any:
+def _portable_member(member: Member, given: Any, transform: Transform | None, home: Scenario | None) -> Any:
     with loading.loaded(given) as thing:
-        origin = given_policies.member_origin(member, thing)
-    if origin is None or (loading.is_reference(given) and (origin.labels or not home)):
+        origin = given_policies.member_origin(member, thing, transform)
+    if origin is None or (loading.is_reference(given) and (origin.training.plants or not home)):
         return given  # the job loads a file itself, and so gets the modules beside it
     return _at_home(origin, home)
 
 
-def _policy_entry(name: str, given: Any, plants: Sequence[Scenario], home: Scenario | None) -> Entry:
-    entry = _loaded_entry(name, given)
-    with entry.imports, preserved(entry.thing):
-        return replace(entry, thing=_portable(entry.thing, plants, home))
+def _is_agent(entry: Entry, plants: Sequence[Scenario], transformed: bool) -> bool:
+    """Or a team, which may have some."""
+    return isinstance(entry.thing, Mapping) or given_policies.is_agent(plants[0], entry.thing, transformed)
+
+
+def _with_options(entries: list[Entry], options: AgentOptions, plants: Sequence[Scenario]) -> Iterator[Entry]:
+    names, taught = [each.name for each in entries], [each.name for each in entries if each.learns]
+    transformed = options.transform is not None
+    agents = [each.name for each in entries if not each.learns and _is_agent(each, plants, transformed)]
+    transforms, homes = (by_name(*option, names, agents, taught) for option in vars(options).items())
+    for entry in entries:
+        transform = _loaded_entry(entry.name, transforms.get(entry.name))
+        if not (transform.thing is None or callable(transform.thing)):
+            raise PolicyError("transform must be a function of a batch of observations.")
+        home = load(homes[entry.name]) if entry.name in homes else None
+        yield replace(entry, transform=transform.thing, trained_on=home, files=entry.files | transform.files)
+
+
+def _for_jobs(entry: Entry, plants: Sequence[Scenario], home: Scenario | None) -> Entry:
+    if entry.learns:
+        return entry
+    with entry.imports, preserved(entry.thing, entry.transform):
+        return replace(entry, thing=_portable(entry, plants, home))
 
 
 def _named(agents: Agents) -> list[tuple[str, Any]]:
@@ -191,6 +238,7 @@ def read_entries(
     agents: Agents | None,
     policies: Mapping[str, Any] | None,
     plants: Sequence[Scenario],
+    options: AgentOptions | None = None,
     home: Scenario | None = None,
     is_remote: bool = False,
 ) -> tuple[list[str], list[Entry]]:
@@ -205,7 +253,7 @@ def read_entries(
     ]
     if not isinstance(policies or {}, Mapping):
         raise WearlabError('Give each policy a name, as in policies={"mine": policy}.')
-    names, entries = [], [_policy_entry(name, each, plants, home) for name, each in (policies or {}).items()]
+    names, entries = [], [_loaded_entry(name, each) for name, each in (policies or {}).items()]
     for name, given in _named(agents or ()):
         if given is not None and callable((entry := _loaded_entry(name, given, learns=True)).thing):
             entries.append(entry)
@@ -222,4 +270,7 @@ def read_entries(
                 f"The name {entry.name!r} is empty, or already that of another row. Choose another."
             )
         taken.add(entry.name)
+    entries = [
+        _for_jobs(each, plants, home) for each in _with_options(entries, options or AgentOptions(), plants)
+    ]
     return list(dict.fromkeys(names)), [replace(entry, is_remote=is_remote) for entry in entries]

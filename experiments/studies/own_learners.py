@@ -56,18 +56,22 @@ def _stages(name: str, learner: Iterator[Any]) -> Iterator[tuple[int, Any]]:
 
 
 def _last_stage(
-    name: str, plant: Scenario, learner: Iterator[Any], checkpoint: Checkpoint | None, constants: Saved
+    entry: EntryInJob,
+    plant: Scenario,
+    learner: Iterator[Any],
+    checkpoint: Checkpoint | None,
+    constants: Saved,
 ) -> tuple[int, Any]:
     """Each policy is scored at once, since the learner may go on to change it."""
     last, due = None, 0.0
-    for last in _stages(name, learner):
+    for last in _stages(entry.name, learner):
         steps, policy = last
         if checkpoint and steps >= due:
             due = steps * _SPACING
             with constants.in_force(), learning.unwatched(), given_policies.lent(policy) as lent:
-                checkpoint(steps, given_policies.resolve(plant, lent))
+                checkpoint(steps, entry.policy(plant, lent))
     if last is None:
-        raise PolicyError(f"{name} yielded nothing. Yield the steps and the policy at least once.")
+        raise PolicyError(f"{entry.name} yielded nothing. Yield the steps and the policy at least once.")
     return last
 
 
@@ -81,8 +85,8 @@ def learn(
         with _users_turn(entry.name):
             found = entry.thing(plant, seed, steps)
         if isinstance(found, Iterator):
-            done, found = _last_stage(entry.name, plant, found, checkpoint, constants)
+            done, found = _last_stage(entry, plant, found, checkpoint, constants)
         at_end.close()
         if isinstance(found, str):  # "optimal" is one
             found = given_policies.resolve(plant, found)
-    return Learned(given_policies.resolve(plant, found), usage, done)
+    return Learned(entry.policy(plant, found), usage, done)

@@ -12,6 +12,7 @@ from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError, su
 from wearlab.core.files import PathLike
 from wearlab.core.spelling import number
 from wearlab.experiments.studies import runner
+from wearlab.experiments.studies.agent_options import AgentOptions
 from wearlab.experiments.studies.entries import Agents, read_entries
 from wearlab.experiments.studies.folders import claimed, holds_only
 from wearlab.experiments.studies.jobs import Job
@@ -111,6 +112,7 @@ def run_sweep(
     workers: runner.Workers,
     price: Mapping[str, Any] | None = None,
     require: str | None = None,
+    options: AgentOptions | None = None,
 ) -> Study:
     def jobs_of(names: list[str]) -> list[Job]:
         combinations = _combinations(plant, values, rows_for(names, entries, budget))
@@ -121,7 +123,9 @@ def run_sweep(
     values = _listed(plant, vary)
     prices = _prices(plant, price or {}, values)
     required = {} if require is None else {"require": str(plant.read_requirement(require))}
-    names, entries = read_entries(agents, policies, [plant], home=plant, is_remote=bool(workers.scheduler))
+    names, entries = read_entries(
+        agents, policies, [plant], options, home=plant, is_remote=bool(workers.scheduler)
+    )
     jobs = jobs_of(names or (list(heuristics(plant)) if why_not_exact(plant) else ["optimal"]))
     if not jobs:
         raise WearlabError(f"{why_not_exact(plant)} It has no heuristics, so name some agents or policies.")

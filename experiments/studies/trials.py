@@ -205,5 +205,5 @@ def score_policy(
             if points and learned.steps != points[-1][0]:
                 points.append((learned.steps or 0, result["row"]["gap"]))
         else:
-            result = score(resolve(plant, own.thing), steps, is_users=True)
+            result = score(own.policy(plant, own.thing), steps, is_users=True)
     return result | {"curve": points, "files": own.files}
