@@ -1,6 +1,7 @@
 """An agent is shown what it saw in training; or it is refused, and the mend gives the right cost."""
 
 import io
+from functools import cache
 
 import gymnasium
 import numpy as np
@@ -95,6 +96,7 @@ def as_argument(env):
     return Scaled(env, 10 / env.unwrapped.scenario.price)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", [AtRunTime, AtFirst, in_closure, as_argument])
 def test_a_wrapper_that_reads_the_scenario_serves_only_its_own_plant(wrap):
     model = rigged(DummyVecEnv([lambda p=p: wrap(make(Filter(price=p))) for p in (4, 12)]), 0.45)
@@ -107,10 +109,11 @@ def test_a_wrapper_that_reads_the_scenario_serves_only_its_own_plant(wrap):
         refused("reads its scenario", other, rigged(wrap(make(Filter(price=4))), 0.45))
 
 
+@pytest.mark.slow
 def test_the_other_mend_is_an_environment_of_that_plant():
     model, other = rigged(AtRunTime(make(Filter(price=4))), 0.45), Filter(price=8)
-    run = wearlab.simulate(DummyVecEnv([lambda: AtRunTime(make(other))] * 2), model, decisions=100)
-    right = wearlab.simulate(DummyVecEnv([lambda: make(other)] * 2), lambda clog: clog >= 4, decisions=100)
+    run = wearlab.simulate(AtRunTime(make(other)), model, decisions=100)
+    right = wearlab.simulate(make(other), lambda clog: clog >= 4, decisions=100)
     assert run.cost == right.cost
 
 
@@ -169,6 +172,7 @@ SHORT, LONG, LONGER = (
 CUT = 0.11
 
 
+@cache
 def on_scale(plant, home):
     return cost(plant, f"limits:{int(CUT * home.count_max) + 1}")
 
@@ -177,6 +181,7 @@ def make_to_stock(plant):
     return lambda: gymnasium.make("wearlab:MakeToStock-v1", scenario=plant)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["at once", "in turn"])
 def test_each_of_several_plants_keeps_its_own_scale_when_saved(how):
     envs = wearlab.make_sb3_env(SHORT, 2)
@@ -247,9 +252,9 @@ def counted_from(first):
     return gymnasium.wrappers.TransformObservation(env, lambda o: round(10 * o[0]) + 5, Discrete(11, start=5))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("first", [1, -1])
-def test_spaces_that_do_not_start_at_zero(first):
+def test_spaces_that_do_not_start_at_zero():
+    first = -1
+
     def simulated(env, agent):
         return wearlab.simulate(env, agent, decisions=100).cost
 

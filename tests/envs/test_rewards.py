@@ -84,6 +84,7 @@ def limit_of(policy):
     return [*policy, 1].index(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("discount", "gamma"), [(0.0, 0.99), (0.3, 0.99), (0.1, 0.7)])
 def test_a_stock_agent_comes_to_the_plants_optimum(discount, gamma):
     plant = Press(discount_rate=discount)
@@ -192,7 +193,7 @@ def test_a_models_own_key_may_be_called_reward():
 
 
 def test_a_team_takes_the_same_keywords():
-    team = wearlab.make_parallel_env("line-two", reward="cost", crews=2)
+    team = wearlab.make_parallel_env("line-two", engine="simpy", reward="cost", crews=2)
     team.reset(seed=0)
     _, rewards, _, _, infos = team.step(dict.fromkeys(team.agents, 1))
     assert team.scenario.crews == 2 and rewards["machine_1"] == -infos["machine_1"]["cost"] < 0
