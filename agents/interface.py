@@ -1,14 +1,15 @@
-"""What `agents` can use of a system. It need have neither."""
+"""What `agents` can use of a system. It need have none of it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from wearlab.core.registry import Registry
 
 if TYPE_CHECKING:
+    from wearlab.core.arrays import Floats
     from wearlab.core.policies.policy import Policy
     from wearlab.core.requirements import Requirement
     from wearlab.systems.scenario import Scenario
@@ -35,6 +36,25 @@ class Tuned:
 
 
 @dataclass(frozen=True)
+class Family:
+    """The form of a heuristic, whose parameters `auto` chooses by simulation. It uses no exact model.
+
+    Attributes:
+        name: That of the heuristic.
+        values: For each parameter, those that it may take.
+        member: The policy with one value for each parameter.
+        first: Where the search starts, as a place among each parameter's values; None to try a lattice.
+        together: So many parameters in a row, such as those of one machine, are moved together; 0 for all.
+    """
+
+    name: str
+    values: Sequence[Sequence[Any]]
+    member: Callable[[Sequence[Any]], Policy]
+    first: tuple[int, ...] | None = None
+    together: int = 0
+
+
+@dataclass(frozen=True)
 class Coarsening:
     """For a system whose grid alone makes the decisions too many to learn from.
 
@@ -47,6 +67,10 @@ class Coarsening:
     refined: Callable[[Any, Policy], Policy]
 
 
+# Of the heuristics that are more than control limits: from a scenario, and the limits that `auto` has found.
+Families = Callable[[Any, "Floats"], Sequence[Family]]
+
 # Where the names depend on the scenario, a function from that to them.
 HEURISTICS: Registry[Heuristics | Callable[[Any], Heuristics]] = Registry("heuristics")
+FAMILIES: Registry[Families] = Registry("families of rules")
 COARSENINGS: Registry[Coarsening] = Registry("coarser plant")

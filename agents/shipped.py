@@ -1,9 +1,9 @@
-"""The heuristics of the systems that ship, and the coarser plants on which some are learned."""
+"""The heuristics of the systems that ship, their families, and the coarser plants for learners."""
 
 from collections.abc import Callable
 from typing import Any
 
-from wearlab.agents.interface import COARSENINGS, HEURISTICS, Coarsening, Heuristics
+from wearlab.agents.interface import COARSENINGS, FAMILIES, HEURISTICS, Coarsening, Families, Heuristics
 from wearlab.systems.catalog import MODELS
 
 
@@ -75,3 +75,31 @@ def _own_model() -> Callable[[Any], Heuristics]:
     from wearlab.agents.heuristics.own_model import by_name
 
     return by_name
+
+
+@FAMILIES.enter("repair-replace")
+def _repair_replace_families() -> Families:
+    from wearlab.agents.families.repair_replace import families
+
+    return families
+
+
+@FAMILIES.enter("hedging")
+def _hedging_families() -> Families:
+    from wearlab.agents.families.hedging import families
+
+    return families
+
+
+@FAMILIES.enter("line")
+def _line_families() -> Families:
+    from wearlab.agents.families.line import families
+
+    return families
+
+
+@FAMILIES.enter(*MODELS)
+def _own_model_families() -> Families:
+    from wearlab.agents.families.own_model import families
+
+    return families

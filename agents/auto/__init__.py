@@ -1,7 +1,8 @@
 """`auto`: a learner that needs no tuning. Like the others, it sees only the simulator.
 
-It first searches any limits. Then it estimates and solves a model, if a table fits the plant; or else does
-approximate policy iteration with perceptrons. Lastly its candidates race on common random numbers.
+It first searches any limits, and tunes the scenario's heuristics. Then it estimates and solves a model, if a
+table fits the plant; or else does approximate policy iteration with perceptrons. Lastly its candidates race
+on common random numbers.
 """
 
 from collections.abc import Mapping
@@ -10,10 +11,12 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from wearlab.agents.auto import bins, races
+from wearlab.agents.auto import bins, limits, races, stand_ins
 from wearlab.agents.auto.budget import Budget
 from wearlab.agents.auto.lookahead import Lookahead
-from wearlab.agents.auto.model_learning import ModelLearner
+from wearlab.agents.auto.model_learning import tables
+from wearlab.agents.auto.rules import Rules
+from wearlab.agents.interface import FAMILIES
 from wearlab.agents.training import Monitor
 from wearlab.core.errors import WearlabError
 from wearlab.core.policies.policy import Policy
@@ -23,10 +26,9 @@ from wearlab.systems.scenario import Scenario
 AGENTS = ("auto",)
 _STEPS = 200_000_000  # where a step has one event: about twenty seconds
 _EVENT_COST = 0.25  # of a further event, in such steps
-_LIMITS_SHARE, _RACE_SHARE = 0.08, 0.15  # of the steps
+_RULES_SHARE, _RACE_SHARE = 0.1, 0.15  # of the steps
 _NETWORK_RACE_SHARE = 0.05  # the least; perceptrons differ little, and gain more from learning
-_STRIDE = 0.05  # of the ages that matter; by so much, a limit on one is moved
-_MOST_PAIRS = 1_000_000  # of cells and actions, in an estimated model
+_IMITATION_SHARE = 0.05  # which is kept back where the best rule has no table
 # The perceptrons' steps by default, which each take some ten times as long as the others: under a minute
 # where a table came near to serving, and some minutes on a plant far beyond that.
 _NETWORK_STEPS = {True: 28_000_000, False: 45_000_000}
@@ -48,44 +50,53 @@ def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str,
     return {}
 
 
-def _best_limits(
-    plant: Scenario, places: list[int], reaches: list[float], seed: int, budget: Budget
-) -> Policy:
-    """Where each entry of the action has a limit, one for all is found first."""
-    long = (place for place in places if bins.has_long_tail(plant.grid.axes[place]))
-    place, steps = next(long, places[0]), budget.share(_LIMITS_SHARE)
-    limits = plant.grid.axes[place].limits
-    limits = np.append(limits[limits <= reaches[place]], np.inf)
-    if not plant.space.action_set.is_vector:
-        return plant.constant_limit(races.best_single_limit(plant, limits, steps, seed, budget))
-    first = races.best_single_limit(plant, limits, steps // 2, seed, budget)
-    axes = [plant.grid.axes[each] for each in places]
-    strides = np.array(
-        [bins.has_long_tail(axis) * _STRIDE * reaches[each] for each, axis in zip(places, axes, strict=True)]
-    )
-    starts = np.where(strides > 0, np.round(min(first / reaches[place], 1) * strides / _STRIDE), first)
-    found = races.best_limit_by_entry(
-        plant, axes, starts, np.maximum(strides.round(), 1), 2 * steps, seed, budget
-    )
-    return plant.limit_policy(found)
+def _rules(plant: Scenario, reaches: list[float], seed: int, budget: Budget) -> Rules:
+    found, plain = np.zeros(0), {"the usual action in every state": budget.best}
+    if plant.limit_form:
+        found = limits.best_limits(plant, plant.limit_form.places(plant.space), reaches, seed, budget)
+        budget.best = plant.limit_policy(found)
+        plain = {"control limits found by search": budget.best}
+    families = FAMILIES.get(plant.system)
+    return Rules(plant, families(plant, found) if families else [], plain, seed)
 
 
-def _learned(
-    plant: Scenario, reaches: list[float], seed: int, budget: Budget
-) -> tuple[dict[str, Policy], int]:
-    """Policies by their description, with the likely best first; and the steps for their race."""
-    grid, first = bins.binned(plant, reaches), budget.best
-    pairs = grid.size * plant.space.action_set.count
-    if pairs <= _MOST_PAIRS and (
-        found := ModelLearner(plant, grid, first, seed).learn(budget.all_but(_RACE_SHARE), budget)
-    ):
-        return found, budget.share(_RACE_SHARE)
+def _perceptrons(
+    plant: Scenario, reaches: list[float], kept: float, seed: int, budget: Budget
+) -> dict[str, Policy]:
+    """`kept` is the share of the steps that must be left."""
+    pairs = bins.binned(plant, reaches).size * plant.space.action_set.count
     scale = max(budget.total / default_steps(plant, "auto"), 1)
-    wanted = _NETWORK_STEPS[pairs <= _NEAR_A_TABLE] * scale
-    steps = min(budget.all_but(_NETWORK_RACE_SHARE), int(wanted))
-    deep_steps = min(budget.all_but(_NETWORK_RACE_SHARE) - steps, int(_ROLLOUT_STEPS * scale))
-    found = Lookahead(plant, reaches, first, seed).learn(steps, deep_steps, budget)
-    return found, min(budget.all_but(0), int(_RACE_SHARE * steps))
+    steps = min(budget.all_but(kept), int(_NETWORK_STEPS[pairs <= _NEAR_A_TABLE] * scale))
+    deep_steps = min(budget.all_but(kept) - steps, int(_ROLLOUT_STEPS * scale))
+    return Lookahead(plant, reaches, budget.best, seed).learn(steps, deep_steps, budget)
+
+
+def _winner(plant: Scenario, candidates: dict[str, Policy], steps: int, seed: int, budget: Budget) -> str:
+    """The first is the favourite."""
+    return list(candidates)[races.race(plant, list(candidates.values()), steps, seed, budget, favourite=True)]
+
+
+def _best(plant: Scenario, seed: int, budget: Budget) -> tuple[str, Policy]:
+    reaches = bins.reaches(plant, seed, budget)
+    rules = _rules(plant, reaches, seed, budget)
+    simplest, rule = rules.best(budget.share(_RULES_SHARE), budget)
+    budget.best, kept = rule, _IMITATION_SHARE * isinstance(rule, stand_ins.Forgiving)
+    steps = budget.all_but(_RACE_SHARE + kept)
+    if not (learned := tables(plant, bins.binned(plant, reaches), rule, steps, seed, budget)):
+        learned = _perceptrons(plant, reaches, _NETWORK_RACE_SHARE + kept, seed, budget)
+        # A perceptron may be no better than a rule, so the steps that it leaves go to tuning those further.
+        if steps := budget.all_but(_NETWORK_RACE_SHARE + kept + _RULES_SHARE / 2):
+            simplest, rule = rules.best(steps, budget)
+    steps = min(budget.share(_RACE_SHARE), budget.all_but(kept))
+    method = _winner(plant, learned | {simplest: rule}, steps, seed + 1, budget)
+    if method in learned or not isinstance(rule, stand_ins.Forgiving):
+        return method, learned.get(method, rule)
+    if table := stand_ins.exact_table(rule, stand_ins.MOST_CELLS[rule.one_at_a_time]):
+        return method, table
+    likenesses = stand_ins.likenesses(plant, rule, reaches, budget.left // 2, seed, budget)
+    candidates = {f"{kind} {method}": each for kind, each in likenesses.items()} | learned
+    method = _winner(plant, candidates, budget.share(_IMITATION_SHARE), seed + 2, budget)
+    return method, candidates[method]
 
 
 def learn(
@@ -97,14 +108,6 @@ def learn(
         budget.best.method = "the only policy that there is"
         return budget.best
     with threadpool_limits(1):
-        reaches = bins.reaches(plant, seed, budget)
-        simplest = {"the usual action in every state": budget.best}
-        if plant.limit_form:
-            budget.best = _best_limits(plant, plant.limit_form.places(plant.space), reaches, seed, budget)
-            simplest = {"control limits found by search": budget.best}
-        learned, race_steps = _learned(plant, reaches, seed, budget)
-        candidates = learned | simplest
-        place = races.race(plant, list(candidates.values()), race_steps, seed + 1, budget, favourite=True)
-    method, policy = list(candidates.items())[place]
-    policy.method = method
+        method, policy = _best(plant, seed, budget)
+    policy.method, policy.rule = method, None
     return policy

@@ -46,8 +46,9 @@ def _old_ages(plant: Scenario, places: list[int], seed: int, budget: Budget) -> 
     """A pilot without maintenance: the readings of the wearing fields, at moments far apart."""
     runs = CompiledRuns(plant, plant.usual_policy(), _PILOT_RUNS, seed, 0, jobs=1)
     wanted = _PILOT_RELAXATIONS * relaxation_time(plant) * _PILOT_RUNS + _LEAST_PILOT
-    stride, readings = int(min(wanted, budget.share(_PILOT_SHARE))) // (_PILOT_RUNS * _READINGS) | 1, []
-    for _ in range(_READINGS):
+    length = int(min(wanted, budget.share(_PILOT_SHARE))) // _PILOT_RUNS
+    stride, readings = length // _READINGS | 1, [runs.observations[:, places]]
+    for _ in range(min(length, _READINGS)):
         runs.advance(runs.decisions + stride, stride)
         readings.append(runs.observations[:, places])
     budget.spend(int(runs.decisions.sum()))

@@ -13,13 +13,17 @@ class Budget:
         self.best = first  # what training would return if it ended now
         self._monitor = monitor
 
+    @property
+    def left(self) -> int:
+        return max(self.total - self.spent, 0)
+
     def share(self, part: float) -> int:
         """Of the total, or else what is left."""
-        return max(min(int(part * self.total), self.total - self.spent), 0)
+        return min(int(part * self.total), self.left)
 
     def all_but(self, part: float) -> int:
         """What is left, if this share of the total is kept back."""
-        return max(self.total - self.spent - int(part * self.total), 0)
+        return max(self.left - int(part * self.total), 0)
 
     def spend(self, steps: int) -> None:
         self.spent += steps

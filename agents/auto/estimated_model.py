@@ -2,6 +2,12 @@
 
 An undiscounted plant is discounted very slightly. A few rare cells that seem never to be left then cannot
 make the equations singular.
+
+Every tolerance is a multiple of the unit, the mean cost of a step under the best policy that has been run.
+The mean over all counted steps would not do: exploring incurs costs that a good policy never does, and one
+penalty of 1e15 would make all other differences look like ties. For the same reason, what is assumed of a
+doubtful pair is bounded by the costs of some relaxation times, and a cost too large to sum with the others is
+drawn in, on a logarithmic scale.
 """
 
 from dataclasses import dataclass
@@ -19,7 +25,9 @@ _LEAST_EXITS = 6  # from its cell, for a pair's moves to be taken as they are
 _BAD = 0.999  # the quantile of the values of cells with enough counts
 _MOST_UNKNOWN = 0.1  # the share of a pair's moves that may lead to cells with no counts
 _SHORTEST_STEP = 1e-3  # of the mean; a step that took no time would not be discounted
-_RESIDUAL = 1e-5  # of a step's mean cost
+_HUGE = 1e8  # units; no simulation sees what is so rare that it could be worth such a cost
+_RUINOUS = 100  # relaxation times, whose costs together are more than an ordinary mistake can lose
+_RESIDUAL = 1e-5  # of the unit
 _TIE = 1e-4  # of the same
 _PATIENCE = 400  # Krylov steps
 _FEW_MOVES = 60_000  # under one policy, up to which elimination is the quicker
@@ -37,30 +45,47 @@ class Solved:
 
 
 @dataclass(frozen=True)
-class Observed:
-    """Sums by cell and action; and the weights of the moves, with a row for each such pair."""
+class Scales:
+    unit: float  # of cost
+    relaxation: float  # the steps that the plant takes to forget its start
+    discount: float  # the slight rate; 0 where the plant has its own
 
+
+@dataclass(frozen=True)
+class Observed:
+    """Some cells; sums by each and action; and the weights of the moves, with a row for each such pair."""
+
+    cells: Ints
     pairs: Array
     moves: sparse.csr_array
 
     @classmethod
     def of(cls, counts: Counts) -> "Observed":
-        used = counts.moves[counts.moves["key"] > 0]
+        used, cells = counts.moves[counts.moves["key"] > 0], np.flatnonzero(counts.rows[:-1])
+        pairs, rows = counts.pairs[: len(cells)], counts.rows[cells] - 1
         places = np.divmod(used["key"] - 1, len(counts.pairs))
-        return cls(
-            counts.pairs,
-            sparse.csr_array((used["weight"], places), shape=(counts.pairs.size, len(counts.pairs))),
-        )
+        moves = sparse.csr_array((used["weight"], places), shape=(pairs.size, len(cells)))
+        as_met = cls(cells[np.argsort(rows)], pairs, moves)
+        return as_met.merged(as_met.cells)
 
-    def merged(self, into: Ints, cells: int) -> "Observed":
-        """With each cell's counts given to one of fewer cells."""
-        choices, moves = self.pairs.shape[1], self.moves.tocoo()
-        rows = (into[:, None] * choices + np.arange(choices)).ravel()
-        pairs = np.zeros((cells, choices), PAIR)
+    def merged(self, cells: Ints) -> "Observed":
+        """With the counts of each of its cells given to the one here. The result's cells rise."""
+        (cells, into), choices = np.unique(cells, return_inverse=True), self.pairs.shape[1]
+        rows, moves = (into[:, None] * choices + np.arange(choices)).ravel(), self.moves.tocoo()
+        pairs = np.zeros((len(cells), choices), PAIR)
         for name in PAIR.names or ():
             pairs[name] = np.bincount(rows, self.pairs[name].ravel(), pairs.size).reshape(pairs.shape)
         places = (rows[moves.row], into[moves.col])
-        return Observed(pairs, sparse.csr_array((moves.data, places), shape=(pairs.size, cells)))
+        return Observed(cells, pairs, sparse.csr_array((moves.data, places), shape=(pairs.size, len(cells))))
+
+
+def _drawn_in(pairs: Array, huge: float) -> Array:
+    """A mean cost c beyond `huge` becomes huge (1 + log(c / huge)), which keeps their order."""
+    excess = np.maximum(pairs["cost"] / np.maximum(pairs["count"], 1) / huge, 1)
+    factors, drawn = (1 + np.log(excess)) / excess, pairs.copy()
+    drawn["cost"] *= factors
+    drawn["squares"] *= factors**2
+    return drawn
 
 
 def _values(moves: sparse.csr_array, costs: Floats, guess: Floats, unit: float) -> Floats:
@@ -80,17 +105,17 @@ def _values(moves: sparse.csr_array, costs: Floats, guess: Floats, unit: float) 
 class EstimatedModel:
     """On the cells that have been visited. In one with too few counts, the fallback's action stays."""
 
-    def __init__(self, observed: Observed, fallback: Ints, discount: float) -> None:
-        choices = observed.pairs.shape[1]
-        self._fallback, self._known = fallback, np.flatnonzero(observed.pairs["count"].any(axis=1))
-        self._rows, self._pairs = np.arange(len(self._known)), observed.pairs[self._known]
+    def __init__(self, observed: Observed, fallback: Ints, scales: Scales) -> None:
+        choices, known = observed.pairs.shape[1], np.flatnonzero(observed.pairs["count"].any(axis=1))
+        self._fallback, self._known, self._rows = fallback, observed.cells[known], np.arange(len(known))
+        self._pairs, self._scales = _drawn_in(observed.pairs[known], _HUGE * scales.unit), scales
+        self._ruin = _RUINOUS * scales.relaxation * scales.unit
         self._counts = np.maximum(self._pairs["count"], 1)
         self._costs = self._pairs["cost"] / self._counts
-        self._unit = float(abs(self._pairs["cost"]).sum() / self._pairs["count"].sum())
-        moves = observed.moves[(self._known[:, None] * choices + np.arange(choices)).ravel()]
-        whole, moves = moves.sum(axis=1), moves[:, self._known]
+        moves = observed.moves[(known[:, None] * choices + np.arange(choices)).ravel()]
+        whole, moves = moves.sum(axis=1), moves[:, known]
         self._seen_moves = moves
-        self._moves, self._doubts = self._chances(moves, self._discounts(whole, discount))
+        self._moves, self._doubts = self._chances(moves, self._discounts(whole, scales.discount))
         leads_on = (moves.sum(axis=1) > (1 - _MOST_UNKNOWN) * whole).reshape(self._costs.shape)
         self._allowed, self._is_free = self._choices(leads_on)
 
@@ -117,14 +142,13 @@ class EstimatedModel:
 
     def _evaluated(self, costs: Floats, actions: Ints, guess: Floats) -> Floats:
         chosen = self._moves[self._rows * costs.shape[1] + actions]
-        return _values(chosen, costs[self._rows, actions], guess, self._unit)
+        return _values(chosen, costs[self._rows, actions], guess, self._scales.unit)
 
     def _wary_costs(self, values: Floats) -> Floats:
         """An added move costs as much as one to a bad cell, or it would look like a way out of trouble."""
         bad = np.quantile(values[self._is_free], _BAD) if self._is_free.any() else values.max()
-        return np.asarray(
-            self._costs + self._doubts * max(bad - values[self._counts.sum(axis=1).argmax()], 0)
-        )
+        loss = np.clip(bad - values[self._counts.sum(axis=1).argmax()], 0, self._ruin)
+        return np.asarray(self._costs + self._doubts * loss)
 
     def _choices(self, leads_on: Array) -> tuple[Array, Array]:
         """The actions allowed in each cell, and the cells that have enough counts for a choice."""
@@ -132,6 +156,12 @@ class EstimatedModel:
         allowed = (counts >= _LEAST_COUNT) & leads_on
         is_often_tried = np.sort(counts)[:, -2:].min(axis=1) > 2 * _LEAST_COUNT  # one may have pooled counts
         allowed &= (allowed[self._rows, own] | is_often_tried)[:, None]
+        # However few the counts, no cell is held to actions that were seen to be ruinous.
+        is_safe = (counts > 0) & (self._costs < self._ruin)
+        is_held = np.where(
+            allowed.any(axis=1), ~(allowed & is_safe).any(axis=1), self._costs[self._rows, own] >= self._ruin
+        )
+        allowed |= is_safe & is_held[:, None]
         is_free = np.asarray(allowed.any(axis=1))
         allowed[self._rows, np.where(counts[self._rows, own] > 0, own, counts.argmax(axis=1))] |= ~is_free
         return allowed, is_free
@@ -151,13 +181,14 @@ class EstimatedModel:
         z = np.where(is_rival, (q - q[self._rows, actions, None]).clip(0, _SURE * errors) / errors, _SURE)
         missed = errors * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi) - z * special.ndtr(-z))
         visits = self._pairs["count"][self._rows, actions]
-        return float(visits @ missed.max(axis=1) / (abs(visits @ self._costs[self._rows, actions]) or 1.0))
+        return float(visits @ missed.max(axis=1) / (visits.sum() * self._scales.unit))
 
     def _errors(self, values: Floats) -> Floats:
         """Standard errors. A pair with few counts may not have met what is rare, so it is given the usual."""
         counts = self._pairs["count"]
         squares = self._variances(values) * self._counts * counts
-        usual = squares.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+        most = self._ruin * self._scales.unit  # as of a ruin that comes just often enough to cost one unit
+        usual = np.minimum(squares, most * counts).sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
         return np.asarray(
             np.sqrt((squares + _PRIOR_COUNTS * usual) / (counts + _PRIOR_COUNTS) / self._counts)
         )
@@ -166,15 +197,22 @@ class EstimatedModel:
         """With the fallback's actions in each set of cells that was never seen to be left, but the main one.
 
         In a rare cell, all actions that were tried may keep the plant stopped. It costs nothing to come near.
+        A set that the fallback's actions were not seen to leave either is a closed class of the plant itself.
         """
         actions, fallback = table[self._known], self._fallback[self._known]
+        firsts = self._rows * self._costs.shape[1]
+        ways_out = self._seen_moves[firsts + fallback]
+        is_untried = self._pairs["count"][self._rows, fallback] < _LEAST_COUNT
         while True:
-            moves = self._seen_moves[self._rows * self._costs.shape[1] + actions].tocoo()
+            moves = self._seen_moves[firsts + actions].tocoo()
             count, classes = csgraph.connected_components(moves, connection="strong")
             counts = np.bincount(classes, self._pairs["count"][self._rows, actions], count)
             is_trap = counts > 0
             is_trap[classes[moves.row[classes[moves.row] != classes[moves.col]]]] = False
             is_trap[counts.argmax()] = False
+            main = self._pairs["count"][self._rows, actions] * (classes == counts.argmax())
+            leads_back = csgraph.breadth_first_order((moves + ways_out).T, main.argmax())[0]
+            is_trap &= np.bincount(classes, is_untried | np.isin(self._rows, leads_back), count) > 0
             if not (caught := is_trap[classes] & (actions != fallback)).any():
                 break
             actions = np.where(caught, fallback, actions)
@@ -191,20 +229,22 @@ class EstimatedModel:
         actions = np.where(self._allowed[self._rows, actions], actions, self._allowed.argmax(axis=1))
         values = self._evaluated(self._costs, actions, values)
         errors = self._errors(values)
-        costs = self._wary_costs(values) + caution * errors
+        wary = self._wary_costs(values)
+        costs = wary + caution * errors
         reluctance = loyalty * is_other * np.hypot(errors, errors[self._rows, actions, None])
         for _ in range(most):
             values = self._evaluated(costs, actions, values)
             q = np.where(
                 self._allowed, costs + reluctance + (self._moves @ values).reshape(costs.shape), np.inf
             )
-            better = q.min(axis=1) < q[self._rows, actions] - _TIE * self._unit
+            better = q.min(axis=1) < q[self._rows, actions] - _TIE * self._scales.unit
             actions = np.where(better, q.argmin(axis=1), actions)
             if not better.any():
                 break
         table = self._fallback.copy()
         table[self._known[self._is_free]] = actions[self._is_free]
-        hopes = np.where(self._allowed, q, q[self._rows, actions, None]) - _RIVALRY * errors
+        trusting = q - (wary - self._costs)  # doubt is a reason to try a pair more
+        hopes = np.where(self._allowed, trusting, q[self._rows, actions, None]) - _RIVALRY * errors
         hopes[self._rows, table[self._known]] = np.inf
         rivals = table.copy()
         rivals[self._known] = hopes.argmin(axis=1)

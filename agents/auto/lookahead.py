@@ -6,6 +6,10 @@ taken with little noise. The actor learns those differences, and its policy is a
 
 The critic's errors set a floor. So where steps are left, a second stage follows each action tried for some
 steps of the actor's policy, and asks the critic only then, much as in Temizöz et al. (2025).
+
+Costs are measured in a unit: the mean cost of a step, in some copies that never explore. A cost that is
+ruinous beside that is cut down, and the critic is not charged with one that exploring brought about. So a
+penalty of 1e15 for a forbidden action neither sets the scale nor drowns the other costs.
 """
 
 from dataclasses import dataclass
@@ -15,6 +19,7 @@ import numpy as np
 from wearlab.agents.auto.budget import Budget
 from wearlab.agents.auto.features import Features
 from wearlab.agents.auto.perceptron import Perceptron
+from wearlab.agents.closed_classes import restart_chance
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.policies.policy import NetworkPolicy, Policy
 from wearlab.envs.rates import RewardRate, discounted_durations
@@ -31,7 +36,13 @@ _LAMBDAS, _BACKUPS = (0.6, 0.9), 10  # the range; within it, so many backups spa
 _RATES = (2.5e-3, 2e-5)  # of learning, at first and at last
 _WARM_UP = 0.08  # of the iterations, in which the first policy acts
 _CHECKPOINT = 0.8  # of the iterations; the policy there is a candidate too, as the last may be unlucky
-_CALIBRATION_STEPS = 200
+_CALIBRATION_STEPS = 200  # at least; and as many observations are kept
+_CALIBRATION, _CALIBRATION_SHARE = 0.5, 0.05  # its length: in relaxation times, and at most of the steps
+_GREEDY = 32  # copies that never explore
+_EVIDENCE = 10  # relaxation times, in all of those together, over which their cost is taken
+_RUINOUS = 10  # relaxation times, whose costs together are the most that one step is charged
+_SHOCK = 0.1  # of that; so much more than expected, after an exploring step, is put down to that step
+_MOST_RESCALING = 10  # of the outputs; after a greater fall of the unit, their sizes say nothing
 _RATE_WINDOW = 3e5  # steps
 _RANDOM_ACTIONS = 2  # of each entry, in a relaxation time
 # The second stage. These gave the least gaps on lost sales with a lead time of 4 and a penalty of 14.
@@ -75,12 +86,18 @@ class Lookahead:
         self._padding = np.where(is_choice, 0, -np.inf).astype(np.float32)
         self._branches = min(self._choices.width - len(sizes), _MOST_BRANCHES)
         self._rate, self._unit = RewardRate(_RATE_WINDOW), 0.0
+        self._relaxation, self._greedy_costs = relaxation_time(plant), list[float]()
         self._seen = self._fleet.restart()
         self._rivals, self._is_deep = min(self._branches, _RIVALS), False
 
     @property
     def _near(self) -> float:
         return _DEEP_NEAR if self._is_deep else _NEAR
+
+    @property
+    def _ruin(self) -> float:
+        """In units."""
+        return _RUINOUS * self._relaxation
 
     @property
     def steps_each(self) -> int:
@@ -100,14 +117,18 @@ class Lookahead:
             -np.log(self._rng.standard_exponential(shape, dtype=np.float32) + np.float32(1e-30))
         )
 
-    def _entries(self, scores: Array, temperature: float, is_warming: bool) -> Ints:
+    def _entries(self, scores: Array, temperature: float, is_warming: bool) -> tuple[Ints, Array]:
+        """Those taken; and by copy, whether it explores."""
         if is_warming:
-            entries = self._first.act(self._fleet.observations()).reshape(_COPIES, -1)
+            entries = greedy = self._first.act(self._fleet.observations()).reshape(_COPIES, -1)
         else:
             padded = scores[:, self._padded] + self._padding
+            greedy = padded.argmax(axis=2)
             entries = (padded + temperature * self._noise(padded.shape)).argmax(axis=2)
         chances = self._rng.random(entries.shape) / self._epsilon
-        return np.where(chances < 1, chances * self._choices.sizes, entries).astype(np.int64)
+        entries = np.where(chances < 1, chances * self._choices.sizes, entries).astype(np.int64)
+        entries[:_GREEDY] = greedy[:_GREEDY]
+        return entries, (entries != greedy).any(axis=1)
 
     def _step(self, fleet: Fleet, entries: Ints) -> tuple[Array, Floats]:
         return fleet.step(entries.reshape(_COPIES, *self._choices.shape))
@@ -115,9 +136,8 @@ class Lookahead:
     def _net_costs(self, outcome: Floats) -> Floats:
         """Under discounting the rate only shifts all values alike."""
         rewards, durations, discounts = outcome
-        return np.asarray(
-            (self._rate.value * discounted_durations(durations, discounts) - rewards) / self._unit
-        )
+        costs = (self._rate.value * discounted_durations(durations, discounts) - rewards) / self._unit
+        return np.asarray(np.minimum(costs, self._ruin))
 
     def _values(self, features: Array) -> Floats:
         return np.asarray(_VALUE_UNIT * self._critic(features)[:, 0])
@@ -173,11 +193,14 @@ class Lookahead:
         taken = np.take_along_axis(entries + self._offsets, self._entry_of[tried], axis=1)
         return _Comparisons(features, tried, taken, (q[:-1] - q[-1]).T, differs[:-1].T)
 
-    def _roll_out(self, temperature: float, is_warming: bool) -> tuple[Array, Floats, list[_Comparisons]]:
+    def _roll_out(
+        self, temperature: float, is_warming: bool
+    ) -> tuple[Array, Floats, Array, list[_Comparisons]]:
         features, outcomes, comparisons = [self._features(self._seen)], [], []
+        explores = np.zeros((_STEPS, _COPIES), dtype=bool)
         for step in range(_STEPS):
             scores = self._actor(features[-1])
-            entries = self._entries(scores, temperature, is_warming)
+            entries, explores[step] = self._entries(scores, temperature, is_warming)
             is_branching = step % _BRANCH_EVERY == 0
             if is_branching and self._is_deep:
                 comparisons.append(self._compared_by_rollouts(features[-1], scores, entries))
@@ -189,13 +212,14 @@ class Lookahead:
                 )
             features.append(self._features(self._seen))
             outcomes.append(outcome)
-        return np.array(features), np.array(outcomes).transpose(1, 0, 2), comparisons
+        return np.array(features), np.array(outcomes).transpose(1, 0, 2), explores, comparisons
 
-    def _fit_critic(self, features: Array, outcomes: Floats, rate: float) -> None:
+    def _fit_critic(self, features: Array, outcomes: Floats, explores: Array, rate: float) -> None:
         values = self._values(features.reshape(-1, self._features.size)).reshape(_STEPS + 1, _COPIES)
         errors = self._net_costs(outcomes) + outcomes[2] * values[1:] - values[:-1]
-        for step in reversed(range(_STEPS - 1)):
-            errors[step] += self._lambda * errors[step + 1]
+        for step in reversed(range(_STEPS)):
+            errors[step] += self._lambda * errors[step + 1] if step + 1 < _STEPS else 0
+            errors[step, explores[step] & (errors[step] > _SHOCK * self._ruin)] = 0
         targets = (values[:-1] + errors).ravel() / _VALUE_UNIT
         targets -= targets.mean()  # values are free up to a constant
         inputs = features[:-1].reshape(len(targets), -1)
@@ -229,32 +253,39 @@ class Lookahead:
             slopes[rows, tried] -= errors
             self._actor.descend(slopes, rate)
 
-    def _calibrate(self, budget: Budget) -> None:
+    def _calibrate(self, length: int, budget: Budget) -> None:
         """Run the first policy, for typical observations and the mean cost of a step."""
-        seen, rewards = [], []
-        for _ in range(_CALIBRATION_STEPS):
+        seen, costs = [], []
+        for step in range(length):
             self._seen, outcome = self._step(self._fleet, self._first.act(self._fleet.observations()))
-            seen.append(self._seen)
-            rewards.append(outcome[0])
+            seen += [self._seen] * (step % (length // _CALIBRATION_STEPS) == 0)
+            costs.append(np.abs(outcome[0]).mean())
         self._features.centre_on(np.concatenate(seen))
-        self._unit = float(np.mean(np.abs(rewards[_CALIBRATION_STEPS // 2 :]))) or 1.0
-        budget.spend(_COPIES * _CALIBRATION_STEPS)
+        self._unit = float(np.mean(costs[length // 2 :])) or 1.0
+        budget.spend(_COPIES * length)
 
     def _follow_costs(self, rewards: Floats) -> None:
         """The first policy may be far dearer than later ones. In its unit, all calls would seem close."""
-        if 0 < (shrunk := float(np.abs(rewards).mean()) / self._unit) < _NEW_UNIT:
-            self._unit *= shrunk
+        self._greedy_costs.append(float(np.abs(rewards[:, :_GREEDY]).mean()))
+        if len(self._greedy_costs) * _GREEDY * _STEPS < _EVIDENCE * self._relaxation:
+            return
+        shrunk, self._greedy_costs = float(np.mean(self._greedy_costs)) / self._unit, []
+        if 0 < shrunk < _NEW_UNIT:
+            self._unit, self._rate = self._unit * shrunk, RewardRate(_RATE_WINDOW)
             for network in (self._critic, self._actor):
                 for part in network.layers[-1]:
-                    part /= shrunk
+                    part *= min(1 / shrunk, _MOST_RESCALING)
 
     def _iterate(self, share: float, budget: Budget) -> None:
         """At this point of the schedules."""
         temperature = _TEMPERATURES[0] ** (1 - share) * _TEMPERATURES[1] ** share
         rate = _RATES[0] * (1 - share) + _RATES[1] * share
-        features, outcomes, comparisons = self._roll_out(temperature, is_warming=share < _WARM_UP)
-        self._rate.subtracted(*outcomes)
-        self._fit_critic(features, outcomes, rate)
+        if chance := _STEPS * restart_chance(self._plant):
+            self._seen = self._fleet.restart(self._rng.random(_COPIES) < chance)
+        features, outcomes, explores, comparisons = self._roll_out(temperature, is_warming=share < _WARM_UP)
+        if (is_usual := -outcomes[0] < self._ruin * self._unit).any():
+            self._rate.subtracted(*outcomes[:, is_usual])
+        self._fit_critic(features, outcomes, explores, rate)
         self._fit_actor(comparisons, rate)
         self._follow_costs(outcomes[0])
         if share > _WARM_UP:
@@ -263,10 +294,12 @@ class Lookahead:
 
     def learn(self, steps: int, deep_steps: int, budget: Budget) -> dict[str, Policy]:
         """By their description, the likely best first. None if the steps are too few."""
-        iterations, found = (steps - _COPIES * _CALIBRATION_STEPS) // self.steps_each, {}
+        wanted = min(_CALIBRATION * self._relaxation, _CALIBRATION_SHARE * steps / _COPIES)
+        length = max(int(wanted), _CALIBRATION_STEPS)
+        iterations, found = (steps - _COPIES * length) // self.steps_each, {}
         if iterations < 1 / _WARM_UP:
             return {}
-        self._calibrate(budget)
+        self._calibrate(length, budget)
         for done in range(iterations):
             self._iterate(done / iterations, budget)
             if done <= _CHECKPOINT * iterations:

@@ -41,20 +41,24 @@ def _are_alike(lines: Ints, counts: Floats, sums: Floats, squares: Floats) -> bo
     return bool(freedom and differences.sum() < _SLACK * special.chdtri(freedom, _FALSE_ALARM))
 
 
+def _numbered(places: Ints, shape: tuple[int, ...]) -> Ints:
+    """Equal columns get equal numbers, from 0 on."""
+    return np.unique(np.ravel_multi_index(tuple(places), shape), return_inverse=True)[1]
+
+
 def _lines(observed: Observed, shape: tuple[int, ...], action: int) -> Ints:
-    """For each cell, the first of those whose counts it shares under this action."""
-    cells = np.arange(len(observed.pairs))
+    """For each cell, a number that it has in common with those whose counts it shares under this action."""
     pairs, moves = observed.pairs[:, action], observed.moves[action :: observed.pairs.shape[1]]
-    places = np.array(np.unravel_index(cells, shape))
+    places = np.array(np.unravel_index(observed.cells, shape))
     weights, shared = moves.sum(axis=1), places.copy()
     outcomes = [(pairs["count"], pairs["cost"], pairs["squares"])]
     outcomes += [(weights, moves @ each, moves @ each**2) for each in places.astype(float)]
     for axis in np.flatnonzero(np.array(shape) >= _SHORTEST):
         trial = np.where((np.arange(len(shape)) == axis)[:, None], 0, shared)
-        lines = np.ravel_multi_index(tuple(trial), shape)
+        lines = _numbered(trial, shape)
         if _is_reset(moves.tocoo(), places[axis]) and all(_are_alike(lines, *each) for each in outcomes):
             shared = trial
-    return np.asarray(np.ravel_multi_index(tuple(shared), shape))
+    return _numbered(shared, shape)
 
 
 def pooled(observed: Observed, shape: tuple[int, ...]) -> Observed:
@@ -67,4 +71,4 @@ def pooled(observed: Observed, shape: tuple[int, ...]) -> Observed:
     pairs = np.zeros((cells, choices), PAIR)
     for name in PAIR.names or ():
         pairs[name] = (back @ (into @ observed.pairs[name].ravel())).reshape(pairs.shape)
-    return Observed(pairs, sparse.csr_array(back @ (into @ observed.moves)))
+    return Observed(observed.cells, pairs, sparse.csr_array(back @ (into @ observed.moves)))

@@ -1,4 +1,8 @@
-"""Comparing policies by simulation on common random numbers, and the search over limits that rests on it."""
+"""Comparing policies by simulation on common random numbers.
+
+Every policy gets the same runs. After each heat, its cost less the leader's has a standard error by the
+jackknife over the runs, and those that are clearly behind drop out.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,9 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from wearlab.agents.auto.budget import Budget
+from wearlab.agents.closed_classes import RUN_LENGTH, may_split
 from wearlab.core.arrays import Floats
-from wearlab.core.policies.observations import Axis
-from wearlab.core.policies.policy import NetworkPolicy, Policy
+from wearlab.core.errors import PolicyError
+from wearlab.core.policies.entry_limits import EntryLimitPolicy
+from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
 from wearlab.sim import statistics
 from wearlab.sim.compiled_runs import CompiledRuns
 from wearlab.sim.run_lengths import relaxation_time
@@ -16,46 +22,119 @@ from wearlab.sim.runs import BatchSizer
 from wearlab.systems.scenario import Scenario
 
 _RUNS = 16  # few, so that each is long beside a machine's life
-_RUNS_WITH_NETWORK = 256  # which is asked for all runs at once
+# A policy that is asked in Python answers for all runs at once. It gets many, if each can be so many
+# relaxation times long.
+_ASKED_RUNS, _ASKED_LENGTH = (64, 256), 4
+_MOST_RUNS = 2048  # where there may be several closed classes
 _MOST_TABULATED = 1_000_000  # cells, up to which a perceptron runs as a table
 _HEATS = 4  # of a race; each is twice as long as the one before
-_WARM_UP = 0.1  # of the first heat
-_SETTLED, _LAST_HEAT = (
-    0.5,
-    0.9,
-)  # of the relaxation time, before which nobody drops out; and at most, of a run
+_WARM_UP = (0.1, 0.5)  # of the first heat; within this range, it is the time to settle
+_SETTLED = 0.5  # of the relaxation time, before which nobody drops out
+_LAST_HEAT = 0.9  # of a run: the most that this may take, where some choice must be made
 _BEATEN = 3.0  # standard errors behind the leader
-_FAVOURED = 2.0  # the same, for a favourite at the end
-_LIMITS = 12  # tried at first
-_ZOOMS, _ZOOM_LIMITS = 2, 5
+# The same, for a favourite at the end. An estimated model has drawn more from its steps than a race can, and
+# any of its several rivals may be lucky. Other favourites are only a little likelier to be best.
+_FAVOURED_TABLE, _FAVOURED = 3.0, 1.0
+
+
+class _AskedRuns(CompiledRuns):
+    """The policy is asked at each decision. To make a table of it, the plant's states would be listed."""
+
+    def __init__(self, plant: Scenario, policy: Policy, runs: int, seed: int) -> None:
+        super().__init__(plant, plant.usual_policy(), runs, seed, 0, jobs=1)
+        self._policy, self._rule, self.asks_in_python = policy, None, True
+
+
+def _is_asked(plant: Scenario, policy: Policy) -> bool:
+    if isinstance(policy, NetworkPolicy):
+        return plant.grid.continuous or plant.grid.size > _MOST_TABULATED
+    return not isinstance(policy, TablePolicy | LimitPolicy | EntryLimitPolicy)
 
 
 class _Runner:
     def __init__(self, plant: Scenario, policy: Policy, runs: int, seed: int) -> None:
         self._plant, self._batches = plant, BatchSizer()
-        self._runs = CompiledRuns(plant, policy, runs, seed, _MOST_TABULATED, jobs=1)
+        self._runs = (
+            _AskedRuns(plant, policy, runs, seed)
+            if _is_asked(plant, policy)
+            else CompiledRuns(plant, policy, runs, seed, _MOST_TABULATED, jobs=1)
+        )
         self._before = self._runs.totals
 
-    def run(self, length: int, counted: bool = True) -> int:
-        """Returns the steps taken."""
-        start = self._runs.decisions
-        while not self._runs.advance(start + length, self._batches.next()):
-            pass
-        if not counted:
+    def _advance(self, length: int, budget: Budget) -> bool:
+        """A discounted run goes on to the end of its episode, but never beyond the budget."""
+        start, is_done = self._runs.decisions, False
+        try:
+            while not is_done:
+                room = (budget.left - int((self._runs.decisions - start).sum())) // len(start)
+                if room < 1:
+                    break
+                is_done = self._runs.advance(start + length, min(self._batches.next(), room))
+        finally:
+            budget.spend(int((self._runs.decisions - start).sum()))
+        return is_done
+
+    def run(self, unmeasured: int, length: int, budget: Budget) -> bool:
+        """False if the budget ended first."""
+        if unmeasured:
+            self._advance(unmeasured, budget)
             self._before = self._runs.totals
-        return int((self._runs.decisions - start).sum())
+        return self._advance(length - unmeasured, budget)
 
     @property
     def costs(self) -> Floats:
         """Over all runs, and then without each in turn."""
         totals = {name: total - self._before[name] for name, total in self._runs.totals.items()}
+        if may_split(self._plant):  # a class counts by its chance, and not by the length of its steps
+            rates = statistics.ratio(totals["cost"], totals["time"])
+            totals = {"cost": rates, "time": np.ones_like(rates)}
         return np.nan_to_num(statistics.costs(self._plant, statistics.resampled(totals)), nan=np.inf)
 
 
-def _is_beaten(costs: Floats, leader: Floats, errors: float = _BEATEN) -> bool:
+def _error(figures: Floats) -> float:
+    return math.sqrt((len(figures) - 2) * np.var(figures[1:]))
+
+
+def _is_beaten(costs: Floats, leader: Floats) -> bool:
     with np.errstate(invalid="ignore"):
-        behind = costs - leader
-        return not behind[0] < errors * math.sqrt((len(behind) - 2) * np.var(behind[1:]))
+        return not costs[0] - leader[0] < _BEATEN * _error(costs - leader)
+
+
+def _is_level(costs: Floats, leader: Floats, errors: float) -> bool:
+    """Noise excuses no more than it would between two policies like the leader.
+
+    One run with a huge cost puts a policy only one standard error behind, however huge that cost is.
+    """
+    with np.errstate(invalid="ignore"):
+        return bool(costs[0] - leader[0] <= errors * min(_error(costs - leader), 2 * _error(leader)))
+
+
+def _run_count(plant: Scenario, policies: Sequence[Policy], steps: int) -> int:
+    relaxations, runs = steps / len(policies) / relaxation_time(plant), _RUNS
+    if any(_is_asked(plant, policy) for policy in policies):
+        runs = int(np.clip(relaxations / _ASKED_LENGTH, *_ASKED_RUNS))
+    return int(np.clip(relaxations / RUN_LENGTH, runs, _MOST_RUNS)) if may_split(plant) else runs
+
+
+def least_steps(plant: Scenario) -> int:
+    """Of one policy in a race, below which the start decides who leads."""
+    return int(_RUNS * max(_SETTLED * relaxation_time(plant), 2**_HEATS))
+
+
+def is_affordable(policies: int, steps: int) -> bool:
+    """Whether each run of so many policies could take a step in each heat."""
+    return bool(steps >= _RUNS * policies * 2**_HEATS)
+
+
+def _heat(field: dict[int, _Runner], unmeasured: int, length: int, budget: Budget) -> bool:
+    """False if it was not finished. A rule that gives an impossible action leaves the field."""
+    for place, runner in list(field.items()):
+        try:
+            if not runner.run(unmeasured, length, budget):
+                return False
+        except PolicyError:
+            del field[place]
+    return bool(field)
 
 
 def race(
@@ -68,73 +147,39 @@ def race(
 ) -> int:
     """The place of the cheapest; of equals, the first. Those clearly behind drop out, and leave their steps.
 
-    If the first is a `favourite`, it wins unless it is seen to be behind.
+    If the first is a `favourite`, it wins unless it is seen to be behind at the end. It never drops out, as
+    a leader may have a rare cost still to meet.
     """
-    is_tabulated = not plant.grid.continuous and plant.grid.size <= _MOST_TABULATED
-    has_network = not is_tabulated and any(isinstance(policy, NetworkPolicy) for policy in policies)
-    runs, end, leader = _RUNS_WITH_NETWORK if has_network else _RUNS, budget.spent + steps, 0
+    runs, end = _run_count(plant, policies, steps), budget.spent + steps
     if len(policies) == 1 or steps < runs * len(policies) * 2**_HEATS:
-        return leader
+        return 0
     field = {place: _Runner(plant, policy, runs, seed) for place, policy in enumerate(policies)}
     taken_each, settled = 0, 0.0 if plant.discount_per_time else _SETTLED * relaxation_time(plant)
     if not favourite:  # some choice must be made
         settled = min(settled, _LAST_HEAT * steps / (runs * len(field)))
+    costs: dict[int, Floats] = {}
+    overrun = 0  # the steps that a run took in the last heat, to finish its episode
     for heat in range(_HEATS):
-        length = (end - budget.spent) // (2 ** (_HEATS - heat) - 1) // (runs * len(field))
-        if length < 1:
+        before, count = budget.spent, runs * len(field)
+        length = ((end - before) // count - 2 * overrun) // (2 ** (_HEATS - heat) - 1)
+        is_first = heat == 0 and not plant.discount_per_time
+        unmeasured = int(np.clip(settled, *np.multiply(_WARM_UP, length))) if is_first else 0
+        if length < 1 or not _heat(field, unmeasured, length, budget):
             break
-        unmeasured = int(_WARM_UP * length) if heat == 0 and not plant.discount_per_time else 0
-        for runner in field.values():
-            taken = runner.run(unmeasured, counted=False) if unmeasured else 0
-            budget.spend(taken + runner.run(length - unmeasured))
+        overrun = max((budget.spent - before) // count - length, 0)
         if (taken_each := taken_each + length) < settled:  # the start still decides who leads
             continue
         costs = {place: runner.costs for place, runner in field.items()}
-        leader = min(field, key=lambda place: costs[place][0])
+        least = min(costs.values(), key=lambda each: each[0])
         field = {
             place: runner
             for place, runner in field.items()
-            if place == leader or not _is_beaten(costs[place], costs[leader])
+            if costs[place] is least or (favourite and place == 0) or not _is_beaten(costs[place], least)
         }
         if len(field) == 1:
             break
-    if favourite and 0 in field and not _is_beaten(field[0].costs, field[leader].costs, _FAVOURED):
-        return 0
-    return leader
-
-
-def _spread(limits: Floats, count: int) -> Floats:
-    return np.asarray(limits[np.unique(np.linspace(0, len(limits) - 1, count).round().astype(int))])
-
-
-def best_single_limit(plant: Scenario, limits: Floats, steps: int, seed: int, budget: Budget) -> float:
-    """Among these, which rise. They are sampled, ever more finely around the best."""
-    tried = _spread(limits, _LIMITS)[::-1]
-    for _ in range(1 + _ZOOMS):
-        policies = [plant.constant_limit(limit) for limit in tried]
-        place = race(plant, policies, steps // (1 + _ZOOMS), seed, budget)
-        best, low, high = tried[place], tried[min(place + 1, len(tried) - 1)], tried[max(place - 1, 0)]
-        near = limits[(limits >= low) & (limits <= high)]
-        if np.isin(near, tried).all():
-            break
-        tried = np.union1d(_spread(near, _ZOOM_LIMITS + 2)[1:-1], best)[::-1]
-    return float(best)
-
-
-def best_limit_by_entry(
-    plant: Scenario,
-    axes: Sequence[Axis],
-    first: Floats,
-    strides: Floats,
-    steps: int,
-    seed: int,
-    budget: Budget,
-) -> Floats:
-    """For a vector of actions, with an axis for each entry. Each limit in turn races its neighbours."""
-    sizes, highest = plant.space.action_set.sizes, np.array([axis.high for axis in axes])
-    limits, entries = np.minimum(first, highest), [entry for entry, size in enumerate(sizes) if size > 1] * 2
-    for entry in entries:
-        moves = np.outer([0, 1, -1, 2], strides * (np.arange(len(sizes)) == entry))
-        tried = [each for each in limits + moves if 0 <= each[entry] <= highest[entry]]
-        limits = tried[race(plant, list(map(plant.limit_policy, tried)), steps // len(entries), seed, budget)]
-    return np.asarray(limits)
+    if not (costs and field):
+        return min(field, default=0)
+    leader = min(field, key=lambda place: costs[place][0])
+    errors = _FAVOURED_TABLE if isinstance(policies[0], TablePolicy) else _FAVOURED
+    return 0 if favourite and 0 in field and _is_level(costs[0], costs[leader], errors) else leader

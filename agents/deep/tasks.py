@@ -30,7 +30,7 @@ class Task(PlantVecEnv):
     """
 
     def __init__(self, plant: Scenario, copies: int, pilot_run: PilotRun, seed: int) -> None:
-        super().__init__(plant, copies, max_episode_steps=None)
+        super().__init__(plant, copies, max_episode_steps=None, reward="cost")
         self.centre = pilot_run.observations.mean(axis=0)
         self.spread = np.where(
             np.ptp(pilot_run.observations, axis=0) > 0, pilot_run.observations.std(axis=0), 1.0

@@ -1,7 +1,6 @@
 """Heuristics for repair-replace."""
 
-import numpy as np
-
+from wearlab.agents.families.repair_replace import count_limits
 from wearlab.agents.heuristics.limits import by_limits, never
 from wearlab.agents.heuristics.search import best_constant, cheapest
 from wearlab.agents.interface import Heuristics, Tuned
@@ -18,7 +17,7 @@ def best_count(plant: RepairReplace, requirement: Requirement | None) -> Policy:
     """Replace at a fixed failure, whatever the age."""
 
     def after(repairs: int) -> Policy:
-        limits = np.where(np.arange(plant.max_failures - 1) < repairs, np.inf, 0.0)
+        limits = count_limits(plant, repairs)
         return by_limits(
             plant, limits, f"Replace at failure number {repairs + 1}, and repair before that.", 1
         )

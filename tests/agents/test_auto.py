@@ -7,9 +7,10 @@ from scipy import sparse
 
 import wearlab
 from wearlab.agents import auto
+from wearlab.agents.auto import model_learning
 from wearlab.agents.auto.budget import Budget
 from wearlab.agents.auto.counting import PAIR
-from wearlab.agents.auto.estimated_model import EstimatedModel, Observed
+from wearlab.agents.auto.estimated_model import EstimatedModel, Observed, Scales
 from wearlab.agents.auto.features import Features
 from wearlab.agents.auto.model_learning import ModelLearner
 from wearlab.agents.auto.perceptron import Perceptron
@@ -58,7 +59,8 @@ def test_a_rare_failure_is_counted_far_more_closely_than_by_independent_draws():
 def test_a_renewal_is_shared_by_all_ages_and_has_its_true_mean_length():
     """Under the usual action only side steps maintain, and each must draw a length of its own."""
     plant = wearlab.load("das-sarkar-1")
-    pairs = pooled(counted(plant, 400_000), plant.grid.shape).pairs.reshape(*plant.grid.shape, 2)
+    shared, pairs = pooled(counted(plant, 400_000), plant.grid.shape), np.zeros((*plant.grid.shape, 2), PAIR)
+    pairs.reshape(-1, 2)[shared.cells] = shared.pairs
     assert (pairs["count"][:, 0, 1] == pairs["count"][:, 5, 1]).all()
     assert (pairs["count"][:, 0, 0] != pairs["count"][:, 5, 0]).all()
     after_renewal = pairs["time"][0, 0, 1] / pairs["count"][0, 0, 1]
@@ -68,7 +70,7 @@ def test_a_renewal_is_shared_by_all_ages_and_has_its_true_mean_length():
 @pytest.mark.slow
 def test_rollouts_bring_a_perceptron_beyond_the_best_base_stock(monkeypatch):
     """That is 2.8% above the optimum."""
-    monkeypatch.setattr(auto, "_MOST_PAIRS", 0)
+    monkeypatch.setattr(model_learning, "_MOST_CELLS", 0)
     monkeypatch.setitem(auto._NETWORK_STEPS, True, 1_500_000)
     found, method = gap("lost-sales", 7_000_000)
     assert found < 0.005 and "rollouts" in method
@@ -83,7 +85,7 @@ def test_it_goes_beyond_limits_and_says_how():
 @pytest.mark.slow
 def test_the_perceptrons_beat_the_best_limits_of_a_line(monkeypatch):
     """Those are 12.6% above the optimum."""
-    monkeypatch.setattr(auto, "_MOST_PAIRS", 0)
+    monkeypatch.setattr(model_learning, "_MOST_CELLS", 0)
     found, method = gap("line-two", 6_000_000)
     assert found < 0.03 and "perceptron" in method
 
@@ -106,6 +108,10 @@ def test_it_has_no_hyperparameters():
         wearlab.train("das-sarkar-1", "auto", bins=5)
 
 
+def of_two_cells(pairs, moves):
+    return EstimatedModel(Observed(np.arange(2), pairs, moves), np.zeros(2, dtype=int), Scales(1, 100, 1e-6))
+
+
 def test_a_rare_cell_that_seemed_free_is_no_place_to_stay():
     """Action 1 in cell 0 costs more, and once in a thousand leads to cell 1, which was seen twice."""
     pairs = np.zeros((2, 2), PAIR)
@@ -113,7 +119,7 @@ def test_a_rare_cell_that_seemed_free_is_no_place_to_stay():
     pairs["cost"] = [[1000, 1100], [0, 0]]
     moves = sparse.csr_array([[1000.0, 0], [999, 1], [0, 2], [0, 0]])
     nothing = np.zeros(2, dtype=int)
-    assert EstimatedModel(Observed(pairs, moves), nothing, 1e-6).solve(nothing, 0).actions.tolist() == [0, 0]
+    assert of_two_cells(pairs, moves).solve(nothing, 0).actions.tolist() == [0, 0]
 
 
 def test_an_exported_perceptron_scores_as_the_trained_one():
@@ -130,5 +136,5 @@ def test_a_rare_cell_that_is_never_left_gets_the_fallbacks_action():
     pairs = np.zeros((2, 2), PAIR)
     pairs["count"] = pairs["time"] = pairs["cost"] = [[1000, 1000], [0, 50]]
     moves = sparse.csr_array([[1000.0, 0], [1000, 0], [0, 0], [0, 50]])
-    model = EstimatedModel(Observed(pairs, moves), np.zeros(2, dtype=int), 1e-6)
+    model = of_two_cells(pairs, moves)
     assert model.without_traps(np.ones(2, dtype=int)).tolist() == [1, 0]

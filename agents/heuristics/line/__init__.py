@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wearlab.agents.families.line import possible_limits
 from wearlab.agents.heuristics.limits import never
 from wearlab.agents.heuristics.line import rules as line_rules
 from wearlab.agents.heuristics.search import simulated_cost
@@ -21,7 +22,6 @@ from wearlab.exact.models.line.lives import FEWEST_BANDS
 from wearlab.exact.scoring import discretised
 from wearlab.systems.line import Line
 from wearlab.systems.line.limits import limit_policy
-from wearlab.systems.line.machine import Machine
 
 
 class Setting(NamedTuple):
@@ -39,8 +39,6 @@ _EXACT_STATES = 300_000  # beyond which a score takes seconds, and a simulation 
 _EXHAUSTIVE = 10_000_000  # states times combinations of limits, up to which all are tried: some seconds
 _MOST_COMBINATIONS = 500
 _VALUES = 8  # tried along each of an opportunity's two axes; more are thinned
-_YOUNGEST, _SURVIVORS = 0.01, 1e-3  # limits on an age: from this share of its mean, until so few survive
-_AGE_STEP = 0.03  # in the logarithm; half of it costs about 0.01%
 _BETTER = 1e-9  # of the cost; less is rounding
 _REMEMBERED = 16  # plants
 
@@ -48,15 +46,7 @@ _REMEMBERED = 16  # plants
 @lru_cache(maxsize=_REMEMBERED)
 def _limits(plant: Line) -> list[Sequence[float]]:
     """Those that each machine may have. The last is never."""
-
-    def of(machine: Machine) -> Sequence[float]:
-        if not (life := machine.time_to_failure):
-            return range(machine.working_conditions + 1)
-        youngest, oldest = max(_YOUNGEST * life.mean, 1), max(life.outlived_by(_SURVIVORS), 1)
-        ages = np.exp(np.arange(math.log(youngest), math.log(oldest), _AGE_STEP))
-        return [*np.unique(ages.round()).tolist(), math.inf]
-
-    return list(map(of, plant.machines))
+    return list(map(possible_limits, plant.machines))
 
 
 def _values(plant: Line, settings: Settings) -> Floats:

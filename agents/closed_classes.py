@@ -1,0 +1,21 @@
+"""Plants whose runs may end in different closed classes of states, by their start or by early chance.
+
+One run shows only its own class, however long it is. So a comparison of policies needs many runs, and a
+learner must start again now and then.
+"""
+
+from wearlab.sim.processes import process_class
+from wearlab.sim.run_lengths import relaxation_time
+from wearlab.systems.scenario import Scenario
+
+RUN_LENGTH = 10  # relaxation times, beside which the way into a class is short
+
+
+def may_split(plant: Scenario) -> bool:
+    """A discounted plant starts again in any case."""
+    return process_class(plant).may_split and not plant.discount_per_time
+
+
+def restart_chance(plant: Scenario) -> float:
+    """After each step of a learner's run."""
+    return 1 / (RUN_LENGTH * relaxation_time(plant)) if may_split(plant) else 0.0
