@@ -9,13 +9,15 @@ from wearlab.core.files import PathLike
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.views import Transform
 from wearlab.envs import layers, measuring
-from wearlab.exact import constrained, optimum, traps
+from wearlab.exact import constrained, optimum, scoring, traps
 from wearlab.exact.later_gaps import LaterGap
 from wearlab.exact.results import Evaluation, Solution
 from wearlab.sim import simulation
 from wearlab.sim.results import Simulation
 from wearlab.sim.spans.totals import read_spans
 from wearlab.sim.tracing import check_trace_file
+from wearlab.systems.bounds import widening
+from wearlab.systems.bounds.interface import bounds_of
 from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario
 
@@ -153,7 +155,7 @@ def breakdown(
     plant = load(scenario)
     with lent(policy, transform) as given:
         made = resolve_for_scoring(plant, given, stochastic, transform, _optional(trained_on))
-        table = tables.breakdown(plant, made, stochastic)
+        table = tables.breakdown(*scoring.with_room(plant, made, stochastic), stochastic)
     table.attrs["notes"] = list(made.notes)
     return table
 
@@ -241,8 +243,13 @@ def simulate(
             if not is_agent(plant, given, transform is not None):
                 given = resolve(plant, given, transform, home)
             run = measuring.simulate_in(scenario, given, transform=transform, trained_on=home, **options)
-            is_checked = traps.is_quickly_checked(plant)
+            is_checked = traps.is_quickly_checked(plant) or bounds_of(plant).keys
             made = measuring.as_policy(scenario, plant, given, transform, home) if is_checked else None
+            reached = widening.in_environment(plant, run.metrics)
+            if made and (reached or simulation.needs_room(plant, made, stochastic)):
+                run = simulation.simulate(plant, made, engine=run.engine, **options)
+            else:
+                run.warnings.extend(reached)
         else:
             plant = load(cast(Source, scenario))
             made = resolve(plant, given, transform, home)

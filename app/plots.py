@@ -3,9 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from wearlab.agents.given_policies import lent, resolve, resolve_for_scoring
+from wearlab.exact import scoring
 from wearlab.experiments.reports.figures import lifetimes, paths, policies, results
 from wearlab.experiments.reports.figures.style import Figure
 from wearlab.fitting.lives import Fitted
+from wearlab.sim import simulation
 from wearlab.systems.loading import Source, load
 
 if TYPE_CHECKING:
@@ -46,7 +48,7 @@ def policy_map(scenario: Source, policy: Any) -> Figure:
     plant = load(scenario)
     with lent(policy) as given:
         name = policy if isinstance(policy, str) else "policy"
-        return policies.policy_map(plant, resolve_for_scoring(plant, given), name)
+        return policies.policy_map(*scoring.with_room(plant, resolve_for_scoring(plant, given)), name)
 
 
 def sample_path(scenario: Source, policy: Any, *, seed: int = 0) -> Figure:
@@ -71,7 +73,7 @@ def sample_path(scenario: Source, policy: Any, *, seed: int = 0) -> Figure:
     """
     plant = load(scenario)
     with lent(policy) as given:
-        return paths.sample_path(plant, resolve(plant, given), seed)
+        return paths.sample_path(*simulation.with_room(plant, resolve(plant, given)), seed)
 
 
 def gaps(table: "pd.DataFrame") -> Figure:

@@ -154,7 +154,7 @@ class DecisionProblem(Discretisation):
         self._model = model
         self.space = plant.space
         if model.grid != plant.grid:
-            self.space = replace(plant.space, grid=model.grid, shown=plant.grid)
+            self.space = replace(plant.space, grid=model.grid, shown=plant.space.shown or plant.grid)
         self.step = step
         self.states = model.states
         self.rounding = model.rounding

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -25,15 +25,12 @@ class ExactView:
             paper's scheme, and the others are of second order. A level out of reach is a `NoExactModelError`.
         build_free: Where those levels keep the scenario's own points of decision, this frees them too.
         describe: A solved policy in its paper's terms; by default, as control limits or a table of actions.
-        edge_warnings: Where the model has artificial edges, says when an optimum with these metrics and this
-            description leans on one.
         is_quickly_built: False where a small grid is no sign of that.
     """
 
     build: Callable[[Any, int], Discretisation]
     build_free: Callable[[Any, int], Discretisation] | None = None
     describe: Callable[[Any, TablePolicy], Description] | None = None
-    edge_warnings: Callable[[Any, Mapping[str, float], Description], list[str]] | None = None
     is_quickly_built: Callable[[Any], bool] = lambda plant: True
 
 

@@ -12,12 +12,15 @@ from wearlab.core.errors import NoExactModelError, WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.policies.rules import shown
 from wearlab.core.spelling import one_of
-from wearlab.exact import consistency, forms, grid_error, over_beliefs, scoring, traps
+from wearlab.exact import consistency, forms, given_bounds, grid_error, over_beliefs, scoring, traps
 from wearlab.exact.discretisation import FASTEST, METHODS, Discretisation, Optimum
 from wearlab.exact.grid_error import Refinement
 from wearlab.exact.interface import EXACT_VIEWS
 from wearlab.exact.results import Evaluation, Solution, cost_on_plant
 from wearlab.exact.scoring import Score
+from wearlab.systems.bounds import widening
+from wearlab.systems.bounds.interface import bounds_of
+from wearlab.systems.bounds.widening import Limit
 from wearlab.systems.scenario import Scenario
 
 _NO_GAP = 1e-9  # two ways to compute one cost differ by less
@@ -60,20 +63,21 @@ def _check_no_leap(plant: Scenario, cost: float, finer: float) -> None:
 def _scored(
     plant: Scenario,
     policy: Policy,
+    known: Score,
     stochastic: bool = False,
     level: int = 0,
-    known: Score | None = None,
     thorough: bool = False,
     is_hurried: bool = False,
+    is_optimum: bool = True,
 ) -> tuple[Score, Refinement]:
-    """A policy's score at `level`, or on a finer grid if that is too coarse. An optimum's is `known`."""
+    """A policy's score, which is `known` at `level`; or that on a finer grid if this is too coarse."""
 
     @cache
     def score_at(each: int) -> Score:
-        return known if known and each == level else scoring.plain_score(plant, policy, stochastic, each)
+        return known if each == level else scoring.score_within(plant, policy, stochastic, each)
 
     def cost_at(each: int) -> float:
-        if known:
+        if is_optimum:
             _check_no_leap(plant, known.cost, score_at(each).cost)
         return score_at(each).cost
 
@@ -105,7 +109,7 @@ class _Optima:
         found, own = self.at(level)
         if policy is own:
             return scoring.to_score(self._plant, found.totals)
-        return scoring.plain_score(self._plant, policy, level=level)
+        return scoring.score_within(self._plant, policy, level=level)
 
     def policy_at(self, level: int) -> TablePolicy:
         return scoring.as_shown(self._plant, self.at(level)[1])
@@ -191,13 +195,9 @@ def _method_warnings(plant: Scenario, best: _Best) -> list[str]:
     ]
 
 
-def solve(
-    plant: Scenario, method: str | None = None, thorough: bool = False, time_limit: float | None = None
-) -> Solution:
-    """With `thorough`, the grid error is estimated to more digits."""
-    method, allowed = _method(plant, method), over_beliefs.seconds_of(time_limit)
+def _solve_within(plant: Scenario, method: str, thorough: bool, allowed: float) -> Solution:
+    """Within the plant's bounds as they are, and so many seconds if fields are hidden."""
     failed_audits = plant.failed_audits()
-    scoring.forget_models()
     EXACT_VIEWS.get(plant.system)  # whose import is no part of the time reported
     with one_blas_thread():
         began = time.perf_counter()
@@ -207,20 +207,19 @@ def solve(
         with progress.stage(1 - _OWN_GRID_SHARE):
             best = _best(plant, optima, thorough)
     if plant.failed_audits() > failed_audits:
-        return solve(plant, method, thorough, time_limit)
+        return _solve_within(plant, method, thorough, allowed)
     own, level = scoring.discretised(plant), best.of_policy.level
     score = scoring.compared(plant, best.score, level)
     is_met = _proved(score.cost, best.bound, own)
     is_settled = plant.step_is_given or not grid_error.warnings(plant, best.of_optimum or best.of_policy)
     certified = is_met and is_settled and _proved(score.cost, score.cost - score.margin, own)
     description = forms.describe(plant, best.policy)
-    warnings = plant.warnings() + forms.edge_warnings(plant, score.metrics, description)
-    warnings += plant.reach_warnings(best.policy, score.cost, score.metrics) + _method_warnings(plant, best)
+    warnings = plant.warnings() + plant.run_warnings(score.metrics) + _method_warnings(plant, best)
     warnings += traps.warnings(plant, best.policy, score=score)
     is_out_of_time = optima.at(0)[0].is_out_of_time and not is_met
     if method == over_beliefs.METHOD and not is_met:
         warnings.append(over_beliefs.bounds_apart(score.cost, best.bound, is_out_of_time))
-    solution = Solution(
+    return Solution(
         cost=score.cost,
         bound=best.bound,
         policy=_simplest(plant, best.policy),
@@ -240,9 +239,53 @@ def solve(
         if method == over_beliefs.METHOD
         else search_in_words(own, score.cost, best.bound, certified),
         _is_margin=bool(score.margin),
+        _is_cut_short=is_out_of_time and allowed < over_beliefs.TIME_LIMIT,
     )
-    is_cut_short = is_out_of_time and allowed < over_beliefs.TIME_LIMIT
-    if method in (FASTEST, over_beliefs.METHOD) and not (thorough or is_cut_short):
+
+
+def _beyond_bounds(plant: Scenario, best: Solution) -> Solution:
+    """Where the best policy lets the state drift for ever, as a unit does that is never worth replacing."""
+    bounds = bounds_of(plant)
+    policy = bounds.optimum_beyond(best.policy)
+    rates = bounds.limiting_rates(policy, True, [best.metrics])
+    if not rates or (limit := Limit.of(plant, rates)).cost == np.inf:
+        return best
+    description = forms.describe(plant, TablePolicy(plant.space, policy.table(plant.grid)))
+    return replace(
+        best,
+        cost=limit.cost,
+        bound=limit.cost,
+        policy=policy,
+        metrics=limit.metrics,
+        components=limit.components,
+        _description=description,
+    )
+
+
+def _roughly(plant: Scenario, best: Solution, allowed: float) -> Score:
+    """The optimum of a plant like that of `best`, without the check on finer grids."""
+
+    def solve_on(wide: Scenario) -> Score:
+        problem = scoring.freely_discretised(wide, best._level)
+        with one_blas_thread():
+            return scoring.to_score(wide, problem.optimise_within(allowed, _method(wide, None)).totals)
+
+    return widening.for_optimum(plant, False, solve_on)[1]
+
+
+def solve(
+    plant: Scenario, method: str | None = None, thorough: bool = False, time_limit: float | None = None
+) -> Solution:
+    """With `thorough`, the grid error is estimated to more digits."""
+    method, allowed = _method(plant, method), over_beliefs.seconds_of(time_limit)
+    scoring.forget_models()
+    wide, best = widening.for_optimum(
+        plant, False, lambda each: _solve_within(each, method, thorough, allowed)
+    )
+    best = _beyond_bounds(wide, best)
+    given = given_bounds.of_optimum(wide, best, False, lambda lifted: _roughly(lifted, best, allowed))
+    solution = replace(best, warnings=given + best.warnings)
+    if method in (FASTEST, over_beliefs.METHOD) and not (thorough or best._is_cut_short):
         if len(_solved) >= _REMEMBERED:
             del _solved[next(iter(_solved))]
         _solved[plant, plant.failed_audits()] = solution
@@ -311,21 +354,36 @@ def evaluate(
     with progress.stage(0.0 if (plant, plant.failed_audits()) in _solved else _OPTIMUM_SHARE):
         best = optimum(plant)
     failed_audits = plant.failed_audits()
-    score, refinement = _scored(plant, policy, stochastic, best._level, is_hurried=is_hurried)
+    answer = scoring.answer(plant, policy, stochastic, best._level)
+    if isinstance(known := answer.found, Limit):
+        beyond = gap(plant, known.cost, min(best.cost, known.cost))
+        warnings = [*known.warnings, *policy.notes]
+        return Evaluation(
+            known.cost, beyond, known.metrics, known.components, 0.0, warnings, **shown(policy.rule)
+        )
+    wide, as_run = answer.scored
+    score, refinement = _scored(
+        wide, as_run, known, stochastic, best._level, is_hurried=is_hurried, is_optimum=False
+    )
     if plant.failed_audits() > failed_audits:
         return evaluate(plant, policy, stochastic, is_hurried)
     least = best.cost
     if refinement.level != best._level:
         least = scoring.plain_score(plant, best.policy, level=refinement.level).cost
-    else:
+    elif not wide.space.is_widened:
         _check_bound(plant, score, best)
-    warnings = plant.reach_warnings(None if stochastic else policy, score.cost, score.metrics)
-    warnings += grid_error.warnings(plant, refinement) or _gap_warnings(
+    if wide.space.is_widened:  # where a limit between the optimum's points may be a little cheaper
+        least = min(least, score.cost)
+    warnings = given_bounds.of_policy(
+        answer.bounds.plant, policy, stochastic, None if refinement.level else score
+    )
+    warnings += plant.run_warnings(score.metrics)
+    warnings += grid_error.warnings(wide, refinement) or _gap_warnings(
         plant, best, score.cost, least, refinement
     )
     if over_beliefs.applies(plant) and not best.certified:
         warnings.append(over_beliefs.gap_at_most(gap(plant, score.cost, best.bound)))
-    warnings += [*traps.warnings(plant, policy, stochastic, score), *policy.notes]
+    warnings += [*traps.warnings(wide, as_run, stochastic, score), *policy.notes]
     score = scoring.compared(plant, score, refinement.level)
     return Evaluation(
         score.cost,

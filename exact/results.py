@@ -50,6 +50,7 @@ class Solution:
     _search_notes: list[str] = field(repr=False)
     _multiplier: float = field(default=0.0, repr=False)  # of a requirement's shortfall
     _is_margin: bool = field(default=False, repr=False)  # whether `grid_error` is one, without a sign
+    _is_cut_short: bool = field(default=False, repr=False)  # by a time limit below the usual one
 
     @property
     def form(self) -> dict[str, Any]:

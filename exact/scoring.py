@@ -1,7 +1,9 @@
 """The cost and metrics of any policy, on the scenario's own grid or a finer one."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from wearlab.core import learning
@@ -10,9 +12,13 @@ from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.exact.discretisation import AT_START, MARGIN, Discretisation, Totals
 from wearlab.exact.interface import EXACT_VIEWS
 from wearlab.exact.model import Model
+from wearlab.systems.bounds import widening
+from wearlab.systems.bounds.interface import TooWideError, bounds_of
+from wearlab.systems.bounds.widening import Answer
 from wearlab.systems.scenario import Scenario
 
 _VISITED = 1e-6  # a share of all decisions that the errors of an iteration do not reach
+_KEPT_STATES, _KEPT_PLANTS = 1_000_000, 12  # of widened plants, which the members of a rule's family share
 
 
 @dataclass(frozen=True)
@@ -24,12 +30,34 @@ class Score:
     margin: float = 0.0  # by how much the cost may be off, where it is not that of a grid
 
 
-_recent: dict[Scenario, dict[int, Discretisation]] = {}  # one plant at a time: a model can take gigabytes
+# One plant at a time, and a few widenings of it: a model can take gigabytes.
+_recent: dict[Scenario, dict[int, Discretisation]] = {}
+
+
+def _make_room_for(plant: Scenario) -> None:
+    if not plant.space.is_widened:
+        forget_models()
+    widened = [each for each in _recent if each.space.is_widened]
+    states = sum(problem.states for each in widened for problem in _recent[each].values())
+    if states > _KEPT_STATES or len(widened) >= _KEPT_PLANTS:
+        for each in widened:
+            del _recent[each]
+
+
+@contextmanager
+def aside() -> Iterator[None]:
+    """For work on another plant, after which the models of this one are still at hand."""
+    kept = dict(_recent)
+    try:
+        yield
+    finally:
+        forget_models()
+        _recent.update(kept)
 
 
 def discretised(plant: Scenario, level: int = 0) -> Discretisation:
     if plant not in _recent:
-        forget_models()
+        _make_room_for(plant)
     levels = _recent.setdefault(plant, {})
     if level not in levels:
         build = EXACT_VIEWS[plant.system].build
@@ -73,18 +101,54 @@ def to_score(plant: Scenario, totals: Totals) -> Score:
     )
 
 
-def plain_score(plant: Scenario, policy: Policy, stochastic: bool = False, level: int = 0) -> Score:
-    """Without the metrics that compare the policy with the scenario's baseline."""
+def score_within(plant: Scenario, policy: Policy, stochastic: bool = False, level: int = 0) -> Score:
+    """Within the plant's bounds as they are, and at its own points of decision."""
     problem = discretised(plant, level)
     with one_blas_thread():
         return to_score(plant, problem.totals(policy, stochastic or policy.is_randomised))
 
 
+def answer(plant: Scenario, policy: Policy, stochastic: bool = False, level: int = 0) -> Answer[Score]:
+    """The policy's score within bounds that do not matter, with the plant that has those."""
+    is_fixed = not (stochastic or policy.is_randomised)
+    return widening.for_policy(
+        plant, policy, is_fixed, partial(score_within, stochastic=stochastic, level=level)
+    )
+
+
+def with_room(plant: Scenario, policy: Policy, stochastic: bool = False) -> tuple[Scenario, Policy]:
+    """For tables and figures by state: the plant with every state that the policy reaches, and the policy."""
+    if not bounds_of(plant).keys:
+        return plant, policy
+    found = answer(plant, policy, stochastic)
+    return found.bounds.spanning(found.policy, not (stochastic or policy.is_randomised))
+
+
+def _as_score(found: Score | widening.Limit) -> Score:
+    return found if isinstance(found, Score) else Score(found.cost, found.metrics, found.components, False)
+
+
+def plain_score(plant: Scenario, policy: Policy, stochastic: bool = False, level: int = 0) -> Score:
+    """Without the metrics that compare the policy with the scenario's baseline."""
+    return _as_score(answer(plant, policy, stochastic, level).found)
+
+
 def rough_score(plant: Scenario, policy: Policy, level: int = 0) -> Score:
-    """As `plain_score`, but only to rank policies."""
-    problem = discretised(plant, level)
-    with one_blas_thread():
-        return to_score(plant, problem.rough_totals(policy, policy.is_randomised))
+    """As `plain_score`, but only to rank policies. For that, the widest bounds within the limits will do."""
+    scores = []
+
+    def score_on(wide: Scenario, carried: Policy) -> Score:
+        problem = discretised(wide, level)
+        with one_blas_thread():
+            scores.append(to_score(wide, problem.rough_totals(carried, policy.is_randomised)))
+        return scores[-1]
+
+    try:
+        return _as_score(widening.for_policy(plant, policy, not policy.is_randomised, score_on).found)
+    except TooWideError:
+        if not scores:
+            raise
+        return scores[-1]
 
 
 @lru_cache(maxsize=64)

@@ -29,18 +29,17 @@ def _multi_buffer() -> ExactView:
 
 @EXACT_VIEWS.enter("repair-replace")
 def _repair_replace() -> ExactView:
-    from wearlab.exact.forms.repair_replace import edge_warnings
     from wearlab.exact.models.repair_replace import build
 
-    return ExactView(build, edge_warnings=edge_warnings)
+    return ExactView(build)
 
 
 @EXACT_VIEWS.enter("hedging")
 def _hedging() -> ExactView:
-    from wearlab.exact.forms.hedging import describe, edge_warnings
+    from wearlab.exact.forms.hedging import describe
     from wearlab.exact.models.hedging import build, build_free
 
-    return ExactView(build, build_free, describe, edge_warnings)
+    return ExactView(build, build_free, describe)
 
 
 @EXACT_VIEWS.enter("line")

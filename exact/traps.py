@@ -9,9 +9,11 @@ from wearlab.core import learning
 from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.errors import ConvergenceError, NoExactModelError, WearlabError
 from wearlab.core.policies.policy import Policy
-from wearlab.exact import scoring
+from wearlab.exact import given_bounds, scoring
 from wearlab.exact.interface import EXACT_VIEWS
 from wearlab.exact.scoring import Score
+from wearlab.systems.bounds.interface import bounds_of
+from wearlab.systems.bounds.widening import Limit
 from wearlab.systems.scenario import Scenario
 
 _LONG_PASSAGE = 1000  # decisions; a simulation's warm-up takes in a shorter one
@@ -36,7 +38,7 @@ def warnings(
         passage = scoring.discretised(plant).passage(policy, stochastic or policy.is_randomised)
     if passage is None or passage.decisions <= _LONG_PASSAGE:
         return []
-    score = score or scoring.plain_score(plant, policy, stochastic)
+    score = score or scoring.score_within(plant, policy, stochastic)
     if abs(score.cost - passage.cost) <= _OTHER_COST * abs(passage.cost):
         return []
     is_stopped = score.metrics.get(plant.service_metric, 1.0) < _NO_SERVICE
@@ -49,12 +51,17 @@ def warnings(
     ]
 
 
-def is_quickly_checked(plant: Scenario) -> bool:
-    """Whether a simulation is to be checked for a trap. A learner's never is."""
-    is_wanted = plant.can_trap and not (plant.discount_per_time or learning.is_in_progress())
-    if not is_wanted or (view := EXACT_VIEWS.get(plant.system)) is None:
+def _is_quick(plant: Scenario) -> bool:
+    """A learner's simulation is never checked."""
+    if learning.is_in_progress() or (view := EXACT_VIEWS.get(plant.system)) is None:
         return False
     return view.is_quickly_built(plant) and plant.grid.size <= _QUICK_STATES
+
+
+def is_quickly_checked(plant: Scenario) -> bool:
+    """Whether a simulation is to be checked for a trap, or for what a given bound does."""
+    is_wanted = (plant.can_trap and not plant.discount_per_time) or bounds_of(plant).has_given
+    return is_wanted and _is_quick(plant)
 
 
 def quick_warnings(plant: Scenario, policy: Policy, stochastic: bool = False) -> list[str]:
@@ -62,6 +69,14 @@ def quick_warnings(plant: Scenario, policy: Policy, stochastic: bool = False) ->
     if not is_quickly_checked(plant) or (policy.one_at_a_time and plant.grid.size > _QUICK_QUESTIONS):
         return []
     try:
-        return [] if policy.why_no_table(stochastic) else warnings(plant, policy, stochastic)
+        if policy.why_no_table(stochastic):
+            return []
+        if not bounds_of(plant).keys:
+            return warnings(plant, policy, stochastic)
+        answer = scoring.answer(plant, policy, stochastic)
+        if isinstance(score := answer.found, Limit):
+            return []
+        given = given_bounds.of_policy(answer.bounds.plant, policy, stochastic, score)
+        return given + warnings(*answer.scored, stochastic, score)
     except WearlabError:  # the plant has no exact model, or the policy fails where no run has been
         return []

@@ -16,6 +16,7 @@ from wearlab.sim.rounds import Round, half_width
 from wearlab.sim.run_lengths import relaxation_time, warm_up
 from wearlab.sim.spans.totals import percentiles
 from wearlab.sim.statistics import Estimate
+from wearlab.systems.bounds.widening import Limit
 from wearlab.systems.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -189,6 +190,25 @@ def _comparisons(plant: Scenario, costs: Floats, baseline: Round) -> dict[str, E
     sums = statistics.resampled(baseline.totals)
     parts = plant.comparisons(costs, statistics.costs(plant, sums), statistics.metrics(plant, sums))
     return {name: statistics.estimate(statistics.ratio(*pair)) for name, pair in parts.items()}
+
+
+def at_limit(limit: Limit, runs: int, engine: str) -> Simulation:
+    """Where the state drifts for ever. No run would reach these figures, and they have no noise."""
+    return Simulation(
+        cost=limit.cost,
+        ci_low=limit.cost,
+        ci_high=limit.cost,
+        metrics=limit.metrics,
+        intervals={name: (value, value) for name, value in limit.metrics.items()},
+        components=limit.components,
+        decisions=0,
+        engine=engine,
+        seconds=0.0,
+        warnings=limit.warnings
+        or ["The plant never settles under this policy, so these figures are limits, and not simulated."],
+        _resampled_costs=np.full(runs + 1, limit.cost),
+        _reliable=True,
+    )
 
 
 def summarise(

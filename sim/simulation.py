@@ -20,17 +20,20 @@ from wearlab.sim import lockstep, rounds
 from wearlab.sim.copies import Copies
 from wearlab.sim.processes import process_class
 from wearlab.sim.processes.process import Record
-from wearlab.sim.results import Simulation, summarise
+from wearlab.sim.results import Simulation, at_limit, summarise
 from wearlab.sim.rounds import Round
 from wearlab.sim.run_lengths import DECISIONS, Length, default_length, plan_length, run_count
 from wearlab.sim.runs import Runs
-from wearlab.sim.spans.totals import SpanRuns, Spans
+from wearlab.sim.spans.totals import SpanRuns, Spans, limiting_totals
 from wearlab.sim.statistics import Totals
 from wearlab.sim.tracing import tracing
+from wearlab.systems.bounds import widening
+from wearlab.systems.bounds.interface import bounds_of
 from wearlab.systems.scenario import Scenario
 
 _BASELINE_PARTS = 8  # the baseline's run may be one part in so many, as its metrics need fewer digits
 _BASELINE_LEAST = 40_000  # decisions a run, below which nothing is gained by shortening it
+_FIRST_STRETCH = 10_000  # decisions, where a run is only for its path or for the bounds that it reaches
 _AT_ONCE = 2048  # short runs, which take some megabytes
 
 
@@ -143,33 +146,27 @@ def baseline_round(plant: Scenario, last: Round, seed: int, jobs: int) -> Round 
         return rounds.collect(plant, own_runs, decisions)
 
 
-def simulate(
+def _simulate_within(
     plant: Scenario,
     policy: Policy,
     *,
-    engine: str | None = None,
-    decisions: int | None = None,
+    engine: str,
+    stochastic: bool,
+    is_table: bool,
+    decisions: int | None,
     precision: float | None = None,
     length: Length | None = None,
     seed: int = 0,
     trace: PathLike | None = None,
-    jobs: int | None = None,
-    stochastic: bool = False,
+    jobs: int = 1,
     progress: Progress | None = None,
-    compare: bool = True,
+    compare: bool = False,
     spans: Spans | None = None,
 ) -> Simulation:
-    """`length` is a plan to follow in place of `decisions` and `precision`."""
-    engine = engine_name(engine or (_fastest_engine() if trace is None else "simpy"))
-    if trace is not None and engine != "simpy":
-        raise WearlabError("Only the simpy engine writes a trace. Use that engine, or leave out the trace.")
-    seed = whole_number("seed", seed, 0, size_limits.SEED)
-    jobs = cores() if jobs is None else whole_number("jobs", jobs, 1, 1024)
+    """Within the plant's bounds as they are."""
     by_default = length is None and decisions is None
     length = length or plan_length(default_length(plant, engine), decisions, precision)
     began = time.perf_counter()
-    stochastic = stochastic or policy.is_randomised
-    is_table = _is_table(policy, stochastic)
     run_as = confined(policy, plant.space)
     next_round: Callable[[int], Round]
     runs, first = None, default_length(plant, engine).first
@@ -204,5 +201,78 @@ def simulate(
         own_runs = SpanRuns(plant, run_as, engine, is_table, stochastic, step_time, jobs)
         totals, doubts = own_runs.totals(spans, seed, progress)
     run = summarise(plant, last, baseline, length.precision, engine, time.perf_counter() - began)
-    reach = plant.reach_warnings(policy if is_table else None, run.cost, run.metrics)
-    return replace(run, warnings=[*run.warnings, *doubts, *reach, *policy.notes], _totals=totals)
+    return replace(run, warnings=[*run.warnings, *doubts, *plant.run_warnings(run.metrics)], _totals=totals)
+
+
+def simulate(
+    plant: Scenario,
+    policy: Policy,
+    *,
+    engine: str | None = None,
+    decisions: int | None = None,
+    precision: float | None = None,
+    length: Length | None = None,
+    seed: int = 0,
+    trace: PathLike | None = None,
+    jobs: int | None = None,
+    stochastic: bool = False,
+    progress: Progress | None = None,
+    compare: bool = True,
+    spans: Spans | None = None,
+) -> Simulation:
+    """`length` is a plan to follow in place of `decisions` and `precision`."""
+    engine = engine_name(engine or (_fastest_engine() if trace is None else "simpy"))
+    if trace is not None and engine != "simpy":
+        raise WearlabError("Only the simpy engine writes a trace. Use that engine, or leave out the trace.")
+    stochastic = stochastic or policy.is_randomised
+    is_table = _is_table(policy, stochastic)
+    run_on = partial(
+        _simulate_within,
+        engine=engine,
+        decisions=decisions,
+        precision=precision,
+        length=length,
+        seed=whole_number("seed", seed, 0, size_limits.SEED),
+        trace=trace,
+        jobs=cores() if jobs is None else whole_number("jobs", jobs, 1, 1024),
+        stochastic=stochastic,
+        is_table=is_table,
+        progress=progress,
+        compare=compare,
+        spans=spans,
+    )
+    answer = widening.for_policy(plant, policy, is_table, run_on)
+    if isinstance(run := answer.found, widening.Limit):
+        limit, planned = run, length or plan_length(default_length(plant, engine), decisions, precision)
+        run = at_limit(limit, run_count(planned.first), engine)
+        if trace is not None or (spans and plant.discount_per_time):  # which show only the first stretch
+            first = run_on(*answer.scored, length=Length(_FIRST_STRETCH, _FIRST_STRETCH))
+            run = replace(run, _totals=first._totals)
+        if spans and not plant.discount_per_time:
+            run = replace(run, _totals=limiting_totals(plant, limit.rates, spans))
+    return replace(run, warnings=[*run.warnings, *policy.notes])
+
+
+def _pilot(plant: Scenario, policy: Policy, stochastic: bool) -> widening.Answer[Simulation]:
+    is_table = _is_table(policy, stochastic := stochastic or policy.is_randomised)
+    run_on = partial(
+        _simulate_within,
+        engine=_fastest_engine(),
+        decisions=_FIRST_STRETCH,
+        stochastic=stochastic,
+        is_table=is_table,
+    )
+    return widening.for_policy(plant, policy, is_table, run_on)
+
+
+def with_room(plant: Scenario, policy: Policy) -> tuple[Scenario, Policy]:
+    """For a short run elsewhere: a plant whose bounds the policy does not reach, and the policy there."""
+    return _pilot(plant, policy, False).scored if bounds_of(plant).keys else (plant, policy)
+
+
+def needs_room(plant: Scenario, policy: Policy, stochastic: bool) -> bool:
+    """Whether the policy goes beyond a chosen bound, or has a limit between two points of the grid."""
+    if not bounds_of(plant).keys:
+        return False
+    answer = _pilot(plant, policy, stochastic)
+    return isinstance(answer.found, widening.Limit) or answer.scored[0].space.is_widened

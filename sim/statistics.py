@@ -38,6 +38,8 @@ def ratio(top: Floats, bottom: Floats | float) -> Floats:
 def estimate(values: Floats) -> Estimate:
     """From a figure's values on the `resampled` totals."""
     runs = len(values) - 1
+    if np.isinf(values).all():
+        return Estimate(*[float(values[0])] * 3)
     half = float(scipy.special.stdtrit(runs - 1, 0.975) * np.sqrt((runs - 1) * np.var(values[1:])))
     return Estimate(float(values[0]), float(values[0]) - half, float(values[0]) + half)
 

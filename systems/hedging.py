@@ -1,7 +1,7 @@
 """Production and repair rates for a fluid surplus (Mohafid, Ait Ourasse, Kenné and Benjelloun)."""
 
 import math
-from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, ClassVar, Self
 
@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from wearlab.core import size_limits
-from wearlab.core.arrays import Floats
+from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import mean_residual_life
 from wearlab.core.policies.control_limits import LimitForm, check_count
-from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
+from wearlab.core.policies.observations import HALF, Axis, Grid, Space, steps_in
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.systems.grid_steps import fitting_cells, round_step
 from wearlab.systems.tables import (
@@ -33,12 +33,16 @@ IDLE, HOLD, FULL = 0, 1, 2  # while up; while down, FULL is the fast repair
 # The chosen grid and bounds. The error is of second order, and about 0.01% with these; see docs/grids.md.
 _LEVELS_PER_REPAIR = 32  # in the mean demand during a fast repair
 _LEAST_LEVELS = 200  # between bounds that are given and near each other
-_MOST_STATES = 150_000  # which take some seconds to solve by elimination
-_FLOOR_DECAYS = 15  # of the backlog's tail, beyond which lies 0.0005% of its mean
+MOST_STATES = 150_000  # which take some seconds to solve by elimination
+FLOOR_DECAYS = 15  # of the backlog's tail, beyond which lies 0.0005% of its mean
 _CEILING_DECAYS = 3  # above the highest point at which hedging could pay
 _SLOWEST_DECAY = 0.25  # of a fast repair's; a slow repair that hardly keeps up would stretch the range
 _LONGEST_UPTIME = 1e30  # the largest number that a scenario may hold
-_NOTICEABLE = 2e-4  # of the cost; the backlog that a chosen floor may cut off without a warning
+ON_A_LEVEL = 1e-6  # of a step: nearer than this is rounding
+_FREE_STOCK = (
+    "Stock costs nothing here, so more is always better, and no hedging point is the best. Give surplus_max, "
+    "the room that there really is."
+)
 Failures = Annotated[Count, Field(le=size_limits.FAILURES)]
 
 
@@ -57,6 +61,7 @@ class Hedging(TableScenario):
         "fast_time",
         "covered_time",
         "floor_time",
+        "ceiling_time",
     )
     metric_ratios: ClassVar = {
         "service_level": ("covered_time", "time"),
@@ -66,6 +71,7 @@ class Hedging(TableScenario):
         "failure_rate": ("failures", "time"),
         "fast_repair_share": ("fast_time", "time"),
         "surplus_min_share": ("floor_time", "time"),
+        "surplus_max_share": ("ceiling_time", "time"),
     }
 
     time_to_failure: Duration
@@ -171,13 +177,13 @@ class Hedging(TableScenario):
         repairs = (self.repair_rate_min, self.repair_rate_max)
         slow, fast = (self.backlog_decay(self.failure_rates.max(), rate) for rate in repairs)
         decay = max(slow, _SLOWEST_DECAY * fast)
-        low = -_FLOOR_DECAYS / decay if self.surplus_min is None else self.surplus_min
+        low = -FLOOR_DECAYS / decay if self.surplus_min is None else self.surplus_min
         if self.surplus_max is not None:
             return low, self.surplus_max
-        decays = float(_FLOOR_DECAYS)
+        decays = float(FLOOR_DECAYS)
         if self.holding_cost:
             decays = min(math.log1p(self.backlog_cost / self.holding_cost) + _CEILING_DECAYS, decays)
-        return low, decays / decay if decay else _FLOOR_DECAYS * self._peak_of_weak_machine
+        return low, decays / decay if decay else FLOOR_DECAYS * self._peak_of_weak_machine
 
     @property
     def _peak_of_weak_machine(self) -> float:
@@ -194,20 +200,28 @@ class Hedging(TableScenario):
         low, high = self._bounds
         fall = self.demand_rate / (self.repair_rate_max + self.discount_rate)
         step = round_step(min(fall / _LEVELS_PER_REPAIR, (high - low) / _LEAST_LEVELS))
-        step = max(step, (high - low) * 2 * len(self.failure_rates) / _MOST_STATES)
+        step = max(step, (high - low) * 2 * len(self.failure_rates) / MOST_STATES)
         given = sorted(abs(bound) for bound in (self.surplus_min, self.surplus_max) if bound)
         if not given:
             return step
         cells = fitting_cells(given[0], steps_in(given[0], step), np.array(given), np.ones(len(given)))
         return given[0] / cells
 
+    def levels_between(self, floor: float, ceiling: float) -> range:
+        low, high = floor / self.grid_spacing, ceiling / self.grid_spacing
+        lowest = math.floor(low + ON_A_LEVEL) if self.surplus_min is None else round(low)
+        highest = math.ceil(high - ON_A_LEVEL) if self.surplus_max is None else round(high)
+        return range(lowest, highest + 1)
+
     @cached_property
     def levels(self) -> range:
         """The surplus's grid points, in steps from zero."""
-        low, high = (bound / self.grid_spacing for bound in self._bounds)
-        lowest = math.floor(low) if self.surplus_min is None else round(low)
-        highest = math.ceil(high) if self.surplus_max is None else round(high)
-        return range(lowest, highest + 1)
+        return self.levels_between(*self._bounds)
+
+    @cached_property
+    def points(self) -> Floats:
+        """The surplus at each level. Only a grid that is made for one policy has uneven steps."""
+        return np.asarray(np.arange(self.levels[0], self.levels[-1] + 1) * self.grid_spacing)
 
     @cached_property
     def space(self) -> Space:
@@ -246,21 +260,16 @@ class Hedging(TableScenario):
         }
 
     def limit_policy(self, values: Floats) -> Policy:
-        """From z(k) and w(k) for each k in turn, rounded to the grid."""
-        _, surplus, failures = self.grid.axes
-        check_count(values, 2 * failures.size, "z(k) and w(k) for each number of failures")
-        z, w = np.broadcast_to(values, 2 * failures.size).reshape(-1, 2).T
-        level = np.arange(surplus.size)[:, None]
-        up = np.sign(surplus.nearest(z) - level) + HOLD
-        if self.surplus_max is None:  # so that a point beyond a chosen bound is seen to be one
-            up[-1, z > surplus.high + surplus.step / 2] = FULL
-        down = np.where((level < surplus.nearest(w)) | (w > surplus.high + surplus.step / 2), FULL, IDLE)
-        return TablePolicy(self.space, np.stack([down, up]).astype(np.int16).ravel())
+        """From z(k) and w(k) for each k in turn."""
+        count = 2 * len(self.failure_rates)
+        check_count(values, count, "z(k) and w(k) for each number of failures")
+        return Thresholds.of(self, np.broadcast_to(values, count).reshape(-1, 2))
 
     def warnings(self) -> list[str]:
         availability = self.repair_rate_max / (self.repair_rate_max + self.failure_rates.max())
         if availability * self.max_rate > self.demand_rate:
-            return []
+            is_endless = self.surplus_max is None and self.backlog_cost and not self.holding_cost
+            return [_FREE_STOCK] * bool(is_endless)
         limiting = "discounting" if self.surplus_min is None else "surplus_min"
         return [
             f"The machine is too weak for its demand: availability {availability:.3f} times max_rate "
@@ -268,36 +277,30 @@ class Hedging(TableScenario):
             f"Only {limiting} keeps the backlog's cost finite."
         ]
 
-    def reach_warnings(self, policy: Policy | None, cost: float, metrics: Mapping[str, float]) -> list[str]:
-        surplus, found = self.grid.axes[1], []
-        # The time at the floor is at least the time that would be spent a floor's depth further down.
-        cut_off = metrics["surplus_min_share"] * -surplus.low * self.backlog_cost
-        if self.surplus_min is None and cut_off > _NOTICEABLE * cost * (self.discount_rate or 1.0):
-            found.append(
-                f"This policy reaches the grid's lowest surplus, {surplus.low:.6g}, where demand vanishes, "
-                "so its cost is too low; without a floor it may be infinite. Give a lower surplus_min to see."
-            )
-        if self.surplus_max is None and self.holding_cost and policy and self._climbs_to_the_top(policy):
-            found.append(
-                f"This policy produces at full rate up to the grid's highest surplus, {surplus.high:.6g}, "
-                "and is stopped there. Give a surplus_max above its hedging point."
-            )
-        return found
 
-    def cost_without_bounds(self, policy: Policy, cost: float) -> float:
-        """The backlog grows for ever if the machine falls behind even where it is deepest."""
-        if (
-            self.surplus_min is not None
-            or self.discount_rate
-            or not self.backlog_cost
-            or policy.is_randomised
-        ):
-            return cost
-        down, up = policy.table(self.grid).reshape(self.grid.shape)[:, 0, -1]
-        repair_rate = self.repair_rate_max if down == FULL else self.repair_rate_min
-        availability = repair_rate / (repair_rate + self.failure_rates[-1])
-        return cost if up == FULL and availability * self.max_rate > self.demand_rate else math.inf
+@dataclass(eq=False, repr=False)
+class Thresholds(TablePolicy):
+    """A row of `limits`, z and w, for each number of failures. Its table has them rounded to the grid."""
 
-    def _climbs_to_the_top(self, policy: Policy) -> bool:
-        _, up = policy.table(self.grid).reshape(self.grid.shape)
-        return self.max_rate > self.demand_rate and bool((up[-self.levels[0] :] == FULL).all(axis=0).any())
+    limits: Floats
+
+    is_limits = True
+
+    @classmethod
+    def of(cls, plant: Hedging, limits: Floats) -> "Thresholds":
+        surplus = plant.grid.axes[1]
+        z, w = np.floor(surplus.index(limits) + HALF).T
+        level = np.arange(surplus.size)[:, None]
+        # While the machine is down, a level's action lasts until the level below. The paper's starts at w.
+        is_fast = level < w if plant.step_is_given else level <= w
+        table = np.stack([np.where(is_fast, FULL, IDLE), np.sign(z - level) + HOLD])
+        return cls(plant.space, table.astype(np.int16).ravel(), limits)
+
+    def meant(self, observations: Floats) -> Ints:
+        """At any surplus."""
+        _, surplus, failures = self.space.grid.axes
+        steps_below = (
+            self.limits[failures.nearest(observations[:, 2])] - observations[:, [1]]
+        ) / surplus.step
+        to_z, to_w = np.where(abs(steps_below) < ON_A_LEVEL / 4, 0, np.sign(steps_below)).T
+        return np.where(observations[:, 0], to_z + HOLD, np.where(to_w > 0, FULL, IDLE)).astype(np.int64)

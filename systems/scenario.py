@@ -252,19 +252,16 @@ class Scenario(ABC):
         """What a user should know about this plant under any policy."""
         return []
 
-    def reach_warnings(self, policy: Policy | None, cost: float, metrics: Mapping[str, float]) -> list[str]:
-        """Where a policy, with this cost and these metrics, reaches a bound that the user did not give.
-
-        `policy` is None if it is no table of actions.
-        """
+    def run_warnings(self, metrics: Mapping[str, float]) -> list[str]:
+        """What a user should know about a policy with these metrics."""
         return []
 
-    def cost_without_bounds(self, policy: Policy, cost: float) -> float:
-        """Where a policy reaches a bound that the user did not give: its real cost, if that is known."""
-        return cost
+    def reach_warnings(self, policy: None, cost: float, metrics: Mapping[str, float]) -> list[str]:
+        """The same, as `envs/measuring.py` asks for it."""
+        return self.run_warnings(metrics)
 
     def requirement_warnings(self, metrics: Mapping[str, float]) -> list[str]:
-        """Where the optimum under a requirement, with these metrics, leans on a bound that wearlab chose."""
+        """The same for the optimum under a requirement. Only a user's model has any."""
         return []
 
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from dataclasses import field as declared
 from functools import cached_property
 from typing import Any
@@ -14,8 +14,10 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies.actions import ActionSet
+from wearlab.core.policies.capped_actions import CappedActions
 
 HALF = 0.5 + TIE  # a value midway between two points reads the upper one, whatever the rounding
+_WIDENED = "the widened bounds"  # in a space's `shape`, and so in a policy's file
 
 
 @dataclass(frozen=True)
@@ -186,12 +188,26 @@ class Space:
     shown: Grid | None = None  # the grid that scales the environment's observations, if it is not `grid`
     entries: tuple[tuple[str, ...], ...] = ()  # in place of `actions`: the choices of each entry of a vector
     fingerprint: str = declared(default="", compare=False)  # of the plant, if that is a model
+    caps_actions: bool = declared(default=False, compare=False)  # they end at a bound that wearlab chose
 
     @cached_property
     def action_set(self) -> ActionSet:
+        kind = CappedActions if self.caps_actions else ActionSet
         if self.entries:
-            return ActionSet(tuple(map(len, self.entries)), is_vector=True)
-        return ActionSet((len(self.actions),))
+            return kind(tuple(map(len, self.entries)), is_vector=True)
+        return kind((len(self.actions),))
+
+    def widened(self, wide: "Space", bounds: dict[str, float]) -> "Space":
+        """`wide`, the space of this one's plant with those bounds, as one that serves this plant too."""
+        return replace(wide, shape={**self.shape, _WIDENED: bounds}, shown=self.grid)
+
+    @property
+    def is_widened(self) -> bool:
+        return _WIDENED in self.shape
+
+    @property
+    def widened_to(self) -> dict[str, float]:
+        return dict(self.shape.get(_WIDENED, {}))
 
     def joint_actions(self) -> tuple[str, ...]:
         """The names of `action_set.listed()`."""
@@ -209,7 +225,7 @@ class Space:
                 "Solve or train on this scenario."
             )
         for key in {**self.shape, **other.shape}:
-            if other.shape.get(key) != (value := self.shape.get(key)):
+            if other.shape.get(key) != (value := self.shape.get(key)) and key != _WIDENED:
                 raise PolicyError(
                     f"The policy was made for {key} = {other.shape.get(key)}, but this scenario has "
                     f"{key} = {value}. Use the policy's {key}, or solve or train on this scenario."

@@ -46,6 +46,8 @@ class Policy(ABC):
     rule: Rule | None = None  # if it is one of a system's heuristics
     one_at_a_time: bool = False  # it turned out to take no batches
     is_randomised: bool = False  # it is always scored and run by its probabilities
+    is_limits: bool = False  # it is a few limits, which may lie anywhere
+    as_scored: "Policy | None" = None  # of a rule that went beyond its grid: the same rule with room for that
     _is_stored_as_table: bool = False  # being a user's code, which no file holds
 
     @property
@@ -101,7 +103,8 @@ class Policy(ABC):
             )
         )
         rows = np.stack([column.ravel() for column in columns], axis=1).astype(float)
-        return self._answers(rows).reshape(columns[0].shape + self.space.action_set.shape)[()]
+        whole = self.as_scored if self.as_scored and self.space.caps_actions else self
+        return whole._answers(rows).reshape(columns[0].shape + self.space.action_set.shape)[()]
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -145,6 +148,8 @@ class Policy(ABC):
 
     def to_content(self) -> dict[str, Any]:
         """The policy as the JSON object that its file holds."""
+        if self.as_scored:
+            return self.as_scored.to_content()
         if self._is_stored_as_table and isinstance(shown := self.space.grid, BeliefGrid):
             grid = shown.for_table(self.fields_read)
             return TablePolicy(replace(self.space, grid=grid, shown=shown), self.table(grid)).to_content()
@@ -203,6 +208,8 @@ class LimitPolicy(Policy):
     limits: Floats
     run: int
     stop: int
+
+    is_limits = True
 
     @property
     def thresholds(self) -> Floats:

@@ -1,7 +1,5 @@
 """A solved policy in its paper's terms."""
 
-from collections.abc import Mapping
-
 from wearlab.core.policies.policy import TablePolicy
 from wearlab.exact.forms.description import Description, describe_actions, describe_limits
 from wearlab.exact.interface import EXACT_VIEWS
@@ -12,8 +10,3 @@ def describe(plant: Scenario, policy: TablePolicy) -> Description:
     if own := EXACT_VIEWS[plant.system].describe:
         return own(plant, policy)
     return describe_limits(plant, policy) if plant.limit_form else describe_actions(policy)
-
-
-def edge_warnings(plant: Scenario, metrics: Mapping[str, float], description: Description) -> list[str]:
-    find = EXACT_VIEWS[plant.system].edge_warnings
-    return find(plant, metrics, description) if find else []

@@ -75,7 +75,7 @@ def describe_actions(policy: TablePolicy) -> Description:
         rows += [[*map(shown, values), *stretch] for stretch in _stretches(last, names)]
     is_cut = max(len(rows), len(table)) > _MOST_ROWS
     return Description(
-        {"limits": [], "control_limit_form": False},
+        {"limits": [], "control_limit_form": None},
         "The action in each state",
         [*(axis.label for axis in space.grid.axes), "action"],
         rows[:_MOST_ROWS],

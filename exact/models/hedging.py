@@ -53,7 +53,9 @@ class HedgingModel(Model):
         fast = (1 - up) * (action == FULL)
         repairing = (1 - up) * np.where(fast, plant.repair_rate_max, plant.repair_rate_min)
         failing = up * plant.failure_rates[wear]
-        speed = np.where(distance > 0, abs(drift) / self.step, 0.0)  # in grid steps
+        points = np.interp(np.arange(shape[1]) / parts, np.arange(surpluses.size), plant.points)
+        width = np.diff(points)[np.clip(level - (drift <= 0), 0, shape[1] - 2)]  # of each step on the way
+        speed = np.where(distance > 0, abs(drift) / width, 0.0)  # in grid steps
         scheme = self._upwind_moves if upwind else self._fluid_moves
         self.duration, travelled, arriving, switching = scheme(distance, speed, repairing + failing)
 
@@ -69,7 +71,7 @@ class HedgingModel(Model):
         self.matrix = sparse.csr_array((weights.ravel(), targets.ravel(), starts), (len(up), self.grid.size))
         self.matrix.eliminate_zeros()
 
-        surplus = (level - zero + direction * travelled) * self.step  # its mean; it keeps one sign in a step
+        surplus = points[level] + direction * travelled * width  # its mean; it keeps one sign in a step
         self.rates = {
             "stock_time": np.maximum(surplus, 0),
             "backlog_time": np.maximum(-surplus, 0),
@@ -79,6 +81,7 @@ class HedgingModel(Model):
             "fast_time": fast,
             "covered_time": (level > zero) | ((level == zero) & (drift >= 0)),
             "floor_time": (level == 0) & (drift <= 0),
+            "ceiling_time": (level == shape[1] - 1) & (drift >= 0),
         }
         rate = sum(price * self.rates[tally] for tally, price in plant.tally_prices.values())
         self.cost = (rate * self.duration).reshape(-1, _ACTIONS)

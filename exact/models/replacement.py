@@ -15,9 +15,11 @@ from wearlab.exact.discretisation import FASTEST, DecisionProblem, Optimum
 from wearlab.exact.model import Charges, Model, PairWeights, weighed
 from wearlab.systems.replacement import KEEP, REPLACE, Replacement
 
+_DEAR = 1e9  # times the cost of a planned replacement
+
 
 class ReplacementModel(Model):
-    def __init__(self, plant: Replacement) -> None:
+    def __init__(self, plant: Replacement, is_replaced_at_last: bool) -> None:
         self.grid, self.limit_form, self.discount_per_time = plant.grid, plant.limit_form, plant.discount_rate
         unit, size = plant.unit, plant.grid.size
         after_stop = 1 - unit.discount_rate * unit.preventive_length  # the discount
@@ -32,7 +34,7 @@ class ReplacementModel(Model):
         places = np.tile(posts, 2), np.append(following, 0 * posts)
         self._moves = sparse.csr_array((np.append(going_on, renewed), places), shape=(size + 1, size))
         self.post_state = np.full((size, 2), size, dtype=np.int32)
-        kept = posts[: size - plant.is_replaced_at_last]
+        kept = posts[: size - is_replaced_at_last]
         self.post_state[kept, KEEP] = kept
         self.duration[len(kept) : size] = self.duration[-1]  # no action leads there, but it needs a length
         costs = unit.failure_cost * self._failures + unit.preventive_cost * (posts == size)
@@ -86,4 +88,8 @@ class ReplacementProblem(DecisionProblem):
 
 def build(plant: Replacement, level: int) -> ReplacementProblem:
     """It is exact for the plant's own decisions, so only level 0 is ever asked for."""
-    return ReplacementProblem(plant, ReplacementModel(plant))
+    # Running on to a dear failure from the last age can cost so much that rounding hides all other costs. A
+    # policy that gets there is scored on longer ages in any case.
+    is_cut = plant.outlives_its_ages and plant.unit.failure_cost > _DEAR * plant.preventive_cost
+    is_forced = plant.is_replaced_at_last or (is_cut and not plant.minimal_repair)
+    return ReplacementProblem(plant, ReplacementModel(plant, is_forced))

@@ -71,16 +71,16 @@ def _current(
 def _spans(
     plant: Scenario, policies: Mapping[str, Scored], horizon: float
 ) -> tuple[dict[str, Floats], list[str]]:
-    """A policy whose cost a bound of the model hides has none."""
+    """A policy under which the plant never settles has no usual span."""
     found, warnings = {}, []
     for role, each in policies.items():
-        if each.cost == each.figures.cost:
+        if each.cost < math.inf:
             spans = Spans(horizon, _RUNS, is_quick=True)
             run = simulate(
                 plant, each.policy, decisions=affordable(plant, _PILOT), compare=False, spans=spans
             )
             warnings += [text for text in run.warnings if "span" in text]
-            if (costs := span_costs(run)) is not None:
+            if run.decisions and (costs := span_costs(run)) is not None:
                 found[role] = costs
     return found, warnings
 
@@ -132,7 +132,7 @@ def _warnings(grounds: Grounds) -> list[str]:
     found += choice.recommended.figures.warnings
     if current and current.cost == math.inf:
         found.append(f"The cost of the current policy, {current.name}, is unbounded, and so is the saving.")
-    elif current and current.cost == current.figures.cost:
+    elif current:
         found += [f"The current policy: {text}" for text in current.figures.warnings if text not in found]
     return found
 

@@ -60,13 +60,13 @@ def scored(plant: Scenario, name: str, policy: Policy, requirement: Requirement 
     gap: float | None
     if best and not policy.why_no_table():
         figures = constrained.evaluate(plant, policy, requirement, is_hurried=True)
-        cost, gap = plant.cost_without_bounds(policy, figures.cost), figures.gap
-        gap = gap if cost == figures.cost else optimum.gap(plant, cost, best.cost)
+        gap = figures.gap
     else:
         figures = simulate(plant, policy, decisions=affordable(plant, _DECISIONS), compare=False)
-        cost = figures.cost
-        gap = optimum.gap(plant, cost, cost_on_plant(best)) if best else None
-    return Scored(name, policy, figures, cost, gap, not requirement or requirement.is_met(figures.metrics))
+        gap = optimum.gap(plant, figures.cost, cost_on_plant(best)) if best else None
+    return Scored(
+        name, policy, figures, figures.cost, gap, not requirement or requirement.is_met(figures.metrics)
+    )
 
 
 def _simplest(rules: list[Scored]) -> Scored | None:
@@ -77,8 +77,11 @@ def _near_optimum(rules: list[Scored]) -> Scored | None:
     return _simplest([each for each in rules if each.meets and each.gap is not None and each.gap <= NEAR])
 
 
-def _tried(plant: Scenario, requirement: Requirement | None) -> list[Scored]:
-    """The smallest first. Once one is near the optimum, none with more parameters is tuned."""
+def _tried(plant: Scenario, wide: Scenario, requirement: Requirement | None) -> list[Scored]:
+    """The smallest first. Once one is near the optimum, none with more parameters is tuned.
+
+    They are tuned on `wide`, which has the room that the optimum needed.
+    """
     sizes = {
         name: make.size(plant) if isinstance(make, Tuned) else 0 for name, make in heuristics(plant).items()
     }
@@ -87,7 +90,7 @@ def _tried(plant: Scenario, requirement: Requirement | None) -> list[Scored]:
         if (enough := _near_optimum(rules)) and enough.size < sizes[name]:
             break
         with progress.stage(1 / len(sizes)):
-            rules.append(scored(plant, name, heuristic(plant, name, requirement), requirement))
+            rules.append(scored(plant, name, heuristic(wide, name, requirement), requirement))
     return sorted(rules, key=lambda each: each.cost)
 
 
@@ -110,7 +113,7 @@ def choose(plant: Scenario, requirement: Requirement | None) -> Choice:
     with progress.stage(0.5):
         best = None if why_not_exact(plant) else constrained.optimum_under(plant, requirement)
     with progress.stage(0.5):
-        rules = _tried(plant, requirement)
+        rules = _tried(plant, constrained.plant_of(plant, best) if best else plant, requirement)
     if best is None:
         return Choice(_by_simulation(plant, rules, requirement), rules, None)
     if near := _near_optimum(rules):

@@ -15,6 +15,7 @@ from wearlab.core.spelling import number, spelt_as
 from wearlab.exact import constrained
 from wearlab.sim import states
 from wearlab.sim.run_lengths import affordable, relaxation_time
+from wearlab.systems.bounds import widening
 from wearlab.systems.scenario import Scenario
 
 _MOST_LISTED = 24  # actions; of more, the cheapest
@@ -49,7 +50,7 @@ def read_state(plant: Scenario, at: Mapping[str, Any]) -> Floats:
         observation[places] = values
     if missing := [axis.label for axis, value in zip(axes, observation, strict=True) if np.isnan(value)]:
         raise WearlabError(f"What to do depends on the whole state. Give {', '.join(missing)} too.")
-    states.state_at(plant, observation[None], np.random.default_rng(0))
+    states.state_at(widening.for_state(plant, observation), observation[None], np.random.default_rng(0))
     return observation
 
 
@@ -128,7 +129,9 @@ def what_to_do(
             f"The plant never reaches the state {plant.grid.in_words(observation)}, so no policy was solved "
             "for it. Check the state; or have the model's start or step lead there."
         )
-    action = np.asarray(policy.act(observation[None])[0])
+    plant = widening.for_state(plant, observation)
+    whole = policy.as_scored if policy.as_scored and policy.space.caps_actions else policy
+    action = np.asarray(whole.act(observation[None])[0])
     try:
         others, is_exact = _exact(plant, requirement, observation, action), True
     except NoExactModelError:

@@ -48,7 +48,7 @@ class Question:
                 costs[policy] = simulated_cost(plant, policy, None)
                 continue
             score = scoring.plain_score(plant, policy)
-            costs[policy] = plant.cost_without_bounds(policy, score.cost)
+            costs[policy] = score.cost
             if policy is self.policies[RECOMMENDED] and self.requirement:
                 found[REQUIRED] = score.metrics[self.requirement.metric]
         if is_exact and not self.requirement:

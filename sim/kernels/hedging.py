@@ -31,6 +31,7 @@ class HedgingPlant(NamedTuple):
     first_failures: int
     last_failure: int
     failure_rates: Floats
+    points: Floats
 
 
 def pack(plant: Hedging) -> HedgingPlant:
@@ -56,11 +57,11 @@ def _discounted(rate: float, span: float) -> tuple[float, float, float]:
 
 @inlined
 def _accrue(
-    plant: HedgingPlant, machine: Any, place: float, speed: float, span: float, repairing: float
+    plant: HedgingPlant, machine: Any, start: float, drift: float, span: float, repairing: float
 ) -> tuple[float, float, float]:
     """The tallies that have a price. Returns their cost, the discounted time, and the discount."""
     factor, time, ramp = _discounted(plant.discount_per_time, span)
-    surplus = (place * time + speed * ramp) * plant.grid_step  # it keeps one sign within a step
+    surplus = start * time + drift * ramp  # it keeps one sign within a step
     stock, backlog = max(surplus, 0.0), max(-surplus, 0.0)
     machine.tally.stock_time += machine.weight * stock
     machine.tally.backlog_time += machine.weight * backlog
@@ -89,7 +90,12 @@ def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, 
         if drift > 0
         else max(math.ceil(place) - 1.0, plant.lowest)
     )
-    speed = 0.0 if target == place else drift / plant.grid_step
+    below = min(math.floor(min(place, target)), plant.highest - 1)
+    cell = int(below - plant.lowest)
+    width = plant.points[cell + 1] - plant.points[cell]
+    start = plant.points[cell] + (place - below) * width
+    moving = 0.0 if target == place else drift
+    speed = moving / width
     span = (target - place) / speed if speed else math.inf
     switches = hazard * span >= machine.hazard_left
     if switches:
@@ -97,15 +103,16 @@ def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, 
         target = place + speed * span
     done, part = 0.0, stretch(machine, span)
     while part < span - done:  # only a ledger cuts the step, and it needs no cost
-        _accrue(plant, machine, place + speed * done, speed, part, repairing)
+        _accrue(plant, machine, start + moving * done, moving, part, repairing)
         done += part
         part = stretch(machine, span - done)
-    cost, time, factor = _accrue(plant, machine, place + speed * done, speed, span - done, repairing)
+    cost, time, factor = _accrue(plant, machine, start + moving * done, moving, span - done, repairing)
     tally, weighted = machine.tally, machine.weight * time
     tally.up_time += weighted * machine.up
     tally.fast_time += weighted * (not machine.up and action == FULL)
     tally.covered_time += weighted * (place + target > 0 or (place == 0 and drift >= 0))
     tally.floor_time += weighted * (place == plant.lowest and drift <= 0)
+    tally.ceiling_time += weighted * (place == plant.highest and drift >= 0)
     machine.place = target
     machine.hazard_left -= hazard * span
     if switches:

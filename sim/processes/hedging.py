@@ -28,15 +28,26 @@ class Plant(Process[Hedging]):
     def prepare(self) -> None:
         self.exponential = self.stream(np.random.Generator.standard_exponential)
         self.uptimes = self.plant.mean_uptimes.tolist()
+        self.points = self.plant.points.tolist()
         self.step_size, self.lowest, self.highest = (
             self.plant.grid_spacing,
             self.plant.levels[0],
             self.plant.levels[-1],
         )
 
+    def cell_at(self, place: float) -> tuple[int, float, float]:
+        """The level below a place, the surplus there, and the distance to the next."""
+        level = min(max(math.floor(place), self.lowest), self.highest - 1)
+        low, high = self.points[level - self.lowest : level - self.lowest + 2]
+        return level, low, high - low
+
+    def surplus_at(self, place: float) -> float:
+        level, low, width = self.cell_at(place)
+        return low + (place - level) * width
+
     @property
     def surplus(self) -> float:
-        return self.place * self.step_size
+        return self.surplus_at(self.place)
 
     @property
     def state(self) -> str:
@@ -56,13 +67,14 @@ class Plant(Process[Hedging]):
         # The centre of the span's discounted time.
         centre = 0.5 - x / 12 if x < _SERIES_BELOW else 1 / x + math.exp(-x) / math.expm1(-x)
         time = self.weight * span * share
-        surplus = (self.place + centre * (end - self.place)) * self.step_size
+        surplus = self.surplus_at(self.place + centre * (end - self.place))
         tally["stock_time" if surplus > 0 else "backlog_time"] += time * abs(surplus)
         tally["repair_effort"] += time * repair_rate
         tally["up_time"] += time * self.up
         tally["fast_time"] += time * fast
         tally["covered_time"] += time * (surplus > 0 or (surplus == 0 and drift >= 0))
         tally["floor_time"] += time * (self.place == end == self.lowest)
+        tally["ceiling_time"] += time * (self.place == end == self.highest)
 
     def pending(self) -> dict[str, float]:
         began, speed, *rates = self.move
@@ -83,7 +95,8 @@ class Plant(Process[Hedging]):
             repair_rate = 0.0 if self.up else plant.repair_rate_max if fast else plant.repair_rate_min
             change = self.exponential() * (self.uptimes[self.failures] if self.up else 1 / repair_rate)
             level = math.floor(self.place) + 1 if drift > 0 else math.ceil(self.place) - 1
-            speed = drift / self.step_size if self.lowest <= level <= self.highest else 0.0
+            _, _, width = self.cell_at(min(level, self.place))
+            speed = drift / width if self.lowest <= level <= self.highest else 0.0
             arrival = (level - self.place) / speed if speed else math.inf
             span, end = (arrival, level) if arrival < change else (change, self.place + speed * change)
             self.move = (self.env.now, speed, drift, repair_rate, fast)

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from wearlab.core import size_limits
+from wearlab.core.errors import WearlabError
 from wearlab.core.laws.conditional import residual_life
 from wearlab.core.laws.distributions import TIE
 from wearlab.sim.processes.process import RELAXATION_LIVES, Events, Process
@@ -24,9 +26,12 @@ class Plant(Process[Replacement]):
 
     @staticmethod
     def events_per_decision(plant: Replacement) -> float:
-        """Those of a unit at its best age, or else at its last."""
-        place = min(plant.unit.best_age / plant.age_step, len(plant.ages) - 1)
-        return 1 + float(plant.stretches.failures[int(place)])
+        if plant.failures_per_decision > size_limits.EVENTS_PER_DECISION:
+            raise WearlabError(
+                f"The unit fails {plant.failures_per_decision:.3g} times between two decisions, which is too "
+                "often to simulate. Use evaluate, or replace it sooner."
+            )
+        return 1 + plant.failures_per_decision
 
     def prepare(self) -> None:
         self.life = self.stream(self.plant.time_to_failure.sample)

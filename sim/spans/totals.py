@@ -5,9 +5,10 @@ on the plant's events, or it would favour those that follow a decision.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,8 @@ def read_spans(horizon: object, runs: object) -> Spans | None:
 
 
 def percentiles(values: Floats) -> dict[str, float]:
-    found = zip(PERCENTILES, np.percentile(values, PERCENTILES).tolist(), strict=True)
+    method: Any = "linear" if np.isfinite(values).all() else "nearest"
+    found = zip(PERCENTILES, np.percentile(values, PERCENTILES, method=method).tolist(), strict=True)
     return {"mean": float(np.mean(values)), **{f"p{share}": value for share, value in found}}
 
 
@@ -66,12 +68,20 @@ def _columns(plant: Scenario, paid: Floats, counted: Floats) -> dict[str, Floats
     place = plant.tallies.index
     parts = {
         "cost_of_cost" if name == "cost" else name: price * paid[:, place(tally)]
+        if price
+        else np.zeros(len(paid))
         for name, (tally, price) in plant.tally_prices.items()
     }
     counts = {name: counted[:, place(tally)] for name, tally in plant.counted_tallies.items()}
     if plant.discount_per_time:
         counts = {name: values.round(_COUNT_PLACES) for name, values in counts.items()}
     return {"cost": sum(parts.values(), np.zeros(len(paid))), **parts, **counts}
+
+
+def limiting_totals(plant: Scenario, rates: Mapping[str, float], spans: Spans) -> dict[str, Floats]:
+    """Each span's mean totals at these rates, which may be infinite."""
+    amounts = np.tile([spans.horizon * rates[name] for name in plant.tallies], (spans.runs, 1))
+    return _columns(plant, amounts, amounts)
 
 
 def _finishing(block: Block) -> Iterator[float]:

@@ -4,14 +4,12 @@ import numpy as np
 
 from wearlab.core.arrays import Array
 from wearlab.sim.interface import States
-from wearlab.systems.hedging import Hedging
-
-_ON_A_LEVEL = 1e-6  # of a step: nearer than this is the rounding of the division
+from wearlab.systems.hedging import ON_A_LEVEL, Hedging
 
 
 def past(plant: Hedging, fields: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
     place = fields["surplus"] / plant.grid_spacing
-    place = np.where(abs(place - np.rint(place)) < _ON_A_LEVEL, np.rint(place), place)
+    place = np.where(abs(place - np.rint(place)) < ON_A_LEVEL, np.rint(place), place)
     return {"up": fields["up"], "place": place, "failures": fields["failures"]}
 
 

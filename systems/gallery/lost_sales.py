@@ -9,7 +9,8 @@ import scipy
 import wearlab
 
 NO_ORDERS = np.zeros(0, dtype=int)  # with a lead time of 1, none is under way at a decision
-NEVER = 1e-9  # a share of the periods
+ROUNDING = 1e-9  # of the mean demand
+PLENTY, PERIODS = 10**9, 60  # a stock beyond any level of a rule; and over how long its orders are averaged
 
 
 class LostSales(wearlab.Model):
@@ -23,7 +24,7 @@ class LostSales(wearlab.Model):
     position_max: int | None = None  # of the stock and the orders together
 
     costs = ("holding", "lost_sales")
-    counts = ("demanded", "sold", "order_at_max", "position_at_max")
+    counts = ("demanded", "sold", "order_at_max", "position_at_max", "order_cut")
     count_ratios = {"service_level": ("sold", "demanded")}
     minimums = {"lead_time": 1, "penalty": 0, "holding_cost": 0, "order_max": 1, "position_max": 1}
 
@@ -66,6 +67,7 @@ class LostSales(wearlab.Model):
         order = min(action, room)
         tally.order_at_max += order == self.largest_order
         tally.position_at_max += order == room
+        tally.order_cut += order < action
 
         demand = int(chance.draw(self.demand_law))
         sold = min(demand, state.stock)
@@ -87,8 +89,8 @@ class LostSales(wearlab.Model):
             return np.clip(level - stock - orders.sum(axis=-1), 0, cap)
 
         def base_stock(stock: Any, level: int, orders: Any = NO_ORDERS) -> Any:
-            """Order what brings the stock and the orders together to {level}, within order_max."""
-            return capped(stock, level, self.largest_order, orders)
+            """Order what brings the stock and the orders together to {level}."""
+            return capped(stock, level, level, orders)
 
         levels, caps = range(self.largest_position + 1), range(1, self.largest_order + 1)
         return {
@@ -102,26 +104,29 @@ class LostSales(wearlab.Model):
         if not (self.holding_cost or (self.order_max and self.position_max)):
             raise ValueError("with a holding_cost of 0, give order_max and position_max")
 
-    def metric_warnings(self, metrics: Any) -> list[str]:
-        bounds = [
-            ("order_max", self.largest_order < self.newsvendor(1), "order_at_max"),
-            ("position_max", self.largest_position < self.newsvendor(self.lead_time + 1), "position_at_max"),
-        ]
-        return [
-            f"{key} binds in {metrics[metric]:.2%} of the periods, so a larger one may be cheaper. Raise it, "
-            "or leave it out to have it chosen."
-            for key, is_tight, metric in bounds
-            if is_tight and metrics[metric] > NEVER
-        ]
+    def truncations(self, question: str) -> dict[str, tuple[int, str]]:
+        """An optimum needs no more than the newsvendor, unless it must meet a requirement.
 
-    def requirement_warnings(self, metrics: Any) -> list[str]:
-        """The newsvendor's bounds hold only for the optimum without a requirement."""
-        bounds = [
-            ("order_max", self.largest_order, "order_at_max"),
-            ("position_max", self.largest_position, "position_at_max"),
-        ]
-        return [
-            f"{key} is {value}, and is reached. Under a requirement a larger one may do better, so give one."
-            for key, value, metric in bounds
-            if metrics[metric] > NEVER
-        ]
+        An agent or a table keeps the actions that it was made with: orders that are cut to the room left.
+        """
+        order, position = self.largest_order, self.largest_position
+        both = {"order_max": (order, "order_at_max"), "position_max": (position, "position_at_max")}
+        if question == "optimum":
+            enough = {"order_max": self.newsvendor(1), "position_max": self.newsvendor(self.lead_time + 1)}
+            return {key: both[key] for key in both if both[key][0] < enough[key]}
+        if question == "rule":
+            return both | {"position_max": (position, "order_cut")}
+        return both if question == "requirement" else {}
+
+    def limiting_rates(self, policy: Any) -> dict[str, float] | None:
+        """The stock grows for ever if, however high it is, the orders keep up with the demand."""
+        orders, placed = [0] * (self.lead_time - 1), []
+        for _ in range(2 * PERIODS):
+            seen = {"stock": PLENTY, "orders": orders} if orders else {"stock": PLENTY}
+            placed.append(int(policy(**seen)))
+            orders = [*orders, placed[-1]][1:]
+        mean, ordered = self.demand_law.mean, np.mean(placed[PERIODS:])
+        is_steady = len(self.demand_law.values) == 1 and ordered == mean
+        if self.position_max or ordered < mean * (1 - ROUNDING) or is_steady:
+            return None
+        return {"holding": np.inf, "demanded": mean, "sold": mean}

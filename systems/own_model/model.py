@@ -10,7 +10,7 @@ import weakref
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Self, cast
 
 from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError
@@ -33,6 +33,7 @@ from wearlab.systems.own_model.values import KeyLaw, bare
 from wearlab.systems.scenario import CodedScenario, json_substitute, written
 
 _TABULATED_WHOLE = 2_000_000  # cells, at which a function is asked sooner than the states are listed
+_WIDER = 1.5  # the factor of one widening; the states may grow by a high power of it
 _living: "weakref.WeakValueDictionary[str, Model]" = weakref.WeakValueDictionary()  # by fingerprint
 
 
@@ -54,6 +55,12 @@ class Model(CodedScenario):
         hidden: The names of the fields that no policy may see. It sees a `belief` about them instead.
         discount_rate: A key of every model: the continuous rate, or 0 for the long-run average cost.
         discount_factor: In its place, the factor for one unit of time.
+        truncations: An optional method, `truncations(self, question)`. It names the keys at which states or
+            actions are cut off, each with its value in force and the count that shows when it binds. One that
+            is None is widened as far as a question needs. `question` is "optimum", "requirement", "rule" or
+            "table".
+        limiting_rates: An optional method, `limiting_rates(self, policy)`. If under a policy the state drifts
+            beyond every truncation, it gives the tallies per unit of time, which may be infinite; else None.
 
     Examples:
         >>> class Lamp(wearlab.Model):
@@ -125,7 +132,7 @@ class Model(CodedScenario):
         return []
 
     def requirement_warnings(self, metrics: Mapping[str, float]) -> list[str]:
-        """The same for the optimum under a requirement, which may need more room than other optima."""
+        """The same for the optimum under a requirement."""
         return []
 
     # Making one.
@@ -234,6 +241,7 @@ class Model(CodedScenario):
         parts += map(" ".join, code.outside.items())
         if self._is_shipped:  # so that a stored study outlasts a release, and a version of Python
             parts = [self.system, keys_text]
+        parts += [origin.fingerprint] if (origin := origin_of(self)) is not self else []
         fingerprint = hashlib.sha256(repr(parts).encode()).hexdigest()
         identity = constants.identity(fingerprint)
         own_step = OwnStep(self, layout, reach, identity, self.discount_per_time)
@@ -341,7 +349,9 @@ class Model(CodedScenario):
 
     @cached_property
     def space(self) -> Space:
-        return replace(self.own_step.layout.space(self.system), fingerprint=self.fingerprint)
+        space, origin = self.own_step.layout.space(self.system), origin_of(self)
+        space = replace(space, fingerprint=self.fingerprint, caps_actions=_caps_actions(self))
+        return space if origin is self else origin.space.widened(space, vars(self)["_widened_to"])
 
     @cached_property
     def tallies(self) -> tuple[str, ...]:
@@ -371,7 +381,7 @@ class Model(CodedScenario):
         is_small = not self.grid.continuous and self.grid.size <= _TABULATED_WHOLE
         return self.grid if is_small else few_states(self.own_step)
 
-    def reach_warnings(self, policy: Policy | None, cost: float, metrics: Mapping[str, float]) -> list[str]:
+    def run_warnings(self, metrics: Mapping[str, float]) -> list[str]:
         from wearlab.systems.own_model.compiled.program import slow_step_warnings
 
         try:
@@ -379,6 +389,62 @@ class Model(CodedScenario):
         except Exception as error:
             raise self.refusal(error) from None
         return slow_step_warnings(self.own_step) + own
+
+
+def truncations(model: Model, question: str) -> dict[str, tuple[float, str]]:
+    """What the model's own method gives, once it has been checked."""
+    try:
+        named = dict(cast(Any, model).truncations(question)) if hasattr(model, "truncations") else {}
+        for key, (value, count) in named.items():
+            if key not in model.key_names or count not in model.counts or not 0 < abs(value) < math.inf:
+                raise ValueError(
+                    "truncations() must give, by key, a value other than 0 and the name of a count, as in "
+                    f'{{"queue_max": (40, "turned_away")}}; not {key}: {(value, count)}'
+                )
+    except Exception as error:
+        raise model.refusal(error) from None
+    return named
+
+
+def limiting_rates(model: Model, policy: Policy) -> dict[str, float] | None:
+    try:
+        rates = cast(Any, model).limiting_rates(policy) if hasattr(model, "limiting_rates") else None
+        if unknown := set(rates or ()) - {*model.costs, *model.counts}:
+            raise ValueError(f"limiting_rates() gives {min(unknown)}, which is no cost or count")
+    except Exception as error:
+        raise model.refusal(error) from None
+    return {"time": 1.0, **{_marked(name): float(rate) for name, rate in rates.items()}} if rates else None
+
+
+def wider(value: float) -> float:
+    """The next value of a truncation."""
+    return int(math.copysign(math.ceil(_WIDER * abs(value)), value)) if value % 1 == 0 else _WIDER * value
+
+
+def origin_of(model: Model) -> Model:
+    """The model as the user gave it, if this one has been widened from it."""
+    return cast(Model, vars(model).get("_widened_from", model))
+
+
+@lru_cache(maxsize=32)
+def widened(origin: Model, values: tuple[tuple[str, float], ...]) -> Model:
+    marks = {"_widened_from": origin, "_widened_to": dict(values)}
+    return origin._with_cached(origin.name, {**vars(origin)["_given"], **dict(values)}, marks)
+
+
+def _caps_actions(model: Model) -> bool:
+    """Whether the actions end at a truncation that was chosen."""
+    chosen = {
+        key: wider(value)
+        for key, (value, _) in truncations(model, "rule").items()
+        if getattr(origin_of(model), key) is None
+    }
+    if not chosen:
+        return False
+    twin = object.__new__(type(model))  # with keys alone, as making it whole would trace its step
+    vars(twin).update({key: getattr(model, key) for key in model.key_names}, **chosen)
+    vars(twin).update(_fingerprint=uuid.uuid4().hex, _cache_identity=uuid.uuid4().hex)
+    return bool(twin.actions() != model.actions())
 
 
 def _marked(name: str) -> str:

@@ -1,9 +1,9 @@
 """One unit and no stock: age replacement, or periodic replacement with minimal repair."""
 
 import math
-from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
@@ -13,20 +13,14 @@ from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.reading import read_law_or_zero
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Grid, Space
-from wearlab.core.policies.policy import LimitPolicy, Policy
 from wearlab.systems.replacement import decision_ages
 from wearlab.systems.replacement.renewal import Stretches, Unit
 from wearlab.systems.tables import Amount, Duration, GridStep, Positive, TableScenario
 
 KEEP, REPLACE = range(2)
 _ALLOWED = 1e-3  # of the cost; a larger error gets a warning
-_STEPS_TO_REQUIRED = 20  # to a planned replacement; with more, mixing two ages costs under that much more
 
 StopTime = Annotated[Law, PlainValidator(read_law_or_zero)]
-
-
-def _cost_in_words(cost: float) -> str:
-    return "has no bound" if cost == math.inf else f"is {cost:.6g}"
 
 
 class Replacement(TableScenario):
@@ -107,6 +101,13 @@ class Replacement(TableScenario):
         can_repeat_a_step = life.upper == math.inf and (life.atoms is None or self.age_step % 1 == 0)
         return self.minimal_repair and not can_repeat_a_step
 
+    @property
+    def outlives_its_ages(self) -> bool:
+        """Whether a unit that is kept goes well past the last age, as where the best age is very young."""
+        if self.minimal_repair:
+            return not self.is_replaced_at_last
+        return bool(self.time_to_failure.survival(self.ages[-1] + self.age_step) > decision_ages.SURVIVORS)
+
     @cached_property
     def stretches(self) -> Stretches:
         """From each age to the next decision."""
@@ -127,7 +128,7 @@ class Replacement(TableScenario):
 
     @property
     def can_trap(self) -> bool:
-        """A unit that is kept for ever is no surprise, and `reach_warnings` gives its cost."""
+        """A unit that is kept for ever is no surprise."""
         return False
 
     @property
@@ -139,7 +140,7 @@ class Replacement(TableScenario):
 
     def warnings(self) -> list[str]:
         unit, best = self.unit, self.unit.best_age
-        if best == unit.searched_ages[0]:
+        if unit.is_best_stopped:
             return [
                 "It is cheapest to keep the unit stopped for planned replacements, since time without it "
                 "costs nothing here. Add the cost of the downtime to preventive_cost and failure_cost."
@@ -154,57 +155,20 @@ class Replacement(TableScenario):
             f"{best:.4g}, at a cost of {least:.6g}. Give a smaller decision_step, or leave it out."
         ]
 
-    def requirement_warnings(self, metrics: Mapping[str, float]) -> list[str]:
-        """The step was chosen for the best age without a requirement, which may be far older."""
-        if not metrics["replacement_rate"] * _STEPS_TO_REQUIRED * self.age_step > metrics["availability"]:
-            return []
-        return [
-            f"The unit is replaced within {_STEPS_TO_REQUIRED} of its steps of {self.age_step:g}, so finer "
-            "ages may do better. Give a smaller decision_step."
-        ]
-
-    def _cost_of_keeping(self) -> float:
-        """Of a policy that never replaces, as this plant runs it."""
-        if self.is_replaced_at_last or not self.minimal_repair:
-            return self.unit.cost_at(self.ages[-1] if self.minimal_repair else math.inf)
+    @cached_property
+    def failures_when_kept(self) -> float:
+        """What `Unit.failures_of_never` comes to on these ages, under minimal repair."""
+        if self.is_replaced_at_last:
+            return math.nan
         uptime, failures, going_on = self.stretches
         weights = np.cumprod(np.append(1.0, going_on[:-1]))
         weights[:-1] *= 1 - going_on[-1]  # in place of repeating the last stretch for ever
-        return float(self.unit.cost_of(Stretches(*map(np.array, (weights @ uptime, weights @ failures, 0)))))
+        cycle = Stretches(*map(np.array, (weights @ uptime, weights @ failures, 0)))
+        return float(replace(self.unit, failure_cost=1.0).cost_of(cycle))
 
-    def _meant_age(self, policy: Policy) -> float:
-        if isinstance(policy, LimitPolicy):
-            return float(policy.limits[0])
-        return float(self.ages[policy.table(self.grid) == REPLACE].min(initial=math.inf))
-
-    def cost_without_bounds(self, policy: Policy, cost: float) -> float:
-        meant = 0.0 if policy.is_randomised else self._meant_age(policy)
-        real = self.unit.cost_at(meant) if meant > self.ages[-1] else cost
-        return cost if math.isclose(real, cost, rel_tol=_ALLOWED) else real
-
-    def reach_warnings(self, policy: Policy | None, cost: float, metrics: Mapping[str, Any]) -> list[str]:
-        """Where the ages of the decisions make a policy cost other than it means to."""
-        if policy is None:
-            return []
-        replaced = self.ages[policy.table(self.grid) == REPLACE]
-        here = (
-            self.unit.cost_at(max(replaced[0], self.age_step)) if len(replaced) else self._cost_of_keeping()
+    @property
+    def failures_per_decision(self) -> float:
+        """Those of a unit at its best age, or else at its last."""
+        return float(
+            self.stretches.failures[int(min(self.unit.best_age / self.age_step, len(self.ages) - 1))]
         )
-        meant = self._meant_age(policy)
-        if not meant or math.isclose(real := self.unit.cost_at(meant), here, rel_tol=_ALLOWED):
-            return []
-        if len(replaced):
-            return [
-                f"Decisions come at a step of {self.age_step:g}, so this policy replaces at "
-                f"{replaced[0]:g}. At exactly {meant:g}, the cost {_cost_in_words(real)}. For that, give a "
-                "decision_step that divides it."
-            ]
-        if self.minimal_repair:
-            ending = "is replaced in any case" if self.is_replaced_at_last else "ages no further"
-        else:
-            ending = "runs until it fails"
-        whose = "never replacing" if meant == math.inf else f"replacing at {meant:g}"
-        return [
-            f"The cost given is for a unit that {ending} from the age of {self.ages[-1]:g}, the last with a "
-            f"decision. For a real unit, the cost of {whose} {_cost_in_words(real)}."
-        ]

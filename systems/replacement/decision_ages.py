@@ -14,7 +14,7 @@ _STEPS_TO_BEST = 100  # so that a decision lies within half a percent of the bes
 _STEPS_A_LIFE = 20  # at least, where the best age is far beyond the usual life
 _MOST_STEPS = 10_000  # to the best age, or in a mean life; a simulation pays for each
 _COST_SLACK = 3e-4  # by which the best of the ages may miss the least cost
-_SURVIVORS = 1e-6  # at the last age, where a failure renews
+SURVIVORS = 1e-6  # at the last age, where a failure renews
 # Under minimal repair, the last age:
 _BEYOND_BEST = 10  # times the best age
 _DISCOUNT_SPANS = 15  # times 1 / rate, beyond which nothing counts
@@ -41,8 +41,7 @@ def chosen_step(unit: Unit) -> float:
         step = _round(life if is_endless else life / _STEPS_TO_BEST)
         return max(step, 1.0) if isinstance(unit.life, Geometric) else step
     most = best / _STEPS_TO_BEST if unit.minimal_repair else min(best / _STEPS_TO_BEST, life / _STEPS_A_LIFE)
-    is_always_stopped = best == unit.searched_ages[0]
-    finest = (life if is_always_stopped else best) / _MOST_STEPS
+    finest = (life if unit.is_best_stopped else best) / _MOST_STEPS
     step = _round(max(most, finest))
     while cost_in_steps(unit, step) > (1 + _COST_SLACK) * unit.cost_at(best) and step > finest:
         step = _round(step / 2)
@@ -62,11 +61,15 @@ def _repaired_ages(unit: Unit, step: float) -> int:
     return int(too_many[0]) if len(too_many) else count
 
 
+def reachable_ages(unit: Unit, step: float, last: int) -> Axis:
+    """So many steps, or as many as a unit can reach."""
+    can_be_reached = unit.life.log_survival(step * np.arange(last + 1.0)) > -np.inf
+    return Axis("age", 0.0, step, int(can_be_reached.sum()), whole=False)
+
+
 def age_axis(unit: Unit, step: float) -> Axis:
-    """A unit can reach each of its points."""
     if unit.minimal_repair:
         last = _repaired_ages(unit, step)
     else:
-        last = math.ceil(min(unit.life.outlived_by(_SURVIVORS) / step, MOST_AGES))
-    can_be_reached = unit.life.log_survival(step * np.arange(last + 1.0)) > -np.inf
-    return Axis("age", 0.0, step, int(can_be_reached.sum()), whole=False)
+        last = math.ceil(min(unit.life.outlived_by(SURVIVORS) / step, MOST_AGES))
+    return reachable_ages(unit, step, last)

@@ -7,21 +7,21 @@ are that of W dH, and it is replaced W(T) times. The cost is that of a cycle ove
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from wearlab.core.arrays import Floats
-from wearlab.core.laws.distributions import TIE, Geometric, Law
+from wearlab.core.laws.distributions import TIE, Geometric, Law, Weibull
 from wearlab.core.laws.integrals import gauss_rule, quadrature
 
 _DISCOUNT_CUTS = np.arange(0.5, 40, 0.5)  # in units of 1 / r; between them the discount is smooth
-_SEARCHED = 4000  # ages, which lie under 1% apart
+_SEARCHED = 4000  # ages from the youngest to the oldest, which lie under 1% apart
 _YOUNGEST, _OLDEST = 1e-7, 1e5  # in mean lives
 _NO_SURVIVORS = 1e-14
-_MOST_FAILURES = 1e100  # of one unit; the search ends here, before any overflow
+MOST_FAILURES = 1e100  # of one unit; the search ends here, before any overflow
 _JUST_BEFORE = 1 - 1e-6  # of an age at which the survival jumps or bends
 _SETTLED = 1e-3  # a cost that moves more than this, as the oldest age doubles, has no finite limit above zero
 _NO_GAIN = 1e-7  # of the cost of never replacing
@@ -119,12 +119,17 @@ class Unit:
 
     @cached_property
     def searched_ages(self) -> Floats:
+        """Replacing at T costs about preventive_cost / T or more, so dearer failures need younger ages."""
         life = self.life
+        younger = min(self.preventive_cost / (self.failure_cost or math.inf) or 1.0, 1.0)
+        count = round(_SEARCHED * math.log(_OLDEST / _YOUNGEST / younger, _OLDEST / _YOUNGEST))
         oldest = _OLDEST * life.mean if self.minimal_repair else life.outlived_by(_NO_SURVIVORS)
         oldest = min(oldest, life.upper * _JUST_BEFORE)
-        ages = np.union1d(np.geomspace(_YOUNGEST * life.mean, oldest, _SEARCHED), life.corners * _JUST_BEFORE)
+        ages = np.union1d(
+            np.geomspace(_YOUNGEST * younger * life.mean, oldest, count), life.corners * _JUST_BEFORE
+        )
         ages = ages[(ages > 0) & (ages <= oldest)]
-        return np.asarray(ages[self.hazard(ages) <= _MOST_FAILURES])
+        return np.asarray(ages[self.hazard(ages) <= MOST_FAILURES])
 
     def cost_at(self, age: float) -> float:
         """Of replacing at this age, which may be infinite."""
@@ -144,12 +149,19 @@ class Unit:
         if not self.minimal_repair or not self.failure_cost:
             return float(costs[-1])
         at_half = costs[np.searchsorted(ages, ages[-1] / 2)]
-        if self.life.upper < math.inf or costs[-1] > (1 + _SETTLED) * at_half:
+        # A Weibull's hazard rate is a power of the age, however small.
+        settled = TIE if isinstance(self.life, Weibull) and not self.discount_rate else _SETTLED
+        if self.life.upper < math.inf or costs[-1] > (1 + settled) * at_half:
             is_always_down = self.failure_length and not self.discount_rate
             if is_always_down:
                 return self.failure_cost / self.failure_length
             return self._cost_until_spent(cycles) if self.failure_length else math.inf
-        return 0.0 if costs[-1] < (1 - _SETTLED) * at_half else float(costs[-1])
+        return 0.0 if costs[-1] < (1 - settled) * at_half else float(costs[-1])
+
+    @cached_property
+    def failures_of_never(self) -> float:
+        """Per unit of time, or the discounted total."""
+        return replace(self, failure_cost=1.0, preventive_cost=1.0).cost_of_never
 
     def _cost_until_spent(self, cycles: Stretches) -> float:
         """Discounted, for a unit that goes from one repair to the next after its last age."""
@@ -162,3 +174,8 @@ class Unit:
         costs = self.cost_of(self.so_far(self.searched_ages))
         gains = costs.min() < (1 - _NO_GAIN) * self.cost_of_never
         return float(self.searched_ages[costs.argmin()]) if gains else math.inf
+
+    @property
+    def is_best_stopped(self) -> bool:
+        """Whether the cheapest is to replace at once, again and again, and so have no uptime."""
+        return bool(self.best_age <= max(self.searched_ages[0], _YOUNGEST * self.preventive_length))

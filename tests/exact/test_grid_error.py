@@ -167,19 +167,6 @@ def test_all_views_agree_on_a_chosen_grid(preset, tmp_path):
     assert 0 <= wearlab.evaluate(plant, wearlab.train(plant, steps=100_000)).gap < math.inf
 
 
-@pytest.mark.parametrize(
-    ("changes", "policy", "warning"),
-    [
-        ({"repair_rate_min": 0.02}, "limits:0,-inf", "reaches the grid's lowest surplus"),
-        ({}, "limits:1e6", "up to the grid's highest surplus"),
-    ],
-)
-def test_a_policy_that_reaches_a_chosen_bound_is_flagged(changes, policy, warning):
-    plant = wearlab.load(FLUID, **changes)
-    for found in (wearlab.evaluate(plant, policy), wearlab.simulate(plant, policy, decisions=10**6)):
-        assert warning in " ".join(found.warnings)
-
-
 def test_an_endless_backlog_is_refused():
     with pytest.raises(wearlab.ScenarioError, match="give surplus_min"):
         wearlab.load(FLUID, max_rate=41)

@@ -115,12 +115,7 @@ def test_a_sample_of_lives_is_best_replaced_just_before_one():
     assert best.cost == pytest.approx(min(costs), rel=1e-3) and 79.9 < best.form["age"] < 80
 
 
-def test_what_the_steps_and_the_last_age_change_is_said():
-    between = wearlab.evaluate("replacement", "limits:33")
-    exactly = wearlab.evaluate(wearlab.load("replacement", decision_step=1), "limits:33")
-    assert f"replaces at 34. At exactly 33, the cost is {exactly.cost:.6g}" in between.warnings[0]
-    assert not exactly.warnings and not wearlab.evaluate("replacement", "limits:490").warnings
-    assert "has no bound" in wearlab.evaluate("replacement-minimal", "never").warnings[0]
+def test_what_a_given_step_and_a_free_stop_change_is_said():
     assert (
         "smaller decision_step" in wearlab.solve(wearlab.load("replacement", decision_step=400)).warnings[0]
     )

@@ -182,7 +182,6 @@ def test_an_age_under_a_bound_on_failures_against_the_renewal_formula():
     best = wearlab.solve("replacement", require="failure_rate<=0.0002")
     assert best.cost == pytest.approx(costs[failures <= 0.0002].min(), rel=1e-4)
     assert best.warnings == []
-    assert "decision_step" in wearlab.solve("replacement", require="failure_rate<=1e-6").warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -245,11 +244,6 @@ def test_one_product_has_the_optimum_of_make_to_stock():
 def test_a_requirement_that_the_optimum_meets_costs_nothing():
     best = wearlab.solve("replacement", require="failure_rate<=1")
     assert (best.form["price"], best.cost) == (0, wearlab.solve("replacement").cost)
-
-
-@pytest.mark.slow
-def test_bounds_that_were_chosen_without_the_requirement_are_named():
-    assert "position_max" in " ".join(wearlab.solve("lost-sales", require="service_level>=0.97").warnings)
 
 
 @pytest.mark.parametrize(

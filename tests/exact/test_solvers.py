@@ -179,12 +179,12 @@ def test_the_grid_error_is_that_against_a_much_finer_grid(preset, changes):
 @pytest.mark.parametrize(
     ("preset", "changes", "warning"),
     [
-        ("hedging", {"surplus_max": 10}, "hedging point is at surplus_max"),
-        ("hedging", {"surplus_min": -2}, "at surplus_min"),
+        ("hedging", {"surplus_max": 10}, "surplus_max = 10 binds"),
+        ("hedging", {"surplus_min": -2}, "surplus_min = -2 binds"),
         ("hedging", {"max_rate": 1.05}, "too weak"),
         ("hedging", {"max_rate": 0.5}, "too weak"),
-        ("repair-replace", {"max_age": 600}, "max_age forces"),
-        ("repair-replace", {"max_failures": 2}, "max_failures forces"),
+        ("repair-replace", {"max_age": 400}, "max_age = 400 binds"),
+        ("repair-replace", {"max_failures": 2}, "max_failures = 2 binds"),
         ("single-buffer-3", {"maintenance_cost_rate": 9}, "condition 4"),
     ],
 )

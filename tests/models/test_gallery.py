@@ -42,7 +42,7 @@ def test_chosen_bounds_lose_nothing_and_tight_ones_are_warned_of():
     assert chosen.cost == pytest.approx(wide.cost, rel=1e-9) and not chosen.warnings + wide.warnings
     for key, value in (("order_max", 5), ("position_max", 15)):
         tight = wearlab.solve(wearlab.load(plant, **{key: value}))
-        assert tight.cost > chosen.cost and f"{key} binds" in tight.warnings[0]
+        assert tight.cost > chosen.cost and f"{key} = {value} binds" in tight.warnings[0]
 
 
 def test_a_machine_that_is_never_used_loses_all_demand():

@@ -68,7 +68,7 @@ def describe(plant: Model, policy: TablePolicy) -> Description:
         f"{grid.size:,} states that can be reached."
     )
     return Description(
-        {"limits": [], "control_limit_form": False},
+        {"limits": [], "control_limit_form": None},
         "The action in each state" if is_whole else "The action in the states that are met most often",
         [*(axis.label for axis in grid.axes), "action", "decisions"],
         rows,

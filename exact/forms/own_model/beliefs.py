@@ -89,7 +89,7 @@ def describe(plant: Model, policy: TablePolicy) -> Description:
     if len(shown) < len(rows) or len(states) > MOST_ROWS:
         remarks.append(f"These rows cover {sum(row.share for row in shown):.1%} of the decisions.")
     return Description(
-        {"limits": [], "control_limit_form": False, "full_information_cost": problem.full_information_cost},
+        {"limits": [], "control_limit_form": None, "full_information_cost": problem.full_information_cost},
         "The action by belief"
         if has_two_values
         else "The actions, and the mean belief at which each is taken",
