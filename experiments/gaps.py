@@ -1,7 +1,7 @@
 """The gaps of `auto` on unseen plants: `python -m wearlab.experiments.gaps FOLDER [FIRST COUNT]`.
 
 The plants are the soak's, from the seed FIRST on, with COUNT for each system. The learner's defaults were
-settled on seeds below 100. It stores its jobs in the folder, and resumes.
+settled on seeds up to 2000. It stores its jobs in the folder, and resumes.
 """
 
 import sys
@@ -20,7 +20,7 @@ from wearlab.experiments.studies.trials import exact_gap
 from wearlab.sim.simulation import cores
 from wearlab.systems.scenario import Scenario
 
-_FIRST, _COUNT = 1000, 10
+_FIRST, _COUNT = 2001, 3
 _NEAR = 0.01
 _HEADER = (
     "System",

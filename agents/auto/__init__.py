@@ -21,11 +21,15 @@ from wearlab.agents.training import Monitor
 from wearlab.core.errors import WearlabError
 from wearlab.core.policies.policy import Policy
 from wearlab.sim.processes import process_class
+from wearlab.sim.run_lengths import relaxation_time
 from wearlab.systems.scenario import Scenario
 
 AGENTS = ("auto",)
 _STEPS = 200_000_000  # where a step has one event: about twenty seconds
 _EVENT_COST = 0.25  # of a further event, in such steps
+# Where a life is very long, fewer steps would see too few. They are raised towards so many relaxation times,
+# which hold some thousands of lives, but to no more than so many times the work.
+_RELAXATIONS, _MOST_SLOWER = 300, 8
 _RULES_SHARE, _RACE_SHARE = 0.1, 0.15  # of the steps
 _NETWORK_RACE_SHARE = 0.05  # the least; perceptrons differ little, and gain more from learning
 _IMITATION_SHARE = 0.05  # which is kept back where the best rule has no table
@@ -39,7 +43,8 @@ _NEAR_A_TABLE = 50_000_000  # pairs
 def default_steps(plant: Scenario, agent: str) -> int:
     process = process_class(plant)
     events = process.events_per_decision(plant)
-    return int(_STEPS / (1 + _EVENT_COST * max(events - 1, 0)) / process.slowdown(plant))
+    quick = _STEPS / (1 + _EVENT_COST * max(events - 1, 0)) / process.slowdown(plant)
+    return int(max(quick, min(_RELAXATIONS * relaxation_time(plant), _MOST_SLOWER * quick, _STEPS)))
 
 
 def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str, Any]:
