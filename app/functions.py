@@ -156,7 +156,11 @@ def breakdown(
     with lent(policy, transform) as given:
         made = resolve_for_scoring(plant, given, stochastic, transform, _optional(trained_on))
         table = tables.breakdown(*scoring.with_room(plant, made, stochastic), stochastic)
-    table.attrs["notes"] = list(made.notes)
+        drifts = scoring.drifts(plant, made, stochastic)
+    drift = (
+        "The plant never settles under this policy, so these losses hold only up to the last state listed."
+    )
+    table.attrs["notes"] = [*made.notes, *[drift] * drifts]
     return table
 
 

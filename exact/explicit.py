@@ -9,9 +9,10 @@ from scipy import sparse
 from wearlab.core import notebook, size_limits
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError
-from wearlab.exact import optimum, scoring
+from wearlab.exact import constrained, optimum, scoring
 from wearlab.exact.discretisation import optimal_q
 from wearlab.exact.model import Model
+from wearlab.systems.bounds.interface import bounds_of
 from wearlab.systems.scenario import Scenario
 
 
@@ -60,6 +61,8 @@ def _transitions(model: Model) -> list[sparse.csr_array]:
 
 
 def written_out(plant: Scenario) -> DecisionModel:
+    if bounds_of(plant).keys:
+        plant = constrained.plant_of(plant, optimum.optimum(plant))
     problem = scoring.discretised(plant)
     model = problem.model
     transitions, q = _transitions(model), optimal_q(model)

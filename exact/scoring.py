@@ -116,6 +116,11 @@ def answer(plant: Scenario, policy: Policy, stochastic: bool = False, level: int
     )
 
 
+def drifts(plant: Scenario, policy: Policy, stochastic: bool) -> bool:
+    """Whether under the policy the state goes beyond every bound."""
+    return bool(bounds_of(plant).keys) and isinstance(answer(plant, policy, stochastic).found, widening.Limit)
+
+
 def with_room(plant: Scenario, policy: Policy, stochastic: bool = False) -> tuple[Scenario, Policy]:
     """For tables and figures by state: the plant with every state that the policy reaches, and the policy."""
     if not bounds_of(plant).keys:

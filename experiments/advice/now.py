@@ -16,6 +16,7 @@ from wearlab.exact import constrained
 from wearlab.sim import states
 from wearlab.sim.run_lengths import affordable, relaxation_time
 from wearlab.systems.bounds import widening
+from wearlab.systems.bounds.interface import bounds_of
 from wearlab.systems.scenario import Scenario
 
 _MOST_LISTED = 24  # actions; of more, the cheapest
@@ -104,8 +105,9 @@ def _simulated(
 def _exact(
     plant: Scenario, requirement: Requirement | None, observation: Floats, action: Ints
 ) -> list[tuple[Ints, float, float | None]]:
-    losses = constrained.problem_under(plant, requirement).action_losses(observation)
-    actions = plant.space.action_set.listed()
+    problem = constrained.problem_under(plant, requirement)
+    losses, actions = problem.action_losses(observation), plant.space.action_set.listed()
+    losses = losses[problem.space.action_set.numbers_of(actions)]  # a requirement may have added some
     is_own = (actions == action).reshape(len(actions), -1).all(axis=1)
     extras = losses - losses[is_own]
     return [
@@ -124,14 +126,21 @@ def what_to_do(
     plant: Scenario, policy: Policy, cost: float, observation: Floats, requirement: Requirement | None
 ) -> dict[str, Any]:
     """`extra` is what an action adds to all future costs, if it is taken once in place of the policy's."""
+    policy = policy.as_scored if policy.as_scored and policy.space.caps_actions else policy
+    own = bounds_of(plant).widened(policy.space.widened_to).plant
+    plant = widening.for_state(own, observation)
+    if plant is not own:
+        policy = (
+            bounds_of(plant).carried(policy)
+            if policy.rule
+            else constrained.optimum_under(plant, requirement).policy
+        )
     if not is_solved_at(policy.space, observation[None]):
         raise WearlabError(
             f"The plant never reaches the state {plant.grid.in_words(observation)}, so no policy was solved "
             "for it. Check the state; or have the model's start or step lead there."
         )
-    plant = widening.for_state(plant, observation)
-    whole = policy.as_scored if policy.as_scored and policy.space.caps_actions else policy
-    action = np.asarray(whole.act(observation[None])[0])
+    action = np.asarray(policy.act(observation[None])[0])
     try:
         others, is_exact = _exact(plant, requirement, observation, action), True
     except NoExactModelError:

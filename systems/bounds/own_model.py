@@ -12,6 +12,7 @@ from wearlab.systems.bounds.interface import Bounds, Metrics, Rates, Values, is_
 from wearlab.systems.own_model.model import Model, limiting_rates, origin_of, truncations, widened, wider
 
 _NEVER = 1e-9  # per unit of time: a count that is rounding
+_MOST_FOR_A_STATE = 6  # widenings, which make a field ten times as long
 
 
 @dataclass(eq=False, repr=False)
@@ -66,6 +67,22 @@ class Truncations(Bounds[Model]):
 
     def reached_by(self, policy: Policy, is_fixed: bool, metrics: Metrics) -> Values:
         return self._reached("rule" if is_rule(policy) else "table", metrics)
+
+    def needed_at(self, observation: Floats) -> Values:
+        """Nothing says which key ends which field, so all are widened until the state is well inside."""
+        bounds = self
+        for _ in range(_MOST_FOR_A_STATE):
+            pairs = zip(bounds.plant.grid.axes, observation, strict=True)
+            is_inside = all(axis.low <= value <= axis.high for axis, value in pairs)
+            if is_inside and bounds is self:
+                break
+            named = truncations(bounds.plant, "requirement").items()
+            bounds = bounds.widened(
+                {key: wider(value) for key, (value, _) in named if not self.is_given(key)}
+            )
+            if is_inside:
+                return bounds.values
+        return {}
 
     def carried(self, policy: Policy) -> Policy:
         own, here = policy.space, self.plant.space

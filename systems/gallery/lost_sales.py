@@ -64,7 +64,7 @@ class LostSales(wearlab.Model):
 
     def step(self, state: Any, action: int, chance: Any, tally: Any) -> int:
         room = self.largest_position - state.stock - sum(state.orders)
-        order = min(action, room)
+        order = min(action, room, self.largest_order)
         tally.order_at_max += order == self.largest_order
         tally.position_at_max += order == room
         tally.order_cut += order < action

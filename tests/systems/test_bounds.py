@@ -310,3 +310,18 @@ def test_advice_scores_today_s_policy_and_state_beyond_the_bounds():
     step = wearlab.load(MENDED).age_step
     one_more_step = 2900 * (((0.8 + step) / SCALE) ** SHAPE - (0.8 / SCALE) ** SHAPE) - advice.cost * step
     assert advice.now["others"][0]["extra"] == pytest.approx(one_more_step, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_advice_and_pages_for_orders_beyond_the_bounds(tmp_path):
+    advice = wearlab.advise(SHOP, require="service_level>=0.99", at={"stock": 6}, out=tmp_path / "advice")
+    assert advice.now["action"] in ("0", "1") and advice.cost > base_stock(4)[0]
+    table = wearlab.sweep(
+        SHOP,
+        {"penalty": [3]},
+        require="service_level>=0.99",
+        out=tmp_path / "sweep",
+        jobs=1,
+        decisions=10_000,
+    )
+    assert table.cost[0] == pytest.approx(advice.cost, rel=0.01)

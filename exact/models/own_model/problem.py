@@ -61,6 +61,8 @@ class ListedProblem(DecisionProblem):
         return self._is_approximate
 
     def rule_of(self, policy: Policy, stochastic: bool) -> PairWeights:
+        if policy.space.action_set.count > self.space.action_set.count:
+            raise NoExactModelError("The policy has the actions of a plant with wider bounds.")
         return decision_rule(self.model.grid, self._points, policy, stochastic)
 
     def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
