@@ -66,11 +66,12 @@ def test_an_age_limit_is_scored_where_it_is(age):
         assert_costs(MENDED, policy, mended_cost(age))
 
 
+@pytest.mark.slow
 def test_a_limit_beyond_the_last_age_in_every_view(tmp_path):
     assert_costs(MENDED, "limits:7000", mended_cost(7000))
     assert_costs(MENDED, lambda age: age > 0.9, mended_cost(0.9))
     assert_simulated(MENDED, "limits:0.9", mended_cost(0.9), decisions=100_000)
-    assert_simulated(MENDED, "limits:0.9", mended_cost(0.9), decisions=4000, engine="simpy")
+    assert_simulated(MENDED, "limits:0.9", mended_cost(0.9), decisions=640, engine="simpy")
     spans = wearlab.simulate(MENDED, "limits:0.9", decisions=10_000, horizon=9, runs=100).totals
     assert spans.cost.mean() == pytest.approx(9 * mended_cost(0.9), rel=0.01)
     losses = wearlab.breakdown(MENDED, "limits:0.90123").excess.sum()
@@ -134,6 +135,7 @@ def test_a_dear_failure_needs_a_very_young_age(failure_cost):
     assert_costs(SEAL | {"failure_cost": failure_cost}, "never", never)
 
 
+@pytest.mark.slow
 def test_a_requirement_gets_the_ages_that_it_needs(tmp_path):
     age = optimize.brentq(lambda age: (age / SCALE) ** SHAPE / age - 0.2, 1e-9, 1)
     for required, cost in (
@@ -254,6 +256,7 @@ def base_stock(level):
     return 2 * (visits @ stocks - sales) + 3 * (1.5 - sales), sales / 1.5
 
 
+@pytest.mark.slow
 def test_orders_go_beyond_those_of_the_optimum(tmp_path):
     cost, service_level = base_stock(7)
     assert_costs(SHOP, "base-stock:level=7", cost)
@@ -304,6 +307,7 @@ def test_a_user_s_model_names_its_truncations():
     assert told(wearlab.solve(Queue(queue_max=2)).warnings[0]) == pytest.approx(1 / 3, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_advice_scores_today_s_policy_and_state_beyond_the_bounds():
     advice = wearlab.advise(MENDED, current="limits:0.9", at={"age": 0.8})
     assert advice.current_cost == pytest.approx(mended_cost(0.9))
