@@ -71,7 +71,7 @@ def test_a_limit_beyond_the_last_age_in_every_view(tmp_path):
     assert_costs(MENDED, "limits:7000", mended_cost(7000))
     assert_costs(MENDED, lambda age: age > 0.9, mended_cost(0.9))
     assert_simulated(MENDED, "limits:0.9", mended_cost(0.9), decisions=100_000)
-    assert_simulated(MENDED, "limits:0.9", mended_cost(0.9), decisions=640, engine="simpy")
+    assert_simulated(MENDED, "limits:0.9", mended_cost(0.9), decisions=4000, engine="simpy")
     spans = wearlab.simulate(MENDED, "limits:0.9", decisions=10_000, horizon=9, runs=100).totals
     assert spans.cost.mean() == pytest.approx(9 * mended_cost(0.9), rel=0.01)
     losses = wearlab.breakdown(MENDED, "limits:0.90123").excess.sum()
