@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wearlab.agents.auto import bins, limits, races, stand_ins
+from wearlab.agents.auto.bins import Reach
 from wearlab.agents.auto.budget import Budget
 from wearlab.agents.auto.lookahead import Lookahead
 from wearlab.agents.auto.model_learning import tables
@@ -55,25 +56,23 @@ def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str,
     return {}
 
 
-def _rules(plant: Scenario, reaches: list[float], seed: int, budget: Budget) -> Rules:
+def _rules(plant: Scenario, reach: Reach, seed: int, budget: Budget) -> Rules:
     found, plain = np.zeros(0), {"the usual action in every state": budget.best}
     if plant.limit_form:
-        found = limits.best_limits(plant, plant.limit_form.places(plant.space), reaches, seed, budget)
+        found = limits.best_limits(plant, plant.limit_form.places(plant.space), reach.highest, seed, budget)
         budget.best = plant.limit_policy(found)
         plain = {"control limits found by search": budget.best}
     families = FAMILIES.get(plant.system)
     return Rules(plant, families(plant, found) if families else [], plain, seed)
 
 
-def _perceptrons(
-    plant: Scenario, reaches: list[float], kept: float, seed: int, budget: Budget
-) -> dict[str, Policy]:
+def _perceptrons(plant: Scenario, reach: Reach, kept: float, seed: int, budget: Budget) -> dict[str, Policy]:
     """`kept` is the share of the steps that must be left."""
-    pairs = bins.binned(plant, reaches).size * plant.space.action_set.count
+    pairs = bins.binned(plant, reach).size * plant.space.action_set.count
     scale = max(budget.total / default_steps(plant, "auto"), 1)
     steps = min(budget.all_but(kept), int(_NETWORK_STEPS[pairs <= _NEAR_A_TABLE] * scale))
     deep_steps = min(budget.all_but(kept) - steps, int(_ROLLOUT_STEPS * scale))
-    return Lookahead(plant, reaches, budget.best, seed).learn(steps, deep_steps, budget)
+    return Lookahead(plant, reach, budget.best, seed).learn(steps, deep_steps, budget)
 
 
 def _winner(plant: Scenario, candidates: dict[str, Policy], steps: int, seed: int, budget: Budget) -> str:
@@ -82,13 +81,13 @@ def _winner(plant: Scenario, candidates: dict[str, Policy], steps: int, seed: in
 
 
 def _best(plant: Scenario, seed: int, budget: Budget) -> tuple[str, Policy]:
-    reaches = bins.reaches(plant, seed, budget)
-    rules = _rules(plant, reaches, seed, budget)
+    reach = bins.reach_of(plant, seed, budget)
+    rules = _rules(plant, reach, seed, budget)
     simplest, rule = rules.best(budget.share(_RULES_SHARE), budget)
     budget.best, kept = rule, _IMITATION_SHARE * isinstance(rule, stand_ins.Forgiving)
     steps = budget.all_but(_RACE_SHARE + kept)
-    if not (learned := tables(plant, bins.binned(plant, reaches), rule, steps, seed, budget)):
-        learned = _perceptrons(plant, reaches, _NETWORK_RACE_SHARE + kept, seed, budget)
+    if not (learned := tables(plant, bins.binned(plant, reach), rule, steps, seed, budget)):
+        learned = _perceptrons(plant, reach, _NETWORK_RACE_SHARE + kept, seed, budget)
         # A perceptron may be no better than a rule, so the steps that it leaves go to tuning those further.
         if steps := budget.all_but(_NETWORK_RACE_SHARE + kept + _RULES_SHARE / 2):
             simplest, rule = rules.best(steps, budget)
@@ -98,7 +97,7 @@ def _best(plant: Scenario, seed: int, budget: Budget) -> tuple[str, Policy]:
         return method, learned.get(method, rule)
     if table := stand_ins.exact_table(rule, stand_ins.MOST_CELLS[rule.one_at_a_time]):
         return method, table
-    likenesses = stand_ins.likenesses(plant, rule, reaches, budget.left // 2, seed, budget)
+    likenesses = stand_ins.likenesses(plant, rule, reach, budget.left // 2, seed, budget)
     candidates = {f"{kind} {method}": each for kind, each in likenesses.items()} | learned
     method = _winner(plant, candidates, budget.share(_IMITATION_SHARE), seed + 2, budget)
     return method, candidates[method]

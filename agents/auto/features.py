@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from wearlab.agents.auto.bins import Reach
 from wearlab.core.arrays import Array
 from wearlab.core.policies.observations import Grid
 
@@ -12,11 +13,15 @@ _STRETCHES = 4  # of a longer axis
 
 
 class Features:
-    def __init__(self, grid: Grid, reaches: list[float]) -> None:
-        """`reaches` are the highest values that matter, in natural units."""
+    def __init__(self, grid: Grid, reach: Reach) -> None:
+        """`grid` is the plant's, which scales the observations."""
         stretches: list[tuple[int, float, float]] = []
-        for place, (axis, reach) in enumerate(zip(grid.axes, grid.scale(np.array(reaches)), strict=True)):
-            knots = np.linspace(0, reach, axis.size if axis.size <= _SHORT_AXIS else _STRETCHES + 1)
+        lowest = grid.scale(np.array([axis.low for axis in reach.grid.axes]))
+        for place, (axis, high) in enumerate(
+            zip(reach.grid.axes, grid.scale(np.array(reach.highest)), strict=True)
+        ):
+            start = 0 if axis.low == grid.axes[place].low else lowest[place]
+            knots = np.linspace(start, high, axis.size if axis.size <= _SHORT_AXIS else _STRETCHES + 1)
             stretches += [(place, low, high - low) for low, high in pairwise(knots)]
         places, lows, widths = map(np.array, zip(*stretches, strict=True))
         self.size = len(places)

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wearlab.agents.auto.bins import Reach
 from wearlab.agents.auto.budget import Budget
 from wearlab.agents.auto.features import Features
 from wearlab.agents.auto.perceptron import Perceptron
@@ -69,11 +70,11 @@ class _Comparisons:
 
 
 class Lookahead:
-    def __init__(self, plant: Scenario, reaches: list[float], first: Policy, seed: int) -> None:
+    def __init__(self, plant: Scenario, reach: Reach, first: Policy, seed: int) -> None:
         self._plant, self._choices, self._first = plant, plant.space.action_set, first
         self._rng = np.random.default_rng([seed, 3])
         self._fleet, self._twin = (Fleet(plant, _COPIES, seed) for _ in range(2))
-        self._features = Features(plant.grid, reaches)
+        self._features = Features(plant.grid, reach)
         self._lambda = float(np.clip(1 - _BACKUPS / relaxation_time(plant) ** 0.5, *_LAMBDAS))
         self._epsilon = min(_RANDOM_ACTIONS / relaxation_time(plant), 1 / _STEPS)
         self._critic = Perceptron([self._features.size, *_CRITIC, 1], self._rng)

@@ -1,7 +1,7 @@
 """A user's rule as a policy that a file can hold: its table, or else a perceptron that imitates it.
 
 The perceptron learns from the states that the rule meets, and then from those that it meets itself, each with
-the rule's action (Ross, Gordon and Bagnell 2011). Each distinct state counts once, however rare it is.
+the rule's action. So it learns the way back from its own errors. A state counts the same however rare it is.
 """
 
 from contextlib import suppress
@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wearlab.agents.auto.bins import Reach
 from wearlab.agents.auto.budget import Budget
 from wearlab.agents.auto.features import Features
 from wearlab.agents.auto.perceptron import Perceptron
@@ -80,10 +81,10 @@ def _rounded_table(rule: Policy) -> Policy | None:
 
 
 class _Pupil:
-    def __init__(self, plant: Scenario, rule: Policy, reaches: list[float], seed: int) -> None:
+    def __init__(self, plant: Scenario, rule: Policy, reach: Reach, seed: int) -> None:
         self._plant, self._rule, self._choices = plant, rule, plant.space.action_set
         self._rng, self._fleet = np.random.default_rng([seed, 6]), Fleet(plant, _COPIES, seed)
-        self._features = Features(plant.grid, reaches)
+        self._features = Features(plant.grid, reach)
         self._network = Perceptron([self._features.size, *_HIDDEN, self._choices.width], self._rng)
 
     def _states(self, policy: Policy, steps: int, budget: Budget) -> Floats:
@@ -121,9 +122,9 @@ class _Pupil:
 
 
 def likenesses(
-    plant: Scenario, rule: Policy, reaches: list[float], steps: int, seed: int, budget: Budget
+    plant: Scenario, rule: Policy, reach: Reach, steps: int, seed: int, budget: Budget
 ) -> dict[str, Policy]:
     """For a rule without an exact table, by what each is. They may cost more than it, so they must race."""
     table = _rounded_table(rule)
     found = {"a table of": table} if table else {}
-    return found | {"a perceptron that imitates": _Pupil(plant, rule, reaches, seed).imitation(steps, budget)}
+    return found | {"a perceptron that imitates": _Pupil(plant, rule, reach, seed).imitation(steps, budget)}

@@ -73,6 +73,32 @@ def test_one_huge_cost_in_a_race_is_not_taken_for_noise():
     assert not races._is_level(resampled(leader + 1e12 * np.eye(16)[0]), resampled(leader), 3)
 
 
+class Drift(wearlab.Model):
+    """An offset grows by 0.1 a step, and costs as much as it is. Setting it back costs 5."""
+
+    costs = ("upkeep",)
+
+    def fields(self):
+        return {"offset": wearlab.Real(-1e8, 1e8)}
+
+    def actions(self):
+        return ("run", "reset")
+
+    def step(self, state, action, chance, tally):
+        if action or state.offset > 3:
+            state.offset = 0
+            tally.upkeep += 5
+        tally.upkeep += state.offset
+        state.offset += 0.1
+        return 1
+
+
+def test_a_range_far_wider_than_the_values_reached_does_not_set_the_bins():
+    """A cycle of n steps costs 5 / n + 0.05 (n - 1), which is least at 10."""
+    run = wearlab.simulate(Drift(), wearlab.train(Drift(), steps=1_000_000), decisions=100_000)
+    assert run.cost == pytest.approx(0.95, rel=0.002)
+
+
 class Site(wearlab.Model):
     """A pump stands for good on wet ground, or on dry. A seal costs 1 a step; a flood costs `damage`."""
 
