@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from wearlab.core.arrays import Floats
 from wearlab.core.compiling import inlined
 from wearlab.sim.kernels.kernel import Kernel
@@ -32,6 +34,7 @@ class HedgingPlant(NamedTuple):
     last_failure: int
     failure_rates: Floats
     points: Floats
+    is_uneven: bool  # if not, the points need not be looked up
 
 
 def pack(plant: Hedging) -> HedgingPlant:
@@ -39,6 +42,7 @@ def pack(plant: Hedging) -> HedgingPlant:
         "grid_step": plant.grid_spacing,
         "lowest": float(plant.levels[0]),
         "highest": float(plant.levels[-1]),
+        "is_uneven": not np.array_equal(plant.points, np.array(plant.levels) * plant.grid_spacing),
     }
     return packed(HedgingPlant, plant, first_failures=plant.failures, **grid)
 
@@ -90,10 +94,12 @@ def step(plant: HedgingPlant, machine: Any, action: int) -> tuple[float, float, 
         if drift > 0
         else max(math.ceil(place) - 1.0, plant.lowest)
     )
-    below = min(math.floor(min(place, target)), plant.highest - 1)
-    cell = int(below - plant.lowest)
-    width = plant.points[cell + 1] - plant.points[cell]
-    start = plant.points[cell] + (place - below) * width
+    start, width = place * plant.grid_step, plant.grid_step
+    if plant.is_uneven:
+        below = min(math.floor(min(place, target)), plant.highest - 1)
+        cell = int(below - plant.lowest)
+        width = plant.points[cell + 1] - plant.points[cell]
+        start = plant.points[cell] + (place - below) * width
     moving = 0.0 if target == place else drift
     speed = moving / width
     span = (target - place) / speed if speed else math.inf

@@ -10,7 +10,7 @@ _FORCED_SHARE = 1e-3  # of the replacements; fewer forced ones do not move the c
 class ForcedReplacements(Bounds[RepairReplace]):
     """They are part of what a policy means, as for `never`. So only the optimum is compared without them."""
 
-    most_lifts = 3  # each makes the model up to eight times as large
+    most_lifts = 2  # each makes the model up to eight times as large
 
     def reached_by_optimum(self, metrics: Metrics, is_required: bool) -> Values:
         wider = {
