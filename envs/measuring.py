@@ -228,4 +228,4 @@ def simulate_in(
     baseline = baseline_round(plant, last, seed, cores()) if compare else None
     engine = layers.call(env, "meter_engine")[0]
     run = summarise(plant, last, baseline, length.precision, engine, time.perf_counter() - began)
-    return replace(run, warnings=[*run.warnings, *plant.reach_warnings(None, run.cost, run.metrics), *notes])
+    return replace(run, warnings=[*run.warnings, *plant.run_warnings(run.metrics), *notes])

@@ -256,10 +256,6 @@ class Scenario(ABC):
         """What a user should know about a policy with these metrics."""
         return []
 
-    def reach_warnings(self, policy: None, cost: float, metrics: Mapping[str, float]) -> list[str]:
-        """The same, as `envs/measuring.py` asks for it."""
-        return self.run_warnings(metrics)
-
     def requirement_warnings(self, metrics: Mapping[str, float]) -> list[str]:
         """The same for the optimum under a requirement. Only a user's model has any."""
         return []

@@ -215,7 +215,6 @@ class Space:
 
     def action_name(self, action: Any) -> str:
         entries = self.entries or (self.actions,)
-        action = np.minimum(action, np.array(self.action_set.sizes) - 1) if self.caps_actions else action
         return ", ".join(names[entry] for names, entry in zip(entries, np.ravel(action), strict=True))
 
     def admit(self, other: "Space") -> None:

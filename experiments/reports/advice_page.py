@@ -46,9 +46,7 @@ def _money(page: Page, grounds: Grounds) -> None:
     page.heading("The money")
     page.paragraphs(wording.money(grounds))
     both = {CURRENT: grounds.current, RECOMMENDED: grounds.choice.recommended}
-    shown = {
-        WHOSE[role]: each.figures for role, each in both.items() if each and each.cost == each.figures.cost
-    }
+    shown = {WHOSE[role]: each.figures for role, each in both.items() if each and each.cost < math.inf}
     if not shown:
         return
     parts = {name: each.components for name, each in shown.items()}

@@ -20,7 +20,8 @@ def _medians(rows: list[Row], column: str) -> dict[str, float]:
 def _of_sweep(study: Study) -> str:
     best = next((row for row in study.rows if row["cheapest"]), None)
     if best is None:
-        return "No setting meets the requirement."
+        is_required = "meets" in study.rows[0]
+        return "No setting meets the requirement." if is_required else "No setting has a finite cost."
     setting = ", ".join(f"{key} = {text(best[key])}" for key in study.varied)
     meeting = " that meets the requirement" * ("meets" in best)
     return f"The cheapest setting{meeting} is {setting}, where {best['policy']} costs {text(best['cost'])}."

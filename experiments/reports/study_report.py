@@ -1,6 +1,7 @@
 """What goes into the report of a study."""
 
 import json
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import groupby
@@ -8,13 +9,15 @@ from pathlib import Path
 
 from wearlab.core.errors import NoExactModelError, ScenarioError
 from wearlab.core.policies.loading import from_content
+from wearlab.exact import scoring
 from wearlab.experiments.interface import FIGURES
 from wearlab.experiments.reports import tables
 from wearlab.experiments.reports.figures import paths, policies, results
 from wearlab.experiments.reports.findings import finding
 from wearlab.experiments.reports.page import Page
 from wearlab.experiments.studies import aggregates
-from wearlab.experiments.studies.study import Study, Trial
+from wearlab.experiments.studies.study import Study, Trial, cost_of
+from wearlab.sim import simulation
 
 _READING = (
     "Costs and gaps are exact, unless marked ~; a gap is cost over optimal cost, less one. Each cost is "
@@ -51,7 +54,8 @@ def _figures(page: Page, trials: Sequence[Trial]) -> None:
         name = trial.row["policy"] + ("" if trial.row["seed"] is None else f", seed {trial.row['seed']}")
         with suppress(NoExactModelError):
             page.figure(
-                policies.policy_map(plant, from_content(trial.result["policy"]), name), f"Policy map: {name}"
+                policies.policy_map(*scoring.with_room(plant, from_content(trial.result["policy"])), name),
+                f"Policy map: {name}",
             )
     points = [
         {**trial.row, "steps": steps, "gap": gap} for trial in trials for steps, gap in trial.result["curve"]
@@ -69,7 +73,7 @@ def _figures(page: Page, trials: Sequence[Trial]) -> None:
             page.figure(figure, caption)
     best = min(trials, key=lambda trial: (not trial.result["policy"], trial.row["cost"]))
     if best.result["policy"]:
-        path = paths.sample_path(plant, from_content(best.result["policy"]))
+        path = paths.sample_path(*simulation.with_room(plant, from_content(best.result["policy"])))
         page.figure(path, f"Sample path: {best.row['policy']}")
     try:
         page.listing("Scenario", plant.to_toml())
@@ -99,7 +103,7 @@ def write_study_report(folder: Path, study: Study) -> None:
         page.table(tables.policies(trials[0].job.base, [trial.row for trial in trials], study.varied))
         if (rules := tables.rules([trial.row for trial in trials], study.varied)).rows:
             page.table(rules)
-        trials = [trial for trial in trials if trial.row["cost"] is not None]
+        trials = [trial for trial in trials if cost_of(trial) < math.inf]
         if cheapest := next((trial for trial in trials if trial.row.get("cheapest")), None):
             page.figure(results.sweep(study.rows), "Cost against each varied value")
             trials = [trial for trial in trials if trial.job.changes is cheapest.job.changes]

@@ -37,7 +37,7 @@ def text(value: Any) -> str:
 
 
 def percent(share: float | None) -> str:
-    return "" if share is None else f"{share:.2%}" if share == share else "undefined"
+    return f"{share:.2%}" if share is not None and math.isfinite(share) else text(share)
 
 
 def _gap(share: float | None, exact: bool) -> str:
@@ -48,6 +48,8 @@ def interval(value: float | None, high: float | None, sign: str = "") -> str:
     """To two digits of the half-width."""
     if value is None or high is None:
         return ""
+    if value == math.inf:
+        return text(value)
     half = high - value if high - value > 1e-12 * abs(value) else 0.0
     if not (half > 1e-9 * abs(value) and 1e-9 < half < 1e9):
         return f"{value:{sign}.6g} ± {half:.2g}"

@@ -46,6 +46,8 @@ def _rows_of(folder: PathLike, study: str) -> list[Row]:
 
 def _agree(first: Row, second: Row) -> bool:
     noise = sum(row["ci_high"] - row["ci_low"] for row in (first, second) if not row["exact"])
+    if math.inf in (first["cost"], second["cost"]):
+        return bool(first["cost"] == second["cost"])
     return bool(abs(first["cost"] - second["cost"]) <= _SAME * abs(first["cost"]) + noise)
 
 

@@ -18,7 +18,7 @@ from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike, as_text_cell, read_stored, write_csv, write_stored
 from wearlab.experiments.studies import earlier_jobs
-from wearlab.experiments.studies.jobs import Job, Result
+from wearlab.experiments.studies.jobs import Job, Result, restored, storable
 from wearlab.systems import scenario
 
 FORMAT = 2
@@ -188,7 +188,10 @@ class Folder:
 
     def write_rows(self, rows: list[Row]) -> None:
         write_stored(
-            self.path / "results.json", "results", FORMAT, {"revision": present_revision(), "rows": rows}
+            self.path / "results.json",
+            "results",
+            FORMAT,
+            {"revision": present_revision(), "rows": list(map(storable, rows))},
         )
         text, names = io.StringIO(), columns(rows)
         csv.writer(text).writerows(
@@ -207,7 +210,7 @@ def _results(path: PathLike) -> Any:
 
 
 def read_rows(path: PathLike) -> list[Row]:
-    return list(_results(path)["rows"])
+    return list(map(restored, _results(path)["rows"]))
 
 
 def revision_of(path: PathLike) -> int:

@@ -38,6 +38,18 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float) else plain(json_substitute(value))
 
 
+def storable(row: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity, so such a figure is None, and its name is listed under "infinite"."""
+    names = [name for name, value in row.items() if isinstance(value, float) and value == math.inf]
+    return row | dict.fromkeys(names) | ({"infinite": names} if names else {})
+
+
+def restored(row: dict[str, Any]) -> dict[str, Any]:
+    """The inverse of `storable`."""
+    figures = {name: value for name, value in row.items() if name != "infinite"}
+    return figures | dict.fromkeys(row.get("infinite", ()), math.inf)
+
+
 @dataclass
 class Job:
     """`task(scenario, **settings)`, where the scenario is `base` with `changes`.

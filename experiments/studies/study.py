@@ -13,7 +13,7 @@ from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError, whole_number
 from wearlab.experiments.studies.entries import LEARNER_STEPS, Entry
 from wearlab.experiments.studies.folders import Row, columns
-from wearlab.experiments.studies.jobs import Job, Result, plain
+from wearlab.experiments.studies.jobs import Job, Result, plain, restored
 from wearlab.sim.run_lengths import affordable
 from wearlab.sim.statistics import estimate
 from wearlab.systems.scenario import Scenario
@@ -121,7 +121,8 @@ def to_trial(name: str, job: Job, result: Result) -> Trial:
         "seed": job.settings.get("seed"),
     }
     figures = {
-        f"metric_{key}" if key in job.changes else key: each for key, each in result.get("row", {}).items()
+        f"metric_{key}" if key in job.changes else key: each
+        for key, each in restored(result.get("row", {})).items()
     }
     figures["built_in"] = "entry" not in job.hints
     return Trial({**row, **dict.fromkeys(_CORE), **figures, "error": result["error"]}, job, result)

@@ -99,7 +99,7 @@ def _compare(trials: list[Trial]) -> None:
         add_differences(list(alike))
     cheapest = min((each for each in trials if each.row.get("meets", True)), key=cost_of, default=None)
     for trial in trials:
-        trial.row["cheapest"] = trial is cheapest and trial.row["cost"] is not None
+        trial.row["cheapest"] = trial is cheapest and cost_of(trial) < math.inf
 
 
 def run_sweep(

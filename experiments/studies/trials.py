@@ -1,5 +1,6 @@
 """The job behind a row of `bench` or `sweep`: one policy, scored exactly and checked by simulation."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -16,11 +17,12 @@ from wearlab.exact import constrained, optimum, scoring
 from wearlab.exact.results import Evaluation, Solution, cost_on_plant, level_of, notes_on_search
 from wearlab.experiments.studies import own_learners
 from wearlab.experiments.studies.entries import Entry, SentEntry
-from wearlab.experiments.studies.jobs import Result
+from wearlab.experiments.studies.jobs import Result, storable
 from wearlab.sim.lockstep import lockstep_length
 from wearlab.sim.results import Simulation, is_reliable, resampled_costs
 from wearlab.sim.run_lengths import PRECISION, RUNS, Length
 from wearlab.sim.simulation import simulate
+from wearlab.systems.bounds.interface import TooWideError
 from wearlab.systems.scenario import Scenario
 
 REVISION = 5  # of the results. Raise it when any job would be answered otherwise: stored ones then run again
@@ -51,6 +53,8 @@ def exact_gap(plant: Scenario, policy: Policy) -> tuple[float, float]:
 
 def _check(exact: Evaluation, run: Simulation) -> dict[str, Any]:
     """Whether the simulated cost agrees with the exact one, or differs by no more than the grid explains."""
+    if math.inf in (exact.cost, run.cost):
+        return {"check": "agrees" if exact.cost == run.cost else "differs", "grid_error": 0.0}
     half = (run.ci_high - run.ci_low) / 2 + _ROUNDING * abs(exact.cost)
     difference, error = exact.cost - run.cost, exact.grid_error
     verdict = "agrees" if abs(difference) <= _WIDER * half else "differs"
@@ -138,7 +142,10 @@ def _scored(
     length = _length(plant, made, decisions, extend, is_users)
     run = simulate(plant, made, length=length, seed=_SEED, jobs=1, compare=not exact)
     best = None if no_model else _best_under(plant, requirement)
-    score = constrained.evaluate(plant, made, requirement if best else None) if exact else run
+    try:
+        score = constrained.evaluate(plant, made, requirement if best else None) if exact else run
+    except TooWideError:
+        score, exact, no_table = run, False, "it goes beyond the exact model's size limits"
     gap = None
     if best:
         gap = score.gap if exact else optimum.gap(plant, run.cost, cost_on_plant(best))
@@ -159,7 +166,7 @@ def _scored(
     if no_table and not no_model:
         notes.append(f"{policy}: its cost and gap are simulated, as {no_table}.")
     return {
-        "row": row,
+        "row": storable(row),
         "policy": _stored(plant, made),
         "runs": resampled_costs(run),
         "notes": notes + policy_notes(policy, score.warnings),

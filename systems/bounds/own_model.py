@@ -97,4 +97,5 @@ class Truncations(Bounds[Model]):
 
 
 def of(plant: Model) -> Bounds[Model]:
-    return Truncations(plant, origin_of(plant)) if hasattr(plant, "truncations") else Bounds(plant)
+    is_whole = type(plant).truncations is Model.truncations
+    return Bounds(plant) if is_whole else Truncations(plant, origin_of(plant))

@@ -15,6 +15,8 @@ _METHODS = {
     **_NEEDED,
     "start": "self, state, chance",
     "advance": "self, state, stage, chance, tally",
+    "truncations": "self, question",
+    "limiting_rates": "self, policy",
     **dict.fromkeys(("metric_warnings", "requirement_warnings"), "self, metrics"),
     **dict.fromkeys(("stages", "heuristics", "check_keys", "warnings"), "self"),
 }

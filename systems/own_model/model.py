@@ -55,12 +55,6 @@ class Model(CodedScenario):
         hidden: The names of the fields that no policy may see. It sees a `belief` about them instead.
         discount_rate: A key of every model: the continuous rate, or 0 for the long-run average cost.
         discount_factor: In its place, the factor for one unit of time.
-        truncations: An optional method, `truncations(self, question)`. It names the keys at which states or
-            actions are cut off, each with its value in force and the count that shows when it binds. One that
-            is None is widened as far as a question needs. `question` is "optimum", "requirement", "rule" or
-            "table".
-        limiting_rates: An optional method, `limiting_rates(self, policy)`. If under a policy the state drifts
-            beyond every truncation, it gives the tallies per unit of time, which may be infinite; else None.
 
     Examples:
         >>> class Lamp(wearlab.Model):
@@ -134,6 +128,17 @@ class Model(CodedScenario):
     def requirement_warnings(self, metrics: Mapping[str, float]) -> list[str]:
         """The same for the optimum under a requirement."""
         return []
+
+    def truncations(self, question: str) -> Mapping[str, tuple[float, str]]:
+        """The keys at which it is cut off, each with its value in force and the count that shows it to bind.
+
+        One that is None is widened as needed. `question` is "optimum", "requirement", "rule" or "table".
+        """
+        return {}
+
+    def limiting_rates(self, policy: Policy) -> Mapping[str, float] | None:
+        """If the state drifts beyond every truncation: the tallies per unit of time, perhaps infinite."""
+        return None
 
     # Making one.
 
@@ -394,7 +399,7 @@ class Model(CodedScenario):
 def truncations(model: Model, question: str) -> dict[str, tuple[float, str]]:
     """What the model's own method gives, once it has been checked."""
     try:
-        named = dict(cast(Any, model).truncations(question)) if hasattr(model, "truncations") else {}
+        named = dict(model.truncations(question))
         for key, (value, count) in named.items():
             if key not in model.key_names or count not in model.counts or not 0 < abs(value) < math.inf:
                 raise ValueError(
@@ -408,7 +413,7 @@ def truncations(model: Model, question: str) -> dict[str, tuple[float, str]]:
 
 def limiting_rates(model: Model, policy: Policy) -> dict[str, float] | None:
     try:
-        rates = cast(Any, model).limiting_rates(policy) if hasattr(model, "limiting_rates") else None
+        rates = model.limiting_rates(policy)
         if unknown := set(rates or ()) - {*model.costs, *model.counts}:
             raise ValueError(f"limiting_rates() gives {min(unknown)}, which is no cost or count")
     except Exception as error:

@@ -329,3 +329,23 @@ def test_advice_and_pages_for_orders_beyond_the_bounds(tmp_path):
         decisions=10_000,
     )
     assert table.cost[0] == pytest.approx(advice.cost, rel=0.01)
+
+
+@pytest.mark.slow
+def test_studies_keep_an_unbounded_cost(tmp_path):
+    for folder in ("first", "first", "second"):
+        table = wearlab.bench(MENDED, agents=[], out=tmp_path / folder, jobs=1, decisions=1000)
+        assert table.iloc[-1][["policy", "cost", "gap", "check"]].tolist() == [
+            "never",
+            math.inf,
+            math.inf,
+            "agrees",
+        ]
+    table = wearlab.compare([tmp_path / "first", tmp_path / "second"])
+    assert table.cost[table.policy == "never"].tolist() == [math.inf]
+    assert (
+        wearlab.sweep(
+            MENDED, {"failure_cost": [1, 2]}, agents="never", out=tmp_path / "sweep", jobs=1
+        ).cost.min()
+        == math.inf
+    )

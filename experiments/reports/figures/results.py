@@ -1,5 +1,6 @@
 """Figures of the rows of a study."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from statistics import median
 from typing import Any
@@ -19,10 +20,12 @@ from wearlab.experiments.studies.folders import Row
 _PROFILE_GAPS, _PROFILE_POINTS = (1e-4, 1.0), 161
 
 
+def _is_drawn(value: Any) -> bool:
+    return not isinstance(value, float) or math.isfinite(value)
+
+
 def _having(rows: Sequence[Row], *names: str) -> list[Row]:
-    found = [
-        row for row in rows if all(row.get(name) is not None and row[name] == row[name] for name in names)
-    ]
+    found = [row for row in rows if all(row.get(name) is not None and _is_drawn(row[name]) for name in names)]
     if not found:
         raise WearlabError(f"This figure needs rows with {', '.join(names)}, and the table has none.")
     return found
