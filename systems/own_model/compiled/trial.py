@@ -6,16 +6,19 @@ compiled code is first checked.
 
 import contextlib
 import io
+import math
+from functools import partial
 
 import numpy as np
 
 from wearlab.systems.own_model.chance import Replayed
-from wearlab.systems.own_model.compiled.audit import Recorded, Run, are_close, numbers_of
+from wearlab.systems.own_model.compiled.audit import Recorded, Run, numbers_of
 from wearlab.systems.own_model.own_step import START, STEP, OwnStep
 
 _PARTS = 400  # that are run, which takes some hundredths of a second
 _EPISODE = 50  # steps, after which it starts again
 _NEW_ACTION = 0.3  # the chance in a step, so that it also goes some way with one
+_is_same = partial(math.isclose, rel_tol=1e-12, abs_tol=1e-24)  # only the order of a sum may differ
 
 
 def _tried(own: OwnStep, stage: int, values: list[float], action: list[int], chance: Recorded) -> Run:
@@ -24,7 +27,7 @@ def _tried(own: OwnStep, stage: int, values: list[float], action: list[int], cha
     tried = Run(stage, values, action, chance.questions, list(chance.answers), outcome)
     try:
         again = own.run(stage, values, action, Replayed(tried.answers))
-        is_repeatable = are_close(numbers_of(outcome), numbers_of(again))
+        is_repeatable = all(map(_is_same, numbers_of(outcome), numbers_of(again)))
     except ValueError:
         is_repeatable = False
     if not is_repeatable:
