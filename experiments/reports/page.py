@@ -7,7 +7,9 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
 
-from wearlab.core.files import write_text
+from wearlab.core.destinations import sealed
+from wearlab.core.files import replacing
+from wearlab.experiments.reports.earlier_report import FIGURES, PAGE
 from wearlab.experiments.reports.figures.files import save
 from wearlab.experiments.reports.figures.style import Figure
 from wearlab.experiments.reports.tables import Table
@@ -80,8 +82,8 @@ class Page:
     def figure(self, figure: Figure, caption: str) -> None:
         """Shown in the page, and written beside it as SVG and PNG."""
         self._figures += 1
-        name = f"figures/{self._figures:02}-{re.sub('[^a-z0-9]+', '-', caption.lower())[:50].strip('-')}"
-        (self._folder / "figures").mkdir(exist_ok=True)
+        name = f"{FIGURES}/{self._figures:02}-{re.sub('[^a-z0-9]+', '-', caption.lower())[:50].strip('-')}"
+        (self._folder / FIGURES).mkdir(exist_ok=True)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # a user's name in a script that the font lacks
             save(figure, self._folder / f"{name}.png")
@@ -95,4 +97,5 @@ class Page:
         """End the page with the versions of the packages that its results were computed with."""
         listed = (", ".join(f"{name} {version}" for name, version in each.items()) for each in versions)
         self.paragraphs(f"Computed with {packages}." for packages in dict.fromkeys(listed))
-        write_text(self._folder / "report.html", "\n".join([*self._parts, "</html>\n"]))
+        with replacing(self._folder / PAGE) as file:
+            file.write(sealed("\n".join([*self._parts, "</html>\n"]).encode(errors="replace"), PAGE))
