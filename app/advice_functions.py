@@ -18,6 +18,7 @@ def advise(
     records: Mapping[str, Any] | None = None,
     at: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
+    force: bool = False,
 ) -> Advice:
     """Say which rule to follow, what it saves, and how sure that is.
 
@@ -35,6 +36,7 @@ def advise(
         records: For some keys, records to fit them from: a file, a data frame, or a result of `fit`.
         at: A state in which to say what to do now, as a value for each field.
         out: A folder for `report.html`, a page for someone who is to decide.
+        force: Replace a report in `out` even if it is not advice for this plant.
 
     Returns:
         Advice, with `recommended`, `rule_in_words`, `policy`, `cost`, `gap`, `exact`, `current_cost`,
@@ -51,4 +53,4 @@ def advise(
         >>> advice.recommended, round(advice.saving)
         ('limits:5', 173)
     """
-    return advising.advise(load(scenario), current, horizon, require, records, at, out)[0]
+    return advising.advise(load(scenario), current, horizon, require, records, at, out, force)[0]

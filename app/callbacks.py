@@ -1,6 +1,8 @@
 """Scores during a user's own Stable-Baselines3 training."""
 
 import copy
+import io
+import pickle
 from abc import abstractmethod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 from wearlab.agents.deep.learning import require
 from wearlab.agents.deep.weights import Weights, check_keepable
 from wearlab.core import learning, size_limits
+from wearlab.core.destinations import check_destination, is_sealed, write_sealed
 from wearlab.core.errors import PolicyError, WearlabError, whole_number
-from wearlab.core.files import PathLike, check_writable, replacing
+from wearlab.core.files import PathLike
 from wearlab.core.policies.views import Transform
 from wearlab.envs import labels, layers, measuring, origins
 from wearlab.envs.scales import Training
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DECISIONS = 200_000  # of each score by simulation; on common random numbers, that ranks gaps 1% apart
+_NORMALISER = ".vecnormalize.pkl"
 _SEED = 2**62 + 1  # far from the seeds that users try, so that no later estimate shares the choice's noise
 
 
@@ -151,6 +155,7 @@ class BestModelCallback(_ScoringCallback):
             environment with the same wrappers.
         every: About how many steps pass between scores. The final policy is scored too.
         save: A file for the best model. A `VecNormalize` goes beside it, with the ending ".vecnormalize.pkl".
+        force: Replace those files even if this callback did not write them.
         decisions: How many to simulate for each score.
         stochastic: Draw each action by the policy's probabilities.
         transform: As for `simulate`.
@@ -164,7 +169,8 @@ class BestModelCallback(_ScoringCallback):
 
     Raises:
         ScenarioError: The scenario cannot be read, or describes an impossible plant.
-        WearlabError: `save` cannot be written; or as training starts, if the weights cannot be kept.
+        WearlabError: `save` cannot be written, or holds something else; or as training starts, if the
+            weights cannot be kept.
 
     Examples:
         >>> from stable_baselines3 import A2C
@@ -181,6 +187,7 @@ class BestModelCallback(_ScoringCallback):
         every: int = 10_000,
         *,
         save: PathLike | None = None,
+        force: bool = False,
         decisions: int = _DECISIONS,
         stochastic: bool = False,
         transform: Transform | None = None,
@@ -190,7 +197,8 @@ class BestModelCallback(_ScoringCallback):
         self._decisions = whole_number("decisions", decisions, 10, size_limits.DECISIONS)
         self._file = None if save is None else Path(str(save).removesuffix(".zip") + ".zip")
         if self._file:
-            check_writable(self._file)
+            check_destination(self._file, "best model", is_sealed, force)
+            check_destination(self._file.with_suffix(_NORMALISER), "normaliser", is_sealed, force)
         self.best_cost, self.best_steps = float("inf"), 0
         self._best: tuple[Weights, list[Any]] | None = None
 
@@ -215,10 +223,11 @@ class BestModelCallback(_ScoringCallback):
     def _keep(self) -> None:
         self._best = Weights(self.model), copy.deepcopy([each.obs_rms for each in self._normalisers()])
         if self._file:
-            with replacing(self._file) as file:
-                self.model.save(file)  # type: ignore[arg-type]
+            archive = io.BytesIO()
+            self.model.save(archive)
+            write_sealed(self._file, archive.getvalue())
             if normaliser := self.model.get_vec_normalize_env():
-                normaliser.save(str(self._file.with_suffix(".vecnormalize.pkl")))
+                write_sealed(self._file.with_suffix(_NORMALISER), pickle.dumps(normaliser))
 
     def _scores(self) -> dict[str, float]:
         if layers.is_sb3_env(self._given) and unwrap_vec_normalize(self._given):

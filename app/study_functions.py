@@ -41,6 +41,7 @@ def bench(
     decisions: int | None = None,
     hyperparameters: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
+    force: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> "pd.DataFrame":
@@ -62,6 +63,7 @@ def bench(
         decisions: The decisions simulated to check each cost.
         hyperparameters: Those of the learners, by name.
         out: A folder for the finished jobs, `results.csv` and `report.html`. A second call resumes from it.
+        force: Write to `out` even if it holds something else.
         jobs: The number of local processes. It never changes the results.
         scheduler: The address of a Dask scheduler to run on instead.
 
@@ -85,7 +87,7 @@ def bench(
         raise ScenarioError("Give at least one scenario.")
     budget = Budget(suites.seeds(seeds, suite_steps), steps, decisions, hyperparameters or {})
     workers, options = Workers(jobs, scheduler), AgentOptions(transform, trained_on)
-    return _frame(run_bench(plants, agents, policies, budget, out, workers, suite_steps, options))
+    return _frame(run_bench(plants, agents, policies, budget, out, workers, suite_steps, options, force))
 
 
 def sweep(
@@ -103,6 +105,7 @@ def sweep(
     decisions: int | None = None,
     hyperparameters: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
+    force: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> "pd.DataFrame":
@@ -127,6 +130,7 @@ def sweep(
         decisions: The decisions simulated to check each cost.
         hyperparameters: Those of the learners, by name.
         out: A folder for the finished jobs, `results.csv` and `report.html`. A second call resumes from it.
+        force: Write to `out` even if it holds something else.
         jobs: The number of local processes. It never changes the results.
         scheduler: The address of a Dask scheduler to run on instead.
 
@@ -147,16 +151,21 @@ def sweep(
     budget = Budget(seeds, steps, decisions, hyperparameters or {})
     workers, options = Workers(jobs, scheduler), AgentOptions(transform, trained_on)
     return _frame(
-        run_sweep(load(scenario), vary, agents, policies, budget, out, workers, price, require, options)
+        run_sweep(
+            load(scenario), vary, agents, policies, budget, out, workers, price, require, options, force
+        )
     )
 
 
-def compare(*studies: PathLike | Sequence[PathLike], out: PathLike | None = None) -> "pd.DataFrame":
+def compare(
+    *studies: PathLike | Sequence[PathLike], out: PathLike | None = None, force: bool = False
+) -> "pd.DataFrame":
     """Put stored studies side by side, with the probability that one learner beats another.
 
     Args:
         *studies: The `out` of two or more calls of `bench` or `sweep`, one by one or as a list.
         out: A folder for `results.csv` and `report.html`.
+        force: Write to `out` even if it holds something else.
 
     Returns:
         A data frame of their rows, with the column `study`. A learner that several have gets the study's
@@ -182,20 +191,26 @@ def compare(*studies: PathLike | Sequence[PathLike], out: PathLike | None = None
     if out is not None:
         from wearlab.experiments.reports.comparison_report import write_comparison
 
-        write_comparison(out, found)
+        write_comparison(out, found, force)
     table = tables.frame(found.rows)
     table.attrs.update(summary=found.summary, pairs=found.pairs, notes=found.notes)
     return table
 
 
 def reproduce(
-    paper: str | None = None, *, out: PathLike | None = None, jobs: int = 1, scheduler: str | None = None
+    paper: str | None = None,
+    *,
+    out: PathLike | None = None,
+    force: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
 ) -> "pd.DataFrame":
     """Recompute the numerical tables of the papers, and set published beside computed.
 
     Args:
         paper: One paper, by its authors or its system. By default all but "das-learning", in some minutes.
         out: A folder for the finished jobs, `results.csv` and `report.html`. A second call resumes from it.
+        force: Write to `out` even if it holds something else.
         jobs: The number of local processes. It never changes the results.
         scheduler: The address of a Dask scheduler to run on instead.
 
@@ -211,7 +226,7 @@ def reproduce(
     """
     from wearlab.experiments.papers import reproduction
 
-    return tables.frame(reproduction.reproduce(paper, out, Workers(jobs, scheduler)))
+    return tables.frame(reproduction.reproduce(paper, out, Workers(jobs, scheduler), force))
 
 
 def load_results(folder: PathLike) -> "pd.DataFrame":
@@ -221,7 +236,7 @@ def load_results(folder: PathLike) -> "pd.DataFrame":
         folder: The `out` of `bench`, `sweep` or `reproduce`.
 
     Returns:
-        The data frame that the study returned.
+        The data frame that the study returned. `attrs["notes"]` says if another release computed it.
 
     Raises:
         WearlabError: The folder holds no finished study, or its results are damaged.
@@ -231,4 +246,6 @@ def load_results(folder: PathLike) -> "pd.DataFrame":
         >>> wearlab.load_results("stocks").stock_max.tolist()
         [3, 4]
     """
-    return tables.frame(folders.read_rows(folder))
+    table = tables.frame(folders.read_rows(folder))
+    table.attrs["notes"] = folders.release_notes(folder)
+    return table

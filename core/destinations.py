@@ -13,10 +13,10 @@ from pathlib import Path
 
 from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError
-from wearlab.core.files import PathLike, check_writable, read_bytes
+from wearlab.core.files import PathLike, check_writable, read_bytes, replacing
 
 FORCE = "give --force (in Python, force=True)"
-SEAL = re.compile(rb"wearlab seal [0-9a-f]{8}")
+_SEAL = re.compile(rb"wearlab seal [0-9a-f]{8}")
 
 
 def check_destination(path: PathLike, kind: str, is_own: Callable[[Path], object], force: bool) -> None:
@@ -56,14 +56,19 @@ def _remark_in(path: PathLike) -> tuple[bytes, Callable[[bytes], bytes]]:
     return _REMARKS.get(Path(path).suffix.lower(), (b"", bytes))
 
 
-def sealed(content: bytes, path: PathLike) -> bytes:
+def _sealed(content: bytes, path: PathLike) -> bytes:
     """The content with its seal, for a file of this name."""
     closing, remark = _remark_in(path)
     place = content.rfind(closing)
     return content[:place] + remark(b"wearlab seal %08x" % zlib.crc32(content)) + content[place:]
 
 
+def write_sealed(path: PathLike, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(_sealed(content, path))
+
+
 def is_sealed(path: Path) -> bool:
     content, (_, remark) = read_bytes(path, size_limits.POLICY_BYTES), _remark_in(path)
-    seals = SEAL.findall(content)
-    return bool(seals) and sealed(content.replace(remark(seals[-1]), b""), path) == content
+    seals = _SEAL.findall(content)
+    return bool(seals) and _sealed(content.replace(remark(seals[-1]), b""), path) == content

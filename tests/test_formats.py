@@ -158,6 +158,15 @@ def test_resuming_replaces_a_cost_that_is_now_known_to_be_wrong(copy):
     assert stored.cost[0] > 1.05 * run.cost and table.cost[0] == pytest.approx(run.cost, rel=0.005)
 
 
+def test_results_of_two_releases_are_never_compared_as_one_plant(copy):
+    earlier = STORED / "study"
+    COMMANDS[earlier](again := copy(earlier))
+    both = wearlab.compare(earlier, again)
+    assert both.scenario.nunique() == 2 and not both.attrs["pairs"]
+    assert "another release" in wearlab.load_results(earlier).attrs["notes"][0]
+    assert not wearlab.load_results(again).attrs["notes"]
+
+
 def test_no_command_resumes_the_results_of_another_revision(tmp_path, monkeypatch):
     with folders.claimed(tmp_path, "table of baselines", []) as folder:
         folder.write_rows([{"cost": 1.5}])
@@ -176,7 +185,9 @@ def test_no_command_resumes_the_results_of_another_revision(tmp_path, monkeypatc
 def test_advice_is_given_again_in_its_folder(tmp_path):
     out = shutil.copytree(LAST / "advice", tmp_path / "advice")
     stored = json.loads((out / "advice.json").read_text())
-    wearlab.advise(LAST / "line.toml", out=out)
+    with pytest.raises(wearlab.WearlabError, match="not known to be advice for this plant"):
+        wearlab.advise(LAST / "line.toml", out=out)
+    wearlab.advise(LAST / "line.toml", out=out, force=True)
     again = json.loads((out / "advice.json").read_text())
     assert again["recommended"] == stored["recommended"]
     assert again["current_cost"] == pytest.approx(stored["current_cost"], rel=1e-6)

@@ -47,6 +47,7 @@ def advise(
         Option(metavar="FIELD=VALUE", help="Say what to do in this state. Repeat it by field."),
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write a page here, as report.html.")] = None,
+    force: take.Force = False,
     sets: take.Sets = None,
     as_json: take.AsJson = False,
 ) -> None:
@@ -57,7 +58,7 @@ def advise(
     from wearlab.experiments.advice.result import content_of
 
     with working("Advising") as report, listening(report):
-        advice, grounds = advising.advise(plant, current, horizon, require, files, state, out)
+        advice, grounds = advising.advise(plant, current, horizon, require, files, state, out, force)
     if as_json:
         print_json(content_of(advice))
         return

@@ -164,10 +164,8 @@ def solve(
     say(f"\n{description.title}:")
     print_table(description.header, description.rows)
     subject = "The optimum" if best.certified else "This policy"
-    if plant.limit_form:
-        say(
-            f"\n{subject} {'has' if best.form['control_limit_form'] else 'does not have'} control-limit form."
-        )
+    if plant.limit_form and (has_form := best.form["control_limit_form"]) is not None:
+        say(f"\n{subject} {'has' if has_form else 'does not have'} control-limit form.")
     print_notes(description.remarks, "Note")
     print_notes(best.warnings)
 

@@ -128,6 +128,7 @@ def bench(
     decisions: take.Decisions = None,
     params: take.Params = None,
     out: Out = None,
+    force: take.Force = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     sets: take.Sets = None,
@@ -143,7 +144,9 @@ def bench(
     budget = Budget(suites.seeds(seeds, suite_steps), steps, decisions, take.assignments(params, "--param"))
     with working("Benchmarking") as progress:
         workers, options = _workers(jobs, scheduler, progress), _agent_options(transforms, trained_on)
-        study = run_bench(plants, agents, _policies(policies), budget, out, workers, suite_steps, options)
+        study = run_bench(
+            plants, agents, _policies(policies), budget, out, workers, suite_steps, options, force
+        )
     _print_study(study, out, as_json)
 
 
@@ -193,6 +196,7 @@ def sweep(
     decisions: take.Decisions = None,
     params: take.Params = None,
     out: Out = None,
+    force: take.Force = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     sets: take.Sets = None,
@@ -210,13 +214,14 @@ def sweep(
     with working("Sweeping") as progress:
         workers, prices = _workers(jobs, scheduler, progress), take.pairs(price, "--price", "KEY=AMOUNT")
         own, options = _policies(policies), _agent_options(transforms, trained_on)
-        study = run_sweep(plant, grid, agents, own, budget, out, workers, prices, require, options)
+        study = run_sweep(plant, grid, agents, own, budget, out, workers, prices, require, options, force)
     _print_study(study, out, as_json)
 
 
 def compare(
     studies: Annotated[list[Path], Argument(metavar="DIR DIR...", help="Folders of bench or sweep.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="Write results.csv and report.html here.")] = None,
+    force: take.Force = False,
     as_json: take.AsJson = False,
 ) -> None:
     """Put stored studies side by side, with the chance that one learner beats another."""
@@ -227,7 +232,7 @@ def compare(
     if out:
         from wearlab.experiments.reports.comparison_report import write_comparison
 
-        write_comparison(out, found)
+        write_comparison(out, found, force)
     if as_json:
         print_json({"rows": found.rows, "summary": found.summary, "pairs": found.pairs, "notes": found.notes})
         return
@@ -248,6 +253,7 @@ def reproduce(
         ),
     ] = None,
     out: Out = None,
+    force: take.Force = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     as_json: take.AsJson = False,
@@ -256,7 +262,7 @@ def reproduce(
     from wearlab.experiments.papers import reproduction
 
     with working("Reproducing") as progress:
-        rows = reproduction.reproduce(paper, out, _workers(jobs, scheduler, progress))
+        rows = reproduction.reproduce(paper, out, _workers(jobs, scheduler, progress), force)
     if as_json:
         print_json({"rows": rows})
         return

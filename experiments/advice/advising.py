@@ -174,6 +174,7 @@ def advise(
     given_records: Mapping[str, Any] | None,
     at: Mapping[str, Any] | None,
     out: PathLike | None,
+    force: bool = False,
 ) -> tuple[Advice, Grounds]:
     requirement, records = plant.read_requirement(require), read_records(plant, given_records or {})
     plant = load(plant, **{each.key: each.fit.law for each in records})
@@ -187,7 +188,7 @@ def advise(
             if current is None
             else _current_policy(plant, stack.enter_context(lent(current)), requirement)
         )
-        place = None if out is None else folder.check_folder(out)
+        place = None if out is None else folder.check_folder(out, plant, force)
         with progress.stage(0.3 if records else 0.8):
             choice = choose(plant, requirement)
         name = str(current) if isinstance(current, str | os.PathLike) else "yours"
@@ -218,6 +219,6 @@ def advise(
     if place:
         from wearlab.experiments.reports.advice_page import write_advice_page  # Matplotlib is slow to load
 
-        folder.write_figures(place, advice)
+        folder.write_figures(place, plant, advice)
         write_advice_page(place, grounds, advice.warnings)
     return advice, grounds

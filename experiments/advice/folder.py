@@ -1,40 +1,55 @@
-"""The files that advice leaves. None replaces anything but earlier advice."""
+"""The files that advice leaves. None replaces anything but earlier advice for the same plant."""
 
 import itertools
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from wearlab.core import size_limits
+from wearlab.core.destinations import FORCE, check_destination
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike, check_writable, read_stored, write_stored
 from wearlab.core.policies.loading import load_policy
 from wearlab.core.policies.policy import Policy
 from wearlab.experiments.advice.result import Advice, content_of
+from wearlab.experiments.reports.earlier_report import PAGE, check_report
 from wearlab.experiments.studies.jobs import plain
 from wearlab.systems.scenario import Scenario
 
 FORMAT = 1
 _FIGURES = "advice.json"
-_REPLACED = (_FIGURES, "report.html", "figures")
 
 
-def _holds_advice(folder: Path) -> bool:
-    with suppress(WearlabError):
-        return bool(read_stored(folder / _FIGURES, "advice", FORMAT, size_limits.POLICY_BYTES, WearlabError))
-    return False
+def _read(path: Path) -> Any:
+    return read_stored(path, "advice", FORMAT, size_limits.POLICY_BYTES, WearlabError)
 
 
-def check_folder(out: PathLike) -> Path:
+def _check_earlier(folder: Path, plant: Scenario) -> None:
+    figures = folder / _FIGURES
+    check_destination(figures, "file of advice", _read, force=False)
+    if figures.exists() and figures.stat().st_size:
+        is_same_plant = _read(figures).get("plant") == plant.fingerprint
+    else:
+        is_same_plant = not (folder / PAGE).exists()
+    if not is_same_plant:
+        raise WearlabError(
+            f"{folder} holds a report that is not known to be advice for this plant, with these values. "
+            f"Choose another folder, or {FORCE} to replace it."
+        )
+    check_report(folder)
+
+
+def check_folder(out: PathLike, plant: Scenario, force: bool) -> Path:
     """Before the work, not after it."""
     folder = Path(out)
-    if (taken := [name for name in _REPLACED if (folder / name).exists()]) and not _holds_advice(folder):
-        raise WearlabError(f"{folder / taken[0]} exists, and is not from advise. Choose another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as cause:
         raise WearlabError(f"Cannot use {out} as a folder: {cause.strerror}. Choose another.") from None
     check_writable(folder / _FIGURES)
+    if not force:
+        _check_earlier(folder, plant)
     return folder
 
 
@@ -54,5 +69,7 @@ def save_policy(plant: Scenario, policy: Policy, folder: Path | None) -> str:
     return str(path)
 
 
-def write_figures(folder: Path, advice: Advice) -> None:
-    write_stored(folder / _FIGURES, "advice", FORMAT, plain(content_of(advice)))
+def write_figures(folder: Path, plant: Scenario, advice: Advice) -> None:
+    write_stored(
+        folder / _FIGURES, "advice", FORMAT, plain(content_of(advice)) | {"plant": plant.fingerprint}
+    )

@@ -47,8 +47,9 @@ def _why_no_rule(grounds: Grounds) -> str:
     if best is None or best.policy.rule is None:
         return "No simple rule that was tried will do." if rules else "This plant names no simple rules."
     lost = choice.saving(best.cost, grounds.choice.recommended.cost, grounds.saving_span)
+    share = f"{percent(best.gap)}, or " if math.isfinite(best.gap or 0) else ""  # the optimum may be free
     return (
-        f"No simple rule comes within {NEAR:.0%} of it. The best one would give up {percent(best.gap)}, or "
+        f"No simple rule comes within {NEAR:.0%} of it. The best one would give up {share}"
         f"{amount(lost)} {_period(grounds)}. That rule is {best.policy.rule.text}. "
         f"{best.policy.rule.sentence}"
     )

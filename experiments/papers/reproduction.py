@@ -43,10 +43,12 @@ def _run(jobs: list[Job], folder: Folder | None, workers: runner.Workers) -> dic
     return {job.key: result for job, result in zip(others + timed, found, strict=True)}
 
 
-def reproduce(name: str | None, out: PathLike | None, workers: runner.Workers) -> list[Row]:
+def reproduce(
+    name: str | None, out: PathLike | None, workers: runner.Workers, force: bool = False
+) -> list[Row]:
     named = {paper: paper.jobs() for paper in _papers(name)}
     jobs = [job for group in named.values() for job in group.values()]
-    with claimed(out, "reproduction", jobs) as folder:
+    with claimed(out, "reproduction", jobs, force) as folder:
         found = _run(jobs, folder, workers)
         results = {
             paper: {label: found[job.key] for label, job in group.items()} for paper, group in named.items()

@@ -37,8 +37,8 @@ def _write_page(folder: Path, found: Comparison) -> None:
     page.write([{"wearlab": versions()["wearlab"]}])
 
 
-def write_comparison(out: PathLike, found: Comparison) -> None:
-    with claimed(out, "comparison", []) as folder:
+def write_comparison(out: PathLike, found: Comparison, force: bool) -> None:
+    with claimed(out, "comparison", [], force) as folder:
         assert folder
         folder.write_rows(found.rows)
         _write_page(folder.path, found)

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
 
-from wearlab.core.destinations import sealed
-from wearlab.core.files import replacing
+from wearlab.core.destinations import write_sealed
 from wearlab.experiments.reports.earlier_report import FIGURES, PAGE
 from wearlab.experiments.reports.figures.files import save
 from wearlab.experiments.reports.figures.style import Figure
@@ -97,5 +96,4 @@ class Page:
         """End the page with the versions of the packages that its results were computed with."""
         listed = (", ".join(f"{name} {version}" for name, version in each.items()) for each in versions)
         self.paragraphs(f"Computed with {packages}." for packages in dict.fromkeys(listed))
-        with replacing(self._folder / PAGE) as file:
-            file.write(sealed("\n".join([*self._parts, "</html>\n"]).encode(errors="replace"), PAGE))
+        write_sealed(self._folder / PAGE, "\n".join([*self._parts, "</html>\n"]).encode(errors="replace"))

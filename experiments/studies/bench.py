@@ -77,6 +77,7 @@ def run_bench(
     workers: runner.Workers,
     suite_steps: Mapping[Scenario, int] | None = None,
     options: AgentOptions | None = None,
+    force: bool = False,
 ) -> Study:
     """`suite_steps` are the budgets of those scenarios that come from a suite."""
     suite_steps = suite_steps or {}
@@ -102,7 +103,7 @@ def run_bench(
         raise WearlabError(f"{why_not_exact(plants[0])} It has no heuristics, so name agents or policies.")
     if suite_steps and budget.steps is not None:
         notes.append("The steps are not the suite's own, so these results do not compare with others on it.")
-    with claimed(out, "bench", jobs) as folder:
+    with claimed(out, "bench", jobs, force) as folder:
         review(jobs, folder)
         # One worker solves while the others learn, so that on a first run they compile different code.
         first = next((job for job in jobs if job.settings["policy"] == "optimal"), jobs[0])

@@ -13,10 +13,10 @@ from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
 from wearlab.experiments.studies import aggregates
-from wearlab.experiments.studies.folders import Row, columns, read_rows
+from wearlab.experiments.studies.folders import Row, columns, read_rows, release_notes, revision_of
 
 _YARDSTICKS = ("optimal", "never")  # whose costs tell whether two scenarios of one name are one plant
-_SAME = 1e-3  # of such a cost: what a grid may change from release to release
+_SAME = 1e-3  # of such a cost: what a grid may change
 
 
 @dataclass(frozen=True)
@@ -28,17 +28,18 @@ class Comparison:
     notes: list[str]
 
 
-def _rows_of(folder: PathLike, study: str) -> list[Row]:
-    """In a sweep, each setting is a scenario."""
+def _rows_of(folder: PathLike, study: str, is_mixed: bool) -> list[Row]:
+    """In a sweep, each setting is a scenario. So is each revision of the results, if there are several."""
     rows = read_rows(folder)
     if not rows or "seed" not in rows[0]:
         raise WearlabError(f"{folder} is no bench or sweep, so it has no policies to compare. Leave it out.")
     varied = list(rows[0])[1 : list(rows[0]).index("policy")]
+    revision = f" (revision {revision_of(folder)})" if is_mixed and release_notes(folder) else ""
     return [
         {
             "study": study,
             **row,
-            "scenario": ", ".join([row["scenario"], *(f"{key} = {row[key]}" for key in varied)]),
+            "scenario": ", ".join([row["scenario"], *(f"{key} = {row[key]}" for key in varied)]) + revision,
         }
         for row in rows
     ]
@@ -123,8 +124,10 @@ def compare(folders: Sequence[PathLike]) -> Comparison:
         raise WearlabError("Give two or more folders of finished studies, each once.")
     names = [Path(each).resolve().name for each in folders]
     names = names if len(set(names)) == len(names) else list(map(str, folders))
-    rows = [row for pair in zip(folders, names, strict=True) for row in _rows_of(*pair)]
-    notes = _tell_plants_apart(rows)
+    is_mixed = len(set(map(revision_of, folders))) > 1
+    rows = [row for pair in zip(folders, names, strict=True) for row in _rows_of(*pair, is_mixed)]
+    notes = [note for folder in folders for note in release_notes(folder)]
+    notes += ["Results of different releases are kept apart."] * is_mixed + _tell_plants_apart(rows)
     rows = _merged(rows)
     by_scenario = Counter(row["scenario"] for row in rows if row["policy"] == "optimal")
     learners = _costs(rows)

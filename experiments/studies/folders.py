@@ -15,10 +15,12 @@ from pathlib import Path
 from typing import Any
 
 from wearlab.core import size_limits
+from wearlab.core.destinations import FORCE, check_destination
 from wearlab.core.errors import WearlabError
-from wearlab.core.files import PathLike, as_text_cell, read_stored, write_csv, write_stored
+from wearlab.core.files import PathLike, as_text_cell, decode, read_stored, write_csv, write_stored
+from wearlab.experiments.reports.earlier_report import check_report
 from wearlab.experiments.studies import earlier_jobs
-from wearlab.experiments.studies.jobs import Job, Result, restored, storable
+from wearlab.experiments.studies.jobs import KEY_DIGITS, Job, Result, restored, storable
 from wearlab.systems import scenario
 
 FORMAT = 2
@@ -48,6 +50,14 @@ def _cell(value: Any) -> Any:
 
 def columns(rows: Sequence[Row]) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in row))
+
+
+def _as_csv(rows: Sequence[Row]) -> str:
+    text, names = io.StringIO(), columns(rows)
+    csv.writer(text).writerows(
+        [map(_cell, names), *([_cell(row.get(name)) for name in names] for row in rows)]
+    )
+    return text.getvalue()
 
 
 @dataclass(frozen=True)
@@ -81,10 +91,33 @@ def _check_free(path: Path, command: str, jobs: Sequence[Job]) -> None:
         if earlier.command != command or not holds_only(path, jobs):
             raise WearlabError(
                 f"{path} holds a {earlier.command} with other settings or scenario values. "
-                "Choose a new folder, or repeat that command to resume it."
+                f"Choose a new folder, repeat that command to resume it, or {FORCE} to replace it."
             )
     elif path.exists() and any(entry.suffix != ".part" and entry.name != _LOCK for entry in path.iterdir()):
-        raise WearlabError(f"{path} is not empty, and holds no wearlab study. Choose a new or empty folder.")
+        raise WearlabError(
+            f"{path} is not empty, and holds no wearlab study. Choose a new or empty folder, or {FORCE} to "
+            "write there."
+        )
+
+
+def _is_own_table(table: Path) -> bool:
+    return decode(table.read_bytes()) == decode(_as_csv(read_rows(table.parent)).encode(errors="replace"))
+
+
+def _make_way(path: Path, command: str, jobs: Sequence[Job], force: bool) -> None:
+    """Force drops another study's results. It removes nothing else."""
+    try:
+        _check_free(path, command, jobs)
+    except WearlabError:
+        if not force:
+            raise
+        for file in (*path.glob(f"jobs/{'[0-9a-f]' * KEY_DIGITS}.json"), *path.glob("results.json")):
+            file.unlink()
+        (path / "study.json").unlink(missing_ok=True)
+    earlier = _study_in(path)
+    if earlier and earlier.revision == present_revision() and not force:  # or else all of it is kept
+        check_destination(path / "results.csv", "table", _is_own_table, force)
+        check_report(path)
 
 
 def _supersede(path: Path, revision: int) -> None:
@@ -122,7 +155,9 @@ def _opened(path: Path, command: str, jobs: Sequence[Job]) -> "Folder":
 
 
 @contextmanager
-def claimed(out: PathLike | None, command: str, jobs: Sequence[Job]) -> Iterator["Folder | None"]:
+def claimed(
+    out: PathLike | None, command: str, jobs: Sequence[Job], force: bool = False
+) -> Iterator["Folder | None"]:
     """The folder, for this run alone. A study may grow by more jobs, but another study's folder is refused.
 
     Each job moves to its plant as the stored study reads it. The system frees the lock when the process ends,
@@ -136,11 +171,11 @@ def claimed(out: PathLike | None, command: str, jobs: Sequence[Job]) -> Iterator
     path = Path(out)
     with ExitStack() as stack:
         try:
-            if not any((path / name).exists() for name in ("study.json", _LOCK)):
+            if not force and not any((path / name).exists() for name in ("study.json", _LOCK)):
                 _check_free(path, command, jobs)  # so that no lock is left among the user's own files
             path.mkdir(parents=True, exist_ok=True)
             stack.enter_context(filelock.FileLock(path / _LOCK, timeout=0))
-            _check_free(path, command, jobs)
+            _make_way(path, command, jobs, force)
             folder = _opened(path, command, jobs)
         except filelock.Timeout:
             raise WearlabError(
@@ -193,11 +228,7 @@ class Folder:
             FORMAT,
             {"revision": present_revision(), "rows": list(map(storable, rows))},
         )
-        text, names = io.StringIO(), columns(rows)
-        csv.writer(text).writerows(
-            [map(_cell, names), *([_cell(row.get(name)) for name in names] for row in rows)]
-        )
-        write_csv(self.path / "results.csv", text.getvalue())
+        write_csv(self.path / "results.csv", _as_csv(read_rows(self.path)))
 
 
 def _results(path: PathLike) -> Any:
@@ -216,3 +247,11 @@ def read_rows(path: PathLike) -> list[Row]:
 def revision_of(path: PathLike) -> int:
     """Of a finished study. Rows of different revisions are not to be compared."""
     return int(_results(path).get("revision", _UNKNOWN))
+
+
+def release_notes(path: PathLike) -> list[str]:
+    note = (
+        f"{path} was computed by another release of wearlab, and some costs have been corrected between "
+        "them: see the changelog. Repeat its command to get today's."
+    )
+    return [note] * (revision_of(path) != present_revision())

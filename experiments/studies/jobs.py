@@ -21,7 +21,7 @@ from wearlab.systems.scenario import Scenario, json_substitute
 
 Result = dict[str, Any]
 _PACKAGES = ("wearlab", "numpy", "scipy", "numba", "simpy", "gymnasium", "stable-baselines3", "torch")
-_KEY_DIGITS = 24  # part of the stored format; 96 bits make a collision unthinkable
+KEY_DIGITS = 24  # part of the stored format; 96 bits make a collision unthinkable
 _TURN = threading.RLock()  # one job at a time in a process, since jobs share the exact models' work space
 WORKERS_TURN = threading.Lock()  # the same on a cluster's threads, where learners too would share generators
 
@@ -69,7 +69,7 @@ class Job:
         identity = [self.task.__name__, self.base.fingerprint, self.changes, self.settings]
         return hashlib.sha256(
             json.dumps(identity, sort_keys=True, default=json_substitute).encode()
-        ).hexdigest()[:_KEY_DIGITS]
+        ).hexdigest()[:KEY_DIGITS]
 
     def move_to(self, base: Scenario) -> None:
         """For a folder that holds the job on another reading of its plant."""

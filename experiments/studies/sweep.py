@@ -113,6 +113,7 @@ def run_sweep(
     price: Mapping[str, Any] | None = None,
     require: str | None = None,
     options: AgentOptions | None = None,
+    force: bool = False,
 ) -> Study:
     def jobs_of(names: list[str]) -> list[Job]:
         combinations = _combinations(plant, values, rows_for(names, entries, budget))
@@ -129,9 +130,9 @@ def run_sweep(
     jobs = jobs_of(names or (list(heuristics(plant)) if why_not_exact(plant) else ["optimal"]))
     if not jobs:
         raise WearlabError(f"{why_not_exact(plant)} It has no heuristics, so name some agents or policies.")
-    if not names and out and not holds_only(out, jobs):  # an earlier release may have had no exact model here
-        jobs = jobs_of(["optimal", *heuristics(plant)])
-    with claimed(out, "sweep", jobs) as folder:
+    if not names and out and not force and not holds_only(out, jobs):
+        jobs = jobs_of(["optimal", *heuristics(plant)])  # an earlier release may have had no exact model here
+    with claimed(out, "sweep", jobs, force) as folder:
         review(jobs, folder)
         results = runner.run(jobs, folder, workers)
         trials = [to_trial(plant.name, *pair) for pair in zip(jobs, results, strict=True)]

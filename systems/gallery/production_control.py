@@ -175,6 +175,14 @@ class ProductionControl(wearlab.Model):
     def warnings(self) -> list[str]:
         return self.wearing.warnings
 
+    def truncations(self, question: str) -> dict[str, tuple[int, str]]:
+        """A backlog that overflows for free is no real limit. A solve over beliefs is too slow to repeat."""
+        if self.hidden or question == "table":
+            return {}
+        is_cut_off = self.backlog_max and not self.lost_sale_cost
+        backlog = {"backlog_max": (self.backlog_max, "lost")} if is_cut_off else {}
+        return {"stock_max": (self.stock_max, "stock_at_max")} | backlog
+
     def metric_warnings(self, metrics: Any) -> list[str]:
         found, lost_share = [], metrics["lost"] / self.demand_rate
         if lost_share > NOTICEABLE and not self.lost_sale_cost:
@@ -182,6 +190,6 @@ class ProductionControl(wearlab.Model):
                 f"{lost_share:.1%} of the demand is lost beyond backlog_max, at no cost. Give a "
                 "lost_sale_cost, or raise backlog_max."
             )
-        if metrics["stock_at_max"] > NOTICEABLE:
+        if self.hidden and metrics["stock_at_max"] > NOTICEABLE:
             found.append("The stock reaches stock_max. If there is room for more, that may be cheaper.")
         return found

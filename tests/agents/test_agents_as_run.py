@@ -59,7 +59,7 @@ def test_so_is_that_of_a_function_of_the_fields_or_of_a_transform():
 @pytest.mark.slow
 def test_and_in_the_users_own_environment(copies):
     def run(agent):
-        env = gymnasium.make_vec("wearlab:MakeToStock-v0", copies, scenario=PLANT)
+        env = gymnasium.make_vec("wearlab:MakeToStock-v1", copies, scenario=PLANT)
         return wearlab.simulate(env, agent, decisions=1000)
 
     found = run(BY_BATCH["softmax"])
@@ -237,7 +237,7 @@ class Flattened(gymnasium.ActionWrapper):
 
 
 def test_a_model_behind_a_wrapper_that_flattens_the_actions(tmp_path):
-    model = DQN("MlpPolicy", Flattened(gymnasium.make("wearlab:Line-v0")), policy_kwargs={"net_arch": []})
+    model = DQN("MlpPolicy", Flattened(gymnasium.make("wearlab:Line-v1")), policy_kwargs={"net_arch": []})
     layer = model.q_net.q_net[0]
     layer.weight.data[:], layer.bias.data[:] = 0, -1
     layer.weight.data[2, 0], layer.bias.data[[0, 2]] = 1, torch.tensor([0, -0.45])

@@ -28,7 +28,7 @@ STEADY = wearlab.load(
 
 
 def make(plant=PLANT, **options):
-    return gymnasium.make("wearlab:MakeToStock-v0", scenario=plant, engine="compiled", **options)
+    return gymnasium.make("wearlab:MakeToStock-v1", scenario=plant, engine="compiled", **options)
 
 
 def gap(limit, plant=PLANT):
@@ -336,7 +336,7 @@ def test_a_discounted_environment_gives_the_cost_from_the_start_state(mode):
     plant = support.steady_hedging(0)
     policy = support.hedging_at(plant, 6)
     env = gymnasium.make_vec(
-        "wearlab:Hedging-v0", 2000, scenario=plant, max_episode_steps=7, autoreset_mode=mode
+        "wearlab:Hedging-v1", 2000, scenario=plant, max_episode_steps=7, autoreset_mode=mode
     )
     run = wearlab.simulate(wearlab.relative_reward(env), support.as_agent(policy), decisions=500_000)
     support.assert_agrees(run, wearlab.simulate(plant, policy, decisions=10_000_000), slack=0.001)

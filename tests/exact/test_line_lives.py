@@ -175,7 +175,7 @@ def test_bands_come_within_the_promise_of_the_true_ages(only_bands):
 
 @pytest.mark.parametrize("engine", ["simpy", "compiled"])
 def test_an_environment_starts_at_any_age(engine):
-    env = gymnasium.make("wearlab:Line-v0", scenario=line(SHORT, may_idle=True), engine=engine)
+    env = gymnasium.make("wearlab:Line-v1", scenario=line(SHORT, may_idle=True), engine=engine)
     env.reset(seed=0, options={"ages": [3, 4], "levels": [2, 0]})
     twin, (_, _, _, _, info) = copy.deepcopy(env), env.step(np.array([1, 0]))
     assert np.array_equal(env.unwrapped.copies.observations()[0, [0, 1, 8, 9]], [0, 1, 1, 0]), info

@@ -124,7 +124,7 @@ def test_the_environment_takes_the_products_in_turn(engine):
         **{f"products.{place}.stock_max": 2 for place in range(3)},
         **{f"products.{place}.restart_level": 0 for place in range(3)},
     )
-    env = gymnasium.make("wearlab:MultiProduct-v0", scenario=plant, engine=engine)
+    env = gymnasium.make("wearlab:MultiProduct-v1", scenario=plant, engine=engine)
     check_env(env.unwrapped)
     for stocks, following in (([0, 2, 0], 2), ([0, 2, 1], 0), ([0, 1, 0], 1)):
         env.reset(seed=0, options={"stocks": stocks, "product": 1, "age": 1})

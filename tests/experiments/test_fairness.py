@@ -11,7 +11,7 @@ from scipy import stats
 import wearlab
 from wearlab.experiments.studies import aggregates
 
-ID = "wearlab:MakeToStock-v0"
+ID = "wearlab:MakeToStock-v1"
 
 
 def bench(learners, scenario="das-sarkar-1", **options):

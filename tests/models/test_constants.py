@@ -47,7 +47,7 @@ class Shed(wearlab.Model):
 
 
 def make(model, engine):
-    return gymnasium.make("wearlab:Model-v0", scenario=model, engine=engine)
+    return gymnasium.make("wearlab:Model-v1", scenario=model, engine=engine)
 
 
 @pytest.fixture(params=["global", "list", "array", "class", "property"])
@@ -304,7 +304,7 @@ if __name__ == "__main__" and sys.argv[1] == "replay":
     assert model == Oven() and wearlab.load(model, clean_cost=1) == Oven(clean_cost=1)
     assert list(map(future, envs)) == futures
 elif __name__ == "__main__":
-    make = partial(gymnasium.make, "wearlab:Model-v0")
+    make = partial(gymnasium.make, "wearlab:Model-v1")
     envs = [make(scenario=Oven(), engine=each) for each in ("simpy", "compiled")]
     for env in envs:
         env.reset(seed=3)
@@ -320,7 +320,7 @@ elif __name__ == "__main__":
     stored = job.read_bytes()
     assert bench(out="study").equals(two) and job.read_bytes() == stored
     spawned = gymnasium.vector.AsyncVectorEnv(
-        [lambda: gymnasium.make("wearlab:Model-v0", scenario=Oven(), clean_cost=5)], context="spawn"
+        [lambda: gymnasium.make("wearlab:Model-v1", scenario=Oven(), clean_cost=5)], context="spawn"
     )
     spawned.reset(seed=0)
     assert spawned.get_attr("scenario")[0].clean_cost == 5

@@ -95,14 +95,14 @@ def test_the_environments(engine):
     from gymnasium.utils.env_checker import check_env
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
-    env = gymnasium.make("wearlab:Model-v0", scenario=Bank(), engine=engine, K=5)
+    env = gymnasium.make("wearlab:Model-v1", scenario=Bank(), engine=engine, K=5)
     check_env(env.unwrapped)
     check_for_sb3(env.unwrapped)
     env.reset(seed=0, options={"failed": [1, 0, 1]})
     twins = [env, copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
     steps = [[each.step(np.array([1, 0, 0]))[1] for _ in range(30)] for each in twins]
     assert steps[0] == steps[1] == steps[2] and steps[0][0] == pytest.approx(-6.1)
-    many = gymnasium.make_vec("wearlab:Model-v0", 4, scenario=Bank)
+    many = gymnasium.make_vec("wearlab:Model-v1", 4, scenario=Bank)
     many.reset(seed=0)
     many.set_attr("K", [1, 2, 3, 4])
     assert many.step(np.ones((4, 3), int))[1] == pytest.approx([-1.3, -2.3, -3.3, -4.3])

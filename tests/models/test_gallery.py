@@ -87,7 +87,7 @@ def test_a_file_needs_no_code_and_a_copy_of_the_code_is_another_model(tmp_path):
     plant = wearlab.load(tmp_path / "mine.toml")
     assert (plant.name, plant.system, plant.lead_time) == ("mine", "lost-sales", 1)
     assert pickle.loads(pickle.dumps(plant)).name == wearlab.load(plant, penalty=5).name == "mine"
-    assert gymnasium.make("wearlab:Model-v0", scenario=plant).unwrapped.scenario == plant
+    assert gymnasium.make("wearlab:Model-v1", scenario=plant).unwrapped.scenario == plant
     shutil.copy(ROOT / "systems/gallery/lost_sales.py", tmp_path / "copied.py")
     copied = wearlab.load(f"{tmp_path}/copied.py:LostSales", lead_time=1, penalty=4)
     assert copied.system == type("Changed", (type(plant),), {})().system == "model"

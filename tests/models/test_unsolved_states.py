@@ -148,7 +148,7 @@ def test_studies_advice_and_spans_refuse_it_too(tmp_path):
     with pytest.raises(wearlab.PolicyError, match=NEVER_SOLVED):
         wearlab.simulate(Feeder(dust=1e-4), policy, decisions=10, horizon=1000, runs=200)
     with pytest.raises(wearlab.PolicyError, match=NEVER_SOLVED):
-        wearlab.simulate(gymnasium.make_vec("wearlab:Model-v0", 8, scenario=dusty), policy)
+        wearlab.simulate(gymnasium.make_vec("wearlab:Model-v1", 8, scenario=dusty), policy)
     with pytest.warns(UserWarning, match="never solved"):
         policy.predict([1.0, 0.0])
 

@@ -349,3 +349,11 @@ def test_studies_keep_an_unbounded_cost(tmp_path):
         ).cost.min()
         == math.inf
     )
+
+
+@pytest.mark.parametrize(("key", "tight", "wide"), [("stock_max", 1, 15), ("backlog_max", 5, 60)])
+def test_a_tight_bound_of_production_control_is_told_with_the_cost_without_it(key, tight, wide):
+    free = wearlab.solve(wearlab.load("production-control", **{key: wide}))
+    found = wearlab.solve(wearlab.load("production-control", **{key: tight}))
+    assert not free.warnings
+    assert any(f"{key} = {tight} binds" in text and f"is {free.cost:.4g}," in text for text in found.warnings)

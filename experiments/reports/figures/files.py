@@ -5,9 +5,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from wearlab.core.destinations import check_destination, is_sealed, sealed
+from wearlab.core.destinations import check_destination, is_sealed, write_sealed
 from wearlab.core.errors import WearlabError
-from wearlab.core.files import PathLike, replacing
+from wearlab.core.files import PathLike
 
 
 def _ending(path: PathLike) -> str:
@@ -25,6 +25,5 @@ def check_plot_file(path: PathLike, force: bool) -> None:
 def save(figure: Figure, path: PathLike) -> bytes:
     drawing = io.BytesIO()
     figure.savefig(drawing, format=_ending(path), dpi=150)
-    with replacing(path) as file:
-        file.write(sealed(drawing.getvalue(), path))
+    write_sealed(path, drawing.getvalue())
     return drawing.getvalue()
