@@ -86,13 +86,19 @@ def _best(plant: Scenario, seed: int, budget: Budget) -> tuple[str, Policy]:
     simplest, rule = rules.best(budget.share(_RULES_SHARE), budget)
     budget.best, kept = rule, _IMITATION_SHARE * isinstance(rule, stand_ins.Forgiving)
     steps = budget.all_but(_RACE_SHARE + kept)
-    if not (learned := tables(plant, bins.binned(plant, reach), rule, steps, seed, budget)):
+    learned = tables(plant, bins.binned(plant, reach), rule, steps, seed, budget)
+    if are_perceptrons := not learned:
         learned = _perceptrons(plant, reach, _NETWORK_RACE_SHARE + kept, seed, budget)
         # A perceptron may be no better than a rule, so the steps that it leaves go to tuning those further.
         if steps := budget.all_but(_NETWORK_RACE_SHARE + kept + _RULES_SHARE / 2):
             simplest, rule = rules.best(steps, budget)
     steps = min(budget.share(_RACE_SHARE), budget.all_but(kept))
-    method = _winner(plant, learned | {simplest: rule}, steps, seed + 1, budget)
+    candidates = learned | {simplest: rule}
+    # A perceptron may go wrong at ages that only long runs reach. Without such runs, the rule is the
+    # favourite.
+    if are_perceptrons and not races.can_settle(plant, list(candidates.values()), steps):
+        candidates = {simplest: rule} | learned
+    method = _winner(plant, candidates, steps, seed + 1, budget)
     if method in learned or not isinstance(rule, stand_ins.Forgiving):
         return method, learned.get(method, rule)
     if table := stand_ins.exact_table(rule, stand_ins.MOST_CELLS[rule.one_at_a_time]):

@@ -33,8 +33,9 @@ _SETTLED = 0.5  # of the relaxation time, before which nobody drops out
 _LAST_HEAT = 0.9  # of a run: the most that this may take, where some choice must be made
 _BEATEN = 3.0  # standard errors behind the leader
 # The same, for a favourite at the end. An estimated model has drawn more from its steps than a race can, and
-# any of its several rivals may be lucky. Other favourites are only a little likelier to be best.
-_FAVOURED_TABLE, _FAVOURED = 3.0, 1.0
+# any of its several rivals may be lucky. A race that is too short to settle shows little. Other favourites
+# are only a little likelier to be best.
+_MUCH_FAVOURED, _FAVOURED = 3.0, 1.0
 
 
 class _AskedRuns(CompiledRuns):
@@ -121,6 +122,15 @@ def least_steps(plant: Scenario) -> int:
     return int(_RUNS * max(_SETTLED * relaxation_time(plant), 2**_HEATS))
 
 
+def _settling(plant: Scenario) -> float:
+    return 0.0 if plant.discount_per_time else _SETTLED * relaxation_time(plant)
+
+
+def can_settle(plant: Scenario, policies: Sequence[Policy], steps: int) -> bool:
+    """Whether the runs of a race would be long enough to show what the policies do in the long run."""
+    return _LAST_HEAT * steps / (_run_count(plant, policies, steps) * len(policies)) >= _settling(plant)
+
+
 def is_affordable(policies: int, steps: int) -> bool:
     """Whether each run of so many policies could take a step in each heat."""
     return bool(steps >= _RUNS * policies * 2**_HEATS)
@@ -154,8 +164,8 @@ def race(
     if len(policies) == 1 or steps < runs * len(policies) * 2**_HEATS:
         return 0
     field = {place: _Runner(plant, policy, runs, seed) for place, policy in enumerate(policies)}
-    taken_each, settled = 0, 0.0 if plant.discount_per_time else _SETTLED * relaxation_time(plant)
-    if not favourite:  # some choice must be made
+    taken_each, settled, is_table = 0, _settling(plant), isinstance(policies[0], TablePolicy)
+    if not (favourite and is_table):  # some choice must be made
         settled = min(settled, _LAST_HEAT * steps / (runs * len(field)))
     costs: dict[int, Floats] = {}
     overrun = 0  # the steps that a run took in the last heat, to finish its episode
@@ -181,5 +191,5 @@ def race(
     if not (costs and field):
         return min(field, default=0)
     leader = min(field, key=lambda place: costs[place][0])
-    errors = _FAVOURED_TABLE if isinstance(policies[0], TablePolicy) else _FAVOURED
+    errors = _MUCH_FAVOURED if is_table or not can_settle(plant, policies, steps) else _FAVOURED
     return 0 if favourite and 0 in field and _is_level(costs[0], costs[leader], errors) else leader
