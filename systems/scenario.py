@@ -63,6 +63,8 @@ class Scenario(ABC):
     headline: ClassVar[str] = ""  # the metric that a table of policies shows, where it is not that one
     path_field: ClassVar[str] = ""  # the field that a sample path shows; by default, the first
     can_earn: ClassVar[bool] = False  # whether a cost may be negative
+    time_unit: str | None  # labels, for advice
+    currency: str | None
 
     @property
     @abstractmethod
@@ -277,3 +279,8 @@ class CodedScenario(Scenario):
     @abstractmethod
     def with_keys(self, overrides: Mapping[str, Any]) -> Self:
         """With these keys changed, and with any edit to its code since it was made."""
+
+
+def unit_label(plant: Scenario, key: str) -> str | None:
+    """Its `time_unit` or its `currency`. A model may use either name for something else."""
+    return label if isinstance(label := getattr(plant, key), str) else None

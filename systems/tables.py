@@ -12,6 +12,7 @@ from wearlab.core import size_limits
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.reading import read_law
 from wearlab.core.spelling import integer, number, plain_keys, plain_name
+from wearlab.core.units import read_label
 from wearlab.systems.formats import implied_keys
 from wearlab.systems.scenario import Scenario, json_substitute, written
 
@@ -23,6 +24,7 @@ Count = Annotated[int, BeforeValidator(integer), Field(ge=0)]
 Units = Annotated[Count, Field(le=size_limits.STOCK)]
 Chosen = BeforeValidator(lambda value: None if plain_name(value) == "auto" else value)  # as if left out
 GridStep = Annotated[Positive | None, Chosen]
+Label = Annotated[str | None, PlainValidator(read_label)]
 Duration = Annotated[Law, PlainValidator(read_law)]
 
 
@@ -68,6 +70,8 @@ def _written(value: Any) -> Any:
 class TableScenario(Table, Scenario):
     """A plant that a scenario file can hold."""
 
+    time_unit: Label = None
+    currency: Label = None
     _name: str = "scenario"
 
     __eq__, __hash__, __deepcopy__ = Scenario.__eq__, Scenario.__hash__, Scenario.__deepcopy__

@@ -16,6 +16,7 @@ from wearlab.core.spelling import number, plain_keys
 _PARAMETERS: dict[str, list[tuple[str, ...]]] = {
     "poisson": [("mean",)],
     "binomial": [("trials", "p")],
+    "negative-binomial": [("mean", "sd")],
     "geometric": [("mean",), ("p",)],
     "empirical": [("samples",)],
     "constant": [("value",)],
@@ -56,6 +57,29 @@ def _geometric(p: float, least: float) -> tuple[Floats, Floats]:
     return values, p * (1 - p) ** values
 
 
+def negative_binomial_log_chances(counts: Floats, mean: float, size: float) -> Floats:
+    """A Poisson count whose mean has a gamma law of shape `size`. The variance is mean + mean^2 / size."""
+    ways = -np.log(counts + size) - scipy.special.betaln(counts + 1, size)
+    return np.asarray(ways - size * math.log1p(mean / size) - counts * math.log1p(size / mean))
+
+
+def _negative_binomial(mean: float, sd: float, least: float) -> tuple[Floats, Floats]:
+    if sd**2 <= mean:
+        raise ValueError(
+            f"sd must be above the square root of the mean, {math.sqrt(mean):.6g}, which is a Poisson law's. "
+            "For a steadier count use binomial or empirical"
+        )
+    if mean > size_limits.STOCK or mean / sd**2 < _LEAST_GEOMETRIC:
+        raise ValueError(
+            f"mean must be at most {size_limits.STOCK:,}, and the variance {1 / _LEAST_GEOMETRIC:,.0f} times "
+            "that; count in larger units"
+        )
+    # Bernstein's inequality again. The far tail falls by e in each sd^2 / mean counts, or sooner.
+    reach = sd * math.sqrt(-2 * math.log(least)) - sd**2 / mean * math.log(least)
+    values = np.arange(max(math.floor(mean - reach), 0), math.ceil(mean + reach) + 1, dtype=float)
+    return values, np.exp(negative_binomial_log_chances(values, mean, mean**2 / (sd**2 - mean)))
+
+
 def _weighted_values(dist: str, given: dict[str, Any], least: float) -> tuple[Floats, Floats]:
     if dist == "poisson":
         if (mean := given["mean"]) > size_limits.STOCK:
@@ -68,6 +92,8 @@ def _weighted_values(dist: str, given: dict[str, Any], least: float) -> tuple[Fl
             raise ValueError(f"p must be a probability, from 0 to 1, not {given['p']:g}")
         values = _around(trials * given["p"], trials, least)
         return values, binomial_chances(values, trials, given["p"])
+    if dist == "negative-binomial":
+        return _negative_binomial(given["mean"], given["sd"], least)
     if dist == "geometric":
         return _geometric(given["p"] if "p" in given else 1 / (1 + given["mean"]), least)
     ((key, listed),) = given.items()
@@ -79,7 +105,8 @@ class CountLaw(Discrete):
     """A law of a whole number of units, such as a period's demand. A model's key may be of this type.
 
     Args:
-        written: A whole number, or a table whose `dist` is `poisson`, `binomial`, `geometric` or `empirical`.
+        written: A whole number, or a table whose `dist` is `poisson`, `binomial`, `negative-binomial`,
+            `geometric` or `empirical`.
 
     Raises:
         ValueError: It is no such law.

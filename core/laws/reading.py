@@ -21,16 +21,20 @@ from wearlab.core.laws.distributions import (
     Uniform,
     Weibull,
 )
+from wearlab.core.laws.mixture import WeibullMixture
 from wearlab.core.spelling import check_keys, number, one_of, plain_keys
 
 _SHAPED: list[tuple[str, ...]] = [("shape", "scale"), ("shape", "rate"), ("shape", "mean")]
 _SUM_SLACK = 1e-5  # by which SciPy lets listed chances miss 1
+_SHARES_SLACK = 2e-3  # the same for the shares of a mixture, as typed to three places
+_MOST_KINDS = 10  # in a mixture
 _SHARED = 256  # recent laws; a line's machines repeat theirs, and what follows from each is then found once
 
 PARAMETERS: dict[str, list[tuple[str, ...]]] = {
     "exponential": [("mean",), ("rate",)],
     "gamma": _SHAPED,
     "weibull": _SHAPED,
+    "weibull-mixture": [("shares", "shapes", "scales")],
     "lognormal": [("mu", "sigma"), ("mean", "sd")],
     "gompertz": [("shape", "rate")],
     "uniform": [("low", "high")],
@@ -53,6 +57,22 @@ def _shaped(family: type[Gamma] | type[Weibull], shape: float, **size: float) ->
     else:
         scale = size["scale"] if "scale" in size else 1 / size["rate"]
     return Weibull(1.0, scale) if shape == 1 else family(shape, scale)
+
+
+def _mixture(shares: list[float], shapes: list[float], scales: list[float]) -> Law:
+    if not len(shares) == len(shapes) == len(scales) <= _MOST_KINDS:
+        raise ValueError(f"shares, shapes and scales must be lists of one length, of up to {_MOST_KINDS}")
+    if abs(sum(shares) - 1) > _SHARES_SLACK or min(shares) <= 0:
+        raise ValueError(f"shares must be above zero and sum to 1, but sum to {sum(shares):g}")
+    if not 0.02 <= min(shapes) <= max(shapes) <= 1e6 or min(scales) < 1e-30:
+        raise ValueError("shapes must be from 0.02 to 1e6, and scales above zero")
+    if math.inf in scales:
+        raise ValueError(
+            f"with an infinite scale, {shares[scales.index(math.inf)]:.1%} of the units never fail, but this "
+            "system needs a finite life. In its place give the scale at which those wear out, from longer "
+            "records or from their maker"
+        )
+    return WeibullMixture(np.array(shares) / sum(shares), np.array(shapes), np.array(scales))
 
 
 def _lognormal(**given: float) -> Law:
@@ -93,6 +113,7 @@ _BUILDERS: dict[str, Callable[..., Law]] = {
     "exponential": lambda **size: _shaped(Weibull, 1.0, **size),
     "gamma": lambda **given: _shaped(Gamma, **given),
     "weibull": lambda **given: _shaped(Weibull, **given),
+    "weibull-mixture": _mixture,
     "lognormal": _lognormal,
     "gompertz": _gompertz,
     "uniform": _bounded,
@@ -115,14 +136,22 @@ def _scalar(key: str, value: object) -> float:
     return result
 
 
+def _is_infinite(value: object) -> bool:
+    """Also as JSON writes it."""
+    return value is None or str(value).strip().lower() in ("inf", "infinity")
+
+
 def _parameter(key: str, value: Any) -> float | list[float]:
-    if key != "samples":
+    if key not in ("samples", "shares", "shapes", "scales"):
         return _scalar(key, value)
     if isinstance(value, str | Mapping) or not hasattr(value, "__len__") or not len(value):
-        raise ValueError("samples must be a list of one or more numbers, such as [4, 5.5, 7]")
+        raise ValueError(f"{key} must be a list of one or more numbers, such as [4, 5.5, 7]")
     if len(value) > size_limits.SAMPLES:
-        raise ValueError(f"has {len(value):,} samples; reduce them to {size_limits.SAMPLES:,} or fit a law")
-    return [_scalar(f"samples[{index}]", sample) for index, sample in enumerate(value)]
+        raise ValueError(f"has {len(value):,} {key}; reduce them to {size_limits.SAMPLES:,} or fit a law")
+    return [
+        math.inf if key == "scales" and _is_infinite(each) else _scalar(f"{key}[{index}]", each)
+        for index, each in enumerate(value)
+    ]
 
 
 def read_table(
@@ -157,7 +186,8 @@ def _shared(dist: str, *given: tuple[str, float]) -> Law:
 
 def _from_table(table: dict[str, Any]) -> Law:
     dist, given = read_table(table, PARAMETERS)
-    return _built(dist, given) if "samples" in given else _shared(dist, *given.items())
+    has_lists = any(isinstance(value, list) for value in given.values())
+    return _built(dist, given) if has_lists else _shared(dist, *given.items())
 
 
 @lru_cache(maxsize=_SHARED)

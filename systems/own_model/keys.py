@@ -19,6 +19,7 @@ from wearlab.core.laws.counts import CountLaw, read_count_law
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.reading import read_law_or_zero
 from wearlab.core.spelling import integer, number, plain_key, spelt_as
+from wearlab.core.units import LABELS, read_label
 from wearlab.systems.overrides import overridden
 from wearlab.systems.own_model.values import KeyLaw, bare, fixed
 from wearlab.systems.scenario import written
@@ -187,6 +188,9 @@ def declared_keys(kind: type, classes: Sequence[type]) -> dict[str, Key]:
                     keys[name] = Key(_reader(_resolved(owner, annotation)), _default(kind, name))
             except ValueError as error:
                 raise ValueError(f"{name} {error}. For a constant, leave out the annotation.") from None
+    for name in LABELS:  # unless the model means something else by that name
+        if name not in keys and isinstance(default := _default(kind, name), str | None):
+            keys[name] = Key(read_label, default)
     return keys
 
 

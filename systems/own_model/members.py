@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from wearlab.core.errors import suggest
-from wearlab.systems.own_model.keys import DECLARATIONS
+from wearlab.core.units import LABELS
+from wearlab.systems.own_model.keys import DECLARATIONS, DISCOUNTS
 from wearlab.systems.own_model.layout import Layout
 from wearlab.systems.own_model.reach import plain_function
 from wearlab.systems.scenario import STUDY_COLUMNS
@@ -20,7 +21,7 @@ _METHODS = {
     **dict.fromkeys(("metric_warnings", "requirement_warnings"), "self, metrics"),
     **dict.fromkeys(("stages", "heuristics", "check_keys", "warnings"), "self"),
 }
-_FREE = {*_METHODS, *DECLARATIONS, "discount_rate", "discount_factor", "name", "_abc_impl"}
+_FREE = {*_METHODS, *DECLARATIONS, *DISCOUNTS, *LABELS, "name", "_abc_impl"}
 
 
 def files_of(classes: Sequence[type]) -> set[str]:

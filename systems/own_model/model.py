@@ -55,6 +55,8 @@ class Model(CodedScenario):
         hidden: The names of the fields that no policy may see. It sees a `belief` about them instead.
         discount_rate: A key of every model: the continuous rate, or 0 for the long-run average cost.
         discount_factor: In its place, the factor for one unit of time.
+        time_unit: A key of every model: a label for advice, such as "days".
+        currency: The same, such as "EUR".
 
     Examples:
         >>> class Lamp(wearlab.Model):
@@ -84,6 +86,7 @@ class Model(CodedScenario):
 
     discount_rate: float = 0.0
     discount_factor: float = 1.0
+    time_unit = currency = None
 
     # What a subclass writes.
 
@@ -190,10 +193,8 @@ class Model(CodedScenario):
 
     def refusal(self, error: Exception) -> ScenarioError:
         """An error in making the model, or in one of its members, as the user is shown it."""
-        line, kind = (
-            blame.line_of(error),
-            UnknownKeyError if isinstance(error, UnknownKeyError) else ScenarioError,
-        )
+        line = blame.line_of(error)
+        kind = UnknownKeyError if isinstance(error, UnknownKeyError) else ScenarioError
         is_meant = type(error) is ValueError or isinstance(error, WearlabError)
         cause = (
             f"{str(error).rstrip('.')}{'.' * (not str(error).endswith('?'))}"

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearlab.core.arrays import Floats
+from wearlab.core.arrays import Array, Floats
 from wearlab.core.laws.distributions import TIE, Geometric, Law, Weibull
 from wearlab.core.laws.integrals import gauss_rule, quadrature
 
@@ -24,6 +24,7 @@ _NO_SURVIVORS = 1e-14
 MOST_FAILURES = 1e100  # of one unit; the search ends here, before any overflow
 _JUST_BEFORE = 1 - 1e-6  # of an age at which the survival jumps or bends
 _SETTLED = 1e-3  # a cost that moves more than this, as the oldest age doubles, has no finite limit above zero
+_UNRESOLVED = 1e-12  # a chance of getting so old, below which rounding hides what is best there
 _NO_GAIN = 1e-7  # of the cost of never replacing
 
 
@@ -174,6 +175,18 @@ class Unit:
         costs = self.cost_of(self.so_far(self.searched_ages))
         gains = costs.min() < (1 - _NO_GAIN) * self.cost_of_never
         return float(self.searched_ages[costs.argmin()]) if gains else math.inf
+
+    def is_due(self, ages: Floats) -> Array:
+        """Whether a unit of each age is best replaced. If the hazard rate falls again, an old one is not."""
+        if self.best_age == math.inf:
+            return ages < 0
+        cycles = self.so_far(self.searched_ages)
+        stopped = self.failure_length * cycles.failures + self.preventive_length * cycles.going_on
+        excess = (self.cost_of(cycles) - self.cost_at(self.best_age)) * (cycles.uptime + stopped)
+        is_least_ahead = excess <= np.minimum.accumulate(excess[::-1])[::-1]
+        nearest = np.minimum(np.searchsorted(self.searched_ages, ages), len(excess) - 1)
+        is_worth_it = is_least_ahead[nearest] | (cycles.going_on[nearest] < _UNRESOLVED)
+        return np.asarray((ages >= self.best_age) & is_worth_it)
 
     @property
     def is_best_stopped(self) -> bool:
