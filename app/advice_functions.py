@@ -19,6 +19,7 @@ def advise(
     at: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
     force: bool = False,
+    **options: Any,
 ) -> Advice:
     """Say which rule to follow, what it saves, and how sure that is.
 
@@ -33,15 +34,17 @@ def advise(
         horizon: The time over which the saving and a good and a bad span are given; by default 1. In a
             discounted scenario it sets only the spans, which by default hold the whole future.
         require: A bound on one metric, as for `solve`.
-        records: For some keys, records to fit them from: a file, a data frame, or a result of `fit`.
-        at: A state in which to say what to do now, as a value for each field.
+        records: For some keys, records to fit them from: a file, a data frame, or a result of `fit`. The
+            records choose the family of the law.
+        at: A state in which to say what to do now, as a value for each field. The spans start there.
         out: A folder for `report.html`, a page for someone who is to decide.
         force: Replace a report in `out` even if it is not advice for this plant.
+        **options: Those of `fit`, for reading the records.
 
     Returns:
         Advice, with `recommended`, `rule_in_words`, `policy`, `cost`, `gap`, `exact`, `current_cost`,
-        `saving`, `saving_low`, `saving_high`, `loss`, `loss_high`, `spans`, `rules`, `fits`, `now` and
-        `warnings`. Printed, it is some sentences.
+        `saving`, `saving_low`, `saving_high`, `saving_from_now`, `loss`, `loss_high`, `spans`, `failures`,
+        `rules`, `fits`, `now` and `warnings`. Printed, it is some sentences.
 
     Raises:
         ScenarioError: The scenario cannot be read, or no policy meets the requirement.
@@ -53,4 +56,4 @@ def advise(
         >>> advice.recommended, round(advice.saving)
         ('limits:5', 173)
     """
-    return advising.advise(load(scenario), current, horizon, require, records, at, out, force)[0]
+    return advising.advise(load(scenario), current, horizon, require, records, at, out, force, options)[0]

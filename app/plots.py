@@ -6,6 +6,7 @@ from wearlab.agents.given_policies import lent, resolve, resolve_for_scoring
 from wearlab.exact import scoring
 from wearlab.experiments.reports.figures import lifetimes, paths, policies, results
 from wearlab.experiments.reports.figures.style import Figure
+from wearlab.fitting.demand import FittedDemand
 from wearlab.fitting.lives import Fitted
 from wearlab.sim import simulation
 from wearlab.systems.loading import Source, load
@@ -171,7 +172,7 @@ def sweep(table: "pd.DataFrame") -> Figure:
     return results.sweep(table.to_dict("records"))
 
 
-def fit(fitted: Fitted) -> Figure:
+def fit(fitted: Fitted | FittedDemand) -> Figure:
     """Draw fitted laws over the Kaplan-Meier curve of their records; for groups, the best law of each.
 
     Args:

@@ -1,48 +1,9 @@
-"""From records to the law of a machine's life, or to its wear matrix."""
+"""From records to the law of a machine's life, its wear matrix, or the law of a demand."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from wearlab.core.errors import WearlabError
-from wearlab.core.spelling import number, one_of
-from wearlab.fitting.likelihoods.wear import FAILURE_TIMES
-from wearlab.fitting.lives import fit_lives
-from wearlab.fitting.reading.inspections import read_pairs
-from wearlab.fitting.reading.table import Options, Table
-from wearlab.fitting.wear import fit_wear
-
-_KEYS = ("time-to-failure", "repair-time", "maintenance-time", "production-time", "demand-interval")
-
-
-def _each(given: Any) -> tuple[str, ...]:
-    """One name or value, or several."""
-    is_several = isinstance(given, Iterable) and not isinstance(given, str)
-    return tuple(map(str, given if is_several else () if given is None else [given]))
-
-
-def _conditions_of(where: Any) -> tuple[str | tuple[str, list[str]], ...]:
-    if isinstance(where, Mapping):
-        return tuple((str(column), list(_each(values))) for column, values in where.items())
-    return _each(where)
-
-
-def _listed(values: str | Iterable[Any] | None) -> list[str]:
-    return [str(each).strip() for each in (values.split(",") if isinstance(values, str) else values or ())]
-
-
-def _period(given: float | None) -> float | None:
-    try:
-        if given is not None and not number(given) > 0:
-            raise ValueError("must be above zero")
-    except ValueError as error:
-        raise WearlabError(f"--period {error}.") from None
-    return given and number(given)
-
-
-def _refuse_any(options: dict[str, Any], reason: str) -> None:
-    for name, value in options.items():
-        if value not in (None, False):
-            raise WearlabError(f"--{name.replace('_', '-')} is {reason}.")
+from wearlab.fitting.requests import fitted_to
 
 
 def fit(
@@ -63,9 +24,15 @@ def fit(
     where: str | Iterable[str] | Mapping[str, Any] | None = None,
     ignore: str | Iterable[str] = (),
     repairable: bool = False,
+    repair_efficiency: float | None = None,
     gaps: bool = False,
+    renewed: str | None = None,
+    merge: float | str | None = None,
+    snapshots: bool = False,
     unit: str | None = None,
+    since: Any = None,
     until: Any = None,
+    retired: str | Iterable[str] | None = None,
     dates: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -73,14 +40,16 @@ def fit(
     wear: bool = False,
     condition: str | None = None,
     conditions: str | Iterable[Any] | None = None,
-    renewed: str | None = None,
     period: float | None = None,
     failure_time: str | None = None,
+    lives: bool = False,
+    demand: str | None = None,
 ) -> Any:
-    """Fit exponential, Weibull, gamma and lognormal lives to failure records, or wear to inspections.
+    """Fit the law of a life to failure records, wear to inspections, or the law of a count to demand.
 
     Columns with plain names are found unaided. Give another by its name or its number, or give "none" to say
     that there is no such column. Where a column could change the result, you are asked about it.
+    Each fit is held against the records.
 
     Args:
         records: A CSV or xlsx file, or a data frame; or a Series, an array or a list of times.
@@ -97,12 +66,20 @@ def fit(
         meter: The column of an hour meter or odometer. Lives are the gaps between a machine's readings.
         by: A column, or a list of them, whose groups are fitted apart. In a log, each has its own history.
         where: "COLUMN=VALUE,VALUE", to keep only those rows; or a list of such, or a mapping.
-        ignore: A column that says nothing of the lives, or a list of them.
+        ignore: A column that says nothing of the lives, or a list of them; "rest" for all without a role.
         repairable: Times count from new on each machine. The one fit is then a Weibull life, with its
             `repair_efficiency` under Kijima's type I.
+        repair_efficiency: The share of its age that a repair takes off, if that is known; 0 for minimal
+            repair.
         gaps: Times are those between failures. With `start` and `end`, lives lie between the rows.
-        unit: For dates and hh:mm:ss, "seconds" to "years". By default they give days and hours.
-        until: The date or age at which the records end. It censors each machine's last life.
+        renewed: "COLUMN=VALUE,VALUE", for the rows that renew a machine besides failures; or a column that
+            marks them; or "none". In a log, the other rows are dropped.
+        merge: The time within which a machine's orders are one event.
+        snapshots: The rows give each unit's status now and then, so that it has one life.
+        unit: That of the result, from "seconds" to "years". By default, dates give days and hh:mm:ss hours.
+        since: The date on which the records began, so that older units enter late; or "none".
+        until: The date or age at which they end, by default their last date; "none" drops running lives.
+        retired: The machines that left service on a day that is not known.
         dates: "day-first", "month-first", "year-first", or "serial" for a spreadsheet's day numbers.
         decimal: "point" or "comma", where the file leaves it open.
         sheet: The sheet of a workbook that has several.
@@ -110,15 +87,18 @@ def fit(
         wear: The rows are inspections, each with a machine, a time and a condition.
         condition: With `wear`, the column of conditions.
         conditions: With `wear`, its values from new to failed. By default, rising numbers.
-        renewed: With `wear`, the column that marks renewals, or "COLUMN=VALUE,VALUE".
         period: With `wear`, the time for which the matrix is. By default, the longest that divides all gaps.
         failure_time: With `wear`, "found" if failures are logged at the next inspection, or else "exact".
+        lives: With `wear`, fit the lives from new to failure, in place of a matrix.
+        demand: The column of quantities by period, to which the law of a count is fitted.
 
     Returns:
-        The `fits`, best first by AIC, each with `dist`, `parameters`, `intervals`, `log_likelihood`, `aic`,
-        `line` and `law`; the laws `skipped`; the counts found; and the data frame `lives`. With `wear`, the
-        matrix `wear`, its `conditions`, `period` and `line`, and the `counts` behind it. Both have `columns`
-        and `notes`. With `by`, the fits are in `groups`, which has such a result for each value, as text.
+        The `fits`, best first, each with `dist`, `parameters`, `intervals`, `log_likelihood`, `aic`, `line`
+        and `law`; the laws `skipped`; the ages `b10` and `b50`, with their `intervals`; the counts found; and
+        the data frame `lives`. With `wear`, the matrix `wear`, its `conditions` and `period`, and the
+        `counts` behind it. With `demand`, the `fits`, and the `mean` and `variance` of so many `periods`. All
+        have `columns`, `notes` and `line`, which is None if no law fits. With `by`, the fits are in `groups`,
+        which has such a result for each value, as text.
 
     Raises:
         WearlabError: The records cannot be read, could mean two things, or fit no law.
@@ -129,40 +109,5 @@ def fit(
         >>> fitted.failures, fitted.censored, fitted.fits[0].dist
         (3, 1, 'weibull')
     """
-    of_lives = {"censored": censored, "entry": entry, "count": count, "lower": lower, "upper": upper}
-    of_lives |= {"start": start, "end": end, "meter": meter}
-    of_wear = {"condition": condition, "renewed": renewed}
-    if wear:
-        _refuse_any(
-            of_lives | {"repairable": repairable, "gaps": gaps, "until": until},
-            "not for --wear. Leave it out",
-        )
-    else:
-        wear_options = {
-            "conditions": _listed(conditions) or None,
-            "period": period,
-            "failure_time": failure_time,
-        }
-        _refuse_any(of_wear | wear_options, "for inspections. Add --wear, or leave it out")
-    key = one_of(key, _KEYS, "--key").replace("-", "_")
-    if key != "time_to_failure" and (repairable or wear):
-        raise WearlabError("--repairable and --wear give keys of their own. Leave out --key.")
-    options = Options(
-        columns={"time": time, "failed": failed, "machine": machine, **of_lives, **of_wear},
-        ignore=_each(ignore),
-        by=_each(by),
-        where=_conditions_of(where),
-        repairable=repairable,
-        gaps=gaps,
-        decimal=decimal,
-        sheet=sheet,
-        dates=dates,
-        unit=unit,
-        until=None if until is None else str(until),
-        key=key,
-    )
-    table = Table(records, options)
-    if not wear:
-        return fit_lives(table)
-    pairs = read_pairs(table, _listed(conditions), _period(period))
-    return fit_wear(table, pairs, failure_time and one_of(failure_time, FAILURE_TIMES, "--failure-time"))
+    options = dict(locals())
+    return fitted_to(options.pop("records"), options)

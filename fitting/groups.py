@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +10,7 @@ from wearlab.core.arrays import Array, Ints
 from wearlab.core.errors import WearlabError
 from wearlab.fitting import limits
 from wearlab.fitting.likelihoods.log_rank import Comparison
+from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import cells, names
 from wearlab.fitting.reading.table import Table
 from wearlab.fitting.spells import NO_ROW, Spells
@@ -95,7 +95,7 @@ def _codes(values: list[str]) -> Ints:
     return np.array([numbers.setdefault(value, len(numbers)) for value in values])
 
 
-def _note_on(table: Table, place: int, spells: Spells, comparison: Comparison) -> str | None:
+def _ask_about(table: Table, place: int, spells: Spells, comparison: Comparison) -> None:
     rows = np.where(spells.from_row == NO_ROW, spells.row, spells.from_row)  # at which each life began
     codes, title, name = _codes(table.words(place)), table.header[place], table.title(place)
     count = len(np.unique(codes[rows]))
@@ -105,22 +105,28 @@ def _note_on(table: Table, place: int, spells: Spells, comparison: Comparison) -
     if not (
         (are_few and comparison.groups_differ(codes[rows])) or (is_number and comparison.has_trend(values))
     ):
-        return None
-    mend = f"Give --by {name} to fit each group, or --where to keep one."
+        return
+    mend, answer = f"Give {table.fit_apart(place)} to fit a group on its own", table.apart(place)
     if (codes[rows] != codes[spells.row]).any():  # --by would take each value for a part of its own
-        mend = f"To fit each group, write a row for each life, and give --by {name}."
+        mend, answer = f"To fit each group, write a row for each life, and give --by {name}", {}
     elif not are_few:
-        mend = f"Put it into bands, and give --by {name}."
-    return f"The lives differ with '{title}' by more than chance, and this fit pools them. {mend}"
+        mend, answer = f"To fit groups, put it into bands, and give --by {name}", {}
+    raise Question(
+        f"The lives differ with '{title}' by more than chance. {mend}. For one law of all together, give "
+        f"--ignore {name}.",
+        **answer or {"ignore": table.name(place)},
+    )
 
 
-def notes_on_unused(table: Table, spells: Spells) -> list[str]:
-    places = [place for place in table.unused() if _may_describe_units(table, place)]
+def ask_about_unused(table: Table, spells: Spells) -> None:
+    """A column that --where has chosen from was meant to be pooled."""
+    places = table.doubtful(lambda place: place not in table.filtered and _may_describe_units(table, place))
     if not places:
-        return []
-    if table.options.repairable:  # a repaired machine is compared with others of its age
-        spells = replace(spells.virtual(1.0), row=spells.row, from_row=spells.from_row)
+        return
+    if table.options.keeps_age:  # a repaired machine is compared with others of its age
+        spells = spells.virtual(1.0)
     are_competing = any(_names_modes(table, place) for place in table.by)
     strata = _codes(table.groups())[spells.row] * (not are_competing)
     comparison = Comparison(spells, strata)
-    return list(filter(None, (_note_on(table, place, spells, comparison) for place in places)))
+    for place in places:
+        _ask_about(table, place, spells, comparison)

@@ -1,5 +1,6 @@
 """Fitting laws to the lives in a table, whole or by group."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,29 +9,37 @@ import numpy as np
 
 from wearlab.core import notebook
 from wearlab.core.errors import WearlabError
-from wearlab.fitting import groups
-from wearlab.fitting.likelihoods import laws
-from wearlab.fitting.likelihoods.laws import Fit
-from wearlab.fitting.likelihoods.repairable import fit_repairable
-from wearlab.fitting.reading.records import read_spells
+from wearlab.fitting import choosing, groups
+from wearlab.fitting.likelihoods.fit import Fit, fits_table
+from wearlab.fitting.reading import window
 from wearlab.fitting.reading.table import Table
-from wearlab.fitting.shown import Reading, label_of
+from wearlab.fitting.shown import Reading, label_of, remarks_on
 from wearlab.fitting.spells import Spells
 
 if TYPE_CHECKING:
     import pandas as pd
+
+NONE_FITS = (
+    "The records' own curve contradicts each law, so there is no line to paste. Look at it with --plot. "
+    "Units of several kinds need --by. If no life is censored, give the lives as they are, as "
+    '{ dist = "empirical", samples = [...] }.'
+)
 
 
 @dataclass(frozen=True)
 class Fitted:
     """The `fits`, best first by AIC; the laws `skipped`, with reasons; and how the records were read.
 
-    `inexact` of the `failures` are known only to lie in an interval. `unit` is that of dates or clocks. With
-    `by`, the fits are those of the `groups`, and the whole has none.
+    `inexact` of the `failures` are known only to lie in an interval. `b10` and `b50` are the ages by which
+    10% and 50% fail under the best law, and `intervals` has theirs. With `by`, the fits are those of the
+    `groups`, and the whole has none.
     """
 
     fits: list[Fit]
     skipped: dict[str, str]
+    b10: float | None
+    b50: float | None
+    intervals: dict[str, tuple[float, float]]
     failures: int
     censored: int
     truncated: int
@@ -42,6 +51,12 @@ class Fitted:
     groups: dict[str, "Fitted"]
     _spells: Spells = field(repr=False)  # as they are drawn
     _reading: Reading = field(repr=False, compare=False)
+    _rivals: list[tuple[Fit, float]] = field(repr=False, compare=False)
+
+    @property
+    def line(self) -> str | None:
+        """What to paste into a scenario file; None if no law fits, or there are groups."""
+        return self.fits[0].line if self.fits else None
 
     @cached_property
     def lives(self) -> "pd.DataFrame":
@@ -52,40 +67,28 @@ class Fitted:
 
     def remarks(self) -> list[str]:
         """The laws that were left out, and the notes."""
-        named = {f"{label_of(label)}: ": group for label, group in self.groups.items()} or {"": self}
-        return [
-            *(
-                f"{name}{dist} was left out: {reason}."
-                for name, each in named.items()
-                for dist, reason in each.skipped.items()
-            ),
-            *self.notes,
-        ]
+        return remarks_on(self, NONE_FITS)
 
     def _repr_html_(self) -> str:
         unit = f"; times are in {self.unit}" if self.unit else ""
         title = f"Laws fitted to {self.failures:,} failures and {self.censored:,} censored lives{unit}"
-        fits = [laws.fits_table(each.fits, label_of(label)) for label, each in self.groups.items()]
+        fits = [fits_table(each.fits, label_of(label)) for label, each in self.groups.items()]
         header, rows = self._reading.first_lives()
         tables = [
-            *(fits or [laws.fits_table(self.fits)]),
+            *(fits or [fits_table(self.fits)]),
             notebook.table(header, rows, self._reading.summary()),
         ]
-        return notebook.display(title, tables, notes=self.remarks())
+        return notebook.display(title, tables, notes=[*ages_in_words(self), *self.remarks()])
 
 
-def _fits(spells: Spells, table: Table) -> tuple[list[Fit], dict[str, str]]:
-    """Best first; and the reasons for those that cannot be had."""
-    fits, skipped, merged = [], {}, spells.merged()
-    for dist in ["weibull"] if table.options.repairable else laws.USUAL:
-        try:
-            found = fit_repairable(spells) if table.options.repairable else laws.fit_law(dist, merged)
-            fits.append(replace(found, key=table.options.key))
-        except WearlabError as error:
-            skipped[dist] = str(error)
-    if not fits:
-        raise WearlabError("No law fits. For {}, {}.".format(*next(iter(skipped.items()))))
-    return sorted(fits, key=lambda each: each.aic), skipped
+def ages_in_words(fitted: Fitted) -> list[str]:
+    clauses = []
+    for name, (low, high) in fitted.intervals.items():
+        age, share = getattr(fitted, name), choosing.SHARES[name]
+        reached = f"fail by {age:.5g}" if age < math.inf else "are never reached"
+        clauses.append(f"{share:.0%} {reached}" + f" [{low:.5g}, {high:.5g}]" * (low < math.inf))
+    unit = f", in {fitted.unit}" if fitted.unit else ""
+    return [f"Under the {fitted.fits[0].dist} law, {' and '.join(clauses)}{unit}."] if clauses else []
 
 
 def _unfitted(spells: Spells, table: Table) -> Fitted:
@@ -95,6 +98,9 @@ def _unfitted(spells: Spells, table: Table) -> Fitted:
     return Fitted(
         fits=[],
         skipped={},
+        b10=None,
+        b50=None,
+        intervals={},
         failures=failures,
         censored=censored,
         truncated=truncated,
@@ -106,6 +112,7 @@ def _unfitted(spells: Spells, table: Table) -> Fitted:
         groups={},
         _spells=spells.merged(),
         _reading=Reading(table, spells),
+        _rivals=[],
     )
 
 
@@ -114,20 +121,44 @@ def _fitted(spells: Spells, table: Table) -> Fitted:
         raise WearlabError("It has no failure.")
     if table.options.repairable and not np.any(spells.previous):
         raise WearlabError("No machine runs on after a failure.")
-    read, (fits, skipped) = _unfitted(spells, table), _fits(spells, table)
-    efficiency = fits[0].parameters.get("repair_efficiency")
-    shown = read._spells if efficiency is None else spells.virtual(1 - efficiency)
-    return replace(read, fits=fits, skipped=skipped, _spells=shown)
+    options = table.options
+    if options.repairable:
+        found = choosing.choose_repairable(spells)
+    else:
+        is_minimal, is_log = not options.repair_efficiency, bool(spells.previous.any())
+        left_out = choosing.unfit_for_minimal_repair(is_log) if is_minimal else {}
+        found = choosing.choose(spells.virtual(1 - options.repair_efficiency), left_out)
+    return replace(
+        _unfitted(spells, table),
+        fits=choosing.offered(found.fits, options.key, bool(found.rivals)),
+        skipped=found.skipped,
+        b10=found.ages.get("b10", [None])[0],
+        b50=found.ages.get("b50", [None])[0],
+        intervals={name: (low, high) for name, (_, low, high) in found.ages.items()},
+        _spells=found.spells,
+        _rivals=found.rivals,
+    )
 
 
-def fit_lives(table: Table) -> Fitted:
-    spells = read_spells(table)
-    table.notes += groups.notes_on_unused(table, spells)
-    if not table.by:
-        return _fitted(spells, table)
-    whole = _unfitted(spells, table)
-    found = groups.fitted_apart(table, groups.spells_by_group(table, spells), lambda own: _fitted(own, table))
-    return replace(whole, groups=found)
+def fit_lives(table: Table, spells: Spells) -> Fitted:
+    groups.ask_about_unused(table, spells)
+    if table.by:
+        apart = groups.fitted_apart(
+            table, groups.spells_by_group(table, spells), lambda own: _fitted(own, table)
+        )
+        found = replace(_unfitted(spells, table), groups=apart)
+    else:
+        found = _fitted(spells, table)
+    parts = found.groups.values() or [found]
+    window.ask_about_beginning(
+        table, [(each.fits[0].distribution(), reading_of(each).spells) for each in parts]
+    )
+    return found
+
+
+def rivals_of(fitted: Fitted) -> list[tuple[Fit, float]]:
+    """The laws that may be true, with their odds against the first."""
+    return fitted._rivals
 
 
 def drawn_spells(fitted: Fitted) -> Spells:

@@ -13,15 +13,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse
 
 from wearlab.core import progress
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import Law
-from wearlab.fitting.likelihoods.laws import FAMILIES, Fit, log_likelihoods, natural
+from wearlab.fitting.likelihoods.fit import Fit
+from wearlab.fitting.likelihoods.laws import FAMILIES, log_likelihoods, natural
+from wearlab.fitting.likelihoods.posterior import DRAWS, widening
 from wearlab.fitting.spells import Spells
 
-RESAMPLES = 2000  # which leaves fifty beyond each end of a 95% interval
 # A refit is the best point of a lattice about the fit. In standard errors:
 _REACH, _POINTS = 6.0, 49
 _MOST_GROUPS = 1000  # of rows with a weight of their own; so many give the variance to within 5%
@@ -100,11 +101,9 @@ def _weights(counts: Floats, rng: np.random.Generator) -> tuple[Floats, Any]:
     variance that they would give alone.
     """
     if (rows := len(counts)) <= _MOST_GROUPS:
-        return rng.gamma(counts, size=(RESAMPLES, rows)) - counts, sparse.eye_array(rows, format="csr")
+        return rng.gamma(counts, size=(DRAWS, rows)) - counts, sparse.eye_array(rows, format="csr")
     signed, groups = rng.choice([-1.0, 1.0], rows) * np.sqrt(counts), rng.permutation(rows) % _MOST_GROUPS
-    return rng.standard_normal((RESAMPLES, _MOST_GROUPS)), sparse.csr_array(
-        (signed, (groups, np.arange(rows)))
-    )
+    return rng.standard_normal((DRAWS, _MOST_GROUPS)), sparse.csr_array((signed, (groups, np.arange(rows))))
 
 
 def _error_axes(coordinates: Coordinates, fitted: Floats, spells: Spells) -> Floats:
@@ -137,18 +136,12 @@ def _refits(coordinates: Coordinates, fitted: Floats, spells: Spells, rng: np.ra
     return np.asarray(fitted + (best + within_cell) @ axes)
 
 
-def _widening(failures: float, parameters: int) -> float:
-    """Resamples of a few lives vary less than new samples would (Hesterberg 2015)."""
-    free = max(failures - parameters, 1.0)
-    return float(stats.t.ppf(0.975, free) / stats.norm.ppf(0.975) * math.sqrt((failures + 1) / free))
-
-
 def plausible_laws(fit: Fit, spells: Spells, rng: np.random.Generator) -> Plausible:
     law, failed = fit.distribution(), spells.failed
     typical = np.exp(np.average(np.log(spells.time[failed]), weights=spells.count[failed]))
     coordinates = Coordinates(fit.dist, max(-float(law.log_survival(typical)), _EARLIEST))
     fitted = coordinates.point_of(law)
-    errors = (_refits(coordinates, fitted, spells, rng) - fitted) * _widening(
+    errors = (_refits(coordinates, fitted, spells, rng) - fitted) * widening(
         spells.failures, len(fit.parameters)
     )
     mirrored = np.column_stack([errors[:, 0] * np.exp(-errors[:, 1]), errors[:, 1]])

@@ -17,13 +17,32 @@ def label_of(group: str) -> str:
     return group or "(empty)"
 
 
+def remarks_on(fitted: Any, none_fits: str) -> list[str]:
+    """Of a result with `fits` or groups: the laws left out, the notes, and any misfit."""
+    named = {f"{label_of(label)}: ": group for label, group in fitted.groups.items()} or {"": fitted}
+    skipped = (
+        f"{name}{dist} was left out: {reason}."
+        for name, each in named.items()
+        for dist, reason in each.skipped.items()
+    )
+    return [*skipped, *fitted.notes, *(name + none_fits for name, each in named.items() if each.line is None)]
+
+
 @dataclass(frozen=True)
 class Reading:
     table: Table
     spells: Spells
 
+    @property
+    def has_clock(self) -> bool:
+        """Whether the unit of the lives is wearlab's choice for dates or clock times, and not the file's."""
+        return any(
+            self.table.has_dates(place) or self.table.has_clocks(place)
+            for place in self.table.places.values()
+        )
+
     def columns(self) -> dict[str, Any]:
-        """`from_line` is where a life between two rows began. One that ends at --until has no `line`."""
+        """`from_line` is where a life between two rows began. One still running has no `line`."""
         table, spells, lines = self.table, self.spells, np.array(self.table.lines, dtype=float)
         named = {"machine": table.texts(table.places["machine"])} if "machine" in table.places else {}
         named |= {"group": table.groups()} if table.by else {}
@@ -36,10 +55,8 @@ class Reading:
         }
 
     def summary(self) -> str:
-        times, unit = (
-            self.spells.time[self.spells.count > 0],
-            f" {self.table.unit}" if self.table.unit else "",
-        )
+        times = self.spells.time[self.spells.count > 0]
+        unit = f" {self.table.unit}" if self.table.unit else ""
         return f"Lives range from {times.min():.6g} to {times.max():.6g}{unit}. The first were read so:"
 
     def _cells(self, row: int) -> str:
@@ -58,7 +75,7 @@ class Reading:
         remarks += [f"{spells.count[place]:,.0f} units"] * bool(spells.count[place] != 1)
         source = [str(lines[row]), self._cells(row)]
         if from_row != NO_ROW:
-            ending = ["--until", "--until"] if from_row == row else source
+            ending = ["the end", "the end"] if from_row == row else source
             source = [f"{lines[from_row]} to {ending[0]}", f"{self._cells(from_row)}  to  {ending[1]}"]
         return [life, ", ".join(remarks), *source]
 

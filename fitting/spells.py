@@ -7,6 +7,7 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 
 NO_ROW = -1
+_UNTIED = 0.9  # of the failures: the different times that there are, unless rounding matters
 _MEASURES = ("time", "failed", "entry", "lower", "previous")
 
 
@@ -41,6 +42,22 @@ class Spells:
         """The failures that are known only to lie in an interval."""
         return np.asarray(self.failed & (self.lower < self.time))
 
+    @property
+    def rounding(self) -> float:
+        """The least step between exact failures, if their ties show that they were rounded; else 0."""
+        exact = self.failed & ~self.inexact
+        times = np.unique(self.time[exact])
+        if len(times) >= _UNTIED * self.count[exact].sum():
+            return 0.0
+        return float(np.diff(times).min()) if len(times) > 1 else float(times[0] % 1 == 0)
+
+    def unrounded(self) -> "Spells | None":
+        """With each rounded failure as an interval; None if there are none."""
+        if not self.rounding:
+            return None
+        half = self.rounding / 2 * (self.failed & ~self.inexact)
+        return replace(self, time=self.time + half, lower=np.maximum(self.lower - half, self.entry))
+
     def merged(self) -> "Spells":
         """With equal rows as one."""
         used = self.count > 0
@@ -52,7 +69,7 @@ class Spells:
         return Spells(**columns, count=np.bincount(places.ravel(), self.count[used]).astype(float))
 
     def picked(self, which: Array) -> "Spells":
-        return Spells(**{name: values[which] for name, values in vars(self).items()})
+        return Spells(**{name: values[which] for name, values in vars(self).items() if len(values)})
 
     def surviving(self, which: Array) -> "Spells":
         """With these failures as survivors, last seen at their lower bounds."""
@@ -70,5 +87,7 @@ class Spells:
 
     def virtual(self, kept: float) -> "Spells":
         """Kijima's type I: each spell starts from the virtual age, which is this share of the real one."""
-        entry = kept * self.previous
-        return Spells(entry + self.time, self.failed, entry, self.count, entry + self.lower, 0 * entry)
+        age = kept * self.previous
+        return replace(
+            self, time=age + self.time, entry=age + self.entry, lower=age + self.lower, previous=0 * age
+        )

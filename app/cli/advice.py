@@ -1,12 +1,15 @@
 """The command that turns an optimum into a decision."""
 
+import shlex
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from wearlab.cli import options as take
 from wearlab.cli.output import print_json, print_notes, print_table, say, working
+from wearlab.cli.record_options import with_record_options
 from wearlab.core.progress import listening
 
 if TYPE_CHECKING:
@@ -19,7 +22,7 @@ def _print_advice(grounds: "Grounds") -> None:
     say("\n".join([wording.headline(grounds), *wording.recommendation(grounds), "", *wording.money(grounds)]))
     if sentences := wording.records(grounds):
         say("\n".join(["", *sentences]))
-    if grounds.spans:
+    if grounds.outlook.costs:
         say(f"\n{wording.spans_explained(grounds)}")
         table = wording.spans(grounds)
         print_table(table.header, table.rows)
@@ -27,8 +30,10 @@ def _print_advice(grounds: "Grounds") -> None:
         sentences, table = wording.now(grounds)
         say("\n".join(["", *sentences]))
         print_table(table.header, table.rows)
+    say("\n".join(["", "For the analyst:", *wording.for_the_analyst(grounds)]))
 
 
+@with_record_options
 def advise(
     scenario: take.Source,
     current: Annotated[
@@ -40,7 +45,10 @@ def advise(
     require: take.Require = None,
     records: Annotated[
         list[str] | None,
-        Option(metavar="KEY=FILE", help="Fit this law from records, and allow for their error."),
+        Option(
+            metavar="KEY=FILE",
+            help="Fit this law from records, and allow for their error. The options of fit apply.",
+        ),
     ] = None,
     at: Annotated[
         list[str] | None,
@@ -50,15 +58,31 @@ def advise(
     force: take.Force = False,
     sets: take.Sets = None,
     as_json: take.AsJson = False,
+    **options: Any,
 ) -> None:
     """Say which rule to follow, what it saves, and how sure that is."""
     plant = take.read(scenario, sets)
     files, state = take.pairs(records, "--records", "KEY=FILE"), take.pairs(at, "--at", "FIELD=VALUE")
     from wearlab.experiments.advice import advising
     from wearlab.experiments.advice.result import content_of
+    from wearlab.fitting.options import as_flags
+
+    def command(answers: Mapping[str, Any]) -> str:
+        own: dict[str, Any] = {"set": sets, "records": records, "at": at}
+        own |= {"current": [current], "horizon": [horizon], "require": [require], "out": [out]}
+        words = [
+            word
+            for name, values in own.items()
+            for each in values or ()
+            if each is not None
+            for word in (f"--{name}", str(each))
+        ]
+        return f"wearlab advise {shlex.join([scenario, *words, *['--force'] * force])} {as_flags(answers)}"
 
     with working("Advising") as report, listening(report):
-        advice, grounds = advising.advise(plant, current, horizon, require, files, state, out, force)
+        advice, grounds = advising.advise(
+            plant, current, horizon, require, files, state, out, force, options, command
+        )
     if as_json:
         print_json(content_of(advice))
         return

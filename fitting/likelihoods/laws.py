@@ -1,16 +1,16 @@
 """Fitting the laws of a life to independent units."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special
 
-from wearlab.core import notebook
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
-from wearlab.core.laws.distributions import Gamma, Gompertz, Law, Lognormal, Weibull
+from wearlab.core.laws.distributions import Gamma, Law, Lognormal, Weibull
+from wearlab.fitting.likelihoods.fit import Fit
 from wearlab.fitting.likelihoods.maximum import Likelihood
 from wearlab.fitting.spells import Spells
 
@@ -25,59 +25,13 @@ _SCANNED_SHAPES = 12
 _MOST_HAZARD = 1e7  # at entry, for each unit; beyond it, a log-likelihood is the rounding of a difference
 
 
-def _efficiency_text(efficiency: float) -> str:
-    """With three digits of what is left to one, as near perfect repair those matter."""
-    places = 4 if efficiency == 1 else max(4, 2 - math.floor(math.log10(1 - efficiency)))
-    return f"{efficiency:.{places}f}"
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A fitted law. `intervals` are 95%; `line` is what to paste into a scenario file."""
-
-    dist: str
-    parameters: dict[str, float]
-    intervals: dict[str, tuple[float, float]]
-    log_likelihood: float
-    key: str = "time_to_failure"
-
-    @property
-    def aic(self) -> float:
-        return 2 * len(self.parameters) - 2 * self.log_likelihood
-
-    @property
-    def law(self) -> dict[str, str | float]:
-        """As the value of its `key` in `wearlab.load`."""
-        return {
-            "dist": self.dist,
-            **{key: value for key, value in self.parameters.items() if key != "repair_efficiency"},
-        }
-
-    def _repr_html_(self) -> str:
-        return notebook.display("Fitted law", [fits_table([self])])
-
-    def distribution(self) -> Law:
-        """Also where a scenario could not hold it."""
-        family = FAMILIES[self.dist]
-        return family.make(*(_logarithm(name, self.parameters[name]) for name in family.names))
-
-    @property
-    def line(self) -> str:
-        values = ", ".join(
-            f"{key} = {value:.6g}" for key, value in self.parameters.items() if key in self.law
-        )
-        efficiency = self.parameters.get("repair_efficiency")
-        extra = "" if efficiency is None else f"\nrepair_efficiency = {_efficiency_text(efficiency)}"
-        return f'{self.key} = {{ dist = "{self.dist}", {values} }}{extra}'
-
-
 def _log_density(law: Law, t: Floats) -> Floats:
+    if not len(t):  # as for a mixture, which is held against intervals alone
+        return t
     if isinstance(law, Lognormal):
         return np.asarray(
             -(((np.log(t) - law.mu) / law.sigma) ** 2) / 2 - np.log(t * law.sigma * math.sqrt(2 * math.pi))
         )
-    if isinstance(law, Gompertz):
-        return np.asarray(math.log(law.shape * law.rate) + law.rate * t + law.log_survival(t))
     assert isinstance(law, Gamma | Weibull)
     x = t / law.scale
     rest = -x - special.gammaln(law.shape) if isinstance(law, Gamma) else math.log(law.shape) - x**law.shape
@@ -88,10 +42,8 @@ def log_likelihoods(law: Law, spells: Spells) -> Floats:
     """Of one unit of each row."""
     inexact, late, each = spells.inexact, spells.entry > 0, np.empty(len(spells.time))
     exact, survived = spells.failed & ~inexact, ~spells.failed
-    each[exact], each[survived] = (
-        _log_density(law, spells.time[exact]),
-        law.log_survival(spells.time[survived]),
-    )
+    each[exact] = _log_density(law, spells.time[exact])
+    each[survived] = law.log_survival(spells.time[survived])
     if inexact.any():
         before, after = law.log_survival(spells.lower[inexact]), law.log_survival(spells.time[inexact])
         each[inexact] = before + np.log(-np.expm1(after - before))
@@ -125,25 +77,22 @@ FAMILIES = {
     "lognormal": _Family(
         ("sigma", "mu"), ((-8, 5.5), _SIZE), lambda sigma, size: Lognormal(size, math.exp(sigma))
     ),
-    "gompertz": _Family(
-        ("shape", "rate"), ((-60, 13), _SIZE), lambda shape, size: Gompertz(math.exp(shape), math.exp(-size))
-    ),
 }
-USUAL = ("exponential", "weibull", "gamma", "lognormal")  # another is fitted only where a scenario has it
+USUAL = tuple(FAMILIES)
 
 
 def natural(name: str, value: float, unit: float) -> float:
     """A parameter in the records' units."""
     if name == "mu":
         return value + math.log(unit)
-    if name == "rate":
-        return math.exp(-value) / unit
     return math.exp(value) * (unit if name in ("scale", "mean") else 1)
 
 
-def _logarithm(name: str, value: float) -> float:
-    """The inverse of `natural`."""
-    return value if name == "mu" else -math.log(value) if name == "rate" else math.log(value)
+def point_of(dist: str, parameters: Mapping[str, float]) -> Floats:
+    """The inverse of `natural`, for each of them."""
+    return np.array(
+        [parameters[name] if name == "mu" else math.log(parameters[name]) for name in FAMILIES[dist].names]
+    )
 
 
 def check_maximum(found: Likelihood, places: range) -> None:
@@ -193,13 +142,47 @@ def fit_law(dist: str, spells: Spells) -> Fit:
         name: (natural(name, ends[p][0], unit), natural(name, ends[p][1], unit)) for name, p in named
     }
     densities = float(spells.count[spells.failed & ~spells.inexact].sum())
-    return Fit(dist, parameters, intervals, found.value - densities * math.log(unit))
+    law = family.make(*point_of(dist, parameters))
+    return Fit(dist, parameters, intervals, found.value - densities * math.log(unit), law, len(parameters))
 
 
-def fits_table(fits: list[Fit], caption: str = "") -> str:
-    rows = [
-        [*([fit.dist, f"{fit.aic:.3f}"] if place == 0 else ["", ""]), name, value, fit.intervals[name]]
-        for fit in fits
-        for place, (name, value) in enumerate(fit.parameters.items())
-    ]
-    return notebook.table(["law", "AIC", "parameter", "estimate", "95% interval"], rows, caption)
+def profiled_age(
+    share: float,
+    family: _Family,
+    value: Callable[[Floats], float],
+    best: Floats,
+    bounds: Sequence[tuple[float, float]],
+    is_quick: bool,
+) -> Floats:
+    """The logarithm of the age by which this share fails, and of its interval's ends.
+
+    That age takes the place of the scale among the parameters. Any after the family's own stay as they are.
+    """
+    place = len(family.names) - 1
+
+    def shifted(point: Floats, sign: int) -> Floats:
+        with np.errstate(divide="ignore"):
+            at_unit_scale = np.log(family.make(*point[:place], 0.0).outlived_by(1 - share))
+        return np.asarray(point + sign * np.clip(at_unit_scale, *_SIZE) * (np.arange(len(point)) == place))
+
+    def by_age(point: Floats) -> float:
+        return value(own) if abs((own := shifted(point, -1))[place]) <= _SIZE[1] else -math.inf
+
+    found = Likelihood(by_age, bounds, [shifted(best, 1).tolist()])
+    quick = found.wald_intervals() if is_quick else None
+    return np.array([found.best[place], *(quick[place] if quick else found.profile_interval(place))])
+
+
+def ages_by(shares: Mapping[str, float], fit: Fit, spells: Spells) -> dict[str, tuple[float, float, float]]:
+    """The age by which each share fails, with the ends of its interval."""
+    family, best = FAMILIES[fit.dist], point_of(fit.dist, fit.parameters)
+
+    def value(point: Floats) -> float:
+        return log_likelihood(family.make(*point), spells)
+
+    return {
+        name: tuple(
+            np.exp(profiled_age(share, family, value, best, family.bounds, spells.failures >= _MANY)).tolist()
+        )
+        for name, share in shares.items()
+    }

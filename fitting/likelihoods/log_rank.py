@@ -10,8 +10,8 @@ from scipy import special, stats
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.fitting.spells import Spells
 
-# Together, a column that has nothing to do with the lives passes these about once in a hundred.
-_LEVEL, _LEVEL_OF_TREND, _LEVEL_OF_SHAPES = 0.006, 0.004, 0.002
+# Together, a column that has nothing to do with the lives passes these about once in sixty.
+_LEVEL, _LEVEL_OF_TREND, _LEVEL_OF_SHAPES = 0.01, 0.004, 0.002
 _MOST_TIMES = 2000  # of failure; more are pooled into as many, which loses next to nothing
 _LEAST_EXPECTED = 1.0  # failures in a group; with fewer, one early failure would pass for a difference
 _LARGE_GROUP = 20  # failures, on average

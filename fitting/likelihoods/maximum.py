@@ -32,6 +32,12 @@ def _distinct(points: list[Floats]) -> list[Floats]:
     return kept
 
 
+def curvature(function: Callable[[Floats], float], point: Floats) -> Floats:
+    steps, signs = _DIFFERENCE * np.eye(len(point)), [(a, b) for a in (1, -1) for b in (1, -1)]
+    sums = [[sum(a * b * function(point + a * u + b * v) for a, b in signs) for u in steps] for v in steps]
+    return np.asarray(np.array(sums) / (2 * _DIFFERENCE) ** 2)
+
+
 class Likelihood:
     """A log-likelihood of parameters that are each of order one, such as logarithms of scaled ones."""
 
@@ -145,16 +151,8 @@ class Likelihood:
 
     def wald_intervals(self) -> list[tuple[float, float]] | None:
         """From the curvature: much quicker, and the same once there are many failures."""
-        steps = _DIFFERENCE * np.eye(len(self.best))
-        curvature = [
-            [
-                sum(a * b * self._loss(self.best + a * u + b * v) for a in (1, -1) for b in (1, -1))
-                / (2 * _DIFFERENCE) ** 2
-                for u in steps
-            ]
-            for v in steps
-        ]
-        if np.linalg.eigvalsh(curvature).min() <= 0:
+        bend = curvature(self._loss, self.best)
+        if np.linalg.eigvalsh(bend).min() <= 0:
             return None
-        halves = _Z * np.sqrt(np.diag(np.linalg.inv(curvature)))
+        halves = _Z * np.sqrt(np.diag(np.linalg.inv(bend)))
         return list(zip((self.best - halves).tolist(), (self.best + halves).tolist(), strict=True))

@@ -5,12 +5,23 @@ the age that a repair keeps is scanned on a logarithmic scale, with the best sha
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import optimize
 
 from wearlab.core.arrays import Floats
-from wearlab.fitting.likelihoods.laws import FAMILIES, Fit, check_maximum, log_likelihood, natural
+from wearlab.core.laws.distributions import Weibull
+from wearlab.fitting.likelihoods import posterior
+from wearlab.fitting.likelihoods.fit import Fit
+from wearlab.fitting.likelihoods.laws import (
+    FAMILIES,
+    check_maximum,
+    log_likelihood,
+    natural,
+    point_of,
+    profiled_age,
+)
 from wearlab.fitting.likelihoods.maximum import Likelihood
 from wearlab.fitting.spells import Spells
 
@@ -27,9 +38,9 @@ def _kept(log_kept: float) -> float:
     return min(max((math.exp(min(log_kept, 0.0)) - least) / (1 - least), 0.0), 1.0)
 
 
-def _best_at(spells: Spells, log_kept: float) -> tuple[float, float, float]:
+def _best_at(spells: Spells, kept: float) -> tuple[float, float, float]:
     """The log-likelihood, the log shape and the log scale. Given the shape, the scale is explicit."""
-    virtual = spells.virtual(_kept(log_kept))
+    virtual = spells.virtual(kept)
     top = float(virtual.time.max())
     log_ends, failures = np.log(virtual.time / top), spells.failures
     with np.errstate(divide="ignore"):
@@ -48,32 +59,41 @@ def _best_at(spells: Spells, log_kept: float) -> tuple[float, float, float]:
     return -float(found.fun), float(found.x), float(np.clip(log_scale, *_WEIBULL.bounds[1]))
 
 
+def quick_weibull(spells: Spells, kept: float = 0.0) -> Weibull:
+    """Of a log's lives, which are exact and single, if a repair keeps this share of the age."""
+    return Weibull(*np.exp(_best_at(spells, kept)[1:]).tolist())
+
+
 def _peaks(spells: Spells) -> list[list[float]]:
     """The highest maxima of the profile over the kept share, each as a point to climb from."""
     points = _SCAN if len(spells.time) <= _MANY_ROWS else _SHORT_SCAN
     scan = np.union1d(np.log(np.linspace(0, 1, points)[1:]), -np.geomspace(1, -_LEAST_LOG_KEPT, points))
-    heights = np.array([_best_at(spells, each)[0] for each in scan])
+    heights = np.array([_best_at(spells, _kept(each))[0] for each in scan])
     padded = np.pad(heights, 1, constant_values=-np.inf)
     places = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:]))
     peaks = []
     for place in places[np.argsort(-heights[places])][:_MOST_PEAKS]:
         around = (scan[max(place - 1, 0)], scan[min(place + 1, len(scan) - 1)])
         found = optimize.minimize_scalar(
-            lambda each: -_best_at(spells, each)[0], bounds=around, method="bounded"
+            lambda each: -_best_at(spells, _kept(each))[0], bounds=around, method="bounded"
         )
         log_kept = float(found.x if -found.fun > heights[place] else scan[place])
-        peaks.append([*_best_at(spells, log_kept)[1:], log_kept])
+        peaks.append([*_best_at(spells, _kept(log_kept))[1:], log_kept])
     return peaks
 
 
-def fit_repairable(spells: Spells) -> Fit:
+def fit_repairable(
+    spells: Spells, shares: Mapping[str, float]
+) -> tuple[Fit, dict[str, tuple[float, float, float]]]:
+    """With the age by which each share of new machines has failed."""
     unit = float((spells.previous + spells.time).max())
     scaled = spells.over(unit)
 
     def value(point: Floats) -> float:
         return log_likelihood(_WEIBULL.make(*point[:2]), scaled.virtual(_kept(point[2])))
 
-    found = Likelihood(value, (*_WEIBULL.bounds, (_LEAST_LOG_KEPT, 0.0)), _peaks(scaled))
+    bounds = (*_WEIBULL.bounds, (_LEAST_LOG_KEPT, 0.0))
+    found = Likelihood(value, bounds, _peaks(scaled))
     check_maximum(found, range(2))
     log_kept = float(found.best[2])
     for end in (_LEAST_LOG_KEPT, 0.0):
@@ -86,4 +106,27 @@ def fit_repairable(spells: Spells) -> Fit:
     }
     parameters["repair_efficiency"] = 1 - _kept(log_kept)
     intervals["repair_efficiency"] = (1 - _kept(ends[2][1]), 1 - _kept(ends[2][0]))
-    return Fit("weibull", parameters, intervals, found.value - spells.failures * math.log(unit))
+    law = Weibull(parameters["shape"], parameters["scale"])
+    ages = {
+        name: tuple(
+            (
+                unit
+                * np.exp(
+                    profiled_age(share, _WEIBULL, value, found.best, bounds, len(spells.time) > _MANY_ROWS)
+                )
+            ).tolist()
+        )
+        for name, share in shares.items()
+    }
+    return Fit("weibull", parameters, intervals, found.value - spells.failures * math.log(unit), law, 3), ages
+
+
+def plausible_repairs(fit: Fit, spells: Spells, rng: np.random.Generator) -> Floats:
+    """Rows of a shape, a scale and an efficiency."""
+
+    def value(point: Floats) -> float:
+        return log_likelihood(_WEIBULL.make(*point[:2]), spells.virtual(abs(point[2])))
+
+    best = np.append(point_of("weibull", fit.parameters), 1 - fit.parameters["repair_efficiency"])
+    points = posterior.draws(value, best, np.array([*_WEIBULL.bounds, (0, 1)]), len(spells.time), rng)
+    return np.column_stack([np.exp(points[:, :2]), 1 - points[:, 2]])

@@ -9,9 +9,9 @@ from scipy import optimize, special
 
 from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import WearlabError
+from wearlab.fitting.options import FAILURE_TIMES
 from wearlab.fitting.pairs import Pairs
 
-FAILURE_TIMES = ("found", "exact")
 _FEW = 30  # inspections behind a row; with fewer, its chances are known only to about 0.2
 _START_CHANCE = 0.02  # over a usual gap, of a move that no pair shows; a search could not leave zero
 _NO_CHANCE = 1e-6  # of all that leaves a condition: what the search leaves of a chance that is zero
@@ -112,18 +112,20 @@ def _check_rows(pairs: Pairs, pooled: Floats) -> None:
             )
 
 
-def _counts_by_gap(pairs: Pairs) -> dict[int, Floats]:
+def _counts_by_gap(pairs: Pairs, weights: Floats | float) -> dict[int, Floats]:
     gaps, places = np.unique(pairs.periods, return_inverse=True)
     counts = np.zeros((len(gaps), len(pairs.labels), len(pairs.labels)))
-    np.add.at(counts, (places, pairs.first, pairs.second), 1)
+    np.add.at(counts, (places, pairs.first, pairs.second), weights)
     return dict(zip(gaps.tolist(), counts, strict=True))
 
 
-def estimate_wear(pairs: Pairs, failure_time: str | None) -> tuple[list[list[float]], float, list[str]]:
+def estimate_wear(
+    pairs: Pairs, failure_time: str | None, weights: Floats | float = 1.0
+) -> tuple[list[list[float]], float, list[str]]:
     """The matrix, its log-likelihood, and notes on it."""
     size, pooled, notes = len(pairs.labels), pairs.counts().astype(float), []
     _check_rows(pairs, pooled)
-    counts = _counts_by_gap(pairs)
+    counts = _counts_by_gap(pairs, weights)
     allowed = np.ones((size - 1, size)) if np.tril(pooled, -1).any() else np.triu(np.ones((size - 1, size)))
     is_open = failure_time is None and any(
         seen[:, -1].any() for periods, seen in counts.items() if periods > 1

@@ -8,6 +8,7 @@ import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
+from wearlab.fitting.questions import Question
 
 Cell = str | float  # a float was a number in a spreadsheet or a data frame
 Column = Sequence[tuple[int, Cell]]  # each cell with its line in the file
@@ -89,10 +90,11 @@ def decimal_mark(cells: Column, delimiter: str) -> str:
         return "." if only["."] else ","
     for text, line in reversed(texts.items()):
         if (found := _EITHER.fullmatch(text)) and (found[1] == "," or delimiter != ","):
-            raise WearlabError(
+            raise Question(
                 f"Line {line}: {text} could mean {text.replace(found[1], '')} or "
                 f"{text.replace(found[1], '.')}. "
-                "Say which mark is the decimal one: --decimal point or --decimal comma."
+                "Say which mark is the decimal one: --decimal point or --decimal comma.",
+                decimal="comma" if delimiter == ";" else "point",
             )
     return "."
 

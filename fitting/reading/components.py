@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.errors import WearlabError
+from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import flags
 from wearlab.fitting.reading.table import Table
 
@@ -64,12 +64,16 @@ def ask(table: Table, time: Floats | None) -> None:
     """Without `time`, only titles and words are gone by."""
     machines = np.unique(table.histories(), axis=0, return_inverse=True)[1].ravel()
     guessed = [place for role, place in table.places.items() if role == "failed" and role not in table.given]
-    for place in [*table.free(), *guessed]:
+    for place in [
+        *table.doubtful(lambda place: place not in table.filtered or table.hints_at("component")(place)),
+        *guessed,
+    ]:
         if _names_parts(table, place, machines, time):
             name, values = table.title(place), sorted(set(table.texts(place)))
-            raise WearlabError(
+            raise Question(
                 f"The column '{table.header[place]}' seems to name parts of the machine, such as "
-                f"'{values[-1][:40]}'. If an event on one part does not renew the others, give --by {name} "
-                "to fit each on its own history. If every event renews the whole machine, give --ignore "
-                f"{name}."
+                f"'{values[-1][:40]}'. If an event on one part does not renew the others, give "
+                f"{table.fit_apart(place)} to fit a part on its own history. If every event renews the whole "
+                f"machine, give --ignore {name}.",
+                **table.apart(place),
             )

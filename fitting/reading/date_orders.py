@@ -8,6 +8,7 @@ import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
+from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import times
 from wearlab.fitting.reading.cells import Column
 
@@ -21,10 +22,10 @@ _CLEARLY = 0.15  # more of the rows in order
 
 def _days(texts: list[str], order: str) -> Floats:
     """NaN for a date that cannot be in this order."""
-    days = dict.fromkeys(texts, np.nan)
+    days, first_year = dict.fromkeys(texts, np.nan), times.first_year_of(texts, order)[0]
     for text in days:
         with suppress(ValueError, OverflowError):
-            days[text] = times.instant(text, order).toordinal()
+            days[text] = times.instant(text, order, first_year).toordinal()
     return np.array([days[text] for text in texts])
 
 
@@ -59,8 +60,9 @@ def _question(dates: Column, readings: dict[str, Floats]) -> WearlabError:
     line, text = dates[int((np.ptp(list(readings.values()), axis=0) > 0).argmax())]
     meanings = " or ".join(f"{times.instant(str(text), order):%d %B %Y}".lstrip("0") for order in readings)
     options = " or ".join(f"--dates {order}" for order in readings)
-    where = f"Line {line}" if line else "--until"
-    return WearlabError(f"{where}: the date {text} could be {meanings}. Say which: {options}.")
+    where = f"Line {line}" if line else "An option"
+    likeliest = min(readings, key=lambda order: (-_in_order(readings[order]), np.ptp(readings[order])))
+    return Question(f"{where}: the date {text} could be {meanings}. Say which: {options}.", dates=likeliest)
 
 
 def _but_for_a_slip(readings: dict[str, Floats], possible: dict[str, Floats]) -> dict[str, Floats]:

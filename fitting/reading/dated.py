@@ -4,8 +4,20 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
-from wearlab.fitting.reading import components, flags, logs, measurements, quantities, roles, times_of_day
-from wearlab.fitting.reading.logs import Events
+from wearlab.core.units import SECONDS
+from wearlab.fitting.questions import Question
+from wearlab.fitting.reading import (
+    components,
+    flags,
+    logs,
+    measurements,
+    quantities,
+    roles,
+    times,
+    times_of_day,
+    window,
+)
+from wearlab.fitting.reading.events import Events
 from wearlab.fitting.reading.table import Table
 from wearlab.fitting.spells import Spells
 
@@ -23,9 +35,10 @@ def _find_dates(table: Table) -> None:
     if "date" in table.places or {"start", "end"} <= table.places.keys():
         return
     dates = table.free(table.has_dates)
+    dates = [place for place in dates if not table.called("period")(place)] or dates  # a month beside its day
     if len(dates) < 2 and not {"start", "end"} & table.places.keys():
         times_of_day.ask_about_spans(table)
-        times_of_day.ask_about_today(table, dates[0])
+        times_of_day.ask_about_one_day(table, dates[0])
         table.places["date"] = dates[0]
         return
     for role, other in (("start", "end"), ("end", "start")):
@@ -36,9 +49,10 @@ def _find_dates(table: Table) -> None:
         table.settle(role, plain or (alike if other in table.places else []))
     if not {"start", "end"} <= table.places.keys():
         titles = " and ".join(f"'{table.header[place]}'" for place in dates)
-        raise WearlabError(
+        raise Question(
             f"{f'The dates are in {titles}. ' * bool(dates)}Name the two ends of each life with --start and "
-            "--end, or the one date of each event with --time."
+            "--end, or the one date of each event with --time.",
+            time=table.name(dates[0]) if dates and not {"start", "end"} & table.given.keys() else None,
         )
 
 
@@ -48,21 +62,60 @@ def _ask_if_stops(table: Table, groups: list[Ints], start: Floats, end: Floats) 
     span = sum(float(np.nanmax(start[rows]) - start[rows[0]]) for rows in repeated)
     titled = any(table.hints_at("stop")(table.places[role]) for role in ("start", "end"))
     if titled or covered < _STOP_SHARE * span:
-        raise WearlabError(
+        raise Question(
             "Each row looks like a stop, not a life. Give --gaps to fit the lives between a machine's "
             "stops, or --key repair_time to fit the stops. If they are lives, give --start "
-            f"{table.title(table.places['start'])}."
+            f"{table.title(table.places['start'])}.",
+            gaps=True,
         )
 
 
-def _ends(table: Table) -> tuple[Floats, Floats, float | None]:
-    """Each row's start and end, and --until. They may be two readings of a meter."""
+def _vagueness(table: Table, role: str) -> Floats:
+    texts = table.texts(table.places[role])
+    lengths = {text: times.vagueness(text) / SECONDS[table.unit or "days"] for text in set(texts)}
+    return np.array([lengths[text] for text in texts])
+
+
+def _with_vague_starts(table: Table, start: Floats, end: Floats) -> Floats:
+    """A life that ends before the middle of its first year or month gets half the longest that fits."""
+    longest = end + _vagueness(table, "end") - (start - _vagueness(table, "start"))
+    return np.where((end <= start) & (longest > 0), end - longest / 2, start)
+
+
+def _ends(table: Table) -> tuple[Floats, Floats, dict[str, float]]:
+    """Each row's start and end, and the moments at which the records do. They may be readings of a meter."""
     places = [table.places["start"], table.places["end"]]
-    if any(table.has_dates(place) or table.has_clocks(place) for place in places):
-        found = times_of_day.ends(table)
-        return found["start"], found["end"], found.get("until", [None])[0]
-    found = quantities.amounts(table, "start", "end", optional=("end",))
-    return found["start"], found["end"], quantities.until_as_number(table)
+    if not any(table.has_dates(place) or table.has_clocks(place) for place in places):
+        found = quantities.amounts(table, "start", "end", optional=("end",))
+        return found["start"], found["end"], quantities.moments_as_numbers(table)
+    found = times_of_day.ends(table)
+    start, end = found["start"], found["end"]
+    table.refuse_rows(np.isnan(start), "the start is missing. Give it, or remove the row")
+    if not (table.has_dates(places[0]) or "start date" in table.places):
+        return start, end, {}
+    end[window.open_ends(table, start, end)] = np.nan
+    moments = window.moments_of(table, found, float(np.nanmax([start, end])) if table.options.gaps else None)
+    table.begins = _with_vague_starts(table, start, np.where(np.isnan(end), moments.get("until", end), end))
+    return table.begins, end, moments
+
+
+def _lives_within(table: Table, events: Events, until: float | None) -> Spells:
+    """Each row is a life, which is still running if it has no end by `until`."""
+    is_open, is_flagged = np.isnan(events.resumed), "failed" in table.places or "flag" in table.places
+    table.refuse_rows(is_open & events.failed & is_flagged, "the unit failed, but has no end date")
+    if table.options.drops_running_lives:
+        events.resumed = np.where(is_open, events.time, events.resumed)
+        events.failed = events.failed & ~is_open
+        return logs.within(table, events)
+    if until is None:
+        window.ask_about_end(table, is_open, float(np.nanmax([events.time, events.resumed])))
+    else:
+        if later := int((events.resumed > until).sum()):
+            table.notes.append(f"The lives that end after --until count as running then: {later:,} of them.")
+        is_open |= events.resumed > until
+        events.resumed, events.failed = np.where(is_open, until, events.resumed), events.failed & ~is_open
+    table.refuse_rows(events.resumed < events.time, "the start is after --until. Give a later one")
+    return logs.within(table, events)
 
 
 def _from_spans(table: Table) -> Spells:
@@ -71,53 +124,50 @@ def _from_spans(table: Table) -> Spells:
     table.skip_missing("start", table.places["start"])
     if are_stops and (options.gaps or options.until is None):  # a life without an end is still running
         table.skip_missing("end", table.places["end"])
-    start, end, until = _ends(table)
-    table.refuse_rows(np.isnan(start), "the start is missing. Give it, or remove the row")
+    start, end, moments = _ends(table)
     table.refuse_rows(end < start, "the end is before the start. Mend the dates, or check --start and --end")
     if options.gaps or options.repairable:
         components.ask(table, start)
     roles.ask_about_flags(table)
-    events, running = Events(logs.by_machine(table, start), start, end, logs.failures(table)), np.isnan(end)
+    events = Events(logs.by_machine(table, start), start, end, logs.failures(table))
     if options.gaps:
-        table.refuse_rows(running, "the end is missing. Give it, or remove the row")
-        return logs.between(table, events, until)
+        table.refuse_rows(np.isnan(end), "the end is missing. Give it, or remove the row")
+        return window.since(table, logs.between(table, events, moments), events.resumed, moments)
+    logs.refuse_options(table)
     if options.key == "time_to_failure" and not {"start", "end", "entry"} & table.given.keys():
         _ask_if_stops(table, events.histories, start, end)
-    table.refuse_rows(
-        running & (until is None), "the unit has no end date. Give the last day of the records with --until"
-    )
-    table.refuse_rows(
-        running & events.failed & ("failed" in table.places or "flag" in table.places),
-        "the unit failed, but has no end date",
-    )
-    events.resumed, events.failed = np.where(running, until or 0.0, end), events.failed & ~running
-    table.refuse_rows(events.resumed < start, "the start is after --until. Give a later one")
-    has_day = "start date" in table.places or table.has_dates(table.places["start"])
     has_hour = "start time" in table.places or ":" in str(table.sample(table.places["start"]))
-    if are_stops and has_day and has_hour and "machine" in table.places:
-        events.merge_tickets(table, overlapping=False)
-    return logs.within(table, events)
+    if (
+        are_stops
+        and table.begins is not None
+        and has_hour
+        and "machine" in table.places
+        and not np.isnan(end).any()
+    ):
+        events.merge(table, None)
+    if options.repairable:
+        table.notes.append("Each machine is taken to be new at the start of its record.")
+    return window.since(table, _lives_within(table, events, moments.get("until")), start, moments)
 
 
 def _from_events(table: Table) -> Spells:
     """The time before a machine's first event is of unknown length, and is left out."""
     found = quantities.instants(table, "date")
-    date, until = found["date"], found.get("until", [None])[0]
+    table.begins = date = found["date"]
     table.refuse_rows(np.isnan(date), "the date is missing. Give it, or remove the row")
     measurements.refuse(table, date, table.places["date"])
     components.ask(table, date)
     roles.ask_about_flags(table)
     logs.find_machine(table)
-    if until is None:
-        table.notes.append(
-            "The time since each machine's last event is left out, which makes lives look shorter. Give the "
-            "log's last day with --until."
-        )
+    moments = window.moments_of(table, found, float(date.max()))
     for place in table.free(table.has_amounts, table.hints_at("meter", "odometer"))[:1]:
         table.notes.append(
             f"Lives are in calendar time. For those by the meter, give --meter {table.title(place)}."
         )
-    return logs.between(table, Events(logs.by_machine(table, date), date, date, logs.failures(table)), until)
+    spells = logs.between(
+        table, Events(logs.by_machine(table, date), date, date, logs.failures(table)), moments
+    )
+    return window.since(table, spells, date, moments)
 
 
 def from_dates(table: Table) -> Spells:
@@ -132,12 +182,11 @@ def from_dates(table: Table) -> Spells:
     roles.find_machine(table)
     if "date" not in table.places and (table.options.gaps or table.options.repairable):
         logs.find_machine(table)
-    if table.options.repairable:
-        table.notes.append("Each machine is taken to be new at the start of its record.")
     spells = _from_events(table) if "date" in table.places else _from_spans(table)
-    for place in table.free(table.called("count")):
-        raise WearlabError(
+    for place in table.doubtful(table.called("count")):
+        raise Question(
             "A dated log takes one row for each event. Write them out, or give --ignore "
-            f"{table.title(place)}."
+            f"{table.title(place)}.",
+            ignore=table.name(place),
         )
     return spells

@@ -11,6 +11,7 @@ from typing import Any
 
 from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError
+from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import names, rows, times
 from wearlab.fitting.reading.cells import is_number
 from wearlab.fitting.reading.rows import Line, Score, Sheet
@@ -100,7 +101,7 @@ def _is_one_column(best: _Reading, decimal_comma: bool) -> bool:
             )
         return len(titles) != 2 or any(len(row) == 1 for row in best.data)
     if one_title and not decimal_comma and all(row[1:] in (["0"], ["1"]) for row in best.data):
-        raise WearlabError(
+        raise Question(
             f"'{whole[0]}' could be one number, or a time and a flag. For one number give --decimal comma; "
             "otherwise give each column a title, as in time,failed."
         )

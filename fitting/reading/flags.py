@@ -2,17 +2,19 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
-from wearlab.core.arrays import Ints
+from wearlab.core.arrays import Array, Ints
 from wearlab.core.errors import WearlabError
+from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import cells
-from wearlab.fitting.reading.cells import word
 from wearlab.fitting.reading.table import Table
 
 FAILED, SURVIVED, BEFORE, BETWEEN = range(4)
 
+_ROLES = ("failed", "censored", "flag", "second flag")
 _KINDS = {
     **dict.fromkeys(["f", "fail", "failed", "failure", "broken", "dead", "uncensored", "exact"], FAILED),
     **dict.fromkeys(
@@ -23,7 +25,7 @@ _KINDS = {
     **dict.fromkeys(["interval", "interval censored"], BETWEEN),
 }
 _SIDES = {"left", "right"}  # which may also be those of a vehicle
-_YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
+YES, NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
 # Words that speak of how a life ended, but not plainly enough to be taken unasked.
 _NO_FAILURE = re.compile(
     r"^$|\b(pm|prevent\w*|planned|scheduled|routine|maint\w*|overhaul\w*|inspect\w*|remov\w*|retir\w*|scrap\w*|"
@@ -62,7 +64,7 @@ def _speaks_of_ending(each: str) -> bool:
 
 def has_flag_words(table: Table, place: int) -> bool:
     filled = set(table.words(place)) - {""}
-    return filled <= _YES | _NO or filled <= _KINDS.keys() or any(map(_speaks_of_ending, filled))
+    return filled <= YES | NO or filled <= _KINDS.keys() or any(map(_speaks_of_ending, filled))
 
 
 def looks_like_flag(table: Table, place: int) -> bool:
@@ -70,7 +72,7 @@ def looks_like_flag(table: Table, place: int) -> bool:
     filled = set(counts) - {""}
     if not filled or table.has_dates(place) or table.has_clocks(place):
         return False
-    if place in table.filtered and len(counts) == 1:
+    if place in table.filtered and (len(counts) == 1 or not has_flag_words(table, place)):
         return False
     if len(counts) > _MOST_KINDS and table.has_amounts(place):  # among which "NA" says nothing of failures
         filled = {each for each in filled if each != "n a" and not cells.is_missing(each)}
@@ -79,42 +81,81 @@ def looks_like_flag(table: Table, place: int) -> bool:
     if (
         table.hints_at("flag")(place)
         and len(counts) <= _MOST_KINDS
-        and (len(counts) > 1 or filled <= _YES | _NO)
+        and (len(counts) > 1 or filled <= YES | NO)
     ):
-        return len(counts) < len(table.lines) or not table.has_amounts(place) or filled <= _YES | _NO
+        return len(counts) < len(table.lines) or not table.has_amounts(place) or filled <= YES | NO
     if table.hints_at("machine", "covariate")(place):
         return False
-    if filled <= _YES | _NO or filled <= _KINDS.keys():
+    if filled <= YES | NO or filled <= _KINDS.keys():
         return True
     is_code = all(re.fullmatch(r"-?\d", each) for each in filled)
     most = _MOST_CODES if is_code else 0 if table.has_amounts(place) else _MOST_KINDS
     return 1 < len(counts) <= most and (len(counts) < len(table.lines) or "" in counts)
 
 
-def question(table: Table, place: int) -> WearlabError:
+def is_likely_flag(table: Table, place: int) -> bool:
+    """By its title or its words, and not only by having few values."""
+    return table.hints_at("flag", "working")(place) or any(
+        map(_speaks_of_ending, set(table.words(place)) - {""})
+    )
+
+
+def question(table: Table, place: int) -> Question:
     """Each piece of advice in it is a whole option."""
-    shown = {word(text): text for text in reversed(table.texts(place))}
-    title, name = table.header[place], table.title(place)
+    shown, title, name = table.spellings(place), table.header[place], table.title(place)
     otherwise = (
         "" if place in table.places.values() else f" If it says nothing of that, give --ignore {name}."
     )
     if len(shown) > 1 and place not in table.by and not has_flag_words(table, place):
-        otherwise += f" If it names groups or parts to fit apart, give --by {name}."
-    if set(shown) <= _YES | _NO:
-        return WearlabError(
+        otherwise += f" If it names groups or parts to fit apart, give {table.fit_apart(place)}."
+    if set(shown) <= YES | NO:
+        is_censoring = table.hints_at("working")(place) or "cens" in title.lower()
+        return Question(
             f"A 1 in the column '{title}' means failed in some files and censored in others. Say which: "
-            f"--failed {name} or --censored {name}.{otherwise}"
+            f"--failed {name} or --censored {name}.{otherwise}",
+            **{"censored" if is_censoring else "failed": table.name(place)},
         )
     values = sorted(shown)[:_MOST_LISTED]
     likely = [each for each in values if not _NO_FAILURE.search(each) and _KINDS.get(each) != SURVIVED]
+    likely = likely if len(likely) < len(values) else list(filter(_FAILURE.search, values))
+    likely = [each for each in likely if not each.startswith(("replac", "renew"))] or likely
     guesses = [likely] if 0 < len(likely) < len(values) else [[each] for each in values[:_MOST_CODES]]
-    advice = " or ".join(
-        f"--failed {table.title(place, '=' + ','.join(shown[each] for each in guess))}" for guess in guesses
-    )
+    answers = [[shown[each] for each in guess] for guess in guesses]
+    advice = " or ".join(f"--failed {table.title(place, each)}" for each in answers)
     listed = ", ".join(f"'{shown[each][:40]}'" if each else "empty cells" for each in values)
-    return WearlabError(
+    is_flag = len(answers) == 1 or place in table.places.values() or table.has_amounts(place)
+    return Question(
         f"The column '{title}' holds {listed}{', and more' * (len(shown) > len(values))}. Which of these are "
-        f"failures? List them, as in {advice}; the others are then survivors.{otherwise}"
+        f"failures? List them, as in {advice}; the others are then survivors.{otherwise}",
+        **({"failed": table.name(place, answers[-1])} if is_flag else {"ignore": table.name(place)}),
+    )
+
+
+def marked(table: Table, role: str, yes: Collection[str] = YES, no: Collection[str] = NO | {""}) -> Array:
+    """The rows that a column of this role marks."""
+    if role not in table.places:
+        return np.zeros(len(table.lines), dtype=bool)
+    place = table.places[role]
+    if role in table.values:
+        return np.isin(table.words(place), list(listed_words(table, role)))
+    if not set(table.words(place)) <= {*yes, *no}:
+        raise renewal_question(table, place) if role == "renewed" else question(table, place)
+    return np.isin(table.words(place), list(yes))
+
+
+def renewal_question(table: Table, place: int) -> Question:
+    values = sorted(table.spellings(place).values())
+    likely = [each for each in values if re.search("repl|renew|overhaul|new", each, re.IGNORECASE)]
+    listed = ", ".join(f"'{each[:40]}'" for each in values[:_MOST_LISTED])
+    return Question(
+        f"The column '{table.header[place]}' holds {listed}. If some of these say that the machine was made "
+        f"new, list them: --renewed {table.title(place, likely or ['VALUE', 'VALUE'])}. If not, give "
+        f"--ignore {table.title(place)}.",
+        **(
+            {"renewed": table.name(place, likely)}
+            if likely
+            else {"ignore": table.name(place), "renewed": None}
+        ),
     )
 
 
@@ -149,9 +190,11 @@ def _meanings_of_listed(table: Table, place: int) -> dict[str, int]:
 def _meanings_of_yes(table: Table, place: int, yes_means_failed: bool) -> dict[str, int]:
     words = table.words(place)
     for line, each in zip(table.lines, words, strict=True):
-        if each not in _YES | _NO:
-            raise WearlabError(f"Line {line}, column '{table.header[place]}': {question(table, place)}")
-    return {each: FAILED if (each in _YES) == yes_means_failed else SURVIVED for each in set(words)}
+        if each not in YES | NO:
+            asked = question(table, place)
+            answer = asked.likeliest if yes_means_failed else {**asked.likeliest, "censored": None}
+            raise Question(f"Line {line}, column '{table.header[place]}': {asked}", **answer)
+    return {each: FAILED if (each in YES) == yes_means_failed else SURVIVED for each in set(words)}
 
 
 def _kinds(table: Table, role: str) -> Ints:
@@ -193,11 +236,15 @@ def is_settled(table: Table) -> bool:
     return bool({"failed", "censored", "flag"} & {*table.given, *table.places})
 
 
+def column_of(table: Table) -> int | None:
+    """The one that says most of each row."""
+    places = [table.places[role] for role in _ROLES if role in table.places]
+    return max(places, key=lambda place: len(set(table.words(place)) - YES - NO), default=None)
+
+
 def read(table: Table) -> Ints | None:
     """Each row's kind; None if there is no flag. Several flags must agree."""
-    found = [
-        _kinds(table, role) for role in ("failed", "censored", "flag", "second flag") if role in table.places
-    ]
+    found = [_kinds(table, role) for role in _ROLES if role in table.places]
     for other in found[1:]:
         table.refuse_rows(
             (found[0] == SURVIVED) != (other == SURVIVED),

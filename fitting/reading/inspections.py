@@ -6,8 +6,10 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError
 from wearlab.fitting import limits
 from wearlab.fitting.pairs import Pairs
+from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import cells, components, flags, logs, quantities, roles, times_of_day
 from wearlab.fitting.reading.table import Table, quoted
+from wearlab.fitting.spells import Spells
 
 _LONGER = 1.2  # than the last: each period that is tried, in search of one within the limits
 _ROUNDING = 0.02  # of all the time in a log, by which rounding its gaps to whole periods may change it
@@ -58,38 +60,23 @@ def _find_columns(table: Table) -> None:
     logs.find_machine(table)
     components.ask(table, None)
     if "renewed" not in {*table.places, *table.given}:
-        for place in table.free(lambda place: flags.looks_like_flag(table, place)):
-            raise _renewal_question(table, place)
+        for place in table.doubtful(lambda place: flags.looks_like_flag(table, place)):
+            raise flags.renewal_question(table, place)
 
 
-def _renewal_question(table: Table, place: int) -> WearlabError:
-    values = ", ".join(f"'{each[:40]}'" for each in sorted(set(table.texts(place)))[: limits.CONDITIONS])
-    return WearlabError(
-        f"The column '{table.header[place]}' holds {values}. If some of these say that the machine was made "
-        f"new, list them: --renewed {table.title(place, '=VALUE,VALUE')}. If not, give --ignore "
-        f"{table.title(place)}."
-    )
+def _failures(table: Table) -> Array:
+    return flags.marked(table, "failed", _FAILED_WORDS | _RENEWED, _NOT_RENEWED)
 
 
-def _marked(table: Table, role: str, yes: set[str]) -> Array:
-    """The rows that a column of this role marks."""
-    if role not in table.places:
-        return np.zeros(len(table.lines), dtype=bool)
-    words = [cells.word(text) for text in table.texts(table.places[role])]
-    if role in table.values:
-        return np.isin(words, list(flags.listed_words(table, role)))
-    if not set(words) <= yes | _NOT_RENEWED:
-        raise (_renewal_question if role == "renewed" else flags.question)(table, table.places[role])
-    return np.isin(words, list(yes))
+def _renewals(table: Table) -> Array:
+    return flags.marked(table, "renewed", _RENEWED, _NOT_RENEWED)
 
 
 def _conditions(table: Table, order: list[str] | None) -> tuple[list[str], Ints]:
     """The labels from new to failed, and each row's place among them."""
     place = table.places["condition"]
     words = np.array([cells.word(text) for text in table.texts(place)], dtype=object)
-    failed = _marked(table, "failed", _FAILED_WORDS | _RENEWED) | (
-        np.isin(words, list(_FAILED_WORDS)) & (not order)
-    )
+    failed = _failures(table) | (np.isin(words, list(_FAILED_WORDS)) & (not order))
     table.refuse_rows(
         (np.array(list(map(cells.is_missing, table.texts(place))))) & ~failed,
         "the condition is missing. Give it, or remove the row",
@@ -148,11 +135,12 @@ def _check_size(gaps: Floats, period: float, conditions: int) -> None:
     while _is_too_fine(gaps, longer, conditions):
         longer = float(f"{longer * _LONGER:.2g}")
     periods = np.unique(np.rint(gaps / period))
-    raise WearlabError(
+    raise Question(
         f"In periods of {period:g}, the gaps between inspections have {len(periods):,} different lengths, of "
         f"up to {periods[-1]:,.0f} periods. With {conditions} conditions, the limits are "
         f"{limits.gap_lengths(conditions):,} lengths and {limits.PERIODS:,} periods. Give "
-        f"--period {longer:g}, or a longer one."
+        f"--period {longer:g}, or a longer one.",
+        period=longer,
     )
 
 
@@ -172,25 +160,51 @@ def _whole_periods(table: Table, gaps: Floats, later: Ints, period: float, condi
     return periods
 
 
-def _across_renewals(table: Table, earlier: Ints, later: Ints, conditions: Ints, failed: int) -> Array:
-    """The pairs with a renewal between them. A marked one lies on the side where the condition improves."""
-    improves, marked = conditions[later] < conditions[earlier], _marked(table, "renewed", _RENEWED)
+def _across_renewals(
+    table: Table, earlier: Ints, later: Ints, conditions: Ints, failed: int
+) -> tuple[Array, Array, Array]:
+    """The pairs with a renewal between them. A marked one lies on the side where the condition improves.
+
+    Then those of them that end a life, which are not the unmarked if most of these look like errors of
+    reading. And those in which the machine is new from the earlier inspection on.
+    """
+    improves, marked = conditions[later] < conditions[earlier], _renewals(table)
     after_failure = conditions[earlier] == failed
     is_before = (improves & marked[later]).sum() > (improves & marked[earlier]).sum()
     across = after_failure | marked[later if is_before else earlier]
-    worsens = conditions[later] > conditions[earlier]
+    worsens, is_new_at_once = conditions[later] > conditions[earlier], across & ~(marked[later] & is_before)
     if (improves & ~across).sum() > worsens.sum():
         raise WearlabError(
             "The conditions mostly fall. If high ones are good, list them from new to failed with "
             "--conditions."
         )
     if table.given.get("renewed", "").casefold() == "none" or not (unmarked := improves & ~across).any():
-        return np.asarray(across)
+        return across, across, is_new_at_once
     table.notes.append(
         f"{unmarked.sum():,} improvements are taken as renewals. If a condition can improve by itself, give "
         "--renewed none."
     )
-    return np.asarray(across | unmarked)
+    falls = (conditions[earlier] - conditions[later])[unmarked]
+    are_errors = np.median(falls) == 1 and conditions[later][unmarked].any()
+    return across | unmarked, across | (unmarked & (not are_errors)), is_new_at_once
+
+
+def _beginnings(earlier: Ints, later: Ints, conditions: Ints, ends: Array, is_new_at_once: Array) -> Ints:
+    """By row: the row at which its life began; -1 if it was not seen new."""
+    began = np.where(conditions == 0, np.arange(len(conditions)), -1)
+    for first, second, is_over, at_once in zip(
+        earlier.tolist(), later.tolist(), ends, is_new_at_once, strict=True
+    ):
+        began[second] = (first if at_once else second) if is_over else began[first]
+    return began
+
+
+def _lives(time: Floats, began: Ints, before: Ints, last: Ints, failed: Array, period: float) -> Spells:
+    """Each ends at a `last` row. A failure lies since the row `before`, or is exact after one period."""
+    length, unseen = time[last] - time[began[last]], time[last] - time[before]
+    lower = np.where(failed & (unseen > 1.5 * period), length - unseen, length)
+    lives = Spells(length, failed, 0 * length, np.ones(len(last)), lower, 0 * length, last, began[last])
+    return lives.picked((began[last] >= 0) & (length > 0))
 
 
 def _neighbours(groups: list[Ints]) -> tuple[Ints, Ints]:
@@ -200,17 +214,17 @@ def _neighbours(groups: list[Ints]) -> tuple[Ints, Ints]:
     return np.concatenate([rows[:-1] for rows in groups]), np.concatenate([rows[1:] for rows in groups])
 
 
-def read_pairs(table: Table, order: list[str] | None, period: float | None) -> Pairs:
-    quantities.find_serials(table)
+def read_pairs(table: Table) -> Pairs:
+    quantities.find_numbered_dates(table)
     _find_columns(table)
     dated = table.has_dates(table.places["time"])
     table.skip_missing("time", table.places["time"])
     if any(map(cells.is_missing, table.texts(table.places["condition"]))):
-        is_event = _marked(table, "failed", _FAILED_WORDS | _RENEWED) | _marked(table, "renewed", _RENEWED)
+        is_event = _failures(table) | _renewals(table)
         table.skip_missing("condition", table.places["condition"], unless=is_event)
     time = (quantities.instants if dated else quantities.amounts)(table, "time")["time"]
     table.refuse_rows(np.isnan(time), "the date is missing. Give it, or remove the row")
-    labels, conditions = _conditions(table, order)
+    labels, conditions = _conditions(table, list(table.options.conditions))
     earlier, later = _neighbours(logs.by_machine(table))
     falls = time[later] < time[earlier]
     are_ages = (
@@ -222,7 +236,8 @@ def read_pairs(table: Table, order: list[str] | None, period: float | None) -> P
     if falls.any() and not are_ages:  # ages start again with each new machine; other times are out of order
         earlier, later = _neighbours(logs.by_machine(table, time))
     gaps = time[later] - time[earlier]
-    across = _across_renewals(table, earlier, later, conditions, len(labels) - 1) | (gaps < 0)
+    across, ends, is_new_at_once = _across_renewals(table, earlier, later, conditions, len(labels) - 1)
+    across, ends = across | (gaps < 0), ends | (gaps < 0)
     clash = np.isin(
         np.arange(len(time)), later[(gaps == 0) & ~across & (conditions[later] != conditions[earlier])]
     )
@@ -230,8 +245,15 @@ def read_pairs(table: Table, order: list[str] | None, period: float | None) -> P
     used = ~across & (gaps > 0)
     if not used.any():
         raise WearlabError("No machine is inspected twice in one life. Check --machine and --time.")
-    period = _period(gaps[used], period)
+    period = _period(gaps[used], table.options.period)
     periods = _whole_periods(table, gaps[used], later[used], period, len(labels) - 1)
     renewed_rows = later[across & (conditions[later] < len(labels) - 1)]
     first, second = conditions[earlier[used]], conditions[later[used]]
-    return Pairs(labels, first, second, periods, period, later[used], renewed_rows)
+    began = _beginnings(earlier, later, conditions, ends, is_new_at_once & (gaps >= 0))
+    ages = np.where(began < 0, np.nan, time - time[began])
+    is_last = ~np.isin(later, earlier[~ends])
+    failed = conditions[later[is_last]] == len(labels) - 1
+    lives = _lives(time, began, earlier[is_last], later[is_last], failed, period)
+    return Pairs(
+        labels, first, second, periods, period, later[used], renewed_rows, ages[earlier[used]], lives
+    )

@@ -1,14 +1,28 @@
 """Logs of events, in which a life is the gap between one event of a machine and its next."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.core.errors import WearlabError
-from wearlab.fitting.reading import flags, roles
-from wearlab.fitting.reading.table import Table
+from wearlab.core.errors import WearlabError, suggest
+from wearlab.fitting.questions import Question
+from wearlab.fitting.reading import flags, log_doubts, quantities, renewals, roles
+from wearlab.fitting.reading.events import Events
+from wearlab.fitting.reading.renewals import Effects
+from wearlab.fitting.reading.table import Table, plain_machine
 from wearlab.fitting.spells import NO_ROW, Spells
+
+
+class _History(NamedTuple):
+    """One machine's spells. The fields are those of `Spells`."""
+
+    time: Floats
+    failed: Array
+    previous: Floats
+    row: Ints
+    from_row: Ints
 
 
 def by_machine(table: Table, time: Floats | None = None) -> list[Ints]:
@@ -27,12 +41,13 @@ def find_machine(table: Table) -> None:
     if {"machine"} & {*table.places, *table.given}:
         return
     for place in table.free(lambda place: 1 < len(set(table.texts(place))) < len(table.lines)):
-        is_other = table.hints_at("covariate", "flag", "time", "component")(place)
+        is_other = table.hints_at("covariate", "flag", "time", "component")(place) or place in table.filtered
+        is_other |= table.has_amounts(place) and not table.has_whole_numbers(place)
         if not (is_other or table.has_clocks(place) or table.has_dates(place)):
-            name = table.title(place)
-            raise WearlabError(
-                f"Does the column '{table.header[place]}' name the machine? If so give --machine {name}; if "
-                "all rows are of one machine, --machine none."
+            raise Question(
+                f"Does the column '{table.header[place]}' name the machine? If so give --machine "
+                f"{table.title(place)}; if all rows are of one machine, --machine none.",
+                machine=table.name(place),
             )
 
 
@@ -44,41 +59,9 @@ def failures(table: Table) -> Array:
     return np.asarray(kinds == flags.FAILED)
 
 
-@dataclass
-class Events:
-    """All but `histories` are by row. A machine stops at `time`, and runs again at `resumed`."""
-
-    histories: list[Ints]
-    time: Floats
-    resumed: Floats
-    failed: Array
-
-    def merge_tickets(self, table: Table, overlapping: bool = True) -> None:
-        """Rows of one machine at one time, or with `overlapping` within one stop, are one event."""
-        self.resumed, self.failed = self.resumed.copy(), self.failed.copy()
-        merged = []
-        for place, rows in enumerate(self.histories):
-            busy_until = np.maximum.accumulate(self.resumed[rows]) if overlapping else self.time[rows]
-            is_same = (self.time[rows[1:]] <= busy_until[:-1]) & (np.diff(self.time[rows]) >= 0)
-            if table.options.repairable:  # a survivor's row ends the record, and is no second ticket
-                is_same &= self.failed[rows[1:]]
-            if is_same.any():
-                firsts = np.flatnonzero(np.append(True, ~is_same))
-                self.resumed[rows[firsts]] = np.maximum.reduceat(self.resumed[rows], firsts)
-                self.failed[rows[firsts]] = np.logical_or.reduceat(self.failed[rows], firsts)
-                self.histories[place] = rows[firsts]
-                merged += rows[1:][is_same].tolist()
-        if merged:
-            rows_are = "1 row is" if len(merged) == 1 else f"{len(merged):,} rows are"
-            table.notes.append(
-                f"{rows_are} at the same time as another of its machine, and the two count as one event. The "
-                f"first is line {table.lines[min(merged)]}."
-            )
-
-
-def _check_gaps(table: Table, rows: Ints, gaps: Floats, failed: Array) -> None:
-    """`gaps` end at these rows of one machine."""
-    for place in np.flatnonzero((gaps < 0) | (failed[rows] & (gaps == 0))).tolist():
+def _check_gaps(table: Table, rows: Ints, gaps: Floats, failed: Array, is_repeat: Array) -> None:
+    """`gaps` end at these rows of one machine. A failure that repeats another may come at once."""
+    for place in np.flatnonzero((gaps < 0) | (failed[rows] & (gaps == 0) & ~is_repeat)).tolist():
         line, before = table.lines[rows[place]], table.lines[rows[max(place - 1, 0)]]
         if gaps[place] == 0:
             raise WearlabError(
@@ -91,69 +74,122 @@ def _check_gaps(table: Table, rows: Ints, gaps: Floats, failed: Array) -> None:
         )
 
 
-def _check_survivors(table: Table, rows: Ints, failed: Array) -> None:
-    if table.options.repairable and not failed[rows[:-1]].all():
-        table.refuse_rows(
-            np.isin(np.arange(len(failed)), rows[:-1][~failed[rows[:-1]]]),
-            "this row is no failure, but the machine's record goes on. With --repairable only its last row "
-            "may be a survivor; give a machine a new name after each overhaul",
-        )
+def _ages(lengths: Floats, is_renewed: Array) -> Floats:
+    """At the start of each spell. A machine's age counts only the time in its spells."""
+    ages = np.cumsum(lengths) - lengths
+    return np.asarray(ages - np.maximum.accumulate(np.where(is_renewed, ages, 0.0)))
 
 
-Part = tuple[Floats, Array, Ints, Ints]  # one history's lengths, failures, rows, and rows counted from
-
-
-def joined(table: Table, parts: list[Part]) -> Spells:
-    """A machine's age counts only the time in its spells."""
-    previous = (
-        np.concatenate([np.cumsum(lengths) - lengths for lengths, *_ in parts]) * table.options.repairable
-    )
-    time, failed, row, from_row = map(np.concatenate, zip(*parts, strict=True))
-    if not len(time):
-        raise WearlabError(
-            "No machine has two events, so there is no life between them. Check --machine, or give --until."
-        )
-    return Spells(time, failed, 0 * time, np.ones(len(time)), time, previous, row, from_row).picked(time > 0)
+def _joined(table: Table, parts: list[_History]) -> Spells:
+    if not any((each.time > 0).any() for each in parts):
+        raise WearlabError("No machine has two events, so there is no life between them. Check --machine.")
+    time, failed, previous, row, from_row = map(np.concatenate, zip(*parts, strict=True))
+    previous = previous * table.options.keeps_age
+    spells = Spells(time, failed, 0 * time, np.ones(len(time)), time, previous, row, from_row)
+    return spells.picked((time > 0) | failed)
 
 
 def within(table: Table, events: Events) -> Spells:
     """A spell for each row, from its `time` until it is `resumed`."""
-    parts, lengths = [], events.resumed - events.time
+    parts, lengths, failed = [], events.resumed - events.time, events.failed
     for rows in events.histories:
-        _check_gaps(table, rows, lengths[rows], events.failed)
-        _check_survivors(table, rows, events.failed)
-        parts.append((lengths[rows], events.failed[rows], rows, np.full(len(rows), NO_ROW)))
-    spells = joined(table, parts)
+        _check_gaps(table, rows, lengths[rows], failed, rows < 0)
+        is_renewed = np.append(True, ~failed[rows[:-1]] | (not table.options.repairable))
+        ages = _ages(lengths[rows], is_renewed)
+        parts.append(_History(lengths[rows], failed[rows], ages, rows, np.full(len(rows), NO_ROW)))
+    spells = _joined(table, parts)
     return spells.picked(np.argsort(spells.row))
 
 
-def between(table: Table, events: Events, until: float | None, from_zero: bool = False) -> Spells:
-    """The spells from each event to the next, and from the last to `until`."""
-    events.merge_tickets(table)
-    if table.is_filtered:
+def _retired(table: Table) -> Array:
+    """By row."""
+    machines = table.machines()
+    for name in table.options.retired:
+        if plain_machine(name) not in machines:
+            raise WearlabError(
+                f"--retired: there is no machine '{name}'. {suggest(name, dict.fromkeys(machines))}"
+            )
+    return np.isin(machines, list(map(plain_machine, table.options.retired)))
+
+
+def _keep_renewals(table: Table, events: Events, has_end: bool, from_zero: bool) -> Effects:
+    """Drops the rows that renew nothing. If no end is known for a machine, its last row is that end."""
+    found, retired = renewals.effects_of(table, events.histories, events.failed, from_zero), _retired(table)
+    is_event, lasts = events.failed | found.renews, np.array([rows[-1] for rows in events.histories])
+    if not table.options.drops_running_lives:
+        found.closes[lasts] |= (~is_event[lasts] & (not has_end)) | retired[lasts]
+    is_kept = is_event | found.closes
+    if dropped := int((~is_kept).sum()):
+        table.notes.append(f"The rows that renew nothing are dropped: {dropped:,} of them.")
+    elif table.is_filtered:
         table.notes.append("The rows that --where leaves out are taken not to renew the machine.")
-    if (lone := [rows[0] for rows in events.histories if len(rows) == 1]) and not from_zero:
+    events.histories = [rows[is_kept[rows]] for rows in events.histories if is_kept[rows].any()]
+    return found
+
+
+def _check_beginnings(table: Table, events: Events) -> None:
+    """Of a log whose times do not count from new."""
+    firsts = np.isin(np.arange(len(table.lines)), [rows[0] for rows in events.histories])
+    if table.options.repairable:
+        table.notes.append("Each machine is taken to be new at the start of its record.")
+    elif table.options.keeps_age:
+        table.refuse_rows(
+            firsts & events.failed,
+            "a repair leaves the machine's age, which is not known at this first failure. Add a row that "
+            "says 'installed' at the time when each machine was new. If repairs make it new, give "
+            "--repair-efficiency 1",
+        )
+    if lone := [rows[0] for rows in events.histories if len(rows) == 1]:
         table.notes.append(
             f"{len(lone):,} of the {len(events.histories):,} histories have only one event, as on line "
             f"{table.lines[min(lone)]}. Check that each name is always spelt alike."
         )
-    parts, failed = [], events.failed
+
+
+def between(table: Table, events: Events, moments: Mapping[str, float], from_zero: bool = False) -> Spells:
+    """The spells from each event to the next, and from the last to the moment "until", if there is one."""
+    until, last_seen = moments.get("until"), np.zeros(len(table.lines))
+    for rows in events.histories:
+        last_seen[rows] = events.resumed[rows].max()
+    found = _keep_renewals(table, events, until is not None, from_zero)
+    events.merge(table, quantities.merging_time(table), found.renews, found.closes)
+    if not from_zero:
+        _check_beginnings(table, events)
+    parts = []
     for history in events.histories:
         rows = history if from_zero else history[1:]
         from_rows = np.append(NO_ROW, history[:-1]) if from_zero else history[:-1]
         lengths = events.time[rows] - np.where(from_rows == NO_ROW, 0.0, events.resumed[from_rows])
-        _check_gaps(table, rows, lengths, failed)
-        _check_survivors(table, rows, failed)
-        parts.append((lengths, failed[rows], rows, from_rows))
-        last = history[-1]
-        if until is not None and (failed[last] or not table.options.repairable):
-            if until < events.resumed[last]:
-                raise WearlabError(f"Line {table.lines[last]} is after --until. Give a later one.")
-            ending = (until - events.resumed[last], False, last, last)
-            parts[-1] = tuple(map(np.append, parts[-1], ending))  # type: ignore[assignment]
-    return joined(table, parts)
+        _check_gaps(table, rows, lengths, events.failed, events.failed[from_rows] & (from_rows != NO_ROW))
+        failed, last = events.failed[rows], history[-1]
+        if until is not None and until < events.resumed[last]:
+            raise WearlabError(f"Line {table.lines[last]} is after --until. Give a later one.")
+        if until is not None and not found.closes[last]:
+            lengths, failed = np.append(lengths, until - events.resumed[last]), np.append(failed, False)
+            rows, from_rows = np.append(rows, last), np.append(from_rows, last)
+        ages = _ages(lengths, found.renews[from_rows] & (from_rows != NO_ROW))
+        parts.append(_History(lengths, failed, ages, rows, from_rows))
+    spells = _joined(table, parts)
+    if table.begins is not None:
+        table.begins = events.resumed
+    if table.options.key == "time_to_failure":
+        log_doubts.ask_about_short_gaps(table, spells)
+        if until is not None and table.options.until is None:
+            log_doubts.ask_about_silence(table, spells, last_seen, until)
+    return spells
 
 
 def skip_missing(table: Table, what: str, place: int) -> None:
     if table.skip_missing(what, place):
         table.notes[-1] += " If a skipped row was an event, the life across it is too long."
+
+
+def refuse_options(table: Table) -> None:
+    """Where each row is a life of its own."""
+    given = {
+        "renewed": table.given.get("renewed"),
+        "merge": table.options.merge,
+        "retired": table.options.retired,
+    }
+    for name in filter(given.get, given):
+        raise WearlabError(f"--{name} is for a log of events, but each row here is a life. Leave it out.")

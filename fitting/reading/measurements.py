@@ -5,13 +5,14 @@ from scipy import stats
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
-from wearlab.fitting.reading import cells
+from wearlab.fitting.reading import cells, flags
 from wearlab.fitting.reading.table import Table
 
 _LEAST_READINGS = 3  # of a usual unit; two numbers always rise or fall together
 _LEAST_ALONE = 5  # of a single unit
 _MOSTLY = 0.8  # of the rows, which then show a schedule
 _TRACKING = 0.8  # the rank correlation, within units, of a measurement that follows the time
+_FOLLOWING = 0.5  # the same across units, which differ among themselves
 _MOST_ROWS = 20_000  # from the top of the table, which are enough to judge it
 
 
@@ -44,7 +45,8 @@ def _tracks(units: Ints, time: Floats, values: Floats) -> bool:
 
 
 def _may_be_measured(table: Table, place: int) -> bool:
-    other_things = ("time", "count", "flag", "machine", "covariate", "meter", "bystander", "lower", "upper")
+    other_things = ["time", "flag", "machine", "covariate", "meter", "bystander", "lower", "upper"]
+    other_things += ["count"] * table.has_whole_numbers(place)  # as N may also be newtons
     if not table.has_amounts(place) or table.has_clocks(place) or table.called("time")(place):
         return False
     return table.hints_at("measurement")(place) or not table.hints_at(*other_things)(place)
@@ -66,7 +68,7 @@ def _are_readings(units: Ints, time: Floats, values: Floats, is_titled: bool) ->
 
 
 def refuse(table: Table, time: Floats, time_place: int) -> None:
-    if {"count", "lower", "upper", "entry"} & table.places.keys():
+    if {"count", "lower", "upper", "entry"} & table.places.keys() or "renewed" in table.given:
         return
     rows = slice(_MOST_ROWS)
     named = [table.places["machine"]] if "machine" in table.places else []
@@ -79,10 +81,8 @@ def refuse(table: Table, time: Floats, time_place: int) -> None:
     unit_columns = {place: _numbered(table.texts(place)[rows]) for place in candidates}
     measured = table.free(lambda place: _may_be_measured(table, place))
     for place in sorted(measured, key=table.hints_at("measurement"), reverse=True):
-        values, is_titled = (
-            cells.rough_numbers(table.column(place)[rows]),
-            table.hints_at("measurement")(place),
-        )
+        values = cells.rough_numbers(table.column(place)[rows])
+        is_titled = table.hints_at("measurement")(place)
         for unit, units in [*unit_columns.items(), (None, np.zeros(len(values), dtype=np.int64))]:
             if unit != place and _are_readings(units, time[rows], values, is_titled):
                 raise _refusal(table, unit, time_place, place)
@@ -96,3 +96,30 @@ def _refusal(table: Table, unit: int | None, time: int, measured: int) -> Wearla
         f"--time {table.title(time)} --condition {table.title(measured)}. To fit lives, write one row for "
         "each unit, with the time at which it failed. If each row is a failure already, remove that column."
     )
+
+
+def refuse_survey(table: Table, time: Floats) -> None:
+    """Several units measured once at each of a few ages. Lives would not fall on those in equal numbers."""
+    ages, rows = np.unique(time, return_counts=True)
+    is_planned = len(ages) >= _LEAST_READINGS and np.median(rows) >= _LEAST_READINGS
+    if (
+        not is_planned
+        or flags.is_settled(table)
+        or {"count", "lower", "upper", "entry"} & table.places.keys()
+    ):
+        return
+    for place in table.free(
+        lambda place: _may_be_measured(table, place), lambda place: not table.is_numbering(place)
+    ):
+        values = cells.rough_numbers(table.column(place))
+        known = np.isfinite(values)
+        if len(np.unique(values[known])) <= len(ages):
+            continue
+        follows = abs(stats.spearmanr(time[known], values[known])[0]) >= _FOLLOWING
+        if follows or not np.ptp(rows) or table.hints_at("measurement")(place):
+            raise WearlabError(
+                f"Are '{table.header[table.places['time']]}' the ages at which '{table.header[place]}' was "
+                "measured? Then they are not lives, and no unit is known to have failed. To fit lives, "
+                "write a row for each unit, with its age and whether it had failed by then. If each row is "
+                "a failure already, add a column 'failed' that says so."
+            )

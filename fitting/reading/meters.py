@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.errors import WearlabError
+from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import quantities
 from wearlab.fitting.reading.table import Table
 
@@ -41,12 +41,16 @@ def options(table: Table, machine: str = "") -> str:
     return f"If they are readings of a meter, give --meter {table.title(place)}{machine}.{serial}"
 
 
-def question(table: Table, machine: str = "") -> WearlabError:
-    """`machine` is that option, if the user has yet to give it."""
-    return WearlabError(
-        f"The times in '{table.header[table.places['time']]}' do not seem to start at zero: a first life "
-        f"counted from there would dwarf the rest. {options(table, machine)} If the machines were new at "
-        f"zero, give --meter none{machine}."
+def question(table: Table, machine: int | None = None) -> Question:
+    """`machine` is that column, if the user has yet to name it."""
+    place, named = table.places["time"], "" if machine is None else f" --machine {table.title(machine)}"
+    is_serial = quantities.may_be_serial(table, place) and not table.hints_at("time", "meter")(place)
+    answer = {"dates": "serial", "time": table.name(place)} if is_serial else {"meter": table.name(place)}
+    return Question(
+        f"The times in '{table.header[place]}' do not seem to start at zero: a first life "
+        f"counted from there would dwarf the rest. {options(table, named)} If the machines were new at "
+        f"zero, give --meter none{named}.",
+        **answer | ({} if machine is None else {"machine": table.name(machine)}),
     )
 
 

@@ -2,12 +2,14 @@
 
 import re
 
+from wearlab.core.units import unit_named
 from wearlab.fitting.reading.cells import Cell
 
 _UNITS = (
     "h hr hrs hours d days weeks months years min minutes s sec seconds cycles kcycles kilocycles km miles "
     "kilometers kilometres"
 )
+_SCALES = {"k", "kilo", "thousand", "thousands", "hundred", "hundreds", "million", "millions", "per", "log"}
 # A role is taken unasked from a title that is one of these, or is so without its unit.
 _TITLES = {
     "time": "time times t age hours days cycles life lifetime duration ttf time_to_failure failure_time "
@@ -19,6 +21,8 @@ _TITLES = {
     "count": "count counts quantity qty frequency freq number_in_state number_of_units",
     "lower": "l lb lower left low from last_inspected last_inspection last_good last_ok last_seen_working",
     "upper": "u r ub upper right high to",
+    "period": "month week day period year quarter",
+    "periods": "months weeks days periods years quarters",
     "life": "age life lifetime ttf time_to_failure age_at_failure operating_hours running_hours",
 }
 # A title with one of these words may have the role.
@@ -37,7 +41,7 @@ _WORDS = {
     "upper": "upper",
     "machine": "machine unit asset system serial id engine equipment device vehicle pump motor "
     "truck turbine tag "
-    "item aircraft car name specimen",
+    "item aircraft car name specimen equnr tplnr functional",
     "date": "date datetime timestamp",
     "start": "start started begin from install installed installation commissioned fitted in "
     "on new opened down",
@@ -50,6 +54,8 @@ _WORDS = {
     "meter": "meter metre hourmeter hobbs smu smr odo reading readings counter",
     "outcome": "cost price failed failure fail event outcome result reason action severity downtime",
     "odometer": "odometer mileage",
+    "demand": "demand demands demanded sales sold issued issues consumption consumed shipped withdrawals",
+    "working": "ok working running alive survived operating active",
     "truncation": "trunc truncation truncated",
     "right": "right upper",
     "cause": "cause causes mechanism reason",
@@ -90,7 +96,10 @@ def is_called(title: Cell, role: str) -> bool:
 
 
 def hints_at(title: Cell, *roles: str) -> bool:
-    words = {*key(title).split("_"), *re.findall(r"^(\w{4,}?)(?:id|no)$", key(title))}  # as in MACHINEID
+    words = {
+        *key(title).split("_"),
+        *re.findall(r"^(\w{4,}?)(?:id|no|nr|num)$", key(title)),
+    }  # as in MACHINEID
     words |= set(re.findall(r"^(?:age|time)?(entry)(?:age|time)?$", key(title)))
     return any(not words.isdisjoint(_WORDS[role].split()) for role in roles)
 
@@ -98,6 +107,16 @@ def hints_at(title: Cell, *roles: str) -> bool:
 def stem(title: Cell) -> set[str]:
     """The words that a date shares with its time of day, as in "Failure date" and "Failure time"."""
     return set(key(title).split("_")) - {"date", "day", "time", "of", "hour"}
+
+
+def unit_in(title: Cell) -> str | None:
+    """As in "Days in service" or "Time (h)"; but not in "Time (1000 h)" or "Min life"."""
+    *firsts, last = words = key(title).split("_")
+    named = {
+        unit for word in (*(each for each in firsts if len(each) > 3), last) if (unit := unit_named(word))
+    }
+    is_scaled = re.search(r"\d", str(title)) or _SCALES.intersection(words)
+    return named.pop() if len(named) == 1 and not is_scaled and len(key(title)) > 1 else None
 
 
 def is_known(title: Cell) -> bool:

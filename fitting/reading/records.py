@@ -4,18 +4,23 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
+from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import (
     components,
     dated,
+    demand,
     flags,
     logs,
     measurements,
     meters,
     quantities,
+    renewals,
     roles,
+    snapshots,
     times_of_day,
     truncation,
 )
+from wearlab.fitting.reading.events import Events
 from wearlab.fitting.reading.table import Table
 from wearlab.fitting.spells import NO_ROW, Spells
 
@@ -30,6 +35,8 @@ def _is_dated(table: Table) -> bool:
     ):
         return True
     dates = table.free(table.has_dates)
+    if all(map(table.called("period"), dates)) and table.free(table.called("time"), table.has_amounts):
+        return False
     if not dates or {"time", "upper"} & table.places.keys():
         return False
     amounts = table.free(
@@ -48,12 +55,14 @@ def _is_dated(table: Table) -> bool:
             times_of_day.ask_about_spans(table)
         name = table.title(amounts[0])
         by_dates = f"--time {table.title(dates[0])}" if len(dates) == 1 else "--start and --end"
-        as_meter = f" If it is a meter's reading, give --meter {name}." * (
-            not table.hints_at("stop")(amounts[0])
-        )
-        raise WearlabError(
+        is_stop = table.hints_at("stop")(amounts[0])
+        is_meter = table.hints_at("meter", "odometer")(amounts[0])
+        as_meter = f" If it is a meter's reading, give --meter {name}." * (not is_stop)
+        by_first = {"time": table.name(dates[0] if is_stop else amounts[0])}
+        raise Question(
             f"Are the lives in the column '{table.header[amounts[0]]}', or between the dates? Give "
-            f"--time {name}, or {by_dates}.{as_meter}"
+            f"--time {name}, or {by_dates}.{as_meter}",
+            **({"meter": table.name(amounts[0])} if is_meter else by_first),
         )
     return False
 
@@ -107,6 +116,7 @@ def _independent(table: Table, found: dict[str, Floats]) -> Spells:
         raise WearlabError(
             "--until is for dates, or times that count from new on each --machine. Leave it out."
         )
+    logs.refuse_options(table)
     if (
         len(time) >= _SORTED_BY_CHANCE
         and (np.diff(time) > 0).all()
@@ -114,17 +124,20 @@ def _independent(table: Table, found: dict[str, Floats]) -> Spells:
         and "time" in found
         and "lower" not in found
     ):
-        table.notes.append(
-            "The times only rise. If they are one machine's failures, counted from new, give --repairable. "
-            + meters.options(table)
-        )
+        doubt = "The times only rise. If they are one machine's failures, counted from new, give"
+        if table.options.keeps_age and "meter" not in table.given:
+            raise Question(
+                f"{doubt} --machine none. If each is a unit's first, give --meter none.",
+                machine="none",
+            )
+        table.notes.append(f"{doubt} --repairable. {meters.options(table)}")
     rows = np.arange(len(time))
     return Spells(time, failed, entry, count, np.maximum(lower, entry), 0 * time, rows, 0 * rows + NO_ROW)
 
 
 def _ask_about_zero(table: Table, time: Floats) -> None:
     """A bare series that is said to count from new gets only a note: one early life may well be long."""
-    is_repairable, place = table.options.repairable, table.places["time"]
+    is_repairable, place = table.options.keeps_age, table.places["time"]
     if "meter" in table.given or not meters.first_lives_dwarf(logs.by_machine(table), time, is_repairable):
         return
     is_suspect = table.hints_at("meter", "odometer")(place) or quantities.may_be_serial(table, place)
@@ -145,12 +158,12 @@ def _from_ages(table: Table, time: Floats) -> Spells:
             table.machines()[::-1], time[::-1], least=_SORTED_BY_CHANCE
         ):
             histories = [rows[::-1] for rows in histories]  # the newest row comes first
-    if not (table.options.gaps or table.options.repairable):
+    if not (table.options.gaps or table.options.keeps_age):
         table.notes.append(
             "Lives are the gaps between a machine's times. Its first life is counted from zero."
         )
-    events = logs.Events(histories, time, time, logs.failures(table))
-    return logs.between(table, events, quantities.until_as_number(table), from_zero=True)
+    events = Events(histories, time, time, logs.failures(table))
+    return logs.between(table, events, quantities.moments_as_numbers(table), from_zero=True)
 
 
 def _from_meter(table: Table) -> Spells:
@@ -167,20 +180,18 @@ def _from_meter(table: Table) -> Spells:
     logs.find_machine(table)
     meters.refuse_falls(table, logs.by_machine(table), readings)
     histories = logs.by_machine(table, readings)
-    if table.options.until is not None and len(set(table.machines())) > 1:
+    if table.options.moment("until") is not None and len(set(table.machines())) > 1:
         raise WearlabError("Meters have no common --until. Give each machine a last row that is no failure.")
-    events = logs.Events(histories, readings, readings, logs.failures(table))
+    events = Events(histories, readings, readings, logs.failures(table))
     table.notes.append(
         "Lives are the gaps between a machine's readings. The life before its first is left out."
     )
-    if table.options.repairable:
-        table.notes.append("Each machine is taken to be new at its first reading.")
     if table.options.until is None and all(events.failed[rows[-1]] for rows in histories):
         table.notes.append(
             "The time since each machine's last event is left out, which makes lives look shorter. Add its "
             "present reading as a row that is no failure."
         )
-    return logs.between(table, events, quantities.until_as_number(table))
+    return logs.between(table, events, quantities.moments_as_numbers(table))
 
 
 def _read_amounts(table: Table, is_log: bool) -> dict[str, Floats]:
@@ -208,7 +219,8 @@ def _read_amounts(table: Table, is_log: bool) -> dict[str, Floats]:
 
 def _from_amounts(table: Table) -> Spells:
     options = table.options
-    is_log = options.repairable or ("machine" in table.places and not options.gaps)
+    is_one_history = options.keeps_age and "machine" in table.given
+    is_log = options.repairable or is_one_history or ("machine" in table.places and not options.gaps)
     found = _read_amounts(table, is_log)
     if options.repairable:
         roles.find_machine(table)
@@ -219,10 +231,11 @@ def _from_amounts(table: Table) -> Spells:
         components.ask(table, None if options.gaps else time)
     if "upper" not in found:
         roles.ask_about_flags(table, cumulative=options.repairable)
+    if not (is_log or options.gaps or {"lower", "upper"} & found.keys()) and options.key == "time_to_failure":
+        measurements.refuse_survey(table, time)
+        roles.ask_about_machines(table, time)
     roles.ask_about_numbers(table, time)
     if not is_log:
-        if not options.gaps and not {"lower", "upper"} & found.keys() and options.key == "time_to_failure":
-            roles.ask_about_machines(table, time)
         return _independent(table, found)
     for role in ("lower", "upper", "entry", "count"):
         if role in found and (role in ("lower", "upper") or (found[role] != (role == "count")).any()):
@@ -234,12 +247,24 @@ def _from_amounts(table: Table) -> Spells:
     return _from_ages(table, time)
 
 
+def _spells(table: Table) -> Spells:
+    quantities.find_numbered_dates(table)
+    if table.options.snapshots:
+        return snapshots.from_snapshots(table)
+    renewals.ask_about_cancelled(table)
+    snapshots.ask(table)
+    demand.ask(table)
+    if "meter" not in table.places and _is_dated(table):
+        return dated.from_dates(table)
+    if table.options.moment("since") is not None:
+        raise WearlabError(
+            "--since is for dates. With ages, give those at which watching began with --entry."
+        )
+    return _from_meter(table) if "meter" in table.places else _from_amounts(table)
+
+
 def read_spells(table: Table) -> Spells:
-    quantities.find_serials(table)
-    if "meter" in table.places:
-        spells = _from_meter(table)
-    else:
-        spells = dated.from_dates(table) if _is_dated(table) else _from_amounts(table)
+    spells = _spells(table)
     if not spells.failures:
         raise WearlabError(
             "The records hold no failure, so no law can be fitted. Check --failed and --censored."

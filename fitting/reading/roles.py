@@ -1,11 +1,13 @@
 """Which column is which. A role is guessed only on good evidence; on less, the user is asked."""
 
+import re
 from collections import Counter
 
 import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
+from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import cells, flags, meters, names, quantities, times_of_day
 from wearlab.fitting.reading.table import Table
 
@@ -17,13 +19,21 @@ _BOUND_SHARE = 0.2  # of the time; a column that is usually a smaller part of it
 _OTHER_ROLES = ("machine", "count", "entry", "lower", "upper", "date", "covariate")
 
 
+def naming_machines(table: Table, among: list[int], must_repeat: bool = True) -> list[int]:
+    """By their titles."""
+    return [
+        place
+        for place in filter(table.hints_at("machine"), among)
+        if not table.hints_at("time", "flag", "condition")(place)
+        if not table.hints_at("count")(place) or re.search("(_number|_num)$", names.key(table.header[place]))
+        if len(set(table.texts(place))) < len(table.lines) or not must_repeat
+    ]
+
+
 def find_machine(table: Table) -> None:
-    candidates = table.free(
-        table.hints_at("machine"),
-        lambda place: not table.hints_at("time", "count", "flag", "condition")(place),
+    table.settle(
+        "machine", naming_machines(table, table.free()) or naming_machines(table, table.free(), False)[:1]
     )
-    repeating = [place for place in candidates if len(set(table.texts(place))) < len(table.lines)]
-    table.settle("machine", repeating or candidates[:1])
 
 
 def _find_bounds(table: Table) -> None:
@@ -89,13 +99,14 @@ def _ask_if_weak(table: Table, others: list[int]) -> None:
         place
         for place in others
         if len(set(table.texts(place))) > min(_MOST_CODES, len(table.lines) / 2)
-        and not table.hints_at("flag", "bystander", "measurement")(place)
+        and not table.hints_at("flag", "bystander")(place)
     ]
     if rivals:
         options = " or ".join(f"--time {table.title(place)}" for place in [*rivals, table.places["time"]])
-        raise WearlabError(
+        raise Question(
             f"The column '{title}' may only describe the machine, and '{table.header[rivals[0]]}' could be "
-            f"the lives too. Say which column holds them: {options}."
+            f"the lives too. Say which column holds them: {options}.",
+            time=table.name(rivals[0]),
         )
 
 
@@ -106,10 +117,11 @@ def _ask_about_serials(table: Table) -> None:
         values = cells.rough_numbers(table.column(place))
         is_narrow = np.nanmax(values) < _NARROW * np.nanmin(values) and not table.is_numbering(place)
         if table.hints_at("start", "end")(place) or (is_narrow and not table.hints_at(*_OTHER_ROLES)(place)):
-            raise WearlabError(
+            raise Question(
                 f"The numbers in '{table.header[place]}' could be a spreadsheet's dates. If so, give --dates "
                 "serial. Otherwise name the column of lives with --time, or their ends with --start and "
-                "--end."
+                "--end.",
+                dates="serial",
             )
 
 
@@ -126,7 +138,18 @@ def find_amounts(table: Table) -> None:
         raise WearlabError(
             "Name the column of times with --time; those of an interval in which a unit failed with --lower "
             "and --upper; or those of each life's two ends with --start and --end. "
-            f"The columns are: {', '.join(table.header)}."
+            f"For quantities by period, give --demand. The columns are: {', '.join(table.header)}."
+        )
+    place = table.places.get("time")
+    if (
+        place is not None
+        and "time" not in table.given
+        and "year" in names.key(table.header[place])
+        and quantities.has_years(table, place)
+    ):
+        raise WearlabError(
+            f"The numbers in '{table.header[place]}' look like years of the calendar, and not lives. Name "
+            "the two ends of each life with --start and --end, or the column of ages with --time."
         )
     if {"time", "upper"} <= table.places.keys():
         raise WearlabError("--upper takes the place of --time. Give only one of them.")
@@ -144,24 +167,37 @@ def _only_on_last_rows(table: Table, place: int) -> bool:
 def ask_about_flags(table: Table, cumulative: bool = False) -> None:
     if flags.is_settled(table):
         return
-    for place in table.free(lambda place: flags.looks_like_flag(table, place)):
-        if not cumulative or table.hints_at("flag")(place) or _only_on_last_rows(table, place):
-            raise flags.question(table, place)
+
+    def may_be_flag(place: int) -> bool:
+        is_possible = not cumulative or table.hints_at("flag")(place) or _only_on_last_rows(table, place)
+        return flags.looks_like_flag(table, place) and is_possible
+
+    possible = table.doubtful(may_be_flag)
+    likely = [place for place in possible if flags.is_likely_flag(table, place)]
+    if likely or len(possible) == 1:
+        raise flags.question(
+            table, max(likely or possible, key=lambda place: flags.has_flag_words(table, place))
+        )
+    if possible:
+        titles = ", ".join(f"'{table.header[place]}'" for place in possible)
+        raise Question(
+            f"The columns {titles} have few values, and no role. If one says which rows failed, give "
+            "--failed COLUMN=VALUE,VALUE. If every row is a failure, give --ignore rest.",
+            ignore=list(map(table.name, possible)),
+        )
 
 
-def _ask(table: Table, place: int, meanings: dict[str, str]) -> None:
+def _ask(table: Table, place: int, meanings: dict[str, str], likeliest: str = "ignore") -> None:
     """About those of the roles that are still open."""
-    name = table.title(place)
-    choices = [
-        f"--{role} {name} if it is {meaning}"
-        for role, meaning in meanings.items()
-        if role not in {*table.given, *table.places}
-    ]
+    name, roles = table.title(place), [role for role in meanings if role not in {*table.given, *table.places}]
+    choices = [f"--{role} {name} if it is {meanings[role]}" for role in roles]
     if choices and len(set(table.texts(place))) <= len(table.lines) / 2:
-        choices.append(f"--by {name} if it names groups to fit apart")
+        choices.append(f"{table.fit_apart(place)} if it names groups to fit apart")
     if choices:
-        raise WearlabError(
-            f"What is the column '{table.header[place]}'? Give {'; '.join(choices)}; or else --ignore {name}."
+        raise Question(
+            f"What is the column '{table.header[place]}'? Give {'; '.join(choices)}; or else --ignore "
+            f"{name}.",
+            **{likeliest if likeliest in roles else "ignore": table.name(place)},
         )
 
 
@@ -172,19 +208,24 @@ def ask_about_numbers(table: Table, time: Floats) -> None:
         "lower": "the age at which the unit was last seen working",
         "entry": "the age from which it was watched",
     }
-    for place in table.free(table.has_amounts, lambda place: not table.is_numbering(place)):
+    for place in table.doubtful(table.has_amounts, lambda place: not table.is_numbering(place)):
         values = cells.rough_numbers(table.column(place))
         known = np.isfinite(values) & np.isfinite(time)
         is_whole = bool(np.isfinite(values).all() and (values % 1 == 0).all() and values.min() >= 0)
         if table.hints_at("count")(place) and is_whole and not table.hints_at("machine")(place):
-            _ask(table, place, counts)
+            _ask(table, place, counts, "count")
         if table.hints_at("machine", "covariate")(place) or not known.any():
             continue
         values, times = values[known], time[known]
         touches = np.isin(values, [0, *times]).any() or np.median(values) >= _BOUND_SHARE * np.median(times)
         is_flag = set(values) <= {0, 1}
         if (values <= times).all() and not is_flag and (touches or table.hints_at("entry")(place)):
-            _ask(table, place, bounds | (counts if is_whole else {}))
+            _ask(
+                table,
+                place,
+                bounds | (counts if is_whole else {}),
+                "entry" if table.hints_at("entry")(place) else "ignore",
+            )
         if (
             (values >= times).all()
             and not table.hints_at("count")(place)
@@ -192,9 +233,12 @@ def ask_about_numbers(table: Table, time: Floats) -> None:
         ):
             own, name = table.title(table.places["time"]), table.title(place)
             if np.isin(values, times).any() or not known.all():
-                raise WearlabError(
+                raise Question(
                     f"The column '{table.header[place]}' is never below the time. If failures lie between "
-                    f"the two, give --lower {own} --upper {name}; or else --ignore {name}."
+                    f"the two, give --lower {own} --upper {name}; or else --ignore {name}.",
+                    lower=table.name(table.places["time"]),
+                    upper=table.name(place),
+                    time=None,
                 )
         if (
             is_whole
@@ -229,28 +273,45 @@ def _counts_on(table: Table, place: int, time: Floats) -> bool:
     return is_unsorted and rises_within(groups[::-1], time[::-1], least=_FALLS_BY_CHANCE)
 
 
+def _ends_each_record(table: Table, place: int, time: Floats) -> bool:
+    """Whether each value of this column has rising times, of which the last alone is a survivor's."""
+    flag, groups = flags.column_of(table), table.texts(place)
+    lasts = set({group: row for row, group in enumerate(groups)}.values())
+    if flag is None or not 1 < len(lasts) < len(groups) or not rises_within(groups, time):
+        return False
+    words = table.words(flag)
+    endings = {words[row] for row in lasts}
+    is_alone = len(endings) == 1 and words.count(min(endings)) == len(lasts)
+    return is_alone and (endings == {"end"} or rises_within(groups, time, least=_FALLS_BY_CHANCE))
+
+
 def ask_about_machines(table: Table, time: Floats) -> None:
     """Times that rise within each machine are likely to be counted from new or by a meter, and not lives."""
-    others = table.free(lambda place: not table.hints_at("covariate", "flag")(place))
+    others = [place for place in table.unused() if not table.hints_at("covariate", "flag")(place)]
     for place in (
         [] if "machine" in table.given else sorted(others, key=table.hints_at("machine"), reverse=True)
     ):
-        if not _counts_on(table, place, time):
+        is_log = _ends_each_record(table, place, time)
+        is_open = place in (table.free() if table.hints_at("machine")(place) else table.doubtful())
+        if not (is_log or (is_open and _counts_on(table, place, time))):
             continue
         name, machines = table.title(place), np.unique(table.texts(place), return_inverse=True)[1]
         order = np.argsort(machines, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(machines[order])) + 1)
         if "meter" not in table.given and meters.first_lives_dwarf(groups, time):
-            raise meters.question(table, f" --machine {name}")
-        raise WearlabError(
-            f"The times rise within each '{table.header[place]}', as if counted from new. If so, give "
-            f"--repairable --machine {name} to fit the repairs too, or only --machine {name} to take "
-            f"the gaps as lives. If each row is a life of its own, give --ignore {name}."
+            raise meters.question(table, place)
+        raise Question(
+            f"The times rise within each '{table.header[place]}', as if counted from new. Give --machine "
+            f"{name} to take the gaps as lives, or --repairable --machine {name} to fit the repairs too."
+            + f" If each row is a life of its own, give --ignore {name}."
+            * (not is_log),
+            machine=table.name(place),
         )
     if "meter" not in table.given and table.hints_at("meter")(table.places["time"]) and len(time) > 2:
         is_one_machine = (np.diff(time) >= 0).all() or (np.diff(time) <= 0).all()
         if is_one_machine:
-            raise WearlabError(
+            raise Question(
                 f"The times in '{table.header[table.places['time']]}' only rise or fall. "
-                f"{meters.options(table)} If each row is a life of its own, give --meter none."
+                f"{meters.options(table)} If each row is a life of its own, give --meter none.",
+                meter=table.name(table.places["time"]),
             )

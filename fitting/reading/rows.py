@@ -80,8 +80,12 @@ def _has_row_names(width: int, body: list[Line], quoted: bool) -> bool:
 def headed(lines: list[Line], score: Score, delimiter: str = "", first_is_quoted: bool = False) -> Sheet:
     place = header_place(lines[:TOP], score)
     body = lines if place is None else [line for line in lines[place + 1 :] if line[1] != lines[place][1]]
-    if place is not None and body and _are_units(body[0][1]):
-        body = body[1:]
+    if (
+        place is not None
+        and body
+        and _are_units([cell for cell in body[0][1] if cell not in lines[place][1]])
+    ):
+        body = body[1:]  # in which a title that is merged over both rows stands again
     if not body:
         raise no_records()
     if place is None:

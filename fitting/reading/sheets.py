@@ -4,7 +4,8 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from numbers import Real
@@ -14,7 +15,8 @@ from typing import Any
 from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError, suggest
 from wearlab.core.files import decode, read_bytes
-from wearlab.fitting.reading import rows, times
+from wearlab.fitting.questions import Question
+from wearlab.fitting.reading import names, rows, times
 from wearlab.fitting.reading.cells import Cell, Uncalculated, is_missing
 from wearlab.fitting.reading.delimited import from_text
 from wearlab.fitting.reading.rows import Line, Score, Sheet
@@ -69,9 +71,26 @@ def _with_bare_clocks(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _sheet_rows(values: Any, formulas: Any) -> Iterator[Line]:
+def _spread(number: int, cells: list[Cell], merged: dict[int, list[Any]], above: dict[int, Cell]) -> None:
+    """A merged cell stands for each row that it covers. A heading across columns stays in the first.
+
+    `merged` are the ranges by each row that they cover, and `above` has the latest value of each first
+    column.
+    """
+    for each in merged.get(number, ()):
+        cells += [""] * (each.max_col - len(cells))
+        first = each.min_col - 1
+        value = above[first] = cells[first] if number == each.min_row else above.get(first, "")
+        width = each.max_col - first if rows.is_value(value) else 1
+        cells[first : first + width] = [value] * width
+
+
+def _sheet_rows(values: Any, formulas: Any, ranges: Iterable[Any]) -> Iterator[Line]:
     """A formula that was never calculated has no value, and would otherwise pass for an empty cell."""
-    zero = max(values.parent.epoch, _WINDOWS_ZERO)
+    zero, merged, above = max(values.parent.epoch, _WINDOWS_ZERO), defaultdict(list), dict[int, Cell]()
+    for each in ranges:
+        for number in range(each.min_row, min(each.max_row, size_limits.RECORD_ROWS) + 1):
+            merged[number].append(each)
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs write a wrong size, which would drop rows
     for number, (row, written) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
@@ -79,6 +98,7 @@ def _sheet_rows(values: Any, formulas: Any) -> Iterator[Line]:
         for place, (cell, formula) in enumerate(zip(row, written, strict=True)):
             if cell.value is None and formula.data_type == "f" and cell.data_type != "str":
                 cells[place] = Uncalculated(formula.coordinate)
+        _spread(number, cells, merged, above)
         yield number, cells
 
 
@@ -86,10 +106,8 @@ def _from_workbook(data: bytes, score: Score, name: str | None) -> Sheet:
     import openpyxl
 
     try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > size_limits.RECORD_BYTES
-        ):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(part.file_size for part in archive.infolist()) > size_limits.RECORD_BYTES:
             raise WearlabError(
                 f"The workbook unpacks to over {size_limits.RECORD_BYTES // 10**6} MB. "
                 "Save the records as CSV."
@@ -100,8 +118,12 @@ def _from_workbook(data: bytes, score: Score, name: str | None) -> Sheet:
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only).worksheets
                 for data_only in (True, False)
             )
+            # Only a full reading gives the merged cells, and that takes far more memory.
+            has_merged = any(b"mergeCell" in archive.read(part) for part in archive.namelist())
+            full = openpyxl.load_workbook(io.BytesIO(data)).worksheets if has_merged else []
+            merged = {sheet.title: sheet.merged_cells.ranges for sheet in full}
             sheets = {
-                sheet.title: list(rows.kept(_sheet_rows(sheet, written)))
+                sheet.title: list(rows.kept(_sheet_rows(sheet, written, merged.get(sheet.title, ()))))
                 for sheet, written in zip(values, formulas, strict=True)
             }
     except WearlabError:
@@ -120,7 +142,10 @@ def _from_workbook(data: bytes, score: Score, name: str | None) -> Sheet:
     titled = [title for title in numeric if any(score(row) for _, row in sheets[title][: rows.TOP])]
     titles = [name] if name is not None else titled or numeric
     if len(titles) > 1:
-        raise WearlabError(f"Several sheets hold records: {', '.join(titles)}. Choose one with --sheet.")
+        longest = max(titles, key=lambda title: len(sheets[title]))
+        raise Question(
+            f"Several sheets hold records: {', '.join(titles)}. Choose one with --sheet.", sheet=longest
+        )
     return replace(
         rows.headed(sheets[titles[0]] if titles else [], score), serial_zero=values[0].parent.epoch
     )
@@ -133,8 +158,17 @@ def _from_table(source: Any) -> Sheet:
         table = pd.DataFrame(source if hasattr(source, "__len__") else list(source))
     except (TypeError, ValueError):
         raise WearlabError("Records are a file, a data frame, a Series, an array or a list.") from None
-    if table.index.name is not None and not isinstance(source, pd.Series):
-        table = table.reset_index(allow_duplicates=True)
+    is_bare = table.shape[1] == 1 and not isinstance(source, pd.DataFrame | Mapping)
+    title = str(table.columns[0]) if is_bare else ""
+    is_tally = names.is_called(title, "count")
+    if is_bare and not (is_tally or names.unit_in(title) or names.hints_at(title, "demand", "flag")):
+        table.columns = ["time"]
+    # Only unnamed row numbers say nothing. The index of `value_counts` holds the times.
+    if is_tally or any(table.index.names) or not pd.api.types.is_integer_dtype(table.index):
+        levels = [
+            f"level {level + 1}" if name is None else name for level, name in enumerate(table.index.names)
+        ]
+        table = table.rename_axis(levels).reset_index(allow_duplicates=True)
     values = table.astype(object).where(table.notna(), None)
     zeros = [_zero_of(values.iloc[:, place].tolist()) for place in range(table.shape[1])]
     numbered = enumerate(values.itertuples(index=False), 1)
@@ -142,8 +176,7 @@ def _from_table(source: Any) -> Sheet:
     if not lines:
         raise WearlabError("The table holds no records.")
     header = [f"column {each + 1}" if isinstance(each, int) else str(each) for each in table.columns]
-    is_bare = table.shape[1] == 1 and not isinstance(source, pd.DataFrame | Mapping)
-    return Sheet(["time"] if is_bare else header, lines, empty_rows=int(table.isna().all(axis=1).sum()))
+    return Sheet(header, lines, empty_rows=int(table.isna().all(axis=1).sum()))
 
 
 def _from_file(path: str | PathLike[str], score: Score, name: str | None, decimal_comma: bool) -> Sheet:
@@ -157,6 +190,8 @@ def _from_file(path: str | PathLike[str], score: Score, name: str | None, decima
 
 
 def read_sheet(source: Any, score: Score, name: str | None = None, decimal_comma: bool = False) -> Sheet:
+    if isinstance(source, Sheet):
+        return source
     is_file = isinstance(source, str | PathLike)
     return _with_bare_clocks(
         _from_file(source, score, name, decimal_comma) if is_file else _from_table(source)

@@ -4,15 +4,18 @@ import itertools
 import re
 import shlex
 import unicodedata
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from wearlab.core.arrays import Array
+from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import WearlabError, suggest
+from wearlab.fitting.options import REST, Options
+from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import cells, names, times
 from wearlab.fitting.reading.cells import Cell, Column, Uncalculated
 from wearlab.fitting.reading.rows import Sheet
@@ -28,28 +31,14 @@ _WITH_VALUES = ("failed", "censored", "renewed")  # these options may be COLUMN=
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
-@dataclass(frozen=True)
-class Options:
-    """As `wearlab.fit` takes them. `columns` are by role."""
-
-    columns: Mapping[str, str | int | None] = field(default_factory=dict)
-    ignore: tuple[str, ...] = ()
-    by: tuple[str, ...] = ()
-    where: tuple[str | tuple[str, list[str]], ...] = ()  # each COLUMN=VALUE,VALUE, or a column and its values
-    repairable: bool = False
-    gaps: bool = False
-    decimal: str | None = None
-    sheet: str | None = None
-    dates: str | None = None
-    unit: str | None = None
-    until: str | None = None
-    key: str = "time_to_failure"
-
-
 def quoted(text: str) -> str:
     """For a command line, on which it stays text."""
     safe = shlex.quote(text)
     return safe if safe.startswith("'") else f"'{safe}'"
+
+
+def plain_machine(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _cells(sheet: Sheet, place: int) -> list[Cell]:
@@ -75,20 +64,30 @@ class Table:
         self.options, self.mark = options, _MARKS.get(options.decimal or "")
         self.given = {role: str(name) for role, name in options.columns.items() if name is not None}
         self.sheet = read_sheet(source, self._header_score, options.sheet, self.mark == ",")
+        self.whole = self.sheet  # with the rows that will be left out
         self.header, self.lines = self.sheet.header, [line for line, _ in self.sheet.lines]
         self.known: dict[tuple[object, int], object] = {}
         self._check_rows()
         self.places: dict[str, int] = {}  # by role
         self.values: dict[str, str] = {}  # by role, what follows the = of its option
         self.notes: list[str] = []
-        self.unit: str | None = None  # of the times, where the file has dates or clocks
-        self._ignored = {self._named("ignore", name) for name in options.ignore}
+        self.unit: str | None = None  # of the times, where the file or an option gives it
+        self.begins: Floats | None = None  # by row of a dated file: when the life that follows it begins
+        is_rest = [
+            name.lower() == REST and REST not in map(str.lower, self.header) for name in options.ignore
+        ]
+        self._ignores_rest = any(is_rest)
+        self._ignored = {
+            self._named("ignore", name)
+            for name, rest in zip(options.ignore, is_rest, strict=True)
+            if not rest
+        }
         self.by = list(dict.fromkeys(self._named("by", name) for name in options.by))
-        self._whole = self.sheet  # with the rows that are left out
         self._take_given()
         self.filtered = self._take_where()  # the columns of --where
-        self.is_filtered = len(self.lines) < len(self._whole.lines)
+        self.is_filtered = len(self.lines) < len(self.whole.lines)
         self.serials: set[int] = set()  # the columns whose numbers are a spreadsheet's days
+        self.years: set[int] = set()  # and those whose numbers are years of the calendar
 
     def _header_score(self, row: list[Cell]) -> int:
         asked = {names.key(name.partition("=")[0]) for name in self.given.values() if not name.isdecimal()}
@@ -127,7 +126,7 @@ class Table:
 
     def listed(self, role: str, place: int, values: str | list[str]) -> set[str]:
         """An option's values. Each must be in the column, or a slip would hide rows."""
-        present = {cells.word(cells.text_of(cell)) for cell in set(_cells(self._whole, place))}
+        present = {cells.word(cells.text_of(cell)) for cell in set(_cells(self.whole, place))}
         if isinstance(values, str):
             values = [values] if cells.word(values) in present else values.split(",")
         wanted = {cells.word(cells.text_of(each.strip())) for each in values}
@@ -196,6 +195,10 @@ class Table:
             )
         return found
 
+    def whole_column(self, place: int) -> Column:
+        """With the rows that --where leaves out."""
+        return list(zip((line for line, _ in self.whole.lines), _cells(self.whole, place), strict=True))
+
     @_remembered
     def texts(self, place: int) -> list[str]:
         column = [cell for _, cell in self.column(place)]
@@ -208,16 +211,29 @@ class Table:
         words = {text: cells.word(text) for text in set(texts)}
         return [words[text] for text in texts]
 
-    def title(self, place: int, suffix: str = "") -> str:
-        """The column as an option's value."""
+    def name(self, place: int, values: Iterable[str] | None = None) -> str:
+        """The column as an option takes it, alone or with some of its values."""
         title = self.header[place]
-        return quoted((title if title and self.header.count(title) == 1 else str(place + 1)) + suffix)
+        name = title if title and self.header.count(title) == 1 else str(place + 1)
+        return name if values is None else f"{name}={','.join(values)}"
+
+    def title(self, place: int, values: Iterable[str] | None = None) -> str:
+        """The same for a command line."""
+        return quoted(self.name(place, values))
+
+    def spellings(self, place: int) -> dict[str, str]:
+        """Each word of a column, as it is first written."""
+        return dict(zip(reversed(self.words(place)), reversed(self.texts(place)), strict=True))
 
     def free(self, *tests: Callable[[int], bool]) -> list[int]:
         """The columns without a role that pass these tests."""
         return [
             place for place in self.unused() if place not in self._ignored and all(t(place) for t in tests)
         ]
+
+    def doubtful(self, *tests: Callable[[int], bool]) -> list[int]:
+        """The same, for a question that --ignore would answer."""
+        return [] if self._ignores_rest else self.free(*tests)
 
     def unused(self) -> list[int]:
         """With those that the user has said to ignore."""
@@ -243,8 +259,17 @@ class Table:
         return bool(sample) and sum(map(test, sample)) >= _MOSTLY * len(sample)
 
     def has_dates(self, place: int) -> bool:
+        return place in self.serials | self.years or self._has_written_dates(place)
+
+    @_remembered
+    def _has_written_dates(self, place: int) -> bool:
         compact = names.hints_at(self.header[place], "date")
-        return place in self.serials or self.mostly(place, lambda cell: times.is_date(cell, compact))
+        return self.mostly(place, lambda cell: times.is_date(cell, compact))
+
+    def has_whole_numbers(self, place: int) -> bool:
+        """None of them negative. Cells may be missing."""
+        values = cells.rough_numbers([(0, cell) for cell in self.sample(place)])
+        return self.has_amounts(place) and bool(((values >= 0) & (values % 1 == 0)).all())
 
     def has_clocks(self, place: int) -> bool:
         return self.mostly(place, times.is_clock)
@@ -266,8 +291,10 @@ class Table:
             return
         if len(candidates) > 1:
             titles = " and ".join(f"'{self.header[place]}'" for place in candidates)
-            raise WearlabError(
-                f"The columns {titles} could each give the {role}. Choose one with {option or '--' + role}."
+            others = [self.name(place) for place in candidates[1:]]
+            raise Question(
+                f"The columns {titles} could each give the {role}. Choose one with {option or '--' + role}.",
+                **({"ignore": others} if option else {role: self.name(candidates[0])}),
             )
         if candidates:
             self.places[role] = candidates[0]
@@ -275,9 +302,7 @@ class Table:
     def machines(self) -> list[str]:
         if "machine" not in self.places:
             return ["1"] * len(self.lines)
-        machines = [
-            unicodedata.normalize("NFKC", text).casefold() for text in self.texts(self.places["machine"])
-        ]
+        machines = list(map(plain_machine, self.texts(self.places["machine"])))
         if "" in machines:
             raise WearlabError(
                 f"Line {self.lines[machines.index('')]}: the machine is not named. Fill in every row."
@@ -286,16 +311,23 @@ class Table:
 
     def groups(self) -> list[str]:
         """Each row's group under --by, in the spelling that comes first in the file."""
-        columns = []
-        for place in self.by:
-            words, texts = self.words(place), self.texts(place)
-            spellings = dict(zip(reversed(words), reversed(texts), strict=True))
-            columns.append([spellings[word] for word in words])
+        columns = [list(map(self.spellings(place).__getitem__, self.words(place))) for place in self.by]
         return [", ".join(values) for values in zip(*columns, strict=True)] or [""] * len(self.lines)
 
     def histories(self) -> list[tuple[str, str]]:
         """In a log, each machine has one for each group."""
         return list(zip(self.machines(), self.groups(), strict=True))
+
+    def apart(self, place: int) -> dict[str, str]:
+        """The option for a column that names groups."""
+        if self.options.is_one_fit:
+            return {"where": self.name(place, Counter(self.texts(place)).most_common(1)[0][:1])}
+        return {"by": self.name(place)}
+
+    def fit_apart(self, place: int) -> str:
+        """The same for a command line."""
+        ((option, value),) = self.apart(place).items()
+        return f"--{option} {quoted(value)}"
 
     def refuse_rows(self, wrong: Any, problem: str) -> None:
         if np.any(wrong):
@@ -303,10 +335,6 @@ class Table:
 
     def summary(self) -> tuple[dict[str, str], list[str]]:
         """The title of each role's column, and the titles of the others."""
-        if self.options.unit and not self.unit:
-            raise WearlabError(
-                "--unit is for dates and hh:mm:ss. Plain numbers keep their own unit; leave it out."
-            )
         used = {role: self.header[place] for role, place in self.places.items()}
         by = {"group": ", ".join(self.header[place] for place in self.by)} if self.by else {}
         unused = [self.header[place] for place in self.unused() if place not in self.filtered]

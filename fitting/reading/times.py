@@ -1,27 +1,26 @@
 """Dates, and durations that are written as clocks."""
 
+import calendar
 import re
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import cache
 
 import numpy as np
+from dateutil import parser
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
+from wearlab.core.units import DAY, SECONDS
 from wearlab.fitting.reading.cells import Cell, Column, is_missing, is_number, is_open, text_of
 
-DAY = 86_400.0
-SECONDS = {  # in each unit; a month is a twelfth of a year
-    "seconds": 1.0,
-    "minutes": 60.0,
-    "hours": 3600.0,
-    "days": DAY,
-    "weeks": 7 * DAY,
-    "months": 365.25 / 12 * DAY,
-    "years": 365.25 * DAY,
-}
 SERIAL_ZERO = datetime(1899, 12, 30)  # from which spreadsheets count their days, unless a workbook says 1904
 SERIAL_DAYS = (18_264, 73_051)  # the years 1950 to 2099
+LAST_SERIAL = 2_958_465  # 31 December 9999
+NO_END = 2099  # a date from this year on is a database's way to leave an end open
+_FIRST_YEAR = 1969  # of the century in which two-digit years lie, unless the file shows another
 
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?: ?([AaPp])\.?[Mm]\.?)?")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -29,7 +28,16 @@ _ZONE = r"(?: ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?))?"
 _TIME_OF_DAY = rf"(?:[ T,]+\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?{_ZONE})?"
 _YEAR_FIRST = re.compile(rf"\d{{4}}([-/.])\d\d?\1\d\d?{_TIME_OF_DAY}")
 IN_FIGURES = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(\d{{4}}|\d\d?){_TIME_OF_DAY}")  # in any order
-_WORDED = re.compile(rf"(?:\d\d?\.?[- ]?{_MONTH}|{_MONTH} \d\d?,?)[- ]?(?:\d{{4}}|\d\d){_TIME_OF_DAY}", re.I)
+_WORDED = re.compile(
+    rf"(?:\d\d?\.?[- ]?{_MONTH}[- ]?|{_MONTH} \d\d?(?:,? |,|-))(?:\d{{4}}|\d\d){_TIME_OF_DAY}", re.I
+)
+_FULL_YEAR, _MONTH_NUMBER = r"(?:1[89]|2[01])\d\d", r"(?:0?[1-9]|1[0-2])"
+YEAR = re.compile(rf"{_FULL_YEAR}|9999")
+BARE_MONTH = re.compile(
+    rf"{_MONTH}[-/ ]?(?:{_FULL_YEAR}|'?\d\d)|{_FULL_YEAR}[-/ ](?:{_MONTH}|{_MONTH_NUMBER})|"
+    rf"{_MONTH_NUMBER}[-/]{_FULL_YEAR}",
+    re.I,
+)
 _COMPACT = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d")
 
 
@@ -51,7 +59,8 @@ def is_date(cell: Cell, compact: bool = False) -> bool:
     if (found := IN_FIGURES.fullmatch(text)) and len(found[4]) == 1 and len(found[1]) == 1:
         return False  # it has no year: a version, or a chapter
     return any(
-        pattern.fullmatch(text) for pattern in (_YEAR_FIRST, IN_FIGURES, _WORDED, *[_COMPACT] * compact)
+        pattern.fullmatch(text)
+        for pattern in (_YEAR_FIRST, IN_FIGURES, _WORDED, BARE_MONTH, *[_COMPACT] * compact)
     )
 
 
@@ -76,59 +85,121 @@ def clock_seconds(cells: Column, column: str) -> Floats:
     return np.array(seconds)
 
 
-def instant(text: str, order: str) -> datetime:
-    """`order` is that of a date whose year does not stand out. It raises `ValueError` if that cannot be."""
-    from dateutil import parser
+def vagueness(cell: Cell) -> float:
+    """The seconds from the middle of a bare year or month to its end; zero for a whole date."""
+    text = text_of(cell)
+    return (
+        SECONDS["years"] / 2
+        if YEAR.fullmatch(text)
+        else SECONDS["months"] / 2 * bool(BARE_MONTH.fullmatch(text))
+    )
 
+
+class _Century(parser.parserinfo):  # type: ignore[misc]
+    """Where dateutil would put a two-digit year near today's."""
+
+    def __init__(self, first_year: int) -> None:
+        super().__init__()
+        self._first = first_year
+
+    def convertyear(self, year: int, century_specified: bool = False) -> int:
+        return year if year >= 100 or century_specified else self._first + (year - self._first) % 100
+
+
+_century = cache(_Century)
+
+
+def instant(text: str, order: str, first_year: int = _FIRST_YEAR) -> datetime:
+    """`order` is that of a date whose year does not stand out. It raises `ValueError` if that cannot be."""
+    century, any_day = _century(first_year), datetime(2000, 1, 1)
+    if YEAR.fullmatch(text):
+        # Within a day of 2 July, and such that two bare years are a whole number of years apart.
+        return moment_at(min(int(text) - 1970 + 0.5, 8000) * SECONDS["years"])
+    if BARE_MONTH.fullmatch(text):
+        with_day = re.sub(r"^([A-Za-z]+)\W*", r"\1 1 ", text)  # or else Jan-24 would be a day
+        begins: datetime = parser.parse(with_day, century, default=any_day)
+        return begins + timedelta(days=calendar.monthrange(begins.year, begins.month)[1] / 2)
     if found := IN_FIGURES.fullmatch(text):
         first, second, last = (int(found[place]) for place in (1, 3, 4))
         day, month = {"day-first": (first, second), "year-first": (last, second)}.get(order, (second, first))
         year = found[1] if order == "year-first" else found[4]
         if len(year) == 1 or not (1 <= month <= 12 and 1 <= day <= 31):
             raise ValueError(text)
-        year_in_full = parser.parserinfo().convertyear(int(year), century_specified=len(year) == 4)
+        year_in_full = century.convertyear(int(year), century_specified=len(year) == 4)
         text = f"{year_in_full:04}-{month:02}-{day:02}{text[found.end(4) :]}"
     with suppress(ValueError):
         return datetime.fromisoformat(text)
     is_worded = bool(_WORDED.fullmatch(text))
     year_first = not is_worded or order == "year-first"
-    parsed: datetime = parser.parse(text, yearfirst=year_first, dayfirst=not year_first)
+    parsed: datetime = parser.parse(
+        text, century, default=any_day, yearfirst=year_first, dayfirst=not year_first
+    )
     if _YEAR_FIRST.fullmatch(text) and parsed.month != int(re.split(r"\D", text)[1]):
         raise ValueError(text)  # which the parser has quietly read the other way
     return parsed
 
 
-def _instant_of(cell: Cell, order: str, serial_zero: datetime | None) -> datetime:
-    text = text_of(cell)
-    if is_date(cell, compact=True):
-        return instant(text, order)
-    if serial_zero is None or not is_number(cell):
-        raise ValueError(text)
-    days = cell if isinstance(cell, float) else float(cell.replace(",", "."))
-    return serial_zero + timedelta(seconds=round(days * DAY))
+def first_year_of(texts: Iterable[str], order: str) -> tuple[int, int]:
+    """Of the century that keeps two-digit years closest to all others; and the years that they span."""
+    dates = {text: bool(re.search(r"\d{4}", text.partition(":")[0])) for text in set(texts)}
+    if all(has_century or not is_date(text) for text, has_century in dates.items()):
+        return _FIRST_YEAR, 0
+    years: dict[bool, set[int]] = {True: set(), False: set()}
+    for text in filter(is_date, dates):
+        with suppress(ValueError, OverflowError):
+            years[dates[text]].add(instant(text, order).year)
+    known = [year for year in years[True] if year < NO_END]
+
+    def span(first: int) -> int:
+        return int(np.ptp([*known, *(first + (year - first) % 100 for year in years[False])] or [0]))
+
+    first = min(sorted(range(1900, 2001), key=lambda first: abs(first - _FIRST_YEAR)), key=span)
+    return first, span(first)
 
 
-def date_seconds(cells: Column, place: str, order: str, serial_zero: datetime | None = None) -> Floats:
-    """Since 1970, in UTC where a zone is given; NaN for an empty cell. `place` names the column or option.
+@dataclass(frozen=True)
+class Calendar:
+    """How a file's dates are written. With a `serial_zero`, a number is a spreadsheet's count of days."""
 
-    With a `serial_zero`, a number is a spreadsheet's count of days.
-    """
-    seconds, zoned = {}, {}
-    for line, cell in cells:
-        where = f"Line {line}, {place}" if line else place
-        if cell in seconds or is_open(cell) or is_missing(cell):
-            continue
-        try:
-            found = _instant_of(cell, order, serial_zero)
-        except (ValueError, OverflowError):
-            mend = "; or for a spreadsheet's day numbers, give --dates serial" * is_number(cell)
+    order: str
+    first_year: int = _FIRST_YEAR
+    serial_zero: datetime | None = None
+
+    def _instant_of(self, cell: Cell) -> datetime:
+        text = text_of(cell)
+        if is_date(cell, compact=True) or YEAR.fullmatch(text):
+            return instant(text, self.order, self.first_year)
+        if self.serial_zero is None or not is_number(cell):
+            raise ValueError(text)
+        days = cell if isinstance(cell, float) else float(cell.replace(",", "."))
+        return self.serial_zero + timedelta(seconds=round(days * DAY))
+
+    def seconds(self, cells: Column, place: str) -> Floats:
+        """Since 1970, in UTC where a zone is given; NaN for an empty cell. `place` names the column."""
+        seconds, zoned = {}, {}
+        for line, cell in cells:
+            where = f"Line {line}, {place}" if line else place
+            if cell in seconds or is_open(cell) or is_missing(cell):
+                continue
+            try:
+                found = self._instant_of(cell)
+            except (ValueError, OverflowError):
+                mend = "; or for a spreadsheet's day numbers, give --dates serial" * is_number(cell)
+                raise WearlabError(
+                    f"{where}: '{text_of(cell)[:40]}' is not a date. Write it as 2031-01-24{mend}."
+                ) from None
+            zoned[found.tzinfo is not None] = line
+            seconds[cell] = found.replace(tzinfo=found.tzinfo or UTC).timestamp()
+        if len(zoned) > 1:
             raise WearlabError(
-                f"{where}: '{text_of(cell)[:40]}' is not a date. Write it as 2031-01-24{mend}."
-            ) from None
-        zoned[found.tzinfo is not None] = line
-        seconds[cell] = found.replace(tzinfo=found.tzinfo or UTC).timestamp()
-    if len(zoned) > 1:
-        raise WearlabError(
-            f"Line {zoned[True]} has a time zone, and line {zoned[False]} none. Write both alike."
-        )
-    return np.array([seconds.get(cell, np.nan) for _, cell in cells])
+                f"Line {zoned[True]} has a time zone, and line {zoned[False]} none. Write both alike."
+            )
+        return np.array([seconds.get(cell, np.nan) for _, cell in cells])
+
+
+def moment_at(seconds: float) -> datetime:
+    return datetime(1970, 1, 1) + timedelta(seconds=round(seconds))
+
+
+def date_text(seconds: float) -> str:
+    return moment_at(seconds).isoformat(" ").removesuffix(" 00:00:00")

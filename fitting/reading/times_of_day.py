@@ -1,11 +1,11 @@
 """Clock times that say when, and not for how long. Such a time is never a life."""
 
-from datetime import date
-
 import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
+from wearlab.core.units import DAY
+from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import cells, names, quantities, times
 from wearlab.fitting.reading.table import Table
 
@@ -28,7 +28,7 @@ def _is_within_day(table: Table, place: int) -> bool:
     if not table.has_clocks(place):
         return False
     clocks = [(0, cell) for cell in set(table.texts(place)) if times.is_clock(cell)]
-    return bool(times.clock_seconds(clocks, "").max() <= times.DAY)
+    return bool(times.clock_seconds(clocks, "").max() <= DAY)
 
 
 def _may_be_one(table: Table, place: int) -> bool:
@@ -74,14 +74,15 @@ def refuse_as_life(table: Table) -> None:
     table.notes.append(f"'{table.header[place]}' is taken as a duration, though it looks like a time of day.")
 
 
-def ask_about_today(table: Table, place: int) -> None:
-    """pandas puts a bare clock time on today's date, if it is given no format."""
-    today = date.today().isoformat()
-    if "time" not in table.given and all(text.startswith(f"{today} ") for text in table.texts(place)):
-        raise WearlabError(
-            f"Every time in '{table.header[place]}' is on today's date, where pandas puts a bare clock time. "
-            f"If they are durations, read them with pandas.to_timedelta. If they are events, give --time "
-            f"{table.title(place)}."
+def ask_about_one_day(table: Table, place: int) -> None:
+    """pandas puts a bare clock time on the day on which it runs, if it is given no format."""
+    days = {text.partition(" ")[0] if ":" in text else "" for text in map(cells.text_of, table.sample(place))}
+    if "time" not in table.given and len(days) == 1 and "" not in days:
+        raise Question(
+            f"Every time in '{table.header[place]}' is on one day, as where pandas has read bare clock "
+            "times. If they are durations, read them with pandas.to_timedelta. If they are events, give "
+            f"--time {table.title(place)}.",
+            time=table.name(place),
         )
 
 
@@ -98,10 +99,12 @@ def ask_about_spans(table: Table) -> None:
     doubtful = [table.title(place) for place in pair if place not in certain]
     otherwise = f" If {doubtful[-1]} is a duration, give --time {doubtful[-1]}." if doubtful else ""
     gaps = " For the lives between the stops, add --gaps instead." * bool(table.free(table.has_dates))
-    raise WearlabError(
+    raise Question(
         f"The columns '{table.header[first]}' and '{table.header[last]}' look like times of day. To fit the "
         f"time from one to the other, give --start {table.title(first)} --end {table.title(last)}, and for "
-        f"stops add --key repair_time.{gaps}{otherwise}"
+        f"stops add --key repair_time.{gaps}{otherwise}",
+        start=table.name(first),
+        end=table.name(last),
     )
 
 
@@ -142,17 +145,17 @@ def _after(table: Table, start: Floats, clock: Floats) -> Floats:
     """The first time, from each start on, at which the clock shows this."""
     if any(map(times.has_zone, table.sample(table.places["start"]))):
         raise WearlabError("The start has a time zone, and the end no date. Write both alike.")
-    if overnight := int((clock < start % times.DAY).sum()):
+    if overnight := int((clock < start % DAY).sum()):
         rows = "1 row ends" if overnight == 1 else f"{overnight:,} rows end"
         table.notes.append(
             f"{rows} past midnight. Without a date of its own, an end is within a day of its start."
         )
-    length = clock - start % times.DAY
-    return np.asarray(start + length + times.DAY * (length < 0))
+    length = clock - start % DAY
+    return np.asarray(start + length + DAY * (length < 0))
 
 
 def ends(table: Table) -> dict[str, Floats]:
-    """Each row's start and end, from dates, clock times or both, in the unit; and --until."""
+    """Each row's start and end, from dates, clock times or both, in the unit; and the options' dates."""
     _find_other_halves(table)
     has_clock = {role: table.has_clocks(table.places[role]) for role in _ENDS}
     dated = {role: f"{role} date" if has_clock[role] else role for role in _ENDS}
@@ -160,11 +163,12 @@ def ends(table: Table) -> dict[str, Floats]:
     if dated["start"] not in table.places and (table.options.gaps or dated["end"] in table.places):
         raise WearlabError("The start is a time of day, but its date is needed too. Add a column of dates.")
     dates = quantities.date_seconds(table, *(each for each in dated.values() if each in table.places))
-    seconds = {"until": dates["until"]} if "until" in dates else {}
+    seconds = {name: dates[name] for name in quantities.MOMENTS if name in dates}
     for role in _ENDS:
         clock = _clock_seconds(table, clocked[role]) if clocked[role] in table.places else 0.0
         seconds[role] = dates.get(dated[role], np.zeros(len(table.lines))) + clock
     if dated["end"] not in table.places and _is_within_day(table, table.places["end"]):
         seconds["end"] = _after(table, seconds["start"], seconds["end"])
-    unit = "hours" if any(has_clock.values()) else "days"
+    are_years = table.years >= {table.places[role] for role in _ENDS}
+    unit = "hours" if any(has_clock.values()) else "years" if are_years else "days"
     return {role: quantities.in_unit(table, values, unit) for role, values in seconds.items()}

@@ -4,13 +4,15 @@ import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
+from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import names
 from wearlab.fitting.reading.table import Table
 
 _LEFT = {"left", "l", "left truncated", "left truncation", "1", "yes", "y", "true"}
 _RIGHT = {"right", "r", "right truncated", "right truncation", "interval", "both", "double"}
-_NONE = {"", "-", "none", "no", "n", "0", "false", "na", "n a", "untruncated", "not truncated"}
+_NONE = {"", "-", "none", "no", "n", "0", "false", "na", "n a", "exact", "untruncated", "not truncated"}
 _RIGHT_TITLES = ("tr", "trunc_right")
+_ADD_SURVIVORS = "Add the units that had not failed, as survivors, and remove the column."
 _CANNOT = (
     "right truncation, under which a unit is on record only if it failed by some age. wearlab does not fit "
     "that, and to leave it out would make lives look shorter."
@@ -33,20 +35,18 @@ def _refuse_right(table: Table, place: int) -> None:
         others = sorted(
             {text for text, word in zip(table.texts(place), words, strict=True) if word not in _RIGHT}
         )
-        mend = f"Keep the other rows with --where {table.title(place, '=' + ','.join(others))}."
-        raise WearlabError(
+        mend = f"Keep the other rows with --where {table.title(place, others)}."
+        raise Question(
             f"Line {right[0]}, column '{table.header[place]}': this is {_CANNOT} "
-            f"{mend if others else 'Add the units that had not failed, as survivors, and remove the column.'}"
+            f"{mend if others else _ADD_SURVIVORS}",
+            where=table.name(place, others) if others else None,
         )
 
 
 def find(table: Table) -> None:
     """Before the flags, since "left" and "right" are also kinds of censoring."""
     for place in table.free(lambda place: _is_right_bound(table, place)):
-        raise WearlabError(
-            f"The column '{table.header[place]}' gives {_CANNOT} Add the units that had not failed, as "
-            "survivors, and remove the column."
-        )
+        raise WearlabError(f"The column '{table.header[place]}' gives {_CANNOT} {_ADD_SURVIVORS}")
     for place in table.free(lambda place: _is_kind(table, place))[:1]:
         _refuse_right(table, place)
         table.places["truncation"] = place
@@ -70,6 +70,6 @@ def entries(table: Table, entry: Floats, time: Floats) -> Floats:
     if table.hints_at("truncation")(table.places["entry"]) and (entry >= time).all() and (entry > time).any():
         raise WearlabError(
             f"The column '{table.header[table.places['entry']]}' is never below the time, so it gives "
-            f"{_CANNOT} Add the units that had not failed, as survivors, and remove the column."
+            f"{_CANNOT} {_ADD_SURVIVORS}"
         )
     return entry

@@ -7,8 +7,9 @@ from scipy import stats
 
 import wearlab
 from wearlab.fitting.likelihoods.survival import kaplan_meier
+from wearlab.fitting.options import Options
 from wearlab.fitting.reading.records import read_spells
-from wearlab.fitting.reading.table import Options, Table
+from wearlab.fitting.reading.table import Table
 from wearlab.sim.processes import start_process
 
 FAILURES = [54, 187, 216, 240, 244, 335, 361, 373, 375, 386]
@@ -96,10 +97,8 @@ def test_a_law_that_cannot_fit_does_not_stop_the_others():
 @pytest.mark.parametrize("efficiency", [0, 0.4, 1])
 @pytest.mark.slow
 def test_simulated_records_give_back_the_scenario(efficiency):
-    plant, events = (
-        wearlab.load("repair-replace", repair_efficiency=efficiency, max_failures=6, max_age=1e5),
-        [],
-    )
+    plant = wearlab.load("repair-replace", repair_efficiency=efficiency, max_failures=6, max_age=1e5)
+    events = []
     process = start_process(plant, np.random.SeedSequence(0), events.append)
     for _ in range(1000):
         process.step(0)

@@ -9,8 +9,9 @@ from support import cli, cli_json
 import wearlab
 from wearlab.fitting import groups
 from wearlab.fitting.likelihoods import log_rank
+from wearlab.fitting.options import Options
 from wearlab.fitting.reading.records import read_spells
-from wearlab.fitting.reading.table import Options, Table
+from wearlab.fitting.reading.table import Table
 
 
 def stressed(seed=0, size=15, scales=(900, 400, 150)):
@@ -20,9 +21,13 @@ def stressed(seed=0, size=15, scales=(900, 400, 150)):
     return pd.DataFrame({**columns, "Temp (C)": np.repeat([80, 100, 120][: len(scales)], size)})
 
 
-def notes(records, **options):
+def asked(records, **options):
     table = Table(records, Options(**options))
-    return groups.notes_on_unused(table, read_spells(table))
+    try:
+        groups.ask_about_unused(table, read_spells(table))
+    except wearlab.WearlabError as question:
+        return [str(question)]
+    return []
 
 
 def weibull(fitted):
@@ -82,13 +87,13 @@ def test_the_log_rank_test_matches_scipy():
 
 def test_columns_that_split_the_lives_are_named():
     rng, records = np.random.default_rng(1), stressed()
-    assert "'Temp (C)'" in notes(records)[0] and "--by 'Temp (C)'" in notes(records)[0]
-    assert notes(records, by=("temp",)) == notes(records, where=("temp=80",)) == []
+    assert "'Temp (C)'" in asked(records)[0] and "--by 'Temp (C)'" in asked(records)[0]
+    assert asked(records, by=("temp",)) == asked(records, where=("temp=80",)) == []
     load = rng.uniform(1, 3, 60)
-    assert "bands" in notes(pd.DataFrame({"hours": 500 * rng.weibull(2, 60) / load**2, "load": load}))[0]
+    assert "bands" in asked(pd.DataFrame({"hours": 500 * rng.weibull(2, 60) / load**2, "load": load}))[0]
     crossing = pd.DataFrame({"hours": rng.weibull(np.repeat([0.9, 5], 40)), "lot": np.repeat(["a", "b"], 40)})
     inspected = records.assign(lower=records.hours // 100 * 100, upper=records.hours // 100 * 100 + 100)
-    assert notes(crossing) and notes(inspected.drop(columns=["hours", "failed"]))
+    assert asked(crossing) and asked(inspected.drop(columns=["hours", "failed"]))
 
 
 @pytest.mark.parametrize(("size", "count"), [(12, 2), (40, 4), (60, 12)])
@@ -99,4 +104,4 @@ def test_a_column_that_means_nothing_is_seldom_named(size, count):
         pd.DataFrame({"hours": rng.lognormal(5, 1, size), "lot": rng.integers(count, size=size)})
         for _ in range(300)
     )
-    assert sum(bool(notes(each)) for each in tables) <= 11
+    assert sum(bool(asked(each)) for each in tables) <= 11

@@ -10,7 +10,7 @@ import pytest
 from openpyxl.utils.datetime import MAC_EPOCH
 
 import wearlab
-from wearlab.fitting.likelihoods import laws
+from wearlab.fitting.likelihoods import laws, misfit
 
 FIRST_DAY = pd.Timestamp("2021-03-04")
 
@@ -18,6 +18,7 @@ FIRST_DAY = pd.Timestamp("2021-03-04")
 @pytest.fixture(autouse=True)
 def one_law(monkeypatch):
     monkeypatch.setattr(laws, "USUAL", ("exponential",))
+    monkeypatch.setattr(misfit, "LEAST_FAILURES", np.inf)
 
 
 @pytest.fixture
@@ -44,7 +45,8 @@ def dated(log, form="%Y-%m-%d"):
 
 
 def lives_of(fitted):
-    return pytest.approx(sorted(fitted.lives.time))
+    """Those that are over."""
+    return pytest.approx(sorted(fitted.lives.time[fitted.lives.line.notna()]))
 
 
 def offered(fit, records, sentence, **options):
@@ -118,9 +120,9 @@ def test_spreadsheet_day_numbers(fit):
             **offered(fit, log.rename(columns={"Tag": "wann"}), "If so"),
         )
     )
-    spans = "Installed,Removed\n45000,45030\n45010,45052.5\n45040,"
+    spans = "Installed,Removed\n45000,45030\n45010,45042.5\n45040,"
     found = fit(spans, **offered(fit, spans, "If so"), until="2023-05-01")  # which is day 45,047
-    assert found.lives[["time", "failed"]].to_numpy().tolist() == [[30, True], [42.5, True], [7, False]]
+    assert found.lives[["time", "failed"]].to_numpy().tolist() == [[30, True], [32.5, True], [7, False]]
 
 
 @pytest.mark.parametrize("title", ["Odometer", "hours", "SMU reading"])
@@ -208,7 +210,7 @@ def test_bare_times_from_pandas(fit):
     parsed = pd.DataFrame({"time": pd.to_datetime(typed, format="%H:%M:%S")})
     for fitted in (wearlab.fit(parsed), wearlab.fit(parsed.time.dt.time), fit(parsed)):
         assert fitted.lives.time.tolist() == [0.5, 2.25, 23] and "1 row has no time" in str(fitted.notes)
-    today = pd.DataFrame({"time": pd.Timestamp.today().normalize() + pd.to_timedelta(typed.dropna())})
+    today = pd.DataFrame({"time": FIRST_DAY + pd.to_timedelta(typed.dropna())})
     with pytest.raises(wearlab.WearlabError, match="to_timedelta"):
         wearlab.fit(today)
 
@@ -248,7 +250,8 @@ def test_missing_times_are_counted(fit):
 
 def test_two_tickets_are_one_event(fit):
     fitted = fit(
-        "id,date,failed\na,2024-01-01,1\na,2024-01-09,0\nb,2024-01-09,1\na,2024-01-09,1\na,2024-01-20,0"
+        "id,date,failed\na,2024-01-01,1\na,2024-01-09,0\nb,2024-01-09,1\na,2024-01-09,1\na,2024-01-20,0",
+        until="none",
     )
     assert fitted.lives[["time", "failed"]].to_numpy().tolist() == [[8, True], [11, False]]
     assert "1 row is at the same time" in fitted.notes[-2] and "one event, as on line 4" in fitted.notes[-1]
@@ -298,7 +301,7 @@ def test_what_was_read_is_shown(fit):
     fitted = fit("id,date,note\np<1>,2024-01-01,x\np<1>,2024-01-09,y", until="2024-01-12", ignore="note")
     assert fitted._reading.first_lives()[1] == [
         ["8", "failed", "2 to 3", "p<1> | 2024-01-01  to  p<1> | 2024-01-09"],
-        ["3", "censored", "3 to --until", "p<1> | 2024-01-09  to  --until"],
+        ["3", "censored", "3 to the end", "p<1> | 2024-01-09  to  the end"],
     ]
     assert "Lives range from 3 to 8 days" in fitted._repr_html_() and "p<1>" not in fitted._repr_html_()
     assert fitted.lives.from_line.tolist() == [2, 3] and fitted.lives.line.isna().tolist() == [False, True]

@@ -13,11 +13,24 @@ from scipy import optimize, stats
 
 import wearlab
 from wearlab.fitting.likelihoods.survival import kaplan_meier, turnbull
+from wearlab.fitting.options import Options
 from wearlab.fitting.reading.records import read_spells
-from wearlab.fitting.reading.table import Options, Table
+from wearlab.fitting.reading.table import Table
 
 HOURS, FAILED = [412, 1655, 238, 871, 900, 530, 1900, 764, 333, 1210], [1, 0, 1, 1, 0, 1, 0, 1, 1, 0]
-COLUMNS = {"time", "failed", "censored", "entry", "count", "lower", "upper", "start", "end", "machine"}
+COLUMNS = {
+    "time",
+    "failed",
+    "censored",
+    "entry",
+    "count",
+    "lower",
+    "upper",
+    "start",
+    "end",
+    "machine",
+    "renewed",
+}
 
 
 @pytest.fixture
@@ -143,7 +156,7 @@ def test_a_dated_log_gives_the_gaps_of_each_machine(read, form):
     text = "when,machineID\n" + "".join(
         f"{when:{form}},{name}\n" for when, name in sorted(events, reverse=True)
     )
-    assert sorted(read(text).time * 24) == pytest.approx([1500, 1500, 1600])
+    assert sorted(read(text).time * 24) == pytest.approx([1006, 1500, 1500, 1600])
     spells = read(text, unit="hours", until="2031-05-11 00:00")
     assert sorted(spells.time[~spells.failed]) == pytest.approx([114, 1120])
 
@@ -155,7 +168,7 @@ def test_other_dated_logs(read):
     lives = read("Installed,Removed\n2031-01-01,2031-01-31\n2031-02-01,", until="2031-02-11")
     assert (lives.time.tolist(), lives.failed.tolist()) == ([30, 10], [1, 0])
     log = "Date,Time,Asset,Work\n02/01/2031,06:00,a,CM\n03/02/2031,18:00,a,PM\n04/02/2031,06:00,a,CM"
-    spells = read(log, dates="day-first", failed="Work=CM")
+    spells = read(log, dates="day-first", failed="Work=CM", renewed="Work=PM")
     assert (spells.time.tolist(), spells.failed.tolist()) == ([32.5, 0.5], [0, 1])
     assert read("pump,time\na,5\na,9\nb,4\nb,7", machine="pump").time.tolist() == [5, 4, 4, 3]
 
