@@ -87,6 +87,11 @@ class Copies(ABC):
         for plant, places in self._by_plant(which):
             self._write(which[places], states.state_at(plant, wanted[places], rng))
 
+    def start_at(self, observation: Floats, rng: np.random.Generator) -> None:
+        """Put all copies at exactly this observation, even between two decisions."""
+        observations = np.tile(observation, (self.size, 1))
+        self._write(np.arange(self.size), states.state_at(self.plants[0], observations, rng, is_exact=True))
+
     def draw_future(self, which: Ints, rng: np.random.Generator) -> None:
         """Keep what has happened so far, and let nothing that is to come depend on the old streams."""
         self.reseed(which, int(rng.integers(SEEDS)))

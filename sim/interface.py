@@ -31,6 +31,7 @@ class States:
         future_reads: The attributes that `future` needs.
         unbounded: The fields that may lie beyond the end of their axis.
         usually_zero: Those that a user need not give, when asking what to do now.
+        past_only_rounds: Whether `past` just moves to the nearest decision, which the kernel can do without.
     """
 
     past: StateDraw | None = None
@@ -38,6 +39,7 @@ class States:
     future_reads: tuple[str, ...] = ()
     unbounded: tuple[str, ...] = ()
     usually_zero: tuple[str, ...] = ()
+    past_only_rounds: bool = False
 
 
 PROCESSES: Registry[type[Process[Any]]] = Registry("SimPy process")

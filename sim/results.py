@@ -110,8 +110,8 @@ def span_summary(run: Simulation) -> dict[str, dict[str, float]]:
     return {name: percentiles(values) for name, values in (run._totals or {}).items()}
 
 
-def span_costs(run: Simulation) -> Floats | None:
-    return (run._totals or {}).get("cost")
+def span_totals(run: Simulation) -> dict[str, Floats]:
+    return run._totals or {}
 
 
 def is_reliable(run: Simulation) -> bool:

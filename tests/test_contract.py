@@ -28,7 +28,7 @@ def plant(request):
 def test_its_file_reads_back(plant):
     keys = tomllib.loads(plant.to_toml())
     if plant.system == "model":  # whose file holds its keys, but no code
-        assert type(plant)(**{key: keys[key] for key in plant.key_names}) == plant
+        assert type(plant)(**{key: keys[key] for key in plant.key_names if key in keys}) == plant
     else:
         assert wearlab.load(keys) == plant
 

@@ -99,6 +99,9 @@ def test_links_and_paths_lead_somewhere():
 @pytest.mark.parametrize(("system", "preset"), SHIPPED.items())
 def test_each_key_and_field_is_documented(system, preset):
     plant, text = wearlab.load(preset), (ROOT / f"docs/systems/{system}.md").read_text(encoding="utf-8")
+    text += (
+        (ROOT / "docs/scenarios.md").read_text(encoding="utf-8").partition("## Labels")[2].partition("##")[0]
+    )
     assert [key for key in (*plant.key_names, *plant.grid.fields) if f"`{key}`" not in text] == []
 
 

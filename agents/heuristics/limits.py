@@ -7,7 +7,8 @@ import numpy as np
 
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.rules import Rule, limits_text, rounded
-from wearlab.systems.scenario import Scenario
+from wearlab.core.units import with_unit
+from wearlab.systems.scenario import Scenario, unit_label
 
 
 def by_limits(plant: Scenario, values: Iterable[float], sentence: str, size: int) -> Policy:
@@ -29,5 +30,9 @@ def at_limit(plant: Scenario, limit: float) -> Policy:
     action = plant.space.actions[form.stop]
     if limit == math.inf:
         return by_limits(plant, [limit], f"Never {action} by choice.", 0)
-    field = f"{form.field}, {form.meaning}," if form.meaning else form.field
-    return by_limits(plant, [limit], f"{action.capitalize()} when {field} is {rounded(limit)} or more.", 1)
+    field, amount = f"{form.field}, {form.meaning}," if form.meaning else form.field, rounded(limit)
+    if form.field == "age" and (unit := unit_label(plant, "time_unit")):
+        amount = with_unit(amount, unit)
+        if not form.meaning:
+            return by_limits(plant, [limit], f"{action.capitalize()} at {amount}.", 1)
+    return by_limits(plant, [limit], f"{action.capitalize()} when {field} is {amount} or more.", 1)

@@ -39,7 +39,7 @@ class ReplacementModel(Model):
         self.duration[len(kept) : size] = self.duration[-1]  # no action leads there, but it needs a length
         costs = unit.failure_cost * self._failures + unit.preventive_cost * (posts == size)
         self.cost = costs[self.post_state]
-        self._best_age = unit.best_age
+        self._unit = unit
 
     @property
     def prefers_elimination(self) -> bool:
@@ -47,7 +47,7 @@ class ReplacementModel(Model):
         return True
 
     def first_actions(self) -> Ints:
-        return (self.grid.axes[0].points >= self._best_age).astype(np.int16)
+        return self._unit.is_due(self.grid.axes[0].points).astype(np.int16)
 
     def expect(self, values: Floats) -> Floats:
         return np.asarray(self._moves @ values)
@@ -78,8 +78,11 @@ class ReplacementModel(Model):
 
 class ReplacementProblem(DecisionProblem):
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
-        """No unit gets beyond the first age at which it is replaced, so that is given as a limit."""
-        found = super().optimise(method, near)
+        """No unit gets beyond the first age at which it is replaced, so that is given as a limit.
+
+        The model's own first actions are nearer than any policy.
+        """
+        found = super().optimise(method)
         actions = found.actions.copy()
         is_forced = self.model.post_state[:, KEEP] == self.model.post_state[:, REPLACE]
         actions[is_forced] = REPLACE

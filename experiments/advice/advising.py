@@ -19,9 +19,10 @@ from wearlab.core.policies.rules import shown
 from wearlab.core.requirements import Requirement
 from wearlab.exact import constrained
 from wearlab.exact.results import notes_on_search
-from wearlab.experiments.advice import folder, now, wording
+from wearlab.experiments.advice import folder, now, spans, wording
 from wearlab.experiments.advice.choice import Choice, Scored, choose, saving, scored
-from wearlab.experiments.advice.records import Records, read_records
+from wearlab.experiments.advice.extrapolation import beyond_the_records
+from wearlab.experiments.advice.records import Records, with_records
 from wearlab.experiments.advice.result import Advice, Grounds, Spread
 from wearlab.experiments.advice.uncertainty import (
     CURRENT,
@@ -36,17 +37,14 @@ from wearlab.experiments.advice.uncertainty import (
     under_refits,
 )
 from wearlab.experiments.studies.trials import why_not_exact
+from wearlab.fitting.options import Given
+from wearlab.fitting.plausible import fitted_values
+from wearlab.fitting.questions import Command
 from wearlab.sim import statistics
-from wearlab.sim.results import span_costs
-from wearlab.sim.run_lengths import affordable
-from wearlab.sim.simulation import simulate
-from wearlab.sim.spans.totals import Spans, percentiles, read_horizon
-from wearlab.systems.loading import load
+from wearlab.sim.spans.totals import percentiles, read_horizon
 from wearlab.systems.scenario import Scenario
 
 _DISCOUNT_SPANS = 7  # times 1 / rate: by default a discounted span holds all but 0.1% of the cost
-_RUNS = 2000  # of each policy's spans, at most
-_PILOT = 100_000  # decisions, which tell how long a step takes
 _MOST_LOST = 0.95  # the quantile of the loss that is given
 
 
@@ -66,23 +64,6 @@ def _current(
         if policy.rule and each.name == name and each.policy.rule == policy.rule:
             return each
     return scored(plant, name, policy, requirement)
-
-
-def _spans(
-    plant: Scenario, policies: Mapping[str, Scored], horizon: float
-) -> tuple[dict[str, Floats], list[str]]:
-    """A policy under which the plant never settles has no usual span."""
-    found, warnings = {}, []
-    for role, each in policies.items():
-        if each.cost < math.inf:
-            spans = Spans(horizon, _RUNS, is_quick=True)
-            run = simulate(
-                plant, each.policy, decisions=affordable(plant, _PILOT), compare=False, spans=spans
-            )
-            warnings += [text for text in run.warnings if "span" in text]
-            if run.decisions and (costs := span_costs(run)) is not None:
-                found[role] = costs
-    return found, warnings
 
 
 def _noise(recommended: Scored, current: Scored | None, span: float) -> Spread:
@@ -123,7 +104,10 @@ def _spread(
 
 def _warnings(grounds: Grounds) -> list[str]:
     plant, choice, current = grounds.plant, grounds.choice, grounds.current
-    found = [*wording.verdict(grounds), *(text for each in grounds.records for text in each.warnings)]
+    found = [
+        *wording.verdict(grounds),
+        *(text for each in grounds.records for text in (*each.warnings, *each.notes)),
+    ]
     if choice.best:
         found += [*choice.best.warnings, *notes_on_search(choice.best)]
     else:
@@ -131,7 +115,7 @@ def _warnings(grounds: Grounds) -> list[str]:
         found += plant.warnings()
     found += choice.recommended.figures.warnings
     if current and current.cost == math.inf:
-        found.append(f"The cost of the current policy, {current.name}, is unbounded, and so is the saving.")
+        found.append("The cost of the current policy is unbounded, and so is the saving.")
     elif current:
         found += [f"The current policy: {text}" for text in current.figures.warnings if text not in found]
     return found
@@ -151,18 +135,25 @@ def _advice(grounds: Grounds, more_warnings: list[str]) -> Advice:
         saving=saving(current.cost, found.cost, grounds.saving_span) if current else None,
         saving_low=spread.saving[0] if spread.saving else None,
         saving_high=spread.saving[1] if spread.saving else None,
+        saving_from_now=grounds.outlook.saving_from_now,
         loss=spread.loss[0] if spread.loss else None,
         loss_high=spread.loss[1] if spread.loss else None,
-        spans={role: percentiles(costs) for role, costs in grounds.spans.items()},
+        spans={role: percentiles(costs) for role, costs in grounds.outlook.costs.items()},
+        failures=grounds.outlook.failures,
         rules=[
             {"name": each.name, **shown(each.policy.rule), "parameters": each.size}
             | {"cost": each.cost, "gap": each.gap, "meets": each.meets}
             for each in grounds.choice.rules
         ],
-        fits={each.key: each.fit.law for each in grounds.records},
+        fits={each.key: fitted_values(each.fitted)[0] for each in grounds.records},
         now=grounds.now,
-        warnings=list(dict.fromkeys(_warnings(grounds) + more_warnings)),
-        _sentences=[wording.headline(grounds), *wording.recommendation(grounds), *wording.money(grounds)],
+        warnings=list(dict.fromkeys(_warnings(grounds) + grounds.outlook.warnings + more_warnings)),
+        _sentences=[
+            wording.headline(grounds),
+            *wording.recommendation(grounds),
+            *wording.money(grounds),
+            *wording.for_the_analyst(grounds),
+        ],
     )
 
 
@@ -175,9 +166,12 @@ def advise(
     at: Mapping[str, Any] | None,
     out: PathLike | None,
     force: bool = False,
+    options: Given | None = None,
+    command: Command | None = None,
 ) -> tuple[Advice, Grounds]:
-    requirement, records = plant.read_requirement(require), read_records(plant, given_records or {})
-    plant = load(plant, **{each.key: each.fit.law for each in records})
+    """`options` are for reading the records. A question about them ends with the whole `command`."""
+    requirement = plant.read_requirement(require)
+    plant, records = with_records(plant, given_records or {}, options or {}, command)
     rate, has_never = plant.discount_per_time, NEVER in heuristics(plant)
     horizon = (_DISCOUNT_SPANS / rate if rate else 1.0) if horizon is None else read_horizon(horizon)
     span, observation = 1.0 if rate else horizon, now.read_state(plant, at) if at else None
@@ -195,26 +189,27 @@ def advise(
         found = choice.recommended
         before = _current(plant, name, today, choice, requirement) if today else None
         policies = {RECOMMENDED: found} | ({CURRENT: before} if before else {})
-        spans, warnings = _spans(plant, policies, horizon)
-        step = (
-            None
-            if observation is None
-            else now.what_to_do(plant, found.policy, found.cost, observation, requirement)
-        )
-        spread = _noise(found, before, span)
-        if records:
+        if observation is None:
+            outlook, step = spans.usual(plant, policies, horizon), None
+        else:
+            step = now.what_to_do(plant, found.policy, found.cost, observation, requirement)
+            outlook = spans.from_now(plant, policies, horizon, observation, requirement)
+        extrapolated, warnings = beyond_the_records(plant, records, choice), list[str]()
+        spread = Spread() if extrapolated else _noise(found, before, span)
+        if records and not extrapolated:
             asked = {role: each.policy for role, each in policies.items()}
             asked |= (
                 {NEVER: asked[CURRENT] if current == NEVER else heuristic(plant, NEVER)} if has_never else {}
             )
             saved = saving(before.cost, found.cost, span) if before else None
             with progress.stage(0.6):
-                spread, doubts = _spread(
+                spread, warnings = _spread(
                     Question(plant, asked, requirement, bool(choice.best)), records, saved, span
                 )
-            warnings += doubts
     file = folder.save_policy(plant, found.policy, place) if choice.is_optimum else None
-    grounds = Grounds(plant, requirement, choice, file, before, horizon, spans, records, spread, step)
+    grounds = Grounds(
+        plant, requirement, choice, file, before, horizon, outlook, records, extrapolated, spread, step
+    )
     advice = _advice(grounds, warnings)
     if place:
         from wearlab.experiments.reports.advice_page import write_advice_page  # Matplotlib is slow to load

@@ -1,44 +1,84 @@
-"""How often the saving's interval holds the truth: `python -m wearlab.experiments.advice.coverage [SETS]`.
+"""Advice from records against the truth: `python -m wearlab.experiments.advice.coverage [SETS]`.
 
-Each set of records is 30 lives of the preset `replacement`. The true saving of the rule that they lead to is
-from the renewal formula, which in this case has a closed form.
+Each set is 60 lives of one law, and the scenario holds an exponential life in its place. The true cost of the
+advised age is from the renewal formula, with SciPy's own laws.
 """
 
 import math
 import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import integrate, stats
 
+from wearlab.core.arrays import Floats
 from wearlab.experiments.advice.advising import advise
+from wearlab.sim.simulation import cores
 from wearlab.systems.loading import load
 
-_SETS, _LIVES = 200, 30
-_SHAPE, _SCALE, _PREVENTIVE, _FAILURE = 2.5, 1000.0, 1.0, 5.0
+_SETS, _LIVES = 200, 60
+_PREVENTIVE, _FAILURE = 100.0, 1000.0
+_PLACEHOLDER = {"dist": "exponential", "mean": 900}
+_AGES = np.append(0.0, np.geomspace(1e-3, 1e5, 40_001))
+Kinds = list[tuple[float, Any]]  # shares, and frozen laws
+LAWS: dict[str, Kinds] = {
+    "Weibull": [(1.0, stats.weibull_min(2.5, scale=1000))],
+    "lognormal": [(1.0, stats.lognorm(0.5, scale=800))],
+    "bathtub": [(0.2, stats.weibull_min(0.8, scale=60)), (0.8, stats.weibull_min(5, scale=1000))],
+}
 
 
-def true_cost(age: float) -> float:
-    hazard = (age / _SCALE) ** _SHAPE
-    cycle = _SCALE * special.gamma(1 + 1 / _SHAPE) * special.gammainc(1 / _SHAPE, hazard)
-    return float((_FAILURE - (_FAILURE - _PREVENTIVE) * math.exp(-hazard)) / cycle)
+class Trial(NamedTuple):
+    gap: float  # of the advised rule's true cost
+    is_held: bool  # the true saving, by its interval
+    is_loss_held: bool
+    is_mixture: bool
 
 
-def misses(seed: int) -> tuple[bool, bool, bool]:
-    """Whether the truth lies below the interval, or above it; and whether the loss exceeds its bound."""
-    lives = _SCALE * np.random.default_rng(seed).weibull(_SHAPE, _LIVES)
-    advice, _ = advise(load("replacement"), None, None, None, {"time_to_failure": lives}, None, None)
-    assert not (advice.saving_low is None or advice.saving_high is None or advice.loss_high is None)
-    cost = true_cost(
-        math.inf if advice.recommended == "never" else float(advice.recommended.partition(":")[2])
+def true_costs(kinds: Kinds) -> Callable[[Any], Floats]:
+    """Of replacing at each age, which may be infinite."""
+    alive = np.sum([share * law.sf(_AGES) for share, law in kinds], axis=0)
+    costs = (_FAILURE - (_FAILURE - _PREVENTIVE) * alive)[1:] / integrate.cumulative_trapezoid(alive, _AGES)
+    return lambda ages: np.asarray(np.interp(ages, _AGES[1:], costs))
+
+
+def trial(name: str, seed: int) -> Trial:
+    kinds, rng = LAWS[name], np.random.default_rng([seed, list(LAWS).index(name)])
+    counts = rng.multinomial(_LIVES, [share for share, _ in kinds])
+    lives = rng.permutation(
+        np.concatenate([law.ppf(rng.random(count)) for (_, law), count in zip(kinds, counts, strict=True)])
     )
-    saving, least = true_cost(math.inf) - cost, min(map(true_cost, range(1, 2 * int(_SCALE))))
-    return saving < advice.saving_low, saving > advice.saving_high, cost - least > advice.loss_high
+    plant = load(
+        "replacement", time_to_failure=_PLACEHOLDER, preventive_cost=_PREVENTIVE, failure_cost=_FAILURE
+    )
+    advice, _ = advise(plant, None, None, None, {"time_to_failure": lives}, None, None)
+    cost_at = true_costs(kinds)
+    cost = float(
+        cost_at(math.inf if advice.recommended == "never" else float(advice.recommended.partition(":")[2]))
+    )
+    saving, least = float(cost_at(math.inf)) - cost, float(cost_at(_AGES).min())
+    low, high = advice.saving_low, advice.saving_high
+    return Trial(
+        cost / least - 1,
+        low is not None and high is not None and low <= saving <= high,
+        advice.loss_high is not None and cost - least <= advice.loss_high,
+        advice.fits["time_to_failure"]["dist"] == "weibull-mixture",
+    )
 
 
 def report(sets: int = _SETS) -> None:
-    below, above, lost_more = np.sum([misses(seed) for seed in range(sets)], axis=0)
-    print(f"The interval held in {sets - below - above} of {sets}: {below} were below, {above} above.")
-    print(f"The loss was within its bound in {sets - lost_more}.")
+    import loky
+
+    print(
+        "| Lives | Median gap | Saving within its interval | Loss within its bound | Mixture chosen |\n"
+        + "|---" * 5
+        + "|"
+    )
+    for name in LAWS:
+        trials = list(loky.get_reusable_executor(cores()).map(trial, [name] * sets, range(sets)))
+        counts = " | ".join(map(str, np.sum([each[1:] for each in trials], axis=0)))
+        print(f"| {name} | {np.median([each.gap for each in trials]):.1%} | {counts} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -122,19 +122,24 @@ def action_in_words(plant: Scenario, action: Ints) -> str:
     return "; ".join(f"{label}: {names[entry]}" for label, names, entry in entries)
 
 
+def with_room_at(
+    plant: Scenario, policy: Policy, observation: Floats, requirement: Requirement | None, is_optimum: bool
+) -> tuple[Scenario, Policy]:
+    """A plant whose chosen bounds lie well beyond this state, and the policy there."""
+    policy = policy.as_scored if policy.as_scored and policy.space.caps_actions else policy
+    own = bounds_of(plant).widened(policy.space.widened_to).plant if policy.space.widened_to else plant
+    if (wide := widening.for_state(own, observation)) is own:
+        return own, policy
+    return wide, constrained.optimum_under(wide, requirement).policy if is_optimum else bounds_of(
+        wide
+    ).carried(policy)
+
+
 def what_to_do(
     plant: Scenario, policy: Policy, cost: float, observation: Floats, requirement: Requirement | None
 ) -> dict[str, Any]:
     """`extra` is what an action adds to all future costs, if it is taken once in place of the policy's."""
-    policy = policy.as_scored if policy.as_scored and policy.space.caps_actions else policy
-    own = bounds_of(plant).widened(policy.space.widened_to).plant
-    plant = widening.for_state(own, observation)
-    if plant is not own:
-        policy = (
-            bounds_of(plant).carried(policy)
-            if policy.rule
-            else constrained.optimum_under(plant, requirement).policy
-        )
+    plant, policy = with_room_at(plant, policy, observation, requirement, is_optimum=not policy.rule)
     if not is_solved_at(policy.space, observation[None]):
         raise WearlabError(
             f"The plant never reaches the state {plant.grid.in_words(observation)}, so no policy was solved "

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from wearlab.core import notebook
-from wearlab.core.arrays import Floats
 from wearlab.core.policies.policy import Policy
 from wearlab.core.requirements import Requirement
 from wearlab.experiments.advice.choice import Choice, Scored
 from wearlab.experiments.advice.records import Records
+from wearlab.experiments.advice.spans import Outlook
 from wearlab.systems.scenario import Scenario
 
 
@@ -37,8 +37,9 @@ class Grounds:
     file: str | None  # of a recommended optimum
     current: Scored | None
     horizon: float  # of the good and the bad span
-    spans: dict[str, Floats]  # the cost of each, by role
+    outlook: Outlook
     records: list[Records]
+    extrapolated: list[str]  # why no confidence is claimed
     spread: Spread
     now: dict[str, Any] | None
 
@@ -63,9 +64,12 @@ class Advice:
         saving: The difference of the two costs, times the horizon unless the scenario is discounted.
         saving_low: The lower end of its 95% interval, with records or where costs are simulated.
         saving_high: The upper end.
+        saving_from_now: With a state `at`, the expected saving over the horizon that begins there.
         loss: With records, what the rule is expected to lose by the fit being off, in the same terms.
         loss_high: What it loses at most, with a chance of 95%.
-        spans: For "recommended" and "current", the `mean`, `p5`, `p50` and `p95` of the cost of a span.
+        spans: For "recommended" and "current", the `mean`, `p5`, `p50` and `p95` of the cost of a span,
+            which begins at the state `at` if there is one.
+        failures: For the same two, the failures that are expected in a span.
         rules: Each simple rule that was tried, with its `name`, `rule`, `rule_in_words`, `parameters` (their
             number), `cost`, `gap`, and whether it `meets` any requirement.
         fits: The fitted laws, by key.
@@ -83,11 +87,13 @@ class Advice:
     saving: float | None
     saving_low: float | None
     saving_high: float | None
+    saving_from_now: float | None
     loss: float | None
     loss_high: float | None
     spans: dict[str, dict[str, float]] = field(repr=False)
+    failures: dict[str, float]
     rules: list[dict[str, Any]] = field(repr=False)
-    fits: dict[str, dict[str, Any]]
+    fits: dict[str, Any]
     now: dict[str, Any] | None
     warnings: list[str]
     _sentences: list[str] = field(repr=False)

@@ -2,6 +2,7 @@
 
 Scoring them under thousands of refits would take too long. They are scored under a few dozen that lie far
 apart, and the rest is interpolated. The refits that then decide an interval's ends are scored too.
+Refits may be of several families, so they are placed by the main directions in which their curves differ.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,8 +21,7 @@ from wearlab.core.policies.policy import Policy
 from wearlab.core.requirements import Requirement
 from wearlab.exact import scoring
 from wearlab.experiments.advice.records import Records
-from wearlab.fitting.lives import drawn_spells
-from wearlab.fitting.resampling import plausible_laws
+from wearlab.fitting.plausible import plausible
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
 
@@ -30,6 +30,8 @@ ENDS = (0.025, 0.975)
 _EACH_DIMENSION = 10  # refits that are scored first
 WITHIN = 0.99  # the share of the refits among which those are chosen; the rest are too odd to matter
 _BEYOND = 0.1  # of the range of the known values, to which a curve is trusted
+_MOST_DIMENSIONS, _LEAST_SPREAD = 5, 0.04  # directions for one key; and of the widest's spread, the narrowest
+_SMOOTHING = 1e-3  # since refits at one place may still differ, in the directions that are left out
 _ROUNDS = 3  # of scoring the refits at the ends
 
 
@@ -81,11 +83,20 @@ def _interpolated(known: Floats, values: Floats, points: Floats) -> Floats:
         return np.asarray(nearest)
     is_positive = (values >= 0).all()
     usable = np.log(values[is_smooth]) if is_positive else values[is_smooth]
-    curve = RBFInterpolator(known[is_smooth], usable, kernel="cubic")(points)
+    curve = RBFInterpolator(known[is_smooth], usable, kernel="cubic", smoothing=_SMOOTHING)(points)
     margin = _BEYOND * np.ptp(usable)
     curve = np.clip(curve, usable.min() - margin, usable.max() + margin)
     is_apart = ~np.isfinite(nearest) | (is_positive & (nearest == 0))
     return np.asarray(np.where(is_apart, nearest, np.exp(curve) if is_positive else curve))
+
+
+def _errors(traits: Floats) -> Floats:
+    """From the first row, along the principal components, each in units of its usual size."""
+    errors = traits - traits[0]
+    sizes = np.linalg.norm(errors, axis=1)
+    _, spreads, directions = np.linalg.svd(errors[sizes <= np.quantile(sizes, WITHIN)], full_matrices=False)
+    errors = errors @ directions[spreads > _LEAST_SPREAD * spreads[0]][:_MOST_DIMENSIONS].T
+    return np.asarray(errors / abs(errors).mean(axis=0))
 
 
 class _Refits:
@@ -94,24 +105,19 @@ class _Refits:
     def __init__(self, question: Question, records: Sequence[Records]) -> None:
         rng, self._question = np.random.default_rng(0), question
         with progress.stage(0.2):
-            self._laws = {
-                each.key: plausible_laws(each.fit, drawn_spells(each.fitted), rng) for each in records
-            }
-        self._points = {key: np.vstack([each.fitted, each.points]) for key, each in self._laws.items()}
-        errors = np.hstack([points - points[0] for points in self._points.values()])
-        errors = errors[:, errors.any(axis=0)]
-        self.errors = errors / np.median(abs(errors), axis=0)
+            self._drawn = [(each, plausible(each.fitted, rng)) for each in records]
+        self.errors = np.hstack([_errors(drawn.traits) for _, drawn in self._drawn])
         self._answers = {0: question.answers(question.plant)}
         self.tried = {0}
 
     def score(self, refit: int) -> None:
         if refit not in self.tried:
             self.tried.add(refit)
-            laws = {
-                key: each.coordinates.written(self._points[key][refit]) for key, each in self._laws.items()
-            }
+            plant, laws = self._question.plant, dict[str, object]()
+            for records, drawn in self._drawn:
+                laws |= records.keys_of(drawn.values[refit], plant)
             with suppress(WearlabError):  # a law so odd that the plant is impossible
-                self._answers[refit] = self._question.answers(load(self._question.plant, **laws))
+                self._answers[refit] = self._question.answers(load(plant, **laws))
         progress.advance()
 
     @property

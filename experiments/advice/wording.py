@@ -1,66 +1,108 @@
-"""Advice in plain sentences and small tables, for the terminal and the page alike."""
+"""Advice in plain sentences and small tables, for the terminal and the page alike.
+
+All but `for_the_analyst` are for someone who decides, and so have no policy string, option or file name.
+"""
 
 import math
+import re
 from typing import Any
 
+from wearlab.core.units import of_one, with_unit
 from wearlab.experiments.advice import choice
 from wearlab.experiments.advice.choice import NEAR, Scored
+from wearlab.experiments.advice.records import Records
 from wearlab.experiments.advice.result import Grounds
 from wearlab.experiments.advice.uncertainty import CURRENT, RECOMMENDED
 from wearlab.experiments.reports.tables import Table, interval, percent
+from wearlab.fitting.demand import FittedDemand
+from wearlab.fitting.lives import Fitted, rivals_of
 from wearlab.sim.spans.totals import percentiles
+from wearlab.systems.scenario import unit_label
 
 _DIGITS = 4
 _VISIBLE_GAP = 5e-5  # a smaller one is printed as 0.00%
+_TECHNICAL = re.compile(r"--\w|\w\.(py|json|csv|toml|xlsx)\b|\w:\w|\bAIC\b|\b(Give|Use|Raise|Lower|Add)\b")
 WHOSE = {RECOMMENDED: "recommended", CURRENT: "today"}
 
 
-def amount(value: float) -> str:
+def amount(value: float, digits: int = _DIGITS) -> str:
     """To some digits, with no exponent unless it is tiny."""
     if not math.isfinite(value):
         return "without bound"
     if not 1e-4 <= abs(value) < 1e15:
-        return f"{value:.{_DIGITS}g}"
-    places = max(_DIGITS - 1 - math.floor(math.log10(abs(value))), 0)
+        return f"{value:.{digits}g}"
+    places = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
     written = f"{value:,.{places}f}"
     return written.rstrip("0").rstrip(".") if places else written
 
 
+def price(grounds: Grounds, value: float) -> str:
+    currency = unit_label(grounds.plant, "currency")
+    return f"{currency} {amount(value)}" if currency and math.isfinite(value) else amount(value)
+
+
+def in_currency(grounds: Grounds) -> str:
+    """What follows the title of a column or an axis."""
+    return f", in {currency}" if (currency := unit_label(grounds.plant, "currency")) else ""
+
+
+def horizon(grounds: Grounds) -> str:
+    if label := unit_label(grounds.plant, "time_unit"):
+        return with_unit(amount(grounds.horizon), label)
+    return f"{amount(grounds.horizon)} {'unit' if grounds.horizon == 1 else 'units'} of time"
+
+
+def per_time(grounds: Grounds) -> str:
+    return f"per {of_one(unit_label(grounds.plant, 'time_unit') or 'unit of time')}"
+
+
 def unit(grounds: Grounds) -> str:
-    return "in all, discounted to today" if grounds.plant.discount_per_time else "per unit of time"
+    return "in all, discounted to today" if grounds.plant.discount_per_time else per_time(grounds)
 
 
 def _period(grounds: Grounds) -> str:
     is_plain = grounds.plant.discount_per_time or grounds.horizon == 1
-    return unit(grounds) if is_plain else f"over {amount(grounds.horizon)} units of time"
+    return unit(grounds) if is_plain else f"in {horizon(grounds)}"
+
+
+def without_terms(text: str) -> str:
+    """The sentences of a warning or a remark, up to the first that only an analyst could act on."""
+    sentences = re.split(r"(?<=[.?]) ", text)
+    plain = next((place for place, each in enumerate(sentences) if _TECHNICAL.search(each)), len(sentences))
+    return " ".join(sentences[:plain]).replace("_", " ")
 
 
 def headline(grounds: Grounds) -> str:
     if rule := grounds.choice.recommended.policy.rule:
         return rule.sentence
-    return f"Follow the best policy, which is saved in {grounds.file}. It gives the action for each state."
+    return "Follow the best policy, which gives an action for each state."
+
+
+def _best_rule(grounds: Grounds) -> Scored | None:
+    return next((each for each in grounds.choice.rules if each.meets and each.cost < math.inf), None)
 
 
 def _why_no_rule(grounds: Grounds) -> str:
-    rules = grounds.choice.rules
-    best = next((each for each in rules if each.meets and each.cost < math.inf), None)
-    if best is None or best.policy.rule is None:
-        return "No simple rule that was tried will do." if rules else "This plant names no simple rules."
+    if (best := _best_rule(grounds)) is None or best.policy.rule is None:
+        return (
+            "No simple rule that was tried will do."
+            if grounds.choice.rules
+            else "This plant names no simple rules."
+        )
     lost = choice.saving(best.cost, grounds.choice.recommended.cost, grounds.saving_span)
     share = f"{percent(best.gap)}, or " if math.isfinite(best.gap or 0) else ""  # the optimum may be free
     return (
         f"No simple rule comes within {NEAR:.0%} of it. The best one would give up {share}"
-        f"{amount(lost)} {_period(grounds)}. That rule is {best.policy.rule.text}. "
-        f"{best.policy.rule.sentence}"
+        f"{price(grounds, lost)} {_period(grounds)}. It says: {best.policy.rule.sentence}"
     )
 
 
 def recommendation(grounds: Grounds) -> list[str]:
     """What follows the headline."""
     found, best, requirement = grounds.choice.recommended, grounds.choice.best, grounds.requirement
-    costs = f"It costs {'' if best else 'about '}{amount(found.cost)} {unit(grounds)}"
+    costs = f"It costs {'' if best else 'about '}{price(grounds, found.cost)} {unit(grounds)}"
     least = "the least that is possible" if best and best.certified else "the least that a search found"
-    if not (rule := found.policy.rule):
+    if not found.policy.rule:
         sentences = [f"{costs}, {least}.", _why_no_rule(grounds)]
     elif best:
         above = f"{percent(found.gap)} above " * ((found.gap or 0) >= _VISIBLE_GAP)
@@ -70,91 +112,129 @@ def recommendation(grounds: Grounds) -> list[str]:
             f"{costs}. It is the simplest rule within {NEAR:.0%} of the best one that was simulated."
         ]
     if requirement:
-        value = found.figures.metrics[requirement.metric]
-        sentences.append(f"Only policies with {requirement} were considered. This one has {value:.6g}.")
-    return sentences + ([f"As a policy string: {rule.text}"] if rule else [])
+        value, bound = found.figures.metrics[requirement.metric], str(requirement).replace("_", " ")
+        sentences.append(f"Only policies with {bound} were considered. This one has {value:.6g}.")
+    return sentences
 
 
-def money(grounds: Grounds) -> list[str]:
-    current, found = grounds.current, grounds.choice.recommended
-    if current is None:
-        return ["To see the saving, name the policy that you follow today, with --current."]
-    told = f" {current.policy.rule.sentence}" if current.policy.rule else ""
-    today = f"Today's policy is taken to be '{current.name}'.{told} That"
-    if current.cost == math.inf:
-        return [f"{today} has a cost without bound: it grows for ever. So the saving has no bound either."]
+def _saving(grounds: Grounds, current: Scored) -> list[str]:
+    found = grounds.choice.recommended
     saved = choice.saving(current.cost, found.cost, grounds.saving_span)
-    sentences = [f"{today} costs {amount(current.cost)} {unit(grounds)}."]
     if saved > 0:
         share = f", or {1 - found.cost / current.cost:.1%}" if found.cost >= 0 else ""
-        sentences.append(f"The change saves {amount(saved)} {_period(grounds)}{share}.")
+        usually = "From a new plant" if grounds.plant.discount_per_time else "In the long run"
+        subject = f"{usually}, the change" if grounds.now else "The change"
+        sentences = [f"{subject} saves {price(grounds, saved)} {_period(grounds)}{share}."]
+        sentences += ["Today's policy also misses the requirement."] * (not current.meets)
     elif not current.meets:
-        sentences.append(
-            f"It misses the requirement, and meeting that adds {amount(-saved)} {_period(grounds)}."
-        )
+        sentences = [
+            f"It misses the requirement, and meeting that adds {price(grounds, -saved)} {_period(grounds)}."
+        ]
     else:
-        sentences.append("A change would save nothing, so you may keep it.")
-    if saved > 0 and not current.meets:
-        sentences.append("Today's policy also misses the requirement.")
-    if ends := grounds.spread.saving:
+        sentences = ["A change would save nothing, so you may keep it."]
+    if (ends := grounds.spread.saving) and any(ends):
         doubt = "the records" if grounds.records else "the noise of the simulation"
-        sentences.append(f"Given {doubt}, the saving lies {_between(ends)}, with 95% confidence.")
+        low, high = (price(grounds, end) for end in ends)
+        between = f"above {low}" if ends[0] < ends[1] == math.inf else f"between {low} and {high}"
+        sentences.append(f"Given {doubt}, the saving lies {between}, with 95% confidence.")
         sentences += ["So it is not certain that the change pays."] * (ends[0] < 0 < saved)
     return sentences
 
 
-def _between(ends: list[float]) -> str:
-    low, high = ends
-    return f"above {amount(low)}" if low < high == math.inf else f"between {amount(low)} and {amount(high)}"
+def _failures(grounds: Grounds) -> list[str]:
+    failures = {role: amount(each, 3) for role, each in grounds.outlook.failures.items() if each < math.inf}
+    if RECOMMENDED not in failures:
+        return []
+    today = f", against {failures[CURRENT]} under today's policy" if CURRENT in failures else ""
+    return [
+        f"Expect {failures[RECOMMENDED]} failures in "
+        f"{'the next ' * bool(grounds.now)}{horizon(grounds)}{today}."
+    ]
+
+
+def money(grounds: Grounds) -> list[str]:
+    if (current := grounds.current) is None:
+        return ["No saving is given, as today's policy is not known.", *_failures(grounds)]
+    told = (
+        f"Today's policy is taken to be as follows. {current.policy.rule.sentence} That"
+        if current.policy.rule
+        else "Today's policy"
+    )
+    if current.cost == math.inf:
+        sentences = [
+            f"{told} has a cost without bound: it grows for ever. So the saving has no bound either."
+        ]
+    else:
+        sentences = [
+            f"{told} costs {price(grounds, current.cost)} {unit(grounds)}.",
+            *_saving(grounds, current),
+        ]
+    if (saved := grounds.outlook.saving_from_now) and grounds.now:
+        new, old = (price(grounds, grounds.outlook.costs[role].mean()) for role in (RECOMMENDED, CURRENT))
+        outcome = f"saves {price(grounds, saved)}" if saved > 0 else f"costs {price(grounds, -saved)} more"
+        sentences.append(
+            f"From {grounds.now['state']}, the next {horizon(grounds)} will cost {new} on average, against "
+            f"{old} under today's policy. So in that time the change {outcome}."
+        )
+    return sentences + _failures(grounds)
 
 
 def spans_explained(grounds: Grounds) -> str:
-    length = f"{amount(grounds.horizon)} {'unit' if grounds.horizon == 1 else 'units'} of time"
-    what = (
-        f"The discounted cost of the first {length}"
-        if grounds.plant.discount_per_time
-        else f"The cost of {length}"
+    which = "the next " if grounds.now else "the first " * bool(grounds.plant.discount_per_time)
+    what = f"The {'discounted ' * bool(grounds.plant.discount_per_time)}cost of {which}{horizon(grounds)}"
+    return (
+        f"{what} varies by chance. One span in 20 is better than the good one, and one is worse than the bad."
     )
-    hint = " For a year, give its length as --horizon." * (grounds.horizon == 1)
-    odds = "One span in 20 is better than the good one, and one is worse than the bad."
-    return f"{what} varies by chance. {odds}{hint}"
 
 
 def spans(grounds: Grounds) -> Table:
     rows = [
-        [WHOSE[role], *(amount(percentiles(costs)[name]) for name in ("p5", "p50", "p95"))]
-        for role, costs in grounds.spans.items()
+        [WHOSE[role], *(price(grounds, percentiles(costs)[name]) for name in ("p5", "p50", "p95"))]
+        for role, costs in grounds.outlook.costs.items()
     ]
     return Table(["policy", "a good span", "a usual one", "a bad one"], rows)
 
 
+def _source(grounds: Grounds, each: Records) -> str:
+    fitted, name = each.fitted, each.key.replace("_", " ").replace(".", " ")
+    if isinstance(fitted, FittedDemand):
+        return (
+            f"The {name} rests on {fitted.periods:,} periods, with {amount(fitted.mean, 3)} units on average."
+        )
+    if not isinstance(fitted, Fitted):
+        return f"The {name} rests on {sum(map(sum, fitted.counts)):,} pairs of inspections."
+    unfinished = f" and {fitted.censored:,} unfinished lives" * bool(fitted.censored)
+    label = unit_label(grounds.plant, "time_unit")
+    b10, b50 = (
+        with_unit(amount(age, 3), label) if label else amount(age, 3)
+        for age in (fitted.b10 or 0, fitted.b50 or 0)
+    )
+    if fitted.fits[0].key != "time_to_failure":
+        return f"The {name} rests on {fitted.failures:,} records. Half are under {b50}."
+    ages = f"One unit in ten fails by {b10}, and half by {b50}."
+    return f"The {name} rests on {fitted.failures:,} failures{unfinished}. {ages}"
+
+
 def records(grounds: Grounds) -> list[str]:
-    sentences, spread = [], grounds.spread
-    for each in grounds.records:
-        unfinished = f" and {each.fitted.censored:,} unfinished lives" * bool(each.fitted.censored)
-        sentences.append(f"From {each.fitted.failures:,} failures{unfinished}: {each.fit.line}")
-    if spread.loss:
-        usual, most = map(amount, spread.loss)
+    sentences, spread = [_source(grounds, each) for each in grounds.records], grounds.spread
+    if spread.loss and spread.loss[1]:
+        usual, most = (price(grounds, each) for each in spread.loss)
         sentences.append(
             f"The fit may be off. Against knowing the truth, the recommendation is expected to lose {usual} "
             f"{_period(grounds)}, and with 95% confidence no more than {most}."
         )
     if spread.required and grounds.requirement:
-        sentences.append(
-            f"The fit may be off, so {grounds.requirement.metric} lies {_between(spread.required)}."
-        )
+        name, (low, high) = grounds.requirement.metric.replace("_", " "), map(amount, spread.required)
+        sentences.append(f"The fit may be off, so the {name} lies between {low} and {high}.")
     return sentences
 
 
 def verdict(grounds: Grounds) -> list[str]:
+    """What must be read with the headline."""
     ends = grounds.spread.against_never
     if not ends or ends[0] > 0 or grounds.requirement:  # which may call for the work, whatever it costs
-        return []
-    has_no_ageing = any(each.fit.dist == "exponential" and "failure" in each.key for each in grounds.records)
-    return [
-        "These records cannot show that preventive work pays: doing none may be as cheap, or cheaper."
-        + " An exponential life never wears; try a Weibull one." * has_no_ageing
-    ]
+        return grounds.extrapolated
+    return ["These records cannot show that preventive work pays: doing none may be as cheap, or cheaper."]
 
 
 def now(grounds: Grounds) -> tuple[list[str], Table]:
@@ -175,15 +255,38 @@ def now(grounds: Grounds) -> tuple[list[str], Table]:
         ]
         for each in found["others"]
     ]
-    return sentences, Table(["other action", "extra cost"], rows)
+    return sentences, Table(["other action", f"extra cost{in_currency(grounds)}"], rows)
 
 
-def rule_tried(each: Scored) -> str:
+def rule_tried(grounds: Grounds, each: Scored) -> list[str]:
+    """A row of a table."""
     assert each.policy.rule
-    gap = (
-        ""
-        if each.gap is None or each.cost == math.inf or not each.meets
-        else f", {percent(each.gap)} above the best"
-    )
-    missed = ", and misses the requirement" * (not each.meets)
-    return f"The rule '{each.name}' costs {amount(each.cost)}{gap}{missed}. {each.policy.rule.sentence}"
+    gap = "" if each.gap is None or each.cost == math.inf else percent(each.gap)
+    return [
+        price(grounds, each.cost),
+        gap if each.meets else "misses the requirement",
+        each.policy.rule.sentence,
+    ]
+
+
+def _fit(each: Records) -> list[str]:
+    """With its line under the key that it was fitted for."""
+    line = " ".join(str(each.fitted.line).split())
+    if not isinstance(each.fitted, Fitted | FittedDemand):
+        return [f"Fitted: {line}"]
+    fits = [fit for fit, _ in rivals_of(each.fitted)] if isinstance(each.fitted, Fitted) else each.fitted.fits
+    ranked = ", ".join(f"{fit.dist} {fit.aic:.1f}" for fit in fits)
+    return [f"Fitted: {each.key} ={line.partition('=')[2]}", f"AIC: {ranked}."]
+
+
+def for_the_analyst(grounds: Grounds) -> list[str]:
+    found, best = grounds.choice.recommended.policy.rule, _best_rule(grounds)
+    if found:
+        sentences = [f"The recommendation, as a policy string: {found.text}"]
+    else:
+        sentences = [f"The best policy is saved in {grounds.file}. To look up one state, give it with --at."]
+        sentences += [f"The best simple rule: {best.policy.rule.text}"] if best and best.policy.rule else []
+    current = f"Today's policy, which --current sets: {grounds.current.name}" if grounds.current else None
+    sentences.append(current or "To see the saving, name today's policy with --current.")
+    sentences += ["For the figures of a year, give its length as --horizon."] * (grounds.horizon == 1)
+    return sentences + [text for each in grounds.records for text in _fit(each)]

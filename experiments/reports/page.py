@@ -37,10 +37,12 @@ summary { cursor: pointer; }
 pre { background: #f4f4f4; padding: 0.8rem; overflow-x: auto; }
 p { overflow-wrap: anywhere; }
 .lead { font-size: 1.25rem; padding: 0.8rem 1rem; background: #eaf4fa; border-left: 6px solid #0072B2; }
+.signature { display: flex; gap: 2rem; margin: 4rem 0 1rem; }
+.signature span { flex: 1; border-top: 1px solid #1b1b1b; font-size: 0.9rem; }
 @media print {
   body { font-size: 11pt; margin: 0; }
   h2 { break-after: avoid; margin-top: 1.5rem; }
-  figure, tr, .lead { break-inside: avoid; }
+  figure, tr, .wide, .lead, .signature { break-inside: avoid; }
   figure img { max-height: 7.5cm; }
   figcaption small { display: none; }
   .wide { overflow: visible; }
@@ -78,7 +80,12 @@ class Page:
     def listing(self, title: str, text: str) -> None:
         self._parts.append(f"<details><summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>")
 
-    def figure(self, figure: Figure, caption: str) -> None:
+    def signature(self, *captions: str) -> None:
+        """Lines to write on."""
+        lines = "".join(f"<span>{escape(caption)}</span>" for caption in captions)
+        self._parts.append(f'<div class="signature">{lines}</div>')
+
+    def figure(self, figure: Figure, caption: str, names_files: bool = True) -> None:
         """Shown in the page, and written beside it as SVG and PNG."""
         self._figures += 1
         name = f"{FIGURES}/{self._figures:02}-{re.sub('[^a-z0-9]+', '-', caption.lower())[:50].strip('-')}"
@@ -87,8 +94,9 @@ class Page:
             warnings.filterwarnings("ignore", "Glyph")  # a user's name in a script that the font lacks
             save(figure, self._folder / f"{name}.png")
             drawing = base64.b64encode(save(figure, self._folder / f"{name}.svg")).decode()
+        files = f" <small>{name}.svg, .png</small>" * names_files
         self._parts.append(
-            f"<figure><figcaption>{escape(caption)} <small>{name}.svg, .png</small></figcaption>"
+            f"<figure><figcaption>{escape(caption)}{files}</figcaption>"
             f'<img alt="{escape(caption)}" src="data:image/svg+xml;base64,{drawing}"></figure>'
         )
 

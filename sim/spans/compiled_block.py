@@ -42,6 +42,12 @@ class CompiledBlock(Block):
         machines, scratch = self._fleet.machines[share], (self._seen[share], self._chosen[share])
         return loops.spans(self._fleet.packed, machines, self._rule or self._no_rule, actions, most, *scratch)
 
+    def start_at(self, observation: Floats, rng: np.random.Generator) -> None:
+        self._run(0, self._no_actions)  # which starts each run as usual
+        self._fleet.start_at(observation, rng)
+        for name in ("clock", "paid", "counted"):
+            self._ledgers[name] = 0
+
     def advance(self, most: int) -> bool:
         if self._rule is None:
             unfinished = self._run(0, self._no_actions)

@@ -27,7 +27,7 @@ from wearlab.systems.scenario import Scenario
 RUNS = 1000  # by default, which leaves fifty beyond the 95th percentile
 PERCENTILES = (5, 50, 95)
 _MOST_RUNS = 10**7
-_BLOCK = {"compiled": 4096, "simpy": 256}  # runs that are in memory at once
+BLOCK = {"compiled": 4096, "simpy": 256}  # runs that are in memory at once
 # Decisions that all warm-ups together may take, which is about half a minute.
 _WARM_UPS = {"compiled": 400_000_000, "batched": 40_000_000, "simpy": 2_500_000}
 _QUICK_SHARE, _FEWEST_RUNS = 0.1, 200  # of that budget, for all that quick spans take; and their least number
@@ -64,7 +64,7 @@ def percentiles(values: Floats) -> dict[str, float]:
     return {"mean": float(np.mean(values)), **{f"p{share}": value for share, value in found}}
 
 
-def _columns(plant: Scenario, paid: Floats, counted: Floats) -> dict[str, Floats]:
+def named_totals(plant: Scenario, paid: Floats, counted: Floats) -> dict[str, Floats]:
     place = plant.tallies.index
     parts = {
         "cost_of_cost" if name == "cost" else name: price * paid[:, place(tally)]
@@ -81,10 +81,10 @@ def _columns(plant: Scenario, paid: Floats, counted: Floats) -> dict[str, Floats
 def limiting_totals(plant: Scenario, rates: Mapping[str, float], spans: Spans) -> dict[str, Floats]:
     """Each span's mean totals at these rates, which may be infinite."""
     amounts = np.tile([spans.horizon * rates[name] for name in plant.tallies], (spans.runs, 1))
-    return _columns(plant, amounts, amounts)
+    return named_totals(plant, amounts, amounts)
 
 
-def _finishing(block: Block) -> Iterator[float]:
+def finishing(block: Block) -> Iterator[float]:
     """The share of its time that has passed, now and then."""
     batches, decisions = BatchSizer(), 0
     while not block.advance(most := batches.next()):
@@ -147,7 +147,7 @@ class SpanRuns:
         runs, warm_up, warnings = self._plan(spans, is_batched=rule is None)
         if not runs:
             return {}, warnings
-        size = 1 if self.policy.one_at_a_time and not self.is_table else _BLOCK[self.engine]
+        size = 1 if self.policy.one_at_a_time and not self.is_table else BLOCK[self.engine]
         (events, coin), parts = np.random.default_rng([seed, 2]).spawn(2), []
         for first in range(0, runs, size):
             windows = self._windows(min(size, runs - first), warm_up, spans.horizon, events)
@@ -157,10 +157,10 @@ class SpanRuns:
                 block = compiled_block.CompiledBlock(*given, int(events.integers(SEEDS)), rule, self.jobs)
             else:
                 block = process_block.ProcessBlock(*given, int(events.integers(SEEDS)))
-            for share in _finishing(block):
+            for share in finishing(block):
                 if progress:
                     progress((first + share * len(windows.opens)) / runs)
             parts.append(block.amounts())
             learning.count(block.decisions)
         paid, counted = map(np.concatenate, zip(*parts, strict=True))
-        return _columns(self.plant, paid, counted), warnings
+        return named_totals(self.plant, paid, counted), warnings

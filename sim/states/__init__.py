@@ -50,7 +50,9 @@ def with_fields(plant: Scenario, observations: Floats, given: Mapping[str, Any])
     return changed
 
 
-def state_at(plant: Scenario, observations: Floats, rng: np.random.Generator) -> State:
+def state_at(
+    plant: Scenario, observations: Floats, rng: np.random.Generator, is_exact: bool = False
+) -> State:
     """Raises `WearlabError` if the plant has no decision with such an observation."""
     checked = observations.copy()
     for axis, values in zip(plant.grid.axes, checked.T, strict=True):
@@ -58,7 +60,7 @@ def state_at(plant: Scenario, observations: Floats, rng: np.random.Generator) ->
         _check_range(axis, values, unbounded)
         np.clip(values, axis.low, np.inf if unbounded else axis.high, out=values)
     state: State = plant.grid.named(checked)
-    if past := _own(plant).past:
+    if (past := _own(plant).past) and not (is_exact and _own(plant).past_only_rounds):
         state = past(plant, state, rng)
     return state | future(plant, state, rng)
 

@@ -38,7 +38,17 @@ def test_from_show_to_a_saved_policy(tmp_path):
     assert run["decisions"] == 5000 and run["ci_low"] < run["cost"] < run["ci_high"]
     assert (tmp_path / "trace.csv").read_text().startswith("time,event,state,condition,levels_0,levels_1")
     trained = cli_json(
-        "train", "mine.toml", "--steps", 5000, "--param", "curiosity=1", "--save", "smart.json", cwd=tmp_path
+        "train",
+        "mine.toml",
+        "--agent",
+        "smart",
+        "--steps",
+        5000,
+        "--param",
+        "curiosity=1",
+        "--save",
+        "smart.json",
+        cwd=tmp_path,
     )
     assert (
         trained["steps"] == 5000

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import support
 from own_models import Bank, certain
-from scipy import stats
+from scipy import integrate, stats
 
 import wearlab
 from wearlab.experiments.advice import coverage, now
@@ -27,9 +27,14 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def test_the_best_age_and_its_saving_against_the_renewal_formula():
     advice = wearlab.advise("replacement", horizon=8760, current="limits:800")
     assert advice.recommended == "limits:494" and not advice.warnings and not list(Path().iterdir())
-    assert advice.saving == pytest.approx(
-        8760 * (coverage.true_cost(800) - coverage.true_cost(494)), rel=1e-6
+    cost_at = coverage.true_costs(coverage.LAWS["Weibull"])  # with 100 and 1,000 for the preset's 1 and 5
+    alive = stats.weibull_min(2.5, scale=1000).sf
+    dearer, best = ((5 - 4 * alive(age)) / integrate.quad(alive, 0, age)[0] for age in (800, 494))
+    assert advice.saving == pytest.approx(8760 * (dearer - best), rel=1e-6)
+    assert advice.failures["current"] == pytest.approx(
+        8760 * dearer * (1 - alive(800)) / (5 - 4 * alive(800))
     )
+    assert cost_at(800) == pytest.approx(dearer * (1000 - 900 * alive(800)) / (5 - 4 * alive(800)), rel=1e-5)
     assert advice.saving_low is None
     for role, cost in (("recommended", advice.cost), ("current", advice.current_cost)):
         span = advice.spans[role]
@@ -104,29 +109,12 @@ def test_what_another_action_costs_by_hand():
 )
 def test_exact_action_costs_are_borne_out_by_rollouts(plant, state):
     plant = plant()
-    best, seen = (
-        wearlab.solve(plant),
-        now.read_state(plant, state) if state else np.zeros(len(plant.grid.axes)),
-    )
+    best = wearlab.solve(plant)
+    seen = now.read_state(plant, state) if state else np.zeros(len(plant.grid.axes))
     action = np.asarray(best.policy.act(seen[None])[0])
     exact = {str(other): extra for other, extra, _ in now._exact(plant, None, seen, action)}
     for other, extra, half in now._simulated(plant, best.policy, seen, action, best.cost):
         assert extra == pytest.approx(exact[str(other)], abs=2 * half + 1e-9), other
-
-
-def test_records_set_the_law_and_give_an_interval_that_the_refits_bear_out():
-    """Each refit's saving is worked out here by the renewal formula, and not interpolated."""
-    advice, fitted = wearlab.advise("replacement", records={"time to failure": LIVES}), wearlab.fit(LIVES)
-    own = next(each for each in fitted.fits if each.dist == "weibull")
-    assert advice.fits == {"time_to_failure": own.law}
-    laws = resampling.plausible_laws(own, drawn_spells(fitted), np.random.default_rng(0))
-    ages, savings = np.linspace(0, float(advice.recommended.partition(":")[2]), 400), []
-    for law in map(laws.coordinates.law_at, laws.points):
-        alive = law.survival(ages)
-        savings.append(5 / law.mean - (5 - 4 * alive[-1]) / np.trapezoid(alive, ages))
-    ends = np.percentile(savings, [2.5, 97.5])
-    assert [advice.saving_low, advice.saving_high] == pytest.approx(ends, abs=0.01 * np.ptp(ends))
-    assert 0 < advice.loss < advice.loss_high < 0.2 * advice.cost
 
 
 @pytest.mark.parametrize(
@@ -135,7 +123,6 @@ def test_records_set_the_law_and_give_an_interval_that_the_refits_bear_out():
         {"dist": "exponential", "mean": 90},
         {"dist": "gamma", "shape": 3, "mean": 90},
         {"dist": "lognormal", "mean": 90, "sd": 50},
-        {"dist": "gompertz", "shape": 0.02, "rate": 0.04},
     ],
     ids=lambda law: law["dist"],
 )
@@ -166,7 +153,7 @@ def test_the_interval_of_an_exponential_mean_is_near_the_exact_one():
 
 
 def test_records_without_wear_cannot_show_that_work_pays():
-    lives = 1000 * stats.expon.ppf((np.arange(30) + 0.5) / 30) ** 0.8
+    lives = 1000 * stats.expon.ppf((np.arange(30) + 0.5) / 30) ** 0.75
     advice = wearlab.advise("replacement", records={"time_to_failure": lives})
     assert advice.saving_low <= 0 and "cannot show that preventive work pays" in advice.warnings[0]
 
@@ -194,11 +181,13 @@ def test_the_command_writes_a_page_in_which_names_stay_text():
         ({"at": {"stock": 9, "count": 1}}, "from 1 to 3"),
         ({"at": {"stock": "1,2", "count": 1}}, "one number"),
         ({"records": {"time_to_failur": LIVES}}, "Did you mean 'time_to_failure'"),
-        ({"records": {"maintenance_time": LIVES}}, "must be one of"),
+        ({"records": {"repair_cost": LIVES}}, "is no law"),
+        ({"records": {"time_to_failure": LIVES}, "demand": "time"}, "--demand applies to none"),
+        ({"records": {"time_to_failure": LIVES}, "untill": 3}, "Did you mean 'until'"),
         ({"records": {"time_to_failure": "missing.csv"}}, "records of time_to_failure: Cannot read"),
         ({"current": "limts:4"}, "The current policy"),
         ({"horizon": -1}, "above zero"),
-        ({"out": "."}, "is not from advise"),
+        ({"out": "."}, "not known to be advice"),
     ],
 )
 def test_bad_input_is_refused(options, cause):

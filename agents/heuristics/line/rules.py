@@ -12,6 +12,7 @@ from wearlab.core.policies.control_limits import check_count
 from wearlab.core.policies.entry_limits import NEVER
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.rules import Rule, rounded
+from wearlab.core.units import with_unit
 from wearlab.systems.line import Line
 from wearlab.systems.line.limits import limit_policy
 
@@ -32,6 +33,8 @@ def _task_at(plant: Line, place: int, limit: float) -> str:
     if limit == math.inf:
         return "run it until it fails" if machine.wears else "let it run"
     task = "maintain it" if len(machine.maintenance) == 1 else f"do its task '{machine.task_names[-1]}'"
+    if machine.has_life and plant.time_unit:
+        return f"{task} from an age of {with_unit(rounded(limit), plant.time_unit)}"
     return f"{task} from {'age' if machine.has_life else 'condition'} {rounded(limit)}"
 
 

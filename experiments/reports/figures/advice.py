@@ -25,13 +25,13 @@ def costs(parts: Mapping[str, Mapping[str, float]], unit: str) -> Figure:
         ends = {True: ends[True] + np.maximum(sizes, 0), False: ends[False] + np.minimum(sizes, 0)}
     panel.invert_yaxis()
     panel.locator_params(axis="x", nbins=5)
-    panel.set_xlabel(f"cost {unit}")
+    panel.set_xlabel(style.literal(f"cost {unit}"))
     if names:
         style.side_legend(panel)
     return figure
 
 
-def spans(by_policy: Mapping[str, Floats]) -> Figure:
+def spans(by_policy: Mapping[str, Floats], label: str) -> Figure:
     """A histogram would mislead where costs come in lumps."""
     figure, (panel,) = style.panels(1, width=_WIDTH, height=2.8)
     for index, (name, values) in enumerate(by_policy.items()):
@@ -41,7 +41,7 @@ def spans(by_policy: Mapping[str, Floats]) -> Figure:
         panel.step([ordered[0], *ordered], dearer, dashes, where="post", label=name, color=colour)
     panel.locator_params(axis="x", nbins=5)
     panel.yaxis.set_major_formatter(PercentFormatter(1))
-    panel.set(xlabel="cost of a span", ylabel="chance of a higher cost")
+    panel.set(xlabel=style.literal(label), ylabel="chance of a higher cost")
     panel.grid(alpha=0.25)
     style.side_legend(panel)
     return figure

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
+from wearlab.core.units import of_one
 from wearlab.exact.optimum import optimum
 from wearlab.experiments.reports.figures import style
 from wearlab.systems.replacement import Replacement
@@ -28,8 +29,14 @@ def cost_against_age(plant: Replacement) -> Figure:
         panel.axhline(never, color=style.COLOURS[7], linestyle="--", label="never replace")
     if has_best:
         panel.plot(best, unit.cost_at(best), "o", color=style.COLOURS[1], label=f"the best age, {best:g}")
-    what = "discounted cost" if plant.discount_rate else "cost per unit of time"
-    panel.set(xlim=(0, oldest), ylim=(0, top), xlabel="age", ylabel=what)
+    what = (
+        "discounted cost" if plant.discount_rate else f"cost per {of_one(plant.time_unit or 'unit of time')}"
+    )
+    labels = (
+        style.literal(name + f", in {label}" * bool(label))
+        for name, label in (("age", plant.time_unit), (what, plant.currency))
+    )
+    panel.set(xlim=(0, oldest), ylim=(0, top), **dict(zip(("xlabel", "ylabel"), labels, strict=True)))
     panel.grid(alpha=0.25)
     style.side_legend(panel)
     return figure
