@@ -118,12 +118,17 @@ def _team_policy(
 
 
 def resolve(
-    plant: Scenario, given: Any, transform: Transform | None = None, trained_on: Scenario | None = None
+    plant: Scenario,
+    given: Any,
+    transform: Transform | None = None,
+    trained_on: Scenario | None = None,
+    stochastic: bool = False,
 ) -> Policy:
     if transform is not None and not callable(transform):
         raise PolicyError("transform must be a function of a batch of observations.")
     with loaded(given) as found:
-        return _resolved(plant, found, transform, trained_on)
+        policy = _resolved(plant, found, transform, trained_on)
+    return policy.randomised() if stochastic else policy
 
 
 def _resolved(
@@ -158,14 +163,14 @@ def _resolved(
 def resolve_for_scoring(
     plant: Scenario,
     given: Any,
-    stochastic: bool = False,
     transform: Transform | None = None,
     trained_on: Scenario | None = None,
+    stochastic: bool = False,
 ) -> Policy:
     """Refuses a scenario with no exact model first: without one, a heuristic can take long to find."""
     discretised(plant)
-    policy = resolve(plant, given, transform, trained_on)
-    if obstacle := policy.why_no_table(stochastic):
+    policy = resolve(plant, given, transform, trained_on, stochastic)
+    if obstacle := policy.why_no_table():
         raise PolicyError(
             f"This policy has no exact cost as it is, since {obstacle}. Use simulate, which asks it afresh "
             "at each decision and can give its gap. If it only samples, have it return its action "

@@ -112,8 +112,8 @@ def evaluate(
     """
     plant = load(scenario)
     with lent(policy, transform) as given:
-        made = resolve_for_scoring(plant, given, stochastic, transform, _optional(trained_on))
-        return optimum.evaluate(plant, made, stochastic)
+        made = resolve_for_scoring(plant, given, transform, _optional(trained_on), stochastic)
+        return optimum.evaluate(plant, made)
 
 
 def breakdown(
@@ -154,9 +154,9 @@ def breakdown(
 
     plant = load(scenario)
     with lent(policy, transform) as given:
-        made = resolve_for_scoring(plant, given, stochastic, transform, _optional(trained_on))
-        table = tables.breakdown(*scoring.with_room(plant, made, stochastic), stochastic)
-        drifts = scoring.drifts(plant, made, stochastic)
+        made = resolve_for_scoring(plant, given, transform, _optional(trained_on), stochastic)
+        table = tables.breakdown(*scoring.with_room(plant, made))
+        drifts = scoring.drifts(plant, made)
     drift = (
         "The plant never settles under this policy, so these losses hold only up to the last state listed."
     )
@@ -223,7 +223,6 @@ def simulate(
         (0.066, [])
     """
     options: dict[str, Any] = {"decisions": decisions, "precision": precision, "seed": seed}
-    options |= {"stochastic": stochastic}
     spans = read_spans(horizon, runs)
     if trace is not None:
         check_trace_file(trace, force)
@@ -245,22 +244,25 @@ def simulate(
                 raise WearlabError("Totals over a horizon need a scenario. Give env.unwrapped.scenario.")
             plant = measuring.plant_in(scenario)
             if not is_agent(plant, given, transform is not None):
-                given = resolve(plant, given, transform, home)
-            run = measuring.simulate_in(scenario, given, transform=transform, trained_on=home, **options)
+                given = resolve(plant, given, transform, home, stochastic)
+            run = measuring.simulate_in(
+                scenario, given, stochastic=stochastic, transform=transform, trained_on=home, **options
+            )
             is_checked = traps.is_quickly_checked(plant) or bounds_of(plant).keys
             made = measuring.as_policy(scenario, plant, given, transform, home) if is_checked else None
+            made = made.randomised() if made and stochastic else made
             reached = widening.in_environment(plant, run.metrics)
-            if made and (reached or simulation.needs_room(plant, made, stochastic)):
+            if made and (reached or simulation.needs_room(plant, made)):
                 run = simulation.simulate(plant, made, engine=run.engine, **options)
             else:
                 run.warnings.extend(reached)
         else:
             plant = load(cast(Source, scenario))
-            made = resolve(plant, given, transform, home)
+            made = resolve(plant, given, transform, home, stochastic)
             run = simulation.simulate(
                 plant, made, engine=engine, trace=trace, jobs=jobs, spans=spans, **options
             )
-        warnings = run.warnings + (traps.quick_warnings(plant, made, stochastic) if made else [])
+        warnings = run.warnings + (traps.quick_warnings(plant, made) if made else [])
     return replace(run, warnings=warnings, _gap_of=LaterGap(plant))
 
 

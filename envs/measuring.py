@@ -175,7 +175,7 @@ def as_policy(
         return None
 
 
-def _policy_act(env: Any, policy: Policy, rng: np.random.Generator | None) -> Act:
+def _policy_act(env: Any, policy: Policy, rng: np.random.Generator) -> Act:
     """A policy of the fields sees them as they are, whatever the wrappers show."""
     actor, actions = (
         policy.actor(rng),
@@ -206,15 +206,13 @@ def simulate_in(
     trained_on: Scenario | None = None,
     compare: bool = True,
 ) -> Simulation:
-    """`given` is a `Policy`, or an agent that takes what the environment shows."""
+    """`given` is a `Policy`, or an agent that takes what the environment shows and may be `stochastic`."""
     plant, began = plant_in(env), time.perf_counter()
     rng = np.random.default_rng(whole_number("seed", seed, 0, size_limits.SEED))
     env_seed = int(rng.integers(2**31))  # copies take the seeds that follow it, so neighbours must differ
     plan = partial(plan_length, decisions=decisions, precision=precision)
     if isinstance(given, Policy):
-        act = _policy_act(
-            env, confined(given, plant.space), rng if stochastic or given.is_randomised else None
-        )
+        act = _policy_act(env, confined(given, plant.space), rng)
         (last, length), notes = _last_round(env, plant, View(), act, env_seed, plan), given.notes
     else:
         actor = AgentActor(env, given, _agent_view(env, plant, given, transform, trained_on), stochastic)

@@ -13,11 +13,7 @@ _PROBES = 10**6  # shared among the cells in which the action changes
 _PROBES_PER_CELL = (8, 256)  # the most places a limit to within 0.2% of a step
 
 
-def action_chances(policy: Policy, observations: Floats, stochastic: bool) -> Floats:
-    return policy.probabilities(observations) if stochastic else Policy.probabilities(policy, observations)
-
-
-def _average_over_cells(table: Floats, grid: Grid, points: Floats, policy: Policy, stochastic: bool) -> None:
+def _average_over_cells(table: Floats, grid: Grid, points: Floats, policy: Policy) -> None:
     """Where the action changes within a cell, mix the actions by their shares of it."""
     place, axis = next((place, axis) for place, axis in enumerate(grid.axes) if axis.continuous)
     middle = axis.index(points[:, place])
@@ -27,7 +23,7 @@ def _average_over_cells(table: Floats, grid: Grid, points: Floats, policy: Polic
     def at(rows: Ints, shares: Floats) -> Floats:
         probes = np.repeat(points[rows], len(shares), axis=0)
         probes[:, place] = (low[rows, None] + width[rows, None] * shares).ravel()
-        return action_chances(policy, probes, stochastic).reshape(len(rows), len(shares), -1)
+        return policy.action_chances(probes).reshape(len(rows), len(shares), -1)
 
     ends = at(np.arange(len(points)), np.array([_INSET, 1 - _INSET]))
     changing = np.flatnonzero((abs(ends - table[:, None]) > _CHANGE).any(axis=(1, 2)))
@@ -36,8 +32,8 @@ def _average_over_cells(table: Floats, grid: Grid, points: Floats, policy: Polic
         table[changing] = at(changing, (np.arange(parts) + 0.5) / parts).mean(axis=1)
 
 
-def decision_rule(model: Model, policy: Policy, stochastic: bool) -> PairWeights:
-    if not (stochastic or model.aggregated):
+def decision_rule(model: Model, policy: Policy) -> PairWeights:
+    if not (policy.is_randomised or model.aggregated):
         actions = np.zeros(model.states, dtype=np.int16)
         for cells, points in model.grid.blocks():
             actions[cells] = policy.act(model.observations(points))
@@ -49,7 +45,7 @@ def decision_rule(model: Model, policy: Policy, stochastic: bool) -> PairWeights
     table[model.grid.size :, 0] = 1
     for cells, points in model.grid.blocks():
         seen = model.observations(points)
-        table[cells] = action_chances(policy, seen, stochastic)
+        table[cells] = policy.action_chances(seen)
         if model.aggregated:
-            _average_over_cells(table[cells], model.grid, seen, policy, stochastic)
+            _average_over_cells(table[cells], model.grid, seen, policy)
     return PairWeights.from_table(table)

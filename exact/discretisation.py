@@ -91,11 +91,11 @@ class Discretisation(ABC):
         """Its decision model, with the whole state observed."""
 
     @abstractmethod
-    def totals(self, policy: Policy, stochastic: bool = False) -> Totals: ...
+    def totals(self, policy: Policy) -> Totals: ...
 
-    def rough_totals(self, policy: Policy, stochastic: bool = False) -> Totals:
+    def rough_totals(self, policy: Policy) -> Totals:
         """Good enough to rank policies, where that is much quicker."""
-        return self.totals(policy, stochastic)
+        return self.totals(policy)
 
     @abstractmethod
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
@@ -113,15 +113,15 @@ class Discretisation(ABC):
         """The first cell of the best single limit, if there is a quicker way to it than trying limits."""
         return None
 
-    def rule_of(self, policy: Policy, stochastic: bool) -> PairWeights:
-        return decision_rule(self.model, policy, stochastic)
+    def rule_of(self, policy: Policy) -> PairWeights:
+        return decision_rule(self.model, policy)
 
-    def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
+    def passage(self, policy: Policy) -> Passage | None:
         """From the start to the states that the policy never leaves; None if the start is one of them."""
-        return policy_evaluation.closed_classes(self.model, self.rule_of(policy, stochastic)).passage
+        return policy_evaluation.closed_classes(self.model, self.rule_of(policy)).passage
 
     @abstractmethod
-    def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
+    def losses(self, policy: Policy) -> Losses:
         """An action's loss is Q(s, a) - v(s) under the optimal values.
 
         A policy's cost exceeds the bound by exactly the sum of its visits times its actions' losses.
@@ -188,11 +188,11 @@ class DecisionProblem(Discretisation):
         at_start = frequencies.share_of(model.start)
         return {**model.totals(frequencies), "time": time, "cost": cost, AT_START: at_start}
 
-    def _frequencies(self, policy: Policy, stochastic: bool) -> PairWeights:
-        return policy_evaluation.frequencies(self.model, self.rule_of(policy, stochastic))
+    def _frequencies(self, policy: Policy) -> PairWeights:
+        return policy_evaluation.frequencies(self.model, self.rule_of(policy))
 
-    def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
-        return self._totals(self._frequencies(policy, stochastic))
+    def totals(self, policy: Policy) -> Totals:
+        return self._totals(self._frequencies(policy))
 
     def _actions_of(self, policy: Policy) -> Ints:
         return self.model.with_forced(policy.table(self.model.grid))
@@ -208,9 +208,9 @@ class DecisionProblem(Discretisation):
         check_meets(method, totals["cost"], result.bound, self.rounding)
         return Optimum(result.actions[: model.grid.size], totals, result.bound, result.iterations)
 
-    def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
+    def losses(self, policy: Policy) -> Losses:
         model = self.model
-        visited = self._frequencies(policy, stochastic)
+        visited = self._frequencies(policy)
         q = optimal_q(model, visited.states)
         costs, post_states = model.pairs.at(visited.states, visited.actions)
         loss = q.post_values[post_states] + costs - q.least[visited.states]

@@ -108,16 +108,16 @@ def of_optimum(plant: Scenario, found: Result, is_required: bool, ask: Ask) -> l
     return warnings(plant, found, "the optimal cost", reached, ask)
 
 
-def of_policy(plant: Scenario, policy: Policy, stochastic: bool, found: Result | None = None) -> list[str]:
+def of_policy(plant: Scenario, policy: Policy, found: Result | None = None) -> list[str]:
     """`found` is its score on the plant's own grid, if that is at hand."""
-    is_fixed = not (stochastic or policy.is_randomised)
+    is_fixed = not policy.is_randomised
     as_scored = policy.as_scored
 
     def reached(bounds: Bounds[Any], metrics: Metrics) -> Values:
         return bounds.reached_by(policy, is_fixed, metrics)
 
     def ask(lifted: Scenario) -> Result:
-        return scoring.plain_score(lifted, policy, stochastic)
+        return scoring.plain_score(lifted, policy)
 
     try:
         return warnings(plant, found or ask(plant), "this policy's cost", reached, ask)

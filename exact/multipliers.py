@@ -65,7 +65,7 @@ class Search:
         self.bound, self.iterations = -float("inf"), 0
 
     def trial(self, policy: Policy) -> Trial:
-        totals = scoring.discretised(self.plant, self.level).totals(policy, policy.is_randomised)
+        totals = scoring.discretised(self.plant, self.level).totals(policy)
         metrics = scoring.to_score(self.plant, totals).metrics
         return Trial(policy, totals, metrics, float(weighed(totals, self.requirement.weights)))
 

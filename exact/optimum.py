@@ -64,7 +64,6 @@ def _scored(
     plant: Scenario,
     policy: Policy,
     known: Score,
-    stochastic: bool = False,
     level: int = 0,
     thorough: bool = False,
     is_hurried: bool = False,
@@ -74,7 +73,7 @@ def _scored(
 
     @cache
     def score_at(each: int) -> Score:
-        return known if each == level else scoring.score_within(plant, policy, stochastic, each)
+        return known if each == level else scoring.score_within(plant, policy, each)
 
     def cost_at(each: int) -> float:
         if is_optimum:
@@ -346,15 +345,12 @@ def _check_bound(plant: Scenario, score: Score, best: Solution) -> None:
     consistency.not_below(score.cost, best.bound, score.margin + off_grid + problem.rounding)
 
 
-def evaluate(
-    plant: Scenario, policy: Policy, stochastic: bool = False, is_hurried: bool = False
-) -> Evaluation:
+def evaluate(plant: Scenario, policy: Policy, is_hurried: bool = False) -> Evaluation:
     """The gap compares two costs on one grid, so that their errors largely cancel."""
-    stochastic = stochastic or policy.is_randomised
     with progress.stage(0.0 if (plant, plant.failed_audits()) in _solved else _OPTIMUM_SHARE):
         best = optimum(plant)
     failed_audits = plant.failed_audits()
-    answer = scoring.answer(plant, policy, stochastic, best._level)
+    answer = scoring.answer(plant, policy, best._level)
     if isinstance(known := answer.found, Limit):
         beyond = gap(plant, known.cost, min(best.cost, known.cost))
         warnings = [*known.warnings, *policy.notes]
@@ -362,11 +358,9 @@ def evaluate(
             known.cost, beyond, known.metrics, known.components, 0.0, warnings, **shown(policy.rule)
         )
     wide, as_run = answer.scored
-    score, refinement = _scored(
-        wide, as_run, known, stochastic, best._level, is_hurried=is_hurried, is_optimum=False
-    )
+    score, refinement = _scored(wide, as_run, known, best._level, is_hurried=is_hurried, is_optimum=False)
     if plant.failed_audits() > failed_audits:
-        return evaluate(plant, policy, stochastic, is_hurried)
+        return evaluate(plant, policy, is_hurried)
     least = best.cost
     if refinement.level != best._level:
         least = scoring.plain_score(plant, best.policy, level=refinement.level).cost
@@ -374,16 +368,14 @@ def evaluate(
         _check_bound(plant, score, best)
     if wide.space.is_widened:  # where a limit between the optimum's points may be a little cheaper
         least = min(least, score.cost)
-    warnings = given_bounds.of_policy(
-        answer.bounds.plant, policy, stochastic, None if refinement.level else score
-    )
+    warnings = given_bounds.of_policy(answer.bounds.plant, policy, None if refinement.level else score)
     warnings += plant.run_warnings(score.metrics)
     warnings += grid_error.warnings(wide, refinement) or _gap_warnings(
         plant, best, score.cost, least, refinement
     )
     if over_beliefs.applies(plant) and not best.certified:
         warnings.append(over_beliefs.gap_at_most(gap(plant, score.cost, best.bound)))
-    warnings += [*traps.warnings(wide, as_run, stochastic, score), *policy.notes]
+    warnings += [*traps.warnings(wide, as_run, score), *policy.notes]
     score = scoring.compared(plant, score, refinement.level)
     return Evaluation(
         score.cost,

@@ -101,41 +101,39 @@ def to_score(plant: Scenario, totals: Totals) -> Score:
     )
 
 
-def score_within(plant: Scenario, policy: Policy, stochastic: bool = False, level: int = 0) -> Score:
+def score_within(plant: Scenario, policy: Policy, level: int = 0) -> Score:
     """Within the plant's bounds as they are, and at its own points of decision."""
     problem = discretised(plant, level)
     with one_blas_thread():
-        return to_score(plant, problem.totals(policy, stochastic or policy.is_randomised))
+        return to_score(plant, problem.totals(policy))
 
 
-def answer(plant: Scenario, policy: Policy, stochastic: bool = False, level: int = 0) -> Answer[Score]:
+def answer(plant: Scenario, policy: Policy, level: int = 0) -> Answer[Score]:
     """The policy's score within bounds that do not matter, with the plant that has those."""
-    is_fixed = not (stochastic or policy.is_randomised)
-    return widening.for_policy(
-        plant, policy, is_fixed, partial(score_within, stochastic=stochastic, level=level)
-    )
+    is_fixed = not policy.is_randomised
+    return widening.for_policy(plant, policy, is_fixed, partial(score_within, level=level))
 
 
-def drifts(plant: Scenario, policy: Policy, stochastic: bool) -> bool:
+def drifts(plant: Scenario, policy: Policy) -> bool:
     """Whether under the policy the state goes beyond every bound."""
-    return bool(bounds_of(plant).keys) and isinstance(answer(plant, policy, stochastic).found, widening.Limit)
+    return bool(bounds_of(plant).keys) and isinstance(answer(plant, policy).found, widening.Limit)
 
 
-def with_room(plant: Scenario, policy: Policy, stochastic: bool = False) -> tuple[Scenario, Policy]:
+def with_room(plant: Scenario, policy: Policy) -> tuple[Scenario, Policy]:
     """For tables and figures by state: the plant with every state that the policy reaches, and the policy."""
     if not bounds_of(plant).keys:
         return plant, policy
-    found = answer(plant, policy, stochastic)
-    return found.bounds.spanning(found.policy, not (stochastic or policy.is_randomised))
+    found = answer(plant, policy)
+    return found.bounds.spanning(found.policy, not policy.is_randomised)
 
 
 def _as_score(found: Score | widening.Limit) -> Score:
     return found if isinstance(found, Score) else Score(found.cost, found.metrics, found.components, False)
 
 
-def plain_score(plant: Scenario, policy: Policy, stochastic: bool = False, level: int = 0) -> Score:
+def plain_score(plant: Scenario, policy: Policy, level: int = 0) -> Score:
     """Without the metrics that compare the policy with the scenario's baseline."""
-    return _as_score(answer(plant, policy, stochastic, level).found)
+    return _as_score(answer(plant, policy, level).found)
 
 
 def rough_score(plant: Scenario, policy: Policy, level: int = 0) -> Score:
@@ -145,7 +143,7 @@ def rough_score(plant: Scenario, policy: Policy, level: int = 0) -> Score:
     def score_on(wide: Scenario, carried: Policy) -> Score:
         problem = discretised(wide, level)
         with one_blas_thread():
-            scores.append(to_score(wide, problem.rough_totals(carried, policy.is_randomised)))
+            scores.append(to_score(wide, problem.rough_totals(carried)))
         return scores[-1]
 
     try:

@@ -27,18 +27,16 @@ def _rounded(amount: float) -> str:
     return f"{float(f'{amount:.4g}'):,.0f}" if 1000 <= amount < 1e15 else f"{amount:.4g}"
 
 
-def warnings(
-    plant: Scenario, policy: Policy, stochastic: bool = False, score: Score | None = None
-) -> list[str]:
+def warnings(plant: Scenario, policy: Policy, score: Score | None = None) -> list[str]:
     """`score` is the policy's, if that is at hand."""
     if plant.discount_per_time or not plant.can_trap or (score and score.returns_to_start):
         return []
     passage = None
     with one_blas_thread(), suppress(NoExactModelError, ConvergenceError):  # the cost stands all the same
-        passage = scoring.discretised(plant).passage(policy, stochastic or policy.is_randomised)
+        passage = scoring.discretised(plant).passage(policy)
     if passage is None or passage.decisions <= _LONG_PASSAGE:
         return []
-    score = score or scoring.score_within(plant, policy, stochastic)
+    score = score or scoring.score_within(plant, policy)
     if abs(score.cost - passage.cost) <= _OTHER_COST * abs(passage.cost):
         return []
     is_stopped = score.metrics.get(plant.service_metric, 1.0) < _NO_SERVICE
@@ -64,19 +62,19 @@ def is_quickly_checked(plant: Scenario) -> bool:
     return is_wanted and _is_quick(plant)
 
 
-def quick_warnings(plant: Scenario, policy: Policy, stochastic: bool = False) -> list[str]:
+def quick_warnings(plant: Scenario, policy: Policy) -> list[str]:
     """For a simulation: those that can be had in a few seconds."""
     if not is_quickly_checked(plant) or (policy.one_at_a_time and plant.grid.size > _QUICK_QUESTIONS):
         return []
     try:
-        if policy.why_no_table(stochastic):
+        if policy.why_no_table():
             return []
         if not bounds_of(plant).keys:
-            return warnings(plant, policy, stochastic)
-        answer = scoring.answer(plant, policy, stochastic)
+            return warnings(plant, policy)
+        answer = scoring.answer(plant, policy)
         if isinstance(score := answer.found, Limit):
             return []
-        given = given_bounds.of_policy(answer.bounds.plant, policy, stochastic, score)
-        return given + warnings(*answer.scored, stochastic, score)
+        given = given_bounds.of_policy(answer.bounds.plant, policy, score)
+        return given + warnings(*answer.scored, score)
     except WearlabError:  # the plant has no exact model, or the policy fails where no run has been
         return []

@@ -65,10 +65,10 @@ def lockstep_length(plant: Scenario, copies: int) -> Length:
 class OwnCopies:
     """A policy of the fields, on copies that are ours."""
 
-    def __init__(self, copies: Copies, policy: Policy, stochastic: bool, seed: int) -> None:
+    def __init__(self, copies: Copies, policy: Policy, seed: int) -> None:
         rng = np.random.default_rng([seed, 1])
         self.size, self._copies = copies.size, copies
-        self._actor = policy.actor(rng if stochastic else None)
+        self._actor = policy.actor(rng)
         self._meter = copies.meter = Meter(copies.plants[0], copies.size, rng)
         self._meter.ended[:] = False
         self._starts = np.ones(self.size, dtype=bool)

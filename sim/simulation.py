@@ -82,9 +82,9 @@ def _open_copies(plant: Scenario, size: int, engine: str, seed: int, record: Rec
     return fleet
 
 
-def _is_table(policy: Policy, stochastic: bool) -> bool:
+def _is_table(policy: Policy) -> bool:
     try:
-        return not (policy.why_no_table(stochastic) or stochastic)
+        return not (policy.why_no_table() or policy.is_randomised)
     except PolicyError:  # perhaps only at observations that no run reaches
         return False
 
@@ -94,7 +94,6 @@ def _minding_classes(
     policy: Policy,
     engine: str,
     runs: Runs | None,
-    stochastic: bool,
     usual: Callable[[int], Round],
     first: int,
     seed: int,
@@ -119,9 +118,7 @@ def _minding_classes(
     def measure(count: int, seed: int, warm_up: int, length: int) -> Totals:
         trace = next(records, None)
         if runs is None:
-            own = lockstep.OwnCopies(
-                _open_copies(plant, count, engine, seed, trace), policy, stochastic, seed
-            )
+            own = lockstep.OwnCopies(_open_copies(plant, count, engine, seed, trace), policy, seed)
             return lockstep.measure(plant, own, warm_up, length)
         if isinstance(runs, CompiledRuns):
             return rounds.measure(runs.afresh(count, seed), warm_up, length, seed)
@@ -151,7 +148,6 @@ def _simulate_within(
     policy: Policy,
     *,
     engine: str,
-    stochastic: bool,
     is_table: bool,
     decisions: int | None,
     precision: float | None = None,
@@ -173,9 +169,7 @@ def _simulate_within(
     with nullcontext() if trace is None else tracing(trace) as record:
         if not is_table:
             size = lockstep.copies_for(plant, policy, length.first)
-            own = lockstep.OwnCopies(
-                _open_copies(plant, size, engine, seed, record), run_as, stochastic, seed
-            )
+            own = lockstep.OwnCopies(_open_copies(plant, size, engine, seed, record), run_as, seed)
             next_round, slow = partial(lockstep.collect, plant, own, progress=progress), True
             if by_default and size == 1:
                 length = plan_length(lockstep.lockstep_length(plant, size), None, precision)
@@ -191,14 +185,14 @@ def _simulate_within(
             length = length.slowed()
         if process_class(plant).may_split and not plant.discount_per_time and _fastest_engine() == "compiled":
             next_round = _minding_classes(
-                plant, run_as, engine, runs, stochastic, next_round, first, seed, record, progress
+                plant, run_as, engine, runs, next_round, first, seed, record, progress
             )
         last = rounds.to_precision(plant, next_round, length)
     baseline = baseline_round(plant, last, seed, jobs) if compare else None
     totals, doubts = None, list[str]()
     if spans:
         step_time = float(last.totals["time"].sum()) / last.decisions
-        own_runs = SpanRuns(plant, run_as, engine, is_table, stochastic, step_time, jobs)
+        own_runs = SpanRuns(plant, run_as, engine, is_table, step_time, jobs)
         totals, doubts = own_runs.totals(spans, seed, progress)
     run = summarise(plant, last, baseline, length.precision, engine, time.perf_counter() - began)
     return replace(run, warnings=[*run.warnings, *doubts, *plant.run_warnings(run.metrics)], _totals=totals)
@@ -215,7 +209,6 @@ def simulate(
     seed: int = 0,
     trace: PathLike | None = None,
     jobs: int | None = None,
-    stochastic: bool = False,
     progress: Progress | None = None,
     compare: bool = True,
     spans: Spans | None = None,
@@ -224,8 +217,7 @@ def simulate(
     engine = engine_name(engine or (_fastest_engine() if trace is None else "simpy"))
     if trace is not None and engine != "simpy":
         raise WearlabError("Only the simpy engine writes a trace. Use that engine, or leave out the trace.")
-    stochastic = stochastic or policy.is_randomised
-    is_table = _is_table(policy, stochastic)
+    is_table = _is_table(policy)
     run_on = partial(
         _simulate_within,
         engine=engine,
@@ -235,7 +227,6 @@ def simulate(
         seed=whole_number("seed", seed, 0, size_limits.SEED),
         trace=trace,
         jobs=cores() if jobs is None else whole_number("jobs", jobs, 1, 1024),
-        stochastic=stochastic,
         is_table=is_table,
         progress=progress,
         compare=compare,
@@ -253,13 +244,12 @@ def simulate(
     return replace(run, warnings=[*run.warnings, *policy.notes])
 
 
-def _pilot(plant: Scenario, policy: Policy, stochastic: bool) -> widening.Answer[Simulation]:
-    is_table = _is_table(policy, stochastic := stochastic or policy.is_randomised)
+def _pilot(plant: Scenario, policy: Policy) -> widening.Answer[Simulation]:
+    is_table = _is_table(policy)
     run_on = partial(
         _simulate_within,
         engine=_fastest_engine(),
         decisions=_FIRST_STRETCH,
-        stochastic=stochastic,
         is_table=is_table,
     )
     return widening.for_policy(plant, policy, is_table, run_on)
@@ -267,12 +257,12 @@ def _pilot(plant: Scenario, policy: Policy, stochastic: bool) -> widening.Answer
 
 def with_room(plant: Scenario, policy: Policy) -> tuple[Scenario, Policy]:
     """For a short run elsewhere: a plant whose bounds the policy does not reach, and the policy there."""
-    return _pilot(plant, policy, False).scored if bounds_of(plant).keys else (plant, policy)
+    return _pilot(plant, policy).scored if bounds_of(plant).keys else (plant, policy)
 
 
-def needs_room(plant: Scenario, policy: Policy, stochastic: bool) -> bool:
+def needs_room(plant: Scenario, policy: Policy) -> bool:
     """Whether the policy goes beyond a chosen bound, or has a limit between two points of the grid."""
     if not bounds_of(plant).keys:
         return False
-    answer = _pilot(plant, policy, stochastic)
+    answer = _pilot(plant, policy)
     return isinstance(answer.found, widening.Limit) or answer.scored[0].space.is_widened

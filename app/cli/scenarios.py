@@ -189,13 +189,9 @@ def evaluate(
     from wearlab.experiments.reports.tables import text
 
     with working("Evaluating") as report, listening(report):
-        made = resolve_for_scoring(plant, policy, stochastic)
-        found = wearlab.evaluate(plant, made, stochastic=stochastic)
-        worst = (
-            wearlab.breakdown(plant, made, stochastic=stochastic).head(10).to_dict("records")
-            if breakdown
-            else []
-        )
+        made = resolve_for_scoring(plant, policy, stochastic=stochastic)
+        found = wearlab.evaluate(plant, made)
+        worst = wearlab.breakdown(plant, made).head(10).to_dict("records") if breakdown else []
     if as_json:
         print_json({**public(found), **({"breakdown": worst} if breakdown else {})})
         return
@@ -256,7 +252,7 @@ def simulate(
 
     spans = read_spans(horizon, runs)
     with working("Simulating") as progress:
-        made = resolve(plant, policy)
+        made = resolve(plant, policy, stochastic=stochastic)
         run = simulation.simulate(
             plant,
             made,
@@ -266,11 +262,10 @@ def simulate(
             seed=seed,
             trace=trace,
             jobs=jobs,
-            stochastic=stochastic,
             progress=progress,
             spans=spans,
         )
-        run.warnings.extend(traps.quick_warnings(plant, made, stochastic))
+        run.warnings.extend(traps.quick_warnings(plant, made))
         costs = {"gap": run.cost, "gap_low": run.ci_low, "gap_high": run.ci_high}
         gaps = {name: gap_on_plant(plant, cost) for name, cost in costs.items() if gap}
     if as_json:

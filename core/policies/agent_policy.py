@@ -58,29 +58,34 @@ class AgentPolicy(Policy):
             return own @ actions.joint.certain(actions.numbers_of(np.array(self._view.actions)))
         return own if is_joint else self._actions.joint_probabilities(own)
 
-    def _probe(self, stochastic: bool) -> str | None:
+    def _probe(self, of_probabilities: bool) -> str | None:
         twin, memory = AgentPolicy(self.space, self._agent.twin(), self._view.spare()), Memory()
         answer = twin._agent.ask(twin._seen(probes(self.space.grid)), memory)
         self.one_at_a_time = twin.one_at_a_time = not twin._agent.takes_batches
         notes = self._agent.notes_on(answer, self._actions)
         self.notes = tuple(dict.fromkeys(self.notes + notes))
-        return "it keeps a state" if memory.is_used else probed(twin, stochastic)
+        if memory.is_used:
+            return "it keeps a state"
+        return probed(twin.randomised() if of_probabilities else twin)
 
-    def why_no_table(self, stochastic: bool = False) -> str | None:
-        if stochastic not in self._verdicts:
+    def _verdict(self, of_probabilities: bool) -> str | None:
+        if of_probabilities not in self._verdicts:
             with preserved(self._agent.given, self._view.transforms):
-                self._verdicts[stochastic] = self._probe(stochastic)
-        return self._verdicts[stochastic]
+                self._verdicts[of_probabilities] = self._probe(of_probabilities)
+        return self._verdicts[of_probabilities]
 
-    def actor(self, rng: np.random.Generator | None) -> Actor:
+    def why_no_table(self) -> str | None:
+        return self._verdict(self.is_randomised)
+
+    def actor(self, rng: np.random.Generator) -> Actor:
         """If we cannot draw for it, it is asked to draw for itself."""
         draws_for_itself = "deterministic" in self._agent.options and (
-            self.why_no_table() or not self._agent.has_distribution
+            self._verdict(of_probabilities=False) or not self._agent.has_distribution
         )
-        memory = Memory(deterministic=rng is None)
+        memory = Memory(deterministic=not self.is_randomised)
 
         def act(observations: Floats, starts: Array) -> Ints:
-            if rng and not draws_for_itself:
+            if self.is_randomised and not draws_for_itself:
                 return self._plants(self._agent.drawn(self._seen(observations), self._actions, rng))
             memory.episode_start = starts
             return self.act(observations, memory)

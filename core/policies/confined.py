@@ -26,7 +26,7 @@ class ConfinedPolicy(Policy):
     def act(self, observations: Floats) -> Ints:
         return self.inner.act(self._checked(observations))
 
-    def actor(self, rng: np.random.Generator | None) -> Actor:
+    def actor(self, rng: np.random.Generator) -> Actor:
         inner = self.inner.actor(rng)
         return lambda observations, starts: inner(self._checked(observations), starts)
 

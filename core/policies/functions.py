@@ -78,7 +78,7 @@ class FunctionPolicy(Policy):
         self.space, self._function = space, function
         _refuse_hidden(function, space.grid)
         self._names = _argument_names(function, space.grid.fields)
-        self._verdicts: dict[bool, str | None] = {}
+        self._verdicts: dict[bool, str | None] = {}  # by `is_randomised`, shared with that twin
         self._at_test_time = AtTestTime(function)
         self._form = form or self._found_form()
         self.one_at_a_time = self._form is not Form.BATCH
@@ -158,10 +158,10 @@ class FunctionPolicy(Policy):
     def probabilities(self, observations: Floats) -> Floats:
         return self.space.action_set.checked_probabilities(self._ask(observations), len(observations))
 
-    def why_no_table(self, stochastic: bool = False) -> str | None:
-        if stochastic not in self._verdicts:
+    def why_no_table(self) -> str | None:
+        if self.is_randomised not in self._verdicts:
             twin = self._twin(self._form)
             with preserved(twin._function):
-                self._verdicts[stochastic] = probed(twin, stochastic)
+                self._verdicts[self.is_randomised] = probed(twin.randomised() if self.is_randomised else twin)
             self.one_at_a_time |= twin.one_at_a_time
-        return self._verdicts[stochastic]
+        return self._verdicts[self.is_randomised]

@@ -46,9 +46,8 @@ class MixedPolicy(Policy):
         actions[is_second] = self.second.actions[cells[is_second]]
         return actions
 
-    def actor(self, rng: np.random.Generator | None) -> Actor:
-        coin = rng or np.random.default_rng(0)
-        return lambda observations, _: self._drawn(observations, coin)
+    def actor(self, rng: np.random.Generator) -> Actor:
+        return lambda observations, _: self._drawn(observations, rng)
 
     @cached_property
     def _own_coin(self) -> np.random.Generator:

@@ -5,8 +5,9 @@ import os
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Policy(ABC):
     method: str = ""  # what `auto` chose, if it made this policy
     rule: Rule | None = None  # if it is one of a system's heuristics
     one_at_a_time: bool = False  # it turned out to take no batches
-    is_randomised: bool = False  # it is always scored and run by its probabilities
+    is_randomised: bool = False  # it is scored and run by its probabilities, not by its best actions
     is_limits: bool = False  # it is a few limits, which may lie anywhere
     as_scored: "Policy | None" = None  # of a rule that went beyond its grid: the same rule with room for that
     _is_stored_as_table: bool = False  # being a user's code, which no file holds
@@ -73,13 +74,27 @@ class Policy(ABC):
         """The same for the joint actions, where the action is a vector."""
         return self.space.action_set.joint_probabilities(self.probabilities(observations))
 
-    def why_no_table(self, stochastic: bool = False) -> str | None:
+    def randomised(self) -> Self:
+        """The same policy, drawing each action by its probabilities. This is what `stochastic=True` means."""
+        if self.is_randomised:
+            return self
+        twin = copy(self)
+        twin.is_randomised, twin.as_scored = True, None
+        return twin
+
+    def action_chances(self, observations: Floats) -> Floats:
+        """The chance with which it really takes each action: 0 or 1, unless it is randomised."""
+        if self.is_randomised:
+            return self.probabilities(observations)
+        return self.space.action_set.certain(self.act(observations))
+
+    def why_no_table(self) -> str | None:
         """How it shows that the same observation need not get the same answer, as in "it samples"."""
         return None
 
-    def actor(self, rng: np.random.Generator | None) -> Actor:
-        """The policy for one simulation, with any memory empty. With `rng`, it draws by its probabilities."""
-        if rng is None:
+    def actor(self, rng: np.random.Generator) -> Actor:
+        """The policy for one simulation, with any memory empty. If it is randomised, it draws from `rng`."""
+        if not self.is_randomised:
             return lambda observations, _: self.act(observations)
         return lambda observations, _: self.space.action_set.drawn(self.probabilities(observations), rng)
 

@@ -39,9 +39,9 @@ def sample_of(batch: Any) -> Any:
     return batches.picked(batch, np.resize(order, _SAMPLE))
 
 
-def _answers_vary(policy: Policy, stochastic: bool) -> bool:
+def _answers_vary(policy: Policy) -> bool:
     """A batch is always asked whole and in one order, as a network's rounding can depend on a row's place."""
-    grid, ask = policy.space.grid, policy.probabilities if stochastic else policy.act
+    grid, ask = policy.space.grid, policy.probabilities if policy.is_randomised else policy.act
     same = partial(np.allclose, rtol=0, atol=_SAME)
     first = np.array(ask(probes(grid)))
     if policy.one_at_a_time:
@@ -52,6 +52,6 @@ def _answers_vary(policy: Policy, stochastic: bool) -> bool:
     return not all(same(ask(probes(grid, step)), in_order[step]) for step in _SHUFFLED)
 
 
-def probed(policy: Policy, stochastic: bool) -> str | None:
+def probed(policy: Policy) -> str | None:
     """The answer to `Policy.why_no_table`, by asking."""
-    return "it samples, or keeps a state" if _answers_vary(policy, stochastic) else None
+    return "it samples, or keeps a state" if _answers_vary(policy) else None

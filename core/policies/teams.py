@@ -1,6 +1,7 @@
 """A vector of actions whose entries are chosen apart, each by a policy of a local observation."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -36,13 +37,18 @@ class TeamPolicy(Policy):
     def probabilities(self, observations: Floats) -> Floats:
         return np.hstack([policy.probabilities(member.view(observations)) for member, policy in self.parts])
 
-    def why_no_table(self, stochastic: bool = False) -> str | None:
-        reasons = [policy.why_no_table(stochastic) for _, policy in self.parts]
+    def randomised(self) -> Self:
+        twin = super().randomised()
+        twin.parts = [(member, policy.randomised()) for member, policy in self.parts]
+        return twin
+
+    def why_no_table(self) -> str | None:
+        reasons = [policy.why_no_table() for _, policy in self.parts]
         self.one_at_a_time = any(policy.one_at_a_time for _, policy in self.parts)
         self.notes = tuple(f"{member.name}: {note}" for member, policy in self.parts for note in policy.notes)
         return next(filter(None, reasons), None)
 
-    def actor(self, rng: np.random.Generator | None) -> Actor:
+    def actor(self, rng: np.random.Generator) -> Actor:
         actors = [(member, policy.actor(rng)) for member, policy in self.parts]
 
         def act(observations: Floats, starts: Array) -> Ints:

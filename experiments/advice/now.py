@@ -64,7 +64,7 @@ def _rollout(
     fleet, rng = Fleet(plant, copies, 0), np.random.default_rng(0)
     fleet.restart()
     fleet.set_fields(np.arange(copies), plant.grid.named(np.tile(observation, (copies, 1))), rng)
-    actor, starts = policy.actor(rng if policy.is_randomised else None), np.zeros(copies, dtype=bool)
+    actor, starts = policy.actor(rng), np.zeros(copies, dtype=bool)
     actions, weights, costs, times = np.repeat(first[None], copies, axis=0), np.ones(copies), 0.0, 0.0
     for _ in range(length):
         rewards, durations, discounts = fleet.step(np.array(actions, dtype=np.int64, order="C"))[1]

@@ -168,11 +168,10 @@ def _action_columns(name: str, actions: Ints) -> dict[str, Ints]:
     )
 
 
-def breakdown(plant: Scenario, policy: Policy, stochastic: bool) -> "pd.DataFrame":
+def breakdown(plant: Scenario, policy: Policy) -> "pd.DataFrame":
     import pandas as pd
 
-    stochastic = stochastic or policy.is_randomised
-    best, found = optimum.optimum(plant).policy, discretised(plant).losses(policy, stochastic)
+    best, found = optimum.optimum(plant).policy, discretised(plant).losses(policy)
     cells = np.flatnonzero(found.visits > 0)
     cells = cells[np.argsort(-found.excess[cells], kind="stable")]
     seen = found.grid.observations(cells)
@@ -180,7 +179,9 @@ def breakdown(plant: Scenario, policy: Policy, stochastic: bool) -> "pd.DataFram
         axis.label: values.astype(int) if axis.whole else values
         for axis, values in zip(found.grid.axes, seen.T, strict=True)
     }
-    actions = plant.space.action_set.best(policy.probabilities(seen)) if stochastic else policy.act(seen)
+    actions = (
+        plant.space.action_set.best(policy.probabilities(seen)) if policy.is_randomised else policy.act(seen)
+    )
     visits, excess = found.visits[cells], found.excess[cells]
     return pd.DataFrame(
         {

@@ -23,7 +23,7 @@ def totals_from(
     for first in range(0, runs, size):
         opens = np.zeros(min(size, runs - first))
         windows = Windows(opens, opens + horizon * (1 - TIE))
-        actor = policy.actor(coin if policy.is_randomised else None)
+        actor = policy.actor(coin)
         block = compiled_block.CompiledBlock(plant, windows, actor, int(events.integers(SEEDS)), rule, jobs)
         block.start_at(observation, events.spawn(1)[0])
         for _ in finishing(block):

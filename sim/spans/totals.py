@@ -106,7 +106,6 @@ class SpanRuns:
     policy: Policy
     engine: str
     is_table: bool
-    stochastic: bool
     step_time: float
     jobs: int
 
@@ -151,7 +150,7 @@ class SpanRuns:
         (events, coin), parts = np.random.default_rng([seed, 2]).spawn(2), []
         for first in range(0, runs, size):
             windows = self._windows(min(size, runs - first), warm_up, spans.horizon, events)
-            given = (self.plant, windows, self.policy.actor(coin if self.stochastic else None))
+            given = (self.plant, windows, self.policy.actor(coin))
             block: Block
             if self.engine == "compiled":
                 block = compiled_block.CompiledBlock(*given, int(events.integers(SEEDS)), rule, self.jobs)

@@ -37,10 +37,10 @@ class OnWiderPlant(Policy):
         pairs = zip(parts, self.space.action_set.sizes, strict=True)
         return np.hstack([np.pad(part, [(0, 0), (0, size - part.shape[1])]) for part, size in pairs])
 
-    def why_no_table(self, stochastic: bool = False) -> str | None:
-        return self.inner.why_no_table(stochastic)
+    def why_no_table(self) -> str | None:
+        return self.inner.why_no_table()
 
-    def actor(self, rng: np.random.Generator | None) -> Actor:
+    def actor(self, rng: np.random.Generator) -> Actor:
         inner = self.inner.actor(rng)
         return lambda observations, starts: inner(self._seen(observations), starts)
 

@@ -259,7 +259,9 @@ def test_joint_logits_are_not_drawn_entry_by_entry():
     visits = np.linalg.matrix_power(matrix, 2**16)[model.start]
     assert cost(agent, plant, stochastic=True) == pytest.approx(visits @ (chances * model.costs).sum(axis=1))
     worn = np.tile([4.0, 0, 0, 0, 0, 0, 0, 0], (100, 1))
-    drawn = resolve(plant, agent).actor(np.random.default_rng(0))(worn, np.ones(100, dtype=bool))
+    drawn = resolve(plant, agent, stochastic=True).actor(np.random.default_rng(0))(
+        worn, np.ones(100, dtype=bool)
+    )
     assert np.unique(drawn, axis=0).tolist() == [[0, 1], [2, 0]]
 
 

@@ -117,6 +117,9 @@ class _OnBands(Policy):
     grid: BandedGrid
     policy: Policy
 
+    def __post_init__(self) -> None:
+        self.is_randomised = self.policy.is_randomised
+
     def act(self, observations: Floats) -> Ints:
         return self.policy.act(self.grid.in_ages(observations))
 

@@ -13,9 +13,9 @@ _STATES = (8, 256)  # in each of which all ages are tried
 _AFTER_A_TASK = 0.02  # the weight of a change beyond the age at which a task is first asked for
 
 
-def _usual_states(rough: Banding, policy: Policy, stochastic: bool, count: int) -> tuple[Floats, Floats]:
+def _usual_states(rough: Banding, policy: Policy, count: int) -> tuple[Floats, Floats]:
     """Some observations with their weights. Rare ones are drawn more often than they occur."""
-    visited, rng = rough.problem.frequencies(rough.on_bands(policy), stochastic), np.random.default_rng(0)
+    visited, rng = rough.problem.frequencies(rough.on_bands(policy)), np.random.default_rng(0)
     chances = np.sqrt(visited.weights)
     drawn = rng.choice(len(chances), count, p=chances / chances.sum())
     seen = rough.grid.observations(visited.states[drawn])
@@ -26,11 +26,11 @@ def _usual_states(rough: Banding, policy: Policy, stochastic: bool, count: int) 
     return seen, chances[drawn]
 
 
-def _by_asking(plant: Line, rough: Banding, policy: Policy, stochastic: bool) -> list[Floats]:
+def _by_asking(plant: Line, rough: Banding, policy: Policy) -> list[Floats]:
     weights = [np.zeros(machine.age_count) for machine in plant.machines]
     questions = _SINGLE_QUESTIONS if policy.one_at_a_time else _QUESTIONS
     count = int(np.clip(questions // max(map(len, weights)), *_STATES))
-    states, shares = _usual_states(rough, policy, stochastic, count)
+    states, shares = _usual_states(rough, policy, count)
     for bands in rough.grid.bands:
         own, machine, group = (
             weights[bands.group],
@@ -41,7 +41,7 @@ def _by_asking(plant: Line, rough: Banding, policy: Policy, stochastic: bool) ->
         for state, share in zip(states[can_work], shares[can_work], strict=True):
             seen = np.tile(state, (len(own), 1))
             seen[:, bands.place] = np.arange(len(own))
-            chances = policy.probabilities(seen) if stochastic else Policy.probabilities(policy, seen)
+            chances = policy.action_chances(seen)
             changes = abs(np.diff(chances, axis=0)).max(axis=1)
             first = sum(plant.space.action_set.sizes[: bands.group]) + 1
             asking = chances[:-1, first : first + len(machine.maintenance)].sum(axis=1)
@@ -50,10 +50,10 @@ def _by_asking(plant: Line, rough: Banding, policy: Policy, stochastic: bool) ->
     return weights
 
 
-def change_weights(plant: Line, rough: Banding, policy: Policy, stochastic: bool) -> list[Floats]:
+def change_weights(plant: Line, rough: Banding, policy: Policy) -> list[Floats]:
     """For each machine and age, how much it matters that the action differs from that a period earlier."""
     if not isinstance(policy, EntryLimitPolicy):
-        return _by_asking(plant, rough, policy, stochastic)
+        return _by_asking(plant, rough, policy)
     weights = [np.zeros(machine.age_count) for machine in plant.machines]
     for own, rule in zip(weights, policy.rules, strict=True):
         for limit in (rule["limit"], rule["early_limit"]):

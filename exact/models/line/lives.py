@@ -133,7 +133,7 @@ class LivesProblem(Discretisation):
             check_refinement(self.states, min(_FINEST_STATES, _FINEST_WORK / self._count))
         check_sizes(sized.line)
         self._every_age = None if self.is_approximate else sized
-        self._latest: tuple[Policy, bool, Banding] | None = None
+        self._latest: tuple[Policy, Banding] | None = None
         self.rounding = self._plan.rough.problem.rounding
 
     @property
@@ -176,33 +176,33 @@ class LivesProblem(Discretisation):
         )
         return replace(found, usual=tuple(usual))
 
-    def _new_banding(self, policy: Policy, stochastic: bool) -> Banding:
+    def _new_banding(self, policy: Policy) -> Banding:
         grid = policy.space.grid
         if self._every_age or ("own" in vars(self) and grid is self.own.grid):
             return self.own
         if not isinstance(grid, BandedGrid):
-            return self._at_changes(change_weights(self._plant, self._plan.rough, policy, stochastic))
+            return self._at_changes(change_weights(self._plant, self._plan.rough, policy))
         edges = {each.group: each.edges for each in grid.bands}
         return banding(self._plant, lambda place, each: band_edges.finer(each, edges[place], self._count))
 
-    def banding_for(self, policy: Policy, stochastic: bool = False) -> Banding:
-        if not (self._latest and self._latest[0] is policy and self._latest[1] == stochastic):
-            self._latest = policy, stochastic, self._new_banding(policy, stochastic)
-        return self._latest[2]
+    def banding_for(self, policy: Policy) -> Banding:
+        if not (self._latest and self._latest[0] is policy):
+            self._latest = policy, self._new_banding(policy)
+        return self._latest[1]
 
-    def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
-        own = self.banding_for(policy, stochastic)
-        return own.problem.totals(own.on_bands(policy), stochastic)
+    def totals(self, policy: Policy) -> Totals:
+        own = self.banding_for(policy)
+        return own.problem.totals(own.on_bands(policy))
 
-    def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
-        own = self.banding_for(policy, stochastic)
-        return own.problem.passage(own.on_bands(policy), stochastic)
+    def passage(self, policy: Policy) -> Passage | None:
+        own = self.banding_for(policy)
+        return own.problem.passage(own.on_bands(policy))
 
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         return self.own.problem.optimise(method, near and self.own.on_bands(near))
 
-    def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
-        return replace(self.own.problem.losses(self.own.on_bands(policy), stochastic), grid=self.own.grid)
+    def losses(self, policy: Policy) -> Losses:
+        return replace(self.own.problem.losses(self.own.on_bands(policy)), grid=self.own.grid)
 
     def action_losses(self, observation: Floats) -> Floats:
         (on_bands,) = self.own.line.grid.observations(self.own.grid.cells(observation[None]))

@@ -140,8 +140,12 @@ class LineProblem(Discretisation):
         found = policy_evaluation.eliminated_frequencies(self.model, self._in_joint_actions(rule), start)
         return PairWeights(found.states, self.model.options_of(found.states, found.actions), found.weights)
 
-    def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
-        rule = self._mixed_rule(policy) if stochastic else PairWeights.deterministic(self.options_of(policy))
+    def passage(self, policy: Policy) -> Passage | None:
+        rule = (
+            self._mixed_rule(policy)
+            if policy.is_randomised
+            else PairWeights.deterministic(self.options_of(policy))
+        )
         return self._classes(rule, self.chains.chain(rule)).passage
 
     def _pure_frequencies(self, options: Ints) -> PairWeights:
@@ -149,9 +153,9 @@ class LineProblem(Discretisation):
             self._latest = options, self._frequencies(PairWeights.deterministic(options))
         return self._latest[1]
 
-    def frequencies(self, policy: Policy, stochastic: bool = False) -> PairWeights:
+    def frequencies(self, policy: Policy) -> PairWeights:
         """Of states and options."""
-        if stochastic:
+        if policy.is_randomised:
             return self._frequencies(self._mixed_rule(policy))
         return self._pure_frequencies(self.options_of(policy))
 
@@ -167,8 +171,8 @@ class LineProblem(Discretisation):
             AT_START: frequencies.share_of(_START),
         }
 
-    def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
-        return self._totals(self.frequencies(policy, stochastic))
+    def totals(self, policy: Policy) -> Totals:
+        return self._totals(self.frequencies(policy))
 
     @cached_property
     def _solved(self) -> Solved | None:
@@ -223,8 +227,8 @@ class LineProblem(Discretisation):
             )
         return values.values
 
-    def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
-        chains, values, visited = self.chains, self.optimal_values(), self.frequencies(policy, stochastic)
+    def losses(self, policy: Policy) -> Losses:
+        chains, values, visited = self.chains, self.optimal_values(), self.frequencies(policy)
         q = self._options.costs[visited.actions] + chains.post_values(values)[chains.post_states(visited)]
         loss = q - chains.greedy(values)[0][visited.states]
         return Losses.of_pairs(self.space.grid, visited, loss)

@@ -157,14 +157,14 @@ class MakeToStockProblem(Discretisation):
     def _unit_by_unit(self) -> "MakeToStockProblem":
         return MakeToStockProblem(self.plant, unit_by_unit(self.plant, self.resolution))
 
-    def _rule(self, policy: Policy, stochastic: bool) -> Floats:
-        return rule_of(policy, self.clock, self.space.grid, stochastic, self._unit)
+    def _rule(self, policy: Policy) -> Floats:
+        return rule_of(policy, self.clock, self.space.grid, self._unit)
 
-    def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
+    def totals(self, policy: Policy) -> Totals:
         try:
-            rule = self._rule(policy, stochastic)
+            rule = self._rule(policy)
         except TooFineError:
-            return self._unit_by_unit.totals(policy, stochastic)
+            return self._unit_by_unit.totals(policy)
         return self._observed.long_run(rule).totals
 
     def _informed_rule(self, method: str) -> tuple[Floats, float, int]:
@@ -226,12 +226,12 @@ class MakeToStockProblem(Discretisation):
             result[each.nodes] = (operator @ flat).reshape(-1, *result.shape[1:])
         return result.reshape(self._observed.shape)
 
-    def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
+    def losses(self, policy: Policy) -> Losses:
         """Where something is hidden, losses come from another model, and are scaled to their exact sum."""
         try:
-            rule = self._rule(policy, stochastic)
+            rule = self._rule(policy)
         except TooFineError:
-            return self._unit_by_unit.losses(policy, stochastic)
+            return self._unit_by_unit.losses(policy)
         best, run = self._informed_optimum, self._observed.long_run(rule)
         masses = self._unfitted.visits(self._unfitted.long_run(rule, run).new, rule)
         excess = np.zeros(rule.shape[::2])
@@ -250,7 +250,7 @@ class MakeToStockProblem(Discretisation):
 
     def action_losses(self, observation: Floats) -> Floats:
         """Where something is hidden, it has the law that it has under the best rule found."""
-        rule = self._rule(TablePolicy(self.space, self._optimum.actions), stochastic=False)
+        rule = self._rule(TablePolicy(self.space, self._optimum.actions))
         stock, cell = np.unravel_index(self.space.grid.cells(observation[None])[0], self.space.grid.shape)
         advantage = search.advantage(self._observed, rule, int(cell) + self.clock.first_node, int(stock))
         return np.maximum([-advantage, advantage], 0.0)

@@ -23,10 +23,10 @@ class MultiProductProblem(DecisionProblem):
         self._clock = replace(clock, axis=self.model.grid.axes[-1])
         self.resolves_optimum = plant.time_to_failure.atoms is None
 
-    def _frequencies(self, policy: Policy, stochastic: bool) -> PairWeights:
+    def _frequencies(self, policy: Policy) -> PairWeights:
         model = self.model
         carrying = np.ones(model.states)
-        rule = rule_of(policy, self._clock, model.grid, stochastic, self._plant.mean_production_time)
+        rule = rule_of(policy, self._clock, model.grid, self._plant.mean_production_time)
         carrying[: model.grid.size] = rule[:, 0].T.ravel()
         return policy_evaluation.frequencies(
             model, PairWeights.from_table(np.column_stack([carrying, 1 - carrying]))
@@ -36,17 +36,17 @@ class MultiProductProblem(DecisionProblem):
     def _unit_by_unit(self) -> "MultiProductProblem":
         return MultiProductProblem(self._plant, unit_by_unit(self._plant, self._resolution))
 
-    def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
+    def totals(self, policy: Policy) -> Totals:
         try:
-            return super().totals(policy, stochastic)
+            return super().totals(policy)
         except TooFineError:
-            return self._unit_by_unit.totals(policy, stochastic)
+            return self._unit_by_unit.totals(policy)
 
-    def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
+    def losses(self, policy: Policy) -> Losses:
         try:
-            return super().losses(policy, stochastic)
+            return super().losses(policy)
         except TooFineError:
-            return self._unit_by_unit.losses(policy, stochastic)
+            return self._unit_by_unit.losses(policy)
 
 
 def build(plant: MultiProduct, level: int) -> MultiProductProblem:

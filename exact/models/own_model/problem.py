@@ -60,17 +60,17 @@ class ListedProblem(DecisionProblem):
     def is_approximate(self) -> bool:
         return self._is_approximate
 
-    def rule_of(self, policy: Policy, stochastic: bool) -> PairWeights:
+    def rule_of(self, policy: Policy) -> PairWeights:
         if policy.space.action_set.count > self.space.action_set.count:
             raise NoExactModelError("The policy has the actions of a plant with wider bounds.")
-        return decision_rule(self.model.grid, self._points, policy, stochastic)
+        return decision_rule(self.model.grid, self._points, policy)
 
-    def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
-        rule = self.rule_of(policy, stochastic)
+    def passage(self, policy: Policy) -> Passage | None:
+        rule = self.rule_of(policy)
         return closed_classes(self.model, rule, self.model.chain(rule).iterated).passage
 
-    def _frequencies(self, policy: Policy, stochastic: bool) -> PairWeights:
-        visited = frequencies_of(self.model, rule := self.rule_of(policy, stochastic))
+    def _frequencies(self, policy: Policy) -> PairWeights:
+        visited = frequencies_of(self.model, rule := self.rule_of(policy))
         check_visits(self.space, self.model, policy, rule, visited)
         return visited
 
@@ -99,15 +99,19 @@ class ListedProblem(DecisionProblem):
             self.__dict__ = vars(self._relist(tuple(self._grids.values())))
         return is_wrong
 
-    def rough_totals(self, policy: Policy, stochastic: bool = False) -> Totals:
-        return super().totals(policy, stochastic)
+    def rough_totals(self, policy: Policy) -> Totals:
+        return super().totals(policy)
 
-    def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
+    def totals(self, policy: Policy) -> Totals:
         """On grids that are finer around the policy's limits, if those lie in wide cells."""
-        totals = self.rough_totals(policy, stochastic)
+        totals = self.rough_totals(policy)
         if self._was_wrong():
-            return self.totals(policy, stochastic)
-        if not (self._grids and self._relist) or stochastic or isinstance(policy.space.grid, ListedGrid):
+            return self.totals(policy)
+        if (
+            not (self._grids and self._relist)
+            or policy.is_randomised
+            or isinstance(policy.space.grid, ListedGrid)
+        ):
             return totals
         visits, grids = self._visited.by_state(self.states), dict(self._grids)
         for place, grid in self._grids.items():
@@ -138,7 +142,7 @@ class ListedProblem(DecisionProblem):
         if self._best and np.array_equal(self._best[0], policy.table(self.model.grid)):
             visited = self._best[1]
         else:
-            visited = self._frequencies(policy, stochastic=False)
+            visited = self._frequencies(policy)
         return visited.by_state(self.states)
 
     def action_losses(self, observation: Floats) -> Floats:

@@ -27,13 +27,13 @@ def rule_from(chances: sparse.csr_array) -> PairWeights:
     return PairWeights(states, chances.indices, chances.data)
 
 
-def action_chances(policy: Policy, observations: Floats, stochastic: bool) -> sparse.csr_array:
+def action_chances(policy: Policy, observations: Floats) -> sparse.csr_array:
     """Of the joint actions, by observation."""
     choices = policy.space.action_set
     blocks = np.array_split(
-        observations, len(observations) * (choices.count if stochastic else 16) // _BLOCK + 1
+        observations, len(observations) * (choices.count if policy.is_randomised else 16) // _BLOCK + 1
     )
-    if stochastic:
+    if policy.is_randomised:
         return sparse.csr_array(
             sparse.vstack([sparse.csr_array(policy.joint_probabilities(each)) for each in blocks])
         )
@@ -85,13 +85,11 @@ def _differ(policy: Policy, one: Floats, other: Floats) -> Array:
     return np.asarray(numbers_of(policy.act(one)) != numbers_of(policy.act(other)))
 
 
-def decision_rule(
-    grid: ListedGrid, field_points: dict[int, Floats], policy: Policy, stochastic: bool
-) -> PairWeights:
+def decision_rule(grid: ListedGrid, field_points: dict[int, Floats], policy: Policy) -> PairWeights:
     """`field_points` are some axes' grids. Where the action changes within a cell, actions are mixed."""
     states = np.arange(grid.size)
     points, places = grid.observations(states), list(field_points)
-    table = action_chances(policy, points, stochastic)
+    table = action_chances(policy, points)
     if len(places) and policy.space.grid is not grid:
         below, above = np.stack(
             [
@@ -114,7 +112,7 @@ def decision_rule(
             means = sparse.kron(
                 sparse.eye_array(len(cells)), np.full((1, len(offsets)), 1 / len(offsets)), "csr"
             )
-            return sparse.csr_array(means @ action_chances(policy, probes, stochastic))
+            return sparse.csr_array(means @ action_chances(policy, probes))
 
         is_changing = np.zeros(grid.size, dtype=bool)
         for offset in _INSET * np.vstack([np.eye(len(places)), -np.eye(len(places))]):

@@ -10,7 +10,6 @@ import numpy as np
 from wearlab.core.arrays import Floats
 from wearlab.core.policies.observations import Axis, Grid
 from wearlab.core.policies.policy import LimitPolicy, Policy, TablePolicy
-from wearlab.exact.decision_rules import action_chances
 from wearlab.exact.models.production.clock import Clock
 
 _INSET = 1e-3  # of a cell's width: how far within its ends a policy is probed, to stay clear of ties
@@ -26,7 +25,7 @@ class TooFineError(Exception):
     """The policy stops in stretches so short that a cell of many units cannot stand for them."""
 
 
-def _stopping(policy: Policy, stocks: Floats, readings: Floats, stochastic: bool) -> Floats:
+def _stopping(policy: Policy, stocks: Floats, readings: Floats) -> Floats:
     """The chance of stopping, for rows of stocks and for readings, in any shapes that broadcast."""
     if type(policy) is TablePolicy:  # a table of the stocks by the readings, which need not be paired up
         *others, axis = policy.space.grid.axes
@@ -34,7 +33,7 @@ def _stopping(policy: Policy, stocks: Floats, readings: Floats, stochastic: bool
         return np.asarray(policy.actions[cells * axis.size + axis.nearest(readings)] == 1, dtype=float)
     rows = np.stack(np.broadcast_arrays(*np.moveaxis(stocks, -1, 0), readings), axis=-1).astype(float)
     parts = np.array_split(rows.reshape(-1, rows.shape[-1]), rows[..., 0].size // _ROWS_AT_ONCE + 1)
-    chances = [action_chances(policy, part, stochastic)[:, 1] for part in parts]
+    chances = [policy.action_chances(part)[:, 1] for part in parts]
     return np.concatenate(chances).reshape(rows.shape[:-1])
 
 
@@ -44,7 +43,7 @@ def _within(axis: Axis, points: Floats, shares: Floats) -> Floats:
     return np.maximum(np.rint(readings), 1) if axis.whole else np.maximum(readings, 0)
 
 
-def _first_sure_stop(policy: Policy, axis: Axis, stocks: Floats, unit: float, stochastic: bool) -> float:
+def _first_sure_stop(policy: Policy, axis: Axis, stocks: Floats, unit: float) -> float:
     """A count at which the policy stops at every stock, and so is never passed; else infinity.
 
     Raises `TooFineError` if, before it, the policy stops for less than a cell and then carries on.
@@ -53,11 +52,11 @@ def _first_sure_stop(policy: Policy, axis: Axis, stocks: Floats, unit: float, st
     spacing = max(unit, end / _SCANNED_UNITS)
     readings = np.arange(1, end, np.ceil(spacing)) if axis.whole else np.arange(0, end, spacing / 2)
     scanned = stocks[np.unique(np.linspace(1, len(stocks), _SCANNED_STOCKS).round().astype(int)) - 1]
-    stops = _stopping(policy, scanned[:, None], readings, stochastic) > 1 - _CHANGE
+    stops = _stopping(policy, scanned[:, None], readings) > 1 - _CHANGE
     sure = np.inf
     if axis.whole and stops.all(axis=0).any():
         count = readings[stops.all(axis=0).argmax()]
-        sure = count if (_stopping(policy, stocks, count, stochastic) == 1).all() else np.inf
+        sure = count if (_stopping(policy, stocks, count) == 1).all() else np.inf
     stops[:, readings >= sure] = True
     for row in stops:
         changes = readings[1:][row[1:] != row[:-1]]
@@ -67,7 +66,7 @@ def _first_sure_stop(policy: Policy, axis: Axis, stocks: Floats, unit: float, st
     return float(sure)
 
 
-def _stopping_in_cells(policy: Policy, clock: Clock, stocks: Floats, stochastic: bool, unit: float) -> Floats:
+def _stopping_in_cells(policy: Policy, clock: Clock, stocks: Floats, unit: float) -> Floats:
     axis = clock.axis
     if isinstance(policy, LimitPolicy) and policy.stop == 1:
         limits = np.ceil(policy.thresholds) - 0.5 if axis.whole else policy.limits
@@ -80,10 +79,10 @@ def _stopping_in_cells(policy: Policy, clock: Clock, stocks: Floats, stochastic:
     if axis.step > 2 * unit and not (
         isinstance(policy, TablePolicy) and policy.space.grid.axes[-1].step >= axis.step
     ):
-        sure = _first_sure_stop(policy, axis, stocks, unit, stochastic)
+        sure = _first_sure_stop(policy, axis, stocks, unit)
 
     def stopping(at_stocks: Floats, at: Floats) -> Floats:
-        return np.where(at >= sure, 1.0, _stopping(policy, at_stocks, at, stochastic))
+        return np.where(at >= sure, 1.0, _stopping(policy, at_stocks, at))
 
     probed = stopping(stocks[:, None], readings[:, None, :])
     chances = probed[:, :, 1].copy()
@@ -104,7 +103,7 @@ def _per_decision(shares: Floats, staying: float) -> Floats:
     return shares * (1 - staying) / (1 - staying * shares)
 
 
-def rule_of(policy: Policy, clock: Clock, grid: Grid, stochastic: bool, unit: float) -> Floats:
+def rule_of(policy: Policy, clock: Clock, grid: Grid, unit: float) -> Floats:
     """`grid` has the stocks and the clock's axis; `unit` is by how much one unit moves that axis."""
     others = Grid(grid.axes[:-1])
     stocks = others.observations(np.arange(others.size))
@@ -112,7 +111,7 @@ def rule_of(policy: Policy, clock: Clock, grid: Grid, stochastic: bool, unit: fl
         stopping = policy.actions.reshape(others.size, -1).T.astype(float)
     elif clock.exact:
         readings = Grid(grid.axes[-1:]).observations(np.arange(clock.axis.size))
-        stopping = _stopping(policy, stocks, readings, stochastic)
+        stopping = _stopping(policy, stocks, readings)
     else:
-        stopping = _stopping_in_cells(policy, clock, stocks, stochastic, unit)
+        stopping = _stopping_in_cells(policy, clock, stocks, unit)
     return np.ascontiguousarray(1 - np.pad(stopping, ((clock.first_node, 0), (0, 0)))[:, None])

@@ -30,7 +30,7 @@ def _trace(plant: Scenario, policy: Policy, seed: int) -> Trace:
     """One SimPy run, until the machine has stopped a dozen times."""
     events: list[dict[str, Any]] = []
     process, stops = start_process(plant, np.random.SeedSequence(seed), events.append), 0
-    actor, starts = policy.actor(None), np.array([True])
+    actor, starts = policy.actor(np.random.default_rng(0)), np.array([True])
     most_events = _PATH_EVENTS if plant.limit_form else _EVENTS_WITHOUT_STOPS
     while stops < _PATH_STOPS * max(len(plant.team), 1) and len(events) < most_events:
         before = len(events)

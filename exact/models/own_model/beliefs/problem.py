@@ -61,10 +61,10 @@ class _FullySeen(ListedProblem):
         super().__init__(plant, listing_of(plant.own_step))
         self._hiding = hiding
 
-    def rule_of(self, policy: Policy, stochastic: bool) -> PairWeights:
+    def rule_of(self, policy: Policy) -> PairWeights:
         grid, size = self.model.grid, len(self._hiding.values)
         visible = grid.observations(np.arange(grid.size))[:, self._hiding.visible_places]
-        table = action_chances(policy, np.hstack([visible, np.full((grid.size, size), 1 / size)]), stochastic)
+        table = action_chances(policy, np.hstack([visible, np.full((grid.size, size), 1 / size)]))
         return rule_from(table)
 
 
@@ -96,7 +96,7 @@ class BeliefProblem(Discretisation):
         self._plant, self._seen_at, self._seen = plant, seen_at, _FullySeen(plant, self.hiding)
         self.space, self.states, self.rounding = plant.space, self._seen.states, self._seen.rounding
         self.hidden = " and ".join(self.hiding.grid.hidden)
-        self._followed: tuple[Policy, bool, Groups, Followed] | None = None  # the last policy's
+        self._followed: tuple[Policy, Groups, Followed] | None = None  # the last policy's
 
     # With nothing hidden.
 
@@ -146,33 +146,33 @@ class BeliefProblem(Discretisation):
             labels = digest(np.zeros(len(states)), *states.astype(np.int64).T[is_read])
         return grouped(self._seen.model, self.moves, labels)
 
-    def _follow(self, policy: Policy, stochastic: bool, is_rough: bool = False) -> tuple[Groups, Followed]:
+    def _follow(self, policy: Policy, is_rough: bool = False) -> tuple[Groups, Followed]:
         check_beliefs(self.space, self.moves, policy)
         groups = self._groups_for(policy)
 
         def rule(points: Points) -> sparse.csr_array:
-            return action_chances(policy, _observations(groups, points), stochastic)
+            return action_chances(policy, _observations(groups, points))
 
         found = follow(groups, rule, self.rounding, is_rough)
-        self._followed = None if is_rough else (policy, stochastic, groups, found)
+        self._followed = None if is_rough else (policy, groups, found)
         return groups, found
 
-    def _lately_followed(self, policy: Policy, stochastic: bool) -> tuple[Groups, Followed]:
-        if self._followed and self._followed[0] is policy and self._followed[1] == stochastic:
-            return self._followed[2:]
-        return self._follow(policy, stochastic)
+    def _lately_followed(self, policy: Policy) -> tuple[Groups, Followed]:
+        if self._followed and self._followed[0] is policy:
+            return self._followed[1:]
+        return self._follow(policy)
 
-    def _totals(self, policy: Policy, stochastic: bool, is_rough: bool) -> Totals:
+    def _totals(self, policy: Policy, is_rough: bool) -> Totals:
         if BELIEF not in policy.fields_read:
-            return self._seen.totals(policy, stochastic) | {MARGIN: 0.0}
-        _, found = self._follow(policy, stochastic, is_rough)
+            return self._seen.totals(policy) | {MARGIN: 0.0}
+        _, found = self._follow(policy, is_rough)
         tallies = dict(zip(self._plant.tallies, found.totals[TALLIES].tolist(), strict=True))
         parts = [tallies[tally] for tally, _ in self._plant.tally_prices.values()]
         cost = float(found.totals[COST]) if is_rough else sum(parts)
         return {**tallies, "time": float(found.totals[DURATION]), "cost": cost, MARGIN: found.margin}
 
-    def totals(self, policy: Policy, stochastic: bool = False) -> Totals:
-        totals = self._totals(policy, stochastic, is_rough=False)
+    def totals(self, policy: Policy) -> Totals:
+        totals = self._totals(policy, is_rough=False)
         totals[MARGIN] += self._quadrature_error * abs(totals["cost"])
         totals = self._not_below(totals, self.full_information_cost, "the cost with nothing hidden")
         for found in _searches(self._plant):
@@ -187,16 +187,16 @@ class BeliefProblem(Discretisation):
         share = (cost - totals["cost"]) / (sum(abs(totals[part]) for part in parts) or 1.0)
         return totals | {part: totals[part] + share * abs(totals[part]) for part in parts} | {"cost": cost}
 
-    def rough_totals(self, policy: Policy, stochastic: bool = False) -> Totals:
-        return self._totals(policy, stochastic, is_rough=True)
+    def rough_totals(self, policy: Policy) -> Totals:
+        return self._totals(policy, is_rough=True)
 
-    def passage(self, policy: Policy, stochastic: bool = False) -> Passage | None:
+    def passage(self, policy: Policy) -> Passage | None:
         if BELIEF not in policy.fields_read:
-            return self._seen.passage(policy, stochastic)
-        return self._lately_followed(policy, stochastic)[1].controller.passage()
+            return self._seen.passage(policy)
+        return self._lately_followed(policy)[1].controller.passage()
 
-    def decisions(self, policy: Policy, stochastic: bool = False) -> Decisions:
-        groups, followed = self._lately_followed(policy, stochastic)
+    def decisions(self, policy: Policy) -> Decisions:
+        groups, followed = self._lately_followed(policy)
         controller = followed.controller
         visits = controller.visits.sum(axis=1)
         kept = np.flatnonzero(visits)
@@ -244,8 +244,8 @@ class BeliefProblem(Discretisation):
         q = vectors.q_values(Points(vectors.groups.of_state[states], beliefs))
         return np.asarray(q - q.min(axis=1, keepdims=True))
 
-    def losses(self, policy: Policy, stochastic: bool = False) -> Losses:
-        made = self.decisions(policy, stochastic)
+    def losses(self, policy: Policy) -> Losses:
+        made = self.decisions(policy)
         loss = self._action_losses(made.observations)[np.arange(len(made.actions)), made.actions]
         return Losses(
             _Observations(self.hiding.grid.axes, made.observations), made.visits, made.visits * loss

@@ -105,7 +105,10 @@ def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
 
 def sample_path(plant: Model, policy: Policy, seed: int = 0) -> Figure:
     """A panel for each of the first fields, and a lane for each of the commonest actions."""
-    process, actor = start_process(plant, np.random.SeedSequence(seed)), policy.actor(None)
+    process, actor = (
+        start_process(plant, np.random.SeedSequence(seed)),
+        policy.actor(np.random.default_rng(0)),
+    )
     assert isinstance(process, Plant)
     times, states, taken = [0.0], [process.observe()], []
     wholes = [process.values]
