@@ -20,8 +20,8 @@ from wearlab.core.policies.views import Transform
 from wearlab.core.spelling import spelt_as
 from wearlab.core.users_code.loading import loaded
 from wearlab.envs.origins import Origin, origin_of
-from wearlab.exact.optimum import optimum
-from wearlab.exact.scoring import discretised
+from wearlab.exact.scoring import exact_states
+from wearlab.exact.solving import optimum
 from wearlab.systems.scenario import Scenario
 
 
@@ -168,7 +168,7 @@ def resolve_for_scoring(
     stochastic: bool = False,
 ) -> Policy:
     """Refuses a scenario with no exact model first: without one, a heuristic can take long to find."""
-    discretised(plant)
+    exact_states(plant)
     policy = resolve(plant, given, transform, trained_on, stochastic)
     if obstacle := policy.why_no_table():
         raise PolicyError(

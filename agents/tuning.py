@@ -14,17 +14,16 @@ from wearlab.agents.closed_classes import may_split
 from wearlab.agents.parameters import Point, check, halved, in_words, lattice, neighbours, values_of
 from wearlab.core import progress
 from wearlab.core.errors import NoExactModelError, PolicyError
-from wearlab.core.policies.belief_grids import BELIEF
 from wearlab.core.policies.functions import FunctionPolicy
 from wearlab.core.policies.policy import Policy
 from wearlab.core.requirements import Requirement
-from wearlab.exact import over_beliefs, scoring
+from wearlab.exact import scoring
+from wearlab.exact.interface import Score
 from wearlab.sim.run_lengths import affordable
 from wearlab.systems.scenario import Scenario
 
 SEED = 2**62  # far from the seeds that users try, so that no later estimate shares the choice's noise
 _WORK = 3_000_000  # states, over all members that are tried before the search narrows: some tens of seconds
-_OVER_BELIEFS = 100_000  # states, which take as long to score as a rule of the belief does
 _LEAST_EACH, _LEAST_MEMBERS, _MOST_MEMBERS = 10, 48, 1024  # of those: for each parameter, and in all
 _STARTS = 3  # the best of those, from each of which the search goes downhill
 DECISIONS = 1_000_000  # for each member; on common random numbers, that ranks neighbours reliably
@@ -70,7 +69,7 @@ def _simulated_cost(
         runs = CompiledRuns(plant, policy, _BATCHED_RUNS, SEED, decisions, jobs=1)
     sums = {name: each.sum() for name, each in rounds.collect(plant, runs, decisions).totals.items()}
     cost = float(sums["cost"] / sums["episodes" if plant.discount_per_time else "time"])
-    return judged(cost, scoring.to_score(plant, sums).metrics, requirement)
+    return judged(cost, Score.of(plant, sums).metrics, requirement)
 
 
 def _cost_over_classes(
@@ -83,7 +82,7 @@ def _cost_over_classes(
     runs = CompiledRuns(plant, policy, classes.STARTS, SEED, affordable(plant, DECISIONS), jobs=1)
     totals = rounds.measure(runs, 2 * settled, _SETTLED_LENGTH * settled, SEED)
     rates = {name: (each / totals["time"]).mean() for name, each in totals.items()}
-    return judged(float(rates["cost"]), scoring.to_score(plant, rates).metrics, requirement)
+    return judged(float(rates["cost"]), Score.of(plant, rates).metrics, requirement)
 
 
 class _Family:
@@ -102,11 +101,11 @@ class _Family:
         self.refusals: list[str] = []
         self._settled = 0  # the decisions after which a run is in its closed class, if there are several
         try:
-            self.states: int | None = scoring.discretised(plant).states
+            self.states: int | None = scoring.problem_of(plant).scoring_work(
+                list(inspect.signature(rule).parameters)
+            )
         except NoExactModelError:
             self.states = None
-        if self.states and over_beliefs.applies(plant) and BELIEF in inspect.signature(rule).parameters:
-            self.states = max(self.states, _OVER_BELIEFS)
 
     def parameters(self, point: Point) -> dict[str, Any]:
         return {name: values[place] for (name, values), place in zip(self.values.items(), point, strict=True)}

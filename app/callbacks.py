@@ -16,7 +16,7 @@ from wearlab.core.files import PathLike
 from wearlab.core.policies.views import Transform
 from wearlab.envs import labels, layers, measuring, origins
 from wearlab.envs.scales import Training
-from wearlab.exact import optimum
+from wearlab.exact import solving
 from wearlab.experiments.reports import tables
 from wearlab.functions import evaluate, simulate
 from wearlab.systems.loading import Source, load
@@ -135,7 +135,7 @@ class GapCallback(_ScoringCallback):
             None if scenario is None else load(scenario), every, stochastic, transform, trained_on
         )
         if self._given is not None:
-            optimum.optimum(self._given)
+            solving.optimum(self._given)
 
     def _scores(self) -> dict[str, float]:
         found = evaluate(self._scenario, self.model, **self._options)

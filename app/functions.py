@@ -9,7 +9,7 @@ from wearlab.core.files import PathLike
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.views import Transform
 from wearlab.envs import layers, measuring
-from wearlab.exact import constrained, optimum, scoring, traps
+from wearlab.exact import evaluating, scoring, simulation_checks, solving
 from wearlab.exact.later_gaps import LaterGap
 from wearlab.exact.results import Evaluation, Solution
 from wearlab.sim import simulation
@@ -73,7 +73,7 @@ def solve(
         (0.06583, [5, 5, 5])
     """
     plant = load(scenario)
-    return constrained.solve(plant, plant.read_requirement(require), method, grid_error, time_limit)
+    return solving.solve(plant, plant.read_requirement(require), method, grid_error, time_limit)
 
 
 def evaluate(
@@ -113,7 +113,7 @@ def evaluate(
     plant = load(scenario)
     with lent(policy, transform) as given:
         made = resolve_for_scoring(plant, given, transform, _optional(trained_on), stochastic)
-        return optimum.evaluate(plant, made)
+        return evaluating.evaluate(plant, made)
 
 
 def breakdown(
@@ -248,7 +248,7 @@ def simulate(
             run = measuring.simulate_in(
                 scenario, given, stochastic=stochastic, transform=transform, trained_on=home, **options
             )
-            is_checked = traps.is_quickly_checked(plant) or bounds_of(plant).keys
+            is_checked = simulation_checks.are_made(plant) or bounds_of(plant).keys
             made = measuring.as_policy(scenario, plant, given, transform, home) if is_checked else None
             made = made.randomised() if made and stochastic else made
             reached = widening.in_environment(plant, run.metrics)
@@ -262,7 +262,7 @@ def simulate(
             run = simulation.simulate(
                 plant, made, engine=engine, trace=trace, jobs=jobs, spans=spans, **options
             )
-        warnings = run.warnings + (traps.quick_warnings(plant, made) if made else [])
+        warnings = run.warnings + (simulation_checks.warnings(plant, made) if made else [])
     return replace(run, warnings=warnings, _gap_of=LaterGap(plant))
 
 
@@ -354,17 +354,17 @@ def learning_curve(
         100000
     """
     from wearlab.agents import learners
+    from wearlab.exact.evaluating import cost_and_gap
     from wearlab.experiments.reports import tables
-    from wearlab.experiments.studies.trials import exact_gap
 
     plant, rows = load(scenario), []
-    optimum.optimum(plant)
+    solving.optimum(plant)
 
     def checkpoint(done: int, policy: Policy) -> None:
-        cost, gap = exact_gap(plant, policy)
+        cost, gap = cost_and_gap(plant, policy)
         rows.append({"policy": agent, "seed": seed, "steps": done, "cost": cost, "gap": gap})
 
     final = learners.train(plant, agent, steps, seed, hyperparameters, checkpoint=checkpoint).policy
     table = tables.frame(rows)
-    table.attrs["notes"] = optimum.evaluate(plant, final).warnings
+    table.attrs["notes"] = evaluating.evaluate(plant, final).warnings
     return table

@@ -8,7 +8,7 @@ from wearlab.agents import tuning
 from wearlab.core import notebook
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.policy import Policy
-from wearlab.exact import optimum
+from wearlab.exact import evaluating
 from wearlab.sim.simulation import simulate
 from wearlab.systems.loading import Source, load
 
@@ -75,7 +75,7 @@ def tune(scenario: Source, rule: Callable[..., Any], ranges: Mapping[str, Any]) 
     chosen = tuning.choose(plant, rule, ranges)
     rule_found = chosen.parameters, chosen.policy
     try:
-        found = optimum.evaluate(plant, chosen.policy)
+        found = evaluating.evaluate(plant, chosen.policy)
     except NoExactModelError:
         run = simulate(plant, chosen.policy)
         return Tuning(

@@ -9,8 +9,8 @@ from scipy import sparse
 from wearlab.core import notebook, size_limits
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError
-from wearlab.exact import constrained, optimum, scoring
-from wearlab.exact.discretisation import optimal_q
+from wearlab.exact import scoring, solving
+from wearlab.exact.grids.discretisation import optimal_q
 from wearlab.exact.model import Model
 from wearlab.systems.bounds.interface import bounds_of
 from wearlab.systems.scenario import Scenario
@@ -62,12 +62,12 @@ def _transitions(model: Model) -> list[sparse.csr_array]:
 
 def written_out(plant: Scenario) -> DecisionModel:
     if bounds_of(plant).keys:
-        plant = constrained.plant_of(plant, optimum.optimum(plant))
-    problem = scoring.discretised(plant)
+        plant = solving.plant_of(plant, solving.optimum(plant))
+    problem = scoring.problem_of(plant)
     model = problem.model
     transitions, q = _transitions(model), optimal_q(model)
     q_values = model.cost + q.post_values[model.post_state]
-    best = optimum.optimum(plant)
+    best = solving.optimum(plant)
     warnings = list(best.warnings)
     if problem.hidden:
         warnings.append(

@@ -4,7 +4,7 @@ import pickle
 from typing import Any
 
 from wearlab.core.users_code.watch import Saved, Variables
-from wearlab.exact import optimum
+from wearlab.exact import evaluating
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
 
@@ -17,7 +17,7 @@ class LaterGap:
 
     def __call__(self, cost: float, is_most: bool = False) -> float | None:
         with self._constants.in_force():
-            return optimum.gap_on_plant(load(self._plant), cost, is_most)
+            return evaluating.gap_on_plant(load(self._plant), cost, is_most)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "LaterGap":
         return self

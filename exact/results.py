@@ -43,11 +43,11 @@ class Solution:
     states: int
     seconds: float
     warnings: list[str]
-    grid_step: float | None
+    grid_step: float | None = field(default=None, kw_only=True)
     grid_error: float
     _description: Description = field(repr=False)
     _level: int = field(repr=False)  # of refinement, at which the cost was computed
-    _search_notes: list[str] = field(repr=False)
+    _search_notes: list[str] = field(default_factory=list, repr=False)  # what a gap is measured against
     _multiplier: float = field(default=0.0, repr=False)  # of a requirement's shortfall
     _is_margin: bool = field(default=False, repr=False)  # whether `grid_error` is one, without a sign
     _is_cut_short: bool = field(default=False, repr=False)  # by a time limit below the usual one
@@ -59,7 +59,7 @@ class Solution:
 
     def _repr_html_(self) -> str:
         rows: list[notebook.Row] = [["cost", self.cost], ["bound", self.bound], ["certified", self.certified]]
-        if self._is_margin:
+        if self._is_margin and self.grid_error:
             rows += [["grid_error", self.grid_error]]
         if self.grid_step:
             rows += [["grid_step", self.grid_step], ["grid_error", self.grid_error]]
@@ -118,6 +118,15 @@ def notes_on_search(solution: Solution) -> list[str]:
 def level_of(solution: Solution) -> int:
     """The level of refinement at which its cost was computed."""
     return solution._level
+
+
+def multiplier_of(solution: Solution) -> float:
+    return solution._multiplier
+
+
+def least_on_plant(solution: Solution) -> float:
+    """The least that the real plant's optimal cost is thought to be."""
+    return solution.bound if solution._is_margin else cost_on_plant(solution)
 
 
 def cost_on_plant(solution: Solution) -> float:

@@ -11,12 +11,12 @@ from statistics import median
 
 from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
+from wearlab.exact.evaluating import cost_and_gap
 from wearlab.experiments.interface import SOAK_DRAWS
 from wearlab.experiments.soak.trial import plant_of
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.folders import claimed
 from wearlab.experiments.studies.jobs import Job, Result
-from wearlab.experiments.studies.trials import exact_gap
 from wearlab.sim.simulation import cores
 from wearlab.systems.scenario import Scenario
 
@@ -38,8 +38,8 @@ def unseen_gap(plant: Scenario) -> Result:
     began = time.perf_counter()
     policy = learners.train(plant, learners.UNTUNED, None, 0, {}).policy
     seconds = time.perf_counter() - began
-    cost, gap = exact_gap(plant, policy)
-    rival_cost, rival_gap = min(exact_gap(plant, make(plant)) for make in heuristics(plant).values())
+    cost, gap = cost_and_gap(plant, policy)
+    rival_cost, rival_gap = min(cost_and_gap(plant, make(plant)) for make in heuristics(plant).values())
     is_behind = cost > (1 + _NEAR) * rival_cost
     return {
         "gap": gap,

@@ -24,7 +24,7 @@ def heuristic(plant: Scenario, name: str, requirement: Requirement | None = None
     policy = make.best(plant, requirement) if isinstance(make, Tuned) else make(plant)
     if isinstance(make, Tuned) and make.size(plant) and learning.is_in_progress():
         with suppress(NoExactModelError):  # on which it was tuned, though perhaps before the learner began
-            scoring.discretised(plant)
+            scoring.exact_states(plant)
     policy.rule = policy.rule or Rule(name, f"Follow the rule {name}.", 0)
     return policy
 

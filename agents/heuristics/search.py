@@ -53,8 +53,8 @@ def cheapest(
 def best_limit(plant: Scenario, requirement: Requirement | None = None) -> float:
     """The best single control limit, which may be infinite."""
     try:
-        problem = scoring.discretised(plant)
-        grid, cell = problem.space.grid, None if requirement else problem.best_constant()
+        problem = scoring.problem_of(plant)
+        grid, cell = problem.grid, None if requirement else problem.best_constant()
     except NoExactModelError:
         grid, cell = plant.grid, None
     assert plant.limit_form

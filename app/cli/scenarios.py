@@ -30,13 +30,9 @@ def _cost_line(plant: "Scenario", cost: float, margin: str = "") -> list[str]:
 
 
 def _grid_error_line(plant: "Scenario", result: Any, what: str) -> list[str]:
-    from wearlab.exact import over_beliefs
+    from wearlab.exact.scoring import problem_of
 
-    error, cost = result.grid_error, result.cost
-    if over_beliefs.applies(plant):
-        return ["grid error", f"at most {error:.2g}" + (f" ({error / abs(cost):.4%})" if cost else "")]
-    share = f" ({error / abs(cost):+.4%})" if cost else ""
-    return ["grid error", f"{error:+.2g}{share}; {what} is about {cost - error:.7g}"]
+    return ["grid error", problem_of(plant).error_in_words(result.cost, result.grid_error, what)]
 
 
 def _print_rule(policy: "Policy") -> None:
@@ -137,11 +133,11 @@ def solve(
     """Find the optimal policy and its cost."""
     plant = take.read(scenario, sets)
     _check_save(save, scenario, force)
-    from wearlab.exact import constrained
+    from wearlab.exact import solving
     from wearlab.exact.results import description_of
 
     with working("Solving") as report, listening(report):
-        best = constrained.solve(plant, plant.read_requirement(require), method, grid_error, time_limit)
+        best = solving.solve(plant, plant.read_requirement(require), method, grid_error, time_limit)
     if save:
         best.policy.save(save, force=force)
     if as_json:
@@ -185,7 +181,8 @@ def evaluate(
     """Score a policy exactly."""
     plant = take.read(scenario, sets)
     from wearlab.agents.given_policies import resolve_for_scoring
-    from wearlab.exact.optimum import search_notes
+    from wearlab.exact.results import notes_on_search
+    from wearlab.exact.solving import optimum
     from wearlab.experiments.reports.tables import text
 
     with working("Evaluating") as report, listening(report):
@@ -200,7 +197,7 @@ def evaluate(
     if worst:
         say()
         print_table(list(worst[0]), [[text(value) for value in row.values()] for row in worst])
-    print_notes(search_notes(plant), "Note")
+    print_notes(notes_on_search(optimum(plant)), "Note")
     print_notes(found.warnings)
 
 
@@ -244,8 +241,8 @@ def simulate(
         check_trace_file(trace, force)
     from wearlab.agents.given_policies import resolve
     from wearlab.core.policies.rules import shown
-    from wearlab.exact import traps
-    from wearlab.exact.optimum import gap_on_plant
+    from wearlab.exact import simulation_checks
+    from wearlab.exact.evaluating import gap_on_plant
     from wearlab.sim import simulation
     from wearlab.sim.results import span_summary
     from wearlab.sim.spans.totals import read_spans
@@ -265,7 +262,7 @@ def simulate(
             progress=progress,
             spans=spans,
         )
-        run.warnings.extend(traps.quick_warnings(plant, made))
+        run.warnings.extend(simulation_checks.warnings(plant, made))
         costs = {"gap": run.cost, "gap_low": run.ci_low, "gap_high": run.ci_high}
         gaps = {name: gap_on_plant(plant, cost) for name, cost in costs.items() if gap}
     if as_json:
@@ -311,8 +308,9 @@ def train(
     plant = take.read(scenario, sets)
     _check_save(save, scenario, force)
     from wearlab.agents import learners
-    from wearlab.exact.optimum import search_notes
-    from wearlab.experiments.studies.trials import why_not_exact
+    from wearlab.exact.results import notes_on_search
+    from wearlab.exact.scoring import why_not_exact
+    from wearlab.exact.solving import optimum
 
     with working("Training") as progress:
         began = time.perf_counter()
@@ -343,5 +341,5 @@ def train(
         print_notes([f"Scored by simulation. {obstacle}"], "Note")
     else:
         _print_evaluation(plant, found)
-        print_notes(search_notes(plant), "Note")
+        print_notes(notes_on_search(optimum(plant)), "Note")
     print_notes(found.warnings)

@@ -9,8 +9,8 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy, TablePolicy
-from wearlab.exact import scoring
 from wearlab.exact.forms.description import Description, listed, span
+from wearlab.exact.grids.problem import discretised
 from wearlab.exact.models.line.banded_line import Edges
 from wearlab.exact.models.line.lives import LivesProblem
 from wearlab.exact.models.line.problem import LineProblem
@@ -108,7 +108,7 @@ class InConditions:
 
 def in_conditions(plant: Line, policy: Policy) -> InConditions:
     """With the bands on which this policy is scored."""
-    problem = scoring.discretised(plant)
+    problem = discretised(plant)
     if isinstance(problem, LivesProblem):
         own = problem.banding_for(policy)
         return InConditions(own.line, own.problem, own.edges, own.on_bands)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
-from wearlab.exact.discretisation import FASTEST, DecisionProblem, Optimum
+from wearlab.exact.grids.discretisation import FASTEST, DecisionProblem, Optimum
 from wearlab.exact.model import Charges, Model, PairWeights, weighed
 from wearlab.systems.replacement import KEEP, REPLACE, Replacement
 

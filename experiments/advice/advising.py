@@ -17,8 +17,9 @@ from wearlab.core.files import PathLike
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.rules import shown
 from wearlab.core.requirements import Requirement
-from wearlab.exact import constrained
+from wearlab.exact import solving
 from wearlab.exact.results import notes_on_search
+from wearlab.exact.scoring import why_not_exact
 from wearlab.experiments.advice import folder, now, spans, wording
 from wearlab.experiments.advice.choice import Choice, Scored, choose, saving, scored
 from wearlab.experiments.advice.extrapolation import beyond_the_records
@@ -36,7 +37,6 @@ from wearlab.experiments.advice.uncertainty import (
     quantiles,
     under_refits,
 )
-from wearlab.experiments.studies.trials import why_not_exact
 from wearlab.fitting.options import Given
 from wearlab.fitting.plausible import fitted_values
 from wearlab.fitting.questions import Command
@@ -51,7 +51,7 @@ _MOST_LOST = 0.95  # the quantile of the loss that is given
 def _current_policy(plant: Scenario, given: Any, requirement: Requirement | None) -> Policy:
     try:
         if isinstance(given, str) and given.strip().lower() == "optimal":
-            return constrained.optimum_under(plant, requirement).policy
+            return solving.optimum(plant, requirement).policy
         return resolve(plant, given)
     except PolicyError as error:
         raise PolicyError(f"The current policy: {error}") from None

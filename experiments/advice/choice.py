@@ -10,9 +10,9 @@ from wearlab.core.arrays import Floats
 from wearlab.core.errors import ImpossibleRequirementError, NoExactModelError
 from wearlab.core.policies.policy import Policy
 from wearlab.core.requirements import Requirement
-from wearlab.exact import constrained, optimum
+from wearlab.exact import evaluating, gaps, solving
 from wearlab.exact.results import Evaluation, Solution, cost_on_plant
-from wearlab.experiments.studies.trials import why_not_exact
+from wearlab.exact.scoring import why_not_exact
 from wearlab.sim.results import Simulation, resampled_costs
 from wearlab.sim.run_lengths import affordable
 from wearlab.sim.simulation import simulate
@@ -55,15 +55,15 @@ class Choice:
 
 
 def scored(plant: Scenario, name: str, policy: Policy, requirement: Requirement | None) -> Scored:
-    best = None if why_not_exact(plant) else constrained.optimum_under(plant, requirement)
+    best = None if why_not_exact(plant) else solving.optimum(plant, requirement)
     figures: Evaluation | Simulation
     gap: float | None
     if best and not policy.why_no_table():
-        figures = constrained.evaluate(plant, policy, requirement, is_hurried=True)
+        figures = evaluating.evaluate(plant, policy, requirement, is_hurried=True)
         gap = figures.gap
     else:
         figures = simulate(plant, policy, decisions=affordable(plant, _DECISIONS), compare=False)
-        gap = optimum.gap(plant, figures.cost, cost_on_plant(best)) if best else None
+        gap = gaps.gap(plant, figures.cost, cost_on_plant(best)) if best else None
     return Scored(
         name, policy, figures, figures.cost, gap, not requirement or requirement.is_met(figures.metrics)
     )
@@ -111,14 +111,14 @@ def _by_simulation(plant: Scenario, rules: list[Scored], requirement: Requiremen
 
 def choose(plant: Scenario, requirement: Requirement | None) -> Choice:
     with progress.stage(0.5):
-        best = None if why_not_exact(plant) else constrained.optimum_under(plant, requirement)
+        best = None if why_not_exact(plant) else solving.optimum(plant, requirement)
     with progress.stage(0.5):
-        rules = _tried(plant, constrained.plant_of(plant, best) if best else plant, requirement)
+        rules = _tried(plant, solving.plant_of(plant, best) if best else plant, requirement)
     if best is None:
         return Choice(_by_simulation(plant, rules, requirement), rules, None)
     if near := _near_optimum(rules):
         return Choice(near, rules, best)
-    figures = Evaluation(best.cost, 0.0, best.metrics, best.components, best.grid_error, best.warnings)
+    figures = evaluating.of_optimum(plant, best)
     return Choice(Scored("optimal", best.policy, figures, best.cost, 0.0, True), rules, best)
 
 

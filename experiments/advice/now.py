@@ -12,7 +12,7 @@ from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.solved_states import is_solved_at
 from wearlab.core.requirements import Requirement
 from wearlab.core.spelling import number, spelt_as
-from wearlab.exact import constrained
+from wearlab.exact import evaluating, solving
 from wearlab.sim import states
 from wearlab.sim.run_lengths import affordable, relaxation_time
 from wearlab.systems.bounds import widening
@@ -105,9 +105,10 @@ def _simulated(
 def _exact(
     plant: Scenario, requirement: Requirement | None, observation: Floats, action: Ints
 ) -> list[tuple[Ints, float, float | None]]:
-    problem = constrained.problem_under(plant, requirement)
-    losses, actions = problem.action_losses(observation), plant.space.action_set.listed()
-    losses = losses[problem.space.action_set.numbers_of(actions)]  # a requirement may have added some
+    losses, actions = (
+        evaluating.action_losses(plant, observation, requirement),
+        plant.space.action_set.listed(),
+    )
     is_own = (actions == action).reshape(len(actions), -1).all(axis=1)
     extras = losses - losses[is_own]
     return [
@@ -130,9 +131,7 @@ def with_room_at(
     own = bounds_of(plant).widened(policy.space.widened_to).plant if policy.space.widened_to else plant
     if (wide := widening.for_state(own, observation)) is own:
         return own, policy
-    return wide, constrained.optimum_under(wide, requirement).policy if is_optimum else bounds_of(
-        wide
-    ).carried(policy)
+    return wide, solving.optimum(wide, requirement).policy if is_optimum else bounds_of(wide).carried(policy)
 
 
 def what_to_do(

@@ -54,9 +54,7 @@ class Question:
             if policy is self.policies[RECOMMENDED] and self.requirement:
                 found[REQUIRED] = score.metrics[self.requirement.metric]
         if is_exact and not self.requirement:
-            found[OPTIMUM] = (
-                scoring.discretised(plant).optimise(near=self.policies[RECOMMENDED]).totals["cost"]
-            )
+            found[OPTIMUM] = scoring.problem_of(plant).rough_optimum(near=self.policies[RECOMMENDED]).cost
         return found | {role: costs[policy] for role, policy in self.policies.items()}
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.exact import optimum, policy_evaluation, scoring
+from wearlab.exact import policy_evaluation, scoring, solving
 from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.solvers import control_limit, policy_iteration
 from wearlab.experiments.studies.folders import Row
@@ -53,15 +53,17 @@ def limit_verdict(printed: Any, computed: Any) -> str:
 
 def solve_case(plant: Scenario, scored: list[list[float]] | None = None) -> Result:
     """The optimum, and the exact scores of some other limits."""
-    best = optimum.solve(plant)
-    others = [scoring.score(plant, plant.limit_policy(np.array(each, dtype=float))) for each in scored or []]
-    scores = [{"cost": other.cost, **other.metrics} for other in others]
+    best = solving.solve(plant)
+    others = [
+        scoring.plain_score(plant, plant.limit_policy(np.array(each, dtype=float))) for each in scored or []
+    ]
+    scores = [{"cost": other.cost, **scoring.all_metrics(plant, other)} for other in others]
     return {"cost": best.cost, **best.metrics, **{**best.form, "actions": None}, "scored": scores}
 
 
 def time_methods(plant: Scenario, first_limit: float) -> Result:
     """As in the papers: from one first policy, with every policy's equations solved by elimination."""
-    model = scoring.model_of(plant)
+    model = scoring.problem_of(plant).model
     first = model.with_forced(plant.constant_limit(first_limit).table(model.grid))
     iterate = partial(policy_iteration.improve_until_stable, model, first, rough=False)
     methods: dict[str, Callable[[], SolverResult]] = {

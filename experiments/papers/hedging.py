@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wearlab.exact import optimum
+from wearlab.exact import solving
 from wearlab.experiments.interface import Paper
 from wearlab.experiments.papers.comparing import Jobs, Results, published, row
 from wearlab.experiments.studies.folders import Row
@@ -19,7 +19,7 @@ _FAILURES = range(1, 21)
 
 
 def optimal_rates(plant: Hedging) -> Result:
-    best = optimum.solve(plant)
+    best = solving.solve(plant)
     down, up = best.policy.table(plant.grid).reshape(2, -1)
     return {
         **best.form,

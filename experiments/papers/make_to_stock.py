@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wearlab.exact.scoring import discretised, plain_score
+from wearlab.exact.grids.problem import discretised
+from wearlab.exact.scoring import plain_score
 from wearlab.experiments.interface import Paper
 from wearlab.experiments.papers.comparing import (
     Jobs,

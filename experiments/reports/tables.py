@@ -11,8 +11,8 @@ import numpy as np
 
 from wearlab.core.arrays import Ints
 from wearlab.core.policies.policy import Policy
-from wearlab.exact import optimum
-from wearlab.exact.scoring import discretised
+from wearlab.exact import solving
+from wearlab.exact.scoring import problem_of
 from wearlab.experiments.studies.folders import Row
 from wearlab.systems.scenario import Scenario
 
@@ -171,7 +171,7 @@ def _action_columns(name: str, actions: Ints) -> dict[str, Ints]:
 def breakdown(plant: Scenario, policy: Policy) -> "pd.DataFrame":
     import pandas as pd
 
-    best, found = optimum.optimum(plant).policy, discretised(plant).losses(policy)
+    best, found = solving.optimum(plant).policy, problem_of(plant).losses(policy)
     cells = np.flatnonzero(found.visits > 0)
     cells = cells[np.argsort(-found.excess[cells], kind="stable")]
     seen = found.grid.observations(cells)

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from wearlab.agents.given_policies import resolve
 from wearlab.core.errors import WearlabError
-from wearlab.exact import optimum
+from wearlab.exact import evaluating, solving
 from wearlab.experiments.interface import SOAK_DRAWS
 from wearlab.experiments.soak.draws import Case, Draws
 from wearlab.sim.results import Simulation, is_reliable
@@ -90,13 +90,13 @@ def plant_of(system: str, seed: int, step_is_given: bool = False) -> Scenario:
 
 
 def _checks(plant: Scenario, poor_policy: str, seed: int, decisions: int) -> list[Check]:
-    best, poor = optimum.optimum(plant), resolve(plant, poor_policy)
+    best, poor = solving.optimum(plant), resolve(plant, poor_policy)
     most = affordable(plant, decisions)
     length = Length(max(most // _FIRST_ROUND, 10), most, _PRECISION)
     checks = []
     for name, policy, exact in (
         ("optimal", best.policy, best),
-        (poor_policy, poor, optimum.evaluate(plant, poor)),
+        (poor_policy, poor, evaluating.evaluate(plant, poor)),
     ):
         run = partial(simulate, plant, policy, jobs=1, compare=False)
         warned = any("grid" in warning or "Check it with simulate" in warning for warning in exact.warnings)
@@ -113,7 +113,7 @@ def run_trial(system: str, seed: int, step_is_given: bool, decisions: int) -> Tr
         try:
             plant = plant_of(system, seed, step_is_given)
             began = time.perf_counter()
-            optimum.solve(plant)
+            solving.solve(plant)
             trial.seconds = time.perf_counter() - began
             trial.checks = _checks(plant, case_of(system, seed).poor_policy, seed, decisions)
         except WearlabError as error:

@@ -9,7 +9,7 @@ from statistics import median
 from typing import Any
 
 from wearlab.core.policies.functions import FunctionPolicy
-from wearlab.exact import optimum
+from wearlab.exact import solving
 from wearlab.experiments.speed import agree, timed
 from wearlab.sim.simulation import simulate
 from wearlab.systems.own_model.model import Model
@@ -58,10 +58,10 @@ def against_dynaplex() -> Iterator[str]:
             _PENALTY, 1.0, lead_time, lost_sales.DiscreteDist.poisson(_MEAN_DEMAND)
         )
 
-    optimum.solve(LostSales(lead_time=2))
+    solving.solve(LostSales(lead_time=2))
     dynaplex.ExactSolver(peer(2)).solve()
     plant, theirs = LostSales(), peer(_LEAD_TIME)
-    our_seconds, best = timed(lambda: optimum.solve(plant))
+    our_seconds, best = timed(lambda: solving.solve(plant))
     their_seconds, found = timed(lambda: dynaplex.ExactSolver(theirs).solve())
     agree("DynaPlex", found.cost, best.cost, 1e-6)
     yield (

@@ -15,7 +15,7 @@ from wearlab.agents import learners
 from wearlab.core.policies.policy import Policy
 from wearlab.envs.single import PlantEnv
 from wearlab.envs.vector import PlantVectorEnv
-from wearlab.exact import optimum
+from wearlab.exact import evaluating, solving
 from wearlab.experiments.speed import agree, timed
 from wearlab.sim.compiled_runs import CompiledRuns
 from wearlab.sim.process_runs import ProcessRuns
@@ -78,7 +78,7 @@ def _against_script(work: Callable[[], float], cost: float) -> tuple[float, floa
 def simulators() -> Iterator[str]:
     """Rates count the decisions that enter the estimate, so the warm-up is a cost to wearlab."""
     plant = load("das-sarkar-1")
-    best, results = optimum.solve(plant), set()
+    best, results = solving.solve(plant), set()
     uneven = plant.limit_policy(np.array([6.0, 5.0, 5.0]))
 
     def rate(policy: Policy = best.policy, **options: Any) -> float:
@@ -104,7 +104,7 @@ def simulators() -> Iterator[str]:
     yield f"compiled, two cores: {gain:.2f} times one, with identical results"
     for agent in ("smart", "differential-q"):
         seconds, trained = timed(partial(learners.train, plant, agent, 20_000_000, 0, {}), repeats=2)
-        agree(agent, optimum.evaluate(plant, trained.policy).cost, best.cost, 0.01)
+        agree(agent, evaluating.evaluate(plant, trained.policy).cost, best.cost, 0.01)
         yield f"{agent}: {trained.steps / seconds / rate():.2f} times the compiled simulator on one core"
 
 
@@ -129,7 +129,7 @@ def lines() -> Iterator[str]:
 
 def environments() -> Iterator[str]:
     plant, copies, rates = load("das-sarkar-1"), 1024, []
-    best, limit = optimum.solve(plant), 4.5 / plant.grid.axes[1].high
+    best, limit = solving.solve(plant), 4.5 / plant.grid.axes[1].high
 
     observations = np.zeros((copies, 2))
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
-from wearlab.exact import optimum, scoring
+from wearlab.exact import scoring, solving
 from wearlab.exact.model import Model
 from wearlab.exact.results import Solution
 from wearlab.experiments.speed import agree, timed
@@ -99,11 +99,11 @@ def _mdpsolver(flat: Flat, cost: float) -> Iterator[tuple[str, float]]:
 
 def _quickest(plant: Scenario, method: str | None, repeats: int) -> Solution:
     """Its `seconds` leave out the check on finer grids, which no peer makes."""
-    return min((optimum.solve(plant, method) for _ in range(repeats)), key=lambda found: found.seconds)
+    return min((solving.solve(plant, method=method) for _ in range(repeats)), key=lambda found: found.seconds)
 
 
 def _repeated(plant: Scenario) -> float:
-    return median(optimum.solve(plant).seconds for _ in range(_ROUNDS))
+    return median(solving.solve(plant).seconds for _ in range(_ROUNDS))
 
 
 def _fresh(preset: str, changes: dict[str, str] | None = None) -> float:
@@ -137,7 +137,7 @@ def against_peers() -> Iterator[str]:
     for preset in ("single-buffer-1", "multi-buffer-three"):
         yield preset
         cost = solved(preset)["cost"]
-        flat = flattened(scoring.model_of(load(preset)))
+        flat = flattened(scoring.problem_of(load(preset)).model)
         if find_spec("stormpy"):
             yield from _against_storm(preset, flat, cost)
         yield _beside_a_busy_core(preset)

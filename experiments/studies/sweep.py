@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
+from wearlab.exact.scoring import why_not_exact
 from wearlab.agents.heuristics import heuristics
 from wearlab.core import size_limits
 from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError, suggest
@@ -30,7 +31,7 @@ from wearlab.experiments.studies.study import (
     rows_for,
     to_trial,
 )
-from wearlab.experiments.studies.trials import score_policy, why_not_exact
+from wearlab.experiments.studies.trials import score_policy, 
 from wearlab.systems.loading import load, spelt_key
 from wearlab.systems.scenario import STUDY_COLUMNS, Scenario
 

@@ -6,15 +6,17 @@ from typing import Any
 
 from wearlab.agents import learners
 from wearlab.agents.given_policies import resolve
-from wearlab.core.errors import ImpossibleRequirementError, NoExactModelError
+from wearlab.core.errors import ImpossibleRequirementError
 from wearlab.core.learning import Usage
 from wearlab.core.policies.entry_limits import EntryLimitPolicy
 from wearlab.core.policies.mixed import MixedPolicy
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
 from wearlab.core.policies.rules import shown
 from wearlab.core.requirements import Requirement
-from wearlab.exact import constrained, optimum, scoring
-from wearlab.exact.results import Evaluation, Solution, cost_on_plant, level_of, notes_on_search
+from wearlab.exact import evaluating, gaps, solving
+from wearlab.exact.evaluating import cost_and_gap
+from wearlab.exact.results import Evaluation, Solution, cost_on_plant, notes_on_search
+from wearlab.exact.scoring import why_not_exact
 from wearlab.experiments.studies import own_learners
 from wearlab.experiments.studies.entries import Entry, SentEntry
 from wearlab.experiments.studies.jobs import Result, storable
@@ -34,21 +36,6 @@ _MOST_STORED = 2_000_000  # cells
 _OVERSHOOT = 1.05  # of a budget, which leaves room to finish a batch
 _CURVE_DECISIONS = 100_000  # for a point of a learning curve that cannot be scored exactly
 _WIDER = 1.8  # a 99.9% interval over a 95% one; a table of twenty rows should not raise a false alarm
-
-
-def why_not_exact(plant: Scenario) -> str | None:
-    try:
-        scoring.discretised(plant)
-    except NoExactModelError as error:
-        return str(error)
-    return None
-
-
-def exact_gap(plant: Scenario, policy: Policy) -> tuple[float, float]:
-    """A policy's cost and gap on the grid of the optimum, without its own check on a finer one."""
-    best = optimum.optimum(plant)
-    cost = scoring.plain_score(plant, policy, level=level_of(best)).cost
-    return cost, optimum.gap(plant, cost, best.cost)
 
 
 def _check(exact: Evaluation, run: Simulation) -> dict[str, Any]:
@@ -77,8 +64,8 @@ def policy_notes(policy: str, warnings: list[str]) -> list[str]:
 
 def _gap_on_the_way(plant: Scenario, policy: Policy) -> float | None:
     if not policy.why_no_table():
-        return exact_gap(plant, policy)[1]
-    return optimum.gap_on_plant(
+        return cost_and_gap(plant, policy)[1]
+    return evaluating.gap_on_plant(
         plant, simulate(plant, policy, decisions=_CURVE_DECISIONS, compare=False).cost
     )
 
@@ -120,7 +107,7 @@ def _stored(plant: Scenario, policy: Policy) -> dict[str, Any] | None:
 def _best_under(plant: Scenario, requirement: Requirement | None) -> Solution | None:
     """None if no policy meets the requirement, so that there is no gap."""
     try:
-        return constrained.optimum_under(plant, requirement)
+        return solving.optimum(plant, requirement)
     except ImpossibleRequirementError:
         return None
 
@@ -143,12 +130,12 @@ def _scored(
     run = simulate(plant, made, length=length, seed=_SEED, jobs=1, compare=not exact)
     best = None if no_model else _best_under(plant, requirement)
     try:
-        score = constrained.evaluate(plant, made, requirement if best else None) if exact else run
+        score = evaluating.evaluate(plant, made, requirement if best else None) if exact else run
     except TooWideError:
         score, exact, no_table = run, False, "it goes beyond the exact model's size limits"
     gap = None
     if best:
-        gap = score.gap if exact else optimum.gap(plant, run.cost, cost_on_plant(best))
+        gap = score.gap if exact else gaps.gap(plant, run.cost, cost_on_plant(best))
     row: dict[str, Any] = {"cost": score.cost, "gap": gap, "exact": exact}
     row |= {"simulated": run.cost, "ci_low": run.ci_low, "ci_high": run.ci_high}
     row |= _check(score, run) if isinstance(score, Evaluation) else {}
@@ -197,7 +184,7 @@ def score_policy(
     checkpoint = note_point if curve and not why_not_exact(plant) else None
     if entry is None and seed is None:
         is_optimum = policy == "optimal"
-        made = constrained.optimum_under(plant, requirement).policy if is_optimum else resolve(plant, policy)
+        made = solving.optimum(plant, requirement).policy if is_optimum else resolve(plant, policy)
         return score(made, steps, is_users=False) | {"curve": points}
     if entry is None:
         trained = learners.train(

@@ -135,7 +135,7 @@ def test_tuning_by_simulation_weighs_a_rare_closed_class(monkeypatch):
     def too_large(*_):
         raise NoExactModelError("Too large.")
 
-    monkeypatch.setattr(scoring, "discretised", too_large)
+    monkeypatch.setattr(scoring, "problem_of", too_large)
     plant = Site(wet_share=0.005, damage=2000)
     chosen = tuning.choose(plant, lambda damp, sealed: np.full_like(damp, sealed), {"sealed": range(2)})
     assert chosen.parameters == {"sealed": 1}
@@ -204,7 +204,7 @@ def test_a_rule_that_wins_is_saved_without_listing_the_states(
     plant = Lamps(lamps=lamps)
     with monkeypatch.context() as patched:
         patched.setattr(wearlab.Model, "reachable", None)
-        patched.setattr(scoring, "discretised", None)
+        patched.setattr(scoring, "problem_of", None)
         policy = wearlab.train(plant, steps=60_000)
     policy.save(tmp_path / "lamps.json")
     assert policy.method.startswith(kind) and "by-age:limit=4" in policy.method

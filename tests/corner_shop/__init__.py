@@ -3,7 +3,7 @@
 Each morning the shelf may be refilled. Each day, at most one customer asks for a unit.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
@@ -13,8 +13,9 @@ from scipy import sparse
 from wearlab.agents.interface import HEURISTICS
 from wearlab.core.compiling import inlined
 from wearlab.core.policies.observations import Axis, Grid, Space
-from wearlab.exact.discretisation import DecisionProblem
-from wearlab.exact.interface import EXACT_VIEWS, ExactView
+from wearlab.exact.grids.discretisation import DecisionProblem
+from wearlab.exact.grids.problem import GridProblem
+from wearlab.exact.interface import PROBLEMS
 from wearlab.exact.model import Model
 from wearlab.registration import register_environment
 from wearlab.sim.interface import KERNELS, PROCESSES
@@ -167,6 +168,8 @@ class ShopModel(Model):
 catalog.enter(NAME, default=FILE)(lambda: CornerShop)
 PROCESSES.enter(NAME)(lambda: ShopProcess)
 KERNELS.enter(NAME)(lambda: KERNEL)
-EXACT_VIEWS.enter(NAME)(lambda: ExactView(lambda plant, level: DecisionProblem(plant, ShopModel(plant))))
+PROBLEMS.enter(NAME)(
+    lambda: partial(GridProblem, build=lambda plant, level: DecisionProblem(plant, ShopModel(plant)))
+)
 HEURISTICS.enter(NAME)(lambda: {"never": CornerShop.usual_policy})
 register_environment(NAME)

@@ -11,7 +11,7 @@ import pytest
 import support
 
 import wearlab
-from wearlab.exact import scoring
+from wearlab.exact.grids.problem import discretised
 from wearlab.experiments.interface import SOAK_DRAWS
 from wearlab.experiments.soak import summary, trial
 
@@ -144,7 +144,7 @@ def test_a_constant_stop_gives_no_free_stock():
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("maker", [support.single_buffer, support.repair_replace, support.hedging])
 def test_a_finer_grids_operator_transpose_and_rows_are_one_matrix(maker, seed):
-    model, rng = scoring.discretised(maker(seed), 1).model, np.random.default_rng(0)
+    model, rng = discretised(maker(seed), 1).model, np.random.default_rng(0)
     some = np.sort(rng.choice(len(model.duration), 60, replace=False))
     some = np.union1d(some, len(model.duration) - np.arange(1, 200, 19))
     rows, values, mass = model.rows(some), rng.random(model.states), np.zeros(len(model.duration))

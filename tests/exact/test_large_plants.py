@@ -7,7 +7,8 @@ from scipy import sparse
 import wearlab
 from wearlab.core.errors import ConvergenceError
 from wearlab.exact import policy_evaluation, scoring
-from wearlab.exact.discretisation import DecisionProblem
+from wearlab.exact.grids.discretisation import DecisionProblem
+from wearlab.exact.grids.problem import discretised
 from wearlab.exact.model import PairWeights
 from wearlab.exact.models.multi_product import factors, sweeps
 
@@ -17,8 +18,8 @@ def exponential(mean):
 
 
 def optimum_on_grid(plant):
-    scoring.forget_models()
-    return scoring.discretised(plant).optimise().totals
+    scoring.forget_problems()
+    return discretised(plant).optimise().totals
 
 
 def single_buffer(**keys):
@@ -58,7 +59,7 @@ def test_closed_ranges_of_one_gain_are_not_mixed(monkeypatch):
     short = {"dist": "uniform", "low": 0.05, "high": 0.4}
     stops = {"maintenance_time": short, "repair_time": short, "operating_cost": 0, "operating_cost_slow": 0}
     plant = single_buffer(capacity=150, supply_rate=12, grid_step=0.25, **free, **stops)
-    model = scoring.model_of(plant)
+    model = scoring.problem_of(plant).model
     levels = model.grid.observations(np.arange(model.grid.size))[:, 1]
     rule = PairWeights.deterministic(model.with_forced(((levels > 10) & (levels < 100)).astype(np.int16)))
     expected = model.totals(policy_evaluation.eliminated_frequencies(model, rule))
@@ -103,7 +104,7 @@ def test_sparse_factors_give_the_inverse():
 def test_each_multi_product_evaluation_starts_from_the_one_before(monkeypatch):
     passes, backward = [], sweeps.backward
     monkeypatch.setattr(sweeps, "backward", lambda *arguments: passes.append(backward(*arguments)))
-    model = scoring.model_of(wearlab.load("multi-product-two"))
+    model = scoring.problem_of(wearlab.load("multi-product-two")).model
     rule = PairWeights.deterministic(model.first_actions())
     first = policy_evaluation.values(model, rule)
     afresh = len(passes)

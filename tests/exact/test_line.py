@@ -101,7 +101,7 @@ def test_crews_go_to_those_that_ask_first():
 
 @pytest.mark.parametrize("seed", [1, 2, 5, 6])
 def test_the_operator_is_one_matrix(seed):
-    model, rng = scoring.model_of(support.line(seed)), np.random.default_rng(0)
+    model, rng = scoring.problem_of(support.line(seed)).model, np.random.default_rng(0)
     some = np.unique(rng.integers(len(model.duration), size=300))
     rows, values, mass = model.rows(some), rng.random(model.states), np.zeros(len(model.duration))
     mass[some] = rng.random(len(some))

@@ -10,7 +10,7 @@ from scipy import stats
 from support import assert_agrees
 
 import wearlab
-from wearlab.exact import optimum, scoring
+from wearlab.exact import scoring, solving
 from wearlab.exact.models.line import lives
 
 LIFE = {"dist": "weibull", "shape": 2.5, "scale": 900}
@@ -138,9 +138,9 @@ def test_one_machine_costs_what_renewal_theory_says():
 @pytest.fixture
 def only_bands(monkeypatch):
     def forget():
-        scoring.forget_models()
+        scoring.forget_problems()
         lives.plan_of.cache_clear()
-        optimum._solved.clear()
+        solving._solved.clear()
 
     def switch():
         monkeypatch.setattr(lives.Plan, "_true_ages_fit", lambda plan: False)

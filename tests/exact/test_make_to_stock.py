@@ -10,6 +10,7 @@ from scipy import stats
 import wearlab
 from wearlab.agents.given_policies import resolve
 from wearlab.exact import scoring
+from wearlab.exact.grids.problem import discretised
 from wearlab.exact.models.make_to_stock import MakeToStockProblem
 from wearlab.exact.models.make_to_stock import resolve as resolution_of
 
@@ -207,7 +208,7 @@ def test_cells_of_many_units_give_the_cost_of_single_ones(observe):
 @pytest.mark.slow
 def test_a_policy_that_stops_at_single_counts_is_not_missed():
     plant = wearlab.load(SHORT_UNITS, production_time=0.2, **{"demand_interval.mean": 0.24})
-    assert scoring.discretised(plant).space.grid.axes[1].step > 1
+    assert discretised(plant).space.grid.axes[1].step > 1
     limit = wearlab.evaluate(plant, "limits:5000").cost
     assert wearlab.evaluate(plant, lambda count: count % 5000 == 0).cost == pytest.approx(limit, rel=1e-4)
     only_when_full = resolve(plant, lambda stock, count: (count % 5000 == 0) & (stock == 5))

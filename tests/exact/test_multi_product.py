@@ -59,7 +59,7 @@ def test_one_product_of_small_parts_is_make_to_stock():
 
 def test_the_operator_is_one_matrix_and_all_methods_agree():
     plant = support.multi_product(4, grid_step=1)
-    model, rng = scoring.model_of(plant), np.random.default_rng(0)
+    model, rng = scoring.problem_of(plant).model, np.random.default_rng(0)
     every, values = np.arange(len(model.duration)), rng.random(model.states)
     rows = model.rows(every)
     assert rows.sum(axis=1) == pytest.approx(1) and rows.nnz <= model.entries(every)

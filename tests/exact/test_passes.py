@@ -76,7 +76,7 @@ def test_single_buffer_passes(seed, most_products, monkeypatch):
     monkeypatch.setattr(cycles, "_MOST_PRODUCTS", most_products)
     rates = {"demand_rate": 2, "supply_rate": [3, 2.37, 2.1, 30][seed % 4]}
     plant = wearlab.load("single-buffer-3", conditions=5, capacity=6, grid_step=0.1, **rates)
-    model, rng = scoring.model_of(plant), np.random.default_rng(seed)
+    model, rng = scoring.problem_of(plant).model, np.random.default_rng(seed)
     running = rng.random((6, model.stocks)).round(seed // 4)
     running[5 - seed % 3 :] = running[:, 20:45] = 0
     assert_passes_match_elimination(

@@ -18,7 +18,7 @@ class Program:
     """Of Derman (1970). The tallies come from the model's totals, which the solver's charges do not use."""
 
     def __init__(self, plant):
-        model, self.plant = scoring.model_of(plant), plant
+        model, self.plant = scoring.problem_of(plant).model, plant
         states, actions = (each.ravel() for each in np.indices(model.pairs.shape))
         self.costs, posts = model.pairs.at(states, actions)
         once = (PairWeights(states[[pair]], actions[[pair]], np.ones(1)) for pair in range(len(states)))
@@ -81,8 +81,8 @@ SMALL = {
 @pytest.mark.parametrize("name", SMALL)
 @pytest.mark.slow
 def test_each_metric_in_each_direction_agrees_with_a_linear_program(name):
-    from wearlab.exact.mixing import just_meeting
-    from wearlab.exact.multipliers import Search
+    from wearlab.exact.grids.mixing import just_meeting
+    from wearlab.exact.grids.multipliers import Search
 
     plant, binding = SMALL[name](), 0
     program, free = Program(plant), wearlab.solve(plant)
@@ -92,7 +92,12 @@ def test_each_metric_in_each_direction_agrees_with_a_linear_program(name):
             if sign * (bound - free.metrics[metric]) < 1e-5:
                 continue
             # On the plant's own grid, which is the program's.
-            search = Search(plant, plant.read_requirement(text(metric, sign, bound)), 0, "policy-iteration")
+            search = Search(
+                scoring.problem_of(plant).levels,
+                plant.read_requirement(text(metric, sign, bound)),
+                0,
+                "policy-iteration",
+            )
             found = just_meeting(search, search.narrowed(search.first_bracket(search.trial(free.policy))))
             least = program.cheapest(metric, sign, bound)
             assert search.bound == pytest.approx(least, rel=2e-6), (metric, sign)

@@ -8,6 +8,7 @@ import wearlab
 from wearlab.agents.given_policies import resolve
 from wearlab.core.policies.policy import TablePolicy
 from wearlab.exact import scoring
+from wearlab.exact.grids.problem import discretised
 from wearlab.exact.solvers import linear_program
 
 COARSE = {
@@ -34,7 +35,7 @@ def test_methods_agree(system, seed):
     for method in ("value-iteration", "linear-program"):
         found = wearlab.solve(plant, method)
         assert (found.cost, found.bound) == pytest.approx((best.cost, best.cost), rel=1e-6)
-    assert linear_program.optimise(scoring.model_of(plant))[0] == pytest.approx(best.cost, rel=1e-5)
+    assert linear_program.optimise(scoring.problem_of(plant).model)[0] == pytest.approx(best.cost, rel=1e-5)
     if system != "hedging":
         limited = wearlab.solve(plant, "control-limit")
         assert limited.form["control_limit_form"]
@@ -53,7 +54,7 @@ def test_matches_enumeration(system, seed):
             seed, conditions=1 + seed % 4 // 2, count=2 - seed % 4 // 2, most=1 + seed % 4 // 2
         )
     tables = itertools.product(range(len(plant.space.actions)), repeat=plant.grid.size)
-    best = scoring.discretised(plant).optimise().totals["cost"]
+    best = discretised(plant).optimise().totals["cost"]
     assert best == pytest.approx(min(cost_of(plant, table) for table in tables), rel=1e-9)
 
 
@@ -132,12 +133,12 @@ def test_an_optimum_whose_gain_depends_on_the_state():
     plant = wearlab.load(plant, repair_time=1e-3)
     costs = [cost_of(plant, table) for table in itertools.product((0, 1), repeat=9)]
     for method in ("policy-iteration", "linear-program"):
-        assert scoring.discretised(plant).optimise(method).totals["cost"] == pytest.approx(min(costs))
+        assert discretised(plant).optimise(method).totals["cost"] == pytest.approx(min(costs))
 
 
 @pytest.mark.parametrize("system", COARSE)
 def test_the_operator_its_transpose_and_its_rows_are_one_matrix(system):
-    model, rng = scoring.model_of(COARSE[system](2)), np.random.default_rng(0)
+    model, rng = scoring.problem_of(COARSE[system](2)).model, np.random.default_rng(0)
     rows = model.rows(np.arange(len(model.duration)))
     values, mass = rng.random(model.states), rng.random(len(model.duration))
     assert rows @ values == pytest.approx(model.expect(values), rel=1e-9)

@@ -272,7 +272,7 @@ def test_bench_ranks_by_simulation_without_an_exact_model():
 
 
 def test_the_timed_methods_solve_the_same_equations():
-    model = scoring.model_of(wearlab.load("single-buffer-3", grid_step=0.25))
+    model = scoring.problem_of(wearlab.load("single-buffer-3", grid_step=0.25)).model
     rule = PairWeights.deterministic(model.with_forced(np.arange(model.grid.size) // 300 % 2))
     assert policy_evaluation.plain_values(model, rule).gain == pytest.approx(
         policy_evaluation.embedded_values(model, rule).gain

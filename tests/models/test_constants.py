@@ -83,7 +83,7 @@ def test_everything_follows_a_change_and_its_undoing(change):
 
 
 def test_work_on_an_outdated_object_is_not_served_to_its_twin(monkeypatch):
-    from wearlab.exact.optimum import optimum
+    from wearlab.exact.solving import optimum
 
     monkeypatch.setitem(globals(), "RENT", 11.0)
     outdated = Shed()

@@ -119,7 +119,7 @@ def test_bounds_that_have_not_met_are_both_given(monkeypatch):
     hurried = wearlab.solve(plant, time_limit=1e-6)
     assert not hurried.certified and hurried.bound < HIDDEN < hurried.cost
     assert f"between {hurried.bound:.7g} and this policy's {hurried.cost:.7g}" in hurried.warnings[0]
-    monkeypatch.setattr("wearlab.exact.over_beliefs.TIME_LIMIT", 1e-6)
+    monkeypatch.setattr("wearlab.exact.models.own_model.beliefs.problem.TIME_LIMIT", 1e-6)
     other = Tool(gauge=[0.6, 0.6])
     assert "may be up to" in wearlab.evaluate(other, wary).warnings[0]
     run = wearlab.simulate(other, wary, decisions=100_000)

@@ -97,7 +97,7 @@ def test_simpy_agrees_on_random_scenarios(maker):
 def fluid(plant, policy):
     """The exact scores as the grid step vanishes, with decisions still at the scenario's own levels."""
     finer = [wearlab.load(plant, grid_step=plant.grid_step / parts) for parts in (64, 128)]
-    coarse, fine = (scoring.score(each, HeldBetweenLevels(each.space, policy)) for each in finer)
+    coarse, fine = (scoring.plain_score(each, HeldBetweenLevels(each.space, policy)) for each in finer)
     metrics = {name: 2 * value - coarse.metrics[name] for name, value in fine.metrics.items()}
     return replace(fine, cost=2 * fine.cost - coarse.cost, metrics=metrics)
 

@@ -18,8 +18,8 @@ from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.policy import Policy
 from wearlab.core.requirements import Requirement
+from wearlab.exact.grids.problem import discretised
 from wearlab.exact.models.line.lives import FEWEST_BANDS
-from wearlab.exact.scoring import discretised
 from wearlab.systems.line import Line
 from wearlab.systems.line.limits import limit_policy
 

@@ -5,8 +5,8 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.observations import Axis
 from wearlab.core.policies.policy import TablePolicy
-from wearlab.exact import scoring
 from wearlab.exact.forms.description import MOST_ROWS, Description
+from wearlab.exact.grids.problem import discretised
 from wearlab.exact.models.own_model.problem import ListedProblem
 from wearlab.systems.own_model.model import Model
 
@@ -31,11 +31,7 @@ def _shown(axis: Axis, low: float, high: float) -> str:
 
 def describe(plant: Model, policy: TablePolicy) -> Description:
     """Along the field that gives the fewest rows. Of too many, those that the policy meets most often."""
-    if plant.own_step.layout.hiding:
-        from wearlab.exact.forms.own_model import beliefs
-
-        return beliefs.describe(plant, policy)
-    problem, grid = scoring.discretised(plant), policy.space.grid
+    problem, grid = discretised(plant), policy.space.grid
     assert isinstance(problem, ListedProblem)
     visits = problem.visits(policy)
     visited = np.flatnonzero(visits)

@@ -7,10 +7,8 @@ import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.core.policies.policy import TablePolicy
-from wearlab.exact import scoring
 from wearlab.exact.forms.description import MOST_ROWS, Description
 from wearlab.exact.models.own_model.beliefs.problem import BeliefProblem, Decisions
-from wearlab.systems.own_model.model import Model
 
 _STEPS = 1000  # of a belief about two values, at which the policy is asked
 _MOST_CHANCES = 8  # of a belief that are printed; of more, only the likeliest value is
@@ -58,10 +56,8 @@ def _by_stretch(
     ]
 
 
-def describe(plant: Model, policy: TablePolicy) -> Description:
+def describe(problem: BeliefProblem, policy: TablePolicy) -> Description:
     """By the visible fields that matter beside the belief. Of too many rows, those met most often."""
-    problem = scoring.discretised(plant)
-    assert isinstance(problem, BeliefProblem)
     made, places, hiding = problem.decisions(policy), problem.telling_places, problem.hiding
     shares, has_two_values = made.visits / made.visits.sum(), len(hiding.values) == 2
     states, numbers = np.unique(made.observations[:, places].astype(int), axis=0, return_inverse=True)
@@ -78,8 +74,8 @@ def describe(plant: Model, policy: TablePolicy) -> Description:
         rows[place] for place in np.sort(np.argsort([-row.share for row in rows], kind="stable")[:MOST_ROWS])
     ]
     names = [
-        plant.space.action_name(each)
-        for each in plant.space.action_set.numbered(np.array([row.action for row in shown]))
+        problem.space.action_name(each)
+        for each in problem.space.action_set.numbered(np.array([row.action for row in shown]))
     ]
     remarks = (
         []

@@ -1,6 +1,6 @@
 """The line's model. A state is a combination of the machines' phases that the crews allow, and the levels."""
 
-from wearlab.exact.discretisation import Discretisation
+from wearlab.exact.grids.discretisation import Discretisation
 from wearlab.exact.models.line.lives import LivesProblem
 from wearlab.exact.models.line.problem import LineProblem
 from wearlab.systems.line import Line

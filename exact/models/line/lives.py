@@ -18,7 +18,8 @@ from wearlab.core.policies.banded_grids import BandedGrid
 from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
 from wearlab.exact.closed_classes import Passage
-from wearlab.exact.discretisation import FASTEST, Discretisation, Losses, Optimum, Totals
+from wearlab.exact.grids.discretisation import FASTEST, Discretisation, Optimum
+from wearlab.exact.interface import Losses, Totals
 from wearlab.exact.model import Charges, check_refinement, copy_without
 from wearlab.exact.models.line import band_edges
 from wearlab.exact.models.line.banded_line import Banding, banding

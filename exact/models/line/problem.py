@@ -15,15 +15,8 @@ from wearlab.exact import policy_evaluation
 from wearlab.exact.chains import IteratedChain
 from wearlab.exact.closed_classes import ClosedClasses, Passage
 from wearlab.exact.consistency import check_meets, is_within
-from wearlab.exact.discretisation import (
-    AT_START,
-    FASTEST,
-    METHODS,
-    Discretisation,
-    Losses,
-    Optimum,
-    Totals,
-)
+from wearlab.exact.grids.discretisation import FASTEST, METHODS, Discretisation, Optimum
+from wearlab.exact.interface import AT_START, Losses, Totals
 from wearlab.exact.model import ROUNDING, Charges, PairWeights, copy_without
 from wearlab.exact.models.line.chain import Chains
 from wearlab.exact.models.line.joint_model import JointModel, tallies

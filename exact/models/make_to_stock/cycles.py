@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from wearlab.core.arrays import Floats
-from wearlab.exact.discretisation import Totals
+from wearlab.exact.interface import Totals
 from wearlab.exact.model import Charges, copy_without, weighed
 from wearlab.exact.models.make_to_stock.passes import sweeps
 from wearlab.exact.models.make_to_stock.passes.sweeps import Kernel, Rewards

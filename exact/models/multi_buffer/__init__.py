@@ -6,7 +6,7 @@ them out from `buffers`. `stops` follows the levels through a stop, and `cycles`
 
 from wearlab.core import size_limits
 from wearlab.core.errors import NoExactModelError
-from wearlab.exact.discretisation import DecisionProblem
+from wearlab.exact.grids.discretisation import DecisionProblem
 from wearlab.exact.models.multi_buffer.model import MultiBufferModel
 from wearlab.exact.models.multi_buffer.stops import moving_periods
 from wearlab.systems.multi_buffer import MultiBuffer

@@ -7,7 +7,8 @@ import numpy as np
 
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import policy_evaluation
-from wearlab.exact.discretisation import DecisionProblem, Losses, Totals
+from wearlab.exact.grids.discretisation import DecisionProblem
+from wearlab.exact.interface import Losses, Totals
 from wearlab.exact.model import PairWeights
 from wearlab.exact.models.multi_product.model import MultiProductModel
 from wearlab.exact.models.multi_product.resolution import Resolution, clocks, resolve, unit_by_unit

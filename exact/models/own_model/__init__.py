@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 
 from wearlab.core import progress
 from wearlab.core.errors import NoExactModelError
-from wearlab.exact.discretisation import Discretisation
+from wearlab.exact.grids.discretisation import Discretisation
 from wearlab.exact.models.own_model.problem import ListedProblem
 from wearlab.systems.own_model.compiled.program import program_of
 from wearlab.systems.own_model.listing.audit import audited
@@ -68,17 +68,12 @@ def _first_grid(plant: Model, plan: _Plan) -> ListedProblem:
     raise NoExactModelError(plan.refusal)
 
 
-def _over_beliefs(plant: Model, level: int) -> Discretisation:
-    from wearlab.exact.models.own_model.beliefs.problem import BeliefProblem
-
-    if level:
-        raise NoExactModelError("Beliefs have no levels of refinement.")
-    return BeliefProblem(plant, lambda other: _at_level(plant, Resolution(), other))
+def fully_seen(plant: Model, level: int) -> ListedProblem:
+    """A model with hidden fields as if they were seen, at a level of the quadrature of its draws."""
+    return _at_level(plant, Resolution(), level)
 
 
 def build(plant: Model, level: int) -> Discretisation:
-    if plant.own_step.layout.hiding:
-        return _over_beliefs(plant, level)
     plan = _plan_of(plant)
     if plan.refusal:
         raise NoExactModelError(plan.refusal)

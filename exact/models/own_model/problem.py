@@ -14,7 +14,8 @@ from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.policy import Policy
 from wearlab.exact.closed_classes import Passage
-from wearlab.exact.discretisation import FASTEST, DecisionProblem, Optimum, Totals
+from wearlab.exact.grids.discretisation import FASTEST, DecisionProblem, Optimum
+from wearlab.exact.interface import Totals
 from wearlab.exact.model import Charges, PairWeights
 from wearlab.exact.models.own_model.model import ListedModel
 from wearlab.exact.models.own_model.rules import decision_rule, half_cells, limits_in_wide_cells

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
-from wearlab.exact import optimum
-from wearlab.exact.discretisation import Losses
+from wearlab.exact import solving
 from wearlab.exact.forms.line import by_machine, in_conditions
+from wearlab.exact.interface import Losses
 from wearlab.exact.models.line.banded_line import Edges
 from wearlab.experiments.reports.figures import style
 from wearlab.experiments.reports.figures.policies import worst_cells
@@ -53,7 +53,7 @@ def _draw_usual(panel: Axes, visits: Floats, kinds: list[int], edges: Edges, tit
 
 
 def _usual_best(plant: Line) -> tuple[list[Floats], tuple[Edges, ...]]:
-    best = optimum.optimum(plant).policy
+    best = solving.optimum(plant).policy
     own = in_conditions(plant, best)
     visited = own.problem.frequencies(own.of_policy(best))
     seen = own.line.grid.observations(visited.states)
@@ -62,7 +62,7 @@ def _usual_best(plant: Line) -> tuple[list[Floats], tuple[Edges, ...]]:
 
 def policy_map(plant: Line, policy: Policy, name: str) -> Figure:
     """For each machine, its most frequent entry under the policy and under the optimum."""
-    best, own = optimum.optimum(plant), in_conditions(plant, policy)
+    best, own = solving.optimum(plant), in_conditions(plant, policy)
     losses = own.problem.losses(own.of_policy(policy))
     visited, seen = _visited(own.line, losses)
     actions = own.of_policy(policy).act(seen)

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from wearlab.core.arrays import Array
 from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy
-from wearlab.exact import optimum
-from wearlab.exact.scoring import discretised
+from wearlab.exact import solving
+from wearlab.exact.scoring import problem_of
 from wearlab.experiments.interface import FIGURES
 from wearlab.experiments.reports.figures import style
 from wearlab.systems.scenario import Scenario
@@ -37,7 +37,7 @@ def worst_cells(excess: Array) -> list[tuple[int, int]]:
 
 def _along_one_field(plant: Scenario, policy: Policy, name: str, grid: Grid) -> Figure:
     figure, (panel,) = style.panels(1, columns=1, height=4)
-    (axis,), shown = grid.axes, [(style.literal(name), policy), ("optimal", optimum.optimum(plant).policy)]
+    (axis,), shown = grid.axes, [(style.literal(name), policy), ("optimal", solving.optimum(plant).policy)]
     for index, (label, each) in enumerate(shown):
         look = style.look(index)
         if axis.size > _SHORT_AXIS:
@@ -53,7 +53,7 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     """With more than two fields, the plane of two in which the policy loses most."""
     if (own := FIGURES.get(plant.system)) and own.policy_map:
         return own.policy_map(plant, policy, name)
-    found = discretised(plant).losses(policy)
+    found = problem_of(plant).losses(policy)
     grid = found.grid
     if len(grid.axes) == 1:
         return _along_one_field(plant, policy, name, grid)
@@ -68,7 +68,7 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     def planes(table: Array) -> Array:
         return np.moveaxis(table.reshape(grid.shape), (upward, across), (-2, -1)).reshape(-1, y.size, x.size)
 
-    weights = found.excess if found.excess.sum() > 1e-9 * abs(optimum.optimum(plant).cost) else None
+    weights = found.excess if found.excess.sum() > 1e-9 * abs(solving.optimum(plant).cost) else None
     plane = int(planes(found.visits if weights is None else weights).sum(axis=(1, 2)).argmax())
     reached = np.cumsum(planes(found.visits).sum(axis=(0, 1)))
     shown = (
@@ -78,7 +78,7 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     )
     along = np.linspace(x.low, x.points[shown - 1], shown)  # the axis's own points, unless its steps grow
     picked = x.nearest(along)
-    tables = [planes(each.table(grid))[plane][:, picked] for each in (policy, optimum.optimum(plant).policy)]
+    tables = [planes(each.table(grid))[plane][:, picked] for each in (policy, solving.optimum(plant).policy)]
     figure, axes = style.panels(2, columns=2, height=4)
     for panel, table in zip(axes, tables, strict=True):
         style.regions(panel, along, y.points, table, x.label, y.label)

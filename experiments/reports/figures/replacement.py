@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wearlab.core.units import of_one
-from wearlab.exact.optimum import optimum
+from wearlab.exact.solving import optimum
 from wearlab.experiments.reports.figures import style
 from wearlab.systems.replacement import Replacement
 

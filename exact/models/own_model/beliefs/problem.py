@@ -1,37 +1,65 @@
-"""A model with hidden fields, as the solvers and `evaluate` see it."""
+"""The problem of a model with hidden fields: a partially observed decision process.
+
+The state is a pair (x, h) of visible fields x and a hidden value h, one of H. A policy sees x and a belief b,
+a row of H chances. Write P(x', h' | x, h, a) for the listed outcomes of the step, with any discount. After
+action a and what is then seen, x', Bayes' rule gives
+
+    b'(h') = sum over h of b(h) P(x', h' | x, h, a), divided by its sum over h'
+
+The pairs (x, b) form a decision process with nothing hidden, but with infinitely many states. Its optimal
+value is concave in b (Smallwood and Sondik 1973), which gives a bound on each side:
+
+- From below, `lower_bound.py` replaces each b' by a mixture of finitely many beliefs, its points. That tells
+  the policy a little more than it could know, so the finite model's optimum costs no more than the true one.
+- From above, any policy's cost will do. `controllers.py` scores a finite-state controller on those points
+  exactly. Its values, an array of shape (nodes, H), are the vectors of `vectors.py`: the policy takes the
+  action of the vector v with the least v @ b.
+
+`search.py` adds points until the two meet. `following.py` scores any other policy of the belief. Visible
+states that have the same future share their points, as one of `groups.py`.
+"""
 
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
-from typing import Self
+from functools import cache, cached_property, lru_cache, partial
+from typing import NoReturn
 
 import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.errors import ConvergenceError, NoExactModelError
+from wearlab.core.errors import ConvergenceError, NoExactModelError, WearlabError
 from wearlab.core.policies.belief_grids import BELIEF, RegionGrid, visible_states
 from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy, TablePolicy
-from wearlab.exact import consistency, over_beliefs
+from wearlab.core.requirements import Requirement
+from wearlab.exact import consistency
+from wearlab.exact.bellman import SolverResult
 from wearlab.exact.closed_classes import Passage
-from wearlab.exact.discretisation import FASTEST, MARGIN, Discretisation, Losses, Optimum, Totals
-from wearlab.exact.model import Charges, Model, PairWeights
+from wearlab.exact.forms.description import Description
+from wearlab.exact.gaps import gap
+from wearlab.exact.interface import Effort, Losses, Problem, Score, Totals
+from wearlab.exact.model import Model, PairWeights
+from wearlab.exact.models.own_model.beliefs import doubts
 from wearlab.exact.models.own_model.beliefs.following import Followed, follow
 from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, TALLIES, Groups, digest, grouped
 from wearlab.exact.models.own_model.beliefs.outcomes import Points
-from wearlab.exact.models.own_model.beliefs.search import Found, search
+from wearlab.exact.models.own_model.beliefs.search import CERTIFIED, MARGIN, Found, search
 from wearlab.exact.models.own_model.beliefs.vectors import Vectors
 from wearlab.exact.models.own_model.problem import ListedProblem
 from wearlab.exact.models.own_model.rules import action_chances, rule_from
 from wearlab.exact.models.own_model.unsolved import check_beliefs
+from wearlab.exact.results import Solution
 from wearlab.exact.solvers import policy_iteration
-from wearlab.systems.own_model.hidden.moves import listing_of, moves_of
+from wearlab.systems.own_model.hidden.moves import Moves, listing_of, moves_of
 from wearlab.systems.own_model.layout import Hiding
 from wearlab.systems.own_model.model import Model as UsersModel
 
+TIME_LIMIT = 60.0  # seconds, by default
+_BELIEF_WORK = 100_000  # states, which take as long to score as a rule of the belief does
 _SAME_VALUE = 1e-8  # of the largest; the values of states with the same future differ by less
 _NEAR_SECONDS = 2.0  # for a search from a good policy, of which advice makes many
 
@@ -83,30 +111,68 @@ def _searches(plant: UsersModel) -> list[Found]:
     return []
 
 
-class BeliefProblem(Discretisation):
-    """`seen_at` gives the plant with nothing hidden, at a level of the quadrature of its draws."""
+class BeliefProblem(Problem[UsersModel]):
+    """`seen_at` gives the plant with nothing hidden, at a level of the quadrature of its draws.
 
-    step = 0.0
-    resolves_optimum = True
-    proved = over_beliefs.CERTIFIED
+    A score's error is a margin: its size is known, and its sign is not.
+    """
 
-    def __init__(self, plant: UsersModel, seen_at: Callable[[int], ListedProblem]) -> None:
+    methods = ("point-based",)
+
+    def __init__(
+        self,
+        plant: UsersModel,
+        seen_at: Callable[[int], ListedProblem],
+        describe: Callable[["BeliefProblem", TablePolicy], Description],
+        is_quickly_built: Callable[[UsersModel], bool],
+    ) -> None:
+        super().__init__(plant)
         assert plant.own_step.layout.hiding
-        self.hiding, self.moves = plant.own_step.layout.hiding, moves_of(plant.own_step)
-        self._plant, self._seen_at, self._seen = plant, seen_at, _FullySeen(plant, self.hiding)
-        self.space, self.states, self.rounding = plant.space, self._seen.states, self._seen.rounding
-        self.hidden = " and ".join(self.hiding.grid.hidden)
+        self.hiding, self.space = plant.own_step.layout.hiding, plant.space
+        self._seen_at, self._describe, self._is_quickly_built = seen_at, describe, is_quickly_built
         self._followed: tuple[Policy, Groups, Followed] | None = None  # the last policy's
 
+    @cached_property
+    def moves(self) -> Moves:
+        return moves_of(self.plant.own_step)
+
+    @property
+    def states(self) -> int:
+        return self._seen.states
+
+    @property
+    def states_held(self) -> int:
+        return self.states if "_seen" in vars(self) else 0
+
+    @property
+    def is_quickly_built(self) -> bool:
+        return self._is_quickly_built(self.plant)
+
+    def scoring_work(self, fields: Sequence[str]) -> int:
+        return max(self.states, _BELIEF_WORK) if BELIEF in fields else self.states
+
+    @property
+    def hidden(self) -> str:
+        return " and ".join(self.hiding.grid.hidden)
+
     # With nothing hidden.
+
+    @cached_property
+    def _seen(self) -> _FullySeen:
+        moves_of(self.plant.own_step)  # which refuses what a model with hidden fields may not do
+        return _FullySeen(self.plant, self.hiding)
 
     @property
     def model(self) -> Model:
         return self._seen.model
 
     @cached_property
+    def _seen_solved(self) -> SolverResult:
+        return policy_iteration.solve(self.model)
+
+    @cached_property
     def full_information_cost(self) -> float:
-        return self._seen.optimise().totals["cost"]
+        return self._seen.optimum_of(self._seen_solved).totals["cost"]
 
     @cached_property
     def _quadrature_error(self) -> float:
@@ -121,7 +187,7 @@ class BeliefProblem(Discretisation):
     @cached_property
     def telling_places(self) -> list[int]:
         """The visible numbers that tell more about the cost to go than the hidden value does."""
-        solved = policy_iteration.solve(self.model).values
+        solved = self._seen_solved.values
         assert solved
         states, hidden = np.nonzero(self.moves.is_possible)
         values = solved.values[self.moves.listed[states, hidden]]
@@ -153,7 +219,7 @@ class BeliefProblem(Discretisation):
         def rule(points: Points) -> sparse.csr_array:
             return action_chances(policy, _observations(groups, points))
 
-        found = follow(groups, rule, self.rounding, is_rough)
+        found = follow(groups, rule, self._seen.rounding, is_rough)
         self._followed = None if is_rough else (policy, groups, found)
         return groups, found
 
@@ -166,29 +232,45 @@ class BeliefProblem(Discretisation):
         if BELIEF not in policy.fields_read:
             return self._seen.totals(policy) | {MARGIN: 0.0}
         _, found = self._follow(policy, is_rough)
-        tallies = dict(zip(self._plant.tallies, found.totals[TALLIES].tolist(), strict=True))
-        parts = [tallies[tally] for tally, _ in self._plant.tally_prices.values()]
+        tallies = dict(zip(self.plant.tallies, found.totals[TALLIES].tolist(), strict=True))
+        parts = [tallies[tally] for tally, _ in self.plant.tally_prices.values()]
         cost = float(found.totals[COST]) if is_rough else sum(parts)
         return {**tallies, "time": float(found.totals[DURATION]), "cost": cost, MARGIN: found.margin}
 
-    def totals(self, policy: Policy) -> Totals:
+    def _checked_totals(self, policy: Policy) -> Totals:
         totals = self._totals(policy, is_rough=False)
         totals[MARGIN] += self._quadrature_error * abs(totals["cost"])
         totals = self._not_below(totals, self.full_information_cost, "the cost with nothing hidden")
-        for found in _searches(self._plant):
+        for found in _searches(self.plant):
             totals = self._not_below(totals, found.bound)
         return totals
 
     def _not_below(self, totals: Totals, bound: float, whose: str = consistency.ANY_POLICY) -> Totals:
         """What the cost is raised by is shared among its parts, by their sizes."""
-        allowed = max(totals[MARGIN], self.proved * abs(bound)) + self.rounding
+        allowed = max(totals[MARGIN], CERTIFIED * abs(bound)) + self._seen.rounding
         cost = consistency.not_below(totals["cost"], bound, allowed, whose)
-        parts = [tally for tally, _ in self._plant.tally_prices.values()]
+        parts = [tally for tally, _ in self.plant.tally_prices.values()]
         share = (cost - totals["cost"]) / (sum(abs(totals[part]) for part in parts) or 1.0)
         return totals | {part: totals[part] + share * abs(totals[part]) for part in parts} | {"cost": cost}
 
-    def rough_totals(self, policy: Policy) -> Totals:
-        return self._totals(policy, is_rough=True)
+    def _score_of(self, totals: Totals) -> Score:
+        warnings = doubts.of_margin(totals["cost"], totals[MARGIN], self._seen.rounding)
+        return replace(Score.of(self.plant, totals), error=totals[MARGIN], warnings=warnings)
+
+    def score(self, policy: Policy, level: int = 0) -> Score:
+        return self._score_of(self._checked_totals(policy))
+
+    def rough_score(self, policy: Policy, level: int = 0) -> Score:
+        return Score.of(self.plant, self._totals(policy, is_rough=True))
+
+    def slack(self, score: Score, best: Solution) -> float:
+        return score.error + self._seen.rounding
+
+    def gap_warnings(self, score: Score, best: Solution, least: float) -> list[str]:
+        return [] if best.certified else [doubts.gap_at_most(gap(self.plant, score.cost, best.bound))]
+
+    def error_in_words(self, cost: float, error: float, whose: str) -> str:
+        return f"at most {error:.2g}" + (f" ({error / abs(cost):.4%})" if cost else "")
 
     def passage(self, policy: Policy) -> Passage | None:
         if BELIEF not in policy.fields_read:
@@ -214,32 +296,68 @@ class BeliefProblem(Discretisation):
         actions = self.space.action_set.numbered(vectors.actions).astype(np.int16)
         return TablePolicy(replace(self.space, grid=grid, shown=shown), actions)
 
-    def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
-        if near is None:
-            return self.optimise_within(over_beliefs.TIME_LIMIT, method)
-        return self._optimum(_NEAR_SECONDS, self.rough_totals)[1]
-
-    def optimise_within(self, seconds: float, method: str) -> Optimum:
-        found, optimum = self._optimum(seconds, self.totals)
-        found = replace(found, bound=max(found.bound, self.full_information_cost))
-        totals = self._not_below(found.totals, found.bound)
-        _searches(self._plant)[:] = [found]
-        return replace(optimum, totals=totals, bound=found.bound)
-
-    def _optimum(self, seconds: float, totals_of: Callable[[Policy], Totals]) -> tuple[Found, Optimum]:
+    def _search(self, seconds: float, totals_of: Callable[[Policy], Totals]) -> tuple[Found, TablePolicy]:
         groups = grouped(self._seen.model, self.moves, np.zeros(len(self.moves.codes), np.int64))
         policy_of = cache(self._policy_of)  # so that what is known of the policy is found again
-        found = search(groups, seconds, self.rounding, lambda vectors: totals_of(policy_of(vectors)))
-        policy = policy_of(found.vectors)
-        return found, Optimum(
-            policy.actions, found.totals, found.bound, found.rounds, policy, found.is_out_of_time
+        found = search(groups, seconds, self._seen.rounding, lambda vectors: totals_of(policy_of(vectors)))
+        return found, policy_of(found.vectors)
+
+    def _optimum(self, seconds: float | None) -> tuple[Found, TablePolicy]:
+        found, policy = self._search(seconds or TIME_LIMIT, self._checked_totals)
+        bound = max(found.bound, self.full_information_cost)
+        found = replace(found, bound=bound, totals=self._not_below(found.totals, bound))
+        _searches(self.plant)[:] = [found]
+        return found, policy
+
+    def method(self, name: str | None) -> str:
+        if name not in (None, *self.methods):
+            raise WearlabError(
+                f"With hidden fields the one method is {self.methods[0]}. Leave out the method."
+            )
+        return self.methods[0]
+
+    def describe(self, policy: TablePolicy) -> Description:
+        return self._describe(self, policy)
+
+    def solve(self, effort: Effort) -> Solution:
+        began = time.perf_counter()
+        found, policy = self._optimum(effort.seconds)
+        score = self._score_of(found.totals)
+        bound = min(found.bound, score.cost)
+        is_met = consistency.is_within(score.cost, bound, self._seen.rounding, CERTIFIED)
+        apart = [] if is_met else [doubts.bounds_apart(score.cost, bound, found.is_out_of_time)]
+        return self.solution(
+            policy,
+            replace(score, warnings=[*score.warnings, *apart]),
+            bound,
+            certified=is_met and not score.warnings,
+            method=self.methods[0],
+            iterations=found.rounds,
+            seconds=time.perf_counter() - began,
+            _is_margin=True,
+            _is_cut_short=found.is_out_of_time and not is_met and (effort.seconds or math.inf) < TIME_LIMIT,
+        )
+
+    def rough_optimum(
+        self, seconds: float | None = None, level: int = 0, near: Policy | None = None
+    ) -> Score:
+        if near is None:
+            return Score.of(self.plant, self._optimum(seconds)[0].totals)
+        return Score.of(
+            self.plant, self._search(_NEAR_SECONDS, partial(self._totals, is_rough=True))[0].totals
+        )
+
+    def solve_under(self, requirement: Requirement, free: Solution, effort: Effort) -> NoReturn:
+        raise WearlabError(
+            "With hidden fields, the optimum cannot be found under a requirement that it does not meet by "
+            "itself. Put a price on the metric among the costs, and raise that until it does."
         )
 
     def _action_losses(self, observations: Floats) -> Floats:
         """By observation and joint action, from one backup of the best vectors."""
-        if not _searches(self._plant):
-            self.optimise()
-        vectors, states = _searches(self._plant)[0].vectors, self.moves.numbers_of(self.hiding, observations)
+        if not _searches(self.plant):
+            self._optimum(None)
+        vectors, states = _searches(self.plant)[0].vectors, self.moves.numbers_of(self.hiding, observations)
         beliefs = np.ascontiguousarray(observations[:, len(self.hiding.visible_places) :])
         q = vectors.q_values(Points(vectors.groups.of_state[states], beliefs))
         return np.asarray(q - q.min(axis=1, keepdims=True))
@@ -251,11 +369,8 @@ class BeliefProblem(Discretisation):
             _Observations(self.hiding.grid.axes, made.observations), made.visits, made.visits * loss
         )
 
-    def action_losses(self, observation: Floats) -> Floats:
+    def action_losses(self, observation: Floats, best: Solution, requirement: Requirement | None) -> Floats:
         belief = observation[len(self.hiding.visible_places) :]
         if (belief[~self.moves.possible_at(self.hiding, observation[None])[0]] > 0).any():
             raise NoExactModelError("This state cannot be reached from the start, so it was not solved.")
         return np.asarray(self._action_losses(observation[None])[0])
-
-    def charged(self, charges: Charges) -> Self:
-        raise over_beliefs.no_requirement()

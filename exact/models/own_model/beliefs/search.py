@@ -15,15 +15,16 @@ from scipy import sparse
 
 from wearlab.core import progress
 from wearlab.core.errors import ConvergenceError
-from wearlab.exact.discretisation import MARGIN, Totals
+from wearlab.exact.interface import Totals
 from wearlab.exact.models.own_model.beliefs.controllers import Controller, check_size, fits
 from wearlab.exact.models.own_model.beliefs.groups import Groups
 from wearlab.exact.models.own_model.beliefs.lower_bound import LowerBound
 from wearlab.exact.models.own_model.beliefs.new_points import Scouts, new_points
 from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Start, entry_counts
 from wearlab.exact.models.own_model.beliefs.vectors import Vectors
-from wearlab.exact.over_beliefs import CERTIFIED
 
+CERTIFIED = 1e-3  # how near the bound a certified cost is, and how well a cost is known without a warning
+MARGIN = "cost margin"  # in a policy's totals: by how much the cost may be off, in either direction
 # The policy is scored once the controller is this near the bound, as it loses about a third as much.
 _WORTH_SCORING = 2.5e-3
 _AGAIN = 1e-3  # the same for a second time; until then the bound may rise to meet the first

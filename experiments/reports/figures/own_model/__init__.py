@@ -10,8 +10,8 @@ from wearlab.core.policies.belief_grids import BELIEF
 from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.observations import Axis, Grid
 from wearlab.core.policies.policy import Policy
-from wearlab.exact import optimum
-from wearlab.exact.scoring import discretised
+from wearlab.exact import solving
+from wearlab.exact.scoring import problem_of
 from wearlab.experiments.reports.figures import policies, style
 from wearlab.sim.processes import start_process
 from wearlab.sim.processes.own_model import Plant
@@ -54,7 +54,7 @@ def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
         from wearlab.experiments.reports.figures.own_model import beliefs
 
         return beliefs.policy_map(plant, policy, name)
-    found, best, choices = discretised(plant).losses(policy), optimum.optimum(plant), plant.space.action_set
+    found, best, choices = problem_of(plant).losses(policy), solving.optimum(plant), plant.space.action_set
     grid = found.grid
     assert isinstance(grid, ListedGrid)
     loses = found.excess.sum() > _NO_LOSS * abs(best.cost)

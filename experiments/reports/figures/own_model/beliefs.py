@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
-from wearlab.exact import optimum
+from wearlab.exact import solving
 from wearlab.exact.models.own_model.beliefs.problem import BeliefProblem, Decisions
-from wearlab.exact.scoring import discretised
+from wearlab.exact.scoring import problem_of
 from wearlab.experiments.reports.figures import style
 from wearlab.systems.own_model.model import Model
 
@@ -71,7 +71,7 @@ class _Plane:
 
 def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
     """With over two hidden values, beliefs of one mean can differ in action, so it shows the commonest."""
-    best, problem = optimum.optimum(plant).policy, discretised(plant)
+    best, problem = solving.optimum(plant).policy, problem_of(plant)
     assert isinstance(problem, BeliefProblem)
     plane, made = _Plane(problem), problem.decisions(policy)
     if plane.is_whole:

@@ -11,10 +11,10 @@ from wearlab.core import progress
 from wearlab.core.errors import ConvergenceError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.requirements import Requirement
-from wearlab.exact import scoring
-from wearlab.exact.discretisation import Discretisation, Totals
+from wearlab.exact.grids.discretisation import Discretisation
+from wearlab.exact.grids.levels import Levels
+from wearlab.exact.interface import Score, Totals
 from wearlab.exact.model import weighed
-from wearlab.systems.scenario import Scenario
 
 _GROWTH = 8  # of the multiplier, until the requirement is met
 _FIRST_SHARE = 0.1  # of the cost, which the charge on a shortfall is at least
@@ -60,13 +60,14 @@ class Bracket:
 class Search:
     """At one level of refinement. `bound` is the best that has been proved so far."""
 
-    def __init__(self, plant: Scenario, requirement: Requirement, level: int, method: str) -> None:
-        self.plant, self.requirement, self.level, self._method = plant, requirement, level, method
+    def __init__(self, levels: Levels, requirement: Requirement, level: int, method: str) -> None:
+        self.levels, self.plant = levels, levels.plant
+        self.requirement, self.level, self._method = requirement, level, method
         self.bound, self.iterations = -float("inf"), 0
 
     def trial(self, policy: Policy) -> Trial:
-        totals = scoring.discretised(self.plant, self.level).totals(policy)
-        metrics = scoring.to_score(self.plant, totals).metrics
+        totals = self.levels.at(self.level).totals(policy)
+        metrics = Score.of(self.plant, totals).metrics
         return Trial(policy, totals, metrics, float(weighed(totals, self.requirement.weights)))
 
     def meets(self, trial: Trial) -> bool:
@@ -74,7 +75,7 @@ class Search:
 
     def scale(self, trial: Trial) -> float:
         """The size of its cost, even where rewards cancel it."""
-        parts = scoring.to_score(self.plant, trial.totals).components.values()
+        parts = Score.of(self.plant, trial.totals).components.values()
         return sum(map(abs, parts)) or 1.0
 
     def _size(self, trial: Trial) -> float:
@@ -85,7 +86,7 @@ class Search:
         """The charge on time keeps the cost away from zero, as the solvers' tolerances are shares of it."""
         charges = {name: multiplier * weight for name, weight in self.requirement.weights.items()}
         charges["time"] = charges.get("time", 0.0) + multiplier * self._size(near) / near.totals["time"]
-        return scoring.freely_discretised(self.plant, self.level).charged(charges)
+        return self.levels.freely_at(self.level).charged(charges)
 
     def least(self, multiplier: float, near: Trial) -> tuple[TablePolicy, float, float]:
         """The policy with the least charged cost, that cost, and a lower bound on it."""
@@ -93,14 +94,14 @@ class Search:
         found = problem.optimise(self._method, near.policy)
         self.iterations += found.iterations
         progress.advance()
-        cost = sum(scoring.to_score(self.plant, found.totals).components.values())
+        cost = sum(Score.of(self.plant, found.totals).components.values())
         cost += multiplier * float(weighed(found.totals, self.requirement.weights))
         return TablePolicy(problem.space, found.actions), cost, cost - (found.totals["cost"] - found.bound)
 
     def best_at(self, multiplier: float, near: Trial) -> Trial:
         policy, _, bound = self.least(multiplier, near)
         self.bound = max(self.bound, bound)
-        return self.trial(scoring.as_shown(self.plant, policy))
+        return self.trial(self.levels.as_shown(policy))
 
     def _with(self, bracket: Bracket, trial: Trial) -> Bracket:
         return replace(bracket, meeting=trial) if self.meets(trial) else replace(bracket, missing=trial)
@@ -122,7 +123,7 @@ class Search:
             if not best.totals[wanted.bottom]:
                 break
             own = replace(wanted, bound=best.metrics[wanted.metric])
-            search = Search(self.plant, own, self.level, self._method)
+            search = Search(self.levels, own, self.level, self._method)
             if size := search._size(best):  # a bound far out of reach was decisive at a small multiplier
                 multiplier = max(multiplier, _DECISIVE * self.scale(best) / size)
             found = search.best_at(multiplier, best)

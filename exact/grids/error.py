@@ -1,8 +1,17 @@
 """How far a cost on a grid is from the plant's, by computing it again on finer grids.
 
-The finer grids use schemes of second order, which keep the mean of every move and respect the points at
-which values jump. The last two costs give the limit by Richardson extrapolation. Their whole difference
-counts as its uncertainty, which still covers it where convergence is irregular or only of first order.
+Write c(k) for a cost at level k, whose step is h / 2^k. The finer grids use schemes of second order, which
+keep the mean of every move and respect the points at which values jump, so c(k) = c + a / 4^k, nearly. The
+last two costs then give the plant's own by Richardson extrapolation:
+
+    c = c(k) + (c(k) - c(k - 1)) / 3
+
+Their whole difference, |c(k) - c(k - 1)|, counts as its uncertainty. That is three times the correction, so
+it still covers c where convergence is irregular or only of first order. Levels are added until it is a small
+share of the cost. The cost that is reported is the first level's if that lies near c, and else the last's.
+
+A `grid_step` that the user gave makes level 0 the paper's own scheme, which is of no known order. It is then
+only compared with the later levels, and takes no part in the extrapolation.
 """
 
 import math
@@ -12,7 +21,7 @@ from dataclasses import dataclass
 
 from wearlab.core import progress
 from wearlab.core.errors import ConvergenceError, NoExactModelError
-from wearlab.exact import over_beliefs, scoring
+from wearlab.exact.grids.levels import Levels
 from wearlab.systems.scenario import Scenario
 
 # All are shares of the cost.
@@ -39,7 +48,6 @@ class Refinement:
     limit: float
     uncertainty: float  # of the limit
     rounding: float
-    margin: float = 0.0  # over beliefs, where the error's size is known and its sign is not
 
     @property
     def cost(self) -> float:
@@ -47,7 +55,7 @@ class Refinement:
 
     @property
     def error(self) -> float:
-        return self.margin or self.cost - self.limit
+        return self.cost - self.limit
 
 
 def _extrapolated(coarse: float, fine: float) -> tuple[float, float]:
@@ -56,14 +64,14 @@ def _extrapolated(coarse: float, fine: float) -> tuple[float, float]:
 
 
 def refine(
-    plant: Scenario, cost_at: Callable[[int], float], first_level: int = 0, thorough: bool = False
+    levels: Levels, cost_at: Callable[[int], float], first_level: int = 0, thorough: bool = False
 ) -> Refinement:
     """Refine until the cost settles, or the next grid is out of reach."""
     costs = {first_level: cost_at(first_level)}
-    own = scoring.discretised(plant, first_level)
+    own = levels.at(first_level)
     if not own.is_approximate:
         return Refinement(costs, first_level, costs[first_level], 0.0, own.rounding)
-    papers_scheme = plant.step_is_given and first_level == 0
+    papers_scheme = levels.plant.step_is_given and first_level == 0
     first = costs[first_level]
     limit, uncertainty = first, math.inf
     for level in range(first_level + 1, _MOST_LEVELS + 1):
@@ -92,10 +100,10 @@ def refine(
     return Refinement(costs, level, limit, uncertainty, own.rounding)
 
 
-def by_coarser_grid(plant: Scenario, cost_at: Callable[[int], float], level: int) -> Refinement | None:
+def by_coarser_grid(levels: Levels, cost_at: Callable[[int], float], level: int) -> Refinement | None:
     """On a large chosen grid, a cost that has settled since the grid before needs no finer one."""
-    own = scoring.discretised(plant, level)
-    if not own.is_approximate or plant.step_is_given or own.states < _LARGE:
+    own = levels.at(level)
+    if not own.is_approximate or levels.plant.step_is_given or own.states < _LARGE:
         return None
     with suppress(NoExactModelError, ConvergenceError):
         limit, uncertainty = _extrapolated(cost_at(level - 1), cost_at(level))
@@ -112,8 +120,6 @@ def _against(cost: float, other: float) -> str:
 
 def warnings(plant: Scenario, found: Refinement, whose: str = "this policy's") -> list[str]:
     """`whose` says what cost the limit is."""
-    if found.margin:
-        return over_beliefs.margin_warnings(found.cost, found.margin, found.rounding)
     mend = "Check it with simulate."
     if plant.step_is_given:
         mend = "Leave out grid_step, or set it to auto, for a cost within 0.1%."

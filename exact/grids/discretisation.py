@@ -9,13 +9,14 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError, NoExactModelError
-from wearlab.core.policies.observations import Grid, Space
-from wearlab.core.policies.policy import Policy, TablePolicy
+from wearlab.core.policies.observations import Space
+from wearlab.core.policies.policy import Policy
 from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.closed_classes import Passage
 from wearlab.exact.consistency import check_meets
 from wearlab.exact.decision_rules import decision_rule
+from wearlab.exact.interface import AT_START, Losses, Totals
 from wearlab.exact.model import PROVED, Charges, Model, PairWeights, copy_without
 from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
 from wearlab.systems.scenario import Scenario
@@ -30,10 +31,6 @@ FASTEST = "policy-iteration"  # no other is faster on any system: see docs/perfo
 _LAST_DIGITS = 1e-15  # of all that is paid and earned, by which their balance may be off
 _TIME_BALANCE = 1e-6  # by which frequencies may miss adding up to one unit of time
 
-Totals = dict[str, float]  # the scenario's tallies, `cost` and `time`: per unit of time, or discounted
-AT_START = "at_start"  # in some totals: the share of all decisions that are made in the start state
-MARGIN = "cost margin"  # in some others: by how much the cost may be off, in either direction
-
 
 @dataclass(frozen=True)
 class Optimum:
@@ -43,26 +40,6 @@ class Optimum:
     totals: Totals
     bound: float
     iterations: int
-    policy: TablePolicy | None = None  # where the actions are for cells that were found with them
-    is_out_of_time: bool = False
-
-
-@dataclass(frozen=True)
-class Losses:
-    """By cell of the grid: a policy's visits, and those times what its action loses."""
-
-    grid: Grid
-    visits: Floats
-    excess: Floats
-
-    @classmethod
-    def of_pairs(cls, grid: Grid, visited: PairWeights, loss: Floats) -> "Losses":
-        """From the loss of each visited pair. The forced states, beyond the grid, are left out."""
-        visits, excess = (
-            np.bincount(visited.states, weights, grid.size)[: grid.size].astype(float)
-            for weights in (visited.weights, visited.weights * loss)
-        )
-        return cls(grid, visits, np.maximum(excess, 0))
 
 
 class Discretisation(ABC):
@@ -73,7 +50,6 @@ class Discretisation(ABC):
     resolves_optimum: bool = False  # chosen, its grid is known to lose next to nothing by its few policies
     converges_regularly: bool = False  # the difference between two levels is known to bound the error
     hidden: str = ""  # the part of the state that a policy does not see, in words
-    proved: float = PROVED  # how near the bound a certified cost is
 
     @property
     def is_approximate(self) -> bool:
@@ -100,10 +76,6 @@ class Discretisation(ABC):
     @abstractmethod
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         """`near` is a good policy to start from."""
-
-    def optimise_within(self, seconds: float, method: str) -> Optimum:
-        """Only a search that could go on for ever heeds the time."""
-        return self.optimise(method)
 
     @abstractmethod
     def charged(self, charges: Charges) -> Self:
@@ -203,6 +175,11 @@ class DecisionProblem(Discretisation):
             result = policy_iteration.solve(model, self._actions_of(near))
         else:
             result = METHODS[method](model)
+        return self.optimum_of(result, method)
+
+    def optimum_of(self, result: SolverResult, method: str = FASTEST) -> Optimum:
+        """What this method has found on the `model`, scored by its own visits."""
+        model = self.model
         rule = PairWeights.deterministic(result.actions)
         totals = self._totals(policy_evaluation.frequencies(model, rule, result.values))
         check_meets(method, totals["cost"], result.bound, self.rounding)

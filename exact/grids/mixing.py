@@ -12,7 +12,7 @@ from wearlab.core import progress
 from wearlab.core.errors import ConvergenceError
 from wearlab.core.policies.mixed import MixedPolicy, differing_cells
 from wearlab.core.policies.policy import TablePolicy
-from wearlab.exact.multipliers import Bracket, Search, Trial
+from wearlab.exact.grids.multipliers import Bracket, Search, Trial
 
 _LEAST_CHANCE = 1e-7  # with a smaller one, rounding may spoil a policy's equations
 _CHANCE_ERROR = 1e-13

@@ -1,0 +1,1 @@
+"""The problem of a plant whose whole state lies on a grid, which is refined until its costs settle."""
