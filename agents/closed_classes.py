@@ -13,7 +13,7 @@ RUN_LENGTH = 10  # relaxation times, beside which the way into a class is short
 
 def may_split(plant: Scenario) -> bool:
     """A discounted plant starts again in any case."""
-    return process_class(plant).may_split and not plant.discount_per_time
+    return process_class(plant).may_split and not plant.cost_criterion.is_total
 
 
 def restart_chance(plant: Scenario) -> float:

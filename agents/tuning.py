@@ -68,7 +68,7 @@ def _simulated_cost(
     elif runs.asks_in_python and not policy.one_at_a_time and decisions == DECISIONS:
         runs = CompiledRuns(plant, policy, _BATCHED_RUNS, SEED, decisions, jobs=1)
     sums = {name: each.sum() for name, each in rounds.collect(plant, runs, decisions).totals.items()}
-    cost = float(sums["cost"] / sums["episodes" if plant.discount_per_time else "time"])
+    cost = float(sums["cost"] / sums[plant.cost_criterion.denominator])
     return judged(cost, Score.of(plant, sums).metrics, requirement)
 
 

@@ -48,7 +48,9 @@ class _RelativeReward:
 
     def __init__(self, plant: Scenario, gamma: float) -> None:
         self._rate, self._gamma = RewardRate(WINDOW), gamma
-        self._values = StateValues(plant.grid, plant.discount_per_time) if plant.discount_per_time else None
+        self._values = (
+            StateValues(plant.grid, plant.discount_per_time) if plant.cost_criterion.is_total else None
+        )
         self._shortest, self._longest, self._are_equal = np.inf, 0.0, True
 
     def _note_lengths(self, shortest: float, longest: float) -> None:
@@ -121,7 +123,7 @@ class Rewards:
 
     def states_before(self, copies: Copies) -> Floats | None:
         """The observations before a step, if its reward will need them."""
-        is_needed = not self._are_costs and any(plant.discount_per_time for plant in copies.plants)
+        is_needed = not self._are_costs and any(plant.cost_criterion.is_total for plant in copies.plants)
         return copies.observations() if is_needed else None
 
     def of_single(self, copies: Copies, outcome: Floats, before: Floats | None) -> float:

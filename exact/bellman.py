@@ -51,14 +51,14 @@ class QValues:
             self._gain_can_fall = bool((best < values.gain - slack).any())
         self.post_values = np.multiply(model.duration, -post_gain)
         self.post_values += model.expect(values.values)
-        self.start_cost = _at_start(model, values.values) if model.discount_per_time else self.gain
-        step_cost = abs(self.start_cost) * (model.discount_per_time or 1.0) * model.mean_duration
+        self.start_cost = _at_start(model, values.values) if model.criterion.is_total else self.gain
+        step_cost = abs(self.start_cost) / model.criterion.time_covered * model.mean_duration
         largest = float(abs(values.values).max())
         # Two action values closer than this are a tie.
         self.tolerance = LEAST_IMPROVEMENT * step_cost + _ROUNDING * largest
         # A policy may be cheaper by so much, and yet leave no trace in the residuals.
         self._unseen = slack + lower
-        self._unseen += _LAST_DIGIT * largest / model.mean_duration / (model.discount_per_time or 1.0)
+        self._unseen += _LAST_DIGIT * largest / model.mean_duration * model.criterion.time_covered
 
     def minimum(self, barred: int = -1) -> tuple[Floats, Ints]:
         """The least Q in each state, and its action."""
@@ -89,7 +89,7 @@ class QValues:
             duration = np.maximum(duration, model.least_mean_duration)
         rates, _ = self._pairs.least_rates(self.post_values, self.values, duration)
         worst = min(float(rates.min()), 0.0) * (2 if model.least_mean_duration else 1)
-        return max(self.start_cost + worst / (model.discount_per_time or 1.0), model.least_cost)
+        return max(self.start_cost + worst * model.criterion.time_covered, model.least_cost)
 
     def is_proved_by(self, bound: float) -> bool:
         """With half of what `certified` allows to spare."""

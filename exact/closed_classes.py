@@ -124,7 +124,7 @@ class ClosedClasses:
         entering = scipy.sparse.csr_array((rows @ self.recurrent.astype(float))[:, None])
         matrix = rows[:, states] + entering @ scipy.sparse.csr_array(start[None, states])
         visits = np.zeros(len(start))
-        visits[states] = FactoredChain(matrix, ones, ones, discounted=False).visits(start[states])
+        visits[states] = FactoredChain(matrix, ones, ones, is_total=False).visits(start[states])
         return visits
 
     @cached_property

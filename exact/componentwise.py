@@ -24,6 +24,7 @@ import numpy as np
 import scipy
 
 from wearlab.core.arrays import Floats, Ints
+from wearlab.core.criteria import Criterion
 from wearlab.core.errors import ConvergenceError
 from wearlab.core.krylov import iterate
 from wearlab.exact.chains import (
@@ -71,16 +72,16 @@ class ComponentwiseChain:
         factors: Sequence[csr_array],
         written: Callable[[], csr_array],
         duration: Floats,
-        discount_per_time: float,
+        criterion: Criterion,
         iterates: bool,
     ) -> None:
-        self._written, self._duration, self._discount_per_time = written, duration, discount_per_time
+        self._written, self._duration, self._criterion = written, duration, criterion
         self._iterates, self._goes_on = iterates, np.ones(len(duration))
         # A row that sums to 1 - 1e-12 would lose more of a huge value than all other costs come to.
-        sums = self._goes_on if discount_per_time else expect(factors, self._goes_on)
+        sums = self._goes_on if criterion.is_total else expect(factors, self._goes_on)
         self._scaling = scipy.sparse.diags_array(1 / sums)
         self._factors = [scipy.sparse.csr_array(self._scaling @ factors[0]), *factors[1:]]
-        if not discount_per_time:
+        if not criterion.is_total:
             self._labels = class_labels(self._factors)
             self._renewals = self._most_visited()
             self._goes_on[self._renewals] = 0
@@ -99,7 +100,7 @@ class ComponentwiseChain:
             products = partial(expect, self._factors), partial(propagate, self._factors)
             visits = IteratedChain(*products, ones, ones).visits(start)
         if visits is None:
-            visits = FactoredChain(self._matrix, ones, ones, discounted=False).visits(start)
+            visits = FactoredChain(self._matrix, ones, ones, is_total=False).visits(start)
         states = states[np.argsort(-visits[states], kind="stable")]
         return states[np.unique(self._labels[states], return_index=True)[1]]
 
@@ -109,7 +110,7 @@ class ComponentwiseChain:
 
         staying = scipy.sparse.csr_array(self._matrix @ scipy.sparse.diags_array(self._goes_on))
         renewing = self._matrix @ (1 - self._goes_on)
-        return transient_factors(staying, renewing + self._discount_per_time * self._duration)
+        return transient_factors(staying, renewing + self._criterion.discount_rate * self._duration)
 
     def _solved(self, amounts: Floats, negligible: float, transposed: bool = False) -> Floats:
         """A residual below `negligible` does not matter, however small its equation's terms."""
@@ -159,11 +160,11 @@ class ComponentwiseChain:
     def long_run(self, amounts: Floats) -> Floats:
         """By first state: these amounts per unit of time, or their discounted total."""
         totals = self.until_renewal(amounts)
-        return totals if self._discount_per_time else self._by_state(totals)
+        return totals if self._criterion.is_total else self._by_state(totals)
 
     def values(self, cost: Floats) -> Values:
         """A gain's error adds up over a whole cycle, so a second pass takes it out."""
-        if self._discount_per_time:
+        if self._criterion.is_total:
             return Values(0.0, self.until_renewal(cost))
         gain = self.long_run(cost)
         values = self.until_renewal(cost - gain * self._duration)
@@ -191,7 +192,7 @@ class ComponentwiseChain:
     def visits(self, start: Floats, cost: Floats) -> Floats:
         """Per unit of time, or their discounted total; down to those too rare for any `cost` to count."""
         negligible = _RESIDUAL * min(_smallest(cost) / (float(abs(cost).max()) or 1.0), 1.0)
-        if self._discount_per_time:
+        if self._criterion.is_total:
             return np.maximum(self._solved(start, negligible, transposed=True), 0)
         shares = np.maximum(self._by_class(start, negligible), 0)
         return np.maximum(self._in_cycles(shares / shares.sum(), negligible), 0)
@@ -203,6 +204,6 @@ class ComponentwiseChain:
         """
         negligible = _RESIDUAL * float(abs(added).max())
         change = self._solved(added, negligible, transposed=True)
-        if self._discount_per_time:
+        if self._criterion.is_total:
             return change
         return change - self._in_cycles(self._by_class(change * self._duration, negligible), negligible)

@@ -72,9 +72,9 @@ def transient_factors(staying: sparse.csr_array, leaving: Floats) -> linalg.Supe
 class FactoredChain:
     """A chain solved by elimination. It may have transient states and several closed classes."""
 
-    def __init__(self, matrix: sparse.csr_array, cost: Floats, duration: Floats, discounted: bool) -> None:
-        self._cost, self._duration, self._discounted = cost, duration, discounted
-        if discounted:
+    def __init__(self, matrix: sparse.csr_array, cost: Floats, duration: Floats, is_total: bool) -> None:
+        self._cost, self._duration, self._is_total = cost, duration, is_total
+        if is_total:
             self._whole = _factors(sparse.eye_array(len(cost)) - matrix)
             return
         matrix = sparse.csr_array(matrix.multiply(matrix >= NEGLIGIBLE_CHANCE))
@@ -106,7 +106,7 @@ class FactoredChain:
         return (sparse.eye_array(size) - matrix) @ sparse.diags_array(free) + gains
 
     def values(self) -> Values:
-        if self._discounted:
+        if self._is_total:
             return Values(0.0, self._whole.solve(self._cost))
         recurrent_values = self._classes.solve(self._cost[self._recurrent])
         gains = recurrent_values[self._references]
@@ -127,7 +127,7 @@ class FactoredChain:
 
         Without discounting it must sum to zero over the states that lead into each closed class.
         """
-        if self._discounted:
+        if self._is_total:
             return np.asarray(self._whole.solve(added, trans="T"))
         change, arriving = np.zeros_like(added), added[self._recurrent]
         if len(self._transient):
@@ -139,7 +139,7 @@ class FactoredChain:
 
     def visits(self, start: Floats) -> Floats:
         """Visits per unit of time from the start distribution, or their discounted total."""
-        if self._discounted:
+        if self._is_total:
             return np.asarray(np.maximum(self._whole.solve(start, trans="T"), 0))
         shares = np.zeros(len(self._recurrent))
         if len(self._references) == 1:

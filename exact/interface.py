@@ -177,8 +177,8 @@ class Problem(ABC, Generic[Plant]):
     def solve_under(self, requirement: Requirement, free: Solution, effort: Effort) -> Solution | Shortfall:
         """The cheapest policy that meets a requirement, which `free`, the optimum without it, does not."""
         raise WearlabError(
-            f"For {self.plant.name}, the optimum cannot be found under a requirement that it does not meet by "
-            "itself. Put a price on the metric among the costs, and raise that until it does."
+            f"For {self.plant.name}, the optimum cannot be found under a requirement that it does not meet "
+            "by itself. Put a price on the metric among the costs, and raise that until it does."
         )
 
     # Any policy.

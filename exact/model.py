@@ -19,6 +19,7 @@ import scipy
 
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats, Ints
+from wearlab.core.criteria import AVERAGE, Criterion
 from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.observations import Grid
@@ -112,7 +113,7 @@ class Model(ABC):
     duration: Floats  # by post-decision state; discounted if the scenario is
     start: int = 0  # the likeliest first state
     least_cost: float = 0.0  # of any policy; minus infinity where there are rewards
-    discount_per_time: float = 0.0
+    criterion: Criterion = AVERAGE
     least_mean_duration: float = 0.0  # no policy's mean time per step is below this
     aggregated: bool = False  # a cell stands for a continuous range of observations
 
@@ -196,7 +197,7 @@ class Model(ABC):
     @cached_property
     def rounding(self) -> float:
         """Two costs of policies that are this close are the same, however small they are."""
-        return ROUNDING * self.pairs.ordinary_cost / self.mean_duration / (self.discount_per_time or 1.0)
+        return ROUNDING * self.pairs.ordinary_cost / self.mean_duration * self.criterion.time_covered
 
     def observations(self, points: Floats) -> Floats:
         """What a policy sees in the cells with these grid points."""

@@ -40,7 +40,7 @@ def _marked(places: Ints, size: int) -> np.ndarray[tuple[int], np.dtype[np.bool_
 def _factored(model: Model, matrix: scipy.sparse.csr_array, costs: Floats, duration: Floats) -> FactoredChain:
     from wearlab.exact.elimination import FactoredChain  # SciPy takes longer to load than most solves do
 
-    return FactoredChain(matrix, costs, duration, model.discount_per_time > 0)
+    return FactoredChain(matrix, costs, duration, model.criterion.is_total)
 
 
 def selection_of(model: Model, rule: PairWeights) -> tuple[scipy.sparse.csr_array, Floats]:
@@ -134,7 +134,7 @@ def componentwise_chain(model: Model, rule: PairWeights) -> tuple[ComponentwiseC
         [selection[:, used] @ first, *others],
         lambda: state_rows(model, selection),
         selection @ model.duration,
-        model.discount_per_time,
+        model.criterion,
         iterates=not model.prefers_elimination,
     )
     return chain, costs
@@ -207,4 +207,4 @@ def eliminated_frequencies(model: Model, rule: PairWeights, start: Floats | None
     rows = model.checked_rows(used)
     matrix = scipy.sparse.csr_array(rows @ selection)
     chain = _factored(model, matrix, rows @ costs, model.duration[used])
-    return rule.visited(chain.visits(start @ selection) @ rows + (start if model.discount_per_time else 0))
+    return rule.visited(chain.visits(start @ selection) @ rows + (start if model.criterion.is_total else 0))

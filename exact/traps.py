@@ -18,7 +18,7 @@ def _rounded(amount: float) -> str:
 
 def are_possible(plant: Scenario) -> bool:
     """A total from the start counts the time before a trap, so only a long-run cost can mislead."""
-    return plant.can_trap and not plant.discount_per_time
+    return plant.can_trap and not plant.cost_criterion.is_total
 
 
 def is_long(passage: Passage) -> bool:

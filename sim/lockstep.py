@@ -23,6 +23,7 @@ from wearlab.sim.run_lengths import (
     affordable,
     relaxation_time,
     run_count,
+    settling_time,
     stagger,
     warm_up,
 )
@@ -52,13 +53,13 @@ def copies_for(plant: Scenario, policy: Policy, decisions: int) -> int:
     """A policy that takes one observation at a time may have one memory, so it gets one copy."""
     if policy.one_at_a_time:
         return 1
-    run_length = _EPISODE_STEPS if plant.discount_per_time else _RELAXATIONS * relaxation_time(plant)
+    run_length = _EPISODE_STEPS if plant.cost_criterion.is_total else _RELAXATIONS * relaxation_time(plant)
     return run_count(decisions) * int(np.clip(decisions / run_length // RUNS, 1, _MOST_COPIES // RUNS))
 
 
 def lockstep_length(plant: Scenario, copies: int) -> Length:
     most = affordable(plant, max(_MOST_DECISIONS, _MOST_STEPS * min(copies, _MOST_COPIES)))
-    settled = 0 if plant.discount_per_time else int(RUNS * relaxation_time(plant))
+    settled = int(RUNS * settling_time(plant))
     return Length(min(max(_FIRST_DECISIONS, _FIRST_STEPS * copies, settled), most), most, PRECISION)
 
 
@@ -113,7 +114,7 @@ def collect(plant: Scenario, lockstep: Lockstep, decisions: int, progress: Progr
     )
     made = int(totals.pop("decisions").sum())
     learning.count(made)
-    if batches == 1 and not plant.discount_per_time:
+    if batches == 1 and not plant.cost_criterion.is_total:
         totals = statistics.weighed_by_run(halfway, totals)
     pools = np.arange(lockstep.size * batches) * runs // (lockstep.size * batches)
     pooled = {name: np.bincount(pools, by_batch).astype(float) for name, by_batch in totals.items()}

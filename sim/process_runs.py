@@ -33,7 +33,7 @@ class ProcessRuns:
         self._decisions, self._episodes = [0] * runs, [0] * runs
         self._time, self._under_way = [0.0] * runs, [False] * runs
         self._rule: Rule | None = None
-        if not (plant.discount_per_time or plant.grid.continuous or plant.grid.size > _MOST_REMEMBERED):
+        if not (plant.cost_criterion.is_total or plant.grid.continuous or plant.grid.size > _MOST_REMEMBERED):
             self._rule = cache(lambda seen: policy.act(np.array([seen], dtype=float))[0].tolist())
 
     def _follow(self, goals: list[int], most: int, rule: Rule) -> bool:

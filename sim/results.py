@@ -13,7 +13,7 @@ from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.integrals import excess_mean
 from wearlab.sim import statistics
 from wearlab.sim.rounds import Round, half_width
-from wearlab.sim.run_lengths import relaxation_time, warm_up
+from wearlab.sim.run_lengths import relaxation_time, settling_time, warm_up
 from wearlab.sim.spans.totals import percentiles
 from wearlab.sim.statistics import Estimate
 from wearlab.systems.bounds.widening import Limit
@@ -148,10 +148,10 @@ def _doubts(plant: Scenario, last: Round) -> list[str]:
                 "The cost depends on the start or on early chance, and these runs are too few to be sure of "
                 "meeting a rare case. Raise decisions."
             )
-    elif not plant.discount_per_time and warm_up(plant, length) < int(relaxation_time(plant)):
+    elif warm_up(plant, length) < int(settling_time(plant)):
         found.append("The runs are short for this plant, so the start state may bias them. Raise decisions.")
     elif (
-        not plant.discount_per_time
+        not plant.cost_criterion.is_total
         and last.batches > 1
         and length < last.batches * int(relaxation_time(plant))
     ):
@@ -159,11 +159,11 @@ def _doubts(plant: Scenario, last: Round) -> list[str]:
             "The batches of each run are short for this plant, so the intervals may be too narrow. "
             "Raise decisions."
         )
-    if plant.discount_per_time and (episodes := totals["episodes"].sum()) < _LEAST_EPISODES:
+    if plant.cost_criterion.is_total and (episodes := totals["episodes"].sum()) < _LEAST_EPISODES:
         found.append(
             f"Only {episodes:.0f} episodes were run, so the intervals may be too narrow. Raise decisions."
         )
-    if plant.can_fail and not plant.discount_per_time and failures < _LEAST_FAILURES:
+    if plant.can_fail and not plant.cost_criterion.is_total and failures < _LEAST_FAILURES:
         found.append(
             f"Only {failures:.0f} failures were seen. If this policy allows failures, the intervals "
             "may be too narrow; raise decisions."

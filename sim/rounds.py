@@ -46,7 +46,7 @@ def collect(plant: Scenario, runs: Runs, decisions: int, progress: Progress | No
     """The totals over so many more decisions. Any made so far are warm-up."""
     start = runs.decisions
     lengths = run_lengths(decisions, len(start))
-    if not plant.discount_per_time:
+    if not plant.cost_criterion.is_total:
         offsets = np.random.default_rng(0).integers(stagger(plant, lengths[0]), size=len(lengths))
         start = np.maximum(start, warm_up(plant, lengths[0]) + offsets)
     batches, marks = BatchSizer(), []
@@ -54,11 +54,11 @@ def collect(plant: Scenario, runs: Runs, decisions: int, progress: Progress | No
         while not runs.advance(quotas, batches.next()):
             if progress:
                 progress(min(runs.decisions.sum() / (start + lengths).sum(), 1.0))
-            if plant.discount_per_time:
+            if plant.cost_criterion.is_total:
                 _check_episode_length(plant, runs)
         marks.append(runs.totals)
     halfway, totals = ({name: mark[name] - marks[0][name] for name in mark} for mark in marks[1:])
-    totals = totals if plant.discount_per_time else statistics.weighed_by_run(halfway, totals)
+    totals = totals if plant.cost_criterion.is_total else statistics.weighed_by_run(halfway, totals)
     learning.count(made := int((runs.decisions - start).sum()))
     return Round(totals, made, int(lengths[0]))
 
@@ -84,7 +84,7 @@ def _shortfall(plant: Scenario, last: Round, precision: float) -> float:
     """How many times as long a run must be, for an interval that is narrow enough and can be trusted."""
     totals = last.totals
     cycles = sum(totals[stops].sum() for stops in ("failures", "maintenances") if stops in totals)
-    too_few = 0.0 if plant.discount_per_time or not plant.can_fail else _LEAST_CYCLES / max(cycles, 1)
+    too_few = 0.0 if plant.cost_criterion.is_total or not plant.can_fail else _LEAST_CYCLES / max(cycles, 1)
     return max((half_width(plant, totals) / precision) ** 2, too_few, last.too_few_runs)
 
 

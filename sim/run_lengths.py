@@ -79,11 +79,14 @@ def relaxation_time(plant: Scenario) -> float:
     return process_class(plant).relaxation_time(plant)
 
 
+def settling_time(plant: Scenario) -> float:
+    """The decisions that must pass before a run's costs count."""
+    return plant.cost_criterion.warm_up(relaxation_time(plant))
+
+
 def warm_up(plant: Scenario, length: int) -> int:
     """The decisions that a run of this length first throws away."""
-    if plant.discount_per_time:
-        return 0
-    wanted = max(length / _WARM_UP_PARTS, relaxation_time(plant))
+    wanted = plant.cost_criterion.warm_up(max(length / _WARM_UP_PARTS, relaxation_time(plant)))
     return int(min(wanted, max(_LONGEST_WARM_UP * length, affordable(plant, _CHEAP_WARM_UP))))
 
 
@@ -94,5 +97,7 @@ def stagger(plant: Scenario, length: int) -> int:
     a bias, which no interval could show.
     """
     return (
-        1 if plant.discount_per_time else max(int(min(relaxation_time(plant), warm_up(plant, length))), RUNS)
+        1
+        if plant.cost_criterion.is_total
+        else max(int(min(relaxation_time(plant), warm_up(plant, length))), RUNS)
     )

@@ -183,7 +183,11 @@ def _simulate_within(
             next_round, slow = partial(rounds.collect, plant, runs, progress=progress), runs.asks_in_python
         if by_default and (slow or trace):
             length = length.slowed()
-        if process_class(plant).may_split and not plant.discount_per_time and _fastest_engine() == "compiled":
+        if (
+            process_class(plant).may_split
+            and not plant.cost_criterion.is_total
+            and _fastest_engine() == "compiled"
+        ):
             next_round = _minding_classes(
                 plant, run_as, engine, runs, next_round, first, seed, record, progress
             )
@@ -236,10 +240,12 @@ def simulate(
     if isinstance(run := answer.found, widening.Limit):
         limit, planned = run, length or plan_length(default_length(plant, engine), decisions, precision)
         run = at_limit(limit, run_count(planned.first), engine)
-        if trace is not None or (spans and plant.discount_per_time):  # which show only the first stretch
+        if trace is not None or (
+            spans and plant.cost_criterion.is_total
+        ):  # which show only the first stretch
             first = run_on(*answer.scored, length=Length(_FIRST_STRETCH, _FIRST_STRETCH))
             run = replace(run, _totals=first._totals)
-        if spans and not plant.discount_per_time:
+        if spans and not plant.cost_criterion.is_total:
             run = replace(run, _totals=limiting_totals(plant, limit.rates, spans))
     return replace(run, warnings=[*run.warnings, *policy.notes])
 

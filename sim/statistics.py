@@ -45,7 +45,7 @@ def estimate(values: Floats) -> Estimate:
 
 
 def costs(plant: Scenario, sums: Totals, name: str = "cost") -> Floats:
-    return ratio(sums[name], sums["episodes" if plant.discount_per_time else "time"])
+    return ratio(sums[name], sums[plant.cost_criterion.denominator])
 
 
 def metrics(plant: Scenario, sums: Totals) -> Totals:

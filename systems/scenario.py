@@ -8,8 +8,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import tomli_w
 
-from wearlab.core import notebook
+from wearlab.core import criteria, notebook
 from wearlab.core.arrays import Floats
+from wearlab.core.criteria import Criterion
 from wearlab.core.errors import PolicyError, ScenarioError
 from wearlab.core.laws.distributions import Law
 from wearlab.core.policies.control_limits import LimitForm
@@ -188,6 +189,10 @@ class Scenario(ABC):
     def discount_per_time(self) -> float:
         """The continuous discount rate; zero for the long-run average cost."""
         return 0.0
+
+    @property
+    def cost_criterion(self) -> Criterion:
+        return criteria.at_rate(self.discount_per_time)
 
     @property
     def can_fail(self) -> bool:

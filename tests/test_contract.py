@@ -49,7 +49,7 @@ def test_its_operator_keeps_all_mass(plant):
     model, rng = scoring.problem_of(plant).model, np.random.default_rng(0)
     values, mass = rng.random(model.states), rng.random(len(model.duration))
     assert mass @ model.expect(values) == pytest.approx(model.propagate(mass) @ values, rel=1e-9)
-    kept = 1 - model.discount_per_time * model.duration
+    kept = 1 - model.criterion.discount_rate * model.duration
     assert model.expect(np.ones(model.states)) == pytest.approx(kept, abs=1e-6)
 
 

@@ -142,7 +142,7 @@ class ModelLearner:
     def _model(self, observed: Observed, grid: Grid, fallback: Policy | None = None) -> EstimatedModel:
         pairs = observed.pairs
         step_time = pairs["time"].sum() / pairs["count"].sum()
-        discount = 0.0 if self._plant.discount_per_time else _SLIGHT / (step_time * self._relaxation)
+        discount = 0.0 if self._plant.cost_criterion.is_total else _SLIGHT / (step_time * self._relaxation)
         means = abs(pairs["cost"][pairs["cost"] != 0] / pairs["count"][pairs["cost"] != 0])
         unit = self._unit or (float(means.min()) if means.size else 1.0)  # no solution has cost anything
         observed = observed if isinstance(grid, RaggedGrid) else pooled(observed, grid.shape)
@@ -189,7 +189,9 @@ class ModelLearner:
     def _final(self, observed: Observed, first: Policy, grid: Grid, guide: Policy | None = None) -> Policy:
         model = self._model(observed, grid, guide)
         table = model.solve(self._table_of(first, grid), _CAUTION, loyalty=_LOYALTY if guide else 0.0).actions
-        return self._policy(grid, table if self._plant.discount_per_time else model.without_traps(table))
+        return self._policy(
+            grid, table if self._plant.cost_criterion.is_total else model.without_traps(table)
+        )
 
     def learn(self, steps: int, budget: Budget) -> dict[str, Policy]:
         """The solutions on this grid and coarser ones, by description; none if a model will not serve."""

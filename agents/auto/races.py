@@ -17,7 +17,7 @@ from wearlab.core.policies.entry_limits import EntryLimitPolicy
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
 from wearlab.sim import statistics
 from wearlab.sim.compiled_runs import CompiledRuns
-from wearlab.sim.run_lengths import relaxation_time
+from wearlab.sim.run_lengths import relaxation_time, settling_time
 from wearlab.sim.runs import BatchSizer
 from wearlab.systems.scenario import Scenario
 
@@ -123,7 +123,7 @@ def least_steps(plant: Scenario) -> int:
 
 
 def _settling(plant: Scenario) -> float:
-    return 0.0 if plant.discount_per_time else _SETTLED * relaxation_time(plant)
+    return _SETTLED * settling_time(plant)
 
 
 def can_settle(plant: Scenario, policies: Sequence[Policy], steps: int) -> bool:
@@ -172,7 +172,7 @@ def race(
     for heat in range(_HEATS):
         before, count = budget.spent, runs * len(field)
         length = ((end - before) // count - 2 * overrun) // (2 ** (_HEATS - heat) - 1)
-        is_first = heat == 0 and not plant.discount_per_time
+        is_first = heat == 0 and not plant.cost_criterion.is_total
         unmeasured = int(np.clip(settled, *np.multiply(_WARM_UP, length))) if is_first else 0
         if length < 1 or not _heat(field, unmeasured, length, budget):
             break

@@ -103,7 +103,7 @@ def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str,
         known_settings(
             agent, given, list(dict.fromkeys([*own, "net_arch", *(n for n in names if n not in barred)]))
         )
-    values = {**(_DISCOUNTED if plant.discount_per_time and agent in ("ppo", "a2c") else {}), **given}
+    values = {**(_DISCOUNTED if plant.cost_criterion.is_total and agent in ("ppo", "a2c") else {}), **given}
     return {"net_arch": [64, 64], "device": "cpu", **_PASSED[agent], **values, **chosen(own, values)}
 
 
@@ -146,7 +146,7 @@ def _model(plant: Scenario, agent: str, seed: int, options: dict[str, Any]) -> A
         options |= {"replay_buffer_class": tasks.TimedReplay, "replay_buffer_kwargs": {"task": task}}
     else:
         task = tasks.OnPolicyTask(plant, copies, pilot_run, seed, per_step=agent == "ppo-per-step")
-        if plant.discount_per_time and agent != "ppo-per-step":
+        if plant.cost_criterion.is_total and agent != "ppo-per-step":
             options |= {"rollout_buffer_class": tasks.TimedRollouts, "rollout_buffer_kwargs": {"task": task}}
     options["policy_kwargs"] = {"net_arch": options.pop("net_arch")}
     short_seed = int(np.random.SeedSequence(seed).generate_state(1)[0] >> 1)

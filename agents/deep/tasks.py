@@ -104,7 +104,7 @@ class OffPolicyTask(Task):
         )
         self.unit = float(2 * np.quantile(deviations, _RARE) + pilot_run.costs.mean()) or 1.0
         self._own_discount = (
-            0.0 if plant.discount_per_time else 1 / (horizon * float(pilot_run.durations.mean()))
+            0.0 if plant.cost_criterion.is_total else 1 / (horizon * float(pilot_run.durations.mean()))
         )
         self.times = np.zeros(copies)
         self.action_space = spaces.Discrete(plant.space.action_set.count)

@@ -78,7 +78,7 @@ def default_steps(plant: Scenario, agent: str) -> int:
 
 
 def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str, float]:
-    schedule = zip(_SCHEDULE, _DISCOUNTED if plant.discount_per_time else _DEFAULTS[agent], strict=True)
+    schedule = zip(_SCHEDULE, _DISCOUNTED if plant.cost_criterion.is_total else _DEFAULTS[agent], strict=True)
     known = {
         key: Hyperparameter(default, 0 if key == "curiosity" else 1e-9, 1e6) for key, default in schedule
     }
@@ -117,7 +117,7 @@ def _schedule(
     size, exploration = (
         values[key] ** (1 - share) * values[f"final_{key}"] ** share for key in ("step_size", "exploration")
     )
-    kind = loop.NO_RATE if plant.discount_per_time and agent != "differential-q" else _RATES[agent]
+    kind = loop.NO_RATE if plant.cost_criterion.is_total and agent != "differential-q" else _RATES[agent]
     own_discount = 1 / (values["horizon"] * duration) if "horizon" in values else 0.0
     return loop.Schedule(
         kind, size, exploration, values["curiosity"], values.get("rate_step", 1.0), own_discount

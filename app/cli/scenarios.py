@@ -23,10 +23,7 @@ if TYPE_CHECKING:
 
 
 def _cost_line(plant: "Scenario", cost: float, margin: str = "") -> list[str]:
-    return [
-        "cost",
-        f"{cost:.7g}{margin} " + ("in all, discounted" if plant.discount_per_time else "per unit of time"),
-    ]
+    return ["cost", f"{cost:.7g}{margin} {plant.cost_criterion.unit}"]
 
 
 def _grid_error_line(plant: "Scenario", result: Any, what: str) -> list[str]:

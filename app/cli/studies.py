@@ -91,10 +91,7 @@ def _print_study(study: "Study", out: Path | None, as_json: bool) -> None:
         trials = list(group)
         plant = trials[0].job.base
         table = tables.policies(plant, [trial.row for trial in trials], study.varied)
-        say(
-            f"{name} ({plant.system}): "
-            f"{'discounted cost' if plant.discount_per_time else 'cost per unit of time'}"
-        )
+        say(f"{name} ({plant.system}): {plant.cost_criterion.name}")
         print_table(table.header, table.rows)
         say()
         if (rules := tables.rules([trial.row for trial in trials], study.varied)).rows:

@@ -146,7 +146,7 @@ class DecisionProblem(Discretisation):
         costs, post_states = model.pairs.at(frequencies.states, frequencies.actions)
         time = float(frequencies.weights @ model.duration[post_states])
         cost = float(frequencies.weights @ costs)
-        if not np.isfinite(cost) or abs(time * (model.discount_per_time or 1.0) - 1) > _TIME_BALANCE:
+        if not np.isfinite(cost) or abs(time / model.criterion.time_covered - 1) > _TIME_BALANCE:
             raise ConvergenceError(
                 "Rounding has spoilt this policy's equations. Bring the scenario's fastest and slowest rates "
                 "closer together."

@@ -39,7 +39,7 @@ class HedgingModel(Model):
 
     def __init__(self, plant: Hedging, parts: int = 1, every: int = 1, upwind: bool = False) -> None:
         self.plant, self.every = plant, every
-        self.limit_form, self.discount_per_time = plant.limit_form, plant.discount_rate
+        self.limit_form, self.criterion = plant.limit_form, plant.cost_criterion
         self.step = plant.grid_spacing / parts
         modes, surpluses, failures = plant.grid.axes
         finer = replace(surpluses, step=self.step, size=(surpluses.size - 1) * parts + 1)
@@ -95,12 +95,12 @@ class HedgingModel(Model):
     def _upwind_moves(self, distance: Ints, speed: Floats, switch_rate: Floats) -> Moves:
         """By pair: the duration, the mean distance from the start meanwhile, and the discounted chances
         of arriving and of changing mode at each grid point on the way."""
-        duration = 1 / (speed + switch_rate + self.discount_per_time)
+        duration = 1 / (speed + switch_rate + self.criterion.discount_rate)
         return duration, np.zeros_like(duration), speed * duration, (switch_rate * duration)[:, None]
 
     def _fluid_moves(self, distance: Ints, speed: Floats, switch_rate: Floats) -> Moves:
         """The same."""
-        moving, rate = distance > 0, switch_rate + self.discount_per_time
+        moving, rate = distance > 0, switch_rate + self.criterion.discount_rate
         decay = rate / np.where(moving, speed, rate)  # over one grid step
         whole_decay = decay * np.maximum(distance, 1)
         arriving = np.where(moving, np.exp(-whole_decay), 0.0)

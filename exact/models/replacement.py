@@ -20,7 +20,7 @@ _DEAR = 1e9  # times the cost of a planned replacement
 
 class ReplacementModel(Model):
     def __init__(self, plant: Replacement, is_replaced_at_last: bool) -> None:
-        self.grid, self.limit_form, self.discount_per_time = plant.grid, plant.limit_form, plant.discount_rate
+        self.grid, self.limit_form, self.criterion = plant.grid, plant.limit_form, plant.cost_criterion
         unit, size = plant.unit, plant.grid.size
         after_stop = 1 - unit.discount_rate * unit.preventive_length  # the discount
         self._uptime, self._failures, going_on = (

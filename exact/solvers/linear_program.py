@@ -58,9 +58,9 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
     )
     blocks = [[leaving, -model.rows(post_states).T], [entering, -scipy.sparse.eye_array(len(post_states))]]
     sources = np.concatenate(
-        [np.full(states, 1.0 if model.discount_per_time else 0.0), np.zeros(len(post_states))]
+        [np.full(states, 1.0 if model.criterion.is_total else 0.0), np.zeros(len(post_states))]
     )
-    if not model.discount_per_time:  # one balance follows from the others: the durations take its place
+    if not model.criterion.is_total:  # one balance follows from the others: the durations take its place
         keep = scipy.sparse.diags_array((np.arange(states) != model.start).astype(float))
         places = (np.full(len(post_states), model.start), post_states)
         time = scipy.sparse.csr_array(
@@ -86,7 +86,7 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
     chosen = np.where(frequencies.max(axis=1) > _VISITED, frequencies.argmax(axis=1), model.first_actions())
     value = (
         result.eqlin.marginals[:states] @ model.start_chances
-        if model.discount_per_time
+        if model.criterion.is_total
         else result.fun / states / model.mean_duration
     )
     return float(value * unit), chosen.astype(np.int16), int(result.nit)

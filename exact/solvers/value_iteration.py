@@ -60,7 +60,7 @@ def _step(model: Model) -> float:
 
 
 def solve(model: Model) -> SolverResult:
-    step, rate, start = _step(model), model.discount_per_time, model.start_chances
+    step, rate, start = _step(model), model.criterion.discount_rate, model.start_chances
     has_huge_cost = model.pairs.has_huge_cost
     values, rates = np.zeros((2, model.states))
     iteration, earlier_width = 0, np.inf

@@ -70,7 +70,7 @@ class _Evaluated:
         self.model, self.actions = model, actions
         self._chain, costs = componentwise_chain(model, PairWeights.deterministic(actions))
         self.values = self._chain.values(costs)
-        values, rate = self.values.values, model.discount_per_time
+        values, rate = self.values.values, model.criterion.discount_rate
         self.gains = np.broadcast_to(self.values.gain, len(values))
         self._step_costs = abs(rate * values + self.gains) * model.mean_duration
         self._paid = np.zeros(len(values)) if rate else self._chain.long_run(abs(costs))
@@ -104,7 +104,7 @@ class _Evaluated:
         """The actions, changed where it is cheaper to stay for good among the states of blurred choices."""
         model, actions = self.model, self.actions.copy()
         inside = _ROUNDING * abs(self.values.values) > _BLURRED * self._step_costs
-        while inside.any() and not model.discount_per_time:
+        while inside.any() and not model.criterion.is_total:
             states = np.flatnonzero(inside)
             allowed = (model.expect(1.0 - inside) < NEGLIGIBLE_CHANCE)[model.post_state[states]]
             inside[states] = allowed.any(axis=1)
@@ -141,7 +141,7 @@ class _Evaluated:
     def bound(self) -> float:
         """Three tolerances: that of the present action, of a better one, and of the equations."""
         model = self.model
-        costs = self.values.values if model.discount_per_time else self.gains
+        costs = self.values.values if model.criterion.is_total else self.gains
         least = costs - 3 * self._chain.long_run(self._tolerances)
         return max(float(model.start_chances @ least), model.least_cost)
 

@@ -44,7 +44,6 @@ from wearlab.sim import statistics
 from wearlab.sim.spans.totals import percentiles, read_horizon
 from wearlab.systems.scenario import Scenario
 
-_DISCOUNT_SPANS = 7  # times 1 / rate: by default a discounted span holds all but 0.1% of the cost
 _MOST_LOST = 0.95  # the quantile of the loss that is given
 
 
@@ -172,9 +171,9 @@ def advise(
     """`options` are for reading the records. A question about them ends with the whole `command`."""
     requirement = plant.read_requirement(require)
     plant, records = with_records(plant, given_records or {}, options or {}, command)
-    rate, has_never = plant.discount_per_time, NEVER in heuristics(plant)
-    horizon = (_DISCOUNT_SPANS / rate if rate else 1.0) if horizon is None else read_horizon(horizon)
-    span, observation = 1.0 if rate else horizon, now.read_state(plant, at) if at else None
+    criterion, has_never = plant.cost_criterion, NEVER in heuristics(plant)
+    horizon = criterion.usual_horizon if horizon is None else read_horizon(horizon)
+    span, observation = criterion.costs_in(horizon), now.read_state(plant, at) if at else None
     with ExitStack() as stack:
         current = NEVER if current is None and has_never else current
         today = (

@@ -46,7 +46,7 @@ class Grounds:
     @property
     def saving_span(self) -> float:
         """What a difference of two costs is multiplied by."""
-        return 1.0 if self.plant.discount_per_time else self.horizon
+        return self.plant.cost_criterion.costs_in(self.horizon)
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,9 @@ def _failure_rate(plant: Scenario, scored: Scored) -> float | None:
     """Under a discount, a metric is no long-run rate."""
     ratio = (plant.counted_tallies.get("failures"), "time")
     names = [
-        name for name, each in plant.metric_ratios.items() if each == ratio and not plant.discount_per_time
+        name
+        for name, each in plant.metric_ratios.items()
+        if each == ratio and not plant.cost_criterion.is_total
     ]
     return scored.figures.metrics[names[0]] if names else None
 

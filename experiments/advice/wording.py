@@ -57,11 +57,11 @@ def per_time(grounds: Grounds) -> str:
 
 
 def unit(grounds: Grounds) -> str:
-    return "in all, discounted to today" if grounds.plant.discount_per_time else per_time(grounds)
+    return "in all, discounted to today" if grounds.plant.cost_criterion.is_total else per_time(grounds)
 
 
 def _period(grounds: Grounds) -> str:
-    is_plain = grounds.plant.discount_per_time or grounds.horizon == 1
+    is_plain = grounds.plant.cost_criterion.is_total or grounds.horizon == 1
     return unit(grounds) if is_plain else f"in {horizon(grounds)}"
 
 
@@ -122,7 +122,7 @@ def _saving(grounds: Grounds, current: Scored) -> list[str]:
     saved = choice.saving(current.cost, found.cost, grounds.saving_span)
     if saved > 0:
         share = f", or {1 - found.cost / current.cost:.1%}" if found.cost >= 0 else ""
-        usually = "From a new plant" if grounds.plant.discount_per_time else "In the long run"
+        usually = "From a new plant" if grounds.plant.cost_criterion.is_total else "In the long run"
         subject = f"{usually}, the change" if grounds.now else "The change"
         sentences = [f"{subject} saves {price(grounds, saved)} {_period(grounds)}{share}."]
         sentences += ["Today's policy also misses the requirement."] * (not current.meets)
@@ -180,8 +180,8 @@ def money(grounds: Grounds) -> list[str]:
 
 
 def spans_explained(grounds: Grounds) -> str:
-    which = "the next " if grounds.now else "the first " * bool(grounds.plant.discount_per_time)
-    what = f"The {'discounted ' * bool(grounds.plant.discount_per_time)}cost of {which}{horizon(grounds)}"
+    which = "the next " if grounds.now else "the first " * grounds.plant.cost_criterion.is_total
+    what = f"The {'discounted ' * grounds.plant.cost_criterion.is_total}cost of {which}{horizon(grounds)}"
     return (
         f"{what} varies by chance. One span in 20 is better than the good one, and one is worse than the bad."
     )

@@ -7,15 +7,15 @@ import csv
 import sys
 from pathlib import Path
 
-from wearlab.exact.scoring import why_not_exact
 from wearlab.agents.learners import check
 from wearlab.core.errors import WearlabError
+from wearlab.exact.scoring import why_not_exact
 from wearlab.experiments import baselines
 from wearlab.experiments.studies import runner, suites
 from wearlab.experiments.studies.folders import claimed
 from wearlab.experiments.studies.jobs import Job
 from wearlab.experiments.studies.study import to_trial
-from wearlab.experiments.studies.trials import score_policy, 
+from wearlab.experiments.studies.trials import score_policy
 from wearlab.sim.simulation import cores
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario

@@ -30,7 +30,7 @@ def _of_sweep(study: Study) -> str:
 def _of_one_plant(study: Study) -> str:
     rows, plant = study.rows, study.trials[0].job.base
     costs, gaps = _medians(rows, "cost"), _medians(rows, "gap")
-    unit = "in all, discounted" if plant.discount_per_time else "per unit of time"
+    unit = plant.cost_criterion.unit
     best = next((row["cost"] for row in rows if row["policy"] == "optimal"), None)
     opening = f"On {plant.name}, " + ("" if best is None else f"the optimum costs {text(best)} {unit}")
     if not costs:

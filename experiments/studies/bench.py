@@ -5,11 +5,11 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from wearlab.exact.scoring import why_not_exact
 from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
+from wearlab.exact.scoring import why_not_exact
 from wearlab.experiments.studies import aggregates, runner, suites
 from wearlab.experiments.studies.agent_options import AgentOptions
 from wearlab.experiments.studies.entries import Agents, read_entries
@@ -29,7 +29,7 @@ from wearlab.experiments.studies.study import (
     rows_for,
     to_trial,
 )
-from wearlab.experiments.studies.trials import score_policy, 
+from wearlab.experiments.studies.trials import score_policy
 from wearlab.systems.scenario import Scenario
 
 _DECISIONS = 4_000_000  # of each check by simulation: an interval of some 0.2%, in under a second

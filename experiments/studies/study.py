@@ -86,7 +86,7 @@ def job_settings(
     """Each row's settings and hints. Learners come first, since they take longest."""
     decisions = int(
         budget.decisions
-        or affordable(plant, decisions) * (_DISCOUNTED_FACTOR if plant.discount_per_time else 1)
+        or affordable(plant, decisions) * (_DISCOUNTED_FACTOR if plant.cost_criterion.is_total else 1)
     )
     training = {"steps": budget.steps, "hyperparameters": dict(budget.hyperparameters), "curve": curve}
     taught = [name for name in names if name in learners.LEARNERS]

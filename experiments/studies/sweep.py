@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from wearlab.exact.scoring import why_not_exact
 from wearlab.agents.heuristics import heuristics
 from wearlab.core import size_limits
 from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError, suggest
 from wearlab.core.files import PathLike
 from wearlab.core.spelling import number
+from wearlab.exact.scoring import why_not_exact
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.agent_options import AgentOptions
 from wearlab.experiments.studies.entries import Agents, read_entries
@@ -31,7 +31,7 @@ from wearlab.experiments.studies.study import (
     rows_for,
     to_trial,
 )
-from wearlab.experiments.studies.trials import score_policy, 
+from wearlab.experiments.studies.trials import score_policy
 from wearlab.systems.loading import load, spelt_key
 from wearlab.systems.scenario import STUDY_COLUMNS, Scenario
 
@@ -89,7 +89,7 @@ def _add_price(trial: Trial, prices: Mapping[str, float]) -> None:
     if trial.row["cost"] is None:
         return
     per_time = sum(price * trial.job.changes[key] for key, price in prices.items())
-    trial.row[_DESIGN] = float(per_time / (trial.job.scenario().discount_per_time or 1.0))
+    trial.row[_DESIGN] = float(per_time * trial.job.scenario().cost_criterion.time_covered)
     for column in ("cost", "simulated", "ci_low", "ci_high"):
         if trial.row[column] is not None:
             trial.row[column] += trial.row[_DESIGN]

@@ -19,7 +19,7 @@ from wearlab.core.laws.distributions import TIE
 from wearlab.core.policies.policy import Policy
 from wearlab.core.progress import Progress
 from wearlab.sim.copies import SEEDS
-from wearlab.sim.run_lengths import affordable, relaxation_time
+from wearlab.sim.run_lengths import affordable, settling_time
 from wearlab.sim.runs import BatchSizer
 from wearlab.sim.spans.blocks import Block, Windows
 from wearlab.systems.scenario import Scenario
@@ -73,7 +73,7 @@ def named_totals(plant: Scenario, paid: Floats, counted: Floats) -> dict[str, Fl
         for name, (tally, price) in plant.tally_prices.items()
     }
     counts = {name: counted[:, place(tally)] for name, tally in plant.counted_tallies.items()}
-    if plant.discount_per_time:
+    if plant.cost_criterion.is_total:
         counts = {name: values.round(_COUNT_PLACES) for name, values in counts.items()}
     return {"cost": sum(parts.values(), np.zeros(len(paid))), **parts, **counts}
 
@@ -115,7 +115,7 @@ class SpanRuns:
         budget = affordable(
             self.plant, _WARM_UPS["batched" if is_batched and pace != "simpy" else pace], pace
         )
-        wanted, runs = 0.0 if self.plant.discount_per_time else relaxation_time(self.plant), spans.runs
+        wanted, runs = settling_time(self.plant), spans.runs
         if spans.is_quick:
             length = spans.horizon / self.step_time
             runs = int(np.clip(_QUICK_SHARE * budget / (_MEAN_OPENING * wanted + length), _FEWEST_RUNS, runs))
@@ -132,7 +132,7 @@ class SpanRuns:
     def _windows(self, count: int, warm_up: float, horizon: float, rng: np.random.Generator) -> Windows:
         """Each opens at a time of its own, so that a cycle of fixed length is met at all of its points."""
         opens = warm_up * self.step_time * (1 + rng.random((count, 3)).sum(axis=1) / 2)
-        return Windows(opens, opens + horizon * (1 - TIE * bool(self.plant.discount_per_time)))
+        return Windows(opens, opens + horizon * (1 - TIE * self.plant.cost_criterion.is_total))
 
     def totals(
         self, spans: Spans, seed: int, progress: Progress | None = None

@@ -91,7 +91,7 @@ class Truncations(Bounds[Model]):
         return OnWiderPlant(here, policy)
 
     def limiting_rates(self, policy: Policy, is_fixed: bool, runs: Sequence[Metrics]) -> Rates | None:
-        if not (is_fixed and runs) or self.plant.discount_per_time:
+        if not (is_fixed and runs) or self.plant.cost_criterion.is_total:
             return None
         return limiting_rates(self.origin, policy)
 

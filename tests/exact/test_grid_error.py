@@ -151,7 +151,7 @@ def test_a_finer_grids_operator_transpose_and_rows_are_one_matrix(maker, seed):
     mass[some] = rng.random(len(some))
     assert rows @ values == pytest.approx(model.expect(values)[some], rel=1e-9)
     assert mass[some] @ rows == pytest.approx(model.propagate(mass), rel=1e-9, abs=1e-12)
-    assert rows.sum(axis=1) == pytest.approx(1 - model.discount_per_time * model.duration[some])
+    assert rows.sum(axis=1) == pytest.approx(1 - model.criterion.discount_rate * model.duration[some])
 
 
 @pytest.mark.parametrize("preset", ["single-buffer-3", "repair-replace", "hedging"])

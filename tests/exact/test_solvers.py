@@ -143,7 +143,7 @@ def test_the_operator_its_transpose_and_its_rows_are_one_matrix(system):
     values, mass = rng.random(model.states), rng.random(len(model.duration))
     assert rows @ values == pytest.approx(model.expect(values), rel=1e-9)
     assert mass @ rows == pytest.approx(model.propagate(mass), rel=1e-9, abs=1e-12)
-    assert rows.sum(axis=1) == pytest.approx(1 - model.discount_per_time * model.duration)
+    assert rows.sum(axis=1) == pytest.approx(1 - model.criterion.discount_rate * model.duration)
 
 
 @pytest.mark.parametrize("preset", support.SMALL)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Floats
+from wearlab.core.criteria import Criterion
 from wearlab.core.krylov import iterate
 from wearlab.exact.chains import SAME_GAIN, IteratedChain, Values, expect, propagate
 
@@ -24,7 +25,7 @@ class Chain:
     factors: Sequence[sparse.csr_array]
     cost: Floats
     duration: Floats
-    discount_per_time: float
+    criterion: Criterion
 
     @cached_property
     def iterated(self) -> IteratedChain:
@@ -34,7 +35,7 @@ class Chain:
 
     def values(self, guess: Values | None, tolerance: float) -> Values | None:
         """Discounted values are relative ones plus gain / rate, for well-conditioned equations."""
-        if not (rate := self.discount_per_time):
+        if not (rate := self.criterion.discount_rate):
             return self.iterated.values(guess, tolerance)
         found = self.iterated.values(guess and Values(rate * float(guess.values[0]), guess.values), tolerance)
         return found and Values(0.0, found.values + found.gain / rate)
@@ -50,7 +51,7 @@ class Chain:
         )
 
     def several_gains(self) -> Values | None:
-        if self.discount_per_time or not self.duration.min() > 0:
+        if self.criterion.is_total or not self.duration.min() > 0:
             return None
         if (found := self._in_equal_steps().multichain_values()) is None:
             return None
@@ -64,7 +65,7 @@ class Chain:
 
         Discounted ones are those of a chain that starts again for the mass that it loses.
         """
-        if rate := self.discount_per_time:
+        if rate := self.criterion.discount_rate:
 
             def restarting(mass: Floats) -> Floats:
                 return propagate(self.factors, mass) + rate * float(mass @ self.duration) * start

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.criteria import Criterion
 from wearlab.exact.chains import FINAL_RESIDUAL, Values, expect, propagate
 from wearlab.exact.model import PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.own_model import chains
@@ -77,10 +78,10 @@ class FactoredModel(SelfEvaluatingModel):
         pairs: RowPairs,
         duration: Floats,
         start: Floats,
-        discount_per_time: float,
+        criterion: Criterion,
     ) -> None:
         self._step, *self._stages = factors
-        self.pairs, self.duration, self.discount_per_time = pairs, duration, discount_per_time
+        self.pairs, self.duration, self.criterion = pairs, duration, criterion
         self._start, self.start = start, int(start.argmax())
         self._iteration_failed = False
 
@@ -135,7 +136,7 @@ class FactoredModel(SelfEvaluatingModel):
     def chain(self, rule: PairWeights) -> chains.Chain:
         selection, costs = selection_of(self, rule)
         first = self._step[selection.indices] if len(rule.states) == self.states else selection @ self._step
-        return chains.Chain([first, *self._stages], costs, selection @ self.duration, self.discount_per_time)
+        return chains.Chain([first, *self._stages], costs, selection @ self.duration, self.criterion)
 
     def _is_quickly_written(self, rule: PairWeights) -> bool:
         """After an iteration has failed. The model then keeps to elimination."""
@@ -151,7 +152,7 @@ class FactoredModel(SelfEvaluatingModel):
     def rule_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights | None:
         chain = self.chain(rule)
         visits = chain.visits(self._start)
-        if visits is None and not (self.discount_per_time or chain.duration.all()):
+        if visits is None and not (self.criterion.is_total or chain.duration.all()):
             known = known or chain.values(None, FINAL_RESIDUAL)
             visits = chain.iterated.checked_visits(self._start, known)
         return None if visits is None else rule.visited(visits)

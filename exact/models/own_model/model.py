@@ -40,7 +40,7 @@ class ListedModel(FactoredModel):
             RowPairs(step.first_rows, step.options, step.row_actions, cost),
             step.amounts[:, 0].copy(),
             np.bincount(search.start.columns, search.start.chances, len(step.codes)).astype(float),
-            plant.discount_per_time,
+            plant.cost_criterion,
         )
         self.least_mean_duration = self._least_mean_duration(plant)
 

@@ -30,7 +30,9 @@ def cost_against_age(plant: Replacement) -> Figure:
     if has_best:
         panel.plot(best, unit.cost_at(best), "o", color=style.COLOURS[1], label=f"the best age, {best:g}")
     what = (
-        "discounted cost" if plant.discount_rate else f"cost per {of_one(plant.time_unit or 'unit of time')}"
+        plant.cost_criterion.name
+        if plant.cost_criterion.is_total
+        else f"cost per {of_one(plant.time_unit or 'unit of time')}"
     )
     labels = (
         style.literal(name + f", in {label}" * bool(label))

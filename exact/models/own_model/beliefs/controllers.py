@@ -70,7 +70,7 @@ class Controller:
             RowPairs.one_each(self.amounts[:, [COST]]),
             self.amounts[:, DURATION].copy(),
             first[self._is_possible],
-            groups.discount_per_time,
+            groups.criterion,
         )
         self._rule = PairWeights.deterministic(np.zeros(self._model.states, np.int16))
 
@@ -95,7 +95,7 @@ class Controller:
     @cached_property
     def _classes(self) -> Ints:
         """By state: its closed class, or -1. Under discounting they do not matter."""
-        if self._groups.discount_per_time:
+        if self._groups.criterion.is_total:
             return np.zeros(self._model.states, np.int64)
         return class_labels(self._model.chain(self._rule).factors)
 
@@ -137,7 +137,7 @@ class Controller:
 
     @cached_property
     def cost(self) -> float:
-        counted = self._values.values if self._groups.discount_per_time else self._values.gain
+        counted = self._values.values if self._groups.criterion.is_total else self._values.gain
         return float(np.sum(self._model.start_chances * counted))
 
     @property

@@ -25,7 +25,7 @@ class FiniteModel(FactoredModel):
 
     def rule_frequencies(self, rule: PairWeights, known: Values | None) -> PairWeights | None:
         """With one gain, steps need not be made equal. That is slow if some are short, as inspections are."""
-        if not self.discount_per_time:
+        if not self.criterion.is_total:
             visits = self.chain(rule).iterated.checked_visits(self.start_chances, known)
             if visits is not None:
                 return rule.visited(visits)

@@ -134,7 +134,7 @@ class _Follower:
         before = met[paths.taken[first:]]
         rows = groups.rows(before.points.groups, before.actions)
         durations = np.einsum("sh,sh->s", groups.amounts[rows, :, DURATION], before.points.beliefs)
-        times = durations.reshape(-1, copies).sum(axis=0) * (groups.discount_per_time or 1.0)
+        times = durations.reshape(-1, copies).sum(axis=0) / groups.criterion.time_covered
         if not times.any():  # the paths are too short to get past the steps that take no time
             return _Correction(np.zeros_like(controller.visits), 0.0, math.inf, 0.0)
         sums = np.bincount(steps % copies, terms, copies)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.criteria import Criterion
 from wearlab.exact.models.own_model.model import ListedModel
 from wearlab.systems.own_model.hidden.moves import Branches, Moves, firsts_of
 
@@ -25,7 +26,7 @@ class Groups:
     is_possible: Array  # by group and hidden value
     amounts: Floats  # by row but the last, hidden value, and what is counted
     branches: Branches
-    discount_per_time: float
+    criterion: Criterion
     least_mean_duration: float
 
     @property
@@ -117,6 +118,6 @@ def grouped(model: ListedModel, moves: Moves, labels: Ints) -> Groups:
             whole.arrivals[entries],
             whole.chances[entries],
         ),
-        model.discount_per_time,
+        model.criterion,
         model.least_mean_duration,
     )

@@ -35,7 +35,7 @@ def costs_to_go(values: Values, mean_duration: float) -> Floats:
 def _on_the_way(model: FiniteModel, rule: PairWeights) -> Floats:
     """The shares of the transient states in the first steps, if these decide between closed classes."""
     factors, visits = model.chain(rule).factors, np.zeros(model.states)
-    if model.discount_per_time or (labels := class_labels(factors)).max() == 0:
+    if model.criterion.is_total or (labels := class_labels(factors)).max() == 0:
         return visits
     mass = model.start_chances
     for _ in range(_FIRST_STEPS):
@@ -98,7 +98,7 @@ class LowerBound:
             RowPairs.one_each(self._expected(COST)),
             self._expected(DURATION).ravel(),
             start.chances @ self.mixtures(start),
-            self._groups.discount_per_time,
+            self._groups.criterion,
         )
         model.least_mean_duration = self._groups.least_mean_duration
         found = policy_iteration.solve(model, first)
