@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
     from wearlab.core.policies.policy import Policy
     from wearlab.experiments.papers.comparing import Jobs, Results
-    from wearlab.experiments.soak.draws import Case, Draws
     from wearlab.experiments.studies.folders import Row
 
 
@@ -51,10 +50,5 @@ class OwnFigures:
     sample_path: Callable[[Any, Policy, int], Figure] | None = None
 
 
-# From draws and their seed: a plant's keys in the units that a real one would use, a `grid_step` that a user
-# might choose, and a poor policy.
-SoakDraw = Callable[["Draws", int], "Case"]
-
 PAPERS: Registry[Paper] = Registry("paper")
-SOAK_DRAWS: Registry[SoakDraw] = Registry("random plants for the soak")
 FIGURES: Registry[OwnFigures] = Registry("figures of its own")

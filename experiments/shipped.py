@@ -1,6 +1,6 @@
-"""The papers, random plants and figures of the systems that ship."""
+"""The papers and figures of the systems that ship."""
 
-from wearlab.experiments.interface import FIGURES, PAPERS, SOAK_DRAWS, OwnFigures, Paper, SoakDraw
+from wearlab.experiments.interface import FIGURES, PAPERS, OwnFigures, Paper
 from wearlab.systems.catalog import MODELS
 
 
@@ -11,25 +11,11 @@ def _make_to_stock_paper() -> Paper:
     return PAPER
 
 
-@SOAK_DRAWS.enter("make-to-stock")
-def _make_to_stock_soak() -> SoakDraw:
-    from wearlab.experiments.soak.make_to_stock import draw
-
-    return draw
-
-
 @PAPERS.enter("single-buffer")
 def _single_buffer_paper() -> Paper:
     from wearlab.experiments.papers.single_buffer import PAPER
 
     return PAPER
-
-
-@SOAK_DRAWS.enter("single-buffer")
-def _single_buffer_soak() -> SoakDraw:
-    from wearlab.experiments.soak.single_buffer import draw
-
-    return draw
 
 
 @PAPERS.enter("multi-buffer")
@@ -39,25 +25,11 @@ def _multi_buffer_paper() -> Paper:
     return PAPER
 
 
-@SOAK_DRAWS.enter("multi-buffer")
-def _multi_buffer_soak() -> SoakDraw:
-    from wearlab.experiments.soak.multi_buffer import draw
-
-    return draw
-
-
 @PAPERS.enter("repair-replace")
 def _repair_replace_paper() -> Paper:
     from wearlab.experiments.papers.repair_replace import PAPER
 
     return PAPER
-
-
-@SOAK_DRAWS.enter("repair-replace")
-def _repair_replace_soak() -> SoakDraw:
-    from wearlab.experiments.soak.repair_replace import draw
-
-    return draw
 
 
 @PAPERS.enter("hedging")
@@ -67,25 +39,11 @@ def _hedging_paper() -> Paper:
     return PAPER
 
 
-@SOAK_DRAWS.enter("hedging")
-def _hedging_soak() -> SoakDraw:
-    from wearlab.experiments.soak.hedging import draw
-
-    return draw
-
-
 @PAPERS.enter("line")
 def _line_paper() -> Paper:
     from wearlab.experiments.papers.line import PAPER
 
     return PAPER
-
-
-@SOAK_DRAWS.enter("line")
-def _line_soak() -> SoakDraw:
-    from wearlab.experiments.soak.line import draw
-
-    return draw
 
 
 @PAPERS.enter("multi-product")
@@ -95,20 +53,6 @@ def _multi_product_paper() -> Paper:
     return PAPER
 
 
-@SOAK_DRAWS.enter("multi-product")
-def _multi_product_soak() -> SoakDraw:
-    from wearlab.experiments.soak.multi_product import draw
-
-    return draw
-
-
-@SOAK_DRAWS.enter("line-lives")
-def _line_lives_soak() -> SoakDraw:
-    from wearlab.experiments.soak.line import draw_with_lives
-
-    return draw_with_lives
-
-
 @PAPERS.enter("replacement")
 def _replacement_paper() -> Paper:
     from wearlab.experiments.papers.replacement import PAPER
@@ -116,46 +60,11 @@ def _replacement_paper() -> Paper:
     return PAPER
 
 
-@SOAK_DRAWS.enter("replacement")
-def _replacement_soak() -> SoakDraw:
-    from wearlab.experiments.soak.replacement import draw
-
-    return draw
-
-
-@SOAK_DRAWS.enter("production-control")
-def _production_control_soak() -> SoakDraw:
-    from wearlab.experiments.soak.gallery import production_control
-
-    return production_control
-
-
-@SOAK_DRAWS.enter("spares")
-def _spares_soak() -> SoakDraw:
-    from wearlab.experiments.soak.gallery import spares
-
-    return spares
-
-
 @PAPERS.enter("lost-sales")
 def _lost_sales_paper() -> Paper:
     from wearlab.experiments.papers.lost_sales import PAPER
 
     return PAPER
-
-
-@SOAK_DRAWS.enter("lost-sales")
-def _lost_sales_soak() -> SoakDraw:
-    from wearlab.experiments.soak.gallery import lost_sales
-
-    return lost_sales
-
-
-@SOAK_DRAWS.enter("inspection")
-def _inspection_soak() -> SoakDraw:
-    from wearlab.experiments.soak.gallery import inspection
-
-    return inspection
 
 
 @FIGURES.enter("line")

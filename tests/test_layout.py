@@ -68,7 +68,7 @@ def test_no_files_import_each_other_in_a_circle():
         module: {name if name in paths else name.rpartition(".")[0] for name in imports(path)} & set(paths)
         for module, path in paths.items()
     }
-    assert "wearlab.core.policies.files" in graph["wearlab.core.policies.policy"]
+    assert "wearlab.core.policy_files.format" in graph["wearlab.core.policies.policy"]
     graphlib.TopologicalSorter(graph).prepare()
 
 
@@ -83,14 +83,14 @@ def test_learners_never_load_the_exact_model():
 
 
 def test_shared_code_imports_no_system():
-    """`shipped` enters them all, and `production` is what two of them share, and `speed` times some.
+    """`shipped` enters them all, and `production` is what two of them share.
 
     The package itself gives out `Model`.
     """
     for folder in FLOORS:
         for path in (ROOT / folder).rglob("*.py"):
             names = {path.stem, *path.relative_to(ROOT).parts}
-            if module_name(path) != "wearlab" and not {*OWN_NAMES, "shipped", "production", "speed"} & names:
+            if module_name(path) != "wearlab" and not {*OWN_NAMES, "shipped", "production"} & names:
                 assert not any(OWN_NAMES & set(module.split(".")) for module in imports(path)), path
 
 

@@ -1,6 +1,6 @@
 """Compare the listing of random steps with plain Python's.
 
-    python tools/check_compiler.py [COUNT [FIRST_SEED]]
+    ./run check-compiler [COUNT [FIRST_SEED]]
 
 The compiled code is listed with no trial and no audit, so that only the compiler itself can make it right.
 """

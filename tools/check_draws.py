@@ -1,6 +1,6 @@
 """Solve random steps with windows, remainders and pairs of draws, and compare each with its closed form.
 
-    python tools/check_draws.py [--steps 200] [--first 0] [--plain]
+    ./run check-draws [--steps 200] [--first 0] [--plain]
 
 Each step charges 1, and a price for an event. The price is set so that the event makes up a third to nine
 tenths of the cost, however rare it is. With --plain the steps cannot be compiled. The command fails if a cost

@@ -1,7 +1,7 @@
 """Solve random models with huge costs, and compare with rational arithmetic.
 
-python tools/check_huge_costs.py 1000        # by elimination
-python tools/check_huge_costs.py 200 101     # with 101 times the states, by iteration
+./run check-huge-costs 1000        # by elimination
+./run check-huge-costs 200 101     # with 101 times the states, by iteration
 """
 
 import sys

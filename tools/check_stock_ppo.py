@@ -1,6 +1,6 @@
 """Stock PPO on the default environment, against the same inside `relative_reward`.
 
-    python tools/check_stock_ppo.py [PRESET ...] [--seeds 3] [--steps 100000] [--only default|wrapped]
+    ./run check-stock-ppo [PRESET ...] [--seeds 3] [--steps 100000] [--only default|wrapped]
 
 It prints the exact gap of each run, and fails where the default's mean gap is clearly the larger.
 """

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import support
 from scipy import sparse
+from soak.checks import plant_of
 
 import wearlab
 from wearlab.agents import auto
@@ -17,7 +18,6 @@ from wearlab.agents.auto.model_learning import ModelLearner
 from wearlab.agents.auto.perceptron import Perceptron
 from wearlab.agents.auto.pooling import pooled
 from wearlab.core.policies.policy import NetworkPolicy
-from wearlab.experiments.soak.trial import plant_of
 
 
 def gap(plant, steps):

@@ -9,11 +9,11 @@ import re
 import numpy as np
 import pytest
 import support
+from soak import checks, summary
+from soak.systems import SOAK_DRAWS
 
 import wearlab
 from wearlab.exact.grids.problem import discretised
-from wearlab.experiments.interface import SOAK_DRAWS
-from wearlab.experiments.soak import summary, trial
 
 FLUID = {
     "system": "hedging",
@@ -205,7 +205,7 @@ def test_a_slice_of_the_soak(system):
     small = {"line-lives": (1, 6), "inspection": (8, 9)}  # one machine; two conditions. More take a minute
     seeds = small.get(system, range(2, 8))
     trials = [
-        trial.run_trial(system, seed, given, 2_000_000)
+        checks.check_plant(system, seed, given, 2_000_000)
         for given in (False, True)
         for seed in seeds
         if not given or trial.case_of(system, seed).grid_step
@@ -225,7 +225,7 @@ def test_the_soak_notices_a_wrong_cost(monkeypatch):
 
     simulate = trial.simulate
     monkeypatch.setattr(trial, "simulate", dearer)
-    assert "DISAGREES" in str(list(summary.findings(trial.run_trial("repair-replace", 2, False, 10**6))))
+    assert "DISAGREES" in str(list(summary.findings(checks.check_plant("repair-replace", 2, False, 10**6))))
 
 
 @pytest.mark.slow

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 import support
 from scipy import stats
+from soak.checks import plant_of
 from support import assert_agrees
 
 import wearlab
 from wearlab.envs.single import PlantEnv
 from wearlab.exact import scoring
 from wearlab.exact.models.line import sizes
-from wearlab.experiments.soak.trial import plant_of
 
 
 def plain_line(machines, demand=1, **keys):

@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import advice_coverage as coverage
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +12,7 @@ from own_models import Bank, certain
 from scipy import integrate, stats
 
 import wearlab
-from wearlab.experiments.advice import coverage, now
+from wearlab.experiments.advice import now
 from wearlab.fitting import resampling
 from wearlab.fitting.lives import drawn_spells
 

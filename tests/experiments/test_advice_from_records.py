@@ -5,6 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
+import advice_coverage as coverage
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +13,6 @@ import support
 from scipy import integrate, stats
 
 import wearlab
-from wearlab.experiments.advice import coverage
 from wearlab.fitting.plausible import plausible
 
 pytestmark = pytest.mark.slow
@@ -47,7 +47,7 @@ def test_the_interval_is_that_of_all_plausible_laws_whatever_the_placeholder(ear
 
 @pytest.mark.parametrize("name", coverage.LAWS)
 def test_a_slice_of_the_long_check(name):
-    found = coverage.trial(name, 0)
+    found = coverage.outcome(name, 0)
     assert found.gap < 0.25 and found.is_mixture == (name == "bathtub")
 
 

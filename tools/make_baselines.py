@@ -1,4 +1,4 @@
-"""Makes the baselines of suite-v2 again: `python -m wearlab.experiments.baselines FOLDER`.
+"""Makes the baselines of suite-v2 again: `./run baselines FOLDER`.
 
 It stores its jobs in the folder, and resumes. It needs the extra `deep`.
 """
@@ -21,6 +21,7 @@ from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
 
 _SUITE = "suite-v2"
+_FOLDER = Path(__file__).parents[1] / "experiments" / "baselines"  # in the clone, whatever is installed
 # By learner: its seeds, and its share of the suite's steps. With all, the last two would take hours.
 _RUNS = {"auto": (2, 1.0), "smart": (2, 1.0), "ppo": (1, 0.02), "dqn": (1, 0.01)}
 _DECISIONS = {True: 10_000, False: 4_000_000}  # of the simulation, by whether there is an exact cost
@@ -43,7 +44,7 @@ def remake(folder: str) -> None:
     jobs = [job for plant, own in steps.items() for job in _jobs(plant, own)]
     with claimed(Path(folder), "table of baselines", jobs) as stored:
         results = runner.run(jobs, stored, runner.Workers(cores()))
-    with baselines.file_of(_SUITE).open("w", encoding="utf-8", newline="") as file:
+    with (_FOLDER / baselines.file_of(_SUITE).name).open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, baselines.COLUMNS, lineterminator="\n")
         writer.writeheader()
         for job, result in zip(jobs, results, strict=True):

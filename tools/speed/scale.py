@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from wearlab.experiments.speed import agree
-from wearlab.experiments.speed.commands import run
+from speed import agree
+from speed.commands import run
 from wearlab.systems.loading import load
 
 # The small solve loads the compiled code. The peak is this process's alone, which that of getrusage is not.

@@ -6,11 +6,11 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
+from soak.draws import Case, Draws
+from soak.systems import SOAK_DRAWS
 from wearlab.agents.given_policies import resolve
 from wearlab.core.errors import WearlabError
 from wearlab.exact import evaluating, solving
-from wearlab.experiments.interface import SOAK_DRAWS
-from wearlab.experiments.soak.draws import Case, Draws
 from wearlab.sim.results import Simulation, is_reliable
 from wearlab.sim.run_lengths import Length, affordable
 from wearlab.sim.simulation import simulate
@@ -54,7 +54,7 @@ class Check:
 
 
 @dataclass
-class Trial:
+class CheckedPlant:
     system: str
     seed: int
     step_is_given: bool
@@ -107,15 +107,15 @@ def _checks(plant: Scenario, poor_policy: str, seed: int, decisions: int) -> lis
     return checks
 
 
-def run_trial(system: str, seed: int, step_is_given: bool, decisions: int) -> Trial:
-    trial = Trial(system, seed, step_is_given)
+def check_plant(system: str, seed: int, step_is_given: bool, decisions: int) -> CheckedPlant:
+    checked = CheckedPlant(system, seed, step_is_given)
     with threadpool_limits(1):
         try:
             plant = plant_of(system, seed, step_is_given)
             began = time.perf_counter()
             solving.solve(plant)
-            trial.seconds = time.perf_counter() - began
-            trial.checks = _checks(plant, case_of(system, seed).poor_policy, seed, decisions)
+            checked.seconds = time.perf_counter() - began
+            checked.checks = _checks(plant, case_of(system, seed).poor_policy, seed, decisions)
         except WearlabError as error:
-            trial.refusal = str(error)
-    return trial
+            checked.refusal = str(error)
+    return checked

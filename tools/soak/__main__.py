@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
+from soak import summary
+from soak.checks import case_of, check_plant
+from soak.systems import SOAK_DRAWS
 from wearlab.core.errors import WearlabError
 from wearlab.core.spelling import one_of
-from wearlab.experiments.interface import SOAK_DRAWS
-from wearlab.experiments.soak import summary
-from wearlab.experiments.soak.trial import case_of, run_trial
 from wearlab.sim.simulation import cores
 
 
@@ -34,14 +34,14 @@ def soak(
         for seed in range(first, first + plants)
         if not given or case_of(system, seed).grid_step
     ]
-    trials = []
+    checked = []
     with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
-        for trial in pool.map(run_trial, *zip(*work, strict=True)):
-            trials.append(trial)
-            for line in summary.findings(trial):
+        for each in pool.map(check_plant, *zip(*work, strict=True)):
+            checked.append(each)
+            for line in summary.findings(each):
                 print(line, flush=True)
-    print(f"\n{summary.table(trials)}")
-    raise typer.Exit(int(any(trial.wrong for trial in trials)))
+    print(f"\n{summary.table(checked)}")
+    raise typer.Exit(int(any(each.wrong for each in checked)))
 
 
 if __name__ == "__main__":

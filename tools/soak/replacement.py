@@ -1,6 +1,6 @@
 """Replacement plants for the soak, in hours, km or years. Decisions come at the chosen step."""
 
-from wearlab.experiments.soak.draws import LIVES, TIMES, Case, Draws, rounded
+from soak.draws import LIVES, TIMES, Case, Draws, rounded
 
 
 def draw(draws: Draws, seed: int) -> Case:

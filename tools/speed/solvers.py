@@ -12,13 +12,13 @@ from statistics import median
 import numpy as np
 from scipy import sparse
 
+from speed import agree, timed
+from speed.commands import busy_core, solved
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
 from wearlab.exact import scoring, solving
 from wearlab.exact.model import Model
 from wearlab.exact.results import Solution
-from wearlab.experiments.speed import agree, timed
-from wearlab.experiments.speed.commands import busy_core, solved
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
 

@@ -1,4 +1,4 @@
-"""The speed benchmark: `python -m wearlab.experiments.speed [SECTION...]`.
+"""The speed benchmark: `./run speed [SECTION...]`.
 
 Each section times wearlab beside its peers in one run, checks that the answers agree, and prints ratios.
 """

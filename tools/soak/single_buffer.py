@@ -1,7 +1,7 @@
 """Single-buffer plants for the soak. A user's grid has 50 to 400 cells."""
 
-from wearlab.experiments.soak import inspected
-from wearlab.experiments.soak.draws import TIMES, Case, Draws, rounded
+from soak import inspected
+from soak.draws import TIMES, Case, Draws, rounded
 
 
 def draw(draws: Draws, seed: int) -> Case:

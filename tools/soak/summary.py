@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from wearlab.experiments.soak.trial import Check, Trial
+from soak.checks import Check, CheckedPlant
 
 SLOW = 5.0  # seconds, within which nine solves in ten should end
 _HEADER = (
@@ -29,42 +29,42 @@ def _against_simulation(check: Check) -> str:
     return f"{check.policy} costs {check.cost:.7g}, simulated {run.cost:.7g} +- {run.ci_high - run.cost:.2g}"
 
 
-def findings(trial: Trial) -> Iterator[str]:
-    name = f"{trial.system} {trial.seed}, {'given' if trial.step_is_given else 'chosen'} grid"
-    if trial.refusal:
-        yield f"{name}: REFUSED: {trial.refusal}"
-    if trial.seconds > SLOW:
-        yield f"{name}: slow, {trial.seconds:.0f} s"
-    for check in trial.wrong:
+def findings(each: CheckedPlant) -> Iterator[str]:
+    name = f"{each.system} {each.seed}, {'given' if each.step_is_given else 'chosen'} grid"
+    if each.refusal:
+        yield f"{name}: REFUSED: {each.refusal}"
+    if each.seconds > SLOW:
+        yield f"{name}: slow, {each.seconds:.0f} s"
+    for check in each.wrong:
         yield f"{name}: DISAGREES: {_against_simulation(check)}"
-    for check in trial.inconclusive:
+    for check in each.inconclusive:
         yield f"{name}: inconclusive: {_against_simulation(check)}. {check.run.warnings[0]}"
-    for check in trial.checks:
-        if check.warned and not trial.step_is_given:
+    for check in each.checks:
+        if check.warned and not each.step_is_given:
             yield f"{name}: warned: {_against_simulation(check)}"
 
 
-def _row(trials: Sequence[Trial]) -> list[object]:
-    checks = [check for trial in trials for check in trial.checks]
+def _row(checked: Sequence[CheckedPlant]) -> list[object]:
+    checks = [check for each in checked for check in each.checks]
     noises = [(check.run.ci_high - check.run.cost) / check.cost for check in checks if check.cost]
     return [
-        trials[0].system,
-        "given" if trials[0].step_is_given else "chosen",
-        len(trials),
-        sum(trial.refusal is not None for trial in trials),
+        checked[0].system,
+        "given" if checked[0].step_is_given else "chosen",
+        len(checked),
+        sum(each.refusal is not None for each in checked),
         len(checks),
-        sum(len(trial.inconclusive) for trial in trials),
+        sum(len(each.inconclusive) for each in checked),
         f"{np.median(noises):.2%}" if noises else "",
-        sum(len(trial.wrong) for trial in trials),
+        sum(len(each.wrong) for each in checked),
         sum(check.warned for check in checks),
         sum(check.warned_needlessly for check in checks),
-        sum(trial.seconds <= SLOW and not trial.refusal for trial in trials),
-        f"{max(trial.seconds for trial in trials):.1f} s",
+        sum(each.seconds <= SLOW and not each.refusal for each in checked),
+        f"{max(each.seconds for each in checked):.1f} s",
     ]
 
 
-def table(trials: Sequence[Trial]) -> str:
-    """In Markdown. The trials come by system, then by grid."""
-    groups = groupby(trials, key=lambda trial: (trial.system, trial.step_is_given))
+def table(checked: Sequence[CheckedPlant]) -> str:
+    """In Markdown. The checked come by system, then by grid."""
+    groups = groupby(checked, key=lambda each: (each.system, each.step_is_given))
     rows = [_HEADER, ["---"] * len(_HEADER), *(_row(list(group)) for _, group in groups)]
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)

@@ -1,4 +1,4 @@
-"""The gaps of `auto` on unseen plants: `python -m wearlab.experiments.gaps FOLDER [FIRST COUNT]`.
+"""The gaps of `auto` on unseen plants: `./run gaps FOLDER [FIRST COUNT]`.
 
 The plants are the soak's, from the seed FIRST on, with COUNT for each system. The learner's defaults were
 settled on seeds up to 2000. It stores its jobs in the folder, and resumes.
@@ -9,11 +9,12 @@ import time
 from collections.abc import Sequence
 from statistics import median
 
+from soak.checks import plant_of
+from soak.systems import SOAK_DRAWS
+
 from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
 from wearlab.exact.evaluating import cost_and_gap
-from wearlab.experiments.interface import SOAK_DRAWS
-from wearlab.experiments.soak.trial import plant_of
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.folders import claimed
 from wearlab.experiments.studies.jobs import Job, Result

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from soak import inspected
+from soak.draws import LIVES, TIMES, Case, Draws, has_short_stop, rounded
 from wearlab.core.laws.reading import read_law
-from wearlab.experiments.soak import inspected
-from wearlab.experiments.soak.draws import LIVES, TIMES, Case, Draws, has_short_stop, rounded
 
 # By the number of machines, so that most lines have under 100,000 states.
 _CAPACITIES = {1: (1, 10, 50, 200), 2: (1, 4, 10, 20), 3: (1, 2, 4), 4: (1, 2)}
@@ -54,7 +54,7 @@ def draw(draws: Draws, seed: int) -> Case:
     demand = draws.pick(
         max(round(mean), 1),
         {"dist": "poisson", "mean": mean},
-        {"dist": "binomial", "trials": rate, "p": rounded(mean / rate)},
+        {"dist": "binomial", "checked": rate, "p": rounded(mean / rate)},
         {"dist": "empirical", "samples": [1, *draws.rng.poisson(mean, 30).tolist()]},
     )
     keys: dict[str, Any] = {

@@ -8,9 +8,9 @@ from importlib.util import find_spec
 from statistics import median
 from typing import Any
 
+from speed import agree, timed
 from wearlab.core.policies.functions import FunctionPolicy
 from wearlab.exact import solving
-from wearlab.experiments.speed import agree, timed
 from wearlab.sim.simulation import simulate
 from wearlab.systems.own_model.model import Model
 

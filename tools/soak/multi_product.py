@@ -3,7 +3,7 @@
 One in five makes small parts, with thousands in a life. One in four has a user's step.
 """
 
-from wearlab.experiments.soak.draws import LIVES, TIMES, Case, Draws, rounded
+from soak.draws import LIVES, TIMES, Case, Draws, rounded
 
 _STOCKS = {1: (1, 5, 20, 50), 2: (1, 3, 6, 10, 15), 3: (1, 2, 4, 5), 4: (1, 2)}  # by the number of products
 

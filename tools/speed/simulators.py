@@ -11,12 +11,12 @@ import numpy as np
 import simpy
 from gymnasium.vector import SyncVectorEnv
 
+from speed import agree, timed
 from wearlab.agents import learners
 from wearlab.core.policies.policy import Policy
 from wearlab.envs.single import PlantEnv
 from wearlab.envs.vector import PlantVectorEnv
 from wearlab.exact import evaluating, solving
-from wearlab.experiments.speed import agree, timed
 from wearlab.sim.compiled_runs import CompiledRuns
 from wearlab.sim.process_runs import ProcessRuns
 from wearlab.sim.processes.process import Events

@@ -1,4 +1,4 @@
-"""Advice from records against the truth: `python -m wearlab.experiments.advice.coverage [SETS]`.
+"""Advice from records against the truth: `./run coverage [SETS]`.
 
 Each set is 60 lives of one law, and the scenario holds an exponential life in its place. The true cost of the
 advised age is from the renewal formula, with SciPy's own laws.
@@ -29,7 +29,7 @@ LAWS: dict[str, Kinds] = {
 }
 
 
-class Trial(NamedTuple):
+class Outcome(NamedTuple):
     gap: float  # of the advised rule's true cost
     is_held: bool  # the true saving, by its interval
     is_loss_held: bool
@@ -43,7 +43,7 @@ def true_costs(kinds: Kinds) -> Callable[[Any], Floats]:
     return lambda ages: np.asarray(np.interp(ages, _AGES[1:], costs))
 
 
-def trial(name: str, seed: int) -> Trial:
+def outcome(name: str, seed: int) -> Outcome:
     kinds, rng = LAWS[name], np.random.default_rng([seed, list(LAWS).index(name)])
     counts = rng.multinomial(_LIVES, [share for share, _ in kinds])
     lives = rng.permutation(
@@ -59,7 +59,7 @@ def trial(name: str, seed: int) -> Trial:
     )
     saving, least = float(cost_at(math.inf)) - cost, float(cost_at(_AGES).min())
     low, high = advice.saving_low, advice.saving_high
-    return Trial(
+    return Outcome(
         cost / least - 1,
         low is not None and high is not None and low <= saving <= high,
         advice.loss_high is not None and cost - least <= advice.loss_high,
@@ -76,9 +76,9 @@ def report(sets: int = _SETS) -> None:
         + "|"
     )
     for name in LAWS:
-        trials = list(loky.get_reusable_executor(cores()).map(trial, [name] * sets, range(sets)))
-        counts = " | ".join(map(str, np.sum([each[1:] for each in trials], axis=0)))
-        print(f"| {name} | {np.median([each.gap for each in trials]):.1%} | {counts} |", flush=True)
+        outcomes = list(loky.get_reusable_executor(cores()).map(outcome, [name] * sets, range(sets)))
+        counts = " | ".join(map(str, np.sum([each[1:] for each in outcomes], axis=0)))
+        print(f"| {name} | {np.median([each.gap for each in outcomes]):.1%} | {counts} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 One in four leaves out the bounds of the surplus, and has a machine strong enough for that.
 """
 
-from wearlab.experiments.soak.draws import Case, Draws, rounded
+from soak.draws import Case, Draws, rounded
 
 _LIVES = (*["wearing"] * 4, "infant", "exponential", "gamma", "lognormal")
 _BOUNDED_LIVES = ("empirical", "uniform")

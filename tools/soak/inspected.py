@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.experiments.soak.draws import Draws, rounded
+from soak.draws import Draws, rounded
 
 
 def _wear(draws: Draws, conditions: int) -> Any:

@@ -1,6 +1,6 @@
 """Repair-replace plants for the soak, in hours or km. A user's step is a 25th to a 200th of a life."""
 
-from wearlab.experiments.soak.draws import LIVES, Case, Draws, rounded
+from soak.draws import LIVES, Case, Draws, rounded
 
 
 def draw(draws: Draws, seed: int) -> Case:

@@ -1,4 +1,4 @@
 """The soak: seeded, realistic plants of every system, through `solve`, `evaluate` and the simulators.
 
-python -m wearlab.experiments.soak [SYSTEM...] [--plants 100] [--first 0] [--decisions 10000000]
+./run soak [SYSTEM...] [--plants 100] [--first 0] [--decisions 10000000]
 """

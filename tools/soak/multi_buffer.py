@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from wearlab.experiments.soak import inspected
-from wearlab.experiments.soak.draws import TIMES, Case, Draws, has_short_stop
+from soak import inspected
+from soak.draws import TIMES, Case, Draws, has_short_stop
 
 _CAPACITIES = {1: (20, 50, 200), 2: (5, 12, 30, 50), 3: (3, 6, 10)}  # by the number of buffers
 

@@ -5,7 +5,7 @@ import os
 import platform
 from collections.abc import Callable, Iterator
 
-from wearlab.experiments.speed import commands, own_model, scale, simulators, solvers
+from speed import commands, own_model, scale, simulators, solvers
 
 
 def main() -> None:
@@ -20,7 +20,7 @@ def main() -> None:
         "large": lambda: scale.large(arguments.beside),
         "startup": lambda: commands.startup(arguments.beside),
     }
-    parser = argparse.ArgumentParser(prog="python -m wearlab.experiments.speed")
+    parser = argparse.ArgumentParser(prog="./run speed")
     parser.add_argument("sections", nargs="*", help=f"Some of {', '.join(sections)}. By default, all.")
     parser.add_argument("--beside", metavar="PYTHON", help="The Python of another install, to compare with.")
     arguments = parser.parse_args()

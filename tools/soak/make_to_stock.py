@@ -4,7 +4,7 @@ One in five makes small parts, with thousands in a life, and one in five holds a
 has demand that is not Poisson. One in four has a user's step, which is a 30th to a 500th of the life.
 """
 
-from wearlab.experiments.soak.draws import LIVES, TIMES, Case, Draws, rounded
+from soak.draws import LIVES, TIMES, Case, Draws, rounded
 
 _INTERVALS = ("gamma", "wearing", "infant", "lognormal", "uniform", "constant", "empirical")
 
