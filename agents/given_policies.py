@@ -8,17 +8,17 @@ from typing import Any
 from wearlab.agents.heuristics import family_of, heuristic, heuristics
 from wearlab.agents.heuristics import member as family_member
 from wearlab.core.errors import PolicyError, suggest
-from wearlab.core.policies.functions import FunctionPolicy, takes_observations
-from wearlab.core.policies.holdings import preserved
-from wearlab.core.policies.loading import load_policy
-from wearlab.core.policies.networks import is_network
-from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.rules import LIMITS, read_limits
 from wearlab.core.policies.teams import Member, TeamPolicy
-from wearlab.core.policies.views import Transform
+from wearlab.core.policy_files.loading import load_policy
+from wearlab.core.spaces.observations import Space
 from wearlab.core.spelling import spelt_as
 from wearlab.core.users_code.loading import loaded
+from wearlab.core.users_policies.functions import FunctionPolicy, takes_observations
+from wearlab.core.users_policies.inner_state import preserved
+from wearlab.core.users_policies.pytorch import is_network
+from wearlab.core.users_policies.views import Transform
 from wearlab.envs.origins import Origin, origin_of
 from wearlab.exact.scoring import exact_states
 from wearlab.exact.solving import optimum

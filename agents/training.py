@@ -13,7 +13,7 @@ from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError, suggest
 from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import number
-from wearlab.sim.fleet import Fleet
+from wearlab.sim.compiled_copies import Fleet
 from wearlab.systems.scenario import Scenario
 
 _PILOT_COPIES, _PILOT_STEPS = 256, 400  # 100,000 steps, which take milliseconds

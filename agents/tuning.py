@@ -14,9 +14,9 @@ from wearlab.agents.closed_classes import may_split
 from wearlab.agents.parameters import Point, check, halved, in_words, lattice, neighbours, values_of
 from wearlab.core import progress
 from wearlab.core.errors import NoExactModelError, PolicyError
-from wearlab.core.policies.functions import FunctionPolicy
 from wearlab.core.policies.policy import Policy
 from wearlab.core.requirements import Requirement
+from wearlab.core.users_policies.functions import FunctionPolicy
 from wearlab.exact import scoring
 from wearlab.exact.interface import Score
 from wearlab.sim.run_lengths import affordable

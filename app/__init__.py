@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from wearlab.callbacks import GapCallback as GapCallback
     from wearlab.core.laws.counts import CountLaw
     from wearlab.core.laws.distributions import Law
-    from wearlab.core.policies.loading import load_policy
     from wearlab.core.policies.policy import Policy
+    from wearlab.core.policy_files.loading import load_policy
     from wearlab.core.reals import Real
     from wearlab.env_functions import make_parallel_env, make_sb3_env
     from wearlab.envs.wrappers import relative_reward
@@ -100,7 +100,7 @@ _HOMES = {
     "Scenario": "systems.scenario",
     "fit": "fitting",
     "load": "systems.loading",
-    "load_policy": "core.policies.loading",
+    "load_policy": "core.policy_files.loading",
     "relative_reward": "envs.wrappers",
 }
 

@@ -13,7 +13,7 @@ from wearlab.core import learning, size_limits
 from wearlab.core.destinations import check_destination, is_sealed, write_sealed
 from wearlab.core.errors import PolicyError, WearlabError, whole_number
 from wearlab.core.files import PathLike
-from wearlab.core.policies.views import Transform
+from wearlab.core.users_policies.views import Transform
 from wearlab.envs import labels, layers, measuring, origins
 from wearlab.envs.scales import Training
 from wearlab.exact import solving

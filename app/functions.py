@@ -7,7 +7,7 @@ from wearlab.agents.given_policies import is_agent, lent, resolve, resolve_for_s
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
 from wearlab.core.policies.policy import Policy
-from wearlab.core.policies.views import Transform
+from wearlab.core.users_policies.views import Transform
 from wearlab.envs import layers, measuring
 from wearlab.exact import evaluating, scoring, simulation_checks, solving
 from wearlab.exact.later_gaps import LaterGap

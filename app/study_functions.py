@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from wearlab.core.errors import ScenarioError
 from wearlab.core.files import PathLike
-from wearlab.core.policies.views import Transform
+from wearlab.core.users_policies.views import Transform
 from wearlab.experiments.reports import tables
 from wearlab.experiments.studies import folders, suites
 from wearlab.experiments.studies.agent_options import AgentOptions

@@ -12,11 +12,11 @@ import numpy as np
 
 from wearlab.core.arrays import Array
 from wearlab.core.errors import PolicyError
-from wearlab.core.policies import batches
-from wearlab.core.policies.agents import Agent, Memory
-from wearlab.core.policies.holdings import preserved
-from wearlab.core.policies.probing import sample_of
-from wearlab.core.policies.views import View
+from wearlab.core.users_policies import batches
+from wearlab.core.users_policies.agents import Agent, Memory
+from wearlab.core.users_policies.inner_state import preserved
+from wearlab.core.users_policies.probing import sample_of
+from wearlab.core.users_policies.views import View
 from wearlab.envs import layers, spaces
 
 Act = Callable[[Any, Array], Array]  # from what the copies show, and whose episode starts, to their actions

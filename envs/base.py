@@ -9,8 +9,8 @@ from gymnasium.envs.registration import EnvSpec
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError
-from wearlab.core.policies.observations import Grid
-from wearlab.core.policies.views import View
+from wearlab.core.spaces.observations import Grid
+from wearlab.core.users_policies.views import View
 from wearlab.envs import labels, rendering, spaces
 from wearlab.envs.edits import Edits
 from wearlab.envs.rewards import Rewards, costs_only

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from wearlab.core.policies import files
-from wearlab.core.policies.observations import Axis, Grid, Space
+from wearlab.core.policy_files import format as file_format
+from wearlab.core.spaces.observations import Axis, Grid, Space
 from wearlab.systems.scenario import Scenario, json_substitute
 
 _ATTRIBUTE = "wearlab_scenario"
@@ -55,7 +55,7 @@ def label_of(plant: Scenario) -> Label:
 def _content(plant: Scenario) -> Content:
     label = label_of(plant)
     team = {name: [asdict(axis) for axis in grid.axes] for name, grid in label.team.items()}
-    return {**files.space_to_content(plant.space), "checksums": label.checksums, "team": team}
+    return {**file_format.space_to_content(plant.space), "checksums": label.checksums, "team": team}
 
 
 def _joined(known: Sequence[Content], plants: Iterable[Scenario]) -> list[Content]:
@@ -98,7 +98,7 @@ def _label(content: Content) -> Label:
     team = {
         name: Grid(tuple(Axis(**axis) for axis in axes)) for name, axes in content.get("team", {}).items()
     }
-    return Label(files.space_from_content(content), content["checksums"], team)
+    return Label(file_format.space_from_content(content), content["checksums"], team)
 
 
 def record_in(content: Content) -> Record:

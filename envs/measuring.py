@@ -17,13 +17,13 @@ from gymnasium.vector import AutoresetMode
 from wearlab.core import size_limits
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError, WearlabError, whole_number
-from wearlab.core.policies import batches
-from wearlab.core.policies.agent_policy import AgentPolicy
-from wearlab.core.policies.agents import Agent
 from wearlab.core.policies.confined import confined
-from wearlab.core.policies.holdings import preserved
 from wearlab.core.policies.policy import Policy
-from wearlab.core.policies.views import Transform, View
+from wearlab.core.users_policies import batches
+from wearlab.core.users_policies.agent_policy import AgentPolicy
+from wearlab.core.users_policies.agents import Agent
+from wearlab.core.users_policies.inner_state import preserved
+from wearlab.core.users_policies.views import Transform, View
 from wearlab.envs import layers, origins, spaces
 from wearlab.envs.agent_actor import Act, AgentActor, AskedWronglyError
 from wearlab.envs.scales import training_of

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.errors import PolicyError
-from wearlab.core.policies.agent_policy import AgentPolicy
-from wearlab.core.policies.agents import Agent
-from wearlab.core.policies.belief_grids import BeliefGrid
-from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.teams import Member
-from wearlab.core.policies.views import Transform, View
+from wearlab.core.spaces.belief_grids import BeliefGrid
+from wearlab.core.spaces.observations import Grid, Space
+from wearlab.core.users_policies.agent_policy import AgentPolicy
+from wearlab.core.users_policies.agents import Agent
+from wearlab.core.users_policies.views import Transform, View
 from wearlab.envs import labels, layers, spaces
 from wearlab.envs.scales import Training, same_scale, training_of
 from wearlab.envs.wrapper_views import Views, views_through

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.errors import PolicyError
-from wearlab.core.policies.observations import Grid, Space
+from wearlab.core.spaces.observations import Grid, Space
 from wearlab.envs import labels, layers
 from wearlab.envs.labels import Label
 from wearlab.systems.scenario import Scenario

@@ -38,7 +38,7 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
     def _new_copies(self, seed: int) -> Copies:
         if self.engine == "simpy":
             return ProcessCopies(self.scenario, [np.random.SeedSequence(seed)], self._metered_scale)
-        from wearlab.sim.fleet import Fleet
+        from wearlab.sim.compiled_copies import Fleet
 
         return Fleet(self.scenario, 1, seed, self._metered_scale)
 

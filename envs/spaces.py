@@ -13,9 +13,9 @@ from gymnasium.envs.registration import EnvSpec
 
 from wearlab.core.arrays import Ints
 from wearlab.core.errors import PolicyError, ScenarioError, UnknownKeyError, WearlabError
-from wearlab.core.policies.actions import ActionSet
-from wearlab.core.policies.belief_grids import BELIEF, BeliefGrid
-from wearlab.core.policies.observations import Grid
+from wearlab.core.spaces.actions import ActionSet
+from wearlab.core.spaces.belief_grids import BELIEF, BeliefGrid
+from wearlab.core.spaces.observations import Grid
 from wearlab.core.spelling import plain_key
 from wearlab.envs.rewards import BY_VERSION, STOCK_GAMMA, Rewards
 from wearlab.systems import catalog

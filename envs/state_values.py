@@ -16,7 +16,7 @@ import numpy as np
 import scipy
 
 from wearlab.core.arrays import Floats
-from wearlab.core.policies.observations import Grid
+from wearlab.core.spaces.observations import Grid
 from wearlab.envs.rates import WINDOW
 
 _CELLS = 4096  # at most: a window of steps then has a dozen for each, and far more where the plant dwells

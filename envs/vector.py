@@ -13,8 +13,8 @@ from wearlab.core.errors import WearlabError, whole_number
 from wearlab.envs import rendering, spaces
 from wearlab.envs.attributes import Attributes
 from wearlab.envs.base import PlantHolder
+from wearlab.sim.compiled_copies import Fleet
 from wearlab.sim.copies import SEEDS
-from wearlab.sim.fleet import Fleet
 from wearlab.sim.runs import RESTART
 from wearlab.sim.simulation import engine_name
 from wearlab.systems import catalog

@@ -13,11 +13,11 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import PolicyError
-from wearlab.core.policies import batches
-from wearlab.core.policies.actions import ActionSet
-from wearlab.core.policies.holdings import holdings
-from wearlab.core.policies.views import RowByRow, Transform, View
+from wearlab.core.spaces.actions import ActionSet
 from wearlab.core.users_code.references import References
+from wearlab.core.users_policies import batches
+from wearlab.core.users_policies.inner_state import holdings
+from wearlab.core.users_policies.views import RowByRow, Transform, View
 from wearlab.envs import layers, spaces
 from wearlab.envs.base import PlantHolder
 from wearlab.envs.single import PlantEnv

@@ -12,10 +12,10 @@ from typing import Any
 import gymnasium
 
 from wearlab.core.errors import PolicyError
-from wearlab.core.policies import batches
-from wearlab.core.policies.probing import probes, sample_of
-from wearlab.core.policies.views import View
 from wearlab.core.users_code.fingerprints import Fingerprint
+from wearlab.core.users_policies import batches
+from wearlab.core.users_policies.probing import probes, sample_of
+from wearlab.core.users_policies.views import View
 from wearlab.envs import layers
 from wearlab.envs import wrapper_trials as trials
 from wearlab.envs.single import PlantEnv

@@ -6,7 +6,7 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.exact.chains import SAME_GAIN, Values
-from wearlab.exact.model import PROVED, Model
+from wearlab.exact.decision_process import PROVED, Model
 from wearlab.exact.pairs import TabulatedPairs
 
 LEAST_IMPROVEMENT = 1e-10  # of a mean step's cost: ten times the residual that a policy is solved to

@@ -7,7 +7,7 @@ cost cannot, so the bound is then the better estimate.
 """
 
 from wearlab.core.errors import ConvergenceError
-from wearlab.exact.model import PROVED
+from wearlab.exact.decision_process import PROVED
 
 ANY_POLICY = "the bound on all policies"
 

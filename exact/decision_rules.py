@@ -3,9 +3,9 @@
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy, TablePolicy
-from wearlab.exact.model import Model, PairWeights, check_size
+from wearlab.core.spaces.observations import Grid
+from wearlab.exact.decision_process import Model, PairWeights, check_size
 
 _INSET = 1e-3  # of a cell's width: how far within its ends a policy is probed, to stay clear of ties
 _CHANGE = 0.02  # in a probability within a cell; below it the middle stands for the cell to second order

@@ -10,8 +10,8 @@ from wearlab.core import notebook, size_limits
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError
 from wearlab.exact import scoring, solving
+from wearlab.exact.decision_process import Model
 from wearlab.exact.grids.discretisation import optimal_q
-from wearlab.exact.model import Model
 from wearlab.systems.bounds.interface import bounds_of
 from wearlab.systems.scenario import Scenario
 

@@ -18,15 +18,15 @@ import numpy as np
 from wearlab.core.arrays import Floats
 from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.errors import ConvergenceError, NoExactModelError, WearlabError
-from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.registry import Registry
 from wearlab.core.requirements import Requirement
+from wearlab.core.spaces.observations import Grid
 from wearlab.core.spelling import one_of
 from wearlab.exact import traps
 from wearlab.exact.closed_classes import Passage
+from wearlab.exact.decision_process import Model, PairWeights
 from wearlab.exact.forms.description import Description, describe_actions, describe_limits
-from wearlab.exact.model import Model, PairWeights
 from wearlab.exact.results import Solution
 from wearlab.systems.scenario import Scenario
 

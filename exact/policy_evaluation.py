@@ -18,7 +18,7 @@ from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.exact.chains import FINAL_RESIDUAL, IteratedChain, Values
 from wearlab.exact.closed_classes import ClosedClasses
 from wearlab.exact.componentwise import ComponentwiseChain
-from wearlab.exact.model import Model, PairWeights, SelfEvaluatingModel
+from wearlab.exact.decision_process import Model, PairWeights, SelfEvaluatingModel
 
 if TYPE_CHECKING:
     from wearlab.exact.elimination import FactoredChain

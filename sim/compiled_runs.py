@@ -8,7 +8,7 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
-from wearlab.sim.fleet import Fleet
+from wearlab.sim.compiled_copies import Fleet
 from wearlab.sim.kernels import loops, records
 from wearlab.sim.kernels.lookup import ConfinedRule, no_rule, pack_rule
 from wearlab.systems.scenario import Scenario

@@ -8,7 +8,7 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError
-from wearlab.core.policies.observations import Grid
+from wearlab.core.spaces.observations import Grid
 from wearlab.sim import states
 from wearlab.sim.meter import Meter
 from wearlab.sim.runs import RESTART, SKIP

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.core.policies.observations import Grid
+from wearlab.core.spaces.observations import Grid
 from wearlab.sim.copies import SEEDS, Copies
 from wearlab.sim.processes import start_process
 from wearlab.sim.processes.process import Record

@@ -13,8 +13,8 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import mean_residual_life
 from wearlab.core.policies.control_limits import LimitForm, check_count
-from wearlab.core.policies.observations import HALF, Axis, Grid, Space, steps_in
 from wearlab.core.policies.policy import Policy, TablePolicy
+from wearlab.core.spaces.observations import HALF, Axis, Grid, Space, steps_in
 from wearlab.systems.grid_steps import fitting_cells, round_step
 from wearlab.systems.tables import (
     Amount,

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from wearlab.core.laws.integrals import quadrature
 from wearlab.core.policies.control_limits import LimitForm
-from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
+from wearlab.core.spaces.observations import Axis, Grid, Space, steps_in
 from wearlab.core.spelling import one_of
 from wearlab.systems.production import NEGLIGIBLE, RATIOS, TALLIES, check_product, is_poisson, lattice_of
 from wearlab.systems.tables import Amount, Duration, GridStep, TableScenario, Units, check_cells

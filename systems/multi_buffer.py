@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from wearlab.core import size_limits
 from wearlab.core.policies.control_limits import LimitForm
-from wearlab.core.policies.observations import Axis, Grid, Space
+from wearlab.core.spaces.observations import Axis, Grid, Space
 from wearlab.core.spelling import one_of
 from wearlab.systems.conditions import ConditionCost
 from wearlab.systems.inspected import Inspected

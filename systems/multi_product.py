@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from wearlab.core import size_limits
 from wearlab.core.policies.control_limits import LimitForm
-from wearlab.core.policies.observations import Axis, Grid, Space, spaced
+from wearlab.core.spaces.observations import Axis, Grid, Space, spaced
 from wearlab.systems.production import NEGLIGIBLE, RATIOS, TALLIES, check_product
 from wearlab.systems.tables import (
     Amount,

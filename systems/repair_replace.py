@@ -10,7 +10,7 @@ from wearlab.core import size_limits
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import mean_residual_life
 from wearlab.core.policies.control_limits import LimitForm
-from wearlab.core.policies.observations import Axis, Grid, Space, spaced, widening
+from wearlab.core.spaces.observations import Axis, Grid, Space, spaced, widening
 from wearlab.systems.conditions import linear_cost
 from wearlab.systems.grid_steps import round_step
 from wearlab.systems.tables import (

@@ -14,10 +14,10 @@ from wearlab.core.criteria import Criterion
 from wearlab.core.errors import PolicyError, ScenarioError
 from wearlab.core.laws.distributions import Law
 from wearlab.core.policies.control_limits import LimitForm
-from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.policies.teams import Member
 from wearlab.core.requirements import Requirement, read_requirement
+from wearlab.core.spaces.observations import Grid, Space
 from wearlab.core.users_code.watch import Variables
 
 FORMAT = 2

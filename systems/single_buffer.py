@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from wearlab.core.arrays import Floats
 from wearlab.core.policies.control_limits import LimitForm
-from wearlab.core.policies.observations import Axis, Grid, Space, spaced, steps_in
+from wearlab.core.spaces.observations import Axis, Grid, Space, spaced, steps_in
 from wearlab.systems.conditions import ConditionCost
 from wearlab.systems.grid_steps import exact_cells, fitting_cells
 from wearlab.systems.inspected import Inspected

@@ -17,10 +17,10 @@ import numpy as np
 import random_steps
 from scipy import stats
 
-from wearlab.systems.own_model.chance import BINOMIAL, CHOICE, FLIP, Chance
-from wearlab.systems.own_model.compiled.program import Program
-from wearlab.systems.own_model.listing.search import Limits, Resolution, Search, matrix_of
-from wearlab.systems.own_model.own_step import STEP, OwnStep
+from wearlab.core.steps.chance import BINOMIAL, CHOICE, FLIP, Chance
+from wearlab.core.steps.compiled.program import Program
+from wearlab.core.steps.listing.search import Limits, Resolution, Search, matrix_of
+from wearlab.core.steps.own_step import STEP, OwnStep
 
 _LIMITS = Limits(states=1000, bytes=10**8, runs=10**9)
 _SAME = 1e-11  # two sums of the same terms, in another order

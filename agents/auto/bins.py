@@ -7,12 +7,12 @@ import numpy as np
 
 from wearlab.agents.auto.budget import Budget
 from wearlab.core.arrays import Floats
-from wearlab.core.policies.belief_grids import BELIEF, BeliefGrid
 from wearlab.core.policies.control_limits import LimitForm
-from wearlab.core.policies.observations import Axis, Grid
-from wearlab.core.policies.ragged_grids import RaggedGrid
+from wearlab.core.spaces.belief_grids import BELIEF, BeliefGrid
+from wearlab.core.spaces.observations import Axis, Grid
+from wearlab.core.spaces.ragged_grids import RaggedGrid
+from wearlab.sim.compiled_copies import Fleet
 from wearlab.sim.compiled_runs import CompiledRuns
-from wearlab.sim.fleet import Fleet
 from wearlab.sim.run_lengths import relaxation_time
 from wearlab.systems.scenario import Scenario
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from wearlab.agents.auto.bins import Reach
 from wearlab.core.arrays import Array
-from wearlab.core.policies.observations import Grid
+from wearlab.core.spaces.observations import Grid
 
 _SHORT_AXIS = 7  # points, up to which each step is a stretch
 _STRETCHES = 4  # of a longer axis

@@ -10,8 +10,8 @@ from wearlab.agents.auto import bins
 from wearlab.agents.auto.budget import Budget
 from wearlab.agents.auto.races import race
 from wearlab.core.arrays import Floats
-from wearlab.core.policies.observations import Axis
 from wearlab.core.policies.policy import Policy
+from wearlab.core.spaces.observations import Axis
 from wearlab.systems.scenario import Scenario
 
 _SHARE = 0.08  # of the steps, for one limit; a limit for each entry of the action takes twice as many more

@@ -24,7 +24,7 @@ from wearlab.agents.closed_classes import restart_chance
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.policies.policy import NetworkPolicy, Policy
 from wearlab.envs.rates import RewardRate, discounted_durations
-from wearlab.sim.fleet import Fleet
+from wearlab.sim.compiled_copies import Fleet
 from wearlab.sim.run_lengths import relaxation_time
 from wearlab.systems.scenario import Scenario
 

@@ -13,11 +13,11 @@ from wearlab.agents.auto.pooling import pooled
 from wearlab.agents.auto.strata import strata_of
 from wearlab.agents.closed_classes import restart_chance
 from wearlab.core.arrays import Ints
-from wearlab.core.policies.belief_grids import BeliefGrid
-from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy, TablePolicy
-from wearlab.core.policies.ragged_grids import RaggedGrid
-from wearlab.sim.fleet import Fleet
+from wearlab.core.spaces.belief_grids import BeliefGrid
+from wearlab.core.spaces.observations import Grid
+from wearlab.core.spaces.ragged_grids import RaggedGrid
+from wearlab.sim.compiled_copies import Fleet
 from wearlab.sim.kernels.cells import pack_grid
 from wearlab.sim.kernels.records import state_words
 from wearlab.sim.run_lengths import affordable, relaxation_time

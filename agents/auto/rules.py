@@ -15,8 +15,8 @@ from wearlab.agents.auto.budget import Budget
 from wearlab.agents.interface import Family
 from wearlab.agents.parameters import Point, halved, lattice, neighbours
 from wearlab.core.errors import PolicyError
-from wearlab.core.policies.functions import FunctionPolicy
 from wearlab.core.policies.policy import Policy, TablePolicy
+from wearlab.core.users_policies.functions import FunctionPolicy
 from wearlab.systems.scenario import Scenario
 
 _LATTICE_SHARE, _FINAL_SHARE = 0.35, 0.2  # of a family's steps; and of all, for the race of the families

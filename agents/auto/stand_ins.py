@@ -15,10 +15,10 @@ from wearlab.agents.auto.features import Features
 from wearlab.agents.auto.perceptron import Perceptron
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
-from wearlab.core.policies.belief_grids import BELIEF, BeliefGrid
-from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import NetworkPolicy, Policy, TablePolicy
-from wearlab.sim.fleet import Fleet
+from wearlab.core.spaces.belief_grids import BELIEF, BeliefGrid
+from wearlab.core.spaces.observations import Grid
+from wearlab.sim.compiled_copies import Fleet
 from wearlab.sim.run_lengths import relaxation_time
 from wearlab.systems.scenario import Scenario
 

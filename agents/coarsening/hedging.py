@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.policies.observations import Space, steps_in
 from wearlab.core.policies.policy import Policy
+from wearlab.core.spaces.observations import Space, steps_in
 from wearlab.systems.hedging import FULL, Hedging
 
 _LEVELS_PER_REPAIR = 5  # in a fast repair's mean demand; the cost hardly notices that there are no more

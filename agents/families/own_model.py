@@ -13,11 +13,11 @@ from wearlab.agents.parameters import check, in_words, values_of
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import PolicyError
 from wearlab.core.policies import rules
-from wearlab.core.policies.call_forms import Form
-from wearlab.core.policies.functions import FunctionPolicy
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.rules import Rule
 from wearlab.core.spelling import spelt_as
+from wearlab.core.users_policies.call_forms import Form
+from wearlab.core.users_policies.functions import FunctionPolicy
 from wearlab.systems.own_model.model import Model
 
 _PLAIN_WORD = re.compile(r"[\w.+-]+")

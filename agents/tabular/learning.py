@@ -21,9 +21,9 @@ from wearlab.agents.training import Hyperparameter, Monitor, chosen, known_setti
 from wearlab.core import size_limits
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
-from wearlab.core.policies.observations import Axis, Space
 from wearlab.core.policies.policy import Policy, TablePolicy
-from wearlab.sim.fleet import Fleet
+from wearlab.core.spaces.observations import Axis, Space
+from wearlab.sim.compiled_copies import Fleet
 from wearlab.sim.kernels.cells import pack_grid
 from wearlab.sim.run_lengths import affordable
 from wearlab.sim.runs import BatchSizer

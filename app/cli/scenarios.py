@@ -59,7 +59,7 @@ def _print_figures(first: list[list[str]], result: Any, intervals: Mapping[str, 
 
 def _check_save(path: Path | None, scenario: str, force: bool) -> None:
     """Before the work, not after it."""
-    from wearlab.core.policies.files import check_policy_file
+    from wearlab.core.policy_files.format import check_policy_file
 
     if path:
         take.check_not_an_input(path, scenario)

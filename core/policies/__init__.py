@@ -1,1 +1,1 @@
-"""Policies: what they observe, control limits, adapters for users' own, and their files."""
+"""Policies: tables, control limits, perceptrons, mixtures and teams."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Actor, Policy
 from wearlab.core.policies.solved_states import SolvedStates, refusal, solved_states
+from wearlab.core.spaces.observations import Space
 
 
 @dataclass(eq=False, repr=False)

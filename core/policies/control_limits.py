@@ -6,8 +6,8 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
-from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import LimitPolicy, Policy, TablePolicy
+from wearlab.core.spaces.observations import Grid, Space
 
 
 def check_count(values: Floats, count: int, meaning: str) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
+from wearlab.core.spaces.observations import Space
 
 # An entry is `action` once the observation at `place` has reached `limit`, or that at `failed_place` has
 # reached `failed`. `early_limit` holds instead while that at `low_place` is at most `low`, or that at

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.policies import files
-from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Actor, Policy, TablePolicy
+from wearlab.core.policy_files import format as file_format
+from wearlab.core.spaces.observations import Space
 
 
 @dataclass(eq=False, repr=False)
@@ -57,7 +57,10 @@ class MixedPolicy(Policy):
         return self._drawn(observations, self._own_coin)
 
     def _rule_content(self) -> dict[str, Any]:
-        tables = [files.pack_array(each.actions, files.ACTION_TYPE) for each in (self.first, self.second)]
+        tables = [
+            file_format.pack_array(each.actions, file_format.ACTION_TYPE)
+            for each in (self.first, self.second)
+        ]
         return {"kind": "mixed", "tables": tables, "chance": self.chance}
 
 

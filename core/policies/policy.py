@@ -15,11 +15,11 @@ from wearlab.core import size_limits
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
 from wearlab.core.laws.distributions import TIE
-from wearlab.core.policies import files
-from wearlab.core.policies.belief_grids import BELIEF, BeliefGrid
-from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.rules import Rule
 from wearlab.core.policies.solved_states import is_solved_at
+from wearlab.core.policy_files import format as file_format
+from wearlab.core.spaces.belief_grids import BELIEF, BeliefGrid
+from wearlab.core.spaces.observations import Grid, Space
 
 # From the observations of all copies, and a mask of those whose episode starts, to their actions.
 Actor = Callable[[Floats, Array], Ints]
@@ -168,10 +168,13 @@ class Policy(ABC):
         if self._is_stored_as_table and isinstance(shown := self.space.grid, BeliefGrid):
             grid = shown.for_table(self.fields_read)
             return TablePolicy(replace(self.space, grid=grid, shown=shown), self.table(grid)).to_content()
-        return {**files.space_to_content(self.space), **self._rule_content()}
+        return {**file_format.space_to_content(self.space), **self._rule_content()}
 
     def _rule_content(self) -> dict[str, Any]:
-        return {"kind": "table", "table": files.pack_array(self.table(self.space.grid), files.ACTION_TYPE)}
+        return {
+            "kind": "table",
+            "table": file_format.pack_array(self.table(self.space.grid), file_format.ACTION_TYPE),
+        }
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the policy to a file that `wearlab.load_policy` and `--policy` read.
@@ -186,8 +189,8 @@ class Policy(ABC):
         Examples:
             >>> wearlab.solve("das-sarkar-1").policy.save("best.json")
         """
-        files.check_policy_file(path, force)
-        files.write_content(path, self.to_content())
+        file_format.check_policy_file(path, force)
+        file_format.write_content(path, self.to_content())
 
     def __repr__(self) -> str:
         return f"<{self.space.system} policy of {', '.join(self.space.grid.fields)}>"
@@ -271,6 +274,9 @@ class NetworkPolicy(Policy):
         return self.space.action_set.softmax(self._scores(observations).astype(float))
 
     def _rule_content(self) -> dict[str, Any]:
-        layers = [[files.pack_array(array, files.WEIGHT_TYPE) for array in layer] for layer in self.layers]
+        layers = [
+            [file_format.pack_array(array, file_format.WEIGHT_TYPE) for array in layer]
+            for layer in self.layers
+        ]
         content = {"kind": "network", "activation": self.activation, "logits": self.logits, "layers": layers}
         return content | ({"joint": True} if self.joint else {})

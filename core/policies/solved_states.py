@@ -17,9 +17,9 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
 from wearlab.core.laws.distributions import TIE
-from wearlab.core.policies.belief_grids import BELIEF, RegionGrid
-from wearlab.core.policies.listed_grids import ListedGrid
-from wearlab.core.policies.observations import Grid, Space
+from wearlab.core.spaces.belief_grids import BELIEF, RegionGrid
+from wearlab.core.spaces.listed_grids import ListedGrid
+from wearlab.core.spaces.observations import Grid, Space
 
 NEGLIGIBLE = 1e-9  # a chance. Listings end near 1e-12, and where exactly depends on the keys
 _TAIL = 2.0  # times a grid's range, by which simulated draws may pass the last node of a quadrature

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Actor, Policy
+from wearlab.core.spaces.observations import Space
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from typing import Any
 from wearlab.core import size_limits
 from wearlab.core.errors import PolicyError, WearlabError, suggest
 from wearlab.core.files import read_bytes
-from wearlab.core.policies.answers import failure
 from wearlab.core.users_code.imports import Imports
+from wearlab.core.users_policies.answers import failure
 
 _REFERENCE = re.compile(r"(.+\.py):(\w+)")
 

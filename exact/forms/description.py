@@ -6,8 +6,8 @@ from itertools import groupby, product
 from typing import Any
 
 from wearlab.core.arrays import Floats
-from wearlab.core.policies.observations import Axis
 from wearlab.core.policies.policy import TablePolicy
+from wearlab.core.spaces.observations import Axis
 from wearlab.systems.scenario import Scenario
 
 _MOST_ROWS = 400  # of a printed table of actions, which nobody reads beyond

@@ -9,15 +9,15 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError, NoExactModelError
-from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
+from wearlab.core.spaces.observations import Space
 from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.closed_classes import Passage
 from wearlab.exact.consistency import check_meets
+from wearlab.exact.decision_process import PROVED, Charges, Model, PairWeights, copy_without
 from wearlab.exact.decision_rules import decision_rule
 from wearlab.exact.interface import AT_START, Losses, Totals
-from wearlab.exact.model import PROVED, Charges, Model, PairWeights, copy_without
 from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
 from wearlab.systems.scenario import Scenario
 

@@ -11,10 +11,10 @@ from wearlab.core import progress
 from wearlab.core.errors import ConvergenceError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.requirements import Requirement
+from wearlab.exact.decision_process import weighed
 from wearlab.exact.grids.discretisation import Discretisation
 from wearlab.exact.grids.levels import Levels
 from wearlab.exact.interface import Score, Totals
-from wearlab.exact.model import weighed
 
 _GROWTH = 8  # of the multiplier, until the requirement is met
 _FIRST_SHARE = 0.1  # of the cost, which the charge on a shortfall is at least

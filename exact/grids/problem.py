@@ -8,10 +8,11 @@ from typing import Any
 from wearlab.core import progress
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
-from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.requirements import Requirement
+from wearlab.core.spaces.observations import Grid
 from wearlab.exact.closed_classes import Passage
+from wearlab.exact.decision_process import Model
 from wearlab.exact.forms.description import Description
 from wearlab.exact.gaps import gap
 from wearlab.exact.grids import error as grid_error
@@ -21,7 +22,6 @@ from wearlab.exact.grids.levels import Build, Levels
 from wearlab.exact.grids.multipliers import Search
 from wearlab.exact.grids.requirement import cheapest_meeting
 from wearlab.exact.interface import Effort, Losses, Problem, Score, Shortfall
-from wearlab.exact.model import Model
 from wearlab.exact.results import Solution, cost_on_plant, level_of, multiplier_of
 from wearlab.exact.scoring import problem_of
 from wearlab.systems.scenario import Scenario

@@ -9,6 +9,7 @@ from wearlab.core.policies.mixed import MixedPolicy
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.requirements import Requirement
 from wearlab.exact import consistency
+from wearlab.exact.decision_process import PROVED
 from wearlab.exact.forms.prices import priced
 from wearlab.exact.grids import error as grid_error
 from wearlab.exact.grids import mixing, optimum
@@ -17,7 +18,6 @@ from wearlab.exact.grids.error import Refinement
 from wearlab.exact.grids.levels import Levels
 from wearlab.exact.grids.multipliers import Bracket, Search, Trial
 from wearlab.exact.interface import Problem, Score, Shortfall
-from wearlab.exact.model import PROVED
 from wearlab.exact.results import Solution, level_of
 from wearlab.systems.bounds import widening
 from wearlab.systems.bounds.interface import bounds_of

@@ -16,9 +16,17 @@ from scipy import sparse, special
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError
-from wearlab.core.policies.observations import Grid, steps_in
+from wearlab.core.spaces.observations import Grid, steps_in
+from wearlab.exact.decision_process import (
+    Charges,
+    Model,
+    PairWeights,
+    check_refinement,
+    check_size,
+    fineness,
+    weighed,
+)
 from wearlab.exact.grids.discretisation import DecisionProblem
-from wearlab.exact.model import Charges, Model, PairWeights, check_refinement, check_size, fineness, weighed
 from wearlab.systems.hedging import FULL, Hedging
 
 _ACTIONS = 3

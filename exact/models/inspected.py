@@ -14,9 +14,9 @@ import scipy
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.krylov import BICGSTAB_STEPS
-from wearlab.core.policies.observations import Grid
+from wearlab.core.spaces.observations import Grid
 from wearlab.exact.chains import FINAL_RESIDUAL, IteratedChain, Values
-from wearlab.exact.model import Charges, PairWeights, SelfEvaluatingModel, weighed
+from wearlab.exact.decision_process import Charges, PairWeights, SelfEvaluatingModel, weighed
 from wearlab.systems.inspected import Inspected
 
 _FINAL_SHARE = 1e-3  # of the last residual, as the bound spreads a cycle's over one stop, which can be short

@@ -13,7 +13,7 @@ import numpy as np
 from wearlab.core.arrays import Ints
 from wearlab.exact.bellman import QValues
 from wearlab.exact.chains import Values
-from wearlab.exact.model import PairWeights, SelfEvaluatingModel
+from wearlab.exact.decision_process import PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.long_buffer import LongChain
 
 _MOST_IMPROVEMENTS = 300  # ten are usual, but a level that is held too high comes down slowly

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
+from wearlab.exact.decision_process import Charges, Model, PairWeights, weighed
 from wearlab.exact.grids.discretisation import FASTEST, DecisionProblem, Optimum
-from wearlab.exact.model import Charges, Model, PairWeights, weighed
 from wearlab.systems.replacement import KEEP, REPLACE, Replacement
 
 _DEAR = 1e9  # times the cost of a planned replacement

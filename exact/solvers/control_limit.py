@@ -13,7 +13,7 @@ from wearlab.core.arrays import Array, Ints
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
-from wearlab.exact.model import Model
+from wearlab.exact.decision_process import Model
 from wearlab.exact.solvers import policy_iteration
 
 

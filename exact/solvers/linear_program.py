@@ -18,7 +18,7 @@ import scipy
 from wearlab.core.arrays import Ints
 from wearlab.core.errors import ConvergenceError, WearlabError
 from wearlab.exact.bellman import SolverResult
-from wearlab.exact.model import Model
+from wearlab.exact.decision_process import Model
 from wearlab.exact.pairs import huge_size
 from wearlab.exact.solvers import policy_iteration
 

@@ -16,7 +16,7 @@ from wearlab.core.errors import ConvergenceError
 from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.chains import FINAL_RESIDUAL, Values
-from wearlab.exact.model import Model, PairWeights
+from wearlab.exact.decision_process import Model, PairWeights
 from wearlab.exact.solvers import wide_range
 
 _MOST_ITERATIONS = 2000  # a few dozen are usual; so many mean that rounding makes the policy cycle

@@ -15,7 +15,7 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError
 from wearlab.exact.bellman import SolverResult
-from wearlab.exact.model import PROVED, Model
+from wearlab.exact.decision_process import PROVED, Model
 from wearlab.exact.solvers import wide_range
 
 _TOLERANCE = 1e-8  # the relative distance between the bounds at which to stop

@@ -21,7 +21,7 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import ConvergenceError
 from wearlab.exact.bellman import LEAST_IMPROVEMENT, SolverResult
 from wearlab.exact.chains import NEGLIGIBLE_CHANCE, SAME_GAIN
-from wearlab.exact.model import Model, PairWeights
+from wearlab.exact.decision_process import Model, PairWeights
 from wearlab.exact.pairs import Pairs, TabulatedPairs
 from wearlab.exact.policy_evaluation import componentwise_chain
 

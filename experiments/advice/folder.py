@@ -10,8 +10,8 @@ from wearlab.core import size_limits
 from wearlab.core.destinations import FORCE, check_destination
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike, check_writable, read_stored, write_stored
-from wearlab.core.policies.loading import load_policy
 from wearlab.core.policies.policy import Policy
+from wearlab.core.policy_files.loading import load_policy
 from wearlab.experiments.advice.result import Advice, content_of
 from wearlab.experiments.reports.earlier_report import PAGE, check_report
 from wearlab.experiments.studies.jobs import plain

@@ -59,7 +59,7 @@ def _rollout(
     plant: Scenario, policy: Policy, observation: Floats, first: Ints, copies: int, length: int
 ) -> tuple[Floats, Floats]:
     """The cost and the time of each copy. All first actions get the same random numbers."""
-    from wearlab.sim.fleet import Fleet
+    from wearlab.sim.compiled_copies import Fleet
 
     fleet, rng = Fleet(plant, copies, 0), np.random.default_rng(0)
     fleet.restart()

@@ -8,7 +8,7 @@ from itertools import groupby
 from pathlib import Path
 
 from wearlab.core.errors import NoExactModelError, ScenarioError
-from wearlab.core.policies.loading import from_content
+from wearlab.core.policy_files.loading import from_content
 from wearlab.exact import scoring
 from wearlab.experiments.interface import FIGURES
 from wearlab.experiments.reports import tables

@@ -13,17 +13,17 @@ import numpy as np
 from wearlab.agents import given_policies, learners
 from wearlab.agents.heuristics import heuristics
 from wearlab.core.errors import PolicyError, WearlabError
-from wearlab.core.policies.holdings import preserved, spare
-from wearlab.core.policies.loading import load_policy
 from wearlab.core.policies.policy import Policy
-from wearlab.core.policies.probing import probes
 from wearlab.core.policies.teams import Member
-from wearlab.core.policies.views import Transform
+from wearlab.core.policy_files.loading import load_policy
 from wearlab.core.spelling import one_of, spelt_as
 from wearlab.core.users_code import loading, ownership, readings, sources
 from wearlab.core.users_code.fingerprints import Fingerprint
 from wearlab.core.users_code.imports import Imports
 from wearlab.core.users_code.readings import Digests
+from wearlab.core.users_policies.inner_state import preserved, spare
+from wearlab.core.users_policies.probing import probes
+from wearlab.core.users_policies.views import Transform
 from wearlab.envs import labels, origins
 from wearlab.envs.scales import Training
 from wearlab.experiments.studies.agent_options import AgentOptions, by_name

@@ -10,9 +10,9 @@ import numpy as np
 from wearlab.agents import given_policies
 from wearlab.core import learning
 from wearlab.core.errors import PolicyError, WearlabError
-from wearlab.core.policies.answers import failure
 from wearlab.core.policies.policy import Policy
 from wearlab.core.users_code.watch import Saved, Variables
+from wearlab.core.users_policies.answers import failure
 from wearlab.experiments.studies import jobs
 from wearlab.experiments.studies.entries import EntryInJob
 from wearlab.systems.scenario import Scenario

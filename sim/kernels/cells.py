@@ -8,11 +8,11 @@ from numba.extending import overload
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import INLINED, inlined
 from wearlab.core.least_vectors import least_vector
-from wearlab.core.policies.banded_grids import BandedGrid
-from wearlab.core.policies.belief_grids import RegionGrid
-from wearlab.core.policies.listed_grids import ListedGrid
-from wearlab.core.policies.observations import HALF, Grid
-from wearlab.core.policies.ragged_grids import RaggedGrid
+from wearlab.core.spaces.banded_grids import BandedGrid
+from wearlab.core.spaces.belief_grids import RegionGrid
+from wearlab.core.spaces.listed_grids import ListedGrid
+from wearlab.core.spaces.observations import HALF, Grid
+from wearlab.core.spaces.ragged_grids import RaggedGrid
 
 _AXIS = np.dtype([("place", "u8"), ("low", "f8"), ("per_step", "f8"), ("last", "f8"), ("stride", "i8")])
 _GROUP = np.dtype([(name, "i8") for name in ("key", "idle", "first_box", "last_key")])

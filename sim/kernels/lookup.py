@@ -7,14 +7,14 @@ from numba.extending import overload
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import INLINED
-from wearlab.core.policies.banded_grids import BandedGrid
 from wearlab.core.policies.confined import ConfinedPolicy
 from wearlab.core.policies.entry_limits import ENTRY_LIMIT, EntryLimitPolicy
-from wearlab.core.policies.listed_grids import ListedGrid
-from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
-from wearlab.core.policies.ragged_grids import RaggedGrid
 from wearlab.core.policies.solved_states import NEGLIGIBLE, SolvedStates
+from wearlab.core.spaces.banded_grids import BandedGrid
+from wearlab.core.spaces.listed_grids import ListedGrid
+from wearlab.core.spaces.observations import Grid, Space
+from wearlab.core.spaces.ragged_grids import RaggedGrid
 from wearlab.sim.kernels.cells import cell_of, pack_grid, stretch_of
 from wearlab.systems.scenario import Scenario
 

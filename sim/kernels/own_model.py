@@ -10,16 +10,16 @@ from wearlab.core import pointers
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.compiling import INLINED, inlined, outlined, simulating
 from wearlab.core.pointers import CallbackError, address_of, call, floats_at, record_at
+from wearlab.core.steps.chance import BINOMIAL, CHOICE, FLIP, POISSON
+from wearlab.core.steps.compiled import laws
+from wearlab.core.steps.compiled.program import program_of
+from wearlab.core.steps.compiled.questions import CHANCE, QUESTION, is_valid
+from wearlab.core.steps.hidden.filtering import AT_START, filter_of
+from wearlab.core.steps.own_step import LONGEST_INSTANT, START, STEP
 from wearlab.sim.kernels import variates
 from wearlab.sim.kernels.kernel import Kernel, Parts
 from wearlab.sim.kernels.variates import STREAM, uniform
-from wearlab.systems.own_model.chance import BINOMIAL, CHOICE, FLIP, POISSON
-from wearlab.systems.own_model.compiled import laws
-from wearlab.systems.own_model.compiled.program import program_of
-from wearlab.systems.own_model.compiled.questions import CHANCE, QUESTION, is_valid
-from wearlab.systems.own_model.hidden.filtering import AT_START, filter_of
 from wearlab.systems.own_model.model import Model
-from wearlab.systems.own_model.own_step import LONGEST_INSTANT, START, STEP
 
 _ROOM = 16  # numbers, entries and tallies. All models that need no more share their compiled loops
 _TRIES = 3  # plain draws, before a condition is met from the law's table

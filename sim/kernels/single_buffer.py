@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from wearlab.core.arrays import Floats
 from wearlab.core.compiling import inlined
 from wearlab.core.laws.distributions import TIE
-from wearlab.core.policies.observations import HALF
+from wearlab.core.spaces.observations import HALF
 from wearlab.sim.kernels.draws import Sampler, draw
 from wearlab.sim.kernels.kernel import Kernel
 from wearlab.sim.kernels.ledger import elapse, stretch

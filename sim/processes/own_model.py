@@ -9,14 +9,14 @@ import numpy as np
 
 from wearlab.core.errors import WearlabError
 from wearlab.core.laws.distributions import Law
+from wearlab.core.steps.chance import DRAW, Drawn
+from wearlab.core.steps.own_step import LONGEST_INSTANT, START, STEP
 from wearlab.sim.processes.process import Events, Process
-from wearlab.systems.own_model.chance import DRAW, Drawn
 from wearlab.systems.own_model.model import Model
-from wearlab.systems.own_model.own_step import LONGEST_INSTANT, START, STEP
 from wearlab.systems.scenario import json_substitute
 
 if TYPE_CHECKING:
-    from wearlab.systems.own_model.hidden.filtering import Filter
+    from wearlab.core.steps.hidden.filtering import Filter
 
 _PILOT_COPIES, _PILOT_STEPS = 32, 2000
 _LONGEST_HOLD = 1000  # steps for which a copy keeps to one random action, on average
@@ -27,7 +27,7 @@ _RESERVED = ("time", "event")  # columns of a trace
 
 
 def _slowdown(plant: Model) -> float:
-    from wearlab.systems.own_model.compiled.program import SLOWDOWN, program_of
+    from wearlab.core.steps.compiled.program import SLOWDOWN, program_of
 
     try:
         return SLOWDOWN if program_of(plant.own_step).is_slow else 1.0
@@ -36,14 +36,14 @@ def _slowdown(plant: Model) -> float:
 
 
 def _filter(plant: Model) -> "Filter":
-    from wearlab.systems.own_model.hidden.filtering import filter_of
+    from wearlab.core.steps.hidden.filtering import filter_of
 
     return filter_of(plant.own_step)
 
 
 def _pilot(plant: Model) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
     """States by step, copy and number, under actions that are random but held for a while."""
-    from wearlab.sim.fleet import Fleet
+    from wearlab.sim.compiled_copies import Fleet
 
     copies = _PILOT_COPIES if _slowdown(plant) == 1 else 2
     rng, choices, fleet = np.random.default_rng(0), plant.space.action_set, Fleet(plant, copies, 0)

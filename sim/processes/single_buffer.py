@@ -1,7 +1,7 @@
 """The single-buffer plant. The level is continuous; a policy reads it at the nearest grid point."""
 
 from wearlab.core.laws.distributions import TIE
-from wearlab.core.policies.observations import HALF
+from wearlab.core.spaces.observations import HALF
 from wearlab.sim.processes.inspected import InspectedProcess
 from wearlab.sim.processes.process import RELAXATION_LIVES, Events
 from wearlab.systems.single_buffer import SingleBuffer

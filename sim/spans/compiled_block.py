@@ -8,8 +8,8 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Actor, Policy
+from wearlab.sim.compiled_copies import Fleet
 from wearlab.sim.compiled_runs import PADDING, TABLE_CELLS
-from wearlab.sim.fleet import Fleet
 from wearlab.sim.kernels import loops
 from wearlab.sim.kernels.lookup import ConfinedRule, no_rule, pack_rule
 from wearlab.sim.spans.blocks import Block, Windows

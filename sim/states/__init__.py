@@ -8,7 +8,7 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import WearlabError, suggest
 from wearlab.core.laws.distributions import TIE
-from wearlab.core.policies.observations import Axis
+from wearlab.core.spaces.observations import Axis
 from wearlab.sim.interface import STATES, States
 from wearlab.systems.scenario import Scenario
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import WearlabError
+from wearlab.core.steps.layout import Hiding, in_words
 from wearlab.sim.interface import States
-from wearlab.systems.own_model.layout import Hiding, in_words
 from wearlab.systems.own_model.model import Model
 
 _BELIEF_SUM = 1e-5  # how far from one it may be: ample for single precision
 
 
 def _check_belief(plant: Model, hiding: Hiding, observations: Floats) -> None:
-    from wearlab.systems.own_model.hidden.moves import moves_of
+    from wearlab.core.steps.hidden.moves import moves_of
 
     beliefs = observations[:, len(hiding.visible_places) :]
     if (abs(beliefs.sum(axis=1) - 1) > _BELIEF_SUM).any():

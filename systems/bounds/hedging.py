@@ -14,8 +14,8 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError
-from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy, TablePolicy
+from wearlab.core.spaces.observations import Grid, Space
 from wearlab.systems.bounds.interface import Bounds, Metrics, Rates, Values, is_rule
 from wearlab.systems.hedging import (
     FLOOR_DECAYS,

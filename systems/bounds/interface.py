@@ -6,9 +6,9 @@ from typing import Any, Generic, Self, TypeVar
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError, PolicyError
-from wearlab.core.policies.functions import FunctionPolicy
 from wearlab.core.policies.policy import Policy
 from wearlab.core.registry import Registry
+from wearlab.core.users_policies.functions import FunctionPolicy
 from wearlab.systems.scenario import Scenario
 
 Metrics = Mapping[str, float]

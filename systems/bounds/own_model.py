@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Actor, Policy
+from wearlab.core.spaces.observations import Space
 from wearlab.systems.bounds.interface import Bounds, Metrics, Rates, Values, is_rule
 from wearlab.systems.own_model.model import Model, limiting_rates, origin_of, truncations, widened, wider
 

@@ -14,8 +14,8 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.laws.distributions import TIE
-from wearlab.core.policies.observations import Axis, Grid, Space, steps_in
 from wearlab.core.policies.policy import LimitPolicy, Policy
+from wearlab.core.spaces.observations import Axis, Grid, Space, steps_in
 from wearlab.systems.bounds.interface import Bounds, Metrics, Rates, Values, is_rule
 from wearlab.systems.replacement import REPLACE, Replacement
 from wearlab.systems.replacement.decision_ages import MOST_AGES, SURVIVORS, reachable_ages

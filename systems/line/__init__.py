@@ -9,9 +9,9 @@ from pydantic import Field, PlainValidator, model_validator
 from wearlab.core import size_limits
 from wearlab.core.laws.counts import read_count_law
 from wearlab.core.laws.distributions import Discrete
-from wearlab.core.policies.observations import Axis, Grid, Space
-from wearlab.core.policies.ragged_grids import Box, Group, RaggedGrid
 from wearlab.core.policies.teams import Member
+from wearlab.core.spaces.observations import Axis, Grid, Space
+from wearlab.core.spaces.ragged_grids import Box, Group, RaggedGrid
 from wearlab.systems.line.limits import MachineLimits
 from wearlab.systems.line.machine import Job, Machine
 from wearlab.systems.stops import Stop, check_means, stop_of

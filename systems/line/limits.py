@@ -8,7 +8,7 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import PolicyError
 from wearlab.core.policies.control_limits import LimitForm, check_count
 from wearlab.core.policies.entry_limits import NEVER, EntryLimitPolicy, new_rules
-from wearlab.core.policies.observations import Space
+from wearlab.core.spaces.observations import Space
 
 
 def _limited_places(space: Space) -> Ints:

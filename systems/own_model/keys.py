@@ -19,9 +19,9 @@ from wearlab.core.laws.counts import CountLaw, read_count_law
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.reading import read_law_or_zero
 from wearlab.core.spelling import integer, number, plain_key, spelt_as
+from wearlab.core.steps.values import KeyLaw, bare, fixed
 from wearlab.core.units import LABELS, read_label
 from wearlab.systems.overrides import overridden
-from wearlab.systems.own_model.values import KeyLaw, bare, fixed
 from wearlab.systems.scenario import written
 
 Reader = Callable[[Any], Any]

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from wearlab.core.errors import suggest
+from wearlab.core.steps.layout import Layout
+from wearlab.core.steps.reach import plain_function
 from wearlab.core.units import LABELS
 from wearlab.systems.own_model.keys import DECLARATIONS, DISCOUNTS
-from wearlab.systems.own_model.layout import Layout
-from wearlab.systems.own_model.reach import plain_function
 from wearlab.systems.scenario import STUDY_COLUMNS
 
 _NEEDED = {"fields": "self", "actions": "self", "step": "self, state, action, chance, tally"}

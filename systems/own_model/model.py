@@ -15,21 +15,22 @@ from typing import Any, ClassVar, Self, cast
 
 from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError
 from wearlab.core.laws.distributions import Law
-from wearlab.core.policies.observations import Grid, Space
 from wearlab.core.policies.policy import Policy
+from wearlab.core.spaces.observations import Grid, Space
 from wearlab.core.spelling import plain_key
+from wearlab.core.steps import blame
+from wearlab.core.steps.constants import Code, Constants, clear_outdated, note_sender
+from wearlab.core.steps.layout import read_layout
+from wearlab.core.steps.own_step import OwnStep, differences
+from wearlab.core.steps.reach import reach_of, refuse_other_randomness
+from wearlab.core.steps.values import KeyLaw, bare
 from wearlab.core.users_code.fingerprints import MEMBER_ORDER
 from wearlab.core.users_code.ownership import is_users_module
 from wearlab.core.users_code.references import References
 from wearlab.core.users_code.sending import pickled_by_value
 from wearlab.core.users_code.watch import Variables
 from wearlab.systems import catalog
-from wearlab.systems.own_model import blame, keys, members
-from wearlab.systems.own_model.constants import Code, Constants, clear_outdated, note_sender
-from wearlab.systems.own_model.layout import read_layout
-from wearlab.systems.own_model.own_step import OwnStep, differences
-from wearlab.systems.own_model.reach import reach_of, refuse_other_randomness
-from wearlab.systems.own_model.values import KeyLaw, bare
+from wearlab.systems.own_model import keys, members
 from wearlab.systems.scenario import CodedScenario, json_substitute, written
 
 _TABULATED_WHOLE = 2_000_000  # cells, at which a function is asked sooner than the states are listed
@@ -380,7 +381,7 @@ class Model(CodedScenario):
         }
 
     def reachable(self) -> Grid | None:
-        from wearlab.systems.own_model.listing import few_states
+        from wearlab.core.steps.listing import few_states
 
         if self.own_step.layout.hiding:
             return None
@@ -388,7 +389,7 @@ class Model(CodedScenario):
         return self.grid if is_small else few_states(self.own_step)
 
     def run_warnings(self, metrics: Mapping[str, float]) -> list[str]:
-        from wearlab.systems.own_model.compiled.program import slow_step_warnings
+        from wearlab.core.steps.compiled.program import slow_step_warnings
 
         try:
             own = list(self.metric_warnings(metrics))

@@ -12,7 +12,7 @@ from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.reading import read_law_or_zero
 from wearlab.core.policies.control_limits import LimitForm
-from wearlab.core.policies.observations import Grid, Space
+from wearlab.core.spaces.observations import Grid, Space
 from wearlab.systems.replacement import decision_ages
 from wearlab.systems.replacement.renewal import Stretches, Unit
 from wearlab.systems.tables import Amount, Duration, GridStep, Positive, TableScenario

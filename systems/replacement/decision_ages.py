@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wearlab.core.laws.distributions import Geometric
-from wearlab.core.policies.observations import Axis
+from wearlab.core.spaces.observations import Axis
 from wearlab.systems.grid_steps import round_step
 from wearlab.systems.replacement.renewal import Unit
 

@@ -101,7 +101,7 @@ def test_a_change_two_imports_away_is_never_missed(run, tmp_path, cache):
 
 STEPS = """
 import numpy as np, wearlab
-from wearlab.sim.fleet import Fleet
+from wearlab.sim.compiled_copies import Fleet
 from wearlab.systems import catalog
 for preset in filter(catalog.presets().get, catalog.SYSTEMS.values()):
     if isinstance(plant := wearlab.load(preset), wearlab.Model):  # whose step is called by address

@@ -12,11 +12,11 @@ from scipy import sparse
 
 from wearlab.agents.interface import HEURISTICS
 from wearlab.core.compiling import inlined
-from wearlab.core.policies.observations import Axis, Grid, Space
+from wearlab.core.spaces.observations import Axis, Grid, Space
+from wearlab.exact.decision_process import Model
 from wearlab.exact.grids.discretisation import DecisionProblem
 from wearlab.exact.grids.problem import GridProblem
 from wearlab.exact.interface import PROBLEMS
-from wearlab.exact.model import Model
 from wearlab.registration import register_environment
 from wearlab.sim.interface import KERNELS, PROCESSES
 from wearlab.sim.kernels.kernel import Kernel

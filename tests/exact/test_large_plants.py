@@ -7,9 +7,9 @@ from scipy import sparse
 import wearlab
 from wearlab.core.errors import ConvergenceError
 from wearlab.exact import policy_evaluation, scoring
+from wearlab.exact.decision_process import PairWeights
 from wearlab.exact.grids.discretisation import DecisionProblem
 from wearlab.exact.grids.problem import discretised
-from wearlab.exact.model import PairWeights
 from wearlab.exact.models.multi_product import factors, sweeps
 
 

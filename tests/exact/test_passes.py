@@ -13,7 +13,7 @@ from wearlab.core.blas_threads import one_blas_thread
 from wearlab.core.krylov import iterate
 from wearlab.exact import policy_evaluation, scoring
 from wearlab.exact.chains import FINAL_RESIDUAL
-from wearlab.exact.model import PairWeights
+from wearlab.exact.decision_process import PairWeights
 from wearlab.exact.models.single_buffer import cycles
 from wearlab.exact.pairs import TabulatedPairs
 

@@ -11,7 +11,7 @@ from scipy import optimize, sparse
 
 import wearlab
 from wearlab.exact import scoring
-from wearlab.exact.model import PairWeights
+from wearlab.exact.decision_process import PairWeights
 
 
 class Program:

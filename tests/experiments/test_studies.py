@@ -14,7 +14,7 @@ from support import COMMAND, cli, cli_json
 
 import wearlab
 from wearlab.exact import policy_evaluation, scoring
-from wearlab.exact.model import PairWeights
+from wearlab.exact.decision_process import PairWeights
 from wearlab.experiments.reports import tables
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.jobs import Job

@@ -6,7 +6,7 @@ import pytest
 
 import wearlab
 from wearlab.core.errors import SlowModelWarning
-from wearlab.systems.own_model.compiler import numbers
+from wearlab.core.steps.compiler import numbers
 
 SEVEN = 7  # Python itself would divide a literal
 

@@ -11,7 +11,7 @@ from own_models import WORKSHOP, Bank, Tables
 from support import assert_agrees, cli, cli_json
 
 import wearlab
-from wearlab.systems.own_model.compiler.linking import machine_code
+from wearlab.core.steps.compiler.linking import machine_code
 
 FEES = [1, 2.5]
 

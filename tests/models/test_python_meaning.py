@@ -9,7 +9,7 @@ import pytest
 
 import wearlab
 from wearlab.core.errors import SlowModelWarning
-from wearlab.systems.own_model.compiled.program import program_of
+from wearlab.core.steps.compiled.program import program_of
 
 HEAD = """import math
 import numpy as np

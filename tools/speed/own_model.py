@@ -9,7 +9,7 @@ from statistics import median
 from typing import Any
 
 from speed import agree, timed
-from wearlab.core.policies.functions import FunctionPolicy
+from wearlab.core.users_policies.functions import FunctionPolicy
 from wearlab.exact import solving
 from wearlab.sim.simulation import simulate
 from wearlab.systems.own_model.model import Model

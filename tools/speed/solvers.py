@@ -17,7 +17,7 @@ from speed.commands import busy_core, solved
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
 from wearlab.exact import scoring, solving
-from wearlab.exact.model import Model
+from wearlab.exact.decision_process import Model
 from wearlab.exact.results import Solution
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario

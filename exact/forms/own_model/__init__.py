@@ -3,8 +3,8 @@
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.policies.observations import Axis
 from wearlab.core.policies.policy import TablePolicy
+from wearlab.core.spaces.observations import Axis
 from wearlab.exact.forms.description import MOST_ROWS, Description
 from wearlab.exact.grids.problem import discretised
 from wearlab.exact.models.own_model.problem import ListedProblem

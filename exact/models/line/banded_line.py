@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.policies.banded_grids import BandedGrid, Bands
-from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
+from wearlab.core.spaces.banded_grids import BandedGrid, Bands
+from wearlab.core.spaces.observations import Space
 from wearlab.exact.models.line.problem import LineProblem
 from wearlab.exact.models.periods import periods_begun_beyond
 from wearlab.systems.line import Line

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.exact.chains import IteratedChain
-from wearlab.exact.model import Charges, PairWeights, copy_without, weighed
+from wearlab.exact.decision_process import Charges, PairWeights, copy_without, weighed
 from wearlab.exact.models.line import small_matrices
 from wearlab.exact.models.line.options import TALLIES, Options
 from wearlab.exact.models.line.period import Period

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.exact.model import Model, PairWeights, check_size
+from wearlab.exact.decision_process import Model, PairWeights, check_size
 from wearlab.exact.models.line import stages
 from wearlab.exact.models.line.chain import Chains
 from wearlab.exact.models.line.options import TALLIES

@@ -14,13 +14,13 @@ import numpy as np
 from wearlab.core import progress
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import ConvergenceError, NoExactModelError
-from wearlab.core.policies.banded_grids import BandedGrid
-from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
+from wearlab.core.spaces.banded_grids import BandedGrid
+from wearlab.core.spaces.observations import Space
 from wearlab.exact.closed_classes import Passage
+from wearlab.exact.decision_process import Charges, check_refinement, copy_without
 from wearlab.exact.grids.discretisation import FASTEST, Discretisation, Optimum
 from wearlab.exact.interface import Losses, Totals
-from wearlab.exact.model import Charges, check_refinement, copy_without
 from wearlab.exact.models.line import band_edges
 from wearlab.exact.models.line.banded_line import Banding, banding
 from wearlab.exact.models.line.changes import change_weights

@@ -11,8 +11,8 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.integrals import excess_mean, limited_mean
-from wearlab.core.policies.limited_products import LimitedProduct
-from wearlab.exact.model import Charges, weighed
+from wearlab.core.spaces.limited_products import LimitedProduct
+from wearlab.exact.decision_process import Charges, weighed
 from wearlab.exact.models.line import small_matrices, stages
 from wearlab.exact.models.line.phases import Phases
 from wearlab.exact.models.line.small_matrices import Stage

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Array, Ints
-from wearlab.core.policies.ragged_grids import Group
+from wearlab.core.spaces.ragged_grids import Group
 from wearlab.exact.models.periods import NEGLIGIBLE, lasting, periods_beyond
 from wearlab.systems.line import Line
 from wearlab.systems.line.machine import Job, Machine

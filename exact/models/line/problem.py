@@ -15,9 +15,9 @@ from wearlab.exact import policy_evaluation
 from wearlab.exact.chains import IteratedChain
 from wearlab.exact.closed_classes import ClosedClasses, Passage
 from wearlab.exact.consistency import check_meets, is_within
+from wearlab.exact.decision_process import ROUNDING, Charges, PairWeights, copy_without
 from wearlab.exact.grids.discretisation import FASTEST, METHODS, Discretisation, Optimum
 from wearlab.exact.interface import AT_START, Losses, Totals
-from wearlab.exact.model import ROUNDING, Charges, PairWeights, copy_without
 from wearlab.exact.models.line.chain import Chains
 from wearlab.exact.models.line.joint_model import JointModel, tallies
 from wearlab.exact.models.line.period import Period

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from wearlab.core import size_limits
 from wearlab.core.errors import NoExactModelError
-from wearlab.core.policies.limited_products import LimitedProduct
+from wearlab.core.spaces.limited_products import LimitedProduct
 from wearlab.exact.models.line.phases import idling_phases, just_started
 from wearlab.exact.models.line.stages import block_shape
 from wearlab.systems.line import Line

@@ -12,7 +12,7 @@ import numpy as np
 from wearlab.core import progress
 from wearlab.core.arrays import Floats, Ints
 from wearlab.exact.chains import FINAL_RESIDUAL, Values
-from wearlab.exact.model import PairWeights
+from wearlab.exact.decision_process import PairWeights
 from wearlab.exact.models.line.chain import MOST_PATIENCE, Chains
 
 # Equations without a solution use up all the Krylov steps that they are given. So the solver begins with few,

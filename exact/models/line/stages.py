@@ -7,7 +7,7 @@ from scipy import sparse
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.laws.counts import binomial_chances
-from wearlab.core.policies.limited_products import LimitedProduct
+from wearlab.core.spaces.limited_products import LimitedProduct
 from wearlab.exact.models.line.phases import Phases
 from wearlab.exact.models.line.small_matrices import Stage
 from wearlab.exact.models.periods import NEGLIGIBLE

@@ -19,7 +19,7 @@ import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import Law
-from wearlab.core.policies.observations import Axis
+from wearlab.core.spaces.observations import Axis
 from wearlab.exact.models.make_to_stock.renewal_demand import on_lattice
 from wearlab.exact.models.production.clock import (
     Clock,

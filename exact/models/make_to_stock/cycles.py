@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from wearlab.core.arrays import Floats
+from wearlab.exact.decision_process import Charges, copy_without, weighed
 from wearlab.exact.interface import Totals
-from wearlab.exact.model import Charges, copy_without, weighed
 from wearlab.exact.models.make_to_stock.passes import sweeps
 from wearlab.exact.models.make_to_stock.passes.sweeps import Kernel, Rewards
 from wearlab.exact.models.make_to_stock.passes.within_node import equations

@@ -12,9 +12,9 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.control_limits import LimitForm
-from wearlab.core.policies.observations import Axis, Grid
+from wearlab.core.spaces.observations import Axis, Grid
 from wearlab.exact.chains import Values
-from wearlab.exact.model import PairWeights, SelfEvaluatingModel, weighed
+from wearlab.exact.decision_process import PairWeights, SelfEvaluatingModel, weighed
 from wearlab.exact.models.make_to_stock.cycles import Cycles
 from wearlab.exact.models.production.tallies import TIMES
 

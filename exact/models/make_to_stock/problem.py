@@ -9,12 +9,12 @@ from scipy import sparse
 
 from wearlab.core import progress
 from wearlab.core.arrays import Floats
-from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy, TablePolicy
+from wearlab.core.spaces.observations import Grid
 from wearlab.exact.consistency import check_meets
+from wearlab.exact.decision_process import ROUNDING, Charges, PairWeights, copy_without
 from wearlab.exact.grids.discretisation import FASTEST, METHODS, Discretisation, Optimum
 from wearlab.exact.interface import Losses, Totals
-from wearlab.exact.model import ROUNDING, Charges, PairWeights, copy_without
 from wearlab.exact.models.make_to_stock import search
 from wearlab.exact.models.make_to_stock.count_clock import AgeGivenCount, count_clock
 from wearlab.exact.models.make_to_stock.cycles import Cycles, LongRun

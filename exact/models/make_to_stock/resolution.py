@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wearlab.core.errors import NoExactModelError
-from wearlab.exact.model import check_refinement, fineness
+from wearlab.exact.decision_process import check_refinement, fineness
 from wearlab.exact.models.production.age_clock import jumps_of
 from wearlab.exact.models.production.age_steps import (
     PRODUCTION_TAIL,

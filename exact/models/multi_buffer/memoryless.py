@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.exact.model import Model
+from wearlab.exact.decision_process import Model
 from wearlab.exact.models.long_buffer import DISCOUNT
 
 

@@ -10,7 +10,7 @@ import scipy
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.exact.chains import IteratedChain
-from wearlab.exact.model import Charges, PairWeights, check_size, copy_without, weighed
+from wearlab.exact.decision_process import Charges, PairWeights, check_size, copy_without, weighed
 from wearlab.exact.models.inspected import Cycle, InspectedModel, remainder
 from wearlab.exact.models.long_buffer import LONG, LongChain
 from wearlab.exact.models.long_search import LongSearch

@@ -7,9 +7,9 @@ import numpy as np
 
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import policy_evaluation
+from wearlab.exact.decision_process import PairWeights
 from wearlab.exact.grids.discretisation import DecisionProblem
 from wearlab.exact.interface import Losses, Totals
-from wearlab.exact.model import PairWeights
 from wearlab.exact.models.multi_product.model import MultiProductModel
 from wearlab.exact.models.multi_product.resolution import Resolution, clocks, resolve, unit_by_unit
 from wearlab.exact.models.production.rules import TooFineError, rule_of

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from wearlab.core.arrays import Floats
-from wearlab.exact.model import weighed
+from wearlab.exact.decision_process import weighed
 from wearlab.exact.models.multi_product import sweeps
 from wearlab.exact.models.multi_product.factors import Pattern, factorise
 from wearlab.exact.models.multi_product.resolution import MOST_ITERATED

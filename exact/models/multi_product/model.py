@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.policies.observations import Grid
+from wearlab.core.spaces.observations import Grid
 from wearlab.exact.chains import Values
-from wearlab.exact.model import Charges, PairWeights, SelfEvaluatingModel, weighed
+from wearlab.exact.decision_process import Charges, PairWeights, SelfEvaluatingModel, weighed
 from wearlab.exact.models.multi_product.cycles import Amounts, Cycles, Renewals
 from wearlab.exact.models.multi_product.life import Life
 from wearlab.exact.models.multi_product.stocks import Stocks

@@ -10,7 +10,7 @@ from wearlab.core import size_limits
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.laws.distributions import TIE
-from wearlab.exact.model import check_refinement, fineness
+from wearlab.exact.decision_process import check_refinement, fineness
 from wearlab.exact.models.production.age_clock import age_clock, jumps_of, lattice_clock
 from wearlab.exact.models.production.age_steps import PRODUCTION_TAIL, life_scale, wanted_age_step
 from wearlab.exact.models.production.clock import Clock, failure_places

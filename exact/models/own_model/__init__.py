@@ -6,12 +6,12 @@ from functools import lru_cache, partial
 
 from wearlab.core import progress
 from wearlab.core.errors import NoExactModelError
+from wearlab.core.steps.compiled.program import program_of
+from wearlab.core.steps.listing.audit import audited
+from wearlab.core.steps.listing.field_grids import FieldGrid, first_grids
+from wearlab.core.steps.listing.search import Limits, NeedsGridError, Resolution
 from wearlab.exact.grids.discretisation import Discretisation
 from wearlab.exact.models.own_model.problem import ListedProblem
-from wearlab.systems.own_model.compiled.program import program_of
-from wearlab.systems.own_model.listing.audit import audited
-from wearlab.systems.own_model.listing.field_grids import FieldGrid, first_grids
-from wearlab.systems.own_model.listing.search import Limits, NeedsGridError, Resolution
 from wearlab.systems.own_model.model import Model
 
 _OWN_LIMITS = Limits(states=20_000_000, bytes=1_500_000_000, runs=2_000_000_000)  # a few minutes

@@ -13,7 +13,7 @@ from scipy import sparse
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.criteria import Criterion
 from wearlab.exact.chains import FINAL_RESIDUAL, Values, expect, propagate
-from wearlab.exact.model import PairWeights, SelfEvaluatingModel
+from wearlab.exact.decision_process import PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.own_model import chains
 from wearlab.exact.pairs import Pairs
 from wearlab.exact.policy_evaluation import factored_chain, selection_of

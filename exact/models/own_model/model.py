@@ -5,10 +5,10 @@ from typing import Self
 import numpy as np
 
 from wearlab.core.arrays import Floats
-from wearlab.core.policies.listed_grids import ListedGrid
-from wearlab.exact.model import Charges, PairWeights, copy_without, weighed
+from wearlab.core.spaces.listed_grids import ListedGrid
+from wearlab.core.steps.listing.search import Search, matrix_of
+from wearlab.exact.decision_process import Charges, PairWeights, copy_without, weighed
 from wearlab.exact.models.own_model.factored import FactoredModel, RowPairs
-from wearlab.systems.own_model.listing.search import Search, matrix_of
 from wearlab.systems.own_model.model import Model as UsersModel
 
 _LONGEST_APPROACH = 400  # steps that are followed on the way into a loop that takes no time

@@ -11,20 +11,20 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.laws.distributions import TIE
-from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.policy import Policy
+from wearlab.core.spaces.listed_grids import ListedGrid
+from wearlab.core.steps.listing import audit
+from wearlab.core.steps.listing.field_grids import FieldGrid
+from wearlab.core.steps.listing.search import Search
 from wearlab.exact.closed_classes import Passage
+from wearlab.exact.decision_process import Charges, PairWeights
 from wearlab.exact.grids.discretisation import FASTEST, DecisionProblem, Optimum
 from wearlab.exact.interface import Totals
-from wearlab.exact.model import Charges, PairWeights
 from wearlab.exact.models.own_model.model import ListedModel
 from wearlab.exact.models.own_model.rules import decision_rule, half_cells, limits_in_wide_cells
 from wearlab.exact.models.own_model.unsolved import check_visits
 from wearlab.exact.policy_evaluation import closed_classes
 from wearlab.exact.policy_evaluation import frequencies as frequencies_of
-from wearlab.systems.own_model.listing import audit
-from wearlab.systems.own_model.listing.field_grids import FieldGrid
-from wearlab.systems.own_model.listing.search import Search
 from wearlab.systems.own_model.model import Model
 
 _CANCELLED = 1e-11  # of what is paid and earned; a smaller cost is rounding

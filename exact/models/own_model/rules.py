@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.core.policies.listed_grids import ListedGrid
 from wearlab.core.policies.policy import Policy
-from wearlab.exact.model import PairWeights
+from wearlab.core.spaces.listed_grids import ListedGrid
+from wearlab.exact.decision_process import PairWeights
 
 _BLOCK = 1 << 22  # states times actions that are asked for together
 _INSET = 0.499  # of a cell's width: how far from its point a policy is probed, to stay clear of ties

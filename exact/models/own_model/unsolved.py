@@ -9,13 +9,13 @@ from collections import deque
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats
-from wearlab.core.policies.observations import Space
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.solved_states import NEGLIGIBLE, refusal, solved_states
-from wearlab.exact.model import PairWeights
+from wearlab.core.spaces.observations import Space
+from wearlab.core.steps.hidden.moves import Moves
+from wearlab.exact.decision_process import PairWeights
 from wearlab.exact.models.own_model.model import ListedModel
 from wearlab.exact.policy_evaluation import selection_of, state_rows
-from wearlab.systems.own_model.hidden.moves import Moves
 
 _COST_SHARE = 1e-7  # that such states may have; a tenth of what a certified cost may be off by
 _EARLY_STEPS = 200  # from the start, which are followed beyond those that it takes to reach every state

@@ -11,7 +11,7 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.distributions import Law
-from wearlab.core.policies.observations import Axis
+from wearlab.core.spaces.observations import Axis
 from wearlab.exact.models.production.clock import (
     Clock,
     FailurePlaces,

@@ -16,7 +16,7 @@ from scipy.interpolate import CubicHermiteSpline
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.distributions import TIE, Law
 from wearlab.core.laws.integrals import limited_mean, mean_residual_life
-from wearlab.core.policies.observations import Axis
+from wearlab.core.spaces.observations import Axis
 from wearlab.exact.models.production.durations import Durations, shares, under_way
 
 _TABLE_POINTS = 1500  # of each kind in the table of the life's integral; cubics between them err by 1e-11

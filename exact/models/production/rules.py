@@ -8,8 +8,8 @@ from functools import reduce
 import numpy as np
 
 from wearlab.core.arrays import Floats
-from wearlab.core.policies.observations import Axis, Grid
 from wearlab.core.policies.policy import LimitPolicy, Policy, TablePolicy
+from wearlab.core.spaces.observations import Axis, Grid
 from wearlab.exact.models.production.clock import Clock
 
 _INSET = 1e-3  # of a cell's width: how far within its ends a policy is probed, to stay clear of ties

@@ -1,7 +1,7 @@
 """The repair-replace model: `transitions` has the paper's step from age to age, and `accurate` the others."""
 
+from wearlab.exact.decision_process import check_refinement, check_size, fineness
 from wearlab.exact.grids.discretisation import DecisionProblem
-from wearlab.exact.model import check_refinement, check_size, fineness
 from wearlab.exact.models.repair_replace import second_order, transitions
 from wearlab.exact.models.repair_replace.model import RepairReplaceModel
 from wearlab.systems.repair_replace import RepairReplace

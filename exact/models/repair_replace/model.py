@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.policies.observations import Grid
+from wearlab.core.spaces.observations import Grid
 from wearlab.exact.chains import Values
-from wearlab.exact.model import Charges, PairWeights, SelfEvaluatingModel
+from wearlab.exact.decision_process import Charges, PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.repair_replace.transitions import Transitions
 from wearlab.systems.repair_replace import RepairReplace
 

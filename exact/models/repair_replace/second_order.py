@@ -10,7 +10,7 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE, Geometric, Law
-from wearlab.core.policies.observations import Axis
+from wearlab.core.spaces.observations import Axis
 from wearlab.exact.models.repair_replace.transitions import (
     JUST_BELOW,
     Band,

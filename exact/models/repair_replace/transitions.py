@@ -14,7 +14,7 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.laws.distributions import TIE, Law
 from wearlab.core.laws.integrals import mean_residual_life
-from wearlab.core.policies.observations import Axis
+from wearlab.core.spaces.observations import Axis
 from wearlab.systems.repair_replace import RepairReplace
 
 JUST_BELOW = 1 - 1e-7  # an age, by more than a tie

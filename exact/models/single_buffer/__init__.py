@@ -2,8 +2,8 @@
 
 from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.core.policies.policy import Policy
+from wearlab.exact.decision_process import check_refinement, check_size, fineness
 from wearlab.exact.grids.discretisation import FASTEST, DecisionProblem, Optimum
-from wearlab.exact.model import check_refinement, check_size, fineness
 from wearlab.exact.models.single_buffer.drains import InterpolatedDrain, RoundedDrain
 from wearlab.exact.models.single_buffer.model import SingleBufferModel
 from wearlab.systems.single_buffer import MOST_STATES, SingleBuffer

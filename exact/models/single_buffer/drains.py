@@ -14,7 +14,7 @@ from numpy import fft
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.integrals import survival_between
-from wearlab.core.policies.observations import Axis
+from wearlab.core.spaces.observations import Axis
 from wearlab.systems.single_buffer import SingleBuffer
 
 _NEGLIGIBLE = 1e-17  # the chance of a longer drop, which a row's sum could not show

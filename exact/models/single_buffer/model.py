@@ -15,9 +15,9 @@ import scipy
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import excess_mean, limited_mean, survival_between
-from wearlab.core.policies.observations import Grid
+from wearlab.core.spaces.observations import Grid
 from wearlab.exact.chains import IteratedChain
-from wearlab.exact.model import Charges, PairWeights, weighed
+from wearlab.exact.decision_process import Charges, PairWeights, weighed
 from wearlab.exact.models.inspected import Cycle, InspectedModel, remainder
 from wearlab.exact.models.long_buffer import LONG, LongChain, Walk
 from wearlab.exact.models.long_search import LongSearch

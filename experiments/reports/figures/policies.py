@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wearlab.core.arrays import Array
-from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy
+from wearlab.core.spaces.observations import Grid
 from wearlab.exact import solving
 from wearlab.exact.scoring import problem_of
 from wearlab.experiments.interface import FIGURES

@@ -16,7 +16,7 @@ from wearlab.exact import policy_evaluation
 from wearlab.exact.chains import Values
 from wearlab.exact.closed_classes import Passage
 from wearlab.exact.componentwise import ComponentwiseChain, class_labels
-from wearlab.exact.model import PairWeights
+from wearlab.exact.decision_process import PairWeights
 from wearlab.exact.models.own_model.beliefs.finite_models import FiniteModel
 from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, Groups
 from wearlab.exact.models.own_model.beliefs.lower_bound import costs_to_go

@@ -5,7 +5,7 @@ from scipy import sparse
 from wearlab.core.arrays import Ints
 from wearlab.core.errors import ConvergenceError
 from wearlab.exact.chains import Values
-from wearlab.exact.model import PairWeights
+from wearlab.exact.decision_process import PairWeights
 from wearlab.exact.models.own_model.factored import FactoredModel
 
 # Beliefs are linked far and wide, so elimination fills their matrix in. It stays within seconds up to so many

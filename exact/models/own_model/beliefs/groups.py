@@ -9,8 +9,8 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.criteria import Criterion
+from wearlab.core.steps.hidden.moves import Branches, Moves, firsts_of
 from wearlab.exact.models.own_model.model import ListedModel
-from wearlab.systems.own_model.hidden.moves import Branches, Moves, firsts_of
 
 DURATION, COST, TALLIES = 0, 1, slice(2, None)  # along the last axis of `amounts`
 _ROUNDED_BITS = np.uint64(10)  # of a double's 52: sums of the same chances in another order differ by less

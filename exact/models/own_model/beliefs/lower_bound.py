@@ -13,7 +13,7 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.exact import policy_evaluation
 from wearlab.exact.chains import Values, propagate
 from wearlab.exact.componentwise import class_labels
-from wearlab.exact.model import PairWeights
+from wearlab.exact.decision_process import PairWeights
 from wearlab.exact.models.own_model.beliefs.envelope import Envelope
 from wearlab.exact.models.own_model.beliefs.finite_models import FiniteModel
 from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, Groups

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.compiling import compiled, loop
+from wearlab.core.steps.hidden.moves import Branches
 from wearlab.exact.models.own_model.beliefs.groups import Groups
 from wearlab.exact.models.own_model.beliefs.outcomes import Points, Start, as_beliefs
-from wearlab.systems.own_model.hidden.moves import Branches
 
 Rule = Callable[[Points], sparse.csr_array]  # the chance of each joint action, by point
 RESTART = -1

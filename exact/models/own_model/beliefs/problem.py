@@ -32,17 +32,19 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError, NoExactModelError, WearlabError
-from wearlab.core.policies.belief_grids import BELIEF, RegionGrid, visible_states
-from wearlab.core.policies.observations import Grid
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.requirements import Requirement
+from wearlab.core.spaces.belief_grids import BELIEF, RegionGrid, visible_states
+from wearlab.core.spaces.observations import Grid
+from wearlab.core.steps.hidden.moves import Moves, listing_of, moves_of
+from wearlab.core.steps.layout import Hiding
 from wearlab.exact import consistency
 from wearlab.exact.bellman import SolverResult
 from wearlab.exact.closed_classes import Passage
+from wearlab.exact.decision_process import Model, PairWeights
 from wearlab.exact.forms.description import Description
 from wearlab.exact.gaps import gap
 from wearlab.exact.interface import Effort, Losses, Problem, Score, Totals
-from wearlab.exact.model import Model, PairWeights
 from wearlab.exact.models.own_model.beliefs import doubts
 from wearlab.exact.models.own_model.beliefs.following import Followed, follow
 from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, TALLIES, Groups, digest, grouped
@@ -54,8 +56,6 @@ from wearlab.exact.models.own_model.rules import action_chances, rule_from
 from wearlab.exact.models.own_model.unsolved import check_beliefs
 from wearlab.exact.results import Solution
 from wearlab.exact.solvers import policy_iteration
-from wearlab.systems.own_model.hidden.moves import Moves, listing_of, moves_of
-from wearlab.systems.own_model.layout import Hiding
 from wearlab.systems.own_model.model import Model as UsersModel
 
 TIME_LIMIT = 60.0  # seconds, by default

@@ -19,11 +19,11 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import compiled
+from wearlab.core.steps.hidden.moves import Branches
 from wearlab.exact.models.own_model.beliefs.groups import COST, Groups, owners
 from wearlab.exact.models.own_model.beliefs.outcomes import ALL_BUT_RULED_OUT, Points, Start, as_beliefs
 from wearlab.exact.models.own_model.beliefs.paths import Rule, drawn_branches, drawn_entries, weights_after
 from wearlab.exact.pairs import ordinary_size
-from wearlab.systems.own_model.hidden.moves import Branches
 
 _REFUTED = 1e-6  # a part whose chance falls below this is given up; or below less, where a cost is huge
 _STILL = 1e-9  # a relative change in a part's chance that is only rounding

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.core.policies.belief_grids import BELIEF
-from wearlab.core.policies.listed_grids import ListedGrid
-from wearlab.core.policies.observations import Axis, Grid
 from wearlab.core.policies.policy import Policy
+from wearlab.core.spaces.belief_grids import BELIEF
+from wearlab.core.spaces.listed_grids import ListedGrid
+from wearlab.core.spaces.observations import Axis, Grid
 from wearlab.exact import solving
 from wearlab.exact.scoring import problem_of
 from wearlab.experiments.reports.figures import policies, style

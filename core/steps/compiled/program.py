@@ -1,0 +1,158 @@
+"""A model's parts at addresses that loops can call: compiled if possible, and always in Python too."""
+
+import warnings
+from collections.abc import Hashable, Iterable
+from functools import cache, lru_cache
+from typing import Any
+
+from wearlab.core import compiling, pointers
+from wearlab.core.errors import NoExactModelError, ScenarioError, SlowModelWarning
+from wearlab.core.steps.blame import Line
+from wearlab.core.steps.compiled import trial
+from wearlab.core.steps.compiled.audit import Auditor, Run
+from wearlab.core.steps.compiled.laws import PackedLaw
+from wearlab.core.steps.compiled.questions import ASK, PART, QUESTION, Relayed
+from wearlab.core.steps.compiler.linking import MachineCode, machine_code
+from wearlab.core.steps.compiler.parts import Compiler
+from wearlab.core.steps.own_step import START, STEP, OwnStep, differences, part_name
+from wearlab.core.steps.reach import plain_function
+from wearlab.core.users_code.ownership import names_in
+
+_KEPT = 32  # programs, each for one set of keys
+SLOWDOWN = 500  # of a step in plain Python, against a compiled one; measured on a lost-sales model
+_MANY_HANDOVERS = 50_000  # which take Python a few seconds
+_NOT_COMPILED = "This cannot be compiled. Keep to numbers, lists, NumPy arrays, loops and plain functions."
+_DIFFERS = "Compiled, this gives other results."
+_HANDS_OVER = (
+    "This often meets what only Python can do: an exception that is caught, a whole number beyond 2**53, a "
+    'result that is not finite, or a tie in an argsort without kind="stable".'
+)
+
+
+@cache
+def _asker(address: int) -> Any:
+    return pointers.caller(address, QUESTION)
+
+
+class Program:
+    """`addresses` has those of the start, the step and the stages; `in_python` stands in for any of them.
+
+    `handovers` counts the runs that compiled code has left to Python.
+    """
+
+    def __init__(self, own: OwnStep) -> None:
+        self.own, self.tried = own, trial.walk(own)
+        self._laws: set[PackedLaw] = set()
+        self._callback = pointers.Callback(self._in_python, PART)
+        self.in_python = self._callback.address
+        self.endless_instant = pointers.Callback(self._refuse_instant, (int, int))
+        self.warnings: list[str] = []
+        self.handovers = 0
+        self.audited: set[Hashable] = set()  # the listings that have passed, by their sizes
+        self._parts = [STEP, *[START] * ("start" in own.reach.methods), *[0] * bool(own.layout.stages)]
+        self._compiler = Compiler(own.model, own.layout)  # which holds what the code reads
+        self._code: dict[int, MachineCode] = {}
+        self._distrusted: set[int] = set()  # their code stays, as a simulation may have its address
+        for part, text in self._compiler.texts(self._parts).items():
+            if isinstance(text, str):
+                self._code[part] = machine_code(text)
+            else:
+                self._warn(part, _NOT_COMPILED, self._line_of(text))
+        self.keys = self._compiler.outside.finish()
+        self._auditor = Auditor(self.keys, self._compiler.outside.laws, own.layout)
+        self._check_trial()
+
+    def _is_compiled(self, part: int) -> bool:
+        return part in self._code and part not in self._distrusted
+
+    def _address(self, part: int) -> int:
+        return self._code[part].address if self._is_compiled(part) else self.in_python * (part in self._parts)
+
+    @property
+    def addresses(self) -> tuple[int, int, int]:
+        """Zero for a part that the model lacks."""
+        return self._address(START), self._address(STEP), self._address(0)
+
+    @property
+    def is_slow(self) -> bool:
+        return self.in_python in self.addresses[1:]
+
+    @property
+    def may_draw(self) -> bool:
+        """Python may take a branch that the compiler never saw, such as an except clause."""
+        is_named = any("draw" in names_in(function.__code__) for function in self.own.reach.functions)
+        return is_named or bool(self._compiler.outside.laws) or self.in_python in self.addresses
+
+    def _line_of(self, error: Exception) -> Line | None:
+        """The deepest of the user's."""
+        files = {function.__code__.co_filename for function in self.own.reach.functions}
+        return next((Line(*place) for place in getattr(error, "places", ()) if place[0] in files), None)
+
+    def _warn(self, part: int, reason: str, line: Line | None = None) -> None:
+        function = self.own.function(part)
+        line = line or Line.first_of(plain_function(function) or function)
+        self.warnings.append(
+            f"{line}: {reason} So {part_name(part)} runs in plain Python, which is right but about "
+            f"{SLOWDOWN} times slower.{line.quoted}"
+        )
+        warnings.warn(self.warnings[-1], SlowModelWarning, stacklevel=2)
+
+    def _distrust(self, part: int, reason: str) -> None:
+        self._distrusted.add(part)
+        self._warn(part, reason)
+
+    def _verdict(self, run: Run) -> bool | None:
+        part = min(run.stage, 0)
+        verdict = self._auditor.verdict(self._code[part].address, run) if self._is_compiled(part) else True
+        if verdict is False:
+            self._distrust(part, _DIFFERS)
+            differences[self.own.fingerprint] += 1
+        return verdict
+
+    def _check_trial(self) -> None:
+        """A part that hands over most runs is as slow as Python, so the limits must take it for that."""
+        for part in self._parts:
+            verdicts = [self._verdict(run) for run in self.tried if min(run.stage, 0) == part]
+            if self._is_compiled(part) and 2 * verdicts.count(None) > len(verdicts):
+                self._distrust(part, _HANDS_OVER)
+
+    def passes_audit(self, runs: Iterable[Run]) -> bool:
+        """A part that differs from Python in one of these is run by Python from now on."""
+        return False not in [self._verdict(run) for run in runs]
+
+    def _in_python(
+        self, stage: int, _: int, before: int, action: int, after: int, tallies: int, chance: int
+    ) -> float:
+        layout = self.own.layout
+        if self._is_compiled(min(stage, 0)):
+            self.handovers += 1
+            if self.handovers == _MANY_HANDOVERS:
+                self._warn(min(stage, 0), _HANDS_OVER)
+        relayed = Relayed(chance, _asker(pointers.words_at(chance, 1)[ASK]), self._laws)
+        entries = pointers.words_at(action, len(layout.entries))[:]
+        values = pointers.doubles_at(before, len(layout.spans))[:]
+        outcome = self.own.run(stage, values, entries if entries[0] >= 0 else [], relayed)
+        pointers.doubles_at(after, len(values))[:] = outcome.values
+        pointers.doubles_at(tallies, len(outcome.tallies))[:] = outcome.tallies
+        return outcome.time
+
+    def _refuse_instant(self, values: int, action: int) -> float:
+        layout = self.own.layout
+        entries = pointers.words_at(action, len(layout.entries))[:]
+        raise self.own.endless_instant(pointers.doubles_at(values, len(layout.spans))[:], entries)
+
+
+@lru_cache(maxsize=_KEPT)
+def program_of(own: OwnStep) -> Program:
+    if compiling.IS_OFF:
+        raise NoExactModelError(
+            "With NUMBA_DISABLE_JIT set, a model runs only on the simpy engine. Unset it."
+        )
+    return Program(own)
+
+
+def slow_step_warnings(own: OwnStep) -> list[str]:
+    try:
+        return list(program_of(own).warnings)
+    except (NoExactModelError, ScenarioError):  # which only the SimPy engine can have got past
+        return []

@@ -1,0 +1,107 @@
+"""How a compiled step puts a question to `chance`, and how any step is called.
+
+A `chance` is a record in memory that begins with `CHANCE`. The first `known` answers stand in its `script`.
+For any other, the step calls `ask(chance, kind, subject, first, second)`, with the values of `Chance._answer`
+and an address as the subject. That is all that the simulator and the listing of outcomes have to supply.
+
+While `note` is not zero, the step also calls `note(chance, kind, value)` wherever a number that depends on a
+continuous draw may make the result jump or turn: with `SIGN` if the value's sign matters, as that of a - b
+does in a < b, and with `WHOLE_PART` if its floor does, as that of a / b does in a % b.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from wearlab.core import pointers
+from wearlab.core.compiling import inlined
+from wearlab.core.laws.distributions import Law
+from wearlab.core.pointers import floats_at
+from wearlab.core.steps.chance import (
+    BINOMIAL,
+    CHANCE_SLACK,
+    CHOICE,
+    DRAW,
+    FLIP,
+    LARGEST_COUNT,
+    POISSON,
+    SUM_SLACK,
+    Chance,
+)
+from wearlab.core.steps.compiled.laws import PackedLaw, packed_law
+from wearlab.core.steps.traced import SIGN as SIGN
+from wearlab.core.steps.traced import WHOLE_PART as WHOLE_PART
+from wearlab.core.steps.traced import Traced
+
+CHANCE = [(name, "i8") for name in ("ask", "position", "known", "script", "note")]
+ASK, POSITION, KNOWN, SCRIPT, NOTE = range(5)
+QUESTION, NOTED = (int, int, int, float, float), (int, int, float)
+# A part of a model is called with its stage, and the addresses of: the keys, the state before it, the
+# action's entries, room for the state after it and for its tallies, and its chance. It returns the time.
+PART = (int,) * 7
+
+
+@inlined
+def _is_chance(p: float) -> bool:
+    return -CHANCE_SLACK <= p <= 1 + CHANCE_SLACK
+
+
+@inlined
+def _is_count(count: float) -> bool:
+    return 0 <= count <= LARGEST_COUNT and count == np.floor(count)
+
+
+@inlined
+def is_valid(kind: int, subject: int, first: float, second: float) -> bool:
+    """As `Chance` checks, which then says what is wrong."""
+    if kind == POISSON:
+        return 0 <= first <= LARGEST_COUNT and (second == math.inf or _is_count(second))
+    if kind == FLIP:
+        return _is_chance(first)
+    if kind == BINOMIAL:
+        return _is_count(first) and _is_chance(second)
+    if kind == DRAW:
+        return first == first and second == second
+    chances, total, least = floats_at(subject, int(first)), 0.0, 0.0
+    for place in range(len(chances)):
+        total, least = total + chances[place], min(least, chances[place])
+    return least >= -CHANCE_SLACK and abs(total - 1) <= SUM_SLACK
+
+
+@cache
+def _noter(address: int) -> Any:
+    return pointers.caller(address, NOTED)
+
+
+class Relayed(Chance):
+    """For a step in plain Python that compiled code has called: it passes each question on."""
+
+    def __init__(self, address: int, ask: Any, laws: set[PackedLaw]) -> None:
+        """`laws` keeps alive those that it has passed on."""
+        super().__init__()
+        self._address, self._ask, self._laws = address, ask, laws
+        self._header = pointers.words_at(address, len(CHANCE))
+
+    def _note(self, kind: int, value: float) -> None:
+        """A failure is left in the record, where the listing finds it."""
+        if address := self._header[NOTE]:
+            _noter(address)(self._address, kind, value)
+
+    def draw(self, law: Law, above: float = 0, below: float = math.inf) -> float:
+        value = super().draw(law, above, below)
+        return Traced.of(value, self._note) if self._header[NOTE] and law.atoms is None else value
+
+    def _answer(self, kind: int, subject: Any, first: float, second: float) -> float | None:
+        header, place = self._header, 0
+        if (position := header[POSITION]) < header[KNOWN]:
+            header[POSITION] += 1
+            return float(pointers.doubles_at(header[SCRIPT], position + 1)[position])
+        if kind == CHOICE:
+            subject = np.array(subject)
+            place = subject.ctypes.data
+        elif kind == DRAW:
+            self._laws.add(packed := packed_law(subject))
+            place = packed.address
+        return self._ask(self._address, kind, place, first, second)  # type: ignore[no-any-return]

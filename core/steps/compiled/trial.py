@@ -1,0 +1,54 @@
+"""A short random walk in plain Python, before anything is compiled.
+
+It finds most faults at once, shows the size of a real-valued field's moves, and leaves runs against which the
+compiled code is first checked.
+"""
+
+import contextlib
+import io
+import math
+from functools import partial
+
+import numpy as np
+
+from wearlab.core.steps.chance import Replayed
+from wearlab.core.steps.compiled.audit import Recorded, Run, numbers_of
+from wearlab.core.steps.own_step import START, STEP, OwnStep
+
+_PARTS = 400  # that are run, which takes some hundredths of a second
+_EPISODE = 50  # steps, after which it starts again
+_NEW_ACTION = 0.3  # the chance in a step, so that it also goes some way with one
+_is_same = partial(math.isclose, rel_tol=1e-12, abs_tol=1e-24)  # only the order of a sum may differ
+
+
+def _tried(own: OwnStep, stage: int, values: list[float], action: list[int], chance: Recorded) -> Run:
+    chance.questions = []
+    outcome = own.run(stage, values, action, chance)
+    tried = Run(stage, values, action, chance.questions, list(chance.answers), outcome)
+    try:
+        again = own.run(stage, values, action, Replayed(tried.answers))
+        is_repeatable = all(map(_is_same, numbers_of(outcome), numbers_of(again)))
+    except ValueError:
+        is_repeatable = False
+    if not is_repeatable:
+        cause = (
+            "Given the same state, action and answers from chance, this gave two results. It takes random "
+            "numbers from elsewhere, or keeps something from one step to the next. Use chance, and keep all "
+            "in the state."
+        )
+        raise own.fault(stage, values, action, cause)
+    return tried
+
+
+def walk(own: OwnStep) -> list[Run]:
+    rng, layout, found = np.random.default_rng(0), own.layout, list[Run]()
+    chance, sizes = Recorded(rng), [len(entry) for entry in layout.entries]
+    action = [0] * len(sizes)
+    with contextlib.redirect_stdout(io.StringIO()):
+        while len(found) < _PARTS:
+            found.append(_tried(own, START, list(layout.first_values), action, chance))
+            for _ in range(min(_EPISODE, _PARTS // (1 + layout.stages) + 1)):
+                action = rng.integers(sizes).tolist() if rng.random() < _NEW_ACTION else action
+                for stage in range(STEP, layout.stages):
+                    found.append(_tried(own, stage, found[-1].outcome.values, action, chance))
+    return found

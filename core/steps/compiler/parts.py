@@ -1,0 +1,262 @@
+"""One part of a model as a function in the form of `PART`, with its `state`, `chance` and `tally`.
+
+They check all that `State`, `Chance` and `Tally` do, and hand the run over where those would refuse.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
+from contextvars import copy_context
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wearlab.core.steps.chance import BINOMIAL, CHOICE, DRAW, FLIP, POISSON
+from wearlab.core.steps.compiled.questions import ASK, KNOWN, POSITION, SCRIPT
+from wearlab.core.steps.compiler import arrays, attributes, frames, linking, numbers
+from wearlab.core.steps.compiler.flow import Flow, branch, count, flow, open_flow
+from wearlab.core.steps.compiler.numbers import CHANCE
+from wearlab.core.steps.compiler.outside import Outside, open_outside, outside
+from wearlab.core.steps.compiler.prototypes import Prototypes
+from wearlab.core.steps.compiler.values import (
+    NONE,
+    ZERO,
+    Array,
+    Handle,
+    Known,
+    Law,
+    Native,
+    Number,
+    Value,
+    boolean,
+    expect,
+    integer,
+    present,
+)
+from wearlab.core.steps.compiler.words import (
+    ADDRESS,
+    FALSE,
+    FLOAT,
+    TRUE,
+    WHOLE,
+    PathEndedError,
+    UnsupportedError,
+    Word,
+    call_address,
+    call_c,
+    constant,
+    flag,
+    hand_over,
+    hand_over_if,
+    load,
+    offset,
+    on_stack,
+    open_code,
+    real,
+    select,
+    store,
+    whole,
+    write,
+)
+from wearlab.core.steps.layout import Field, Layout, ends, outer_ends
+from wearlab.core.steps.own_step import START, STEP, part_name
+
+_PARAMETERS = "i64 %stage, ptr %keys, ptr %before, ptr %action, ptr %after, ptr %tallies, ptr %chance"
+_STAGE = Word(WHOLE, "%stage")
+_BEFORE, _ACTION, _AFTER, _TALLIES, _RESULT = (
+    Word(ADDRESS, f"%{name}") for name in ("before", "action", "after", "tallies", "result")
+)
+_BOUNDS = 5  # floats for each number of the state: its ends, its outer ends, and its step
+_MOST_ROUNDS = 200  # through the parts. A few are usual: one more for each loop that depends on another
+_NOTHING, _INFINITY = constant(ADDRESS, 0), Number(real(math.inf), is_float=TRUE)
+
+
+def _finite(value: Value) -> Number:
+    number = expect(Number, value)
+    if number.is_float is not FALSE:
+        hand_over_if(~numbers.is_finite(number.value))
+    return number
+
+
+def _handle(names: dict[str, Any], label: str, checked: Callable[[Any, Value], Value]) -> Handle:
+    """Its members are the variables `label.name`."""
+
+    def get(name: str) -> Value:
+        return flow().variables[f"{label}.{name}"] if name in names else hand_over()
+
+    def assign(name: str, value: Value) -> None:
+        new = checked(names[name], value) if name in names else hand_over()
+        flow().variables[f"{label}.{name}"] = new
+
+    return Handle(get, assign)
+
+
+class _State:
+    """A vector lies at first where the state after the step will be."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._fields = layout.fields
+        self._bounds = np.array(
+            [(*ends(span), *outer_ends(span), abs(getattr(span, "step", 1))) for span in layout.spans], float
+        )
+
+    def open(self) -> Handle:
+        for field in self._fields:
+            flow().variables[f"state.{field.name}"] = self._before(field)
+        return _handle({field.name: field for field in self._fields}, "state", self._assigned)
+
+    @staticmethod
+    def _before(field: Field) -> Value:
+        if not field.is_vector:
+            return Number(load(FLOAT, _BEFORE, field.first), flag(field.is_real))
+        shape = (whole(len(field.spans)),)
+        vector = Array(offset(_AFTER, field.first), shape, (whole(1),), flag(field.is_real), is_own=TRUE)
+        return arrays.fill(vector, lambda places: load(FLOAT, _BEFORE, places[0] + field.first))
+
+    @staticmethod
+    def _assigned(field: Field, value: Value) -> Value:
+        if field.is_vector:
+            given, length = arrays.as_array(value), len(field.spans)
+            hand_over_if(~given.shape[0].equals(length) if len(given.shape) == 1 else TRUE)
+            vector = arrays.new_array((whole(length),), flag(field.is_real), is_own=TRUE)
+            return arrays.fill(vector, lambda places: arrays.converted(arrays.element(given, places), vector))
+        number = _finite(value)
+        if field.is_real:
+            return numbers.to_float(number)
+        cut = numbers.to_int(replace(number, is_drawn=FALSE))
+        hand_over_if(cut.is_big | (number.is_float & ~cut.value.equals(number.value)))
+        return Number(cut.value)
+
+    def _write(self, field: Field, place: Word, value: Word) -> None:
+        bounds = expect(Array, outside().read(self._bounds))
+        low, high, least, most, step = (
+            load(FLOAT, bounds.data, place * _BOUNDS + part, is_constant=True) for part in range(_BOUNDS)
+        )
+        if field.is_real:
+            hand_over_if(~((least <= value) & (value <= most)))
+            value = select(value < low, low, select(value > high, high, value))
+        else:
+            hand_over_if((value < low) | (value > high))
+            if any(abs(getattr(span, "step", 1)) > 1 for span in field.spans):
+                hand_over_if(~call_c("fmod", value - low, step).equals(0))
+        store(value + 0.0, _AFTER, place)  # which makes -0.0 a plain zero
+
+    def _close(self, field: Field) -> None:
+        value = flow().variables[f"state.{field.name}"]
+        if isinstance(value, Array):
+            count(
+                value.shape[0],
+                lambda place: self._write(field, place + field.first, load(FLOAT, value.data, place)),
+            )
+        else:
+            self._write(field, whole(field.first), expect(Number, value).value)
+
+    def close(self) -> None:
+        for field in self._fields:
+            self._close(field)
+
+
+def _answer(kind: int, subject: Word, first: Value, second: Value = ZERO) -> Word:
+    """See `questions`."""
+    given = [expect(Number, each).value for each in (first, second)]
+    position = load(WHOLE, CHANCE, POSITION)
+
+    def from_script() -> Number:
+        store(position + 1, CHANCE, POSITION)
+        return Number(load(FLOAT, load(ADDRESS, CHANCE, SCRIPT), position))
+
+    def asked() -> Number:
+        return Number(call_address(load(ADDRESS, CHANCE, ASK), CHANCE, whole(kind), subject, *given))
+
+    return expect(Number, branch(position < load(WHOLE, CHANCE, KNOWN), from_script, asked)).value
+
+
+def _choice(chances: Value) -> Number:
+    if len((row := arrays.as_array(chances)).shape) != 1:
+        hand_over()
+    row = row if row.strides[0].known == 1 else arrays.copy(row)
+    return Number(_answer(CHOICE, row.data, integer(row.shape[0])))
+
+
+def _poisson(mean: Value, most: Value = NONE) -> Number:
+    is_unlimited = getattr(most, "is_none", FALSE)
+    return Number(
+        _answer(POISSON, _NOTHING, mean, branch(is_unlimited, lambda: _INFINITY, lambda: present(most)))
+    )
+
+
+def _draw(law: Value, above: Value = ZERO, below: Value = _INFINITY) -> Number:
+    value = _answer(DRAW, expect(Law, law).address, above, below)
+    flow().variables[arrays.HAS_DRAWN] = boolean(TRUE)
+    return Number(value, is_float=TRUE, is_drawn=TRUE)
+
+
+_QUESTIONS: dict[str, Callable[..., Number]] = {
+    "flip": lambda p: Number(_answer(FLIP, _NOTHING, p)),
+    "choice": _choice,
+    "binomial": lambda n, p: Number(_answer(BINOMIAL, _NOTHING, n, p)),
+    "poisson": _poisson,
+    "draw": _draw,
+}
+_CHANCE = Handle(lambda name: Native(_QUESTIONS[name]) if name in _QUESTIONS else hand_over())
+
+
+def _action(layout: Layout) -> Value:
+    if not layout.is_vector:
+        return integer(load(WHOLE, _ACTION))
+    entries = len(layout.entries)
+    vector = Array(on_stack(entries), (whole(entries),), (whole(1),), FALSE, is_own=TRUE, is_fixed=TRUE)
+    return arrays.fill(vector, lambda places: load(WHOLE, _ACTION, places[0]).to(FLOAT))
+
+
+class Compiler:
+    """Of one model. The block of `outside` is what its parts are given as their keys."""
+
+    def __init__(self, model: Any, layout: Layout) -> None:
+        self._layout, self._state = layout, _State(layout)
+        self._prototypes, self._places = Prototypes(), dict[Hashable, int]()
+        self.outside = Outside(model, self._prototypes)
+
+    def _write_part(self, part: int) -> None:
+        layout, variables = self._layout, flow().variables
+        variables[arrays.HAS_DRAWN] = boolean(FALSE)
+        variables |= {f"tally.{name}": numbers.to_float(ZERO) for name in layout.tallies}
+        tally = _handle(
+            dict.fromkeys(layout.tallies), "tally", lambda _, value: numbers.to_float(_finite(value))
+        )
+        method, state = attributes.get(Known(self.outside.model), part_name(part)), self._state.open()
+        if part == START:
+            arguments: list[Value] = [state, _CHANCE]
+        else:
+            arguments = [state, _action(layout) if part == STEP else integer(_STAGE), _CHANCE, tally]
+        result = frames.call(method, *arguments)
+        time = _finite(result).value if part == STEP else real(0)
+        hand_over_if(time < 0)
+        self._state.close()
+        for place, name in enumerate(layout.tallies):
+            store(expect(Number, tally.get(name)).value, _TALLIES, place)
+        store(time, _RESULT)
+        write(f"br label %{linking.FINISH}")
+
+    def _text(self, part: int) -> str | Exception:
+        own = Flow(self._prototypes, self._places, frames.call)
+        own.instruction = f"part {part}"
+        open_flow.set(own)
+        open_code.set(own.code)
+        open_outside.set(self.outside)
+        try:
+            with suppress(PathEndedError):
+                self._write_part(part)
+        except Exception as error:  # whatever the cause, Python can run it
+            return error
+        return linking.text_of(own.code, _PARAMETERS)
+
+    def texts(self, parts: Sequence[int]) -> dict[int, str | Exception]:
+        """Each is START, STEP, or any stage. They go through the rounds together, as they may share lists."""
+        for _ in range(_MOST_ROUNDS):
+            self._prototypes.begin_round()
+            found = {part: copy_context().run(self._text, part) for part in parts}
+            if not self._prototypes.have_changed:
+                return found
+        return dict.fromkeys(parts, UnsupportedError())

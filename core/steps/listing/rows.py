@@ -1,0 +1,255 @@
+"""The compiled search: for each state that has been found, a row of outcomes for each action."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.compiling import inlined, outlined, simulating
+from wearlab.core.pointers import CallbackError, address_of
+from wearlab.core.steps.listing.reals import value_of
+from wearlab.core.steps.listing.walk import (
+    ADD_RARE,
+    COST,
+    MOST_LEAVES,
+    PLACE_REALS,
+    RUN_AGAIN,
+    TIME,
+    TOO_MANY_OUTCOMES,
+    UNCOMPILED,
+    call_routine,
+    move_on,
+    open_sums,
+    run,
+    sums_of,
+)
+
+# A place in the hash table of some states. `entry` is where a row last led to this one.
+SLOT = np.dtype([("code", "i8"), ("state", "i4"), ("entry", "i4")])
+EMPTY = -1
+COUNTS = np.dtype([(name, "i8") for name in ("found", "indexed", "shift", "listed", "rows", "entries")])
+PAUSED, NEEDS_STATES, NEEDS_ROWS, NEEDS_ENTRIES, GAVE_UP = range(1, 6)
+_MULTIPLIER = 0x9E3779B97F4A7C15  # Fibonacci hashing
+_PROJECTIONS = (0x9E3779B97F4A7C15, 0xD1B54A32D192ED03)
+_BLOCK = 16  # codes
+_MOST_PATHS = 30_000_000  # of one state and action
+_FIRST_THOROUGH, _THOROUGH_EVERY = 8, 61  # rows; a prime, so that every action has its turn
+
+
+class Layer(NamedTuple):
+    """The states before one part of the model, and that part's rows.
+
+    A state's actions that do the very same share a row. `options` counts from the state's first row.
+    """
+
+    counts: Array
+    slots: Array
+    codes: Ints
+    first_rows: Array  # by state, and one more
+    options: Array  # by state and action
+    row_actions: Array  # the first that has the row
+    amounts: Floats  # by row: the duration, and the tallies
+    first_entries: Array  # by row, and one more
+    columns: Array  # by entry: a state of the next layer
+    chances: Floats  # discounted
+    plain_chances: Floats  # empty unless they differ and are needed
+
+
+@inlined
+def _slot_of(layer: Layer, code: int) -> Any:
+    """Codes that follow each other lie side by side, since a row often leads to several such."""
+    block = (np.uint64(code // _BLOCK) * np.uint64(_MULTIPLIER)) >> np.uint64(layer.counts[0].shift)
+    place = (np.int64(block) + code % _BLOCK) & (len(layer.slots) - 1)
+    while layer.slots[place].code != code and layer.slots[place].code != EMPTY:
+        place = (place + _BLOCK + 1) & (len(layer.slots) - 1)
+    return layer.slots[place]
+
+
+@inlined
+def _enter_leaves(walk: Any, source: Layer, target: Layer) -> int:
+    """Into the open row. Returns zero, or what has run out."""
+    counts, found = source.counts[0], target.counts[0]
+    first, end = source.first_entries[counts.rows], counts.entries
+    for number in range(walk.leaf_count):
+        leaf = walk.leaves[number]
+        following = walk.leaves[min(number + 1, walk.leaf_count - 1)]
+        if (
+            following.code == leaf.code
+            and following.discount == leaf.discount
+            and not walk.real_count
+            and number + 1 < walk.leaf_count
+        ):
+            following.weight += leaf.weight  # as in the tail of a demand
+            continue
+        for corner in range(1 << walk.real_count):
+            code, weight = leaf.code, leaf.weight
+            for axis in range(walk.real_count):
+                position, is_upper = walk.positions[number * walk.real_count + axis], (corner >> axis) & 1
+                code += (int(position) + is_upper) * walk.reals[axis].stride
+                weight *= position - int(position) if is_upper else 1 - (position - int(position))
+            if not weight > 0:
+                continue
+            slot = _slot_of(target, code)
+            if slot.code == EMPTY:
+                if found.found == len(target.codes):
+                    return NEEDS_STATES
+                slot.code, slot.state, target.codes[found.found] = code, found.found, code
+                found.found = found.indexed = found.found + 1
+            entry = np.int64(slot.entry)
+            if not (first <= entry < end and source.columns[entry] == slot.state):
+                if end == len(source.columns):
+                    return NEEDS_ENTRIES
+                entry, slot.entry, end = end, end, end + 1
+                source.columns[entry], source.chances[entry] = slot.state, 0.0
+                if len(source.plain_chances):
+                    source.plain_chances[entry] = 0.0
+            source.chances[entry] += weight * leaf.discount
+            if len(source.plain_chances):
+                source.plain_chances[entry] += weight
+    counts.entries, walk.leaf_count = end, 0
+    return 0
+
+
+@inlined
+def _add_leaf(walk: Any, time: float) -> None:
+    code, weight, sums = np.int64(0), walk.weight, open_sums(walk)
+    for place in range(walk.number_count):
+        number = walk.numbers[place]
+        code += int((walk.after[place] - number.low) * number.per_step + 0.5) * number.stride
+    lost = -math.expm1(-walk.discount_per_time * time) if walk.discount_per_time else 0.0
+    time = lost / walk.discount_per_time if walk.discount_per_time else time
+    if not walk.is_aside:
+        walk.sums[sums] += weight * time
+        for place in range(walk.tally_count):
+            walk.sums[sums + 1 + place] += weight * walk.tallies[place]
+    if walk.is_rare:
+        call_routine(walk, ADD_RARE, (address_of(walk), code, time))
+        return
+    leaf = walk.leaves[walk.leaf_count]
+    leaf.code, leaf.weight, leaf.discount = code, weight, 1 - lost
+    walk.leaf_count += 1
+    if walk.real_count:
+        call_routine(walk, PLACE_REALS, (address_of(walk), sums))
+    mixed = np.uint64(code + 1)
+    for number in range(2 if walk.nested else 0):
+        mixed *= np.uint64(_PROJECTIONS[number])
+        mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(_PROJECTIONS[1 - number])
+        walk.sums[sums + 1 + walk.tally_count + number] += weight * float(mixed >> np.uint64(40)) * 2.0**-24
+
+
+@inlined
+def _list_row(walk: Any, source: Layer, target: Layer) -> int:
+    """Returns zero, or why it has stopped."""
+    walk.known = walk.nested = walk.leaf_count = walk.note_count = walk.is_rare = walk.is_aside = 0
+    walk.weight, room = 1.0, 2 * MOST_LEAVES // max(walk.real_count, 2)
+    walk.is_thorough = walk.rows_listed < _FIRST_THOROUGH or walk.rows_listed % _THOROUGH_EVERY == 0
+    for place in range(sums_of(walk, 0)):
+        walk.sums[place] = 0.0
+    for _ in range(_MOST_PATHS):
+        walk.fresh, first_note, nested = walk.known, walk.note_count, walk.nested
+        has_failed, time = run(walk, walk.part, walk.after, walk.tallies)
+        if has_failed and walk.trouble != UNCOMPILED:
+            has_failed, time = call_routine(walk, RUN_AGAIN, (address_of(walk), first_note, nested))
+            if has_failed and not walk.trouble:
+                raise CallbackError
+        if time >= 0 and not walk.trouble:
+            _add_leaf(walk, time)
+        walk.runs += 1
+        has_more = not walk.trouble and move_on(walk)
+        if walk.trouble:
+            return GAVE_UP
+        if not walk.nested and (not has_more or 2 * walk.leaf_count > room):
+            shortage = _enter_leaves(walk, source, target)
+            if shortage or not has_more:
+                return shortage
+        if walk.leaf_count == room:
+            break
+    walk.trouble = TOO_MANY_OUTCOMES
+    return GAVE_UP
+
+
+@inlined
+def _are_same(layer: Layer, one: int, other: int) -> bool:
+    first, second = layer.first_entries[one], layer.first_entries[other]
+    length = layer.first_entries[one + 1] - first
+    if length != layer.first_entries[other + 1] - second:
+        return False
+    for place in range(layer.amounts.shape[1]):
+        if layer.amounts[one, place] != layer.amounts[other, place]:
+            return False
+    for place in range(length):
+        if layer.columns[first + place] != layer.columns[second + place]:
+            return False
+        if layer.chances[first + place] != layer.chances[second + place]:
+            return False
+    return True
+
+
+@inlined
+def _close_row(walk: Any, layer: Layer, state: int, action: int, recent: Ints) -> None:
+    """`recent` has a row for each hash, which may be one of this state's."""
+    counts = layer.counts[0]
+    row, first, total = counts.rows, layer.first_rows[state], 0.0
+    for place in range(layer.amounts.shape[1]):
+        layer.amounts[row, place] = walk.sums[place]
+        total += walk.sums[place] * (101 + place)
+    for which in (TIME, COST):
+        doubt = walk.sums[2 * walk.width + which]
+        walk.doubt[which] = max(walk.doubt[which], doubt if doubt == doubt else math.inf)
+    for place in range(walk.tally_count if walk.used_quadrature else 0):
+        walk.largest_counts[place] = max(walk.largest_counts[place], abs(walk.sums[1 + place]))
+        walk.cut_off[place] = 0.0
+    walk.rows_listed += 1
+    layer.first_entries[row + 1], layer.row_actions[row] = counts.entries, action
+    place = (31 * layer.columns[counts.entries - 1] + int(total % 1e9)) & (len(recent) - 1)
+    if first <= recent[place] < row and _are_same(layer, recent[place], row):
+        counts.entries = layer.first_entries[row]
+    else:
+        recent[place], counts.rows = row, row + 1
+    layer.options[state, action] = recent[place] - first
+
+
+@outlined
+def _stand_at(walk: Any, code: int) -> None:
+    for place in range(walk.number_count):
+        number = walk.numbers[place]
+        if number.stride:
+            walk.before[place] = number.low + number.step * (code // number.stride % number.size)
+    for axis in range(walk.real_count):
+        real = walk.reals[axis]
+        real.digit = code // real.stride % walk.numbers[real.place].size
+        walk.before[real.place] = value_of(real, real.digit)
+
+
+@simulating
+def list_states(
+    walks: Array, source: Layer, target: Layer, actions: Ints, recent: Ints, most_runs: int
+) -> int:
+    """Goes on from the first state that has no rows. Returns zero once all have, or else why it has stopped.
+
+    A source without slots is the start, whose one state already stands in the walk.
+    """
+    walk, counts, found = walks[0], source.counts[0], target.counts[0]
+    while found.indexed < found.found:
+        slot = _slot_of(target, target.codes[found.indexed])
+        slot.code, slot.state, found.indexed = target.codes[found.indexed], found.indexed, found.indexed + 1
+    while counts.listed < counts.found:
+        state = counts.listed
+        if walk.runs >= most_runs:
+            return PAUSED
+        if counts.rows + len(actions) > len(source.row_actions):
+            return NEEDS_ROWS
+        if len(source.slots):
+            _stand_at(walk, source.codes[state])
+        for action in range(len(actions)):
+            for place in range(actions.shape[1]):
+                walk.action[place] = actions[action, place]
+            stop = _list_row(walk, source, target)
+            if stop:
+                counts.rows = source.first_rows[state]
+                counts.entries = source.first_entries[counts.rows]
+                return stop
+            _close_row(walk, source, state, action, recent)
+        source.first_rows[state + 1], counts.listed = counts.rows, state + 1
+    return 0

@@ -1,0 +1,425 @@
+"""Listing all states that a model can reach, within limits on time and memory."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from wearlab.core import pointers, progress, size_limits
+from wearlab.core.arrays import Floats, Ints
+from wearlab.core.errors import NoExactModelError, ScenarioError
+from wearlab.core.reals import Real
+from wearlab.core.spaces.listed_grids import MOST_CODES, ListedGrid
+from wearlab.core.steps.compiled.program import SLOWDOWN, Program
+from wearlab.core.steps.compiled.questions import NOTED, QUESTION
+from wearlab.core.steps.layout import ends
+from wearlab.core.steps.listing import (
+    answers,
+    breaks,
+    folding,
+    quadrature,
+    rare_paths,
+    reals,
+    rows,
+    tails,
+    walk,
+)
+from wearlab.core.steps.listing.effort import RUNS_FOR_PERIODS, BeginAgain, Effort
+from wearlab.core.steps.listing.field_grids import FieldGrid, real_places, unit_of
+from wearlab.core.steps.listing.rows import Layer
+from wearlab.core.steps.own_step import START, STEP
+from wearlab.core.steps.traced import tracing
+
+_MOST_ACTIONS = 2**15 - 1  # joint ones, which the solvers number in 16 bits
+_FIRST_ROOM, _GROWTH = 256, 1.5
+_BATCH = 4_000_000  # runs of the step between two looks at the limits: a few tenths of a second
+_BEYOND = 0.01  # of the listed values of a real-valued field: a value so far outside them is a new one
+_RECENT_ROWS = 1 << 12
+_ROUTINES: dict[int, tuple[Any, pointers.Kinds]] = {
+    walk.LIST_ATOMS: (answers.list_atoms, (int, int, float, float)),
+    walk.LIST_COUNTS: (answers.list_counts, (int,)),
+    walk.ADD_RARE: (rare_paths.add_rare, (int, int, float)),
+    walk.RUN_AGAIN: (rare_paths.run_again, (int, int, int)),
+    walk.BEGIN_DRAW: (quadrature.begin_draw, (int, int, float, float)),
+    walk.NEXT_NODE: (quadrature.next_node, (int,)),
+    walk.TAKE_NOTE: (breaks.take_note, NOTED),
+    walk.SPLIT_AT_BREAK: (breaks.split_at_break, (int, int)),
+    walk.FOLD_PANEL: (folding.fold, (int, int, float, float)),
+    walk.HAND_ON: (breaks.hand_on, (int,)),
+    walk.PLACE_REALS: (reals.place_reals, (int, int)),
+}
+_TROUBLES = {
+    walk.TOO_MANY_OUTCOMES: "One step has too many outcomes to list. Move chance events that are independent "
+    "into stages, so that their outcomes add up and do not multiply",
+    walk.TOO_MANY_DRAWS: f"One step makes more than {walk.MOST_NESTED} draws from continuous laws, which "
+    "cannot all be summed over. Make one in each stage, or in each step",
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    states: int  # in all layers
+    bytes: int
+    runs: int  # of the step
+
+
+@dataclass(frozen=True)
+class Resolution:
+    grids: tuple[FieldGrid, ...] = ()  # of the real-valued fields; with none, all their values must be atoms
+    fineness: float = 1.0  # of the quadrature
+    effort: Effort = field(default_factory=Effort)  # to begin with
+
+
+class NeedsGridError(Exception):
+    """A real-valued field takes more values than can be listed."""
+
+
+def _layer(room: int, actions: int, tallies: int, is_start: bool = False) -> Layer:
+    by_state = np.zeros(room, np.int64), np.zeros(room + 1, np.int32), np.zeros((room, actions), np.int16)
+    by_row = np.zeros(0, np.int16), np.zeros((0, 1 + tallies)), np.zeros(1, np.int32)
+    layer = Layer(
+        np.zeros(1, rows.COUNTS),
+        np.zeros(0, rows.SLOT),
+        *by_state,
+        *by_row,
+        np.zeros(0, np.int32),
+        np.zeros(0),
+        np.zeros(0),
+    )
+    layer.counts["found"] = is_start
+    return layer if is_start else _with_new_slots(layer)
+
+
+def _with_new_slots(layer: Layer) -> Layer:
+    bits = (2 * len(layer.codes) - 1).bit_length()
+    slots = np.zeros(1 << bits, rows.SLOT)
+    slots["code"], layer.counts["shift"], layer.counts["indexed"] = rows.EMPTY, 64 - bits, 0
+    return layer._replace(slots=slots)
+
+
+def _resize(arrays: list[Any], length: int) -> None:
+    """In place, so that the memory is never needed twice."""
+    for array in arrays:
+        array.resize((length, *array.shape[1:]), refcheck=False)
+
+
+def count(layer: Layer, name: str) -> int:
+    return int(layer.counts[name][0])
+
+
+def matrix_of(layer: Layer, following: Layer, chances: Floats | None = None) -> sparse.csr_array:
+    """From a layer's rows to the next one's states; by default, with the discount."""
+    entries = (layer.chances if chances is None else chances, layer.columns, layer.first_entries)
+    return sparse.csr_array(entries, shape=(len(layer.amounts), len(following.codes)))
+
+
+class Search:
+    """`layers[0]` has the decision states and the step's rows; each further one belongs to a stage."""
+
+    def __init__(self, program: Program, resolution: Resolution, limits: Limits) -> None:
+        self.program, self._resolution, self._limits = program, resolution, limits
+        self._layout = layout = program.own.layout
+        self._reals = real_places(layout)
+        self._check_shape()
+        self._actions = np.ascontiguousarray(layout.action_set.listed().reshape(-1, len(layout.entries)))
+        self._list_all(resolution.effort)
+        if not self.effort.is_deep and (self._doubted() is not None or self._may_reach_costly_states()):
+            self._list_deep()
+        if (which := self._doubted()) is not None:
+            path, cause = self._walk["worst"][which], tails.HEAVY_TAIL.format(("time", "cost")[which])
+            where = int(path["stage"]), path["before"], path["action"]
+            raise tails.refusal(program.own, *where, path["answers"][: path["question"]], cause)
+
+    def _list_all(self, effort: Effort) -> None:
+        tallies, counts = len(self._layout.tallies), [len(self._actions), *[1] * self._layout.stages]
+        while True:
+            self.effort, self._walks = effort, np.zeros(1, walk.WALK)
+            self._walk, self._recent = self._walks[0], np.zeros(_RECENT_ROWS, np.int64)
+            self._prepare_walk()
+            self._number_states()
+            self.start = _layer(1, 1, tallies, is_start=True)
+            self.layers = [_layer(_FIRST_ROOM, each, tallies) for each in counts]
+            self._earlier_handovers = self.program.handovers
+            self._pause = int(_BATCH / self._slowdown())
+            try:
+                with tracing(self.program.own.reach.functions):
+                    return self._search()
+            except BeginAgain as again:
+                effort = again.effort
+
+    def _sizes(self, which: int) -> tuple[float, float]:
+        columns = slice(0, 1) if which == walk.TIME else slice(1, 1 + len(self._layout.costs))
+        return tails.modest_and_largest(self.layers, columns)
+
+    def _doubted(self) -> int | None:
+        """The time or the cost, if rare paths would add much to it."""
+        for which, doubt in enumerate(self._walk["doubt"].tolist()):
+            if doubt and not doubt <= tails.MATTERS * self._sizes(which)[0]:
+                return which
+        return None
+
+    def _whole_codes(self, layer: int) -> Ints:
+        """Of a layer's states, without the digits of real-valued fields."""
+        codes = self.layers[layer].codes
+        for real in self._walk["reals"][: len(self._reals)]:
+            size = self._walk["numbers"][real["place"]]["size"]
+            codes = codes - codes // real["stride"] % size * real["stride"]
+        return codes
+
+    def _unlisted_rare_states(self) -> tuple[list[int], Floats]:
+        """Some of those that only rare paths reach: the stages that lead to them, and their values."""
+        rare, places = self._walk["rare_states"][: self._walk["rare_count"]], range(len(self._layout.spans))
+        states = np.column_stack([self._column(place, rare["code"]) for place in places])
+        states[:, self._reals] = rare["reals"][:, : len(self._reals)]
+        is_new = np.zeros(len(rare), bool)
+        for stage in np.unique(rare["stage"]).tolist():
+            is_outside = ~np.isin(rare["code"], self._whole_codes(target := self._target_of(stage)))
+            for place in self._reals:
+                listed, own = self._column(place, self.layers[target].codes), states[:, place]
+                is_outside |= abs(own - np.clip(own, listed.min(), listed.max())) > _BEYOND * np.ptp(listed)
+            is_new |= (rare["stage"] == stage) & is_outside
+        return rare["stage"][is_new].tolist(), states[is_new]
+
+    def _may_reach_costly_states(self) -> bool:
+        """By rare paths. In the long run, a state with no way back counts however rare it is."""
+        if not self._walk["rare_count"]:
+            return False
+        dearest, paths = tails.follow(self.program.own, *self._unlisted_rare_states())
+        numbers = self._walk["numbers"][: len(self._layout.spans)]
+        for path in () if self._walk["discount_per_time"] else paths:
+            digits = np.rint((path - numbers["low"]) * numbers["per_step"] * (numbers["stride"] > 0))
+            if not np.isin(digits.astype(np.int64) @ numbers["stride"], self._whole_codes(0)).any():
+                return True
+        modest, largest = self._sizes(walk.COST)
+        return (
+            quadrature.EARLY_CUT * rare_paths.USUAL_CUT * max(largest, dearest) > 10 * tails.MATTERS * modest
+        )
+
+    def _list_deep(self) -> None:
+        """Unless the rare outcomes themselves cost much, the usual listing stands where this one fails."""
+        usual, is_needed = dict(vars(self)), self._doubted() is not None
+        try:
+            self._list_all(replace(self.effort, is_deep=True))
+        except ScenarioError:
+            if is_needed:
+                raise
+            vars(self).update(usual)
+
+    def _refusal(
+        self, cause: str, mend: str = "Give its fields and actions smaller ranges"
+    ) -> NoExactModelError:
+        cells = math.prod(axis.size for axis in self._layout.grid.axes if axis.whole)
+        size = f"{size_limits.spelt(cells)} combinations of values" + " besides the real ones" * bool(
+            self._reals
+        )
+        return NoExactModelError(
+            f"The model is too large to solve: {cause}. Its fields have {size}, and it has "
+            f"{size_limits.spelt(self._layout.action_set.count)} actions. {mend}, or use simulation."
+        )
+
+    def _check_shape(self) -> None:
+        if self._layout.action_set.count > _MOST_ACTIONS:
+            raise self._refusal(f"the limit is {_MOST_ACTIONS:,} actions")
+        if len(self._reals) > walk.MOST_REALS or len(self._layout.tallies) > walk.MOST_TALLIES:
+            raise self._refusal(
+                f"the limits are {walk.MOST_REALS} real numbers and {walk.MOST_TALLIES} tallies", "Use fewer"
+            )
+
+    def _prepare_walk(self) -> None:
+        program, layout, own = self.program, self._layout, self._walk
+        own["ask"], own["script"] = pointers.native(answers.ask, QUESTION), own["answers"].ctypes.data
+        own["keys"], own["in_python"] = program.keys, program.in_python
+        if program.may_draw:
+            own["note"] = pointers.native(walk.want_notes, NOTED)
+        for routine, (function, _) in _ROUTINES.items():
+            if function.signatures:
+                self._compile(routine)
+        own["number_count"], own["tally_count"] = len(layout.spans), len(layout.tallies)
+        own["real_count"], own["width"] = len(self._reals), 3 + len(layout.tallies) + len(self._reals)
+        own["cost_count"], own["discount_per_time"] = len(layout.costs), program.own.discount_per_time
+        own["may_use_grid"] = bool(self._resolution.grids)
+        self.effort.apply(own, self._resolution.fineness, program.is_slow)
+        own["before"][: len(layout.spans)] = layout.first_values
+
+    def _compile(self, routine: int) -> None:
+        own = self._walk
+        own["routines"][routine], own["trouble"] = pointers.native(*_ROUTINES[routine]), walk.NO_TROUBLE
+        if routine == walk.TAKE_NOTE and own["note"]:
+            own["note"] = own["routines"][routine]
+
+    def _number_states(self) -> None:
+        """A state's code has a digit for each of its numbers."""
+        spans, stride = self._layout.spans, 1
+        self._grids = self._resolution.grids or [FieldGrid.none(spans[place]) for place in self._reals]
+        combinations = math.prod(len(span) for span in spans if isinstance(span, range))
+        room = (MOST_CODES // combinations) ** (1 / max(len(self._reals), 1))
+        for place, span in enumerate(spans):
+            size, step = (len(span), abs(span.step)) if isinstance(span, range) else (1, 1)
+            if place in self._reals:
+                real, grid = (
+                    self._walk["reals"][self._reals.index(place)],
+                    self._grids[self._reals.index(place)],
+                )
+                taken = len(grid.points) + len(grid.edges) + 2  # the bounds and the edges may be atoms too
+                wanted = len(grid.points) if self._resolution.grids else walk.MOST_ATOMS
+                real["most_atoms"] = min(wanted, walk.MOST_ATOMS - len(grid.edges) - 2, int(room) - taken)
+                real["place"], real["stride"], real["digit"] = place, min(stride, MOST_CODES), -1
+                (real["low"], real["high"]), real["unit"] = ends(span), unit_of(self.program, place)
+                real["points"], real["cells"] = grid.points.ctypes.data, len(grid.points) - 1
+                real["edges"], real["edge_count"] = grid.edges.ctypes.data, len(grid.edges)
+                size = taken + int(real["most_atoms"])
+            if combinations > MOST_CODES or (place in self._reals and real["most_atoms"] < 1):
+                raise self._refusal("its states cannot even be numbered")
+            self._walk["numbers"][place] = (
+                ends(span)[0],
+                step,
+                1 / step,
+                size,
+                stride * isinstance(span, range),
+            )
+            stride *= size
+
+    def _slowdown(self) -> float:
+        """Of a mean run so far, against a compiled one."""
+        handed_over = (self.program.handovers - self._earlier_handovers) / max(int(self._walk["runs"]), 1)
+        return SLOWDOWN if self.program.is_slow else 1 + (SLOWDOWN - 1) * min(handed_over, 1.0)
+
+    def _check_limits(self) -> None:
+        """The states that have been found will need rows like those that have been listed."""
+        found, limits = sum(count(layer, "found") for layer in self.layers), self._limits
+        listed, size = sum(count(layer, "listed") for layer in self.layers), 0.0
+        for layer in self.layers:
+            row_bytes = count(layer, "rows") * (layer.amounts.shape[1] + 3) * 8
+            entry_bytes = count(layer, "entries") * (20 if len(layer.plain_chances) else 12)
+            each = (row_bytes + entry_bytes) / max(count(layer, "listed"), 1) + 2 * layer.options.shape[1]
+            size += each * count(layer, "found")
+        share = count(self.layers[0], "found") / max(count(self.layers[0], "listed"), 1)
+        runs = max(
+            self._walk["runs"] * min(found / max(listed, 1), share),
+            count(self.layers[0], "found") * len(self._actions),
+        )
+        reached = f"it reaches over {count(self.layers[0], 'found'):,} states"
+        if found > limits.states or size > limits.bytes:
+            raise self._refusal(f"{reached}, whose outcomes would take over {limits.bytes / 1e9:g} GB")
+        slowdown = self._slowdown()
+        runs *= slowdown
+        if runs > min(limits.runs, RUNS_FOR_PERIODS) and self._walk["used_periods"]:
+            self.effort.hurry()
+        if runs > limits.runs:
+            raise self._refusal(f"{reached}, with about {runs / slowdown:.1e} outcomes or more to list")
+
+    def _make_room(self, shortage: int, source: Layer, target: int) -> None:
+        if shortage == rows.NEEDS_STATES:
+            layer = self.layers[target]
+            _resize([layer.codes, layer.options], 2 * len(layer.codes))
+            _resize([layer.first_rows], len(layer.codes) + 1)
+            self.layers[target] = _with_new_slots(layer)
+        elif shortage == rows.NEEDS_ROWS:
+            length = int(_GROWTH * len(source.row_actions)) + _FIRST_ROOM + source.options.shape[1]
+            _resize([source.row_actions, source.amounts], length)
+            _resize([source.first_entries], length + 1)
+        elif shortage == rows.NEEDS_ENTRIES:
+            has_both = (
+                bool(self._walk["discount_per_time"]) and self._walk["stage"] == STEP and len(self.layers) > 1
+            )
+            by_entry = [source.columns, source.chances, *[source.plain_chances] * int(has_both)]
+            _resize(by_entry, int(_GROWTH * len(source.columns)) + 16 * _FIRST_ROOM)
+        elif shortage == rows.GAVE_UP and self._walk["trouble"] == walk.UNCOMPILED:
+            self._compile(int(self._walk["wanted"]))
+        elif shortage == rows.GAVE_UP:
+            self._give_up(int(self._walk["trouble"]))
+
+    def _give_up(self, trouble: int) -> None:
+        own = self._walk
+        if trouble == walk.NEEDS_GRID:
+            raise NeedsGridError
+        self.effort.meet(trouble, bool(own["used_periods"]))
+        if trouble in _TROUBLES:
+            raise NoExactModelError(f"{_TROUBLES[trouble]}; or use simulation.")
+        given = own["answers"][: own["draws"][max(own["nested"] - 1, 0)]["question"]]
+        where = int(own["stage"]), own["before"], own["action"]
+        raise tails.refusal(self.program.own, *where, given, tails.DRAW_TROUBLES[trouble])
+
+    def _target_of(self, stage: int) -> int:
+        """The layer that a part leads to."""
+        return 0 if stage == START else (stage + 2) % len(self.layers)
+
+    def _list(self, stage: int) -> None:
+        """All states that wait for this part of the model."""
+        own, target = self._walk, self._target_of(stage)
+        own["stage"], own["part"] = (
+            stage,
+            self.program.addresses[min(stage, 0) + 2] or self.program.in_python,
+        )
+        actions = self._actions if stage == STEP else np.full((1, 1), -1)
+        while True:
+            source = self.start if stage == START else self.layers[stage + 1]
+            stop = rows.list_states(
+                self._walks, source, self.layers[target], actions, self._recent, self._pause
+            )
+            if not stop:
+                return
+            self._check_limits()
+            self._make_room(stop, source, target)
+            if stop == rows.PAUSED:
+                self._pause = own["runs"] + int(_BATCH / self._slowdown())
+                progress.reach(count(self.layers[0], "listed") / count(self.layers[0], "found"))
+
+    def _search(self) -> None:
+        self._list(START)
+        while count(self.layers[0], "listed") < count(self.layers[0], "found"):
+            for stage in range(STEP, self._layout.stages):
+                self._list(stage)
+        for layer in (self.start, *self.layers):
+            _resize([layer.codes, layer.options], count(layer, "found"))
+            _resize([layer.row_actions, layer.amounts], count(layer, "rows"))
+            _resize([layer.first_rows], count(layer, "found") + 1)
+            _resize([layer.first_entries], count(layer, "rows") + 1)
+            _resize(
+                [each for each in (layer.columns, layer.chances, layer.plain_chances) if len(each)],
+                count(layer, "entries"),
+            )
+            _resize([layer.slots], 0)
+
+    @property
+    def used_grid(self) -> bool:
+        return bool(self._walk["used_grid"])
+
+    @property
+    def used_quadrature(self) -> bool:
+        return bool(self._walk["used_quadrature"])
+
+    def _atoms(self, place: int) -> Floats:
+        """The values of a real-valued field that are kept exactly."""
+        if place not in self._reals:
+            return np.array([self._walk["numbers"][place]["low"]])
+        real = self._walk["reals"][self._reals.index(place)]
+        return np.array(real["atom_values"][: real["atoms"]])
+
+    def _column(self, place: int, codes: Ints) -> Floats:
+        """One of the state's numbers, for each of these codes."""
+        low, step, _, size, stride = self._walk["numbers"][place].tolist()
+        if place not in self._reals:
+            return np.asarray(low + step * (codes // max(stride, 1) % size))
+        axis = self._reals.index(place)
+        digits = codes // self._walk["reals"][axis]["stride"] % size
+        return np.asarray(np.append(self._grids[axis].points, self._atoms(place))[digits])
+
+    @property
+    def field_grids(self) -> dict[int, FieldGrid]:
+        """By the place among a state's numbers; none if all values are atoms."""
+        return dict(zip(self._reals, self._grids, strict=True)) if self.used_grid else {}
+
+    def states_of(self, layer: int, numbers: Ints) -> Floats:
+        """A row for each of these states of a layer, with the values of all its numbers."""
+        codes = self.layers[layer].codes[numbers]
+        return np.column_stack([self._column(place, codes) for place in range(len(self._layout.spans))])
+
+    def grid(self) -> ListedGrid:
+        """Of the decision states, in the order in which they were found."""
+        spans = self._layout.spans
+        columns = [self._column(place, self.layers[0].codes) for place in range(len(spans))]
+        atoms = {place: self._atoms(place) for place, span in enumerate(spans) if isinstance(span, Real)}
+        return ListedGrid.of(self._layout.grid.axes, columns, atoms)
