@@ -57,7 +57,7 @@ def _from_name(plant: Scenario, text: str) -> Policy:
 
 
 @contextmanager
-def lent(given: Any, transform: Transform | None = None) -> Iterator[Any]:
+def restored_afterwards(given: Any, transform: Transform | None = None) -> Iterator[Any]:
     """A user's policy for one score, after which it is as it was. A file.py:function is loaded."""
     with loaded(given) as found, preserved(found, transform):
         yield found

@@ -13,7 +13,7 @@ from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError, suggest
 from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import number
-from wearlab.sim.compiled_copies import Fleet
+from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.systems.scenario import Scenario
 
 _PILOT_COPIES, _PILOT_STEPS = 256, 400  # 100,000 steps, which take milliseconds
@@ -62,7 +62,7 @@ class PilotRun:
 def run_pilot(plant: Scenario, seed: int) -> PilotRun:
     """Each copy is epsilon-greedy about letting the machine run, with an epsilon of its own."""
     copies = _PILOT_COPIES
-    rng, fleet = np.random.default_rng([seed, 1]), Fleet(plant, copies, seed + 2**63)
+    rng, fleet = np.random.default_rng([seed, 1]), CompiledCopies(plant, copies, seed + 2**63)
     choices = plant.space.action_set
     epsilons = np.geomspace(_LEAST_EPSILON, 1, copies).reshape(-1, *[1] * choices.is_vector)
     fleet.restart()

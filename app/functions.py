@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
-from wearlab.agents.given_policies import is_agent, lent, resolve, resolve_for_scoring
+from wearlab.agents.given_policies import is_agent, resolve, resolve_for_scoring, restored_afterwards
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
 from wearlab.core.policies.policy import Policy
@@ -111,7 +111,7 @@ def evaluate(
         4.65%
     """
     plant = load(scenario)
-    with lent(policy, transform) as given:
+    with restored_afterwards(policy, transform) as given:
         made = resolve_for_scoring(plant, given, transform, _optional(trained_on), stochastic)
         return evaluating.evaluate(plant, made)
 
@@ -153,7 +153,7 @@ def breakdown(
     from wearlab.experiments.reports import tables
 
     plant = load(scenario)
-    with lent(policy, transform) as given:
+    with restored_afterwards(policy, transform) as given:
         made = resolve_for_scoring(plant, given, transform, _optional(trained_on), stochastic)
         table = tables.breakdown(*scoring.with_room(plant, made))
         drifts = scoring.drifts(plant, made)
@@ -234,7 +234,7 @@ def simulate(
             "transform=."
         )
     home = _optional(trained_on)
-    with lent(policy, transform) as given:
+    with restored_afterwards(policy, transform) as given:
         if layers.is_environment(scenario):
             if (engine, trace, jobs) != (None, None, None):
                 raise WearlabError(

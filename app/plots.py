@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from wearlab.agents.given_policies import lent, resolve, resolve_for_scoring
+from wearlab.agents.given_policies import resolve, resolve_for_scoring, restored_afterwards
 from wearlab.exact import scoring
 from wearlab.experiments.reports.figures import lifetimes, paths, policies, results
 from wearlab.experiments.reports.figures.style import Figure
@@ -47,7 +47,7 @@ def policy_map(scenario: Source, policy: Any) -> Figure:
         >>> wearlab.plots.policy_map("das-sarkar-1", "limits:8").savefig("map.png")
     """
     plant = load(scenario)
-    with lent(policy) as given:
+    with restored_afterwards(policy) as given:
         name = policy if isinstance(policy, str) else "policy"
         return policies.policy_map(*scoring.with_room(plant, resolve_for_scoring(plant, given)), name)
 
@@ -73,7 +73,7 @@ def sample_path(scenario: Source, policy: Any, *, seed: int = 0) -> Figure:
         >>> wearlab.plots.sample_path("das-sarkar-1", "limits:5").savefig("path.png")
     """
     plant = load(scenario)
-    with lent(policy) as given:
+    with restored_afterwards(policy) as given:
         return paths.sample_path(*simulation.with_room(plant, resolve(plant, given)), seed)
 
 

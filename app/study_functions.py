@@ -13,7 +13,7 @@ from wearlab.experiments.studies.agent_options import AgentOptions
 from wearlab.experiments.studies.bench import run_bench
 from wearlab.experiments.studies.entries import Agents
 from wearlab.experiments.studies.runner import Workers
-from wearlab.experiments.studies.study import Budget, Study
+from wearlab.experiments.studies.study import Study, StudyBudget
 from wearlab.experiments.studies.sweep import run_sweep
 from wearlab.systems.loading import Source, load
 
@@ -85,7 +85,7 @@ def bench(
     plants, suite_steps = suites.expanded(sources, load)
     if not plants:
         raise ScenarioError("Give at least one scenario.")
-    budget = Budget(suites.seeds(seeds, suite_steps), steps, decisions, hyperparameters or {})
+    budget = StudyBudget(suites.seeds(seeds, suite_steps), steps, decisions, hyperparameters or {})
     workers, options = Workers(jobs, scheduler), AgentOptions(transform, trained_on)
     return _frame(run_bench(plants, agents, policies, budget, out, workers, suite_steps, options, force))
 
@@ -148,7 +148,7 @@ def sweep(
         >>> table[table.cheapest].stock_max.tolist()
         [4]
     """
-    budget = Budget(seeds, steps, decisions, hyperparameters or {})
+    budget = StudyBudget(seeds, steps, decisions, hyperparameters or {})
     workers, options = Workers(jobs, scheduler), AgentOptions(transform, trained_on)
     return _frame(
         run_sweep(

@@ -72,12 +72,12 @@ def inlined(function: Function) -> Function:
     return _dispatcher(function, **INLINED)
 
 
-def pasted(function: Function) -> Function:
+def inlined_early(function: Function) -> Function:
     """As `inlined`, but before types are found. Only so can code without reference counts return a view."""
     return _dispatcher(function, **INLINED, inline="always")
 
 
-def outlined(function: Function) -> Function:
+def not_inlined(function: Function) -> Function:
     """As `inlined`, but for long or rare work, of which a copy at each call would be slow to compile."""
     return _dispatcher(function, **_CALLED, _nrt=False)
 

@@ -38,9 +38,9 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
     def _new_copies(self, seed: int) -> Copies:
         if self.engine == "simpy":
             return ProcessCopies(self.scenario, [np.random.SeedSequence(seed)], self._metered_scale)
-        from wearlab.sim.compiled_copies import Fleet
+        from wearlab.sim.compiled_copies import CompiledCopies
 
-        return Fleet(self.scenario, 1, seed, self._metered_scale)
+        return CompiledCopies(self.scenario, 1, seed, self._metered_scale)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -13,7 +13,7 @@ from wearlab.core.errors import WearlabError, whole_number
 from wearlab.envs import rendering, spaces
 from wearlab.envs.attributes import Attributes
 from wearlab.envs.base import PlantHolder
-from wearlab.sim.compiled_copies import Fleet
+from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.sim.copies import SEEDS
 from wearlab.sim.runs import RESTART
 from wearlab.sim.simulation import engine_name
@@ -78,8 +78,8 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
         self._truncated = np.zeros(0, dtype=np.int64)  # the copies that wait for their reset
         self.attributes = Attributes(self)
 
-    def _new_copies(self, seed: int) -> Fleet:
-        return Fleet(self.scenario, self.num_envs, seed, self._metered_scale)
+    def _new_copies(self, seed: int) -> CompiledCopies:
+        return CompiledCopies(self.scenario, self.num_envs, seed, self._metered_scale)
 
     def _masked(self, mask: Any) -> Ints:
         if not (isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape == (self.num_envs,)):
@@ -91,7 +91,7 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
     def reset_copy(self, copy: int, seed: int | None, fields: Mapping[str, Any] | None) -> Array:
         """With a seed, the copy runs as a single environment on the compiled engine would."""
         fleet, which, rng = self.copies, np.array([copy]), self.np_random
-        if seed is not None and isinstance(fleet, Fleet):
+        if seed is not None and isinstance(fleet, CompiledCopies):
             self._rewards.clear_for(which)
             rng = np.random.default_rng(whole_number("seed", seed, 0, 2**128))
             fleet.reseed(which, int(rng.integers(SEEDS)), as_machines=np.zeros(1, dtype=np.int64))

@@ -16,7 +16,7 @@ from wearlab.core.errors import PolicyError
 from wearlab.core.spaces.actions import ActionSet
 from wearlab.core.users_code.references import References
 from wearlab.core.users_policies import batches
-from wearlab.core.users_policies.inner_state import holdings
+from wearlab.core.users_policies.inner_state import inner_objects
 from wearlab.core.users_policies.views import RowByRow, Transform, View
 from wearlab.envs import layers, spaces
 from wearlab.envs.base import PlantHolder
@@ -244,7 +244,7 @@ def reads_plant(wrapper: Any) -> bool:
     own = list(own_attributes(wrapper).values())
     return bool(References([type(wrapper)], own).names & _WAYS_TO_A_PLANT) or any(
         isinstance(each, Scenario | PlantHolder | gymnasium.Wrapper)
-        for each in holdings([type(wrapper), own])
+        for each in inner_objects([type(wrapper), own])
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.exact.chains import SAME_GAIN, Values
-from wearlab.exact.decision_process import PROVED, Model
+from wearlab.exact.decision_process import PROVED, DecisionProcess
 from wearlab.exact.pairs import TabulatedPairs
 
 LEAST_IMPROVEMENT = 1e-10  # of a mean step's cost: ten times the residual that a policy is solved to
@@ -25,14 +25,14 @@ class SolverResult:
     is_proved: bool = False  # whether the bound meets their cost, and rounding cannot have made it do so
 
 
-def _at_start(model: Model, by_state: Floats) -> float:
+def _at_start(model: DecisionProcess, by_state: Floats) -> float:
     return float(model.start_chances @ by_state)
 
 
 class QValues:
     """Q(s, a) = c(s, a) - g tau + sum P v. Where gains differ, an action that leads to a worse one is out."""
 
-    def __init__(self, model: Model, values: Values) -> None:
+    def __init__(self, model: DecisionProcess, values: Values) -> None:
         self.model = model
         self.values = values.values
         self._pairs = model.pairs

@@ -105,7 +105,7 @@ def check_size(states: int, actions: int, mend: str, most_states: int = size_lim
         )
 
 
-class Model(ABC):
+class DecisionProcess(ABC):
     grid: Grid
     limit_form: LimitForm | None = None
     cost: Floats  # by state and action
@@ -230,7 +230,7 @@ class Model(ABC):
         return np.bincount(post_states, frequencies.weights, len(self.duration)).astype(float, copy=False)
 
 
-class SelfEvaluatingModel(Model):
+class SelfEvaluatingModel(DecisionProcess):
     """It has a way of its own to evaluate a decision rule, such as passes over one cycle of wear.
 
     Its methods give None where they do not converge, and elimination then takes over.

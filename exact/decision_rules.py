@@ -5,7 +5,7 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.spaces.observations import Grid
-from wearlab.exact.decision_process import Model, PairWeights, check_size
+from wearlab.exact.decision_process import DecisionProcess, PairWeights, check_size
 
 _INSET = 1e-3  # of a cell's width: how far within its ends a policy is probed, to stay clear of ties
 _CHANGE = 0.02  # in a probability within a cell; below it the middle stands for the cell to second order
@@ -32,7 +32,7 @@ def _average_over_cells(table: Floats, grid: Grid, points: Floats, policy: Polic
         table[changing] = at(changing, (np.arange(parts) + 0.5) / parts).mean(axis=1)
 
 
-def decision_rule(model: Model, policy: Policy) -> PairWeights:
+def decision_rule(model: DecisionProcess, policy: Policy) -> PairWeights:
     if not (policy.is_randomised or model.aggregated):
         actions = np.zeros(model.states, dtype=np.int16)
         for cells, points in model.grid.blocks():

@@ -10,7 +10,7 @@ from wearlab.core import notebook, size_limits
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError
 from wearlab.exact import scoring, solving
-from wearlab.exact.decision_process import Model
+from wearlab.exact.decision_process import DecisionProcess
 from wearlab.exact.grids.discretisation import optimal_q
 from wearlab.systems.bounds.interface import bounds_of
 from wearlab.systems.scenario import Scenario
@@ -40,13 +40,13 @@ class DecisionModel:
         return notebook.display("Decision model", [notebook.table(["result", "value"], rows)], self.warnings)
 
 
-def _states(model: Model) -> pd.DataFrame:
+def _states(model: DecisionProcess) -> pd.DataFrame:
     table = pd.DataFrame(model.described(model.grid.observations(np.arange(model.grid.size))))
     table = table.reindex(range(model.states))
     return table.assign(decision=table.index < model.grid.size)
 
 
-def _transitions(model: Model) -> list[sparse.csr_array]:
+def _transitions(model: DecisionProcess) -> list[sparse.csr_array]:
     if (
         entries := sum(model.entries(np.sort(column)) for column in model.post_state.T)
     ) > size_limits.MATRIX_ENTRIES:

@@ -25,7 +25,7 @@ from wearlab.core.spaces.observations import Grid
 from wearlab.core.spelling import one_of
 from wearlab.exact import traps
 from wearlab.exact.closed_classes import Passage
-from wearlab.exact.decision_process import Model, PairWeights
+from wearlab.exact.decision_process import DecisionProcess, PairWeights
 from wearlab.exact.forms.description import Description, describe_actions, describe_limits
 from wearlab.exact.results import Solution
 from wearlab.systems.scenario import Scenario
@@ -61,7 +61,7 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Effort:
+class SolveOptions:
     """How a user has asked for the optimum to be sought. The defaults leave it to the problem."""
 
     method: str | None = None
@@ -117,7 +117,7 @@ class Problem(ABC, Generic[Plant]):
         """How many it has."""
 
     @abstractmethod
-    def solve(self, effort: Effort) -> Solution:
+    def solve(self, options: SolveOptions) -> Solution:
         """The best policy that it can find, and a bound on all. `solution` puts them together."""
 
     @abstractmethod
@@ -171,10 +171,12 @@ class Problem(ABC, Generic[Plant]):
         self, seconds: float | None = None, level: int = 0, near: Policy | None = None
     ) -> Score:
         """Without an estimate of its error, to compare like plants. `near` is a good policy to start from."""
-        best = self.solve(Effort(seconds=seconds))
+        best = self.solve(SolveOptions(seconds=seconds))
         return Score(best.cost, best.metrics, best.components)
 
-    def solve_under(self, requirement: Requirement, free: Solution, effort: Effort) -> Solution | Shortfall:
+    def solve_under(
+        self, requirement: Requirement, free: Solution, options: SolveOptions
+    ) -> Solution | Shortfall:
         """The cheapest policy that meets a requirement, which `free`, the optimum without it, does not."""
         raise WearlabError(
             f"For {self.plant.name}, the optimum cannot be found under a requirement that it does not meet "
@@ -231,7 +233,7 @@ class Problem(ABC, Generic[Plant]):
     # State by state.
 
     @property
-    def model(self) -> Model:
+    def model(self) -> DecisionProcess:
         """Its decision model, with the whole state observed."""
         raise NoExactModelError(f"{self.plant.name} has no decision model to write out. Use solve.")
 

@@ -18,7 +18,7 @@ from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.exact.chains import FINAL_RESIDUAL, IteratedChain, Values
 from wearlab.exact.closed_classes import ClosedClasses
 from wearlab.exact.componentwise import ComponentwiseChain
-from wearlab.exact.decision_process import Model, PairWeights, SelfEvaluatingModel
+from wearlab.exact.decision_process import DecisionProcess, PairWeights, SelfEvaluatingModel
 
 if TYPE_CHECKING:
     from wearlab.exact.elimination import FactoredChain
@@ -37,13 +37,15 @@ def _marked(places: Ints, size: int) -> np.ndarray[tuple[int], np.dtype[np.bool_
     return mask
 
 
-def _factored(model: Model, matrix: scipy.sparse.csr_array, costs: Floats, duration: Floats) -> FactoredChain:
+def _factored(
+    model: DecisionProcess, matrix: scipy.sparse.csr_array, costs: Floats, duration: Floats
+) -> FactoredChain:
     from wearlab.exact.elimination import FactoredChain  # SciPy takes longer to load than most solves do
 
     return FactoredChain(matrix, costs, duration, model.criterion.is_total)
 
 
-def selection_of(model: Model, rule: PairWeights) -> tuple[scipy.sparse.csr_array, Floats]:
+def selection_of(model: DecisionProcess, rule: PairWeights) -> tuple[scipy.sparse.csr_array, Floats]:
     """The matrix from states to post-decision states under a rule, and each state's expected cost."""
     costs, post_states = model.pairs.at(rule.states, rule.actions)
     starts = np.arange(model.states + 1, dtype=np.int32)
@@ -54,7 +56,7 @@ def selection_of(model: Model, rule: PairWeights) -> tuple[scipy.sparse.csr_arra
     return scipy.sparse.csr_array(entries, shape=(model.states, len(model.duration))), costs
 
 
-def _whole_chain(model: Model, selection: scipy.sparse.csr_array, costs: Floats) -> IteratedChain:
+def _whole_chain(model: DecisionProcess, selection: scipy.sparse.csr_array, costs: Floats) -> IteratedChain:
     transposed = selection.T
     return IteratedChain(
         expect=lambda values: selection @ model.expect(values),
@@ -65,7 +67,7 @@ def _whole_chain(model: Model, selection: scipy.sparse.csr_array, costs: Floats)
 
 
 def values(
-    model: Model, rule: PairWeights, guess: Values | None = None, tolerance: float = FINAL_RESIDUAL
+    model: DecisionProcess, rule: PairWeights, guess: Values | None = None, tolerance: float = FINAL_RESIDUAL
 ) -> Values:
     """A rule's gain and values, in the quickest way that converges."""
     found = None
@@ -76,20 +78,20 @@ def values(
     return found or embedded_values(model, rule, eliminate=True)
 
 
-def factored_chain(model: Model, rule: PairWeights) -> FactoredChain:
+def factored_chain(model: DecisionProcess, rule: PairWeights) -> FactoredChain:
     """On all states."""
     selection, costs = selection_of(model, rule)
     matrix = scipy.sparse.csr_array(selection @ model.checked_rows(np.arange(len(model.duration))))
     return _factored(model, matrix, costs, selection @ model.duration)
 
 
-def plain_values(model: Model, rule: PairWeights) -> Values:
+def plain_values(model: DecisionProcess, rule: PairWeights) -> Values:
     """By elimination on all states, as in textbooks. Only for comparison: it is far slower."""
     return factored_chain(model, rule).values()
 
 
 def embedded_values(
-    model: Model,
+    model: DecisionProcess,
     rule: PairWeights,
     guess: Values | None = None,
     tolerance: float = FINAL_RESIDUAL,
@@ -119,13 +121,13 @@ def embedded_values(
     return Values(gain, costs + selection @ found.values)
 
 
-def state_rows(model: Model, post_of: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+def state_rows(model: DecisionProcess, post_of: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
     """The rows of P for some states, given the matrix from them to their post-decision states."""
     used = np.flatnonzero(_marked(post_of.indices, len(model.duration)))
     return scipy.sparse.csr_array(post_of[:, used] @ model.checked_rows(used))
 
 
-def componentwise_chain(model: Model, rule: PairWeights) -> tuple[ComponentwiseChain, Floats]:
+def componentwise_chain(model: DecisionProcess, rule: PairWeights) -> tuple[ComponentwiseChain, Floats]:
     """With each state's expected cost."""
     selection, costs = selection_of(model, rule)
     used = np.flatnonzero(_marked(selection.indices, len(model.duration)))
@@ -140,7 +142,9 @@ def componentwise_chain(model: Model, rule: PairWeights) -> tuple[ComponentwiseC
     return chain, costs
 
 
-def closed_classes(model: Model, rule: PairWeights, chain: IteratedChain | None = None) -> ClosedClasses:
+def closed_classes(
+    model: DecisionProcess, rule: PairWeights, chain: IteratedChain | None = None
+) -> ClosedClasses:
     """`chain` is the rule's, if the model has a quicker one than its whole operator gives."""
     selection, costs = selection_of(model, rule)
     return ClosedClasses(
@@ -152,7 +156,7 @@ def closed_classes(model: Model, rule: PairWeights, chain: IteratedChain | None 
     )
 
 
-def _reached_post_states(model: Model, selection: scipy.sparse.csr_array, states: Ints) -> Ints:
+def _reached_post_states(model: DecisionProcess, selection: scipy.sparse.csr_array, states: Ints) -> Ints:
     reached = np.zeros(len(model.duration), dtype=bool)
     while len(new := np.flatnonzero(_marked(selection[states].indices, len(reached)) & ~reached)):
         reached[new] = True
@@ -160,7 +164,7 @@ def _reached_post_states(model: Model, selection: scipy.sparse.csr_array, states
     return np.flatnonzero(reached)
 
 
-def frequencies(model: Model, rule: PairWeights, known: Values | None = None) -> PairWeights:
+def frequencies(model: DecisionProcess, rule: PairWeights, known: Values | None = None) -> PairWeights:
     """A rule's state-action frequencies from the start state. `known` are its values, if they are at hand."""
     found = _usual_frequencies(model, rule, known)
     costs, paid = (model.pairs.at(each.states, each.actions)[0] for each in (rule, found))
@@ -169,7 +173,7 @@ def frequencies(model: Model, rule: PairWeights, known: Values | None = None) ->
 
 
 def finer_visits(
-    chain_of: Callable[[], tuple[Model, PairWeights]], costs: Floats, mean: float
+    chain_of: Callable[[], tuple[DecisionProcess, PairWeights]], costs: Floats, mean: float
 ) -> Floats | None:
     """None if the usual visits will do, given a rule's `costs` and the `mean` size of those that it pays."""
     if (largest := float(abs(costs).max())) <= _WIDE_RANGE * mean:
@@ -184,7 +188,7 @@ def finer_visits(
         raise
 
 
-def _usual_frequencies(model: Model, rule: PairWeights, known: Values | None) -> PairWeights:
+def _usual_frequencies(model: DecisionProcess, rule: PairWeights, known: Values | None) -> PairWeights:
     own = model if isinstance(model, SelfEvaluatingModel) and model.evaluates(rule) else None
     if own and (found := own.rule_frequencies(rule, known)):
         return found
@@ -195,7 +199,9 @@ def _usual_frequencies(model: Model, rule: PairWeights, known: Values | None) ->
     return eliminated_frequencies(model, rule)
 
 
-def eliminated_frequencies(model: Model, rule: PairWeights, start: Floats | None = None) -> PairWeights:
+def eliminated_frequencies(
+    model: DecisionProcess, rule: PairWeights, start: Floats | None = None
+) -> PairWeights:
     """`start` is a law of the first state, in place of the model's own."""
     selection, costs = selection_of(model, rule)
     start = model.start_chances if start is None else start

@@ -13,7 +13,7 @@ from wearlab.core.policies.policy import TablePolicy
 from wearlab.core.requirements import Requirement
 from wearlab.exact import given_bounds, scoring
 from wearlab.exact.forms.prices import priced
-from wearlab.exact.interface import Effort, Score, Shortfall
+from wearlab.exact.interface import Score, Shortfall, SolveOptions
 from wearlab.exact.results import Solution, level_of
 from wearlab.exact.scoring import problem_of
 from wearlab.systems.bounds import widening
@@ -42,13 +42,13 @@ def _completed(plant: Scenario, found: Solution, is_required: bool = False) -> S
     return replace(found, metrics=metrics, warnings=warnings + plant.run_warnings(metrics) + found.warnings)
 
 
-def _solved_within(plant: Scenario, effort: Effort) -> Solution:
+def _solved_within(plant: Scenario, options: SolveOptions) -> Solution:
     """Within the plant's bounds as they are."""
     failed_audits = plant.failed_audits()
     with one_blas_thread():
-        found = problem_of(plant).solve(effort)
+        found = problem_of(plant).solve(options)
     if plant.failed_audits() > failed_audits:
-        return _solved_within(plant, effort)
+        return _solved_within(plant, options)
     return _completed(plant, found)
 
 
@@ -71,15 +71,17 @@ def _beyond_bounds(plant: Scenario, best: Solution) -> Solution:
     )
 
 
-def _free_optimum(plant: Scenario, effort: Effort) -> Solution:
+def _free_optimum(plant: Scenario, options: SolveOptions) -> Solution:
     scoring.forget_problems()
-    is_usual = problem_of(plant).method(effort.method) == problem_of(plant).methods[0] and not effort.thorough
-    wide, best = widening.for_optimum(plant, False, lambda each: _solved_within(each, effort))
+    is_usual = (
+        problem_of(plant).method(options.method) == problem_of(plant).methods[0] and not options.thorough
+    )
+    wide, best = widening.for_optimum(plant, False, lambda each: _solved_within(each, options))
     best = _beyond_bounds(wide, best)
 
     def roughly(each: Scenario) -> Score:
         with one_blas_thread():
-            return problem_of(each).rough_optimum(effort.seconds, level_of(best))
+            return problem_of(each).rough_optimum(options.seconds, level_of(best))
 
     given = given_bounds.of_optimum(
         wide, best, False, lambda lifted: widening.for_optimum(lifted, False, roughly)[1]
@@ -99,13 +101,13 @@ def plant_of(plant: Scenario, best: Solution) -> Scenario:
 
 
 def _meeting(
-    plant: Scenario, requirement: Requirement, free: Solution, effort: Effort
+    plant: Scenario, requirement: Requirement, free: Solution, options: SolveOptions
 ) -> tuple[Scenario, Solution]:
     """The optimum under a requirement, with the plant whose chosen bounds leave room for it."""
 
     def solve_within(each: Scenario) -> Solution | Shortfall:
         with one_blas_thread():
-            found = problem_of(each).solve_under(requirement, free, effort)
+            found = problem_of(each).solve_under(requirement, free, options)
         return _completed(each, found, is_required=True) if isinstance(found, Solution) else found
 
     def agree(one: Solution | Shortfall, other: Solution | Shortfall) -> bool:
@@ -122,16 +124,16 @@ def _meeting(
     return wide, found
 
 
-def _optimum_under(plant: Scenario, requirement: Requirement, effort: Effort) -> Solution:
+def _optimum_under(plant: Scenario, requirement: Requirement, options: SolveOptions) -> Solution:
     with progress.stage(_FREE_SHARE):
-        free = optimum(plant) if effort == Effort() else _free_optimum(plant, effort)
+        free = optimum(plant) if options == SolveOptions() else _free_optimum(plant, options)
     if requirement.is_met(free.metrics):
         return replace(free, _description=priced(free._description, requirement, 0.0, free.policy))
     began = time.perf_counter()
-    wide, best = _meeting(plant, requirement, free, effort)
+    wide, best = _meeting(plant, requirement, free, options)
     seconds = free.seconds + time.perf_counter() - began
     given = given_bounds.of_optimum(
-        wide, best, True, lambda lifted: _meeting(lifted, requirement, optimum(lifted), Effort())[1]
+        wide, best, True, lambda lifted: _meeting(lifted, requirement, optimum(lifted), SolveOptions())[1]
     )
     return replace(best, seconds=seconds, warnings=given + best.warnings)
 
@@ -144,8 +146,8 @@ def solve(
     time_limit: float | None = None,
 ) -> Solution:
     """With `thorough`, the cost's error is estimated to more digits."""
-    effort = Effort(method, thorough, _seconds(time_limit))
-    best = _optimum_under(plant, requirement, effort) if requirement else _free_optimum(plant, effort)
+    options = SolveOptions(method, thorough, _seconds(time_limit))
+    best = _optimum_under(plant, requirement, options) if requirement else _free_optimum(plant, options)
     learning.note_exact_model()
     return best
 

@@ -9,7 +9,7 @@ import numpy as np
 from wearlab.core.arrays import Array, Ints
 from wearlab.core.errors import WearlabError
 from wearlab.fitting import limits
-from wearlab.fitting.likelihoods.log_rank import Comparison
+from wearlab.fitting.likelihoods.log_rank import LogRank
 from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import cells, names
 from wearlab.fitting.reading.table import Table
@@ -95,7 +95,7 @@ def _codes(values: list[str]) -> Ints:
     return np.array([numbers.setdefault(value, len(numbers)) for value in values])
 
 
-def _ask_about(table: Table, place: int, spells: Spells, comparison: Comparison) -> None:
+def _ask_about(table: Table, place: int, spells: Spells, comparison: LogRank) -> None:
     rows = np.where(spells.from_row == NO_ROW, spells.row, spells.from_row)  # at which each life began
     codes, title, name = _codes(table.words(place)), table.header[place], table.title(place)
     count = len(np.unique(codes[rows]))
@@ -127,6 +127,6 @@ def ask_about_unused(table: Table, spells: Spells) -> None:
         spells = spells.virtual(1.0)
     are_competing = any(_names_modes(table, place) for place in table.by)
     strata = _codes(table.groups())[spells.row] * (not are_competing)
-    comparison = Comparison(spells, strata)
+    comparison = LogRank(spells, strata)
     for place in places:
         _ask_about(table, place, spells, comparison)

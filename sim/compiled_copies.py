@@ -20,7 +20,7 @@ class _Packed(NamedTuple):
     scaling: Floats
 
 
-class Fleet(Copies):
+class CompiledCopies(Copies):
     def __init__(
         self, plant: Scenario, size: int, seed: int, shown: Grid | None = None, has_ledger: bool = False
     ) -> None:

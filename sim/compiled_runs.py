@@ -8,7 +8,7 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
-from wearlab.sim.compiled_copies import Fleet
+from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.sim.kernels import loops, records
 from wearlab.sim.kernels.lookup import ConfinedRule, no_rule, pack_rule
 from wearlab.systems.scenario import Scenario
@@ -24,7 +24,11 @@ class CompiledRuns:
     def __init__(
         self, plant: Scenario, policy: Policy, runs: int, seed: int, decisions: int, jobs: int
     ) -> None:
-        self._fleet, self._policy, self._width = Fleet(plant, runs, seed), policy, len(plant.grid.axes)
+        self._fleet, self._policy, self._width = (
+            CompiledCopies(plant, runs, seed),
+            policy,
+            len(plant.grid.axes),
+        )
         self._rule = pack_rule(policy, plant, worthwhile=int(np.clip(decisions, *TABLE_CELLS)))
         self._no_rule = no_rule(plant.space)
         self._no_actions = np.zeros((0, *plant.space.action_set.shape), dtype=np.int64)
@@ -36,7 +40,7 @@ class CompiledRuns:
     def afresh(self, runs: int, seed: int) -> "CompiledRuns":
         """New runs in one thread, for which the policy need not be tabulated again."""
         new = copy(self)
-        new._fleet, new._jobs = Fleet(self._fleet.plants[0], runs, seed), 1
+        new._fleet, new._jobs = CompiledCopies(self._fleet.plants[0], runs, seed), 1
         new._chosen, new._seen = self._chosen[:1].repeat(runs, axis=0), self._seen[:1].repeat(runs, axis=0)
         return new
 

@@ -75,9 +75,9 @@ def _open_copies(plant: Scenario, size: int, engine: str, seed: int, record: Rec
         from wearlab.sim.process_copies import ProcessCopies
 
         return ProcessCopies(plant, np.random.SeedSequence(seed).spawn(size), record=record)
-    from wearlab.sim.compiled_copies import Fleet
+    from wearlab.sim.compiled_copies import CompiledCopies
 
-    fleet = Fleet(plant, size, seed)
+    fleet = CompiledCopies(plant, size, seed)
     fleet.restart()
     return fleet
 

@@ -18,7 +18,7 @@ from wearlab.systems import catalog
 from wearlab.systems.formats import implied_keys
 from wearlab.systems.overrides import overridden
 from wearlab.systems.scenario import FORMAT, CodedScenario, Scenario
-from wearlab.systems.tables import Table, TableScenario
+from wearlab.systems.tables import KeyTable, TableScenario
 
 Source = Scenario | type[CodedScenario] | PathLike | Mapping[str, Any]
 
@@ -84,19 +84,19 @@ def parse_value(text: str) -> Any:
         return text.strip()
 
 
-def _known_keys(table: type[Table], place: tuple[int | str, ...]) -> list[str]:
+def _known_keys(table: type[KeyTable], place: tuple[int | str, ...]) -> list[str]:
     """The keys of the table that holds the one at `place`."""
     for step in place[:-1]:
         pending = [table.model_fields[step].annotation] if step in table.model_fields else []
         while pending:
             kind = pending.pop()
-            if isinstance(kind, type) and issubclass(kind, Table):
+            if isinstance(kind, type) and issubclass(kind, KeyTable):
                 table = kind
             pending.extend(get_args(kind))
     return list(table.model_fields)
 
 
-def _problems(error: ValidationError, table: type[Table]) -> list[str]:
+def _problems(error: ValidationError, table: type[KeyTable]) -> list[str]:
     problems: dict[str, str] = {}
     for found in sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden"):
         key = ".".join(map(str, found["loc"]))

@@ -12,10 +12,10 @@ from wearlab.core.spelling import one_of
 from wearlab.systems.conditions import ConditionCost
 from wearlab.systems.inspected import Inspected
 from wearlab.systems.stops import Stop, check_means, stop_of
-from wearlab.systems.tables import Amount, Table, Units, check_tables
+from wearlab.systems.tables import Amount, KeyTable, Units, check_tables
 
 
-class Buffer(Table):
+class Buffer(KeyTable):
     """In the paper, `capacity` is K_j, the two rates p_j and d_j, and `overflow_cost` P_j."""
 
     capacity: Units

@@ -15,7 +15,7 @@ from wearlab.systems.tables import (
     Amount,
     Duration,
     GridStep,
-    Table,
+    KeyTable,
     TableScenario,
     Units,
     check_cells,
@@ -26,7 +26,7 @@ PRODUCT_TALLIES = ("demand", "sales")
 _AGE_CELLS = 2000  # of the observation's grid, on which a user's function is stored as a table
 
 
-class Product(Table):
+class Product(KeyTable):
     stock_max: Annotated[Units, Field(ge=1)]
     restart_level: Units
     lost_sale_cost: Amount

@@ -28,7 +28,7 @@ Label = Annotated[str | None, PlainValidator(read_label)]
 Duration = Annotated[Law, PlainValidator(read_law)]
 
 
-class Table(BaseModel):
+class KeyTable(BaseModel):
     """A TOML table with fixed keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True)
@@ -56,18 +56,18 @@ class Table(BaseModel):
                 key: value,
                 **{f"{key}.{place}": each for place, each in enumerate(listed)},
             }.items():
-                if isinstance(part, Table):
+                if isinstance(part, KeyTable):
                     found |= {f"{name}.{inner}": law for inner, law in part.time_laws().items()}
         return found
 
 
 def _written(value: Any) -> Any:
-    if isinstance(value, Table):
+    if isinstance(value, KeyTable):
         return value.keys_and_values()
     return [_written(item) for item in value] if isinstance(value, tuple | list) else written(value)
 
 
-class TableScenario(Table, Scenario):
+class TableScenario(KeyTable, Scenario):
     """A plant that a scenario file can hold."""
 
     time_unit: Label = None
@@ -103,6 +103,6 @@ def check_cells(cells: float, span: str) -> None:
         )
 
 
-def check_tables(key: str, tables: tuple[Table, ...], most: int) -> None:
+def check_tables(key: str, tables: tuple[KeyTable, ...], most: int) -> None:
     if not 1 <= len(tables) <= most:
         raise ValueError(f"{key}: give from 1 to {most} [[{key}]], not {len(tables)}")

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wearlab.agents.auto import bins, limits, races, stand_ins
-from wearlab.agents.auto.bins import Reach
+from wearlab.agents.auto.bins import FieldReach
 from wearlab.agents.auto.budget import Budget
 from wearlab.agents.auto.lookahead import Lookahead
 from wearlab.agents.auto.model_learning import tables
@@ -56,7 +56,7 @@ def settings(plant: Scenario, agent: str, given: Mapping[str, Any]) -> dict[str,
     return {}
 
 
-def _rules(plant: Scenario, reach: Reach, seed: int, budget: Budget) -> Rules:
+def _rules(plant: Scenario, reach: FieldReach, seed: int, budget: Budget) -> Rules:
     found, plain = np.zeros(0), {"the usual action in every state": budget.best}
     if plant.limit_form:
         found = limits.best_limits(plant, plant.limit_form.places(plant.space), reach.highest, seed, budget)
@@ -66,7 +66,9 @@ def _rules(plant: Scenario, reach: Reach, seed: int, budget: Budget) -> Rules:
     return Rules(plant, families(plant, found) if families else [], plain, seed)
 
 
-def _perceptrons(plant: Scenario, reach: Reach, kept: float, seed: int, budget: Budget) -> dict[str, Policy]:
+def _perceptrons(
+    plant: Scenario, reach: FieldReach, kept: float, seed: int, budget: Budget
+) -> dict[str, Policy]:
     """`kept` is the share of the steps that must be left."""
     pairs = bins.binned(plant, reach).size * plant.space.action_set.count
     scale = max(budget.total / default_steps(plant, "auto"), 1)

@@ -11,7 +11,7 @@ from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.spaces.belief_grids import BELIEF, BeliefGrid
 from wearlab.core.spaces.observations import Axis, Grid
 from wearlab.core.spaces.ragged_grids import RaggedGrid
-from wearlab.sim.compiled_copies import Fleet
+from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.sim.compiled_runs import CompiledRuns
 from wearlab.sim.run_lengths import relaxation_time
 from wearlab.systems.scenario import Scenario
@@ -63,7 +63,7 @@ def _roamed(plant: Scenario, seed: int, budget: Budget) -> Floats:
     rng, choices, fleet = (
         np.random.default_rng([seed, 7]),
         plant.space.action_set,
-        Fleet(plant, _ROAMERS, seed),
+        CompiledCopies(plant, _ROAMERS, seed),
     )
     holds, actions = np.geomspace(1, _LONGEST_HOLD, _ROAMERS), choices.random(_ROAMERS, rng)
     fleet.restart()
@@ -89,24 +89,24 @@ def _narrowed(axis: Axis, least: float, most: float) -> Axis:
 
 
 @dataclass(frozen=True)
-class Reach:
+class FieldReach:
     """The values that matter. A model may declare a far wider range, and an age has a long tail."""
 
     grid: Grid  # the plant's, with any such range narrowed
     highest: list[float]  # by axis
 
 
-def _of_fields(plant: Scenario, seed: int, budget: Budget) -> Reach:
+def _of_fields(plant: Scenario, seed: int, budget: Budget) -> FieldReach:
     grid = plant.grid
     if any(are_long := [has_long_tail(axis) and axis.field != BELIEF for axis in grid.axes]):
         rows = zip(grid.axes, are_long, _roamed(plant, seed, budget).T.tolist(), strict=True)
         grid = replace(
             grid, axes=tuple(_narrowed(axis, *ends) if is_long else axis for axis, is_long, ends in rows)
         )
-    return Reach(grid, [axis.high for axis in grid.axes])
+    return FieldReach(grid, [axis.high for axis in grid.axes])
 
 
-def reach_of(plant: Scenario, seed: int, budget: Budget) -> Reach:
+def reach_of(plant: Scenario, seed: int, budget: Budget) -> FieldReach:
     if not plant.limit_form:
         return _of_fields(plant, seed, budget)
     axes = plant.grid.axes
@@ -115,10 +115,10 @@ def reach_of(plant: Scenario, seed: int, budget: Budget) -> Reach:
         usual = _AGE_MARGIN * np.quantile(_old_ages(plant, places, seed, budget), _USUAL_AGE, axis=0)
         for place, age in zip(places, usual.tolist(), strict=True):
             found[place] = min(max(age, axes[place].low + axes[place].step), axes[place].high)
-    return Reach(plant.grid, found)
+    return FieldReach(plant.grid, found)
 
 
-def binned(plant: Scenario, reach: Reach) -> Grid:
+def binned(plant: Scenario, reach: FieldReach) -> Grid:
     """A limit on a rounded level must be able to fall on any of them, as the cost can have a kink at one."""
     limited = plant.grid.axes[plant.grid.place(plant.limit_form.field)] if plant.limit_form else None
     limits_a_level = limited is not None and not (limited.whole or limited.continuous)

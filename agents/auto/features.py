@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from wearlab.agents.auto.bins import Reach
+from wearlab.agents.auto.bins import FieldReach
 from wearlab.core.arrays import Array
 from wearlab.core.spaces.observations import Grid
 
@@ -13,7 +13,7 @@ _STRETCHES = 4  # of a longer axis
 
 
 class Features:
-    def __init__(self, grid: Grid, reach: Reach) -> None:
+    def __init__(self, grid: Grid, reach: FieldReach) -> None:
         """`grid` is the plant's, which scales the observations."""
         stretches: list[tuple[int, float, float]] = []
         lowest = grid.scale(np.array([axis.low for axis in reach.grid.axes]))

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wearlab.agents.auto.bins import Reach
+from wearlab.agents.auto.bins import FieldReach
 from wearlab.agents.auto.budget import Budget
 from wearlab.agents.auto.features import Features
 from wearlab.agents.auto.perceptron import Perceptron
@@ -24,7 +24,7 @@ from wearlab.agents.closed_classes import restart_chance
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.policies.policy import NetworkPolicy, Policy
 from wearlab.envs.rates import RewardRate, discounted_durations
-from wearlab.sim.compiled_copies import Fleet
+from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.sim.run_lengths import relaxation_time
 from wearlab.systems.scenario import Scenario
 
@@ -70,10 +70,10 @@ class _Comparisons:
 
 
 class Lookahead:
-    def __init__(self, plant: Scenario, reach: Reach, first: Policy, seed: int) -> None:
+    def __init__(self, plant: Scenario, reach: FieldReach, first: Policy, seed: int) -> None:
         self._plant, self._choices, self._first = plant, plant.space.action_set, first
         self._rng = np.random.default_rng([seed, 3])
-        self._fleet, self._twin = (Fleet(plant, _COPIES, seed) for _ in range(2))
+        self._fleet, self._twin = (CompiledCopies(plant, _COPIES, seed) for _ in range(2))
         self._features = Features(plant.grid, reach)
         self._lambda = float(np.clip(1 - _BACKUPS / relaxation_time(plant) ** 0.5, *_LAMBDAS))
         self._epsilon = min(_RANDOM_ACTIONS / relaxation_time(plant), 1 / _STEPS)
@@ -131,7 +131,7 @@ class Lookahead:
         entries[:_GREEDY] = greedy[:_GREEDY]
         return entries, (entries != greedy).any(axis=1)
 
-    def _step(self, fleet: Fleet, entries: Ints) -> tuple[Array, Floats]:
+    def _step(self, fleet: CompiledCopies, entries: Ints) -> tuple[Array, Floats]:
         return fleet.step(entries.reshape(_COPIES, *self._choices.shape))
 
     def _net_costs(self, outcome: Floats) -> Floats:

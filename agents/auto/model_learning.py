@@ -17,7 +17,7 @@ from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.spaces.belief_grids import BeliefGrid
 from wearlab.core.spaces.observations import Grid
 from wearlab.core.spaces.ragged_grids import RaggedGrid
-from wearlab.sim.compiled_copies import Fleet
+from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.sim.kernels.cells import pack_grid
 from wearlab.sim.kernels.records import state_words
 from wearlab.sim.run_lengths import affordable, relaxation_time
@@ -71,7 +71,7 @@ class ModelLearner:
         self._plant, self._grid, self._fallback = plant, grid, fallback
         self._choices = plant.space.action_set
         self._actions = np.ascontiguousarray(self._choices.listed())
-        self._fleet = Fleet(plant, 2 * (len(_BEHAVIOURS) + 1), seed)
+        self._fleet = CompiledCopies(plant, 2 * (len(_BEHAVIOURS) + 1), seed)
         self._fleet.restart()
         self._strata = strata_of(self._fleet.machines.dtype, np.random.default_rng([seed, 4]))
         pairs = np.zeros((min(grid.size, _MOST_PAIRS // self._choices.count), self._choices.count), PAIR)

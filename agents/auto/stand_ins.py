@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wearlab.agents.auto.bins import Reach
+from wearlab.agents.auto.bins import FieldReach
 from wearlab.agents.auto.budget import Budget
 from wearlab.agents.auto.features import Features
 from wearlab.agents.auto.perceptron import Perceptron
@@ -18,7 +18,7 @@ from wearlab.core.errors import PolicyError
 from wearlab.core.policies.policy import NetworkPolicy, Policy, TablePolicy
 from wearlab.core.spaces.belief_grids import BELIEF, BeliefGrid
 from wearlab.core.spaces.observations import Grid
-from wearlab.sim.compiled_copies import Fleet
+from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.sim.run_lengths import relaxation_time
 from wearlab.systems.scenario import Scenario
 
@@ -81,9 +81,9 @@ def _rounded_table(rule: Policy) -> Policy | None:
 
 
 class _Pupil:
-    def __init__(self, plant: Scenario, rule: Policy, reach: Reach, seed: int) -> None:
+    def __init__(self, plant: Scenario, rule: Policy, reach: FieldReach, seed: int) -> None:
         self._plant, self._rule, self._choices = plant, rule, plant.space.action_set
-        self._rng, self._fleet = np.random.default_rng([seed, 6]), Fleet(plant, _COPIES, seed)
+        self._rng, self._fleet = np.random.default_rng([seed, 6]), CompiledCopies(plant, _COPIES, seed)
         self._features = Features(plant.grid, reach)
         self._network = Perceptron([self._features.size, *_HIDDEN, self._choices.width], self._rng)
 
@@ -122,7 +122,7 @@ class _Pupil:
 
 
 def likenesses(
-    plant: Scenario, rule: Policy, reach: Reach, steps: int, seed: int, budget: Budget
+    plant: Scenario, rule: Policy, reach: FieldReach, steps: int, seed: int, budget: Budget
 ) -> dict[str, Policy]:
     """For a rule without an exact table, by what each is. They may cost more than it, so they must race."""
     table = _rounded_table(rule)

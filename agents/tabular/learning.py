@@ -23,7 +23,7 @@ from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.spaces.observations import Axis, Space
-from wearlab.sim.compiled_copies import Fleet
+from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.sim.kernels.cells import pack_grid
 from wearlab.sim.run_lengths import affordable
 from wearlab.sim.runs import BatchSizer
@@ -132,7 +132,7 @@ def learn(
     columns = zip(plant.grid.axes, pilot_run.observations.T, strict=True)
     grid = replace(plant.grid, axes=tuple(_coarse(axis, values["bins"], seen) for axis, seen in columns))
     space = replace(plant.space, grid=grid, shown=plant.grid)
-    fleet, cells, seen = Fleet(plant, 1, seed), pack_grid(grid), np.zeros(len(grid.axes))
+    fleet, cells, seen = CompiledCopies(plant, 1, seed), pack_grid(grid), np.zeros(len(grid.axes))
     actions = np.ascontiguousarray(space.action_set.listed())
     table, rates = np.zeros((grid.size, len(actions)), loop.PAIR), np.zeros(1, loop.RATE)
     summed, duration = np.zeros(table.shape), float(pilot_run.durations.mean())

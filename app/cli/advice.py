@@ -13,24 +13,28 @@ from wearlab.cli.record_options import with_record_options
 from wearlab.core.progress import listening
 
 if TYPE_CHECKING:
-    from wearlab.experiments.advice.result import Grounds
+    from wearlab.experiments.advice.result import Analysis
 
 
-def _print_advice(grounds: "Grounds") -> None:
+def _print_advice(analysis: "Analysis") -> None:
     from wearlab.experiments.advice import wording
 
-    say("\n".join([wording.headline(grounds), *wording.recommendation(grounds), "", *wording.money(grounds)]))
-    if sentences := wording.records(grounds):
+    say(
+        "\n".join(
+            [wording.headline(analysis), *wording.recommendation(analysis), "", *wording.money(analysis)]
+        )
+    )
+    if sentences := wording.records(analysis):
         say("\n".join(["", *sentences]))
-    if grounds.outlook.costs:
-        say(f"\n{wording.spans_explained(grounds)}")
-        table = wording.spans(grounds)
+    if analysis.outlook.costs:
+        say(f"\n{wording.spans_explained(analysis)}")
+        table = wording.spans(analysis)
         print_table(table.header, table.rows)
-    if grounds.now:
-        sentences, table = wording.now(grounds)
+    if analysis.now:
+        sentences, table = wording.now(analysis)
         say("\n".join(["", *sentences]))
         print_table(table.header, table.rows)
-    say("\n".join(["", "For the analyst:", *wording.for_the_analyst(grounds)]))
+    say("\n".join(["", "For the analyst:", *wording.for_the_analyst(analysis)]))
 
 
 @with_record_options
@@ -80,13 +84,13 @@ def advise(
         return f"wearlab advise {shlex.join([scenario, *words, *['--force'] * force])} {as_flags(answers)}"
 
     with working("Advising") as report, listening(report):
-        advice, grounds = advising.advise(
+        advice, analysis = advising.advise(
             plant, current, horizon, require, files, state, out, force, options, command
         )
     if as_json:
         print_json(content_of(advice))
         return
-    _print_advice(grounds)
+    _print_advice(analysis)
     print_notes(advice.warnings)
     if out:
         say(f"Report: {out / 'report.html'}")

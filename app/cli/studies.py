@@ -136,9 +136,11 @@ def bench(
 
     plants, suite_steps = suites.expanded(scenarios, lambda each: take.read(str(each), sets), bool(sets))
     from wearlab.experiments.studies.bench import run_bench
-    from wearlab.experiments.studies.study import Budget
+    from wearlab.experiments.studies.study import StudyBudget
 
-    budget = Budget(suites.seeds(seeds, suite_steps), steps, decisions, take.assignments(params, "--param"))
+    budget = StudyBudget(
+        suites.seeds(seeds, suite_steps), steps, decisions, take.assignments(params, "--param")
+    )
     with working("Benchmarking") as progress:
         workers, options = _workers(jobs, scheduler, progress), _agent_options(transforms, trained_on)
         study = run_bench(
@@ -204,10 +206,10 @@ def sweep(
     if len(grid) < len(vary):
         raise WearlabError("A key is given to --vary twice. List all its values in one --vary.")
     plant = _base(scenario, sets, grid)
-    from wearlab.experiments.studies.study import Budget
+    from wearlab.experiments.studies.study import StudyBudget
     from wearlab.experiments.studies.sweep import run_sweep
 
-    budget = Budget(seeds, steps, decisions, take.assignments(params, "--param"))
+    budget = StudyBudget(seeds, steps, decisions, take.assignments(params, "--param"))
     with working("Sweeping") as progress:
         workers, prices = _workers(jobs, scheduler, progress), take.pairs(price, "--price", "KEY=AMOUNT")
         own, options = _policies(policies), _agent_options(transforms, trained_on)

@@ -18,12 +18,12 @@ _MACHINERY = os.path.dirname(__file__)
 
 
 @dataclass(frozen=True)
-class Line:
+class SourceLine:
     file: str
     number: int
 
     @classmethod
-    def first_of(cls, function: Any) -> "Line":
+    def first_of(cls, function: Any) -> "SourceLine":
         return cls(function.__code__.co_filename, function.__code__.co_firstlineno)
 
     def __str__(self) -> str:
@@ -37,10 +37,11 @@ class Line:
         return f"\n    {text}" if text else ""
 
 
-def line_of(error: BaseException) -> Line | None:
+def line_of(error: BaseException) -> SourceLine | None:
     """The deepest of the user's. In an installed model, the deepest in its own file."""
     lines = [
-        Line(frame.f_code.co_filename, number) for frame, number in traceback.walk_tb(error.__traceback__)
+        SourceLine(frame.f_code.co_filename, number)
+        for frame, number in traceback.walk_tb(error.__traceback__)
     ]
     outside = [line for line in lines if os.path.dirname(line.file) != _MACHINERY]
     own = [line for line in outside if line.file == outside[0].file or _is_users(line.file)]
@@ -61,7 +62,7 @@ def cause_of(error: BaseException) -> str:
 
 def watched(
     run: Callable[[], Any], code: CodeType, look: Callable[[], Any]
-) -> tuple[Line | None, Line | None]:
+) -> tuple[SourceLine | None, SourceLine | None]:
     """Run something again, line by line: where `look` last changed, and where `code` returned."""
     changed = returned = previous = None
     seen = look()
@@ -73,11 +74,11 @@ def watched(
             return None
         if (now := look()) != seen:
             changed, seen = previous, now
-        previous = Line(file, frame.f_lineno)
+        previous = SourceLine(file, frame.f_lineno)
         if event == "return" and frame.f_code is code:
             returned = previous
         elif event == "return" and frame.f_back:  # whose line goes on
-            previous = Line(frame.f_back.f_code.co_filename, frame.f_back.f_lineno)
+            previous = SourceLine(frame.f_back.f_code.co_filename, frame.f_back.f_lineno)
         return trace
 
     debugger = sys.gettrace()

@@ -14,7 +14,7 @@ import numpy as np
 
 from wearlab.core.errors import ScenarioError
 from wearlab.core.steps import blame
-from wearlab.core.steps.blame import Line
+from wearlab.core.steps.blame import SourceLine
 from wearlab.core.steps.chance import Chance, Drawn, Replayed
 from wearlab.core.steps.layout import Layout, Span, ends, in_words, outer_ends
 from wearlab.core.steps.reach import Reach
@@ -98,7 +98,9 @@ class OwnStep:
             after[place] = float(min(max(after[place], low), high))
         return Outcome(after, list(vars(tally).values()), float(time))
 
-    def _watched(self, call: _Call, chance: Chance, place: int) -> tuple[Line | None, Line | None]:
+    def _watched(
+        self, call: _Call, chance: Chance, place: int
+    ) -> tuple[SourceLine | None, SourceLine | None]:
         state, again = State(self.layout, call.values), Replayed(chance.answers)
         return blame.watched(
             lambda: self._invoke(call, state, again, Tally(self.layout)),
@@ -136,8 +138,8 @@ class OwnStep:
         answers = ", ".join(f"{answer:.6g}" for answer in chance.answers[-_SHOWN_ANSWERS:])
         return f"This was {where}" + (f"; chance had given {answers}." if answers else ".")
 
-    def _fault(self, call: _Call, chance: Chance, line: Line | None, cause: str) -> ScenarioError:
-        line = line or Line.first_of(self.function(call.stage))
+    def _fault(self, call: _Call, chance: Chance, line: SourceLine | None, cause: str) -> ScenarioError:
+        line = line or SourceLine.first_of(self.function(call.stage))
         return ScenarioError(f"{line}: {cause}{line.quoted}\n{self._circumstances(call, chance)}")
 
     def fault(self, stage: int, values: Sequence[float], action: Sequence[int], cause: str) -> ScenarioError:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.errors import ScenarioError
-from wearlab.core.steps.blame import Line
+from wearlab.core.steps.blame import SourceLine
 from wearlab.core.users_code.ownership import codes_in, is_users_module, names_in
 
 PARTS = ("start", "step", "advance")
@@ -141,7 +141,7 @@ def _random_lines(function: types.FunctionType, own_values: dict[str, Any]) -> I
 def refuse_other_randomness(reach: Reach) -> None:
     for function in reach.functions:
         for number in _random_lines(function, reach.values):
-            line = Line(function.__code__.co_filename, number)
+            line = SourceLine(function.__code__.co_filename, number)
             raise ScenarioError(
                 f"{line}: This takes random numbers from elsewhere than chance, so the step's outcomes "
                 f"cannot be listed. Use chance.flip, choice, binomial, poisson or draw.{line.quoted}"

@@ -14,7 +14,7 @@ from wearlab.core.spaces.actions import ActionSet
 from wearlab.core.users_policies import batches
 from wearlab.core.users_policies import pytorch as networks
 from wearlab.core.users_policies.answers import failure, numbers
-from wearlab.core.users_policies.call_forms import Form, Trial, notes_on
+from wearlab.core.users_policies.call_forms import CallFormProbe, Form, notes_on
 from wearlab.core.users_policies.inner_state import AtTestTime, preserved, spare
 
 _OPTIONS = ("state", "episode_start", "deterministic", "action_masks")  # Stable-Baselines3's
@@ -122,7 +122,7 @@ class Agent:
             return answer.reshape(len(rows), -1)
 
         with preserved(twin.given):
-            verdict = Trial(ask, batches.size(seen), twin.given).verdict("The agent")
+            verdict = CallFormProbe(ask, batches.size(seen), twin.given).verdict("The agent")
         self.form = verdict.form or self.form
         self.gives_chances = are_chances.get(self.form or Form.BATCH, False)
         return notes_on("The agent", verdict)

@@ -14,7 +14,7 @@ import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import PolicyError
-from wearlab.core.users_policies.inner_state import Snapshot, holdings
+from wearlab.core.users_policies.inner_state import Snapshot, inner_objects
 
 
 class Form(Enum):
@@ -46,11 +46,11 @@ def _differing(answers: Floats, others: Floats) -> Array:
     return np.asarray(~np.isclose(first, second, 0, _ROUNDING * size, equal_nan=True).all(axis=1))
 
 
-class Trial:
+class CallFormProbe:
     """Asks a policy `count` observations in each form, always from the same memory and random numbers."""
 
     def __init__(self, ask: Ask, count: int, policy: Any) -> None:
-        self._ask, self._rows, self._held = ask, np.arange(count), holdings(policy)
+        self._ask, self._rows, self._held = ask, np.arange(count), inner_objects(policy)
 
     def _answers(self, form: Form, rows: Ints) -> Floats | None:
         try:

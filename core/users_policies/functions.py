@@ -12,7 +12,7 @@ from wearlab.core.policies.policy import Policy
 from wearlab.core.spaces.belief_grids import BELIEF, BeliefGrid
 from wearlab.core.spaces.observations import Grid, Space
 from wearlab.core.users_policies.answers import failure, numbers
-from wearlab.core.users_policies.call_forms import Form, Trial
+from wearlab.core.users_policies.call_forms import CallFormProbe, Form
 from wearlab.core.users_policies.inner_state import AtTestTime, preserved, spare
 from wearlab.core.users_policies.probing import probed, probes
 
@@ -113,7 +113,9 @@ class FunctionPolicy(Policy):
             return self._by_row(twin._in_form(form, observations[rows]), len(rows))
 
         with preserved(twin._function):
-            verdict = Trial(ask, len(observations), twin._function).verdict("The policy", of_fields=True)
+            verdict = CallFormProbe(ask, len(observations), twin._function).verdict(
+                "The policy", of_fields=True
+            )
         return verdict.form or Form.BATCH
 
     def _in_form(self, form: Form, observations: Floats) -> Floats:

@@ -94,7 +94,7 @@ def _parts(thing: Any) -> Iterable[Any]:
     return () if is_plant or _is_array(thing) else _object_parts(thing)
 
 
-def holdings(policy: Any) -> list[Any]:
+def inner_objects(policy: Any) -> list[Any]:
     found, waiting = {id(policy): policy}, deque([policy])
     while waiting and len(found) < _MOST_OBJECTS:
         with suppress(Exception):  # a dead proxy, say
@@ -117,7 +117,7 @@ class AtTestTime:
     """Within `with`, a policy's networks are in evaluation mode, and its own modules are those imported."""
 
     def __init__(self, policy: Any) -> None:
-        held = holdings(policy)
+        held = inner_objects(policy)
         for each in held:
             check_mode(each)
         self._switches = [(each, *switch) for each in held for switch in mode_switches(each)]
@@ -224,7 +224,7 @@ def _rewinding(thing: Any) -> Undo | None:
 
 
 class Snapshot:
-    """The numbers in some holdings. With `chance`, also their random generators and the global ones."""
+    """The numbers in some of a policy's objects. With `chance`, also their random generators and the global ones."""
 
     def __init__(self, held: list[Any], chance: bool = False) -> None:
         shared = [random, np.random, getattr(sys.modules.get("torch"), "default_generator", None)]
@@ -243,7 +243,7 @@ class Snapshot:
 @contextmanager
 def preserved(*policies: Any) -> Iterator[None]:
     """Whatever these policies learn, or count, from being scored is forgotten afterwards."""
-    snapshot = Snapshot(holdings(policies))
+    snapshot = Snapshot(inner_objects(policies))
     try:
         yield
     finally:

@@ -11,7 +11,7 @@ from wearlab.core.spaces.belief_grids import BELIEF
 from wearlab.core.spaces.observations import Grid, Space
 from wearlab.core.users_policies import batches
 from wearlab.core.users_policies.answers import failure
-from wearlab.core.users_policies.call_forms import Form, Trial, notes_on
+from wearlab.core.users_policies.call_forms import CallFormProbe, Form, notes_on
 from wearlab.core.users_policies.inner_state import AtTestTime, preserved, spare
 
 Transform = Callable[[Any], Any]
@@ -96,7 +96,7 @@ class View:
             return seen.reshape(len(rows), seen.shape[1])
 
         with preserved(twin.transforms):
-            verdict = Trial(ask, batches.size(observations), twin.transforms).verdict("The transform")
+            verdict = CallFormProbe(ask, batches.size(observations), twin.transforms).verdict("The transform")
         if verdict.form is None or verdict.form is Form.BATCH:
             return self
         transforms = tuple(_in_form(transform, verdict.form) for transform in self.transforms)

@@ -15,13 +15,13 @@ from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.closed_classes import Passage
 from wearlab.exact.consistency import check_meets
-from wearlab.exact.decision_process import PROVED, Charges, Model, PairWeights, copy_without
+from wearlab.exact.decision_process import PROVED, Charges, DecisionProcess, PairWeights, copy_without
 from wearlab.exact.decision_rules import decision_rule
 from wearlab.exact.interface import AT_START, Losses, Totals
 from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
 from wearlab.systems.scenario import Scenario
 
-METHODS: dict[str, Callable[[Model], SolverResult]] = {
+METHODS: dict[str, Callable[[DecisionProcess], SolverResult]] = {
     "policy-iteration": policy_iteration.solve,
     "value-iteration": value_iteration.solve,
     "linear-program": linear_program.solve,
@@ -63,7 +63,7 @@ class Discretisation(ABC):
 
     @property
     @abstractmethod
-    def model(self) -> Model:
+    def model(self) -> DecisionProcess:
         """Its decision model, with the whole state observed."""
 
     @abstractmethod
@@ -104,7 +104,7 @@ class Discretisation(ABC):
         """Of each joint action, taken once in the cell of this observation, if the optimum follows."""
 
 
-def optimal_q(model: Model, states: Ints | None = None) -> QValues:
+def optimal_q(model: DecisionProcess, states: Ints | None = None) -> QValues:
     """The optimal gain must be the start's in these `states`, or by default in all."""
     values = policy_iteration.solve(model).values
     assert values
@@ -122,7 +122,7 @@ def optimal_q(model: Model, states: Ints | None = None) -> QValues:
 class DecisionProblem(Discretisation):
     """A discretisation whose decision states are the cells of its grid."""
 
-    def __init__(self, plant: Scenario, model: Model, step: float = 0.0) -> None:
+    def __init__(self, plant: Scenario, model: DecisionProcess, step: float = 0.0) -> None:
         self._model = model
         self.space = plant.space
         if model.grid != plant.grid:
@@ -132,7 +132,7 @@ class DecisionProblem(Discretisation):
         self.rounding = model.rounding
 
     @property
-    def model(self) -> Model:
+    def model(self) -> DecisionProcess:
         return self._model
 
     def charged(self, charges: Charges) -> Self:

@@ -26,7 +26,7 @@ _MOST_ROUNDS = 200  # some ten are usual
 
 
 @dataclass(frozen=True)
-class Trial:
+class Candidate:
     policy: Policy
     totals: Totals
     metrics: dict[str, float]
@@ -42,8 +42,8 @@ class Trial:
 
 @dataclass(frozen=True)
 class Bracket:
-    missing: Trial
-    meeting: Trial
+    missing: Candidate
+    meeting: Candidate
 
     @property
     def multiplier(self) -> float:
@@ -57,7 +57,7 @@ class Bracket:
         return self.meeting.charged_cost(self.multiplier)
 
 
-class Search:
+class MultiplierSearch:
     """At one level of refinement. `bound` is the best that has been proved so far."""
 
     def __init__(self, levels: Levels, requirement: Requirement, level: int, method: str) -> None:
@@ -65,30 +65,30 @@ class Search:
         self.requirement, self.level, self._method = requirement, level, method
         self.bound, self.iterations = -float("inf"), 0
 
-    def trial(self, policy: Policy) -> Trial:
+    def candidate(self, policy: Policy) -> Candidate:
         totals = self.levels.at(self.level).totals(policy)
         metrics = Score.of(self.plant, totals).metrics
-        return Trial(policy, totals, metrics, float(weighed(totals, self.requirement.weights)))
+        return Candidate(policy, totals, metrics, float(weighed(totals, self.requirement.weights)))
 
-    def meets(self, trial: Trial) -> bool:
-        return self.requirement.is_met(trial.metrics) or trial.shortfall <= 0
+    def meets(self, candidate: Candidate) -> bool:
+        return self.requirement.is_met(candidate.metrics) or candidate.shortfall <= 0
 
-    def scale(self, trial: Trial) -> float:
+    def scale(self, candidate: Candidate) -> float:
         """The size of its cost, even where rewards cancel it."""
-        parts = Score.of(self.plant, trial.totals).components.values()
+        parts = Score.of(self.plant, candidate.totals).components.values()
         return sum(map(abs, parts)) or 1.0
 
-    def _size(self, trial: Trial) -> float:
+    def _size(self, candidate: Candidate) -> float:
         """Of the terms of its shortfall."""
-        return sum(abs(weight * trial.totals[name]) for name, weight in self.requirement.weights.items())
+        return sum(abs(weight * candidate.totals[name]) for name, weight in self.requirement.weights.items())
 
-    def charged(self, multiplier: float, near: Trial) -> Discretisation:
+    def charged(self, multiplier: float, near: Candidate) -> Discretisation:
         """The charge on time keeps the cost away from zero, as the solvers' tolerances are shares of it."""
         charges = {name: multiplier * weight for name, weight in self.requirement.weights.items()}
         charges["time"] = charges.get("time", 0.0) + multiplier * self._size(near) / near.totals["time"]
         return self.levels.freely_at(self.level).charged(charges)
 
-    def least(self, multiplier: float, near: Trial) -> tuple[TablePolicy, float, float]:
+    def least(self, multiplier: float, near: Candidate) -> tuple[TablePolicy, float, float]:
         """The policy with the least charged cost, that cost, and a lower bound on it."""
         problem = self.charged(multiplier, near)
         found = problem.optimise(self._method, near.policy)
@@ -98,15 +98,19 @@ class Search:
         cost += multiplier * float(weighed(found.totals, self.requirement.weights))
         return TablePolicy(problem.space, found.actions), cost, cost - (found.totals["cost"] - found.bound)
 
-    def best_at(self, multiplier: float, near: Trial) -> Trial:
+    def best_at(self, multiplier: float, near: Candidate) -> Candidate:
         policy, _, bound = self.least(multiplier, near)
         self.bound = max(self.bound, bound)
-        return self.trial(self.levels.as_shown(policy))
+        return self.candidate(self.levels.as_shown(policy))
 
-    def _with(self, bracket: Bracket, trial: Trial) -> Bracket:
-        return replace(bracket, meeting=trial) if self.meets(trial) else replace(bracket, missing=trial)
+    def _with(self, bracket: Bracket, candidate: Candidate) -> Bracket:
+        return (
+            replace(bracket, meeting=candidate)
+            if self.meets(candidate)
+            else replace(bracket, missing=candidate)
+        )
 
-    def first_bracket(self, missing: Trial) -> Bracket | Trial:
+    def first_bracket(self, missing: Candidate) -> Bracket | Candidate:
         """Or, if no policy meets the requirement, the one that comes nearest."""
         multiplier, scale = self.scale(missing) / self._size(missing), self.scale(missing)
         while not self.meets(found := self.best_at(multiplier, missing)):
@@ -116,14 +120,14 @@ class Search:
             multiplier = _GROWTH * max(multiplier, _FIRST_SHARE * scale / found.shortfall)
         return Bracket(missing, found)
 
-    def _nearest(self, multiplier: float, best: Trial) -> Trial:
+    def _nearest(self, multiplier: float, best: Candidate) -> Candidate:
         """By Dinkelbach's (1967) method, since the metric is a ratio: ask for what the last policy had."""
         wanted = self.requirement
         for _ in range(_MOST_ROUNDS):
             if not best.totals[wanted.bottom]:
                 break
             own = replace(wanted, bound=best.metrics[wanted.metric])
-            search = Search(self.levels, own, self.level, self._method)
+            search = MultiplierSearch(self.levels, own, self.level, self._method)
             if size := search._size(best):  # a bound far out of reach was decisive at a small multiplier
                 multiplier = max(multiplier, _DECISIVE * self.scale(best) / size)
             found = search.best_at(multiplier, best)

@@ -12,16 +12,16 @@ from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.requirements import Requirement
 from wearlab.core.spaces.observations import Grid
 from wearlab.exact.closed_classes import Passage
-from wearlab.exact.decision_process import Model
+from wearlab.exact.decision_process import DecisionProcess
 from wearlab.exact.forms.description import Description
 from wearlab.exact.gaps import gap
 from wearlab.exact.grids import error as grid_error
 from wearlab.exact.grids import optimum
 from wearlab.exact.grids.discretisation import FASTEST, METHODS, Discretisation
 from wearlab.exact.grids.levels import Build, Levels
-from wearlab.exact.grids.multipliers import Search
+from wearlab.exact.grids.multipliers import MultiplierSearch
 from wearlab.exact.grids.requirement import cheapest_meeting
-from wearlab.exact.interface import Effort, Losses, Problem, Score, Shortfall
+from wearlab.exact.interface import Losses, Problem, Score, Shortfall, SolveOptions
 from wearlab.exact.results import Solution, cost_on_plant, level_of, multiplier_of
 from wearlab.exact.scoring import problem_of
 from wearlab.systems.scenario import Scenario
@@ -71,13 +71,13 @@ class GridProblem(Problem[Scenario]):
     def describe(self, policy: TablePolicy) -> Description:
         return self._describe(self.plant, policy) if self._describe else super().describe(policy)
 
-    def solve(self, effort: Effort) -> Solution:
-        method, began = self.method(effort.method), time.perf_counter()
+    def solve(self, options: SolveOptions) -> Solution:
+        method, began = self.method(options.method), time.perf_counter()
         with progress.stage(_OWN_GRID_SHARE):
             optima = optimum.Optima(self.levels, method)
         seconds, own = time.perf_counter() - began, self.levels.at()
         with progress.stage(1 - _OWN_GRID_SHARE):
-            best = optimum.best(optima, effort.thorough)
+            best = optimum.best(optima, options.thorough)
         return self.solution(
             best.policy,
             best.score,
@@ -95,8 +95,10 @@ class GridProblem(Problem[Scenario]):
     ) -> Score:
         return Score.of(self.plant, self.levels.freely_at(level).optimise(near=near).totals, level)
 
-    def solve_under(self, requirement: Requirement, free: Solution, effort: Effort) -> Solution | Shortfall:
-        return cheapest_meeting(self, self.levels, requirement, free, effort.thorough)
+    def solve_under(
+        self, requirement: Requirement, free: Solution, options: SolveOptions
+    ) -> Solution | Shortfall:
+        return cheapest_meeting(self, self.levels, requirement, free, options.thorough)
 
     def score(self, policy: Policy, level: int = 0) -> Score:
         return self.levels.score(policy, level)
@@ -135,7 +137,7 @@ class GridProblem(Problem[Scenario]):
         return self.levels.at().best_constant()
 
     @property
-    def model(self) -> Model:
+    def model(self) -> DecisionProcess:
         return self.levels.at().model
 
     @property
@@ -149,8 +151,8 @@ class GridProblem(Problem[Scenario]):
         """With the requirement's price among the costs."""
         if not (requirement and multiplier_of(best)):
             return self.levels.at().action_losses(observation)
-        search = Search(self.levels, requirement, 0, FASTEST)
-        return search.charged(multiplier_of(best), search.trial(best.policy)).action_losses(observation)
+        search = MultiplierSearch(self.levels, requirement, 0, FASTEST)
+        return search.charged(multiplier_of(best), search.candidate(best.policy)).action_losses(observation)
 
 
 def discretised(plant: Scenario, level: int = 0) -> Discretisation:

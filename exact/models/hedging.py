@@ -19,7 +19,7 @@ from wearlab.core.errors import NoExactModelError
 from wearlab.core.spaces.observations import Grid, steps_in
 from wearlab.exact.decision_process import (
     Charges,
-    Model,
+    DecisionProcess,
     PairWeights,
     check_refinement,
     check_size,
@@ -42,7 +42,7 @@ def _decay_moments(x: Floats) -> tuple[Floats, Floats]:
     return special.exprel(-x), special.gammainc(2, x) / x**2
 
 
-class HedgingModel(Model):
+class HedgingModel(DecisionProcess):
     """The grid has `parts` points to each of the plant's steps, and decisions are `every` so many."""
 
     def __init__(self, plant: Hedging, parts: int = 1, every: int = 1, upwind: bool = False) -> None:

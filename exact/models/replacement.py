@@ -11,14 +11,14 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
-from wearlab.exact.decision_process import Charges, Model, PairWeights, weighed
+from wearlab.exact.decision_process import Charges, DecisionProcess, PairWeights, weighed
 from wearlab.exact.grids.discretisation import FASTEST, DecisionProblem, Optimum
 from wearlab.systems.replacement import KEEP, REPLACE, Replacement
 
 _DEAR = 1e9  # times the cost of a planned replacement
 
 
-class ReplacementModel(Model):
+class ReplacementModel(DecisionProcess):
     def __init__(self, plant: Replacement, is_replaced_at_last: bool) -> None:
         self.grid, self.limit_form, self.criterion = plant.grid, plant.limit_form, plant.cost_criterion
         unit, size = plant.unit, plant.grid.size

@@ -13,23 +13,23 @@ from wearlab.core.arrays import Array, Ints
 from wearlab.core.policies.control_limits import LimitForm
 from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
-from wearlab.exact.decision_process import Model
+from wearlab.exact.decision_process import DecisionProcess
 from wearlab.exact.solvers import policy_iteration
 
 
-def _form(model: Model) -> LimitForm:
+def _form(model: DecisionProcess) -> LimitForm:
     assert model.limit_form, "solve offers this method only where there are limits"
     return model.limit_form
 
 
-def _table(model: Model, rows: Array) -> Ints:
+def _table(model: DecisionProcess, rows: Array) -> Ints:
     """The inverse of `LimitForm.rows`, extended to the forced states."""
     place = model.grid.place(_form(model).field)
     shaped = rows.reshape(*model.grid.without(_form(model).field).shape, -1)
     return model.with_forced(np.moveaxis(shaped, -1, place).ravel().astype(np.int16))
 
 
-def _rows(model: Model, table: Array) -> Array:
+def _rows(model: DecisionProcess, table: Array) -> Array:
     return _form(model).rows(model.grid, table[: model.grid.size])
 
 
@@ -46,7 +46,7 @@ def move_limits(q: QValues, actions: Ints) -> Ints:
     return _table(model, np.where(stops, stop, np.where(running < now - q.tolerance, way, current)))
 
 
-def _iterate(model: Model, first: Ints | None = None) -> SolverResult:
+def _iterate(model: DecisionProcess, first: Ints | None = None) -> SolverResult:
     """The paper's algorithm alone. Its bound is that of the full optimality equations."""
     actions = model.first_actions() if first is None else first
     return policy_iteration.improve_until_stable(
@@ -54,12 +54,12 @@ def _iterate(model: Model, first: Ints | None = None) -> SolverResult:
     )
 
 
-def _cost(model: Model, result: SolverResult) -> float:
+def _cost(model: DecisionProcess, result: SolverResult) -> float:
     assert result.values is not None
     return QValues(model, result.values).start_cost
 
 
-def solve(model: Model) -> SolverResult:
+def solve(model: DecisionProcess) -> SolverResult:
     """Where the equations do not hold, start once more, from the limits at which the optimum first stops."""
     result = _iterate(model)
     if result.is_proved:

@@ -18,7 +18,7 @@ import scipy
 from wearlab.core.arrays import Ints
 from wearlab.core.errors import ConvergenceError, WearlabError
 from wearlab.exact.bellman import SolverResult
-from wearlab.exact.decision_process import Model
+from wearlab.exact.decision_process import DecisionProcess
 from wearlab.exact.pairs import huge_size
 from wearlab.exact.solvers import policy_iteration
 
@@ -43,7 +43,7 @@ def _highs(**program: Any) -> Any:
     return result.result()
 
 
-def optimise(model: Model) -> tuple[float, Ints, int]:
+def optimise(model: DecisionProcess) -> tuple[float, Ints, int]:
     """The program's own optimal value and actions, and its number of iterations."""
     post_states, (states, actions) = np.arange(len(model.duration)), model.pairs.shape
     if (entries := model.entries(post_states) + 2 * states * actions) > MOST_ENTRIES:
@@ -92,7 +92,7 @@ def optimise(model: Model) -> tuple[float, Ints, int]:
     return float(value * unit), chosen.astype(np.int16), int(result.nit)
 
 
-def solve(model: Model) -> SolverResult:
+def solve(model: DecisionProcess) -> SolverResult:
     _, actions, iterations = optimise(model)
     settled = policy_iteration.solve(model, actions)
     return SolverResult(settled.actions, settled.bound, iterations + settled.iterations, settled.values)

@@ -16,7 +16,7 @@ from wearlab.core.errors import ConvergenceError
 from wearlab.exact import policy_evaluation
 from wearlab.exact.bellman import QValues, SolverResult
 from wearlab.exact.chains import FINAL_RESIDUAL, Values
-from wearlab.exact.decision_process import Model, PairWeights
+from wearlab.exact.decision_process import DecisionProcess, PairWeights
 from wearlab.exact.solvers import wide_range
 
 _MOST_ITERATIONS = 2000  # a few dozen are usual; so many mean that rounding makes the policy cycle
@@ -38,9 +38,9 @@ def _evaluated(
 
 
 def improve_until_stable(
-    model: Model,
+    model: DecisionProcess,
     actions: Ints,
-    evaluate: Callable[[Model, PairWeights, Values | None, float], Values],
+    evaluate: Callable[[DecisionProcess, PairWeights, Values | None, float], Values],
     improve: Callable[[QValues, Ints], Ints],
     rough: bool = True,
 ) -> SolverResult:
@@ -65,7 +65,7 @@ def improve_until_stable(
     )
 
 
-def solve(model: Model, first: Ints | None = None) -> SolverResult:
+def solve(model: DecisionProcess, first: Ints | None = None) -> SolverResult:
     actions = model.first_actions() if first is None else first
     found = improve_until_stable(model, actions, policy_evaluation.values, QValues.improved)
     return found if found.is_proved else wide_range.solve(model, found)

@@ -15,7 +15,7 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError
 from wearlab.exact.bellman import SolverResult
-from wearlab.exact.decision_process import PROVED, Model
+from wearlab.exact.decision_process import PROVED, DecisionProcess
 from wearlab.exact.solvers import wide_range
 
 _TOLERANCE = 1e-8  # the relative distance between the bounds at which to stop
@@ -28,7 +28,7 @@ _ROUNDING = 1e-14  # of the largest value, in one iteration
 _ROUNDING_EVERY = 50  # iterations, since finding the largest value is a pass of its own
 
 
-def _rates(model: Model, values: Floats, step: float, last: Floats) -> tuple[Floats, Ints]:
+def _rates(model: DecisionProcess, values: Floats, step: float, last: Floats) -> tuple[Floats, Ints]:
     """(w - v) / t, and its actions. Those of the `last` iteration are the first guess."""
     is_instant, ahead = model.duration == 0, model.expect(values)
     if not is_instant.any():
@@ -48,7 +48,7 @@ def _rates(model: Model, values: Floats, step: float, last: Floats) -> tuple[Flo
     )
 
 
-def _step(model: Model) -> float:
+def _step(model: DecisionProcess) -> float:
     durations = model.duration[model.duration > 0]
     step = _STEP_SHARE * float(durations.min())
     if step <= _SHORTEST_STEP * float(np.median(durations)):
@@ -59,7 +59,7 @@ def _step(model: Model) -> float:
     return step
 
 
-def solve(model: Model) -> SolverResult:
+def solve(model: DecisionProcess) -> SolverResult:
     step, rate, start = _step(model), model.criterion.discount_rate, model.start_chances
     has_huge_cost = model.pairs.has_huge_cost
     values, rates = np.zeros((2, model.states))

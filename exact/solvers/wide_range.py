@@ -21,7 +21,7 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import ConvergenceError
 from wearlab.exact.bellman import LEAST_IMPROVEMENT, SolverResult
 from wearlab.exact.chains import NEGLIGIBLE_CHANCE, SAME_GAIN
-from wearlab.exact.decision_process import Model, PairWeights
+from wearlab.exact.decision_process import DecisionProcess, PairWeights
 from wearlab.exact.pairs import Pairs, TabulatedPairs
 from wearlab.exact.policy_evaluation import componentwise_chain
 
@@ -30,10 +30,10 @@ _BLURRED = 1e-8  # of a mean step's cost: a tolerance that could hide a part of 
 _MOST_ITERATIONS = 500  # a few are usual; so many mean that rounding makes the policy cycle
 
 
-class _Within(Model):
+class _Within(DecisionProcess):
     """Some `states` of a model. An action that is not `allowed` is replaced by one that is."""
 
-    def __init__(self, model: Model, states: Ints, allowed: Array) -> None:
+    def __init__(self, model: DecisionProcess, states: Ints, allowed: Array) -> None:
         self._model, self._states = model, states
         self.actions = np.where(allowed, np.arange(allowed.shape[1]), allowed.argmax(axis=1)[:, None])
         cost, post_states = model.pairs.at(np.repeat(states, allowed.shape[1]), self.actions.ravel())
@@ -66,7 +66,7 @@ class _Within(Model):
 class _Evaluated:
     """A policy's values, and the action values that follow from them, each with its tolerance."""
 
-    def __init__(self, model: Model, actions: Ints) -> None:
+    def __init__(self, model: DecisionProcess, actions: Ints) -> None:
         self.model, self.actions = model, actions
         self._chain, costs = componentwise_chain(model, PairWeights.deterministic(actions))
         self.values = self._chain.values(costs)
@@ -146,7 +146,7 @@ class _Evaluated:
         return max(float(model.start_chances @ least), model.least_cost)
 
 
-def _optimum(model: Model, actions: Ints) -> tuple[_Evaluated, int]:
+def _optimum(model: DecisionProcess, actions: Ints) -> tuple[_Evaluated, int]:
     for iteration in range(_MOST_ITERATIONS):
         policy = _Evaluated(model, actions)
         actions = policy.improved()
@@ -162,7 +162,7 @@ def _optimum(model: Model, actions: Ints) -> tuple[_Evaluated, int]:
     )
 
 
-def solve(model: Model, rough: SolverResult) -> SolverResult:
+def solve(model: DecisionProcess, rough: SolverResult) -> SolverResult:
     """From the result of a method whose tolerance the largest value has set."""
     best, iterations = _optimum(model, rough.actions)
     return SolverResult(best.actions, best.bound(), rough.iterations + iterations, best.values, True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.agents.given_policies import lent, resolve
+from wearlab.agents.given_policies import resolve, restored_afterwards
 from wearlab.agents.heuristics import heuristic, heuristics
 from wearlab.core import progress
 from wearlab.core.arrays import Floats
@@ -24,7 +24,7 @@ from wearlab.experiments.advice import folder, now, spans, wording
 from wearlab.experiments.advice.choice import Choice, Scored, choose, saving, scored
 from wearlab.experiments.advice.extrapolation import beyond_the_records
 from wearlab.experiments.advice.records import Records, with_records
-from wearlab.experiments.advice.result import Advice, Grounds, Spread
+from wearlab.experiments.advice.result import Advice, Analysis, Spread
 from wearlab.experiments.advice.uncertainty import (
     CURRENT,
     ENDS,
@@ -33,7 +33,7 @@ from wearlab.experiments.advice.uncertainty import (
     RECOMMENDED,
     REQUIRED,
     WITHIN,
-    Question,
+    PoliciesAtStake,
     quantiles,
     under_refits,
 )
@@ -76,7 +76,7 @@ def _noise(recommended: Scored, current: Scored | None, span: float) -> Spread:
 
 
 def _spread(
-    question: Question, records: list[Records], saved: float | None, span: float
+    question: PoliciesAtStake, records: list[Records], saved: float | None, span: float
 ) -> tuple[Spread, list[str]]:
     """The refits are scored on their own grids. The saving's interval moves by what that costs at the fit."""
     values, warnings = under_refits(question, records)
@@ -101,11 +101,11 @@ def _spread(
     return Spread(ends, against_never, loss, required), warnings
 
 
-def _warnings(grounds: Grounds) -> list[str]:
-    plant, choice, current = grounds.plant, grounds.choice, grounds.current
+def _warnings(analysis: Analysis) -> list[str]:
+    plant, choice, current = analysis.plant, analysis.choice, analysis.current
     found = [
-        *wording.verdict(grounds),
-        *(text for each in grounds.records for text in (*each.warnings, *each.notes)),
+        *wording.verdict(analysis),
+        *(text for each in analysis.records for text in (*each.warnings, *each.notes)),
     ]
     if choice.best:
         found += [*choice.best.warnings, *notes_on_search(choice.best)]
@@ -120,38 +120,38 @@ def _warnings(grounds: Grounds) -> list[str]:
     return found
 
 
-def _advice(grounds: Grounds, more_warnings: list[str]) -> Advice:
-    found, current, spread = grounds.choice.recommended, grounds.current, grounds.spread
+def _advice(analysis: Analysis, more_warnings: list[str]) -> Advice:
+    found, current, spread = analysis.choice.recommended, analysis.current, analysis.spread
     rule = found.policy.rule
     return Advice(
-        recommended=rule.text if rule else str(grounds.file),
+        recommended=rule.text if rule else str(analysis.file),
         rule_in_words=rule.sentence if rule else None,
         policy=found.policy,
         cost=found.cost,
         gap=found.gap,
         exact=found.runs is None,
         current_cost=current.cost if current else None,
-        saving=saving(current.cost, found.cost, grounds.saving_span) if current else None,
+        saving=saving(current.cost, found.cost, analysis.saving_span) if current else None,
         saving_low=spread.saving[0] if spread.saving else None,
         saving_high=spread.saving[1] if spread.saving else None,
-        saving_from_now=grounds.outlook.saving_from_now,
+        saving_from_now=analysis.outlook.saving_from_now,
         loss=spread.loss[0] if spread.loss else None,
         loss_high=spread.loss[1] if spread.loss else None,
-        spans={role: percentiles(costs) for role, costs in grounds.outlook.costs.items()},
-        failures=grounds.outlook.failures,
+        spans={role: percentiles(costs) for role, costs in analysis.outlook.costs.items()},
+        failures=analysis.outlook.failures,
         rules=[
             {"name": each.name, **shown(each.policy.rule), "parameters": each.size}
             | {"cost": each.cost, "gap": each.gap, "meets": each.meets}
-            for each in grounds.choice.rules
+            for each in analysis.choice.rules
         ],
-        fits={each.key: fitted_values(each.fitted)[0] for each in grounds.records},
-        now=grounds.now,
-        warnings=list(dict.fromkeys(_warnings(grounds) + grounds.outlook.warnings + more_warnings)),
+        fits={each.key: fitted_values(each.fitted)[0] for each in analysis.records},
+        now=analysis.now,
+        warnings=list(dict.fromkeys(_warnings(analysis) + analysis.outlook.warnings + more_warnings)),
         _sentences=[
-            wording.headline(grounds),
-            *wording.recommendation(grounds),
-            *wording.money(grounds),
-            *wording.for_the_analyst(grounds),
+            wording.headline(analysis),
+            *wording.recommendation(analysis),
+            *wording.money(analysis),
+            *wording.for_the_analyst(analysis),
         ],
     )
 
@@ -167,7 +167,7 @@ def advise(
     force: bool = False,
     options: Given | None = None,
     command: Command | None = None,
-) -> tuple[Advice, Grounds]:
+) -> tuple[Advice, Analysis]:
     """`options` are for reading the records. A question about them ends with the whole `command`."""
     requirement = plant.read_requirement(require)
     plant, records = with_records(plant, given_records or {}, options or {}, command)
@@ -179,7 +179,7 @@ def advise(
         today = (
             None
             if current is None
-            else _current_policy(plant, stack.enter_context(lent(current)), requirement)
+            else _current_policy(plant, stack.enter_context(restored_afterwards(current)), requirement)
         )
         place = None if out is None else folder.check_folder(out, plant, force)
         with progress.stage(0.3 if records else 0.8):
@@ -203,16 +203,16 @@ def advise(
             saved = saving(before.cost, found.cost, span) if before else None
             with progress.stage(0.6):
                 spread, warnings = _spread(
-                    Question(plant, asked, requirement, bool(choice.best)), records, saved, span
+                    PoliciesAtStake(plant, asked, requirement, bool(choice.best)), records, saved, span
                 )
     file = folder.save_policy(plant, found.policy, place) if choice.is_optimum else None
-    grounds = Grounds(
+    analysis = Analysis(
         plant, requirement, choice, file, before, horizon, outlook, records, extrapolated, spread, step
     )
-    advice = _advice(grounds, warnings)
+    advice = _advice(analysis, warnings)
     if place:
         from wearlab.experiments.reports.advice_page import write_advice_page  # Matplotlib is slow to load
 
         folder.write_figures(place, plant, advice)
-        write_advice_page(place, grounds, advice.warnings)
-    return advice, grounds
+        write_advice_page(place, analysis, advice.warnings)
+    return advice, analysis

@@ -59,9 +59,9 @@ def _rollout(
     plant: Scenario, policy: Policy, observation: Floats, first: Ints, copies: int, length: int
 ) -> tuple[Floats, Floats]:
     """The cost and the time of each copy. All first actions get the same random numbers."""
-    from wearlab.sim.compiled_copies import Fleet
+    from wearlab.sim.compiled_copies import CompiledCopies
 
-    fleet, rng = Fleet(plant, copies, 0), np.random.default_rng(0)
+    fleet, rng = CompiledCopies(plant, copies, 0), np.random.default_rng(0)
     fleet.restart()
     fleet.set_fields(np.arange(copies), plant.grid.named(np.tile(observation, (copies, 1))), rng)
     actor, starts = policy.actor(rng), np.zeros(copies, dtype=bool)

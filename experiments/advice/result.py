@@ -30,7 +30,7 @@ class Spread:
 
 
 @dataclass(frozen=True)
-class Grounds:
+class Analysis:
     plant: Scenario
     requirement: Requirement | None
     choice: Choice

@@ -36,7 +36,7 @@ _ROUNDS = 3  # of scoring the refits at the ends
 
 
 @dataclass(frozen=True)
-class Question:
+class PoliciesAtStake:
     plant: Scenario
     policies: Mapping[str, Policy]  # by role
     requirement: Requirement | None
@@ -100,22 +100,22 @@ def _errors(traits: Floats) -> Floats:
 class _Refits:
     """The first is the fit itself."""
 
-    def __init__(self, question: Question, records: Sequence[Records]) -> None:
-        rng, self._question = np.random.default_rng(0), question
+    def __init__(self, at_stake: PoliciesAtStake, records: Sequence[Records]) -> None:
+        rng, self._at_stake = np.random.default_rng(0), at_stake
         with progress.stage(0.2):
             self._drawn = [(each, plausible(each.fitted, rng)) for each in records]
         self.errors = np.hstack([_errors(drawn.traits) for _, drawn in self._drawn])
-        self._answers = {0: question.answers(question.plant)}
+        self._answers = {0: at_stake.answers(at_stake.plant)}
         self.tried = {0}
 
     def score(self, refit: int) -> None:
         if refit not in self.tried:
             self.tried.add(refit)
-            plant, laws = self._question.plant, dict[str, object]()
+            plant, laws = self._at_stake.plant, dict[str, object]()
             for records, drawn in self._drawn:
                 laws |= records.keys_of(drawn.values[refit], plant)
             with suppress(WearlabError):  # a law so odd that the plant is impossible
-                self._answers[refit] = self._question.answers(load(plant, **laws))
+                self._answers[refit] = self._at_stake.answers(load(plant, **laws))
         progress.advance()
 
     @property
@@ -130,14 +130,16 @@ class _Refits:
         }
 
 
-def under_refits(question: Question, records: Sequence[Records]) -> tuple[dict[str, Floats], list[str]]:
+def under_refits(
+    at_stake: PoliciesAtStake, records: Sequence[Records]
+) -> tuple[dict[str, Floats], list[str]]:
     """By role, a value for the fit and then one for each refit; and any warnings."""
-    refits = _Refits(question, records)
+    refits = _Refits(at_stake, records)
     first = _far_apart(refits.errors, _EACH_DIMENSION * refits.errors.shape[1])
     with progress.stage(0.8, steps=len(first) + _ROUNDS * len(ENDS)):
         for refit in first:
             refits.score(refit)
-        for _ in range(_ROUNDS if CURRENT in question.policies else 0):
+        for _ in range(_ROUNDS if CURRENT in at_stake.policies else 0):
             costs = refits.by_role()
             with np.errstate(invalid="ignore"):
                 order = np.argsort(costs[CURRENT] - costs[RECOMMENDED])

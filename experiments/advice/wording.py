@@ -11,9 +11,9 @@ from wearlab.core.units import of_one, with_unit
 from wearlab.experiments.advice import choice
 from wearlab.experiments.advice.choice import NEAR, Scored
 from wearlab.experiments.advice.records import Records
-from wearlab.experiments.advice.result import Grounds
+from wearlab.experiments.advice.result import Analysis
 from wearlab.experiments.advice.uncertainty import CURRENT, RECOMMENDED
-from wearlab.experiments.reports.tables import Table, interval, percent
+from wearlab.experiments.reports.tables import ReportTable, interval, percent
 from wearlab.fitting.demand import FittedDemand
 from wearlab.fitting.lives import Fitted, rivals_of
 from wearlab.sim.spans.totals import percentiles
@@ -36,33 +36,33 @@ def amount(value: float, digits: int = _DIGITS) -> str:
     return written.rstrip("0").rstrip(".") if places else written
 
 
-def price(grounds: Grounds, value: float) -> str:
-    currency = unit_label(grounds.plant, "currency")
+def price(analysis: Analysis, value: float) -> str:
+    currency = unit_label(analysis.plant, "currency")
     return f"{currency} {amount(value)}" if currency and math.isfinite(value) else amount(value)
 
 
-def in_currency(grounds: Grounds) -> str:
+def in_currency(analysis: Analysis) -> str:
     """What follows the title of a column or an axis."""
-    return f", in {currency}" if (currency := unit_label(grounds.plant, "currency")) else ""
+    return f", in {currency}" if (currency := unit_label(analysis.plant, "currency")) else ""
 
 
-def horizon(grounds: Grounds) -> str:
-    if label := unit_label(grounds.plant, "time_unit"):
-        return with_unit(amount(grounds.horizon), label)
-    return f"{amount(grounds.horizon)} {'unit' if grounds.horizon == 1 else 'units'} of time"
+def horizon(analysis: Analysis) -> str:
+    if label := unit_label(analysis.plant, "time_unit"):
+        return with_unit(amount(analysis.horizon), label)
+    return f"{amount(analysis.horizon)} {'unit' if analysis.horizon == 1 else 'units'} of time"
 
 
-def per_time(grounds: Grounds) -> str:
-    return f"per {of_one(unit_label(grounds.plant, 'time_unit') or 'unit of time')}"
+def per_time(analysis: Analysis) -> str:
+    return f"per {of_one(unit_label(analysis.plant, 'time_unit') or 'unit of time')}"
 
 
-def unit(grounds: Grounds) -> str:
-    return "in all, discounted to today" if grounds.plant.cost_criterion.is_total else per_time(grounds)
+def unit(analysis: Analysis) -> str:
+    return "in all, discounted to today" if analysis.plant.cost_criterion.is_total else per_time(analysis)
 
 
-def _period(grounds: Grounds) -> str:
-    is_plain = grounds.plant.cost_criterion.is_total or grounds.horizon == 1
-    return unit(grounds) if is_plain else f"in {horizon(grounds)}"
+def _period(analysis: Analysis) -> str:
+    is_plain = analysis.plant.cost_criterion.is_total or analysis.horizon == 1
+    return unit(analysis) if is_plain else f"in {horizon(analysis)}"
 
 
 def without_terms(text: str) -> str:
@@ -72,38 +72,38 @@ def without_terms(text: str) -> str:
     return " ".join(sentences[:plain]).replace("_", " ")
 
 
-def headline(grounds: Grounds) -> str:
-    if rule := grounds.choice.recommended.policy.rule:
+def headline(analysis: Analysis) -> str:
+    if rule := analysis.choice.recommended.policy.rule:
         return rule.sentence
     return "Follow the best policy, which gives an action for each state."
 
 
-def _best_rule(grounds: Grounds) -> Scored | None:
-    return next((each for each in grounds.choice.rules if each.meets and each.cost < math.inf), None)
+def _best_rule(analysis: Analysis) -> Scored | None:
+    return next((each for each in analysis.choice.rules if each.meets and each.cost < math.inf), None)
 
 
-def _why_no_rule(grounds: Grounds) -> str:
-    if (best := _best_rule(grounds)) is None or best.policy.rule is None:
+def _why_no_rule(analysis: Analysis) -> str:
+    if (best := _best_rule(analysis)) is None or best.policy.rule is None:
         return (
             "No simple rule that was tried will do."
-            if grounds.choice.rules
+            if analysis.choice.rules
             else "This plant names no simple rules."
         )
-    lost = choice.saving(best.cost, grounds.choice.recommended.cost, grounds.saving_span)
+    lost = choice.saving(best.cost, analysis.choice.recommended.cost, analysis.saving_span)
     share = f"{percent(best.gap)}, or " if math.isfinite(best.gap or 0) else ""  # the optimum may be free
     return (
         f"No simple rule comes within {NEAR:.0%} of it. The best one would give up {share}"
-        f"{price(grounds, lost)} {_period(grounds)}. It says: {best.policy.rule.sentence}"
+        f"{price(analysis, lost)} {_period(analysis)}. It says: {best.policy.rule.sentence}"
     )
 
 
-def recommendation(grounds: Grounds) -> list[str]:
+def recommendation(analysis: Analysis) -> list[str]:
     """What follows the headline."""
-    found, best, requirement = grounds.choice.recommended, grounds.choice.best, grounds.requirement
-    costs = f"It costs {'' if best else 'about '}{price(grounds, found.cost)} {unit(grounds)}"
+    found, best, requirement = analysis.choice.recommended, analysis.choice.best, analysis.requirement
+    costs = f"It costs {'' if best else 'about '}{price(analysis, found.cost)} {unit(analysis)}"
     least = "the least that is possible" if best and best.certified else "the least that a search found"
     if not found.policy.rule:
-        sentences = [f"{costs}, {least}.", _why_no_rule(grounds)]
+        sentences = [f"{costs}, {least}.", _why_no_rule(analysis)]
     elif best:
         above = f"{percent(found.gap)} above " * ((found.gap or 0) >= _VISIBLE_GAP)
         sentences = [f"{costs}, which is {above}{least}."]
@@ -117,44 +117,44 @@ def recommendation(grounds: Grounds) -> list[str]:
     return sentences
 
 
-def _saving(grounds: Grounds, current: Scored) -> list[str]:
-    found = grounds.choice.recommended
-    saved = choice.saving(current.cost, found.cost, grounds.saving_span)
+def _saving(analysis: Analysis, current: Scored) -> list[str]:
+    found = analysis.choice.recommended
+    saved = choice.saving(current.cost, found.cost, analysis.saving_span)
     if saved > 0:
         share = f", or {1 - found.cost / current.cost:.1%}" if found.cost >= 0 else ""
-        usually = "From a new plant" if grounds.plant.cost_criterion.is_total else "In the long run"
-        subject = f"{usually}, the change" if grounds.now else "The change"
-        sentences = [f"{subject} saves {price(grounds, saved)} {_period(grounds)}{share}."]
+        usually = "From a new plant" if analysis.plant.cost_criterion.is_total else "In the long run"
+        subject = f"{usually}, the change" if analysis.now else "The change"
+        sentences = [f"{subject} saves {price(analysis, saved)} {_period(analysis)}{share}."]
         sentences += ["Today's policy also misses the requirement."] * (not current.meets)
     elif not current.meets:
         sentences = [
-            f"It misses the requirement, and meeting that adds {price(grounds, -saved)} {_period(grounds)}."
+            f"It misses the requirement, and meeting that adds {price(analysis, -saved)} {_period(analysis)}."
         ]
     else:
         sentences = ["A change would save nothing, so you may keep it."]
-    if (ends := grounds.spread.saving) and any(ends):
-        doubt = "the records" if grounds.records else "the noise of the simulation"
-        low, high = (price(grounds, end) for end in ends)
+    if (ends := analysis.spread.saving) and any(ends):
+        doubt = "the records" if analysis.records else "the noise of the simulation"
+        low, high = (price(analysis, end) for end in ends)
         between = f"above {low}" if ends[0] < ends[1] == math.inf else f"between {low} and {high}"
         sentences.append(f"Given {doubt}, the saving lies {between}, with 95% confidence.")
         sentences += ["So it is not certain that the change pays."] * (ends[0] < 0 < saved)
     return sentences
 
 
-def _failures(grounds: Grounds) -> list[str]:
-    failures = {role: amount(each, 3) for role, each in grounds.outlook.failures.items() if each < math.inf}
+def _failures(analysis: Analysis) -> list[str]:
+    failures = {role: amount(each, 3) for role, each in analysis.outlook.failures.items() if each < math.inf}
     if RECOMMENDED not in failures:
         return []
     today = f", against {failures[CURRENT]} under today's policy" if CURRENT in failures else ""
     return [
         f"Expect {failures[RECOMMENDED]} failures in "
-        f"{'the next ' * bool(grounds.now)}{horizon(grounds)}{today}."
+        f"{'the next ' * bool(analysis.now)}{horizon(analysis)}{today}."
     ]
 
 
-def money(grounds: Grounds) -> list[str]:
-    if (current := grounds.current) is None:
-        return ["No saving is given, as today's policy is not known.", *_failures(grounds)]
+def money(analysis: Analysis) -> list[str]:
+    if (current := analysis.current) is None:
+        return ["No saving is given, as today's policy is not known.", *_failures(analysis)]
     told = (
         f"Today's policy is taken to be as follows. {current.policy.rule.sentence} That"
         if current.policy.rule
@@ -166,36 +166,36 @@ def money(grounds: Grounds) -> list[str]:
         ]
     else:
         sentences = [
-            f"{told} costs {price(grounds, current.cost)} {unit(grounds)}.",
-            *_saving(grounds, current),
+            f"{told} costs {price(analysis, current.cost)} {unit(analysis)}.",
+            *_saving(analysis, current),
         ]
-    if (saved := grounds.outlook.saving_from_now) and grounds.now:
-        new, old = (price(grounds, grounds.outlook.costs[role].mean()) for role in (RECOMMENDED, CURRENT))
-        outcome = f"saves {price(grounds, saved)}" if saved > 0 else f"costs {price(grounds, -saved)} more"
+    if (saved := analysis.outlook.saving_from_now) and analysis.now:
+        new, old = (price(analysis, analysis.outlook.costs[role].mean()) for role in (RECOMMENDED, CURRENT))
+        outcome = f"saves {price(analysis, saved)}" if saved > 0 else f"costs {price(analysis, -saved)} more"
         sentences.append(
-            f"From {grounds.now['state']}, the next {horizon(grounds)} will cost {new} on average, against "
+            f"From {analysis.now['state']}, the next {horizon(analysis)} will cost {new} on average, against "
             f"{old} under today's policy. So in that time the change {outcome}."
         )
-    return sentences + _failures(grounds)
+    return sentences + _failures(analysis)
 
 
-def spans_explained(grounds: Grounds) -> str:
-    which = "the next " if grounds.now else "the first " * grounds.plant.cost_criterion.is_total
-    what = f"The {'discounted ' * grounds.plant.cost_criterion.is_total}cost of {which}{horizon(grounds)}"
+def spans_explained(analysis: Analysis) -> str:
+    which = "the next " if analysis.now else "the first " * analysis.plant.cost_criterion.is_total
+    what = f"The {'discounted ' * analysis.plant.cost_criterion.is_total}cost of {which}{horizon(analysis)}"
     return (
         f"{what} varies by chance. One span in 20 is better than the good one, and one is worse than the bad."
     )
 
 
-def spans(grounds: Grounds) -> Table:
+def spans(analysis: Analysis) -> ReportTable:
     rows = [
-        [WHOSE[role], *(price(grounds, percentiles(costs)[name]) for name in ("p5", "p50", "p95"))]
-        for role, costs in grounds.outlook.costs.items()
+        [WHOSE[role], *(price(analysis, percentiles(costs)[name]) for name in ("p5", "p50", "p95"))]
+        for role, costs in analysis.outlook.costs.items()
     ]
-    return Table(["policy", "a good span", "a usual one", "a bad one"], rows)
+    return ReportTable(["policy", "a good span", "a usual one", "a bad one"], rows)
 
 
-def _source(grounds: Grounds, each: Records) -> str:
+def _source(analysis: Analysis, each: Records) -> str:
     fitted, name = each.fitted, each.key.replace("_", " ").replace(".", " ")
     if isinstance(fitted, FittedDemand):
         return (
@@ -204,7 +204,7 @@ def _source(grounds: Grounds, each: Records) -> str:
     if not isinstance(fitted, Fitted):
         return f"The {name} rests on {sum(map(sum, fitted.counts)):,} pairs of inspections."
     unfinished = f" and {fitted.censored:,} unfinished lives" * bool(fitted.censored)
-    label = unit_label(grounds.plant, "time_unit")
+    label = unit_label(analysis.plant, "time_unit")
     b10, b50 = (
         with_unit(amount(age, 3), label) if label else amount(age, 3)
         for age in (fitted.b10 or 0, fitted.b50 or 0)
@@ -215,35 +215,35 @@ def _source(grounds: Grounds, each: Records) -> str:
     return f"The {name} rests on {fitted.failures:,} failures{unfinished}. {ages}"
 
 
-def records(grounds: Grounds) -> list[str]:
-    sentences, spread = [_source(grounds, each) for each in grounds.records], grounds.spread
+def records(analysis: Analysis) -> list[str]:
+    sentences, spread = [_source(analysis, each) for each in analysis.records], analysis.spread
     if spread.loss and spread.loss[1]:
-        usual, most = (price(grounds, each) for each in spread.loss)
+        usual, most = (price(analysis, each) for each in spread.loss)
         sentences.append(
             f"The fit may be off. Against knowing the truth, the recommendation is expected to lose {usual} "
-            f"{_period(grounds)}, and with 95% confidence no more than {most}."
+            f"{_period(analysis)}, and with 95% confidence no more than {most}."
         )
-    if spread.required and grounds.requirement:
-        name, (low, high) = grounds.requirement.metric.replace("_", " "), map(amount, spread.required)
+    if spread.required and analysis.requirement:
+        name, (low, high) = analysis.requirement.metric.replace("_", " "), map(amount, spread.required)
         sentences.append(f"The fit may be off, so the {name} lies between {low} and {high}.")
     return sentences
 
 
-def verdict(grounds: Grounds) -> list[str]:
+def verdict(analysis: Analysis) -> list[str]:
     """What must be read with the headline."""
-    ends = grounds.spread.against_never
-    if not ends or ends[0] > 0 or grounds.requirement:  # which may call for the work, whatever it costs
-        return grounds.extrapolated
+    ends = analysis.spread.against_never
+    if not ends or ends[0] > 0 or analysis.requirement:  # which may call for the work, whatever it costs
+        return analysis.extrapolated
     return ["These records cannot show that preventive work pays: doing none may be as cheap, or cheaper."]
 
 
-def now(grounds: Grounds) -> tuple[list[str], Table]:
-    found: dict[str, Any] = grounds.now or {}
+def now(analysis: Analysis) -> tuple[list[str], ReportTable]:
+    found: dict[str, Any] = analysis.now or {}
     later = "the best policy" if found["exact"] else "the recommended one"
     sentences = [
         f"At {found['state']}, do this: {found['action']}.",
         f"Another action, taken once and followed by {later}, adds this much to all future costs"
-        + (", the price of the requirement included." if grounds.requirement and found["exact"] else ".")
+        + (", the price of the requirement included." if analysis.requirement and found["exact"] else ".")
         + " These are simulated, with 95% intervals." * (not found["exact"]),
     ]
     rows = [
@@ -255,15 +255,15 @@ def now(grounds: Grounds) -> tuple[list[str], Table]:
         ]
         for each in found["others"]
     ]
-    return sentences, Table(["other action", f"extra cost{in_currency(grounds)}"], rows)
+    return sentences, ReportTable(["other action", f"extra cost{in_currency(analysis)}"], rows)
 
 
-def rule_tried(grounds: Grounds, each: Scored) -> list[str]:
+def rule_tried(analysis: Analysis, each: Scored) -> list[str]:
     """A row of a table."""
     assert each.policy.rule
     gap = "" if each.gap is None or each.cost == math.inf else percent(each.gap)
     return [
-        price(grounds, each.cost),
+        price(analysis, each.cost),
         gap if each.meets else "misses the requirement",
         each.policy.rule.sentence,
     ]
@@ -279,14 +279,14 @@ def _fit(each: Records) -> list[str]:
     return [f"Fitted: {each.key} ={line.partition('=')[2]}", f"AIC: {ranked}."]
 
 
-def for_the_analyst(grounds: Grounds) -> list[str]:
-    found, best = grounds.choice.recommended.policy.rule, _best_rule(grounds)
+def for_the_analyst(analysis: Analysis) -> list[str]:
+    found, best = analysis.choice.recommended.policy.rule, _best_rule(analysis)
     if found:
         sentences = [f"The recommendation, as a policy string: {found.text}"]
     else:
-        sentences = [f"The best policy is saved in {grounds.file}. To look up one state, give it with --at."]
+        sentences = [f"The best policy is saved in {analysis.file}. To look up one state, give it with --at."]
         sentences += [f"The best simple rule: {best.policy.rule.text}"] if best and best.policy.rule else []
-    current = f"Today's policy, which --current sets: {grounds.current.name}" if grounds.current else None
+    current = f"Today's policy, which --current sets: {analysis.current.name}" if analysis.current else None
     sentences.append(current or "To see the saving, name today's policy with --current.")
-    sentences += ["For the figures of a year, give its length as --horizon."] * (grounds.horizon == 1)
-    return sentences + [text for each in grounds.records for text in _fit(each)]
+    sentences += ["For the figures of a year, give its length as --horizon."] * (analysis.horizon == 1)
+    return sentences + [text for each in analysis.records for text in _fit(each)]

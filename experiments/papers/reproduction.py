@@ -10,7 +10,7 @@ from wearlab.core.files import PathLike
 from wearlab.core.spelling import plain_name
 from wearlab.experiments.interface import PAPERS, Paper
 from wearlab.experiments.papers.comparing import VERDICTS, time_methods
-from wearlab.experiments.reports.tables import Table, text
+from wearlab.experiments.reports.tables import ReportTable, text
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.folders import Folder, Row, claimed, columns
 from wearlab.experiments.studies.jobs import Job, Result, plain
@@ -70,15 +70,15 @@ def _by_table(rows: Sequence[Row]) -> Iterator[tuple[str, str, list[Row]]]:
         yield paper, table, list(group)
 
 
-def summary(rows: Sequence[Row]) -> Table:
+def summary(rows: Sequence[Row]) -> ReportTable:
     lines = []
     for paper, table, group in _by_table(rows):
         counts = Counter(row["verdict"] for row in group)
         lines.append([paper, table, *(text(counts[verdict] or None) for verdict in VERDICTS)])
-    return Table(["paper", "table", *VERDICTS], lines)
+    return ReportTable(["paper", "table", *VERDICTS], lines)
 
 
-def sections(rows: Sequence[Row]) -> Iterator[tuple[str, Table, list[str]]]:
+def sections(rows: Sequence[Row]) -> Iterator[tuple[str, ReportTable, list[str]]]:
     """Each table with its title, and the long reasons that its lines refer to by number."""
     for paper, table, group in _by_table(rows):
         notes = list(dict.fromkeys(row["reason"] for row in group if len(row["reason"] or "") > 60))
@@ -92,6 +92,6 @@ def sections(rows: Sequence[Row]) -> Iterator[tuple[str, Table, list[str]]]:
         header = ["case", "quantity", "published", "computed", "verdict", "reason"]
         yield (
             f"{paper}, {table}",
-            Table(header, lines),
+            ReportTable(header, lines),
             [f"({place}) {note}" for place, note in enumerate(notes, 1)],
         )

@@ -11,7 +11,7 @@ from wearlab.core.destinations import write_sealed
 from wearlab.experiments.reports.earlier_report import FIGURES, PAGE
 from wearlab.experiments.reports.figures.files import save
 from wearlab.experiments.reports.figures.style import Figure
-from wearlab.experiments.reports.tables import Table
+from wearlab.experiments.reports.tables import ReportTable
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -67,7 +67,7 @@ class Page:
     def paragraphs(self, texts: Iterable[str]) -> None:
         self._parts += [f"<p>{escape(text)}</p>" for text in texts]
 
-    def table(self, table: Table, folded_under: str = "", notes: Iterable[str] = ()) -> None:
+    def table(self, table: ReportTable, folded_under: str = "", notes: Iterable[str] = ()) -> None:
         lines = [("th", table.header), *(("td", row) for row in table.rows[:_MOST_ROWS])]
         rows = "\n".join(
             "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>" for tag, row in lines

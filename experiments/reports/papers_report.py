@@ -12,8 +12,8 @@ from wearlab.experiments.studies.jobs import versions
 
 def write_reproduction_report(
     folder: Path,
-    summary: tables.Table,
-    sections: Sequence[tuple[str, tables.Table, list[str]]],
+    summary: tables.ReportTable,
+    sections: Sequence[tuple[str, tables.ReportTable, list[str]]],
     drawings: Mapping[str, Callable[..., dict[str, Any]]],
 ) -> None:
     page = Page(folder, "wearlab reproduce")

@@ -23,7 +23,7 @@ _VISIBLE_ERROR = 1e-4  # of a cost; a smaller grid error would not show in a gap
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     header: list[str]
     rows: list[list[str]]
 
@@ -72,9 +72,9 @@ def frame(rows: Sequence[Row]) -> "pd.DataFrame":
     return table.astype({name: kind for name, kind in kinds.items() if name in table})
 
 
-def _without_blanks(header: list[str], rows: list[list[str]]) -> Table:
+def _without_blanks(header: list[str], rows: list[list[str]]) -> ReportTable:
     used = [place for place, (_, *cells) in enumerate(zip(header, *rows, strict=True)) if any(cells)]
-    return Table([header[place] for place in used], [[row[place] for place in used] for row in rows])
+    return ReportTable([header[place] for place in used], [[row[place] for place in used] for row in rows])
 
 
 def _shows_grid_error(row: Row) -> bool:
@@ -96,7 +96,7 @@ def _note(row: Row) -> str:
     return ", ".join(filter(None, [*notes, unfair([row]), " ".join(text(row["error"]).split())]))
 
 
-def policies(plant: Scenario, rows: Sequence[Row], varied: Sequence[str]) -> Table:
+def policies(plant: Scenario, rows: Sequence[Row], varied: Sequence[str]) -> ReportTable:
     """A line for each row of a study."""
     headline = plant.headline or plant.service_metric
     header = [
@@ -130,17 +130,17 @@ def policies(plant: Scenario, rows: Sequence[Row], varied: Sequence[str]) -> Tab
     return _without_blanks([*header, headline.replace("_", " "), "note"], lines)
 
 
-def rules(rows: Sequence[Row], varied: Sequence[str]) -> Table:
+def rules(rows: Sequence[Row], varied: Sequence[str]) -> ReportTable:
     """A line for each heuristic's row, with its parameters."""
     lines = [
         [*(text(row[key]) for key in varied), row["policy"], row["rule"], row["rule_in_words"]]
         for row in rows
         if row.get("rule") not in (None, row["policy"])
     ]
-    return Table([*varied, "policy", "as a policy string", "in words"], lines)
+    return ReportTable([*varied, "policy", "as a policy string", "in words"], lines)
 
 
-def spread(rows: Sequence[Row]) -> Table:
+def spread(rows: Sequence[Row]) -> ReportTable:
     """A line for each scenario and policy: the median, best and worst over the seeds."""
     groups: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
@@ -195,7 +195,7 @@ def breakdown(plant: Scenario, policy: Policy) -> "pd.DataFrame":
     )
 
 
-def suite_summary(summary: Sequence[Row]) -> Table:
+def suite_summary(summary: Sequence[Row]) -> ReportTable:
     lines = [
         [
             row["policy"],
@@ -213,7 +213,7 @@ def suite_summary(summary: Sequence[Row]) -> Table:
     return _without_blanks([*header, "note"], lines)
 
 
-def pairs(found: Sequence[Row]) -> Table:
+def pairs(found: Sequence[Row]) -> ReportTable:
     lines = [
         [
             row["policy"],

@@ -18,8 +18,8 @@ from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.experiments.studies.publishing import publish
 from wearlab.experiments.studies.review import review
 from wearlab.experiments.studies.study import (
-    Budget,
     Study,
+    StudyBudget,
     Trial,
     add_differences,
     check_size,
@@ -73,7 +73,7 @@ def run_bench(
     plants: Sequence[Scenario],
     agents: Agents | None,
     policies: Mapping[str, Any] | None,
-    budget: Budget,
+    budget: StudyBudget,
     out: PathLike | None,
     workers: runner.Workers,
     suite_steps: Mapping[Scenario, int] | None = None,

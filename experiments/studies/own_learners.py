@@ -68,7 +68,11 @@ def _last_stage(
         steps, policy = last
         if checkpoint and steps >= due:
             due = steps * _SPACING
-            with constants.in_force(), learning.unwatched(), given_policies.lent(policy) as lent:
+            with (
+                constants.in_force(),
+                learning.unwatched(),
+                given_policies.restored_afterwards(policy) as lent,
+            ):
                 checkpoint(steps, entry.policy(plant, lent))
     if last is None:
         raise PolicyError(f"{entry.name} yielded nothing. Yield the steps and the policy at least once.")

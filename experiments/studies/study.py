@@ -24,7 +24,7 @@ _MOST_NOTES = 20  # under one table
 
 
 @dataclass(frozen=True)
-class Budget:
+class StudyBudget:
     """How much training and simulation each row gets."""
 
     seeds: int = 1
@@ -71,17 +71,17 @@ def check_size(jobs: int) -> None:
         )
 
 
-def _runs_of_own_learner(budget: Budget) -> list[dict[str, int]]:
+def _runs_of_own_learner(budget: StudyBudget) -> list[dict[str, int]]:
     return [{"seed": seed, "steps": int(budget.steps or LEARNER_STEPS)} for seed in range(int(budget.seeds))]
 
 
-def rows_for(names: list[str], entries: list[Entry], budget: Budget) -> int:
+def rows_for(names: list[str], entries: list[Entry], budget: StudyBudget) -> int:
     taught = sum(name in learners.LEARNERS for name in names) + sum(entry.learns for entry in entries)
     return len(names) + len(entries) + taught * (int(budget.seeds) - 1)
 
 
 def job_settings(
-    plant: Scenario, names: list[str], entries: list[Entry], budget: Budget, decisions: int, curve: bool
+    plant: Scenario, names: list[str], entries: list[Entry], budget: StudyBudget, decisions: int, curve: bool
 ) -> list[tuple[dict[str, Any], dict[str, Any]]]:
     """Each row's settings and hints. Learners come first, since they take longest."""
     decisions = int(

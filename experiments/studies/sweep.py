@@ -20,8 +20,8 @@ from wearlab.experiments.studies.jobs import Job
 from wearlab.experiments.studies.publishing import publish
 from wearlab.experiments.studies.review import review
 from wearlab.experiments.studies.study import (
-    Budget,
     Study,
+    StudyBudget,
     Trial,
     add_differences,
     check_size,
@@ -108,7 +108,7 @@ def run_sweep(
     vary: Mapping[str, Iterable[Any]],
     agents: Agents | None,
     policies: Mapping[str, Any] | None,
-    budget: Budget,
+    budget: StudyBudget,
     out: PathLike | None,
     workers: runner.Workers,
     price: Mapping[str, Any] | None = None,

@@ -73,7 +73,7 @@ def _chance(
     return float(special.chdtrc(is_free.sum(), statistic))
 
 
-class Comparison:
+class LogRank:
     """Lives are compared only within each stratum."""
 
     def __init__(self, spells: Spells, strata: Ints) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import overload
 
 from wearlab.core.arrays import Array, Floats
-from wearlab.core.compiling import INLINED, inlined, outlined
+from wearlab.core.compiling import INLINED, inlined, not_inlined
 from wearlab.core.laws import distributions as laws
 from wearlab.core.laws.hazard_tables import across, hazard_table
 from wearlab.sim.kernels.variates import STREAM, exponential, gamma, normal, uniform
@@ -74,7 +74,7 @@ def samplers(listed: Sequence[laws.Law], each_as: Callable[[laws.Law], Sampler] 
     return Samplers(np.array([rows[law] for law in listed], _SAMPLER), table)
 
 
-@outlined
+@not_inlined
 def _draw_any_other(law: Sampler, stream: Any) -> float:
     if law.kind == GAMMA:
         value = law.scale * gamma(stream, law.first, law.second)
@@ -98,7 +98,7 @@ def _draw_any_other(law: Sampler, stream: Any) -> float:
     return across(law.table, 1, hazard)
 
 
-@outlined
+@not_inlined
 def _draw_block(law: Sampler, stream: Any) -> None:
     """The commonest laws get loops of their own, which have no other work."""
     block, source = stream.block, stream.source

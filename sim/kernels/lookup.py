@@ -19,7 +19,7 @@ from wearlab.sim.kernels.cells import cell_of, pack_grid, stretch_of
 from wearlab.systems.scenario import Scenario
 
 
-class Rule(NamedTuple):
+class PackedRule(NamedTuple):
     """A cell's own action, or `stop` if there are limits and the observation at `place` has reached its."""
 
     grid: Any
@@ -44,12 +44,12 @@ class ConfinedRule(NamedTuple):
     solved: SolvedStates
 
 
-def _tabulated(grid: Grid, actions: Ints) -> Rule | VectorRule:
-    kind = Rule if actions.ndim == 1 else VectorRule
+def _tabulated(grid: Grid, actions: Ints) -> PackedRule | VectorRule:
+    kind = PackedRule if actions.ndim == 1 else VectorRule
     return kind(pack_grid(grid), np.array(actions, dtype=np.int16, order="C"))
 
 
-def no_rule(space: Space) -> Rule | VectorRule:
+def no_rule(space: Space) -> PackedRule | VectorRule:
     """One that is never asked, of the type that the compiled loop already knows."""
     grid = Grid(space.grid.axes[:1])
     if isinstance(space.grid, RaggedGrid | BandedGrid):  # whose own cells may be too many to number
@@ -57,7 +57,9 @@ def no_rule(space: Space) -> Rule | VectorRule:
     return _tabulated(grid, np.zeros((0, *space.action_set.shape), dtype=np.int16))
 
 
-def pack_rule(policy: Policy, plant: Scenario, worthwhile: int) -> Rule | VectorRule | ConfinedRule | None:
+def pack_rule(
+    policy: Policy, plant: Scenario, worthwhile: int
+) -> PackedRule | VectorRule | ConfinedRule | None:
     """The policy as a rule that acts in exactly the same way, if one of a worthwhile size exists."""
     if isinstance(policy, ConfinedPolicy):
         inner = pack_rule(policy.inner, plant, worthwhile)
@@ -69,7 +71,7 @@ def pack_rule(policy: Policy, plant: Scenario, worthwhile: int) -> Rule | Vector
         if (limits == limits[0]).all():  # then there is no cell to find
             limits = limits[:1]
         axes = pack_grid(own, (place,) if len(limits) > 1 else tuple(range(len(own.axes))))
-        return Rule(axes, np.full(len(limits), policy.run, np.int16), limits, place, policy.stop)
+        return PackedRule(axes, np.full(len(limits), policy.run, np.int16), limits, place, policy.stop)
     if isinstance(policy, EntryLimitPolicy):
         return VectorRule(*no_rule(policy.space)[:2], limits=policy.rules)
     grid = policy.blind_grid or plant.grid
@@ -109,7 +111,11 @@ def _confined_action(rule: Any, seen: Any, chosen: Any) -> Any:
     return action_of(rule.rule, seen, chosen)
 
 
-_ACTIONS: dict[Any, Any] = {Rule: _single_action, VectorRule: _vector_action, ConfinedRule: _confined_action}
+_ACTIONS: dict[Any, Any] = {
+    PackedRule: _single_action,
+    VectorRule: _vector_action,
+    ConfinedRule: _confined_action,
+}
 
 
 def action_of(rule: Any, seen: Floats, chosen: Ints) -> Any:

@@ -8,7 +8,7 @@ from numba.extending import overload
 
 from wearlab.core import pointers
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.compiling import INLINED, inlined, outlined, simulating
+from wearlab.core.compiling import INLINED, inlined, not_inlined, simulating
 from wearlab.core.pointers import CallbackError, address_of, call, floats_at, record_at
 from wearlab.core.steps.chance import BINOMIAL, CHOICE, FLIP, POISSON
 from wearlab.core.steps.compiled import laws
@@ -67,7 +67,7 @@ class ModelParameters(NamedTuple):
     pin: Ints
 
 
-@outlined
+@not_inlined
 def _large_poisson(mean: float, stream: Any) -> tuple[int, float]:
     """The events so far, and the mean of those still to come."""
     count = 0
@@ -80,7 +80,7 @@ def _large_poisson(mean: float, stream: Any) -> tuple[int, float]:
     return count, mean
 
 
-@outlined
+@not_inlined
 def _searched(mean: float, left: float) -> int:
     """The Poisson count at this quantile."""
     count, chance = 0, math.exp(-mean)
@@ -89,7 +89,7 @@ def _searched(mean: float, left: float) -> int:
     return count
 
 
-@outlined
+@not_inlined
 def _vote(own: Any, mean: float) -> None:
     """The commonest mean gets the guide: the count for each slice of the quantiles, if it has only one."""
     own.votes += 1 if mean == own.mean else -1

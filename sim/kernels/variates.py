@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats
-from wearlab.core.compiling import inlined, outlined
+from wearlab.core.compiling import inlined, not_inlined
 
 STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")])
 _FEW_TRIALS = 24  # which are drawn one by one, as two gamma draws take about as long
@@ -90,7 +90,7 @@ def _exponential_point(stream: Any) -> tuple[int, float]:
     return layer, float(_fraction(bits) * _EXP_WIDTHS[layer])
 
 
-@outlined
+@not_inlined
 def _exponential_at_edge(stream: Any, layer: int, x: float) -> float:
     while x >= _EXP_WIDTHS[layer + 1]:
         if layer == 0:
@@ -114,7 +114,7 @@ def _normal_point(stream: Any) -> tuple[int, float]:
     return layer, float((2 * _fraction(bits) - 1) * _NORMAL_WIDTHS[layer])
 
 
-@outlined
+@not_inlined
 def _normal_at_edge(stream: Any, layer: int, x: float) -> float:
     while abs(x) >= _NORMAL_WIDTHS[layer + 1]:
         while layer == 0:
@@ -151,7 +151,7 @@ def gamma(stream: Any, d: float, c: float) -> float:
                 return d * v
 
 
-@outlined
+@not_inlined
 def whole_gamma(shape: int, stream: Any) -> float:
     return gamma(stream, shape - 1 / 3, 1 / math.sqrt(9 * shape - 3))
 

@@ -43,10 +43,10 @@ def _filter(plant: Model) -> "Filter":
 
 def _pilot(plant: Model) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
     """States by step, copy and number, under actions that are random but held for a while."""
-    from wearlab.sim.compiled_copies import Fleet
+    from wearlab.sim.compiled_copies import CompiledCopies
 
     copies = _PILOT_COPIES if _slowdown(plant) == 1 else 2
-    rng, choices, fleet = np.random.default_rng(0), plant.space.action_set, Fleet(plant, copies, 0)
+    rng, choices, fleet = np.random.default_rng(0), plant.space.action_set, CompiledCopies(plant, copies, 0)
     holds, actions, seen = np.geomspace(1, _LONGEST_HOLD, copies), choices.random(copies, rng), []
     fresh = choices.random(copies * _PILOT_STEPS, rng).reshape(_PILOT_STEPS, *actions.shape)
     fleet.restart()

@@ -8,7 +8,7 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Actor, Policy
-from wearlab.sim.compiled_copies import Fleet
+from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.sim.compiled_runs import PADDING, TABLE_CELLS
 from wearlab.sim.kernels import loops
 from wearlab.sim.kernels.lookup import ConfinedRule, no_rule, pack_rule
@@ -29,7 +29,7 @@ class CompiledBlock(Block):
         super().__init__(windows, actor)
         runs = len(windows.opens)
         self._plant, self._rule, self._jobs = plant, rule, min(jobs, runs)
-        self._fleet = Fleet(plant, runs, seed, has_ledger=True)
+        self._fleet = CompiledCopies(plant, runs, seed, has_ledger=True)
         self._ledgers = self._fleet.machines["ledger"]
         self._ledgers["opens"], self._ledgers["closes"] = windows
         self._ledgers["discount_rate"] = plant.discount_per_time

@@ -13,7 +13,7 @@ from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE, Geometric, Law, Weibull
 from wearlab.core.laws.reading import read_law
 from wearlab.systems.conditions import ConditionCost, Conditions, Wear, by_condition
-from wearlab.systems.tables import Amount, Count, Duration, Table, Units
+from wearlab.systems.tables import Amount, Count, Duration, KeyTable, Units
 from wearlab.systems.wear import TabulatedWear, Wearing, wearing
 
 NEGLIGIBLE = 1e-7  # a job's survival at which `elapsed` is clipped. It sets agents' scale, and may not change
@@ -32,12 +32,12 @@ JobTime = Annotated[
 ]
 
 
-class Repair(Table):
+class Repair(KeyTable):
     time: JobTime
     cost: Amount
 
 
-class Task(Table):
+class Task(KeyTable):
     name: str | None = None
     time: JobTime
     cost: ConditionCost
@@ -86,7 +86,7 @@ class Job:
         return range(1) if self.is_memoryless else range(1, self.most_elapsed + 1)
 
 
-class Machine(Table):
+class Machine(KeyTable):
     timeless_laws: ClassVar = ("wear",)
 
     name: Annotated[str, Field(min_length=1)] | None = None

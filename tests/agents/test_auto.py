@@ -9,7 +9,7 @@ from soak.checks import plant_of
 import wearlab
 from wearlab.agents import auto
 from wearlab.agents.auto import model_learning
-from wearlab.agents.auto.bins import Reach
+from wearlab.agents.auto.bins import FieldReach
 from wearlab.agents.auto.budget import Budget
 from wearlab.agents.auto.counting import PAIR
 from wearlab.agents.auto.estimated_model import EstimatedModel, Observed, Scales
@@ -126,7 +126,7 @@ def test_a_rare_cell_that_seemed_free_is_no_place_to_stay():
 def test_an_exported_perceptron_scores_as_the_trained_one():
     plant, rng = wearlab.load("line-two"), np.random.default_rng(0)
     seen = plant.grid.observations(np.arange(plant.grid.size))
-    features = Features(plant.grid, Reach(plant.grid, [axis.high for axis in plant.grid.axes]))
+    features = Features(plant.grid, FieldReach(plant.grid, [axis.high for axis in plant.grid.axes]))
     features.centre_on(plant.grid.scale(seen[:100]))
     actor = Perceptron([features.size, 16, 5], rng)
     exported = NetworkPolicy(plant.space, features.as_layers(actor.layers), "relu", logits=False)

@@ -101,12 +101,12 @@ def test_a_change_two_imports_away_is_never_missed(run, tmp_path, cache):
 
 STEPS = """
 import numpy as np, wearlab
-from wearlab.sim.compiled_copies import Fleet
+from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.systems import catalog
 for preset in filter(catalog.presets().get, catalog.SYSTEMS.values()):
     if isinstance(plant := wearlab.load(preset), wearlab.Model):  # whose step is called by address
         continue
-    fleet, rng = Fleet(plant, 2, 0), np.random.default_rng(0)
+    fleet, rng = CompiledCopies(plant, 2, 0), np.random.default_rng(0)
     fleet.restart()
     print(sum(fleet.step(plant.space.action_set.random(2, rng))[1].sum() for _ in range(40)))
 """

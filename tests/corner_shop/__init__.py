@@ -13,7 +13,7 @@ from scipy import sparse
 from wearlab.agents.interface import HEURISTICS
 from wearlab.core.compiling import inlined
 from wearlab.core.spaces.observations import Axis, Grid, Space
-from wearlab.exact.decision_process import Model
+from wearlab.exact.decision_process import DecisionProcess
 from wearlab.exact.grids.discretisation import DecisionProblem
 from wearlab.exact.grids.problem import GridProblem
 from wearlab.exact.interface import PROBLEMS
@@ -132,7 +132,7 @@ KERNEL = Kernel(
 )
 
 
-class ShopModel(Model):
+class ShopModel(DecisionProcess):
     """A post-decision state is the stock when the shop opens."""
 
     def __init__(self, plant):

@@ -208,7 +208,7 @@ def test_a_slice_of_the_soak(system):
         checks.check_plant(system, seed, given, 2_000_000)
         for given in (False, True)
         for seed in seeds
-        if not given or trial.case_of(system, seed).grid_step
+        if not given or checks.case_of(system, seed).grid_step
     ]
     assert [
         line
@@ -223,7 +223,7 @@ def test_the_soak_notices_a_wrong_cost(monkeypatch):
     def dearer(plant, *rest, **options):
         return simulate(wearlab.load(plant, replacement_cost=1.02 * plant.replacement_cost), *rest, **options)
 
-    simulate = trial.simulate
+    simulate = checks.simulate
     monkeypatch.setattr(trial, "simulate", dearer)
     assert "DISAGREES" in str(list(summary.findings(checks.check_plant("repair-replace", 2, False, 10**6))))
 

@@ -82,7 +82,7 @@ SMALL = {
 @pytest.mark.slow
 def test_each_metric_in_each_direction_agrees_with_a_linear_program(name):
     from wearlab.exact.grids.mixing import just_meeting
-    from wearlab.exact.grids.multipliers import Search
+    from wearlab.exact.grids.multipliers import MultiplierSearch
 
     plant, binding = SMALL[name](), 0
     program, free = Program(plant), wearlab.solve(plant)
@@ -92,13 +92,13 @@ def test_each_metric_in_each_direction_agrees_with_a_linear_program(name):
             if sign * (bound - free.metrics[metric]) < 1e-5:
                 continue
             # On the plant's own grid, which is the program's.
-            search = Search(
+            search = MultiplierSearch(
                 scoring.problem_of(plant).levels,
                 plant.read_requirement(text(metric, sign, bound)),
                 0,
                 "policy-iteration",
             )
-            found = just_meeting(search, search.narrowed(search.first_bracket(search.trial(free.policy))))
+            found = just_meeting(search, search.narrowed(search.first_bracket(search.candidate(free.policy))))
             least = program.cheapest(metric, sign, bound)
             assert search.bound == pytest.approx(least, rel=2e-6), (metric, sign)
             assert sign * (found.metrics[metric] - bound) >= -1e-9 * abs(bound)

@@ -76,7 +76,7 @@ def test_modes_of_failure_compete():
 def test_the_log_rank_test_matches_scipy():
     records = stressed(scales=(900, 700)).round(-1).assign(failed=stressed(scales=(900, 700)).failed)
     spells, is_hot = read_spells(Table(records, Options())), (records["Temp (C)"] > 90).to_numpy()
-    strata = log_rank.Comparison(spells, np.zeros(30))._strata
+    strata = log_rank.LogRank(spells, np.zeros(30))._strata
     parts = [
         stats.CensoredData.right_censored(each.hours, each.failed == 0) for _, each in records.groupby(is_hot)
     ]

@@ -17,7 +17,7 @@ from speed.commands import busy_core, solved
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
 from wearlab.exact import scoring, solving
-from wearlab.exact.decision_process import Model
+from wearlab.exact.decision_process import DecisionProcess
 from wearlab.exact.results import Solution
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
@@ -27,7 +27,7 @@ _BUSY_ROUNDS = 21  # as single times then vary by half
 Flat = tuple[sparse.csr_array, Floats, Ints]  # a row and a cost rate for each choice; each state's first row
 
 
-def flattened(model: Model) -> Flat:
+def flattened(model: DecisionProcess) -> Flat:
     counts = np.where(np.arange(model.states) < model.grid.size, model.cost.shape[1], 1)
     states, actions = np.nonzero(np.arange(model.cost.shape[1]) < counts[:, None])
     post_states = model.post_state[states, actions]

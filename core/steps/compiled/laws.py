@@ -10,7 +10,7 @@ from numba.core import types
 from numba.extending import get_cython_function_address, intrinsic
 
 from wearlab.core.arrays import Floats
-from wearlab.core.compiling import inlined, outlined, pasted, simulating
+from wearlab.core.compiling import inlined, inlined_early, not_inlined, simulating
 from wearlab.core.laws import bent_tables, distributions
 from wearlab.core.laws.distributions import TIE, Law
 from wearlab.core.pointers import floats_at, native, record_at
@@ -38,7 +38,7 @@ law_at = record_at(LAW)
 _KEPT = 64  # laws
 
 
-@pasted
+@inlined_early
 def row(law: Any, which: int) -> Floats:
     return floats_at(law.table + 8 * which * law.size, law.size)  # type: ignore[no-any-return]
 
@@ -66,13 +66,13 @@ def _hazard_within(law: Any, piece: int, t: float) -> float:
     return float(hazards[piece] + share * (hazards[piece + 1] - hazards[piece]))
 
 
-@outlined
+@not_inlined
 def hazard_at(law: Any, t: float) -> float:
     """Of a continuous law."""
     return math.inf if t >= law.third else _hazard_within(law, _piece_of(row(law, TIMES), t), t)
 
 
-@outlined
+@not_inlined
 def time_at(law: Any, hazard: float) -> float:
     times, hazards = row(law, TIMES), row(law, HAZARDS)
     piece = _piece_of(hazards, hazard)
@@ -93,7 +93,7 @@ def locate(law: Any, t: float) -> tuple[int, float]:
 _piece_moments, _joined = inlined(bent_tables.piece_moments), inlined(bent_tables.joined)
 
 
-@outlined
+@not_inlined
 def _part_of_piece(law: Any, piece: int, width: float, rise: float) -> tuple[float, ...]:
     """As a block."""
     times = row(law, TIMES)

@@ -7,7 +7,7 @@ from typing import Any
 
 from wearlab.core import compiling, pointers
 from wearlab.core.errors import NoExactModelError, ScenarioError, SlowModelWarning
-from wearlab.core.steps.blame import Line
+from wearlab.core.steps.blame import SourceLine
 from wearlab.core.steps.compiled import trial
 from wearlab.core.steps.compiled.audit import Auditor, Run
 from wearlab.core.steps.compiled.laws import PackedLaw
@@ -83,14 +83,14 @@ class Program:
         is_named = any("draw" in names_in(function.__code__) for function in self.own.reach.functions)
         return is_named or bool(self._compiler.outside.laws) or self.in_python in self.addresses
 
-    def _line_of(self, error: Exception) -> Line | None:
+    def _line_of(self, error: Exception) -> SourceLine | None:
         """The deepest of the user's."""
         files = {function.__code__.co_filename for function in self.own.reach.functions}
-        return next((Line(*place) for place in getattr(error, "places", ()) if place[0] in files), None)
+        return next((SourceLine(*place) for place in getattr(error, "places", ()) if place[0] in files), None)
 
-    def _warn(self, part: int, reason: str, line: Line | None = None) -> None:
+    def _warn(self, part: int, reason: str, line: SourceLine | None = None) -> None:
         function = self.own.function(part)
-        line = line or Line.first_of(plain_function(function) or function)
+        line = line or SourceLine.first_of(plain_function(function) or function)
         self.warnings.append(
             f"{line}: {reason} So {part_name(part)} runs in plain Python, which is right but about "
             f"{SLOWDOWN} times slower.{line.quoted}"

@@ -10,6 +10,7 @@ from wearlab.core.steps.compiler import arrays, numbers
 from wearlab.core.steps.compiler.outside import outside
 from wearlab.core.steps.compiler.values import (
     Array,
+    Dictionary,
     Dtype,
     Handle,
     Known,
@@ -19,7 +20,6 @@ from wearlab.core.steps.compiler.values import (
     Native,
     Number,
     Range,
-    Table,
     Tuple,
     Value,
     boolean,
@@ -84,7 +84,7 @@ def _of_object(owner: object, name: str) -> Value:
 def _class_of(value: Value) -> type | None:
     if isinstance(value, Tuple) or (isinstance(value, List) and value.is_tuple):
         return tuple
-    if isinstance(value, Table):
+    if isinstance(value, Dictionary):
         return None if value.values is None else dict
     return {Array: np.ndarray, List: list}.get(type(value))
 

@@ -11,12 +11,12 @@ from wearlab.core.steps.compiler.prototypes import general
 from wearlab.core.steps.compiler.values import (
     NONE,
     Array,
+    Dictionary,
     Function,
     Known,
     List,
     Number,
     Slice,
-    Table,
     Text,
     Tuple,
     UnlikeItems,
@@ -188,14 +188,14 @@ def _build_slice(stack: Stack, count: int) -> Value:
     return Slice(*[*popped(stack, count), NONE][:3])
 
 
-def _table(keys: list[Value], values: list[Value]) -> Table:
+def _table(keys: list[Value], values: list[Value]) -> Dictionary:
     """Of keys that are in the code itself, and differ."""
     are_plain = all(isinstance(key, Text | Number) and general(key) == key for key in keys)
     if not are_plain or len({key.value.known if isinstance(key, Number) else key for key in keys}) < len(
         keys
     ):
         raise UnsupportedError
-    return Table(tuple(keys), tuple(map(storable, values)))
+    return Dictionary(tuple(keys), tuple(map(storable, values)))
 
 
 @_instruction

@@ -16,6 +16,7 @@ from wearlab.core.steps.compiler.values import (
     CONFLICT,
     NONE,
     Array,
+    Dictionary,
     Generator,
     Known,
     Law,
@@ -24,7 +25,6 @@ from wearlab.core.steps.compiler.values import (
     Number,
     Range,
     Slice,
-    Table,
     Text,
     Tuple,
     Value,
@@ -52,7 +52,7 @@ _ORDERS = (operator.lt, operator.le, operator.gt, operator.ge)
 
 def length(given: Value) -> Word:
     value = present(given)
-    if isinstance(value, Tuple | Table):
+    if isinstance(value, Tuple | Dictionary):
         return whole(len(value.items if isinstance(value, Tuple) else value.keys))
     if isinstance(value, Array) and value.shape:
         return value.shape[0]
@@ -76,7 +76,7 @@ def truth(value: Value) -> Word:
 
 def each(given: Value, body: Body) -> None:
     items = present(given)
-    if isinstance(items, Table):
+    if isinstance(items, Dictionary):
         items = Tuple(items.keys)
     if (
         isinstance(items, Tuple)
@@ -222,19 +222,19 @@ def _check_key(key: Value) -> None:
     if isinstance(key, Tuple):
         for item in key.items:
             _check_key(item)
-    elif isinstance(key.value if isinstance(key, Maybe) else key, Array | List | Table):
+    elif isinstance(key.value if isinstance(key, Maybe) else key, Array | List | Dictionary):
         raise UnsupportedError
 
 
 def is_within(item: Value, given: Value) -> Value:
-    if isinstance(items := present(given), Table):
+    if isinstance(items := present(given), Dictionary):
         _check_key(item)
     if isinstance(items, Array) and (len(items.shape) != 1 or not isinstance(item, Number)):
         raise UnsupportedError
     return run(supplied.contains, items, item)
 
 
-def looked_up(table: Table, key: Value, otherwise: Callable[[], Value]) -> Value:
+def looked_up(table: Dictionary, key: Value, otherwise: Callable[[], Value]) -> Value:
     _check_key(key)
     if table.values is None:
         raise UnsupportedError
@@ -274,7 +274,7 @@ def get_item(given: Value, index: Value) -> Value:
     items = present(given)
     if isinstance(items, Array):
         return arrays.get_item(items, index)
-    if isinstance(items, Table):
+    if isinstance(items, Dictionary):
         return looked_up(items, index, hand_over)
     if not isinstance(items, Tuple | List | Range):
         raise UnsupportedError

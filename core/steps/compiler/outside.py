@@ -22,6 +22,7 @@ from wearlab.core.steps.compiler.values import (
     EXACT,
     NONE,
     Array,
+    Dictionary,
     Known,
     Law,
     List,
@@ -29,7 +30,6 @@ from wearlab.core.steps.compiler.values import (
     Number,
     Range,
     Slice,
-    Table,
     Text,
     Tuple,
     Value,
@@ -182,7 +182,7 @@ class Outside:
             return Slice(*map(self._lift, (thing.start, thing.stop, thing.step)))
         if kind in (dict, set, frozenset) and len(thing) <= _SMALL_TABLE:
             values = tuple(map(self._lift, thing.values())) if kind is dict else None
-            return Table(tuple(map(self._lift, thing)), values)
+            return Dictionary(tuple(map(self._lift, thing)), values)
         if kind is types.MethodType:
             return Method(Known(thing.__func__), self._lift(thing.__self__))
         return self._law(thing) if isinstance(thing, distributions.Law) else Known(thing)

@@ -96,7 +96,7 @@ class Dtype(Value):
 
 
 @dataclass(frozen=True)
-class Table(Value):
+class Dictionary(Value):
     """A dict that is only read; or without values, a set."""
 
     keys: tuple[Value, ...]

@@ -11,7 +11,7 @@ import numpy as np
 
 from wearlab.core import pointers
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.core.compiling import inlined, pasted, simulating
+from wearlab.core.compiling import inlined, inlined_early, simulating
 from wearlab.core.pointers import floats_at, ints_at, record_at
 from wearlab.core.steps.hidden.moves import Branches, digit_strides, moves_of
 from wearlab.core.steps.own_step import OwnStep
@@ -24,7 +24,7 @@ _filter_at = record_at(_FILTER)
 _ANY_LENGTH = 1 << 40  # of a table, whose indices all come from other tables
 
 
-@pasted
+@inlined_early
 def _table(address: int) -> Any:
     return ints_at(address, _ANY_LENGTH)
 

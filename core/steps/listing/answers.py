@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.core.compiling import inlined, outlined, simulating
+from wearlab.core.compiling import inlined, not_inlined, simulating
 from wearlab.core.pointers import address_of, floats_at
 from wearlab.core.steps.chance import BINOMIAL, CHOICE, DRAW, FLIP, POISSON
 from wearlab.core.steps.compiled import laws
@@ -60,7 +60,7 @@ def _next_chance(question: Any, count: float) -> float:
     return float((question.first - count) / (count + 1) * question.second / (1 - question.second))
 
 
-@outlined
+@not_inlined
 def _add_tail(walk: Any, question: Any, end: int, count: float, chance: float, way: float) -> int:
     """The rare counts from this one on, up or down. Unless the row is thorough, the farthest has them all."""
     most = question.second if question.kind == POISSON else question.first
@@ -155,7 +155,7 @@ def list_atoms(address: int, subject: int, above: float, below: float) -> float:
     return 0.0
 
 
-@outlined
+@not_inlined
 def _keep_one(walk: Any, question: Any) -> None:
     """As if drawn, so that a loop which ends by chance does end.
 

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.core.compiling import inlined, outlined, simulating
+from wearlab.core.compiling import inlined, not_inlined, simulating
 from wearlab.core.steps.compiled.laws import law_at
 from wearlab.core.steps.compiled.questions import WHOLE_PART
 from wearlab.core.steps.listing.panels import add_node, add_panel, add_sliver, split_at_node
@@ -86,7 +86,7 @@ def take_note(address: int, kind: int, value: float) -> float:
     return 0.0
 
 
-@outlined
+@not_inlined
 def _find(walk: Any, first: int, end: int, likely: int, key: int) -> int:
     """The place of the note with this key, or -1. The search begins where it is likely to be."""
     for _ in range(end - first):

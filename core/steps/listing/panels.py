@@ -7,7 +7,7 @@ are kept, and no weight is negative.
 import math
 from typing import Any
 
-from wearlab.core.compiling import inlined, outlined
+from wearlab.core.compiling import inlined, not_inlined
 from wearlab.core.steps.compiled import laws
 from wearlab.core.steps.compiled.laws import law_at
 from wearlab.core.steps.listing.walk import (
@@ -25,7 +25,7 @@ _MINOR = 1e-2  # of the whole cost, or of a count's most in any row: a smaller t
 _ABOVE_CUT = 100  # times the noise that comes of cutting off the tails of counts
 
 
-@outlined
+@not_inlined
 def add_node(walk: Any, draw: Any, value: float, mass: float, is_rare: int) -> int:
     number = draw.end_node
     if number == MOST_NODES or sums_of(walk, number + 1) > MOST_SUMS:
@@ -39,7 +39,7 @@ def add_node(walk: Any, draw: Any, value: float, mass: float, is_rare: int) -> i
     return int(number)
 
 
-@outlined
+@not_inlined
 def add_sliver(walk: Any, draw: Any, low_node: int, high_node: int, like: Any) -> Any:
     """A panel with no inner node, as around a break. It takes its rarity and its scale from another."""
     if draw.end_panel == MOST_NODES:
@@ -55,7 +55,7 @@ def add_sliver(walk: Any, draw: Any, low_node: int, high_node: int, like: Any) -
     return panel
 
 
-@outlined
+@not_inlined
 def add_panel(walk: Any, draw: Any, low_node: int, high_node: int, like: Any) -> Any:
     panel = add_sliver(walk, draw, low_node, high_node, like)
     low, high = walk.nodes[low_node], walk.nodes[high_node]
@@ -71,7 +71,7 @@ def add_panel(walk: Any, draw: Any, low_node: int, high_node: int, like: Any) ->
     return panel
 
 
-@outlined
+@not_inlined
 def split_at_node(walk: Any, draw: Any, place: int, node: int) -> None:
     panel = walk.panels[place]
     panel.is_split = 1
@@ -91,7 +91,7 @@ def scales_of(walk: Any) -> int:
     return int(2 * MOST_TALLIES * (walk.nested - 1))
 
 
-@outlined
+@not_inlined
 def weigh(walk: Any, draw: Any) -> bool:
     """The nodes' weights; and for each number, the scale of its error: how much it varies.
 

@@ -14,7 +14,7 @@ The two outermost panels are rare, and add only to the row's doubt.
 import math
 from typing import Any
 
-from wearlab.core.compiling import inlined, outlined, simulating
+from wearlab.core.compiling import inlined, not_inlined, simulating
 from wearlab.core.pointers import address_of
 from wearlab.core.steps.compiled import laws
 from wearlab.core.steps.compiled.laws import law_at, row
@@ -56,7 +56,7 @@ def _stand_at_node(walk: Any, draw: Any) -> None:
     walk.is_rare = question.was_rare if question.was_rare else (draw.question + 1) * node.is_rare
 
 
-@outlined
+@not_inlined
 def _value_at(law: Any, hazard: float, above: float, below: float) -> float:
     return min(max(laws.time_at(law, hazard), above), below)
 

@@ -11,7 +11,7 @@ A field's digits are first those of the grid's points, and then those of its ato
 import math
 from typing import Any
 
-from wearlab.core.compiling import inlined, outlined, simulating
+from wearlab.core.compiling import inlined, not_inlined, simulating
 from wearlab.core.pointers import address_of, call, floats_at
 from wearlab.core.steps.compiled.laws import count_up_to, law_at
 from wearlab.core.steps.compiled.questions import SIGN
@@ -30,7 +30,7 @@ def value_of(real: Any, digit: int) -> float:
     return float(floats_at(real.points, real.cells + 1)[digit])
 
 
-@outlined
+@not_inlined
 def _is_steady(walk: Any, place: int) -> bool:
     """Whether this number of the outcome is the same when the draws on the path are a little other.
 

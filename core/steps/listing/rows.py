@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.core.compiling import inlined, outlined, simulating
+from wearlab.core.compiling import inlined, not_inlined, simulating
 from wearlab.core.pointers import CallbackError, address_of
 from wearlab.core.steps.listing.reals import value_of
 from wearlab.core.steps.listing.walk import (
@@ -210,7 +210,7 @@ def _close_row(walk: Any, layer: Layer, state: int, action: int, recent: Ints) -
     layer.options[state, action] = recent[place] - first
 
 
-@outlined
+@not_inlined
 def _stand_at(walk: Any, code: int) -> None:
     for place in range(walk.number_count):
         number = walk.numbers[place]

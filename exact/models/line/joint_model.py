@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.exact.decision_process import Model, PairWeights, check_size
+from wearlab.exact.decision_process import DecisionProcess, PairWeights, check_size
 from wearlab.exact.models.line import stages
 from wearlab.exact.models.line.chain import Chains
 from wearlab.exact.models.line.options import TALLIES
@@ -22,7 +22,7 @@ def tallies(chains: Chains, frequencies: PairWeights) -> dict[str, float]:
     return period.totals(post_mass.astype(float)) | dict(zip(TALLIES, starts.tolist(), strict=True))
 
 
-class JointModel(Model):
+class JointModel(DecisionProcess):
     def __init__(self, chains: Chains) -> None:
         self._chains, self._period, plant = chains, chains.period, chains.period.plant
         check_size(chains.states, plant.space.action_set.count, "Use the default method and no huge cost")

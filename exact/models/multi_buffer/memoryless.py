@@ -8,14 +8,14 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.exact.decision_process import Model
+from wearlab.exact.decision_process import DecisionProcess
 from wearlab.exact.models.long_buffer import DISCOUNT
 
 
 class MemorylessStops:
     """The unknowns are the values of the states, of stops under way, and of machines just renewed."""
 
-    def __init__(self, model: Model, actions: Ints, idle: Ints, stop_times: Floats) -> None:
+    def __init__(self, model: DecisionProcess, actions: Ints, idle: Ints, stop_times: Floats) -> None:
         """`idle` is the stock after a period of a stop."""
         stocks, cells = len(idle), model.grid.size
         _, posts = model.pairs.at(np.arange(model.states, dtype=np.int32), model.with_forced(actions.ravel()))

@@ -24,6 +24,7 @@ from wearlab.core.steps.compiler.values import (
     EXACT,
     NONE,
     Array,
+    Dictionary,
     Generator,
     Implementation,
     Known,
@@ -31,7 +32,6 @@ from wearlab.core.steps.compiler.values import (
     Maybe,
     Number,
     Range,
-    Table,
     Text,
     Tuple,
     UnlikeItems,
@@ -146,7 +146,7 @@ def _tuple(items: Value = Tuple(()), /) -> Value:  # noqa: B008, as it cannot ch
 
 
 def _zip(leading: Value, second: Value, /, *others: Value, strict: Value = _FALSE) -> Value:
-    if any(isinstance(present(each), Table) for each in (second, *others)):
+    if any(isinstance(present(each), Dictionary) for each in (second, *others)):
         raise UnsupportedError
     found = run(supplied.zip_, leading, second, strict)
     for other in others:
@@ -155,7 +155,7 @@ def _zip(leading: Value, second: Value, /, *others: Value, strict: Value = _FALS
 
 
 def _reversed(items: Value, /) -> Value:
-    if isinstance(present(items), Table):
+    if isinstance(present(items), Dictionary):
         raise UnsupportedError
     return run(supplied.backward, items, integer(operators.length(items)))
 
@@ -194,7 +194,7 @@ def _view(part: Callable[[Value, Value], Value]) -> Callable[[Value], Value]:
     """Of a dict. It can only be looped over."""
 
     def implementation(given: Value, /) -> Value:
-        table = expect(Table, given)
+        table = expect(Dictionary, given)
         return Generator(partial(operators.each, Tuple(tuple(map(part, table.keys, table.values or ())))))
 
     return implementation
@@ -249,7 +249,7 @@ FUNCTIONS: dict[Any, Implementation] = {
     list.append: _append,
     supplied.shorten: _shorten,
     dict.get: lambda table, key, default=NONE, /: operators.looked_up(
-        expect(Table, table), key, lambda: default
+        expect(Dictionary, table), key, lambda: default
     ),
     dict.keys: _view(lambda key, value: key),
     dict.values: _view(lambda key, value: value),

@@ -41,10 +41,10 @@ from wearlab.core.steps.layout import Hiding
 from wearlab.exact import consistency
 from wearlab.exact.bellman import SolverResult
 from wearlab.exact.closed_classes import Passage
-from wearlab.exact.decision_process import Model, PairWeights
+from wearlab.exact.decision_process import DecisionProcess, PairWeights
 from wearlab.exact.forms.description import Description
 from wearlab.exact.gaps import gap
-from wearlab.exact.interface import Effort, Losses, Problem, Score, Totals
+from wearlab.exact.interface import Losses, Problem, Score, SolveOptions, Totals
 from wearlab.exact.models.own_model.beliefs import doubts
 from wearlab.exact.models.own_model.beliefs.following import Followed, follow
 from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, TALLIES, Groups, digest, grouped
@@ -56,7 +56,7 @@ from wearlab.exact.models.own_model.rules import action_chances, rule_from
 from wearlab.exact.models.own_model.unsolved import check_beliefs
 from wearlab.exact.results import Solution
 from wearlab.exact.solvers import policy_iteration
-from wearlab.systems.own_model.model import Model as UsersModel
+from wearlab.systems.own_model.model import Model
 
 TIME_LIMIT = 60.0  # seconds, by default
 _BELIEF_WORK = 100_000  # states, which take as long to score as a rule of the belief does
@@ -85,7 +85,7 @@ def _observations(groups: Groups, points: Points) -> Floats:
 class _FullySeen(ListedProblem):
     """The plant with nothing hidden. It also scores a policy that does not look at the belief."""
 
-    def __init__(self, plant: UsersModel, hiding: Hiding) -> None:
+    def __init__(self, plant: Model, hiding: Hiding) -> None:
         super().__init__(plant, listing_of(plant.own_step))
         self._hiding = hiding
 
@@ -106,12 +106,12 @@ class Decisions:
 
 
 @lru_cache(maxsize=16)
-def _searches(plant: UsersModel) -> list[Found]:
+def _searches(plant: Model) -> list[Found]:
     """Its last search, which outlasts the problem."""
     return []
 
 
-class BeliefProblem(Problem[UsersModel]):
+class BeliefProblem(Problem[Model]):
     """`seen_at` gives the plant with nothing hidden, at a level of the quadrature of its draws.
 
     A score's error is a margin: its size is known, and its sign is not.
@@ -121,10 +121,10 @@ class BeliefProblem(Problem[UsersModel]):
 
     def __init__(
         self,
-        plant: UsersModel,
+        plant: Model,
         seen_at: Callable[[int], ListedProblem],
         describe: Callable[["BeliefProblem", TablePolicy], Description],
-        is_quickly_built: Callable[[UsersModel], bool],
+        is_quickly_built: Callable[[Model], bool],
     ) -> None:
         super().__init__(plant)
         assert plant.own_step.layout.hiding
@@ -163,7 +163,7 @@ class BeliefProblem(Problem[UsersModel]):
         return _FullySeen(self.plant, self.hiding)
 
     @property
-    def model(self) -> Model:
+    def model(self) -> DecisionProcess:
         return self._seen.model
 
     @cached_property
@@ -319,9 +319,9 @@ class BeliefProblem(Problem[UsersModel]):
     def describe(self, policy: TablePolicy) -> Description:
         return self._describe(self, policy)
 
-    def solve(self, effort: Effort) -> Solution:
+    def solve(self, options: SolveOptions) -> Solution:
         began = time.perf_counter()
-        found, policy = self._optimum(effort.seconds)
+        found, policy = self._optimum(options.seconds)
         score = self._score_of(found.totals)
         bound = min(found.bound, score.cost)
         is_met = consistency.is_within(score.cost, bound, self._seen.rounding, CERTIFIED)
@@ -335,7 +335,7 @@ class BeliefProblem(Problem[UsersModel]):
             iterations=found.rounds,
             seconds=time.perf_counter() - began,
             _is_margin=True,
-            _is_cut_short=found.is_out_of_time and not is_met and (effort.seconds or math.inf) < TIME_LIMIT,
+            _is_cut_short=found.is_out_of_time and not is_met and (options.seconds or math.inf) < TIME_LIMIT,
         )
 
     def rough_optimum(
@@ -347,7 +347,7 @@ class BeliefProblem(Problem[UsersModel]):
             self.plant, self._search(_NEAR_SECONDS, partial(self._totals, is_rough=True))[0].totals
         )
 
-    def solve_under(self, requirement: Requirement, free: Solution, effort: Effort) -> NoReturn:
+    def solve_under(self, requirement: Requirement, free: Solution, options: SolveOptions) -> NoReturn:
         raise WearlabError(
             "With hidden fields, the optimum cannot be found under a requirement that it does not meet by "
             "itself. Put a price on the metric among the costs, and raise that until it does."
