@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from wearlab.agents.search import PatternSearch, Point
 from wearlab.core.registry import Registry
 
 if TYPE_CHECKING:
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
     from wearlab.core.policies.policy import Policy
     from wearlab.core.requirements import Requirement
     from wearlab.systems.scenario import Scenario
+
+_FIRST_STRIDES = 16  # that span a parameter's values, where a search is told where to start
 
 Heuristics = Mapping[str, Callable[[Any], "Policy"]]  # by name, functions of the system's scenario
 
@@ -50,8 +54,12 @@ class Family:
     name: str
     values: Sequence[Sequence[Any]]
     member: Callable[[Sequence[Any]], Policy]
-    first: tuple[int, ...] | None = None
+    first: Point | None = None
     together: int = 0
+
+    def search_from(self, first: Point, strides_in_range: int = _FIRST_STRIDES) -> PatternSearch:
+        strides = [math.ceil(len(values) / strides_in_range) for values in self.values]
+        return PatternSearch(self.values, first, strides, self.together)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,8 @@
-"""The parameters of a rule: the values that each may take, and the moves of a search among them."""
+"""The parameters of a rule: the values that each may take."""
 
 import inspect
-import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real as Number
 from typing import Any
 
@@ -13,11 +12,8 @@ from wearlab.core.errors import PolicyError, suggest
 from wearlab.core.reals import Real
 from wearlab.systems.scenario import Scenario
 
-Point = tuple[int, ...]  # a place among each parameter's values
-
 _REAL_STEPS = 4096  # into which a real parameter's range is cut
 _REAL_DIGITS = 6  # of that range, to which each value is rounded, so that it is short to write
-_DIAGONALS_UP_TO = 3  # parameters; with more, moves change one or two at a time
 
 
 def _real_values(span: Real) -> list[float]:
@@ -32,10 +28,10 @@ def values_of(name: str, given: Any) -> Sequence[Any]:
     values = given.tolist() if isinstance(given, np.ndarray) else given
     if not (isinstance(values, range | list | tuple) and values):
         raise PolicyError(f"Give {name} a range, a list of values or a wearlab.Real; not {str(given)[:40]}.")
-    return sorted(set(values)) if not isinstance(values, range) and _is_ordered(values) else values
+    return sorted(set(values)) if not isinstance(values, range) and is_ordered(values) else values
 
 
-def _is_ordered(values: Sequence[Any]) -> bool:
+def is_ordered(values: Sequence[Any]) -> bool:
     return isinstance(values, range) or all(isinstance(value, Number) for value in values)
 
 
@@ -63,43 +59,3 @@ def in_words(parameters: Mapping[str, Any]) -> str:
         f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
         for name, value in parameters.items()
     )
-
-
-def _first_counts(sizes: list[int], members: int) -> list[int]:
-    """How many of each parameter's values fit, in a lattice of about so many members."""
-    counts = [1] * len(sizes)
-    while growing := [place for place, size in enumerate(sizes) if counts[place] < size]:
-        place = min(growing, key=counts.__getitem__)
-        if math.prod(counts) // counts[place] * (counts[place] + 1) > members:
-            break
-        counts[place] += 1
-    return counts
-
-
-def lattice(values: Sequence[Sequence[Any]], members: int) -> tuple[list[Point], list[int]]:
-    """At most so many points, evenly spread; and for each parameter, half the distance between them."""
-    sizes = [len(each) for each in values]
-    pairs = list(zip(sizes, _first_counts(sizes, members), strict=True))
-    places = [np.linspace(0, size - 1, count).round().astype(int).tolist() for size, count in pairs]
-    return list(itertools.product(*places)), [math.ceil(size / count / 2) for size, count in pairs]
-
-
-def neighbours(values: Sequence[Sequence[Any]], point: Point, strides: Sequence[int]) -> Iterator[Point]:
-    """Values without an order are all neighbours of each other. A parameter with a stride of 0 stays."""
-    moving = [place for place, stride in enumerate(strides) if stride]
-    most_changed = len(moving) if len(moving) <= _DIAGONALS_UP_TO else 2
-    for count in range(1, most_changed + 1):
-        for places in itertools.combinations(moving, count):
-            choices = [
-                [here]
-                if place not in places
-                else [max(here - stride, 0), min(here + stride, len(own) - 1)]
-                if _is_ordered(own)
-                else range(len(own))
-                for place, (here, stride, own) in enumerate(zip(point, strides, values, strict=True))
-            ]
-            yield from itertools.product(*choices)
-
-
-def halved(strides: Sequence[int]) -> list[int]:
-    return [(stride + 1) // 2 for stride in strides]

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from wearlab.agents.closed_classes import may_split
-from wearlab.agents.parameters import Point, check, halved, in_words, lattice, neighbours, values_of
+from wearlab.agents.parameters import check, in_words, values_of
+from wearlab.agents.search import PatternSearch, Point, lattice, values_at
 from wearlab.core import progress
 from wearlab.core.errors import NoExactModelError, PolicyError
 from wearlab.core.policies.policy import Policy
@@ -108,7 +109,7 @@ class _Family:
             self.states = None
 
     def parameters(self, point: Point) -> dict[str, Any]:
-        return {name: values[place] for (name, values), place in zip(self.values.items(), point, strict=True)}
+        return dict(zip(self.values, values_at(list(self.values.values()), point), strict=True))
 
     def member(self, point: Point) -> Policy:
         return FunctionPolicy(self._plant.space, partial(self._rule, **self.parameters(point)))
@@ -161,15 +162,6 @@ class _Family:
         return False
 
 
-def _downhill(family: _Family, point: Point, strides: list[int]) -> Point:
-    """After Hooke and Jeeves (1961): move while a neighbour is cheaper, and else halve the strides."""
-    while True:
-        best = min([point, *neighbours(list(family.values.values()), point, strides)], key=family.cost)
-        if best == point and max(strides, default=1) == 1:
-            return point
-        point, strides = best, strides if best != point else halved(strides)
-
-
 def _searched(family: _Family) -> Point:
     values = list(family.values.values())
     least = min(_LEAST_EACH * len(values), _LEAST_MEMBERS)
@@ -178,7 +170,9 @@ def _searched(family: _Family) -> Point:
         starts = sorted(points, key=family.cost)[: _STARTS if family.states else 1]
     if family.cost(starts[0]) == math.inf:
         raise PolicyError(family.refusals[0])
-    best = min((_downhill(family, start, strides) for start in starts), key=family.cost)
+    best = min(
+        (PatternSearch(values, start, strides).descend(family.cost) for start in starts), key=family.cost
+    )
     return best if family.states else family.winner()
 
 

@@ -1,19 +1,16 @@
-"""Tuning the scenario's heuristics by races: a lattice of members first, and then a pattern search.
-
-The search follows Hooke and Jeeves (1961). A member races its neighbours, and the winner takes its place.
-Where it wins itself, the strides are halved. Each race has new random numbers, so that no luck is kept.
-"""
+"""Tuning the scenario's heuristics by races. Each race has new random numbers, so that no luck is kept."""
 
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from wearlab.agents.auto import races, stand_ins
 from wearlab.agents.auto.budget import Budget
 from wearlab.agents.interface import Family
-from wearlab.agents.parameters import Point, halved, lattice, neighbours
+from wearlab.agents.search import PatternSearch, Point, lattice, values_at
 from wearlab.core.errors import PolicyError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.users_policies.functions import FunctionPolicy
@@ -21,18 +18,17 @@ from wearlab.systems.scenario import Scenario
 
 _LATTICE_SHARE, _FINAL_SHARE = 0.35, 0.2  # of a family's steps; and of all, for the race of the families
 _FEWEST_MEMBERS, _MOST_MEMBERS = 16, 64  # of a lattice
-_FIRST_STRIDES = 16  # that span a parameter's values, where the search is told where to start
 _SPARE_PASSES = 3  # over all parameters, beyond those that halve the strides
 # Cells, up to which a function is tabulated, by whether it takes one at a time: some tenths of a second.
 _MOST_TABULATED = {False: 500_000, True: 50_000}
 _SLOWDOWN = 10  # of such a function that is not tabulated, which then gets so many times fewer steps
 
 
-class _Search:
+class _RacedFamily:
     def __init__(self, plant: Scenario, family: Family, rng: np.random.Generator) -> None:
         self._plant, self._family, self._rng = plant, family, rng
-        self._point, self._slowdown = family.first, 1
-        self._strides = [math.ceil(len(values) / _FIRST_STRIDES) for values in family.values]
+        self._search = None if family.first is None else family.search_from(family.first)
+        self._slowdown = 1
         self._members: dict[Point, Policy | None] = {}
         self.name = family.name
         self.weight = sum(math.log(len(values)) for values in family.values)  # its claim on the steps
@@ -40,9 +36,7 @@ class _Search:
     def _made(self, point: Point) -> Policy | None:
         """None for a rule that is refused, or is no function of the observation alone."""
         try:
-            policy = self._family.member(
-                [own[place] for own, place in zip(self._family.values, point, strict=True)]
-            )
+            policy = self._family.member(values_at(self._family.values, point))
         except PolicyError:
             return None
         if isinstance(policy, FunctionPolicy):
@@ -73,43 +67,33 @@ class _Search:
         winner: Point = entered[races.race(self._plant, policies, steps // self._slowdown, seed, budget)]
         return winner
 
-    def _descend(self, point: Point, steps: int, budget: Budget) -> Point:
+    def _descend(self, search: PatternSearch, steps: int, budget: Budget) -> None:
         """It makes fewer passes where the steps are few, since a race that is too short misleads."""
-        count, end, least = len(point), budget.spent + steps, races.least_steps(self._plant)
-        size = self._family.together or count
-        blocks = [range(first, first + size) for first in range(0, count, size)]
-
-        def near(point: Point, block: range) -> list[Point]:
-            strides = [stride * (place in block) for place, stride in enumerate(self._strides)]
-            return list(dict.fromkeys([point, *neighbours(self._family.values, point, strides)]))
-
-        affordable = steps // (least * sum(len(near(point, block)) for block in blocks))
-        passes = min(_SPARE_PASSES + (max(self._strides) - 1).bit_length(), affordable)
-        for left in range(passes, 0, -1):
-            before, share = point, (end - budget.spent) // (left * len(blocks))
-            for block in blocks:
-                point = self._winner(near(point, block), share, budget)
-            if point == before and max(self._strides) == 1:
+        end, members = budget.spent + steps, sum(len(search.near(block)) for block in search.blocks)
+        affordable = steps // (races.least_steps(self._plant) * members)
+        for left in range(min(_SPARE_PASSES + (max(search.strides) - 1).bit_length(), affordable), 0, -1):
+            share = (end - budget.spent) // (left * len(search.blocks))
+            if not search.make_pass(partial(self._winner, steps=share, budget=budget), left):
                 break
-            if point == before or max(self._strides) >= 2 ** (left - 1):  # so that the last pass is fine
-                self._strides = halved(self._strides)
-        return point
+
+    def _from_lattice(self, steps: int, budget: Budget) -> tuple[PatternSearch, bool]:
+        """With whether the lattice was the whole family."""
+        values, affordable = self._family.values, int(_LATTICE_SHARE * steps / races.least_steps(self._plant))
+        points, strides = lattice(values, min(max(affordable, _FEWEST_MEMBERS), _MOST_MEMBERS))
+        is_whole = len(points) == math.prod(map(len, values))
+        points = points[len(points) // 2 :] + points[: len(points) // 2]  # without steps, a middling one
+        first = self._winner(points, steps if is_whole else int(_LATTICE_SHARE * steps), budget)
+        return PatternSearch(values, first, strides, self._family.together), is_whole
 
     def advance(self, steps: int, budget: Budget) -> Policy | None:
         """The best member, after so many more steps."""
-        end = budget.spent + steps
-        if self._point is None:
-            affordable = int(_LATTICE_SHARE * steps / races.least_steps(self._plant))
-            members = min(max(affordable, _FEWEST_MEMBERS), _MOST_MEMBERS)
-            points, self._strides = lattice(self._family.values, members)
-            is_whole = len(points) == math.prod(map(len, self._family.values))
-            points = points[len(points) // 2 :] + points[: len(points) // 2]  # without steps, a middling one
-            self._point = self._winner(points, steps if is_whole else int(_LATTICE_SHARE * steps), budget)
-            end = budget.spent if is_whole else end
-        if self.weight:
-            self._point = self._descend(self._point, max(end - budget.spent, 0), budget)
-        self._winner([self._point], 0, budget)
-        return self._members[self._point]
+        end, is_done = budget.spent + steps, False
+        if self._search is None:
+            self._search, is_done = self._from_lattice(steps, budget)
+        if self.weight and not is_done:
+            self._descend(self._search, max(end - budget.spent, 0), budget)
+        self._winner([self._search.point], 0, budget)
+        return self._members[self._search.point]
 
 
 class Rules:
@@ -119,7 +103,7 @@ class Rules:
         self, plant: Scenario, families: Sequence[Family], plain: dict[str, Policy], seed: int
     ) -> None:
         self._plant, self._plain, self._rng = plant, plain, np.random.default_rng([seed, 5])
-        self._searches = [_Search(plant, family, self._rng) for family in families]
+        self._searches = [_RacedFamily(plant, family, self._rng) for family in families]
 
     def best(self, steps: int, budget: Budget) -> tuple[str, Policy]:
         """With its description. A later call goes on from where this one ends."""

@@ -19,6 +19,8 @@ _AGE_STEP = 0.03  # in the logarithm; half of it costs about 0.01%
 
 def possible_limits(machine: Machine) -> Sequence[float]:
     """The last is never."""
+    if not machine.maintenance:
+        return [math.inf]
     if not (life := machine.time_to_failure):
         return range(machine.working_conditions + 1)
     youngest, oldest = max(_YOUNGEST * life.mean, 1), max(life.outlived_by(_SURVIVORS), 1)
@@ -36,17 +38,17 @@ def _base_stock(plant: Line, chosen: Sequence[float]) -> Policy:
     return limit_policy(plant.space, limits, limits, np.zeros(1), levels)
 
 
-def _family(name: str, plant: Line, limits: Floats) -> Family:
+def family(name: str, plant: Line, limits: Floats) -> Family:
     """Each machine has its limit, once or twice, and then a level of its buffer, which starts at full."""
     member, count = (_opportunistic, 2) if name == "opportunistic" else (_base_stock, 1)
     values: list[Sequence[float]] = []
     first: list[int] = []
     for machine, limit in zip(plant.machines, limits, strict=True):
-        own = possible_limits(machine) if machine.maintenance else [math.inf]
+        own = possible_limits(machine)
         values += [*[own] * count, range(1, machine.capacity + 2)]
         first += [*[int(np.searchsorted(own[:-1], limit))] * count, max(machine.capacity - 1, 0)]
     return Family(name, values, partial(member, plant), tuple(first), together=count + 1)
 
 
 def families(plant: Line, limits: Floats) -> list[Family]:
-    return [_family(name, plant, limits) for name in ["opportunistic", *["base-stock"] * plant.may_idle]]
+    return [family(name, plant, limits) for name in ["opportunistic", *["base-stock"] * plant.may_idle]]

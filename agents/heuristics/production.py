@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wearlab.agents.heuristics.limits import at_limit, never
-from wearlab.agents.heuristics.search import best_constant
+from wearlab.agents.heuristics.one_parameter import best_constant
 from wearlab.agents.interface import Heuristics
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import TIE

@@ -2,7 +2,7 @@
 
 from wearlab.agents.families.repair_replace import count_limits
 from wearlab.agents.heuristics.limits import by_limits, never
-from wearlab.agents.heuristics.search import best_constant, cheapest
+from wearlab.agents.heuristics.one_parameter import best_constant, cheapest
 from wearlab.agents.interface import Heuristics, Tuned
 from wearlab.core.policies.policy import Policy
 from wearlab.core.requirements import Requirement

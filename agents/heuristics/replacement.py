@@ -1,7 +1,7 @@
 """Heuristics for replacement."""
 
 from wearlab.agents.heuristics.limits import at_limit, never
-from wearlab.agents.heuristics.search import best_constant
+from wearlab.agents.heuristics.one_parameter import best_constant
 from wearlab.agents.interface import Heuristics
 from wearlab.core.policies.policy import Policy
 from wearlab.systems.replacement import Replacement

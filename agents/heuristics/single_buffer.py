@@ -1,7 +1,7 @@
 """Heuristics for single-buffer."""
 
 from wearlab.agents.heuristics.limits import at_limit, never
-from wearlab.agents.heuristics.search import best_constant, best_limit
+from wearlab.agents.heuristics.one_parameter import best_constant, best_limit
 from wearlab.agents.interface import Heuristics
 from wearlab.core.policies.policy import Policy
 from wearlab.systems.loading import load

@@ -224,7 +224,7 @@ def _rewinding(thing: Any) -> Undo | None:
 
 
 class Snapshot:
-    """The numbers in some of a policy's objects. With `chance`, also their random generators and the global ones."""
+    """The numbers in some objects. With `chance`, also their random generators and the global ones."""
 
     def __init__(self, held: list[Any], chance: bool = False) -> None:
         shared = [random, np.random, getattr(sys.modules.get("torch"), "default_generator", None)]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
-from wearlab.agents.heuristics.search import simulated_cost
+from wearlab.agents.heuristics.one_parameter import simulated_cost
 from wearlab.core import progress
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError

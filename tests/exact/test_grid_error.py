@@ -224,7 +224,7 @@ def test_the_soak_notices_a_wrong_cost(monkeypatch):
         return simulate(wearlab.load(plant, replacement_cost=1.02 * plant.replacement_cost), *rest, **options)
 
     simulate = checks.simulate
-    monkeypatch.setattr(trial, "simulate", dearer)
+    monkeypatch.setattr(checks, "simulate", dearer)
     assert "DISAGREES" in str(list(summary.findings(checks.check_plant("repair-replace", 2, False, 10**6))))
 
 

@@ -1,5 +1,6 @@
 """The best policy of a family with one parameter."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from wearlab.agents.heuristics.limits import at_limit
 from wearlab.agents.interface import Tuned
+from wearlab.agents.search import PatternSearch
 from wearlab.agents.tuning import DECISIONS, SEED, exact_cost, judged
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.policy import Policy
@@ -37,17 +39,12 @@ def _cost(plant: Scenario, policy: Policy, requirement: Requirement | None) -> f
 def cheapest(
     plant: Scenario, member: Callable[[int], Policy], count: int, requirement: Requirement | None
 ) -> int:
-    """The best of members 0 to count - 1. A large family is sampled, ever more finely around its best."""
-    cost = cache(lambda index: _cost(plant, member(index), requirement))
-    tried = np.unique(np.geomspace(1, count, _SAMPLED).round().astype(int) - 1).tolist()
-    if count <= _ALL:
-        tried = list(range(count))
-    while True:
-        place = min(range(len(tried)), key=lambda place: cost(tried[place]))
-        low, best, high = tried[max(place - 1, 0)], tried[place], tried[min(place + 1, len(tried) - 1)]
-        if max(best - low, high - best) <= 1:
-            return int(best)
-        tried = sorted({low, (low + best) // 2, best, (best + high) // 2, high})
+    """The best of members 0 to count - 1. Of a large family, the search begins at the best of a sample."""
+    cost = cache(lambda point: _cost(plant, member(point[0]), requirement))
+    sample = np.arange(count) if count <= _ALL else np.geomspace(1, count, _SAMPLED).round().astype(int) - 1
+    first = min(((place,) for place in sample.tolist()), key=cost)
+    spacing = (first[0] + 1) * (count ** (1 / (_SAMPLED - 1)) - 1)
+    return PatternSearch([range(count)], first, [math.ceil(spacing / 2) or 1]).descend(cost)[0]
 
 
 def best_limit(plant: Scenario, requirement: Requirement | None = None) -> float:
