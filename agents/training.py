@@ -62,15 +62,15 @@ class PilotRun:
 def run_pilot(plant: Scenario, seed: int) -> PilotRun:
     """Each copy is epsilon-greedy about letting the machine run, with an epsilon of its own."""
     copies = _PILOT_COPIES
-    rng, fleet = np.random.default_rng([seed, 1]), CompiledCopies(plant, copies, seed + 2**63)
+    rng, plants = np.random.default_rng([seed, 1]), CompiledCopies(plant, copies, seed + 2**63)
     choices = plant.space.action_set
     epsilons = np.geomspace(_LEAST_EPSILON, 1, copies).reshape(-1, *[1] * choices.is_vector)
-    fleet.restart()
+    plants.restart()
     seen, outcomes = [], []
     for _ in range(_PILOT_STEPS):
         explores = rng.random((copies, *choices.shape)) < epsilons
         actions = np.where(explores, choices.random(copies, rng), plant.usual_action)
-        observations, outcome = fleet.step(actions)
+        observations, outcome = plants.step(actions)
         seen.append(observations)
         outcomes.append(outcome)
     rewards, durations, _ = np.concatenate(outcomes, axis=1)

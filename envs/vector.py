@@ -90,11 +90,11 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
 
     def reset_copy(self, copy: int, seed: int | None, fields: Mapping[str, Any] | None) -> Array:
         """With a seed, the copy runs as a single environment on the compiled engine would."""
-        fleet, which, rng = self.copies, np.array([copy]), self.np_random
-        if seed is not None and isinstance(fleet, CompiledCopies):
+        made, which, rng = self.copies, np.array([copy]), self.np_random
+        if seed is not None and isinstance(made, CompiledCopies):
             self._rewards.clear_for(which)
             rng = np.random.default_rng(whole_number("seed", seed, 0, 2**128))
-            fleet.reseed(which, int(rng.integers(SEEDS)), as_machines=np.zeros(1, dtype=np.int64))
+            made.reseed(which, int(rng.integers(SEEDS)), as_machines=np.zeros(1, dtype=np.int64))
         return self._begin_episodes(which, fields, rng)
 
     def _begin_episodes(

@@ -77,9 +77,9 @@ def _open_copies(plant: Scenario, size: int, engine: str, seed: int, record: Rec
         return ProcessCopies(plant, np.random.SeedSequence(seed).spawn(size), record=record)
     from wearlab.sim.compiled_copies import CompiledCopies
 
-    fleet = CompiledCopies(plant, size, seed)
-    fleet.restart()
-    return fleet
+    copies = CompiledCopies(plant, size, seed)
+    copies.restart()
+    return copies
 
 
 def _is_table(policy: Policy) -> bool:

@@ -60,19 +60,19 @@ def _old_ages(plant: Scenario, places: list[int], seed: int, budget: Budget) -> 
 
 def _roamed(plant: Scenario, seed: int, budget: Budget) -> Floats:
     """A pilot that holds random actions for various times: the least and the highest value of each axis."""
-    rng, choices, fleet = (
+    rng, choices, copies = (
         np.random.default_rng([seed, 7]),
         plant.space.action_set,
         CompiledCopies(plant, _ROAMERS, seed),
     )
     holds, actions = np.geomspace(1, _LONGEST_HOLD, _ROAMERS), choices.random(_ROAMERS, rng)
-    fleet.restart()
-    seen = [fleet.observations()]
+    copies.restart()
+    seen = [copies.observations()]
     for _ in range(min(_ROAMING, budget.share(_PILOT_SHARE) // _ROAMERS)):
         changes = rng.random(_ROAMERS) * holds < 1
         actions[changes] = choices.random(int(changes.sum()), rng)
-        fleet.step(actions)
-        seen.append(fleet.observations())
+        copies.step(actions)
+        seen.append(copies.observations())
     budget.spend(_ROAMERS * (len(seen) - 1))
     return np.array([np.min(seen, axis=(0, 1)), np.max(seen, axis=(0, 1))])
 

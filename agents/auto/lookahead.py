@@ -73,7 +73,7 @@ class Lookahead:
     def __init__(self, plant: Scenario, reach: FieldReach, first: Policy, seed: int) -> None:
         self._plant, self._choices, self._first = plant, plant.space.action_set, first
         self._rng = np.random.default_rng([seed, 3])
-        self._fleet, self._twin = (CompiledCopies(plant, _COPIES, seed) for _ in range(2))
+        self._copies, self._twin = (CompiledCopies(plant, _COPIES, seed) for _ in range(2))
         self._features = Features(plant.grid, reach)
         self._lambda = float(np.clip(1 - _BACKUPS / relaxation_time(plant) ** 0.5, *_LAMBDAS))
         self._epsilon = min(_RANDOM_ACTIONS / relaxation_time(plant), 1 / _STEPS)
@@ -88,7 +88,7 @@ class Lookahead:
         self._branches = min(self._choices.width - len(sizes), _MOST_BRANCHES)
         self._rate, self._unit = RewardRate(_RATE_WINDOW), 0.0
         self._relaxation, self._greedy_costs = relaxation_time(plant), list[float]()
-        self._seen = self._fleet.restart()
+        self._seen = self._copies.restart()
         self._rivals, self._is_deep = min(self._branches, _RIVALS), False
 
     @property
@@ -121,7 +121,7 @@ class Lookahead:
     def _entries(self, scores: Array, temperature: float, is_warming: bool) -> tuple[Ints, Array]:
         """Those taken; and by copy, whether it explores."""
         if is_warming:
-            entries = greedy = self._first.act(self._fleet.observations()).reshape(_COPIES, -1)
+            entries = greedy = self._first.act(self._copies.observations()).reshape(_COPIES, -1)
         else:
             padded = scores[:, self._padded] + self._padding
             greedy = padded.argmax(axis=2)
@@ -131,8 +131,8 @@ class Lookahead:
         entries[:_GREEDY] = greedy[:_GREEDY]
         return entries, (entries != greedy).any(axis=1)
 
-    def _step(self, fleet: CompiledCopies, entries: Ints) -> tuple[Array, Floats]:
-        return fleet.step(entries.reshape(_COPIES, *self._choices.shape))
+    def _step(self, copies: CompiledCopies, entries: Ints) -> tuple[Array, Floats]:
+        return copies.step(entries.reshape(_COPIES, *self._choices.shape))
 
     def _net_costs(self, outcome: Floats) -> Floats:
         """Under discounting the rate only shifts all values alike."""
@@ -159,7 +159,7 @@ class Lookahead:
         if outputs is not None:
             entry = self._entry_of[outputs]
             changed[np.arange(_COPIES), entry] = outputs - self._offsets[entry]
-        self._twin.machines.view(np.uint8)[:] = self._fleet.machines.view(np.uint8)
+        self._twin.machines.view(np.uint8)[:] = self._copies.machines.view(np.uint8)
         return self._step(self._twin, changed)
 
     def _try_others(self, scores: Array, entries: Ints) -> tuple[Ints, list[tuple[Array, Floats]]]:
@@ -206,7 +206,7 @@ class Lookahead:
             if is_branching and self._is_deep:
                 comparisons.append(self._compared_by_rollouts(features[-1], scores, entries))
             branches = self._try_others(scores, entries) if is_branching and not self._is_deep else None
-            self._seen, outcome = self._step(self._fleet, entries)
+            self._seen, outcome = self._step(self._copies, entries)
             if branches:
                 comparisons.append(
                     self._compared(features[-1], entries, branches[0], [*branches[1], (self._seen, outcome)])
@@ -258,7 +258,7 @@ class Lookahead:
         """Run the first policy, for typical observations and the mean cost of a step."""
         seen, costs = [], []
         for step in range(length):
-            self._seen, outcome = self._step(self._fleet, self._first.act(self._fleet.observations()))
+            self._seen, outcome = self._step(self._copies, self._first.act(self._copies.observations()))
             seen += [self._seen] * (step % (length // _CALIBRATION_STEPS) == 0)
             costs.append(np.abs(outcome[0]).mean())
         self._features.centre_on(np.concatenate(seen))
@@ -282,7 +282,7 @@ class Lookahead:
         temperature = _TEMPERATURES[0] ** (1 - share) * _TEMPERATURES[1] ** share
         rate = _RATES[0] * (1 - share) + _RATES[1] * share
         if chance := _STEPS * restart_chance(self._plant):
-            self._seen = self._fleet.restart(self._rng.random(_COPIES) < chance)
+            self._seen = self._copies.restart(self._rng.random(_COPIES) < chance)
         features, outcomes, explores, comparisons = self._roll_out(temperature, is_warming=share < _WARM_UP)
         if (is_usual := -outcomes[0] < self._ruin * self._unit).any():
             self._rate.subtracted(*outcomes[:, is_usual])

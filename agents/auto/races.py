@@ -38,15 +38,8 @@ _BEATEN = 3.0  # standard errors behind the leader
 _MUCH_FAVOURED, _FAVOURED = 3.0, 1.0
 
 
-class _AskedRuns(CompiledRuns):
-    """The policy is asked at each decision. To make a table of it, the plant's states would be listed."""
-
-    def __init__(self, plant: Scenario, policy: Policy, runs: int, seed: int) -> None:
-        super().__init__(plant, plant.usual_policy(), runs, seed, 0, jobs=1)
-        self._policy, self._rule, self.asks_in_python = policy, None, True
-
-
 def _is_asked(plant: Scenario, policy: Policy) -> bool:
+    """At each decision. To make a table of it, the plant's states would be listed."""
     if isinstance(policy, NetworkPolicy):
         return plant.grid.continuous or plant.grid.size > _MOST_TABULATED
     return not isinstance(policy, TablePolicy | LimitPolicy | EntryLimitPolicy)
@@ -55,11 +48,8 @@ def _is_asked(plant: Scenario, policy: Policy) -> bool:
 class _Runner:
     def __init__(self, plant: Scenario, policy: Policy, runs: int, seed: int) -> None:
         self._plant, self._batches = plant, BatchSizer()
-        self._runs = (
-            _AskedRuns(plant, policy, runs, seed)
-            if _is_asked(plant, policy)
-            else CompiledRuns(plant, policy, runs, seed, _MOST_TABULATED, jobs=1)
-        )
+        decisions = None if _is_asked(plant, policy) else _MOST_TABULATED
+        self._runs = CompiledRuns(plant, policy, runs, seed, decisions, jobs=1)
         self._before = self._runs.totals
 
     def _advance(self, length: int, budget: Budget) -> bool:

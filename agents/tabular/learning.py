@@ -132,14 +132,14 @@ def learn(
     columns = zip(plant.grid.axes, pilot_run.observations.T, strict=True)
     grid = replace(plant.grid, axes=tuple(_coarse(axis, values["bins"], seen) for axis, seen in columns))
     space = replace(plant.space, grid=grid, shown=plant.grid)
-    fleet, cells, seen = CompiledCopies(plant, 1, seed), pack_grid(grid), np.zeros(len(grid.axes))
+    copies, cells, seen = CompiledCopies(plant, 1, seed), pack_grid(grid), np.zeros(len(grid.axes))
     actions = np.ascontiguousarray(space.action_set.listed())
     table, rates = np.zeros((grid.size, len(actions)), loop.PAIR), np.zeros(1, loop.RATE)
     summed, duration = np.zeros(table.shape), float(pilot_run.durations.mean())
     # Free time in the totals makes the first rates low, and so draws the learner to untried states.
     rates["time"] = duration * (values["optimism"] * steps / _STAGES if "optimism" in values else 1)
     rates["weight"] = 1
-    fleet.restart()
+    copies.restart()
 
     def policy() -> Policy:
         return _greedy_policy(
@@ -154,7 +154,7 @@ def learn(
         while left := steps * stage // _STAGES - done:
             batch = min(batches.next(), left)
             loop.learn_steps(
-                fleet.packed, fleet.machines, cells, actions, table, rates, schedule, batch, seen
+                copies.packed, copies.machines, cells, actions, table, rates, schedule, batch, seen
             )
             done += batch
         if stage > _STAGES * (1 - values["averaging"]):

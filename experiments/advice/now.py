@@ -61,15 +61,15 @@ def _rollout(
     """The cost and the time of each copy. All first actions get the same random numbers."""
     from wearlab.sim.compiled_copies import CompiledCopies
 
-    fleet, rng = CompiledCopies(plant, copies, 0), np.random.default_rng(0)
-    fleet.restart()
-    fleet.set_fields(np.arange(copies), plant.grid.named(np.tile(observation, (copies, 1))), rng)
+    plants, rng = CompiledCopies(plant, copies, 0), np.random.default_rng(0)
+    plants.restart()
+    plants.set_fields(np.arange(copies), plant.grid.named(np.tile(observation, (copies, 1))), rng)
     actor, starts = policy.actor(rng), np.zeros(copies, dtype=bool)
     actions, weights, costs, times = np.repeat(first[None], copies, axis=0), np.ones(copies), 0.0, 0.0
     for _ in range(length):
-        rewards, durations, discounts = fleet.step(np.array(actions, dtype=np.int64, order="C"))[1]
+        rewards, durations, discounts = plants.step(np.array(actions, dtype=np.int64, order="C"))[1]
         costs, times, weights = costs - weights * rewards, times + durations, weights * discounts
-        actions = actor(fleet.observations(), starts)
+        actions = actor(plants.observations(), starts)
     return np.asarray(costs), np.asarray(times)
 
 

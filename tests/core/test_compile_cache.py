@@ -106,9 +106,9 @@ from wearlab.systems import catalog
 for preset in filter(catalog.presets().get, catalog.SYSTEMS.values()):
     if isinstance(plant := wearlab.load(preset), wearlab.Model):  # whose step is called by address
         continue
-    fleet, rng = CompiledCopies(plant, 2, 0), np.random.default_rng(0)
-    fleet.restart()
-    print(sum(fleet.step(plant.space.action_set.random(2, rng))[1].sum() for _ in range(40)))
+    copies, rng = CompiledCopies(plant, 2, 0), np.random.default_rng(0)
+    copies.restart()
+    print(sum(copies.step(plant.space.action_set.random(2, rng))[1].sum() for _ in range(40)))
 """
 
 
