@@ -1,8 +1,8 @@
 """Reading text as people save it, and writing files so that none is left half written."""
 
-import codecs
 import json
 import os
+import re
 import uuid
 import zlib
 from collections.abc import Iterator
@@ -14,12 +14,10 @@ from wearlab.core.errors import WearlabError
 
 PathLike = str | os.PathLike[str]
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+# Keys and numbers are ASCII, which all Windows code pages share, so one of them can stand for all.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+# Spaces that do not break, and marks that show as nothing.
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\u200b\ufeff\x1a")
 
 
 def read_bytes(path: PathLike, limit: int, error: type[WearlabError] = WearlabError) -> bytes:
@@ -33,20 +31,16 @@ def read_bytes(path: PathLike, limit: int, error: type[WearlabError] = WearlabEr
         raise error(f"Cannot read {path}: {cause.strerror}. Check the path.") from None
 
 
-def decode(data: bytes) -> str:
-    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page.
+def plain_text(text: str) -> str:
+    """With plain line ends and plain spaces."""
+    return re.sub(r"\r\r?\n|\r", "\n", text).translate(_INVISIBLE)
 
-    Keys and numbers are ASCII, which all code pages share, so taking the wrong page changes no result.
-    """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 4:
-        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n")
-    return text.replace("\r", "\n").replace("\xa0", " ").replace("\u202f", " ").replace("\u200b", "")
+
+def decode(data: bytes) -> str:
+    import chardet
+
+    found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)
+    return plain_text(data.decode(found["encoding"] or "utf-8", errors="replace"))
 
 
 def check_writable(path: PathLike) -> None:
@@ -106,9 +100,9 @@ def write_stored(path: PathLike, kind: str, version: int, content: dict[str, Any
 
 def read_stored(path: PathLike, kind: str, newest: int, limit: int, error: type[WearlabError]) -> Any:
     """The content of a file from `write_stored`, once its kind, format and checksum have been checked."""
-    text, mend = decode(read_bytes(path, limit, error)), "Restore it, or delete it and make it again."
+    data, mend = read_bytes(path, limit, error), "Restore it, or delete it and make it again."
     try:
-        content = json.loads(text)
+        content = json.loads(data)
     except (ValueError, RecursionError):
         content = None
     if (

@@ -68,7 +68,9 @@ def locate(source: PathLike) -> Path:
 
 
 def read_text(source: PathLike) -> str:
-    return decode(read_bytes(locate(source), size_limits.SCENARIO_BYTES, ScenarioError))
+    if (path := locate(source)) in catalog.presets().values():
+        return path.read_text(encoding="utf-8")
+    return decode(read_bytes(path, size_limits.SCENARIO_BYTES, ScenarioError))
 
 
 def parse_value(text: str) -> Any:

@@ -12,7 +12,7 @@ from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import times
 from wearlab.fitting.reading.cells import Column
 
-ORDERS = ("day-first", "month-first", "year-first")
+ORDERS = tuple(times.ORDERS)
 _AROUND_MONTH = re.compile(r"\d\d[- ]?[A-Za-z]{3,}\.?[- ]?\d\d(?!\d)")
 _ENOUGH_DATES = 8  # different ones; fewer could crowd together or come in order by chance
 _WIDER = 3  # times the span of the right reading: that of one which takes the days for years

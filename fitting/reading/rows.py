@@ -13,7 +13,7 @@ from wearlab.fitting.reading.cells import Cell, looks_numeric
 Line = tuple[int, list[Cell]]  # with its number in the file
 Score = Callable[[list[Cell]], int]  # how much a row looks like the header
 TOP = 60  # rows within which the header must come
-_COMMENT = re.compile(r"#+\s+\S|#[A-Za-z][a-z]")  # not #N/A, #DIV/0! or #12
+COMMENT = re.compile(r"#+\s+\S|#[A-Za-z][a-z]")  # not #N/A, #DIV/0! or #12
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Sheet:
     lines: list[Line]
     delimiter: str = ""
     serial_zero: datetime = times.SERIAL_ZERO
+    has_titles: bool = True
     empty_rows: int = 0  # that were left out, and may each have stood for a missing time
 
 
@@ -36,7 +37,7 @@ def kept(rows: Iterator[Line]) -> Iterator[Line]:
             raise too_long()
         while cells and cells[-1] == "":
             cells.pop()
-        if cells and not (_COMMENT.match(str(cells[0])) and not any(map(looks_numeric, cells[1:]))):
+        if cells and not (COMMENT.match(str(cells[0])) and not any(map(looks_numeric, cells[1:]))):
             yield number, cells
 
 
@@ -90,7 +91,7 @@ def headed(lines: list[Line], score: Score, delimiter: str = "", first_is_quoted
         raise no_records()
     if place is None:
         width = len(body[0][1]) if len(body[0][1]) == 1 else max(len(cells) for _, cells in body)
-        return Sheet([f"column {index + 1}" for index in range(width)], body, delimiter)
+        return Sheet([f"column {index + 1}" for index in range(width)], body, delimiter, has_titles=False)
     header = [str(cell) for cell in lines[place][1]]
     if _has_row_names(len(header), body, first_is_quoted):
         body = [(number, cells[1:]) for number, cells in body]

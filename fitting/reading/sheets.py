@@ -14,7 +14,7 @@ from typing import Any
 
 from wearlab.core import size_limits
 from wearlab.core.errors import WearlabError, suggest
-from wearlab.core.files import decode, read_bytes
+from wearlab.core.files import decode, plain_text, read_bytes
 from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import names, rows, times
 from wearlab.fitting.reading.cells import Cell, Uncalculated, is_missing
@@ -44,7 +44,7 @@ def _cell(value: Any, zero: datetime | None) -> Cell:
         value = duration
     if isinstance(value, timedelta) and value >= timedelta(0):
         return times.clock_text(value.total_seconds())
-    return "" if value is None else decode(str(value).encode()).strip()
+    return "" if value is None else plain_text(str(value)).strip()
 
 
 def _zero_of(values: list[Any]) -> datetime | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from dateutil import parser
@@ -21,6 +21,7 @@ SERIAL_DAYS = (18_264, 73_051)  # the years 1950 to 2099
 LAST_SERIAL = 2_958_465  # 31 December 9999
 NO_END = 2099  # a date from this year on is a database's way to leave an end open
 _FIRST_YEAR = 1969  # of the century in which two-digit years lie, unless the file shows another
+_REMEMBERED = 2**17  # days and times of day; a day has 86,400 seconds
 
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?: ?([AaPp])\.?[Mm]\.?)?")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -38,6 +39,8 @@ BARE_MONTH = re.compile(
     rf"{_MONTH_NUMBER}[-/]{_FULL_YEAR}",
     re.I,
 )
+_DAY_AND_CLOCK = re.compile(r"[ T,]+(?=\d\d?:)")  # parsed apart, since each repeats
+ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
 _COMPACT = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d")
 
 
@@ -109,34 +112,38 @@ class _Century(parser.parserinfo):  # type: ignore[misc]
 _century = cache(_Century)
 
 
+@lru_cache(maxsize=_REMEMBERED)
+def _parsed(text: str, order: str = "", first_year: int = _FIRST_YEAR) -> datetime:
+    """What the text leaves out is from the start of a year, and never from today."""
+    found: datetime = parser.parse(
+        text,
+        _century(first_year),
+        default=datetime(2000, 1, 1),
+        dayfirst=order == "day-first",
+        yearfirst=order == "year-first",
+    )
+    return found
+
+
 def instant(text: str, order: str, first_year: int = _FIRST_YEAR) -> datetime:
     """`order` is that of a date whose year does not stand out. It raises `ValueError` if that cannot be."""
-    century, any_day = _century(first_year), datetime(2000, 1, 1)
     if YEAR.fullmatch(text):
         # Within a day of 2 July, and such that two bare years are a whole number of years apart.
         return moment_at(min(int(text) - 1970 + 0.5, 8000) * SECONDS["years"])
     if BARE_MONTH.fullmatch(text):
-        with_day = re.sub(r"^([A-Za-z]+)\W*", r"\1 1 ", text)  # or else Jan-24 would be a day
-        begins: datetime = parser.parse(with_day, century, default=any_day)
+        begins = _parsed(re.sub(r"^([A-Za-z]+)\W*", r"\1 1 ", text), "", first_year)  # or Jan-24 is a day
         return begins + timedelta(days=calendar.monthrange(begins.year, begins.month)[1] / 2)
-    if found := IN_FIGURES.fullmatch(text):
-        first, second, last = (int(found[place]) for place in (1, 3, 4))
-        day, month = {"day-first": (first, second), "year-first": (last, second)}.get(order, (second, first))
-        year = found[1] if order == "year-first" else found[4]
-        if len(year) == 1 or not (1 <= month <= 12 and 1 <= day <= 31):
+    day, clock = _DAY_AND_CLOCK.split(text, 1) if ":" in text else (text, "0:00")
+    if _YEAR_FIRST.fullmatch(day) or _COMPACT.fullmatch(day):
+        order = "year-first"
+    elif _WORDED.fullmatch(day) and order != "year-first":
+        order = "day-first"
+    date, figures = _parsed(day, order, first_year), re.fullmatch(r"(\d+)\D(\d+)\D(\d+)", day)
+    if figures:  # dateutil quietly takes another order, where the one that is asked for cannot be
+        written = dict(zip(ORDERS[order], figures.groups(), strict=True))
+        if len(written["y"]) == 1 or (int(written["m"]), int(written["d"])) != (date.month, date.day):
             raise ValueError(text)
-        year_in_full = century.convertyear(int(year), century_specified=len(year) == 4)
-        text = f"{year_in_full:04}-{month:02}-{day:02}{text[found.end(4) :]}"
-    with suppress(ValueError):
-        return datetime.fromisoformat(text)
-    is_worded = bool(_WORDED.fullmatch(text))
-    year_first = not is_worded or order == "year-first"
-    parsed: datetime = parser.parse(
-        text, century, default=any_day, yearfirst=year_first, dayfirst=not year_first
-    )
-    if _YEAR_FIRST.fullmatch(text) and parsed.month != int(re.split(r"\D", text)[1]):
-        raise ValueError(text)  # which the parser has quietly read the other way
-    return parsed
+    return datetime.combine(date, _parsed(clock).timetz())
 
 
 def first_year_of(texts: Iterable[str], order: str) -> tuple[int, int]:
