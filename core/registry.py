@@ -1,8 +1,8 @@
 """What a floor knows of each system, by the system's name."""
 
-from collections.abc import Callable, Iterator
-from functools import cache
-from typing import Generic, TypeVar
+import pkgutil
+from collections.abc import Iterator
+from typing import Generic, TypeVar, cast
 
 from wearlab.core.errors import WearlabError
 
@@ -10,30 +10,27 @@ Part = TypeVar("Part")
 
 
 class Registry(Generic[Part]):
-    """Each part is loaded when it is first asked for, so that work on one system imports no other."""
+    """A part may be imported only when it is first asked for, so that work on one system imports no other."""
 
     def __init__(self, what: str, refusal: type[WearlabError] = WearlabError) -> None:
         """`what` names the part in the `refusal` for a system that has none."""
         self._what, self._refusal = what, refusal
-        self._loaders: dict[str, Callable[[], Part]] = {}
+        self._parts: dict[str, Part | str] = {}
 
-    def enter(self, *systems: str) -> Callable[[Callable[[], Part]], Callable[[], Part]]:
-        """A decorator for the function that gives the part of these systems."""
-
-        def entered(load: Callable[[], Part]) -> Callable[[], Part]:
-            self._loaders |= dict.fromkeys(systems, cache(load))
-            return load
-
-        return entered
+    def enter(self, system: str, part: Part | str) -> None:
+        """The part itself; or where it will be found, as in "package.module:name"."""
+        self._parts[system] = part
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._loaders)
+        return iter(self._parts)
 
     def __getitem__(self, system: str) -> Part:
-        if system not in self._loaders:
+        if system not in self._parts:
             raise self._refusal(f"The system {system} has no {self._what}.")
-        return self._loaders[system]()
+        if isinstance(place := self._parts[system], str):
+            self._parts[system] = pkgutil.resolve_name(place)
+        return cast(Part, self._parts[system])
 
     def get(self, system: str) -> Part | None:
         """For a part that a system need not have."""
-        return self[system] if system in self._loaders else None
+        return self[system] if system in self._parts else None

@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +9,6 @@ from wearlab.core.registry import Registry
 
 if TYPE_CHECKING:
     from wearlab.systems.scenario import Scenario
-
-ScenarioLoader = Callable[[], "type[Scenario]"]
 
 SCENARIOS: Registry["type[Scenario]"] = Registry("scenario class")
 SYSTEMS: dict[str, str] = {}  # each system's default scenario: a preset's name, or a file
@@ -29,10 +26,14 @@ MODELS = (OWN_MODEL, *GALLERY.values())
 EPISODE_STEPS = 1000  # after which an environment truncates, by default
 
 
-def enter(system: str, default: str) -> Callable[[ScenarioLoader], ScenarioLoader]:
-    """A decorator for the function that gives a system's scenario class."""
+def module_of(system: str) -> str:
+    """The name of a shipped system's own file or folder on each floor."""
+    return "own_model" if system in MODELS else system.replace("-", "_")
+
+
+def enter(system: str, scenario_class: "type[Scenario] | str", default: str) -> None:
     SYSTEMS[system] = default
-    return SCENARIOS.enter(system)
+    SCENARIOS.enter(system, scenario_class)
 
 
 def default_scenario(system: str | None) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wearlab.agents.interface import Coarsening
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
 from wearlab.core.spaces.observations import Space, steps_in
@@ -54,3 +55,6 @@ def coarsened(plant: Hedging) -> Hedging:
 
 def refined(plant: Hedging, policy: Policy) -> Policy:
     return HeldBetweenLevels(plant.space, policy)
+
+
+COARSENING = Coarsening(coarsened, refined)

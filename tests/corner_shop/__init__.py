@@ -165,11 +165,11 @@ class ShopModel(DecisionProcess):
         return {name: float(frequencies.weights @ each[pairs]) for name, each in self.amounts.items()}
 
 
-catalog.enter(NAME, default=FILE)(lambda: CornerShop)
-PROCESSES.enter(NAME)(lambda: ShopProcess)
-KERNELS.enter(NAME)(lambda: KERNEL)
-PROBLEMS.enter(NAME)(
-    lambda: partial(GridProblem, build=lambda plant, level: DecisionProblem(plant, ShopModel(plant)))
+catalog.enter(NAME, CornerShop, default=FILE)
+PROCESSES.enter(NAME, ShopProcess)
+KERNELS.enter(NAME, KERNEL)
+PROBLEMS.enter(
+    NAME, partial(GridProblem, build=lambda plant, level: DecisionProblem(plant, ShopModel(plant)))
 )
-HEURISTICS.enter(NAME)(lambda: {"never": CornerShop.usual_policy})
+HEURISTICS.enter(NAME, {"never": CornerShop.usual_policy})
 register_environment(NAME)

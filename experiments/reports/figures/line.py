@@ -12,6 +12,7 @@ from wearlab.exact import solving
 from wearlab.exact.forms.line import by_machine, in_conditions
 from wearlab.exact.interface import Losses
 from wearlab.exact.models.line.banded_line import Edges
+from wearlab.experiments.interface import OwnFigures
 from wearlab.experiments.reports.figures import style
 from wearlab.experiments.reports.figures.policies import worst_cells
 from wearlab.systems.line import Line
@@ -122,3 +123,6 @@ def report_figures(plant: Line, policy: str, metrics: Mapping[str, float]) -> di
     bottleneck = plant.labels[np.argmax(used)]
     caption = f"Under {policy}, {bottleneck} is the bottleneck, with a utilisation of {max(used):.1%}"
     return {caption: _shares_of_time(plant, metrics, used)}
+
+
+OWN_FIGURES = OwnFigures(policy_map, report_figures)

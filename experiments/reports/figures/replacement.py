@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from wearlab.core.units import of_one
 from wearlab.exact.solving import optimum
+from wearlab.experiments.interface import OwnFigures
 from wearlab.experiments.reports.figures import style
 from wearlab.systems.replacement import Replacement
 
@@ -46,3 +47,6 @@ def cost_against_age(plant: Replacement) -> Figure:
 
 def report_figures(plant: Replacement, policy: str, metrics: Mapping[str, float]) -> dict[str, Figure]:
     return {"Cost against the age of replacement": cost_against_age(plant)}
+
+
+OWN_FIGURES = OwnFigures(in_report=report_figures)

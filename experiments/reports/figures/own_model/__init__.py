@@ -12,6 +12,7 @@ from wearlab.core.spaces.listed_grids import ListedGrid
 from wearlab.core.spaces.observations import Axis, Grid
 from wearlab.exact import solving
 from wearlab.exact.scoring import problem_of
+from wearlab.experiments.interface import OwnFigures
 from wearlab.experiments.reports.figures import policies, style
 from wearlab.sim.processes import start_process
 from wearlab.sim.processes.own_model import Plant
@@ -150,3 +151,6 @@ def sample_path(plant: Model, policy: Policy, seed: int = 0) -> Figure:
     for panel in (*panels, bottom):
         panel.spines[["top", "right"]].set_visible(False)
     return figure
+
+
+OWN_FIGURES = OwnFigures(policy_map, sample_path=sample_path)
