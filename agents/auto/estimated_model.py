@@ -1,5 +1,14 @@
 """A decision model estimated from counts, and its optimum by policy iteration.
 
+There are S cells that were visited, and A actions. A pair (s, a) that was tried n times gives its mean cost
+c(s, a), an array of shape (S, A), and a row of P, of shape (S A, S): the shares of its moves into each cell,
+times its mean discount. The optimum then solves
+
+    v(s) = min over the allowed a of [c(s, a) + k e(s, a) + sum over s' of P(s' | s, a) v(s')]
+
+Here e is the standard error of the pair's estimate, and k the caution, without which the luckiest of many
+nearly equal actions would win. An action is allowed once it has enough counts.
+
 An undiscounted plant is discounted very slightly. A few rare cells that seem never to be left then cannot
 make the equations singular.
 

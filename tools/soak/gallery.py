@@ -82,7 +82,7 @@ def lost_sales(draws: Draws, seed: int) -> Case:
     demand = draws.pick(
         mean,
         {"dist": "geometric", "mean": rounded(mean / 2)},
-        {"dist": "binomial", "checked": round(2 * mean) + 1, "p": 0.4},
+        {"dist": "binomial", "trials": round(2 * mean) + 1, "p": 0.4},
         {"dist": "empirical", "samples": [1, *draws.rng.poisson(mean, 50).tolist()]},
     )
     keys = {

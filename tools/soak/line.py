@@ -54,7 +54,7 @@ def draw(draws: Draws, seed: int) -> Case:
     demand = draws.pick(
         max(round(mean), 1),
         {"dist": "poisson", "mean": mean},
-        {"dist": "binomial", "checked": rate, "p": rounded(mean / rate)},
+        {"dist": "binomial", "trials": rate, "p": rounded(mean / rate)},
         {"dist": "empirical", "samples": [1, *draws.rng.poisson(mean, 30).tolist()]},
     )
     keys: dict[str, Any] = {
