@@ -1,4 +1,4 @@
-"""Text as a sheet. CleverCSV (van den Burg, Nazabal and Sutton 2019) finds the separator."""
+"""Text as a sheet. CleverCSV finds the separator."""
 
 import csv
 import io
