@@ -2,7 +2,8 @@
 
 Arrays are by level and by the columns of `_lumped_wear`. A period of running gains `whole` grid steps, or
 with chance `fraction` one more. So `whole` neighbouring levels never lead to each other, and make one matrix
-product. Tables have `whole` more rows than there are levels, for the gains that would overfill the buffer.
+product. Tables have `whole` more rows than there are levels, and one at least, for the gains that would
+overfill the buffer.
 """
 
 from collections.abc import Callable
@@ -47,22 +48,15 @@ class RisingCycle(Cycle):
         self._moves = np.vstack([self._wear, np.zeros((2, columns))])
         self._when_full = np.linalg.inv(np.eye(columns) - self._running[-1, :, None] * self._moves)
         self._all_wear = wear
-        self._table = np.empty((self._levels + whole, columns))
+        self._table = np.empty((self._levels + max(whole, 1), columns))
         self._backward: Callable[[], None] = self._backward_by_blocks
         self._forward: Callable[[], None] = self._forward_by_blocks
         if not whole or len(self._blocks) > _MOST_PRODUCTS or used > _MOST_CONDITIONS:
-            self._use_compiled_passes()
+            from wearlab.exact.models.single_buffer import level_passes
 
-    def _use_compiled_passes(self) -> None:
-        from wearlab.exact.models.single_buffer import level_passes
-
-        motion = (level_passes.sparse_rows(self._moves), self._running)
-        if self._whole:
-            self._backward = partial(level_passes.backward, *motion, self._whole, self._fraction, self._table)
-            self._forward = partial(level_passes.forward, *motion, self._whole, self._fraction, self._table)
-        else:
-            self._backward = partial(level_passes.backward_slowly, *motion, self._fraction, self._table)
-            self._forward = partial(level_passes.forward_slowly, *motion, self._fraction, self._table)
+            period = level_passes.Period.of(self._moves, whole, fraction)
+            self._backward = partial(level_passes.backward, period, self._running, self._table)
+            self._forward = partial(level_passes.forward, period, self._running, self._table)
 
     @cached_property
     def _blocks(self) -> list[tuple[int, int]]:

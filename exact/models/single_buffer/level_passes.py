@@ -1,79 +1,73 @@
-"""The passes of `cycles`, level by level, for a buffer that takes many periods to fill."""
+"""The passes of `cycles`, level by level, for a buffer that takes many periods to fill.
+
+With r the chance of running, W the wear matrix, k the `whole` steps gained and f the `fraction`,
+
+    v(x, i) = b(x, i) + r(x, i) sum_j W(i, j) [(1 - f) v(x + k, j) + f v(x + k + 1, j)]
+
+at level x and condition i. Tables are by level and condition; they come with b and leave with v. If k = 0, a
+level leads to itself. No condition may then improve, so that taking them in order leaves only the term with
+j = i, which repeats: a geometric series.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import compiled
 
-Rows = tuple[Ints, Ints, Floats]  # a sparse matrix: each row's first entry, the columns, and the entries
 
+class Period(NamedTuple):
+    """A period of running. The first three are the wear matrix, in compressed rows."""
 
-def sparse_rows(matrix: Floats) -> Rows:
-    rows, columns = np.nonzero(matrix)
-    return np.searchsorted(rows, np.arange(len(matrix) + 1)), columns.copy(), matrix[rows, columns]
+    starts: Ints
+    columns: Array  # unsigned, which spares the compiled code its test for negative ones
+    chances: Floats
+    staying: Floats  # by condition: the chance that neither it nor the level changes
+    whole: int
+    fraction: float
+
+    @classmethod
+    def of(cls, wear: Floats, whole: int, fraction: float) -> "Period":
+        rows, columns = np.nonzero(wear)
+        starts = np.searchsorted(rows, np.arange(len(wear) + 1))
+        staying = np.diag(wear) * (0.0 if whole else 1 - fraction)
+        return cls(starts, columns.astype(np.uint32), wear[rows, columns], staying, whole, fraction)
 
 
 @compiled(_nrt=False)
-def backward(wear: Rows, running: Floats, whole: int, fraction: float, values: Floats) -> None:
+def backward(period: Period, running: Floats, values: Floats) -> None:
     """The last row of `values` lies beyond the full buffer, and serves as room to work."""
-    starts, columns, chances = wear
+    starts, columns, chances, staying, whole, fraction = period
     full, ahead = len(running) - 1, values[-1]
     for level in range(full - 1, -1, -1):
         near, far = values[min(level + whole, full)], values[min(level + whole + 1, full)]
         for condition in range(len(ahead)):
             ahead[condition] = near[condition] + fraction * (far[condition] - near[condition])
-        for condition in range(running.shape[1]):
-            if running[level, condition]:
+        for condition in range(running.shape[1] - 1, -1, -1):
+            if chance := running[level, condition]:
                 total = 0.0
                 for entry in range(starts[condition], starts[condition + 1]):
-                    total += chances[entry] * ahead[np.uint32(columns[entry])]
-                values[level, condition] += running[level, condition] * total
+                    total += chances[entry] * ahead[columns[entry]]
+                if whole:
+                    values[level, condition] += chance * total
+                else:
+                    later = chance * total / (1 - chance * staying[condition])
+                    values[level, condition] += later
+                    ahead[condition] += (1 - fraction) * later
 
 
 @compiled(_nrt=False)
-def forward(wear: Rows, running: Floats, whole: int, fraction: float, visits: Floats) -> None:
-    starts, columns, chances = wear
+def forward(period: Period, running: Floats, visits: Floats) -> None:
+    """The transpose: from the new machines to all visits."""
+    starts, columns, chances, staying, whole, fraction = period
     full = len(running) - 1
     for level in range(full):
         near, far = visits[min(level + whole, full)], visits[min(level + whole + 1, full)]
         for condition in range(running.shape[1]):
-            mass = visits[level, condition] * running[level, condition]
-            if mass:
+            if mass := visits[level, condition] * running[level, condition]:
+                if not whole:
+                    mass /= 1 - running[level, condition] * staying[condition]
                 for entry in range(starts[condition], starts[condition + 1]):
-                    near[np.uint32(columns[entry])] += mass * chances[entry] * (1 - fraction)
-                    far[np.uint32(columns[entry])] += mass * chances[entry] * fraction
-
-
-@compiled(_nrt=False)
-def backward_slowly(wear: Rows, running: Floats, fraction: float, values: Floats) -> None:
-    """Where a period gains less than a grid step, and no condition improves."""
-    starts, columns, chances = wear
-    for level in range(len(running) - 2, -1, -1):
-        own, above = values[level], values[level + 1]
-        for condition in range(running.shape[1] - 1, -1, -1):
-            chance, total, staying = running[level, condition], 0.0, 0.0
-            if chance:
-                for entry in range(starts[condition], starts[condition + 1]):
-                    total += chances[entry] * fraction * above[columns[entry]]
-                    if columns[entry] == condition:
-                        staying = chances[entry] * (1 - fraction)
-                    else:
-                        total += chances[entry] * (1 - fraction) * own[columns[entry]]
-                own[condition] = (own[condition] + chance * total) / (1 - chance * staying)
-
-
-@compiled(_nrt=False)
-def forward_slowly(wear: Rows, running: Floats, fraction: float, visits: Floats) -> None:
-    starts, columns, chances = wear
-    for level in range(len(running) - 1):
-        own, above = visits[level], visits[level + 1]
-        for condition in range(running.shape[1]):
-            chance, first = running[level, condition], starts[condition]
-            if chance:
-                if columns[first] == condition:
-                    own[condition] /= 1 - chance * chances[first] * (1 - fraction)
-                mass = own[condition] * chance
-                for entry in range(first, starts[condition + 1]):
-                    above[columns[entry]] += mass * chances[entry] * fraction
-                    if columns[entry] != condition:
-                        own[columns[entry]] += mass * chances[entry] * (1 - fraction)
+                    near[columns[entry]] += mass * chances[entry] * (1 - fraction)
+                    far[columns[entry]] += mass * chances[entry] * fraction
