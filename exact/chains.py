@@ -3,14 +3,14 @@
 Average cost: v = c - g tau + P v. Discounted: P carries the discount, and v = c + P v.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.core.krylov import BICGSTAB_STEPS, iterate
+from wearlab.core.krylov import BICGSTAB_STEPS, Product, iterate
 
 FINAL_RESIDUAL = 1e-11  # the relative residual of a finished solve
 NEGLIGIBLE_CHANCE = 1e-14  # a transition less likely than this does not join two classes of states
@@ -58,11 +58,15 @@ class Values:
 class IteratedChain:
     """A chain known by its products with vectors. Its methods give None where they do not converge."""
 
-    expect: Callable[[Floats], Floats]  # P v
-    propagate: Callable[[Floats], Floats]  # m P
+    expect: Product  # P v
+    propagate: Product  # m P
     cost: Floats
     duration: Floats
     patience: int = BICGSTAB_STEPS
+
+    def _rough_inverse(self, share: Floats) -> Product | None:
+        """Of the equations in `values`, if one is known that can precondition them."""
+        return None
 
     def values(self, guess: Values | None, tolerance: float) -> Values | None:
         """A small residual at every state proves the gain, whatever classes the chain has."""
@@ -75,10 +79,12 @@ class IteratedChain:
             result += x[0] * share
             return result
 
-        start = np.zeros_like(self.cost)
+        inverse = self._rough_inverse(share)
         if guess is not None:
             start = guess.values + (np.mean(guess.gain) * mean - guess.values[0])
-        x = iterate(apply, self.cost, start, lambda x: tolerance * abs(x[0]), self.patience)
+        else:  # the residual allowed depends on the solution's size, which a rough inverse tells
+            start = inverse(self.cost) if inverse else np.zeros_like(self.cost)
+        x = iterate(apply, self.cost, start, lambda x: tolerance * abs(x[0]), self.patience, inverse)
         return None if x is None else Values(float(x[0]) / mean, x)
 
     def multichain_values(self) -> Values | None:
@@ -99,13 +105,13 @@ class IteratedChain:
 
     def visits(self, start: Floats) -> Floats | None:
         """Visits per unit of time. Krylov steps from the start keep each class's share of the mass."""
-        x = iterate(
-            lambda x: x - self.propagate(x) + x.sum() * start,
-            start,
-            start,
-            lambda x: _MASS_RESIDUAL,
-            self.patience,
-        )
+        return self._stationary(start, _MASS_RESIDUAL)
+
+    def _stationary(self, start: Floats, residual: float, inverse: Product | None = None) -> Floats | None:
+        def apply(x: Floats) -> Floats:  # the last term makes the solution sum to one
+            return np.asarray(x - self.propagate(x) + x.sum() * start)
+
+        x = iterate(apply, start, start, lambda x: residual, self.patience, inverse)
         if x is None or x.min() < -_MOST_NEGATIVE or abs(x.sum() - 1) > _MOST_LOST:
             return None
         x[x < _MASS_ROUNDING] = 0

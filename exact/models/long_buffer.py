@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from wearlab.core.arrays import Floats
-from wearlab.core.krylov import Product, iterate
+from wearlab.core.krylov import Product
 from wearlab.exact.chains import IteratedChain, Values
 
 LONG = 20  # stops that it takes to cross a buffer, from which a stand-in saves more than it costs
@@ -19,8 +19,6 @@ DISCOUNT = 1e-9  # for each cycle of a stand-in: it makes its equations regular,
 _MASS_RESIDUAL = 1e-15  # of a stationary law; a level's error is that times the cycles of a crossing
 _LEVEL_RESIDUAL = 1e-9  # of the mean level, by which two closed classes would differ
 _LARGEST_VALUES = 1e7  # over the costs; beyond it, rounding would hide that closed classes differ in gain
-_MOST_NEGATIVE = 1e-9  # a stationary chance further below zero shows an iteration gone astray
-_MASS_ROUNDING = 1e-16
 
 
 class StandIn(Protocol):
@@ -77,24 +75,12 @@ class LongChain(IteratedChain):
     def of(cls, chain: IteratedChain, stand_in: StandIn) -> "LongChain":
         return cls(chain.expect, chain.propagate, chain.cost, chain.duration, stand_in=stand_in)
 
+    def _rough_inverse(self, share: Floats) -> Product:
+        return _bordered(self.stand_in.values, share, np.eye(1, len(share))[0])
+
     def values(self, guess: Values | None, tolerance: float) -> Values | None:
-        mean = float(self.duration.mean())
-        share = self.duration / mean
-        inverse = _bordered(self.stand_in.values, share, np.eye(1, len(share))[0])
-        if guess is None:  # the residual allowed depends on the solution's size, which the stand-in tells
-            start = inverse(self.cost)
-        else:
-            start = guess.values - guess.values[0] + np.mean(guess.gain) * mean
-        x = iterate(
-            lambda x: x - self.expect(x) + x[0] * share,  # x[0] stands for the gain
-            self.cost,
-            start,
-            lambda x: tolerance * abs(x[0]),
-            precondition=inverse,
-        )
-        if x is None or abs(x).max() > _LARGEST_VALUES * abs(self.cost).max():
-            return None
-        return Values(float(x[0]) / mean, x)
+        found = super().values(guess, tolerance)
+        return found if found and abs(found.values).max() <= _LARGEST_VALUES * abs(self.cost).max() else None
 
     def _has_one_class(self) -> bool:
         """Whether the long run's mean level is the same from every start."""
@@ -105,14 +91,5 @@ class LongChain(IteratedChain):
         """Preconditioned steps would move mass between closed classes, so they serve only for one."""
         if not self._has_one_class():
             return super().visits(start)
-        x = iterate(
-            lambda x: x - self.propagate(x) + x.sum() * start,
-            start,
-            start,
-            lambda x: _MASS_RESIDUAL,
-            precondition=_bordered(self.stand_in.visits, start, np.ones_like(start)),
-        )
-        if x is None or x.min() < -_MOST_NEGATIVE:
-            return None
-        x[x < _MASS_ROUNDING] = 0
-        return x / float(x @ self.duration)
+        inverse = _bordered(self.stand_in.visits, start, np.ones_like(start))
+        return self._stationary(start, _MASS_RESIDUAL, inverse)
