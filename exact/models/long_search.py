@@ -12,7 +12,7 @@ import numpy as np
 
 from wearlab.core.arrays import Ints
 from wearlab.exact.bellman import QValues
-from wearlab.exact.chains import Values
+from wearlab.exact.chains import IteratedChain, Values
 from wearlab.exact.decision_process import PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.long_buffer import LongChain
 
@@ -31,7 +31,7 @@ def _spread(values: Values | None) -> float:
 @dataclass(frozen=True)
 class LongSearch:
     model: SelfEvaluatingModel
-    chain_of: Callable[[PairWeights], LongChain]  # of new machines, under a rule
+    chain_of: Callable[[PairWeights], IteratedChain]  # of new machines, under a rule
     stops_drain: bool  # or else they fill the buffer
 
     def _values(self, actions: Ints, guess: Values | None) -> Values | None:
@@ -40,6 +40,7 @@ class LongSearch:
     def _in_one_range(self, actions: Ints, before: Ints) -> Iterator[Ints]:
         """Policies with these actions in the range of the least gain, and others that may lead there."""
         model, chain = self.model, self.chain_of(PairWeights.deterministic(actions))
+        assert isinstance(chain, LongChain)
         table, older = (each[: model.grid.size].reshape(model.grid.shape) for each in (actions, before))
         gains = chain.stand_in.values(chain.cost) / chain.stand_in.values(chain.duration)
         levels, stop = np.arange(len(gains)), model.stop_action

@@ -138,7 +138,7 @@ def _paths(pairs: Pairs, condition: int, actions: Ints) -> _Paths:
 class WorseningCycle(Cycle):
     def __init__(self, worsening: Worsening, pairs: Pairs, actions: Ints) -> None:
         """The `actions` are by condition and stock."""
-        self._worsening, self._wear, self.actions = worsening, worsening.wear, actions
+        self._worsening, self._wear, self._actions = worsening, worsening.wear, actions
         used = int(np.flatnonzero(actions.any(axis=1)).max(initial=0)) + 1
         self._paths = [_paths(pairs, condition, actions[condition]) for condition in range(used)]
         self._table = np.empty((len(actions) + 1, actions.shape[1]))
@@ -175,4 +175,4 @@ class WorseningCycle(Cycle):
 
     def stops(self, new: Floats) -> Floats:
         visits = self.visits(new).reshape(self._table.shape)
-        return np.stack([np.einsum("ij,ij->j", visits[:-1], self.actions == MAINTAIN), visits[-1]])
+        return np.stack([np.einsum("ij,ij->j", visits[:-1], self._actions == MAINTAIN), visits[-1]])

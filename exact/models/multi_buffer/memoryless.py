@@ -8,17 +8,17 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.exact.decision_process import DecisionProcess
+from wearlab.exact.decision_process import DecisionProcess, PairWeights
 from wearlab.exact.models.long_buffer import DISCOUNT
 
 
 class MemorylessStops:
     """The unknowns are the values of the states, of stops under way, and of machines just renewed."""
 
-    def __init__(self, model: DecisionProcess, actions: Ints, idle: Ints, stop_times: Floats) -> None:
-        """`idle` is the stock after a period of a stop."""
+    def __init__(self, model: DecisionProcess, rule: PairWeights, idle: Ints, stop_times: Floats) -> None:
+        """The `rule` is deterministic, and `idle` is the stock after a period of a stop."""
         stocks, cells = len(idle), model.grid.size
-        _, posts = model.pairs.at(np.arange(model.states, dtype=np.int32), model.with_forced(actions.ravel()))
+        _, posts = model.pairs.at(rule.states, rule.actions)
         used, places = np.unique(posts, return_inverse=True)
         running = model.rows(used[used < cells])
         stopping = sparse.eye_array(2 * stocks, format="csr")[used[used >= cells] - cells]

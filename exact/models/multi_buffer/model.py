@@ -1,19 +1,15 @@
 """The multi-buffer model's parts, put together."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 
 import numpy as np
-import scipy
 
 from wearlab.core.arrays import Floats, Ints
-from wearlab.exact.chains import IteratedChain
+from wearlab.core.krylov import Product
 from wearlab.exact.decision_process import Charges, PairWeights, check_size, copy_without, weighed
-from wearlab.exact.models.inspected import Cycle, InspectedModel, remainder
-from wearlab.exact.models.long_buffer import LONG, LongChain
-from wearlab.exact.models.long_search import LongSearch
+from wearlab.exact.models.inspected import InspectedModel, remainder
+from wearlab.exact.models.long_buffer import LONG
 from wearlab.exact.models.multi_buffer.buffers import BufferPeriod, by_stock
 from wearlab.exact.models.multi_buffer.cycles import Worsening, WorseningCycle
 from wearlab.exact.models.multi_buffer.memoryless import MemorylessStops
@@ -29,6 +25,8 @@ _MOST_BAND = (
 
 
 class MultiBufferModel(InspectedModel):
+    _stops: Stops
+
     def __init__(self, plant: MultiBuffer) -> None:
         self.plant, self.periods = plant, [BufferPeriod(plant, buffer) for buffer in plant.buffers]
         sizes = plant.grid.shape[1:]
@@ -36,12 +34,10 @@ class MultiBufferModel(InspectedModel):
         self._stops = Stops(plant, by_stock(idle))
         super().__init__(plant, plant.grid, (self._stops.times[0], self._stops.times[1]))
         self._never_improves = not np.tril(self.wear, -1).any()
-
-    @cached_property
-    def _stop_costs(self) -> Floats:
-        rates = np.array([self.plant.maintenance_cost_rate, self.plant.repair_cost_rate])
+        rates = np.array([plant.maintenance_cost_rate, plant.repair_cost_rate])
         of_buffers = self._stops.total(by_stock([each.cost[0] for each in self.periods]))
-        return np.asarray(of_buffers + (rates * self._stops.times)[:, None])
+        self._stop_costs = of_buffers + (rates * self._stops.times)[:, None]
+        self._is_long = self._has_long_buffer()
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -65,12 +61,12 @@ class MultiBufferModel(InspectedModel):
 
     def _add_charges(self, charges: Charges) -> None:
         """What is met is the time less the delay. The first buffer bears the machine's part of a period."""
-        on_met, stop_costs = charges.get("met", 0.0), self._stop_costs
+        on_met = charges.get("met", 0.0)
         charges = {**charges, "time": charges.get("time", 0.0) + on_met, "delay": -on_met}
         per_period, per_stop = self._machine_charges(charges)
         added = [weighed(each.tallies, charges) + np.zeros_like(each.cost) for each in self.periods]
         of_buffers = self._stops.total(by_stock([each[0] for each in added]))
-        self._stop_costs = stop_costs + per_stop + of_buffers
+        self._stop_costs = self._stop_costs + per_stop + of_buffers
         added[0] += per_period
         self.periods = list(map(copy_without, self.periods))
         for period, own in zip(self.periods, added, strict=True):
@@ -90,42 +86,21 @@ class MultiBufferModel(InspectedModel):
         actions = rule.actions[: self.grid.size].reshape(-1, self.stocks)
         return WorseningCycle(self._worsening, self.pairs, actions)
 
-    @property
     def _has_long_buffer(self) -> bool:
         plant = self.plant
         longest = max(plant.buffers, key=lambda each: each.capacity)
         rate = longest.demand_rate if plant.feeds else longest.supply_rate  # during a stop
-        band = self.states * (self.states // (longest.capacity + 1))
+        states = self.grid.size + self.stocks
+        band = states * (states // (longest.capacity + 1))
         return bool(longest.capacity > LONG * rate * self._stops.times.min() and band <= _MOST_BAND)
 
-    def _long_renewals(self, cycle: WorseningCycle) -> LongChain:
-        stand_in = MemorylessStops(self, cycle.actions, self._stops.idle, self._stops.times)
-        return LongChain.of(super()._renewals(cycle), stand_in)
-
-    def _renewals(self, cycle: Cycle) -> IteratedChain:
-        if isinstance(cycle, WorseningCycle) and self._has_long_buffer:
-            return self._long_renewals(cycle)
-        return super()._renewals(cycle)
+    def _stand_in(self, rule: PairWeights, expect: Product) -> MemorylessStops:
+        return MemorylessStops(self, rule, self._stops.idle, self._stops.times)
 
     def first_actions(self) -> Ints:
-        stopping, feeds = super().first_actions(), self.plant.feeds
-        if not (self._has_long_buffer and self._never_improves and len(self.periods) == 1):
-            return stopping
-        search = LongSearch(self, lambda rule: self._long_renewals(self._cycle(rule)), stops_drain=feeds)
-        return search.near_optimum(stopping)
-
-    def _expect_stops(self, values: Floats) -> Floats:
-        return self._stops.expect(values)
-
-    def _propagate_stops(self, mass: Floats) -> Floats:
-        return self._stops.propagate(mass)
-
-    def _stop_rows(self, post_states: Ints) -> scipy.sparse.csr_array:
-        return self._stops.rows(*np.divmod(post_states, self.stocks))
-
-    @property
-    def _stop_width(self) -> int:
-        return self._stops.width
+        if self._is_long and self._never_improves and len(self.periods) == 1:
+            return self._long_search(stops_drain=self.plant.feeds)
+        return super().first_actions()
 
     def totals(self, frequencies: PairWeights) -> dict[str, float]:
         running, stops, totals = self._split(frequencies)

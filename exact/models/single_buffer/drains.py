@@ -51,7 +51,8 @@ class Drain:
         reach = int(self._drops.max(initial=0)) + 1
         self._length = _fast_length(self._levels + reach)
         self._spectra = [fft.rfft(term.chances[:, :reach], self._length) for term in terms]
-        self.width = len(terms) * len(self._drops) + 1  # the most entries in a row
+        self.entries = len(terms) * len(self._drops) + 1  # of a row, before those for one level are added up
+        self.width = min(self.entries, self._levels)
         self.is_sparse = int(np.count_nonzero(chances[:, self._drops])) <= _FEW_DROPS
         self.is_narrow = _NARROW * len(self._drops) < self._levels
 

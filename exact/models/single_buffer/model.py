@@ -13,14 +13,13 @@ import numpy as np
 import scipy
 
 from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.krylov import Product
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.laws.integrals import excess_mean, limited_mean, survival_between
 from wearlab.core.spaces.observations import Grid
-from wearlab.exact.chains import IteratedChain
 from wearlab.exact.decision_process import Charges, PairWeights, weighed
 from wearlab.exact.models.inspected import Cycle, InspectedModel, remainder
-from wearlab.exact.models.long_buffer import LONG, LongChain, Walk
-from wearlab.exact.models.long_search import LongSearch
+from wearlab.exact.models.long_buffer import LONG, Walk
 from wearlab.exact.models.single_buffer.cycles import RisingCycle
 from wearlab.exact.models.single_buffer.drains import Drain
 from wearlab.systems.single_buffer import SingleBuffer
@@ -30,11 +29,14 @@ _MOST_NARROW_DROPS = 500_000  # entries of the stops' matrix, beyond which passe
 
 
 class SingleBufferModel(InspectedModel):
+    _stops: Drain
+
     def __init__(self, plant: SingleBuffer, grid: Grid, drain: Drain) -> None:
         laws = (plant.maintenance_time, plant.repair_time)
         super().__init__(plant, grid, (laws[0].mean, laws[1].mean))
-        self.plant, self.drain = plant, drain
+        self.plant, self._stops = plant, drain
         demand = plant.demand_rate
+        self._is_long = bool(plant.capacity > LONG * demand * self._stop_times.min() and self.stocks > LONG)
         self.levels = levels = self.grid.axes[1].points
         lasts = levels / demand
         self.shortage = np.array([demand * excess_mean(law, lasts) for law in laws])
@@ -47,9 +49,9 @@ class SingleBufferModel(InspectedModel):
         self.operating = plant.operating_costs[0, (np.arange(self.stocks) == self.stocks - 1).astype(int)].T
         after = np.minimum(np.arange(self.stocks) + whole, self.stocks - 1)
         fixed = [[plant.maintenance_cost_rate * laws[0].mean], [plant.repair_cost_rate * laws[1].mean]]
-        self._stop_totals = fixed + plant.shortage_cost * self.shortage + plant.holding_cost * self.held
+        self._stop_costs = fixed + plant.shortage_cost * self.shortage + plant.holding_cost * self.held
         self._period_costs = self.operating + plant.holding_cost * levels
-        self.cost = self._by_pair(self._period_costs, self._stop_totals)
+        self.cost = self._by_pair(self._period_costs, self._stop_costs)
         running = np.arange(0, self.grid.size, self.stocks)[:, None] + after
         stops = self.grid.size + np.arange(2 * self.stocks).reshape(2, -1)
         self.post_state = self._by_pair(running.astype(np.int32), stops)
@@ -64,8 +66,8 @@ class SingleBufferModel(InspectedModel):
             "stock_time": self.held,
         }
         self._period_costs = self._period_costs + per_period + weighed(running, charges)
-        self._stop_totals = self._stop_totals + per_stop + weighed(stopped, charges)
-        self.cost = self._by_pair(self._period_costs, self._stop_totals)
+        self._stop_costs = self._stop_costs + per_stop + weighed(stopped, charges)
+        self.cost = self._by_pair(self._period_costs, self._stop_costs)
 
     def _by_pair(self, running: Array, stops: Array) -> Array:
         """A table by state and action, from those by condition and level, and by kind of stop and level."""
@@ -74,10 +76,6 @@ class SingleBufferModel(InspectedModel):
         table[:-1, :, 1] = stops[0]
         table[-1] = stops[1, :, None]
         return table.reshape(-1, 2)
-
-    @property
-    def _stop_costs(self) -> Floats:
-        return np.asarray(self._stop_totals)
 
     @cached_property
     def _split_gain(self) -> scipy.sparse.csr_array:
@@ -106,25 +104,14 @@ class SingleBufferModel(InspectedModel):
     def entries(self, post_states: Ints) -> int:
         return super().entries(post_states) * (2 if self.fraction else 1)
 
-    def _expect_stops(self, values: Floats) -> Floats:
-        return self.drain.expect(values)
-
-    def _propagate_stops(self, mass: Floats) -> Floats:
-        return self.drain.propagate(mass)
-
-    def _stop_rows(self, post_states: Ints) -> scipy.sparse.csr_array:
-        return self.drain.rows(*np.divmod(post_states, self.stocks))
-
-    @property
-    def _stop_width(self) -> int:
-        return min(self.drain.width, self.stocks)
-
     @property
     def prefers_elimination(self) -> bool:
         """With constant or very short stops the chain is sparse, and too slow to mix for iteration."""
-        is_small = self.states <= _MOST_NARROW_STATES and self.stocks * self.drain.width <= _MOST_NARROW_DROPS
-        narrow = self.drain.is_narrow and is_small
-        return narrow or self.drain.is_sparse or super().prefers_elimination
+        is_small = (
+            self.states <= _MOST_NARROW_STATES and self.stocks * self._stops.entries <= _MOST_NARROW_DROPS
+        )
+        narrow = self._stops.is_narrow and is_small
+        return narrow or self._stops.is_sparse or super().prefers_elimination
 
     @cached_property
     def _has_passes(self) -> bool:
@@ -142,24 +129,13 @@ class SingleBufferModel(InspectedModel):
     def _cycle(self, rule: PairWeights) -> Cycle:
         return RisingCycle(self.wear, self.chance_of(rule, 0), self._period_costs, self.whole, self.fraction)
 
-    @property
-    def _is_long(self) -> bool:
-        drain = self.plant.demand_rate * self._stop_times.min()
-        return bool(self.plant.capacity > LONG * drain and self.stocks > LONG)
-
-    def _long_renewals(self, cycle: Cycle) -> LongChain:
-        chain = super()._renewals(cycle)
-        return LongChain.of(chain, Walk(chain.expect, self.stocks))
-
-    def _renewals(self, cycle: Cycle) -> IteratedChain:
-        return self._long_renewals(cycle) if self._is_long else super()._renewals(cycle)
+    def _stand_in(self, rule: PairWeights, expect: Product) -> Walk:
+        return Walk(expect, self.stocks)
 
     def first_actions(self) -> Ints:
-        stopping = super().first_actions()
-        if not (self._is_long and self._has_passes) or self.drain.is_sparse:
-            return stopping
-        search = LongSearch(self, lambda rule: self._long_renewals(self._cycle(rule)), stops_drain=True)
-        return search.near_optimum(stopping)
+        if self._is_long and self._has_passes and not self._stops.is_sparse:
+            return self._long_search(stops_drain=True)
+        return super().first_actions()
 
     def totals(self, frequencies: PairWeights) -> dict[str, float]:
         running, stops, totals = self._split(frequencies)
