@@ -85,12 +85,6 @@ def _banded(machine: Machine, edges: Edges) -> Machine:
     return _BandedMachine.model_construct(**keys, real=machine, edges=edges)
 
 
-def _banded_line(plant: Line, edges: tuple[Edges, ...]) -> Line:
-    keys = {key: getattr(plant, key) for key in plant.key_names}
-    keys["machines"] = tuple(map(_banded, plant.machines, edges))
-    return Line.model_construct(**keys)
-
-
 def _median_ages(machine: Machine, edges: Edges) -> Edges:
     """In each band, of the periods worked there."""
     if not edges:
@@ -99,14 +93,6 @@ def _median_ages(machine: Machine, edges: Edges) -> Edges:
     highest = np.append(edges[1:], machine.age_count).astype(int) - 1
     halves = (before[list(edges)] + before[highest + 1]) / 2
     return tuple(np.clip(np.searchsorted(before, halves) - 1, edges, highest).tolist())
-
-
-def _banded_space(plant: Line, line: Line, edges: tuple[Edges, ...], usual: tuple[Edges, ...]) -> Space:
-    """The plant's observations, on the cells of the banded `line`."""
-    first = plant.grid.place("ages")
-    bands = tuple(Bands(first + place, place, own, usual[place]) for place, own in enumerate(edges) if own)
-    grid = BandedGrid(plant.grid.axes, line.grid.groups, line.grid.most_busy, bands)
-    return replace(plant.space, grid=grid, shown=plant.grid)
 
 
 @dataclass(eq=False, repr=False)
@@ -137,20 +123,26 @@ class Banding:
 
     @cached_property
     def line(self) -> Line:
-        return _banded_line(self.plant, self.edges)
+        keys = {key: getattr(self.plant, key) for key in self.plant.key_names}
+        keys["machines"] = tuple(map(_banded, self.plant.machines, self.edges))
+        return Line.model_construct(**keys)
 
     @cached_property
     def problem(self) -> LineProblem:
         return LineProblem(self.line, _MOST_ELIMINATED)
 
     @cached_property
-    def space(self) -> Space:
-        return _banded_space(self.plant, self.line, self.edges, self.usual)
-
-    @property
     def grid(self) -> BandedGrid:
-        assert isinstance(self.space.grid, BandedGrid)
-        return self.space.grid
+        """The plant's observations, on the cells of the banded `line`."""
+        first, cells = self.plant.grid.place("ages"), self.line.grid
+        bands = (
+            Bands(first + place, place, own, self.usual[place]) for place, own in enumerate(self.edges) if own
+        )
+        return BandedGrid(self.plant.grid.axes, cells.groups, cells.most_busy, tuple(bands))
+
+    @cached_property
+    def space(self) -> Space:
+        return replace(self.plant.space, grid=self.grid, shown=self.plant.grid)
 
     def on_bands(self, policy: Policy) -> Policy:
         return _OnBands(self.line.space, self.grid, policy)

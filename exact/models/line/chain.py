@@ -24,27 +24,29 @@ class Chains:
         self.period, self.options = period, Options(period)
         self.states = period.rows_after[0] * period.columns
 
-    def charged(self, charges: Charges) -> Self:
-        """With a constant too, which keeps every cost from being negative, as the solver needs."""
+    def _with_costs(self, of_period: Floats, of_options: Floats) -> Self:
         twin = copy_without(self)
         twin.period, twin.options = copy_without(self.period), copy_without(self.options)
-        of_jobs = weighed(dict(zip(TALLIES, self.options.tallies, strict=True)), charges)
-        twin.options.costs = self.options.costs + of_jobs
-        cost = self.period.cost + self.period.charges(charges)
-        twin.period.cost = cost - min(cost.min() + twin.options.costs.min(), 0.0)
+        twin.period.cost, twin.options.costs = of_period, of_options
         return twin
+
+    def charged(self, charges: Charges) -> Self:
+        """With a constant too, which keeps every cost from being negative, as the solver needs."""
+        of_jobs = weighed(dict(zip(TALLIES, self.options.tallies, strict=True)), charges)
+        of_period, of_options = self.period.cost + self.period.charges(charges), self.options.costs + of_jobs
+        return self._with_costs(of_period - min(of_period.min() + of_options.min(), 0.0), of_options)
 
     def capped(self) -> Self | None:
         """With each huge cost cut down to one that the solver can bear; None if there is none."""
         costs = np.append(self.period.cost, self.options.costs)
         if costs.max() <= (most := huge_size(costs)):
             return None
-        twin = copy_without(self)
-        twin.period, twin.options = copy_without(self.period), copy_without(self.options)
-        twin.period.cost, twin.options.costs = (
-            np.minimum(each, _CAP * most) for each in (self.period.cost, self.options.costs)
-        )
-        return twin
+        cap = _CAP * most
+        return self._with_costs(np.minimum(self.period.cost, cap), np.minimum(self.options.costs, cap))
+
+    def options_of(self, states: Ints, joint: Ints) -> Ints:
+        """Those to which these joint actions come."""
+        return np.asarray(self.options.of[states // self.period.columns, joint])
 
     def post_states(self, rule: PairWeights) -> Ints:
         columns = self.period.columns

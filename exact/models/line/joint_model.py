@@ -38,9 +38,6 @@ class JointModel(DecisionProcess):
     def prefers_elimination(self) -> bool:
         return super().prefers_elimination or is_long_and_narrow(self._period.plant)
 
-    def options_of(self, states: Ints, joint: Ints) -> Ints:
-        return np.asarray(self._chains.options.of[states // self._period.columns, joint])
-
     def expect(self, values: Floats) -> Floats:
         return self._period.expect(values).copy()
 
@@ -68,5 +65,5 @@ class JointModel(DecisionProcess):
         return int(self._paths[post_states].sum())
 
     def totals(self, frequencies: PairWeights) -> dict[str, float]:
-        options = self.options_of(frequencies.states, frequencies.actions)
+        options = self._chains.options_of(frequencies.states, frequencies.actions)
         return tallies(self._chains, PairWeights(frequencies.states, options, frequencies.weights))

@@ -2,21 +2,34 @@
 
 The demand's stage comes first, and then the machines' from the last to the first. Each is applied along
 its own axes, so the joint matrix is never written out.
-"""
 
-from collections.abc import Callable
-from functools import partial
+Arrays have a row for each combination of the machines' phases, and a column for each combination of levels.
+A tally of the buffers depends on the column alone. One of a machine is a sum of terms, each a factor by row
+times one by column, at the moment before that machine's stage. Costs, charges and totals all come from these.
+"""
 
 import numpy as np
 
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Array, Floats
 from wearlab.core.laws.integrals import excess_mean, limited_mean
 from wearlab.core.spaces.limited_products import LimitedProduct
 from wearlab.exact.decision_process import Charges, weighed
 from wearlab.exact.models.line import small_matrices, stages
 from wearlab.exact.models.line.phases import Phases
 from wearlab.exact.models.line.small_matrices import Stage
-from wearlab.systems.line import MACHINE_TALLIES, Line
+from wearlab.systems.line import Line
+
+
+def _buffer_tallies(plant: Line) -> dict[str, Floats]:
+    """By column."""
+    levels = plant.grid.others.observations(np.arange(plant.grid.others.size))
+    last, at_last = np.arange(plant.machines[-1].capacity + 1.0), levels[:, -1].astype(int)
+    return {
+        "sales": limited_mean(plant.demand, last)[at_last],
+        "holding_cost": levels @ [machine.holding_cost for machine in plant.machines],
+        "lost_sales": excess_mean(plant.demand, last)[at_last],
+        "stock_time": levels.sum(axis=1),
+    }
 
 
 class Period:
@@ -44,12 +57,10 @@ class Period:
         self.rows_after = [each.size for each in self.numberings]
         self._buffers = np.empty((2, self.post.size, self.columns))
         self._scratch = np.empty(self.columns)
-        self._levels = plant.grid.others.observations(np.arange(self.columns))
-        self._holding = self._levels @ [machine.holding_cost for machine in plant.machines]
-        last = np.arange(plant.machines[-1].capacity + 1.0)
-        self._sales = limited_mean(plant.demand, last)[self._levels[:, -1].astype(int)]
-        self._lost = excess_mean(plant.demand, last)[self._levels[:, -1].astype(int)]
-        self.cost = self._costs()
+        self._by_column = _buffer_tallies(plant)
+        self.cost = self.charges(
+            {"operating_cost": 1.0, "holding_cost": 1.0, "lost_sales": plant.lost_sale_cost}
+        )
 
     def _back(self, place: int, stage: Stage, values: Floats) -> Floats:
         result: Floats = self._buffers[place % 2, : len(stage.flow_of)]
@@ -75,100 +86,53 @@ class Period:
             mass = self._forward(place, mass)
         return mass.ravel()
 
-    def _working(self, place: int) -> Floats:
-        return stages.by_column(self.plant, place, stages.units_tried(self.plant, place)[1] > 0)
+    def _machine_terms(self, place: int) -> list[tuple[str, Array, Array]]:
+        """Each is the name of a tally, a factor by row, and one by column."""
+        phases, numbering = self.phases[place], self.numberings[place + 1]
+        machine, own = phases.machine, numbering.indices(np.arange(numbering.size))[place]
+        on_job, waiting, able = phases.job[own] > 0, phases.is_failed[own], phases.can_work[own]
+        condition, failed = own * able, machine.working_conditions
+        failing = machine.wear_matrix @ np.eye(1, failed + 1, failed).ravel()
+        supply, tried = (
+            stages.by_column(self.plant, place, each) for each in stages.units_tried(self.plant, place)
+        )
+        always, works = np.ones(self.columns), tried > 0
+        return [
+            (f"working_{place}", able, works),
+            (f"starved_{place}", able, supply == 0),
+            (f"blocked_{place}", able, (supply > 0) & ~works),
+            (f"idle_{place}", phases.is_idling[own], always),
+            (f"job_{place}", on_job, always),
+            (f"waiting_{place}", waiting, always),
+            (f"used_{place}", able, tried / machine.rate),
+            (f"used_{place}", on_job | waiting, always),
+            ("crew_share", on_job / self.plant.crew_count, always),
+            ("operating_cost", able * machine.operating_costs[condition], works),
+            ("failures", able * failing[condition], works),
+        ]
 
-    def _own_phases(self, place: int) -> Ints:
-        """A machine's, in each row before its stage."""
-        numbering = self.numberings[place + 1]
-        return numbering.indices(np.arange(numbering.size))[place]
+    def charges(self, charges: Charges) -> Floats:
+        """By post-decision state; all but those on starting jobs.
 
-    def _carried_back(self, of_machine: Callable[[int], Floats]) -> Floats:
-        """The machines' amounts, by post-decision state.
-
-        Whether one works depends on what those after it have taken, so each gives its own before its stage.
+        Whether a machine works depends on what those after it have taken, so each adds its own before its
+        stage.
         """
         amounts = np.zeros((self.rows_after[0], self.columns))
         for place in range(len(self.phases)):
             amounts = self._back(place, self.stages[place], amounts)
-            amounts += of_machine(place)
-        return self._back(len(self.phases), self.stages[-1], amounts)
-
-    def _when_working(self, place: int, by_condition: Floats) -> Floats:
-        own = self._own_phases(place)
-        by_row = np.append(by_condition, 0.0)[np.where(self.phases[place].can_work[own], own, -1)]
-        return np.outer(by_row, self._working(place))
-
-    def _costs(self) -> Floats:
-        machines = self.plant.machines
-        operating = self._carried_back(
-            lambda place: self._when_working(place, machines[place].operating_costs)
-        )
-        return np.ravel(operating + self._holding + self.plant.lost_sale_cost * self._lost)
-
-    def _shares_if_able(self, place: int) -> dict[str, Floats]:
-        """Of the period, for a machine that can work; by column."""
-        supply, tried = stages.units_tried(self.plant, place)
-        shares = {
-            "starved": supply == 0,
-            "blocked": (supply > 0) & (tried == 0),
-            "used": tried / self.plant.machines[place].rate,
-        }
-        return {name: stages.by_column(self.plant, place, share) for name, share in shares.items()}
-
-    def _machine_charges(self, charges: Charges, place: int) -> Floats:
-        phases, rows = self.phases[place], self._own_phases(place)
-        own = {name: charges.get(f"{name}_{place}", 0.0) for name in MACHINE_TALLIES}
-        on_job = own["job"] + own["used"] + charges.get("crew_share", 0.0) / self.plant.crew_count
-        by_phase = on_job * (phases.job > 0) + (own["waiting"] + own["used"]) * phases.is_failed
-        by_phase += own["idle"] * phases.is_idling
-        if_able = weighed(self._shares_if_able(place), own) + np.zeros(self.columns)
-        failed = phases.machine.working_conditions
-        failing = phases.machine.wear_matrix @ np.eye(1, failed + 1, failed).ravel()
-        if_working = self._when_working(place, own["working"] + charges.get("failures", 0.0) * failing)
-        return np.asarray(by_phase[rows, None] + np.outer(phases.can_work[rows], if_able) + if_working)
-
-    def charges(self, charges: Charges) -> Floats:
-        """By post-decision state; all but those on starting jobs."""
-        by_column = {
-            "demand": self.plant.demand.mean,
-            "sales": self._sales,
-            "stock_time": self._levels.sum(axis=1),
-        }
-        return np.ravel(
-            self._carried_back(partial(self._machine_charges, charges)) + weighed(by_column, charges)
-        )
-
-    def _machine_totals(self, place: int, mass: Floats) -> dict[str, float]:
-        plant, phases = self.plant, self.phases[place]
-        machine, own = phases.machine, self._own_phases(place)
-        by_phase = np.bincount(own, mass.sum(axis=1), phases.size)
-        working = np.bincount(own, mass @ self._working(place))[: machine.working_conditions]
-        able = phases.can_work[own] @ mass
-        totals = {name: able @ share for name, share in self._shares_if_able(place).items()}
-        totals["job"], totals["waiting"] = by_phase @ (phases.job > 0), by_phase @ phases.is_failed
-        totals["used"] += totals["job"] + totals["waiting"]
-        totals["working"], totals["idle"] = working.sum(), by_phase @ phases.is_idling
-        return {
-            **{f"{name}_{place}": float(value) for name, value in totals.items()},
-            "crew_share": float(totals["job"]) / plant.crew_count,
-            "operating_cost": float(working @ machine.operating_costs),
-            "failures": float((working @ machine.wear_matrix)[-1]),
-        }
+            for name, by_row, by_column in self._machine_terms(place):
+                if charges.get(name):
+                    amounts += np.outer(charges[name] * by_row, by_column)
+        amounts = self._back(len(self.phases), self.stages[-1], amounts)
+        return np.ravel(amounts + weighed({"demand": self.plant.demand.mean, **self._by_column}, charges))
 
     def totals(self, post_mass: Floats) -> dict[str, float]:
         """The tallies, but for those of starting jobs."""
         mass = post_mass.reshape(-1, self.columns)
-        by_levels = mass.sum(axis=0)
-        totals = {
-            "demand": self.plant.demand.mean,
-            "sales": float(by_levels @ self._sales),
-            "lost_sales": float(by_levels @ self._lost),
-            "stock_time": float(by_levels @ self._levels.sum(axis=1)),
-            "holding_cost": float(by_levels @ self._holding),
-        }
+        by_levels, totals = mass.sum(axis=0), {"demand": self.plant.demand.mean}
+        totals |= {name: float(by_levels @ amounts) for name, amounts in self._by_column.items()}
         for place in reversed(range(len(self.phases))):
             mass = self._forward(place + 1, mass)
-            for name, value in self._machine_totals(place, mass).items():
-                totals[name] = totals.get(name, 0.0) + value
+            for name, by_row, by_column in self._machine_terms(place):
+                totals[name] = totals.get(name, 0.0) + float(by_row @ mass @ by_column)
         return totals

@@ -65,14 +65,17 @@ class LineProblem(Discretisation):
 
     def options_of(self, policy: Policy) -> Ints:
         joint = self.space.action_set.numbers_of(policy.table(self.space.grid))
-        return np.asarray(self._options.of[np.arange(self.states) // self._columns, joint])
+        return self.chains.options_of(np.arange(self.states), joint)
 
-    def _mixed_rule(self, policy: Policy) -> PairWeights:
+    def _rule(self, policy: Policy) -> PairWeights:
+        """Its actions are options."""
+        if not policy.is_randomised:
+            return PairWeights.deterministic(self.options_of(policy))
         actions, parts = self.space.action_set, []
         for cells, points in self.space.grid.blocks(_PAIRS_AT_ONCE // actions.count):
             chances = policy.joint_probabilities(points)
             rows, joint = np.nonzero(chances)
-            options = self._options.of[(cells.start + rows) // self._columns, joint]
+            options = self.chains.options_of(cells.start + rows, joint)
             shape = (len(points), len(self._options.costs))
             parts.append(sparse.csr_array((chances[rows, joint], (rows, options)), shape=shape))
             if sum(part.nnz for part in parts) > size_limits.MATRIX_ENTRIES:
@@ -131,14 +134,10 @@ class LineProblem(Discretisation):
                 return found
         self._check_elimination()
         found = policy_evaluation.eliminated_frequencies(self.model, self._in_joint_actions(rule), start)
-        return PairWeights(found.states, self.model.options_of(found.states, found.actions), found.weights)
+        return PairWeights(found.states, self.chains.options_of(found.states, found.actions), found.weights)
 
     def passage(self, policy: Policy) -> Passage | None:
-        rule = (
-            self._mixed_rule(policy)
-            if policy.is_randomised
-            else PairWeights.deterministic(self.options_of(policy))
-        )
+        rule = self._rule(policy)
         return self._classes(rule, self.chains.chain(rule)).passage
 
     def _pure_frequencies(self, options: Ints) -> PairWeights:
@@ -149,7 +148,7 @@ class LineProblem(Discretisation):
     def frequencies(self, policy: Policy) -> PairWeights:
         """Of states and options."""
         if policy.is_randomised:
-            return self._frequencies(self._mixed_rule(policy))
+            return self._frequencies(self._rule(policy))
         return self._pure_frequencies(self.options_of(policy))
 
     def _totals(self, frequencies: PairWeights) -> Totals:
@@ -195,7 +194,7 @@ class LineProblem(Discretisation):
             options, bound, iterations = solved.options, solved.bound, solved.iterations
         else:
             result = METHODS[method](self.model)
-            options = self.model.options_of(np.arange(self.states), result.actions)
+            options = self.chains.options_of(np.arange(self.states), result.actions)
             bound, iterations = result.bound, result.iterations
         totals = self._totals(self._pure_frequencies(options))
         check_meets(method, totals["cost"], bound, self.rounding)
