@@ -97,6 +97,14 @@ def check_refinement(size: float, most: float) -> None:
         raise NoExactModelError("A finer grid would take too long to solve.")
 
 
+def check_count(count: int, most: int, what: str, mend: str) -> None:
+    if count > most:
+        raise NoExactModelError(
+            f"The exact model would have {size_limits.spelt(count)} {what}; the limit is {most:,}. {mend}, "
+            "or use simulation."
+        )
+
+
 def check_size(states: int, actions: int, mend: str, most_states: int = size_limits.STATES) -> None:
     if states > most_states or states * actions > size_limits.STATE_ACTIONS:
         raise NoExactModelError(

@@ -5,8 +5,8 @@ import math
 from scipy import sparse
 
 from wearlab.core import size_limits
-from wearlab.core.errors import NoExactModelError
 from wearlab.core.spaces.limited_products import LimitedProduct
+from wearlab.exact.decision_process import check_count
 from wearlab.exact.models.line.phases import idling_phases, just_started
 from wearlab.exact.models.line.stages import block_shape
 from wearlab.systems.line import Line
@@ -30,28 +30,20 @@ def _flow_entries(plant: Line) -> int:
     return entries
 
 
-def _check(size: int, most: int, what: str, mend: str) -> None:
-    if size > most:
-        raise NoExactModelError(
-            f"The exact model would have {size_limits.spelt(size)} {what}; the limit is {most:,}. {mend}, or "
-            "use simulation."
-        )
-
-
 def check_sizes(plant: Line) -> None:
     grid, joint = plant.grid, plant.space.action_set.count
     smaller = "Take fewer machines, larger units or longer periods"
-    _check(grid.size, _MOST_STATES, "states", smaller)
+    check_count(grid.size, _MOST_STATES, "states", smaller)
     seen = grid.combinations
     idling = [idling_phases(plant, each) for each in plant.machines]
     started = [len(just_started(plant, each)) for each in plant.machines]
     sizes = tuple(map(sum, zip(seen.sizes, idling, started, strict=True)))
     without_crew = tuple(map(sum, zip(seen.idle, idling, strict=True)))
     post_states = LimitedProduct(sizes, without_crew, seen.most_busy).size * grid.others.size
-    _check(post_states, size_limits.STATES * 2, "post-decision states", smaller)
-    _check(joint, _MOST_JOINT_ACTIONS, "joint actions", "Take fewer machines or tasks")
-    _check(seen.size * joint, _MOST_OUTCOMES, "ways to send the crews", "Take fewer machines or tasks")
-    _check(_flow_entries(plant), _MOST_FLOWS, "ways for units to move", "Count in larger units")
+    check_count(post_states, size_limits.STATES * 2, "post-decision states", smaller)
+    check_count(joint, _MOST_JOINT_ACTIONS, "joint actions", "Take fewer machines or tasks")
+    check_count(seen.size * joint, _MOST_OUTCOMES, "ways to send the crews", "Take fewer machines or tasks")
+    check_count(_flow_entries(plant), _MOST_FLOWS, "ways for units to move", "Count in larger units")
 
 
 def is_long_and_narrow(plant: Line) -> bool:

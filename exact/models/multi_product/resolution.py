@@ -6,11 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from wearlab.core import size_limits
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.laws.distributions import TIE
-from wearlab.exact.decision_process import check_refinement, fineness
+from wearlab.exact.decision_process import check_count, check_refinement, fineness
 from wearlab.exact.models.production.age_clock import age_clock, jumps_of, lattice_clock
 from wearlab.exact.models.production.age_steps import PRODUCTION_TAIL, life_scale, wanted_age_step
 from wearlab.exact.models.production.clock import Clock, failure_places
@@ -111,12 +110,8 @@ def _check_solvable(plant: MultiProduct) -> None:
                 "With several products, exact results need Poisson demand. Make "
                 f"products.{place}.demand_interval exponential, or use simulation."
             )
-    if (size := _situations(plant)) > _MOST_SITUATIONS:
-        raise NoExactModelError(
-            f"The exact model would have {size_limits.spelt(size)} combinations of the stocks and the "
-            f"product; the limit is {_MOST_SITUATIONS:,}. Take fewer products or count in batches, or use "
-            "simulation."
-        )
+    what, mend = "combinations of the stocks and the product", "Take fewer products or count in batches"
+    check_count(_situations(plant), _MOST_SITUATIONS, what, mend)
 
 
 def resolve(plant: MultiProduct, level: int) -> Resolution:
