@@ -20,7 +20,7 @@ from wearlab.exact.models.make_to_stock.stops import Stops
 from wearlab.exact.models.production.clock import Clock, alive_ahead
 from wearlab.exact.models.production.demand import NEGLIGIBLE
 from wearlab.exact.models.production.renewals import Inverse, solve
-from wearlab.exact.models.production.tallies import TIMES
+from wearlab.exact.models.production.tallies import TIMES, added_up
 
 RESIDUAL = 1e-11  # relative, of the equations of new machines; near what a pass's rounding allows
 _TIE = 1e-11  # of the largest value: two actions this close are equally good
@@ -145,10 +145,6 @@ class Cycles:
         new = sweeps.backward(self.kernel, rewards, rule, values, advantages, beliefs, tie)
         return Pass(values, advantages, new[: self.phases])
 
-    def one_unit(self, rewards: Rewards, later: Floats) -> tuple[Floats, Floats]:
-        """The value of carrying on from each decision, and of a new machine, given the next decisions'."""
-        return sweeps.one_unit(self.kernel, rewards, later)
-
     def _forward(self, new: Floats, rule: Floats, visits: Floats) -> tuple[Rewards, Floats]:
         """How often each reward is earned, and the failures by phase and stock."""
         start = np.zeros(self.shape[1:])
@@ -175,17 +171,15 @@ class Cycles:
         new = solve(imbalance, start, near.new / near.new.sum() if near else start, residual, inverses[0])
         earned, failures = self._forward(new, rule, self._scratch)
         idle = {name: amounts[:, -1] for name, amounts in self.stops.idle_tallies.items()}
-        totals = dict.fromkeys(self.plant.tallies, 0.0)
-        for tallies, mass in (
+        parts = (
             (self.unit_tallies, earned.unit),
             (idle, earned.idling),
             (self.stops.repair_tallies, failures),
             (self.stops.maintenance_tallies, earned.stopping),
-        ):
-            for name, amounts in tallies.items():
-                totals[name] += float(np.vdot(amounts, mass))
+        )
+        totals = added_up(self.plant.tallies, parts)
         time = sum(totals[name] for name in TIMES)
-        totals = {name: max(total / time, 0.0) for name, total in totals.items()}
+        totals = {name: total / time for name, total in totals.items()}
         cost = sum(price * totals[name] for name, price in self.prices.items())
         return LongRun(new / time, {**totals, "time": 1.0, "cost": cost}, inverses)
 

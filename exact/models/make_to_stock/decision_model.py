@@ -16,6 +16,7 @@ from wearlab.core.spaces.observations import Axis, Grid
 from wearlab.exact.chains import Values
 from wearlab.exact.decision_process import PairWeights, SelfEvaluatingModel, weighed
 from wearlab.exact.models.make_to_stock.cycles import Cycles
+from wearlab.exact.models.make_to_stock.passes import sweeps
 from wearlab.exact.models.production.tallies import TIMES
 
 
@@ -51,7 +52,8 @@ class InformedModel(SelfEvaluatingModel):
         """Its tallies and the next state's value, from each decision and from each new machine."""
         cycles = self.cycles
         later = np.ascontiguousarray(decisions.reshape(self.grid.shape).T * self._alive[:, None, None])
-        carrying_on, new = cycles.one_unit(cycles.rewards(weights, failed, np.zeros_like(failed)), later)
+        rewards = cycles.rewards(weights, failed, np.zeros_like(failed))
+        carrying_on, new = sweeps.one_unit(cycles.kernel, rewards, later)
         return (carrying_on.T / self._alive).ravel(), new.ravel()
 
     def _amounts(self, weights: dict[str, float]) -> Floats:

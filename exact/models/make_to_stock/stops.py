@@ -6,10 +6,8 @@ import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.exact.models.production.demand import Demand, Outcomes
-from wearlab.exact.models.production.durations import Durations, discrete
+from wearlab.exact.models.production.durations import of_stop
 from wearlab.systems.make_to_stock import MakeToStock
-
-_STOP_TAIL = 1e-14  # of a stop's law, merged at its mean
 
 
 class Stops:
@@ -17,12 +15,8 @@ class Stops:
 
     def __init__(self, plant: MakeToStock, demand: Demand) -> None:
         self.plant, self.demand = plant, demand
-        self.repair, self.maintenance = (
-            demand.during(Durations(times, chances[None]), plant.stock_max + 1)
-            for times, chances in (
-                discrete(law, _STOP_TAIL) for law in (plant.repair_time, plant.maintenance_time)
-            )
-        )
+        self.repair = demand.during(of_stop(plant.repair_time), plant.stock_max + 1)
+        self.maintenance = demand.during(of_stop(plant.maintenance_time), plant.stock_max + 1)
 
     @cached_property
     def idle_tallies(self) -> dict[str, Floats]:

@@ -1,6 +1,7 @@
 """Sparse LU factors of I - C M, for the same moves M under many diagonal matrices C of chances.
 
 The matrix is diagonally dominant, so no pivot need be sought, and all its factors share one pattern.
+`factors` has an entry for each of the pattern's: L before a row's pivot, and U from it on.
 """
 
 from typing import NamedTuple
@@ -19,10 +20,6 @@ class Pattern(NamedTuple):
     starts: Array
     pivots: Array
     columns: Array  # by entry, as unknowns; within a row they are in the order of elimination
-    starts_back: Array  # the same three for the transpose
-    pivots_back: Array
-    columns_back: Array
-    entries_back: Array  # where the transpose's entries are kept
 
     @classmethod
     def of(cls, moves: sparse.csr_array, order: Ints) -> "Pattern":
@@ -31,13 +28,8 @@ class Pattern(NamedTuple):
             later = slice(turn + 1, None)
             filled[turn + 1 + np.flatnonzero(filled[later, turn]), later] |= filled[turn, later]
         rows, columns = np.nonzero(filled)
-        back = np.lexsort((rows, columns))
-        turns, is_pivot = np.arange(len(order) + 1), rows == columns
-        parts = (
-            order,
-            *(np.searchsorted(rows, turns), np.flatnonzero(is_pivot), order[columns]),
-            *(np.searchsorted(columns[back], turns), np.flatnonzero(is_pivot[back]), order[rows[back]], back),
-        )
+        starts = np.searchsorted(rows, np.arange(len(order) + 1))
+        parts = order, starts, np.flatnonzero(rows == columns), order[columns]
         return cls(*(each.astype(np.uint32) for each in parts))
 
     def entries(self, moves: sparse.csr_array) -> Floats:
@@ -48,7 +40,7 @@ class Pattern(NamedTuple):
 @compiled()
 def factorise(pattern: Pattern, moves: Floats, chances: Floats, factors: Floats) -> None:
     """Doolittle's method, row by row. In place of each pivot it leaves the reciprocal."""
-    order, starts, pivots, columns = pattern.order, pattern.starts, pattern.pivots, pattern.columns
+    order, starts, pivots, columns = pattern
     row, turn_of = np.zeros(len(order)), np.empty_like(order)
     for turn in range(len(order)):
         unknown = order[turn]
@@ -70,7 +62,7 @@ def factorise(pattern: Pattern, moves: Floats, chances: Floats, factors: Floats)
 @loop
 def solve_values(pattern: Pattern, factors: Floats, x: Floats) -> None:
     """x becomes (I - C M)^-1 x."""
-    order, starts, pivots, columns = pattern.order, pattern.starts, pattern.pivots, pattern.columns
+    order, starts, pivots, columns = pattern
     for turn in range(len(order)):
         total = 0.0
         for entry in range(starts[turn], pivots[turn]):
@@ -86,15 +78,13 @@ def solve_values(pattern: Pattern, factors: Floats, x: Floats) -> None:
 @loop
 def solve_masses(pattern: Pattern, factors: Floats, x: Floats) -> None:
     """x becomes x (I - C M)^-1."""
-    order, starts, pivots = pattern.order, pattern.starts_back, pattern.pivots_back
-    columns, kept = pattern.columns_back, pattern.entries_back
+    order, starts, pivots, columns = pattern
     for turn in range(len(order)):
-        total = 0.0
-        for entry in range(starts[turn], pivots[turn]):
-            total += factors[kept[entry]] * x[columns[entry]]
-        x[order[turn]] = (x[order[turn]] - total) * factors[kept[pivots[turn]]]
+        mass = x[order[turn]] = x[order[turn]] * factors[pivots[turn]]
+        if mass:
+            for entry in range(pivots[turn] + np.uint32(1), starts[turn + 1]):
+                x[columns[entry]] -= mass * factors[entry]
     for turn in range(len(order) - 1, -1, -1):
-        total = 0.0
-        for entry in range(pivots[turn] + np.uint32(1), starts[turn + 1]):
-            total += factors[kept[entry]] * x[columns[entry]]
-        x[order[turn]] -= total
+        if mass := x[order[turn]]:
+            for entry in range(starts[turn], pivots[turn]):
+                x[columns[entry]] -= mass * factors[entry]

@@ -1,4 +1,11 @@
-"""A machine's life as a chain of decisions: what a unit, a failure and a maintenance each lead to."""
+"""A machine's life as a chain of decisions: what a unit, a failure and a maintenance each lead to.
+
+A decision is at a node of the age, and in a situation (see `stocks`). Arrays are by node and situation. To
+carry on first leads to the situation in which the next unit is begun, through any idle time. During the unit
+the stocks move by sum_d c(d) D^d, where D is the matrix of one demand and c(d) the chance of d demands. The
+unit then either is finished, which adds it to its stock and moves the age by some jump, or ends in a failure.
+A repair, like a maintenance, leads to a new machine.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,14 +19,14 @@ from wearlab.exact.decision_process import weighed
 from wearlab.exact.models.multi_product import sweeps
 from wearlab.exact.models.multi_product.factors import Pattern, factorise
 from wearlab.exact.models.multi_product.resolution import MOST_ITERATED
-from wearlab.exact.models.multi_product.stocks import Stocks, Tallies
+from wearlab.exact.models.multi_product.stocks import Stocks
 from wearlab.exact.models.multi_product.sweeps import ITERATED, STOPPED, Demand, Staying, Units
 from wearlab.exact.models.production.clock import Clock, alive_ahead
 from wearlab.exact.models.production.demand import PoissonDemand
-from wearlab.exact.models.production.durations import Durations, discrete
+from wearlab.exact.models.production.durations import Durations, of_stop
+from wearlab.exact.models.production.tallies import Tallies, added_up
 from wearlab.exact.sparse_rows import Rows
 
-_STOP_TAIL = 1e-14  # of a stop's law, merged at its mean
 _NEGLIGIBLE = 1e-13  # the chance of a jump with some number of demands, which goes to the likeliest number
 _MOST_DEMANDS = 10**6  # during a unit; the size limits allow far fewer
 _MOST_FACTORS = 30_000_000  # entries in all, beyond which nodes are iterated if they can be
@@ -64,8 +71,11 @@ class Life:
         self.stocks, plant = stocks, stocks.plant
         self.nodes = int(np.count_nonzero(clocks[0].alive))
         self.making = [Making.of(clock, self.nodes, plant.demand_rate) for clock in clocks]
-        self._stop_times = [discrete(law, _STOP_TAIL) for law in (plant.repair_time, plant.maintenance_time)]
-        self.repair, self._maintenance = (stocks.after(*each) for each in self._stop_times)
+        self._repair_time, self._maintenance_time = (
+            of_stop(plant.repair_time),
+            of_stop(plant.maintenance_time),
+        )
+        self.repair, self._maintenance = stocks.after(self._repair_time), stocks.after(self._maintenance_time)
         self._made = (stocks.made + stocks.size * np.arange(stocks.products)[:, None]).ravel()
         self.units = self._units()
         self.staying = self.finishing([each.counts[0] for each in self.making])
@@ -90,6 +100,7 @@ class Life:
             demand_back=Demand.of(self.stocks.one_demand.T),
             made=self._made.astype(np.uint32),
             next_unit=Rows.of(self.stocks.next_unit),
+            next_unit_back=Rows.of(self.stocks.next_unit.T),
         )
 
     def polynomial(self, counts: Floats) -> Floats:
@@ -179,21 +190,18 @@ class Life:
         matrix[ended] = matrix[ended] @ self.stocks.change_over
         return np.asarray(matrix)
 
-    def _stop_tallies(self, kind: int, counter: str, time: str) -> Tallies:
-        times, chances = self._stop_times[kind]
-        found = self.stocks.tallies(Durations(times, chances[None]), time) | {
-            counter: np.ones((1, self.stocks.size))
-        }
+    def _stop_tallies(self, stop: Durations, counter: str, time: str) -> Tallies:
+        found = self.stocks.tallies(stop, time) | {counter: np.ones((1, self.stocks.size))}
         return {name: np.tile(amounts[0], self.stocks.products) for name, amounts in found.items()}
 
     @cached_property
     def repair_tallies(self) -> Tallies:
-        return self._stop_tallies(0, "failures", "repair_time")
+        return self._stop_tallies(self._repair_time, "failures", "repair_time")
 
     @cached_property
     def maintenance_tallies(self) -> Tallies:
         """With any idle time after it."""
-        tallies = self._stop_tallies(1, "maintenances", "maintenance_time")
+        tallies = self._stop_tallies(self._maintenance_time, "maintenances", "maintenance_time")
         for name, amounts in self.stocks.idle_tallies.items():
             tallies[name] = (
                 tallies.get(name, 0.0) + (self.stocks.is_full * (self._maintenance @ amounts)).ravel()
@@ -240,8 +248,4 @@ class Life:
             (tallies, ways.T @ begun)
             for (ways, tallies), begun in zip(self._unit_tallies, self._begun(carried), strict=True)
         ]
-        totals = dict.fromkeys(self.stocks.plant.tallies, 0.0)
-        for tallies, mass in parts:
-            for name, amounts in tallies.items():
-                totals[name] += float(np.vdot(amounts, mass))
-        return {name: max(total, 0.0) for name, total in totals.items()}
+        return added_up(self.stocks.plant.tallies, parts)

@@ -13,9 +13,9 @@ from scipy.sparse import linalg
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.exact.models.production.demand import PoissonDemand
 from wearlab.exact.models.production.durations import Durations
+from wearlab.exact.models.production.tallies import Tallies
 from wearlab.systems.multi_product import MultiProduct
 
-Tallies = dict[str, Floats]
 _NUMBERS_AT_ONCE = 20_000_000  # which keeps the work on a stop within some hundred megabytes
 
 
@@ -69,8 +69,9 @@ class Stocks:
             time: np.outer(durations.weights @ durations.times, np.ones(self.size))
         }
 
-    def after(self, times: Floats, chances: Floats) -> Floats:
+    def after(self, stop: Durations) -> Floats:
         """The stocks' transition matrix over a stop. Given its length, the products are independent."""
+        times, (chances,) = stop.times, stop.weights
         tables, places, possible = (
             [],
             np.zeros((self.size,) * 2, dtype=np.int64),

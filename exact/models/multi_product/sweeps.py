@@ -50,6 +50,7 @@ class Units(NamedTuple):
     demand_back: Demand  # the transpose
     made: Array
     next_unit: Rows
+    next_unit_back: Rows  # the transpose
 
 
 class Room(NamedTuple):
@@ -77,20 +78,6 @@ def _times(matrix: Rows, values: Floats, result: Floats) -> None:
         for entry in range(matrix.starts[row], matrix.starts[row + 1]):
             total += matrix.chances[entry] * values[matrix.columns[entry]]
         result[row] = total
-
-
-@loop
-def _times_from_left(mass: Floats, matrix: Rows, result: Floats) -> None:
-    _fill(result, 0.0)
-    for row in range(len(mass)):
-        for entry in range(matrix.starts[row], matrix.starts[row + 1]):
-            result[matrix.columns[entry]] += matrix.chances[entry] * mass[row]
-
-
-@loop
-def _fill(result: Floats, value: float) -> None:
-    for place in range(len(result)):
-        result[place] = value
 
 
 @loop
@@ -124,7 +111,8 @@ def _horner(demand: Demand, terms: Floats, padded: Floats) -> None:
 def _powers(demand: Demand, terms: Floats, padded: Floats) -> None:
     """Each later term becomes the first, after as many demands as its place."""
     for count in range(1, len(terms)):
-        _fill(terms[count], 0.0)
+        for stock in range(terms.shape[1]):
+            terms[count, stock] = 0.0
         _add_demanded(demand, terms[count - 1], padded, terms[count])
 
 
@@ -261,7 +249,7 @@ def forward(units: Units, staying: Staying, carrying: Floats, stayed: Floats, ne
     room = _room(units)
     visits, arriving = np.zeros_like(carrying), np.zeros_like(carrying)
     begun, carried, known = np.empty(len(new)), np.empty(len(new)), np.empty(len(new))
-    _times_from_left(new, units.next_unit, begun)
+    _times(units.next_unit_back, new, begun)
     _send_on(units, 0, begun, room, arriving)
     add_scaled(1.0, stayed, visits[0])
     for node in range(len(visits)):
@@ -278,6 +266,6 @@ def forward(units: Units, staying: Staying, carrying: Floats, stayed: Floats, ne
             _settle(staying.moves_back, chances, known, own, np.bool_(True))
         for situation in range(len(own)):
             carried[situation] = own[situation] * chances[situation]
-        _times_from_left(carried, units.next_unit, begun)
+        _times(units.next_unit_back, carried, begun)
         _send_on(units, node, begun, room, arriving)
     return visits

@@ -9,6 +9,7 @@ from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.integrals import quadrature
 
 _QUANTILE_KNOTS = 24  # between which a production time's survival is nearly straight
+_STOP_TAIL = 1e-14  # of a stop's law, merged at its mean
 _MOST_ATOMS = 200  # of a production time, up to which each is a knot of its own
 _GAUSS = np.array([-1, 1]) / np.sqrt(3)  # two points, in half-widths from a middle
 
@@ -30,6 +31,12 @@ def discrete(law: Law, tail: float) -> tuple[Floats, Floats]:
         times = np.append(times[~merged], times[merged] @ chances[merged] / rest)
         chances = np.append(chances[~merged], rest)
     return times, chances / chances.sum()
+
+
+def of_stop(law: Law) -> Durations:
+    """With one row."""
+    times, chances = discrete(law, _STOP_TAIL)
+    return Durations(times, chances[None])
 
 
 def shares(times: Floats, points: Floats) -> Floats:

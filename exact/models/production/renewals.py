@@ -5,13 +5,13 @@ the same equations again and again. So each solve keeps its directions, as an ap
 preconditions the next. SciPy's solvers would spend a product on each direction that they reuse.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import ConvergenceError
+from wearlab.core.krylov import Product
 
 _DEPTH = 600  # products before a restart
 _RESTARTS = 3  # which also clear the rounding that has gathered
@@ -19,9 +19,6 @@ _ACCEPTED = 1e-7  # the relative residual that will do, where rounding allows no
 _STALLED = 0.99  # of the residual: a step that leaves more is followed by a new direction, not the residual
 _DEPENDENT = 1e-13  # of a product: what is left of one that adds no new direction
 _REMEMBERED = 30  # solves; older ones are of rules too unlike the present one
-_NO_CONVERGENCE = (
-    "This policy's equations do not converge: the stock forgets its start too slowly. Use simulation."
-)
 
 
 @dataclass
@@ -39,9 +36,7 @@ class Inverse:
         return result + rest
 
 
-def _improve(
-    apply: Callable[[Floats], Floats], x: Floats, residual: Floats, allowed: float, inverse: Inverse
-) -> None:
+def _improve(apply: Product, x: Floats, residual: Floats, allowed: float, inverse: Inverse) -> None:
     """The generalised conjugate residual method, in place."""
     directions, images = np.empty((2, min(_DEPTH, len(x)), len(x)))
     source, size, found = residual, float(np.linalg.norm(residual)), 0
@@ -65,29 +60,23 @@ def _improve(
     inverse.solves.append((directions[:found].copy(), images[:found].copy()))
 
 
-def solve(
-    apply: Callable[[Floats], Floats], right: Floats, guess: Floats | None, residual: float, inverse: Inverse
-) -> Floats:
+def solve(apply: Product, right: Floats, guess: Floats | None, residual: float, inverse: Inverse) -> Floats:
     """An x of the shape of `right`, with this relative residual. It adds to the `inverse`."""
 
     def flat(x: Floats) -> Floats:
         return apply(x.reshape(right.shape)).ravel()
 
+    def imbalance(x: Floats) -> Floats:
+        return right.ravel() - flat(x) if x.any() else right.flatten()
+
     scale = float(np.linalg.norm(right))
-    x = np.zeros(right.size) if guess is None or not scale else guess.flatten()
-    left = right.ravel() - flat(x) if x.any() else right.flatten()
-    for _ in range(_RESTARTS):
-        _improve(flat, x, left, residual * scale, inverse)
-        left = right.ravel() - flat(x)
-        if np.linalg.norm(left) <= max(2 * residual, _ACCEPTED) * scale:
-            return x.reshape(right.shape)
-        inverse.solves.clear()  # it may have misled
-    raise ConvergenceError(_NO_CONVERGENCE)
+    start = np.zeros(right.size) if guess is None or not scale else guess.ravel()
+    return solve_by_corrections(flat, imbalance, start, scale, residual, inverse).reshape(right.shape)
 
 
 def solve_by_corrections(
-    apply: Callable[[Floats], Floats],
-    imbalance: Callable[[Floats], Floats],
+    apply: Product,
+    imbalance: Product,
     start: Floats,
     scale: float,
     residual: float,
@@ -104,5 +93,7 @@ def solve_by_corrections(
         left = imbalance(x)
         if np.linalg.norm(left) <= max(2 * residual, _ACCEPTED) * scale:
             return x
-        inverse.solves.clear()
-    raise ConvergenceError(_NO_CONVERGENCE)
+        inverse.solves.clear()  # it may have misled
+    raise ConvergenceError(
+        "This policy's equations do not converge: the stock forgets its start too slowly. Use simulation."
+    )
