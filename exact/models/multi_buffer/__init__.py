@@ -4,7 +4,6 @@ A stock is a combination of the buffers' levels. Nothing is stored for each stat
 them out from `buffers`. `stops` follows the levels through a stop, and `cycles` through a machine's life.
 """
 
-from wearlab.core import size_limits
 from wearlab.core.errors import NoExactModelError
 from wearlab.exact.decision_process import check_count
 from wearlab.exact.grids.discretisation import DecisionProblem
