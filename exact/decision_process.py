@@ -238,6 +238,29 @@ class DecisionProcess(ABC):
         return np.bincount(post_states, frequencies.weights, len(self.duration)).astype(float, copy=False)
 
 
+class SparseModel(DecisionProcess):
+    """Its matrix P is written out, as it has only a few entries in each row."""
+
+    matrix: scipy.sparse.csr_array
+
+    @property
+    def prefers_elimination(self) -> bool:
+        """Such a chain is slow to mix: iteration would take a step for each age or level."""
+        return True
+
+    def expect(self, values: Floats) -> Floats:
+        return np.asarray(self.matrix @ values)
+
+    def propagate(self, mass: Floats) -> Floats:
+        return np.asarray(mass @ self.matrix)
+
+    def rows(self, post_states: Ints) -> scipy.sparse.csr_array:
+        return self.matrix[post_states]
+
+    def entries(self, post_states: Ints) -> int:
+        return int(np.diff(self.matrix.indptr)[post_states].sum())
+
+
 class SelfEvaluatingModel(DecisionProcess):
     """It has a way of its own to evaluate a decision rule, such as passes over one cycle of wear.
 

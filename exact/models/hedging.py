@@ -19,8 +19,8 @@ from wearlab.core.errors import NoExactModelError
 from wearlab.core.spaces.observations import Grid, steps_in
 from wearlab.exact.decision_process import (
     Charges,
-    DecisionProcess,
     PairWeights,
+    SparseModel,
     check_refinement,
     check_size,
     fineness,
@@ -42,7 +42,7 @@ def _decay_moments(x: Floats) -> tuple[Floats, Floats]:
     return special.exprel(-x), special.gammainc(2, x) / x**2
 
 
-class HedgingModel(DecisionProcess):
+class HedgingModel(SparseModel):
     """The grid has `parts` points to each of the plant's steps, and decisions are `every` so many."""
 
     def __init__(self, plant: Hedging, parts: int = 1, every: int = 1, upwind: bool = False) -> None:
@@ -131,23 +131,6 @@ class HedgingModel(DecisionProcess):
         up, level, wear = np.unravel_index(self.grid.cells(points), self.grid.shape)
         shown = np.where(up, level // self.every, -(-level // self.every))
         return self.plant.grid.observations(np.ravel_multi_index((up, shown, wear), self.plant.grid.shape))
-
-    @property
-    def prefers_elimination(self) -> bool:
-        """The chain is very sparse, and slow to mix."""
-        return True
-
-    def expect(self, values: Floats) -> Floats:
-        return np.asarray(self.matrix @ values)
-
-    def propagate(self, mass: Floats) -> Floats:
-        return np.asarray(mass @ self.matrix)
-
-    def rows(self, post_states: Ints) -> sparse.csr_array:
-        return self.matrix[post_states]
-
-    def entries(self, post_states: Ints) -> int:
-        return int(np.diff(self.matrix.indptr)[post_states].sum())
 
     def totals(self, frequencies: PairWeights) -> dict[str, float]:
         times = self.post_frequencies(frequencies) * self.duration

@@ -11,14 +11,14 @@ from scipy import sparse
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
-from wearlab.exact.decision_process import Charges, DecisionProcess, PairWeights, weighed
+from wearlab.exact.decision_process import Charges, PairWeights, SparseModel, weighed
 from wearlab.exact.grids.discretisation import FASTEST, DecisionProblem, Optimum
 from wearlab.systems.replacement import KEEP, REPLACE, Replacement
 
 _DEAR = 1e9  # times the cost of a planned replacement
 
 
-class ReplacementModel(DecisionProcess):
+class ReplacementModel(SparseModel):
     def __init__(self, plant: Replacement, is_replaced_at_last: bool) -> None:
         self.grid, self.limit_form, self.criterion = plant.grid, plant.limit_form, plant.cost_criterion
         unit, size = plant.unit, plant.grid.size
@@ -32,7 +32,7 @@ class ReplacementModel(DecisionProcess):
         posts = np.arange(size + 1)
         following = np.minimum(posts % size + 1, size - 1)
         places = np.tile(posts, 2), np.append(following, 0 * posts)
-        self._moves = sparse.csr_array((np.append(going_on, renewed), places), shape=(size + 1, size))
+        self.matrix = sparse.csr_array((np.append(going_on, renewed), places), shape=(size + 1, size))
         self.post_state = np.full((size, 2), size, dtype=np.int32)
         kept = posts[: size - is_replaced_at_last]
         self.post_state[kept, KEEP] = kept
@@ -41,25 +41,8 @@ class ReplacementModel(DecisionProcess):
         self.cost = costs[self.post_state]
         self._unit = unit
 
-    @property
-    def prefers_elimination(self) -> bool:
-        """Iteration would take a step for each age."""
-        return True
-
     def first_actions(self) -> Ints:
         return self._unit.is_due(self.grid.axes[0].points).astype(np.int16)
-
-    def expect(self, values: Floats) -> Floats:
-        return np.asarray(self._moves @ values)
-
-    def propagate(self, mass: Floats) -> Floats:
-        return np.asarray(mass @ self._moves)
-
-    def rows(self, post_states: Ints) -> sparse.csr_array:
-        return self._moves[post_states]
-
-    def entries(self, post_states: Ints) -> int:
-        return 2 * len(post_states)
 
     @property
     def _amounts(self) -> dict[str, Floats]:

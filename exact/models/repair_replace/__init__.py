@@ -1,4 +1,4 @@
-"""The repair-replace model: `transitions` has the paper's step from age to age, and `accurate` the others."""
+"""The repair-replace model: `transitions` has the paper's step from age to age, and `second_order` ours."""
 
 from wearlab.exact.decision_process import check_refinement, check_size, fineness
 from wearlab.exact.grids.discretisation import DecisionProblem

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.spaces.observations import Grid
 from wearlab.exact.chains import Values
-from wearlab.exact.decision_process import Charges, PairWeights, SelfEvaluatingModel
+from wearlab.exact.decision_process import Charges, PairWeights, SelfEvaluatingModel, weighed
 from wearlab.exact.models.repair_replace.transitions import Transitions
 from wearlab.systems.repair_replace import RepairReplace
 
@@ -112,26 +112,22 @@ class RepairReplaceModel(SelfEvaluatingModel):
         widths = np.concatenate([(chances > 0).sum(axis=1) for _, _, chances in self.blocks])
         return int(widths[post_states % self.axis.size].sum()) + self.axis.size
 
-    def totals(self, frequencies: PairWeights) -> dict[str, float]:
-        repairs = (frequencies.states < self.grid.size) & (frequencies.actions == 0)
+    def _tallies(self, states: Ints, actions: Ints) -> dict[str, Array]:
+        """Of some pairs."""
+        is_repair = (states < self.grid.size) & (actions == 0)
         return {
-            "failures": frequencies.weights.sum(),
-            "repairs": frequencies.weights[repairs].sum(),
-            "replacements": frequencies.weights[~repairs].sum(),
-            "repair_cost": frequencies.weights[repairs] @ self._repair_costs[frequencies.states[repairs]],
-            "at_max_age": frequencies.weights[frequencies.states == self.grid.size].sum(),
-            "at_max_failures": frequencies.weights[frequencies.states == self.grid.size + 1].sum(),
-        }
-
-    def _add_charges(self, charges: Charges) -> None:
-        states = np.arange(len(self.cost))[:, None]
-        is_repair = self.post_state < self.grid.size
-        by_pair = {
-            "time": self.duration[self.post_state],
-            "failures": 1.0,
+            "failures": np.ones(is_repair.shape),
             "repairs": is_repair,
             "replacements": ~is_repair,
+            "repair_cost": is_repair * self._repair_costs.take(states, mode="clip"),
             "at_max_age": states == self.grid.size,
             "at_max_failures": states == self.grid.size + 1,
         }
-        self.cost = self.cost + sum(price * by_pair[name] for name, price in charges.items())
+
+    def totals(self, frequencies: PairWeights) -> dict[str, float]:
+        tallies = self._tallies(frequencies.states, frequencies.actions)
+        return {name: float(frequencies.weights @ amounts) for name, amounts in tallies.items()}
+
+    def _add_charges(self, charges: Charges) -> None:
+        tallies = self._tallies(np.arange(len(self.cost))[:, None], np.arange(2))
+        self.cost = self.cost + weighed({**tallies, "time": self.duration[self.post_state]}, charges)
