@@ -31,10 +31,11 @@ _FEW_EMBEDDED = 1500  # states, up to which elimination is quicker than iteratio
 _WIDE_RANGE, _TOO_WIDE = 1e5, 1e9
 
 
-def _marked(places: Ints, size: int) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
-    mask = np.zeros(size, dtype=bool)
-    mask[places] = True
-    return mask
+def _columns_used(matrix: scipy.sparse.csr_array) -> Ints:
+    """Those with an entry, in rising order. Marking them is quicker than sorting."""
+    is_used = np.zeros(matrix.shape[1], dtype=bool)
+    is_used[matrix.indices] = True
+    return np.flatnonzero(is_used)
 
 
 def _factored(
@@ -105,7 +106,7 @@ def embedded_values(
     if isinstance(model, SelfEvaluatingModel) and model.embeds_renewals:
         return values(model, rule, guess, tolerance)
     selection, costs = selection_of(model, rule)
-    used = np.flatnonzero(_marked(selection.indices, len(model.duration)))
+    used = _columns_used(selection)
     selection = selection[:, used]
     rows = model.checked_rows(used)
     matrix = scipy.sparse.csr_array(rows @ selection)
@@ -123,14 +124,14 @@ def embedded_values(
 
 def state_rows(model: DecisionProcess, post_of: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
     """The rows of P for some states, given the matrix from them to their post-decision states."""
-    used = np.flatnonzero(_marked(post_of.indices, len(model.duration)))
+    used = _columns_used(post_of)
     return scipy.sparse.csr_array(post_of[:, used] @ model.checked_rows(used))
 
 
 def componentwise_chain(model: DecisionProcess, rule: PairWeights) -> tuple[ComponentwiseChain, Floats]:
     """With each state's expected cost."""
     selection, costs = selection_of(model, rule)
-    used = np.flatnonzero(_marked(selection.indices, len(model.duration)))
+    used = _columns_used(selection)
     first, *others = model.factors(used)
     chain = ComponentwiseChain(
         [selection[:, used] @ first, *others],
@@ -158,9 +159,12 @@ def closed_classes(
 
 def _reached_post_states(model: DecisionProcess, selection: scipy.sparse.csr_array, states: Ints) -> Ints:
     reached = np.zeros(len(model.duration), dtype=bool)
-    while len(new := np.flatnonzero(_marked(selection[states].indices, len(reached)) & ~reached)):
+    while len(states):
+        following = _columns_used(selection[states])
+        if not len(new := following[~reached[following]]):
+            break
         reached[new] = True
-        states = np.flatnonzero(_marked(model.checked_rows(new).indices, model.states))
+        states = _columns_used(model.checked_rows(new))
     return np.flatnonzero(reached)
 
 
@@ -206,7 +210,7 @@ def eliminated_frequencies(
     selection, costs = selection_of(model, rule)
     start = model.start_chances if start is None else start
     if model.prefers_elimination:
-        used = np.unique(selection.indices)
+        used = _columns_used(selection)
     else:
         used = _reached_post_states(model, selection, np.flatnonzero(start))
     selection = selection[:, used]

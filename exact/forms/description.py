@@ -1,6 +1,7 @@
 """A table of actions as control limits: facts for programs, and a table for people."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, product
 from typing import Any
@@ -39,12 +40,16 @@ def span(values: list[int]) -> str:
     return f"{values[0]}" + (f" to {values[-1]}" if len(values) > 1 else "")
 
 
-def _stretches(axis: Axis, texts: list[str]) -> list[list[str]]:
-    """A row for each stretch of an axis along which the text stays the same."""
-    rows = []
-    for text, members in groupby(zip(axis.points, texts, strict=True), key=lambda pair: pair[1]):
-        points = [point for point, _ in members]
-        rows.append([f"{points[0]:.6g}" + (f" to {points[-1]:.6g}" if len(points) > 1 else ""), text])
+def stretches(axes: Sequence[Axis], texts: Iterable[str]) -> list[list[str]]:
+    """A row for each stretch of the last axis along which the text stays the same.
+
+    The `texts` are by cell of the axes' grid, and may end early.
+    """
+    rows, cells = [], zip(product(*(axis.points for axis in axes)), texts, strict=False)
+    for (others, text), members in groupby(cells, key=lambda cell: (cell[0][:-1], cell[1])):
+        last = [point[-1] for point, _ in members]
+        ends = shown(last[0]) + (f" to {shown(last[-1])}" if len(last) > 1 else "")
+        rows.append([*map(shown, others), ends, text])
     return rows
 
 
@@ -58,7 +63,7 @@ def describe_limits(plant: Scenario, policy: TablePolicy) -> Description:
     if not has_form:
         title = f"The first {form.field} at which to {stop}"
     axis = grid.without(form.field).axes[0]
-    rows = _stretches(axis, [shown(limit) for limit in limits]) if axis.size == len(limits) else []
+    rows = stretches([axis], map(shown, limits)) if axis.size == len(limits) else []
     return Description(
         {"limits": limits, "control_limit_form": has_form}, title, [axis.label, form.field], rows
     )
@@ -67,12 +72,8 @@ def describe_limits(plant: Scenario, policy: TablePolicy) -> Description:
 def describe_actions(policy: TablePolicy) -> Description:
     """For a plant without control limits: the action along the last field, for each value of the others."""
     space = policy.space
-    *others, last = space.grid.axes
-    table = policy.actions.reshape(-1, last.size)
-    rows = []
-    for values, actions in zip(product(*(axis.points for axis in others)), table[:_MOST_ROWS], strict=False):
-        names = [space.actions[action] for action in actions]
-        rows += [[*map(shown, values), *stretch] for stretch in _stretches(last, names)]
+    table = policy.actions.reshape(-1, space.grid.axes[-1].size)
+    rows = stretches(space.grid.axes, (space.actions[action] for action in table[:_MOST_ROWS].flat))
     is_cut = max(len(rows), len(table)) > _MOST_ROWS
     return Description(
         {"limits": [], "control_limit_form": None},

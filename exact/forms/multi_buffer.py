@@ -7,7 +7,7 @@ import numpy as np
 
 from wearlab.core.arrays import Ints
 from wearlab.core.policies.policy import TablePolicy
-from wearlab.exact.forms.description import Description, shown, span
+from wearlab.exact.forms.description import Description, shown, stretches
 from wearlab.exact.forms.inspected import describe_condition_limits
 from wearlab.systems.multi_buffer import MultiBuffer, served_buffers
 
@@ -19,16 +19,6 @@ _MOST_LISTED = 100_000  # actions in the JSON, which is then about a third of a 
 def _cell(limit: int | None, actions: Ints) -> str:
     served = ",".join(served_buffers(mask) for mask, _ in groupby(actions[:limit].tolist()))
     return shown(limit) + (f" [{served}]" if served else "")
-
-
-def _stretches(sizes: tuple[int, ...], cells: list[str]) -> list[list[str]]:
-    """A row for each stretch of the last buffer's levels along which the cell stays the same."""
-    rows = []
-    places = zip(np.ndindex(*sizes), cells, strict=False)
-    for (others, text), members in groupby(places, key=lambda pair: (pair[0][:-1], pair[1])):
-        last = [place[-1] for place, _ in members]
-        rows.append([*map(str, others), span(last), text])
-    return rows
 
 
 def describe(plant: MultiBuffer, policy: TablePolicy) -> Description:
@@ -45,5 +35,5 @@ def describe(plant: MultiBuffer, policy: TablePolicy) -> Description:
         rows = [[str(level), *row] for level, row in enumerate(np.array(cells).reshape(sizes).T.tolist())]
     else:
         header = [*(axis.label for axis in plant.grid.axes[1:]), "condition"]
-        rows = _stretches(sizes, cells)
+        rows = stretches(plant.grid.axes[1:], cells)
     return replace(found, title=title, header=header, rows=rows)
