@@ -15,7 +15,13 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.compiling import compiled, loop, snippet, subroutine
-from wearlab.exact.models.make_to_stock.passes.within_node import Equations, origin, solve, solve_transposed
+from wearlab.exact.models.make_to_stock.passes.within_node import (
+    Equations,
+    carrying_on,
+    origin,
+    solve,
+    solve_transposed,
+)
 from wearlab.exact.row_sums import add_scaled
 
 _VANISHED = 1e-100  # smaller masses would soon be subnormal, which slows every product
@@ -80,10 +86,10 @@ def _spread_over_demands(started: Floats, rows: int) -> Floats:
 
 
 @loop
-def _is_zero(masses: Floats) -> bool:
-    for row in range(masses.shape[0]):
-        for column in range(masses.shape[1]):
-            if masses[row, column]:
+def _is_zero(table: Floats) -> bool:
+    for row in range(table.shape[0]):
+        for column in range(table.shape[1]):
+            if table[row, column]:
                 return False
     return True
 
@@ -94,22 +100,6 @@ def _copy(source: Floats, target: Floats) -> None:
     for row in range(source.shape[0]):
         for column in range(source.shape[1]):
             target[row, column] = source[row, column]
-
-
-@subroutine
-def _flat_unit(system: Equations) -> Floats:
-    return system.unit.reshape(len(system.unit) * system.unit.shape[1], system.unit.shape[2])
-
-
-@loop
-def _read_rule(rule: Floats, carrying_on: Floats) -> bool:
-    """Spread a node's rule over the hidden states. Returns whether it ever carries on."""
-    ever = False
-    for stock in range(carrying_on.shape[0]):
-        for state in range(carrying_on.shape[1]):
-            carrying_on[stock, state] = rule[min(state, len(rule) - 1), stock]
-            ever |= carrying_on[stock, state] != 0
-    return ever
 
 
 @subroutine
@@ -132,32 +122,26 @@ def _unit_values(kernel: Kernel, rewards: Rewards, values: Floats, node: int, la
 def _action_values(
     system: Equations, rewards: Rewards, alive: Floats, unit: Floats, carry_on: Floats, stop: Floats
 ) -> None:
-    """By stock and hidden state."""
-    stocks, hidden = stop.shape
+    """Those of a node's decisions, from the `unit` values by the stock at its start."""
+    hidden, stocks = stop.shape
     restart, phases = system.restart, system.phases
     for state in range(hidden):
         weight, phase = alive[state // phases], state % phases
         for stock in range(stocks):
             start, source = origin(stock, state, stocks, restart, phases)
-            carry_on[stock, state] = unit[source, start]
-            stop[stock, state] = weight * rewards.stopping[phase, stock]
-        carry_on[stocks - 1, state] += weight * rewards.idling[phase]
+            carry_on[state, stock] = unit[source, start]
+            stop[state, stock] = weight * rewards.stopping[phase, stock]
+        carry_on[state, stocks - 1] += weight * rewards.idling[phase]
 
 
-@subroutine
-def _node_values(system: Equations, carrying_on: Floats, carry_on: Floats, stop: Floats, out: Floats) -> None:
-    stocks, hidden = stop.shape
-    x, ever = _zeros(stocks, hidden).reshape(-1), False
-    for stock in range(stocks):
-        for state in range(hidden):
-            chance = carrying_on[stock, state]
-            x[stock * hidden + state] = chance * carry_on[stock, state] + (1 - chance) * stop[stock, state]
-            ever |= chance != 0
-    if len(system.unit) and ever:
-        solve(system, carrying_on, x)
-    for stock in range(stocks):
-        for state in range(hidden):
-            out[state, stock] = x[stock * hidden + state]
+@loop
+def _node_values(system: Equations, rule: Floats, carry_on: Floats, stop: Floats, values: Floats) -> None:
+    for state in range(values.shape[0]):
+        for stock in range(values.shape[1]):
+            chance = carrying_on(rule, state, stock)
+            values[state, stock] = chance * carry_on[state, stock] + (1 - chance) * stop[state, stock]
+    if len(system.unit) and not _is_zero(rule):
+        solve(system, rule, values)
 
 
 @subroutine
@@ -165,7 +149,7 @@ def _with_staying(system: Equations, unit: Floats, values: Floats) -> Floats:
     total = _zeros(len(unit), unit.shape[1])
     _copy(unit, total)
     if len(system.unit):
-        _add_after_demands(np.dot(_flat_unit(system), values), total)
+        _add_after_demands(np.dot(system.unit, values), total)
     return total
 
 
@@ -204,31 +188,30 @@ def backward(
     """
     nodes, hidden, stocks = values.shape
     later = _zeros(len(kernel.jumps) * hidden, stocks)
-    carrying_on, carry_on, stop = _zeros(stocks, hidden), _zeros(stocks, hidden), _zeros(stocks, hidden)
-    unit, no_beliefs = _zeros(hidden, stocks), stop[:0]
+    unit, carry_on, stop = _zeros(hidden, stocks), _zeros(hidden, stocks), _zeros(hidden, stocks)
+    no_beliefs = stop[:0]
     for node in range(nodes - 1, -1, -1):
         system = kernel.last if node == nodes - 1 else kernel.staying
         if tie >= 0 and node < nodes - 1:
             _copy(rule[node + 1], rule[node])  # which is nearly right, and already factored
-        if _read_rule(rule[node], carrying_on) or len(advantages) or not node:
+        if len(advantages) or not node or not _is_zero(rule[node]):
             unit = _unit_values(kernel, rewards, values, node, later)
         rounds = 0 if tie < 0 else _HIDDEN_ROUNDS if len(beliefs) else stocks * hidden + 1
         for left in range(rounds, -1, -1):
             _action_values(system, rewards, kernel.alive[node], unit, carry_on, stop)
-            _node_values(system, carrying_on, carry_on, stop, values[node])
+            _node_values(system, rule[node], carry_on, stop, values[node])
             if not len(advantages):
                 break
             whole = _with_staying(system, unit, values[node])
             _action_values(system, rewards, kernel.alive[node], whole, carry_on, stop)
             for state in range(hidden):
                 for stock in range(stocks):
-                    advantages[node, state, stock] = stop[stock, state] - carry_on[stock, state]
+                    advantages[node, state, stock] = stop[state, stock] - carry_on[state, stock]
             own_beliefs = beliefs[node] if len(beliefs) else no_beliefs
             if not (
                 left and _improve(rule[node], advantages[node], own_beliefs, tie * kernel.alive[node, 0])
             ):
                 break
-            _read_rule(rule[node], carrying_on)
     return _with_staying(kernel.staying, unit, values[0])
 
 
@@ -236,16 +219,13 @@ def backward(
 def one_unit(kernel: Kernel, rewards: Rewards, values: Floats) -> tuple[Floats, Floats]:
     """The value of carrying on from each decision, and that of a new machine, given the next `values`."""
     nodes, hidden, stocks = values.shape
-    later, result = np.empty((len(kernel.jumps) * hidden, stocks)), np.empty_like(values)
-    carry_on, stop, unit = np.empty((stocks, hidden)), np.empty((stocks, hidden)), np.empty((hidden, stocks))
+    later, carry_on = _zeros(len(kernel.jumps) * hidden, stocks), np.empty_like(values)
+    unit, stop = _zeros(hidden, stocks), _zeros(hidden, stocks)
     for node in range(nodes - 1, -1, -1):
         system = kernel.last if node == nodes - 1 else kernel.staying
         unit = _with_staying(system, _unit_values(kernel, rewards, values, node, later), values[node])
-        _action_values(system, rewards, kernel.alive[node], unit, carry_on, stop)
-        for state in range(hidden):
-            for stock in range(stocks):
-                result[node, state, stock] = carry_on[stock, state]
-    return result, unit
+        _action_values(system, rewards, kernel.alive[node], unit, carry_on[node], stop)
+    return carry_on, unit
 
 
 @subroutine
@@ -259,10 +239,8 @@ def _move_on(kernel: Kernel, node: int, started: Floats, visits: Floats) -> None
 
 
 @subroutine
-def _decide(
-    kernel: Kernel, node: int, carrying_on: Floats, x: Floats, visits: Floats, earned: Rewards
-) -> Floats:
-    """Store a node's visits `x`, and count its stops and idle times. Returns the units started."""
+def _decide(kernel: Kernel, node: int, rule: Floats, visits: Floats, earned: Rewards) -> Floats:
+    """Count a node's stops and idle times. Returns the units started."""
     hidden, stocks = visits.shape
     restart, phases = kernel.staying.restart, kernel.staying.phases
     stopping, idling = earned.stopping, earned.idling
@@ -270,12 +248,12 @@ def _decide(
     for state in range(hidden):
         weight, phase = kernel.alive[node, state // phases], state % phases
         for stock in range(stocks):
-            mass = x[stock * hidden + state]
+            mass, chance = visits[state, stock], carrying_on(rule, state, stock)
             visits[state, stock] = mass = mass * (abs(mass) > _VANISHED)
             start, source = origin(stock, state, stocks, restart, phases)
-            started[source, start] += mass * carrying_on[stock, state]
-            stopping[phase, stock] += weight * mass * (1 - carrying_on[stock, state])
-        idling[phase] += weight * visits[state, stocks - 1] * carrying_on[stocks - 1, state]
+            started[source, start] += mass * chance
+            stopping[phase, stock] += weight * mass * (1 - chance)
+        idling[phase] += weight * visits[state, stocks - 1] * carrying_on(rule, state, stocks - 1)
     return started
 
 
@@ -290,24 +268,19 @@ def _earn(endings: Floats, started: Floats, earned: Floats) -> None:
 @compiled()
 def forward(kernel: Kernel, new: Floats, rule: Floats, visits: Floats, earned: Rewards) -> None:
     """From new machines by hidden state and stock, add up the `visits` and the rewards `earned`."""
-    nodes, hidden, stocks = visits.shape
-    if len(kernel.staying.unit):
-        unit = _flat_unit(kernel.staying)
-        _copy(np.dot(unit.T, _spread_over_demands(new, len(unit))), visits[0])
-    carrying_on, x = _zeros(stocks, hidden), _zeros(stocks, hidden).reshape(-1)
+    nodes, staying = len(visits), kernel.staying.unit
+    if len(staying):
+        _copy(np.dot(staying.T, _spread_over_demands(new, len(staying))), visits[0])
     for node in range(nodes):
         if node and _is_zero(visits[node]):
             continue
         system = kernel.last if node == nodes - 1 else kernel.staying
-        ever = _read_rule(rule[node], carrying_on)
-        for stock in range(stocks):
-            for state in range(hidden):
-                x[stock * hidden + state] = visits[node, state, stock]
+        ever = not _is_zero(rule[node])
         if ever and len(system.unit):
-            solve_transposed(system, carrying_on, x)
-        started = _decide(kernel, node, carrying_on, x, visits[node], earned)
+            solve_transposed(system, rule[node], visits[node])
+        started = _decide(kernel, node, rule[node], visits[node], earned)
         if not node:
-            for state in range(hidden):
+            for state in range(len(new)):
                 add_scaled(1.0, new[state], started[state])
         if ever or not node:
             _earn(kernel.endings[node], started, earned.unit)

@@ -1,8 +1,11 @@
 """The equations of the units that leave the clock at its node, solved by elimination.
 
-The unknowns are by stock and then hidden state. A unit raises the stock by one at most, so the matrix is a
-narrow band, but for the rows of a full stock, from which production restarts lower down. Each row is stored
-from its first entry to its last. Its diagonal dominates, so no rows need be exchanged.
+With C the chances of carrying on and M the weights of such a unit, values solve (I - C M) v = b, where b is
+the value of all else. Visits solve the transpose. Rules, values and visits are by hidden state and stock.
+
+The unknowns, though, are by stock and then hidden state. A unit raises the stock by one at most, so the
+matrix is then a narrow band, but for the rows of a full stock, from which production restarts lower down.
+Each row is stored from its first entry to its last. Its diagonal dominates, so no rows need be exchanged.
 """
 
 from typing import NamedTuple
@@ -14,7 +17,7 @@ from wearlab.core.compiling import loop, snippet
 
 
 class Equations(NamedTuple):
-    unit: Floats  # the weights of such a unit, by number of demands, hidden state and next hidden state
+    unit: Floats  # the weights of such a unit, from (demands, hidden state) to the next hidden state
     restart: int  # the stock at which production restarts
     phases: int
     first: Ints  # each row's first column
@@ -22,18 +25,26 @@ class Equations(NamedTuple):
     bases: Ints  # each row's place in `factors`, as if it began at column zero
     factors: Floats  # L and U
     factored: Floats  # the chances of carrying on for which they hold, by stock and hidden state
+    unknowns: Floats  # room to work
 
 
 def equations(unit: Floats, stocks: int, restart: int, phases: int) -> Equations:
+    """`unit` is by number of demands, hidden state and next hidden state."""
     hidden = unit.shape[1]
     origins = np.append(np.arange(1, stocks), restart)
     first = np.repeat(np.clip(origins - len(unit) + 1, 0, np.arange(stocks)) * hidden, hidden)
     ends = np.repeat(np.minimum(np.arange(stocks) + 2, stocks) * hidden, hidden)
     starts = np.append(0, np.cumsum(ends - first))
-    factors = np.zeros(starts[-1] if len(unit) else 0)
-    unit = np.ascontiguousarray(unit)
     return Equations(
-        unit, restart, phases, first, ends, starts[:-1] - first, factors, np.full((stocks, hidden), -1.0)
+        unit=np.ascontiguousarray(unit).reshape(-1, hidden),
+        restart=restart,
+        phases=phases,
+        first=first,
+        ends=ends,
+        bases=starts[:-1] - first,
+        factors=np.zeros(starts[-1] if len(unit) else 0),
+        factored=np.full((stocks, hidden), -1.0),
+        unknowns=np.zeros(stocks * hidden),
     )
 
 
@@ -43,6 +54,13 @@ def origin(stock: int, state: int, stocks: int, restart: int, phases: int) -> tu
     if stock < stocks - 1:
         return stock + 1, state
     return restart, state - state % phases
+
+
+@snippet
+def carrying_on(rule: Floats, state: int, stock: int) -> float:
+    """A rule that does not see the hidden state has one row for all."""
+    chance: float = rule[min(state, len(rule) - 1), stock]
+    return chance
 
 
 @snippet
@@ -65,18 +83,18 @@ def _subtract(
 @loop
 def _factor_row(system: Equations, stock: int, state: int) -> None:
     unit, factors, first, bases = system.unit, system.factors, system.first, system.bases
-    hidden, carrying_on = unit.shape[1], system.factored[stock, state]
+    hidden, chance = unit.shape[1], system.factored[stock, state]
     row = stock * hidden + state
     for place in range(bases[row] + first[row], bases[row] + system.ends[row]):
         factors[place] = 0.0
     factors[bases[row] + row] = 1.0
-    if not carrying_on:
+    if not chance:
         return
     start, source = origin(stock, state, len(system.factored), system.restart, system.phases)
-    for demands in range(len(unit)):
+    for demands in range(len(unit) // hidden):
         block = bases[row] + max(start - demands, 0) * hidden
         for column in range(hidden):
-            factors[block + column] -= carrying_on * unit[demands, source, column]
+            factors[block + column] -= chance * unit[demands * hidden + source, column]
     for column in range(first[row], row):
         entry, pivot = bases[row] + column, bases[column] + column
         if factors[entry]:
@@ -87,37 +105,48 @@ def _factor_row(system: Equations, stock: int, state: int) -> None:
 
 
 @loop
-def _factor(system: Equations, carrying_on: Floats) -> None:
-    """The rows before the first that has changed stay as they are."""
-    changed = False
-    for stock in range(carrying_on.shape[0]):
-        for state in range(carrying_on.shape[1]):
-            changed |= system.factored[stock, state] != carrying_on[stock, state]
+def _set_up(system: Equations, rule: Floats, known: Floats) -> None:
+    """The factors and the right side. The rows before the first that has changed stay as they are."""
+    (hidden, stocks), changed = known.shape, False
+    for stock in range(stocks):
+        for state in range(hidden):
+            system.unknowns[stock * hidden + state] = known[state, stock]
+            changed |= system.factored[stock, state] != carrying_on(rule, state, stock)
             if changed:
-                system.factored[stock, state] = carrying_on[stock, state]
+                system.factored[stock, state] = carrying_on(rule, state, stock)
                 _factor_row(system, stock, state)
 
 
 @loop
-def solve(system: Equations, carrying_on: Floats, x: Floats) -> None:
+def _read_off(unknowns: Floats, result: Floats) -> None:
+    hidden, stocks = result.shape
+    for stock in range(stocks):
+        for state in range(hidden):
+            result[state, stock] = unknowns[stock * hidden + state]
+
+
+@loop
+def solve(system: Equations, rule: Floats, values: Floats) -> None:
     """From the values of all but such units, to the whole values; in place."""
-    _factor(system, carrying_on)
-    factors, first, ends, bases = system.factors, system.first, system.ends, system.bases
+    _set_up(system, rule, values)
+    x, factors, first, ends, bases = system.unknowns, system.factors, system.first, system.ends, system.bases
     for row in range(len(x)):
         x[row] -= _dot(factors, bases[row] + first[row], x, first[row], row - first[row])
     for row in range(len(x) - 1, -1, -1):
         pivot = bases[row] + row
         x[row] = (x[row] - _dot(factors, pivot + 1, x, row + 1, ends[row] - row - 1)) / factors[pivot]
+    _read_off(x, values)
 
 
 @loop
-def solve_transposed(system: Equations, carrying_on: Floats, x: Floats) -> None:
+def solve_transposed(system: Equations, rule: Floats, visits: Floats) -> None:
     """From the arrivals at a node, to all its visits; in place."""
-    _factor(system, carrying_on)
-    factors, first, ends, bases = system.factors, system.first, system.ends, system.bases
+    _set_up(system, rule, visits)
+    x, factors, first, ends, bases = system.unknowns, system.factors, system.first, system.ends, system.bases
     for row in range(len(x)):
         pivot = bases[row] + row
         x[row] /= factors[pivot]
         _subtract(factors, pivot + 1, x[row], x, row + 1, ends[row] - row - 1)
     for row in range(len(x) - 1, -1, -1):
         _subtract(factors, bases[row] + first[row], x[row], x, first[row], row - first[row])
+    _read_off(x, visits)
