@@ -80,11 +80,11 @@ def solve_masses(pattern: Pattern, factors: Floats, x: Floats) -> None:
     """x becomes x (I - C M)^-1."""
     order, starts, pivots, columns = pattern
     for turn in range(len(order)):
-        mass = x[order[turn]] = x[order[turn]] * factors[pivots[turn]]
-        if mass:
-            for entry in range(pivots[turn] + np.uint32(1), starts[turn + 1]):
-                x[columns[entry]] -= mass * factors[entry]
+        x[order[turn]] *= factors[pivots[turn]]
+        mass = x[order[turn]]
+        for entry in range(pivots[turn] + np.uint32(1), starts[turn + 1]):
+            x[columns[entry]] -= mass * factors[entry]
     for turn in range(len(order) - 1, -1, -1):
-        if mass := x[order[turn]]:
-            for entry in range(starts[turn], pivots[turn]):
-                x[columns[entry]] -= mass * factors[entry]
+        mass = x[order[turn]]
+        for entry in range(starts[turn], pivots[turn]):
+            x[columns[entry]] -= mass * factors[entry]
