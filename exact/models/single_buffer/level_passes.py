@@ -45,8 +45,8 @@ def backward(period: Period, running: Floats, values: Floats) -> None:
         for condition in range(len(ahead)):
             ahead[condition] = near[condition] + fraction * (far[condition] - near[condition])
         for condition in range(running.shape[1] - 1, -1, -1):
-            if chance := running[level, condition]:
-                total = 0.0
+            chance, total = running[level, condition], 0.0
+            if chance:
                 for entry in range(starts[condition], starts[condition + 1]):
                     total += chances[entry] * ahead[columns[entry]]
                 if whole:
@@ -65,7 +65,8 @@ def forward(period: Period, running: Floats, visits: Floats) -> None:
     for level in range(full):
         near, far = visits[min(level + whole, full)], visits[min(level + whole + 1, full)]
         for condition in range(running.shape[1]):
-            if mass := visits[level, condition] * running[level, condition]:
+            mass = visits[level, condition] * running[level, condition]
+            if mass:
                 if not whole:
                     mass /= 1 - running[level, condition] * staying[condition]
                 for entry in range(starts[condition], starts[condition + 1]):
