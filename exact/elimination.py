@@ -1,4 +1,13 @@
-"""The chain of one policy, solved by sparse elimination. See `chains` for its equations."""
+"""The chain of one policy, solved by sparse elimination. See `chains` for its equations.
+
+Under discounting, I - P is factored whole. Otherwise the states are split into closed classes and transient
+ones. In each class one value is fixed at zero, and the class's gain takes its place among the unknowns. With
+Q the moves among the transient states and E those into the classes, their gains and values follow from
+
+    (I - Q) g = E g',    (I - Q) v = c - g tau + E v'
+
+where g' and v' are those of the classes. Visits solve the transposed equations, with the same factors.
+"""
 
 from contextlib import suppress
 

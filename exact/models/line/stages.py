@@ -1,4 +1,11 @@
-"""The small matrices of a period: the demand's, and each machine's."""
+"""The small matrices of a period: the demand's, and each machine's.
+
+A machine's stage acts on arrays by row (the phases of all machines) and column (the levels of all buffers).
+It changes only the machine's own phase, and its *block*: the levels of the buffers before and after it. For a
+row in which the machine can work, it is the Kronecker product of the phase's `moves` with a flow on the
+block. The flow takes a binomial number of the units tried from the one buffer to the other. At levels where
+no unit can be tried the machine rests, and nothing changes. In any other row only the phase moves.
+"""
 
 import math
 

@@ -1,4 +1,10 @@
-"""One rule's cycles, from a new machine to the next. The new machines' situations are the only unknowns."""
+"""One rule's cycles, from a new machine to the next. The new machines' situations are the only unknowns.
+
+Let R take a new machine's situation to that of the next, and let c and t be a cycle's cost and time. The
+values x of new machines and the gain g solve x = c - g t + R x, and their long-run law m solves m = m R.
+R is never written out: a backward pass over the nodes gives R x, and a forward one m R. Arrays of decisions
+are by node and situation, and those of new machines by situation.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
