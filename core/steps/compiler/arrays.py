@@ -19,7 +19,6 @@ from wearlab.core.steps.compiler.values import (
     Value,
     boolean,
     expect,
-    integer,
     present,
 )
 from wearlab.core.steps.compiler.words import (
@@ -321,10 +320,14 @@ def _is_basic(indices: Sequence[Value]) -> bool:
     return not any(isinstance(index, Array | List | Tuple | Range) for index in indices)
 
 
+def _view_or_element(part: Array) -> Value:
+    """With an index for every axis, NumPy gives a number."""
+    return part if part.shape else replace(element(part, ()), is_numpy=~part.is_own)
+
+
 def get_item(array: Array, index: Value) -> Value:
     if _is_basic(indices := _indices(array, index)):
-        part = view(array, indices)
-        return part if part.shape else replace(element(part, ()), is_numpy=~array.is_own)
+        return _view_or_element(view(array, indices))
     shape, where = _gathering(array, indices)
     found = new_array(shape, array.is_float, array.is_bool, array.is_own)
     return fill(found, lambda places: element(array, where(places)).value)
@@ -349,13 +352,8 @@ def each_row(array: Array, body: Callable[[Value], None]) -> None:
         raise UnsupportedError
 
     def row(place: Word) -> Value:
-        rest = replace(
-            array,
-            data=offset(array.data, place * array.strides[0]),
-            shape=array.shape[1:],
-            strides=array.strides[1:],
-        )
-        return rest if rest.shape else replace(element(rest, ()), is_numpy=~array.is_own)
+        data = offset(array.data, place * array.strides[0])
+        return _view_or_element(replace(array, data=data, shape=array.shape[1:], strides=array.strides[1:]))
 
     count(array.shape[0], lambda place: body(row(place)))
 
@@ -367,5 +365,5 @@ def in_a_row(array: Array) -> Array:
     return replace(array, is_own=FALSE)
 
 
-def shape_as_tuple(array: Array) -> Tuple:
-    return Tuple(tuple(map(integer, array.shape)))
+def transposed(array: Array) -> Array:
+    return replace(array, shape=array.shape[::-1], strides=array.strides[::-1])

@@ -7,6 +7,7 @@ import numpy as np
 
 from wearlab.core.steps.compiled.laws import survival_address
 from wearlab.core.steps.compiler import arrays, numbers
+from wearlab.core.steps.compiler.operators import is_tuple
 from wearlab.core.steps.compiler.outside import outside
 from wearlab.core.steps.compiler.values import (
     Array,
@@ -49,14 +50,14 @@ def _survival(law: Law, t: Value) -> Value:
 
 def _of_array(array: Array, name: str) -> Value | None:
     if name == "T":
-        return replace(array, shape=array.shape[::-1], strides=array.strides[::-1])
+        return arrays.transposed(array)
     if name == "dtype":
         return Dtype(array.is_float, array.is_bool)
     if name == "size":
         return integer(arrays.size_of(array.shape))
     if name == "ndim":
         return outside().read(len(array.shape))
-    return arrays.shape_as_tuple(array) if name == "shape" else None
+    return Tuple(tuple(map(integer, array.shape))) if name == "shape" else None
 
 
 def _of_number(number: Number, name: str) -> Value | None:
@@ -82,7 +83,7 @@ def _of_object(owner: object, name: str) -> Value:
 
 
 def _class_of(value: Value) -> type | None:
-    if isinstance(value, Tuple) or (isinstance(value, List) and value.is_tuple):
+    if is_tuple(value):
         return tuple
     if isinstance(value, Dictionary):
         return None if value.values is None else dict

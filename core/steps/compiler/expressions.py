@@ -1,6 +1,5 @@
-"""The instructions that need only the stack. Each function here has the name that `bytecode` gives one."""
+"""The instructions that need only the stack, under the names that `bytecode` gives them."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -33,20 +32,6 @@ NULL = Known(object())  # Python's place holder on the stack
 _FORMATTED = Known(object())  # an f-string, which only print takes
 _MOST_STARRED = 64  # arguments
 _ROWS = {Array, List, Tuple}
-_INSTRUCTIONS: dict[str, Callable[[Stack, Any], Value | None]] = {}
-
-
-def apply(name: str, stack: Stack, argument: Any) -> None:
-    if name not in _INSTRUCTIONS:
-        raise UnsupportedError
-    if result := _INSTRUCTIONS[name](stack, argument):
-        stack.append(result)
-
-
-def _instruction(function: Callable[[Stack, Any], Value | None]) -> Callable[[Stack, Any], Value | None]:
-    """What it returns is pushed."""
-    _INSTRUCTIONS[function.__name__.lstrip("_")] = function
-    return function
 
 
 def popped(stack: Stack, count: int) -> list[Value]:
@@ -54,101 +39,97 @@ def popped(stack: Stack, count: int) -> list[Value]:
     return [value for value in [stack.pop() for _ in range(count)][::-1] if value is not NULL]
 
 
-@_instruction
-def _load_constant(stack: Stack, constant: Any) -> Value:
-    return outside().read(constant)
+def result_of(name: str, stack: Stack, argument: Any) -> Value | None:
+    """Compile one instruction. It takes its operands off the stack; any result is then to be pushed."""
+    match name:
+        case "load_constant":
+            return outside().read(argument)
+        case "load_common_constant":
+            # Python compares it with any, all or tuple, for a short cut. As it is none, the call is made.
+            return _FORMATTED
+        case "push_null":
+            return NULL
+        case "pop":
+            stack.pop()
+        case "copy":
+            return storable(stack[-argument])
+        case "swap":
+            stack[-1], stack[-argument] = stack[-argument], stack[-1]
+
+        # Operators.
+        case "unary":
+            return operators.unary(argument, stack.pop())
+        case "binary":
+            return operators.binary(argument, *popped(stack, 2))
+        case "in_place":
+            return operators.in_place(argument, *popped(stack, 2))
+        case "to_bool":
+            return boolean(operators.truth(stack.pop()))
+        case "negate":
+            return boolean(~operators.truth(stack.pop()))
+        case "is":
+            return boolean(operators.is_same(*popped(stack, 2)))
+        case "in":
+            return operators.is_within(*popped(stack, 2))
+
+        # Items and attributes.
+        case "get_item":
+            return operators.get_item(*popped(stack, 2))
+        case "set_item":
+            value, owner, index = popped(stack, 3)
+            operators.set_item(owner, index, value)
+        case "delete_item":
+            owner, index = popped(stack, 2)
+            run(attributes.get(expect(List, owner), "pop"), index)
+        case "get_attribute":
+            return attributes.get(stack.pop(), argument)
+        case "set_attribute":
+            value, owner = popped(stack, 2)
+            attributes.assign(owner, argument, value)
+
+        # Tuples, lists, dicts and texts. The argument counts items, or is the list's depth in the stack.
+        case "unpack":
+            _unpack(stack, argument)
+        case "unpack_with_star":
+            _unpack_with_star(stack, argument)
+        case "build_tuple":
+            return Tuple(tuple(map(storable, popped(stack, argument))))
+        case "build_list":
+            return _list(popped(stack, argument))
+        case "build_slice":
+            return Slice(*[*popped(stack, argument), NONE][:3])
+        case "build_map":
+            both = popped(stack, 2 * argument)
+            return _table(both[::2], both[1::2])
+        case "build_const_key_map":
+            *values, keys = popped(stack, argument + 1)
+            return _table(list(expect(Tuple, keys).items), values)
+        case "list_append":
+            item = stack.pop()
+            lists.append(expect(List, stack[-argument]), item)
+        case "list_extend":
+            more = stack.pop()
+            run(list.extend, stack[-argument], more)
+        case "list_to_tuple":
+            return replace(expect(List, stack.pop()), is_tuple=True)
+        case "format":
+            return _format(stack, has_form=argument)
+        case "build_string":
+            popped(stack, argument)
+            return _FORMATTED
+
+        # Functions.
+        case "set_function_attribute":
+            return _set_function_attribute(stack, argument)
+        case "call_with_names":
+            return _call_with_names(stack, argument)
+        case "call_with_star":
+            return _call_with_star(stack, argument)
+        case _:
+            raise UnsupportedError
+    return None
 
 
-@_instruction
-def _load_common_constant(stack: Stack, _: Any) -> Value:
-    """Python compares it with any, all or tuple, for a short cut. As it is none, the call is made."""
-    return _FORMATTED
-
-
-@_instruction
-def _push_null(stack: Stack, _: Any) -> Value:
-    return NULL
-
-
-@_instruction
-def _pop(stack: Stack, _: Any) -> None:
-    stack.pop()
-
-
-@_instruction
-def _copy(stack: Stack, depth: int) -> Value:
-    return storable(stack[-depth])
-
-
-@_instruction
-def _swap(stack: Stack, depth: int) -> None:
-    stack[-1], stack[-depth] = stack[-depth], stack[-1]
-
-
-@_instruction
-def _unary(stack: Stack, function: Any) -> Value:
-    return operators.unary(function, stack.pop())
-
-
-@_instruction
-def _binary(stack: Stack, function: Any) -> Value:
-    return operators.binary(function, *popped(stack, 2))
-
-
-@_instruction
-def _in_place(stack: Stack, function: Any) -> Value:
-    return operators.in_place(function, *popped(stack, 2))
-
-
-@_instruction
-def _to_bool(stack: Stack, _: Any) -> Value:
-    return boolean(operators.truth(stack.pop()))
-
-
-@_instruction
-def _negate(stack: Stack, _: Any) -> Value:
-    return boolean(~operators.truth(stack.pop()))
-
-
-@_instruction
-def _is(stack: Stack, _: Any) -> Value:
-    return boolean(operators.is_same(*popped(stack, 2)))
-
-
-@_instruction
-def _in(stack: Stack, _: Any) -> Value:
-    return operators.is_within(*popped(stack, 2))
-
-
-@_instruction
-def _get_item(stack: Stack, _: Any) -> Value:
-    return operators.get_item(*popped(stack, 2))
-
-
-@_instruction
-def _set_item(stack: Stack, _: Any) -> None:
-    value, owner, index = popped(stack, 3)
-    operators.set_item(owner, index, value)
-
-
-@_instruction
-def _delete_item(stack: Stack, _: Any) -> None:
-    owner, index = popped(stack, 2)
-    run(attributes.get(expect(List, owner), "pop"), index)
-
-
-@_instruction
-def _get_attribute(stack: Stack, name: str) -> Value:
-    return attributes.get(stack.pop(), name)
-
-
-@_instruction
-def _set_attribute(stack: Stack, name: str) -> None:
-    value, owner = popped(stack, 2)
-    attributes.assign(owner, name, value)
-
-
-@_instruction
 def _unpack(stack: Stack, count: int) -> None:
     given = stack.pop()
     items = given if isinstance(given, Tuple) else expect(List, run(list, given))
@@ -157,7 +138,6 @@ def _unpack(stack: Stack, count: int) -> None:
         stack.append(items.items[place] if isinstance(items, Tuple) else lists.item_at(items, whole(place)))
 
 
-@_instruction
 def _unpack_with_star(stack: Stack, counts: int) -> None:
     after, before = divmod(counts, 256)
     items = expect(List, run(list, stack.pop()))
@@ -168,24 +148,9 @@ def _unpack_with_star(stack: Stack, counts: int) -> None:
     stack += [lists.item_at(items, whole(place)) for place in reversed(range(before))]
 
 
-@_instruction
-def _build_tuple(stack: Stack, count: int) -> Value:
-    return Tuple(tuple(map(storable, popped(stack, count))))
-
-
-@_instruction
-def _build_list(stack: Stack, count: int) -> Value:
-    items = popped(stack, count)
-    return (
-        UnlikeItems(tuple(items))
-        if len({type(item) for item in items} & _ROWS) > 1
-        else lists.new_list(items)
-    )
-
-
-@_instruction
-def _build_slice(stack: Stack, count: int) -> Value:
-    return Slice(*[*popped(stack, count), NONE][:3])
+def _list(items: list[Value]) -> Value:
+    are_unlike = len({type(item) for item in items} & _ROWS) > 1
+    return UnlikeItems(tuple(items)) if are_unlike else lists.new_list(items)
 
 
 def _table(keys: list[Value], values: list[Value]) -> Dictionary:
@@ -198,35 +163,6 @@ def _table(keys: list[Value], values: list[Value]) -> Dictionary:
     return Dictionary(tuple(keys), tuple(map(storable, values)))
 
 
-@_instruction
-def _build_map(stack: Stack, count: int) -> Value:
-    both = popped(stack, 2 * count)
-    return _table(both[::2], both[1::2])
-
-
-@_instruction
-def _build_const_key_map(stack: Stack, count: int) -> Value:
-    *values, keys = popped(stack, count + 1)
-    return _table(list(expect(Tuple, keys).items), values)
-
-
-@_instruction
-def _list_append(stack: Stack, depth: int) -> None:
-    item = stack.pop()
-    lists.append(expect(List, stack[-depth]), item)
-
-
-@_instruction
-def _list_extend(stack: Stack, depth: int) -> None:
-    more = stack.pop()
-    run(list.extend, stack[-depth], more)
-
-
-@_instruction
-def _list_to_tuple(stack: Stack, _: Any) -> Value:
-    return replace(expect(List, stack.pop()), is_tuple=True)
-
-
 def _takes(specimen: float, form: str) -> bool:
     try:
         format(specimen, form)
@@ -235,7 +171,6 @@ def _takes(specimen: float, form: str) -> bool:
     return True
 
 
-@_instruction
 def _format(stack: Stack, has_form: bool) -> Value:
     value, *forms = popped(stack, 1 + has_form)
     if forms:
@@ -246,13 +181,6 @@ def _format(stack: Stack, has_form: bool) -> Value:
     return _FORMATTED
 
 
-@_instruction
-def _build_string(stack: Stack, count: int) -> Value:
-    popped(stack, count)
-    return _FORMATTED
-
-
-@_instruction
 def _set_function_attribute(stack: Stack, which: int) -> Value:
     function, value = expect(Function, stack.pop()), stack.pop()
     if which == bytecode.CLOSURE:
@@ -264,14 +192,12 @@ def _set_function_attribute(stack: Stack, which: int) -> Value:
     return function
 
 
-@_instruction
 def _call_with_names(stack: Stack, count: int) -> Value:
     names = [outside().text(name) for name in expect(Tuple, stack.pop()).items]
     function, *given = popped(stack, count)
     return run(function, *given[: -len(names)], **dict(zip(names, given[-len(names) :], strict=True)))
 
 
-@_instruction
 def _call_with_star(stack: Stack, count: int) -> Value:
     function, arguments, *named = popped(stack, count)
     if named:

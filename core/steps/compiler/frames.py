@@ -140,17 +140,21 @@ class _Frame:
         while True:
             name, argument, self._line = instructions[place]
             flow().instruction = self._place, place
-            if name in ("jump", "jump_if", "jump_unless", "for", "return"):
-                getattr(self, f"_end_by_{name}")(region, place, argument, stack)
-            elif name in _OWN_INSTRUCTIONS:
-                getattr(self, f"_{name}")(stack, argument)
-            else:
-                expressions.apply(name, stack, argument)
+            match name:
+                case "jump":
+                    self._jump(region, place, argument, tuple(stack))
+                case "jump_if":
+                    self._end_by_branch(region, place, (argument, place + 1), stack)
+                case "jump_unless":
+                    self._end_by_branch(region, place, (place + 1, argument), stack)
+                case "for":
+                    self._end_by_for(region, place, argument, stack)
+                case "return":
+                    self._end_by_return(stack.pop())
+            if result := self._result_of(name, stack, argument):
+                stack.append(result)
             if (place := place + 1) in self._bytecode.targets:
                 self._jump(region, place - 1, place, tuple(stack))
-
-    def _end_by_jump(self, region: _Region, place: int, target: int, stack: Stack) -> NoReturn:
-        self._jump(region, place, target, tuple(stack))
 
     def _end_by_branch(self, region: _Region, place: int, targets: tuple[int, int], stack: Stack) -> NoReturn:
         for edge, target in zip(split(operators.truth(stack.pop())), targets, strict=True):
@@ -159,12 +163,6 @@ class _Frame:
                 with suppress(PathEndedError):
                     self._jump(region, place, target, tuple(stack))
         raise PathEndedError
-
-    def _end_by_jump_if(self, region: _Region, place: int, target: int, stack: Stack) -> NoReturn:
-        self._end_by_branch(region, place, (target, place + 1), stack)
-
-    def _end_by_jump_unless(self, region: _Region, place: int, target: int, stack: Stack) -> NoReturn:
-        self._end_by_branch(region, place, (place + 1, target), stack)
 
     def _end_by_for(self, region: _Region, place: int, beyond: int, stack: Stack) -> NoReturn:
         iterable, calls, line = stack.pop(), flow().calls, self._line
@@ -178,39 +176,52 @@ class _Frame:
         operators.each(iterable, body)
         self._jump(region, place, beyond, tuple(stack))
 
-    def _end_by_return(self, region: _Region, place: int, _: None, stack: Stack) -> NoReturn:
+    def _end_by_return(self, result: Value) -> NoReturn:
         _end_calls_but(self._callers)
-        self._returns.append(leave(stack.pop()))
+        self._returns.append(leave(result))
         raise PathEndedError
 
     # The instructions that need the frame.
 
-    def _yield(self, stack: Stack, _: None) -> None:
-        if not self._on_yield:
-            raise UnsupportedError
-        self._on_yield(storable(stack.pop()))
-        stack.append(NONE)
+    def _result_of(self, name: str, stack: Stack, argument: Any) -> Value | None:
+        """As `expressions.result_of`, to which it leaves all others. Most arguments name a variable."""
+        variables = flow().variables
+        match name:
+            case "load_local":
+                return self._local(argument)
+            case "store_local":
+                variables[self._place, argument] = storable(stack.pop())
+            case "delete_local":
+                self._local(argument)  # which must be bound
+                del variables[self._place, argument]
+            case "set_local_aside":
+                return variables.pop((self._place, argument), UNBOUND)
+            case "make_cell":
+                cell = Cell((self._place, flow().new_place()))
+                variables[cell.variable] = variables.get((self._place, argument), UNBOUND)
+                variables[self._place, argument] = cell
+            case "load_cell":
+                return self._content(self._local(argument))
+            case "store_cell":
+                variables[self._shared(self._local(argument))] = storable(stack.pop())
+            case "load_global":
+                scope = self._function.scope if argument in self._function.scope else vars(builtins)
+                return outside().read(scope[argument]) if argument in scope else hand_over()
+            case "make_function":
+                return Function(expect(Known, stack.pop()).thing, self._function.scope)
+            case "call":
+                return self._call(*popped(stack, argument))
+            case "yield":
+                if not self._on_yield:
+                    raise UnsupportedError
+                self._on_yield(storable(stack.pop()))
+                return NONE
+            case _:
+                return expressions.result_of(name, stack, argument)
+        return None
 
     def _local(self, name: str) -> Value:
         return _bound(flow().variables.get((self._place, name), UNBOUND))
-
-    def _load_local(self, stack: Stack, name: str) -> None:
-        stack.append(self._local(name))
-
-    def _set_local_aside(self, stack: Stack, name: str) -> None:
-        stack.append(flow().variables.pop((self._place, name), UNBOUND))
-
-    def _store_local(self, stack: Stack, name: str) -> None:
-        flow().variables[self._place, name] = storable(stack.pop())
-
-    def _delete_local(self, stack: Stack, name: str) -> None:
-        self._local(name)
-        del flow().variables[self._place, name]
-
-    def _make_cell(self, stack: Stack, name: str) -> None:
-        variables, cell = flow().variables, Cell((self._place, flow().new_place()))
-        variables[cell.variable] = variables.get((self._place, name), UNBOUND)
-        variables[self._place, name] = cell
 
     def _shared(self, cell: Value) -> Hashable:
         """It is gone with the call that made it."""
@@ -223,34 +234,12 @@ class _Frame:
             return outside().read(outside().member(cell.thing, "cell_contents"))
         return _bound(flow().variables[self._shared(cell)])
 
-    def _load_cell(self, stack: Stack, name: str) -> None:
-        stack.append(self._content(self._local(name)))
-
-    def _store_cell(self, stack: Stack, name: str) -> None:
-        flow().variables[self._shared(self._local(name))] = storable(stack.pop())
-
-    def _load_global(self, stack: Stack, name: str) -> None:
-        scope = self._function.scope if name in self._function.scope else vars(builtins)
-        if name not in scope:
-            hand_over()
-        stack.append(outside().read(scope[name]))
-
-    def _make_function(self, stack: Stack, _: None) -> None:
-        stack.append(Function(expect(Known, stack.pop()).thing, self._function.scope))
-
-    def _call(self, stack: Stack, count: int) -> None:
-        function, *arguments = popped(stack, count)
+    def _call(self, function: Value, *arguments: Value) -> Value:
         if function == Known(super) and not arguments:
             first = self._local(self._function.code.co_varnames[0])
             owner = self._content(first) if isinstance(first, Cell) else first
-            arguments = [self._content(self._local("__class__")), owner]
-        stack.append(call(function, *arguments))
-
-
-_OWN_INSTRUCTIONS = {
-    *("yield", "call", "make_function", "load_global", "make_cell", "load_cell", "store_cell"),
-    *("load_local", "store_local", "delete_local", "set_local_aside"),
-}
+            arguments = self._content(self._local("__class__")), owner
+        return call(function, *arguments)
 
 
 def _arguments(function: Function, given: tuple[Value, ...], named: dict[str, Value]) -> dict[str, Value]:

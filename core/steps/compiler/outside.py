@@ -15,7 +15,7 @@ import numpy as np
 
 from wearlab.core.laws import distributions
 from wearlab.core.steps.compiled.laws import packed_law
-from wearlab.core.steps.compiler import lists
+from wearlab.core.steps.compiler import arrays, lists
 from wearlab.core.steps.compiler.dtypes import DTYPES
 from wearlab.core.steps.compiler.prototypes import Prototypes, mapped, open_words
 from wearlab.core.steps.compiler.values import (
@@ -133,9 +133,9 @@ class Outside:
         copy = np.array(array, dtype=float, order="C")
         if array.dtype not in DTYPES or (array.dtype.kind == "i" and (abs(copy) >= EXACT).any()):
             raise UnsupportedError
-        strides = (whole(int(np.prod(copy.shape[axis + 1 :]))) for axis in range(copy.ndim))
+        shape = tuple(map(whole, copy.shape))
         kinds = array.dtype.kind == "f", array.dtype.kind == "b", isinstance(array, Numbers), True
-        return Array(self._address(copy), tuple(map(whole, copy.shape)), tuple(strides), *map(flag, kinds))
+        return Array(self._address(copy), shape, arrays.strides_of(shape), *map(flag, kinds))
 
     def _list(self, items: Any) -> List:
         header, site = np.zeros(lists.HEADER_WORDS, np.int64), f"outside {id(items)}"

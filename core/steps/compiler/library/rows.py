@@ -48,7 +48,7 @@ def _reduction(function: Any, of_row: Any) -> Implementation:
             return with_kind(run(of_row, in_a_row(array)), kind)
         if len(array.shape) != 2:
             raise UnsupportedError
-        rows = array if along % 2 else replace(array, shape=array.shape[::-1], strides=array.strides[::-1])
+        rows = array if along % 2 else arrays.transposed(array)
         return with_kind(run(supplied_numpy.for_each_row, Known(of_row), replace(rows, is_own=FALSE)), kind)
 
     return implementation
