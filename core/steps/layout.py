@@ -61,6 +61,10 @@ class Field:
     def is_real(self) -> bool:
         return bool(self.spans) and isinstance(self.spans[0], Real)
 
+    @property
+    def places(self) -> range:
+        return range(self.first, self.first + len(self.spans))
+
     def axes(self) -> list[Axis]:
         found = []
         for place, span in enumerate(self.spans):
@@ -90,11 +94,11 @@ class Hiding:
 
     @cached_property
     def visible_places(self) -> list[int]:
-        return [field.first + place for field in self.visible for place in range(len(field.spans))]
+        return [place for field in self.visible for place in field.places]
 
     @cached_property
     def hidden_places(self) -> list[int]:
-        return [field.first + place for field in self.hidden for place in range(len(field.spans))]
+        return [place for field in self.hidden for place in field.places]
 
     @cached_property
     def ranges(self) -> list[range]:
@@ -166,6 +170,10 @@ class Layout:
     @cached_property
     def action_set(self) -> ActionSet:
         return ActionSet(tuple(map(len, self.entries)), self.is_vector)
+
+    def field_at(self, place: int) -> Field:
+        """The one that holds this number of a state."""
+        return next(field for field in self.fields if place in field.places)
 
     def space(self, system: str) -> Space:
         grid = self.hiding.grid if self.hiding else self.grid

@@ -4,9 +4,11 @@ This is what a model means. The compiled step only does the same faster, and han
 anything goes wrong.
 """
 
+import io
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, redirect_stdout
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -33,10 +35,21 @@ class Outcome(NamedTuple):
     time: float
 
 
-class _Call(NamedTuple):
+class Call(NamedTuple):
+    """What one part of a model is run on."""
+
     stage: int
     values: Sequence[float]
     action: Sequence[int]  # its entries
+
+    def at(self, place: int, value: float) -> "Call":
+        """With another value for one number of the state."""
+        return self._replace(values=[*self.values[:place], value, *self.values[place + 1 :]])
+
+
+def silenced() -> AbstractContextManager[object]:
+    """For runs that only check or explore a step, whose prints would mean nothing to the user."""
+    return redirect_stdout(io.StringIO())
 
 
 def part_name(stage: int) -> str:
@@ -66,7 +79,8 @@ class OwnStep:
     def __hash__(self) -> int:
         return hash(self.fingerprint)
 
-    def _invoke(self, call: _Call, state: State, chance: Chance, tally: Tally) -> Any:
+    def invoke(self, call: Call, state: State, chance: Chance, tally: Tally) -> Any:
+        """The user's method itself, with no check of what comes of it."""
         if call.stage == STEP:
             action = fixed(call.action) if self.layout.is_vector else int(call.action[0])
             return self.model.step(state, action, chance, tally)
@@ -78,10 +92,10 @@ class OwnStep:
 
     def run(self, stage: int, values: Sequence[float], action: Sequence[int], chance: Chance) -> Outcome:
         """Each part has a tally of its own, which begins at zero."""
-        call, state, tally = _Call(stage, values, action), State(self.layout, values), Tally(self.layout)
+        call, state, tally = Call(stage, values, action), State(self.layout, values), Tally(self.layout)
         chance.answers.clear()
         try:
-            time = self._invoke(call, state, chance, tally)
+            time = self.invoke(call, state, chance, tally)
         except Exception as error:
             if type(error).__name__ == "BdbQuit":  # the user has left the debugger
                 raise
@@ -98,12 +112,10 @@ class OwnStep:
             after[place] = float(min(max(after[place], low), high))
         return Outcome(after, list(vars(tally).values()), float(time))
 
-    def _watched(
-        self, call: _Call, chance: Chance, place: int
-    ) -> tuple[SourceLine | None, SourceLine | None]:
+    def _watched(self, call: Call, chance: Chance, place: int) -> tuple[SourceLine | None, SourceLine | None]:
         state, again = State(self.layout, call.values), Replayed(chance.answers)
         return blame.watched(
-            lambda: self._invoke(call, state, again, Tally(self.layout)),
+            lambda: self.invoke(call, state, again, Tally(self.layout)),
             self.function(call.stage).__code__,
             lambda: repr(values_of(state)[place]),
         )
@@ -111,10 +123,10 @@ class OwnStep:
     def function(self, stage: int) -> Any:
         return getattr(type(self.model), part_name(stage))
 
-    def _out_of_range(self, call: _Call, chance: Chance, after: list[float]) -> ScenarioError:
+    def _out_of_range(self, call: Call, chance: Chance, after: list[float]) -> ScenarioError:
         spans = self.layout.spans
         place = list(map(_is_within, after, spans)).index(False)
-        field = next(each for each in reversed(self.layout.fields) if each.first <= place and each.spans)
+        field = self.layout.field_at(place)
         name = field.name + (f"[{place - field.first}]" if field.is_vector else "")
         cause = (
             f"state.{name} is set to {after[place]:.9g}, outside its range of {in_words(spans[place])}. Keep "
@@ -122,7 +134,7 @@ class OwnStep:
         )
         return self._fault(call, chance, self._watched(call, chance, place)[0], cause)
 
-    def _circumstances(self, call: _Call, chance: Chance) -> str:
+    def _circumstances(self, call: Call, chance: Chance) -> str:
         where = f"in the state {State(self.layout, call.values)}"
         if call.stage == START:
             where = "at the start"
@@ -138,13 +150,13 @@ class OwnStep:
         answers = ", ".join(f"{answer:.6g}" for answer in chance.answers[-_SHOWN_ANSWERS:])
         return f"This was {where}" + (f"; chance had given {answers}." if answers else ".")
 
-    def _fault(self, call: _Call, chance: Chance, line: SourceLine | None, cause: str) -> ScenarioError:
+    def _fault(self, call: Call, chance: Chance, line: SourceLine | None, cause: str) -> ScenarioError:
         line = line or SourceLine.first_of(self.function(call.stage))
         return ScenarioError(f"{line}: {cause}{line.quoted}\n{self._circumstances(call, chance)}")
 
     def fault(self, stage: int, values: Sequence[float], action: Sequence[int], cause: str) -> ScenarioError:
         """One of a whole part, which is laid at the line where that returns."""
-        call, chance = _Call(stage, values, action), Drawn(np.random.default_rng(0))
+        call, chance = Call(stage, values, action), Drawn(np.random.default_rng(0))
         self.run(*call, chance)
         return self._fault(call, chance, self._watched(call, chance, 0)[1], cause)
 

@@ -1,10 +1,8 @@
 """One run in plain Python and then in machine code, to compare what they ask of `chance` and what follows."""
 
-import contextlib
-import io
 import math
-from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +12,9 @@ from wearlab.core.errors import ScenarioError
 from wearlab.core.laws.distributions import Law
 from wearlab.core.steps.chance import CHOICE, DRAW, FLIP, POISSON, Drawn
 from wearlab.core.steps.compiled.laws import LAW, TABULATED
-from wearlab.core.steps.compiled.questions import ASK, CHANCE, PART, QUESTION
+from wearlab.core.steps.compiled.questions import ASK, CHANCE, PART, QUESTION, caller
 from wearlab.core.steps.layout import Layout
-from wearlab.core.steps.own_step import Outcome, OwnStep
+from wearlab.core.steps.own_step import Outcome, OwnStep, silenced
 
 SAME = 1e-10  # of two numbers that differ by rounding, as a library's exp and NumPy's may
 _FROM_TABLE = 1e-4  # the same, where compiled code reads the survival of a scipy.stats law from a table
@@ -60,7 +58,7 @@ class Run(NamedTuple):
 
 def recorded_run(own: OwnStep, stage: int, values: list[float], action: list[int], chance: Recorded) -> Run:
     chance.questions, outcome = [], Outcome([], [], math.nan)
-    with contextlib.suppress(ScenarioError), contextlib.redirect_stdout(io.StringIO()):
+    with suppress(ScenarioError), silenced():
         outcome = own.run(stage, values, action, chance)
     return Run(stage, values, action, chance.questions, list(chance.answers), outcome)
 
@@ -80,11 +78,6 @@ def _is_tabulated(law: int) -> bool:
     return bool(
         np.frombuffer(pointers.words_at(law, LAW.itemsize // pointers.WORD), LAW)["kind"] == TABULATED
     )
-
-
-@lru_cache(maxsize=16)
-def _caller(address: int) -> Callable[..., float | None]:
-    return pointers.caller(address, PART)
 
 
 class Auditor:
@@ -124,7 +117,7 @@ class Auditor:
         """Whether the part at this address does the same; or None if it hands the run over, as it may."""
         self._asked, self._answers = [], run.answers
         self._before[:], self._action[: len(run.action)] = run.values, run.action
-        time = _caller(address)(run.stage, self._keys, *self._addresses)
+        time = caller(address, PART)(run.stage, self._keys, *self._addresses)
         if not all(map(self._is_same, run.questions, self._asked)):
             return False
         if time is None:  # Python does not record a question that it refuses

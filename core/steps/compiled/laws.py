@@ -1,7 +1,7 @@
 """A law as a record in memory, for a compiled step and for those who answer its `chance`."""
 
 import math
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -201,11 +201,6 @@ def _parameters(law: Law) -> tuple[int, float, float]:
     return TABULATED if law.atoms is None else DISCRETE, 0.0, 0.0
 
 
-@cache
-def _gamma_tail_address() -> int:
-    return int(get_cython_function_address("scipy.special.cython_special", "gammaincc"))
-
-
 def survival_address() -> int:
     """Of the function of a law's address and a time. Only a step that uses it waits for it to be compiled."""
     return native(_survival, (int, float))
@@ -224,14 +219,16 @@ class PackedLaw:
             self._table = np.array([np.append(atoms[0], np.inf), from_on / from_on[0], chances])
             self._blocks = np.zeros(0)
         kind, first, second = _parameters(law)
-        functions = kind, _gamma_tail_address() if kind == GAMMA else 0
+        tail = (
+            get_cython_function_address("scipy.special.cython_special", "gammaincc") if kind == GAMMA else 0
+        )
         table = (
             self._table.ctypes.data,
             self._table.shape[1],
             self._blocks.ctypes.data,
             len(self._blocks) // 2,
         )
-        self._record = np.array([(law.mean, *functions, *table, first, second, law.upper, 0, 0)], LAW)
+        self._record = np.array([(law.mean, kind, tail, *table, first, second, law.upper, 0, 0)], LAW)
         self.address = int(self._record.ctypes.data)
 
 

@@ -2,8 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Iterable
-from functools import cache, lru_cache
-from typing import Any
+from functools import lru_cache
 
 from wearlab.core import compiling, pointers
 from wearlab.core.errors import NoExactModelError, ScenarioError, SlowModelWarning
@@ -11,7 +10,7 @@ from wearlab.core.steps.blame import SourceLine
 from wearlab.core.steps.compiled import trial
 from wearlab.core.steps.compiled.audit import Auditor, Run
 from wearlab.core.steps.compiled.laws import PackedLaw
-from wearlab.core.steps.compiled.questions import ASK, PART, QUESTION, Relayed
+from wearlab.core.steps.compiled.questions import PART, Relayed
 from wearlab.core.steps.compiler.linking import MachineCode, machine_code
 from wearlab.core.steps.compiler.parts import Compiler
 from wearlab.core.steps.own_step import START, STEP, OwnStep, differences, part_name
@@ -27,11 +26,6 @@ _HANDS_OVER = (
     "This often meets what only Python can do: an exception that is caught, a whole number beyond 2**53, a "
     'result that is not finite, or a tie in an argsort without kind="stable".'
 )
-
-
-@cache
-def _asker(address: int) -> Any:
-    return pointers.caller(address, QUESTION)
 
 
 class Program:
@@ -128,10 +122,9 @@ class Program:
             self.handovers += 1
             if self.handovers == _MANY_HANDOVERS:
                 self._warn(min(stage, 0), _HANDS_OVER)
-        relayed = Relayed(chance, _asker(pointers.words_at(chance, 1)[ASK]), self._laws)
         entries = pointers.words_at(action, len(layout.entries))[:]
         values = pointers.doubles_at(before, len(layout.spans))[:]
-        outcome = self.own.run(stage, values, entries if entries[0] >= 0 else [], relayed)
+        outcome = self.own.run(stage, values, entries if entries[0] >= 0 else [], Relayed(chance, self._laws))
         pointers.doubles_at(after, len(values))[:] = outcome.values
         pointers.doubles_at(tallies, len(outcome.tallies))[:] = outcome.tallies
         return outcome.time

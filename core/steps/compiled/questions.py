@@ -10,7 +10,7 @@ does in a < b, and with `WHOLE_PART` if its floor does, as that of a / b does in
 """
 
 import math
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ QUESTION, NOTED = (int, int, int, float, float), (int, int, float)
 # A part of a model is called with its stage, and the addresses of: the keys, the state before it, the
 # action's entries, room for the state after it and for its tallies, and its chance. It returns the time.
 PART = (int,) * 7
+caller = lru_cache(maxsize=32)(pointers.caller)  # for Python, of a function in one of these forms
 
 
 @inlined
@@ -70,24 +71,20 @@ def is_valid(kind: int, subject: int, first: float, second: float) -> bool:
     return least >= -CHANCE_SLACK and abs(total - 1) <= SUM_SLACK
 
 
-@cache
-def _noter(address: int) -> Any:
-    return pointers.caller(address, NOTED)
-
-
 class Relayed(Chance):
     """For a step in plain Python that compiled code has called: it passes each question on."""
 
-    def __init__(self, address: int, ask: Any, laws: set[PackedLaw]) -> None:
+    def __init__(self, address: int, laws: set[PackedLaw]) -> None:
         """`laws` keeps alive those that it has passed on."""
         super().__init__()
-        self._address, self._ask, self._laws = address, ask, laws
+        self._address, self._laws = address, laws
         self._header = pointers.words_at(address, len(CHANCE))
+        self._ask = caller(self._header[ASK], QUESTION)
 
     def _note(self, kind: int, value: float) -> None:
         """A failure is left in the record, where the listing finds it."""
         if address := self._header[NOTE]:
-            _noter(address)(self._address, kind, value)
+            caller(address, NOTED)(self._address, kind, value)
 
     def draw(self, law: Law, above: float = 0, below: float = math.inf) -> float:
         value = super().draw(law, above, below)
@@ -104,4 +101,4 @@ class Relayed(Chance):
         elif kind == DRAW:
             self._laws.add(packed := packed_law(subject))
             place = packed.address
-        return self._ask(self._address, kind, place, first, second)  # type: ignore[no-any-return]
+        return self._ask(self._address, kind, place, first, second)

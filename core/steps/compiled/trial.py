@@ -4,8 +4,6 @@ It finds most faults at once, shows the size of a real-valued field's moves, and
 compiled code is first checked.
 """
 
-import contextlib
-import io
 import math
 from functools import partial
 
@@ -13,7 +11,7 @@ import numpy as np
 
 from wearlab.core.steps.chance import Replayed
 from wearlab.core.steps.compiled.audit import Recorded, Run, numbers_of
-from wearlab.core.steps.own_step import START, STEP, OwnStep
+from wearlab.core.steps.own_step import START, STEP, OwnStep, silenced
 
 _PARTS = 400  # that are run, which takes some hundredths of a second
 _EPISODE = 50  # steps, after which it starts again
@@ -42,9 +40,9 @@ def _tried(own: OwnStep, stage: int, values: list[float], action: list[int], cha
 
 def walk(own: OwnStep) -> list[Run]:
     rng, layout, found = np.random.default_rng(0), own.layout, list[Run]()
-    chance, sizes = Recorded(rng), [len(entry) for entry in layout.entries]
+    chance, sizes = Recorded(rng), layout.action_set.sizes
     action = [0] * len(sizes)
-    with contextlib.redirect_stdout(io.StringIO()):
+    with silenced():
         while len(found) < _PARTS:
             found.append(_tried(own, START, list(layout.first_values), action, chance))
             for _ in range(min(_EPISODE, _PARTS // (1 + layout.stages) + 1)):

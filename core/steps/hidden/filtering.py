@@ -92,7 +92,7 @@ class Filter:
     def __init__(self, own: OwnStep) -> None:
         layout, moves, hiding = own.layout, moves_of(own), own.layout.hiding
         assert hiding
-        choices = [len(entry) for entry in layout.entries]
+        choices = layout.action_set.sizes
         by_number = [[getattr(axis, name) for axis in hiding.visible_axes] for name in ("low", "step")]
         whole = (hiding.visible_places, *by_number, digit_strides(hiding), choices, moves.codes, moves.listed)
         tables: list[Array] = [
@@ -100,7 +100,7 @@ class Filter:
         ]
         tables.append(moves.branches.chances)
         counts = (len(layout.spans), len(hiding.visible_places), len(hiding.values), len(moves.codes))
-        counts_of_actions = (len(choices), int(np.prod(choices)))
+        counts_of_actions = (len(choices), layout.action_set.count)
         record = np.array([*counts, *counts_of_actions, *(each.ctypes.data for each in tables)], np.int64)
         self.address, self.update = record.ctypes.data, pointers.native(_update, (int,) * 4)
         self._tables, self._width = (record, tables), hiding.width

@@ -13,6 +13,7 @@ from wearlab.core.steps.compiled.laws import law_at, row
 from wearlab.core.steps.compiled.questions import is_valid
 from wearlab.core.steps.listing.walk import (
     BEGIN_DRAW,
+    GOLDEN,
     LIST_ATOMS,
     LIST_COUNTS,
     MOST_ANSWERS,
@@ -29,7 +30,6 @@ _COARSEST_CUT = 1e-4  # of a count, however unlikely the nodes above it are
 _LOST = 1e-6  # of a sum of chances: a smaller part of it is lost to rounding
 # A path with so many answers, and this share of the cut as its chance, is in a loop.
 _LONG_PATH, _LOOP_CUT = 24, 1e-3
-_GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples are spread evenly over [0, 1)
 
 
 @inlined
@@ -162,7 +162,7 @@ def _keep_one(walk: Any, question: Any) -> None:
     Where a thorough row's path first comes to this, all the answers follow as rare ones.
     """
     start, count = question.start, question.first_rare - question.start
-    left, place = walk.known * _GOLDEN % 1, start
+    left, place = walk.known * GOLDEN % 1, start
     while place < question.first_rare - 1 and left > walk.chances[place]:
         left, place = left - walk.chances[place], place + 1
     kept, earlier = walk.values[place], walk.questions[walk.known - 1]

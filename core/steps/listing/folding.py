@@ -18,14 +18,13 @@ from wearlab.core.steps.listing.panels import (
     scales_of,
     split_at_node,
 )
-from wearlab.core.steps.listing.walk import UNLIKE_PERIODS, give_up, walk_at
+from wearlab.core.steps.listing.walk import GOLDEN, UNLIKE_PERIODS, give_up, walk_at
 
 _PHASES = 3  # that take turns, since a window may lie in only a part of its period
 _SCANS = (5e3, 3e5)  # for each unit of mass: in any row, and in a thorough one
 _FEWEST_SCANS = 12
 _MANY = 13  # nodes that are off the line. A jump makes two in each phase, and a window has two jumps
 _SMOOTH = 1e-3  # of a number: as far as a trend can be off the line, over so narrow a panel
-_GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples are spread evenly over [0, 1)
 
 
 @inlined
@@ -37,8 +36,8 @@ def _scan(walk: Any, draw: Any, panel: Any, period: float, drift: float) -> None
     copy.at_high, copy.first_scan, panel.is_split = panel.at_high, draw.end_node, 1
     count = min(periods, max(int(_SCANS[walk.is_thorough] * panel.mass * draw.share), _FEWEST_SCANS))
     for number in range(count):
-        whole = int((number + number * number * _GOLDEN % 1) * periods / count)
-        share = (whole + (number % _PHASES + draw.end_panel * _GOLDEN % 1) / _PHASES) * period / width
+        whole = int((number + number * number * GOLDEN % 1) * periods / count)
+        share = (whole + (number % _PHASES + draw.end_panel * GOLDEN % 1) / _PHASES) * period / width
         share = 2 * share / (1 + drift + math.sqrt((1 + drift) ** 2 - 4 * drift * share))
         add_node(walk, draw, low + share * width, panel.mass, panel.is_rare)
     copy.end_scan = draw.end_node

@@ -8,25 +8,25 @@ field starts, or to which it is reset. The steps on both sides of each edge, and
 in turn, since they may hold further ones.
 """
 
-import contextlib
-import io
 import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wearlab.core.laws.distributions import Law
-from wearlab.core.steps.chance import Chance, Drawn, Replayed
+from wearlab.core.steps.chance import Chance, Replayed
+from wearlab.core.steps.compiled.audit import Recorded
 from wearlab.core.steps.compiled.program import Program
 from wearlab.core.steps.layout import ends
-from wearlab.core.steps.own_step import START, STEP, OwnStep
+from wearlab.core.steps.own_step import START, STEP, Call, OwnStep, silenced
 from wearlab.core.steps.state import State, Tally, values_of
 from wearlab.core.steps.traced import SIGN, WHOLE_PART, Note, Traced, tracing
-from wearlab.core.steps.values import Numbers, fixed
+from wearlab.core.steps.values import Numbers
 
 MOST_EDGES = 256
 _NUDGE = 1e-5  # of a spread, or of a value
@@ -40,33 +40,15 @@ _VARIANTS = 16  # of the other fields and the action, that are tried from each r
 _FEW_WHOLES = 64  # whole parts of one field; more are taken for rounding
 
 
-class _Call(NamedTuple):
-    stage: int
-    values: list[float]
-    action: list[int]
-
-    def at(self, place: int, value: float) -> "_Call":
-        return self._replace(values=[*self.values[:place], value, *self.values[place + 1 :]])
-
-
 class _Trace(NamedTuple):
     notes: list[tuple[int, float]]
     after: float
 
 
-class _Spreading(Drawn):
-    """It keeps the spread of the law behind each answer, or zero."""
-
-    def __init__(self, rng: np.random.Generator) -> None:
-        super().__init__(rng)
-        self.spreads: list[float] = []
-        self._known: dict[Law, float] = {}
-
-    def _answer(self, kind: int, subject: Any, first: float, second: float) -> float | None:
-        if isinstance(subject, Law) and subject not in self._known:
-            self._known[subject] = subject.spread if subject.atoms is None else 0.0
-        self.spreads.append(self._known[subject] if isinstance(subject, Law) else 0.0)
-        return super()._answer(kind, subject, first, second)
+@lru_cache(maxsize=64)
+def _spread(law: Law | None) -> float:
+    """Of the law behind an answer, if that is continuous."""
+    return law.spread if law and law.atoms is None else 0.0
 
 
 def _traced_vector(values: Numbers, note: Note) -> Numbers:
@@ -78,19 +60,14 @@ def _traced_vector(values: Numbers, note: Note) -> Numbers:
     return values.view(TracedNumbers)
 
 
-def _trace(own: OwnStep, call: _Call, place: int, chance: Chance) -> _Trace | None:
+def _trace(own: OwnStep, call: Call, place: int, chance: Chance) -> _Trace | None:
     """None if the step fails, since this state may be one that the plant never reaches."""
     layout, notes = own.layout, list[tuple[int, float]]()
-    state, tally = State(layout, call.values), Tally(layout)
-    owner = next(each for each in layout.fields if 0 <= place - each.first < len(each.spans))
+    state, owner = State(layout, call.values), layout.field_at(place)
     tracer: Any = _traced_vector if owner.is_vector else Traced.of
     vars(state)[owner.name] = tracer(vars(state)[owner.name], lambda *note: notes.append(note))
-    action = fixed(call.action) if layout.is_vector else call.action[0]
-    given = (
-        (chance,) if call.stage == START else (action if call.stage == STEP else call.stage, chance, tally)
-    )
     try:
-        own.function(call.stage)(own.model, state, *given)
+        own.invoke(call, state, chance, Tally(layout))
         return _Trace(notes, float(values_of(state)[place]))
     except Exception:
         return None
@@ -115,11 +92,11 @@ class _Survey:
         self._own, self._place, self._move, self._narrow = program.own, place, move, narrow
         layout, self._rng = program.own.layout, np.random.default_rng(0)
         self._low, self._high = ends(layout.spans[place])
-        self._chance, self.found, self._resets = _Spreading(self._rng), Landmarks(), list[float]()
-        self._tried = [_Call(each.stage, each.values, each.action) for each in program.tried]
+        self._chance, self.found, self._resets = Recorded(self._rng), Landmarks(), list[float]()
+        self._tried = [Call(each.stage, each.values, each.action) for each in program.tried]
         self._waiting = deque((call, call.stage == START) for call in self._tried[:1])
         self._waiting += [(self._variant(), False) for _ in range(_FIRST_CALLS)]
-        self._shifts: list[tuple[_Call, float, float]] = []  # a move without draws: where to, and its slope
+        self._shifts: list[tuple[Call, float, float]] = []  # a move without draws: where to, and its slope
         self._bands = defaultdict[str, set[str]](set)  # by their width, where they were seen
         self._followed, self._roots, self._approaches = list[float](), list[float](), 0
         for _ in range(_MOST_CALLS):
@@ -129,7 +106,7 @@ class _Survey:
                 break
             self._survey(*self._waiting.popleft())
 
-    def _variant(self) -> _Call:
+    def _variant(self) -> Call:
         """A step of the trial, with any action. Half of them have any whole numbers too."""
         rng, layout = self._rng, self._own.layout
         stage, values, _ = self._tried[rng.integers(len(self._tried))]
@@ -138,26 +115,27 @@ class _Survey:
                 span[rng.integers(len(span))] if isinstance(span, range) else value
                 for span, value in zip(layout.spans, values, strict=True)
             ]
-        return _Call(max(stage, STEP), values, [int(rng.integers(len(each))) for each in layout.entries])
+        return Call(max(stage, STEP), values, [int(rng.integers(len(each))) for each in layout.entries])
 
     def _size(self, value: float) -> float:
         return max(abs(value), self._move)
 
-    def _again(self, call: _Call, answers: Sequence[float], like: _Trace) -> _Trace | None:
+    def _again(self, call: Call, answers: Sequence[float], like: _Trace) -> _Trace | None:
         """If it makes the same kinds of notes."""
         trace = _trace(self._own, call, self._place, Replayed(answers))
         return (
             trace if trace and [each[0] for each in trace.notes] == [each[0] for each in like.notes] else None
         )
 
-    def _survey(self, call: _Call, is_reset: bool) -> None:
+    def _survey(self, call: Call, is_reset: bool) -> None:
         chance, place, value = self._chance, self._place, call.values[self._place]
         chance.answers.clear()
-        chance.spreads.clear()
+        chance.questions.clear()
         if not (first := _trace(self._own, call, place, chance)):
             return
         answers, nudge = list(chance.answers), _NUDGE * max(self._move, _NUDGE * abs(value))
-        shares = _NUDGE / np.sqrt(1 + np.cumsum(np.array(chance.spreads) > 0) // 2 * math.pi)
+        spreads = [_spread(question.law) for question in chance.questions]
+        shares = _NUDGE / np.sqrt(1 + np.cumsum(np.array(spreads) > 0) // 2 * math.pi)
         others = [
             each + _NUDGE * (abs(each) + self._move) * (other != place and not isinstance(span, range))
             for other, (each, span) in enumerate(zip(call.values, self._own.layout.spans, strict=True))
@@ -165,9 +143,9 @@ class _Survey:
         moved = self._again(call.at(place, value + nudge), answers, first)
         if not moved:
             nudge, moved = -nudge, self._again(call.at(place, value - nudge), answers, first)
-        nudged = np.add(answers, shares * chance.spreads).tolist()
+        nudged = np.add(answers, shares * spreads).tolist()
         drawn: _Trace | None = first
-        if any(chance.spreads) or others != call.values:
+        if any(spreads) or others != call.values:
             drawn = self._again(call._replace(values=others), nudged, first)
         if not (moved and drawn):
             return
@@ -209,7 +187,7 @@ class _Survey:
                 self._bands[f"{high - low:.2g}"].add(f"{low:.4g}")
         self.found.has_band = any(len(places) >= _BAND_PLACES for places in self._bands.values())
 
-    def _note_centre(self, call: _Call, root: float, spread: float) -> None:
+    def _note_centre(self, call: Call, root: float, spread: float) -> None:
         """The spread holds only near the root, so the step is first traced again there."""
         if abs(root - call.values[self._place]) <= _NEAR * spread:
             self.found.centres.append((root, spread))
@@ -217,12 +195,12 @@ class _Survey:
             self._approaches += 1
             self._waiting.append((call.at(self._place, root), False))
 
-    def _is_fixed(self, call: _Call, answers: Sequence[float], nudged: Sequence[float], number: int) -> bool:
+    def _is_fixed(self, call: Call, answers: Sequence[float], nudged: Sequence[float], number: int) -> bool:
         """Whether a note stays as it is at its root, when the draws are nudged."""
         traces = [_trace(self._own, call, self._place, Replayed(each)) for each in (answers, nudged)]
         return not (traces[0] and traces[1]) or traces[0].notes[number:][:1] == traces[1].notes[number:][:1]
 
-    def _note_landing(self, call: _Call, is_reset: bool, after: float, slope: float, spread: float) -> None:
+    def _note_landing(self, call: Call, is_reset: bool, after: float, slope: float, spread: float) -> None:
         value = call.values[self._place]
         if slope and not spread and after != value:
             self._shifts.append((call, after, slope))
@@ -236,7 +214,7 @@ class _Survey:
                 self._waiting += [(self._variant().at(self._place, after), True) for _ in range(_VARIANTS)]
 
     def _root(
-        self, call: _Call, answers: list[float], number: int, level: float, noted: float, slope: float
+        self, call: Call, answers: list[float], number: int, level: float, noted: float, slope: float
     ) -> float:
         """By secants. They stay on this side of the root, where the step takes the same path as far as it."""
         value = call.values[self._place]
@@ -252,7 +230,7 @@ class _Survey:
             value, noted, slope = nearer, there, (there - noted) / (nearer - value)
         return float(f"{root:.13g}")
 
-    def _note_edge(self, call: _Call, kind: int, root: float, spread: float) -> None:
+    def _note_edge(self, call: Call, kind: int, root: float, spread: float) -> None:
         known, gap = (
             self.found.wholes if kind == WHOLE_PART else self.found.edges,
             10 * _SAME * self._size(root),
@@ -277,11 +255,7 @@ class _Survey:
 
 def landmarks(program: Program, place: int, move: float, narrow: float) -> Landmarks:
     """Of this number of the state, whose usual move is given. Two edges within `narrow` are a window."""
-    with (
-        contextlib.redirect_stdout(io.StringIO()),
-        np.errstate(all="ignore"),
-        tracing(program.own.reach.functions),
-    ):
+    with silenced(), np.errstate(all="ignore"), tracing(program.own.reach.functions):
         found = _Survey(program, place, move, narrow).found
     if len(found.wholes) <= _FEW_WHOLES or len(found.edges) > len(found.wholes) / 4:  # as after a remainder
         for each in found.wholes:

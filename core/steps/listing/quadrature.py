@@ -21,6 +21,7 @@ from wearlab.core.steps.compiled.laws import law_at, row
 from wearlab.core.steps.listing.panels import add_node, add_panel, at, scales_of, split_at_node, weigh
 from wearlab.core.steps.listing.walk import (
     COST,
+    GOLDEN,
     HAND_ON,
     MISSED_JUMP,
     MOST_NESTED,
@@ -45,7 +46,6 @@ _RESCALE_EVERY = 4  # rounds
 _FEWEST_CHECKS, _MOST_CHECKS = 16, 8192  # of one draw
 _SURPRISE = 30  # times what is allowed in a panel
 _MOST_SURPRISES = 12  # rounds of checks that each find more
-_GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples are spread evenly over [0, 1)
 
 
 @inlined
@@ -177,7 +177,7 @@ def _add_checks(walk: Any, draw: Any) -> None:
     if count < _FEWEST_CHECKS or walk.questions[draw.question].was_rare:
         return
     draw.first_check, draw.checked_runs = draw.end_node, draw.checked_runs + int(count * runs_each)
-    law, level, taken = law_at(draw.law), walk.runs * _GOLDEN % 1 / count, 0
+    law, level, taken = law_at(draw.law), walk.runs * GOLDEN % 1 / count, 0
     for place in range(draw.first_panel, draw.end_panel):
         panel = walk.panels[place]
         if panel.is_split or panel.is_rare or panel.middle == panel.low:
@@ -191,7 +191,7 @@ def _add_checks(walk: Any, draw: Any) -> None:
             shift = (
                 walk.runs + taken * taken
             )  # within the stratum, which is a square so that it has no period
-            level += (1 + (shift + 2 * taken + 1) * _GOLDEN % 1 - shift * _GOLDEN % 1) / count
+            level += (1 + (shift + 2 * taken + 1) * GOLDEN % 1 - shift * GOLDEN % 1) / count
             taken += 1
         level -= panel.mass
 

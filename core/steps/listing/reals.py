@@ -36,30 +36,23 @@ def _is_steady(walk: Any, place: int) -> bool:
 
     Either way will do, since a node may lie next to a break. No two draws move alike, or x - y would be.
     """
-    path = (
-        walk.known,
-        walk.weight,
-        walk.nested,
-        walk.note,
-        walk.is_rare,
-        walk.is_aside,
-        walk.key,
-        walk.route,
-    )
-    is_same, walk.note = not walk.nested, 0
+    known, nested, note = walk.known, walk.nested, walk.note
+    path = walk.weight, walk.is_rare, walk.is_aside, walk.key, walk.route
+    is_same, walk.note = not nested, 0
     for way in (_NUDGE, -_NUDGE):
         if is_same:
             break
-        for depth in range(path[2]):
+        for depth in range(nested):
             draw = walk.draws[depth]
             size = max(law_at(draw.law).mean, walk.answers[draw.question])
             walk.answers[draw.question] += way * size / math.sqrt(1 + depth * math.pi)
         has_failed, _ = run(walk, walk.part, walk.spare, walk.spare_tallies)
-        for depth in range(path[2]):
+        for depth in range(nested):
             walk.answers[walk.draws[depth].question] = walk.nodes[walk.draws[depth].node].value
-        walk.known, walk.weight, walk.nested, _, walk.is_rare, walk.is_aside, walk.key, walk.route = path
+        walk.known, walk.nested = known, nested
+        walk.weight, walk.is_rare, walk.is_aside, walk.key, walk.route = path
         is_same, walk.trouble = not has_failed and walk.spare[place] == walk.after[place], 0
-    walk.note, walk.position, walk.hashed = path[3], path[0], path[0]
+    walk.note, walk.position, walk.hashed = note, known, known
     return bool(is_same)
 
 

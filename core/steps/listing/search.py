@@ -258,10 +258,8 @@ class Search:
         for place, span in enumerate(spans):
             size, step = (len(span), abs(span.step)) if isinstance(span, range) else (1, 1)
             if place in self._reals:
-                real, grid = (
-                    self._walk["reals"][self._reals.index(place)],
-                    self._grids[self._reals.index(place)],
-                )
+                axis = self._reals.index(place)
+                real, grid = self._walk["reals"][axis], self._grids[axis]
                 taken = len(grid.points) + len(grid.edges) + 2  # the bounds and the edges may be atoms too
                 wanted = len(grid.points) if self._resolution.grids else walk.MOST_ATOMS
                 real["most_atoms"] = min(wanted, walk.MOST_ATOMS - len(grid.edges) - 2, int(room) - taken)

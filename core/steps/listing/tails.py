@@ -4,9 +4,8 @@ An outcome with a chance of 1e-13 matters if it costs 1e12, or leads to a state 
 paths would add is compared with a modest row: the lower decile of what the states' cheapest rows add.
 """
 
-import contextlib
-import io
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from wearlab.core.errors import NoExactModelError, ScenarioError
 from wearlab.core.steps.chance import BINOMIAL, CHOICE, FLIP, POISSON, Drawn, Replayed
 from wearlab.core.steps.listing import walk
 from wearlab.core.steps.listing.rows import Layer
-from wearlab.core.steps.own_step import START, STEP, OwnStep
+from wearlab.core.steps.own_step import START, STEP, OwnStep, silenced
 from wearlab.core.steps.values import KeyLaw, StepError, bare
 
 MATTERS = 1e-5  # of a modest row: a hundredth of the error that is allowed
@@ -60,10 +59,10 @@ def follow(own: OwnStep, stages: Sequence[int], states: Floats) -> tuple[float, 
     Returns the most that a part has cost; and for each path that has not failed, its decision states.
     """
     rng, layout, dearest, paths = np.random.default_rng(0), own.layout, 0.0, []
-    chance, sizes = Drawn(rng), [len(entry) for entry in layout.entries]
+    chance, sizes = Drawn(rng), layout.action_set.sizes
     for place in np.unique(np.linspace(0, len(stages) - 1, _FOLLOWED_STATES * bool(stages)).astype(int)):
         stage, values, path = stages[place], states[place].tolist(), []
-        with contextlib.suppress(ScenarioError), contextlib.redirect_stdout(io.StringIO()):
+        with suppress(ScenarioError), silenced():
             for _ in range(_FOLLOWED_PARTS + layout.stages):
                 stage = stage + 1 if stage != START and stage + 1 < layout.stages else STEP
                 path += [values] * (stage == STEP)
@@ -78,10 +77,10 @@ class _Stopping(Replayed):
 
     def __init__(self, own: OwnStep, answers: Sequence[float], cause: str) -> None:
         super().__init__(answers)
-        self._own, self._cause, self._count = own, cause, len(answers)
+        self._own, self._cause = own, cause
 
     def _answer(self, kind: int, subject: Any, first: float, second: float) -> float:
-        if len(self.answers) < self._count:
+        if len(self.answers) < len(self._script):
             return super()._answer(kind, subject, first, second)
         values = self._own.reach.values.items()
         keys = [name for name, each in values if isinstance(each, KeyLaw) and bare(each) is subject]
@@ -96,7 +95,7 @@ def refusal(
     layout = own.layout
     entries = [int(each) for each in action[: len(layout.entries)] if each >= 0]
     try:
-        with contextlib.redirect_stdout(io.StringIO()):
+        with silenced():
             own.run(
                 stage, before[: len(layout.spans)].tolist(), entries, _Stopping(own, answers.tolist(), cause)
             )

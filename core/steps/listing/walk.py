@@ -7,6 +7,7 @@ Answers are listed down to the chance `cut`. Beyond it, down to `reach`, they ar
 answer is run only to see what it would add, which is the row's doubt. `tails` decides whether that matters.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ MOST_QUESTIONS, MOST_ANSWERS = 1 << 16, 1 << 20  # on one path
 MOST_LEAVES, MOST_NODES, MOST_NOTES, MOST_SUMS = 1 << 21, 1 << 20, 1 << 22, 1 << 24
 MOST_RARE_STATES, RECENT_RARE = 1 << 16, 1 << 14
 SHOWN_ANSWERS = 256  # that are kept of a path, to find the line of one of its questions
+GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples are spread evenly over [0, 1)
 # Why a walk has stopped, apart from a fault in the model.
 (
     NO_TROUBLE,

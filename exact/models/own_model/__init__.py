@@ -1,7 +1,7 @@
 """The exact model of a user's `Model`, from the listing of its outcomes."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 from wearlab.core import progress
@@ -35,12 +35,12 @@ def _at_level(plant: Model, first: Resolution, level: int) -> ListedProblem:
     )
 
 
+@dataclass
 class _Plan:
     """What has been learned about a model's first listing: its resolution, or why there is none."""
 
-    def __init__(self) -> None:
-        self.first: Resolution | None = None
-        self.refusal = ""
+    first: Resolution | None = None
+    refusal: str = ""
 
 
 @lru_cache(maxsize=64)

@@ -17,7 +17,13 @@ from wearlab.exact.decision_process import PairWeights
 from wearlab.exact.models.own_model.beliefs.envelope import Envelope
 from wearlab.exact.models.own_model.beliefs.finite_models import FiniteModel
 from wearlab.exact.models.own_model.beliefs.groups import COST, DURATION, Groups
-from wearlab.exact.models.own_model.beliefs.outcomes import Outcomes, Points, expected_amounts, in_blocks
+from wearlab.exact.models.own_model.beliefs.outcomes import (
+    Outcomes,
+    Points,
+    Start,
+    expected_amounts,
+    in_blocks,
+)
 from wearlab.exact.models.own_model.factored import RowPairs
 from wearlab.exact.solvers import policy_iteration
 
@@ -68,7 +74,7 @@ class LowerBound:
     def _expected(self, counted: int) -> Floats:
         return expected_amounts(self._groups, self.points, counted)
 
-    def mixtures(self, outcomes: Outcomes) -> sparse.csr_array:
+    def mixtures(self, outcomes: Outcomes | Start) -> sparse.csr_array:
         return self._envelope.mixtures(outcomes.points, outcomes.chances > _RARE)
 
     def mixtures_of(self, points: Points) -> sparse.csr_array:
@@ -92,7 +98,7 @@ class LowerBound:
         return self._rows(points[places], actions, rare=np.inf)
 
     def _solve(self, first: Ints | None) -> None:
-        start = Outcomes.of_start(self._groups)
+        start = Start.of(self._groups)
         model = FiniteModel(
             [self._matrix],
             RowPairs.one_each(self._expected(COST)),

@@ -56,10 +56,6 @@ class Outcomes:
     def of(cls, groups: Groups, points: Points, actions: Ints) -> Self:
         return cls(groups, groups.rows(points.groups, actions), points.beliefs)
 
-    @classmethod
-    def of_start(cls, groups: Groups) -> Self:
-        return cls(groups, np.array([len(groups.amounts)]), np.eye(1, groups.hidden_count))
-
     @cached_property
     def matrix(self) -> sparse.coo_array:
         """From each origin and hidden value, to each outcome and hidden value."""
@@ -105,7 +101,8 @@ class Start:
 
     @classmethod
     def of(cls, groups: Groups) -> Self:
-        first = Outcomes.of_start(groups)
+        """The outcomes of the last row, which begins from the first hidden value."""
+        first = Outcomes(groups, np.array([len(groups.amounts)]), np.eye(1, groups.hidden_count))
         return cls(first.points, first.chances)
 
 

@@ -56,17 +56,10 @@ class _Search:
     def _take_stock(self) -> None:
         """Make the controller of the present points, and choose the next ones."""
         groups, lower, points = self._groups, self.lower, self.lower.points
-        outcomes, start = Outcomes.of(groups, points, lower.actions), Outcomes.of_start(groups)
+        outcomes, start = Outcomes.of(groups, points, lower.actions), Start.of(groups)
         links = sparse.csr_array(sparse.vstack([lower.mixtures(outcomes), lower.mixtures(start)], "csr"))
-        controller = Controller(
-            groups,
-            points,
-            lower.actions,
-            outcomes,
-            Start.of(groups),
-            links,
-            groups.is_possible[points.groups],
-        )
+        is_possible = groups.is_possible[points.groups]
+        controller = Controller(groups, points, lower.actions, outcomes, start, links, is_possible)
         vectors = Vectors.at_points(groups, controller.least_gain, points, controller.vectors, lower.actions)
         if controller.cost <= self.upper:
             self.upper, self._vectors = controller.cost, vectors

@@ -20,7 +20,7 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import compiled
 from wearlab.core.steps.hidden.moves import Branches
-from wearlab.exact.models.own_model.beliefs.groups import COST, Groups, owners
+from wearlab.exact.models.own_model.beliefs.groups import COST, Groups
 from wearlab.exact.models.own_model.beliefs.outcomes import ALL_BUT_RULED_OUT, Points, Start, as_beliefs
 from wearlab.exact.models.own_model.beliefs.paths import Rule, drawn_branches, drawn_entries, weights_after
 from wearlab.exact.pairs import ordinary_size
@@ -94,7 +94,7 @@ def settle(
     start, in_part = Start.of(groups), np.eye(parts.max() + 1)[parts]
     is_final, refuted = _never_left(groups, parts), _refuted(groups)
     counts = np.ceil(copies * start.chances).astype(np.int64)
-    strata = owners(np.append(0, np.cumsum(counts)))
+    strata = np.repeat(np.arange(len(counts)), counts)
     places, beliefs = start.points.groups[strata], start.points.beliefs[strata]
     ratios = (start.chances / counts * len(strata))[strata]
     evened = as_beliefs(beliefs / np.maximum(beliefs @ in_part, ALL_BUT_RULED_OUT)[:, parts])
