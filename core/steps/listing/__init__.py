@@ -1,4 +1,22 @@
-"""Listing a model's states and outcomes. Both the exact model and the compiled simulator use it."""
+"""Listing a model's states and outcomes. Both the exact model and the compiled simulator use it.
+
+From a state s under an action a, the step is run once for each **path** w of answers that `chance` can give.
+A path has a chance p(w), a next state s'(w), a time t(w) and tallies c(w). With the discount rate r, the
+**row** of (s, a) is
+
+    P(s' | s, a)   = sum of p(w) exp(-r t(w)), over the paths with s'(w) = s'
+    duration(s, a) = sum of p(w) (1 - exp(-r t(w))) / r, which is the mean time if r = 0
+    tallies(s, a)  = sum of p(w) c(w)
+
+A stage is listed in the same way, with one action and no time. The states before the step, or before one
+stage, form a **layer**. Its rows are a sparse matrix of shape (rows, states of the next layer), and the last
+layer leads back to the first. The product of these matrices leads from one decision to the next.
+
+`search` finds the states that the start can reach, breadth first, and `rows` fills in their rows. `walk` and
+`answers` go through the paths. Three things make a row approximate: a continuous draw is replaced by some
+nodes (`quadrature`), a real value may be shared between two points of a grid (`reals`), and very rare answers
+are cut off (`tails`). `audit` checks a sample of the runs against plain Python.
+"""
 
 from functools import lru_cache
 

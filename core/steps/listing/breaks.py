@@ -1,10 +1,15 @@
 """Where the rest of a step may jump or bend as a draw varies, from the step's own comparisons.
 
-The step notes each number whose sign or whole part decides anything (see `questions`). A note is known again
-at another node by its `key`, a hash of the discrete answers before it and of its place in the run. If it has
-another outcome there, a break lies between the two nodes: a root of the noted value, less a whole number. The
-first note that differs is a smooth function over the panel, since all before it agree, so interpolation finds
-that root at once, or in a few rounds.
+The step **notes** each number u whose sign or whole part decides anything (see `questions`). That sign or
+whole part is the note's outcome. In 50 < x < 52, the notes of the draw x are 50 - x and x - 52. A **break**
+is a value of x at which an outcome changes: a root of u(x), or of u(x) less a whole number.
+
+A note is known again at another node by its `key`, a hash of the discrete answers before it and of its place
+in the run. If it has another outcome there, a break lies between the two nodes. The first note that differs
+is a smooth function over the panel, since all before it agree. So the parabola through its three values finds
+that root at once, or in a few rounds, and the panel is split with a node just to each side of it. A panel is
+also split at a `TURN`, where the parabola may cross between nodes that agree. One with too many breaks of a
+remainder is a `FOLD`; see `folding`.
 
 An inner draw hands its notes on to the node of the draw around it. For each `route`, which is a key that
 includes the outcomes of the notes before it, it gives the least and the greatest value, and that at its
@@ -69,7 +74,7 @@ def _add_note(walk: Any, key: int, route: int, kind: int, value: float) -> None:
 
 @simulating
 def take_note(address: int, kind: int, value: float) -> float:
-    """Those before the run's first new answer were taken in an earlier run."""
+    """Keep a note of the step's, unless it precedes the run's first new answer and so is kept already."""
     walk = walk_at(address)
     if not walk.nested:
         return 0.0
@@ -131,7 +136,7 @@ def hand_on(address: int) -> float:
 
 @inlined
 def _root(near: float, far: float, at_near: float, at_far: float, curve: float) -> float:
-    """Between two points, of the parabola through them whose second divided difference is `curve`."""
+    """The root between two points of the parabola through them with `curve` as its leading coefficient."""
     bow = curve * (far - near) * (far - near)
     slope = at_far - at_near - bow
     square = math.sqrt(max(slope * slope - 4 * bow * at_near, 0.0))
@@ -221,7 +226,7 @@ def _find_break(walk: Any, draw: Any, panel: Any) -> tuple[int, float, float]:
 
 @inlined
 def _split_around(walk: Any, draw: Any, panel: Any, where: float, name: float) -> None:
-    """With a node on each side of it."""
+    """Split a panel at a break, with a node just to each side of it and a sliver between them."""
     low, high, below, above = walk.nodes[panel.low].value, walk.nodes[panel.high].value, panel.low, panel.high
     gap = max(min(_SLIVER * where, _MOST_SLIVER * (high - low)), _LAST_DIGIT * where)
     panel.is_split = 1
@@ -236,7 +241,7 @@ def _split_around(walk: Any, draw: Any, panel: Any, where: float, name: float) -
 
 @simulating
 def split_at_break(address: int, place: int) -> float:
-    """This panel of the innermost draw, if its notes show a reason to."""
+    """Split or fold this panel of the innermost draw, if its notes show a reason to."""
     walk = walk_at(address)
     draw, panel = walk.draws[walk.nested - 1], walk.panels[place]
     found, where, name = _find_break(walk, draw, panel)

@@ -77,7 +77,7 @@ def _fold(walk: Any, draw: Any, panel: Any, period: float) -> None:
 
 @simulating
 def fold(address: int, place: int, period: float, drift: float) -> float:
-    """This panel of the innermost draw; or else come closer to that."""
+    """Take this panel of the innermost draw one move on: scan it first, and then halve it or fold it."""
     walk = walk_at(address)
     draw, panel = walk.draws[walk.nested - 1], walk.panels[place]
     if not panel.end_scan:

@@ -1,7 +1,13 @@
 """The nodes and panels of a draw, and their weights.
 
-A panel has a node at both ends and one near its mean. They are weighted so that its mass, mean and variance
-are kept, and no weight is negative.
+A **panel** is an interval of the law, with a node at both ends and one near its mean. Say that it has the
+width W and the chance m, and that a draw within it has the mean u, from the low end, and the variance v. The
+inner node lies at c = u + d, where d is a fixed share of v / u. The weights
+
+    at_low = m (v + d (W - u)) / (c W),   at_high = m (v - d u) / ((W - c) W),   at_middle = the rest of m
+
+keep m, u and v, so any parabola is summed exactly, and none is negative. A node's `hazard` is -log P(X > x),
+from which chances follow without loss of digits in the tail.
 """
 
 import math
@@ -81,13 +87,13 @@ def split_at_node(walk: Any, draw: Any, place: int, node: int) -> None:
 
 @inlined
 def at(walk: Any, node: int, number: int) -> float:
-    """One of the sums of the rest of the step."""
+    """g_number(node): one of the expected sums of the rest of the step, if the draw gives this node."""
     return float(walk.sums[sums_of(walk, node) + number])
 
 
 @inlined
 def scales_of(walk: Any) -> int:
-    """Where those of the innermost draw begin, in `allowed`."""
+    """Where the innermost draw's scales of error begin, in `walk.allowed`."""
     return int(2 * MOST_TALLIES * (walk.nested - 1))
 
 

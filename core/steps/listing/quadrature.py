@@ -1,8 +1,17 @@
 """Summing over `chance.draw`, where what follows may bend or jump anywhere.
 
-The law is cut into `panels`. At each of their nodes, the rest of the step is walked and summed up in a few
-numbers. A panel is split at each of the `breaks` that the step's comparisons show. It is also halved for as
-long as those numbers are not smooth within it, by what it adds to each and not by its chance alone.
+Let g(x) be the expected sums of the rest of the step, if the draw X gives x. It is a row of `walk.width`
+numbers (see `sums_of`), found by walking all later answers, further draws among them. The draw is replaced by
+**nodes** x_i with weights w_i, so that E g(X) is about the sum of w_i g(x_i).
+
+The nodes come from cutting the law into intervals, its `panels`, with three nodes each. A panel is split at
+each of the `breaks` that the step's comparisons show. It is also halved while, for any number j of g,
+
+    mass * |g_j(inner node) - the line between the ends| > tolerance * scale_j / sqrt(share)
+
+unless halving its parent changed the sum by less than that. Here mass is the panel's chance, scale_j is how
+much g_j varies, and share is about the chance of the outer draws' nodes. So a panel is judged by what it adds
+to each number, and not by its chance alone. A very likely one is halved in any case.
 
 When no panel needs more, some draws are checked. Values are sampled from the law, one from each of some
 equally likely strata, and the rest of the step must give there what the panel's three nodes foretell. A jump
@@ -63,7 +72,7 @@ def _value_at(law: Any, hazard: float, above: float, below: float) -> float:
 
 @inlined
 def _first_panels(walk: Any, draw: Any, above: float, below: float) -> None:
-    """One on each side of the median, which is the first node; and the rare ones."""
+    """A panel on each side of the median, which is the first node; and a rare panel beyond each."""
     law = law_at(draw.law)
     lowest, highest = laws.hazard_at(law, above), laws.hazard_at(law, below)
     if not (lowest < highest and lowest < math.inf):
@@ -98,7 +107,7 @@ def _first_panels(walk: Any, draw: Any, above: float, below: float) -> None:
 
 @simulating
 def begin_draw(address: int, subject: int, above: float, below: float) -> float:
-    """From a continuous law, which has one answer at a time."""
+    """Answer a draw from a continuous law with its first node. `next_node` gives the others in turn."""
     walk = walk_at(address)
     question = walk.questions[walk.known]
     if walk.nested == MOST_NESTED:
@@ -129,7 +138,7 @@ def _integral(walk: Any, panel: Any, number: int) -> float:
 
 @inlined
 def _is_rough(walk: Any, draw: Any, place: int) -> bool:
-    """Not if each number is straight within it, or if halving its parent has changed next to nothing."""
+    """Whether a panel must be halved: it is too likely, spans too many cells of a grid, or g bends in it."""
     panel, nodes = walk.panels[place], walk.nodes
     if panel.mass * draw.share > walk.coarsest:
         return True
@@ -170,7 +179,7 @@ def _judge(walk: Any, draw: Any, place: int) -> None:
 
 @inlined
 def _add_checks(walk: Any, draw: Any) -> None:
-    """As many as its part of the runs allows, so that the first draws get many."""
+    """Add nodes at sampled values, as many as the budget of runs allows. The first draws get many."""
     runs_each = (walk.runs - draw.first_run) / (draw.end_node - draw.first_node)
     spare = walk.first_checks + walk.check_rate * walk.runs - draw.checked_runs
     count = max(min(spare / 2 / max(runs_each, 1.0), _MOST_CHECKS), walk.least_checks * draw.share)
@@ -216,7 +225,7 @@ def _is_surprise(walk: Any, draw: Any, node: int) -> bool:
 
 @inlined
 def _judge_checks(walk: Any, draw: Any) -> None:
-    """The nodes that only check keep a weight of zero."""
+    """Split each panel where a sampled value is a surprise. The other sampled nodes get no weight."""
     end, end_panel = draw.end_node, draw.end_panel
     for node in range(draw.first_check, end):
         place = walk.nodes[node].panel
@@ -229,7 +238,7 @@ def _judge_checks(walk: Any, draw: Any) -> None:
 
 @inlined
 def _refine(walk: Any, draw: Any) -> None:
-    """Adds nodes unless the draw is done; it has then been weighed."""
+    """Once all nodes have been walked, add more. If none is needed, the nodes have their final weights."""
     if draw.first_check:
         end_panel = draw.end_panel
         _judge_checks(walk, draw)

@@ -1,4 +1,18 @@
-"""The compiled search: for each state that has been found, a row of outcomes for each action."""
+"""The compiled search: for each state that has been found, a row of outcomes for each action.
+
+With S states, A actions, T tallies, R distinct rows and E entries in all, a finished `Layer` holds
+
+    codes (S,)                      each state as one whole number: the sum of its digits times their strides
+    first_rows (S + 1,)             the row of (s, a) is first_rows[s] + options[s, a]
+    options (S, A)
+    amounts (R, 1 + T)              the duration and the tallies
+    first_entries (R + 1,)          the transition matrix, in compressed sparse row form
+    columns (E,), chances (E,)
+
+Each path ends in a **leaf**: the next state's code, the path's chance and its discount. A row's leaves are
+added up by state, and a hash table, `slots`, gives each new code the next number. This code cannot allocate.
+When an array is full it returns, and `search` enlarges the array and has the state listed again.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -68,7 +82,7 @@ def _slot_of(layer: Layer, code: int) -> Any:
 
 @inlined
 def _enter_leaves(walk: Any, source: Layer, target: Layer) -> int:
-    """Into the open row. Returns zero, or what has run out."""
+    """Add the leaves so far to the row that is being listed. Returns zero, or which array is full."""
     counts, found = source.counts[0], target.counts[0]
     first, end = source.first_entries[counts.rows], counts.entries
     for number in range(walk.leaf_count):
@@ -140,7 +154,7 @@ def _add_leaf(walk: Any, time: float) -> None:
 
 @inlined
 def _list_row(walk: Any, source: Layer, target: Layer) -> int:
-    """Returns zero, or why it has stopped."""
+    """Run every path of one state and action. Returns zero, or why it has stopped."""
     walk.known = walk.nested = walk.leaf_count = walk.note_count = walk.is_rare = walk.is_aside = 0
     walk.weight, room = 1.0, 2 * MOST_LEAVES // max(walk.real_count, 2)
     walk.is_thorough = walk.rows_listed < _FIRST_THOROUGH or walk.rows_listed % _THOROUGH_EVERY == 0
@@ -188,7 +202,7 @@ def _are_same(layer: Layer, one: int, other: int) -> bool:
 
 @inlined
 def _close_row(walk: Any, layer: Layer, state: int, action: int, recent: Ints) -> None:
-    """`recent` has a row for each hash, which may be one of this state's."""
+    """Keep the row just listed, unless `recent`, which has a row for each hash, shows the state has it."""
     counts = layer.counts[0]
     row, first, total = counts.rows, layer.first_rows[state], 0.0
     for place in range(layer.amounts.shape[1]):

@@ -1,7 +1,13 @@
 """A finite-state controller, and its exact cost (Hansen 1998).
 
-A node has a group of visible states and an action. Each outcome links to next nodes, with weights that sum
-to one. With the hidden value, the node is the state of a Markov chain.
+Each of its N **nodes** has a group of visible states and an action. What is seen next is one of the node's
+outcomes o, which has the matrix M_o(h, h') over the H hidden values. The controller then goes to node n' with
+the chance L(o, n'), a **link**. With the hidden value, the node is the state of a Markov chain:
+
+    P(n', h' | n, h) = sum over the outcomes o of n of M_o(h, h') L(o, n')
+
+The chain is kept as those two sparse factors, on the pairs (n, h) that can occur. Its gains, costs to go and
+visits are given as arrays of shape (N, H), so b @ vectors[n] is the cost of going on from n at the belief b.
 """
 
 from functools import cached_property
@@ -39,7 +45,7 @@ def too_large(groups: Groups) -> NoExactModelError:
 
 
 def check_size(groups: Groups) -> None:
-    """Of the smallest controller that a search makes, which has a node for each corner."""
+    """Refuse a model if even a search's first controller, with a node for each corner, is too large."""
     by_row = np.diff(groups.branches.first_entries[groups.branches.first_branches])[:-1]
     if not fits(by_row.reshape(len(groups.states), -1).max(axis=1) @ groups.is_possible.sum(axis=1)):
         raise too_large(groups)
@@ -75,7 +81,7 @@ class Controller:
         self._rule = PairWeights.deterministic(np.zeros(self._model.states, np.int16))
 
     def _factors(self, outcomes: Outcomes, links: sparse.csr_array) -> list[sparse.csr_array]:
-        """To each outcome with the next hidden value, and from there to the next node."""
+        """The chain's two matrices: from (n, h) to (o, h'), and from there to (n', h')."""
         size, moves = self._groups.hidden_count, outcomes.matrix
         states, occurs = np.cumsum(self._is_possible) - 1, self._is_possible.ravel()[moves.row]
         before, after, chances = moves.row[occurs], moves.col[occurs], moves.data[occurs]
@@ -101,7 +107,7 @@ class Controller:
 
     @cached_property
     def _componentwise(self) -> ComponentwiseChain | None:
-        """Where the usual solves would not do."""
+        """A more careful solver, if there are several closed classes or a huge cost."""
         if self._classes.max() > 0 or self._model.pairs.has_huge_cost:
             return policy_evaluation.componentwise_chain(self._model, self._rule)[0]
         return None
@@ -132,7 +138,7 @@ class Controller:
 
     @property
     def first_gains(self) -> Floats:
-        """By belief of the start."""
+        """The long-run cost from each of the start's beliefs."""
         return np.asarray(((self._first_links @ self.gains) * self._start.points.beliefs).sum(axis=1))
 
     @cached_property
@@ -151,7 +157,7 @@ class Controller:
 
     @cached_property
     def relative_values(self) -> Floats:
-        """The same, without any difference in gain."""
+        """As `vectors`, but with nothing added for a difference in gain."""
         return self._by_node(self._values.values)
 
     @cached_property
@@ -170,7 +176,7 @@ class Controller:
         return self._by_node(self._model.response(self._rule, added[self._is_possible], visits))
 
     def totals(self, visits: Floats) -> Floats:
-        """Of all that is counted. Visits with a `response` may be below zero, but no count then is."""
+        """The duration, cost and tallies. Visits with a `response` may be negative, but no count then is."""
         totals = visits[self._is_possible] @ self.amounts
         return np.asarray(np.where(self.amounts.min(axis=0) >= 0, np.maximum(totals, 0), totals))
 

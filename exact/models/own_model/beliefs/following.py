@@ -1,9 +1,16 @@
 """The cost of a policy of the belief, by a controller that follows it.
 
-The controller's cost is exact, but its nodes only stand for the beliefs. With a(n) the costs to go from node
-n, the policy costs more by the mean of b (a(m) - a(l)) over its steps. There b is the true belief, m the node
-that stands for it, and l the node to which the controller links. That identity is exact, and the terms are
-small, so paths of the belief give their mean with little noise. Nodes and paths double until it has settled.
+The controller's cost is exact, but its nodes only stand for the beliefs. Let a(n) be the costs to go from
+node n, a row with one for each hidden value. After a step, let b be the true belief, m the node that stands
+for it, and l the node to which the controller links. Then, over the policy's steps,
+
+    the policy's cost = the controller's cost + the mean of b @ (a(m) - a(l)) per unit of time
+
+That identity is exact, and the terms are small, so paths of the belief give their mean with little noise.
+
+A round draws paths, adds nodes where those are far from any, scores the controller, and corrects its cost.
+The **margin** is three standard errors with allowances for bias, and at least the change since the last
+round. Nodes and paths double until it is small enough.
 
 If what is hidden sets the controller's closed classes apart, it starts from where the beliefs end up after
 `settling`, and not from the first beliefs.
@@ -66,7 +73,7 @@ class _UnsettledError(Exception):
 
 
 def _is_drifting(paths: Paths) -> bool:
-    """If so, the belief is still on its way to where there may be no nodes."""
+    """Whether the mean belief still changes late in the paths, on its way to where there may be no nodes."""
     beliefs = paths.points.beliefs.reshape(-1, paths.copies, paths.points.beliefs.shape[1])
     change = beliefs[-1] - beliefs[len(beliefs) // 2]
     noise = change.std(axis=0) / math.sqrt(paths.copies)
@@ -89,7 +96,7 @@ class _Follower:
             raise too_large(self._groups)
 
     def _close(self, new: Choices) -> None:
-        """Add a node of each kind that the new ones lead to, and so on."""
+        """Add a node of each kind that the new nodes lead to, and so on until every outcome has one."""
         while len(new):
             outcomes = Outcomes.of(self._groups, new.points, new.actions)
             likeliest = np.argsort(-outcomes.chances, kind="stable")[: np.count_nonzero(outcomes.chances)]
@@ -111,7 +118,7 @@ class _Follower:
         self._close(added)
 
     def _links(self, outcomes: Outcomes, may_draw: bool) -> sparse.csr_array:
-        """Of these outcomes and the start's. One that cannot occur has none."""
+        """The links from these outcomes, and then from the start's. An outcome that cannot occur has none."""
         occurs = np.append(outcomes.chances, self._start.chances) > 0
         reached = (outcomes.points + self._start.points)[np.flatnonzero(occurs)]
         chances = self._rule(reached)
@@ -214,7 +221,7 @@ def _after_settling(groups: Groups, rule: Rule, parts: Ints, rounding: float, is
 
 
 def follow(groups: Groups, rule: Rule, rounding: float, is_rough: bool = False) -> Followed:
-    """Until the cost has settled, or the limits are reached. Of a rough one, only the cost is corrected."""
+    """Score a rule, in rounds until its cost settles or a limit is met. If rough, correct only the cost."""
     try:
         return _followed(_Follower(groups, rule), rounding, is_rough)
     except _UnsettledError as unsettled:

@@ -1,6 +1,12 @@
 """The visible states in groups that have the same future, whatever is hidden.
 
-A signal that only moves the belief, or a count that only a heuristic reads, then adds no work.
+Each next visible state is a branch, with a matrix M(h, h') of chances; see `hidden/moves.py`. Two visible
+states share a group if they allow the same hidden values, and under each action have the same amounts, and
+branches with the same matrices into the same groups. Groups are split until that holds, as in minimising an
+automaton. A signal that only moves the belief, or a count that only a heuristic reads, then adds no work.
+
+With G groups, A actions, H hidden values and T tallies, the row of group g and action a is g A + a.
+`is_possible` has the shape (G, H), and `amounts` (G A, H, 2 + T): the duration, the cost and the tallies.
 """
 
 from dataclasses import dataclass
@@ -42,19 +48,19 @@ class Groups:
 
 
 def members(firsts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
-    """All places within some of the stretches that begin at `firsts`; and where each stretch's begin."""
+    """With `firsts` as a sparse matrix's row pointers: the chosen rows' entries, and pointers into those."""
     counts = firsts[chosen + 1] - firsts[chosen]
     starts = firsts_of(counts)
     return np.arange(starts[-1]) + np.repeat(firsts[chosen] - starts[:-1], counts), starts
 
 
 def owners(firsts: Ints) -> Ints:
-    """The stretch of each place."""
+    """With `firsts` as a sparse matrix's row pointers: each entry's row. [0, 2, 3] gives [0, 0, 1]."""
     return np.repeat(np.arange(len(firsts) - 1), np.diff(firsts))
 
 
 def digest(*parts: Array) -> Array:
-    """Of whole numbers, by Steele and others' (2014) mixing. A sum of digests stands for a set."""
+    """A hash of whole numbers, by Steele and others' (2014) mixing. A sum of digests stands for a set."""
     mixed = np.zeros(1, np.uint64)
     for part in parts:
         mixed = mixed + part.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
@@ -98,7 +104,7 @@ def _amounts(model: ListedModel, moves: Moves) -> Floats:
 
 
 def grouped(model: ListedModel, moves: Moves, labels: Ints) -> Groups:
-    """Visible states with different labels stay apart."""
+    """The groups of a model. `labels` are by visible state, and states with different ones stay apart."""
     amounts, whole = _amounts(model, moves), moves.branches
     of_state, actions = _split(moves, amounts, labels), amounts.shape[1]
     examples = np.unique(of_state, return_index=True)[1]

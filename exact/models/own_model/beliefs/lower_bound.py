@@ -1,9 +1,16 @@
 """A proved lower bound, by interpolation between beliefs (Lovejoy 1991; Hauskrecht 2000).
 
-Write each next belief as a mixture of some points, and let it jump to one of them with its weight as the
-chance. That is the plant with one more signal, which tells the point. More information never costs more, so
-the optimum of this finite model bounds that of the plant, under either criterion. With only the corners it
-is the optimum with nothing hidden. Any mixtures will do, and the highest give the best bound.
+Take N **points** b_1 ... b_N, which are beliefs, each within a group. They include the **corners**, at which
+the hidden value is known. Write each next belief b' as a mixture of its group's points, sum of w_j(b') b_j,
+and let it jump to one of them with its weight as the chance. With y for what is seen, that is a finite model:
+
+    P(j | i, a) = sum over y of P(y | b_i, a) w_j(b' after b_i, a and y),   cost(i, a) = b_i @ cost(h, a)
+
+Its matrix has the shape (N A, N), with the row i A + a. The points' optimal costs to go are their heights.
+
+That model is the plant with one more signal, which tells the point. More information never costs more, so its
+optimum bounds that of the plant, under either criterion. With only the corners it is the optimum with nothing
+hidden. Any mixtures will do, and those with the greatest mean height give the best bound; see `envelope.py`.
 """
 
 import numpy as np
@@ -34,7 +41,7 @@ _MOST_SOLVES = 4  # for one set of points
 
 
 def costs_to_go(values: Values, mean_duration: float) -> Floats:
-    """Comparable between states, also where they differ in gain."""
+    """The relative values, plus a long run of any excess in gain, so that all states can be compared."""
     return np.asarray(values.values + _LONG_RUN * mean_duration * (values.gain - np.min(values.gain)))
 
 
@@ -81,7 +88,7 @@ class LowerBound:
         return self._envelope.mixtures(points, np.ones(len(points), dtype=bool))
 
     def hopeful_actions(self, points: Points) -> Ints:
-        """At any beliefs: those that look best by the bound."""
+        """At any beliefs: the actions that look best by the bound."""
         return np.asarray((self.mixtures_of(points) @ self._q).argmin(axis=1))
 
     def _rows(self, points: Points, actions: Ints, rare: float = _RARE) -> sparse.csr_array:
