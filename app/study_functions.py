@@ -9,9 +9,8 @@ from wearlab.core.files import PathLike
 from wearlab.core.users_policies.views import Transform
 from wearlab.experiments.reports import tables
 from wearlab.experiments.studies import folders, suites
-from wearlab.experiments.studies.agent_options import AgentOptions
 from wearlab.experiments.studies.bench import run_bench
-from wearlab.experiments.studies.entries import Agents
+from wearlab.experiments.studies.entrants import Agents, Entrants
 from wearlab.experiments.studies.runner import Workers
 from wearlab.experiments.studies.study import Study, StudyBudget
 from wearlab.experiments.studies.sweep import run_sweep
@@ -86,8 +85,8 @@ def bench(
     if not plants:
         raise ScenarioError("Give at least one scenario.")
     budget = StudyBudget(suites.seeds(seeds, suite_steps), steps, decisions, hyperparameters or {})
-    workers, options = Workers(jobs, scheduler), AgentOptions(transform, trained_on)
-    return _frame(run_bench(plants, agents, policies, budget, out, workers, suite_steps, options, force))
+    entrants, workers = Entrants(agents, policies, transform, trained_on), Workers(jobs, scheduler)
+    return _frame(run_bench(plants, suite_steps, entrants, budget, workers, out, force))
 
 
 def sweep(
@@ -149,12 +148,8 @@ def sweep(
         [4]
     """
     budget = StudyBudget(seeds, steps, decisions, hyperparameters or {})
-    workers, options = Workers(jobs, scheduler), AgentOptions(transform, trained_on)
-    return _frame(
-        run_sweep(
-            load(scenario), vary, agents, policies, budget, out, workers, price, require, options, force
-        )
-    )
+    entrants, workers = Entrants(agents, policies, transform, trained_on), Workers(jobs, scheduler)
+    return _frame(run_sweep(load(scenario), vary, price, require, entrants, budget, workers, out, force))
 
 
 def compare(

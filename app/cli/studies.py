@@ -14,7 +14,7 @@ from wearlab.cli.output import print_json, print_notes, print_table, say, workin
 from wearlab.core.errors import ScenarioError, WearlabError
 
 if TYPE_CHECKING:
-    from wearlab.experiments.studies.agent_options import AgentOptions
+    from wearlab.experiments.studies.entrants import Entrants
     from wearlab.experiments.studies.runner import Workers
     from wearlab.experiments.studies.study import Study
     from wearlab.systems.scenario import Scenario
@@ -54,17 +54,17 @@ def _workers(jobs: int | None, scheduler: str | None, progress: Any) -> "Workers
     return Workers(cores() if jobs is None else jobs, scheduler, progress)
 
 
-def _policies(texts: list[str] | None) -> dict[str, str]:
-    named = dict(take.split_pair(text, "--policy", "NAME=POLICY") for text in texts or [])
-    if len(named) < len(texts or []):
+def _entrants(
+    agents: str | None, policies: list[str] | None, transforms: list[str] | None, trained_on: list[str] | None
+) -> "Entrants":
+    from wearlab.experiments.studies.entrants import Entrants
+
+    named = dict(take.split_pair(text, "--policy", "NAME=POLICY") for text in policies or [])
+    if len(named) < len(policies or []):
         raise WearlabError("Two policies have one name. Give each its own.")
-    return named
-
-
-def _agent_options(transforms: list[str] | None, trained_on: list[str] | None) -> "AgentOptions":
-    from wearlab.experiments.studies.agent_options import AgentOptions
-
-    return AgentOptions(
+    return Entrants(
+        agents,
+        named,
         take.pairs(transforms, "--transform", "NAME=FILE.py:FUNCTION") or None,
         take.pairs(trained_on, "--trained-on", "NAME=SCENARIO") or None,
     )
@@ -141,11 +141,10 @@ def bench(
     budget = StudyBudget(
         suites.seeds(seeds, suite_steps), steps, decisions, take.assignments(params, "--param")
     )
+    entrants = _entrants(agents, policies, transforms, trained_on)
     with working("Benchmarking") as progress:
-        workers, options = _workers(jobs, scheduler, progress), _agent_options(transforms, trained_on)
-        study = run_bench(
-            plants, agents, _policies(policies), budget, out, workers, suite_steps, options, force
-        )
+        workers = _workers(jobs, scheduler, progress)
+        study = run_bench(plants, suite_steps, entrants, budget, workers, out, force)
     _print_study(study, out, as_json)
 
 
@@ -210,10 +209,10 @@ def sweep(
     from wearlab.experiments.studies.sweep import run_sweep
 
     budget = StudyBudget(seeds, steps, decisions, take.assignments(params, "--param"))
+    entrants = _entrants(agents, policies, transforms, trained_on)
     with working("Sweeping") as progress:
         workers, prices = _workers(jobs, scheduler, progress), take.pairs(price, "--price", "KEY=AMOUNT")
-        own, options = _policies(policies), _agent_options(transforms, trained_on)
-        study = run_sweep(plant, grid, agents, own, budget, out, workers, prices, require, options, force)
+        study = run_sweep(plant, grid, prices, require, entrants, budget, workers, out, force)
     _print_study(study, out, as_json)
 
 

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
@@ -11,8 +10,8 @@ from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
 from wearlab.exact.scoring import why_not_exact
 from wearlab.experiments.studies import aggregates, runner, suites
-from wearlab.experiments.studies.agent_options import AgentOptions
-from wearlab.experiments.studies.entries import Agents, read_entries
+from wearlab.experiments.studies.entrants import Entrants
+from wearlab.experiments.studies.entries import read_entries
 from wearlab.experiments.studies.folders import claimed
 from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.experiments.studies.publishing import publish
@@ -24,12 +23,11 @@ from wearlab.experiments.studies.study import (
     add_differences,
     check_size,
     cost_of,
-    job_settings,
+    jobs_on,
     notes_of,
     rows_for,
     to_trial,
 )
-from wearlab.experiments.studies.trials import score_policy
 from wearlab.systems.scenario import Scenario
 
 _DECISIONS = 4_000_000  # of each check by simulation: an interval of some 0.2%, in under a second
@@ -71,34 +69,25 @@ def _ranked(groups: Mapping[str, list[Job]], results: list[Result]) -> list[Tria
 
 def run_bench(
     plants: Sequence[Scenario],
-    agents: Agents | None,
-    policies: Mapping[str, Any] | None,
+    suite_steps: Mapping[Scenario, int],
+    entrants: Entrants,
     budget: StudyBudget,
-    out: PathLike | None,
     workers: runner.Workers,
-    suite_steps: Mapping[Scenario, int] | None = None,
-    options: AgentOptions | None = None,
-    force: bool = False,
+    out: PathLike | None,
+    force: bool,
 ) -> Study:
     """`suite_steps` are the budgets of those scenarios that come from a suite."""
-    suite_steps = suite_steps or {}
-    asked, entries = read_entries(agents, policies, plants, options, is_remote=bool(workers.scheduler))
+    asked, entries = read_entries(entrants, plants, is_remote=bool(workers.scheduler))
     check_size(len(plants) * (_MOST_FIXED + rows_for(asked or _DEFAULT_LEARNERS, entries, budget)))
     notes: list[str] = []
     groups: dict[str, list[Job]] = {}
+    wanted = _DEFAULT_LEARNERS if entrants.agents is None else [n for n in asked if n in learners.LEARNERS]
     for plant in plants:
-        taught = (
-            _DEFAULT_LEARNERS if agents is None else [name for name in asked if name in learners.LEARNERS]
-        )
-        if agents is None or plant in suite_steps:
-            taught = _fitting(plant, taught, notes)
+        is_optional = entrants.agents is None or plant in suite_steps
+        taught = _fitting(plant, wanted, notes) if is_optional else wanted
         own_budget = replace(budget, steps=suite_steps.get(plant)) if budget.steps is None else budget
         names = [*taught, *([] if why_not_exact(plant) else ["optimal"]), *heuristics(plant)]
-        label = _label(plant.name, groups)
-        groups[label] = [
-            Job(score_policy, plant, {}, *each)
-            for each in job_settings(plant, names, entries, own_budget, _DECISIONS, bool(out))
-        ]
+        groups[_label(plant.name, groups)] = jobs_on(plant, names, entries, own_budget, _DECISIONS, bool(out))
     jobs = [job for group in groups.values() for job in group]
     if not jobs:
         raise WearlabError(f"{why_not_exact(plants[0])} It has no heuristics, so name agents or policies.")

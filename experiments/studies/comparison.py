@@ -96,17 +96,14 @@ def _costs(rows: list[Row]) -> dict[str, dict[str, Floats]]:
 def _pairs(rows: list[Row]) -> list[Row]:
     """Each pair once, with the likelier winner first."""
     costs, pairs = _costs(rows), []
-    for pair in itertools.combinations(costs, 2):
-        if shared := [each for each in costs[pair[0]] if each in costs[pair[1]]]:
-            first, second = ([costs[name][each] for each in shared] for name in pair)
-            is_turned = aggregates.chance_of_beating(first, second)[0] < 0.5
-            found = aggregates.chance_of_beating(*((second, first) if is_turned else (first, second)))
-            names = dict(zip(("policy", "against"), pair[:: -1 if is_turned else 1], strict=True))
-            pairs.append(
-                names
-                | dict(zip(("probability", "low", "high"), found, strict=True))
-                | {"scenarios": len(shared)}
-            )
+    for policy, rival in itertools.combinations(costs, 2):
+        if shared := [each for each in costs[policy] if each in costs[rival]]:
+            runs = {name: [costs[name][each] for each in shared] for name in (policy, rival)}
+            if aggregates.chance_of_beating(runs[policy], runs[rival])[0] < 0.5:
+                policy, rival = rival, policy
+            chance, low, high = aggregates.chance_of_beating(runs[policy], runs[rival])
+            figures = {"probability": chance, "low": low, "high": high, "scenarios": len(shared)}
+            pairs.append({"policy": policy, "against": rival, **figures})
     return pairs
 
 

@@ -2,7 +2,7 @@
 
 import os
 import pickle
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -26,11 +26,10 @@ from wearlab.core.users_policies.probing import probes
 from wearlab.core.users_policies.views import Transform
 from wearlab.envs import labels, origins
 from wearlab.envs.scales import Training
-from wearlab.experiments.studies.agent_options import AgentOptions, by_name
+from wearlab.experiments.studies.entrants import Agents, Entrants, by_name
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
 
-Agents = str | Mapping[str, Any] | Iterable[str | Mapping[str, Any]]
 LEARNER_STEPS = 1_000_000  # for a user's learner by default: minutes for one in Python
 
 
@@ -88,15 +87,21 @@ class Entry:
         return SentEntry, tuple(vars(self._sent).values())
 
     @contextmanager
-    def in_job(self) -> Iterator["EntryInJob"]:
-        """A policy is copied and put back, so that no job's memory or random numbers depend on another's."""
+    def in_job(self) -> Iterator["Entry"]:
+        """A policy is copied and put back, so that no job's memory or random numbers depend on another's.
+
+        Once the job has ended, the `files` of its entry include all that it read.
+        """
         is_copied = not (self.learns or isinstance(self.thing, origins.Origin))
         with self.imports, preserved(None if self.learns else self.thing, self.transform):
             with readings.recording(self.folders) if self.is_code else nullcontext(Digests()) as read:
-                thing = spare(self.thing) if is_copied else self.thing
-                own = EntryInJob(self.name, thing, self.learns, self.transform, self.trained_on)
+                own = replace(self, thing=spare(self.thing) if is_copied else self.thing)
                 yield own
             own.files = read | self.files
+
+    def policy(self, plant: Scenario, given: Any) -> Policy:
+        """`given` is its policy, or one that its learner has made."""
+        return given_policies.resolve(plant, given, self.transform, self.trained_on)
 
 
 @dataclass(frozen=True)
@@ -111,7 +116,7 @@ class SentEntry:
     contents: dict[str, bytes] | None  # of the Python files in those folders, if the worker may lack them
 
     @contextmanager
-    def in_job(self) -> Iterator["EntryInJob"]:
+    def in_job(self) -> Iterator[Entry]:
         with ExitStack() as stack:
             folders: Sequence[str] = self.folders
             if self.contents is not None:
@@ -123,26 +128,12 @@ class SentEntry:
             yield stack.enter_context(entry.in_job())
 
 
-@dataclass
-class EntryInJob:
-    name: str
-    thing: Any
-    learns: bool
-    transform: Transform | None
-    trained_on: Scenario | None
-    files: Digests = field(default_factory=dict)  # all that the job read, once it has ended
-
-    def policy(self, plant: Scenario, given: Any) -> Policy:
-        """`given` is its policy, or one that its learner has made."""
-        return given_policies.resolve(plant, given, self.transform, self.trained_on)
-
-
 def source_of(entry: Entry, plant: Scenario) -> str:
     """What a stored result must have come from. A policy's answers also show a file that it reads."""
     digest, answers = entry.fingerprint.digest, None
     if not entry.learns and not isinstance(entry.thing, str):
         with entry.imports, preserved(entry.thing, entry.transform), suppress(PolicyError):
-            policy = given_policies.resolve(plant, spare(entry.thing), entry.transform, entry.trained_on)
+            policy = entry.policy(plant, spare(entry.thing))
             answers = None if policy.why_no_table() else np.asarray(policy.act(probes(plant.grid)))
     return digest + Fingerprint(answers).digest
 
@@ -164,7 +155,7 @@ def _portable(entry: Entry, plants: Sequence[Scenario], home: Scenario | None) -
     """The policy as a job takes it: a file's content, or an agent with what is known of its training."""
     thing, transform = entry.thing, entry.transform
     if (transform or entry.trained_on) and not _is_agent(entry, plants, transform is not None):
-        given_policies.resolve(plants[0], thing, transform, entry.trained_on)  # which refuses them
+        entry.policy(plants[0], thing)  # which refuses them
     text = thing if isinstance(thing, str) else ""
     is_rule = any(given_policies.is_rule(plant, text) for plant in plants)
     is_file = not is_rule and os.path.isfile(text) and not text.endswith(".py")
@@ -173,9 +164,7 @@ def _portable(entry: Entry, plants: Sequence[Scenario], home: Scenario | None) -
     if given_policies.is_agent(plants[0], thing, transform is not None):
         return _at_home(origins.origin_of(thing, transform), home)
     if not (isinstance(thing, Policy) or callable(thing) or is_rule):
-        given_policies.resolve(
-            plants[0], thing, transform, entry.trained_on
-        )  # refuses it with the mend, unless it is a team's
+        entry.policy(plants[0], thing)  # refuses it with the mend, unless it is a team's
     if isinstance(thing, Mapping):
         return {
             member.name: _portable_member(member, thing[member.name], transform, home)
@@ -197,11 +186,12 @@ def _is_agent(entry: Entry, plants: Sequence[Scenario], transformed: bool) -> bo
     return isinstance(entry.thing, Mapping) or given_policies.is_agent(plants[0], entry.thing, transformed)
 
 
-def _with_options(entries: list[Entry], options: AgentOptions, plants: Sequence[Scenario]) -> Iterator[Entry]:
+def _with_options(entries: list[Entry], entrants: Entrants, plants: Sequence[Scenario]) -> Iterator[Entry]:
     names, taught = [each.name for each in entries], [each.name for each in entries if each.learns]
-    transformed = options.transform is not None
+    transformed = entrants.transform is not None
     agents = [each.name for each in entries if not each.learns and _is_agent(each, plants, transformed)]
-    transforms, homes = (by_name(*option, names, agents, taught) for option in vars(options).items())
+    transforms = by_name("transform", entrants.transform, names, agents, taught)
+    homes = by_name("trained_on", entrants.trained_on, names, agents, taught)
     for entry in entries:
         transform = _loaded_entry(entry.name, transforms.get(entry.name))
         if not (transform.thing is None or callable(transform.thing)):
@@ -235,12 +225,7 @@ def _named(agents: Agents) -> list[tuple[str, Any]]:
 
 
 def read_entries(
-    agents: Agents | None,
-    policies: Mapping[str, Any] | None,
-    plants: Sequence[Scenario],
-    options: AgentOptions | None = None,
-    home: Scenario | None = None,
-    is_remote: bool = False,
+    entrants: Entrants, plants: Sequence[Scenario], is_remote: bool, home: Scenario | None = None
 ) -> tuple[list[str], list[Entry]]:
     """The names of our own that are asked for, and the user's entries.
 
@@ -251,10 +236,10 @@ def read_entries(
         *dict.fromkeys(name for plant in plants for name in heuristics(plant)),
         *learners.LEARNERS,
     ]
-    if not isinstance(policies or {}, Mapping):
+    if not isinstance(policies := entrants.policies or {}, Mapping):
         raise WearlabError('Give each policy a name, as in policies={"mine": policy}.')
-    names, entries = [], [_loaded_entry(name, each) for name, each in (policies or {}).items()]
-    for name, given in _named(agents or ()):
+    names, entries = [], [_loaded_entry(name, each) for name, each in policies.items()]
+    for name, given in _named(entrants.agents or ()):
         if given is not None and callable((entry := _loaded_entry(name, given, learns=True)).thing):
             entries.append(entry)
         elif given is None or spelt_as(name, known):
@@ -270,7 +255,5 @@ def read_entries(
                 f"The name {entry.name!r} is empty, or already that of another row. Choose another."
             )
         taken.add(entry.name)
-    entries = [
-        _for_jobs(each, plants, home) for each in _with_options(entries, options or AgentOptions(), plants)
-    ]
+    entries = [_for_jobs(each, plants, home) for each in _with_options(entries, entrants, plants)]
     return list(dict.fromkeys(names)), [replace(entry, is_remote=is_remote) for entry in entries]

@@ -14,7 +14,7 @@ from wearlab.core.policies.policy import Policy
 from wearlab.core.users_code.watch import Saved, Variables
 from wearlab.core.users_policies.answers import failure
 from wearlab.experiments.studies import jobs
-from wearlab.experiments.studies.entries import EntryInJob
+from wearlab.experiments.studies.entries import Entry
 from wearlab.systems.scenario import Scenario
 
 _SPACING = 1.1  # of the steps between two points of a curve, whose axis is logarithmic
@@ -56,11 +56,7 @@ def _stages(name: str, learner: Iterator[Any]) -> Iterator[tuple[int, Any]]:
 
 
 def _last_stage(
-    entry: EntryInJob,
-    plant: Scenario,
-    learner: Iterator[Any],
-    checkpoint: Checkpoint | None,
-    constants: Saved,
+    entry: Entry, plant: Scenario, learner: Iterator[Any], checkpoint: Checkpoint | None, constants: Saved
 ) -> tuple[int, Any]:
     """Each policy is scored at once, since the learner may go on to change it."""
     last, due = None, 0.0
@@ -80,7 +76,7 @@ def _last_stage(
 
 
 def learn(
-    entry: EntryInJob, plant: Scenario, seed: int | None, steps: int | None, checkpoint: Checkpoint | None
+    entry: Entry, plant: Scenario, seed: int | None, steps: int | None, checkpoint: Checkpoint | None
 ) -> Learned:
     """A learner may change a model's constants as it trains. They are put back before it is scored."""
     done, constants = None, Saved(plant.variables_read() or Variables())

@@ -1,8 +1,9 @@
 """What `bench` and `sweep` share: from policies' names to jobs, and from results to rows."""
 
+import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +15,7 @@ from wearlab.core.errors import WearlabError, whole_number
 from wearlab.experiments.studies.entries import LEARNER_STEPS, Entry
 from wearlab.experiments.studies.folders import Row, columns
 from wearlab.experiments.studies.jobs import Job, Result, plain, restored
+from wearlab.experiments.studies.trials import score_policy
 from wearlab.sim.run_lengths import affordable
 from wearlab.sim.statistics import estimate
 from wearlab.systems.scenario import Scenario
@@ -71,24 +73,19 @@ def check_size(jobs: int) -> None:
         )
 
 
-def _runs_of_own_learner(budget: StudyBudget) -> list[dict[str, int]]:
-    return [{"seed": seed, "steps": int(budget.steps or LEARNER_STEPS)} for seed in range(int(budget.seeds))]
-
-
 def rows_for(names: list[str], entries: list[Entry], budget: StudyBudget) -> int:
     taught = sum(name in learners.LEARNERS for name in names) + sum(entry.learns for entry in entries)
     return len(names) + len(entries) + taught * (int(budget.seeds) - 1)
 
 
-def job_settings(
+def jobs_on(
     plant: Scenario, names: list[str], entries: list[Entry], budget: StudyBudget, decisions: int, curve: bool
-) -> list[tuple[dict[str, Any], dict[str, Any]]]:
-    """Each row's settings and hints. Learners come first, since they take longest."""
+) -> list[Job]:
+    """One for each row. Learners come first, since they take longest."""
     decisions = int(
         budget.decisions
         or affordable(plant, decisions) * (_DISCOUNTED_FACTOR if plant.cost_criterion.is_total else 1)
     )
-    training = {"steps": budget.steps, "hyperparameters": dict(budget.hyperparameters), "curve": curve}
     taught = [name for name in names if name in learners.LEARNERS]
     tuned = [name for name in taught if name != learners.UNTUNED]
     if budget.hyperparameters and not tuned:
@@ -97,20 +94,23 @@ def job_settings(
         )
     for name in tuned:
         learners.check(plant, name, budget.hyperparameters)
-    seeded = [
-        {"policy": name, "seed": seed, **training, **({} if name in tuned else {"hyperparameters": {}})}
-        for name in taught
-        for seed in range(int(budget.seeds))
-    ]
-    fixed: list[dict[str, Any]] = [{"policy": name} for name in names if name not in taught]
-    own = [
-        ({"policy": entry.name, **run}, {"entry": entry, "curve": curve})
-        for entry in entries
-        for run in (_runs_of_own_learner(budget) if entry.learns else [{}])
-    ]
-    rows = own + [(each, {}) for each in seeded + fixed]
-    extend = {"extend": budget.decisions is None}
-    return [({**settings, "decisions": decisions}, hints | extend) for settings, hints in rows]
+    jobs, seeds = [], range(int(budget.seeds))
+
+    def add(policy: str, settings: dict[str, Any], **hints: Any) -> None:
+        settings = {"policy": policy, **settings, "decisions": decisions}
+        jobs.append(Job(score_policy, plant, {}, settings, hints | {"extend": budget.decisions is None}))
+
+    for entry in entries:
+        runs = [{"seed": seed, "steps": int(budget.steps or LEARNER_STEPS)} for seed in seeds]
+        for run in runs if entry.learns else [{}]:
+            add(entry.name, run, entry=entry, curve=curve)
+    for name, seed in itertools.product(taught, seeds):
+        own = dict(budget.hyperparameters) if name in tuned else {}
+        add(name, {"seed": seed, "steps": budget.steps, "hyperparameters": own, "curve": curve})
+    for name in names:
+        if name not in taught:
+            add(name, {})
+    return jobs
 
 
 def to_trial(name: str, job: Job, result: Result) -> Trial:
@@ -148,9 +148,8 @@ def _setting(trial: Trial) -> str:
     return "".join(f", {key} = {json.dumps(value)}" for key, value in plain(trial.job.changes).items())
 
 
-def notes_of(trials: Iterable[Trial]) -> list[str]:
+def notes_of(trials: Sequence[Trial]) -> list[str]:
     """Each note once. In a sweep, one that only some settings have names the first of them."""
-    trials = list(trials)
     settings: dict[tuple[str, str], dict[str, None]] = {}
     for trial in trials:
         for note in trial.result.get("notes", []):

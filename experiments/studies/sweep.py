@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -13,8 +14,8 @@ from wearlab.core.files import PathLike
 from wearlab.core.spelling import number
 from wearlab.exact.scoring import why_not_exact
 from wearlab.experiments.studies import runner
-from wearlab.experiments.studies.agent_options import AgentOptions
-from wearlab.experiments.studies.entries import Agents, read_entries
+from wearlab.experiments.studies.entrants import Entrants
+from wearlab.experiments.studies.entries import read_entries
 from wearlab.experiments.studies.folders import claimed, holds_only
 from wearlab.experiments.studies.jobs import Job
 from wearlab.experiments.studies.publishing import publish
@@ -26,12 +27,11 @@ from wearlab.experiments.studies.study import (
     add_differences,
     check_size,
     cost_of,
-    job_settings,
+    jobs_on,
     notes_of,
     rows_for,
     to_trial,
 )
-from wearlab.experiments.studies.trials import score_policy
 from wearlab.systems.loading import load, spelt_key
 from wearlab.systems.scenario import STUDY_COLUMNS, Scenario
 
@@ -106,28 +106,24 @@ def _compare(trials: list[Trial]) -> None:
 def run_sweep(
     plant: Scenario,
     vary: Mapping[str, Iterable[Any]],
-    agents: Agents | None,
-    policies: Mapping[str, Any] | None,
+    price: Mapping[str, Any] | None,
+    require: str | None,
+    entrants: Entrants,
     budget: StudyBudget,
-    out: PathLike | None,
     workers: runner.Workers,
-    price: Mapping[str, Any] | None = None,
-    require: str | None = None,
-    options: AgentOptions | None = None,
-    force: bool = False,
+    out: PathLike | None,
+    force: bool,
 ) -> Study:
     def jobs_of(names: list[str]) -> list[Job]:
         combinations = _combinations(plant, values, rows_for(names, entries, budget))
-        settings = job_settings(plant, names, entries, budget, _DECISIONS, bool(out))
-        settings = [(each | required, hints) for each, hints in settings]
-        return [Job(score_policy, plant, point, *each) for point in combinations for each in settings]
+        on_base = jobs_on(plant, names, entries, budget, _DECISIONS, bool(out))
+        on_base = [replace(job, settings=job.settings | required) for job in on_base]
+        return [replace(job, changes=point) for point in combinations for job in on_base]
 
     values = _listed(plant, vary)
     prices = _prices(plant, price or {}, values)
     required = {} if require is None else {"require": str(plant.read_requirement(require))}
-    names, entries = read_entries(
-        agents, policies, [plant], options, home=plant, is_remote=bool(workers.scheduler)
-    )
+    names, entries = read_entries(entrants, [plant], is_remote=bool(workers.scheduler), home=plant)
     jobs = jobs_of(names or (list(heuristics(plant)) if why_not_exact(plant) else ["optimal"]))
     if not jobs:
         raise WearlabError(f"{why_not_exact(plant)} It has no heuristics, so name some agents or policies.")

@@ -53,15 +53,6 @@ def _check(exact: Evaluation, run: Simulation) -> dict[str, Any]:
     return {"check": verdict, "grid_error": error}
 
 
-def optimum_notes(best: Solution) -> list[str]:
-    return [*best.warnings, *notes_on_search(best)]
-
-
-def policy_notes(policy: str, warnings: list[str]) -> list[str]:
-    """The optimum's are among `optimum_notes`."""
-    return [] if policy == "optimal" else [f"{policy}: {warning}" for warning in warnings]
-
-
 def _gap_on_the_way(plant: Scenario, policy: Policy) -> float | None:
     if not policy.why_no_table():
         return cost_and_gap(plant, policy)[1]
@@ -146,17 +137,21 @@ def _scored(
         **(shown(made.rule) if made.rule else {}),
     }
     row |= {"meets": requirement.is_met(score.metrics)} if requirement else {}
-    notes = optimum_notes(best) if best else [f"Ranked by simulation. {no_model}"] * bool(no_model)
-    notes += [] if best else plant.warnings()
+    if best:
+        notes = [*best.warnings, *notes_on_search(best)]
+    else:
+        notes = [f"Ranked by simulation. {no_model}"] * bool(no_model) + plant.warnings()
     if made.method and seed is not None:
         notes.append(f"{policy} chose {made.method}.")
     if no_table and not no_model:
         notes.append(f"{policy}: its cost and gap are simulated, as {no_table}.")
+    if policy != "optimal":  # whose warnings are there already
+        notes += [f"{policy}: {warning}" for warning in score.warnings]
     return {
         "row": storable(row),
         "policy": _stored(plant, made),
         "runs": resampled_costs(run),
-        "notes": notes + policy_notes(policy, score.warnings),
+        "notes": notes,
         "revision": REVISION,
     }
 

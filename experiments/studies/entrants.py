@@ -1,18 +1,22 @@
-"""`transform` and `trained_on` in a study: which of the user's entries each is for."""
+"""Who takes part in a study, as the user gives them, and which `transform` and `trained_on` is whose."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from wearlab.core.errors import PolicyError, suggest
 
+Agents = str | Mapping[str, Any] | Iterable[str | Mapping[str, Any]]
+
 
 @dataclass(frozen=True)
-class AgentOptions:
-    """Each is one value, or a mapping from the names of some entries to theirs."""
+class Entrants:
+    """Each of the last two is one value, or a mapping from the names of some entries to theirs."""
 
-    transform: Any = None
-    trained_on: Any = None
+    agents: Agents | None
+    policies: Mapping[str, Any] | None
+    transform: Any
+    trained_on: Any
 
 
 def by_name(
