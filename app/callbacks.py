@@ -215,10 +215,7 @@ class BestModelCallback(_ScoringCallback):
 
     def _normalisers(self) -> list[Any]:
         """The model's, of either library."""
-        wrappers, core = layers.peeled(self.training_env)
-        singles = core.envs if isinstance(vars(core).get("envs"), list) else []
-        wrappers += [wrapper for env in singles for wrapper in layers.peeled(env)[0]]
-        return [wrapper for wrapper in wrappers if "obs_rms" in vars(wrapper)]
+        return [each for each in layers.all_wrappers(self.training_env) if "obs_rms" in vars(each)]
 
     def _keep(self) -> None:
         self._best = Weights(self.model), copy.deepcopy([each.obs_rms for each in self._normalisers()])

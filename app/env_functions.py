@@ -51,7 +51,14 @@ def make_sb3_env(
     require()
     from wearlab.envs.sb3 import PlantVecEnv
 
-    return PlantVecEnv(scenario, n_envs, max_episode_steps, render_mode, id_version=1, **options)
+    return PlantVecEnv(
+        scenario,
+        n_envs,
+        max_episode_steps=max_episode_steps,
+        render_mode=render_mode,
+        id_version=1,
+        **options,
+    )
 
 
 def make_parallel_env(
@@ -94,4 +101,4 @@ def make_parallel_env(
         )
     from wearlab.envs.parallel import PlantParallelEnv
 
-    return PlantParallelEnv(scenario, engine, max_episode_steps, render_mode, **options)
+    return PlantParallelEnv(scenario, max_episode_steps, engine=engine, render_mode=render_mode, **options)

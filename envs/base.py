@@ -16,6 +16,7 @@ from wearlab.envs.edits import Edits
 from wearlab.envs.rewards import Rewards, costs_only
 from wearlab.sim.copies import SEEDS, Copies
 from wearlab.sim.meter import Meter
+from wearlab.sim.process_copies import ProcessCopies
 from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario
 
@@ -77,7 +78,11 @@ class PlantHolder:
         costs_only.set(is_on)
 
     def _new_copies(self, seed: int) -> Copies:
-        raise NotImplementedError
+        if self.engine == "simpy":  # which only the single environment takes
+            return ProcessCopies(self.scenario, [np.random.SeedSequence(seed)], self._metered_scale)
+        from wearlab.sim.compiled_copies import CompiledCopies
+
+        return CompiledCopies(self.scenario, len(self._plants), seed, self._metered_scale)
 
     @property
     def copies(self) -> Copies:
@@ -130,9 +135,8 @@ class PlantHolder:
 
     @scenario.setter
     def scenario(self, scenario: Source) -> None:
-        self.set_scenarios(
-            dict.fromkeys(range(len(self._plants)), spaces.replacement(self.scenario, scenario))
-        )
+        new = spaces.replacement(self.scenario, scenario)
+        self._take_scenarios(dict.fromkeys(range(len(self._plants)), new))
 
     def scenario_of(self, copy: int) -> Scenario:
         return self._plants[copy]

@@ -32,6 +32,17 @@ def peeled(env: Any) -> tuple[list[Any], Any]:
     return wrappers, env
 
 
+def singles(core: Any) -> list[Any]:
+    """The environments of its copies, if it has one for each in this process."""
+    return envs if isinstance(envs := vars(core).get("envs"), list) else []
+
+
+def all_wrappers(env: Any) -> list[Any]:
+    """Those around an environment, and then those of each copy in this process."""
+    outer, core = peeled(env)
+    return outer + [wrapper for single in singles(core) for wrapper in peeled(single)[0]]
+
+
 def native(env: Any) -> PlantHolder | None:
     """wearlab's own environment, unless there is one for each copy."""
     core = peeled(env)[1]

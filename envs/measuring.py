@@ -4,7 +4,7 @@ The costs come from a meter on the plants inside, so no wrapper can alter them.
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -35,7 +35,6 @@ from wearlab.sim.run_lengths import Length, plan_length
 from wearlab.sim.simulation import baseline_round, cores
 from wearlab.systems.scenario import Scenario
 
-Plan = Callable[[Length], Length]  # from the default length of a simulation to the one asked for
 _TRAINED_NORMALISER = (
     1000  # observations; one that has seen fewer is left to learn, as at test time in CleanRL
 )
@@ -185,45 +184,41 @@ def _policy_act(env: Any, policy: Policy, rng: np.random.Generator) -> Act:
     return lambda _, starts: actor(np.concatenate(layers.call(env, "meter_observations")), starts) + first
 
 
-def _last_round(
-    env: Any, plant: Scenario, view: View, act: Act, seed: int, plan: Plan
-) -> tuple[Round, Length]:
-    with _metered(env, plant, view):
-        stepper = _Stepper(env, act, seed)
-        length = plan(lockstep.lockstep_length(plant, stepper.size))
-        return rounds.to_precision(plant, partial(lockstep.collect, plant, stepper), length), length
-
-
 def simulate_in(
     env: Any,
     given: Any,
     *,
-    decisions: int | None = None,
-    precision: float | None = None,
-    seed: int = 0,
-    stochastic: bool = False,
-    transform: Transform | None = None,
-    trained_on: Scenario | None = None,
-    compare: bool = True,
+    decisions: int | None,
+    precision: float | None,
+    seed: int,
+    stochastic: bool,
+    transform: Transform | None,
+    trained_on: Scenario | None,
 ) -> Simulation:
     """`given` is a `Policy`, or an agent that takes what the environment shows and may be `stochastic`."""
     plant, began = plant_in(env), time.perf_counter()
     rng = np.random.default_rng(whole_number("seed", seed, 0, size_limits.SEED))
     env_seed = int(rng.integers(2**31))  # copies take the seeds that follow it, so neighbours must differ
-    plan = partial(plan_length, decisions=decisions, precision=precision)
+
+    def last_round(view: View, act: Act) -> tuple[Round, Length]:
+        with _metered(env, plant, view):
+            stepper = _Stepper(env, act, env_seed)
+            length = plan_length(lockstep.lockstep_length(plant, stepper.size), decisions, precision)
+            return rounds.to_precision(plant, partial(lockstep.collect, plant, stepper), length), length
+
     if isinstance(given, Policy):
-        act = _policy_act(env, confined(given, plant.space), rng)
-        (last, length), notes = _last_round(env, plant, View(), act, env_seed, plan), given.notes
+        last, length = last_round(View(), _policy_act(env, confined(given, plant.space), rng))
+        notes = given.notes
     else:
         actor = AgentActor(env, given, _agent_view(env, plant, given, transform, trained_on), stochastic)
         try:
             with preserved(given, transform):
-                last, length = _last_round(env, plant, actor.view, actor.start(rng), env_seed, plan)
+                last, length = last_round(actor.view, actor.start(rng))
                 actor.settle()
         except AskedWronglyError:
-            last, length = _last_round(env, plant, actor.view, actor.start(rng), env_seed, plan)
+            last, length = last_round(actor.view, actor.start(rng))
         notes = (*actor.view.notes, *actor.remarks)
-    baseline = baseline_round(plant, last, seed, cores()) if compare else None
+    baseline = baseline_round(plant, last, seed, cores())
     engine = layers.call(env, "meter_engine")[0]
     run = summarise(plant, last, baseline, length.precision, engine, time.perf_counter() - began)
     return replace(run, warnings=[*run.warnings, *plant.run_warnings(run.metrics), *notes])

@@ -137,7 +137,8 @@ class Origin:
     transform: Transform | None = None  # by which the user has said what it sees
     last_seen: Any = None  # by a loaded model, if that must have been a plant's own observations
 
-    def _transformed(self, view: View) -> View:
+    def _view_on(self, plant: Scenario) -> View:
+        view = self.views.on(plant)
         return replace(view, transforms=(self.transform,)) if self.transform else view
 
     def _check_last_seen(self, grids: list[Grid]) -> None:
@@ -146,18 +147,18 @@ class Origin:
                 self.agent, " If it was last trained on another scenario, pass that as trained_on=."
             )
 
-    def view_on(self, plant: Scenario, trained_on: Scenario | None) -> View:
+    def policy_on(self, plant: Scenario, trained_on: Scenario | None) -> AgentPolicy:
         is_converted = self.transform is not None or self.views.depend_on_plant
-        view = self._transformed(self.views.on(plant))
+        view = self._view_on(plant)
         scale, notes = self.training.scale_on(plant, trained_on, is_converted)
         known = [each.space.grid for each in self.training.plants]
         self._check_last_seen([*known, trained_on.grid] if known and trained_on else known)
-        return replace(view, scale=scale, notes=view.notes + notes)
+        return self.policy_in(plant.space, replace(view, scale=scale, notes=view.notes + notes))
 
     def member_policy(self, plant: Scenario, member: Member, trained_on: Scenario | None) -> AgentPolicy:
         """As one of a team, on the scale that a member of its name had in training."""
         self._check_last_seen([])
-        view = self._transformed(self.views.on(plant))
+        view = self._view_on(plant)
         label = labels.label_of(trained_on) if trained_on else next(iter(self.training.plants), None)
         if label is None or not label.team:
             if trained_on:
@@ -175,9 +176,6 @@ class Origin:
                 note += " It is shown observations on that scenario's scale, and any beyond it are clipped."
             view = replace(view, notes=(*view.notes, note))
         return self.policy_in(member.space, replace(view, scale=scale))
-
-    def policy_on(self, plant: Scenario, trained_on: Scenario | None = None) -> AgentPolicy:
-        return self.policy_in(plant.space, self.view_on(plant, trained_on))
 
     def policy_in(self, space: Space, view: View) -> AgentPolicy:
         shape = getattr(getattr(self.agent, "observation_space", None), "shape", None)

@@ -21,15 +21,9 @@ class PlantParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     metadata = {**rendering.METADATA, "name": "wearlab_v1", "is_parallelizable": True}  # noqa: RUF012
 
-    def __init__(
-        self,
-        scenario: Source,
-        engine: str,
-        max_episode_steps: int | None,
-        render_mode: str | None,
-        **options: Any,
-    ) -> None:
-        self._env = PlantEnv(scenario, engine, render_mode=render_mode, id_version=1, **options)
+    def __init__(self, scenario: Source, max_episode_steps: int | None, **options: Any) -> None:
+        """The `options` are those of `PlantEnv`."""
+        self._env = PlantEnv(scenario, id_version=1, **options)
         plant = self._env.scenario
         if not plant.team:
             raise WearlabError(
@@ -37,11 +31,8 @@ class PlantParallelEnv(ParallelEnv):  # type: ignore[misc]
                 "several machines."
             )
         self._members = {member.name: member for member in plant.team}
-        self.scenario, self.render_mode, self.max_cycles = (
-            plant,
-            render_mode,
-            episode_steps(max_episode_steps),
-        )
+        self.scenario, self.render_mode = plant, self._env.render_mode
+        self.max_cycles = episode_steps(max_episode_steps)
         self.possible_agents = list(self._members)
         self.agents: list[str] = []
         self.state_space = self._env.observation_space

@@ -14,7 +14,6 @@ from wearlab.envs.base import RESET_INFO
 from wearlab.envs.plain_costs import PlainCosts
 from wearlab.envs.rates import RewardRate
 from wearlab.envs.vector import PlantVectorEnv
-from wearlab.systems import catalog
 from wearlab.systems.loading import Source
 from wearlab.systems.scenario import Scenario
 
@@ -25,22 +24,9 @@ class PlantVecEnv(VecEnv):
     It also gives each episode's statistics, as environments under a `Monitor` do.
     """
 
-    def __init__(
-        self,
-        scenario: Source,
-        copies: int,
-        max_episode_steps: int | None = catalog.EPISODE_STEPS,
-        render_mode: str | None = None,
-        **options: Any,
-    ) -> None:
-        self.envs = PlantVectorEnv(
-            copies,
-            scenario,
-            max_episode_steps=max_episode_steps,
-            autoreset_mode="SameStep",
-            render_mode=render_mode,
-            **options,
-        )
+    def __init__(self, scenario: Source, copies: int, **options: Any) -> None:
+        """The `options` are those of `PlantVectorEnv`."""
+        self.envs = PlantVectorEnv(copies, scenario, autoreset_mode="SameStep", **options)
         super().__init__(
             self.envs.num_envs, self.envs.single_observation_space, self.envs.single_action_space
         )

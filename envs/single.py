@@ -9,8 +9,6 @@ from wearlab.core import learning
 from wearlab.core.arrays import Array, Ints
 from wearlab.envs import rendering, spaces
 from wearlab.envs.base import RESET_INFO, PlantHolder
-from wearlab.sim.copies import Copies
-from wearlab.sim.process_copies import ProcessCopies
 from wearlab.sim.simulation import engine_name
 from wearlab.systems.loading import Source
 
@@ -34,13 +32,6 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
         super().__init__(*spaces.opened(system, scenario, options, id_version), 1)
         self.engine, self.render_mode = engine_name(engine), render_mode
         self.observation_space, self.action_space = self._spaces
-
-    def _new_copies(self, seed: int) -> Copies:
-        if self.engine == "simpy":
-            return ProcessCopies(self.scenario, [np.random.SeedSequence(seed)], self._metered_scale)
-        from wearlab.sim.compiled_copies import CompiledCopies
-
-        return CompiledCopies(self.scenario, 1, seed, self._metered_scale)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -78,9 +78,6 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
         self._truncated = np.zeros(0, dtype=np.int64)  # the copies that wait for their reset
         self.attributes = Attributes(self)
 
-    def _new_copies(self, seed: int) -> CompiledCopies:
-        return CompiledCopies(self.scenario, self.num_envs, seed, self._metered_scale)
-
     def _masked(self, mask: Any) -> Ints:
         if not (isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape == (self.num_envs,)):
             raise WearlabError(f"reset_mask must be a NumPy array of {self.num_envs} booleans.")

@@ -53,9 +53,9 @@ class _Stack:
     readers: tuple[str, ...]  # the wrappers that change something, and may do so by the scenario
 
 
-def _unknown_names(core: Any) -> str:
+def _unknown_names(env: Any) -> str:
     """Of the wrappers in other processes, where only their names and classes can be seen."""
-    names = [name for text in layers.call(core, "__str__") for name in re.findall(r"<(\w+)(?=<)", text)]
+    names = [name for text in layers.call(env, "__str__") for name in re.findall(r"<(\w+)(?=<)", text)]
     return ", ".join(
         name for name in dict.fromkeys(names) if name not in {*trials.HARMLESS, PlantEnv.__name__}
     )
@@ -93,8 +93,8 @@ def _stacks(env: Any, with_observations: bool) -> list[_Stack]:
     """Of copies with the same plant and equal wrappers, only the first; its statistics stand for theirs."""
     outer, core = layers.peeled(env)
     view = View()
-    if isinstance(vars(core).get("envs"), list):
-        copies = [(layers.scenarios(each)[0], outer + layers.peeled(each)[0]) for each in core.envs]
+    if singles := layers.singles(core):
+        copies = [(layers.scenarios(each)[0], outer + layers.peeled(each)[0]) for each in singles]
     else:
         copies = [(plant, outer) for plant in layers.scenarios(env)]
         view = view if layers.native(core) else _in_other_processes(core, with_observations)
@@ -147,12 +147,6 @@ def views_through(env: Any, with_observations: bool = True) -> Views:
 
 def may_read_plant(env: Any) -> bool:
     """Whether a wrapper might work out natural units from the scenario, and so counts on that one's scale."""
-    outer, core = layers.peeled(env)
-    if layers.is_in_other_processes(core):
-        return bool(_unknown_names(core)) or _any_reads_plant(outer)
-    singles = core.envs if isinstance(vars(core).get("envs"), list) else []
-    return _any_reads_plant([*outer, *(each for single in singles for each in layers.peeled(single)[0])])
-
-
-def _any_reads_plant(wrappers: list[Any]) -> bool:
-    return any(not trials.is_harmless(each) and trials.reads_plant(each) for each in wrappers)
+    if layers.is_in_other_processes(env) and _unknown_names(env):
+        return True
+    return any(not trials.is_harmless(each) and trials.reads_plant(each) for each in layers.all_wrappers(env))
