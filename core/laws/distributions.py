@@ -42,8 +42,9 @@ class Law(ABC):
     @abstractmethod
     def _at_hazard(self, hazard: Floats) -> Floats: ...
 
-    @abstractmethod
-    def sample(self, rng: np.random.Generator, size: int) -> Floats: ...
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        """By inversion, unless the law has a sampler of its own."""
+        return self.at_hazard(rng.standard_exponential(size))
 
     def log_survival(self, t: ArrayLike) -> Floats:
         """log P(X > t), accurate where P(X > t) underflows."""
@@ -182,9 +183,6 @@ class Gompertz(Law):
     def _at_hazard(self, hazard: Floats) -> Floats:
         return np.log1p(hazard / self.shape) / self.rate
 
-    def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        return self.at_hazard(rng.standard_exponential(size))
-
 
 @dataclass(eq=False)
 class Uniform(Law):
@@ -311,9 +309,6 @@ class Discrete(Law):
 
     def _at_hazard(self, hazard: Floats) -> Floats:
         return np.asarray(self.values[np.searchsorted(-self._beyond[1:], -np.exp(-hazard))])
-
-    def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        return self.at_hazard(rng.standard_exponential(size))
 
 
 @dataclass(eq=False)

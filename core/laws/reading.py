@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -29,20 +29,6 @@ _SUM_SLACK = 1e-5  # by which SciPy lets listed chances miss 1
 _SHARES_SLACK = 2e-3  # the same for the shares of a mixture, as typed to three places
 _MOST_KINDS = 10  # in a mixture
 _SHARED = 256  # recent laws; a line's machines repeat theirs, and what follows from each is then found once
-
-PARAMETERS: dict[str, list[tuple[str, ...]]] = {
-    "exponential": [("mean",), ("rate",)],
-    "gamma": _SHAPED,
-    "weibull": _SHAPED,
-    "weibull-mixture": [("shares", "shapes", "scales")],
-    "lognormal": [("mu", "sigma"), ("mean", "sd")],
-    "gompertz": [("shape", "rate")],
-    "uniform": [("low", "high")],
-    "triangular": [("low", "mode", "high")],
-    "geometric": [("p",)],
-    "constant": [("value",)],
-    "empirical": [("samples",)],
-}
 
 
 def _constant(value: float) -> Law:
@@ -109,19 +95,21 @@ def _empirical(samples: list[float]) -> Law:
     return Discrete(values, counts / counts.sum())
 
 
-_BUILDERS: dict[str, Callable[..., Law]] = {
-    "exponential": lambda **size: _shaped(Weibull, 1.0, **size),
-    "gamma": lambda **given: _shaped(Gamma, **given),
-    "weibull": lambda **given: _shaped(Weibull, **given),
-    "weibull-mixture": _mixture,
-    "lognormal": _lognormal,
-    "gompertz": _gompertz,
-    "uniform": _bounded,
-    "triangular": _bounded,
-    "geometric": _geometric,
-    "constant": _constant,
-    "empirical": _empirical,
+# By name: what builds the law, and the sets of keys with which it may be written.
+_LAWS: dict[str, tuple[Callable[..., Law], list[tuple[str, ...]]]] = {
+    "exponential": (partial(_shaped, Weibull, 1.0), [("mean",), ("rate",)]),
+    "gamma": (partial(_shaped, Gamma), _SHAPED),
+    "weibull": (partial(_shaped, Weibull), _SHAPED),
+    "weibull-mixture": (_mixture, [("shares", "shapes", "scales")]),
+    "lognormal": (_lognormal, [("mu", "sigma"), ("mean", "sd")]),
+    "gompertz": (_gompertz, [("shape", "rate")]),
+    "uniform": (_bounded, [("low", "high")]),
+    "triangular": (_bounded, [("low", "mode", "high")]),
+    "geometric": (_geometric, [("p",)]),
+    "constant": (_constant, [("value",)]),
+    "empirical": (_empirical, [("samples",)]),
 }
+PARAMETERS = {dist: forms for dist, (_, forms) in _LAWS.items()}
 
 
 def _scalar(key: str, value: object) -> float:
@@ -174,7 +162,8 @@ def read_table(
 
 
 def _built(dist: str, given: dict[str, Any]) -> Law:
-    law = _BUILDERS[dist](**given)
+    build, _ = _LAWS[dist]
+    law = build(**given)
     law.written = {"dist": dist, **given}
     return law
 
