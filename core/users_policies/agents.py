@@ -50,11 +50,9 @@ class Agent:
 
     def __init__(self, given: Any, actions: ActionSet | None = None) -> None:
         self.given, self._actions = given, actions
-        self._takes_tensors = networks.is_script(given) or (
-            networks.is_module(given) and not hasattr(given, "predict")
-        )
-        if self._takes_tensors and not hasattr(given, "predict"):
+        if is_bare_network := networks.is_network(given) and not hasattr(given, "predict"):
             networks.check(given)
+        self._takes_tensors = is_bare_network or networks.is_script(given)
         self.options = set() if self._takes_tensors else _accepted(getattr(given, "predict", given))
         self.form: Form | None = None
         self.gives_chances = False  # its scores are probabilities, as after a softmax, and so no logits
