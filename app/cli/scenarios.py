@@ -6,6 +6,7 @@ import re
 import shlex
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -239,7 +240,7 @@ def simulate(
     from wearlab.agents.given_policies import resolve
     from wearlab.core.policies.rules import shown
     from wearlab.exact import simulation_checks
-    from wearlab.exact.evaluating import gap_on_plant
+    from wearlab.exact.later_gaps import LaterGap
     from wearlab.sim import simulation
     from wearlab.sim.results import span_summary
     from wearlab.sim.spans.totals import read_spans
@@ -260,8 +261,8 @@ def simulate(
             spans=spans,
         )
         run.warnings.extend(simulation_checks.warnings(plant, made))
-        costs = {"gap": run.cost, "gap_low": run.ci_low, "gap_high": run.ci_high}
-        gaps = {name: gap_on_plant(plant, cost) for name, cost in costs.items() if gap}
+        run = replace(run, _gap_of=LaterGap(plant))
+        gaps = {name: getattr(run, name) for name in ("gap", "gap_low", "gap_high") if gap}
     if as_json:
         totals = {"totals": span_summary(run)} if spans else {}
         print_json({**public(run), **gaps, **totals, **(shown(made.rule) if made.rule else {})})

@@ -40,9 +40,9 @@ def assert_passes_match_elimination(model, rule):
 def multi_buffer_model(seed):
     stops = {key: {"dist": "geometric", "p": 0.3} for key in ("maintenance_time", "repair_time")}
     plant = support.multi_buffer(seed, conditions=3, count=3, wear=WEARS[seed // 2 % 4], **stops)
-    return scoring.model_of(
+    return scoring.problem_of(
         wearlab.load(plant, **{f"buffers.{place}.capacity": 5 - place for place in range(3)})
-    )
+    ).model
 
 
 @pytest.mark.parametrize("seed", range(16))

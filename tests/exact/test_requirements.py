@@ -15,7 +15,7 @@ from wearlab.exact.decision_process import PairWeights
 
 
 class Program:
-    """Of Derman (1970). The tallies come from the model's totals, which the solver's charges do not use."""
+    """Of Derman (1970). It needs no multiplier, and no search."""
 
     def __init__(self, plant):
         model, self.plant = scoring.problem_of(plant).model, plant

@@ -1,11 +1,15 @@
 """Optima and costs over beliefs, against closed forms, published values and the simulators."""
 
+import json
+
+import hidden_models
 import numpy as np
 import pytest
 from hidden_models import INSPECT, MAINTAIN, Batch, Bearing, Pair, Tiger, Tool
 from support import assert_agrees
 
 import wearlab
+from wearlab.cli import main
 
 # The reference values that came with this plant's specification.
 HIDDEN, DISCOUNTED, FULLY_SEEN = 0.62891828, 12.153815, 0.42588801
@@ -114,7 +118,7 @@ def test_a_randomised_policy_of_the_belief():
     assert_agrees(run, wearlab.evaluate(Tool(), hesitant, stochastic=True))
 
 
-def test_bounds_that_have_not_met_are_both_given(monkeypatch):
+def test_bounds_that_have_not_met_are_both_given(monkeypatch, capsys):
     plant = Tool(gauge=[0.5, 0.5])
     hurried = wearlab.solve(plant, time_limit=1e-6)
     assert not hurried.certified and hurried.bound < HIDDEN < hurried.cost
@@ -124,6 +128,14 @@ def test_bounds_that_have_not_met_are_both_given(monkeypatch):
     assert "may be up to" in wearlab.evaluate(other, wary).warnings[0]
     run = wearlab.simulate(other, wary, decisions=100_000)
     assert run.gap_low < run.cost / HIDDEN - 1 < run.gap_high
+    source = f"{hidden_models.__file__}:Tool"
+    command = ["simulate", source, "--set", "gauge=[0.7,0.7]", "--policy", "optimal", "--gap", "--json"]
+    monkeypatch.setattr("sys.argv", ["wearlab", *command, "--decisions", "100000"])
+    with pytest.raises(SystemExit):
+        main()
+    printed = json.loads(capsys.readouterr().out)
+    bound = wearlab.solve(wearlab.load(source, gauge=[0.7, 0.7])).bound
+    assert printed["gap_high"] == pytest.approx(printed["ci_high"] / bound - 1)
 
 
 def test_a_free_and_perfect_inspection_gives_production_control():
