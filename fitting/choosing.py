@@ -1,21 +1,20 @@
 """Which law the lives bear out: a plain one, a mixture, or none."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wearlab.core.errors import WearlabError
-from wearlab.fitting.likelihoods import laws, misfit, mixture, posterior, repairable
-from wearlab.fitting.likelihoods.fit import Fit, free_parameters
+from wearlab.fitting.likelihoods import laws, misfit, mixture, repairable
+from wearlab.fitting.likelihoods.fit import Ages, Fit, free_parameters
 from wearlab.fitting.spells import Spells
 
 SHARES = {"b10": 0.1, "b50": 0.5}  # that have failed by the ages of these names
 # In AIC. Two kinds can always be drawn closer to the chance clusters of one, so a mixture needs this lead.
 # Lives of a plain law give it in about one set in a hundred.
 _LEAD_OF_MIXTURE = 8.0
-Ages = dict[str, tuple[float, float, float]]  # by name: the age, and the ends of its 95% interval
 
 
 @dataclass(frozen=True)
@@ -47,13 +46,16 @@ def unfit_for_minimal_repair(is_log: bool) -> dict[str, str]:
     return unfit | ({"gamma": "a log of minimal repairs is fitted as a power law"} if is_log else {})
 
 
-def _plain_fits(spells: Spells, left_out: Mapping[str, str]) -> tuple[list[Fit], dict[str, str]]:
+def fit_each(
+    dists: Iterable[str], fit: Callable[[str], Fit], left_out: Mapping[str, str]
+) -> tuple[list[Fit], dict[str, str]]:
+    """The fits, best first by AIC; and the laws that were skipped, with reasons."""
     fits, skipped = [], {}
-    for dist in laws.USUAL:
+    for dist in dists:
         try:
             if dist in left_out:
                 raise WearlabError(left_out[dist])
-            fits.append(laws.fit_law(dist, spells))
+            fits.append(fit(dist))
         except WearlabError as error:
             skipped[dist] = str(error)
     if not fits:
@@ -73,25 +75,17 @@ def _score_of_mixture(mixed: Fit, plain: Fit, spells: Spells) -> float:
     return plain.aic + more + max(_LEAD_OF_MIXTURE, misfit.MATERIAL * spells.failures)
 
 
-def _with_mixture(mixed: Fit, spells: Spells) -> tuple[Fit, Ages]:
-    plausible, ages = mixture.plausible_mixtures(mixed, spells, np.random.default_rng(0)), {}
-    for name, share in SHARES.items():
-        age = mixed.distribution().outlived_by(1 - share)
-        ages[name] = (age, *posterior.interval(mixture.ages_by(share, plausible), age))
-    return mixture.with_intervals(mixed, plausible), ages
-
-
 def choose(spells: Spells, left_out: Mapping[str, str]) -> Ranking:
     """Each life is from new, or from the age at which it entered. `left_out` are laws, with reasons."""
     spells = spells.merged()
-    (fits, skipped), ages = _plain_fits(spells, left_out), None
+    (fits, skipped), ages = fit_each(laws.USUAL, lambda dist: laws.fit_law(dist, spells), left_out), None
     scores = [(fit, fit.aic) for fit in fits] if any(_is_borne_out(fit, spells) for fit in fits) else []
     are_many = spells.failures >= misfit.LEAST_FAILURES and len(np.unique(spells.time[spells.failed])) > 2
     if are_many and mixture.MIXTURE not in left_out:
         mixed = mixture.fit_mixture(spells)
         score, holds = _score_of_mixture(mixed, fits[0], spells), _is_borne_out(mixed, spells)
         if not scores or (holds and score < fits[0].aic):  # no plain law fits
-            mixed, ages = _with_mixture(mixed, spells)
+            mixed, ages = mixture.with_intervals(mixed, spells, SHARES)
             fits = [mixed, *fits]
         scores += [(mixed, score)] * holds
     if not scores:

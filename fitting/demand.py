@@ -12,7 +12,7 @@ from wearlab.fitting.likelihoods import counts
 from wearlab.fitting.likelihoods.fit import Fit, fits_table
 from wearlab.fitting.reading.demand import read_demand
 from wearlab.fitting.reading.table import Table
-from wearlab.fitting.shown import label_of, remarks_on
+from wearlab.fitting.shown import named_groups, remarks_on
 
 NONE_FITS = (
     "The quantities contradict each law, so there is no line to paste. Give them as they are, as "
@@ -47,9 +47,9 @@ class FittedDemand:
         return remarks_on(self, NONE_FITS)
 
     def _repr_html_(self) -> str:
-        tables = [fits_table(each.fits, label_of(label)) for label, each in self.groups.items()]
+        tables = [fits_table(each.fits, name) for name, each in named_groups(self)]
         title = f"Laws fitted to the demand of {self.periods:,} periods"
-        return notebook.display(title, tables or [fits_table(self.fits)], notes=self.remarks())
+        return notebook.display(title, tables, notes=self.remarks())
 
 
 def tally_of(fitted: FittedDemand) -> tuple[Floats, Floats]:
@@ -67,17 +67,9 @@ def _unfitted(table: Table, quantities: Floats, weights: Floats) -> FittedDemand
 
 
 def _fitted(read: FittedDemand) -> FittedDemand:
-    fits, skipped = [], {}
-    for dist in counts.LAWS:
-        try:
-            fits.append(counts.fit_count(dist, *tally_of(read)))
-        except WearlabError as error:
-            skipped[dist] = str(error)
-    if not fits:
-        raise WearlabError("No law fits. For {}, {}.".format(*next(iter(skipped.items()))))
-    is_borne_out = not counts.is_contradicted(min(fits, key=lambda each: each.aic), *tally_of(read))
-    fits = choosing.offered(sorted(fits, key=lambda each: each.aic), "demand", is_borne_out)
-    return replace(read, fits=fits, skipped=skipped)
+    fits, skipped = choosing.fit_each(counts.LAWS, lambda dist: counts.fit_count(dist, *tally_of(read)), {})
+    is_borne_out = not counts.is_contradicted(fits[0], *tally_of(read))
+    return replace(read, fits=choosing.offered(fits, "demand", is_borne_out), skipped=skipped)
 
 
 def fit_demand(table: Table) -> FittedDemand:

@@ -96,7 +96,7 @@ def _codes(values: list[str]) -> Ints:
 
 
 def _ask_about(table: Table, place: int, spells: Spells, comparison: LogRank) -> None:
-    rows = np.where(spells.from_row == NO_ROW, spells.row, spells.from_row)  # at which each life began
+    rows = spells.first_row
     codes, title, name = _codes(table.words(place)), table.header[place], table.title(place)
     count = len(np.unique(codes[rows]))
     are_few = 1 < count <= min(_MOST_COMPARED, spells.count.sum() / _LEAST_LIVES)

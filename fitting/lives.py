@@ -13,7 +13,7 @@ from wearlab.fitting import choosing, groups
 from wearlab.fitting.likelihoods.fit import Fit, fits_table
 from wearlab.fitting.reading import window
 from wearlab.fitting.reading.table import Table
-from wearlab.fitting.shown import Reading, label_of, remarks_on
+from wearlab.fitting.shown import Reading, named_groups, remarks_on
 from wearlab.fitting.spells import Spells
 
 if TYPE_CHECKING:
@@ -72,12 +72,8 @@ class Fitted:
     def _repr_html_(self) -> str:
         unit = f"; times are in {self.unit}" if self.unit else ""
         title = f"Laws fitted to {self.failures:,} failures and {self.censored:,} censored lives{unit}"
-        fits = [fits_table(each.fits, label_of(label)) for label, each in self.groups.items()]
-        header, rows = self._reading.first_lives()
-        tables = [
-            *(fits or [fits_table(self.fits)]),
-            notebook.table(header, rows, self._reading.summary()),
-        ]
+        tables = [fits_table(each.fits, name) for name, each in named_groups(self)]
+        tables.append(notebook.table(*self._reading.first_lives(), self._reading.summary()))
         return notebook.display(title, tables, notes=[*ages_in_words(self), *self.remarks()])
 
 

@@ -53,10 +53,8 @@ def _of_family(fit: Fit, fitted: Fitted, count: int, rng: np.random.Generator) -
             )
             for shape, scale, efficiency in rows
         ]
-    laws = resampling.plausible_laws(fit, drawn_spells(fitted), rng)
-    return [
-        ((laws.coordinates.written(each), {}), laws.coordinates.law_at(each)) for each in laws.points[:count]
-    ]
+    coordinates, points = resampling.plausible_laws(fit, drawn_spells(fitted), rng)
+    return [((coordinates.written(each), {}), coordinates.law_at(each)) for each in points[:count]]
 
 
 def _lives(fitted: Fitted, rng: np.random.Generator) -> Plausible:

@@ -19,7 +19,8 @@ from wearlab.core import progress
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import Law
 from wearlab.fitting.likelihoods.fit import Fit
-from wearlab.fitting.likelihoods.laws import FAMILIES, log_likelihoods, natural
+from wearlab.fitting.likelihoods.laws import FAMILIES, log_likelihoods, parameters_at
+from wearlab.fitting.likelihoods.maximum import curvature
 from wearlab.fitting.likelihoods.posterior import DRAWS, widening
 from wearlab.fitting.spells import Spells
 
@@ -71,17 +72,7 @@ class Coordinates:
 
     def written(self, point: Floats) -> dict[str, str | float]:
         """As a scenario holds it."""
-        pairs = zip(FAMILIES[self.dist].names, self._logarithms(point), strict=True)
-        return {"dist": self.dist, **{name: natural(name, value, 1.0) for name, value in pairs}}
-
-
-@dataclass(frozen=True)
-class Plausible:
-    """`points` has a row for each resample."""
-
-    coordinates: Coordinates
-    fitted: Floats
-    points: Floats
+        return {"dist": self.dist, **parameters_at(self.dist, self._logarithms(point))}
 
 
 def _by_row(coordinates: Coordinates, point: Floats, spells: Spells) -> Floats:
@@ -110,14 +101,10 @@ def _error_axes(coordinates: Coordinates, fitted: Floats, spells: Spells) -> Flo
     """Rows that are each one standard error long, from the curvature of the likelihood."""
     units = np.diag([math.exp(fitted[1]), 1.0])[: 1 + coordinates.has_shape]
 
-    def value(move: Floats) -> float:
-        return float(spells.count @ _by_row(coordinates, fitted + _DIFFERENCE * move, spells))
+    def loss(move: Floats) -> float:
+        return -float(spells.count @ _by_row(coordinates, fitted + move @ units, spells))
 
-    def curvature(first: Floats, second: Floats) -> float:
-        corners = (a * b * value(a * first + b * second) for a in (1, -1) for b in (1, -1))
-        return -sum(corners) / (2 * _DIFFERENCE) ** 2
-
-    sizes, directions = np.linalg.eigh([[curvature(first, second) for first in units] for second in units])
+    sizes, directions = np.linalg.eigh(curvature(loss, np.zeros(len(units)), _DIFFERENCE))
     return np.asarray((directions / np.sqrt(np.maximum(sizes, _WIDEST**-2))).T @ units)
 
 
@@ -136,7 +123,8 @@ def _refits(coordinates: Coordinates, fitted: Floats, spells: Spells, rng: np.ra
     return np.asarray(fitted + (best + within_cell) @ axes)
 
 
-def plausible_laws(fit: Fit, spells: Spells, rng: np.random.Generator) -> Plausible:
+def plausible_laws(fit: Fit, spells: Spells, rng: np.random.Generator) -> tuple[Coordinates, Floats]:
+    """A point for each resample."""
     law, failed = fit.distribution(), spells.failed
     typical = np.exp(np.average(np.log(spells.time[failed]), weights=spells.count[failed]))
     coordinates = Coordinates(fit.dist, max(-float(law.log_survival(typical)), _EARLIEST))
@@ -145,4 +133,4 @@ def plausible_laws(fit: Fit, spells: Spells, rng: np.random.Generator) -> Plausi
         spells.failures, len(fit.parameters)
     )
     mirrored = np.column_stack([errors[:, 0] * np.exp(-errors[:, 1]), errors[:, 1]])
-    return Plausible(coordinates, fitted, fitted - mirrored)
+    return coordinates, fitted - mirrored

@@ -13,19 +13,21 @@ _SHOWN_LIVES = 5
 _MOST_CHARACTERS = 24  # of a cell
 
 
-def label_of(group: str) -> str:
-    return group or "(empty)"
+def named_groups(fitted: Any) -> list[tuple[str, Any]]:
+    """A result's groups, by the names that are shown; or else the result itself, with no name."""
+    groups = [(label or "(empty)", group) for label, group in fitted.groups.items()]
+    return groups or [("", fitted)]
 
 
 def remarks_on(fitted: Any, none_fits: str) -> list[str]:
     """Of a result with `fits` or groups: the laws left out, the notes, and any misfit."""
-    named = {f"{label_of(label)}: ": group for label, group in fitted.groups.items()} or {"": fitted}
+    named = [(name and f"{name}: ", each) for name, each in named_groups(fitted)]
     skipped = (
         f"{name}{dist} was left out: {reason}."
-        for name, each in named.items()
+        for name, each in named
         for dist, reason in each.skipped.items()
     )
-    return [*skipped, *fitted.notes, *(name + none_fits for name, each in named.items() if each.line is None)]
+    return [*skipped, *fitted.notes, *(name + none_fits for name, each in named if each.line is None)]
 
 
 @dataclass(frozen=True)

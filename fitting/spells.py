@@ -43,11 +43,20 @@ class Spells:
         return np.asarray(self.failed & (self.lower < self.time))
 
     @property
+    def exact(self) -> Array:
+        """The failures whose times are known."""
+        return np.asarray(self.failed & ~self.inexact)
+
+    @property
+    def first_row(self) -> Ints:
+        """The row at which each life began."""
+        return np.where(self.from_row == NO_ROW, self.row, self.from_row)
+
+    @property
     def rounding(self) -> float:
         """The least step between exact failures, if their ties show that they were rounded; else 0."""
-        exact = self.failed & ~self.inexact
-        times = np.unique(self.time[exact])
-        if len(times) >= _UNTIED * self.count[exact].sum():
+        times = np.unique(self.time[self.exact])
+        if len(times) >= _UNTIED * self.count[self.exact].sum():
             return 0.0
         return float(np.diff(times).min()) if len(times) > 1 else float(times[0] % 1 == 0)
 
@@ -55,7 +64,7 @@ class Spells:
         """With each rounded failure as an interval; None if there are none."""
         if not self.rounding:
             return None
-        half = self.rounding / 2 * (self.failed & ~self.inexact)
+        half = self.rounding / 2 * self.exact
         return replace(self, time=self.time + half, lower=np.maximum(self.lower - half, self.entry))
 
     def merged(self) -> "Spells":
@@ -76,14 +85,8 @@ class Spells:
         return replace(self, time=np.where(which, self.lower, self.time), failed=self.failed & ~which)
 
     def over(self, unit: float) -> "Spells":
-        return Spells(
-            self.time / unit,
-            self.failed,
-            self.entry / unit,
-            self.count,
-            self.lower / unit,
-            self.previous / unit,
-        )
+        times = {name: getattr(self, name) / unit for name in ("time", "entry", "lower", "previous")}
+        return replace(self, **times)
 
     def virtual(self, kept: float) -> "Spells":
         """Kijima's type I: each spell starts from the virtual age, which is this share of the real one."""

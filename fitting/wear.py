@@ -14,7 +14,7 @@ from wearlab.fitting.likelihoods.wear import estimate_wear
 from wearlab.fitting.pairs import Pairs
 from wearlab.fitting.questions import Question
 from wearlab.fitting.reading.table import Table
-from wearlab.fitting.shown import label_of
+from wearlab.fitting.shown import named_groups
 
 
 @dataclass(frozen=True)
@@ -43,22 +43,22 @@ class FittedWear:
     def line(self) -> str:
         """What to paste into a scenario file."""
         if self.groups:
-            return "\n".join(f"# {label_of(label)!r}\n{each.line}" for label, each in self.groups.items())
+            return "\n".join(f"# {name!r}\n{each.line}" for name, each in named_groups(self))
         rows = "".join(f"    [{', '.join(f'{chance:.15g}' for chance in row)}],\n" for row in self.wear)
         return f"conditions = {self.conditions}\nwear = [\n{rows}]"
 
     def remarks(self) -> list[str]:
-        own = (f"{label_of(label)}: {note}" for label, each in self.groups.items() for note in each.notes)
+        own = (f"{name}: {note}" for name, each in named_groups(self) if name for note in each.notes)
         return [*self.notes, *own]
 
-    def _table(self, caption: str = "") -> str:
+    def _table(self, caption: str) -> str:
         rows = [[label, *row] for label, row in zip(self.labels, self.wear, strict=False)]
         return notebook.table(["from", *self.labels], rows, caption)
 
     def _repr_html_(self) -> str:
         title = f"Wear in a period of {period_of(self)}"
-        tables = [each._table(label_of(label)) for label, each in self.groups.items()]
-        return notebook.display(title, tables or [self._table()], notes=self.remarks())
+        tables = [each._table(name) for name, each in named_groups(self)]
+        return notebook.display(title, tables, notes=self.remarks())
 
 
 def period_of(fitted: FittedWear) -> str:

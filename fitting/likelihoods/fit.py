@@ -9,6 +9,7 @@ from wearlab.core import notebook
 from wearlab.core.laws.distributions import Law
 
 Interval = tuple[float, float]
+Ages = dict[str, tuple[float, float, float]]  # by name: the age, and the ends of its 95% interval
 
 
 def _efficiency_text(efficiency: float) -> str:

@@ -1,8 +1,9 @@
 """Fitting the laws of a life to independent units."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import optimize, special
@@ -10,7 +11,7 @@ from scipy import optimize, special
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
 from wearlab.core.laws.distributions import Gamma, Law, Lognormal, Weibull
-from wearlab.fitting.likelihoods.fit import Fit
+from wearlab.fitting.likelihoods.fit import Ages, Fit, Interval
 from wearlab.fitting.likelihoods.maximum import Likelihood
 from wearlab.fitting.spells import Spells
 
@@ -81,15 +82,26 @@ FAMILIES = {
 USUAL = tuple(FAMILIES)
 
 
-def natural(name: str, value: float, unit: float) -> float:
+def _natural(name: str, value: float, unit: float) -> float:
     """A parameter in the records' units."""
     if name == "mu":
         return value + math.log(unit)
     return math.exp(value) * (unit if name in ("scale", "mean") else 1)
 
 
+def parameters_at(dist: str, point: Iterable[float], unit: float = 1.0) -> dict[str, float]:
+    """By name, in the order in which they are shown. The point may go on beyond the family's own."""
+    pairs = sorted(zip(FAMILIES[dist].names, point, strict=False), key=lambda pair: pair[0] != "mu")
+    return {name: _natural(name, float(value), unit) for name, value in pairs}
+
+
+def intervals_at(dist: str, ends: Sequence[Interval], unit: float) -> dict[str, Interval]:
+    lows, highs = (parameters_at(dist, point, unit) for point in zip(*ends, strict=True))
+    return {name: (lows[name], highs[name]) for name in lows}
+
+
 def point_of(dist: str, parameters: Mapping[str, float]) -> Floats:
-    """The inverse of `natural`, for each of them."""
+    """The inverse of `parameters_at`."""
     return np.array(
         [parameters[name] if name == "mu" else math.log(parameters[name]) for name in FAMILIES[dist].names]
     )
@@ -133,56 +145,49 @@ def fit_law(dist: str, spells: Spells) -> Fit:
         starts.append(_scanned_start(family, value, size))
     found, places = Likelihood(value, family.bounds, starts), range(len(family.names))
     check_maximum(found, places)
-    quick = found.wald_intervals() if spells.failures >= _MANY else None
-    ends = quick or [found.profile_interval(place) for place in places]
+    intervals = intervals_at(dist, found.intervals(places, is_quick=spells.failures >= _MANY), unit)
     check_maximum(found, places)
-    named = sorted(zip(family.names, places, strict=True), key=lambda pair: pair[0] != "mu")
-    parameters = {name: natural(name, float(found.best[place]), unit) for name, place in named}
-    intervals = {
-        name: (natural(name, ends[p][0], unit), natural(name, ends[p][1], unit)) for name, p in named
-    }
-    densities = float(spells.count[spells.failed & ~spells.inexact].sum())
+    parameters, densities = parameters_at(dist, found.best, unit), float(spells.count[spells.exact].sum())
     law = family.make(*point_of(dist, parameters))
     return Fit(dist, parameters, intervals, found.value - densities * math.log(unit), law, len(parameters))
 
 
-def profiled_age(
-    share: float,
+def profiled_ages(
+    shares: Mapping[str, float],
     family: _Family,
     value: Callable[[Floats], float],
     best: Floats,
     bounds: Sequence[tuple[float, float]],
     is_quick: bool,
-) -> Floats:
-    """The logarithm of the age by which this share fails, and of its interval's ends.
+    unit: float = 1.0,
+) -> Ages:
+    """The age by which each share fails, with the ends of its interval.
 
     That age takes the place of the scale among the parameters. Any after the family's own stay as they are.
     """
     place = len(family.names) - 1
 
-    def shifted(point: Floats, sign: int) -> Floats:
+    def shifted(point: Floats, share: float, sign: int) -> Floats:
         with np.errstate(divide="ignore"):
             at_unit_scale = np.log(family.make(*point[:place], 0.0).outlived_by(1 - share))
         return np.asarray(point + sign * np.clip(at_unit_scale, *_SIZE) * (np.arange(len(point)) == place))
 
-    def by_age(point: Floats) -> float:
-        return value(own) if abs((own := shifted(point, -1))[place]) <= _SIZE[1] else -math.inf
+    def by_age(share: float, point: Floats) -> float:
+        return value(own) if abs((own := shifted(point, share, -1))[place]) <= _SIZE[1] else -math.inf
 
-    found = Likelihood(by_age, bounds, [shifted(best, 1).tolist()])
-    quick = found.wald_intervals() if is_quick else None
-    return np.array([found.best[place], *(quick[place] if quick else found.profile_interval(place))])
+    ages = {}
+    for name, share in shares.items():
+        found = Likelihood(partial(by_age, share), bounds, [shifted(best, share, 1).tolist()])
+        (ends,) = found.intervals([place], is_quick)
+        ages[name] = tuple((unit * np.exp([found.best[place], *ends])).tolist())
+    return ages
 
 
-def ages_by(shares: Mapping[str, float], fit: Fit, spells: Spells) -> dict[str, tuple[float, float, float]]:
+def ages_by(shares: Mapping[str, float], fit: Fit, spells: Spells) -> Ages:
     """The age by which each share fails, with the ends of its interval."""
     family, best = FAMILIES[fit.dist], point_of(fit.dist, fit.parameters)
 
     def value(point: Floats) -> float:
         return log_likelihood(family.make(*point), spells)
 
-    return {
-        name: tuple(
-            np.exp(profiled_age(share, family, value, best, family.bounds, spells.failures >= _MANY)).tolist()
-        )
-        for name, share in shares.items()
-    }
+    return profiled_ages(shares, family, value, best, family.bounds, spells.failures >= _MANY)

@@ -32,10 +32,10 @@ def _distinct(points: list[Floats]) -> list[Floats]:
     return kept
 
 
-def curvature(function: Callable[[Floats], float], point: Floats) -> Floats:
-    steps, signs = _DIFFERENCE * np.eye(len(point)), [(a, b) for a in (1, -1) for b in (1, -1)]
+def curvature(function: Callable[[Floats], float], point: Floats, step: float = _DIFFERENCE) -> Floats:
+    steps, signs = step * np.eye(len(point)), [(a, b) for a in (1, -1) for b in (1, -1)]
     sums = [[sum(a * b * function(point + a * u + b * v) for a, b in signs) for u in steps] for v in steps]
-    return np.asarray(np.array(sums) / (2 * _DIFFERENCE) ** 2)
+    return np.asarray(np.array(sums) / (2 * step) ** 2)
 
 
 class Likelihood:
@@ -105,7 +105,7 @@ class Likelihood:
         return inside(found.x), float(found.fun)
 
     def at_bound(self, place: int) -> bool:
-        """Whether the maximum is there, or as high there as anywhere, as `profile_interval` has found."""
+        """Whether the maximum is there, or as high there as anywhere, as `intervals` has found."""
         return place in self._ridge_ends or bool(abs(self.best[place] - self.bounds[place]).min() < _ROUGH)
 
     @staticmethod
@@ -142,17 +142,16 @@ class Likelihood:
             near, step = far, 2 * step
         return float(np.sign(bound - self.bounds[place].mean()) * np.inf)
 
-    def profile_interval(self, place: int) -> tuple[float, float]:
+    def _profile_interval(self, place: int) -> tuple[float, float]:
         """An end is infinite where the data do not close it within the bounds. It spans all likely modes."""
         low, high = (
             [self._profile_end(mode, place, bound) for mode in self._modes] for bound in self.bounds[place]
         )
         return min(low), max(high)
 
-    def wald_intervals(self) -> list[tuple[float, float]] | None:
-        """From the curvature: much quicker, and the same once there are many failures."""
-        bend = curvature(self._loss, self.best)
-        if np.linalg.eigvalsh(bend).min() <= 0:
-            return None
-        halves = _Z * np.sqrt(np.diag(np.linalg.inv(bend)))
-        return list(zip((self.best - halves).tolist(), (self.best + halves).tolist(), strict=True))
+    def intervals(self, places: Sequence[int], is_quick: bool = False) -> list[tuple[float, float]]:
+        """Quick ones are from the curvature, and the same as the profile's once there are many failures."""
+        if is_quick and np.linalg.eigvalsh(bend := curvature(self._loss, self.best)).min() > 0:
+            halves = _Z * np.sqrt(np.diag(np.linalg.inv(bend)))
+            return [(self.best[place] - halves[place], self.best[place] + halves[place]) for place in places]
+        return [self._profile_interval(place) for place in places]

@@ -39,8 +39,7 @@ def is_contradicted(law: Law, spells: Spells, parameters: int) -> bool:
         return False
     edges, empty = _edges(spells)
     hazards = -law.log_survival(np.minimum(edges, spells.time.max()))
-    exact = spells.failed & ~spells.inexact
-    inexact = spells.inexact
+    exact, inexact = spells.exact, spells.inexact
 
     def by_stretch(ages: Floats) -> Floats:
         return np.asarray(np.clip(-law.log_survival(ages)[:, None], hazards[:-1], hazards[1:]))

@@ -9,6 +9,7 @@ unit is of that kind.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,7 +20,7 @@ from scipy import optimize, special
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.mixture import WeibullMixture, times_at
 from wearlab.fitting.likelihoods import posterior
-from wearlab.fitting.likelihoods.fit import Fit
+from wearlab.fitting.likelihoods.fit import Ages, Fit
 from wearlab.fitting.spells import Spells
 
 MIXTURE = "weibull-mixture"
@@ -51,7 +52,7 @@ def _hazards(kinds: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
 def _log_likelihood(point: Floats, spells: Spells) -> tuple[float, Floats]:
     """And its gradient."""
     kinds, shares = point[1:].reshape(-1, 2), special.expit(np.array([point[0], -point[0]]))
-    exact, inexact, late = spells.failed & ~spells.inexact, spells.inexact, spells.entry > 0
+    exact, inexact, late = spells.exact, spells.inexact, spells.entry > 0
     # The last columns are the entries, whose survival divides the likelihood.
     z, hazards, rises = _hazards(
         kinds, np.append(np.where(inexact, spells.lower, spells.time), spells.entry[late])
@@ -140,7 +141,7 @@ def fit_mixture(spells: Spells) -> Fit:
     half_aic, best = _climbed(
         min((_climbed(start, few) for start in _starts(few)), key=lambda pair: pair[0])[1], scaled
     )
-    law, densities = _law(best, unit), float(spells.count[spells.failed & ~spells.inexact].sum())
+    law, densities = _law(best, unit), float(spells.count[spells.exact].sum())
     return Fit(
         MIXTURE, parameters_of(law), {}, len(best) - half_aic - densities * math.log(unit), law, len(best)
     )
@@ -157,20 +158,16 @@ def plausible_mixtures(fit: Fit, spells: Spells, rng: np.random.Generator) -> li
     return [_law(point, unit) for point in points]
 
 
-def ages_by(share: float, laws: list[WeibullMixture]) -> Floats:
-    """Under each law, the age by which this share has failed. All are bisected at once."""
-    shares, shapes, scales = (
-        np.array([getattr(law, name) for law in laws]) for name in ("shares", "shapes", "scales")
-    )
-    return times_at(np.full(len(laws), -math.log1p(-share)), shares, shapes, scales)
-
-
-def with_intervals(fit: Fit, plausible: list[WeibullMixture]) -> Fit:
+def with_intervals(fit: Fit, spells: Spells, shares: Mapping[str, float]) -> tuple[Fit, Ages]:
+    """And the age by which each share has failed. Those of all plausible laws are bisected at once."""
+    laws = plausible_mixtures(fit, spells, np.random.default_rng(0))
+    drawn = {name: np.array([getattr(law, name) for law in laws]) for name in fit.parameters}
     intervals = {
-        name: [
-            posterior.interval(np.array([getattr(law, name)[kind] for law in plausible]), value)
-            for kind, value in enumerate(values)
-        ]
-        for name, values in fit.parameters.items()
+        name: list(map(posterior.interval, drawn[name].T, values)) for name, values in fit.parameters.items()
     }
-    return replace(fit, intervals=intervals)
+    ages = {}
+    for name, share in shares.items():
+        age = fit.distribution().outlived_by(1 - share)
+        others = times_at(np.full(len(laws), -math.log1p(-share)), **drawn)
+        ages[name] = (age, *posterior.interval(others, age))
+    return replace(fit, intervals=intervals), ages

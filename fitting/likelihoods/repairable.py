@@ -12,20 +12,12 @@ from scipy import optimize
 
 from wearlab.core.arrays import Floats
 from wearlab.core.laws.distributions import Weibull
-from wearlab.fitting.likelihoods import posterior
-from wearlab.fitting.likelihoods.fit import Fit
-from wearlab.fitting.likelihoods.laws import (
-    FAMILIES,
-    check_maximum,
-    log_likelihood,
-    natural,
-    point_of,
-    profiled_age,
-)
+from wearlab.fitting.likelihoods import laws, posterior
+from wearlab.fitting.likelihoods.fit import Ages, Fit
 from wearlab.fitting.likelihoods.maximum import Likelihood
 from wearlab.fitting.spells import Spells
 
-_WEIBULL = FAMILIES["weibull"]
+_WEIBULL = laws.FAMILIES["weibull"]
 _LEAST_LOG_KEPT = -30.0  # which stands for perfect repair; an efficiency nearer to one is hardly a double
 _SCAN = 100  # points of each kind: even in the kept share, and in its logarithm
 _SHORT_SCAN, _MANY_ROWS = 15, 5000  # so many rows leave a smooth profile
@@ -82,42 +74,29 @@ def _peaks(spells: Spells) -> list[list[float]]:
     return peaks
 
 
-def fit_repairable(
-    spells: Spells, shares: Mapping[str, float]
-) -> tuple[Fit, dict[str, tuple[float, float, float]]]:
+def fit_repairable(spells: Spells, shares: Mapping[str, float]) -> tuple[Fit, Ages]:
     """With the age by which each share of new machines has failed."""
     unit = float((spells.previous + spells.time).max())
     scaled = spells.over(unit)
 
     def value(point: Floats) -> float:
-        return log_likelihood(_WEIBULL.make(*point[:2]), scaled.virtual(_kept(point[2])))
+        return laws.log_likelihood(_WEIBULL.make(*point[:2]), scaled.virtual(_kept(point[2])))
 
     bounds = (*_WEIBULL.bounds, (_LEAST_LOG_KEPT, 0.0))
     found = Likelihood(value, bounds, _peaks(scaled))
-    check_maximum(found, range(2))
+    laws.check_maximum(found, range(2))
     log_kept = float(found.best[2])
     for end in (_LEAST_LOG_KEPT, 0.0):
         log_kept = end if value(np.append(found.best[:2], end)) >= found.value - _LEVEL else log_kept
-    names = dict(enumerate(_WEIBULL.names))
-    parameters = {name: natural(name, float(found.best[place]), unit) for place, name in names.items()}
-    ends = [found.profile_interval(place) for place in range(3)]
-    intervals = {
-        name: (natural(name, ends[p][0], unit), natural(name, ends[p][1], unit)) for p, name in names.items()
-    }
+    ends = found.intervals(range(3))
+    parameters = laws.parameters_at("weibull", found.best, unit)
+    intervals = laws.intervals_at("weibull", ends, unit)
     parameters["repair_efficiency"] = 1 - _kept(log_kept)
     intervals["repair_efficiency"] = (1 - _kept(ends[2][1]), 1 - _kept(ends[2][0]))
     law = Weibull(parameters["shape"], parameters["scale"])
-    ages = {
-        name: tuple(
-            (
-                unit
-                * np.exp(
-                    profiled_age(share, _WEIBULL, value, found.best, bounds, len(spells.time) > _MANY_ROWS)
-                )
-            ).tolist()
-        )
-        for name, share in shares.items()
-    }
+    ages = laws.profiled_ages(
+        shares, _WEIBULL, value, found.best, bounds, len(spells.time) > _MANY_ROWS, unit
+    )
     return Fit("weibull", parameters, intervals, found.value - spells.failures * math.log(unit), law, 3), ages
 
 
@@ -125,8 +104,8 @@ def plausible_repairs(fit: Fit, spells: Spells, rng: np.random.Generator) -> Flo
     """Rows of a shape, a scale and an efficiency."""
 
     def value(point: Floats) -> float:
-        return log_likelihood(_WEIBULL.make(*point[:2]), spells.virtual(abs(point[2])))
+        return laws.log_likelihood(_WEIBULL.make(*point[:2]), spells.virtual(abs(point[2])))
 
-    best = np.append(point_of("weibull", fit.parameters), 1 - fit.parameters["repair_efficiency"])
+    best = np.append(laws.point_of("weibull", fit.parameters), 1 - fit.parameters["repair_efficiency"])
     points = posterior.draws(value, best, np.array([*_WEIBULL.bounds, (0, 1)]), len(spells.time), rng)
     return np.column_stack([np.exp(points[:, :2]), 1 - points[:, 2]])

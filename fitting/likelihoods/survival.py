@@ -28,8 +28,7 @@ def turnbull(spells: Spells) -> tuple[Floats, Floats, Floats]:
     This is the estimate of Turnbull (1976), by EM on the hazards so that late entry needs no unseen units.
     Within an interval it says nothing.
     """
-    exact = spells.failed & ~spells.inexact
-    lower = np.where(exact, np.nextafter(spells.time, 0), spells.lower)
+    lower = np.where(spells.exact, np.nextafter(spells.time, 0), spells.lower)
     lefts, ends = np.unique(lower), np.unique(spells.time[spells.failed])
     starts = lefts[np.maximum(np.searchsorted(lefts, ends) - 1, 0)]
     starts = np.maximum(starts, np.append(0.0, ends[:-1]))

@@ -13,7 +13,7 @@ from wearlab.core.units import SECONDS
 from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import quantities, times
 from wearlab.fitting.reading.table import Table, quoted
-from wearlab.fitting.spells import NO_ROW, Spells
+from wearlab.fitting.spells import Spells
 
 _MISSED = 5  # failures expected before the first on record; complete records give so many once in 150
 _FAR_AHEAD = 10 * SECONDS["years"]  # of every other date; an end that several rows have there may be none
@@ -67,15 +67,11 @@ def open_ends(table: Table, start: Floats, end: Floats) -> Array:
     return is_open
 
 
-def _beginnings(begins: Floats, spells: Spells) -> Floats:
-    return np.asarray(begins[np.where(spells.from_row == NO_ROW, spells.row, spells.from_row)])
-
-
 def since(table: Table, spells: Spells, begins: Floats, moments: Mapping[str, float]) -> Spells:
     """`begins` is by row. A life that was over by then says nothing, as others like it are not on record."""
     if "since" not in moments:
         return spells
-    entry = np.maximum(moments["since"] - _beginnings(begins, spells), 0.0)
+    entry = np.maximum(moments["since"] - begins[spells.first_row], 0.0)
     is_seen = entry <= spells.time
     if not (is_seen & spells.failed).any():
         raise WearlabError("No failure comes after --since. Give the date on which the records began.")
@@ -88,7 +84,7 @@ def ask_about_beginning(table: Table, fitted: Iterable[tuple[Law, Spells]]) -> N
     """Each law has its own lives. Complete records expect one failure before their first, on average."""
     if table.begins is None or table.options.since is not None or table.options.repairable:
         return
-    lives = [(law, spells, _beginnings(table.begins, spells)) for law, spells in fitted]
+    lives = [(law, spells, table.begins[spells.first_row]) for law, spells in fitted]
     first = min((began + spells.time)[spells.failed].min() for _, spells, began in lives)
     kept = 1 - table.options.repair_efficiency
 

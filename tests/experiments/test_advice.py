@@ -135,9 +135,9 @@ def test_refits_spread_as_new_samples_do(law):
     records = pd.DataFrame({"time": np.minimum(lives, 130), "failed": lives < 130})
     spells = drawn_spells(wearlab.fit(records))
     fit = fit_law(law["dist"], spells)
-    laws = resampling.plausible_laws(fit, spells, rng)
+    coordinates, points = resampling.plausible_laws(fit, spells, rng)
     for name, ends in fit.intervals.items():  # of the profile likelihood
-        values = [laws.coordinates.written(point)[name] for point in laws.points]
+        values = [coordinates.written(point)[name] for point in points]
         assert np.percentile(values, [2.5, 97.5]) == pytest.approx(sorted(ends), abs=0.1 * abs(np.ptp(ends)))
 
 
@@ -146,8 +146,8 @@ def test_the_interval_of_an_exponential_mean_is_near_the_exact_one():
     lives = stats.expon.ppf((np.arange(30) + 0.5) / 30)
     fitted = wearlab.fit(lives)
     own = next(each for each in fitted.fits if each.dist == "exponential")
-    laws = resampling.plausible_laws(own, drawn_spells(fitted), np.random.default_rng(0))
-    means = [laws.coordinates.law_at(point).mean for point in laws.points]
+    coordinates, points = resampling.plausible_laws(own, drawn_spells(fitted), np.random.default_rng(0))
+    means = [coordinates.law_at(point).mean for point in points]
     assert np.percentile(means, [2.5, 97.5]) == pytest.approx(
         2 * lives.sum() / stats.chi2.ppf([0.975, 0.025], 60), rel=0.06
     )
