@@ -3,6 +3,7 @@
 import csv
 import time
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,22 +28,29 @@ def published(name: str) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def row(table: str, case: str, quantity: str, printed: Any, computed: Any, verdict: str, reason: str) -> Row:
-    found = {"table": table, "case": case, "quantity": quantity, "published": printed, "computed": computed}
-    return {**found, "verdict": verdict, "reason": None if verdict == "matches" else reason}
+@dataclass(frozen=True)
+class Case:
+    """One line of a paper's table. Its rows give the `reason` where the figures do not match."""
 
+    table: str
+    name: str
+    reason: str = ""
 
-def figure_row(table: str, case: str, quantity: str, printed: str, computed: float, reason: str) -> Row:
-    """It matches if it rounds to the printed digits, and is close within 1%."""
-    distance, last_digit = abs(computed - float(printed)), 10.0 ** -len(printed.partition(".")[2])
-    verdict = (
-        "matches"
-        if distance <= last_digit / 2
-        else "close"
-        if distance <= CLOSE * float(printed)
-        else "differs"
-    )
-    return row(table, case, quantity, float(printed), computed, verdict, reason)
+    def row(self, quantity: str, printed: Any, computed: Any, verdict: str = "no comparison") -> Row:
+        found = {"table": self.table, "case": self.name, "quantity": quantity}
+        found |= {"published": printed, "computed": computed, "verdict": verdict}
+        return {**found, "reason": None if verdict == "matches" else self.reason}
+
+    def figure(self, quantity: str, printed: str, computed: float) -> Row:
+        """It matches if it rounds to the printed digits, and is close within 1%."""
+        distance, last_digit = abs(computed - float(printed)), 10.0 ** -len(printed.partition(".")[2])
+        if distance <= last_digit / 2:
+            return self.row(quantity, float(printed), computed, "matches")
+        verdict = "close" if distance <= CLOSE * float(printed) else "differs"
+        return self.row(quantity, float(printed), computed, verdict)
+
+    def count(self, quantity: str, printed: int, computed: int) -> Row:
+        return self.row(quantity, printed, computed, limit_verdict(printed, computed))
 
 
 def limit_verdict(printed: Any, computed: Any) -> str:
@@ -95,6 +103,6 @@ def timing_rows(table: str, case: str, printed: float | None, timed: Result) -> 
         "The default method solves its equations iteratively or in one pass, with no matrix written out."
     )
     return [
-        row(table, case, "time, plain over control-limit", printed, ratio, verdict, machine),
-        row(table, case, "time, default over control-limit", None, own, "no comparison", default),
+        Case(table, case, machine).row("time, plain over control-limit", printed, ratio, verdict),
+        Case(table, case, default).row("time, default over control-limit", None, own),
     ]

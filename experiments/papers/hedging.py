@@ -6,7 +6,7 @@ import numpy as np
 
 from wearlab.exact import solving
 from wearlab.experiments.interface import Paper
-from wearlab.experiments.papers.comparing import Jobs, Results, published, row
+from wearlab.experiments.papers.comparing import Case, Jobs, Results, published
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.systems.hedging import FULL, Hedging
@@ -37,70 +37,41 @@ def rows(results: Results) -> list[Row]:
     reason = "The paper gives no rates or costs, so only the policy's structure can be reproduced."
     found = []
     for entry in published("hedging"):
-        computed, case = results[int(entry["failures"])]["hedging_point"][0], f"k = {entry['failures']}"
-        found.append(
-            row(
-                entry["table"],
-                case,
-                "hedging point",
-                float(entry["hedging_point"]),
-                computed,
-                "no comparison",
-                reason,
-            )
-        )
+        case = Case(entry["table"], f"k = {entry['failures']}", reason)
+        computed = results[int(entry["failures"])]["hedging_point"][0]
+        found.append(case.row("hedging point", float(entry["hedging_point"]), computed))
     rises = bool((np.diff([results[k]["hedging_point"][0] for k in _FAILURES]) >= 0).all())
     thresholds = all(results[k]["control_limit_form"] for k in _FAILURES)
     for table, claim, holds in (
         ("Figure 4", "z(k) rises with k", rises),
         ("Figure 5", "both rates switch at one threshold", thresholds),
     ):
-        found.append(
-            row(
-                table,
-                "k = 1 to 20",
-                claim,
-                "yes",
-                "yes" if holds else "no",
-                "matches" if holds else "differs",
-                reason,
-            )
-        )
+        answer, verdict = ("yes", "matches") if holds else ("no", "differs")
+        found.append(Case(table, "k = 1 to 20", reason).row(claim, "yes", answer, verdict))
     return found
 
 
 def figures(results: Results) -> dict[str, "Figure"]:
     from wearlab.experiments.reports.figures import style
 
-    drawn = [style.panels(1) for _ in range(4)]
-    rate, production, point, repair = (axes[0] for _, axes in drawn)
     failures = "failures so far, k"
-    style.lines(
-        rate,
-        {"": (_FAILURES, [1 / results[k]["mean_uptime"][0] for k in _FAILURES])},
-        failures,
-        "failure rate, 1 / E_k",
-    )
-    style.lines(
-        point,
-        {"": (_FAILURES, [results[k]["hedging_point"][0] for k in _FAILURES])},
-        failures,
-        "hedging point, z(k)",
-    )
-    for panel, name in ((production, "production"), (repair, "repair")):
+
+    def rate_map(name: str) -> "Figure":
+        figure, (panel,) = style.panels(1)
         rates, places = np.unique([results[k][name] for k in _FAILURES], return_inverse=True)
-        names = [f"{name} rate {value:g}" for value in rates]
-        style.regions(
-            panel, results[1]["surplus"], _FAILURES, places.reshape(len(_FAILURES), -1), "surplus", failures
-        )
-        style.legend_of_regions(panel.figure, dict(enumerate(names)))
-    titles = (
-        "Figure 2: failure rate",
-        "Figure 3: production while up",
-        "Figure 4: hedging point",
-        "Figure 5: repair while down",
-    )
-    return {title: figure for title, (figure, _) in zip(titles, drawn, strict=True)}
+        kinds = places.reshape(len(_FAILURES), -1)
+        style.regions(panel, results[1]["surplus"], _FAILURES, kinds, "surplus", failures)
+        style.legend_of_regions(figure, dict(enumerate(f"{name} rate {value:g}" for value in rates)))
+        return figure
+
+    rates = {"": (_FAILURES, [1 / results[k]["mean_uptime"][0] for k in _FAILURES])}
+    points = {"": (_FAILURES, [results[k]["hedging_point"][0] for k in _FAILURES])}
+    return {
+        "Figure 2: failure rate": style.line_chart(rates, failures, "failure rate, 1 / E_k"),
+        "Figure 3: production while up": rate_map("production"),
+        "Figure 4: hedging point": style.line_chart(points, failures, "hedging point, z(k)"),
+        "Figure 5: repair while down": rate_map("repair"),
+    }
 
 
 PAPER = Paper("mohafid-et-al", jobs, rows, figures)

@@ -1,7 +1,7 @@
 """Example 6.1.1 of Tijms (2003), as a line of one machine."""
 
 from wearlab.experiments.interface import Paper
-from wearlab.experiments.papers.comparing import Jobs, Results, figure_row, published, solve_case
+from wearlab.experiments.papers.comparing import Case, Jobs, Results, published, solve_case
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job
 from wearlab.systems.loading import load
@@ -16,7 +16,7 @@ def jobs() -> Jobs:
 def rows(results: Results) -> list[Row]:
     costs = {"optimal": results["example"]["cost"], "never": results["example"]["scored"][0]["cost"]}
     return [
-        figure_row("Example 6.1.1", each["policy"], "cost", each["cost"], costs[each["policy"]], "")
+        Case("Example 6.1.1", each["policy"]).figure("cost", each["cost"], costs[each["policy"]])
         for each in published("tijms")
     ]
 

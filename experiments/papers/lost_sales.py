@@ -1,7 +1,7 @@
 """Optimal costs of the lost-sales problem, with Poisson demand of mean 5."""
 
 from wearlab.experiments.interface import Paper
-from wearlab.experiments.papers.comparing import Jobs, Results, figure_row, published, solve_case
+from wearlab.experiments.papers.comparing import Case, Jobs, Results, published, solve_case
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job
 from wearlab.systems.loading import load
@@ -17,17 +17,11 @@ def jobs() -> Jobs:
 
 
 def rows(results: Results) -> list[Row]:
-    return [
-        figure_row(
-            each["source"],
-            ", ".join(f"{key} = {each[key]}" for key in _VARIED),
-            "cost",
-            each["cost"],
-            results[place]["cost"],
-            "",
-        )
-        for place, each in enumerate(published("lost-sales"))
-    ]
+    found = []
+    for place, each in enumerate(published("lost-sales")):
+        case = Case(each["source"], ", ".join(f"{key} = {each[key]}" for key in _VARIED))
+        found.append(case.figure("cost", each["cost"], results[place]["cost"]))
+    return found
 
 
 PAPER = Paper("zipkin-2008", jobs, rows)

@@ -9,15 +9,7 @@ import numpy as np
 from wearlab.exact.grids.problem import discretised
 from wearlab.exact.scoring import plain_score
 from wearlab.experiments.interface import Paper
-from wearlab.experiments.papers.comparing import (
-    Jobs,
-    Results,
-    figure_row,
-    limit_verdict,
-    published,
-    row,
-    solve_case,
-)
+from wearlab.experiments.papers.comparing import Case, Jobs, Results, limit_verdict, published, solve_case
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.sim.processes import start_process
@@ -47,6 +39,7 @@ _SENSITIVITY = {
     "maintenance_time": (14, 15, 1, 16, 17),
     "repair_time": (18, 19, 1, 20, 21),
 }
+_NEVER = "service_level without maintenance"
 _APPROXIMATE = (
     "The paper treats (stock, count) as a Markov state, and its own formulas, integrated accurately, "
     "do not give "
@@ -105,18 +98,15 @@ def _optimum_rows(entry: dict[str, str], found: Result) -> list[Row]:
     for quantity in ("benefit", "benefit_percent", "service_level", "productivity", "mean_stock"):
         key, factor = ("benefit_share", 100) if quantity == "benefit_percent" else (quantity, 1)
         reason = _IDLE if "benefit" in key else _IMPOSSIBLE if entry[quantity] == "0.0374" else _APPROXIMATE
-        compared = figure_row(table, case, quantity, entry[quantity], factor * found[key], reason)
+        compared = Case(table, case, reason).figure(quantity, entry[quantity], factor * found[key])
         rows.append({**compared, "at_published_limits": factor * printed[key]})
-    if entry["never_service_level"]:
-        name = "service_level without maintenance"
-        rows.append(
-            figure_row(table, case, name, entry["never_service_level"], never["service_level"], _APPROXIMATE)
-        )
+    if level := entry["never_service_level"]:
+        rows.append(Case(table, case, _APPROXIMATE).figure(_NEVER, level, never["service_level"]))
     limits = [np.inf if limit is None else limit for limit in found["limits"]]
     verdict = limit_verdict([int(limit) for limit in entry["limits"].split()], limits)
     reason = f"The printed limits cost {printed['cost'] / found['cost'] - 1:.2%} more than the optimum."
     computed = " ".join("never" if limit is None else str(limit) for limit in found["limits"])
-    return [*rows, row(table, case, "limits", entry["limits"], computed, verdict, reason)]
+    return [*rows, Case(table, case, reason).row("limits", entry["limits"], computed, verdict)]
 
 
 def rows(results: Results) -> list[Row]:
@@ -124,11 +114,7 @@ def rows(results: Results) -> list[Row]:
     for entry in published("das-sarkar-service"):
         computed = results["2", int(entry["system"])]["scored"][1]["service_level"]
         case, reason = f"system {entry['system']}", _IMPOSSIBLE if entry["system"] == "13" else _APPROXIMATE
-        found.append(
-            figure_row(
-                "Table 1", case, "service_level without maintenance", entry["service_level"], computed, reason
-            )
-        )
+        found.append(Case("Table 1", case, reason).figure(_NEVER, entry["service_level"], computed))
     for entry in published("das-sarkar-optima"):
         found += _optimum_rows(entry, results[entry["table"], int(entry["system"])])
     return found
@@ -184,9 +170,8 @@ def _states(results: Results) -> "Figure":
 def figures(results: Results) -> dict[str, "Figure"]:
     from wearlab.experiments.reports.figures import style
 
-    service, (panel,) = style.panels(1)
     levels = [score["service_level"] for score in results["constant"]["scored"]]
-    style.lines(panel, {"": (range(1, 26), levels)}, "limit at every stock, N", "service level")
+    service = style.line_chart({"": (range(1, 26), levels)}, "limit at every stock, N", "service level")
     sensitivity, axes = style.panels(5, columns=2, height=2.8)
     for panel, letter, (key, systems) in zip(axes, "abcde", _SENSITIVITY.items(), strict=True):
         means = [getattr(load(f"das-sarkar-{system}"), key).mean for system in systems]

@@ -3,15 +3,7 @@
 from typing import TYPE_CHECKING
 
 from wearlab.experiments.interface import Paper
-from wearlab.experiments.papers.comparing import (
-    Jobs,
-    Results,
-    figure_row,
-    limit_verdict,
-    published,
-    row,
-    solve_case,
-)
+from wearlab.experiments.papers.comparing import Case, Jobs, Results, published, solve_case
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job
 from wearlab.systems.loading import load
@@ -46,17 +38,9 @@ def rows(results: Results) -> list[Row]:
     found = []
     for entry in published("multi-buffer-costs"):
         cost = results[entry["table"], entry["delay_cost"], entry["K1"], entry["K2"]]["cost"]
-        case = f"C = {entry['delay_cost']}, K = {entry['K1']}, {entry['K2']}"
-        found.append(
-            figure_row(
-                entry["table"],
-                case,
-                "cost",
-                entry["cost"],
-                cost,
-                _CONSUMER if "consumer" in entry["preset"] else _UNKNOWN,
-            )
-        )
+        reason = _CONSUMER if "consumer" in entry["preset"] else _UNKNOWN
+        case = Case(entry["table"], f"C = {entry['delay_cost']}, K = {entry['K1']}, {entry['K2']}", reason)
+        found.append(case.figure("cost", entry["cost"], cost))
     for entry in published("multi-buffer-limits"):
         example, sizes, never, reason = {
             "1": ("Example 2.5", ("5", "20"), 6, _UNKNOWN),
@@ -68,33 +52,21 @@ def rows(results: Results) -> list[Row]:
         for x1, (printed, limit) in enumerate(
             zip(map(int, entry["limits_by_x1"].split()), limits, strict=True)
         ):
-            computed, case = (
-                never if limit is None else limit,
-                f"C = {entry['delay_cost']}, x = {x1}, {entry['x2']}",
+            case = Case(
+                f"Table {entry['table']}", f"C = {entry['delay_cost']}, x = {x1}, {entry['x2']}", reason
             )
-            found.append(
-                row(
-                    f"Table {entry['table']}",
-                    case,
-                    "limit",
-                    printed,
-                    computed,
-                    limit_verdict(printed, computed),
-                    reason,
-                )
-            )
+            found.append(case.count("limit", printed, never if limit is None else limit))
     return sorted(found, key=lambda each: each["table"])
 
 
 def figures(results: Results) -> dict[str, "Figure"]:
     from wearlab.experiments.reports.figures import style
 
-    figure, (panel,) = style.panels(1)
     curves = {
         f"h_{j + 1} varies, the other is 1": (_HOLDING, [results[j, h]["cost"] for h in _HOLDING])
         for j in (0, 1)
     }
-    style.lines(panel, curves, "holding cost", "optimal cost per period")
+    figure = style.line_chart(curves, "holding cost", "optimal cost per period")
     return {"Figure 2: cost against each holding cost": figure}
 
 

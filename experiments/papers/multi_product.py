@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wearlab.experiments.interface import Paper
-from wearlab.experiments.papers.comparing import Jobs, Results, row
+from wearlab.experiments.papers.comparing import Case, Jobs, Results
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job
 from wearlab.experiments.studies.trials import score_policy
@@ -38,26 +38,23 @@ def jobs() -> Jobs:
     return {case: _job(*case) for case in cases}
 
 
-def _row(table: str, case: str, quantity: str, computed: float) -> Row:
-    return row(table, case, quantity, None, computed, "no comparison", _REASON)
-
-
-def _with_interval(case: str, quantity: str, resampled: list[float]) -> list[Row]:
+def _with_interval(name: str, quantity: str, resampled: list[float]) -> list[Row]:
     found = estimate(np.array(resampled))
     parts = {"": found.value, ", 95% from": found.low, ", 95% to": found.high}
-    return [_row(f"{_LARGE}, by simulation", case, quantity + part, value) for part, value in parts.items()]
+    case = Case(f"{_LARGE}, by simulation", name, _REASON)
+    return [case.row(quantity + part, None, value) for part, value in parts.items()]
 
 
 def rows(results: Results) -> list[Row]:
     found = []
     for preset in _SOLVED:
         best, learned = (results[preset, policy]["row"] for policy in ("optimal", "smart"))
-        figures = {
-            "optimal cost": best["cost"],
-            "smart's cost": learned["cost"],
-            "smart's gap": learned["gap"],
-        }
-        found += [_row("SMART beside the optimum", preset, *figure) for figure in figures.items()]
+        case = Case("SMART beside the optimum", preset, _REASON)
+        found += [
+            case.row("optimal cost", None, best["cost"]),
+            case.row("smart's cost", None, learned["cost"]),
+            case.row("smart's gap", None, learned["gap"]),
+        ]
     runs = {policy: results[_LARGE, policy]["runs"] for policy in (_LEARNER, *_RIVALS)}
     for policy, costs in runs.items():
         found += _with_interval(policy, "cost", costs)

@@ -1,7 +1,7 @@
 """The best ages of Barlow and Hunter's (1960) two policies, as in the examples of two Python packages."""
 
 from wearlab.experiments.interface import Paper
-from wearlab.experiments.papers.comparing import Jobs, Results, figure_row, published, solve_case
+from wearlab.experiments.papers.comparing import Case, Jobs, Results, published, solve_case
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job
 from wearlab.systems.loading import load
@@ -17,18 +17,11 @@ def jobs() -> Jobs:
 
 
 def rows(results: Results) -> list[Row]:
-    return [
-        figure_row(
-            each["source"],
-            f"{each['preset']}, failure_cost = {each['failure_cost']}",
-            quantity,
-            each[quantity],
-            results[place][quantity],
-            _IN_STEPS,
-        )
-        for place, each in enumerate(published("replacement"))
-        for quantity in ("age", "cost")
-    ]
+    found = []
+    for place, each in enumerate(published("replacement")):
+        case = Case(each["source"], f"{each['preset']}, failure_cost = {each['failure_cost']}", _IN_STEPS)
+        found += [case.figure(name, each[name], results[place][name]) for name in ("age", "cost")]
+    return found
 
 
 PAPER = Paper("barlow-hunter-1960", jobs, rows)

@@ -1,19 +1,25 @@
 """`reproduce`: the papers' tables, published beside computed."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
+from pathlib import Path
 
 from wearlab.core.errors import WearlabError, suggest
 from wearlab.core.files import PathLike
 from wearlab.core.spelling import plain_name
 from wearlab.experiments.interface import PAPERS, Paper
-from wearlab.experiments.papers.comparing import VERDICTS, time_methods
+from wearlab.experiments.papers.comparing import VERDICTS, Results, time_methods
 from wearlab.experiments.reports.tables import ReportTable, text
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.folders import Folder, Row, claimed, columns
-from wearlab.experiments.studies.jobs import Job, Result, plain
+from wearlab.experiments.studies.jobs import Job, Result, plain, versions
+
+_READING = (
+    "A computed figure matches if it rounds to the printed digits. It is close if it is within 1%, or for a "
+    "limit or a count, within one. The table counts the published figures by verdict."
+)
 
 
 def _papers(name: str | None) -> list[Paper]:
@@ -58,11 +64,23 @@ def reproduce(
         rows = [{column: row.get(column) for column in names} for row in rows]
         if folder:
             folder.write_rows(rows)
-            from wearlab.experiments.reports.papers_report import write_reproduction_report
-
-            drawings = {paper.name: lambda paper=paper: paper.figures(results[paper]) for paper in named}
-            write_reproduction_report(folder.path, summary(rows), list(sections(rows)), drawings)
+            _write_report(folder.path, rows, results)
     return rows
+
+
+def _write_report(folder: Path, rows: Sequence[Row], results: Mapping[Paper, Results]) -> None:
+    from wearlab.experiments.reports.page import Page  # Matplotlib is slow to load
+
+    page = Page(folder, "wearlab reproduce")
+    page.paragraphs([_READING])
+    page.table(summary(rows))
+    for paper, own in results.items():
+        page.heading(paper.name)
+        for title, table, notes in sections([row for row in rows if row["paper"] == paper.name]):
+            page.table(table, folded_under=title.removeprefix(f"{paper.name}, "), notes=notes)
+        for caption, figure in paper.figures(own).items():
+            page.figure(figure, caption)
+    page.write([versions()])
 
 
 def _by_table(rows: Sequence[Row]) -> Iterator[tuple[str, str, list[Row]]]:

@@ -1,16 +1,11 @@
 """Dimitrakos and Kyriakidis (2008): Tables 1 to 7."""
 
-from typing import TYPE_CHECKING
-
 from wearlab.experiments.interface import Paper
 from wearlab.experiments.papers import comparing
-from wearlab.experiments.papers.comparing import Jobs, Results, published, row
+from wearlab.experiments.papers.comparing import Case, Jobs, Results, published
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.jobs import Job
 from wearlab.systems.loading import load
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _ROUNDING = (
     "The paper's equations (1) to (4) do not sum to one; here the level after a stop goes to the nearest "
@@ -55,10 +50,9 @@ def _limit_rows(results: Results) -> list[Row]:
         )
         computed = limits[0] if len(set(limits)) == 1 else f"{max(limits)} to {min(limits)}"
         case = f"{symbol} = {entry['value']}, j = {first}" + (f" to {last}" if last > first else "")
-        verdict = comparing.limit_verdict(int(entry["limit"]), limits)
-        found.append(
-            row(f"Table {entry['table']}", case, "limit", int(entry["limit"]), computed, verdict, reason)
-        )
+        printed = int(entry["limit"])
+        verdict = comparing.limit_verdict(printed, limits)
+        found.append(Case(f"Table {entry['table']}", case, reason).row("limit", printed, computed, verdict))
     return found
 
 
@@ -67,32 +61,15 @@ def rows(results: Results) -> list[Row]:
     for entry in published("single-buffer-costs"):
         (_, _, symbol, reason), value = _TABLES[entry["table"]], float(entry["value"])
         table, case = f"Table {entry['table']}", f"{symbol} = {entry['value']}"
-        found.append(
-            comparing.figure_row(
-                table, case, "cost", entry["cost"], results[entry["table"], value]["cost"], reason
-            )
-        )
+        cost = results[entry["table"], value]["cost"]
+        found.append(Case(table, case, reason).figure("cost", entry["cost"], cost))
         if entry["iterations"]:
             timed, printed = results["timed", entry["table"], value], int(entry["iterations"])
             computed = timed["embedded_iterations"]
-            found.append(
-                row(
-                    table,
-                    case,
-                    "iterations",
-                    printed,
-                    computed,
-                    comparing.limit_verdict(printed, computed),
-                    _COUNTING,
-                )
-            )
+            found.append(Case(table, case, _COUNTING).count("iterations", printed, computed))
             ratio = float(entry["policy_iteration_seconds"]) / float(entry["control_limit_seconds"])
             found += comparing.timing_rows(table, case, round(ratio, 2), timed)
     return sorted(found, key=lambda each: each["table"])
 
 
-def figures(results: Results) -> dict[str, "Figure"]:
-    return {}
-
-
-PAPER = Paper("dimitrakos-kyriakidis-2008", jobs, rows, figures)
+PAPER = Paper("dimitrakos-kyriakidis-2008", jobs, rows)

@@ -60,11 +60,8 @@ def _money(page: Page, analysis: Analysis) -> None:
     if not shown:
         return
     parts = {name: each.components for name, each in shown.items()}
-    page.figure(
-        advice.costs(parts, wording.unit(analysis) + wording.in_currency(analysis)),
-        "Where the money goes",
-        names_files=False,
-    )
+    unit = wording.unit(analysis) + wording.in_currency(analysis)
+    page.figure(advice.costs(parts, unit), "Where the money goes")
     plant = analysis.plant
     names = [
         name
@@ -87,12 +84,12 @@ def _risk(page: Page, analysis: Analysis) -> None:
         page.table(wording.spans(analysis))
         label = f"cost of {wording.horizon(analysis)}{wording.in_currency(analysis)}"
         by_policy = {WHOSE[role]: costs for role, costs in analysis.outlook.costs.items()}
-        page.figure(advice.spans(by_policy, label), "How the cost of a span varies", names_files=False)
+        page.figure(advice.spans(by_policy, label), "How the cost of a span varies")
     page.paragraphs(wording.records(analysis))
     for each in analysis.records:
         if not isinstance(each.fitted, FittedWear):
             caption = f"The records of the {each.key.replace('_', ' ')}, and the fitted law"
-            page.figure(lifetimes.fit_plot(each.fitted, is_plain=True), caption, names_files=False)
+            page.figure(lifetimes.fit_plot(each.fitted, is_plain=True), caption)
 
 
 def _other_rules(page: Page, analysis: Analysis) -> None:
@@ -105,7 +102,7 @@ def _other_rules(page: Page, analysis: Analysis) -> None:
     if (own := FIGURES.get(analysis.plant.system)) and not analysis.requirement:
         with suppress(NoExactModelError):
             for caption, figure in own.in_report(analysis.plant, found.name, found.figures.metrics).items():
-                page.figure(figure, caption, names_files=False)
+                page.figure(figure, caption)
 
 
 def _assumptions(page: Page, analysis: Analysis, warnings: list[str]) -> None:
@@ -167,7 +164,7 @@ def _values(table: dict[str, object], prefix: str = "") -> list[tuple[str, str]]
 
 
 def write_advice_page(folder: Path, analysis: Analysis, warnings: list[str]) -> None:
-    page = Page(folder, f"Advice for {analysis.plant.name}")
+    page = Page(folder, f"Advice for {analysis.plant.name}", names_files=False)
     _recommendation(page, analysis)
     _money(page, analysis)
     _risk(page, analysis)

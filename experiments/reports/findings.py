@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from wearlab.experiments.reports.tables import percent, text, unfair
+from wearlab.experiments.reports.tables import grouped, percent, text, unfair
 from wearlab.experiments.studies.folders import Row
 from wearlab.experiments.studies.study import Study
 
@@ -10,11 +10,10 @@ from wearlab.experiments.studies.study import Study
 def _medians(rows: list[Row], column: str) -> dict[str, float]:
     """By policy, the least first. A learner with an unfair run is left out."""
     passed_over = {"optimal", *(row["policy"] for row in rows if unfair([row]))}
-    by_policy: dict[str, list[float]] = {}
-    for row in rows:
-        if row[column] is not None and row["policy"] not in passed_over:
-            by_policy.setdefault(row["policy"], []).append(row[column])
-    return dict(sorted(((name, median(each)) for name, each in by_policy.items()), key=lambda pair: pair[1]))
+    counted = [row for row in rows if row[column] is not None and row["policy"] not in passed_over]
+    by_policy = grouped(counted, lambda row: row["policy"])
+    medians = {name: median(row[column] for row in own) for name, own in by_policy.items()}
+    return dict(sorted(medians.items(), key=lambda pair: pair[1]))
 
 
 def _of_sweep(study: Study) -> str:

@@ -54,8 +54,9 @@ _MOST_ROWS = 2000
 
 
 class Page:
-    def __init__(self, folder: Path, title: str) -> None:
-        self._folder, self._figures = folder, 0
+    def __init__(self, folder: Path, title: str, names_files: bool = True) -> None:
+        """With `names_files`, each caption says where its figure is kept."""
+        self._folder, self._figures, self._names_files = folder, 0, names_files
         self._parts = [_HEAD, f"<title>{escape(title)}</title>\n<h1>{escape(title)}</h1>"]
 
     def heading(self, text: str) -> None:
@@ -85,7 +86,7 @@ class Page:
         lines = "".join(f"<span>{escape(caption)}</span>" for caption in captions)
         self._parts.append(f'<div class="signature">{lines}</div>')
 
-    def figure(self, figure: Figure, caption: str, names_files: bool = True) -> None:
+    def figure(self, figure: Figure, caption: str) -> None:
         """Shown in the page, and written beside it as SVG and PNG."""
         self._figures += 1
         name = f"{FIGURES}/{self._figures:02}-{re.sub('[^a-z0-9]+', '-', caption.lower())[:50].strip('-')}"
@@ -94,7 +95,7 @@ class Page:
             warnings.filterwarnings("ignore", "Glyph")  # a user's name in a script that the font lacks
             save(figure, self._folder / f"{name}.png")
             drawing = base64.b64encode(save(figure, self._folder / f"{name}.svg")).decode()
-        files = f" <small>{name}.svg, .png</small>" * names_files
+        files = f" <small>{name}.svg, .png</small>" * self._names_files
         self._parts.append(
             f"<figure><figcaption>{escape(caption)}{files}</figcaption>"
             f'<img alt="{escape(caption)}" src="data:image/svg+xml;base64,{drawing}"></figure>'

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from statistics import median
 from typing import TYPE_CHECKING, Any
@@ -26,6 +26,14 @@ _VISIBLE_ERROR = 1e-4  # of a cost; a smaller grid error would not show in a gap
 class ReportTable:
     header: list[str]
     rows: list[list[str]]
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
+    """In the order in which the keys first come."""
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
 
 
 def text(value: Any) -> str:
@@ -77,12 +85,9 @@ def _without_blanks(header: list[str], rows: list[list[str]]) -> ReportTable:
     return ReportTable([header[place] for place in used], [[row[place] for place in used] for row in rows])
 
 
-def _shows_grid_error(row: Row) -> bool:
-    return bool(row["cost"]) and abs(row.get("grid_error") or 0) >= _VISIBLE_ERROR * abs(row["cost"])
-
-
 def _grid_share(row: Row) -> str:
-    return f"{row['grid_error'] / abs(row['cost']):+.2%}" if _shows_grid_error(row) else ""
+    share = (row.get("grid_error") or 0) / abs(row["cost"]) if row["cost"] else 0
+    return f"{share:+.2%}" if abs(share) >= _VISIBLE_ERROR else ""
 
 
 def unfair(rows: Sequence[Row]) -> str:
@@ -142,19 +147,16 @@ def rules(rows: Sequence[Row], varied: Sequence[str]) -> ReportTable:
 
 def spread(rows: Sequence[Row]) -> ReportTable:
     """A line for each scenario and policy: the median, best and worst over the seeds."""
-    groups: dict[tuple[str, str], list[Row]] = {}
-    for row in rows:
-        if row["cost"] is not None:
-            groups.setdefault((row["scenario"], row["policy"]), []).append(row)
     lines = []
-    places = {name: place for place, name in enumerate(dict.fromkeys(row["scenario"] for row in rows))}
-    for (scenario, policy), group in sorted(groups.items(), key=lambda pair: places[pair[0][0]]):
-        gaps = [row["gap"] for row in group if row["gap"] is not None]
-        figures = [_gap(pick(gaps), group[0]["exact"]) if gaps else "" for pick in (median, min, max)]
-        runs = "" if group[0]["seed"] is None else str(len(group))
-        cost = text(median(row["cost"] for row in group))
-        extremes = figures[1:] if runs else ["", ""]
-        lines.append([scenario, policy, runs, cost, figures[0], *extremes, unfair(group)])
+    for scenario, own in grouped(rows, lambda row: row["scenario"]).items():
+        scored = [row for row in own if row["cost"] is not None]
+        for policy, group in grouped(scored, lambda row: row["policy"]).items():
+            gaps = [row["gap"] for row in group if row["gap"] is not None]
+            figures = [_gap(pick(gaps), group[0]["exact"]) if gaps else "" for pick in (median, min, max)]
+            runs = "" if group[0]["seed"] is None else str(len(group))
+            cost = text(median(row["cost"] for row in group))
+            extremes = figures[1:] if runs else ["", ""]
+            lines.append([scenario, policy, runs, cost, figures[0], *extremes, unfair(group)])
     return _without_blanks(
         ["scenario", "policy", "seeds", "median cost", "median gap", "best", "worst", "note"], lines
     )

@@ -41,7 +41,5 @@ def spans(by_policy: Mapping[str, Floats], label: str) -> Figure:
         panel.step([ordered[0], *ordered], dearer, dashes, where="post", label=name, color=colour)
     panel.locator_params(axis="x", nbins=5)
     panel.yaxis.set_major_formatter(PercentFormatter(1))
-    panel.set(xlabel=style.literal(label), ylabel="chance of a higher cost")
-    panel.grid(alpha=0.25)
-    style.side_legend(panel)
+    style.label_curves(panel, style.literal(label), "chance of a higher cost")
     return figure

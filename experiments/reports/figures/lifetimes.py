@@ -10,8 +10,8 @@ from wearlab.experiments.reports.figures import style
 from wearlab.fitting.demand import FittedDemand, tally_of
 from wearlab.fitting.likelihoods.fit import Fit
 from wearlab.fitting.likelihoods.survival import kaplan_meier, turnbull
-from wearlab.fitting.lives import Fitted, drawn_spells
-from wearlab.fitting.shown import label_of
+from wearlab.fitting.lives import Fitted, drawn_spells, reading_of
+from wearlab.fitting.shown import named_groups
 from wearlab.fitting.spells import Spells
 
 _DECADES = (
@@ -42,8 +42,8 @@ def _law(panel: Axes, fit: Fit, spells: Spells, index: int, label: str) -> None:
 def _demand_plot(fitted: FittedDemand, is_plain: bool) -> Figure:
     figure, (panel,) = style.panels(1, width=6 if is_plain else 8.5, height=3.4)
     index = 0
-    for label, each in (fitted.groups or {"": fitted}).items():
-        (values, periods), name = tally_of(each), f"{style.literal(label_of(label))}: " * bool(fitted.groups)
+    for label, each in named_groups(fitted):
+        (values, periods), name = tally_of(each), label and f"{style.literal(label)}: "
         colour = style.look(index)["color"] if name else "black"
         beyond = 1 - np.cumsum(periods) / periods.sum()
         panel.plot(values, beyond, "o", color=colour, markersize=4, label=f"{name}the records")
@@ -53,10 +53,8 @@ def _demand_plot(fitted: FittedDemand, is_plain: bool) -> Figure:
             shown = "the fitted law" if is_plain else f"{name}{fit.dist}, AIC {fit.aic:.1f}"
             panel.step(counts, fit.distribution().survival(counts), where="post", label=shown, **look)
             index += 1
-    panel.set(xlabel="demand in a period", ylabel="share of periods with more")
     panel.locator_params(axis="x", integer=True)
-    panel.grid(alpha=0.25)
-    style.side_legend(panel)
+    style.label_curves(panel, "demand in a period", "share of periods with more")
     return figure
 
 
@@ -67,40 +65,30 @@ def fit_plot(fitted: Fitted | FittedDemand, is_plain: bool = False) -> Figure:
     """
     if isinstance(fitted, FittedDemand):
         return _demand_plot(fitted, is_plain)
-    figure, (panel,) = style.panels(
-        1, 1, *((6, 3) if is_plain else (8.5, max(3.8, _LEGEND_HEIGHT * len(fitted.groups))))
-    )
-    parts = list(fitted.groups.values()) or [fitted]
-    for index, (label, group) in enumerate(fitted.groups.items()):
-        _own_survival(panel, drawn_spells(group), color=style.look(index)["color"], linewidth=0.8, alpha=0.7)
-        _law(
-            panel,
-            group.fits[0],
-            drawn_spells(group),
-            index,
-            f"{style.literal(label_of(label))}: {group.fits[0].dist}",
-        )
-    if not fitted.groups:
-        estimate = "Turnbull" if drawn_spells(fitted).inexact.any() else "Kaplan-Meier"
-        _own_survival(
-            panel, drawn_spells(fitted), color="black", label="the records" if is_plain else estimate
-        )
-    for index, each in enumerate(fitted.fits[: 1 if is_plain else None]):
-        name = "the fitted law" if is_plain else f"{each.dist}, AIC {each.aic:.1f}"
-        _law(panel, each, drawn_spells(fitted), index, name)
-    longest = [float(drawn_spells(each).time.max()) for each in parts]
+    size = (6, 3) if is_plain else (8.5, max(3.8, _LEGEND_HEIGHT * len(fitted.groups)))
+    figure, (panel,) = style.panels(1, 1, *size)
+    parts = named_groups(fitted)
+    for index, (name, each) in enumerate(parts):
+        spells, best = drawn_spells(each), each.fits[0]
+        if fitted.groups:
+            _own_survival(panel, spells, color=style.look(index)["color"], linewidth=0.8, alpha=0.7)
+            _law(panel, best, spells, index, f"{style.literal(name)}: {best.dist}")
+        elif is_plain:
+            _own_survival(panel, spells, color="black", label="the records")
+            _law(panel, best, spells, 0, "the fitted law")
+        else:
+            estimate = "Turnbull" if spells.inexact.any() else "Kaplan-Meier"
+            _own_survival(panel, spells, color="black", label=estimate)
+            for rank, fit in enumerate(each.fits):
+                _law(panel, fit, spells, rank, f"{fit.dist}, AIC {fit.aic:.1f}")
+    longest = [float(drawn_spells(each).time.max()) for _, each in parts]
     if max(longest) > _DECADES * min(longest):
         panel.set_xscale("log", nonpositive="mask")
-    firsts = {float(drawn_spells(each).entry.min()) for each in parts}
+    firsts = {float(drawn_spells(each).entry.min()) for _, each in parts}
     since = (
         " from each group's first entry" if len(firsts) > 1 else f" from age {max(firsts):g}" * any(firsts)
     )
-    virtual = "repair_efficiency" in parts[0].fits[0].parameters
-    panel.set(
-        xlabel=("virtual age" if virtual else "age")
-        + (f", in {style.literal(fitted.unit)}" if fitted.unit else ""),
-        ylabel=f"share surviving{since}",
-    )
-    panel.grid(alpha=0.25)
-    style.side_legend(panel)
+    age = "virtual age" if reading_of(fitted).table.options.repairable else "age"
+    unit = f", in {style.literal(fitted.unit)}" if fitted.unit else ""
+    style.label_curves(panel, age + unit, f"share surviving{since}")
     return figure

@@ -1,6 +1,7 @@
 """The figures that a line has in place of, or beside, those of one machine."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,14 +11,12 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import solving
 from wearlab.exact.forms.line import by_machine, in_conditions
-from wearlab.exact.interface import Losses
 from wearlab.exact.models.line.banded_line import Edges
 from wearlab.experiments.interface import OwnFigures
 from wearlab.experiments.reports.figures import style
-from wearlab.experiments.reports.figures.policies import worst_cells
+from wearlab.experiments.reports.figures.policies import HARDLY_REACHED, mark_costliest
 from wearlab.systems.line import Line
 
-_HARDLY_REACHED = 1e-7  # of the most visited point's visits
 _LEAST_MARKED = 0.25  # of the worst point's excess cost
 _AGES, _BEYOND_LAST_EDGE = 400, 1.1  # the points along an axis of ages, and where it ends
 _NO_LOSS = 1e-7  # of the optimal cost
@@ -32,11 +31,6 @@ _ACTIVITIES = {
 }
 
 
-def _visited(plant: Line, found: Losses) -> tuple[Ints, Floats]:
-    cells = np.flatnonzero(found.visits > 0)
-    return cells, plant.grid.observations(cells)
-
-
 def _across(edges: Edges, conditions: int) -> tuple[Floats, Ints]:
     """Evenly spaced points along a panel, and the condition or band that each shows."""
     if not edges:
@@ -49,7 +43,7 @@ def _draw_usual(panel: Axes, visits: Floats, kinds: list[int], edges: Edges, tit
     points, shown = _across(edges, visits.shape[1])
     usual, levels = np.array(kinds)[visits.argmax(axis=2)], np.arange(len(visits))
     style.regions(panel, points, levels, usual[:, shown], "age" if edges else "condition", "units after it")
-    style.veil(panel, (visits.sum(axis=2) <= _HARDLY_REACHED * visits.max())[:, shown], opacity=1.0)
+    style.veil(panel, (visits.sum(axis=2) <= HARDLY_REACHED * visits.max())[:, shown], opacity=1.0)
     panel.set_title(title)
 
 
@@ -65,7 +59,8 @@ def policy_map(plant: Line, policy: Policy, name: str) -> Figure:
     """For each machine, its most frequent entry under the policy and under the optimum."""
     best, own = solving.optimum(plant), in_conditions(plant, policy)
     losses = own.problem.losses(own.of_policy(policy))
-    visited, seen = _visited(own.line, losses)
+    visited = np.flatnonzero(losses.visits > 0)
+    seen = own.line.grid.observations(visited)
     actions = own.of_policy(policy).act(seen)
     usual = by_machine(own.line, seen, actions, losses.visits[visited])
     differs = actions != own.of_policy(best.policy).act(seen)
@@ -75,16 +70,15 @@ def policy_map(plant: Line, policy: Policy, name: str) -> Figure:
     shown = [place for place, entry in enumerate(plant.space.entries) if len(entry) > 1] or [0]
     names = list(dict.fromkeys(name for entry in plant.space.entries for name in entry))
     figure, axes = style.panels(2 * len(shown), columns=2, height=3)
-    marks = []
+    marks: list[Any] = []
     for place, left, right in zip(shown, axes[::2], axes[1::2], strict=True):
         kinds, edges = [names.index(each) for each in plant.space.entries[place]], own.edges[place]
         label = style.literal(plant.labels[place])
         _draw_usual(left, usual[place], kinds, edges, f"{label}: {style.literal(name)}")
         _draw_usual(right, usual_best[place], kinds, best_edges[place], f"{label}: optimal")
         costly = excess[place].sum(axis=2)
-        if cells := worst_cells(costly * (costly > least_marked)):
-            levels, conditions = np.transpose(cells)
-            marks = [style.mark_costly(left, np.take(edges, conditions) if edges else conditions, levels)]
+        across, levels = edges or range(costly.shape[1]), range(len(costly))
+        marks = mark_costliest(left, across, levels, costly * (costly > least_marked)) or marks
     figure.suptitle(
         "What is most often done when a crew is free (white: hardly ever reached)", fontsize="medium"
     )

@@ -86,14 +86,7 @@ def _lanes_by_machine(panel: Axes, time: Floats, trace: Trace, labels: tuple[str
 def _draw_curves(panel: Axes, time: Floats, trace: Trace, field: str, names: list[str]) -> None:
     for index, name in enumerate(names):
         drawn = "steps-post" if isinstance(trace[name][0], int) else "default"
-        panel.plot(
-            time,
-            trace[name],
-            **{**style.look(index), "marker": "", "linestyle": ("-", "--", ":")[index % 3]},
-            drawstyle=drawn,
-            label=name,
-            linewidth=1.2,
-        )
+        panel.plot(time, trace[name], drawstyle=drawn, label=name, **style.path_look(index))
     panel.set_ylabel(field)
     style.whole_ticks(panel.yaxis, trace[names[0]])
     if len(names) > 1:
@@ -114,11 +107,8 @@ def sample_path(plant: Scenario, policy: Policy, seed: int = 0) -> Figure:
     if (own := FIGURES.get(plant.system)) and own.sample_path:
         return own.sample_path(plant, policy, seed)
     trace = _trace(plant, policy, seed)
-    figure = style.blank(9, 4.4)
     has_machines = any(name.startswith("state") for name in trace)
-    top, *lower = (
-        figure.subplots(2, sharex=True, height_ratios=(2, 1)) if has_machines else [figure.subplots()]
-    )
+    figure, (top, *lower) = style.time_panels([2, 1] if has_machines else [1], height=4.4)
     field = plant.path_field or plant.grid.fields[0]
     names = [name for name in trace if name.startswith(field)]
     time = np.array(trace["time"])
@@ -129,7 +119,4 @@ def sample_path(plant: Scenario, policy: Policy, seed: int = 0) -> Figure:
         else:
             _lanes_by_machine(panel, time, trace, plant.labels)
         panel.set_ylabel("machine")
-    [top, *lower][-1].set_xlabel("time")
-    for panel in (top, *lower):
-        panel.spines[["top", "right"]].set_visible(False)
     return figure

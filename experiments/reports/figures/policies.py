@@ -1,6 +1,9 @@
 """The map of a policy beside the optimal one."""
 
+from typing import Any
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wearlab.core.arrays import Array
@@ -16,23 +19,23 @@ _MARKED = 8  # states on a policy map; more would hide it
 _MARKS_ACROSS = 25  # how many marks fit side by side in a panel
 _LEAST_MARKED = 0.02  # of the worst state's excess cost
 HARDLY_REACHED = 1e-7  # of the most visited state's visits
+NO_LOSS = 1e-9  # of the optimal cost
 _SHOWN_VISITS = 0.9999  # a long axis is cut somewhat beyond this share of the visits
 _SHOWN_MARGIN = 1.5
 _SHORT_AXIS = 30  # points, which are always all shown
 
 
-def worst_cells(excess: Array) -> list[tuple[int, int]]:
-    """The cells that cost most, far enough apart for their marks not to overlap."""
-    left, cells, (high, wide) = (
-        excess.copy(),
-        list[tuple[int, int]](),
-        (size // _MARKS_ACROSS for size in excess.shape),
-    )
-    while len(cells) < _MARKED and left.max() > _LEAST_MARKED * excess.max():
+def mark_costliest(panel: Axes, x: Any, y: Any, excess: Array) -> list[Any]:
+    """The cells that cost most, far enough apart for their marks not to overlap. Gives the legend's entry."""
+    left, across, upward = excess.copy(), list[float](), list[float]()
+    high, wide = (size // _MARKS_ACROSS for size in excess.shape)
+    while len(across) < _MARKED and left.max() > _LEAST_MARKED * excess.max():
         row, column = divmod(int(left.argmax()), left.shape[1])
         left[max(row - high, 0) : row + high + 1, max(column - wide, 0) : column + wide + 1] = 0
-        cells.append((row, column))
-    return cells
+        across.append(x[column])
+        upward.append(y[row])
+    mark: dict[str, Any] = {"marker": "X", "color": "black", "edgecolors": "white", "s": 70, "clip_on": False}
+    return [panel.scatter(across, upward, label="states that cost most", **mark)] if across else []
 
 
 def _along_one_field(plant: Scenario, policy: Policy, name: str, grid: Grid) -> Figure:
@@ -68,8 +71,8 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     def planes(table: Array) -> Array:
         return np.moveaxis(table.reshape(grid.shape), (upward, across), (-2, -1)).reshape(-1, y.size, x.size)
 
-    weights = found.excess if found.excess.sum() > 1e-9 * abs(solving.optimum(plant).cost) else None
-    plane = int(planes(found.visits if weights is None else weights).sum(axis=(1, 2)).argmax())
+    loses = found.excess.sum() > NO_LOSS * abs(solving.optimum(plant).cost)
+    plane = int(planes(found.excess if loses else found.visits).sum(axis=(1, 2)).argmax())
     reached = np.cumsum(planes(found.visits).sum(axis=(0, 1)))
     shown = (
         min(int(_SHOWN_MARGIN * np.searchsorted(reached, _SHOWN_VISITS * reached[-1])) + 4, x.size)
@@ -86,12 +89,8 @@ def policy_map(plant: Scenario, policy: Policy, name: str = "policy") -> Figure:
     unseen = planes(found.visits)[plane][:, picked] < HARDLY_REACHED * found.visits.max()
     style.veil(axes[0], unseen)
     axes[0].set_title(f"{style.literal(name)} (pale: hardly ever reached)")
-    marks = []
-    if weights is not None and (
-        cells := worst_cells(planes(weights)[plane][:, picked] * (tables[0] != tables[1]))
-    ):
-        rows, columns = np.transpose(cells)
-        marks.append(style.mark_costly(axes[0], along[columns], y.points[rows]))
+    excess = planes(found.excess)[plane][:, picked] * (tables[0] != tables[1])
+    marks = mark_costliest(axes[0], along, y.points, excess) if loses else []
     fixed = zip(rest, np.unravel_index(plane, [axis.size for axis in rest]) if rest else (), strict=True)
     if where := ", ".join(f"{axis.label} = {axis.points[index]:g}" for axis, index in fixed):
         figure.suptitle(f"at {where}", fontsize="medium")

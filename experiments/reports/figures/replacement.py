@@ -16,6 +16,10 @@ _BEYOND_BEST = 4  # times the best age, or the mean life, to which the curve goe
 _HIGHEST = 3  # times the least cost, at which the curve is cut
 
 
+def _with_unit(name: str, unit: str | None) -> str:
+    return style.literal(f"{name}, in {unit}" if unit else name)
+
+
 def cost_against_age(plant: Replacement) -> Figure:
     unit = plant.unit
     best, never = optimum(plant).form["age"], unit.cost_of_never
@@ -35,13 +39,8 @@ def cost_against_age(plant: Replacement) -> Figure:
         if plant.cost_criterion.is_total
         else f"cost per {of_one(plant.time_unit or 'unit of time')}"
     )
-    labels = (
-        style.literal(name + f", in {label}" * bool(label))
-        for name, label in (("age", plant.time_unit), (what, plant.currency))
-    )
-    panel.set(xlim=(0, oldest), ylim=(0, top), **dict(zip(("xlabel", "ylabel"), labels, strict=True)))
-    panel.grid(alpha=0.25)
-    style.side_legend(panel)
+    panel.set(xlim=(0, oldest), ylim=(0, top))
+    style.label_curves(panel, _with_unit("age", plant.time_unit), _with_unit(what, plant.currency))
     return figure
 
 

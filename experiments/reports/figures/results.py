@@ -1,7 +1,7 @@
 """Figures of the rows of a study."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from statistics import median
 from typing import Any
 
@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, PercentFormatter
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
 from wearlab.experiments.reports.figures import style
-from wearlab.experiments.reports.tables import text
+from wearlab.experiments.reports.tables import grouped, text
 from wearlab.experiments.studies import aggregates
 from wearlab.experiments.studies.folders import Row
 
@@ -31,17 +31,10 @@ def _having(rows: Sequence[Row], *names: str) -> list[Row]:
     return found
 
 
-def _grouped(rows: Sequence[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
-    groups: dict[Any, list[Row]] = {}
-    for row in rows:
-        groups.setdefault(key(row), []).append(row)
-    return groups
-
-
 def _by_policy(rows: Sequence[Row]) -> tuple[Figure, Axes, list[list[Row]]]:
     """A panel with a line for each policy, the first on top."""
     several = len({row.get("scenario") for row in rows}) > 1
-    groups = _grouped(rows, lambda row: f"{row['scenario']}: {row['policy']}" if several else row["policy"])
+    groups = grouped(rows, lambda row: f"{row['scenario']}: {row['policy']}" if several else row["policy"])
     figure, (panel,) = style.panels(1, height=1.3 + 0.35 * len(groups))
     panel.set_yticks(range(len(groups)), [style.literal(name) for name in groups])
     panel.set(ylim=(len(groups) - 0.4, -0.6), ylabel="policy")
@@ -111,9 +104,9 @@ def components(rows: Sequence[Row]) -> Figure:
 def learning_curves(rows: Sequence[Row]) -> Figure:
     figure, (panel,) = style.panels(1)
     for index, (name, group) in enumerate(
-        _grouped(_having(rows, "steps", "gap"), lambda row: row.get("policy", "agent")).items()
+        grouped(_having(rows, "steps", "gap"), lambda row: row.get("policy", "agent")).items()
     ):
-        for run, points in enumerate(_grouped(group, lambda row: row.get("seed")).values()):
+        for run, points in enumerate(grouped(group, lambda row: row.get("seed")).values()):
             x, y = [point["steps"] for point in points], [point["gap"] for point in points]
             panel.plot(
                 x,
@@ -127,10 +120,32 @@ def learning_curves(rows: Sequence[Row]) -> Figure:
     panel.set_yscale("symlog", linthresh=1e-3)
     panel.set_ylim(bottom=-1e-4, top=max(2 * panel.dataLim.y1, 0.011))
     panel.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
-    panel.set(xlabel="training steps", ylabel="exact gap (a line for each seed)")
-    panel.grid(alpha=0.25)
-    style.side_legend(panel)
+    style.label_curves(panel, "training steps", "exact gap (a line for each seed)")
     return figure
+
+
+def _cost_against(panel: Axes, rows: Sequence[Row], key: str, varied: Sequence[str]) -> None:
+    is_numeric = all(isinstance(row[key], int | float) for row in rows)
+    labels = list(dict.fromkeys(text(row[key]) for row in rows))
+
+    def place(row: Row) -> float:
+        return float(row[key] if is_numeric else labels.index(text(row[key])))
+
+    def least_cost(alike: Sequence[Row]) -> float:
+        settings = grouped(alike, lambda row: repr([row[other] for other in varied]))
+        return float(min(median(row["cost"] for row in seeds) for seeds in settings.values()))
+
+    curves = {}
+    for policy, group in grouped(rows, lambda row: row["policy"]).items():
+        by_place = grouped(sorted(group, key=place), place)
+        curves[policy] = (list(by_place), list(map(least_cost, by_place.values())))
+    style.lines(panel, curves, key, "cost" + (", at the best of the other keys" if len(varied) > 1 else ""))
+    best = min(rows, key=lambda row: row["cost"])
+    panel.plot(place(best), best["cost"], "*", color="black", markersize=13, label="cheapest")
+    style.side_legend(panel)
+    if not is_numeric:
+        turned = {"rotation": 20, "ha": "right"} if max(map(len, labels)) * len(labels) > 50 else {}
+        panel.set_xticks(range(len(labels)), map(style.literal, labels), minor=False, **turned)
 
 
 def sweep(rows: Sequence[Row]) -> Figure:
@@ -140,34 +155,8 @@ def sweep(rows: Sequence[Row]) -> Figure:
     rows = _having(rows, "cost", "cheapest", *varied)
     figure, axes = style.panels(len(varied), height=3.4)
     rows = [row for row in rows if row.get("meets") is not False] or rows
-    best = min(rows, key=lambda row: row["cost"])
     for panel, key in zip(axes, varied, strict=True):
-        numeric = all(isinstance(row[key], int | float) for row in rows)
-        labels = list(dict.fromkeys(text(row[key]) for row in rows))
-
-        def place(row: Row, key: str = key, numeric: bool = numeric, labels: list[str] = labels) -> float:
-            return float(row[key] if numeric else labels.index(text(row[key])))
-
-        curves = {}
-        for policy, group in _grouped(rows, lambda row: row["policy"]).items():
-            points = []
-            for x, alike in _grouped(group, place).items():
-                settings = _grouped(alike, lambda row: repr([row[other] for other in varied])).values()
-                points.append((x, min(median(row["cost"] for row in seeds) for seeds in settings)))
-            curves[policy] = ([x for x, _ in sorted(points)], [cost for _, cost in sorted(points)])
-        style.lines(
-            panel, curves, key, "cost" + (", at the best of the other keys" if len(varied) > 1 else "")
-        )
-        panel.plot(place(best), best["cost"], "*", color="black", markersize=13, label="cheapest")
-        style.side_legend(panel)
-        if not numeric:
-            turned = max(map(len, labels)) * len(labels) > 50
-            panel.set_xticks(
-                range(len(labels)),
-                map(style.literal, labels),
-                rotation=20 * turned,
-                ha="right" if turned else "center",
-            )
+        _cost_against(panel, rows, key, varied)
     return figure
 
 
@@ -182,9 +171,8 @@ def performance_profiles(gaps_by_agent: Mapping[str, list[Floats]]) -> Figure:
         band = aggregates.interval(np.column_stack([(drawn <= each).mean(axis=1) for each in thresholds]))
         panel.plot(thresholds, shares, label=style.literal(name), markersize=4, markevery=10, **look)
         panel.fill_between(thresholds, *band, color=look["color"], alpha=0.2, linewidth=0)
-    panel.set(xscale="log", xlabel="gap to the optimum", ylabel="runs within that gap", ylim=(0, 1.02))
+    panel.set(xscale="log", ylim=(0, 1.02))
     panel.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     panel.yaxis.set_major_formatter(PercentFormatter(1))
-    panel.grid(alpha=0.25)
-    style.side_legend(panel)
+    style.label_curves(panel, "gap to the optimum", "runs within that gap")
     return figure

@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ class _NotebookFigure(Figure):
         return drawing.getvalue()
 
 
-def blank(width: float, height: float) -> Figure:
+def _blank(width: float, height: float) -> Figure:
     return _NotebookFigure(figsize=(width, height), layout="constrained")
 
 
@@ -52,10 +52,20 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = blank(max(width, 4.6 * columns), height * rows)
+    figure = _blank(max(width, 4.6 * columns), height * rows)
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def time_panels(heights: Sequence[float], height: float) -> tuple[Figure, list[Axes]]:
+    """One above the other, in these proportions, along one axis of time."""
+    figure = _blank(9, height)
+    axes = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0].tolist()
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    axes[-1].set_xlabel("time")
     return figure, axes
 
 
@@ -77,6 +87,18 @@ def side_legend(panel: Axes, handles: Any = None) -> None:
     _legend(panel, named if handles is None else handles, loc="upper left", bbox_to_anchor=(1.01, 1))
 
 
+def label_curves(panel: Axes, x_name: str, y_name: str) -> None:
+    """The names of the axes, a faint grid, and the legend."""
+    panel.set(xlabel=x_name, ylabel=y_name)
+    panel.grid(alpha=0.25)
+    side_legend(panel)
+
+
+def path_look(index: int) -> dict[str, Any]:
+    """Of a sample path, which has too many points for markers."""
+    return {**look(index), "marker": "", "linestyle": ("-", "--", ":")[index % 3], "linewidth": 1.2}
+
+
 def lines(
     panel: Axes,
     curves: Mapping[str, tuple[Any, Any]],
@@ -92,6 +114,12 @@ def lines(
     panel.grid(alpha=0.25)
     if legend and len(curves) > 1:
         side_legend(panel)
+
+
+def line_chart(curves: Mapping[str, tuple[Any, Any]], x_name: str, y_name: str) -> Figure:
+    figure, (panel,) = panels(1)
+    lines(panel, curves, x_name, y_name)
+    return figure
 
 
 def _label_map(panel: Axes, x: Any, y: Any, x_name: str, y_name: str) -> None:
@@ -132,8 +160,3 @@ def veil(panel: Axes, hidden: Any, opacity: float = 0.65) -> None:
     panel.imshow(
         white, origin="lower", extent=panel.images[0].get_extent(), aspect="auto", interpolation="nearest"
     )
-
-
-def mark_costly(panel: Axes, x: Any, y: Any) -> Any:
-    mark: dict[str, Any] = {"marker": "X", "color": "black", "edgecolors": "white", "s": 70, "clip_on": False}
-    return panel.scatter(x, y, label="states that cost most", **mark)

@@ -22,7 +22,6 @@ _MOST_POINTS = 200  # along an axis of the map
 _MOST_WEIGHED = 20_000  # states, from which the plane of the map is chosen
 _PATH_DECISIONS = 200  # enough to show a pattern, few enough to tell apart
 _MOST_PANELS, _MOST_LANES, _MOST_NAMED = 6, 12, 8
-_NO_LOSS = 1e-9  # of the optimal cost
 
 
 def _plane(grid: ListedGrid, weights: Floats) -> tuple[tuple[int, ...], Array]:
@@ -58,7 +57,7 @@ def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
     found, best, choices = problem_of(plant).losses(policy), solving.optimum(plant), plant.space.action_set
     grid = found.grid
     assert isinstance(grid, ListedGrid)
-    loses = found.excess.sum() > _NO_LOSS * abs(best.cost)
+    loses = found.excess.sum() > policies.NO_LOSS * abs(best.cost)
     places, inside = _plane(grid, found.excess if loses else found.visits)
     states = grid.observations(np.flatnonzero(inside))
     sides = [_points(grid.axes[place], states[:, place]) for place in places]
@@ -85,13 +84,11 @@ def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
     )
     panels[0].set_title(f"{style.literal(name)} (pale: hardly ever reached)")
     panels[1].set_title("optimal" + " (white: cannot occur)" * (not is_listed.all()))
-    marks, excess = [], np.zeros((len(y), len(x)))
+    excess = np.zeros((len(y), len(x)))
     np.add.at(
         excess, (_nearest(y, states[:, places[-1]]), _nearest(x, states[:, places[0]])), found.excess[inside]
     )
-    if loses and (worst := policies.worst_cells(excess)):
-        rows, columns = np.transpose(worst)
-        marks.append(style.mark_costly(panels[0], x[columns], y[rows]))
+    marks = policies.mark_costliest(panels[0], x, y, excess) if loses else []
     fixed = [
         f"{axis.label} = {states[0, place]:.4g}"
         for place, axis in enumerate(grid.axes)
@@ -127,12 +124,11 @@ def sample_path(plant: Model, policy: Policy, seed: int = 0) -> Figure:
         fields = dict(list(fields.items())[:_MOST_PANELS])
     lanes = sorted(dict.fromkeys(taken), key=taken.count, reverse=True)[:_MOST_LANES]
     heights = [*[1.4] * len(fields), 0.3 + 0.2 * len(lanes)]
-    figure = style.blank(9, 0.6 + sum(heights))
-    *panels, bottom = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    figure, (*panels, bottom) = style.time_panels(heights, height=0.6 + sum(heights))
     for panel, (field, values) in zip(panels, fields.items(), strict=True):
         for index, column in enumerate(np.atleast_2d(values.T)[:_MOST_NAMED]):
-            look = {**style.look(index), "marker": "", "linestyle": ("-", "--", ":")[index % 3]}
-            panel.plot(times, column, drawstyle="steps-post", linewidth=1.2, label=f"{field}_{index}", **look)
+            look = style.path_look(index)
+            panel.plot(times, column, drawstyle="steps-post", label=f"{field}_{index}", **look)
         panel.set_ylabel(field)
         style.whole_ticks(panel.yaxis, values.ravel())
         if values.ndim > 1 and values.shape[1] > 1:
@@ -147,9 +143,7 @@ def sample_path(plant: Model, policy: Policy, seed: int = 0) -> Figure:
         colour = style.look(lane)["color"]
         bottom.broken_barh(spells, (lane - 0.35, 0.7), facecolor=colour, edgecolor=colour, linewidth=0.5)
     bottom.set_yticks(range(len(lanes)), list(map(style.literal, lanes)))
-    bottom.set(xlabel="time", ylabel="action")
-    for panel in (*panels, bottom):
-        panel.spines[["top", "right"]].set_visible(False)
+    bottom.set_ylabel("action")
     return figure
 
 
