@@ -24,7 +24,7 @@ _LEAST_LIVES = 2.5  # in a group, on average; a column with fewer is a name or a
 
 def _natural(text: str) -> tuple[bool, float, list[str]]:
     """Numbers by their size, and "P2" before "P10"."""
-    value = cells.rough_numbers([(0, text)])[0]
+    value = cells.rough_number(text)
     padded = re.sub(r"\d+", lambda digits: digits[0].zfill(20), text.casefold())
     return (False, value, []) if np.isfinite(value) else (True, 0.0, [padded])
 
@@ -100,7 +100,7 @@ def _ask_about(table: Table, place: int, spells: Spells, comparison: LogRank) ->
     codes, title, name = _codes(table.words(place)), table.header[place], table.title(place)
     count = len(np.unique(codes[rows]))
     are_few = 1 < count <= min(_MOST_COMPARED, spells.count.sum() / _LEAST_LIVES)
-    values = cells.rough_numbers(table.column(place))[rows]
+    values = table.rough_numbers(place)[rows]
     is_number = count > 2 and np.isfinite(values).all() and not table.hints_at("machine")(place)
     if not (
         (are_few and comparison.groups_differ(codes[rows])) or (is_number and comparison.has_trend(values))

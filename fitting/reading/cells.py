@@ -62,15 +62,12 @@ def word(text: str) -> str:
     return " ".join(re.split(r"[\s_/]+|(?<=\w)-", plain)).strip()
 
 
-def rough_numbers(cells: Column) -> Floats:
+def rough_number(cell: Cell) -> float:
     """For judging what a column may be. NaN stands for anything that is not a number."""
-    values = {}
-    for cell in {cell for _, cell in cells}:
-        try:
-            values[cell] = float(cell.replace(",", ".").replace(" ", "") if isinstance(cell, str) else cell)
-        except ValueError:
-            values[cell] = np.nan
-    return np.array([values[cell] for _, cell in cells])
+    try:
+        return float(cell.replace(",", ".").replace(" ", "") if isinstance(cell, str) else cell)
+    except ValueError:
+        return np.nan
 
 
 def decimal_mark(cells: Column, delimiter: str) -> str:

@@ -63,7 +63,7 @@ def _names_parts(table: Table, place: int, machines: Ints, time: Floats | None) 
 def ask(table: Table, time: Floats | None) -> None:
     """Without `time`, only titles and words are gone by."""
     machines = np.unique(table.histories(), axis=0, return_inverse=True)[1].ravel()
-    guessed = [place for role, place in table.places.items() if role == "failed" and role not in table.given]
+    guessed = [] if "failed" in table.given else table.places_of("failed")
     for place in [
         *table.doubtful(lambda place: place not in table.filtered or table.hints_at("component")(place)),
         *guessed,

@@ -1,10 +1,11 @@
 """Lives from dates: between a machine's events, or between the two ends of each row."""
 
+from functools import cache
+
 import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
-from wearlab.core.units import SECONDS
 from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import (
     components,
@@ -71,9 +72,8 @@ def _ask_if_stops(table: Table, groups: list[Ints], start: Floats, end: Floats) 
 
 
 def _vagueness(table: Table, role: str) -> Floats:
-    texts = table.texts(table.places[role])
-    lengths = {text: times.vagueness(text) / SECONDS[table.unit or "days"] for text in set(texts)}
-    return np.array([lengths[text] for text in texts])
+    seconds = map(cache(times.vagueness), table.texts(table.places[role]))
+    return np.asarray(np.fromiter(seconds, float) / table.unit_seconds)
 
 
 def _with_vague_starts(table: Table, start: Floats, end: Floats) -> Floats:

@@ -5,18 +5,18 @@ import numpy as np
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
 from wearlab.fitting.questions import Question
-from wearlab.fitting.reading import cells, flags, quantities, snapshots
+from wearlab.fitting.reading import cells, flags, quantities
+from wearlab.fitting.reading.steps import MOSTLY_ON_BEAT, is_on_beat, neighbours, numbered
 from wearlab.fitting.reading.table import Table
 
 _LEAST_PERIODS = 4  # fewer may be evenly spaced by chance
-_MOSTLY = 0.7  # of the steps, which lets weekends be skipped
 
 
 def _clock(table: Table, place: int) -> Floats | None:
     """The dates or numbers of a column that may name periods."""
     if table.has_dates(place):
         return quantities.rough_days(table, place)
-    return numbers if np.isfinite(numbers := cells.rough_numbers(table.column(place))).all() else None
+    return numbers if np.isfinite(numbers := table.rough_numbers(place)).all() else None
 
 
 def _may_name_periods(table: Table, place: int) -> bool:
@@ -29,7 +29,7 @@ def _names_periods(table: Table, place: int) -> bool:
     if (clock := _clock(table, place)) is None:
         return table.called("period")(place)  # as Jan, Feb, or W1, W2
     periods, rows = np.unique(clock, return_counts=True)
-    return bool(np.ptp(rows) == 0 and snapshots.is_on_beat(np.diff(periods)).mean() >= _MOSTLY)
+    return bool(np.ptp(rows) == 0 and is_on_beat(np.diff(periods)).mean() >= MOSTLY_ON_BEAT)
 
 
 def _may_be_quantity(table: Table, place: int) -> bool:
@@ -76,16 +76,15 @@ def ask(table: Table) -> None:
 
 def _ask_about_periods(table: Table, place: int) -> None:
     """A list of issues has no row for a period without any, and several for a busy one."""
-    clock, groups = _clock(table, place), np.unique(table.groups(), return_inverse=True)[1]
+    clock, groups = _clock(table, place), numbered(table.groups())
     if clock is None:
         return
-    order = np.lexsort((clock, groups))
-    is_step = np.diff(groups[order]) == 0
-    steps, later = np.diff(clock[order])[is_step], order[1:][is_step]
-    if not len(steps) or (on_beat := snapshots.is_on_beat(steps)).all():
+    earlier, later = neighbours(groups, clock)
+    steps = clock[later] - clock[earlier]
+    if not len(steps) or (on_beat := is_on_beat(steps)).all():
         return
     for other in table.free(lambda other: other != place) if (steps == 0).any() else ():
-        names = np.unique(table.words(other), return_inverse=True)[1]
+        names = numbered(table.words(other))
         is_once_each = len(np.unique([groups, names, clock], axis=1).T) == len(clock)
         if is_once_each and 2 * (names.max() + 1) <= len(clock):
             if table.called("period")(other):  # the year, beside its months
@@ -128,7 +127,8 @@ def read_demand(table: Table) -> tuple[Floats, Floats]:
                 f"{table.title(place)}; or else --ignore {table.title(place)}.",
                 count=table.name(place),
             )
-        named = [table.places["time"]] if "time" in table.places else []
-        for place in named or table.free(lambda place: _may_name_periods(table, place))[-1:]:
+        for place in (
+            table.places_of("time") or table.free(lambda place: _may_name_periods(table, place))[-1:]
+        ):
             _ask_about_periods(table, place)
     return found["demand"], counts

@@ -15,12 +15,10 @@ from wearlab.fitting.reading.table import Table
 FAILED, SURVIVED, BEFORE, BETWEEN = range(4)
 
 _ROLES = ("failed", "censored", "flag", "second flag")
+SUSPENSIONS = {"s", "c", "rc", "susp", "suspended", "suspension", "censored", "right censored", "right"}
 _KINDS = {
     **dict.fromkeys(["f", "fail", "failed", "failure", "broken", "dead", "uncensored", "exact"], FAILED),
-    **dict.fromkeys(
-        ["s", "c", "rc", "susp", "suspended", "suspension", "censored", "right censored"], SURVIVED
-    ),
-    **dict.fromkeys(["running", "survived", "alive", "right", "end"], SURVIVED),
+    **dict.fromkeys([*SUSPENSIONS, "running", "survived", "alive", "end"], SURVIVED),
     **dict.fromkeys(["left", "left censored"], BEFORE),
     **dict.fromkeys(["interval", "interval censored"], BETWEEN),
 }
@@ -137,7 +135,7 @@ def marked(table: Table, role: str, yes: Collection[str] = YES, no: Collection[s
         return np.zeros(len(table.lines), dtype=bool)
     place = table.places[role]
     if role in table.values:
-        return np.isin(table.words(place), list(listed_words(table, role)))
+        return np.isin(table.words(place), list(table.listed(role, place, table.values[role])))
     if not set(table.words(place)) <= {*yes, *no}:
         raise renewal_question(table, place) if role == "renewed" else question(table, place)
     return np.isin(table.words(place), list(yes))
@@ -159,14 +157,9 @@ def renewal_question(table: Table, place: int) -> Question:
     )
 
 
-def listed_words(table: Table, role: str) -> set[str]:
-    """Those after the = of an option."""
-    return table.listed(role, table.places[role], table.values[role])
-
-
 def _meanings_of_listed(table: Table, place: int) -> dict[str, int]:
     roles = [role for role in ("failed", "censored") if role in table.values and table.places[role] == place]
-    listed = {role: listed_words(table, role) for role in roles}
+    listed = {role: table.listed(role, place, table.values[role]) for role in roles}
     meanings = {}
     for line, each in zip(table.lines, table.words(place), strict=True):
         said = [role for role in roles if each in listed[role]]
@@ -220,11 +213,10 @@ def find(table: Table) -> None:
     for role in ("failed", "censored"):
         table.settle(role, table.free(table.called(role), may_be_flag))
     modes = [place for place in table.by if place not in table.places.values()]  # beside survivors, perhaps
-    worded = [*table.free(), *modes]
-    worded = [place for place in worded if not table.has_amounts(place) and _plain_meanings(table, place)]
     worded = [
         place
-        for place in worded
+        for place in [*table.free(), *modes]
+        if not table.has_amounts(place) and _plain_meanings(table, place)
         if table.hints_at("flag")(place) or not table.hints_at("machine", "covariate")(place)
     ]
     open_roles = [role for role in ("flag", "second flag") if role not in table.places]
@@ -238,7 +230,7 @@ def is_settled(table: Table) -> bool:
 
 def column_of(table: Table) -> int | None:
     """The one that says most of each row."""
-    places = [table.places[role] for role in _ROLES if role in table.places]
+    places = table.places_of(*_ROLES)
     return max(places, key=lambda place: len(set(table.words(place)) - YES - NO), default=None)
 
 

@@ -38,11 +38,7 @@ def _find_columns(table: Table) -> None:
         and not table.free(table.hints_at("condition"))
     ):
         table.places["condition"] = table.places["failed"]
-    conditions = [
-        place
-        for place in range(len(table.header))
-        if place in table.free() or place == table.places.get("failed")
-    ]
+    conditions = sorted([*table.free(), *table.places_of("failed")])
     table.settle("condition", list(filter(table.hints_at("condition"), conditions)))
     if "time" not in table.places:
         table.settle("time", table.free(table.has_dates))
@@ -75,7 +71,7 @@ def _renewals(table: Table) -> Array:
 def _conditions(table: Table, order: list[str] | None) -> tuple[list[str], Ints]:
     """The labels from new to failed, and each row's place among them."""
     place = table.places["condition"]
-    words = np.array([cells.word(text) for text in table.texts(place)], dtype=object)
+    words = np.array(table.words(place), dtype=object)
     failed = _failures(table) | (np.isin(words, list(_FAILED_WORDS)) & (not order))
     table.refuse_rows(
         (np.array(list(map(cells.is_missing, table.texts(place))))) & ~failed,
@@ -147,9 +143,8 @@ def _check_size(gaps: Floats, period: float, conditions: int) -> None:
 def _whole_periods(table: Table, gaps: Floats, later: Ints, period: float, conditions: int) -> Ints:
     _check_size(gaps, period, conditions)
     periods = np.rint(gaps / period).astype(np.int64)
-    too_soon = np.isin(np.arange(len(table.lines)), later[periods == 0])
-    table.refuse_rows(
-        too_soon,
+    table.refuse_rows_at(
+        later[periods == 0],
         f"this is under half a period ({period:g}) after the machine's last row. Remove one of the two, or "
         "give a shorter --period",
     )
@@ -238,10 +233,8 @@ def read_pairs(table: Table) -> Pairs:
     gaps = time[later] - time[earlier]
     across, ends, is_new_at_once = _across_renewals(table, earlier, later, conditions, len(labels) - 1)
     across, ends = across | (gaps < 0), ends | (gaps < 0)
-    clash = np.isin(
-        np.arange(len(time)), later[(gaps == 0) & ~across & (conditions[later] != conditions[earlier])]
-    )
-    table.refuse_rows(clash, "the machine has two conditions at this time. Remove one, or check --machine")
+    clash = later[(gaps == 0) & ~across & (conditions[later] != conditions[earlier])]
+    table.refuse_rows_at(clash, "the machine has two conditions at this time. Remove one, or check --machine")
     used = ~across & (gaps > 0)
     if not used.any():
         raise WearlabError("No machine is inspected twice in one life. Check --machine and --time.")

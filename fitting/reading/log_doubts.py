@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from wearlab.core.arrays import Floats
-from wearlab.core.units import DAY, SECONDS, with_unit
+from wearlab.core.units import DAY, with_unit
 from wearlab.fitting.likelihoods.repairable import quick_weibull
 from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import quantities
@@ -36,7 +36,7 @@ def ask_about_short_gaps(table: Table, spells: Spells) -> None:
     counts, usual = np.arange(1, len(gaps)), gaps[(np.arange(1, len(gaps)) + len(gaps)) // 2]
     soon = _SOON * usual
     if table.begins is not None:
-        soon = np.minimum(_SOON_IF_DATED * usual, _SOON_IN_DAYS * DAY / SECONDS[table.unit or "days"])
+        soon = np.minimum(_SOON_IF_DATED * usual, _SOON_IN_DAYS * DAY / table.unit_seconds)
     # Dates are rounded, so a gap may be half a day longer or shorter than it seems.
     half_day = 0.5 * (not (gaps % 1).any())
     is_soon = (gaps[:-1] <= soon) & (gaps[:-1] < gaps[1:]) & (counts <= len(gaps) - _LEAST_LIVES // 2)

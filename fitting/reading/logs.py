@@ -8,7 +8,7 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError, suggest
 from wearlab.fitting.questions import Question
-from wearlab.fitting.reading import flags, log_doubts, quantities, renewals, roles
+from wearlab.fitting.reading import flags, log_doubts, quantities, renewals, roles, steps
 from wearlab.fitting.reading.events import Events
 from wearlab.fitting.reading.renewals import Effects
 from wearlab.fitting.reading.table import Table, plain_machine
@@ -27,18 +27,13 @@ class _History(NamedTuple):
 
 def by_machine(table: Table, time: Floats | None = None) -> list[Ints]:
     """The rows of each history: in the order of these times, or else of the file."""
-    rows: dict[tuple[str, str], list[int]] = {}
-    order = range(len(table.lines)) if time is None else np.argsort(time, kind="stable").tolist()
-    histories = table.histories()
-    for row in order:
-        rows.setdefault(histories[row], []).append(row)
-    return [np.array(each) for each in rows.values()]
+    return steps.rows_by(table.histories(), time)
 
 
 def find_machine(table: Table) -> None:
     """In a log, any column whose values repeat may name the machines."""
     roles.find_machine(table)
-    if {"machine"} & {*table.places, *table.given}:
+    if "machine" in {*table.places, *table.given}:
         return
     for place in table.free(lambda place: 1 < len(set(table.texts(place))) < len(table.lines)):
         is_other = table.hints_at("covariate", "flag", "time", "component")(place) or place in table.filtered
@@ -129,12 +124,12 @@ def _keep_renewals(table: Table, events: Events, has_end: bool, from_zero: bool)
 
 def _check_beginnings(table: Table, events: Events) -> None:
     """Of a log whose times do not count from new."""
-    firsts = np.isin(np.arange(len(table.lines)), [rows[0] for rows in events.histories])
+    firsts = np.array([rows[0] for rows in events.histories], dtype=int)
     if table.options.repairable:
         table.notes.append("Each machine is taken to be new at the start of its record.")
     elif table.options.keeps_age:
-        table.refuse_rows(
-            firsts & events.failed,
+        table.refuse_rows_at(
+            firsts[events.failed[firsts]],
             "a repair leaves the machine's age, which is not known at this first failure. Add a row that "
             "says 'installed' at the time when each machine was new. If repairs make it new, give "
             "--repair-efficiency 1",

@@ -5,7 +5,8 @@ from scipy import stats
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
-from wearlab.fitting.reading import cells, flags
+from wearlab.fitting.reading import flags
+from wearlab.fitting.reading.steps import neighbours, numbered
 from wearlab.fitting.reading.table import Table
 
 _LEAST_READINGS = 3  # of a usual unit; two numbers always rise or fall together
@@ -13,28 +14,24 @@ _LEAST_ALONE = 5  # of a single unit
 _MOSTLY = 0.8  # of the rows, which then show a schedule
 _TRACKING = 0.8  # the rank correlation, within units, of a measurement that follows the time
 _FOLLOWING = 0.5  # the same across units, which differ among themselves
+_OF_LIVES = ("count", "lower", "upper", "entry")  # roles that no table of readings has
 _MOST_ROWS = 20_000  # from the top of the table, which are enough to judge it
-
-
-def _numbered(values: "list[str] | Floats") -> Ints:
-    return np.unique(values, return_inverse=True)[1]
 
 
 def _is_scheduled(units: Ints, time: Floats) -> bool:
     """Whether the units share their times, or each has its own at even steps."""
-    order = np.lexsort((time, units))
-    steps = np.diff(time[order])[np.diff(units[order]) == 0]
+    earlier, later = neighbours(units, time)
+    steps = time[later] - time[earlier]
     is_even = np.isclose(steps, np.median(steps), rtol=1e-6).mean() >= _MOSTLY
-    at = _numbered(time)
+    at = numbered(time)
     is_shared = units.max() > 0 and (np.bincount(at)[at] > max((units.max() + 1) / 2, 1)).mean() >= _MOSTLY
     return bool(is_even or is_shared)
 
 
 def _tracks(units: Ints, time: Floats, values: Floats) -> bool:
     """A count of a unit's events does so too, but in steps of one."""
-    order = np.lexsort((time, units))
-    within = np.diff(units[order]) == 0
-    if (np.diff(values[order])[within] == 1).all():
+    earlier, later = neighbours(units, time)
+    if (values[later] - values[earlier] == 1).all():
         return False
     ranks = []
     for each in (time, values):
@@ -57,7 +54,7 @@ def _are_readings(units: Ints, time: Floats, values: Floats, is_titled: bool) ->
     known = np.isfinite(values) & np.isfinite(time)
     if known.sum() < _LEAST_ALONE or len(np.unique(values[known])) < _LEAST_READINGS:
         return False
-    units, time, values = _numbered(units[known].astype(float)), time[known], values[known]
+    units, time, values = numbered(units[known].astype(float)), time[known], values[known]
     pairs = len(np.unique(np.column_stack([units, time]), axis=0))
     if np.median(np.bincount(units)) < _LEAST_READINGS or pairs < _MOSTLY * len(time):
         return False
@@ -68,20 +65,19 @@ def _are_readings(units: Ints, time: Floats, values: Floats, is_titled: bool) ->
 
 
 def refuse(table: Table, time: Floats, time_place: int) -> None:
-    if {"count", "lower", "upper", "entry"} & table.places.keys() or "renewed" in table.given:
+    if table.places_of(*_OF_LIVES) or "renewed" in table.given:
         return
     rows = slice(_MOST_ROWS)
-    named = [table.places["machine"]] if "machine" in table.places else []
     others = [
         each
         for each in [*table.by, *table.unused()]
         if not table.hints_at("covariate", "flag", "measurement")(each)
     ]
-    candidates = named or sorted(others, key=table.hints_at("machine"), reverse=True)
-    unit_columns = {place: _numbered(table.texts(place)[rows]) for place in candidates}
+    candidates = table.places_of("machine") or sorted(others, key=table.hints_at("machine"), reverse=True)
+    unit_columns = {place: numbered(table.texts(place)[rows]) for place in candidates}
     measured = table.free(lambda place: _may_be_measured(table, place))
     for place in sorted(measured, key=table.hints_at("measurement"), reverse=True):
-        values = cells.rough_numbers(table.column(place)[rows])
+        values = table.rough_numbers(place, rows)
         is_titled = table.hints_at("measurement")(place)
         for unit, units in [*unit_columns.items(), (None, np.zeros(len(values), dtype=np.int64))]:
             if unit != place and _are_readings(units, time[rows], values, is_titled):
@@ -102,16 +98,12 @@ def refuse_survey(table: Table, time: Floats) -> None:
     """Several units measured once at each of a few ages. Lives would not fall on those in equal numbers."""
     ages, rows = np.unique(time, return_counts=True)
     is_planned = len(ages) >= _LEAST_READINGS and np.median(rows) >= _LEAST_READINGS
-    if (
-        not is_planned
-        or flags.is_settled(table)
-        or {"count", "lower", "upper", "entry"} & table.places.keys()
-    ):
+    if not is_planned or flags.is_settled(table) or table.places_of(*_OF_LIVES):
         return
     for place in table.free(
         lambda place: _may_be_measured(table, place), lambda place: not table.is_numbering(place)
     ):
-        values = cells.rough_numbers(table.column(place))
+        values = table.rough_numbers(place)
         known = np.isfinite(values)
         if len(np.unique(values[known])) <= len(ages):
             continue

@@ -65,8 +65,8 @@ def refuse_falls(table: Table, groups: list[Ints], readings: Floats) -> None:
     rises, falls = later[steps > 0], later[steps < 0]
     odd = falls if days is not None or len(falls) <= len(rises) else rises  # the newest row may come first
     if days is not None or len(odd) < max(_RARE_FALLS * len(steps), _SEVERAL):
-        table.refuse_rows(
-            np.isin(np.arange(len(readings)), odd),
+        table.refuse_rows_at(
+            odd,
             "the meter runs backward here. If it was replaced or rolled over, give the machine a new name "
             "from there on; otherwise mend the reading, or put the rows in order",
         )

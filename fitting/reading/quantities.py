@@ -102,7 +102,7 @@ def may_be_serial(table: Table, place: int) -> bool:
     """Whether its numbers could be a spreadsheet's days. Some of its cells may have stayed dates."""
 
     def is_day(cell: Cell) -> bool:
-        value = cells.rough_numbers([(0, cell)])[0]
+        value = cells.rough_number(cell)
         return bool(times.SERIAL_DAYS[0] <= value <= times.SERIAL_DAYS[1] or value == times.LAST_SERIAL)
 
     sample = table.sample(place)
@@ -117,7 +117,7 @@ def has_years(table: Table, place: int) -> bool:
 
 def _find_years(table: Table) -> None:
     """The year of one end of a life, where the other is a year too, or a date."""
-    named = [table.places[role] for role in ("start", "end") if role in table.places]
+    named = table.places_of("start", "end")
     ends = [*named, *table.free(table.hints_at("start", "end"))]
     years = {
         place
@@ -131,7 +131,7 @@ def _find_years(table: Table) -> None:
 
 def _find_serials(table: Table) -> None:
     """Unasked, only under a title that says date."""
-    named = [table.places[role] for role in _DATED_ROLES if role in table.places]
+    named = table.places_of(*_DATED_ROLES)
     likely = [place for place in [*named, *table.free()] if may_be_serial(table, place)]
     if _dates_option(table) != SERIAL:
         titled = filter(table.hints_at("date"), likely)
@@ -208,4 +208,4 @@ def instants(table: Table, *roles: str) -> dict[str, Floats]:
 
 def as_date(table: Table, instant: float) -> str:
     """One in the unit of a dated file, for a message."""
-    return times.date_text(instant * SECONDS[table.unit or "days"])
+    return times.date_text(instant * table.unit_seconds)

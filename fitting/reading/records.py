@@ -199,7 +199,7 @@ def _read_amounts(table: Table, is_log: bool) -> dict[str, Floats]:
     flags.find(table)
     roles.find_amounts(table)
     times_of_day.refuse_as_life(table)
-    bounds = [table.places[role] for role in ("time", "upper", "lower") if role in table.places]
+    bounds = table.places_of("time", "upper", "lower")
     if is_log and not table.options.gaps:
         logs.skip_missing(table, "time", bounds[0])
     else:

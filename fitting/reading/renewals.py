@@ -18,7 +18,6 @@ _RENEWAL = re.compile(
 _LIKELY_RENEWAL = re.compile(r"\b(replac\w*|renew\w*|overhaul\w*|chang\w*)\b")
 _PLANNED = re.compile(r"\b(pm|prevent\w*|planned|scheduled)\b")  # which is more often routine work
 _ROUTINE = re.compile(r"\b(inspect\w*|check\w*|lubri\w*|greas\w*|clean\w*|calibrat\w*|reading|test\w*)\b")
-_SUSPENSIONS = {"s", "c", "rc", "susp", "suspended", "suspension", "censored", "right censored", "right"}
 WORKING = {"running", "still running", "working", "operating", "in service", "active", "alive", "ok", "good"}
 _OPENINGS = WORKING | {"start", "started"}
 _CLOSINGS = WORKING | {"end", "survived", "retired", "scrapped", "sold", "decommissioned", "withdrawn"}
@@ -75,7 +74,7 @@ def _ask_about_jobs(table: Table, zeros: Array, is_first: Array) -> None:
         if (
             is_job
             and len(words) <= _MOST_LISTED
-            and (unclear := words - plain - _SUSPENSIONS - _CLOSINGS.difference(WORKING))
+            and (unclear := words - plain - flags.SUSPENSIONS - _CLOSINGS.difference(WORKING))
         ):
             raise _question(table, place, unclear, plain)
 
@@ -88,7 +87,7 @@ def effects_of(table: Table, histories: list[Ints], failed: Array, from_zero: bo
     place = flags.column_of(table)
     words = np.array([""] * len(rows) if place is None else table.words(place))
     is_bare = set(words) <= flags.YES | flags.NO
-    is_suspension = ~failed & (is_bare | np.isin(words, list(_SUSPENSIONS)))
+    is_suspension = ~failed & (is_bare | np.isin(words, list(flags.SUSPENSIONS)))
     opens = ~failed & is_first & np.isin(words, list(_OPENINGS))
     closes = ~failed & (is_last | is_first) & ~opens & np.isin(words, list(_CLOSINGS))
     if not (is_suspension & ~is_first & ~is_last).any():  # so a survivor's row is how a record ends here

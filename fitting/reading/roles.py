@@ -8,7 +8,7 @@ import numpy as np
 from wearlab.core.arrays import Floats
 from wearlab.core.errors import WearlabError
 from wearlab.fitting.questions import Question
-from wearlab.fitting.reading import cells, flags, meters, names, quantities, times_of_day
+from wearlab.fitting.reading import flags, meters, names, quantities, steps, times_of_day
 from wearlab.fitting.reading.table import Table
 
 _USUAL_COUNT = 50  # a column of whole numbers whose median is no higher may count units
@@ -114,7 +114,7 @@ def _ask_about_serials(table: Table) -> None:
     if table.places.keys() & {"time", "upper"}:
         return
     for place in table.free(lambda place: quantities.may_be_serial(table, place)):
-        values = cells.rough_numbers(table.column(place))
+        values = table.rough_numbers(place)
         is_narrow = np.nanmax(values) < _NARROW * np.nanmin(values) and not table.is_numbering(place)
         if table.hints_at("start", "end")(place) or (is_narrow and not table.hints_at(*_OTHER_ROLES)(place)):
             raise Question(
@@ -209,7 +209,7 @@ def ask_about_numbers(table: Table, time: Floats) -> None:
         "entry": "the age from which it was watched",
     }
     for place in table.doubtful(table.has_amounts, lambda place: not table.is_numbering(place)):
-        values = cells.rough_numbers(table.column(place))
+        values = table.rough_numbers(place)
         known = np.isfinite(values) & np.isfinite(time)
         is_whole = bool(np.isfinite(values).all() and (values % 1 == 0).all() and values.min() >= 0)
         if table.hints_at("count")(place) and is_whole and not table.hints_at("machine")(place):
@@ -264,12 +264,12 @@ def rises_within(groups: list[str], time: Floats, least: int = 2) -> bool:
 def _counts_on(table: Table, place: int, time: Floats) -> bool:
     """Whether the times seem to count on within each value of this column. The newest row may come first."""
     groups, is_named = table.texts(place), table.hints_at("machine")(place)
-    steps, most = np.diff(time), max(Counter(groups).values())
+    changes, most = np.diff(time), max(Counter(groups).values())
     if is_named and most > 1 and table.hints_at("meter", "odometer")(table.places["time"]):
         return True
-    if (is_named or (not (steps >= 0).all() and most > 2)) and rises_within(groups, time):
+    if (is_named or (not (changes >= 0).all() and most > 2)) and rises_within(groups, time):
         return True
-    is_unsorted = is_named and not (steps <= 0).all()
+    is_unsorted = is_named and not (changes <= 0).all()
     return is_unsorted and rises_within(groups[::-1], time[::-1], least=_FALLS_BY_CHANCE)
 
 
@@ -295,9 +295,7 @@ def ask_about_machines(table: Table, time: Floats) -> None:
         is_open = place in (table.free() if table.hints_at("machine")(place) else table.doubtful())
         if not (is_log or (is_open and _counts_on(table, place, time))):
             continue
-        name, machines = table.title(place), np.unique(table.texts(place), return_inverse=True)[1]
-        order = np.argsort(machines, kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(machines[order])) + 1)
+        name, groups = table.title(place), steps.rows_by(table.texts(place))
         if "meter" not in table.given and meters.first_lives_dwarf(groups, time):
             raise meters.question(table, place)
         raise Question(

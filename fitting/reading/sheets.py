@@ -189,7 +189,7 @@ def _from_file(path: str | PathLike[str], score: Score, name: str | None, decima
     return replace(sheet, empty_rows=between) if len(sheet.header) == 1 else sheet
 
 
-def read_sheet(source: Any, score: Score, name: str | None = None, decimal_comma: bool = False) -> Sheet:
+def read_sheet(source: Any, score: Score, name: str | None, decimal_comma: bool) -> Sheet:
     if isinstance(source, Sheet):
         return source
     is_file = isinstance(source, str | PathLike)

@@ -7,12 +7,11 @@ import numpy as np
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError
 from wearlab.fitting.questions import Question
-from wearlab.fitting.reading import cells, flags, logs, meters, quantities, renewals, roles
+from wearlab.fitting.reading import flags, logs, meters, quantities, renewals, roles
+from wearlab.fitting.reading.steps import MOSTLY_ON_BEAT, is_on_beat, neighbours, numbered
 from wearlab.fitting.reading.table import Table
 from wearlab.fitting.spells import NO_ROW, Spells
 
-_SLACK = 0.11  # of a beat, which lets a month have 28 to 31 days
-_MOSTLY = 0.7  # of the steps, which lets weekends be skipped
 _NEARLY_ALL = 0.9
 _LEAST_STEPS = 10
 _NO_AGES = (
@@ -21,12 +20,8 @@ _NO_AGES = (
 )
 
 
-def is_on_beat(steps: Floats) -> Array:
-    return np.asarray((abs(steps - np.median(steps)) <= _SLACK * np.median(steps)) & (steps > 0))
-
-
 def _ages_column(table: Table) -> int | None:
-    given = [table.places[role] for role in ("meter", "time") if role in table.places]
+    given = table.places_of("meter", "time")
     titled = table.free(lambda place: table.called("time")(place) or table.hints_at("time", "meter")(place))
     return next(filter(table.has_amounts, [*given, *titled]), None)
 
@@ -42,7 +37,7 @@ def _dates_columns(table: Table) -> tuple[int | None, int | None]:
 
 def _status_column(table: Table) -> tuple[int, Array] | None:
     """A flag that mostly says no more than that the unit works; and the rows that say otherwise."""
-    given = [table.places[role] for role in ("failed", "censored") if role in table.places]
+    given = table.places_of("failed", "censored")
     titled = table.free(
         lambda place: table.called("failed")(place) or table.hints_at("flag", "working")(place)
     )
@@ -61,28 +56,22 @@ def ask(table: Table) -> None:
     if "renewed" in table.given or not (status := _status_column(table)):
         return
     (dates, started), ages = _dates_columns(table), _ages_column(table)
-    named = (
-        [table.places["machine"]]
-        if "machine" in table.places
-        else roles.naming_machines(table, table.unused())
-    )
+    named = table.places_of("machine") or roles.naming_machines(table, table.unused())
     if dates is not None:
         clock = quantities.rough_days(table, dates)
     else:
-        clock = cells.rough_numbers(table.column(ages)) if ages is not None and named else None
+        clock = table.rough_numbers(ages) if ages is not None and named else None
     if clock is None or not np.isfinite(clock).all():
         return
-    units = np.unique(table.texts(named[0]) if named else 0 * clock, return_inverse=True)[1]
-    order = np.lexsort((clock, units))
-    is_step = np.diff(units[order]) == 0
-    if is_step.sum() < _LEAST_STEPS:
+    earlier, later = neighbours(numbered(table.texts(named[0]) if named else 0 * clock), clock)
+    if len(later) < _LEAST_STEPS:
         return
     place, is_unusual = status
-    on_beat = is_on_beat(np.diff(clock[order])[is_step])
-    before, after = on_beat[is_unusual[order][1:][is_step]], on_beat[is_unusual[order][:-1][is_step]]
+    on_beat = is_on_beat(clock[later] - clock[earlier])
+    before, after = on_beat[is_unusual[later]], on_beat[is_unusual[earlier]]
     # Planned replacements have a beat too, but failures fall between them, and may start it anew.
     fall_between, restart = 2 * int(before.sum()) < len(before), 2 * after.sum() > len(after)
-    if on_beat.mean() < (_NEARLY_ALL if fall_between else _MOSTLY) or (fall_between and restart):
+    if on_beat.mean() < (_NEARLY_ALL if fall_between else MOSTLY_ON_BEAT) or (fall_between and restart):
         return
     usual = table.texts(place)[int(is_unusual.argmin())]
     those = f"those with '{usual}' in '{table.header[place]}'"
@@ -124,8 +113,9 @@ def _ages(table: Table) -> Floats:
 def _first_and_last(table: Table, rows: Ints, failed: Array) -> tuple[int, int]:
     """A life ends at the first row that shows a failure."""
     last = int(failed[rows].argmax()) if failed[rows].any() else len(rows) - 1
-    table.refuse_rows(
-        np.isin(np.arange(len(failed)), rows[last + 1 :]) & ~failed if last + 1 < len(rows) else False,
+    after = rows[last + 1 :]
+    table.refuse_rows_at(
+        after[~failed[after]],
         "the unit works at an age at which it had failed. Give it a new name after each renewal; or for "
         "the lives between failures, give --renewed none in place of --snapshots",
     )

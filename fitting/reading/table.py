@@ -7,13 +7,14 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import wraps
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from wearlab.core.arrays import Array, Floats
+from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError, suggest
+from wearlab.core.units import SECONDS
 from wearlab.fitting.options import REST, Options
 from wearlab.fitting.questions import Question
 from wearlab.fitting.reading import cells, names, times
@@ -88,6 +89,11 @@ class Table:
         self.is_filtered = len(self.lines) < len(self.whole.lines)
         self.serials: set[int] = set()  # the columns whose numbers are a spreadsheet's days
         self.years: set[int] = set()  # and those whose numbers are years of the calendar
+
+    @property
+    def unit_seconds(self) -> float:
+        """The length of the unit of a dated file."""
+        return SECONDS[self.unit or "days"]
 
     def _header_score(self, row: list[Cell]) -> int:
         asked = {names.key(name.partition("=")[0]) for name in self.given.values() if not name.isdecimal()}
@@ -201,15 +207,14 @@ class Table:
 
     @_remembered
     def texts(self, place: int) -> list[str]:
-        column = [cell for _, cell in self.column(place)]
-        texts = {cell: cells.text_of(cell) for cell in set(column)}
-        return [texts[cell] for cell in column]
+        return list(map(cache(cells.text_of), [cell for _, cell in self.column(place)]))
 
     @_remembered
     def words(self, place: int) -> list[str]:
-        texts = self.texts(place)
-        words = {text: cells.word(text) for text in set(texts)}
-        return [words[text] for text in texts]
+        return list(map(cache(cells.word), self.texts(place)))
+
+    def rough_numbers(self, place: int, rows: slice = slice(None)) -> Floats:
+        return np.array(list(map(cache(cells.rough_number), [cell for _, cell in self.column(place)[rows]])))
 
     def name(self, place: int, values: Iterable[str] | None = None) -> str:
         """The column as an option takes it, alone or with some of its values."""
@@ -234,6 +239,10 @@ class Table:
     def doubtful(self, *tests: Callable[[int], bool]) -> list[int]:
         """The same, for a question that --ignore would answer."""
         return [] if self._ignores_rest else self.free(*tests)
+
+    def places_of(self, *roles: str) -> list[int]:
+        """The columns of those of the roles that have one."""
+        return [self.places[role] for role in roles if role in self.places]
 
     def unused(self) -> list[int]:
         """With those that the user has said to ignore."""
@@ -268,7 +277,7 @@ class Table:
 
     def has_whole_numbers(self, place: int) -> bool:
         """None of them negative. Cells may be missing."""
-        values = cells.rough_numbers([(0, cell) for cell in self.sample(place)])
+        values = np.array(list(map(cells.rough_number, self.sample(place))))
         return self.has_amounts(place) and bool(((values >= 0) & (values % 1 == 0)).all())
 
     def has_clocks(self, place: int) -> bool:
@@ -282,7 +291,7 @@ class Table:
         return (is_amount or self.has_clocks(place)) and not self.has_dates(place)
 
     def is_numbering(self, place: int) -> bool:
-        values = cells.rough_numbers(self.column(place))
+        values = self.rough_numbers(place)
         return len(values) > 3 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
     def settle(self, role: str, candidates: list[int], option: str | None = None) -> None:
@@ -330,8 +339,11 @@ class Table:
         return f"--{option} {quoted(value)}"
 
     def refuse_rows(self, wrong: Any, problem: str) -> None:
-        if np.any(wrong):
-            raise WearlabError(f"Line {self.lines[int(np.argmax(wrong))]}: {problem}.")
+        self.refuse_rows_at(np.flatnonzero(wrong), problem)
+
+    def refuse_rows_at(self, rows: Ints, problem: str) -> None:
+        if len(rows):
+            raise WearlabError(f"Line {self.lines[rows.min()]}: {problem}.")
 
     def summary(self) -> tuple[dict[str, str], list[str]]:
         """The title of each role's column, and the titles of the others."""

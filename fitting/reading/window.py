@@ -19,10 +19,6 @@ _MISSED = 5  # failures expected before the first on record; complete records gi
 _FAR_AHEAD = 10 * SECONDS["years"]  # of every other date; an end that several rows have there may be none
 
 
-def _seconds(table: Table) -> float:
-    return SECONDS[table.unit or "days"]
-
-
 def moments_of(table: Table, found: Mapping[str, Floats], last: float | None = None) -> dict[str, float]:
     """Those of the options. A log that is given no end has that of its `last` row."""
     moments = {name: float(found[name][0]) for name in ("since", "until") if name in found}
@@ -48,14 +44,14 @@ def ask_about_end(table: Table, is_open: Array, last: float) -> None:
 
 def open_ends(table: Table, start: Floats, end: Floats) -> Array:
     """The ends that are a database's way to say that there is none yet."""
-    no_end = datetime(times.NO_END, 1, 1, tzinfo=UTC).timestamp() / _seconds(table)
-    is_open = np.asarray((end >= no_end) & (start.max() < no_end - _FAR_AHEAD / _seconds(table)))
+    no_end = datetime(times.NO_END, 1, 1, tzinfo=UTC).timestamp() / table.unit_seconds
+    is_open = np.asarray((end >= no_end) & (start.max() < no_end - _FAR_AHEAD / table.unit_seconds))
     latest = np.max(end[~is_open], where=np.isfinite(end[~is_open]), initial=-np.inf)
     others = np.max(end, where=end < latest, initial=start.max())
     if (
         table.options.until is None
         and (end == latest).sum() > 1
-        and (latest - others) * _seconds(table) > _FAR_AHEAD
+        and (latest - others) * table.unit_seconds > _FAR_AHEAD
     ):
         far, near = (quantities.as_date(table, each) for each in (latest, others))
         raise Question(
@@ -95,10 +91,10 @@ def ask_about_beginning(table: Table, fitted: Iterable[tuple[Law, Spells]]) -> N
         )
 
     if (missed := expected_by(first)) >= _MISSED:
-        day = times.moment_at(first * _seconds(table)).replace(hour=0, minute=0, second=0, tzinfo=UTC)
+        day = times.moment_at(first * table.unit_seconds).replace(hour=0, minute=0, second=0, tzinfo=UTC)
         rounded = [day.replace(month=1, day=1), day.replace(day=1)]
         soon = (
-            each for each in rounded if missed - expected_by(each.timestamp() / _seconds(table)) < _MISSED
+            each for each in rounded if missed - expected_by(each.timestamp() / table.unit_seconds) < _MISSED
         )
         likeliest = f"{next(soon, day):%Y-%m-%d}"
         raise Question(
