@@ -1,7 +1,7 @@
 """Fitting laws to the lives in a table, whole or by group."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ import numpy as np
 from wearlab.core import notebook
 from wearlab.core.errors import WearlabError
 from wearlab.fitting import choosing, groups
+from wearlab.fitting.choosing import Ranking
 from wearlab.fitting.likelihoods.fit import Fit, fits_table
 from wearlab.fitting.reading import window
 from wearlab.fitting.reading.table import Table
@@ -87,16 +88,16 @@ def ages_in_words(fitted: Fitted) -> list[str]:
     return [f"Under the {fitted.fits[0].dist} law, {' and '.join(clauses)}{unit}."] if clauses else []
 
 
-def _unfitted(spells: Spells, table: Table) -> Fitted:
+def _result(spells: Spells, table: Table, found: Ranking, apart: dict[str, Fitted]) -> Fitted:
     kinds = (spells.failed, ~spells.failed, spells.entry > 0, spells.inexact)
     failures, censored, truncated, inexact = (int(spells.count[rows].sum()) for rows in kinds)
     columns, unused = table.summary()
     return Fitted(
-        fits=[],
-        skipped={},
-        b10=None,
-        b50=None,
-        intervals={},
+        fits=choosing.offered(found.fits, table.options.key, bool(found.rivals)),
+        skipped=found.skipped,
+        b10=found.ages.get("b10", [None])[0],
+        b50=found.ages.get("b50", [None])[0],
+        intervals={name: (low, high) for name, (_, low, high) in found.ages.items()},
         failures=failures,
         censored=censored,
         truncated=truncated,
@@ -105,10 +106,10 @@ def _unfitted(spells: Spells, table: Table) -> Fitted:
         columns=columns,
         unused_columns=unused,
         notes=table.notes,
-        groups={},
-        _spells=spells.merged(),
+        groups=apart,
+        _spells=found.spells,
         _reading=Reading(table, spells),
-        _rivals=[],
+        _rivals=found.rivals,
     )
 
 
@@ -124,16 +125,7 @@ def _fitted(spells: Spells, table: Table) -> Fitted:
         is_minimal, is_log = not options.repair_efficiency, bool(spells.previous.any())
         left_out = choosing.unfit_for_minimal_repair(is_log) if is_minimal else {}
         found = choosing.choose(spells.virtual(1 - options.repair_efficiency), left_out)
-    return replace(
-        _unfitted(spells, table),
-        fits=choosing.offered(found.fits, options.key, bool(found.rivals)),
-        skipped=found.skipped,
-        b10=found.ages.get("b10", [None])[0],
-        b50=found.ages.get("b50", [None])[0],
-        intervals={name: (low, high) for name, (_, low, high) in found.ages.items()},
-        _spells=found.spells,
-        _rivals=found.rivals,
-    )
+    return _result(spells, table, found, {})
 
 
 def fit_lives(table: Table, spells: Spells) -> Fitted:
@@ -142,7 +134,7 @@ def fit_lives(table: Table, spells: Spells) -> Fitted:
         apart = groups.fitted_apart(
             table, groups.spells_by_group(table, spells), lambda own: _fitted(own, table)
         )
-        found = replace(_unfitted(spells, table), groups=apart)
+        found = _result(spells, table, Ranking([], {}, [], {}, spells.merged()), apart)
     else:
         found = _fitted(spells, table)
     parts = found.groups.values() or [found]

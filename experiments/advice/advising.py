@@ -131,7 +131,7 @@ def _advice(analysis: Analysis, more_warnings: list[str]) -> Advice:
         gap=found.gap,
         exact=found.runs is None,
         current_cost=current.cost if current else None,
-        saving=saving(current.cost, found.cost, analysis.saving_span) if current else None,
+        saving=analysis.saving_against(current) if current else None,
         saving_low=spread.saving[0] if spread.saving else None,
         saving_high=spread.saving[1] if spread.saving else None,
         saving_from_now=analysis.outlook.saving_from_now,

@@ -6,7 +6,7 @@ from typing import Any
 from wearlab.core import notebook
 from wearlab.core.policies.policy import Policy
 from wearlab.core.requirements import Requirement
-from wearlab.experiments.advice.choice import Choice, Scored
+from wearlab.experiments.advice.choice import Choice, Scored, saving
 from wearlab.experiments.advice.records import Records
 from wearlab.experiments.advice.spans import Outlook
 from wearlab.systems.scenario import Scenario
@@ -43,10 +43,10 @@ class Analysis:
     spread: Spread
     now: dict[str, Any] | None
 
-    @property
-    def saving_span(self) -> float:
-        """What a difference of two costs is multiplied by."""
-        return self.plant.cost_criterion.costs_in(self.horizon)
+    def saving_against(self, other: Scored) -> float:
+        """What the recommendation saves over the horizon."""
+        span = self.plant.cost_criterion.costs_in(self.horizon)
+        return saving(other.cost, self.choice.recommended.cost, span)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ import re
 from typing import Any
 
 from wearlab.core.units import of_one, with_unit
-from wearlab.experiments.advice import choice
 from wearlab.experiments.advice.choice import NEAR, Scored
 from wearlab.experiments.advice.records import Records
 from wearlab.experiments.advice.result import Analysis
@@ -89,7 +88,7 @@ def _why_no_rule(analysis: Analysis) -> str:
             if analysis.choice.rules
             else "This plant names no simple rules."
         )
-    lost = choice.saving(best.cost, analysis.choice.recommended.cost, analysis.saving_span)
+    lost = analysis.saving_against(best)
     share = f"{percent(best.gap)}, or " if math.isfinite(best.gap or 0) else ""  # the optimum may be free
     return (
         f"No simple rule comes within {NEAR:.0%} of it. The best one would give up {share}"
@@ -119,7 +118,7 @@ def recommendation(analysis: Analysis) -> list[str]:
 
 def _saving(analysis: Analysis, current: Scored) -> list[str]:
     found = analysis.choice.recommended
-    saved = choice.saving(current.cost, found.cost, analysis.saving_span)
+    saved = analysis.saving_against(current)
     if saved > 0:
         share = f", or {1 - found.cost / current.cost:.1%}" if found.cost >= 0 else ""
         usually = "From a new plant" if analysis.plant.cost_criterion.is_total else "In the long run"

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 from wearlab.core.errors import WearlabError, suggest
@@ -11,7 +11,7 @@ from wearlab.core.files import PathLike
 from wearlab.core.spelling import plain_name
 from wearlab.experiments.interface import PAPERS, Paper
 from wearlab.experiments.papers.comparing import VERDICTS, Results, time_methods
-from wearlab.experiments.reports.tables import ReportTable, text
+from wearlab.experiments.reports.tables import ReportTable, grouped, text
 from wearlab.experiments.studies import runner
 from wearlab.experiments.studies.folders import Folder, Row, claimed, columns
 from wearlab.experiments.studies.jobs import Job, Result, plain, versions
@@ -83,14 +83,9 @@ def _write_report(folder: Path, rows: Sequence[Row], results: Mapping[Paper, Res
     page.write([versions()])
 
 
-def _by_table(rows: Sequence[Row]) -> Iterator[tuple[str, str, list[Row]]]:
-    for (paper, table), group in groupby(rows, key=lambda row: (row["paper"], row["table"])):
-        yield paper, table, list(group)
-
-
 def summary(rows: Sequence[Row]) -> ReportTable:
     lines = []
-    for paper, table, group in _by_table(rows):
+    for (paper, table), group in grouped(rows, itemgetter("paper", "table")).items():
         counts = Counter(row["verdict"] for row in group)
         lines.append([paper, table, *(text(counts[verdict] or None) for verdict in VERDICTS)])
     return ReportTable(["paper", "table", *VERDICTS], lines)
@@ -98,7 +93,7 @@ def summary(rows: Sequence[Row]) -> ReportTable:
 
 def sections(rows: Sequence[Row]) -> Iterator[tuple[str, ReportTable, list[str]]]:
     """Each table with its title, and the long reasons that its lines refer to by number."""
-    for paper, table, group in _by_table(rows):
+    for (paper, table), group in grouped(rows, itemgetter("paper", "table")).items():
         notes = list(dict.fromkeys(row["reason"] for row in group if len(row["reason"] or "") > 60))
         lines = [
             [
