@@ -10,16 +10,17 @@ import numpy as np
 
 from wearlab.core import progress
 from wearlab.core.compile_cache import CompileCache, source_hashes
+from wearlab.core.compile_pipelines import CalledPart, Part, ScalarWhole, Whole, pipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 IS_OFF = bool(numba.config.DISABLE_JIT)  # by NUMBA_DISABLE_JIT; the same functions then run in Python
 _COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_WHOLE = {**_COMMON, "nogil": True}
-_PART = {**_COMMON, "no_cpython_wrapper": True}
+_WHOLE = {**_COMMON, "nogil": True, "pipeline_class": pipeline(Whole)}
+_PART = {**_COMMON, "no_cpython_wrapper": True, "pipeline_class": pipeline(Part)}
 # Without reference counts, which would cost more than a simulated decision does. No allocation, then.
 INLINED = {**_PART, "forceinline": True, "_nrt": False}
-_CALLED = {**_PART, "forceinline": False}
+_CALLED = {**_PART, "forceinline": False, "pipeline_class": pipeline(CalledPart)}
 _ANY_ORDER = {"reassoc", "contract"}
 
 
@@ -63,7 +64,7 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 
 def simulating(function: Function) -> Function:
     """A `compiled` function over single steps of a plant. It makes no arrays."""
-    return compiled(_nrt=False)(function)
+    return compiled(_nrt=False, pipeline_class=pipeline(ScalarWhole))(function)
 
 
 def inlined(function: Function) -> Function:

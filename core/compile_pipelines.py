@@ -1,0 +1,73 @@
+"""Numba's pipeline, less the work that it repeats.
+
+Numba optimises every function twice and turns it into machine code, then does all that again within each
+caller. Most functions here are only ever parts of others, so these steps are done once, for the whole.
+That saves a third of the time to compile, which is 7 s of a first `bench`. It rests on Numba's internals.
+"""
+
+from typing import Any
+
+from llvmlite import binding as llvm
+from numba.core import codegen, compiler
+
+
+class Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A function that Python calls, with its parts."""
+
+    _final_module: Any
+    vectorises = True
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_vectorization = self.vectorises
+        tuning.loop_unrolling = tuning.loop_interleaving = False  # they multiply the code, and gain little
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, builder)
+
+
+class ScalarWhole(Whole):
+    """One whose loops are too short for vector instructions, which would only crowd the registers."""
+
+    vectorises = False
+
+
+class Part(Whole):
+    """Code that is only linked into other code."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        """Numba stores a pointer in each function's environment variable, so those alone are emitted."""
+        code = self._final_module
+        variables = [str(each) for each in code.global_variables if "NumbaEnv" in each.name]
+        self._final_module = llvm.parse_assembly("\n".join(variables))
+        super()._finalize_final_module()
+        self._final_module = code
+
+
+class CalledPart(Part):
+    """A part that is never copied into its callers."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+
+def pipeline(kind: type[Whole]) -> Any:
+    """The `pipeline_class` that compiles a function into this kind of code."""
+
+    class Pipeline(compiler.Compiler):  # type: ignore[misc]
+        def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
+            code = kind(target.codegen(), kind.__name__)
+            code.enable_object_caching()
+            super().__init__(typing, target, code, *others)
+
+    return Pipeline
