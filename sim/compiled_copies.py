@@ -55,7 +55,7 @@ class CompiledCopies(Copies):
         return pack.parameters
 
     def reseed(self, which: Ints, seed: int, as_machines: Ints | None = None) -> None:
-        """They get the streams that these machines of a new fleet would have; by default, their own."""
+        """They get the streams that these machines among new copies would have; by default, their own."""
         rows = which if as_machines is None else as_machines
         seeds = np.random.SeedSequence(seed).spawn(len(self._sources))
         for name, own_seed in zip(self._sources, seeds, strict=True):

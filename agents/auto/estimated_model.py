@@ -97,18 +97,15 @@ def _drawn_in(pairs: Array, huge: float) -> Array:
     return drawn
 
 
-def _values(moves: sparse.csr_array, costs: Floats, guess: Floats, unit: float) -> Floats:
-    if moves.nnz > _FEW_MOVES:
-        # The values share a huge constant. With x[0] standing for it, the equations are well conditioned.
-        leak = 1 - moves.sum(axis=1)
-        scale = 1 / leak.mean()
-        start = guess - guess[0] + guess[0] / (1 + scale)
-        x = iterate(
-            lambda x: x - moves @ x + x[0] * scale * leak, costs, start, lambda _: _RESIDUAL * unit, _PATIENCE
-        )
-        if x is not None:
-            return np.asarray(x + x[0] * scale)
-    return np.asarray(linalg.splu(sparse.csc_array(sparse.eye_array(len(costs)) - moves)).solve(costs))
+def _iterated(moves: sparse.csr_array, costs: Floats, guess: Floats, unit: float) -> Floats | None:
+    """The values share a huge constant. With x[0] standing for it, the equations are well conditioned."""
+    leak = 1 - moves.sum(axis=1)
+    scale = 1 / leak.mean()
+    start = guess - guess[0] + guess[0] / (1 + scale)
+    x = iterate(
+        lambda x: x - moves @ x + x[0] * scale * leak, costs, start, lambda _: _RESIDUAL * unit, _PATIENCE
+    )
+    return None if x is None else np.asarray(x + x[0] * scale)
 
 
 class EstimatedModel:
@@ -118,6 +115,7 @@ class EstimatedModel:
         choices, known = observed.pairs.shape[1], np.flatnonzero(observed.pairs["count"].any(axis=1))
         self._fallback, self._known, self._rows = fallback, observed.cells[known], np.arange(len(known))
         self._pairs, self._scales = _drawn_in(observed.pairs[known], _HUGE * scales.unit), scales
+        self._iterates = True
         self._ruin = _RUINOUS * scales.relaxation * scales.unit
         self._counts = np.maximum(self._pairs["count"], 1)
         self._costs = self._pairs["cost"] / self._counts
@@ -150,8 +148,13 @@ class EstimatedModel:
         return chances, added.reshape(self._costs.shape)
 
     def _evaluated(self, costs: Floats, actions: Ints, guess: Floats) -> Floats:
-        chosen = self._moves[self._rows * costs.shape[1] + actions]
-        return _values(chosen, costs[self._rows, actions], guess, self._scales.unit)
+        """Where a life is a long chain of cells, iteration fails every time, and elimination is quick."""
+        moves, own = self._moves[self._rows * costs.shape[1] + actions], costs[self._rows, actions]
+        if self._iterates and moves.nnz > _FEW_MOVES:
+            if (values := _iterated(moves, own, guess, self._scales.unit)) is not None:
+                return values
+            self._iterates = False
+        return np.asarray(linalg.splu(sparse.csc_array(sparse.eye_array(len(own)) - moves)).solve(own))
 
     def _wary_costs(self, values: Floats) -> Floats:
         """An added move costs as much as one to a bad cell, or it would look like a way out of trouble."""

@@ -71,9 +71,9 @@ class ModelLearner:
         self._plant, self._grid, self._fallback = plant, grid, fallback
         self._choices = plant.space.action_set
         self._actions = np.ascontiguousarray(self._choices.listed())
-        self._fleet = CompiledCopies(plant, 2 * (len(_BEHAVIOURS) + 1), seed)
-        self._fleet.restart()
-        self._strata = strata_of(self._fleet.machines.dtype, np.random.default_rng([seed, 4]))
+        self._copies = CompiledCopies(plant, 2 * (len(_BEHAVIOURS) + 1), seed)
+        self._copies.restart()
+        self._strata = strata_of(self._copies.machines.dtype, np.random.default_rng([seed, 4]))
         pairs = np.zeros((min(grid.size, _MOST_PAIRS // self._choices.count), self._choices.count), PAIR)
         bits = math.ceil(math.log2(min(max(_MOVES_PER_PAIR * pairs.size, _FEWEST_MOVES), _MOST_MOVES)))
         self._counts = Counts(np.zeros(grid.size + 1, np.int64), pairs, np.zeros(1 << bits, MOVE), 64 - bits)
@@ -81,7 +81,7 @@ class ModelLearner:
         self._restart_chance = restart_chance(plant)
         self._least_rate, self._unit = math.inf, 0.0
         # A plant can be put back in a state only if that is all seen. Else it would repeat what is hidden.
-        record = self._fleet.machines.dtype.fields or {}
+        record = self._copies.machines.dtype.fields or {}
         is_all_seen = "values" in record and not isinstance(plant.grid, BeliefGrid)
         self._first_field = record["values"][1] // 8 if is_all_seen else 0
         self._fields = np.zeros((len(pairs), len(grid.axes) * is_all_seen), np.uint64)
@@ -91,7 +91,7 @@ class ModelLearner:
         return bool(self._counts.rows[-1] == len(self._counts.pairs) < self._grid.size)
 
     def _twins(self, place: int) -> Twins:
-        machines = self._fleet.machines[2 * place : 2 * place + 2]
+        machines = self._copies.machines[2 * place : 2 * place + 2]
         words, used = machines.view(np.uint64).reshape(2, -1), state_words(machines.dtype)
         return Twins(machines, words, used, self._strata, self._first_field, self._fields)
 
@@ -101,7 +101,7 @@ class ModelLearner:
             batch = min(steps, affordable(self._plant, _BATCH))
             budget.spend(
                 count_steps(
-                    self._fleet.packed, twins, grid, self._actions, behaviour, self._counts, batch, seen
+                    self._copies.packed, twins, grid, self._actions, behaviour, self._counts, batch, seen
                 )
             )
             steps -= batch

@@ -83,19 +83,19 @@ def _rounded_table(rule: Policy) -> Policy | None:
 class _Pupil:
     def __init__(self, plant: Scenario, rule: Policy, reach: FieldReach, seed: int) -> None:
         self._plant, self._rule, self._choices = plant, rule, plant.space.action_set
-        self._rng, self._fleet = np.random.default_rng([seed, 6]), CompiledCopies(plant, _COPIES, seed)
+        self._rng, self._copies = np.random.default_rng([seed, 6]), CompiledCopies(plant, _COPIES, seed)
         self._features = Features(plant.grid, reach)
         self._network = Perceptron([self._features.size, *_HIDDEN, self._choices.width], self._rng)
 
     def _states(self, policy: Policy, steps: int, budget: Budget) -> Floats:
         """Some distinct ones. A random action in each relaxation time shows the way back from an error."""
-        self._fleet.restart()
-        seen, epsilon = [self._fleet.observations()], 1 / relaxation_time(self._plant)
+        self._copies.restart()
+        seen, epsilon = [self._copies.observations()], 1 / relaxation_time(self._plant)
         for _ in range(steps // _COPIES):
             actions, is_random = policy.act(seen[-1]), self._rng.random(_COPIES) < epsilon
             actions[is_random] = self._choices.random(int(is_random.sum()), self._rng)
-            self._fleet.step(actions)
-            seen.append(self._fleet.observations())
+            self._copies.step(actions)
+            seen.append(self._copies.observations())
             budget.spend(_COPIES)
         return self._rng.permutation(np.unique(np.concatenate(seen), axis=0))[:_STATES]
 

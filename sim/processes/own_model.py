@@ -46,14 +46,14 @@ def _pilot(plant: Model) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
     from wearlab.sim.compiled_copies import CompiledCopies
 
     copies = _PILOT_COPIES if _slowdown(plant) == 1 else 2
-    rng, choices, fleet = np.random.default_rng(0), plant.space.action_set, CompiledCopies(plant, copies, 0)
+    rng, choices, plants = np.random.default_rng(0), plant.space.action_set, CompiledCopies(plant, copies, 0)
     holds, actions, seen = np.geomspace(1, _LONGEST_HOLD, copies), choices.random(copies, rng), []
     fresh = choices.random(copies * _PILOT_STEPS, rng).reshape(_PILOT_STEPS, *actions.shape)
-    fleet.restart()
+    plants.restart()
     for changes, others in zip(rng.random((_PILOT_STEPS, copies)) * holds < 1, fresh, strict=True):
         actions[changes] = others[changes]
-        fleet.step(actions)
-        seen.append(fleet.machines["values"][:, : len(plant.own_step.layout.spans)].copy())
+        plants.step(actions)
+        seen.append(plants.machines["values"][:, : len(plant.own_step.layout.spans)].copy())
     return np.array(seen)
 
 
