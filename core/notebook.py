@@ -54,3 +54,14 @@ def display(
         '<div style="display: flex; flex-wrap: wrap; gap: 1em 2em; align-items: flex-start">'
         f"{''.join(tables)}</div>{''.join(remarks)}</div>"
     )
+
+
+def keys(title: str, values: Mapping[str, Any]) -> str:
+    """A scenario's keys. Buffers, machines and products get a table of their own, with a row each."""
+    plain, tables = dict(values), []
+    for key, value in values.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            names = list(dict.fromkeys(name for part in value for name in part))
+            rows = ([place, *map(part.get, names)] for place, part in enumerate(plain.pop(key)))
+            tables.append(table([key, *names], rows))
+    return display(title, [table(["key", "value"], plain.items()), *tables])

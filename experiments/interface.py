@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from wearlab.core.policies.policy import Policy
     from wearlab.experiments.papers.comparing import Jobs, Results
     from wearlab.experiments.studies.folders import Row
+    from wearlab.systems.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -50,5 +51,24 @@ class OwnFigures:
     sample_path: Callable[[Any, Policy, int], Figure] | None = None
 
 
+@dataclass(frozen=True)
+class Highlights:
+    """What reports show of a system, where they have room for only one.
+
+    Attributes:
+        metric: In a table of policies; by default, the share of the demand that is met.
+        field: In a sample path; by default, the first.
+    """
+
+    metric: str = ""
+    field: str = ""
+
+
 PAPERS: Registry[Paper] = Registry("paper")
 FIGURES: Registry[OwnFigures] = Registry("figures of its own")
+HIGHLIGHTS: Registry[Highlights] = Registry("highlights")
+
+
+def highlights(plant: Scenario) -> Highlights:
+    own = HIGHLIGHTS.get(plant.system) or Highlights()
+    return Highlights(own.metric or plant.service_metric, own.field or plant.grid.fields[0])

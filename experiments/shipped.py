@@ -1,6 +1,6 @@
-"""The papers and figures of the systems that ship."""
+"""The papers, figures and highlights of the systems that ship."""
 
-from wearlab.experiments.interface import FIGURES, PAPERS
+from wearlab.experiments.interface import FIGURES, HIGHLIGHTS, PAPERS, Highlights
 from wearlab.systems.catalog import MODELS, module_of
 from wearlab.systems.shipped import SHIPPED
 
@@ -11,3 +11,12 @@ PAPERS.enter("lost-sales", "wearlab.experiments.papers.lost_sales:PAPER")
 
 for system in ("line", "replacement", *MODELS):
     FIGURES.enter(system, f"wearlab.experiments.reports.figures.{module_of(system)}:OWN_FIGURES")
+
+HIGHLIGHTS.enter("make-to-stock", Highlights(field="stock"))
+HIGHLIGHTS.enter("single-buffer", Highlights(field="level"))
+HIGHLIGHTS.enter("multi-buffer", Highlights(field="levels"))
+HIGHLIGHTS.enter("repair-replace", Highlights(metric="mean_life", field="age"))
+HIGHLIGHTS.enter("hedging", Highlights(field="surplus"))
+HIGHLIGHTS.enter("line", Highlights(field="levels"))
+HIGHLIGHTS.enter("multi-product", Highlights(field="stocks"))
+HIGHLIGHTS.enter("replacement", Highlights(metric="failure_rate"))

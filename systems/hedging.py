@@ -51,7 +51,6 @@ class Hedging(TableScenario):
 
     system: ClassVar = "hedging"
     service_metric: ClassVar = "service_level"
-    path_field: ClassVar = "surplus"
     tallies: ClassVar = (
         "stock_time",
         "backlog_time",

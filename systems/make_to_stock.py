@@ -32,7 +32,6 @@ class MakeToStock(TableScenario):
 
     system: ClassVar = "make-to-stock"
     service_metric: ClassVar = "service_level"
-    path_field: ClassVar = "stock"
     tallies: ClassVar = TALLIES
     metric_ratios: ClassVar = RATIOS
     baseline_limit: ClassVar = math.inf

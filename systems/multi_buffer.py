@@ -36,7 +36,6 @@ class MultiBuffer(Inspected):
 
     system: ClassVar = "multi-buffer"
     service_metric: ClassVar = "service_level"
-    path_field: ClassVar = "levels"
     tallies: ClassVar = (
         "delay",
         "met",

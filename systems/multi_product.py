@@ -40,7 +40,6 @@ class MultiProduct(TableScenario):
 
     system: ClassVar = "multi-product"
     service_metric: ClassVar = "service_level"
-    path_field: ClassVar = "stocks"
     baseline_limit: ClassVar = math.inf
     observe: ClassVar = "age"
 

@@ -49,8 +49,6 @@ class RepairReplace(TableScenario):
     """In the paper, `max_failures` is N, `max_age` B, and `grid_step` 1 / xi."""
 
     system: ClassVar = "repair-replace"
-    headline: ClassVar = "mean_life"
-    path_field: ClassVar = "age"
     tallies: ClassVar = (
         "failures",
         "repairs",

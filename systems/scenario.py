@@ -61,8 +61,6 @@ class Scenario(ABC):
     system: ClassVar[str]
     baseline_limit: ClassVar[float | None] = None  # the limit that `comparisons` are made against
     service_metric: ClassVar[str] = ""  # the share of the demand that is met, if it has one
-    headline: ClassVar[str] = ""  # the metric that a table of policies shows, where it is not that one
-    path_field: ClassVar[str] = ""  # the field that a sample path shows; by default, the first
     can_earn: ClassVar[bool] = False  # whether a cost may be negative
     time_unit: str | None  # labels, for advice
     currency: str | None
@@ -112,15 +110,7 @@ class Scenario(ABC):
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        """Buffers, machines and products get a table of their own, with a row each."""
-        keys, tables = self.keys_and_values(), []
-        for key, value in list(keys.items()):
-            if isinstance(value, list) and value and isinstance(value[0], dict):
-                names = list(dict.fromkeys(name for part in value for name in part))
-                rows = ([place, *map(part.get, names)] for place, part in enumerate(keys.pop(key)))
-                tables.append(notebook.table([key, *names], rows))
-        title = f"{self.name} ({self.system})"
-        return notebook.display(title, [notebook.table(["key", "value"], keys.items()), *tables])
+        return notebook.keys(f"{self.name} ({self.system})", self.keys_and_values())
 
     def to_toml(self) -> str:
         """The text of a scenario file that gives this scenario.

@@ -34,7 +34,6 @@ class SingleBuffer(Inspected):
 
     system: ClassVar = "single-buffer"
     service_metric: ClassVar = "service_level"
-    path_field: ClassVar = "level"
     tallies: ClassVar = (
         "demand",
         "served",

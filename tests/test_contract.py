@@ -12,6 +12,7 @@ from support import assert_agrees
 import wearlab
 from wearlab.agents.heuristics import heuristics
 from wearlab.exact import scoring
+from wearlab.experiments.interface import highlights
 from wearlab.sim.interface import PROCESSES
 from wearlab.systems import catalog
 
@@ -38,8 +39,8 @@ def test_all_that_it_names_exists(plant):
     assert {name for pair in plant.metric_ratios.values() for name in pair} <= tallies
     assert {name for name, _ in plant.tally_prices.values()} <= tallies
     assert set(PROCESSES[plant.system].event_tallies) <= tallies
-    assert {plant.headline, plant.service_metric} <= {"", *plant.metric_ratios}
-    assert plant.path_field in ("", *plant.grid.fields)
+    assert {highlights(plant).metric, plant.service_metric} <= {"", *plant.metric_ratios}
+    assert highlights(plant).field in plant.grid.fields
     assert plant.step_is_given is False
     if "grid_step" in plant.key_names:
         assert wearlab.load(plant, grid_step=plant.grid_spacing).step_is_given

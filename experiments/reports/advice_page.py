@@ -12,7 +12,7 @@ from wearlab.experiments.advice import wording
 from wearlab.experiments.advice.result import Analysis
 from wearlab.experiments.advice.uncertainty import CURRENT, RECOMMENDED
 from wearlab.experiments.advice.wording import WHOSE, amount
-from wearlab.experiments.interface import FIGURES
+from wearlab.experiments.interface import FIGURES, highlights
 from wearlab.experiments.reports.earlier_report import FIGURES as DRAWINGS
 from wearlab.experiments.reports.figures import advice, lifetimes
 from wearlab.experiments.reports.page import Page
@@ -65,7 +65,7 @@ def _money(page: Page, analysis: Analysis) -> None:
     plant = analysis.plant
     names = [
         name
-        for name in dict.fromkeys([plant.service_metric, plant.headline, *_TELLING])
+        for name in dict.fromkeys([plant.service_metric, highlights(plant).metric, *_TELLING])
         if name in plant.metric_ratios
     ]
     rows = [

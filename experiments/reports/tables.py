@@ -13,6 +13,7 @@ from wearlab.core.arrays import Ints
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import solving
 from wearlab.exact.scoring import problem_of
+from wearlab.experiments.interface import highlights
 from wearlab.experiments.studies.folders import Row
 from wearlab.systems.scenario import Scenario
 
@@ -103,7 +104,7 @@ def _note(row: Row) -> str:
 
 def policies(plant: Scenario, rows: Sequence[Row], varied: Sequence[str]) -> ReportTable:
     """A line for each row of a study."""
-    headline = plant.headline or plant.service_metric
+    headline = highlights(plant).metric
     header = [
         *varied,
         "policy",

@@ -62,7 +62,6 @@ class Line(TableScenario):
 
     system: ClassVar = "line"
     service_metric: ClassVar = "service_level"
-    path_field: ClassVar = "levels"
     timeless_laws: ClassVar = ("demand",)
 
     crews: Annotated[Count, Field(ge=1)] | None = None

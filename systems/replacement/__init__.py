@@ -27,7 +27,6 @@ class Replacement(TableScenario):
     """A policy is asked at each multiple of the step, and when a failure has brought a new unit."""
 
     system: ClassVar = "replacement"
-    headline: ClassVar = "failure_rate"
     tallies: ClassVar = ("failures", "replacements", "uptime")
     metric_ratios: ClassVar = {
         "failure_rate": ("failures", "time"),

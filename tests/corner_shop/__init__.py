@@ -17,6 +17,7 @@ from wearlab.exact.decision_process import DecisionProcess
 from wearlab.exact.grids.discretisation import DecisionProblem
 from wearlab.exact.grids.problem import GridProblem
 from wearlab.exact.interface import PROBLEMS
+from wearlab.experiments.interface import HIGHLIGHTS, Highlights
 from wearlab.registration import register_environment
 from wearlab.sim.interface import KERNELS, PROCESSES
 from wearlab.sim.kernels.kernel import Kernel
@@ -35,7 +36,6 @@ class CornerShop(TableScenario):
     system: ClassVar = NAME
     tallies: ClassVar = ("orders", "held", "lost")
     metric_ratios: ClassVar = {"order_rate": ("orders", "time"), "mean_stock": ("held", "time")}
-    headline: ClassVar = "mean_stock"
 
     capacity: Count
     sale_chance: Share
@@ -172,4 +172,5 @@ PROBLEMS.enter(
     NAME, partial(GridProblem, build=lambda plant, level: DecisionProblem(plant, ShopModel(plant)))
 )
 HEURISTICS.enter(NAME, {"never": CornerShop.usual_policy})
+HIGHLIGHTS.enter(NAME, Highlights(metric="mean_stock"))
 register_environment(NAME)

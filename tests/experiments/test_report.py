@@ -109,3 +109,11 @@ def test_excel_can_tell_the_encoding_of_the_results(tmp_path):
     assert (tmp_path / "results.csv").read_bytes() == "policy\r\npréventive\r\n".encode("utf-8-sig")
     Folder(tmp_path).write_rows([{"policy": "plain"}])
     assert (tmp_path / "results.csv").read_bytes() == b"policy\r\nplain\r\n"
+
+
+def test_a_reward_is_drawn_beside_the_costs_and_hides_none():
+    from wearlab.experiments.reports.figures import results
+
+    row = {"policy": "mine", "cost": -1.0, "cost_of_repair": 3.0, "cost_of_sales": -5.0, "cost_of_stock": 1.0}
+    bars = results.components([row]).axes[0].patches
+    assert [(bar.get_x(), bar.get_x() + bar.get_width()) for bar in bars] == [(0, 3), (0, -5), (3, 4)]

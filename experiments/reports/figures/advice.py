@@ -13,16 +13,12 @@ _WIDTH = 6.0  # inches; narrow enough to be read on a phone
 
 
 def costs(parts: Mapping[str, Mapping[str, float]], unit: str) -> Figure:
-    """By policy and component. Rewards go to the left."""
+    """By policy and component."""
     figure, (panel,) = style.panels(1, width=_WIDTH, height=2.4)
     names = [name for name in next(iter(parts.values())) if any(each[name] for each in parts.values())]
-    ends = {True: np.zeros(len(parts)), False: np.zeros(len(parts))}
-    for index, name in enumerate(names):
-        sizes = np.array([each[name] for each in parts.values()])
-        starts = np.where(sizes >= 0, ends[True], ends[False])
-        look = {"color": style.look(index)["color"], "label": style.literal(name.replace("_", " "))}
-        panel.barh(list(parts), sizes, 0.6, left=starts, edgecolor="white", **look)
-        ends = {True: ends[True] + np.maximum(sizes, 0), False: ends[False] + np.minimum(sizes, 0)}
+    style.stacked_bars(
+        panel, list(parts), {name: np.array([each[name] for each in parts.values()]) for name in names}
+    )
     panel.invert_yaxis()
     panel.locator_params(axis="x", nbins=5)
     panel.set_xlabel(style.literal(f"cost {unit}"))

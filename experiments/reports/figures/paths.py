@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from wearlab.core.arrays import Floats
 from wearlab.core.policies.policy import Policy
-from wearlab.experiments.interface import FIGURES
+from wearlab.experiments.interface import FIGURES, highlights
 from wearlab.experiments.reports.figures import style
 from wearlab.sim.processes import start_process
 from wearlab.sim.tracing import flat
@@ -109,7 +109,7 @@ def sample_path(plant: Scenario, policy: Policy, seed: int = 0) -> Figure:
     trace = _trace(plant, policy, seed)
     has_machines = any(name.startswith("state") for name in trace)
     figure, (top, *lower) = style.time_panels([2, 1] if has_machines else [1], height=4.4)
-    field = plant.path_field or plant.grid.fields[0]
+    field = highlights(plant).field
     names = [name for name in trace if name.startswith(field)]
     time = np.array(trace["time"])
     (_draw_curves if len(names) <= _MOST_CURVES else _draw_shades)(top, time, trace, field, names)

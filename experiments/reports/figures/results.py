@@ -88,14 +88,13 @@ def exact_against_simulated(rows: Sequence[Row]) -> Figure:
 def components(rows: Sequence[Row]) -> Figure:
     rows = _having(rows, "cost")
     figure, panel, groups = _by_policy(rows)
-    left = np.zeros(len(groups))
-    for index, name in enumerate(
-        dict.fromkeys(key for row in rows for key in row if key.startswith("cost_of_"))
-    ):
-        parts = np.nan_to_num([np.mean([row.get(name) or 0 for row in group]) for group in groups])
-        label, colour = name.removeprefix("cost_of_").replace("_", " "), style.look(index)["color"]
-        panel.barh(range(len(groups)), parts, 0.6, left=left, color=colour, edgecolor="white", label=label)
-        left = left + parts
+    parts: dict[str, Floats] = {
+        name.removeprefix("cost_of_"): np.nan_to_num(
+            [np.mean([row.get(name) or 0 for row in group]) for group in groups]
+        )
+        for name in dict.fromkeys(key for row in rows for key in row if key.startswith("cost_of_"))
+    }
+    style.stacked_bars(panel, range(len(groups)), parts)
     panel.set_xlabel("cost" + (" (mean over seeds)" if max(map(len, groups)) > 1 else ""))
     style.side_legend(panel)
     return figure

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure as Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from wearlab.core.arrays import Floats
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart; lines differ in their markers too.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#777777")
 MARKERS = "os^Dv<>P"
@@ -160,3 +162,13 @@ def veil(panel: Axes, hidden: Any, opacity: float = 0.65) -> None:
     panel.imshow(
         white, origin="lower", extent=panel.images[0].get_extent(), aspect="auto", interpolation="nearest"
     )
+
+
+def stacked_bars(panel: Axes, places: Sequence[Any], parts: Mapping[str, Floats]) -> None:
+    """A bar at each place, of these components. Costs go to the right, and rewards to the left."""
+    right, left = np.zeros((2, len(places)))
+    for index, (name, sizes) in enumerate(parts.items()):
+        colour, label = look(index)["color"], literal(name.replace("_", " "))
+        starts = np.where(sizes >= 0, right, left)
+        panel.barh(places, sizes, 0.6, left=starts, color=colour, edgecolor="white", label=label)
+        right, left = right + np.maximum(sizes, 0), left + np.minimum(sizes, 0)
