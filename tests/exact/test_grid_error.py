@@ -200,10 +200,13 @@ def test_studies_pass_the_warning_on():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("turn", range(6))
 @pytest.mark.parametrize("system", list(SOAK_DRAWS))
-def test_a_slice_of_the_soak(system):
+@pytest.mark.sweep(turn=[0])
+def test_a_slice_of_the_soak(system, turn):
     small = {"line-lives": (1, 6), "inspection": (8, 9)}  # one machine; two conditions. More take a minute
-    seeds = small.get(system, range(2, 8))
+    if not (seeds := small.get(system, range(2, 8))[turn : turn + 1]):
+        pytest.skip("This system has fewer small plants.")
     trials = [
         checks.check_plant(system, seed, given, 2_000_000)
         for given in (False, True)

@@ -157,6 +157,7 @@ def test_the_losses_add_up_to_the_gap():
 
 @pytest.mark.parametrize("seed", range(24))
 @pytest.mark.slow
+@pytest.mark.sweep(seed=range(6))
 def test_the_kernel_agrees_on_random_lines(seed):
     plant, policy = support.line(seed), "optimal" if seed % 3 else "limits:2"
     assert_agrees(

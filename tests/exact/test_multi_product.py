@@ -74,6 +74,7 @@ def by_stock(stocks, age):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.sweep(seed=range(0, 9, 3))
 def test_the_kernel_agrees_on_random_plants(seed):
     plant, policy = support.multi_product(seed), (by_stock, "optimal", "limits:41")[seed // 3 % 3]
     run = wearlab.simulate(plant, policy, decisions=2_500_000, seed=seed)

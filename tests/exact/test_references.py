@@ -21,6 +21,7 @@ DAS_SARKAR = list(csv.DictReader((ROOT / "tests/data/das_sarkar_optima.csv").rea
 
 @pytest.mark.parametrize("row", DAS_SARKAR, ids=lambda row: f"{row['system']}-{row['table']}")
 @pytest.mark.slow
+@pytest.mark.sweep(row=DAS_SARKAR[::5])
 def test_matches_das_sarkar_reference(row):
     plant = wearlab.load(f"das-sarkar-{row['system']}", **TABLES[row["table"]])
     best, given = wearlab.solve(plant), wearlab.evaluate(plant, "limits:" + row["limits"].replace(" ", ","))

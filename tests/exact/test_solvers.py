@@ -29,6 +29,7 @@ def cost_of(plant, actions):
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("system", COARSE)
 @pytest.mark.slow
+@pytest.mark.sweep(seed=range(3))
 def test_methods_agree(system, seed):
     plant = COARSE[system](seed)
     best = wearlab.solve(plant, "policy-iteration")
@@ -60,6 +61,7 @@ def test_matches_enumeration(system, seed):
 
 @pytest.mark.parametrize("seed", range(16))
 @pytest.mark.slow
+@pytest.mark.sweep(seed=range(4))
 def test_the_count_search_matches_enumeration(seed):
     plant = support.make_to_stock(seed, stock_max=2, restart_level=seed % 2, repair_cost=25)
     choices = [*range(1, 11), np.inf]

@@ -145,6 +145,7 @@ def test_orders_within_a_time_are_one_event():
 
 
 @pytest.mark.parametrize("shape", [0.6, 1, 3])
+@pytest.mark.sweep(shape=[1])
 def test_clean_logs_are_seldom_asked_about(shape, monkeypatch):
     """Each of the three tests of a log is meant to fire in under one clean log in a hundred."""
     monkeypatch.setattr(choosing.misfit, "LEAST_FAILURES", np.inf)

@@ -75,6 +75,7 @@ EXTRAS = {
 
 
 @pytest.mark.parametrize("seed", range(300))
+@pytest.mark.sweep(seed=range(2 * len(FLAGS)))
 def test_any_wording_gives_the_right_records_or_a_question(read, seed):
     rng = np.random.default_rng(seed)
     title, (flag, yes, no) = rng.choice(TIME_TITLES), FLAGS[seed % len(FLAGS)]
@@ -255,6 +256,7 @@ def dense_search(gaps):
 
 @pytest.mark.parametrize("seed", range(16))
 @pytest.mark.slow
+@pytest.mark.sweep(seed=range(4))
 def test_no_repairable_fit_is_below_a_dense_search(seed):
     rng, gaps = np.random.default_rng(seed), []
     shape, kept = rng.choice([0.4, 0.7, 1.5, 3]), rng.choice([0, 0.01, 0.3, 1])

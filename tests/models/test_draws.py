@@ -57,6 +57,7 @@ def assert_costs(model, cost):
 
 
 @pytest.mark.parametrize("seed", range(22))
+@pytest.mark.sweep(seed=range(8))
 def test_random_windows_remainders_and_pairs(seed, tmp_path):
     case, error = check_draws.check(seed, tmp_path)
     assert error == pytest.approx(0, abs=1e-3), case

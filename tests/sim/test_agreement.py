@@ -45,6 +45,9 @@ def poor(plant):
 
 
 @pytest.mark.parametrize("preset", DISTINCT)
+@pytest.mark.sweep(
+    preset=[name for name in DISTINCT if "sarkar" not in name] + ["das-sarkar-1", "das-sarkar-8"]
+)
 def test_the_kernel_agrees_on_each_preset(preset):
     plant = wearlab.load(preset)
     for policy in ("optimal", poor(plant)):
@@ -53,6 +56,7 @@ def test_the_kernel_agrees_on_each_preset(preset):
 
 
 @pytest.mark.parametrize("preset", PER_SYSTEM)
+@pytest.mark.sweep(preset=["das-sarkar-1", "single-buffer-3", "multi-buffer-consumer", "repair-replace"])
 def test_simpy_agrees_on_each_preset(preset):
     plant = wearlab.load(preset)
     for policy, decisions, width in (("optimal", 120_000, 0.02), (poor(plant), 120_000, 0.03)):
@@ -68,6 +72,7 @@ def case(maker, seed):
 
 @pytest.mark.parametrize("seed", range(24))
 @pytest.mark.parametrize("maker", support.RANDOM[:4])
+@pytest.mark.sweep(seed=range(4))
 def test_the_kernel_agrees_on_random_scenarios(maker, seed):
     plant, policy = case(maker, seed)
     atoms = (
@@ -103,6 +108,7 @@ def fluid(plant, policy):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sweep(seed=range(2))
 def test_the_kernel_moves_the_fluid_exactly(seed):
     plant = support.hedging(seed, grid_step=0.25)
     policy = wearlab.solve(plant).policy

@@ -1,0 +1,25 @@
+"""The long statistical sweeps: `./run sweeps [ARGUMENTS]`, where the arguments go to pytest.
+
+A test that is repeated over many seeds or presets is marked with the slice that every run of the tests
+keeps, as in `@pytest.mark.sweep(seed=range(6))`. This plugin leaves out its other cases, or with `--sweeps`
+runs only those.
+"""
+
+import pytest
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--sweeps", action="store_true", help="Run the cases beyond each sweep's slice.")
+
+
+def _is_beyond_its_slice(item: pytest.Item) -> bool:
+    mark = item.get_closest_marker("sweep")
+    return mark is not None and any(
+        item.callspec.params[name] not in kept for name, kept in mark.kwargs.items()
+    )
+
+
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    wanted = config.getoption("sweeps")
+    config.hook.pytest_deselected(items=[item for item in items if _is_beyond_its_slice(item) != wanted])
+    items[:] = [item for item in items if _is_beyond_its_slice(item) == wanted]
