@@ -1,4 +1,4 @@
-"""The gaps of `auto` on unseen plants: `./run gaps FOLDER [FIRST COUNT]`.
+"""The gaps of `auto` on unseen plants: `./run gaps FOLDER [FIRST COUNT [SYSTEM...]]`.
 
 The plants are the soak's, from the seed FIRST on, with COUNT for each system. The learner's defaults were
 settled on seeds up to 2000. It stores its jobs in the folder, and resumes.
@@ -68,8 +68,8 @@ def _row(name: str, results: Sequence[Result]) -> list[object]:
     ]
 
 
-def report(folder: str, first: int = _FIRST, count: int = _COUNT) -> None:
-    cases = [(system, seed) for seed in range(first, first + count) for system in SOAK_DRAWS]
+def report(folder: str, first: int = _FIRST, count: int = _COUNT, *systems: str) -> None:
+    cases = [(system, seed) for seed in range(first, first + count) for system in systems or SOAK_DRAWS]
     jobs = [Job(unseen_gap, plant_of(*case)) for case in cases]
     with claimed(folder, "table of unseen plants", jobs) as stored:
         results = runner.run(jobs, stored, runner.Workers(cores()))
@@ -87,6 +87,7 @@ def report(folder: str, first: int = _FIRST, count: int = _COUNT) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (2, 4) or not all(map(str.isdecimal, sys.argv[2:])):
+    numbers, systems = sys.argv[2:4], sys.argv[4:]
+    if len(sys.argv) in (1, 3) or not all(map(str.isdecimal, numbers)) or set(systems) - set(SOAK_DRAWS):
         raise SystemExit(__doc__)
-    report(sys.argv[1], *map(int, sys.argv[2:]))
+    report(sys.argv[1], *map(int, numbers), *systems)

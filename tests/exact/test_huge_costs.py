@@ -20,6 +20,7 @@ def tabled(rows, **keys):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.sweep(seed=range(8))
 def test_random_models_against_rational_arithmetic(seed):
     assert tabled_models.faults(seed) == []
 

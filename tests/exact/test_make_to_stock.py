@@ -164,6 +164,7 @@ def test_nearly_poisson_demand_gives_the_poisson_cost_and_bound(observe):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("demand", DEMANDS)
+@pytest.mark.sweep(demand=list(DEMANDS)[:3])
 def test_any_demand_agrees_with_simulation(demand):
     observe = ["count", "age"][list(DEMANDS).index(demand) % 2]
     changes = {"stock_max": 10, "restart_level": 6, "holding_cost": 0.002, "production_time.mean": 7}

@@ -47,6 +47,7 @@ def test_methods_agree(system, seed):
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("system", ["single", "multi"])
 @pytest.mark.slow
+@pytest.mark.sweep(seed=range(3))
 def test_matches_enumeration(system, seed):
     if system == "single":
         plant = support.single_buffer(seed, conditions=2, capacity=2, grid_step=1)

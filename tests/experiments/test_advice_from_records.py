@@ -29,6 +29,7 @@ def advised(records, plant="replacement", **options):
 
 
 @pytest.mark.parametrize("early", [0, 12])
+@pytest.mark.sweep(early=[0])
 def test_the_interval_is_that_of_all_plausible_laws_whatever_the_placeholder(early):
     """Each law's saving is worked out here by the renewal formula, and not interpolated."""
     lives = np.append(LIVES + 500 * bool(early), 30 * np.random.default_rng(1).weibull(1, early))
@@ -46,6 +47,7 @@ def test_the_interval_is_that_of_all_plausible_laws_whatever_the_placeholder(ear
 
 
 @pytest.mark.parametrize("name", coverage.LAWS)
+@pytest.mark.sweep(name=["bathtub"])
 def test_a_slice_of_the_long_check(name):
     found = coverage.outcome(name, 0)
     assert found.gap < 0.25 and found.is_mixture == (name == "bathtub")
@@ -117,6 +119,7 @@ def test_wear_from_inspections():
 
 @pytest.mark.parametrize("is_minimal", [False, True])
 @pytest.mark.parametrize("age", [37.13, 61.7])
+@pytest.mark.sweep(age=[61.7])
 def test_the_saving_from_now(is_minimal, age):
     """The span is so short that a new unit all but never fails in it."""
     life = stats.weibull_min(4, scale=80)

@@ -76,6 +76,7 @@ def test_what_never_changes_is_learned_and_then_costs_nothing_in_the_long_run():
 
 
 @pytest.mark.parametrize("rate", [0, 0.1])
+@pytest.mark.sweep(rate=[0.1])
 def test_stages_vectors_and_steps_whose_length_is_hidden(rate):
     plant = Pair(discount_rate=rate)
     best = wearlab.solve(plant)

@@ -123,6 +123,7 @@ def test_the_kernel_moves_the_fluid_exactly(seed):
         (0, 0, {"time_to_failure.mean": 0.03, "repair_cost": 30, "discount_rate": 0.3}, "repair"),
     ],
 )
+@pytest.mark.sweep(seed=[0, 2])
 def test_simpy_moves_the_fluid_exactly(seed, point, changes, most):
     """Discounted or not, and with each component in turn as most of the cost."""
     plant = wearlab.load(support.steady_hedging(seed), **changes)
