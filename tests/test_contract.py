@@ -62,6 +62,7 @@ def test_its_optimum_is_saved_and_scores_its_own_cost(plant, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep("inspection")
 def test_no_heuristic_beats_the_bound_or_is_trapped(plant):
     bound = wearlab.solve(plant).bound
     for name in heuristics(plant):
@@ -72,6 +73,7 @@ def test_no_heuristic_beats_the_bound_or_is_trapped(plant):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep("inspection")
 def test_both_simulators_bear_out_the_optimum(plant):
     """Loosely, as a first check of a new system. tests/sim holds each that ships to 1%."""
     if plant.discount_per_time:  # on a fine grid, an episode takes too many decisions
@@ -89,6 +91,7 @@ def test_its_environment_keeps_to_gymnasium(plant):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep("inspection|multi-product")
 def test_its_advice_adds_up_and_says_what_to_do_at_the_start(plant, tmp_path):
     observation, _ = gymnasium.make(catalog.environment_id(plant.system), scenario=plant).reset(seed=0)
     zero, span = plant.grid.scaling

@@ -193,9 +193,9 @@ def test_advice_is_given_again_in_its_folder(tmp_path):
     assert again["current_cost"] == pytest.approx(stored["current_cost"], rel=1e-6)
 
 
-@pytest.mark.parametrize("module", ["speed", "gaps"])
+@pytest.mark.parametrize("module", ["speed", "unseen_gaps"])
 @pytest.mark.slow
 def test_the_benchmarks_keep_their_commands(module):
-    command = [sys.executable, "-m", f"wearlab.experiments.{module}", "one", "too many"]
-    usage = subprocess.run(command, capture_output=True, text=True).stderr
+    command = [sys.executable, "-m", module, "one", "too many"]
+    usage = subprocess.run(command, capture_output=True, text=True, cwd=ROOT / "tools").stderr
     assert ("The sections are" if module == "speed" else "FOLDER") in usage and "Traceback" not in usage

@@ -1,9 +1,12 @@
 """The long statistical sweeps: `./run sweeps [ARGUMENTS]`, where the arguments go to pytest.
 
 A test that is repeated over many seeds or presets is marked with the slice that every run of the tests
-keeps, as in `@pytest.mark.sweep(seed=range(6))`. This plugin leaves out its other cases, or with `--sweeps`
-runs only those.
+keeps, as in `@pytest.mark.sweep(seed=range(6))`; or with the long cases, by a pattern for their ids, as in
+`@pytest.mark.sweep("inspection")`. A bare `@pytest.mark.sweep` is for one long check that has a quicker
+sibling. This plugin leaves out all that is long, or with `--sweeps` runs only that.
 """
+
+import re
 
 import pytest
 
@@ -13,10 +16,12 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def _is_beyond_its_slice(item: pytest.Item) -> bool:
-    mark = item.get_closest_marker("sweep")
-    return mark is not None and any(
-        item.callspec.params[name] not in kept for name, kept in mark.kwargs.items()
-    )
+    if (mark := item.get_closest_marker("sweep")) is None:
+        return False
+    if not (mark.args or mark.kwargs):
+        return True
+    is_named = any(re.search(pattern, item.callspec.id) for pattern in mark.args)
+    return is_named or any(item.callspec.params[name] not in kept for name, kept in mark.kwargs.items())
 
 
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:

@@ -69,6 +69,7 @@ def test_a_renewal_is_shared_by_all_ages_and_has_its_true_mean_length():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_rollouts_bring_a_perceptron_beyond_the_best_base_stock(monkeypatch):
     """That is 2.8% above the optimum."""
     monkeypatch.setattr(model_learning, "_MOST_CELLS", 0)

@@ -158,6 +158,7 @@ def rules_alone(monkeypatch):
 
 
 @pytest.mark.parametrize("preset", ["repair-replace", "hedging", "production-control"])
+@pytest.mark.sweep("production-control")
 def test_without_learning_it_is_as_good_as_the_best_heuristic(preset, rules_alone):
     plant = wearlab.load(preset)
     trained = learners.train(plant, "auto", 4_000_000, 0, {})

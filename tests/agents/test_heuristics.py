@@ -49,7 +49,7 @@ def test_best_constant_is_the_best(preset, limits):
 @pytest.mark.slow
 def test_best_constant_by_simulation_is_the_exact_one(monkeypatch):
     plant = wearlab.load("das-sarkar-1")
-    monkeypatch.setattr(scoring, "discretised", Mock(side_effect=wearlab.NoExactModelError))
+    monkeypatch.setattr(scoring, "problem_of", Mock(side_effect=wearlab.NoExactModelError))
     assert resolve(plant, "best-constant").limits == [5]
 
 

@@ -22,11 +22,13 @@ def test_tabular_learners_find_the_optimum(agent):
 
 
 @pytest.mark.parametrize("preset", [*support.SMALL[1:], "multi-buffer-consumer"])
+@pytest.mark.sweep("buffer-consumer|repair-replace")
 def test_differential_q_learns_each_system(preset):
     assert gap(preset, "differential-q", None) < 0.01
 
 
 @pytest.mark.parametrize(("agent", "steps"), [("ppo", 300_000), ("a2c", 500_000), ("dqn", 400_000)])
+@pytest.mark.sweep("a2c")
 def test_deep_learners_beat_every_heuristic_but_the_exact_one(tmp_path, agent, steps):
     """On repair-replace the best number of failures is 4.5% above the optimum."""
     policy = wearlab.train("repair-replace", agent, steps=steps)

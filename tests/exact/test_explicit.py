@@ -22,6 +22,7 @@ import wearlab
     ids=lambda plant: plant.system,
 )
 @pytest.mark.slow
+@pytest.mark.sweep("make-to-stock1")
 def test_a_linear_program_on_the_matrices_gives_the_optimum(plant):
     model, best = wearlab.decision_model(plant), wearlab.solve(plant)
     size = len(model.states)

@@ -202,7 +202,7 @@ def test_studies_pass_the_warning_on():
 @pytest.mark.slow
 @pytest.mark.parametrize("turn", range(6))
 @pytest.mark.parametrize("system", list(SOAK_DRAWS))
-@pytest.mark.sweep(turn=[0])
+@pytest.mark.sweep("multi-product|line-lives|inspection", turn=[0])
 def test_a_slice_of_the_soak(system, turn):
     small = {"line-lives": (1, 6), "inspection": (8, 9)}  # one machine; two conditions. More take a minute
     if not (seeds := small.get(system, range(2, 8))[turn : turn + 1]):
@@ -233,6 +233,7 @@ def test_the_soak_notices_a_wrong_cost(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("sigma", [0.5, 1.2])
+@pytest.mark.sweep(sigma=[1.2])
 def test_a_long_tailed_life_with_no_real_max_age(sigma, tmp_path):
     """Uptimes then grow with the age, and no grid of even steps spans them."""
     life = {"dist": "lognormal", "mu": 7, "sigma": sigma}

@@ -166,6 +166,7 @@ def test_the_kernel_agrees_on_random_lines(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_simpy_agrees_on_random_lines():
     """Each alone is noisy; together they would show a bias of 1%."""
     errors, halves = [], []

@@ -179,6 +179,7 @@ def test_any_demand_agrees_with_simulation(demand):
 @pytest.mark.parametrize(
     "keys", [PRESS, {**SHORT_UNITS, "stock_max": 30}], ids=["stock of 50", "short units"]
 )
+@pytest.mark.sweep("50-count|units-age")
 def test_random_production_times_agree_with_simulation(keys, observe):
     unit = keys["production_time"]
     production = {"dist": "lognormal", "mean": unit, "sd": unit / 2}

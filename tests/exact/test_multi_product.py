@@ -81,6 +81,7 @@ def test_the_kernel_agrees_on_random_plants(seed):
     assert_agrees(run, wearlab.evaluate(plant, policy), 2e-4)
 
 
+@pytest.mark.sweep
 def test_simpy_agrees_on_random_plants():
     """Each alone is noisy; together they would show a bias of 1%."""
     errors, halves = [], []

@@ -69,6 +69,7 @@ def test_timed_stops_cost_what_the_integrals_give(name, is_minimal, is_discounte
 @pytest.mark.slow
 @pytest.mark.parametrize("is_discounted", [False, True])
 @pytest.mark.parametrize(("name", "is_minimal"), [("gompertz", False), ("gamma", True), ("uniform", True)])
+@pytest.mark.sweep(name=["gamma", "gompertz"])
 def test_both_simulators_bear_it_out(name, is_minimal, is_discounted):
     """With few decisions to a life, so that a run sees many."""
     plant, _ = plant_with(name, is_minimal, is_discounted)

@@ -106,6 +106,7 @@ def test_a_demand_from_records():
     assert 0 < advice.saving_low < advice.saving < advice.saving_high and not advice.warnings
 
 
+@pytest.mark.sweep
 def test_wear_from_inspections():
     rng, rows = np.random.default_rng(0), []
     for machine in range(25):

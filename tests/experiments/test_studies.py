@@ -305,6 +305,7 @@ def test_reproduce_sets_published_beside_computed(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_reproduce_redraws_the_figures(tmp_path):
     rows = cli_json("reproduce", "das-sarkar", "--out", tmp_path, "--jobs", 1)["rows"]
     limits = [row for row in rows if row["quantity"] == "limits"]

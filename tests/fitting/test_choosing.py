@@ -212,6 +212,7 @@ def test_a_matrix_that_the_lives_contradict_is_refused(noise):
 @pytest.mark.parametrize(
     "preset", ["replacement", "das-sarkar-1", "repair-replace", "hedging", "multi-product-two"]
 )
+@pytest.mark.sweep("repair-replace")
 def test_every_system_with_a_life_takes_a_mixture(preset):
     mean = wearlab.load(preset).time_to_failure.mean
     plant = wearlab.load(

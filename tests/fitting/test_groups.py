@@ -97,6 +97,7 @@ def test_columns_that_split_the_lives_are_named():
 
 
 @pytest.mark.parametrize(("size", "count"), [(12, 2), (40, 4), (60, 12)])
+@pytest.mark.sweep(size=[12, 40])
 def test_a_column_that_means_nothing_is_seldom_named(size, count):
     """The tests' levels add up to 1.2%, or 3.6 of 300; over 11 has a chance of one in 3,000."""
     rng = np.random.default_rng(size)

@@ -127,6 +127,7 @@ def test_spreadsheet_day_numbers(fit):
 
 @pytest.mark.parametrize("title", ["Odometer", "hours", "SMU reading"])
 @pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.sweep("hours|SMU")
 def test_a_meter_that_does_not_start_at_zero(fit, title, order):
     log, lives = history(6)
     log = log.assign(day=log.day + np.repeat([900, 2400, 650, 7100], 7)).rename(columns={"day": title})[

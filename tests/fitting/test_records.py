@@ -256,7 +256,7 @@ def dense_search(gaps):
 
 @pytest.mark.parametrize("seed", range(16))
 @pytest.mark.slow
-@pytest.mark.sweep(seed=range(4))
+@pytest.mark.sweep(seed=[2, 3])
 def test_no_repairable_fit_is_below_a_dense_search(seed):
     rng, gaps = np.random.default_rng(seed), []
     shape, kept = rng.choice([0.4, 0.7, 1.5, 3]), rng.choice([0, 0.01, 0.3, 1])

@@ -115,6 +115,7 @@ def test_it_is_learned(agent, steps):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_one_too_large_is_refused_with_its_size_and_still_tuned():
     with pytest.raises(wearlab.NoExactModelError, match=r"too large.*over 1e2\d combinations"):
         wearlab.solve(large := Bank(units=40))

@@ -75,7 +75,7 @@ def test_the_redundant_unit_is_worth_keeping_and_twelve_are_too_many_to_solve():
         ("lost-sales", ["base-stock", "capped-base-stock"]),
     ],
 )
-@pytest.mark.sweep(preset=["spares", "lost-sales"])
+@pytest.mark.sweep(preset=["lost-sales"])
 def test_each_heuristic_holds_the_one_before_and_simulates_to_its_cost(preset, names):
     scores = [wearlab.evaluate(preset, name) for name in names]
     costs = [each.cost for each in scores]

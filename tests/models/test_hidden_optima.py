@@ -60,6 +60,7 @@ def replacement_by_age(plant):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_a_slow_drift_of_the_belief_gives_the_closed_form():
     beliefs, costs = replacement_by_age(Bearing())
     best = wearlab.solve(Bearing())
@@ -70,6 +71,7 @@ def test_a_slow_drift_of_the_belief_gives_the_closed_form():
         assert found.cost == pytest.approx(costs[hours], rel=PROMISED) and found.warnings == []
 
 
+@pytest.mark.sweep
 def test_what_never_changes_is_learned_and_then_costs_nothing_in_the_long_run():
     good, bad = (wearlab.solve(Batch(bad_chance=chance)).cost for chance in (0, 1))
     assert wearlab.solve(Batch()).cost == pytest.approx(0.7 * good + 0.3 * bad, rel=PROMISED)

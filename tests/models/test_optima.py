@@ -267,6 +267,7 @@ class DasSarkar(wearlab.Model):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_das_sarkar_written_again():
     best = wearlab.solve(DasSarkar())
     assert best.cost == pytest.approx(wearlab.solve(PRESET).cost, rel=1e-3) and not best.warnings

@@ -45,9 +45,7 @@ def poor(plant):
 
 
 @pytest.mark.parametrize("preset", DISTINCT)
-@pytest.mark.sweep(
-    preset=[name for name in DISTINCT if "sarkar" not in name] + ["das-sarkar-1", "das-sarkar-8"]
-)
+@pytest.mark.sweep("inspection|spares-redundant|das-sarkar-(?![18]$)")
 def test_the_kernel_agrees_on_each_preset(preset):
     plant = wearlab.load(preset)
     for policy in ("optimal", poor(plant)):
@@ -83,6 +81,7 @@ def test_the_kernel_agrees_on_random_scenarios(maker, seed):
 
 
 @pytest.mark.parametrize("maker", support.RANDOM[:4])
+@pytest.mark.sweep("multi_buffer|repair_replace")
 def test_simpy_agrees_on_random_scenarios(maker):
     """Each alone is noisy; together they would show a bias of 1%."""
     errors, halves = [], []
@@ -136,6 +135,7 @@ def test_simpy_moves_the_fluid_exactly(seed, point, changes, most):
 @pytest.mark.parametrize(  # the independent costs of tests/exact/test_references.py
     ("changes", "cost"), [({}, 5189.242), ({"failures": 1, "max_failures": 20}, 3231.899)]
 )
+@pytest.mark.sweep("changes1")
 def test_matches_hedging_as_the_grid_step_vanishes(changes, cost):
     """The fine grid's thresholds are rounded to whole units, which costs next to nothing and saves steps."""
     fine = wearlab.load("hedging", grid_step=1 / 16, **changes)

@@ -13,6 +13,7 @@ from wearlab.sim.processes import start_process
     ("preset", "changes"), [("das-sarkar-1", {}), ("multi-buffer-consumer", {}), ("repair-replace", {})]
 )
 @pytest.mark.slow
+@pytest.mark.sweep("das-sarkar|multi-buffer")
 def test_intervals_cover(preset, changes):
     """Over 500 seeds, true coverage of 95% falls outside 91.5% to 98% once in a thousand."""
     plant = wearlab.load(preset, **changes)
@@ -25,6 +26,7 @@ def test_intervals_cover(preset, changes):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_discounted_intervals_cover():
     plant = support.hedging(0)
     truth = wearlab.simulate(plant, "optimal", decisions=60_000_000, seed=10**6).cost
@@ -33,6 +35,7 @@ def test_discounted_intervals_cover():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_the_warm_up_outlasts_a_slow_start():
     """The machine wears for twenty failures before the long run begins."""
     plant = wearlab.load("hedging", failures=0, max_failures=20, discount_rate=0, grid_step=2)

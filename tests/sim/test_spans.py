@@ -76,6 +76,7 @@ PLANTS = {
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("name", PLANTS)
 @pytest.mark.slow
+@pytest.mark.sweep("multi-product-simpy|line-simpy|make-to-stock-compiled")
 def test_each_component_of_a_short_span_has_its_long_run_rate(name, engine):
     make, policy, horizon = PLANTS[name]
     plant = make()

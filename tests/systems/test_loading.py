@@ -165,7 +165,7 @@ def test_any_wrong_value_is_refused_clearly(preset):
 
 @pytest.mark.parametrize("seed", range(60))
 @pytest.mark.slow
-@pytest.mark.sweep(seed=range(15))
+@pytest.mark.sweep(seed=range(5, 15))
 def test_odd_values_give_a_right_answer_or_a_refusal(seed):
     rng, base = np.random.default_rng(seed), RANDOM[seed % 5](seed)
     keys = [key for key in _paths(base.keys_and_values()) if not key.startswith("wear") and "dist" not in key]
