@@ -1,4 +1,4 @@
-"""The one search for a rule's parameters: a lattice of members first, and then a pattern search.
+"""The search for a rule's parameters: a lattice of members first, and then a pattern search.
 
 The pattern search follows Hooke and Jeeves (1961). A member meets its neighbours, a stride away along each
 parameter, and the cheapest takes its place. Where it stays itself, the strides are halved. The search only
