@@ -149,3 +149,87 @@ def test_a_generous_bound_is_still_solved_in_every_state(monkeypatch, holding_co
     plain = solving.solve(plant)
     assert quick.certified and quick.states == plain.states > 5 * 260
     assert (quick.cost, quick.bound) == pytest.approx((plain.cost, plain.cost), rel=1e-6)
+
+
+class OrdersLast(wearlab.Model):
+    """Each subclass keeps something of the draws where a careless merging of paths would lose it."""
+
+    costs = ("lost", "ordered")
+
+    def fields(self):
+        return {"near": [range(3)] * 2, "far": [range(3)] * 2}
+
+    def actions(self):
+        return range(4)
+
+    def sell(self, state, chance):
+        state.near[0] = min(max(state.near[0] - chance.poisson(0.7), 0) + state.far[0], 2)
+        state.far[0] = state.near[1]
+        return chance.poisson(0.9) % 3
+
+    def step(self, state, action, chance, tally):
+        tally.lost += self.sell(state, chance)
+        state.near[1] = min(chance.poisson(0.3 * action), 2)
+        return 1
+
+
+class InLocal(OrdersLast):
+    def step(self, state, action, chance, tally):
+        left = self.sell(state, chance)
+        state.near[1] = min(action, 2)
+        tally.lost += left**2
+        return 1
+
+
+class OnStack(OrdersLast):
+    def step(self, state, action, chance, tally):
+        state.near[1] = min(self.sell(state, chance) * action, 2)
+        return 1
+
+
+class InAlias(OrdersLast):
+    def step(self, state, action, chance, tally):
+        shelf = state.near if self.sell(state, chance) else state.far
+        shelf[1] = min(action, 2)
+        return 1
+
+
+class InTime(OrdersLast):
+    def step(self, state, action, chance, tally):
+        if left := self.sell(state, chance):
+            return 1 + left
+        state.near[1] = min(action, 2)
+        return 1
+
+
+class InHandler(OrdersLast):
+    def step(self, state, action, chance, tally):
+        left = self.sell(state, chance)
+        try:
+            tally.lost += 1 / (action + state.near[1])
+        except ZeroDivisionError:
+            tally.lost += left
+        return 1
+
+
+class InTurn(OrdersLast):
+    def step(self, state, action, chance, tally):
+        for _ in range(self.sell(state, chance)):
+            tally.ordered += action
+        return 1
+
+
+@pytest.mark.filterwarnings("ignore::wearlab.core.errors.SlowModelWarning")
+@pytest.mark.parametrize("kind", [OrdersLast, InLocal, OnStack, InAlias, InTime, InHandler, InTurn])
+def test_paths_that_are_merged_before_the_action_give_the_same_rows(monkeypatch, kind):
+    plant, found = kind(), []
+    for length in (np.inf, -1):
+        monkeypatch.setattr(search, "_MERGED_LISTING", length)
+        monkeypatch.setattr(search, "_LONG_LISTING", 0)
+        step = (listing := listed(plant)).layers[0]
+        ahead = layers.matrix_of(step, step) @ np.sqrt(step.codes)
+        rows = (step.first_rows[:-1, None] + step.options)[np.argsort(step.codes)]
+        found.append((np.c_[ahead, step.amounts][rows], listing._runs))
+    (plain, plain_runs), (merged, runs) = found
+    assert merged == pytest.approx(plain, rel=1e-9, abs=1e-10)
+    assert kind in (InHandler, InTurn) or runs < plain_runs / 2

@@ -27,7 +27,7 @@ from wearlab.core.steps.compiler.linking import (
     machine_code,
     module_of,
 )
-from wearlab.core.steps.compiler.parts import Compiler
+from wearlab.core.steps.compiler.parts import Compiler, PreludeCompiler
 from wearlab.core.steps.compiler.words import ADDRESS, FLOAT, WHOLE, Word, call_address, load, store
 from wearlab.core.steps.own_step import ALLOWS, ENDS, SETTLE, START, STEP, OwnStep, differences, part_name
 from wearlab.core.steps.reach import plain_function
@@ -134,6 +134,22 @@ class Program:
         """A loop with this model's keys and parts inside it, and this function to answer their questions."""
         parts = {name: each for name, each in self._definitions.items() if f"@{name}(" in loop.text}
         return MachineCode(module_of(loop, {**parts, ANSWER: answer}, self._compiler.outside.words))
+
+    @cached_property
+    def _prelude(self) -> tuple[MachineCode, int, Compiler] | None:
+        compiler = PreludeCompiler(self.own.model, self.own.layout)
+        if not isinstance(found := compiler.definitions([STEP])[STEP], Definition):
+            return None
+        return (
+            machine_code(module_of(found, {ANSWER: _SCRIPTED_OR_ASKED})),
+            compiler.outside.finish(),
+            compiler,
+        )
+
+    @property
+    def prelude(self) -> tuple[int, int]:
+        """The addresses of the step as far as its `situations`, and of that code's keys; or zeros."""
+        return (self._prelude[0].address, self._prelude[1]) if self._prelude else (0, 0)
 
     @cached_property
     def _forgiving(self) -> pointers.Callback:

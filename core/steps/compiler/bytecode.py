@@ -20,6 +20,7 @@ _OPERATORS = {
     "@": "matmul", "&": "and_", "|": "or_", "^": "xor", "<<": "lshift", ">>": "rshift",
     "<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne",
 }  # fmt: skip
+_LOOKS = ("load_local", "delete_local", "set_local_aside", "make_cell", "load_cell", "store_cell")
 _SKIPPED = {
     *("RESUME", "NOP", "EXTENDED_ARG", "PRECALL", "NOT_TAKEN", "COPY_FREE_VARS"),
     "GET_ITER",  # a loop takes the iterable itself
@@ -185,6 +186,16 @@ class Bytecode:
     targets: frozenset[int]
     loop_ends: dict[int, int]  # by a loop's head: the last jump back to it
     doomed: frozenset[int]  # where every path leads to a raise, whose message need not be compiled
+
+    def is_in_loop(self, place: int) -> bool:
+        return any(head <= place <= end for head, end in self.loop_ends.items()) or any(
+            each.name == "for" and head <= place < each.argument
+            for head, each in enumerate(self.instructions)
+        )
+
+    def read_from(self, place: int) -> set[str]:
+        """The local variables that may be looked at from this place on, which is in no loop."""
+        return {each.argument for each in self.instructions[place:] if each.name in _LOOKS}
 
 
 @lru_cache(maxsize=1024)

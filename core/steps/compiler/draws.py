@@ -89,3 +89,7 @@ _QUESTIONS: dict[str, Callable[..., Value]] = {
     "race": lambda rates: frames.call(supplied.race, HANDLE, rates),
 }
 HANDLE: Handle = Handle(lambda name: Native(_QUESTIONS[name]) if name in _QUESTIONS else hand_over())
+
+
+def is_question(native: Native) -> bool:
+    return native.function in _QUESTIONS.values()

@@ -27,6 +27,9 @@ from wearlab.core.steps.compiler.words import (
 )
 
 Variables = dict[Hashable, Value]
+# Is told the instruction's place, and all other values that the rest of the run can depend on, if these are
+# known.
+OnReading = Callable[[int, Sequence[Value] | None], None]
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Flow:
         self.variables: Variables = {}
         self.instruction: Hashable = None  # the one that is being compiled
         self.calls: tuple[int, ...] = ()  # the places of those under way
-        self.on_reading: dict[int, Callable[[], None]] = {}  # by the outermost function's parameter
+        self.on_reading: dict[int, OnReading] = {}  # by the outermost function's parameter
         self._places, self._visits = places, Counter[Hashable]()
 
     def new_place(self) -> int:

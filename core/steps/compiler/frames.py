@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 from wearlab.core.steps.compiler import expressions, library, operators
 from wearlab.core.steps.compiler.bytecode import Bytecode, bytecode_of
 from wearlab.core.steps.compiler.expressions import NULL, Stack, popped
-from wearlab.core.steps.compiler.flow import Edge, Loop, flow, leave, merge, resume, split
+from wearlab.core.steps.compiler.flow import Edge, Loop, OnReading, flow, leave, merge, resume, split
 from wearlab.core.steps.compiler.outside import outside
 from wearlab.core.steps.compiler.values import (
     CONFLICT,
@@ -91,7 +91,7 @@ class _Frame:
         self._callers, self._line = flow().calls, function.code.co_firstlineno
         self._loops: dict[int, tuple[Loop, tuple[Value, ...]]] = {}  # by head, with the stack there
         self._returns: list[Edge] = []
-        self._on_reading: dict[str, Callable[[], None]] = {}
+        self._on_reading: dict[str, OnReading] = {}
 
     def run(self, arguments: Mapping[str, Value]) -> Value:
         own, code = flow(), self._function.code
@@ -103,7 +103,7 @@ class _Frame:
             if place < code.co_argcount and code.co_varnames[place] not in code.co_cellvars:
                 self._on_reading[code.co_varnames[place]] = tell
             else:  # it may be read in some other way
-                tell()
+                tell(0, None)
         own.calls += (self._place,)
         try:
             self._run_region(_Region(-1, len(self._bytecode.instructions), own.calls), ())
@@ -147,6 +147,8 @@ class _Frame:
             name, argument, self._line = instructions[place]
             flow().instruction = self._place, place
             match name:
+                case "load_local" if argument in self._on_reading:
+                    self._on_reading[argument](place, self._live_values(place, argument, stack))
                 case "jump":
                     self._jump(region, place, argument, tuple(stack))
                 case "jump_if":
@@ -194,8 +196,6 @@ class _Frame:
         variables = flow().variables
         match name:
             case "load_local":
-                if argument in self._on_reading:
-                    self._on_reading[argument]()
                 return self._local(argument)
             case "store_local":
                 variables[self._place, argument] = storable(stack.pop())
@@ -227,6 +227,16 @@ class _Frame:
             case _:
                 return expressions.result_of(name, stack, argument)
         return None
+
+    def _live_values(self, place: int, parameter: str, stack: Stack) -> list[Value] | None:
+        """Beside this parameter, if it is as it was given. In a loop, the turn is in none of them."""
+        code, bytecode = self._function.code, self._bytecode
+        is_assigned = any(each[:2] == ("store_local", parameter) for each in bytecode.instructions[:place])
+        if is_assigned or bytecode.is_in_loop(place):
+            return None
+        unread = {*code.co_varnames[1:]} - bytecode.read_from(place)  # `super()` reads the first unseen
+        dead = {(self._place, name) for name in (parameter, *unread)}
+        return [*stack, *(value for name, value in flow().variables.items() if name not in dead)]
 
     def _local(self, name: str) -> Value:
         return _bound(flow().variables.get((self._place, name), UNBOUND))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.steps.compiled.questions import HAS_READ_ACTION
-from wearlab.core.steps.compiler import arrays, attributes, draws, frames, linking, numbers
+from wearlab.core.steps.compiler import arrays, attributes, draws, frames, linking, numbers, situations
 from wearlab.core.steps.compiler.flow import Flow, count, flow, open_flow
 from wearlab.core.steps.compiler.handwritten import give
 from wearlab.core.steps.compiler.linking import Definition
@@ -191,6 +191,12 @@ class Compiler:
             *([_action(layout)] if layout.has.action_in_stages else []),
         ]
 
+    def _on_reading_action(self, place: int, live: Sequence[Value] | None) -> None:
+        store(whole(1), numbers.CHANCE, HAS_READ_ACTION)
+
+    def _on_return(self, result: Value) -> None:
+        pass
+
     def _write_part(self, part: int) -> None:
         layout, variables = self._layout, flow().variables
         variables[arrays.HAS_DRAWN] = boolean(FALSE)
@@ -202,10 +208,11 @@ class Compiler:
         state = self._state.open(layout.hiding.hidden if layout.hiding and is_asked else ())
         method = attributes.get(Known(self.outside.model), part_name(part))
         if part == STEP:
-            flow().on_reading[_ACTION_PLACE] = lambda: store(whole(1), numbers.CHANCE, HAS_READ_ACTION)
+            flow().on_reading[_ACTION_PLACE] = self._on_reading_action
             if not (isinstance(method, Method) and plain_function(expect(Known, method.function).thing)):
-                flow().on_reading.pop(_ACTION_PLACE)()
+                flow().on_reading.pop(_ACTION_PLACE)(0, None)
         result = frames.call(method, state, *self._arguments(part, tally))
+        self._on_return(result)
         time = _finite(result).value if part == STEP or is_asked else real(0)
         time = select(time.equals(0), real(0), real(1)) if is_asked else time
         hand_over_if(time < 0)
@@ -237,3 +244,13 @@ class Compiler:
             if not self._prototypes.have_changed:
                 return found
         return dict.fromkeys(parts, UnsupportedError())
+
+
+class PreludeCompiler(Compiler):
+    """Its step ends where it would first look at the action, with the situation's hash as its first tally."""
+
+    def _on_reading_action(self, place: int, live: Sequence[Value] | None) -> None:
+        situations.end_with_hash(place, hand_over() if live is None else live, _TALLIES)
+
+    def _on_return(self, result: Value) -> None:
+        situations.end_with_hash(-1, [result, *flow().variables.values()], _TALLIES)

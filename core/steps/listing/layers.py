@@ -6,11 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Array, Floats
+from wearlab.core.memory import free_memory
 from wearlab.core.steps.listing import rows
 from wearlab.core.steps.listing.rows import Layer
 
 _FIRST_ROOM, _GROWTH = 256, 1.5
 _SPARE, _MOST_FORESEEN = 1.2, 12  # times the room that a layer will need, and times that which it needs now
+# The room is so many times what is needed now, if that is within this share of the free memory. Copying a
+# large layer into new memory takes a quarter as long as to list it.
+_AMPLE, _AMPLE_SHARE, _ENTRY_BYTES = 200, 0.1, 12
 _BY_UNIT = {
     "rows": ("row_actions", "amounts", "first_entries"),
     "entries": ("columns", "chances", "plain_chances"),
@@ -137,7 +141,10 @@ def _with_room(layer: Layer, part: Layer) -> Layer:
         used, needed = count(layer, unit), count(layer, unit) + count(part, unit)
         if needed <= len(getattr(layer, names[0])):
             continue
-        room = int(needed * min(_SPARE * growth, _MOST_FORESEEN))
+        ample = min(
+            _AMPLE * needed, _AMPLE_SHARE * free_memory() / (8 * layer.amounts.shape[1] + _ENTRY_BYTES)
+        )
+        room = int(max(needed * min(_SPARE * growth, _MOST_FORESEEN), ample))
         for name in (each for each in names if len(getattr(part, each))):
             old, one_more = getattr(layer, name), name == "first_entries"
             new = np.empty((room + one_more, *old.shape[1:]), old.dtype)

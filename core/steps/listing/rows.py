@@ -27,10 +27,13 @@ from wearlab.core.pointers import CallbackError, address_of, call
 from wearlab.core.steps.compiled import queries
 from wearlab.core.steps.compiled.queries import Queries, Room
 from wearlab.core.steps.listing.reals import value_of
+from wearlab.core.steps.listing.situations import enter_situation
 from wearlab.core.steps.listing.walk import (
     ADD_RARE,
     COST,
+    FIND_SITUATIONS,
     MOST_LEAVES,
+    NO_TROUBLE,
     PLACE_REALS,
     RUN_AGAIN,
     TIME,
@@ -58,6 +61,7 @@ _MULTIPLIER = 0x9E3779B97F4A7C15  # Fibonacci hashing
 PROJECTIONS = (0x9E3779B97F4A7C15, 0xD1B54A32D192ED03)
 _BLOCK = 16  # codes
 _MOST_PATHS = 30_000_000  # of one state and action
+_PLAIN_STATES = 64  # that are listed without situations, after one whose situations were of no use
 _FIRST_THOROUGH, _THOROUGH_EVERY = 8, 61  # rows; a prime, so that every action has its turn
 
 
@@ -191,16 +195,36 @@ def _run_last_answers(walk: Any, room: int) -> None:
 
 
 @inlined
+def _is_thorough(number: int) -> bool:
+    return number < _FIRST_THOROUGH or number % _THOROUGH_EVERY == 0
+
+
+@not_inlined
+def _find_situations(walk: Any, actions: int) -> None:
+    walk.plain_states -= 1
+    if walk.plain_states < 0:
+        walk.is_thorough = _is_thorough(walk.rows_listed // actions)
+        walk.situation_count = int(call_routine(walk, FIND_SITUATIONS, (address_of(walk),))[1])
+        if walk.trouble != UNCOMPILED:  # any other is met again as the rows are listed
+            walk.trouble, walk.plain_states = NO_TROUBLE, 0 if walk.situation_count else _PLAIN_STATES
+
+
+@inlined
 def _list_row(walk: Any, source: Layer, target: Layer) -> int:
     """Run every path of one state and action. Returns zero, or why it has stopped."""
     walk.known = walk.nested = walk.leaf_count = walk.note_count = walk.is_rare = walk.is_aside = 0
     walk.weight, room = 1.0, 2 * MOST_LEAVES // max(walk.real_count, 2)
-    walk.is_thorough = walk.rows_listed < _FIRST_THOROUGH or walk.rows_listed % _THOROUGH_EVERY == 0
+    walk.is_thorough, situation = _is_thorough(walk.rows_listed), 0
+    if walk.situation_count:
+        enter_situation(walk, situation)
     for place in range(sums_of(walk, 0)):
         walk.sums[place] = 0.0
     for _ in range(_MOST_PATHS):
         walk.fresh, first_note, nested = walk.known, walk.note_count, walk.nested
         has_failed, time = run(walk, walk.part, walk.after, walk.tallies)
+        if has_failed and walk.trouble != UNCOMPILED and walk.situation_count:
+            walk.trouble, walk.plain_states = NO_TROUBLE, _PLAIN_STATES  # Python may tell its paths apart
+            return PAUSED
         if has_failed and walk.trouble != UNCOMPILED:
             has_failed, time = call_routine(walk, RUN_AGAIN, (address_of(walk), first_note, nested))
             if has_failed and not walk.trouble:
@@ -212,6 +236,9 @@ def _list_row(walk: Any, source: Layer, target: Layer) -> int:
         has_more = not walk.trouble and move_on(walk)
         if walk.trouble:
             return GAVE_UP
+        if not has_more and situation + 1 < walk.situation_count:
+            has_more, situation = True, situation + 1
+            enter_situation(walk, situation)
         if not walk.nested and (not has_more or 2 * walk.leaf_count > room):
             shortage = _enter_leaves(walk, source, target)
             if shortage or not has_more:
@@ -353,6 +380,11 @@ def list_states(
         if len(source.slots):
             _stand_at(walk, source.codes[state])
         is_final = may_end and _closes_as_final(walk, source, state, model)
+        walk.situation_count = 0
+        if walk.prelude and not is_final:
+            _find_situations(walk, len(actions))
+            if walk.trouble:
+                return GAVE_UP
         shared = -1  # an action whose row all have, since the step never looked at it
         for action in range(0 if is_final else len(actions)):
             _take_action(walk, actions, action, source.codes[state], model.sizes)

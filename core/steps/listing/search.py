@@ -36,6 +36,7 @@ from wearlab.core.steps.traced import tracing
 
 _BATCH = 400_000  # runs of the step between two looks at the limits: some hundredths of a second
 _LONG_LISTING = 4_000_000  # runs, on which a loop of the last answers saves the time that it takes to compile
+_MERGED_LISTING, _FEW_ACTIONS = 100_000_000, 3  # the same for a prelude; and too few to share one
 _DEEP_RUNS = 2_000_000_000  # of a deep listing that can be done without: a minute or so
 _BEYOND = 0.01  # of the listed values of a real-valued field: a value so far outside them is a new one
 
@@ -226,6 +227,17 @@ class Search:
             self._forecast.time_from(self._runs)
         own["last_answers"] = self._loops[part].address if part in self._loops else 0
 
+    def _choose_prelude(self, stage: int) -> None:
+        """A quadrature chooses its nodes by what follows them, so its paths are never merged."""
+        own, program = self._walk, self.program
+        is_long = self._forecast.final_runs(self.layers, self._runs) > _MERGED_LISTING
+        may_merge = (
+            stage == STEP and len(self._actions) > _FEW_ACTIONS and not (program.may_draw or self._reals)
+        )
+        own["prelude"], own["prelude_keys"] = (
+            program.prelude if may_merge and (is_long or own["prelude"]) else (0, 0)
+        )
+
     def _list_in_chunks(self, chunks: Chunks, stage: int, actions: Ints) -> None:
         """If enough states are waiting. Threads gain nothing on a step in plain Python."""
         if stage == START or self.program.is_slow or self._runs_by_stage[stage] < _BATCH:
@@ -246,6 +258,7 @@ class Search:
         while layers.waiting(self._source_of(stage)):
             runs, compilations = self._runs, self._walker.compilations
             self._choose_loop(min(stage, 0))
+            self._choose_prelude(stage)
             self._list_in_chunks(chunks, stage, actions)
             batch = int(_BATCH / self._forecast.slowdown(runs))
             self.layers[target] = self._walker.advance(

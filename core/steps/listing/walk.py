@@ -21,6 +21,7 @@ MOST_REALS, MOST_TALLIES, MOST_NESTED, MOST_ATOMS = 6, 256, 6, 1 << 16
 MOST_QUESTIONS, MOST_ANSWERS = 1 << 16, 1 << 20  # on one path
 MOST_LEAVES, MOST_NODES, MOST_NOTES, MOST_SUMS = 1 << 21, 1 << 20, 1 << 22, 1 << 24
 MOST_RARE_STATES, RECENT_RARE = 1 << 16, 1 << 14
+MOST_SITUATIONS, SITUATION_ANSWERS = 1 << 14, 8
 SHOWN_ANSWERS = 256  # that are kept of a path, to find the line of one of its questions
 GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples are spread evenly over [0, 1)
 # Why a walk has stopped, apart from a fault in the model.
@@ -36,7 +37,7 @@ GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples are spread evenly over [0, 1)
 ) = range(8)
 # The routines that are compiled only when a model first needs them, and so are called by address.
 LIST_ATOMS, BEGIN_DRAW, NEXT_NODE, TAKE_NOTE, SPLIT_AT_BREAK, FOLD_PANEL, HAND_ON, PLACE_REALS = range(8)
-LIST_COUNTS, ADD_RARE, RUN_AGAIN, BEGIN_NAMED, ROUTINES = range(8, 13)
+LIST_COUNTS, ADD_RARE, RUN_AGAIN, BEGIN_NAMED, FIND_SITUATIONS, ROUTINES = range(8, 14)
 
 
 def _fields(kind: str, names: str, *shape: int) -> list[Any]:
@@ -93,6 +94,10 @@ _REAL = np.dtype(
 _LEAF = np.dtype([("code", "i8"), ("weight", "f8"), ("discount", "f8")])
 # Where a rare path has led: the code of the whole numbers, and the real ones.
 _RARE_STATE = np.dtype([*_fields("i8", "stage code"), ("reals", "f8", (MOST_REALS,))])
+# All paths that lead to one situation: their chance, and the answers of the first. See `situations`.
+_SITUATION = np.dtype(
+    [*_fields("i8", "key known is_rare"), ("weight", "f8"), ("answers", "f8", (SITUATION_ANSWERS,))]
+)
 # Enough of a run to make it again, as far as one of its questions.
 _PATH = np.dtype(
     [
@@ -109,6 +114,7 @@ HEAD = np.dtype(
     [
         *CHANCE,
         *_fields("i8", "part in_python keys stage last_answers"),
+        *_fields("i8", "prelude prelude_keys situation_count plain_states"),
         ("routines", "i8", (ROUTINES,)),
         ("wanted", "i8"),
         ("standard_laws", "i8", (3,)),  # see `named_laws`
@@ -141,6 +147,8 @@ HEAD = np.dtype(
 WALK = np.dtype(
     [
         *((name, HEAD[name]) for name in HEAD.names or ()),
+        ("situations", _SITUATION, (MOST_SITUATIONS,)),
+        ("situation_slots", "i4", (2 * MOST_SITUATIONS,)),
         ("recent_rare", "i8", (RECENT_RARE,)),
         ("rare_states", _RARE_STATE, (MOST_RARE_STATES,)),
         ("reals", _REAL, (MOST_REALS,)),

@@ -19,6 +19,7 @@ from wearlab.core.steps.listing import (
     rare_paths,
     reals,
     rows,
+    situations,
     tails,
     walk,
 )
@@ -31,6 +32,7 @@ _ROUTINES: dict[int, tuple[Any, pointers.Kinds]] = {
     walk.LIST_ATOMS: (answers.list_atoms, (int, int, float, float)),
     walk.LIST_COUNTS: (answers.list_counts, (int,)),
     walk.ADD_RARE: (rare_paths.add_rare, (int, int, float)),
+    walk.FIND_SITUATIONS: (situations.find_situations, (int,)),
     walk.RUN_AGAIN: (rare_paths.run_again, (int, int, int)),
     walk.BEGIN_DRAW: (quadrature.begin_draw, (int, int, float, float)),
     walk.BEGIN_NAMED: (quadrature.begin_named, (int,)),

@@ -15,6 +15,7 @@ from wearlab.exact.models.own_model.products import expect, propagate
 
 _DAMPING = 0.9  # of a sweep; the rest is a self-loop, for periodic chains
 _SHORT_STEPS = 0.1  # the quantile of the durations by which a sweep moves
+_SAME_LENGTH = 1e-14  # as the rounding of a sum of chances leaves steps of one length
 _RESPONSE_RESIDUAL = 1e-7  # relative; a response is itself a small correction
 _ITERATED_GAIN = 10 * SAME_GAIN  # how well iterated gains are known
 
@@ -44,6 +45,8 @@ class Chain:
     def _in_equal_steps(self) -> IteratedChain:
         """By Schweitzer's (1971) transformation, which keeps each closed class's share of the mass."""
         moving = self.duration.min() / self.duration
+        if moving.min() > 1 - _SAME_LENGTH:
+            return replace(self.iterated, cost=self.cost / self.duration, duration=np.ones(len(moving)))
         return IteratedChain(
             lambda values: values + moving * (expect(self.factors, values) - values),
             lambda mass: mass + propagate(self.factors, moving * mass) - moving * mass,
