@@ -114,11 +114,13 @@ def part_of(layer: Layer, first: int, end: int, has_plain_chances: bool) -> Laye
     states, actions, is_masked = end - first, layer.options.shape[1], bool(layer.is_allowed.shape[1])
     part = new_layer(actions, layer.amounts.shape[1] - 1, is_masked)
     _resize_states(part, states)
-    _resize_rows(part, states * actions)
     part.codes[:], counts = layer.codes[first:end], part.counts[0]
     counts["found"], counts["depth"], counts["end_of_depth"] = states, count(layer, "depth"), -1
     entries = int(_GROWTH * states * count(layer, "entries") / count(layer, "listed")) + _FIRST_ROOM
     return part._replace(
+        row_actions=np.empty(states * actions, np.int16),
+        amounts=np.empty((states * actions, layer.amounts.shape[1])),
+        first_entries=np.zeros(states * actions + 1, np.int32),
         columns=np.empty(entries, np.int32),
         chances=np.empty(entries),
         plain_chances=np.empty(entries * has_plain_chances),
