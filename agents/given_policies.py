@@ -8,9 +8,11 @@ from typing import Any
 from wearlab.agents.heuristics import family_of, heuristic, heuristics
 from wearlab.agents.heuristics import member as family_member
 from wearlab.core.errors import PolicyError, suggest
+from wearlab.core.policies.families import FamilyPolicy
 from wearlab.core.policies.policy import Policy
 from wearlab.core.policies.rules import LIMITS, read_limits
 from wearlab.core.policies.teams import Member, SharedPolicy, TeamPolicy
+from wearlab.core.policies.without_belief import fitted_to
 from wearlab.core.policy_files.loading import load_policy
 from wearlab.core.spaces.observations import Space
 from wearlab.core.spelling import spelt_as
@@ -22,6 +24,7 @@ from wearlab.core.users_policies.views import Transform
 from wearlab.envs.origins import Origin, origin_of
 from wearlab.exact.scoring import exact_states
 from wearlab.exact.solving import optimum
+from wearlab.systems.membership import family_keys, key_arguments, values_of
 from wearlab.systems.scenario import Scenario
 
 _MOST_NAMED = 8  # members, in a message
@@ -97,7 +100,7 @@ def _member_policy(
 ) -> Policy:
     if origin := member_origin(member, given, transform):
         return origin.member_policy(plant, member, trained_on)
-    return FunctionPolicy(member.space, given)
+    return FunctionPolicy(member.space, given, keys=key_arguments(plant))
 
 
 def _some(names: Iterable[str]) -> str:
@@ -188,11 +191,13 @@ def _resolved(
         given = _from_name(plant, given)
     elif isinstance(given, os.PathLike):
         given = load_policy(given)
+    if isinstance(given, FamilyPolicy):
+        given = given.for_plant(plant.space, values_of(plant, given.keys), bool(family_keys(plant)))
     if isinstance(given, Policy):
         plant.space.admit(given.space)
-        return given.on(plant.space)
+        return fitted_to(plant.space, given.on(plant.space))
     if callable(given) and not isinstance(given, type):
-        return FunctionPolicy(plant.space, given)
+        return FunctionPolicy(plant.space, given, keys=key_arguments(plant))
     raise PolicyError(
         "A policy is a name, a file, an agent with predict, a PyTorch module, or a function of "
         f"{', '.join(plant.grid.fields)}; not a "

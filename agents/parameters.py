@@ -10,6 +10,7 @@ import numpy as np
 
 from wearlab.core.errors import PolicyError, suggest
 from wearlab.core.reals import Real
+from wearlab.systems.membership import key_arguments
 from wearlab.systems.scenario import Scenario
 
 _REAL_STEPS = 4096  # into which a real parameter's range is cut
@@ -47,7 +48,7 @@ def check(plant: Scenario, rule: Any, ranges: Any) -> None:
             raise PolicyError(f"The rule has no argument '{name}'. {suggest(name, arguments)}")
     for name, each in arguments.items():
         is_needed = each.default is each.empty and each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
-        if is_needed and name not in (*ranges, *plant.grid.fields):
+        if is_needed and name not in (*ranges, *plant.grid.fields, *key_arguments(plant)):
             raise PolicyError(
                 f"The rule takes '{name}', which has no range and is not one of the fields, "
                 f"{', '.join(plant.grid.fields)}. Give it a range."

@@ -14,6 +14,7 @@ from wearlab.core.errors import WearlabError, suggest
 from wearlab.core.policies.policy import Policy
 from wearlab.core.spelling import number
 from wearlab.sim.compiled_copies import CompiledCopies
+from wearlab.systems.membership import family_keys
 from wearlab.systems.scenario import Scenario
 
 _PILOT_COPIES, _PILOT_STEPS = 256, 400  # 100,000 steps, which take milliseconds
@@ -65,9 +66,13 @@ class PilotRun:
 
 
 def run_pilot(plant: Scenario, seed: int) -> PilotRun:
-    """Each copy is epsilon-greedy about letting the machine run, with an epsilon of its own."""
+    """Each copy is epsilon-greedy about letting the machine run, with an epsilon of its own.
+
+    A member stands for its family, whose keys are even from 0 to 1.
+    """
     copies = _PILOT_COPIES
-    rng, plants = np.random.default_rng([seed, 1]), CompiledCopies(plant, copies, seed + 2**63)
+    rng, family = np.random.default_rng([seed, 1]), family_keys(plant)
+    plants = CompiledCopies(plant, copies, seed + 2**63, family.scale if family else None)
     choices = plant.space.action_set
     epsilons = np.geomspace(_LEAST_EPSILON, 1, copies).reshape(-1, *[1] * choices.is_vector)
     plants.restart()
@@ -79,4 +84,5 @@ def run_pilot(plant: Scenario, seed: int) -> PilotRun:
         seen.append(observations)
         outcomes.append(outcome)
     rewards, durations, _ = np.concatenate(outcomes, axis=1)
-    return PilotRun(np.concatenate(seen).astype(float), -rewards, durations)
+    keys = rng.random((len(rewards), len(family.names) if family else 0))
+    return PilotRun(np.hstack([np.concatenate(seen), keys]), -rewards, durations)

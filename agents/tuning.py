@@ -21,6 +21,7 @@ from wearlab.core.users_policies.functions import FunctionPolicy
 from wearlab.exact import scoring
 from wearlab.exact.interface import Score
 from wearlab.sim.run_lengths import affordable
+from wearlab.systems.membership import key_arguments
 from wearlab.systems.scenario import Scenario
 
 SEED = 2**62  # far from the seeds that users try, so that no later estimate shares the choice's noise
@@ -112,7 +113,8 @@ class _Family:
         return dict(zip(self.values, values_at(list(self.values.values()), point), strict=True))
 
     def member(self, point: Point) -> Policy:
-        return FunctionPolicy(self._plant.space, partial(self._rule, **self.parameters(point)))
+        keys = {name: value for name, value in key_arguments(self._plant).items() if name not in self.values}
+        return FunctionPolicy(self._plant.space, partial(self._rule, **self.parameters(point)), keys=keys)
 
     def _scored(self, point: Point, is_final: bool = False) -> float:
         plant, policy = self._plant, self.member(point)

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
         train,
     )
     from wearlab.study_functions import bench, compare, load_results, reproduce, sweep
+    from wearlab.systems.families import Family
     from wearlab.systems.fleet.own_fleet import Fleet
     from wearlab.systems.loading import load
     from wearlab.systems.own_model.model import Model
@@ -50,6 +51,7 @@ __version__ = "0.3.0"
 __all__ = [  # and the callbacks, which `import *` must not ask for, as they need the deep extra
     "ConvergenceError",
     "CountLaw",
+    "Family",
     "Fleet",
     "Law",
     "Model",
@@ -99,6 +101,7 @@ _HOMES = {
     "Law": "core.laws.distributions",
     "Model": "systems.own_model.model",
     "Fleet": "systems.fleet.own_fleet",
+    "Family": "systems.families",
     "Real": "core.reals",
     "tune": "tuning_functions",
     "Policy": "core.policies.policy",

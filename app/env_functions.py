@@ -7,7 +7,8 @@ import gymnasium
 
 from wearlab.core.errors import WearlabError
 from wearlab.systems import catalog
-from wearlab.systems.loading import Source, load
+from wearlab.systems.families import Family, one_plant, plant_or_family
+from wearlab.systems.loading import Source
 
 if TYPE_CHECKING:
     from gymnasium.vector import VectorEnv
@@ -18,21 +19,22 @@ if TYPE_CHECKING:
 _BY_PLANT: Any = "auto"  # as `max_episode_steps`
 
 
-def _episode_steps(scenario: Source, given: Any, options: dict[str, Any]) -> Any:
+def _episode_steps(scenario: Source | Family, given: Any, options: dict[str, Any]) -> Any:
     """An episode of a model that ends by its count of decisions is never cut short."""
     if not (isinstance(given, str) and given == _BY_PLANT):
         return given
-    ends_after = options.get("ends_after", getattr(load(scenario), "ends_after", None))
+    ends_after = options.get("ends_after", getattr(one_plant(plant_or_family(scenario)), "ends_after", None))
     return catalog.EPISODE_STEPS if ends_after is None else None
 
 
 def make_env(
-    scenario: Source, n_envs: int | None = None, **keywords: Any
+    scenario: Source | Family, n_envs: int | None = None, **keywords: Any
 ) -> "gymnasium.Env[Any, Any] | VectorEnv[Any, Any, Any]":
     """Make the Gymnasium environment of any scenario, with the reward of the `-v1` ids.
 
     Args:
-        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`. Or a `Family`, of which each
+            reset draws a member.
         n_envs: For the native vector environment, its number of copies.
         **keywords: As for `gymnasium.make`, such as `max_episode_steps`, `engine`, `reward`, or any of the
             scenario's keys. A model with `ends_after` is truncated only if `max_episode_steps` is given.
@@ -47,7 +49,7 @@ def make_env(
         >>> wearlab.make_env("das-sarkar-1", 8).reset(seed=0)[0].shape
         (8, 2)
     """
-    name = catalog.environment_id(load(scenario).system, 1)
+    name = catalog.environment_id(one_plant(plant_or_family(scenario)).system, 1)
     steps = _episode_steps(scenario, keywords.pop("max_episode_steps", _BY_PLANT), keywords)
     keywords |= {"scenario": scenario, "max_episode_steps": -1 if steps is None else steps}
     return (
@@ -56,7 +58,7 @@ def make_env(
 
 
 def make_sb3_env(
-    scenario: Source,
+    scenario: Source | Family,
     n_envs: int = 1,
     *,
     max_episode_steps: int | None = _BY_PLANT,
@@ -69,7 +71,8 @@ def make_sb3_env(
     reward does not rank policies. Keep the best model with `BestModelCallback`, not with `EvalCallback`.
 
     Args:
-        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`. Or a `Family`, of which each
+            reset draws a member.
         n_envs: The number of copies.
         max_episode_steps: The steps after which all copies truncate and reset; None for never. By default
             1,000, or never for a model with `ends_after`.
@@ -113,23 +116,24 @@ def make_parallel_env(
     render_mode: str | None = None,
     **options: Any,
 ) -> "ParallelEnv":
-    """Make a line or a fleet as a PettingZoo parallel environment, with an agent for each machine or unit.
+    """Make a PettingZoo parallel environment, with an agent for each entry of a plant's action.
 
-    An agent sees its own machine and both its buffers, or its own unit; and all share the cost. Score what
+    On a line an agent sees its own machine and both its buffers, on a fleet its own unit, and in a model all
+    that is visible. All share the cost. Score what
     they have learned by giving `evaluate` or `simulate` a mapping from each agent's name to its policy. On a
     fleet, one agent may also serve all units.
 
     Args:
-        scenario: A line or a fleet: a preset's name, a file, or a `Scenario`.
+        scenario: A line, a fleet or a model: a preset's name, a file, or a `Scenario`.
         engine: "compiled" or "simpy".
         max_episode_steps: After which all agents truncate; None for never. By default 1,000, or never
             with `ends_after`.
         render_mode: "ansi" or "rgb_array".
-        **options: As for `gymnasium.make`: `reward`, and any of the scenario's keys. The steps are
-            equally long, so either reward is minus the cost.
+        **options: As for `gymnasium.make`: `reward`, `belief`, and any of the scenario's keys.
 
     Returns:
-        The environment. Its agents are machine_0 or unit_0 and so on, and `state()` shows the whole plant.
+        The environment. Its agents are machine_0, unit_0 or agent_0 and so on, and `state()` shows the whole
+        plant.
 
     Raises:
         WearlabError: The scenario has one decision maker, or the extra wearlab[multi] is missing.

@@ -9,6 +9,7 @@ from wearlab.agents.given_policies import is_agent, resolve, resolve_for_scoring
 from wearlab.core.errors import WearlabError
 from wearlab.core.files import PathLike
 from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.without_belief import fitted_to
 from wearlab.core.users_policies.views import Transform
 from wearlab.envs import layers, measuring
 from wearlab.exact import evaluating, scoring, simulation_checks, solving
@@ -20,8 +21,9 @@ from wearlab.sim.spans.totals import read_spans
 from wearlab.sim.tracing import check_trace_file
 from wearlab.systems.bounds import widening
 from wearlab.systems.bounds.interface import bounds_of
+from wearlab.systems.families import Family, family_without_belief, one_plant, plant_or_family
 from wearlab.systems.loading import Source, load
-from wearlab.systems.scenario import Scenario
+from wearlab.systems.scenario import Scenario, without_belief
 
 if TYPE_CHECKING:
     import gymnasium
@@ -32,8 +34,8 @@ if TYPE_CHECKING:
     from wearlab.exact.explicit import DecisionModel
 
 
-def _optional(scenario: Source | None) -> Scenario | None:
-    return None if scenario is None else load(scenario)
+def _optional(scenario: Source | Family | None) -> Scenario | None:
+    return None if scenario is None else one_plant(plant_or_family(scenario))
 
 
 def solve(
@@ -89,7 +91,7 @@ def evaluate(
     *,
     stochastic: bool = False,
     transform: Transform | None = None,
-    trained_on: Source | None = None,
+    trained_on: Source | Family | None = None,
 ) -> Evaluation:
     """Score a policy exactly, without sampling noise.
 
@@ -101,7 +103,7 @@ def evaluate(
         stochastic: Score the policy's action probabilities, not its best actions.
         transform: For an agent, a function from a batch of the environment's observations to what it sees.
             It replaces any wrappers that a live model's environment shows.
-        trained_on: For an agent, the scenario whose scale its observations are to keep.
+        trained_on: For an agent, the scenario or family whose scale its observations are to keep.
 
     Returns:
         An evaluation, with `cost`, `gap` (cost over optimal cost, less one), `metrics`, `components`,
@@ -129,7 +131,7 @@ def breakdown(
     *,
     stochastic: bool = False,
     transform: Transform | None = None,
-    trained_on: Source | None = None,
+    trained_on: Source | Family | None = None,
 ) -> "pd.DataFrame":
     """List the states in which a policy loses against the optimum, the worst first.
 
@@ -141,7 +143,7 @@ def breakdown(
         stochastic: Score the policy's action probabilities, not its best actions.
         transform: For an agent, a function from a batch of the environment's observations to what it sees.
             It replaces any wrappers that a live model's environment shows.
-        trained_on: For an agent, the scenario whose scale its observations are to keep.
+        trained_on: For an agent, the scenario or family whose scale its observations are to keep.
 
     Returns:
         A data frame with a row for each state visited: its fields, `action`, `optimal_action`, `visits` per
@@ -184,9 +186,10 @@ def simulate(
     jobs: int | None = None,
     horizon: float | None = None,
     runs: int | None = None,
+    belief: bool = True,
     stochastic: bool = False,
     transform: Transform | None = None,
-    trained_on: Source | None = None,
+    trained_on: Source | Family | None = None,
 ) -> Simulation:
     """Estimate a policy's cost and metrics by simulation, with 95% intervals.
 
@@ -208,10 +211,11 @@ def simulate(
         jobs: Threads of the compiled engine, by default one for each core. It never changes the result.
         horizon: Also give the `totals` over spans of this much time, such as a year.
         runs: How many such spans; by default 1,000.
+        belief: With hidden fields, False shows an agent only the visible ones, as in its environment.
         stochastic: Draw each action by the policy's probabilities.
         transform: For an agent, a function from a batch of the environment's observations to what it sees.
             It replaces any wrappers that a live model's environment shows.
-        trained_on: For an agent, the scenario whose scale its observations are to keep.
+        trained_on: For an agent, the scenario or family whose scale its observations are to keep.
 
     Returns:
         A simulation, with `cost`, `ci_low`, `ci_high`, `metrics`, their `intervals`, `components`,
@@ -265,7 +269,8 @@ def simulate(
                 run.warnings.extend(reached)
         else:
             plant = load(cast(Source, scenario))
-            made = resolve(plant, given, transform, home, stochastic)
+            made = resolve(plant if belief else without_belief(plant), given, transform, home, stochastic)
+            made = fitted_to(plant.space, made)
             simulation_checks.check_ending(plant, made)
             run = simulation.simulate(
                 plant, made, engine=engine, trace=trace, jobs=jobs, spans=spans, **options
@@ -306,16 +311,24 @@ def decision_model(scenario: Source) -> "DecisionModel":
 
 
 def train(
-    scenario: Source, agent: str = "auto", *, steps: int | None = None, seed: int = 0, **hyperparameters: Any
+    scenario: Source | Family,
+    agent: str = "auto",
+    *,
+    steps: int | None = None,
+    seed: int = 0,
+    belief: bool = True,
+    **hyperparameters: Any,
 ) -> Policy:
     """Learn a policy from simulation alone. The learner never sees the exact model.
 
     Args:
-        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`. Or for "ppo" and "a2c" a
+            `Family`, on all of whose members the policy can then be scored.
         agent: "auto", which needs no tuning; "smart", "relaxed-smart", "differential-q" or "q-learning";
             or with the extra `deep`, "ppo", "a2c", "dqn" or "ppo-per-step".
         steps: The decisions to learn from. The default depends on the agent and the scenario.
         seed: The seed of all random numbers.
+        belief: With hidden fields, False learns a policy of the visible ones alone.
         **hyperparameters: The agent's own, as the manual's page on learners lists them.
 
     Returns:
@@ -332,7 +345,10 @@ def train(
     """
     from wearlab.agents import learners
 
-    return learners.train(load(scenario), agent, steps, seed, hyperparameters).policy
+    given = plant_or_family(scenario)
+    if not belief:
+        given = family_without_belief(given) if isinstance(given, Family) else without_belief(given)
+    return learners.train(given, agent, steps, seed, hyperparameters).policy
 
 
 def learning_curve(

@@ -73,6 +73,29 @@ def _ints_at(_: Any, address: Any, length: Any) -> Any:
     return types.int64[::1](types.int64, types.int64), _lower_row
 
 
+def _size_of(_: Any, thing: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return context.get_constant(types.int64, context.get_abi_sizeof(given[0].type))
+
+    return types.int64(thing), lower
+
+
+def _put(_: Any, address: Any, thing: Any, example: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        if thing == example:
+            builder.store(given[1], builder.inttoptr(given[0], given[1].type.as_pointer()), align=WORD)
+        return context.get_constant(types.boolean, thing == example)
+
+    return types.boolean(types.int64, thing, example), lower
+
+
+def _taken(_: Any, address: Any, example: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.load(builder.inttoptr(given[0], given[1].type.as_pointer()), align=WORD)
+
+    return example(types.int64, example), lower
+
+
 def _claim(_: Any, address: Any, word: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         place = builder.inttoptr(given[0], given[1].type.as_pointer())
@@ -81,6 +104,11 @@ def _claim(_: Any, address: Any, word: Any) -> Any:
     return types.boolean(types.int64, types.int64), lower
 
 
+# For code without reference counts: a value of any type, such as a tuple of arrays, which Python must keep
+# alive.
+size_of: Callable[[Any], int] = intrinsic(_size_of)  # in bytes
+put: Callable[[int, Any, Any], bool] = intrinsic(_put)  # write it, unless its type is not the example's
+taken: Callable[[int, Any], Any] = intrinsic(_taken)  # read one of the example's type
 claim: Callable[[int, int], bool] = intrinsic(_claim)  # write a word over a zero; only one thread succeeds
 call: Callable[[int, tuple[Any, ...]], tuple[bool, float]] = intrinsic(_call)  # whether it raised; its result
 address_of: Callable[[Any], int] = intrinsic(_address_of)  # of an array or a record

@@ -8,7 +8,6 @@ import numpy as np
 
 from wearlab.core.arrays import Array
 from wearlab.core.errors import WearlabError
-from wearlab.envs.base import RESET_INFO
 from wearlab.systems.loading import load
 
 _SINGLE = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
@@ -25,10 +24,8 @@ class Attributes:
     def _reset(
         self, copy: int, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        observation, info = self._envs.reset_copy(copy, seed, options)[copy], dict[str, Any](RESET_INFO)
-        if self._envs.scenario.space.masks:
-            info["action_mask"] = self._mask(copy).astype(np.int8)
-        return observation, info
+        observation = self._envs.reset_copy(copy, seed, options)[copy]
+        return observation, self._envs.reset_info(copy, self._envs.any_masks())
 
     def _mask(self, copy: int) -> Array:
         seen = self._envs.copies.observations()[[copy]]

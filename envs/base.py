@@ -14,10 +14,13 @@ from wearlab.core.spaces.observations import Grid
 from wearlab.core.users_policies.views import View
 from wearlab.envs import labels, rendering, spaces
 from wearlab.envs.edits import Edits
+from wearlab.envs.family_rewards import FamilyRewards
+from wearlab.envs.members import ShownKeys
 from wearlab.envs.rewards import Rewards, costs_only
 from wearlab.sim.copies import SEEDS, Copies
 from wearlab.sim.meter import Meter
 from wearlab.sim.process_copies import ProcessCopies
+from wearlab.systems.families import Family, one_plant
 from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario
 
@@ -32,11 +35,14 @@ class PlantHolder:
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
 
-    def __init__(self, plant: Scenario, shows_belief: bool, rewards: Rewards, size: int) -> None:
-        self._plants, self._rewards = [plant] * size, rewards
+    def __init__(self, given: Scenario | Family, shows_belief: bool, rewards: Rewards, size: int) -> None:
+        """Of a family, `_plants` has only a member that stands for all; `_keys` says which each copy has."""
+        plant, self._family = one_plant(given), given if isinstance(given, Family) else None
+        self._plants, self._keys = [plant] * size, ShownKeys(plant, size, self._family)
+        self._rewards = FamilyRewards(rewards, self._keys) if self._family else rewards
         self._shows_belief, shown = shows_belief, View(shows_belief=shows_belief).shown(plant.space)
         self._width = len(shown.axes)
-        self._spaces = (spaces.observation_space(shown), spaces.action_space(plant.space.action_set))
+        self._spaces = (self._keys.box(self._width), spaces.action_space(plant.space.action_set))
         self._labeller = labels.Labeller(self._spaces, self._plants, shows_belief)
         self._actions = plant.space.action_set
         self._has_masks, self._has_end = bool(plant.space.masks), plant.cost_criterion.has_end
@@ -80,11 +86,14 @@ class PlantHolder:
         costs_only.set(is_on)
 
     def _new_copies(self, seed: int) -> Copies:
+        plant, size = self._plants[0], len(self._plants)
+        scale = self._metered_scale or (self._keys.keys.scale if self._keys.keys else None)
         if self.engine == "simpy":  # which only the single environment takes
-            return ProcessCopies(self.scenario, [np.random.SeedSequence(seed)], self._metered_scale)
+            return ProcessCopies(plant, [np.random.SeedSequence(seed)], scale)
         from wearlab.sim.compiled_copies import CompiledCopies
+        from wearlab.sim.member_copies import MemberCopies
 
-        return CompiledCopies(self.scenario, len(self._plants), seed, self._metered_scale)
+        return (MemberCopies if self._family else CompiledCopies)(plant, size, seed, scale)
 
     @property
     def copies(self) -> Copies:
@@ -100,34 +109,35 @@ class PlantHolder:
         if self._metered_scale:
             copies.meter = Meter(self._plants[0], copies.size, self.np_random.spawn(1)[0])
 
+    def _draw_members(self, which: Ints, rng: np.random.Generator) -> None:
+        """For copies that are about to restart."""
+        if self._family:
+            self.copies.take_members(which, self._keys.draw(which, rng), rng)
+
     def _restart(self, which: Ints, fields: Mapping[str, Any] | None, rng: np.random.Generator) -> Array:
         """Under a meter, the cost is that from the start state, so `fields` are passed over."""
+        self._draw_members(which, rng)
         observations = self.copies.restart(which)
         if fields and not self.copies.meter:
             self.copies.set_fields(which, fields, rng)
             observations = self.copies.look()
         return self._shown(observations)
 
-    def _masks(self) -> Array:
-        """By copy."""
-        copies = self.copies
-        seen, masks = copies.observations(), np.empty((copies.size, self._actions.width), bool)
-        for number, plant in enumerate(copies.plants):
-            masks[copies.owners == number] = plant.space.mask(seen[copies.owners == number])
-        return masks
-
     def _ended(self, outcome: Floats) -> Array:
         """By copy, for a plant with an end. The discounts of their last steps are put back in `outcome`."""
         ended = outcome[2] == 0
         for copy in np.flatnonzero(ended).tolist():
-            outcome[2, copy] = math.exp(-self._plants[copy].discount_per_time * outcome[1, copy])
+            outcome[2, copy] = math.exp(-self.copies.discount_rate(copy) * outcome[1, copy])
         return np.asarray(ended)
 
     def _shown(self, observations: Array) -> Array:
-        return observations if self._shows_belief else observations[:, : self._width].copy()
+        return self._keys.after(observations if self._shows_belief else observations[:, : self._width].copy())
 
     def label_content(self) -> labels.Content:
         return self._labeller.content
+
+    def draws_members(self) -> bool:
+        return self._family is not None
 
     def shows_belief(self) -> bool:
         return self._shows_belief
@@ -147,16 +157,15 @@ class PlantHolder:
 
     @property
     def scenario(self) -> Scenario:
-        """Setting it takes effect at once."""
-        return self._plants[0]
+        """Of a family, the present member. Setting it takes effect at once."""
+        return self.scenario_of(0)
 
     @scenario.setter
     def scenario(self, scenario: Source) -> None:
-        new = spaces.replacement(self.scenario, scenario)
-        self._take_scenarios(dict.fromkeys(range(len(self._plants)), new))
+        self.set_scenarios(dict.fromkeys(range(len(self._plants)), load(scenario)))
 
     def scenario_of(self, copy: int) -> Scenario:
-        return self._plants[copy]
+        return self._copies.plant_of(copy) if self._family and self._copies else self._plants[copy]
 
     def scenarios(self) -> list[Scenario]:
         """Each once."""
@@ -164,9 +173,13 @@ class PlantHolder:
         return list(dict.fromkeys(self._plants))
 
     def set_scenarios(self, by_copy: Mapping[int, Source]) -> None:
-        self._take_scenarios(
-            {copy: spaces.replacement(self.scenario, each) for copy, each in by_copy.items()}
-        )
+        if self._family:
+            raise WearlabError(
+                "A family's environment draws its own plants. Make one for another family, or for a member."
+            )
+        distinct = {id(each): each for each in by_copy.values()}
+        checked = {key: spaces.replacement(self.scenario, each) for key, each in distinct.items()}
+        self._take_scenarios({copy: checked[id(each)] for copy, each in by_copy.items()})
 
     def _take_scenarios(self, new: Mapping[int, Scenario]) -> None:
         changed = [copy for copy, plant in new.items() if plant != self._plants[copy]]
@@ -178,6 +191,8 @@ class PlantHolder:
         for copy, plant in new.items():
             self._plants[copy] = plant
         self._edits.add(new.values())
+        if changed and not self._family:
+            self._keys.follow(self._plants)
         if changed:
             self._labeller.note_change(self._plants)
         if changed and self._copies:

@@ -11,7 +11,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from wearlab.core.policy_files import format as file_format
+from wearlab.core.spaces.family_keys import FamilyKeys
 from wearlab.core.spaces.observations import Axis, Grid, Space
+from wearlab.systems.membership import family_keys
 from wearlab.systems.scenario import Scenario, json_substitute
 
 _ATTRIBUTE = "wearlab_scenario"
@@ -27,10 +29,14 @@ class Label:
     space: Space
     checksums: dict[str, int]  # of each key's value
     team: dict[str, Grid]  # the scale of each member's observations, by its name
+    family: FamilyKeys | None = None  # if it was shown as one of a family
 
     def differences(self, other: "Label") -> list[str]:
         keys = dict.fromkeys([*self.checksums, *other.checksums])
-        return [key for key in keys if self.checksums.get(key) != other.checksums.get(key)]
+        varied = self.family.heads if self.family else ()
+        return [
+            key for key in keys if self.checksums.get(key) != other.checksums.get(key) and key not in varied
+        ]
 
 
 @dataclass(frozen=True)
@@ -49,13 +55,15 @@ def label_of(plant: Scenario) -> Label:
         for key, value in plant.keys_and_values().items()
     }
     checksums = {key: zlib.crc32(text.encode()) for key, text in texts.items()}
-    return Label(plant.space, checksums, {member.name: member.space.grid for member in plant.team})
+    team = {member.name: member.space.grid for member in plant.team if member.places}
+    return Label(plant.space, checksums, team, family_keys(plant))
 
 
 def _content(plant: Scenario) -> Content:
     label = label_of(plant)
     team = {name: [asdict(axis) for axis in grid.axes] for name, grid in label.team.items()}
-    return {**file_format.space_to_content(plant.space), "checksums": label.checksums, "team": team}
+    family = {"family": label.family.to_content()} if label.family else {}
+    return {**file_format.space_to_content(plant.space), "checksums": label.checksums, "team": team, **family}
 
 
 def _joined(known: Sequence[Content], plants: Iterable[Scenario]) -> list[Content]:
@@ -98,7 +106,8 @@ def _label(content: Content) -> Label:
     team = {
         name: Grid(tuple(Axis(**axis) for axis in axes)) for name, axes in content.get("team", {}).items()
     }
-    return Label(file_format.space_from_content(content), content["checksums"], team)
+    family = FamilyKeys.from_content(content["family"]) if "family" in content else None
+    return Label(file_format.space_from_content(content), content["checksums"], team, family)
 
 
 def record_in(content: Content) -> Record:

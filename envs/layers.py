@@ -92,3 +92,8 @@ def labels(env: Any) -> list[Any]:
 def shows_belief(env: Any) -> bool:
     """False only where wearlab's environment inside leaves out a belief."""
     return not has(env, "shows_belief") or all(call(env, "shows_belief"))
+
+
+def draws_members(env: Any) -> bool:
+    """Whether it is a family's."""
+    return has(env, "draws_members") and any(call(env, "draws_members"))

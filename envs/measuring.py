@@ -27,6 +27,7 @@ from wearlab.core.users_policies.inner_state import preserved
 from wearlab.core.users_policies.views import Transform, View
 from wearlab.envs import layers, origins, spaces
 from wearlab.envs.agent_actor import Act, AgentActor, AskedWronglyError
+from wearlab.envs.members import scale_of, scaled_keys
 from wearlab.envs.scales import training_of
 from wearlab.envs.wrapper_masks import has_own_masks
 from wearlab.envs.wrapper_views import may_read_plant, views_through
@@ -35,6 +36,7 @@ from wearlab.sim.results import Simulation, summarise
 from wearlab.sim.rounds import Round
 from wearlab.sim.run_lengths import Length, plan_length
 from wearlab.sim.simulation import baseline_round
+from wearlab.systems.membership import family_keys
 from wearlab.systems.scenario import Scenario
 
 _TRAINED_NORMALISER = (
@@ -44,6 +46,11 @@ _TRAINED_NORMALISER = (
 
 def plant_in(env: Any) -> Scenario:
     plants = layers.scenarios(env)
+    if layers.draws_members(env):
+        raise WearlabError(
+            "This environment draws a member of its family at each reset, so it has no one cost. Give a "
+            "member, or its environment: wearlab.make_env(family.at(...))."
+        )
     if len(plants) != 1:
         cause = "copies have different scenarios" if plants else "core is not one of wearlab's"
         raise WearlabError(
@@ -120,7 +127,7 @@ def _metered(env: Any, plant: Scenario, view: View) -> Iterator[None]:
     with ExitStack() as undo:
         undo.callback(reset, env)
         undo.callback(layers.call, env, "meter_switch", None)
-        layers.call(env, "meter_switch", view.scale or plant.grid)
+        layers.call(env, "meter_switch", view.scale or scale_of(plant))
         if not layers.has(env, "max_timesteps"):
             _set_inside(env, "_max_episode_steps", size_limits.SEED, undo)
         if (
@@ -147,14 +154,20 @@ def _agent_view(
     if transform is None:
         if model is not None:
             origins.check_normaliser(model, env)
-        if isinstance(own, gymnasium.Space) and own != shown:
+        is_extrapolated = family_keys(plant) and getattr(own, "shape", None) == shown.shape  # in wider bounds
+        if isinstance(own, gymnasium.Space) and own != shown and not is_extrapolated:
             raise PolicyError(
                 f"The agent takes observations from {own}, but this environment gives {shown}. Wrap it as "
                 "the one that the agent was trained in."
             )
     training = training_of(model or agent, model and model.get_env())
-    scale, notes = training.scale_on(plant, trained_on, transform is not None or may_read_plant(env))
-    return View(scale, (transform,) if transform else (), notes=notes)
+    view = training.view_on(plant, trained_on, None, transform is not None or may_read_plant(env))
+    if view.keys != scaled_keys(plant):
+        raise PolicyError(
+            "This environment does not show the keys as the agent's family did. Make it from a member of "
+            "that family: wearlab.make_env(family.at(...))."
+        )
+    return replace(view, transforms=(transform,) if transform else ())
 
 
 def as_policy(
@@ -169,7 +182,11 @@ def as_policy(
             return given
         own = _agent_view(env, plant, given, transform, trained_on)
         view = replace(
-            wrappers, scale=own.scale, transforms=wrappers.transforms + own.transforms, notes=own.notes
+            wrappers,
+            scale=own.scale,
+            keys=own.keys,
+            transforms=wrappers.transforms + own.transforms,
+            notes=own.notes,
         )
         is_masked_otherwise = Agent(given).takes_masks and has_own_masks(env)
         return None if is_masked_otherwise else AgentPolicy.of(plant.space, given, view)

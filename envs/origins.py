@@ -161,15 +161,20 @@ class Origin:
             raise _other_masks()
         is_converted = self.transform is not None or self.views.depend_on_plant
         view = self._view_on(plant)
-        scale, notes = self.training.scale_on(plant, trained_on, is_converted)
+        own = self.training.view_on(plant, trained_on, self.agent, is_converted)
         known = [each.space.grid for each in self.training.plants]
         self._check_last_seen([*known, trained_on.grid] if known and trained_on else known)
-        return self.policy_in(plant.space, replace(view, scale=scale, notes=view.notes + notes))
+        return self.policy_in(
+            plant.space, replace(view, scale=own.scale, keys=own.keys, notes=view.notes + own.notes)
+        )
 
     def member_policy(self, plant: Scenario, member: Member, trained_on: Scenario | None) -> AgentPolicy:
         """As one of a team, on the scale that a member of its name had in training."""
         self._check_last_seen([])
         view = self._view_on(plant)
+        if not member.places:
+            scale, notes = self.training.scale_on(plant, trained_on, self.transform is not None)
+            return self.policy_in(member.space, replace(view, scale=scale, notes=view.notes + notes))
         label = labels.label_of(trained_on) if trained_on else next(iter(self.training.plants), None)
         if label is None or not label.team:
             if trained_on:
@@ -194,10 +199,10 @@ class Origin:
         if (
             isinstance(space.grid, BeliefGrid)
             and not self.training.plants
-            and shape == (len(space.grid.visible.axes),)
+            and shape == (len(space.grid.visible.axes) + len(view.keys),)
         ):
             view = replace(view, shows_belief=False)
-        wanted = ((len(view.shown(space).axes),), view.action_set(space))
+        wanted = ((view.width(space),), view.action_set(space))
         if own and own.starts != wanted[1].starts:
             raise PolicyError(
                 f"The agent's action is {own}, and only its wrapper knows what that means to the plant. Use "

@@ -8,10 +8,13 @@ from pettingzoo import ParallelEnv
 
 from wearlab.core.arrays import Array
 from wearlab.core.errors import PolicyError, WearlabError
+from wearlab.core.users_policies.views import View
 from wearlab.envs import labels, rendering, spaces
 from wearlab.envs.single import PlantEnv
 from wearlab.envs.vector import episode_steps
+from wearlab.systems.families import one_plant, plant_or_family
 from wearlab.systems.loading import Source
+from wearlab.systems.membership import family_keys
 
 _TEST_OPTION = "options"  # PettingZoo's own test resets with it
 
@@ -23,12 +26,16 @@ class PlantParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def __init__(self, scenario: Source, max_episode_steps: int | None, **options: Any) -> None:
         """The `options` are those of `PlantEnv`."""
+        if family_keys(one_plant(plant_or_family(scenario))):
+            raise WearlabError(
+                "A team sees no keys. Give a plain scenario, such as family.scenario with its keys set."
+            )
         self._env = PlantEnv(scenario, id_version=1, **options)
         plant = self._env.scenario
         if not plant.team:
             raise WearlabError(
-                f"A {plant.system} plant has one decision maker. Use gymnasium.make, or a scenario with "
-                "several machines."
+                f"A {plant.system} plant has one decision maker. Use gymnasium.make; or a scenario with "
+                "several machines, or a model whose action is a vector."
             )
         self._members = {member.name: member for member in plant.team}
         self.scenario, self.render_mode = plant, self._env.render_mode
@@ -36,11 +43,13 @@ class PlantParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.possible_agents = list(self._members)
         self.agents: list[str] = []
         self.state_space = self._env.observation_space
+        self._view = View(shows_belief=self._env.shows_belief())
         self.observation_spaces = {
-            each.name: spaces.observation_space(each.space.grid) for each in plant.team
+            each.name: spaces.observation_space(self._view.shown(each.space)) for each in plant.team
         }
         self.action_spaces = {each.name: spaces.action_space(each.space.action_set) for each in plant.team}
-        labels.Labeller([*self.observation_spaces.values(), *self.action_spaces.values()], [plant])
+        own_spaces = [*self.observation_spaces.values(), *self.action_spaces.values()]
+        labels.Labeller(own_spaces, [plant], self._view.shows_belief)
         self._steps = 0
 
     def observation_space(self, agent: str) -> Space[Any]:
@@ -50,11 +59,13 @@ class PlantParallelEnv(ParallelEnv):  # type: ignore[misc]
         return self.action_spaces[agent]
 
     def state(self) -> Array:
-        return np.asarray(self.scenario.grid.scale(self._env.copies.observations())[0])
+        return np.asarray(self._view.scaled(self.scenario.space, self._env.copies.observations())[0])
 
     def _observations(self) -> dict[str, Array]:
         seen = self._env.copies.observations()
-        return {name: member.space.grid.scale(member.view(seen))[0] for name, member in self._members.items()}
+        return {
+            name: self._view.scaled(each.space, each.view(seen))[0] for name, each in self._members.items()
+        }
 
     def _infos(self, info: dict[str, Any]) -> dict[str, Any]:
         """Each agent has its own part of any mask."""

@@ -43,6 +43,10 @@ class RewardRate:
         self._learn(amounts.size, float(amounts.sum()), float(times.sum()))
         return np.asarray(amounts - self.value * times)
 
+    def centred(self, outcome: Floats, relative: Floats) -> Floats:
+        """Rows of reward, duration and discount, with only the `value` still to be subtracted."""
+        return outcome
+
     def subtracted_from_one(self, reward: float, duration: float) -> float:
         self._learn(1, reward, duration)
         return reward - self.value * duration

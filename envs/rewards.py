@@ -31,6 +31,7 @@ import numpy as np
 
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import WearlabError
+from wearlab.core.spaces.observations import Grid
 from wearlab.envs.rates import WINDOW, RewardRate
 from wearlab.envs.state_values import StateValues
 from wearlab.sim.copies import Copies
@@ -46,13 +47,14 @@ _NONE = np.zeros(0, dtype=np.int64)
 costs_only: ContextVar[bool] = ContextVar("costs_only", default=False)
 
 
-class _RelativeReward:
-    """Of one plant. Nothing is known of a model's steps beforehand, so they are equal until two differ."""
+class RewardEstimate:
+    """Nothing is known of a model's steps beforehand, so they are equal until two differ."""
 
-    def __init__(self, plant: Scenario, gamma: float) -> None:
+    def __init__(self, plant: Scenario, gamma: float, rate: RewardRate, grid: Grid) -> None:
+        """`grid` is that of the states whose values are estimated."""
         criterion = plant.cost_criterion
-        self._rate, self._gamma = RewardRate(WINDOW, 0.0 if criterion.has_end else None), gamma
-        self._values = StateValues(plant.grid, criterion.discount_rate) if criterion.discount_rate else None
+        self._rate, self._gamma = RewardRate(WINDOW, 0.0) if criterion.has_end else rate, gamma
+        self._values = StateValues(grid, criterion.discount_rate) if criterion.discount_rate else None
         self._shortest, self._longest, self._are_equal = np.inf, 0.0, True
 
     def _note_lengths(self, shortest: float, longest: float) -> None:
@@ -66,16 +68,21 @@ class _RelativeReward:
         relative = self._rate.subtracted_from_one(reward, duration)
         return reward if self._are_equal else relative
 
-    def of(self, outcome: Floats, states: Floats | None) -> Floats:
-        """`outcome` has rows of minus the cost, duration and discount; `states`, those before and after."""
+    def of(self, outcome: Floats, states: Floats | None, restarted: Ints = _NONE) -> Floats:
+        """`outcome` has rows of minus the cost, duration and discount; `states`, those before and after.
+
+        Those that only `restarted` took no step.
+        """
+        stepped = np.delete(np.arange(outcome.shape[1]), restarted) if len(restarted) else slice(None)
         if self._are_equal:
-            self._note_lengths(outcome[1].min(), outcome[1].max())
+            self._note_lengths(outcome[1, stepped].min(initial=np.inf), outcome[1, stepped].max(initial=0))
         relative = self._rate.subtracted(*outcome)
         if self._are_equal:
             return np.asarray(outcome[0])
-        if self._values and states is not None:
-            later = self._values.reached(states, outcome, self._rate.value) * (outcome[2] > 0)
-            relative = relative + (outcome[2] - self._gamma) * later
+        if self._values and states is not None and len(restarted) < len(relative):
+            steps = self._rate.centred(outcome, relative)[:, stepped]
+            later = self._values.reached(states[:, stepped], steps, self._rate.value) * (steps[2] > 0)
+            relative[stepped] += (steps[2] - self._gamma) * later
         return relative
 
 
@@ -87,9 +94,9 @@ class Rewards:
             raise WearlabError(f'reward must be "relative" or "cost", not {name!r}.')
         if not (isinstance(gamma, Real) and 0 <= float(gamma) <= 1):
             raise WearlabError(f"agent_gamma must be a number from 0 to 1, not {gamma!r}.")
-        self._name, self._gamma, self._seedings = name, float(gamma), 0
+        self.name, self.gamma, self._seedings = name, float(gamma), 0
         self._seeding_of: dict[int, int] = {}  # by copy, for those that were seeded apart from the rest
-        self._estimates: dict[tuple[int, str], _RelativeReward] = {}  # by seeding and plant, the oldest first
+        self._estimates: dict[tuple[int, str], RewardEstimate] = {}  # by seeding and plant, the oldest first
 
     def clear(self) -> None:
         self._seeding_of, self._estimates = {}, {}
@@ -101,18 +108,19 @@ class Rewards:
 
     @property
     def _are_costs(self) -> bool:
-        return self._name == "cost" or costs_only.get()
+        return self.name == "cost" or costs_only.get()
 
     def _key(self, copies: Copies, copy: int) -> tuple[int, str]:
         return self._seeding_of.get(copy, 0), copies.plants[copies.owners[copy]].fingerprint
 
-    def _estimate(self, copies: Copies, copy: int) -> _RelativeReward:
+    def _estimate(self, copies: Copies, copy: int) -> RewardEstimate:
         if (key := self._key(copies, copy)) not in self._estimates:
             if len(self._estimates) >= 2 * (copies.size + _IDLE_ESTIMATES):
                 in_use = (self._key(copies, each) for each in range(copies.size))
                 kept = {*list(self._estimates)[-_IDLE_ESTIMATES:], *in_use}
                 self._estimates = {key: each for key, each in self._estimates.items() if key in kept}
-            self._estimates[key] = _RelativeReward(copies.plants[copies.owners[copy]], self._gamma)
+            plant = copies.plants[copies.owners[copy]]
+            self._estimates[key] = RewardEstimate(plant, self.gamma, RewardRate(WINDOW), plant.grid)
         return self._estimates[key]
 
     def _sharing(self, copies: Copies, restarted: Ints) -> list[Ints]:

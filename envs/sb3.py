@@ -10,10 +10,10 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
 from wearlab.core.arrays import Array
-from wearlab.envs.base import RESET_INFO
 from wearlab.envs.plain_costs import PlainCosts
 from wearlab.envs.rates import RewardRate
 from wearlab.envs.vector import PlantVectorEnv
+from wearlab.systems.families import Family
 from wearlab.systems.loading import Source
 from wearlab.systems.scenario import Scenario
 
@@ -24,7 +24,7 @@ class PlantVecEnv(VecEnv):
     It also gives each episode's statistics, as environments under a `Monitor` do.
     """
 
-    def __init__(self, scenario: Source, copies: int, **options: Any) -> None:
+    def __init__(self, scenario: Source | Family, copies: int, **options: Any) -> None:
         """The `options` are those of `PlantVectorEnv`."""
         self.envs = PlantVectorEnv(copies, scenario, autoreset_mode="SameStep", **options)
         super().__init__(
@@ -53,11 +53,8 @@ class PlantVecEnv(VecEnv):
         observations, _ = self.envs.reset(seed=seed, options=fields)
         for copy in [] if alike else range(self.num_envs):
             observations = self.envs.reset_copy(copy, None, options[copy])
-        self.reset_infos = [dict(RESET_INFO) for _ in range(self.num_envs)]
-        for info, mask in zip(
-            self.reset_infos, self.action_masks() if self.scenario.space.masks else (), strict=False
-        ):
-            info["action_mask"] = mask.astype(np.int8)
+        masks = self.envs.any_masks()
+        self.reset_infos = [self.envs.reset_info(copy, masks) for copy in range(self.num_envs)]
         self._episodes[:] = 0
         return observations
 
@@ -77,12 +74,13 @@ class PlantVecEnv(VecEnv):
         for info, mask in zip(infos, batch.get("action_mask", ()), strict=False):
             info["action_mask"] = mask
         self._episodes += np.column_stack([rewards, np.ones(self.num_envs), batch["cost"], batch["duration"]])
-        for copy in np.flatnonzero(terminated | truncated):
+        for copy in np.flatnonzero(terminated | truncated).tolist():
             reward, steps, cost, duration = self._episodes[copy].tolist()
             episode = {"r": reward, "l": int(steps), "t": time.time() - self._began}
             episode |= {"cost": cost, "duration": duration}
             infos[copy] |= {"terminal_observation": batch["final_obs"][copy], "episode": episode}
             self._episodes[copy] = 0
+            self.reset_infos[copy] = self.envs.reset_info(copy, batch.get("action_mask"))
         return observations, rewards.astype(np.float32), terminated | truncated, infos
 
     def close(self) -> None:

@@ -2,18 +2,23 @@
 
 An environment divides each field by its largest value, so one network is another policy on another scale.
 A plant on a scale that the agent has seen is shown as it is. Any other is shown on the scale of the training,
-if there is known to have been just one. Otherwise only the user can say.
+if there is known to have been just one. Otherwise only the user can say. An agent of a family is shown every
+plant on that family's scale, and with its keys.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from wearlab.core.errors import PolicyError
+from wearlab.core.spaces.belief_grids import BELIEF
+from wearlab.core.spaces.family_keys import FamilyKeys
 from wearlab.core.spaces.observations import Grid, Space
+from wearlab.core.users_policies.views import View
 from wearlab.envs import labels, layers
 from wearlab.envs.labels import Label
+from wearlab.systems.membership import family_keys, values_of
 from wearlab.systems.scenario import Scenario
 
 _NAME_IT = (
@@ -75,7 +80,7 @@ class Training:
         return self._nearest(plant).differences(labels.label_of(plant)) if self.plants else []
 
     def _doubt(self, scale: Grid, is_converted: bool) -> str | None:
-        if not all(same_scale(each.space.grid, scale) for each in self.plants):
+        if not all(same_scale(self._seen(each.space).grid, scale) for each in self.plants):
             return "The agent was trained on plants of several scales, and this scenario has yet another."
         if not self.is_complete:
             return (
@@ -89,15 +94,42 @@ class Training:
             )
         return None
 
+    def family_on(self, plant: Scenario, trained_on: Scenario | None, agent: Any) -> FamilyKeys | None:
+        """That whose keys it sees. One that shows nothing of its training sees the plant's, if they fit."""
+        if trained_on or self.plants:
+            return family_keys(trained_on) if trained_on else self.plants[0].family
+        shape = getattr(getattr(agent, "observation_space", None), "shape", None)
+        return None if shape == (len(plant.grid.axes),) else family_keys(plant)
+
+    def view_on(self, plant: Scenario, trained_on: Scenario | None, agent: Any, is_converted: bool) -> View:
+        """With only the scale, the keys and any notes."""
+        if not (family := self.family_on(plant, trained_on, agent)):
+            scale, notes = self.scale_on(plant, trained_on, is_converted)
+            return View(scale, notes=notes)
+        for known in [each.space for each in (*self.plants[:1], trained_on) if each]:
+            _check_comparable(self._seen(known), self._seen(plant.space))
+        keys = tuple(family.scaled(values_of(plant, family)).tolist())
+        return View(family.scale, notes=() if trained_on else self._notes(plant), keys=keys)
+
+    def _seen(self, space: Space) -> Space:
+        return space if self.shows_belief else replace(space, grid=space.grid.without(BELIEF))
+
+    def _notes(self, plant: Scenario) -> tuple[str, ...]:
+        keys = ", ".join(key for key in self.differences(plant) if self.shows_belief or key != BELIEF)
+        return (f"The agent was trained on a scenario with another {keys}.",) if keys else ()
+
     def scale_on(
         self, plant: Scenario, trained_on: Scenario | None, is_converted: bool
     ) -> tuple[Grid | None, tuple[str, ...]]:
         """None for the plant's own; and notes. `is_converted` if the user's code may do the rescaling."""
-        nearest = self._nearest(plant).space if self.plants else None
+        nearest, own = (
+            self._seen(self._nearest(plant).space) if self.plants else None,
+            self._seen(plant.space),
+        )
         if nearest:
-            _check_comparable(nearest, plant.space)
+            _check_comparable(nearest, own)
         if trained_on:
-            _check_comparable(trained_on.space, plant.space)
+            _check_comparable(self._seen(trained_on.space), own)
             return trained_on.grid, ()
         if nearest is None:
             return None, ()
@@ -107,9 +139,8 @@ class Training:
             raise PolicyError(
                 f"{error} To transfer it all the same, pass its scenario as trained_on=."
             ) from None
-        keys = ", ".join(self.differences(plant))
-        notes = (f"The agent was trained on a scenario with another {keys}.",) if keys else ()
-        if same_scale(nearest.grid, plant.grid):
+        notes = self._notes(plant)
+        if same_scale(nearest.grid, own.grid):
             return None, notes
         if doubt := self._doubt(nearest.grid, is_converted):
             raise PolicyError(f"{doubt} {_NAME_IT}")

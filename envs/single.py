@@ -10,6 +10,7 @@ from wearlab.core.arrays import Array, Ints
 from wearlab.envs import rendering, spaces
 from wearlab.envs.base import RESET_INFO, PlantHolder
 from wearlab.sim.simulation import engine_name
+from wearlab.systems.families import Family
 from wearlab.systems.loading import Source
 
 _THE_COPY = np.zeros(1, dtype=np.int64)
@@ -22,7 +23,7 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
 
     def __init__(
         self,
-        scenario: Source | None = None,
+        scenario: Source | Family | None = None,
         engine: str = "simpy",
         system: str | None = None,
         render_mode: str | None = None,
@@ -36,10 +37,11 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
 
     def action_masks(self) -> Array:
         """Which actions are allowed now, for sb3-contrib. A vector has each entry's choices in turn."""
-        return np.asarray(self._masks()[0])
+        return np.asarray(self.copies.masks()[0])
 
-    def _with_mask(self, info: dict[str, Any]) -> dict[str, Any]:
-        """As `Discrete.sample` takes it."""
+    def _completed(self, info: dict[str, Any]) -> dict[str, Any]:
+        """With any keys; and any mask, as `Discrete.sample` takes it."""
+        info |= self._keys.info(0)
         return info | {"action_mask": self.action_masks().astype(np.int8)} if self._has_masks else info
 
     def reset(
@@ -53,7 +55,7 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
         if self._copies is None or (seed is not None and not self._copies.meter):
             self._open()
         self._is_over = False
-        return self._restart(_THE_COPY, options, self.np_random)[0], self._with_mask(dict(RESET_INFO))
+        return self._restart(_THE_COPY, options, self.np_random)[0], self._completed(dict(RESET_INFO))
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         copies = self.copies
@@ -74,7 +76,7 @@ class PlantEnv(PlantHolder, gymnasium.Env[Array, Any]):
         self._is_over = self._has_end and bool(self._ended(outcome)[0])
         gain, duration, discount = outcome[:, 0].tolist()
         truncated = bool(copies.meter and copies.meter.ended[0]) and not self._is_over
-        info = self._with_mask({"cost": 0.0 - gain, "duration": duration, "discount": discount})
+        info = self._completed({"cost": 0.0 - gain, "duration": duration, "discount": discount})
         return self._shown(observations)[0], reward, self._is_over, truncated, info
 
     def render(self) -> Any:

@@ -14,13 +14,15 @@ from gymnasium.envs.registration import EnvSpec
 from wearlab.core.arrays import Ints
 from wearlab.core.errors import PolicyError, ScenarioError, UnknownKeyError, WearlabError
 from wearlab.core.spaces.actions import ActionSet
-from wearlab.core.spaces.belief_grids import BELIEF, BeliefGrid
+from wearlab.core.spaces.belief_grids import BELIEF, HIDDEN_FIELDS, BeliefGrid
 from wearlab.core.spaces.observations import Grid
 from wearlab.core.spelling import plain_key
 from wearlab.envs.rewards import BY_VERSION, STOCK_GAMMA, Rewards
 from wearlab.systems import catalog
+from wearlab.systems.families import Family, family_without_belief, one_plant, plant_or_family
 from wearlab.systems.loading import Source, load
-from wearlab.systems.scenario import Scenario
+from wearlab.systems.membership import as_member, family_keys
+from wearlab.systems.scenario import Scenario, for_visible_fields, why_no_belief, without_belief
 from wearlab.systems.tables import TableScenario
 
 
@@ -28,59 +30,67 @@ class _UnknownArgumentError(UnknownKeyError, TypeError):
     """Libraries try their own keywords on an environment, and go on without them after Python's own error."""
 
 
-def scenario_for(
-    system: str | None, scenario: Source | None, overrides: Mapping[str, Any], id_version: int = 1
-) -> Scenario:
-    """The scenario of an environment whose id is for `system`; by default, that system's first preset."""
-    source = catalog.default_scenario(system) if scenario is None else scenario
+def _loaded(source: Source | Family, overrides: Mapping[str, Any]) -> Scenario | Family:
     try:
-        plant = load(source, **overrides)
+        return plant_or_family(source, **overrides)
     except UnknownKeyError as error:
-        known = list(map(plain_key, load(source).key_names))
+        known = list(map(plain_key, one_plant(plant_or_family(source)).key_names))
         unknown = [key for key in overrides if plain_key(key.partition(".")[0]) not in known]
         refusals = "".join(f"The environment got an unexpected keyword argument '{key}'. " for key in unknown)
         raise (_UnknownArgumentError(f"{refusals}{error}") if unknown else error) from None
+
+
+def _check_system(system: str | None, plant: Scenario, id_version: int = 1) -> None:
     if system and not (plant.system == system or isinstance(plant, catalog.SCENARIOS[system])):
         raise ScenarioError(
             f"This environment is for {system}, but '{plant.name}' is a {plant.system} scenario. "
             f"Use wearlab:{catalog.environment_id(plant.system, id_version)}."
         )
-    return plant
 
 
 def _shows_belief(plant: Scenario, asked: Any) -> bool:
     if not isinstance(asked, bool | np.bool_):
         raise WearlabError(f"belief must be True or False, not {asked!r}.")
-    if asked or not isinstance(plant.grid, BeliefGrid):
-        return True
-    if not plant.grid.visible.axes:
+    if asked and (cause := why_no_belief(plant)):
+        raise ScenarioError(f"{plant.name}: {cause}; or give belief=False, to show only the visible fields.")
+    if not isinstance(plant.grid, BeliefGrid):
+        return HIDDEN_FIELDS not in plant.space.shape
+    if not (asked or plant.grid.visible.axes):
         raise WearlabError(
             f"{plant.name} hides all its fields, so without the belief there is nothing to show."
         )
-    return False
+    return bool(asked)
 
 
 def opened(
-    system: str | None, scenario: Source | None, options: Mapping[str, Any], id_version: int
-) -> tuple[Scenario, bool, Rewards]:
-    """The scenario, whether any belief is shown, and the rewards.
+    system: str | None, scenario: Source | Family | None, options: Mapping[str, Any], id_version: int
+) -> tuple[Scenario | Family, bool, Rewards]:
+    """The scenario, whether any belief is shown, and the rewards. By default, the system's first preset.
 
     A model's own key comes before an environment's keyword of that name, unless the value names a reward.
     """
+    source = catalog.default_scenario(system) if scenario is None else scenario
     settings = {BELIEF: True, "reward": BY_VERSION[id_version], "agent_gamma": STOCK_GAMMA}
     overrides = dict(options)
     if given := settings.keys() & options.keys():
-        keys = scenario_for(system, scenario, {}, id_version).key_names
+        plant = one_plant(plant_or_family(source))
+        keys = set(plant.key_names) - ({BELIEF} if HIDDEN_FIELDS in plant.space.shape else set())
         for name in given:
             if name not in keys or (isinstance(options[name], str) and options[name] in BY_VERSION):
                 settings[name] = overrides.pop(name)
-    plant = scenario_for(system, scenario, overrides, id_version)
-    return plant, _shows_belief(plant, settings[BELIEF]), Rewards(settings["reward"], settings["agent_gamma"])
+    plant = one_plant(found := _loaded(source, overrides))
+    _check_system(system, plant, id_version)
+    if not (shows_belief := _shows_belief(plant, settings[BELIEF])):
+        found = family_without_belief(found) if isinstance(found, Family) else for_visible_fields(plant)
+    return found, shows_belief, Rewards(settings["reward"], settings["agent_gamma"])
 
 
 def replacement(plant: Scenario, scenario: Source) -> Scenario:
     """A scenario for an environment that now has `plant`."""
-    new = scenario_for(plant.system, scenario, {})
+    new = as_member(load(scenario), family_keys(plant))
+    _check_system(plant.system, new)
+    if BELIEF not in plant.grid.fields and isinstance(new.grid, BeliefGrid):
+        new = without_belief(new)
     if (new.grid.fields, len(new.grid.axes), new.space.action_set) != (
         plant.grid.fields,
         len(plant.grid.axes),
@@ -104,6 +114,8 @@ def storable(spec: EnvSpec | None) -> EnvSpec | None:
     """The spec with arguments that JSON can hold, as offline datasets need."""
 
     def plain(value: Any) -> Any:
+        if family_keys(value):
+            raise TypeError
         if isinstance(value, TableScenario) or getattr(value, "system", None) in catalog.GALLERY.values():
             return {"system": value.system, **value.keys_and_values()}
         if isinstance(value, np.ndarray | np.generic):
@@ -112,7 +124,7 @@ def storable(spec: EnvSpec | None) -> EnvSpec | None:
 
     try:
         return spec and replace(spec, kwargs=json.loads(json.dumps(spec.kwargs, default=plain)))
-    except TypeError:  # a scipy.stats law, or a model
+    except TypeError:  # a scipy.stats law, a model, or a family or its member
         return spec
 
 

@@ -12,12 +12,14 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.errors import WearlabError, whole_number
 from wearlab.envs import rendering, spaces
 from wearlab.envs.attributes import Attributes
-from wearlab.envs.base import PlantHolder
+from wearlab.envs.base import RESET_INFO, PlantHolder
+from wearlab.envs.members import ShownKeys
 from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.sim.copies import SEEDS
 from wearlab.sim.runs import RESTART
 from wearlab.sim.simulation import engine_name
 from wearlab.systems import catalog
+from wearlab.systems.families import Family
 from wearlab.systems.loading import Source
 
 Infos = dict[str, Any]
@@ -51,7 +53,7 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: Source | None = None,
+        scenario: Source | Family | None = None,
         engine: str = "compiled",
         system: str | None = None,
         max_episode_steps: int | None = catalog.EPISODE_STEPS,
@@ -80,12 +82,26 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
 
     def action_masks(self) -> Array:
         """By copy: which actions are allowed now. A vector has each entry's choices in turn."""
-        return self._masks()
+        return self.copies.masks()
 
-    def _mask_infos(self, present: Array) -> Infos:
+    @property
+    def shown_keys(self) -> ShownKeys:
+        return self._keys
+
+    def reset_info(self, copy: int, masks: Array | None) -> Infos:
+        """As a single environment gives it."""
+        mask = {} if masks is None else {"action_mask": masks[copy].astype(np.int8)}
+        return RESET_INFO | mask | self._keys.info(copy)
+
+    def any_masks(self) -> Array | None:
+        return self.action_masks() if self._has_masks else None
+
+    def _state_infos(self, present: Array) -> Infos:
+        """Any masks, and any keys."""
         if not self._has_masks:
-            return {}
-        return {"action_mask": self._masks().astype(np.int8), "_action_mask": present.copy()}
+            return self._keys.infos(present)
+        masks = self.action_masks().astype(np.int8)
+        return {"action_mask": masks, "_action_mask": present.copy(), **self._keys.infos(present)}
 
     def _masked(self, mask: Any) -> Ints:
         if not (isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape == (self.num_envs,)):
@@ -101,9 +117,10 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
             self._rewards.clear_for(which)
             rng = np.random.default_rng(whole_number("seed", seed, 0, 2**128))
             made.reseed(which, int(rng.integers(SEEDS)), as_machines=np.zeros(1, dtype=np.int64))
-        return self._begin_episodes(which, fields, rng)
+            self._keys.seed(which, rng)
+        return self.begin_episodes(which, fields, rng)
 
-    def _begin_episodes(
+    def begin_episodes(
         self, which: Ints, fields: Mapping[str, Any] | None, rng: np.random.Generator
     ) -> Array:
         self._steps[which] = 0
@@ -123,7 +140,9 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
         self._follow_edits()
         super().reset(seed=None if first is None else whole_number("seed", first, 0, 2**128))
         reseeded = seed is not None and seeds is None
-        if reseeded and len(which) == self.num_envs:
+        if reseeded:
+            self._keys.seed(which, None)
+        if (reseeded or (self._family and first is not None)) and len(which) == self.num_envs:
             self._rewards.clear()
         elif reseeded:
             self._rewards.clear_for(which)
@@ -132,14 +151,14 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
         elif reseeded:
             self.copies.reseed(which, int(self.np_random.integers(SEEDS)))
         if seeds is None:
-            observations = self._begin_episodes(which, fields, self.np_random)
+            observations = self.begin_episodes(which, fields, self.np_random)
         else:
             for place, copy in enumerate(which.tolist()):
-                own = spaces.fields_of_one(self.scenario, fields, place, len(which))
+                own = spaces.fields_of_one(self._plants[0], fields, place, len(which))
                 observations = self.reset_copy(copy, seeds[copy], own)
         present = np.isin(np.arange(self.num_envs), which)
         infos = _infos(np.repeat([[0.0], [0.0], [1.0]], self.num_envs, axis=1), present)
-        return observations, infos | self._mask_infos(present)
+        return observations, infos | self._state_infos(present)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Infos]:
         copies, checked = self.copies, spaces.checked_actions(actions, self.num_envs, self._actions)
@@ -147,6 +166,7 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
             if self.autoreset_mode == AutoresetMode.DISABLED:
                 raise WearlabError("Reset the copies that have finished, with the option reset_mask.")
             checked[self._finished], self._steps[self._finished] = RESTART, -1
+            self._draw_members(self._finished, self.np_random)
         observations, outcome, before = self._step_copies(checked)
         rewards = self._rewards.of(copies, outcome, before, self._finished)
         observations = self._shown(observations)
@@ -161,11 +181,11 @@ class PlantVectorEnv(PlantHolder, VectorEnv[Any, Any, Any]):
         if len(self._finished) and self.autoreset_mode == AutoresetMode.SAME_STEP:
             final = {
                 "final_obs": observations,
-                "final_info": _infos(outcome, finished) | self._mask_infos(finished),
+                "final_info": _infos(outcome, finished) | self._state_infos(finished),
             }
             infos |= {**final, "_final_obs": finished.copy(), "_final_info": finished.copy()}
-            observations = self._begin_episodes(self._finished, None, self.np_random)
-        return observations, rewards, terminated, truncated, infos | self._mask_infos(everyone)
+            observations = self.begin_episodes(self._finished, None, self.np_random)
+        return observations, rewards, terminated, truncated, infos | self._state_infos(everyone)
 
     def render(self) -> tuple[Any, ...]:
         return tuple(self.frame(copy) for copy in range(self.num_envs))

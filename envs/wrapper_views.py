@@ -18,6 +18,7 @@ from wearlab.core.users_policies.probing import probes, sample_of
 from wearlab.core.users_policies.views import View
 from wearlab.envs import layers
 from wearlab.envs import wrapper_trials as trials
+from wearlab.envs.members import scaled_keys
 from wearlab.envs.single import PlantEnv
 from wearlab.systems.scenario import Scenario
 
@@ -105,7 +106,7 @@ def _stacks(env: Any, with_observations: bool) -> list[_Stack]:
         parts = [(type(each), _is_normaliser(each) or trials.own_attributes(each)) for each in inner]
         if (key := (plant, Fingerprint(parts).digest)) not in stacks:
             active = [each for each in wrappers if not trials.is_harmless(each)]
-            stacks[key] = _tried(active, plant, view, with_observations)
+            stacks[key] = _tried(active, plant, replace(view, keys=scaled_keys(plant)), with_observations)
     return list(stacks.values())
 
 

@@ -13,6 +13,7 @@ from wearlab.sim import states
 from wearlab.sim.meter import Meter
 from wearlab.sim.runs import RESTART, SKIP
 from wearlab.sim.states import State
+from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
 
 SEEDS = 2**63  # the bound of those drawn from a generator
@@ -81,6 +82,28 @@ class Copies(ABC):
 
     def look(self) -> Array:
         return self.restart(slice(0))
+
+    def plant_of(self, copy: int) -> Scenario:
+        return self.plants[int(self.owners[copy])]
+
+    def discount_rate(self, copy: int) -> float:
+        return self.plant_of(copy).discount_per_time
+
+    def masks(self) -> Array:
+        """By copy: the actions that are allowed now."""
+        seen, masks = self.observations(), np.empty((self.size, self.plants[0].space.action_set.width), bool)
+        for plant, places in self._by_plant(np.arange(self.size)):
+            masks[places] = plant.space.mask(seen[places])
+        return masks
+
+    def take_members(
+        self, which: Ints, values: Sequence[Mapping[str, float]], rng: np.random.Generator
+    ) -> None:
+        """Give these copies their plant with those values of some keys. They must then be restarted."""
+        by_copy = list(map(self.plant_of, range(self.size)))
+        for copy, own in zip(which.tolist(), values, strict=True):
+            by_copy[copy] = load(by_copy[copy], **own)
+        self.assign(by_copy, rng)
 
     def _by_plant(self, which: Ints) -> Iterator[tuple[Scenario, Ints]]:
         """Each scenario of these copies, with its places among them."""

@@ -14,7 +14,9 @@ from wearlab.core.errors import PolicyError, WearlabError, whole_number
 from wearlab.core.files import PathLike
 from wearlab.core.policies.confined import confined
 from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.without_belief import fitted_to
 from wearlab.core.progress import Progress
+from wearlab.core.spaces.belief_grids import BELIEF
 from wearlab.core.spelling import one_of
 from wearlab.sim import lockstep, rounds
 from wearlab.sim.copies import Copies
@@ -29,7 +31,7 @@ from wearlab.sim.statistics import Totals
 from wearlab.sim.tracing import tracing
 from wearlab.systems.bounds import widening
 from wearlab.systems.bounds.interface import bounds_of
-from wearlab.systems.scenario import Scenario
+from wearlab.systems.scenario import Scenario, for_visible_fields
 
 _BASELINE_PARTS = 8  # the baseline's run may be one part in so many, as its metrics need fewer digits
 _BASELINE_LEAST = 40_000  # decisions a run, below which nothing is gained by shortening it
@@ -199,6 +201,11 @@ def _simulate_within(
     return replace(run, warnings=[*run.warnings, *doubts, *plant.run_warnings(run.metrics)], _totals=totals)
 
 
+def _sparing_belief(plant: Scenario, policy: Policy) -> tuple[Scenario, Policy]:
+    plant = plant if BELIEF in policy.fields_read else for_visible_fields(plant)
+    return plant, fitted_to(plant.space, policy)
+
+
 def simulate(
     plant: Scenario,
     policy: Policy,
@@ -218,6 +225,7 @@ def simulate(
     engine = engine_name(engine or (_fastest_engine() if trace is None else "simpy"))
     if trace is not None and engine != "simpy":
         raise WearlabError("Only the simpy engine writes a trace. Use that engine, or leave out the trace.")
+    plant, policy = _sparing_belief(plant, policy)
     is_table = _is_table(policy)
     run_on = partial(
         _simulate_within,
@@ -260,6 +268,7 @@ def _pilot(plant: Scenario, policy: Policy) -> widening.Answer[Simulation]:
 
 def with_room(plant: Scenario, policy: Policy) -> tuple[Scenario, Policy]:
     """For a short run elsewhere: a plant whose bounds the policy does not reach, and the policy there."""
+    plant, policy = _sparing_belief(plant, policy)
     return _pilot(plant, policy).scored if bounds_of(plant).keys else (plant, policy)
 
 

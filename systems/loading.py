@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 from pydantic import ValidationError
 
@@ -16,6 +16,7 @@ from wearlab.core.spelling import integer, one_of, plain_key, plain_keys, plain_
 from wearlab.core.users_code import loading as users_code
 from wearlab.systems import catalog
 from wearlab.systems.formats import implied_keys
+from wearlab.systems.membership import ManyPlants, as_member, family_keys, without_family
 from wearlab.systems.overrides import other_discount_removed, overridden
 from wearlab.systems.scenario import FORMAT, CodedScenario, Scenario
 from wearlab.systems.tables import KeyTable, TableScenario
@@ -175,6 +176,11 @@ def read_source(source: Source) -> tuple[str, dict[str, Any]]:
         return source.name, {"system": source.system, **source.keys_and_values()}
     if isinstance(source, Mapping):
         return "scenario", dict(source)
+    if isinstance(source, ManyPlants):
+        raise ScenarioError(
+            "A family is many plants, which only train, bench and the environments take. Give one member, as "
+            "in family.at(key=value); for a command, put that in a variable of the file."
+        )
     if not isinstance(source, str | os.PathLike):
         raise ScenarioError(
             f"A scenario is a preset's name, a path, a dict or a wearlab.Model, not {str(source)[:40]}."
@@ -244,18 +250,17 @@ def build(name: str, table: Mapping[str, Any], overrides: Mapping[str, Any], ori
     return scenario
 
 
-def _defined_in_file(reference: str, overrides: Mapping[str, Any]) -> Scenario:
-    """The model is made while the modules beside its file can be imported."""
-    with users_code.loaded(reference, ScenarioError) as found:
-        if not issubclass(found if isinstance(found, type) else type(found), CodedScenario):
-            raise ScenarioError(
-                f"{reference} is not a model. Make it a subclass of wearlab.Model, or a variable that holds "
-                f"a wearlab.Fleet."
-            )
-        return load(
-            found if isinstance(found, type) else found._named_after(reference.rpartition(":")[2].strip()),
-            **overrides,
+def defined_as(reference: str, found: Any, overrides: Mapping[str, Any]) -> Scenario:
+    """From what file.py:name holds. A model is made while the modules beside that file can be imported."""
+    if isinstance(found, ManyPlants) or family_keys(found):
+        return load(found, **overrides)
+    if not issubclass(found if isinstance(found, type) else type(found), CodedScenario):
+        raise ScenarioError(
+            f"{reference} is not a model. Make it a subclass of wearlab.Model, or a variable that holds a "
+            "wearlab.Fleet or a wearlab.Family."
         )
+    name = reference.rpartition(":")[2].strip()
+    return load(found if isinstance(found, type) else found._named_after(name), **overrides)
 
 
 def load(scenario: Source, /, **overrides: Any) -> Scenario:
@@ -279,7 +284,11 @@ def load(scenario: Source, /, **overrides: Any) -> Scenario:
     """
     origin = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else ""
     if users_code.is_reference(origin):
-        return _defined_in_file(origin, overrides)
+        with users_code.loaded(origin, ScenarioError) as found:
+            return defined_as(origin, found, overrides)
+    if keys := family_keys(scenario):
+        plain = load(before := without_family(scenario), **overrides)
+        return cast(Scenario, scenario) if plain is before else as_member(plain, keys)
     if isinstance(scenario, type) and issubclass(scenario, CodedScenario):
         return scenario(**overrides)
     if isinstance(scenario, CodedScenario):
@@ -290,6 +299,26 @@ def load(scenario: Source, /, **overrides: Any) -> Scenario:
     if isinstance(scenario, TableScenario) and isinstance(plant, TableScenario):
         plant._notes = plant._notes or scenario._notes
     return plant
+
+
+def with_numbers(plant: Scenario, values: Mapping[str, float]) -> Scenario:
+    """As `load`, for keys that are spelt rightly. It is quicker, as the other keys are not read again."""
+    if (
+        not isinstance(plant, TableScenario)
+        or plant.file_keys
+        or "discount_rate" in values
+        or "discount_factor" in values
+    ):
+        return load(plant, **values)
+    table = {key: value for key in plant.key_names if (value := getattr(plant, key)) is not None}
+    table |= {head: plant.written_value(head) for key in values if (head := key.partition(".")[0]) != key}
+    try:
+        for key, value in values.items():
+            head, *path = key.split(".")
+            table[head] = overridden(table.get(head), path, value, key)
+        return type(plant).model_validate(table)
+    except ValueError:
+        return load(plant, **values)
 
 
 def spelt_key(plant: Scenario, written: object) -> str:

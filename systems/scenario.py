@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, SupportsIndex
 
 import numpy as np
 import tomli_w
@@ -17,8 +17,10 @@ from wearlab.core.policies.control_limits import LimitForm
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.policies.teams import Member
 from wearlab.core.requirements import Requirement, read_requirement
+from wearlab.core.spaces.belief_grids import BeliefGrid
 from wearlab.core.spaces.observations import Grid, Space
 from wearlab.core.users_code.watch import Variables
+from wearlab.systems.membership import as_member, family_keys, without_family
 
 FORMAT = 2
 _NEVER = 1e-12  # a share of the decisions that is rounding
@@ -106,6 +108,11 @@ class Scenario(ABC):
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
         return self  # it cannot change
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        if keys := family_keys(self):
+            return as_member, (without_family(self), keys)
+        return super().__reduce_ex__(protocol)
 
     def __repr__(self) -> str:
         return f"<{self.system} scenario {self.name!r}>"
@@ -206,6 +213,17 @@ class Scenario(ABC):
         """Where the action is a vector, what an agent for each entry sees and may do."""
         return ()
 
+    def _without_belief(self) -> Self:
+        return self
+
+    def _is_belief_quick(self) -> bool:
+        """Of a plant that has one."""
+        return True
+
+    def _why_no_belief(self) -> str:
+        """If it has hidden fields, and the user has not asked to do without."""
+        return ""
+
     @property
     def step_is_given(self) -> bool:
         """Whether the user has fixed the grid. If not, it is chosen from the scenario's other values."""
@@ -281,6 +299,21 @@ class CodedScenario(Scenario):
     def _named_after(self, name: str) -> Self:
         """If it has no name of its own, it takes that of the variable which holds it."""
         return self
+
+
+def without_belief(plant: Scenario) -> Scenario:
+    """The plant whose policies see only its visible fields. It needs no listing of its outcomes."""
+    return as_member(without_family(plant)._without_belief(), family_keys(plant))
+
+
+def for_visible_fields(plant: Scenario) -> Scenario:
+    """For a policy that reads no belief. That is still kept where it is cheap, for a start of one's own."""
+    is_dear = isinstance(plant.grid, BeliefGrid) and not plant._is_belief_quick()
+    return without_belief(plant) if is_dear else plant
+
+
+def why_no_belief(plant: Scenario) -> str:
+    return plant._why_no_belief()
 
 
 def decisions_allowed(plant: Scenario) -> int | None:

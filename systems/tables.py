@@ -45,6 +45,9 @@ class KeyTable(BaseModel):
         values = {key: getattr(self, key) for key in type(self).model_fields}
         return {key: _written(value) for key, value in values.items() if value is not None}
 
+    def written_value(self, key: str) -> Any:
+        return _written(getattr(self, key))
+
     def time_laws(self) -> dict[str, Law]:
         """The laws of its times, and of those in the tables within it, by key."""
         found = {}

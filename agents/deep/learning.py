@@ -12,6 +12,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,10 +23,14 @@ from wearlab.core import size_limits
 from wearlab.core.arrays import Array
 from wearlab.core.errors import WearlabError
 from wearlab.core.matplotlib_backend import import_matplotlib
+from wearlab.core.policies.families import FamilyPolicy
 from wearlab.core.policies.policy import NetworkPolicy, Policy
+from wearlab.systems.families import Family, one_plant, shared_shape
+from wearlab.systems.membership import family_keys
 from wearlab.systems.scenario import Scenario
 
 AGENTS = ("ppo", "a2c", "dqn", "ppo-per-step")
+FAMILY_AGENTS = ("ppo", "a2c", "ppo-per-step")  # dqn centres its stored steps on one rate
 # The defaults below are those that gave the least gaps on the presets in about a minute of training.
 _STEPS = {"ppo": 2_000_000, "a2c": 2_000_000, "dqn": 1_500_000, "ppo-per-step": 2_000_000}
 _ON_POLICY = {"gamma": 0.99, "gae_lambda": 0.8, "ent_coef": 0.03}
@@ -160,16 +165,17 @@ def new_model(
     return model
 
 
-def _model(plant: Scenario, agent: str, seed: int, options: dict[str, Any]) -> Any:
+def _model(given: Scenario | Family, agent: str, seed: int, options: dict[str, Any]) -> Any:
     from wearlab.agents.deep import tasks
 
+    plant = one_plant(given)
     copies, pilot_run = int(options.pop("n_envs")), run_pilot(plant, seed)
     task: tasks.Task
     if agent == "dqn":
         task = tasks.OffPolicyTask(plant, copies, pilot_run, seed, options.pop("horizon"))
         options |= {"replay_buffer_class": tasks.TimedReplay, "replay_buffer_kwargs": {"task": task}}
     else:
-        task = tasks.OnPolicyTask(plant, copies, pilot_run, seed, per_step=agent == "ppo-per-step")
+        task = tasks.OnPolicyTask(given, copies, pilot_run, seed, per_step=agent == "ppo-per-step")
         if plant.cost_criterion.is_total and agent != "ppo-per-step":
             options |= {"rollout_buffer_class": tasks.TimedRollouts, "rollout_buffer_kwargs": {"task": task}}
     return new_model(agent, task, plant.space.action_set.sizes, plant.usual_action, seed, options)
@@ -195,6 +201,13 @@ def _exported(plant: Scenario, agent: str, model: Any) -> Policy:
     if agent == "dqn":
         return NetworkPolicy(plant.space, layers, "relu", logits=False, joint=is_vector)
     return NetworkPolicy(plant.space, layers, "tanh", logits=True)
+
+
+def _exported_for(family: Family, agent: str, model: Any) -> Policy:
+    plant = one_plant(family)
+    space, keys = replace(plant.space, shape=shared_shape(family)), family_keys(plant)
+    assert keys
+    return FamilyPolicy.of(NetworkPolicy(space, layers_of(model, agent), "tanh", logits=True), keys)
 
 
 def fit(
@@ -229,3 +242,10 @@ def learn(
 ) -> Policy:
     make_model = partial(_model, plant, agent, seed, settings(plant, agent, given))
     return fit(make_model, partial(_exported, plant, agent), agent, steps, given, monitor)
+
+
+def learn_family(
+    family: Family, agent: str, steps: int, seed: int, given: Mapping[str, Any], monitor: Monitor
+) -> Policy:
+    make_model = partial(_model, family, agent, seed, settings(one_plant(family), agent, given))
+    return fit(make_model, partial(_exported_for, family, agent), agent, steps, given, monitor)

@@ -13,9 +13,13 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 from wearlab.agents.closed_classes import restart_chance
 from wearlab.agents.training import PilotRun
 from wearlab.core.arrays import Array, Floats
+from wearlab.core.spaces.belief_grids import BELIEF
+from wearlab.envs.family_rewards import RateByKeys
 from wearlab.envs.rates import WINDOW, RewardRate
 from wearlab.envs.sb3 import PlantVecEnv
-from wearlab.systems.scenario import Scenario
+from wearlab.systems.catalog import EPISODE_STEPS
+from wearlab.systems.families import Family, one_plant
+from wearlab.systems.scenario import Scenario, why_no_belief
 
 _RESTARTS = 0.25  # the part of a scenario's discounting that is done by ending episodes
 _RETURN_DISCOUNT = 0.99  # of the sums whose spread scales the rewards, as in VecNormalize
@@ -28,11 +32,14 @@ class Task(PlantVecEnv):
 
     A truncation would add the critic's value to a reward. A discounted scenario instead ends an episode at
     random, and `factors` is the discount that remains to be applied; so the start state stays in view.
-    Where the plant has masks, an observation is followed by its mask.
+    Where the plant has masks, an observation is followed by its mask. A family's episodes end at random too,
+    so that each copy meets many members.
     """
 
-    def __init__(self, plant: Scenario, copies: int, pilot_run: PilotRun, seed: int) -> None:
-        super().__init__(plant, copies, max_episode_steps=None, reward="cost")
+    def __init__(self, given: Scenario | Family, copies: int, pilot_run: PilotRun, seed: int) -> None:
+        plant = one_plant(given)
+        belief: dict[str, Any] = {BELIEF: False} if why_no_belief(plant) else {}
+        super().__init__(given, copies, max_episode_steps=None, reward="cost", **belief)
         self.centre = pilot_run.observations.mean(axis=0)
         self.spread = np.where(
             np.ptp(pilot_run.observations, axis=0) > 0, pilot_run.observations.std(axis=0), 1.0
@@ -44,6 +51,8 @@ class Task(PlantVecEnv):
         )
         self.rate, self.factors = RewardRate(WINDOW, 0.0 if self._has_end else None), np.ones(copies)
         self._restart_chance = restart_chance(plant) if self._has_end else 0.0
+        if isinstance(given, Family) and not self._has_end:
+            self.rate, self._restart_chance = RateByKeys(self.envs.shown_keys), 1 / EPISODE_STEPS
         self._rng, self._infos = np.random.default_rng([seed, 2]), [dict[str, Any]() for _ in range(copies)]
 
     def _mask_width(self, plant: Scenario) -> int:
@@ -70,15 +79,17 @@ class Task(PlantVecEnv):
         ends, self.factors = self._rng.random(self.num_envs) < ending, infos["discount"] / (1 - ending)
         rewards = self.reward(rewards, infos["duration"], infos["discount"])
         if ends.any():
-            observations = self.envs.copies.restart(ends)
+            observations = self.envs.begin_episodes(np.flatnonzero(ends), None, self.envs.np_random)
         return self._standardised(observations), rewards.astype(np.float32), ends | terminated, self._infos
 
 
 class OnPolicyTask(Task):
     """The reward is minus (cost - rate x duration), over the spread of its recent sums."""
 
-    def __init__(self, plant: Scenario, copies: int, pilot_run: PilotRun, seed: int, per_step: bool) -> None:
-        super().__init__(plant, copies, pilot_run, seed)
+    def __init__(
+        self, given: Scenario | Family, copies: int, pilot_run: PilotRun, seed: int, per_step: bool
+    ) -> None:
+        super().__init__(given, copies, pilot_run, seed)
         self._per_step, self._unit = per_step, float(abs(pilot_run.costs).mean()) or 1.0
         self._sums, self._spread = np.zeros(copies), RunningMeanStd()
 

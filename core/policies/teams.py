@@ -13,13 +13,18 @@ from wearlab.core.spaces.observations import Space
 
 @dataclass(frozen=True)
 class Member:
-    """One entry's agent. Its axes show the observation at `places`; one with no place has a single value."""
+    """One entry's agent. Its axes show the observation at `places`; one with no place has a single value.
+
+    With no `places` it sees the whole observation.
+    """
 
     name: str
     space: Space
     places: tuple[int | None, ...]
 
     def view(self, observations: Floats) -> Floats:
+        if not self.places:
+            return observations
         columns = [
             np.full(len(observations), axis.low) if place is None else observations[:, place]
             for axis, place in zip(self.space.grid.axes, self.places, strict=True)
@@ -31,6 +36,12 @@ class Member:
 class TeamPolicy(Policy):
     space: Space
     parts: list[tuple[Member, Policy]]
+
+    @property
+    def fields_read(self) -> list[str]:
+        if any(member.places for member, _ in self.parts):
+            return super().fields_read
+        return list(dict.fromkeys(field for _, policy in self.parts for field in policy.fields_read))
 
     def act(self, observations: Floats) -> Ints:
         return np.column_stack([policy.act(member.view(observations)) for member, policy in self.parts])

@@ -10,9 +10,11 @@ from wearlab.core.errors import PolicyError
 from wearlab.core.files import PathLike
 from wearlab.core.fleets.policies import PriorityPolicy
 from wearlab.core.policies.entry_limits import EntryLimitPolicy
+from wearlab.core.policies.families import FamilyPolicy
 from wearlab.core.policies.mixed import MixedPolicy
 from wearlab.core.policies.policy import LimitPolicy, NetworkPolicy, Policy, TablePolicy
 from wearlab.core.policy_files import format as file_format
+from wearlab.core.spaces.family_keys import FamilyKeys
 from wearlab.core.spaces.observations import Space
 
 
@@ -38,7 +40,7 @@ def from_content(content: dict[str, Any]) -> Policy:
         return EntryLimitPolicy.checked(space, content["rules"])
     if content["kind"] == "priorities":
         return PriorityPolicy.checked(space, content)
-    if content["kind"] == "network":
+    if content["kind"] in ("network", "family-network"):
         layers = [
             (
                 file_format.unpack_array(weights, file_format.WEIGHT_TYPE),
@@ -46,7 +48,9 @@ def from_content(content: dict[str, Any]) -> Policy:
             )
             for weights, biases in content["layers"]
         ]
-        return NetworkPolicy(space, layers, content["activation"], content["logits"], "joint" in content)
+        network = NetworkPolicy(space, layers, content["activation"], content["logits"], "joint" in content)
+        is_plain = content["kind"] == "network"
+        return network if is_plain else FamilyPolicy.of(network, FamilyKeys.from_content(content["family"]))
     if content["kind"] == "mixed":
         first, second = (_table(space, each) for each in content["tables"])
         if not 0 <= content["chance"] <= 1:

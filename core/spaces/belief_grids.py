@@ -11,6 +11,7 @@ from wearlab.core.spaces.listed_grids import ListedGrid
 from wearlab.core.spaces.observations import Axis, Grid
 
 BELIEF = "belief"
+HIDDEN_FIELDS = "the hidden fields"  # in a space's `shape`
 _MOST_CELLS = 8_000_000  # of a function's table, which takes some seconds to fill
 _LEAST_POINTS, _MOST_POINTS = 200, 10_001  # along each chance in it; with fewer its cost would move
 

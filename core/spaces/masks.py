@@ -44,7 +44,7 @@ class Masks(ABC):
         allowed = self.allows(observations, self._listed)
         return np.asarray(allowed | ~allowed.any(axis=1, keepdims=True))
 
-    def _by_entry(self, joint: Array) -> Array:
+    def by_entry(self, joint: Array) -> Array:
         """From a row over the joint actions to one over the entries' choices."""
         cube, entries = joint.reshape(-1, *self.actions.sizes), range(1, 1 + len(self.actions.sizes))
         return np.hstack([cube.any(axis=tuple(set(entries) - {entry})) for entry in entries])
@@ -70,7 +70,7 @@ class Masks(ABC):
         if not self.actions.is_vector:
             return self.joint(observations)
         blocks = self._blocks(len(observations))
-        return np.vstack([self._by_entry(self.joint(observations[rows])) for rows in blocks])
+        return np.vstack([self.by_entry(self.joint(observations[rows])) for rows in blocks])
 
     def best(self, observations: Floats, scores: Array, is_joint: bool = False) -> Ints:
         """The allowed action with the highest score. That of a vector is the sum of its entries' scores."""

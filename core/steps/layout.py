@@ -4,7 +4,7 @@ import itertools
 import keyword
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from dataclasses import field as declared
 from functools import cached_property
 from numbers import Integral, Number
@@ -18,7 +18,7 @@ from wearlab.core.errors import suggest
 from wearlab.core.laws.distributions import TIE
 from wearlab.core.reals import Real
 from wearlab.core.spaces.actions import ActionSet
-from wearlab.core.spaces.belief_grids import BELIEF, BeliefGrid
+from wearlab.core.spaces.belief_grids import BELIEF, HIDDEN_FIELDS, BeliefGrid
 from wearlab.core.spaces.horizon_grids import DECISIONS_LEFT, clock
 from wearlab.core.spaces.observations import Axis, Grid, Space
 
@@ -84,6 +84,7 @@ class Hiding:
 
     visible: tuple[Field, ...]
     hidden: tuple[Field, ...]
+    why_no_belief: str = ""  # with the mend. A policy then sees the visible fields alone
 
     @cached_property
     def visible_axes(self) -> tuple[Axis, ...]:
@@ -109,7 +110,8 @@ class Hiding:
     @cached_property
     def values(self) -> Floats:
         """The hidden numbers, for each entry of the belief."""
-        return np.array(list(itertools.product(*self.ranges)), dtype=float)
+        combinations = [] if self.why_no_belief else list(itertools.product(*self.ranges))
+        return np.array(combinations, dtype=float).reshape(-1, len(self.hidden_places))
 
     @property
     def width(self) -> int:
@@ -131,6 +133,11 @@ class Hiding:
     def grid(self) -> BeliefGrid:
         belief = Field(BELIEF, 0, (Real(0, 1),) * len(self.values), is_vector=True)
         return BeliefGrid((*self.visible_axes, *belief.axes()), tuple(field.name for field in self.hidden))
+
+    @property
+    def shown(self) -> Grid:
+        """What a policy sees."""
+        return Grid(self.visible_axes) if self.why_no_belief else self.grid
 
 
 @dataclass(frozen=True)
@@ -194,14 +201,14 @@ class Layout:
         return next(field for field in self.fields if place in field.places)
 
     def space(self, system: str) -> Space:
-        grid = self.hiding.grid if self.hiding else self.grid
+        grid = self.hiding.shown if self.hiding else self.grid
         shape: dict[str, Any] = {"the fields": [field.name for field in self.fields]}
         shape |= {axis.label: in_words(span) for axis, span in zip(self.grid.axes, self.spans, strict=True)}
         shape["the actions"] = "; ".join(map(", ".join, self.entries))
         if self.ends_after:
             grid, shape["ends_after"] = Grid((*grid.axes, clock(self.ends_after))), self.ends_after
         if self.hiding:
-            shape["the hidden fields"] = list(self.hiding.grid.hidden)
+            shape[HIDDEN_FIELDS] = [field.name for field in self.hiding.hidden]
         if self.is_vector:
             return Space(system, grid, (), shape, entries=self.entries)
         return Space(system, grid, self.entries[0], shape)
@@ -292,7 +299,7 @@ def names_of(member: str, given: Any) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _hiding(fields: tuple[Field, ...], names: tuple[str, ...]) -> Hiding | None:
+def _hiding(fields: tuple[Field, ...], names: tuple[str, ...], wants_belief: bool) -> Hiding | None:
     if not names:
         return None
     by_name = {field.name: field for field in fields}
@@ -308,12 +315,15 @@ def _hiding(fields: tuple[Field, ...], names: tuple[str, ...]) -> Hiding | None:
         )
     visible = tuple(field for field in fields if field.name not in names)
     hiding = Hiding(visible, tuple(by_name[name] for name in dict.fromkeys(names)))
+    cause = "" if wants_belief else f"{BELIEF} is false. Leave that key out"
     if (count := math.prod(map(len, hiding.ranges))) > size_limits.HIDDEN_VALUES:
-        raise ValueError(
+        cause = (
             f"the hidden fields have {size_limits.spelt(count)} values together, and a belief may have "
             f"{size_limits.HIDDEN_VALUES}. Hide fewer fields, or give them smaller ranges"
         )
-    return hiding
+    if cause and not visible:
+        raise ValueError(f"all fields are hidden, so without a belief there is nothing to show; but {cause}")
+    return replace(hiding, why_no_belief=cause)
 
 
 def _check_end(layout: Layout) -> None:
@@ -326,7 +336,7 @@ def _check_end(layout: Layout) -> None:
         raise ValueError(f"with ends_after, wearlab adds the field {DECISIONS_LEFT}. Rename yours")
 
 
-def read_layout(model: Any, has: OptionalParts) -> Layout:
+def read_layout(model: Any, has: OptionalParts, wants_belief: bool = True) -> Layout:
     """Raises `ValueError` with the cause and the mend."""
     costs, counts, stages = names_of("costs", model.costs), names_of("counts", model.counts), model.stages()
     if not costs:
@@ -338,7 +348,7 @@ def read_layout(model: Any, has: OptionalParts) -> Layout:
             f"stages() must give a whole number up to {size_limits.MODEL_NUMBERS:,}, not {stages!r}"
         )
     fields, entries = _fields(model.fields()), _entries(model.actions())
-    hiding = _hiding(fields, names_of("hidden", model.hidden))
+    hiding = _hiding(fields, names_of("hidden", model.hidden), wants_belief)
     layout = Layout(fields, *entries, costs, counts, int(stages), hiding, has, model.ends_after or 0)
     _check_end(layout)
     return layout

@@ -1,7 +1,7 @@
 """A user's function of the observation's fields, as a policy whose every answer is checked."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -70,14 +70,22 @@ def _refuse_hidden(function: Callable[..., Any], grid: Grid) -> None:
 
 
 class FunctionPolicy(Policy):
-    """A function whose arguments are named after the observation's fields."""
+    """A function whose arguments are named after the observation's fields, or after any of the `keys`."""
 
     _is_stored_as_table = True
 
-    def __init__(self, space: Space, function: Callable[..., Any], form: Form | None = None) -> None:
-        self.space, self._function = space, function
+    def __init__(
+        self,
+        space: Space,
+        function: Callable[..., Any],
+        form: Form | None = None,
+        keys: Mapping[str, float] | None = None,
+    ) -> None:
+        self.space, self._function, keys = space, function, keys or {}
         _refuse_hidden(function, space.grid)
-        self._names = _argument_names(function, space.grid.fields)
+        names = _argument_names(function, [*space.grid.fields, *keys])
+        self._names = [name for name in names if name not in keys]
+        self._keys = {name: keys[name] for name in names if name in keys}
         self._verdicts: dict[bool, str | None] = {}  # by `is_randomised`, shared with that twin
         self._at_test_time = AtTestTime(function)
         self._form = form or self._found_form()
@@ -89,11 +97,12 @@ class FunctionPolicy(Policy):
 
     def _twin(self, form: Form) -> "FunctionPolicy":
         with self._at_test_time:
-            return FunctionPolicy(self.space, spare(self._function), form)
+            return FunctionPolicy(self.space, spare(self._function), form, self._keys)
 
     def _fields(self, observations: Floats) -> dict[str, Array]:
         named = self.space.grid.named(observations)
-        return {name: named[name] for name in self._names}
+        keys = {name: np.full(len(observations), value) for name, value in self._keys.items()}
+        return {name: named[name] for name in self._names} | keys
 
     def _by_row(self, answer: Floats, rows: int) -> Floats:
         """Actions or probabilities, with any constant repeated. It raises if the shape fits neither."""

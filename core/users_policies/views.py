@@ -1,9 +1,11 @@
 """What lies between a plant and a user's agent: a scale, transforms of the observations, a map of actions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.spaces.actions import ActionSet
@@ -45,6 +47,7 @@ class View:
     notes: tuple[str, ...] = ()
     shows_belief: bool = True  # where the plant has one
     starts: tuple[int, ...] = ()  # of the agent's actions, as in `ActionSet`
+    keys: tuple[float, ...] = ()  # of a member of a family, scaled, which follow the fields
 
     def shown(self, space: Space) -> Grid:
         """The fields that the agent's environment shows, on its scale."""
@@ -54,7 +57,11 @@ class View:
     def scaled(self, space: Space, observations: Floats) -> Array:
         """The belief comes last, if at all."""
         grid = self.shown(space)
-        return grid.scale(observations[:, : len(grid.axes)])
+        seen = grid.scale(observations[:, : len(grid.axes)])
+        return np.hstack([seen, np.tile(self.keys, (len(seen), 1))], dtype=np.float32) if self.keys else seen
+
+    def width(self, space: Space) -> int:
+        return len(self.shown(space).axes) + len(self.keys)
 
     def action_set(self, space: Space) -> ActionSet:
         """The agent's own."""
@@ -66,7 +73,7 @@ class View:
         return AtTestTime(self.transforms)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return View, (self.scale, self.transforms, self.actions, self.notes, self.shows_belief, self.starts)
+        return View, tuple(getattr(self, each.name) for each in fields(self))
 
     def transformed(self, observations: Any) -> Any:
         if not self.transforms:

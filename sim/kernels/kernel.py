@@ -39,6 +39,7 @@ class Kernel:
         parts: What it keeps for each of many parts.
         allows: Whether an action is allowed at the present decision, if the plant forbids any.
         fuse: From a scenario, its parameters, its record and a rule: to any `fused` loop, with an `address`.
+        member_packer: A subclass of `MemberPacker` that is quicker for this system.
         tally_room: If the tallies' names vary: so many are kept as `tally.amounts`, in place of named ones.
     """
 
@@ -53,6 +54,7 @@ class Kernel:
     parts: Parts | None = None
     allows: Callable[[Any, Any, Any], bool] | None = None
     fuse: Callable[[Any, Any, Any, Any], Any] | None = None
+    member_packer: Callable[[Any, Callable[[Any], Any]], Any] | None = None
     tally_room: int = 0
 
     def __post_init__(self) -> None:

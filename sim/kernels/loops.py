@@ -13,6 +13,32 @@ from wearlab.sim.kernels.variates import uniform
 from wearlab.sim.runs import RESTART, ROULETTE_WEIGHT
 
 
+@inlined
+def advance_one(
+    plant: Any,
+    machines: Array,
+    index: int,
+    actions: Ints,
+    seen: Floats,
+    scaling: Floats,
+    scaled: Array,
+    outcome: Floats,
+) -> None:
+    machine = machines[index]
+    cost, duration, factor = 0.0, 0.0, 1.0
+    first = first_entry(actions[index])
+    if first >= 0:
+        cost, duration, factor = step(plant, machine, actions[index])
+    elif first == RESTART:
+        reset(plant, machine)
+        machine.weight = 1.0
+    outcome[0, index], outcome[1, index], outcome[2, index] = -cost, duration, factor
+    own = seen[index]
+    observe(plant, machine, own)
+    for place in range(len(own)):
+        scaled[index, place] = min(max((own[place] - scaling[0, place]) / scaling[1, place], 0.0), 1.0)
+
+
 @simulating
 def advance(
     plant: Any,
@@ -27,19 +53,7 @@ def advance(
 ) -> None:
     """One step of the machines from `start` to `stop`. The rows of `outcome`: reward, duration, discount."""
     for index in range(start, stop):
-        machine = machines[index]
-        cost, duration, factor = 0.0, 0.0, 1.0
-        first = first_entry(actions[index])
-        if first >= 0:
-            cost, duration, factor = step(plant, machine, actions[index])
-        elif first == RESTART:
-            reset(plant, machine)
-            machine.weight = 1.0
-        outcome[0, index], outcome[1, index], outcome[2, index] = -cost, duration, factor
-        own = seen[index]
-        observe(plant, machine, own)
-        for place in range(len(own)):
-            scaled[index, place] = min(max((own[place] - scaling[0, place]) / scaling[1, place], 0.0), 1.0)
+        advance_one(plant, machines, index, actions, seen, scaling, scaled, outcome)
 
 
 @inlined

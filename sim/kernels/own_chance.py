@@ -123,6 +123,7 @@ def _from_law(law: Any, above: float, below: float, stream: Any) -> float:
         low = math.pow(above / law.second, law.first) if above > 0 else 0.0
         high = math.pow(max(below, 0.0) / law.second, law.first) if below < math.inf else math.inf
     else:
+        laws.need_table(law)
         low, high = laws.hazard_at(law, above), laws.hazard_at(law, below)
     if not low < high:
         raise ValueError

@@ -20,6 +20,7 @@ from wearlab.sim.kernels import own_chance, variates
 from wearlab.sim.kernels.fused.own_model import fused_loop
 from wearlab.sim.kernels.guides import new_guides
 from wearlab.sim.kernels.kernel import Kernel, Parts
+from wearlab.sim.kernels.own_model_members import ModelPacker
 from wearlab.sim.runs import FAINTEST_DISCOUNT
 from wearlab.systems.own_model.model import Model
 
@@ -253,6 +254,7 @@ KERNEL = Kernel(
     observe=observe,
     allows=allows,
     fuse=fused_loop,
+    member_packer=ModelPacker,
     state=[("drawing", own_chance.DRAWING), ("instant", "i8")],
     sources=("events",),
     parts=Parts(

@@ -38,6 +38,10 @@ def _as_row(plant: Model, fields: dict[str, Array], rng: np.random.Generator) ->
             raise WearlabError(f"{axis.label} takes the values from {in_words(span)}.")
     if layout.hiding is None:
         return {"values": values}
+    if cause := layout.hiding.why_no_belief:
+        raise WearlabError(
+            f"A start of your own needs a belief, to draw the hidden fields from; but {cause}."
+        )
     _check_belief(plant, layout.hiding, values)
     state = np.zeros((len(values), len(layout.spans)))
     state[:, layout.hiding.visible_places] = values[:, : len(spans)]
@@ -48,7 +52,7 @@ def _as_row(plant: Model, fields: dict[str, Array], rng: np.random.Generator) ->
 def _drawn_from_belief(plant: Model, past: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
     """So that a copy with a future of its own tells a planner nothing about the hidden fields."""
     layout = plant.own_step.layout
-    if (hiding := layout.hiding) is None:
+    if (hiding := layout.hiding) is None or hiding.why_no_belief:
         return {}
     values = past["values"][:, : len(layout.spans) + hiding.width].astype(float)
     sums = values[:, -len(hiding.values) :].cumsum(axis=1)

@@ -20,6 +20,7 @@ from wearlab.core.errors import UnknownKeyError, suggest
 from wearlab.core.laws.counts import CountLaw, read_count_law
 from wearlab.core.laws.distributions import Law
 from wearlab.core.laws.reading import read_law_or_zero
+from wearlab.core.spaces.belief_grids import BELIEF
 from wearlab.core.spelling import integer, number, plain_key, spelt_as
 from wearlab.core.steps.values import KeyLaw, bare, fixed
 from wearlab.core.units import LABELS, read_label
@@ -191,6 +192,12 @@ def _default(kind: type, name: str) -> Any:
     return inspect.getattr_static(kind, name, _REQUIRED)
 
 
+def has_belief_key(kind: Any) -> bool:
+    """A model with hidden fields has, unless it means something else by that name."""
+    is_own = hasattr(kind, BELIEF) or any(BELIEF in inspect.get_annotations(each) for each in kind.__mro__)
+    return bool(kind.hidden) and not is_own
+
+
 def declared_keys(kind: type, classes: Sequence[type]) -> dict[str, Key]:
     """Those of these among its classes, the eldest first."""
     keys = {}
@@ -208,6 +215,8 @@ def declared_keys(kind: type, classes: Sequence[type]) -> dict[str, Key]:
     for name in LABELS:  # unless the model means something else by that name
         if name not in keys and isinstance(default := _default(kind, name), str | None):
             keys[name] = Key(read_label, default)
+    if has_belief_key(kind):
+        keys[BELIEF] = Key(partial(_optional, _flag), None)
     return keys
 
 

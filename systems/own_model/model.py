@@ -18,6 +18,8 @@ from wearlab.core.criteria import Criterion
 from wearlab.core.errors import ScenarioError, UnknownKeyError, WearlabError
 from wearlab.core.laws.distributions import Law
 from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.teams import Member
+from wearlab.core.spaces.belief_grids import BELIEF
 from wearlab.core.spaces.horizon_grids import HorizonGrid
 from wearlab.core.spaces.observations import Grid, Space
 from wearlab.core.steps import blame
@@ -243,7 +245,8 @@ class Model(CodedScenario):
         keys.check_discounts(vars(self))
 
     def _set_step(self) -> None:
-        layout = read_layout(self, members.optional_parts(type(self), Model))
+        wants_belief = not (keys.has_belief_key(type(self)) and vars(self)[BELIEF] is False)
+        layout = read_layout(self, members.optional_parts(type(self), Model), wants_belief)
         members.check_tallies(layout, self.count_ratios)
         if layout.stages and type(self).advance is Model.advance:
             raise ValueError(
@@ -379,6 +382,27 @@ class Model(CodedScenario):
         masks = ModelMasks(self) if self.own_step.layout.has.allows else None
         space = replace(space, fingerprint=self.fingerprint, caps_actions=_caps_actions(self), masks=masks)
         return space if origin is self else origin.space.widened(space, vars(self)["_widened_to"])
+
+    @cached_property
+    def team(self) -> tuple[Member, ...]:
+        """Each sees all that a policy does."""
+        space = self.space
+        return tuple(
+            Member(f"agent_{number}", Space(space.system, space.grid, choices, space.shape), ())
+            for number, choices in enumerate(space.entries)
+        )
+
+    def _without_belief(self) -> Self:
+        return self.with_keys({BELIEF: False}) if keys.has_belief_key(type(self)) else self
+
+    def _is_belief_quick(self) -> bool:
+        from wearlab.core.steps.hidden.moves import are_quickly_listed
+
+        return are_quickly_listed(self.own_step)
+
+    def _why_no_belief(self) -> str:
+        hiding = self.own_step.layout.hiding
+        return hiding.why_no_belief if hiding and vars(self).get(BELIEF) is not False else ""
 
     @cached_property
     def tallies(self) -> tuple[str, ...]:

@@ -1,8 +1,9 @@
 """A law as a record in memory, for a compiled step and for those who answer its `chance`."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from llvmlite import ir
@@ -13,7 +14,7 @@ from wearlab.core.arrays import Floats
 from wearlab.core.compiling import inlined, inlined_early, not_inlined, simulating
 from wearlab.core.laws import bent_tables, distributions
 from wearlab.core.laws.distributions import TIE, Law
-from wearlab.core.pointers import floats_at, native, record_at
+from wearlab.core.pointers import Callback, address_of, call, floats_at, native, record_at
 
 WEIBULL, GAMMA, LOGNORMAL, UNIFORM, TRIANGULAR, TABULATED, GEOMETRIC, DISCRETE = range(8)
 # `gamma_tail` is the address of SciPy's gammaincc, and `table` of `size`
@@ -32,7 +33,7 @@ LAW = np.dtype(
         ("pieces", "i8"),
     ]
     + [(name, "f8") for name in ("first", "second", "third")]
-    + [(name, "i8") for name in ("last", "last_time")]
+    + [(name, "i8") for name in ("last", "last_time", "tabulate")]
 )
 law_at = record_at(LAW)
 _KEPT = 64  # laws
@@ -206,30 +207,57 @@ def survival_address() -> int:
     return native(_survival, (int, float))
 
 
-class PackedLaw:
-    """Its `address` is valid while it lives. `third` is the end of the law's support."""
+_waiting: "WeakValueDictionary[int, PackedLaw]" = WeakValueDictionary()  # by address, for their tables
 
-    def __init__(self, law: Law) -> None:
-        if (atoms := law.rare_atoms) is None:
-            self._table = bent_tables.bent_table(law)
+
+def _tabulate(address: int) -> float:
+    _waiting[address].tabulate()
+    return 0.0
+
+
+_TABULATE = Callback(_tabulate, (int,))
+
+
+@inlined
+def need_table(law: Any) -> None:
+    if law.tabulate and call(law.tabulate, (address_of(law),))[0]:
+        raise ValueError
+
+
+class PackedLaw:
+    """Its `address` is valid while it lives. `third` is the end of the law's support.
+
+    A table takes some hundredths of a second, and a simulation of a named law seldom reads it. So for one
+    that `is_only_drawn`, on one thread, that waits for `need_table`.
+    """
+
+    def __init__(self, law: Law, is_only_drawn: bool = False) -> None:
+        kind, first, second = _parameters(law)
+        self._law, tail = law, _gamma_tail() if kind == GAMMA else 0
+        self._record = np.array([(law.mean, kind, tail, 0, 0, 0, 0, first, second, law.upper, 0, 0, 0)], LAW)
+        self.address = int(self._record.ctypes.data)
+        if is_only_drawn and kind < TABULATED:
+            _waiting[self.address], self._record["tabulate"] = self, _TABULATE.address
+        else:
+            self.tabulate()
+
+    def tabulate(self) -> None:
+        if (atoms := self._law.rare_atoms) is None:
+            self._table = bent_tables.bent_table(self._law)
             self._blocks = bent_tables.moment_blocks(self._table)
         else:
             chances = np.append(atoms[1], 0.0) / atoms[1].sum()
             from_on = np.cumsum(chances[::-1])[::-1]
             self._table = np.array([np.append(atoms[0], np.inf), from_on / from_on[0], chances])
             self._blocks = np.zeros(0)
-        kind, first, second = _parameters(law)
-        tail = (
-            get_cython_function_address("scipy.special.cython_special", "gammaincc") if kind == GAMMA else 0
-        )
-        table = (
-            self._table.ctypes.data,
-            self._table.shape[1],
-            self._blocks.ctypes.data,
-            len(self._blocks) // 2,
-        )
-        self._record = np.array([(law.mean, kind, tail, *table, first, second, law.upper, 0, 0)], LAW)
-        self.address = int(self._record.ctypes.data)
+        own = self._record[0]
+        own["table"], own["size"] = self._table.ctypes.data, self._table.shape[1]
+        own["blocks"], own["pieces"], own["tabulate"] = self._blocks.ctypes.data, len(self._blocks) // 2, 0
+
+
+@cache
+def _gamma_tail() -> int:
+    return int(get_cython_function_address("scipy.special.cython_special", "gammaincc"))
 
 
 packed_law = lru_cache(maxsize=_KEPT)(PackedLaw)

@@ -27,6 +27,7 @@ from wearlab.core.steps.compiler.linking import (
     machine_code,
     module_of,
 )
+from wearlab.core.steps.compiler.outside import Outside
 from wearlab.core.steps.compiler.parts import Compiler, PreludeCompiler
 from wearlab.core.steps.compiler.words import ADDRESS, FLOAT, WHOLE, Word, call_address, load, store
 from wearlab.core.steps.own_step import ALLOWS, ENDS, SETTLE, START, STEP, OwnStep, differences, part_name
@@ -218,10 +219,18 @@ class Program:
         """A part that differs from Python in one of these is run by Python from now on."""
         return False not in [self._verdict(run) for run in runs]
 
-    def _in_python(
-        self, stage: int, _: int, before: int, action: int, after: int, tallies: int, chance: int
+    @property
+    def outside(self) -> Outside:
+        return self._compiler.outside
+
+    def _in_python(self, stage: int, _: int, *room: int) -> float:
+        return self.run_in_python(self.own, stage, *room)
+
+    def run_in_python(
+        self, own: OwnStep, stage: int, before: int, action: int, after: int, tallies: int, chance: int
     ) -> float:
-        layout = self.own.layout
+        """A part of this model, or of one that differs only in its keys' values."""
+        layout = own.layout
         if self._is_compiled(min(stage, 0)):
             self.handovers += 1
             if self.handovers == _MANY_HANDOVERS:
@@ -229,7 +238,7 @@ class Program:
         entries = pointers.words_at(action, len(layout.entries))[:]
         values = pointers.doubles_at(before, len(layout.spans))[:]
         answering = Relayed(chance, self._laws) if stage >= START else Replayed(())
-        outcome = self.own.run(stage, values, entries, answering)
+        outcome = own.run(stage, values, entries, answering)
         pointers.doubles_at(after, len(values))[:] = outcome.values
         pointers.doubles_at(tallies, len(outcome.tallies))[:] = outcome.tallies
         return outcome.time

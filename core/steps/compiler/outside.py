@@ -7,17 +7,20 @@ a key leaves the code's text as it is, and needs no new machine code.
 import enum
 import struct
 import types
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextvars import ContextVar
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from wearlab.core.arrays import Ints
 from wearlab.core.laws import distributions
-from wearlab.core.steps.compiled.laws import packed_law
+from wearlab.core.steps.compiled.laws import PackedLaw, packed_law
 from wearlab.core.steps.compiler import arrays, lists
 from wearlab.core.steps.compiler.dtypes import DTYPES
-from wearlab.core.steps.compiler.prototypes import Prototypes, mapped, open_words
+from wearlab.core.steps.compiler.prototypes import Prototypes, general, mapped, open_words
 from wearlab.core.steps.compiler.values import (
     EXACT,
     NONE,
@@ -68,11 +71,26 @@ def _number(thing: Any) -> Number:
     return Number(real(float(thing)), flag(is_float), flag(is_bool), flag(is_numpy), flag(is_big))
 
 
+def _form(value: Value) -> tuple[Value, list[int]]:
+    """What of a member's value is written into the code; and the words that stand in the block."""
+    words: list[int] = []
+
+    def blank(word: Word) -> Word:
+        if word.kind not in (ADDRESS, FLOAT):
+            return word
+        words.append(_bits(word))
+        return constant(word.kind, 0)
+
+    return mapped(value, blank), words
+
+
 class Outside:
     """It serves all parts of one model. The addresses in its block are valid while it lives."""
 
-    def __init__(self, model: Any, prototypes: Prototypes) -> None:
-        self.model, self._prototypes = model, prototypes
+    def __init__(
+        self, model: Any, prototypes: Prototypes, pack_law: Callable[[Any], PackedLaw] = packed_law
+    ) -> None:
+        self.model, self._prototypes, self._pack_law = model, prototypes, pack_law
         self.laws: dict[int, distributions.Law] = {}  # by address
         self.arrays: list[Any] = []  # the copies that the code reads, and never writes
         self._texts = [""]
@@ -120,6 +138,41 @@ class Outside:
             self.words += map(_bits, words)
         return found
 
+    @property
+    def members_read(self) -> dict[str, Any]:
+        """Of the model, by name."""
+        return {name: thing for (owner, name), (_, thing) in self._members.items() if owner == id(self.model)}
+
+    def rewrite(self, block: Ints, name: str, thing: Any) -> "Outside | None":
+        """Put another value of one of the model's members into a copy of the block.
+
+        Returns what must be kept for as long as that is used; or None if the value needs other code.
+        """
+        before = self.member(self.model, name)
+        if (first := self._places.get(((id(self.model), name), id(before)))) is None or isinstance(
+            thing, enum.IntEnum
+        ):
+            return self if thing is before else None
+        if type(thing) is type(before) and type(thing) in (int, float) and abs(before) < EXACT > abs(thing):
+            block.view(float)[first] = thing
+            return self
+        other, old = Outside(None, Prototypes(), partial(PackedLaw, is_only_drawn=True)), self._lift(before)
+        other._texts = list(self._texts)
+        new = other._lift(thing)
+        if isinstance(new, List) and isinstance(old, List) and len(other._lists) == 1:
+            (header, _, items), prototype = other._lists.pop(), self._prototypes.of_items(old.site)
+            if not prototype or any(
+                Prototypes().common(prototype, general(each)) != prototype for each in items
+            ):
+                return None
+            other._fill(header, prototype, items)
+            new = replace(new, site=old.site)
+        form, words = _form(new)
+        if other._lists or form != _form(old)[0]:
+            return None
+        block[first : first + len(words)] = words
+        return other
+
     def function_at(self, address: int) -> Word:
         if (key := ("function", address)) not in self._places:
             self._places[key] = len(self.words)
@@ -148,7 +201,7 @@ class Outside:
         return List(self._address(header), site, isinstance(items, tuple), is_fixed=TRUE)
 
     def _law(self, law: distributions.Law) -> Law:
-        packed = packed_law(bare(law))
+        packed = self._pack_law(bare(law))
         self._kept.append(packed)
         self.laws[packed.address] = bare(law)
         mean = expect(Number, self._lift(law.mean))
@@ -189,12 +242,15 @@ class Outside:
             return Method(Known(thing.__func__), self._lift(thing.__self__))
         return self._law(thing) if isinstance(thing, distributions.Law) else Known(thing)
 
+    def _fill(self, header: Ints, prototype: Value | None, items: list[Value]) -> None:
+        """A list."""
+        words = [_bits(word) for item in items for word in open_words(prototype, item)]
+        header[:] = self._address(np.array(words, np.int64)).known, len(items), len(items)
+
     def finish(self) -> int:
         """The block's address, once the lists' prototypes are settled."""
         for header, site, values in self._lists:
-            prototype = self._prototypes.of_items(site)
-            words = [_bits(word) for value in values for word in open_words(prototype, value)]
-            header[:] = self._address(np.array(words, np.int64)).known, len(values), len(values)
+            self._fill(header, self._prototypes.of_items(site), values)
         return int(self._address(np.array(self.words, np.int64)).known)
 
 

@@ -14,6 +14,7 @@ from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import inlined, inlined_early, simulating
 from wearlab.core.pointers import floats_at, ints_at, record_at
 from wearlab.core.steps.hidden.moves import Branches, digit_strides, moves_of
+from wearlab.core.steps.layout import Hiding
 from wearlab.core.steps.own_step import OwnStep
 
 AT_START = 0  # in place of an action's address
@@ -58,6 +59,20 @@ def _row(own: Any, values: Floats, action: int) -> int:
     return row
 
 
+@inlined
+def _show(own: Any, values: Floats) -> None:
+    for place in range(own.visible_count):
+        values[own.numbers + place] = values[_table(own.places)[place]]
+
+
+@simulating
+def _update_visible(address: int, values_address: int, action: int, spare_address: int) -> float:
+    """As `_update`, where no belief is kept."""
+    own = _filter_at(address)
+    _show(own, floats_at(values_address, own.numbers + own.visible_count))
+    return 0.0
+
+
 @simulating
 def _update(address: int, values_address: int, action: int, spare_address: int) -> float:
     """The state has moved on, and the observation is still the one before."""
@@ -65,8 +80,7 @@ def _update(address: int, values_address: int, action: int, spare_address: int) 
     belief_at, size = own.numbers + own.visible_count, own.hidden_count
     values, weights = floats_at(values_address, belief_at + size), floats_at(spare_address, size)
     row = _row(own, values, action)
-    for place in range(own.visible_count):
-        values[own.numbers + place] = values[_table(own.places)[place]]
+    _show(own, values)
     target, firsts = _shown_state(own, values), _table(own.first_branches)
     for hidden in range(size):
         weights[hidden] = 0.0
@@ -86,24 +100,29 @@ def _update(address: int, values_address: int, action: int, spare_address: int) 
     return 0.0
 
 
+def _record_of(own: OwnStep, hiding: Hiding) -> tuple[Ints, list[Array]]:
+    """A `_FILTER`, as far as it is needed, and the tables that it points to."""
+    choices, counts = own.layout.action_set.sizes, [0] * len(_COUNTS)
+    counts[:3] = len(own.layout.spans), len(hiding.visible_places), len(hiding.values)
+    tables: list[Array] = [np.array(hiding.visible_places, np.int64)]
+    if not hiding.why_no_belief:
+        moves = moves_of(own)
+        counts[3:] = len(moves.codes), len(choices), own.layout.action_set.count
+        by_number = [[getattr(axis, name) for axis in hiding.visible_axes] for name in ("low", "step")]
+        whole = (*by_number, digit_strides(hiding), choices, moves.codes, moves.listed, *moves.branches[:-1])
+        tables += [*(np.ascontiguousarray(each, np.int64) for each in whole), moves.branches.chances]
+    return np.array([*counts, *(each.ctypes.data for each in tables)], np.int64), tables
+
+
 class Filter:
     """`update` is the address of the function, and `address` that of its tables, while this object lives."""
 
     def __init__(self, own: OwnStep) -> None:
-        layout, moves, hiding = own.layout, moves_of(own), own.layout.hiding
+        hiding = own.layout.hiding
         assert hiding
-        choices = layout.action_set.sizes
-        by_number = [[getattr(axis, name) for axis in hiding.visible_axes] for name in ("low", "step")]
-        whole = (hiding.visible_places, *by_number, digit_strides(hiding), choices, moves.codes, moves.listed)
-        tables: list[Array] = [
-            np.ascontiguousarray(each, np.int64) for each in (*whole, *moves.branches[:-1])
-        ]
-        tables.append(moves.branches.chances)
-        counts = (len(layout.spans), len(hiding.visible_places), len(hiding.values), len(moves.codes))
-        counts_of_actions = (len(choices), layout.action_set.count)
-        record = np.array([*counts, *counts_of_actions, *(each.ctypes.data for each in tables)], np.int64)
-        self.address, self.update = record.ctypes.data, pointers.native(_update, (int,) * 4)
-        self._tables, self._width = (record, tables), hiding.width
+        self._record, self._tables = _record_of(own, hiding)
+        self._update, self._width = _update_visible if hiding.why_no_belief else _update, hiding.width
+        self.address, self.update = self._record.ctypes.data, pointers.native(self._update, (int,) * 4)
 
     def started(self, state: list[float]) -> list[float]:
         """The first observation."""
@@ -116,7 +135,7 @@ class Filter:
     def _observation(self, state: list[float], before: Sequence[float], action: Ints | None) -> list[float]:
         values, spare = np.array([*state, *before], dtype=float), np.empty(self._width)
         action_address = AT_START if action is None else action.ctypes.data
-        _update(self.address, values.ctypes.data, action_address, spare.ctypes.data)
+        self._update(self.address, values.ctypes.data, action_address, spare.ctypes.data)
         return list(values[len(state) :].tolist())
 
 

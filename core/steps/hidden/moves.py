@@ -23,6 +23,7 @@ from wearlab.core.steps.listing.search import Resolution, Search
 from wearlab.core.steps.own_step import OwnStep
 
 _LIMITS = Limits(states=2_000_000, bytes=600_000_000, runs=2_000_000_000)  # a minute or two
+_QUICK = Limits(states=200_000, bytes=50_000_000, runs=50_000_000)  # a second or two
 _MOST_ENTRIES = 30_000_000  # of all matrices; sorting them takes about 2 GB
 _BLOCK = 1 << 12  # rows that are taken through the stages together
 
@@ -140,6 +141,16 @@ def moves_of(own: OwnStep) -> Moves:
     except NoExactModelError as error:
         cause = str(error).replace("; or use simulation", "").replace(", or use simulation", "")
         raise ScenarioError(
-            f"{own.model.name} has hidden fields, so even a simulation needs all its outcomes, for the "
-            f"belief. {cause}"
+            f"{own.model.name} has hidden fields, and the belief about them needs all its outcomes. {cause} "
+            "Or give belief=False, so that a policy sees only the visible fields."
         ) from None
+
+
+@lru_cache(maxsize=32)
+def are_quickly_listed(own: OwnStep) -> bool:
+    assert own.layout.hiding
+    try:
+        moves_in(audited(program_of(own), Resolution(), _QUICK), own.layout.hiding)
+    except NoExactModelError:
+        return False
+    return True

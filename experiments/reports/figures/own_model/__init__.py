@@ -140,7 +140,8 @@ def sample_path(plant: Model, policy: Policy, seed: int = 0) -> Figure:
     if hiding := plant.own_step.layout.hiding:
         seen = np.array(states)[:, len(hiding.visible_places) :]
         hidden = Grid(hiding.hidden_axes).named(np.array(wholes)[:, hiding.hidden_places])
-        fields = {**{f"{name} (hidden)": each for name, each in hidden.items()}, BELIEF: seen, **fields}
+        belief = {BELIEF: seen} if seen.size else {}
+        fields = {**{f"{name} (hidden)": each for name, each in hidden.items()}, **belief, **fields}
         fields = dict(list(fields.items())[:_MOST_PANELS])
     lanes = sorted(dict.fromkeys(taken), key=taken.count, reverse=True)[:_MOST_LANES]
     heights = [*[1.4] * len(fields), 0.3 + 0.2 * len(lanes)]
