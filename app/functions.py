@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
     from wearlab.exact.explicit import DecisionModel
+    from wearlab.exact.export import Export
 
 
 def _optional(scenario: Source | Family | None) -> Scenario | None:
@@ -308,6 +309,33 @@ def decision_model(scenario: Source) -> "DecisionModel":
     from wearlab.exact.explicit import written_out
 
     return written_out(load(scenario))
+
+
+def export(scenario: Source, file: PathLike, *, force: bool = False) -> "Export":
+    """Write the scenario's decision model for another solver, in the format of the file's suffix.
+
+    Args:
+        scenario: A preset's name, a TOML file, a dict of keys, or a `Scenario`.
+        file: One that ends in .drn is for Storm, whose `Rmin=? [LRA]` is then the long-run average cost. One
+            that ends in .pomdp is in Cassandra's format, for a discounted model with hidden fields whose
+            steps are of one length. Of what is there, it replaces only an earlier export.
+        force: Replace any file.
+
+    Returns:
+        A result with the `cost` that the other solver should find, the number of `states`, and `warnings`.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or describes an impossible plant.
+        NoExactModelError: The format cannot hold this plant, or its matrices would be too large.
+        WearlabError: The suffix is unknown, or the file cannot be written.
+
+    Examples:
+        >>> round(wearlab.export("multi-buffer-feeder", "feeder.drn").cost, 4)
+        7.4884
+    """
+    from wearlab.exact import export as exporting
+
+    return exporting.export(load(scenario), file, force)
 
 
 def train(

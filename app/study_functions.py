@@ -14,6 +14,7 @@ from wearlab.experiments.studies.entrants import Agents, Entrants
 from wearlab.experiments.studies.runner import Workers
 from wearlab.experiments.studies.study import Study, StudyBudget
 from wearlab.experiments.studies.sweep import run_sweep
+from wearlab.systems.families import Family, plant_or_family
 from wearlab.systems.loading import Source, load
 
 if TYPE_CHECKING:
@@ -29,8 +30,9 @@ def _frame(study: Study) -> "pd.DataFrame":
 
 
 def bench(
-    scenario: Source | Sequence[Source],
+    scenario: Source | Sequence[Source] | Family,
     *,
+    members: int | None = None,
     agents: Agents | None = None,
     policies: Mapping[str, Any] | None = None,
     transform: Transform | Mapping[str, Transform] | None = None,
@@ -48,11 +50,13 @@ def bench(
 
     Args:
         scenario: A preset's name, a TOML file, a dict of keys or a `Scenario`; or a list of them; or the
-            name of a suite, such as "suite-v1".
-        agents: The learners to train, as a list or with commas. By default, "auto" and "smart".
-            Your own is a mapping from a name to `learn(scenario, seed, steps)`, which returns a policy, or
-            yields pairs of steps and a policy. It may stand alone or in the list. Its `steps` are a million
-            by default.
+            name of a suite, such as "suite-v1"; or a `Family`.
+        members: Of a family, how many are scored; by default 20. They are `family.sample(members)`. Each
+            learner is trained once for all, and the heuristics are tuned on each.
+        agents: The learners to train, as a list or with commas. By default "auto" and "smart"; for a family,
+            "ppo". Your own is a mapping from a name to `learn(scenario, seed, steps)`, which returns a
+            policy, or yields pairs of steps and a policy. It may stand alone or in the list. Its `steps` are
+            a million by default.
         policies: Your own, by name, of any kind that `simulate` takes.
         transform: As for `evaluate`. One is for all agents among the `policies`, or if there are none, for
             what your learners return. Or give a mapping from some of their names to each one's own.
@@ -69,7 +73,8 @@ def bench(
     Returns:
         A data frame with a row for each scenario, policy and seed: `cost`, `gap`, the `simulated` cost with
         its interval, and the metrics. Its `attrs["notes"]` holds the warnings. For a suite,
-        `attrs["summary"]` has each agent's interquartile mean gap.
+        `attrs["summary"]` has each agent's interquartile mean gap. A family's rows also have the `member`'s
+        number and its keys.
 
     Raises:
         ScenarioError: A scenario cannot be read, or describes an impossible plant.
@@ -81,12 +86,12 @@ def bench(
         ['optimal', 'best-constant', 'availability']
     """
     sources: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
-    plants, suite_steps = suites.expanded(sources, load)
+    plants, suite_steps = suites.expanded(sources, plant_or_family)
     if not plants:
         raise ScenarioError("Give at least one scenario.")
     budget = StudyBudget(suites.seeds(seeds, suite_steps), steps, decisions, hyperparameters or {})
     entrants, workers = Entrants(agents, policies, transform, trained_on), Workers(jobs, scheduler)
-    return _frame(run_bench(plants, suite_steps, entrants, budget, workers, out, force))
+    return _frame(run_bench(plants, members, suite_steps, entrants, budget, workers, out, force))
 
 
 def sweep(

@@ -7,7 +7,7 @@ includes one, is the user's.
 
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -49,6 +49,8 @@ _REMARKS: dict[str, tuple[bytes, Callable[[bytes], bytes]]] = {
     ".pdf": (b"startxref", lambda text: b"%% %b\n" % text),
     ".svg": (b"</svg>", _markup_comment),
     ".html": (b"</html>", _markup_comment),
+    ".drn": (b"", lambda text: b"// %b\n" % text),
+    ".pomdp": (b"", lambda text: b"# %b\n" % text),
 }
 
 
@@ -66,6 +68,16 @@ def _sealed(content: bytes, path: PathLike) -> bytes:
 def write_sealed(path: PathLike, content: bytes) -> None:
     with replacing(path) as file:
         file.write(_sealed(content, path))
+
+
+def write_sealed_lines(path: PathLike, lines: Iterable[str]) -> None:
+    """For a long text, whose seal comes at its end."""
+    checksum, (_, remark) = 0, _remark_in(path)
+    with replacing(path) as file:
+        for line in map(str.encode, lines):
+            checksum = zlib.crc32(line, checksum)
+            file.write(line)
+        file.write(remark(b"wearlab seal %08x" % checksum))
 
 
 def is_sealed(path: Path) -> bool:

@@ -8,6 +8,7 @@ from scipy import sparse
 from wearlab.core import notebook
 from wearlab.core.arrays import Array, Floats
 from wearlab.exact import scoring, solving
+from wearlab.exact.results import Solution, level_of
 from wearlab.systems.bounds.interface import bounds_of
 from wearlab.systems.scenario import Scenario
 
@@ -37,6 +38,12 @@ class DecisionModel:
         return notebook.display("Decision model", [notebook.table(["result", "value"], rows)], self.warnings)
 
 
+def grid_warnings(best: Solution) -> list[str]:
+    return [f"This model is on the scenario's own grid. On a finer one the cost is {best.cost:.7g}."] * bool(
+        level_of(best)
+    )
+
+
 def written_out(plant: Scenario) -> DecisionModel:
     if bounds_of(plant).keys:
         plant = solving.plant_of(plant, solving.optimum(plant))
@@ -49,10 +56,6 @@ def written_out(plant: Scenario) -> DecisionModel:
         warnings.append(
             f"Here a policy does not see {problem.hidden}, but this model's states do. Its cost is that of "
             "the fully informed policy, which no policy here beats."
-        )
-    if best._level:
-        warnings.append(
-            f"This model is on the scenario's own grid. On a finer one the cost is {best.cost:.7g}."
         )
     return DecisionModel(
         states=states.assign(decision=found.is_decision),
@@ -68,5 +71,5 @@ def written_out(plant: Scenario) -> DecisionModel:
         discount_rate=plant.discount_per_time,
         start=int(found.start_chances.argmax()),
         start_chances=found.start_chances,
-        warnings=warnings,
+        warnings=warnings + grid_warnings(best),
     )

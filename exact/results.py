@@ -91,6 +91,32 @@ class Solution:
         assert self._tabulate
         return self._tabulate(self)
 
+    def monotone(self) -> "pd.DataFrame":
+        """Whether some optimal action rises or falls with each field, while the other fields are held.
+
+        Actions are ordered by their numbers. Only the states that the policy reaches count, and in each, any
+        action that is as good may be taken.
+
+        Returns:
+            A data frame whose index is the `field`; with a vector of actions, a row for each `entry` too.
+            `rises` says that some optimal action never falls as the field grows, and `falls` that some never
+            rises. `pairs` counts the neighbouring states that were compared: with none, both hold emptily.
+            Where one does not hold, `against_rising` or `against_falling` has a chain of states that rules it
+            out. That is a list of dicts of the fields, each with its optimal `actions` and its `visits`.
+
+        Raises:
+            NoExactModelError: The table of states would be too large, or there is a belief about over two
+                hidden values.
+
+        Examples:
+            >>> found = wearlab.solve("das-sarkar-1").monotone()
+            >>> bool(found.rises["count"]), bool(found.falls["count"])
+            (True, False)
+        """
+        from wearlab.exact.monotone import monotone
+
+        return monotone(self.table(), self.policy.space)
+
     @property
     def form(self) -> dict[str, Any]:
         """The policy in its paper's terms: `limits`, `control_limit_form`, and the system's own keys."""

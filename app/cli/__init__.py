@@ -29,6 +29,7 @@ for _command in (
     scenarios.solve,
     scenarios.evaluate,
     scenarios.simulate,
+    scenarios.export,
     advice.advise,
     scenarios.train,
     studies.bench,

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from wearlab.core.errors import WearlabError
 
 if TYPE_CHECKING:
+    from wearlab.systems.families import Family
     from wearlab.systems.scenario import Scenario
 
 Source = Annotated[
@@ -67,6 +68,12 @@ def read(source: str, sets: list[str] | None) -> "Scenario":
     from wearlab.systems.loading import load
 
     return load(source, **assignments(sets, "--set"))
+
+
+def read_or_family(source: str, sets: list[str] | None) -> "Scenario | Family":
+    from wearlab.systems.families import plant_or_family
+
+    return plant_or_family(source, **assignments(sets, "--set"))
 
 
 def check_not_an_input(path: Path, *sources: str) -> None:

@@ -295,6 +295,28 @@ def simulate(
     print_notes(run.warnings)
 
 
+def export(
+    scenario: take.Source,
+    file: Annotated[Path, Argument(metavar="FILE", help="Its suffix is .drn, for Storm, or .pomdp.")],
+    force: take.Force = False,
+    sets: take.Sets = None,
+    as_json: take.AsJson = False,
+) -> None:
+    """Write the decision model for another solver."""
+    plant = take.read(scenario, sets)
+    take.check_not_an_input(file, scenario)
+    with working("Exporting"):
+        found = wearlab.export(plant, file, force=force)
+    if as_json:
+        print_json(public(found))
+        return
+    say(
+        f"Wrote {file}, with {found.states:,} states. wearlab's own optimum is "
+        f"{_cost_line(plant, found.cost)[1]}."
+    )
+    print_notes(found.warnings)
+
+
 def train(
     scenario: take.Source,
     agent: Annotated[
@@ -309,17 +331,20 @@ def train(
     sets: take.Sets = None,
     as_json: take.AsJson = False,
 ) -> None:
-    """Train a learner, and score its final policy."""
-    plant = take.read(scenario, sets)
+    """Train a learner, and score its final policy. That of a family is scored on the middle member."""
+    given = take.read_or_family(scenario, sets)
     _check_save(save, scenario, force)
     from wearlab.agents import learners
     from wearlab.exact.results import notes_on_search
     from wearlab.exact.scoring import why_not_exact, why_not_solvable
     from wearlab.exact.solving import optimum
+    from wearlab.systems.families import one_plant
+    from wearlab.systems.membership import key_arguments
 
+    plant = one_plant(given)
     with working("Training") as progress:
         began = time.perf_counter()
-        trained = learners.train(plant, agent, steps, seed, take.assignments(params, "--param"), progress)
+        trained = learners.train(given, agent, steps, seed, take.assignments(params, "--param"), progress)
         seconds = time.perf_counter() - began
     if save:
         trained.policy.save(save, force=force)
@@ -343,6 +368,8 @@ def train(
         )
         return
     say(f"{plant.name}: {agent}, {trained.steps:,} steps, {seconds:.1f} s")
+    if keys := key_arguments(plant):
+        say(f"Scored at {', '.join(f'{key} = {value:.6g}' for key, value in keys.items())}.")
     say(f"It chose {trained.policy.method}.\n" if chosen else "")
     if obstacle:
         lines = [_cost_line(plant, found.cost, f"  [{found.ci_low:.6g}, {found.ci_high:.6g}]")]

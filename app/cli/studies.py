@@ -87,7 +87,13 @@ def _print_study(study: "Study", out: Path | None, as_json: bool) -> None:
             }
         )
         return
-    for name, group in groupby(study.trials, key=lambda trial: trial.row["scenario"]):
+    if study.family_keys:
+        say(f"Over members with other values of {', '.join(study.family_keys)}:")
+        table = tables.over_members(study.rows)
+        print_table(table.header, table.rows)
+    for name, group in groupby(
+        [] if study.family_keys else study.trials, key=lambda trial: trial.row["scenario"]
+    ):
         trials = list(group)
         plant = trials[0].job.base
         table = tables.policies(plant, [trial.row for trial in trials], study.varied)
@@ -107,8 +113,14 @@ def _print_study(study: "Study", out: Path | None, as_json: bool) -> None:
 
 def bench(
     scenarios: Annotated[
-        list[str], Argument(metavar="SCENARIO...", help="Presets' names, TOML files, or a suite: suite-v2.")
+        list[str],
+        Argument(
+            metavar="SCENARIO...", help="Presets' names, TOML files, a suite such as suite-v2, or a family."
+        ),
     ],
+    members: Annotated[
+        int | None, Option(help="Of a family, how many unseen ones to score. By default, 20.")
+    ] = None,
     agents: Annotated[
         str | None,
         Option(
@@ -134,7 +146,9 @@ def bench(
     """Score the heuristics and learners against the optimum."""
     from wearlab.experiments.studies import suites
 
-    plants, suite_steps = suites.expanded(scenarios, lambda each: take.read(str(each), sets), bool(sets))
+    plants, suite_steps = suites.expanded(
+        scenarios, lambda each: take.read_or_family(str(each), sets), bool(sets)
+    )
     from wearlab.experiments.studies.bench import run_bench
     from wearlab.experiments.studies.study import StudyBudget
 
@@ -144,7 +158,7 @@ def bench(
     entrants = _entrants(agents, policies, transforms, trained_on)
     with working("Benchmarking") as progress:
         workers = _workers(jobs, scheduler, progress)
-        study = run_bench(plants, suite_steps, entrants, budget, workers, out, force)
+        study = run_bench(plants, members, suite_steps, entrants, budget, workers, out, force)
     _print_study(study, out, as_json)
 
 

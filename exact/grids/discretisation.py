@@ -19,7 +19,7 @@ from wearlab.exact.decision_process import PROVED, Charges, DecisionProcess, Pai
 from wearlab.exact.decision_rules import decision_rule
 from wearlab.exact.interface import AT_START, Losses, Totals
 from wearlab.exact.solvers import control_limit, linear_program, policy_iteration, value_iteration
-from wearlab.exact.tableau import Tableau
+from wearlab.exact.tableau import DecisionRows, Tableau
 from wearlab.systems.scenario import Scenario
 
 METHODS: dict[str, Callable[[DecisionProcess], SolverResult]] = {
@@ -100,6 +100,9 @@ class Discretisation(ABC):
             return policy_evaluation.frequencies(model, self.rule_of(policy)).by_state(model.states)
 
         return Tableau.of(model, q.post_values, q.gain, q.start_cost, visits)
+
+    def decision_rows(self, policy: Policy) -> DecisionRows:
+        return self.tableau().decisions(policy)
 
     @abstractmethod
     def losses(self, policy: Policy) -> Losses:

@@ -164,7 +164,7 @@ class GridProblem(Problem[Scenario]):
         return search.charged(multiplier_of(best), search.candidate(best.policy))
 
     def decision_rows(self, best: Solution, requirement: Requirement | None) -> DecisionRows:
-        return self._priced(best, requirement).tableau().decisions(best.policy)
+        return self._priced(best, requirement).decision_rows(best.policy)
 
     def action_losses(self, observation: Floats, best: Solution, requirement: Requirement | None) -> Floats:
         return self._priced(best, requirement).action_losses(observation)

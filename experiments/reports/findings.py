@@ -43,7 +43,18 @@ def _of_one_plant(study: Study) -> str:
     return f"{opening}, and the best other policy, {named}, costs {percent(gaps[name])} more."
 
 
+def _of_family(study: Study) -> str:
+    count, gaps = len({row["scenario"] for row in study.rows}), _medians(study.rows, "gap")
+    opening = f"On {count} unseen members of a family of {study.trials[0].job.base.name}"
+    if not gaps:
+        return f"{opening} there is no optimum to compare with, so policies are ranked by simulation."
+    each = ", ".join(f"{percent(gap)} for {name}" for name, gap in gaps.items())
+    return f"{opening}, the median gap is {each}."
+
+
 def finding(study: Study) -> str:
+    if study.family_keys:
+        return _of_family(study)
     if study.varied:
         return _of_sweep(study)
     scenarios = {row["scenario"] for row in study.rows}

@@ -18,6 +18,7 @@ from wearlab.experiments.reports.page import Page
 from wearlab.experiments.studies import aggregates
 from wearlab.experiments.studies.study import Study, Trial, cost_of
 from wearlab.sim import simulation
+from wearlab.systems.families import MEMBER
 
 _READING = (
     "Costs and gaps are exact, unless marked ~; a gap is cost over optimal cost, less one. Each cost is "
@@ -29,6 +30,7 @@ AGGREGATES = (
     "from a bootstrap over the seeds within each scenario, after Agarwal et al. (2021). A run "
     "that failed counts as the worst; the mean and the worst are of the others."
 )
+_TUNED = "A learner has one policy for all members. Each heuristic is tuned on each member."
 _RANKING = "Where there is no exact model, policies are ranked by simulation on common random numbers."
 
 
@@ -81,20 +83,24 @@ def _figures(page: Page, trials: Sequence[Trial]) -> None:
         page.listing("Scenario", json.dumps(best.result["scenario"], indent=1))
 
 
-def write_study_report(folder: Path, study: Study) -> None:
-    page = Page(folder, f"wearlab {study.command}")
-    page.lead(finding(study))
-    any_exact = any(row["exact"] for row in study.rows)
-    any_ranked = any(row["exact"] is False and row["gap"] is None for row in study.rows)
-    page.paragraphs([*[_READING] * any_exact, *[_RANKING] * any_ranked, *study.notes])
-    done = [trial for trial in study.trials if trial.row["cost"] is not None]
+def _of_family(page: Page, study: Study) -> None:
+    rows, keys = study.rows, study.family_keys
+    page.heading("Summary")
+    page.table(tables.over_members(rows), notes=[_TUNED])
+    if any(row["gap"] is not None and row["policy"] != "optimal" for row in rows):
+        page.figure(results.gaps(rows), "Gap against each key")
+    page.heading("Each member")
+    page.table(tables.policies(study.trials[0].job.base, rows, [MEMBER, *keys]))
+
+
+def _of_scenarios(page: Page, study: Study, has_costs: bool) -> None:
     if study.summary:
         page.heading(f"Over the {study.summary[0]['scenarios']} scenarios that have an optimum")
         page.table(tables.suite_summary(study.summary), notes=[AGGREGATES])
         own_names = {trial.row["policy"] for trial in study.trials if "entry" in trial.job.hints}
         gaps = aggregates.gaps_by_agent(study.rows + study.baselines, own_names)
         page.figure(results.performance_profiles(gaps), "Performance profiles")
-    if done and not study.varied:
+    if has_costs and not study.varied:
         page.heading("Summary")
         page.table(tables.spread(study.rows + study.baselines))
     for name, group in groupby(study.trials, key=lambda trial: trial.row["scenario"]):
@@ -105,7 +111,7 @@ def write_study_report(folder: Path, study: Study) -> None:
             page.table(rules)
         trials = [trial for trial in trials if cost_of(trial) < math.inf]
         if cheapest := next((trial for trial in trials if trial.row.get("cheapest")), None):
-            page.figure(results.sweep(study.rows), "Cost against each varied value")
+            page.figure(results.sweep(study.rows), "Cost against the varied values")
             trials = [trial for trial in trials if trial.job.changes is cheapest.job.changes]
             page.heading(
                 "The cheapest setting: "
@@ -114,4 +120,17 @@ def write_study_report(folder: Path, study: Study) -> None:
             page.table(tables.spread([trial.row for trial in trials]))
         if trials and (cheapest or not study.varied):
             _figures(page, trials)
+
+
+def write_study_report(folder: Path, study: Study) -> None:
+    page = Page(folder, f"wearlab {study.command}")
+    page.lead(finding(study))
+    any_exact = any(row["exact"] for row in study.rows)
+    any_ranked = any(row["exact"] is False and row["gap"] is None for row in study.rows)
+    page.paragraphs([*[_READING] * any_exact, *[_RANKING] * any_ranked, *study.notes])
+    done = [trial for trial in study.trials if trial.row["cost"] is not None]
+    if study.family_keys:
+        _of_family(page, study)
+    else:
+        _of_scenarios(page, study, bool(done))
     page.write([trial.result["versions"] for trial in done])

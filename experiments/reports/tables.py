@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from statistics import median
+from statistics import fmean, median
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -162,6 +162,32 @@ def spread(rows: Sequence[Row]) -> ReportTable:
     return _without_blanks(
         ["scenario", "policy", "seeds", "median cost", "median gap", "best", "worst", "note"], lines
     )
+
+
+def over_members(rows: Sequence[Row]) -> ReportTable:
+    """A line for each policy in the study of a family, the best first. Seeds count as further members."""
+    lines = []
+    for policy, group in grouped(rows, lambda row: row["policy"]).items():
+        gaps, costs = ([row[name] for row in group if row[name] is not None] for name in ("gap", "cost"))
+        is_exact = all(row["exact"] is not False for row in group)
+        figures = [_gap(pick(gaps), is_exact) if gaps else "" for pick in (median, fmean, max)]
+        differing, failed = sum(row["check"] == "differs" for row in group), len(group) - len(costs)
+        notes = [
+            unfair(group),
+            f"{failed} failed" * bool(failed),
+            f"simulation DIFFERS on {differing}" * bool(differing),
+        ]
+        cost = fmean(costs) if costs else None
+        line = [
+            policy,
+            str(len({row["scenario"] for row in group})),
+            text(cost),
+            *figures,
+            ", ".join(filter(None, notes)),
+        ]
+        lines.append((median(gaps or costs or [math.inf]), line))
+    header = ["policy", "members", "mean cost", "median gap", "mean gap", "worst gap", "note"]
+    return _without_blanks(header, [line for _, line in sorted(lines, key=lambda pair: pair[0])])
 
 
 def breakdown(plant: Scenario, policy: Policy) -> "pd.DataFrame":

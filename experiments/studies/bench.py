@@ -12,6 +12,7 @@ from wearlab.exact.scoring import why_not_solvable
 from wearlab.experiments.studies import aggregates, runner, suites
 from wearlab.experiments.studies.entrants import Entrants
 from wearlab.experiments.studies.entries import read_entries
+from wearlab.experiments.studies.family_bench import run_family_bench
 from wearlab.experiments.studies.folders import claimed
 from wearlab.experiments.studies.jobs import Job, Result
 from wearlab.experiments.studies.publishing import publish
@@ -28,6 +29,7 @@ from wearlab.experiments.studies.study import (
     rows_for,
     to_trial,
 )
+from wearlab.systems.families import Family
 from wearlab.systems.scenario import Scenario
 
 _DECISIONS = 4_000_000  # of each check by simulation: an interval of some 0.2%, in under a second
@@ -68,7 +70,8 @@ def _ranked(groups: Mapping[str, list[Job]], results: list[Result]) -> list[Tria
 
 
 def run_bench(
-    plants: Sequence[Scenario],
+    given: Sequence[Scenario | Family],
+    members: int | None,
     suite_steps: Mapping[Scenario, int],
     entrants: Entrants,
     budget: StudyBudget,
@@ -77,6 +80,11 @@ def run_bench(
     force: bool,
 ) -> Study:
     """`suite_steps` are the budgets of those scenarios that come from a suite."""
+    plants = [each for each in given if isinstance(each, Scenario)]
+    if len(given) == 1 and isinstance(given[0], Family):
+        return run_family_bench(given[0], members, entrants, budget, workers, out, force)
+    if members is not None or len(plants) < len(given):
+        raise WearlabError("members is for a family, and a family is benched alone. Give one wearlab.Family.")
     asked, entries = read_entries(entrants, plants, is_remote=bool(workers.scheduler))
     check_size(len(plants) * (_MOST_FIXED + rows_for(asked or _DEFAULT_LEARNERS, entries, budget)))
     notes: list[str] = []

@@ -15,6 +15,7 @@ from wearlab.core.users_code.watch import Saved, Variables
 from wearlab.core.users_policies.answers import failure
 from wearlab.experiments.studies import jobs
 from wearlab.experiments.studies.entries import Entry
+from wearlab.systems.families import Family, one_plant
 from wearlab.systems.scenario import Scenario
 
 _SPACING = 1.1  # of the steps between two points of a curve, whose axis is logarithmic
@@ -24,7 +25,7 @@ Checkpoint = Callable[[int, Policy], None]
 
 @dataclass(frozen=True)
 class Learned:
-    policy: Policy
+    found: Any  # a policy, in any form that a user may give one
     usage: learning.Usage
     steps: int | None  # as a generator last gave them
 
@@ -76,17 +77,19 @@ def _last_stage(
 
 
 def learn(
-    entry: Entry, plant: Scenario, seed: int | None, steps: int | None, checkpoint: Checkpoint | None
+    entry: Entry, given: Scenario | Family, seed: int | None, steps: int | None, checkpoint: Checkpoint | None
 ) -> Learned:
     """A learner may change a model's constants as it trains. They are put back before it is scored."""
+    plant = one_plant(given)
     done, constants = None, Saved(plant.variables_read() or Variables())
     with learning.watched() as usage, ExitStack() as at_end:
         at_end.callback(constants.restore)
         with _users_turn(entry.name):
-            found = entry.thing(plant, seed, steps)
+            found = entry.thing(given, seed, steps)
         if isinstance(found, Iterator):
             done, found = _last_stage(entry, plant, found, checkpoint, constants)
         at_end.close()
         if isinstance(found, str):  # "optimal" is one
-            found = given_policies.resolve(plant, found)
-    return Learned(entry.policy(plant, found), usage, done)
+            resolved = given_policies.resolve(plant, found)
+            found = found if isinstance(given, Family) else resolved
+    return Learned(found, usage, done)

@@ -58,6 +58,7 @@ class Study:
     notes: list[str]
     summary: list[Row] = field(default_factory=list)  # over the scenarios of a suite, by agent
     baselines: list[Row] = field(default_factory=list)  # that ship with the suite, and are in the summary
+    family_keys: list[str] = field(default_factory=list)  # if its scenarios are members of a family
 
     @property
     def rows(self) -> list[Row]:

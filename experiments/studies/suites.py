@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
 
 from wearlab.core.errors import ScenarioError
 from wearlab.core.spelling import spelt_as
@@ -11,6 +12,7 @@ from wearlab.systems import catalog
 from wearlab.systems.loading import Source, build, load
 from wearlab.systems.scenario import Scenario
 
+Read = TypeVar("Read")
 _SEEDS = 5  # by default: with fewer, a bootstrap interval is much too narrow
 
 
@@ -22,10 +24,11 @@ def _suite_named(source: Source) -> str | None:
 
 
 def expanded(
-    sources: Iterable[Source], read: Callable[[Source], Scenario], is_changed: bool = False
-) -> tuple[list[Scenario], dict[Scenario, int]]:
+    sources: Iterable[Any], read: Callable[[Any], Read], is_changed: bool = False
+) -> tuple[list[Read | Scenario], dict[Scenario, int]]:
     """The scenarios, with a suite's in place of its name; and the steps of those from a suite."""
-    plants, steps = [], {}
+    plants: list[Read | Scenario] = []
+    steps = {}
     for source in sources:
         if (suite := _suite_named(source)) is None:
             plants.append(read(source))
@@ -33,8 +36,8 @@ def expanded(
         if is_changed:
             raise ScenarioError(f"{source} is fixed, so its keys cannot be set. Leave out --set.")
         for name, table in catalog.suite_members(suite).items():
-            plants.append(build(name, table["scenario"], {}))
-            steps[plants[-1]] = table["steps"]
+            plants.append(plant := build(name, table["scenario"], {}))
+            steps[plant] = table["steps"]
     return plants, steps
 
 

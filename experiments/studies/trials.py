@@ -1,12 +1,13 @@
 """The job behind a row of `bench` or `sweep`: one policy, scored exactly and checked by simulation."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from wearlab.agents import learners
 from wearlab.agents.given_policies import resolve
-from wearlab.core.errors import ImpossibleRequirementError
+from wearlab.core.errors import ImpossibleRequirementError, WearlabError
 from wearlab.core.fleets.policies import PriorityPolicy
 from wearlab.core.learning import Usage
 from wearlab.core.policies.entry_limits import EntryLimitPolicy
@@ -26,6 +27,8 @@ from wearlab.sim.results import Simulation, is_reliable, resampled_costs
 from wearlab.sim.run_lengths import PRECISION, RUNS, Length, affordable
 from wearlab.sim.simulation import simulate
 from wearlab.systems.bounds.interface import TooWideError
+from wearlab.systems.families import Family
+from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
 
 REVISION = 5  # of the results. Raise it when any job would be answered otherwise: stored ones then run again
@@ -197,9 +200,47 @@ def score_policy(
     with entry.in_job() as own:
         if own.learns:
             learned = own_learners.learn(own, plant, seed, steps, checkpoint)
-            result = _with_usage(score(learned.policy, steps, is_users=True), policy, learned.usage, steps)
+            result = _with_usage(
+                score(own.policy(plant, learned.found), steps, is_users=True), policy, learned.usage, steps
+            )
             if points and learned.steps != points[-1][0]:
                 points.append((learned.steps or 0, result["row"]["gap"]))
         else:
             result = score(own.policy(plant, own.thing), steps, is_users=True)
     return result | {"curve": points, "files": own.files}
+
+
+def score_on_members(
+    plant: Scenario,
+    policy: str,
+    decisions: int,
+    seed: int,
+    steps: int | None,
+    members: list[dict[str, float]],
+    ranges: dict[str, str],
+    family: Family,
+    extend: bool,
+    hyperparameters: dict[str, Any] | None = None,
+    entry: Entry | SentEntry | None = None,
+) -> Result:
+    """A learner, trained once on the family of `plant`. The `ranges` only tell this job from others."""
+
+    def on_each(policy_on: Callable[[Scenario], Policy], usage: Usage, done: int | None) -> list[Result]:
+        found = []
+        for member in (load(plant, **values) for values in members):
+            try:
+                made = policy_on(member)
+                result = _scored(member, None, policy, decisions, seed, extend, made, done, entry is not None)
+                found.append(_with_usage(result, policy, usage, steps) | {"policy": None})
+            except WearlabError as error:
+                found.append({"error": str(error)})
+        return found
+
+    if entry is None:
+        trained = learners.train(family, policy, steps, seed, hyperparameters or {})
+        results = on_each(lambda member: resolve(member, trained.policy), Usage(trained.steps), trained.steps)
+        return {"members": results, "policy": trained.policy.to_content()}
+    with entry.in_job() as own:
+        learned = own_learners.learn(own, family, seed, steps, None)
+        results = on_each(lambda member: own.policy(member, learned.found), learned.usage, steps)
+    return {"members": results, "files": own.files}

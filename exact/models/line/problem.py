@@ -1,6 +1,7 @@
 """Scoring policies of a line, and finding the best."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -25,6 +26,7 @@ from wearlab.exact.models.line.sizes import check_sizes, is_eliminated
 from wearlab.exact.models.line.solver import Solved, solve
 from wearlab.exact.pairs import ordinary_size
 from wearlab.exact.solvers import policy_iteration
+from wearlab.exact.tableau import Tableau
 from wearlab.systems.line import Line
 
 _START = 0  # new machines and empty buffers
@@ -218,6 +220,11 @@ class LineProblem(Discretisation):
                 "emptied again. So an action's loss has no finite value. evaluate still gives the gap."
             )
         return values.values
+
+    def tableau(self) -> Tableau:
+        return replace(
+            super().tableau(), visits=lambda policy: self.frequencies(policy).by_state(self.states)
+        )
 
     def losses(self, policy: Policy) -> Losses:
         chains, values, visited = self.chains, self.optimal_values(), self.frequencies(policy)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from wearlab.core import progress
 from wearlab.core.arrays import Floats
+from wearlab.core.errors import NoExactModelError
 from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.spaces.observations import Grid
 from wearlab.exact.consistency import check_meets
@@ -34,6 +35,7 @@ from wearlab.exact.models.production.demand import Demand, PoissonDemand
 from wearlab.exact.models.production.durations import discrete
 from wearlab.exact.models.production.rules import TooFineError, rule_of
 from wearlab.exact.pairs import ordinary_size
+from wearlab.exact.tableau import DecisionRows
 from wearlab.systems.make_to_stock import MakeToStock
 
 _AS_GOOD = 1e-9  # the share of the gain that a simpler form of the informed optimum may cost more
@@ -246,5 +248,19 @@ class MakeToStockProblem(Discretisation):
         """Where something is hidden, it has the law that it has under the best rule found."""
         rule = self._rule(TablePolicy(self.space, self._optimum.actions))
         stock, cell = np.unravel_index(self.space.grid.cells(observation[None])[0], self.space.grid.shape)
-        advantage = search.advantage(self._observed, rule, int(cell) + self.clock.first_node, int(stock))
-        return np.maximum([-advantage, advantage], 0.0)
+        q = search.q_values(self._observed, rule)[cell + self.clock.first_node, stock]
+        if np.isnan(q).any():
+            raise NoExactModelError("No machine lasts until this state, so it was not solved.")
+        return np.asarray(q - q.min())
+
+    def decision_rows(self, policy: Policy) -> DecisionRows:
+        """By what a policy sees, and not by the states of `model`."""
+        try:
+            rule = self._rule(policy)
+        except TooFineError:
+            return self._unit_by_unit.decision_rows(policy)
+        q = search.q_values(self._observed, rule)[self.clock.first_node :].swapaxes(0, 1).reshape(-1, 2)
+        grid, cells = self.space.grid, np.flatnonzero(~np.isnan(q).any(axis=1))
+        seen, visits = grid.observations(cells), self.losses(policy).visits[cells]
+        columns = {axis.label: each for axis, each in zip(grid.axes, seen.T, strict=True)}
+        return DecisionRows(columns, seen, q[cells], np.ones((len(cells), 2), bool), visits)

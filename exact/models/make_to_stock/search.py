@@ -6,7 +6,7 @@ import numpy as np
 
 from wearlab.core import progress
 from wearlab.core.arrays import Floats
-from wearlab.core.errors import ConvergenceError, NoExactModelError
+from wearlab.core.errors import ConvergenceError
 from wearlab.exact.models.make_to_stock.cycles import RESIDUAL, Cycles, LongRun, Pass
 
 _MOST_ITERATIONS = 200  # some five are usual
@@ -122,15 +122,21 @@ def _beliefs(cycles: Cycles, rule: Floats, run: LongRun) -> Floats:
     return beliefs
 
 
-def advantage(cycles: Cycles, rule: Floats, node: int, stock: int) -> float:
-    """What stopping there costs more than carrying on, if this rule is followed afterwards."""
+def q_values(cycles: Cycles, rule: Floats) -> Floats:
+    """Of carrying on and of stopping, by node and stock, if this rule is followed afterwards.
+
+    What is hidden has the law that it has under the rule. They are NaN where no machine lasts so long.
+    """
     run = cycles.long_run(rule)
     rewards = cycles.cycle_rewards(cycles.weights(run.gain), cycles.new_values(rule, run))
-    beliefs = _beliefs(cycles, rule, run)[node, :, stock]
-    weight = beliefs.reshape(cycles.clock.orders, -1).sum(axis=1) @ cycles.clock.alive[node]
-    if not weight > 0:
-        raise NoExactModelError("No machine lasts until this state, so it was not solved.")
-    return float(beliefs @ cycles.backward(rewards, rule).advantages[node, :, stock] / weight)
+    beliefs, found = _beliefs(cycles, rule, run), cycles.backward(rewards, rule)
+    by_order = beliefs.reshape(len(beliefs), cycles.clock.orders, -1, cycles.stocks).sum(axis=2)
+    weights = np.einsum("nos,no->ns", by_order, cycles.clock.alive)
+    carrying_on = found.values - (1 - rule) * found.advantages
+    sums = np.stack(
+        [(beliefs * each).sum(axis=1) for each in (carrying_on, carrying_on + found.advantages)], -1
+    )
+    return np.asarray(sums / np.where(weights > 0, weights, np.nan)[..., None])
 
 
 def _with_close_calls_changed(cycles: Cycles, rule: Floats, beliefs: Floats, found: Pass) -> list[Floats]:

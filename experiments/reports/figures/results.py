@@ -16,7 +16,9 @@ from wearlab.experiments.reports.figures import style
 from wearlab.experiments.reports.tables import grouped, text
 from wearlab.experiments.studies import aggregates
 from wearlab.experiments.studies.folders import Row
+from wearlab.systems.families import MEMBER
 
+_WIDE_GAPS = 0.1
 _PROFILE_GAPS, _PROFILE_POINTS = (1e-4, 1.0), 161
 
 
@@ -41,7 +43,37 @@ def _by_policy(rows: Sequence[Row]) -> tuple[Figure, Axes, list[list[Row]]]:
     return figure, panel, list(groups.values())
 
 
+def _varied(rows: Sequence[Row]) -> list[str]:
+    """The columns between the scenario and the policy."""
+    names = list(rows[0]) if rows else []
+    return names[1 : names.index("policy")] if "policy" in names else []
+
+
+def _gaps_against_keys(rows: Sequence[Row], keys: Sequence[str]) -> Figure:
+    """On a logarithmic scale where a poor rule would press the others flat."""
+    by_policy = grouped(
+        [row for row in rows if row["policy"] != "optimal"] or rows, lambda row: row["policy"]
+    )
+    figure, axes = style.panels(len(keys), width=style.COLUMN, height=2.5)
+    for panel, key in zip(axes, keys, strict=True):
+        for index, (name, own) in enumerate(by_policy.items()):
+            x, y = ([row[column] for row in own] for column in (key, "gap"))
+            look = style.look(index)
+            panel.plot(x, y, look["marker"], color=look["color"], markersize=3.5, label=style.literal(name))
+        if (top := panel.dataLim.y1) > _WIDE_GAPS:
+            panel.set_yscale("symlog", linthresh=_WIDE_GAPS / 10)
+            panel.set_ylim(min(panel.dataLim.y0, 0) - _WIDE_GAPS / 100, 1.5 * top)
+        panel.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
+        style.whole_ticks(panel.xaxis, [row[key] for row in rows])
+        panel.set(xlabel=style.literal(key), ylabel="gap to the optimum")
+        panel.grid(alpha=0.25)
+    style.legend_below(figure, axes[0].lines, columns=2)
+    return figure
+
+
 def gaps(rows: Sequence[Row]) -> Figure:
+    if (varied := _varied(rows))[:1] == [MEMBER]:
+        return _gaps_against_keys(_having(rows, "gap"), varied[1:])
     figure, panel, groups = _by_policy(_having(rows, "gap"))
     middles = [median(row["gap"] for row in group) for group in groups]
     panel.barh(range(len(groups)), middles, 0.6, color=style.COLOURS[4])
@@ -147,13 +179,45 @@ def _cost_against(panel: Axes, rows: Sequence[Row], key: str, varied: Sequence[s
         panel.set_xticks(range(len(labels)), map(style.literal, labels), minor=False, **turned)
 
 
-def sweep(rows: Sequence[Row]) -> Figure:
-    """Cost against each varied key: the median over seeds, at the best values of the other keys."""
-    names = list(rows[0]) if rows else []
-    varied = names[1 : names.index("policy")] if "policy" in names else []
-    rows = _having(rows, "cost", "cheapest", *varied)
-    figure, axes = style.panels(len(varied), height=3.4)
+def _values_in_order(rows: Sequence[Row], key: str) -> list[str]:
+    values = [row[key] for row in rows]
+    is_numeric = all(isinstance(value, int | float) for value in values)
+    return list(dict.fromkeys(map(text, sorted(values) if is_numeric else values)))
+
+
+def _heat_maps(all_rows: Sequence[Row], rows: Sequence[Row], keys: Sequence[str]) -> Figure:
+    """One for each policy, on one scale. A setting that is not among the `rows` stays blank."""
+    by_policy, sides = (
+        grouped(rows, lambda row: row["policy"]),
+        [_values_in_order(all_rows, key) for key in keys],
+    )
+    costs = np.full((len(by_policy), len(sides[1]), len(sides[0])), np.nan)
+    for own, alike in zip(costs, by_policy.values(), strict=True):
+        for (x, y), seeds in grouped(alike, lambda row: tuple(text(row[key]) for key in keys)).items():
+            own[sides[1].index(y), sides[0].index(x)] = median(row["cost"] for row in seeds)
+    figure, axes = style.panels(len(by_policy), width=style.COLUMN, height=2.8)
+    for panel, name, own in zip(axes, by_policy, costs, strict=True):
+        cells = panel.imshow(own, origin="lower", aspect="auto", vmin=np.nanmin(costs), vmax=np.nanmax(costs))
+        figure.colorbar(cells, ax=panel, label="cost")
+        panel.set(xlabel=style.literal(keys[0]), ylabel=style.literal(keys[1]), title=style.literal(name))
+        for axis, labels in zip((panel.xaxis, panel.yaxis), sides, strict=True):
+            style.named_ticks(axis, labels)
+    which, y, x = np.unravel_index(np.nanargmin(costs), costs.shape)
+    star = axes[which].plot(
+        x, y, "*", color="white", markeredgecolor="black", markersize=12, label="cheapest"
+    )
+    style.legend_below(figure, star)
+    return figure
+
+
+def sweep(all_rows: Sequence[Row]) -> Figure:
+    """The median cost over seeds. Two keys make a heat map; else each is shown at the best of the others."""
+    varied = _varied(all_rows)
+    rows = _having(all_rows, "cost", "cheapest", *varied)
     rows = [row for row in rows if row.get("meets") is not False] or rows
+    if len(varied) == 2:
+        return _heat_maps(all_rows, rows, varied)
+    figure, axes = style.panels(len(varied), height=3.4)
     for panel, key in zip(axes, varied, strict=True):
         _cost_against(panel, rows, key, varied)
     return figure

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure as Figure
@@ -17,21 +18,28 @@ from wearlab.core.arrays import Floats
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; lines differ in their markers too.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#777777")
+COLUMN = 3.5  # inches: the width of a column in a journal
+_TICK_LETTERS = 24  # that fit side by side along such a panel
 MARKERS = "os^Dv<>P"
 _UNNAMED = re.compile(r"_(child\d+|container\d+|nolegend_)|")  # the labels that Matplotlib makes up
 
 
-class _NotebookFigure(Figure):
-    """A notebook draws plain figures only once pyplot has been used in it."""
+class _OwnFigure(Figure):
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """With TrueType fonts, as journals ask. Several pages get theirs only as their file closes."""
+        is_page = type(fname).__name__ == "PdfPages"
+        with rc_context({} if is_page else {"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
+        """A notebook draws plain figures only once pyplot has been used in it."""
         drawing = io.BytesIO()
         self.savefig(drawing, format="png")
         return drawing.getvalue()
 
 
 def _blank(width: float, height: float) -> Figure:
-    return _NotebookFigure(figsize=(width, height), layout="constrained")
+    return _OwnFigure(figsize=(width, height), layout="constrained")
 
 
 def literal(text: object) -> str:
@@ -54,7 +62,7 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = _blank(max(width, 4.6 * columns), height * rows)
+    figure = _blank(width if columns == 1 else max(width, 4.6 * columns), height * rows)
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -87,6 +95,20 @@ def side_legend(panel: Axes, handles: Any = None) -> None:
     drawn: list[Any] = [*panel.lines, *panel.collections, *panel.patches, *panel.containers]
     named = [each for each in drawn if not _UNNAMED.fullmatch(each.get_label() or "")]
     _legend(panel, named if handles is None else handles, loc="upper left", bbox_to_anchor=(1.01, 1))
+
+
+def legend_below(figure: Any, handles: Sequence[Any], columns: int = 4) -> None:
+    _legend(figure, list(handles), loc="outside lower center", ncols=columns)
+
+
+def named_ticks(axis: Any, names: Sequence[str]) -> None:
+    """At 0, 1 and so on; of many, only some."""
+    longest = max(map(len, names)) + 1
+    is_turned = axis.axis_name == "x" and longest > _TICK_LETTERS // 3
+    width = 3 if is_turned or axis.axis_name == "y" else longest
+    places = range(0, len(names), math.ceil(len(names) * width / _TICK_LETTERS))
+    turned = {"rotation": 30, "ha": "right"} if is_turned else {}
+    axis.set_ticks(places, [literal(names[place]) for place in places], **turned)
 
 
 def label_curves(panel: Axes, x_name: str, y_name: str) -> None:
@@ -153,7 +175,7 @@ def regions(panel: Axes, x: Any, y: Any, kinds: Any, x_name: str, y_name: str) -
 
 def legend_of_regions(figure: Any, names: Mapping[int, str], *others: Any) -> None:
     handles = [*(Patch(color=_shade(index), label=name) for index, name in names.items()), *others]
-    _legend(figure, handles, loc="outside lower center", ncols=4)
+    legend_below(figure, handles)
 
 
 def veil(panel: Axes, hidden: Any, opacity: float = 0.65) -> None:
