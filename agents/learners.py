@@ -73,6 +73,7 @@ def train(
     if isinstance(given, Family):
         _check_family(given, agent)
         trained_on, learn = plant, partial(deep.learn_family, given)
+        steps = deep.FAMILY_STEPS if steps is None else steps
     else:
         learn = partial(module.learn, trained_on := training_plant(plant))
     total = (

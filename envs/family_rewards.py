@@ -18,10 +18,10 @@ from wearlab.envs.rates import WINDOW, RewardRate, discounted_durations
 from wearlab.envs.rewards import RewardEstimate, Rewards
 from wearlab.sim.copies import Copies
 
-_WINDOW = 4 * WINDOW  # steps: 200 episodes, which is several for each coefficient
 _MOST_DEGREE, _MOST_TERMS = 4, 36
 _RIDGE = 1e-4  # of all the time, which keeps the rate level where no member has been played
 _KEY_CELLS = 5  # along each key, in which states have values of their own
+_STEPS_OF_EACH = 600  # copy that are remembered, where that is more than the usual window
 _STEPS_PER_FIT = 50  # of each copy, once it has made so many
 
 
@@ -41,7 +41,7 @@ class RateByKeys(RewardRate):
 
     def __init__(self, keys: ShownKeys) -> None:
         self._keys, self._powers = keys, _powers(keys.scaled.shape[1])
-        super().__init__(_WINDOW, 0.0)
+        super().__init__(max(WINDOW, _STEPS_OF_EACH * len(keys.scaled)), 0.0)
 
     def clear(self) -> None:
         terms, self._scaled = len(self._powers), np.full_like(self._keys.scaled, np.nan)
@@ -65,7 +65,7 @@ class RateByKeys(RewardRate):
         self._rates = self._terms @ self._coefficients
 
     def _fit(self) -> None:
-        self._equations *= math.exp((self._fitted_at - self._steps) * len(self._scaled) / _WINDOW)
+        self._equations *= math.exp((self._fitted_at - self._steps) * len(self._scaled) / self._window)
         self._enter_waiting(slice(None))
         left, right, self._fitted_at = self._equations[:, :-1], self._equations[:, -1], self._steps
         if time := left[0, 0]:

@@ -85,7 +85,8 @@ def monotone(table: pd.DataFrame, space: Space) -> pd.DataFrame:
         [own, *np.reshape(ties, (-1, entries)).tolist()]
         for own, ties in zip(taken, table["ties"], strict=True)
     ]
-    states, visits, rows = table[fields].to_numpy(float), table["visits"].to_numpy(), []
+    states, visits = table[fields].to_numpy(float), table["visits"].to_numpy()
+    rows: list[dict[str, Any]] = []
 
     def shown(chain: list[int] | None, choices: Choices) -> list[dict[str, Any]] | None:
         if chain is None:

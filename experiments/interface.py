@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from wearlab.exact.results import Solution
     from wearlab.experiments.advice.plans import Plan
     from wearlab.experiments.papers.comparing import Jobs, Results
+    from wearlab.experiments.reports.figures.maps import MapRequest
     from wearlab.experiments.studies.folders import Row
     from wearlab.systems.scenario import Scenario
 
@@ -43,12 +44,12 @@ class OwnFigures:
     """For a system that the general figures do not suit. Each function takes its scenario first.
 
     Attributes:
-        policy_map: A policy with this name, beside the optimal one.
+        policy_map: Of a policy, as it is asked for.
         in_report: Further figures by caption, for the policy with this name and these metrics.
         sample_path: One short run of a policy, with this seed.
     """
 
-    policy_map: Callable[[Any, Policy, str], Figure] | None = None
+    policy_map: Callable[[Any, Policy, MapRequest], Figure] | None = None
     in_report: Callable[[Any, str, Mapping[str, float]], dict[str, Figure]] = lambda *_: {}
     sample_path: Callable[[Any, Policy, int], Figure] | None = None
 

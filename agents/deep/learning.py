@@ -50,6 +50,16 @@ _PASSED: dict[str, dict[str, Any]] = {  # to the algorithm as they are
     },
 }
 _DISCOUNTED = {"gamma": 1.0, "gae_lambda": 0.95, "ent_coef": 0.01, "learning_rate": 1e-3}  # ppo and a2c
+# A family is the harder task. With a fifth of these steps, or in smaller batches, the gaps on
+# production-control were ten times as large and more. A training of under a third of them keeps the usual
+# batches.
+FAMILY_STEPS, _SETTLING = (
+    10_000_000,
+    0.2,
+)  # and the share of the steps in which the observations' scale is found
+_FAMILY = {"ent_coef": 0.05}
+_FAMILY_AVERAGE = {"gamma": 0.995, "gae_lambda": 0.9}
+_FAMILY_BATCHES = {"n_envs": 512, "batch_size": 4096, "n_epochs": 2}
 _OWN = {"n_envs": Hyperparameter(128, 1, 65_536), "learning_rate": Hyperparameter(3e-3, 1e-9, 1)}
 _HORIZON = {"horizon": Hyperparameter(100, 1, 1e6)}
 _ODDS = {"first_odds": Hyperparameter(4, 1e-6, 1e6)}
@@ -175,7 +185,12 @@ def _model(given: Scenario | Family, agent: str, seed: int, options: dict[str, A
         task = tasks.OffPolicyTask(plant, copies, pilot_run, seed, options.pop("horizon"))
         options |= {"replay_buffer_class": tasks.TimedReplay, "replay_buffer_kwargs": {"task": task}}
     else:
-        task = tasks.OnPolicyTask(given, copies, pilot_run, seed, per_step=agent == "ppo-per-step")
+        arguments = copies, pilot_run, seed, agent == "ppo-per-step"
+        task = (
+            tasks.FamilyTask(given, *arguments, options.pop("settling"))
+            if isinstance(given, Family)
+            else tasks.OnPolicyTask(given, *arguments)
+        )
         if plant.cost_criterion.is_total and agent != "ppo-per-step":
             options |= {"rollout_buffer_class": tasks.TimedRollouts, "rollout_buffer_kwargs": {"task": task}}
     return new_model(agent, task, plant.space.action_set.sizes, plant.usual_action, seed, options)
@@ -247,5 +262,12 @@ def learn(
 def learn_family(
     family: Family, agent: str, steps: int, seed: int, given: Mapping[str, Any], monitor: Monitor
 ) -> Policy:
-    make_model = partial(_model, family, agent, seed, settings(one_plant(family), agent, given))
+    plant, has_batches = one_plant(family), agent != "a2c" and 3 * steps > FAMILY_STEPS
+    own = (
+        _FAMILY
+        | ({} if plant.cost_criterion.is_total else _FAMILY_AVERAGE)
+        | (_FAMILY_BATCHES if has_batches else {})
+    )
+    options = settings(plant, agent, {**own, **given}) | {"settling": int(_SETTLING * steps)}
+    make_model = partial(_model, family, agent, seed, options)
     return fit(make_model, partial(_exported_for, family, agent), agent, steps, given, monitor)

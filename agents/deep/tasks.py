@@ -24,6 +24,8 @@ from wearlab.systems.scenario import Scenario, why_no_belief
 _RESTARTS = 0.25  # the part of a scenario's discounting that is done by ending episodes
 _RETURN_DISCOUNT = 0.99  # of the sums whose spread scales the rewards, as in VecNormalize
 _LEAST_VARIANCE = 1e-12  # for a plant that costs nothing
+_LEAST_SPREAD = 0.01  # of a scaled observation, so that a field which seldom moves is not blown up
+_BELIEF_STAY = 20_000  # steps with one member, where each needs a listing for its belief
 _RARE = 0.999  # the quantile of the pilot's costs that counts as rare and large
 
 
@@ -32,8 +34,7 @@ class Task(PlantVecEnv):
 
     A truncation would add the critic's value to a reward. A discounted scenario instead ends an episode at
     random, and `factors` is the discount that remains to be applied; so the start state stays in view.
-    Where the plant has masks, an observation is followed by its mask. A family's episodes end at random too,
-    so that each copy meets many members.
+    Where the plant has masks, an observation is followed by its mask.
     """
 
     def __init__(self, given: Scenario | Family, copies: int, pilot_run: PilotRun, seed: int) -> None:
@@ -51,8 +52,6 @@ class Task(PlantVecEnv):
         )
         self.rate, self.factors = RewardRate(WINDOW, 0.0 if self._has_end else None), np.ones(copies)
         self._restart_chance = restart_chance(plant) if self._has_end else 0.0
-        if isinstance(given, Family) and not self._has_end:
-            self.rate, self._restart_chance = RateByKeys(self.envs.shown_keys), 1 / EPISODE_STEPS
         self._rng, self._infos = np.random.default_rng([seed, 2]), [dict[str, Any]() for _ in range(copies)]
 
     def _mask_width(self, plant: Scenario) -> int:
@@ -73,13 +72,16 @@ class Task(PlantVecEnv):
     def reward(self, rewards: Floats, durations: Floats, discounts: Floats) -> Floats:
         raise NotImplementedError
 
+    def _restart(self, ends: Array) -> Array:
+        return self.envs.copies.restart(ends)
+
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, _, infos = self.envs.step(self._actions)
         ending = _RESTARTS * (1 - infos["discount"]) + self._restart_chance
         ends, self.factors = self._rng.random(self.num_envs) < ending, infos["discount"] / (1 - ending)
         rewards = self.reward(rewards, infos["duration"], infos["discount"])
         if ends.any():
-            observations = self.envs.begin_episodes(np.flatnonzero(ends), None, self.envs.np_random)
+            observations = self._restart(ends)
         return self._standardised(observations), rewards.astype(np.float32), ends | terminated, self._infos
 
 
@@ -99,6 +101,43 @@ class OnPolicyTask(Task):
         self._sums = _RETURN_DISCOUNT * self._sums + relative
         self._spread.update(self._sums)
         return np.asarray(relative / np.sqrt(self._spread.var + _LEAST_VARIANCE))
+
+
+class FamilyTask(OnPolicyTask):
+    """A copy gets a new member now and then, which ends its episode.
+
+    The keys move a good policy's limits only a little, and where it dwells. So the scale of the rewards
+    forgets the poor policies at the start. That of the observations does too, but only for `settling` steps:
+    a limit that moved with the mean of the states would drag that mean after it.
+    """
+
+    def __init__(
+        self, family: Family, copies: int, pilot_run: PilotRun, seed: int, per_step: bool, settling: int
+    ) -> None:
+        super().__init__(family, copies, pilot_run, seed, per_step)
+        self._settling, self._seen = settling, RunningMeanStd(WINDOW, self.centre.shape)
+        self._seen.mean, self._seen.var = self.centre, self.spread**2
+        self._stay = _BELIEF_STAY if BELIEF in family.scenario.grid.fields else EPISODE_STEPS
+        self._ages = np.zeros(copies, np.int64)  # the steps for which each copy has had its member
+        if not self._has_end:
+            self.rate, self._restart_chance = RateByKeys(self.envs.shown_keys), 1 / self._stay
+
+    def _restart(self, ends: Array) -> Array:
+        """A discount ends episodes more often than new members are worth making."""
+        is_due = ends & (self._ages >= self._stay // 2)
+        self._ages[is_due] = 0
+        if is_due.any():
+            self.envs.begin_episodes(np.flatnonzero(is_due), None, self.envs.np_random)
+        return self.envs.shown_keys.after(super()._restart(ends & ~is_due))
+
+    def _standardised(self, observations: Any) -> Array:
+        self._spread.count, self._settling = min(self._spread.count, WINDOW), self._settling - self.num_envs
+        self._ages += 1
+        if self._settling > 0:
+            self._seen.count = WINDOW
+            self._seen.update(observations)
+            self.centre, self.spread = self._seen.mean, np.sqrt(self._seen.var + _LEAST_SPREAD**2)
+        return super()._standardised(observations)
 
 
 class TimedRollouts(RolloutBuffer):

@@ -37,7 +37,7 @@ def check(plant: Scenario) -> None:
 
 
 def _choices(model: DecisionModel) -> tuple[Ints, Ints, sparse.csr_array, Floats]:
-    """By choice, in the order of the states: its state, its action, its row of chances and its cost per step."""
+    """By choice, in the order of the states: its state, its action, its chances and its cost per step."""
     offered = model.allowed.copy()
     offered[~model.states["decision"].to_numpy(), 1:] = False
     states, actions = np.nonzero(offered)

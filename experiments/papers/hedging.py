@@ -61,7 +61,9 @@ def figures(results: Results) -> dict[str, "Figure"]:
         rates, places = np.unique([results[k][name] for k in _FAILURES], return_inverse=True)
         kinds = places.reshape(len(_FAILURES), -1)
         style.regions(panel, results[1]["surplus"], _FAILURES, kinds, "surplus", failures)
-        style.legend_of_regions(figure, dict(enumerate(f"{name} rate {value:g}" for value in rates)))
+        style.legend_below(
+            figure, style.region_keys(dict(enumerate(f"{name} rate {each:g}" for each in rates)))
+        )
         return figure
 
     rates = {"": (_FAILURES, [1 / results[k]["mean_uptime"][0] for k in _FAILURES])}

@@ -13,6 +13,7 @@ from wearlab.exact import scoring
 from wearlab.experiments.interface import FIGURES
 from wearlab.experiments.reports import tables
 from wearlab.experiments.reports.figures import paths, policies, results
+from wearlab.experiments.reports.figures.maps import MapRequest
 from wearlab.experiments.reports.findings import finding
 from wearlab.experiments.reports.page import Page
 from wearlab.experiments.studies import aggregates
@@ -56,7 +57,10 @@ def _figures(page: Page, trials: Sequence[Trial]) -> None:
         name = trial.row["policy"] + ("" if trial.row["seed"] is None else f", seed {trial.row['seed']}")
         with suppress(NoExactModelError):
             page.figure(
-                policies.policy_map(*scoring.with_room(plant, from_content(trial.result["policy"])), name),
+                policies.policy_map(
+                    *scoring.with_room(plant, from_content(trial.result["policy"])),
+                    MapRequest(name, name != "optimal"),
+                ),
                 f"Policy map: {name}",
             )
     points = [

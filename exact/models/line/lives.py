@@ -26,6 +26,7 @@ from wearlab.exact.models.line.banded_line import Banding, banding
 from wearlab.exact.models.line.changes import change_weights
 from wearlab.exact.models.line.joint_model import JointModel
 from wearlab.exact.models.line.sizes import check_sizes, is_eliminated
+from wearlab.exact.tableau import Tableau
 from wearlab.systems.line import Line
 
 FEWEST_BANDS = -100  # a level that is as coarse as any
@@ -201,6 +202,13 @@ class LivesProblem(Discretisation):
 
     def optimise(self, method: str = FASTEST, near: Policy | None = None) -> Optimum:
         return self.own.problem.optimise(method, near and self.own.on_bands(near))
+
+    def tableau(self) -> Tableau:
+        problem = self.own.problem
+        return replace(
+            super().tableau(),
+            visits=lambda policy: problem.frequencies(self.own.on_bands(policy)).by_state(problem.states),
+        )
 
     def losses(self, policy: Policy) -> Losses:
         return replace(self.own.problem.losses(self.own.on_bands(policy)), grid=self.own.grid)

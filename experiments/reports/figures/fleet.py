@@ -4,11 +4,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wearlab.core.arrays import Floats
+from wearlab.core.errors import WearlabError
 from wearlab.core.fleets.serving import states_at
 from wearlab.core.policies.policy import Policy
 from wearlab.exact import solving
 from wearlab.experiments.interface import OwnFigures
 from wearlab.experiments.reports.figures import style
+from wearlab.experiments.reports.figures.maps import MapRequest, add_legend, panels_for
 from wearlab.sim.forecasts import periods_of
 from wearlab.systems.fleet.scenario import FleetScenario, units_of
 
@@ -34,12 +36,18 @@ def _worked_on(plant: FleetScenario, policy: Policy) -> tuple[Floats, Floats]:
     return np.vstack(fields), np.concatenate(has_work).astype(float)
 
 
-def policy_map(plant: FleetScenario, policy: Policy, name: str) -> Figure:
-    """The share of the units that get work, against each field."""
-    shown = {name: _worked_on(plant, policy), "optimal": _worked_on(plant, solving.optimum(plant).policy)}
-    axes = plant.team[0].space.grid.axes[: min(len(plant.outline.axes[0]), _MOST_FIELDS)]
-    figure, panels = style.panels(len(axes), columns=2)
-    for place, (axis, panel) in enumerate(zip(axes, panels, strict=True)):
+def policy_map(plant: FleetScenario, policy: Policy, request: MapRequest) -> Figure:
+    """The share of the units that get work, against each field of a unit; or against `x` alone."""
+    if request.y or request.at:
+        raise WearlabError("A fleet's map is along one field of its units at a time. Leave out y and at.")
+    axes = plant.team[0].space.grid.axes[: len(plant.outline.axes[0])]
+    chosen = request.places(axes)[0]
+    places = range(min(len(axes), len(request.axes) or _MOST_FIELDS)) if chosen is None else [chosen]
+    policies = zip(request.titles, (policy, solving.optimum(plant).policy), strict=False)
+    shown = {title: _worked_on(plant, each) for title, each in policies}
+    figure, panels = panels_for(request, len(places), min(len(places), 2), height=2.8)
+    for place, panel in zip(places, panels, strict=True):
+        axis = axes[place]
         reach = max(fields[:, place].max() for fields, _ in shown.values()) - axis.low
         width, curves = axis.step * max(np.ceil(reach / axis.step / _MOST_POINTS), 1), {}
         for label, (fields, has_work) in shown.items():
@@ -47,7 +55,8 @@ def policy_map(plant: FleetScenario, policy: Policy, name: str) -> Figure:
             counts, worked = np.bincount(cells), np.bincount(cells, has_work)
             points = np.flatnonzero(counts >= min(_LEAST_SEEN, counts.max()))
             curves[label] = (axis.low + width * points, worked[points] / counts[points])
-        style.lines(panel, curves, axis.field, "share of the units that get work", legend=panel is panels[-1])
+        style.lines(panel, curves, axis.field, "share that gets work", legend=False)
+    add_legend(figure, panels[0], request, list(panels[0].lines))
     return figure
 
 

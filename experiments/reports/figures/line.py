@@ -14,7 +14,8 @@ from wearlab.exact.forms.line import by_machine, in_conditions
 from wearlab.exact.models.line.banded_line import Edges
 from wearlab.experiments.interface import OwnFigures
 from wearlab.experiments.reports.figures import style
-from wearlab.experiments.reports.figures.policies import HARDLY_REACHED, mark_costliest
+from wearlab.experiments.reports.figures.maps import MapRequest, mark_costliest, panels_for
+from wearlab.experiments.reports.figures.policies import HARDLY_REACHED, plane_map
 from wearlab.systems.line import Line
 
 _LEAST_MARKED = 0.25  # of the worst point's excess cost
@@ -55,8 +56,10 @@ def _usual_best(plant: Line) -> tuple[list[Floats], tuple[Edges, ...]]:
     return by_machine(own.line, seen, own.of_policy(best).act(seen), visited.weights), own.edges
 
 
-def policy_map(plant: Line, policy: Policy, name: str) -> Figure:
-    """For each machine, its most frequent entry under the policy and under the optimum."""
+def policy_map(plant: Line, policy: Policy, request: MapRequest) -> Figure:
+    """Unless a plane is asked for: each machine's most frequent entry, under the policy and the optimum."""
+    if not request.is_plain:
+        return plane_map(plant, policy, request)
     best, own = solving.optimum(plant), in_conditions(plant, policy)
     losses = own.problem.losses(own.of_policy(policy))
     visited = np.flatnonzero(losses.visits > 0)
@@ -69,20 +72,26 @@ def policy_map(plant: Line, policy: Policy, name: str) -> Figure:
     least_marked = max(_LEAST_MARKED * max(each.sum(axis=2).max() for each in excess), _NO_LOSS * best.cost)
     shown = [place for place, entry in enumerate(plant.space.entries) if len(entry) > 1] or [0]
     names = list(dict.fromkeys(name for entry in plant.space.entries for name in entry))
-    figure, axes = style.panels(2 * len(shown), columns=2, height=3)
+    columns = len(request.titles)
+    figure, axes = panels_for(request, columns * len(shown), columns, height=2.8)
     marks: list[Any] = []
-    for place, left, right in zip(shown, axes[::2], axes[1::2], strict=True):
+    for place, left, right in zip(shown, axes[::columns], axes[columns - 1 :: columns], strict=True):
         kinds, edges = [names.index(each) for each in plant.space.entries[place]], own.edges[place]
         label = style.literal(plant.labels[place])
-        _draw_usual(left, usual[place], kinds, edges, f"{label}: {style.literal(name)}")
+        _draw_usual(left, usual[place], kinds, edges, f"{label}: {request.titles[0]}")
+        if not request.beside_optimum:
+            continue
         _draw_usual(right, usual_best[place], kinds, best_edges[place], f"{label}: optimal")
         costly = excess[place].sum(axis=2)
         across, levels = edges or range(costly.shape[1]), range(len(costly))
         marks = mark_costliest(left, across, levels, costly * (costly > least_marked)) or marks
     figure.suptitle(
-        "What is most often done when a crew is free (white: hardly ever reached)", fontsize="medium"
+        "What is most often done when a crew is free (white: hardly ever reached)",
+        fontsize="medium",
+        wrap=True,
     )
-    style.legend_of_regions(figure, dict(enumerate(map(style.literal, names))), *marks)
+    keys = style.region_keys(dict(enumerate(map(style.literal, names))))
+    style.legend_below(figure, [*keys, *marks], columns=2 * columns)
     return figure
 
 

@@ -13,14 +13,18 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure as Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from wearlab.core.arrays import Floats
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; lines differ in their markers too.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#777777")
+_USUAL_WIDTH, _PANEL_WIDTH = 7.5, 4.6  # inches, on a page of a report
 COLUMN = 3.5  # inches: the width of a column in a journal
+_LABELS_HEIGHT = 0.42  # inches
 _TICK_LETTERS = 24  # that fit side by side along such a panel
 MARKERS = "os^Dv<>P"
+_CELLS: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
 _UNNAMED = re.compile(r"_(child\d+|container\d+|nolegend_)|")  # the labels that Matplotlib makes up
 
 
@@ -58,11 +62,11 @@ def look(index: int) -> dict[str, Any]:
 
 
 def panels(
-    count: int, columns: int = 1, width: float = 7.5, height: float = 3.8
+    count: int, columns: int = 1, width: float | None = None, height: float = 3.8
 ) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = _blank(width if columns == 1 else max(width, 4.6 * columns), height * rows)
+    figure = _blank(width or max(_USUAL_WIDTH, _PANEL_WIDTH * columns), height * rows)
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -99,6 +103,12 @@ def side_legend(panel: Axes, handles: Any = None) -> None:
 
 def legend_below(figure: Any, handles: Sequence[Any], columns: int = 4) -> None:
     _legend(figure, list(handles), loc="outside lower center", ncols=columns)
+
+
+def legend_under(panel: Axes, handles: Sequence[Any]) -> None:
+    """Below its ticks and its label, whatever its height."""
+    below = panel.transAxes + ScaledTranslation(0, -_LABELS_HEIGHT, panel.figure.dpi_scale_trans)
+    _legend(panel, list(handles), loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=2)
 
 
 def named_ticks(axis: Any, names: Sequence[str]) -> None:
@@ -164,26 +174,38 @@ def _shade(index: int) -> Any:
     return 1 - (1 - to_rgba_array(COLOURS[index % len(COLOURS)])[0]) * 0.8 * 0.5 ** (index // len(COLOURS))
 
 
+def _extent(x: Any, y: Any) -> tuple[float, float, float, float]:
+    halves = [(points[1] - points[0]) / 2 if len(points) > 1 else 0.5 for points in (x, y)]
+    return x[0] - halves[0], x[-1] + halves[0], y[0] - halves[1], y[-1] + halves[1]
+
+
 def regions(panel: Axes, x: Any, y: Any, kinds: Any, x_name: str, y_name: str) -> None:
     """A map with one colour for each kind, by row (y) and column (x)."""
-    halves = [(points[1] - points[0]) / 2 if len(points) > 1 else 0.5 for points in (x, y)]
-    extent = (x[0] - halves[0], x[-1] + halves[0], y[0] - halves[1], y[-1] + halves[1])
     shades = np.array([_shade(index) for index in range(int(np.max(kinds)) + 1)])
-    panel.imshow(shades[kinds], origin="lower", extent=extent, aspect="auto", interpolation="nearest")
+    panel.imshow(shades[kinds], extent=_extent(x, y), **_CELLS)
     _label_map(panel, x, y, x_name, y_name)
 
 
-def legend_of_regions(figure: Any, names: Mapping[int, str], *others: Any) -> None:
-    handles = [*(Patch(color=_shade(index), label=name) for index, name in names.items()), *others]
-    legend_below(figure, handles)
+def levels(
+    panel: Axes, x: Any, y: Any, values: Any, limits: tuple[float, float], x_name: str, y_name: str
+) -> Any:
+    """As `regions`, for amounts. Gives what a colour bar needs."""
+    image = panel.imshow(
+        values, cmap="viridis", vmin=limits[0], vmax=limits[1], extent=_extent(x, y), **_CELLS
+    )
+    _label_map(panel, x, y, x_name, y_name)
+    return image
+
+
+def region_keys(names: Mapping[int, str]) -> list[Any]:
+    """For a legend."""
+    return [Patch(color=_shade(index), label=name) for index, name in names.items()]
 
 
 def veil(panel: Axes, hidden: Any, opacity: float = 0.65) -> None:
     """Over some cells of the panel's `regions`."""
     white = np.where(hidden[:, :, None], (1, 1, 1, opacity), 0)
-    panel.imshow(
-        white, origin="lower", extent=panel.images[0].get_extent(), aspect="auto", interpolation="nearest"
-    )
+    panel.imshow(white, extent=panel.images[0].get_extent(), **_CELLS)
 
 
 def stacked_bars(panel: Axes, places: Sequence[Any], parts: Mapping[str, Floats]) -> None:

@@ -1,122 +1,47 @@
 """The policy map and the sample path of a user's model, whose fields and actions can be anything."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.arrays import Array as Array
+from wearlab.core.arrays import Floats as Floats
+from wearlab.core.arrays import Ints as Ints
 from wearlab.core.policies.policy import Policy
 from wearlab.core.spaces.belief_grids import BELIEF
-from wearlab.core.spaces.listed_grids import ListedGrid
-from wearlab.core.spaces.observations import Axis, Grid
-from wearlab.exact import solving
+from wearlab.core.spaces.listed_grids import ListedGrid as ListedGrid
+from wearlab.core.spaces.observations import Axis as Axis
+from wearlab.core.spaces.observations import Grid
+from wearlab.exact import solving as solving
 from wearlab.exact.grids.problem import discretised
-from wearlab.exact.interface import Losses
-from wearlab.exact.scoring import problem_of
+from wearlab.exact.interface import Losses as Losses
+from wearlab.exact.scoring import problem_of as problem_of
 from wearlab.experiments.interface import OwnFigures
 from wearlab.experiments.reports.figures import policies, style
+from wearlab.experiments.reports.figures.maps import MapRequest
 from wearlab.sim.processes import start_process
 from wearlab.sim.processes.own_model import Plant
 from wearlab.systems.own_model.model import Model
 
-_MOST_POINTS = 200  # along an axis of the map
-_MOST_WEIGHED = 20_000  # states, from which the plane of the map is chosen
 _PATH_DECISIONS = 200  # enough to show a pattern, few enough to tell apart
 _MOST_PANELS, _MOST_LANES, _MOST_NAMED = 6, 12, 8
 
 
-def _plane(grid: ListedGrid, weights: Floats) -> tuple[tuple[int, ...], Array]:
-    """The two axes whose best plane holds most of the weight, and which states lie in that plane."""
-    digits = np.column_stack([grid.digits(np.arange(grid.size), place) for place in range(len(grid.axes))])
-    longest = sorted(range(len(grid.axes)), key=lambda place: -len(grid.values[place]))[:_MOST_PANELS]
-    heavy = np.argsort(-weights)[:_MOST_WEIGHED]
-    best: tuple[float, tuple[int, ...], Ints] = (-1.0, (), digits[0])
-    for pair in combinations(sorted(longest), min(len(longest), 2)):
-        others = np.where(np.isin(np.arange(digits.shape[1]), pair), 0, digits[heavy])
-        planes, numbers = np.unique(others, axis=0, return_inverse=True)
-        held = np.bincount(numbers.ravel(), weights[heavy])
-        best = max(best, (held.max(), pair, planes[held.argmax()]), key=lambda each: each[0])
-    return best[1], np.delete(digits == best[2], best[1], axis=1).all(axis=1)
-
-
-def _points(axis: Axis, values: Floats) -> Floats:
-    """Evenly spaced, over these values."""
-    count = round(float(np.ptp(values)) / axis.step) + 1
-    return np.linspace(values.min(), values.max(), min(count, _MOST_POINTS) if axis.whole else _MOST_POINTS)
-
-
-def _nearest(points: Floats, values: Floats) -> Ints:
-    return np.searchsorted((points[1:] + points[:-1]) / 2, values)
-
-
-def _in_decision_states(plant: Model, found: Losses) -> tuple[Losses, ListedGrid]:
+def policy_map(plant: Model, policy: Policy, request: MapRequest) -> Figure:
     """Without the states in which the model has ended, or which cannot occur in their period."""
-    grid = found.grid
-    if plant.cost_criterion.has_end:
-        problem: Any = discretised(plant)
-        is_decision = (
-            problem.is_reached(np.arange(problem.model.states))
-            if plant.ends_after
-            else problem.model.is_decision
-        )
-        cells = np.flatnonzero(is_decision)
-        grid = ListedGrid.of(grid.axes, list(grid.observations(cells).T), {})
-        found = Losses(grid, found.visits[cells], found.excess[cells])
-    assert isinstance(grid, ListedGrid)
-    return found, grid
-
-
-def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
-    """With more than two fields, the plane of two in which the policy loses most, or else is most often."""
     if plant.own_step.layout.hiding:
         from wearlab.experiments.reports.figures.own_model import beliefs
 
-        return beliefs.policy_map(plant, policy, name)
-    found, best, choices = problem_of(plant).losses(policy), solving.optimum(plant), plant.space.action_set
-    found, grid = _in_decision_states(plant, found)
-    loses = found.excess.sum() > policies.NO_LOSS * abs(best.cost)
-    places, inside = _plane(grid, found.excess if loses else found.visits)
-    states = grid.observations(np.flatnonzero(inside))
-    sides = [_points(grid.axes[place], states[:, place]) for place in places]
-    x, y = [*sides, np.zeros(1)][:2]
-    shown = np.tile(states[0], (len(x) * len(y), 1))
-    for place, values in zip(places, np.meshgrid(x, y), strict=False):
-        shown[:, place] = np.rint(values.ravel()) if grid.axes[place].whole else values.ravel()
-    cells = grid.cells(shown)
-    whole = [axis.whole for axis in grid.axes]
-    seen = grid.observations(cells)
-    is_listed = (seen == shown)[:, whole].all(axis=1) | (len(x) == _MOST_POINTS and whole[places[0]])
-    joint = [choices.numbers_of(plant.space.taken(seen, each.act(seen))) for each in (policy, best.policy)]
-    kinds = np.unique([each[is_listed] for each in joint])
-    labels = [*(style.literal(grid.axes[place].label) for place in places), ""][:2]
-    figure, panels = style.panels(2, columns=2, height=4.4 if len(y) > 1 else 2.2)
-    for panel, actions in zip(panels, joint, strict=True):
-        style.regions(panel, x, y, np.searchsorted(kinds[:-1], actions).reshape(len(y), -1), *labels)
-        style.veil(panel, ~is_listed.reshape(len(y), -1), opacity=1.0)
-        if len(places) == 1:
-            panel.set_yticks([])
-    style.veil(
-        panels[0], (found.visits[cells] < policies.HARDLY_REACHED * found.visits.max()).reshape(len(y), -1)
+        return beliefs.policy_map(plant, policy, request)
+    if not plant.cost_criterion.has_end:
+        return policies.plane_map(plant, policy, request)
+    problem: Any = discretised(plant)
+    model = problem.model
+    is_decision = (
+        problem.is_reached(np.arange(model.states)).ravel() if plant.ends_after else model.is_decision
     )
-    panels[0].set_title(f"{style.literal(name)} (pale: hardly ever reached)")
-    panels[1].set_title("optimal" + " (white: cannot occur)" * (not is_listed.all()))
-    excess = np.zeros((len(y), len(x)))
-    np.add.at(
-        excess, (_nearest(y, states[:, places[-1]]), _nearest(x, states[:, places[0]])), found.excess[inside]
-    )
-    marks = policies.mark_costliest(panels[0], x, y, excess) if loses else []
-    fixed = [
-        f"{axis.label} = {states[0, place]:.4g}"
-        for place, axis in enumerate(grid.axes)
-        if place not in places
-    ]
-    if fixed:
-        figure.suptitle(f"at {', '.join(fixed)}", fontsize="medium", wrap=True)
-    names = [style.literal(plant.space.action_name(action)) for action in choices.numbered(kinds)]
-    style.legend_of_regions(figure, dict(enumerate(names[: 3 * _MOST_NAMED])), *marks)
-    return figure
+    return policies.plane_map(plant, policy, request, is_decision)
 
 
 def sample_path(plant: Model, policy: Policy, seed: int = 0) -> Figure:

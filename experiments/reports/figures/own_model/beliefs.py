@@ -1,37 +1,52 @@
 """The policy map of a model with hidden fields: the action by belief and one visible field."""
 
+from dataclasses import replace
+
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wearlab.core.arrays import Floats, Ints
+from wearlab.core.arrays import Array, Floats, Ints
+from wearlab.core.errors import WearlabError
 from wearlab.core.policies.policy import Policy
+from wearlab.core.spaces.belief_grids import BELIEF
 from wearlab.exact import solving
 from wearlab.exact.models.own_model.beliefs.problem import BeliefProblem, Decisions
 from wearlab.exact.scoring import problem_of
-from wearlab.experiments.reports.figures import style
+from wearlab.experiments.reports.figures import maps, style
+from wearlab.experiments.reports.figures.maps import MapRequest
 from wearlab.systems.own_model.model import Model
 
 _POINTS, _BINS = 401, 21  # along a belief about two values; and along the mean of more
-_MOST_NAMED = 24
 
 
 class _Plane:
     """Upwards, the visible field with the most values of those that matter."""
 
-    def __init__(self, problem: BeliefProblem) -> None:
+    def __init__(self, problem: BeliefProblem, request: MapRequest) -> None:
         self._problem, hiding, states = problem, problem.hiding, problem.moves.states
-        self._place = max(problem.telling_places, key=lambda each: len(set(states[:, each])), default=None)
+        axes = hiding.visible_axes
+        if request.x not in (None, BELIEF):
+            raise WearlabError(f"With hidden fields, x is the {BELIEF}. Give a visible field as y.")
+        visible = replace(request, x=None)
+        given, self._held = visible.places(axes)[1], visible.held(axes)
+        self.where = ", ".join(f"{axes[place].label} = {value:g}" for place, value in self._held.items())
+        self.where = f"at {self.where}" * bool(self._held)
+        free = [place for place in problem.telling_places if place not in self._held]
+        longest = max(free, key=lambda each: len(set(states[:, each])), default=None)
+        self._place = longest if given is None else given
         self.y = np.unique(self._heights(states))
         self.y_name = "" if self._place is None else style.literal(hiding.visible_axes[self._place].label)
         self.is_whole = len(hiding.values) == 2
         self._means = np.eye(2)[1] if self.is_whole else hiding.values.sum(axis=1)
         self.x = np.linspace(self._means.min(), self._means.max(), _POINTS if self.is_whole else _BINS)
-        mean = f"mean of {' + '.join(axis.label for axis in hiding.hidden_axes)}, by the belief"
+        mean = f"believed mean of {' + '.join(axis.label for axis in hiding.hidden_axes)}"
         self.x_name = style.literal(f"chance of {hiding.in_words(1)}" if self.is_whole else mean)
 
     def _heights(self, observations: Floats) -> Floats:
         return np.zeros(len(observations)) if self._place is None else observations[:, self._place]
+
+    def _are_held(self, observations: Floats) -> Array:
+        return np.asarray((observations[:, list(self._held)] == list(self._held.values())).all(axis=1))
 
     def asked(self, policy: Policy, made: Decisions) -> Ints:
         """Of two hidden values. Any other fields are as they most often are at that height."""
@@ -45,8 +60,9 @@ class _Plane:
         )
         rows = []
         for height in self.y:
-            state = int(np.where(self._heights(moves.states) == height, merits, -1).argmax())
-            occurs = ~(beliefs[:, ~moves.is_possible[state]] > 0).any(axis=1)
+            fits = (self._heights(moves.states) == height) & self._are_held(moves.states)
+            state = int(np.where(fits, merits, -1).argmax())
+            occurs = ~(beliefs[:, ~moves.is_possible[state]] > 0).any(axis=1) & fits[state]
             observations = np.hstack([np.tile(moves.states[state], (len(beliefs), 1)), beliefs])
             rows.append(np.where(occurs, policy.space.action_set.numbers_of(policy.act(observations)), -1))
         return np.array(rows)
@@ -58,33 +74,28 @@ class _Plane:
         actions, numbers = np.unique(made.actions, return_inverse=True)
         visits = np.zeros((len(self.y), len(self.x), len(actions)))
         np.add.at(
-            visits, (np.searchsorted(self.y, self._heights(made.observations)), columns, numbers), made.visits
+            visits,
+            (np.searchsorted(self.y, self._heights(made.observations)), columns, numbers),
+            made.visits * self._are_held(made.observations),
         )
         return np.where(visits.any(axis=2), actions[visits.argmax(axis=2)], -1)
 
-    def draw(self, panel: Axes, actions: Ints, kinds: Ints) -> None:
-        style.regions(panel, self.x, self.y, np.searchsorted(kinds[:-1], actions), self.x_name, self.y_name)
-        style.veil(panel, actions < 0, opacity=1.0)
-        if self._place is None:
-            panel.set_yticks([])
 
-
-def policy_map(plant: Model, policy: Policy, name: str) -> Figure:
+def policy_map(plant: Model, policy: Policy, request: MapRequest) -> Figure:
     """With over two hidden values, beliefs of one mean can differ in action, so it shows the commonest."""
-    best, problem = solving.optimum(plant).policy, problem_of(plant)
+    shown, problem = [policy, *[solving.optimum(plant).policy] * request.beside_optimum], problem_of(plant)
     assert isinstance(problem, BeliefProblem)
-    plane, made = _Plane(problem), problem.decisions(policy)
-    if plane.is_whole:
-        maps = [plane.asked(each, made) for each in (policy, best)]
+    own, made = _Plane(problem, request), problem.decisions(policy)
+    if own.is_whole:
+        actions = [own.asked(each, made) for each in shown]
     else:
-        maps = [plane.commonest(each) for each in (made, problem.decisions(best))]
-    kinds = np.setdiff1d(maps, [-1])
-    figure, panels = style.panels(2, columns=2, height=4.4 if len(plane.y) > 1 else 2.2)
-    for panel, actions, title in zip(panels, maps, (style.literal(name), "optimal"), strict=True):
-        plane.draw(panel, actions, kinds)
-        panel.set_title(title)
-    if not plane.is_whole:
-        figure.suptitle("the commonest action (white: not reached)", fontsize="medium")
-    names = [style.literal(plant.space.action_name(each)) for each in plant.space.action_set.numbered(kinds)]
-    style.legend_of_regions(figure, dict(enumerate(names[:_MOST_NAMED])))
-    return figure
+        actions = [
+            own.commonest(problem.decisions(each) if place else made) for place, each in enumerate(shown)
+        ]
+    if (np.array(actions) == maps.BLANK).all():
+        raise WearlabError(f"No decision is made {own.where}. Give other values in at.")
+    remark = own.where if own.is_whole else f"the commonest action {own.where}".strip()
+    blank = "cannot occur" if own.is_whole else "not reached"
+    return maps.drawn(
+        plant.space, maps.Plane(own.x, own.y, own.x_name, own.y_name, actions, remark, blank), request
+    )
