@@ -45,7 +45,7 @@ def _draw_usual(panel: Axes, visits: Floats, kinds: list[int], edges: Edges, tit
     usual, levels = np.array(kinds)[visits.argmax(axis=2)], np.arange(len(visits))
     style.regions(panel, points, levels, usual[:, shown], "age" if edges else "condition", "units after it")
     style.veil(panel, (visits.sum(axis=2) <= HARDLY_REACHED * visits.max())[:, shown], opacity=1.0)
-    panel.set_title(title)
+    panel.set_title(title, fontsize="medium")
 
 
 def _usual_best(plant: Line) -> tuple[list[Floats], tuple[Edges, ...]]:

@@ -21,6 +21,7 @@ _MARKS_ACROSS = 25  # how many marks fit side by side in a panel
 _LEAST_MARKED = 0.02  # of the worst state's excess cost
 _MOST_NAMED, _MOST_ROWS = 24, 4  # actions in a legend; and entries of a vector that get panels of their own
 _FEW_POINTS = 30  # along a curve, which then has markers
+_UNBROKEN = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"
 _OFF_POINT = 1e-9  # of a step
 
 
@@ -187,7 +188,7 @@ def _draw_choices(
 
 
 def _is_drawn_by_entry(space: Space, request: MapRequest) -> bool:
-    is_ordered = any(_amounts(names) is not None for names in space.entries)
+    is_ordered = bool(space.entries) and all(_amounts(names) is not None for names in space.entries)
     fits = len(request.axes) in (0, len(space.entries) * len(request.titles))
     return is_ordered and len(space.entries) <= _MOST_ROWS and fits
 
@@ -208,8 +209,7 @@ def drawn(space: Space, plane: Plane, request: MapRequest) -> Figure:
                 )
                 for each in plane.actions
             ]
-            if named := _draw_choices(row, plane, own, names, f"action_{entry}"):
-                style.side_legend(row[-1], named)
+            _draw_choices(row, plane, own, names, f"action_{entry}")
     else:
         joint = (
             (lambda kind: space.action_name(actions.numbered(np.array([kind]))[0]))
@@ -218,8 +218,14 @@ def drawn(space: Space, plane: Plane, request: MapRequest) -> Figure:
         )
         keys = _draw_choices(panels, plane, plane.actions, joint, "action")
     for panel, title in zip(panels, request.titles, strict=False):
-        panel.set_title(f"{title}\n{plane.remark}".strip(), fontsize="medium", wrap=True)
-    if plane.is_rare is not None and (plane.is_rare & (plane.actions[0] != BLANK)).any():
+        panel.set_title(
+            f"{title}\n{plane.remark}".strip().replace(" = ", _UNBROKEN), fontsize="medium", wrap=True
+        )
+    if (
+        request.beside_optimum
+        and plane.is_rare is not None
+        and (plane.is_rare & (plane.actions[0] != BLANK)).any()
+    ):
         for panel in panels[::columns]:
             style.veil(panel, plane.is_rare)
         keys.append(Patch(facecolor="0.9", label="pale: hardly reached"))
