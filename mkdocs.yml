@@ -29,6 +29,7 @@ nav:
       - systems/fleet.md
   - How to:
       - how-to/own-agent.md
+      - how-to/many-plants.md
       - how-to/action-masks.md
       - how-to/last-time-buy.md
       - how-to/hidden-wear.md
@@ -50,6 +51,7 @@ nav:
       - environments.md
       - agents.md
       - learners.md
+      - families.md
       - studies.md
   - Reference:
       - interface.md

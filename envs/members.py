@@ -46,7 +46,10 @@ class ShownKeys:
         for copy, own in zip(which, values, strict=True):
             self.values[copy] = own
         for name in self.keys.names:
-            self._columns[name] = np.array([own[name] for own in self.values])
+            new = np.array([own[name] for own in values])
+            column = self._columns.get(name, np.zeros(len(self.values), np.int64))
+            self._columns[name] = column.astype(np.result_type(column, new))
+            self._columns[name][which] = new
 
     def follow(self, plants: Sequence[Scenario]) -> None:
         """Show the keys of these members, one for each copy."""

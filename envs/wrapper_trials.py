@@ -243,6 +243,8 @@ def shows(wrapper: Any) -> bool:
 
 def reads_plant(wrapper: Any) -> bool:
     """Whether its code names a way to the scenario, or it holds one. It errs on the side of yes."""
+    if _is_known(wrapper) and _frozen_normaliser(wrapper) is not None:
+        return False
     own = list(own_attributes(wrapper).values())
     return bool(References([type(wrapper)], own).names & _WAYS_TO_A_PLANT) or any(
         isinstance(each, Scenario | PlantHolder | gymnasium.Wrapper)

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-from wearlab.core.errors import NoExactModelError
 from wearlab.exact.grids.problem import GridProblem
 from wearlab.exact.interface import PROBLEMS, Problem
 from wearlab.systems.catalog import module_of
@@ -81,10 +80,10 @@ def own_model(plant: Any) -> Problem[Any]:
         return EndingProblem(plant, build, describe=describe, is_quickly_built=is_quickly_built)
     if not plant.own_step.layout.hiding:
         return GridProblem(plant, build, describe=describe, is_quickly_built=is_quickly_built)
-    if cause := plant.own_step.layout.hiding.why_no_belief:
-        raise NoExactModelError(
-            f"{plant.name} can be simulated, but an exact cost needs a belief, and {cause}."
-        )
+    if plant.own_step.layout.hiding.why_no_belief:
+        from wearlab.exact.models.own_model.without_belief import ProblemWithoutBelief
+
+        return ProblemWithoutBelief(plant)
     from wearlab.exact.forms.own_model import beliefs
     from wearlab.exact.models.own_model.beliefs.problem import BeliefProblem
 

@@ -18,6 +18,7 @@ from wearlab.core.reals import Real
 from wearlab.core.spaces.family_keys import FamilyKeys, argument_of
 from wearlab.core.spaces.observations import Axis, Grid
 from wearlab.core.users_code import loading as users_code
+from wearlab.systems.bounds.interface import bounds_of
 from wearlab.systems.loading import Source, defined_as, load, spelt_key
 from wearlab.systems.membership import ManyPlants, as_member, value_of, without_family
 from wearlab.systems.scenario import STUDY_COLUMNS, Scenario, without_belief
@@ -158,9 +159,13 @@ class Family(ManyPlants):
         plant, usual = self._plant_at(values), _outline(self._middle)
         if changed := [what for what, own in _outline(plant).items() if own != usual[what]]:
             keys = " or ".join(key for key, value in values.items() if value != value_of(self._middle, key))
+            bounds = bounds_of(self.scenario)
+            chosen = " and ".join(key for key in bounds.keys if not bounds.is_given(key))
             raise ScenarioError(
                 f"{keys} changes {changed[0]}, which all members of a family must share. Leave it out of the "
                 "ranges, and make a family for each of its values."
+                + f" Or give the scenario a value for {chosen}, large enough for all members."
+                * bool(chosen)
             )
         return plant
 

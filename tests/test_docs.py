@@ -14,6 +14,7 @@ import pytest
 from support import ROOT
 
 import wearlab
+from wearlab.exact.results import Solution
 from wearlab.systems import catalog
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -119,6 +120,10 @@ def test_each_public_name_is_documented():
 FUNCTIONS = {
     **{name: getattr(wearlab, name) for name in wearlab.__all__ if name.islower() and name != "plots"},
     **{f"plots.{name}": getattr(wearlab.plots, name) for name in wearlab.plots.__all__},
+    "Family.at": wearlab.Family.at,
+    "Family.sample": wearlab.Family.sample,
+    "Solution.table": Solution.table,
+    "Solution.monotone": Solution.monotone,
     "Policy.predict": wearlab.Policy.predict,
     "Policy.save": wearlab.Policy.save,
     "Scenario.to_toml": wearlab.Scenario.to_toml,
@@ -141,6 +146,7 @@ def test_help_gives_every_argument_and_the_result(name):
         "Policy",
         "Scenario",
         "Model",
+        "Family",
         "Real",
         "Wear",
         "CountLaw",

@@ -5,7 +5,7 @@ import os
 import platform
 from collections.abc import Callable, Iterator
 
-from speed import commands, fleets, listings, own_model, scale, simulators, solvers
+from speed import commands, families, fleets, listings, own_model, scale, simulators, solvers
 
 
 def main() -> None:
@@ -18,6 +18,7 @@ def main() -> None:
         "engine": lambda: simulators.engine_beside(arguments.beside),
         "lines": simulators.lines,
         "environments": simulators.environments,
+        "families": families.environments,
         "scale": scale.growth,
         "fleets": fleets.growth,
         "large": lambda: scale.large(arguments.beside),

@@ -66,6 +66,7 @@ def startup(other: str | None) -> Iterator[str]:
     pythons = [sys.executable, *filter(None, [other])]
     for command in ("--help", "solve single-buffer-1"):
         yield _side_by_side(pythons, command, _ROUNDS)
-    for command in ("bench das-sarkar-1", "bench das-sarkar-1 --agents smart"):
+    yield _side_by_side(pythons, "solve lost-sales", _ROUNDS)
+    for command in ("solve lost-sales", "bench das-sarkar-1", "bench das-sarkar-1 --agents smart"):
         yield _side_by_side(pythons, command, _FIRST_ROUNDS, is_first=True)
     yield _side_by_side(pythons, "bench das-sarkar-1 --agents smart", _FIRST_ROUNDS)
