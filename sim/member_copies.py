@@ -10,8 +10,7 @@ from wearlab.core.errors import ScenarioError
 from wearlab.core.spaces.observations import Grid
 from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.sim.interface import KERNELS
-from wearlab.sim.kernels import member_loops
-from wearlab.sim.kernels.members import MemberPacker
+from wearlab.sim.kernels.members import MemberPacker, loops
 from wearlab.systems.loading import load
 from wearlab.systems.scenario import Scenario
 
@@ -33,9 +32,9 @@ class MemberCopies(CompiledCopies):
         plant = self.plants[0]
         kernel, self._members = KERNELS[plant.system], {}
         self._packer = (kernel.member_packer or MemberPacker)(plant, kernel.pack)
-        self._table = np.zeros((self.size, member_loops.words_of(self.packed)), np.int64)
+        self._table = np.zeros((self.size, loops.words_of(self.packed)), np.int64)
         self._parameters = [self.packed] * self.size
-        member_loops.store(self.packed, self._table, 0, self.packed)
+        loops.store(self.packed, self._table, 0, self.packed)
         self._table[1:] = self._table[0]
         for copy, values in enumerate(self._values):
             if values:
@@ -44,7 +43,7 @@ class MemberCopies(CompiledCopies):
     def _pack_member(self, copy: int, values: Mapping[str, float]) -> None:
         parameters = self._packer.pack(copy, values)
         if parameters is not self._parameters[copy]:
-            if not member_loops.store(self.packed, self._table, copy, parameters):
+            if not loops.store(self.packed, self._table, copy, parameters):
                 raise ScenarioError(
                     f"The member with {values} is simulated in another way than the rest. Narrow the ranges."
                 )
@@ -78,15 +77,11 @@ class MemberCopies(CompiledCopies):
         if not (space.masks.is_listed and KERNELS[space.system].allows):
             return super().masks()
         allowed, actions = np.empty((self.size, space.action_set.count), bool), space.action_set.listed()
-        member_loops.fill_allowed(
-            self.packed, self._table, self.machines, np.ascontiguousarray(actions), allowed
-        )
+        loops.fill_allowed(self.packed, self._table, self.machines, np.ascontiguousarray(actions), allowed)
         return space.masks.by_entry(allowed | ~allowed.any(axis=1, keepdims=True))
 
     def _step(self, actions: Ints) -> tuple[Array, Floats]:
         scaled, outcome = np.empty(self._seen.shape, dtype=np.float32), np.empty((3, self.size))
         ((_, (example, scaling)),) = self._stretches
-        member_loops.advance(
-            example, self._table, self.machines, actions, self._seen, scaling, scaled, outcome
-        )
+        loops.advance(example, self._table, self.machines, actions, self._seen, scaling, scaled, outcome)
         return scaled, outcome

@@ -20,7 +20,7 @@ from wearlab.sim.kernels import own_chance, variates
 from wearlab.sim.kernels.fused.own_model import fused_loop
 from wearlab.sim.kernels.guides import new_guides
 from wearlab.sim.kernels.kernel import Kernel, Parts
-from wearlab.sim.kernels.own_model_members import ModelPacker
+from wearlab.sim.kernels.members.own_model import ModelPacker
 from wearlab.sim.runs import FAINTEST_DISCOUNT
 from wearlab.systems.own_model.model import Model
 

@@ -83,10 +83,14 @@ def test_the_figures_of_each_system_have_labelled_axes(preset):
 def test_the_figures_of_tables():
     table = wearlab.sweep(
         "multi-buffer-feeder",
-        {"delay_cost": [1, 5], "repair_time": [2, {"dist": "geometric", "p": 0.3}]},
+        {
+            "delay_cost": [1, 5],
+            "repair_time": [2, {"dist": "geometric", "p": 0.3}],
+            "repair_cost_rate": [9, 20],
+        },
         decisions=1000,
     )
-    first, second = wearlab.plots.sweep(table).axes
+    first, second, _ = wearlab.plots.sweep(table).axes
     assert first.lines[0].get_ydata() == pytest.approx(table.groupby("delay_cost").cost.min().tolist())
     assert second.get_xlabel() == "repair_time"
     table = wearlab.bench("multi-buffer-feeder", agents=[], decisions=1000)

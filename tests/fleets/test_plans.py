@@ -55,7 +55,7 @@ def test_the_forecast_adds_up_and_names_stay_text(tmp_path):
         wearlab.advise(plant, out=tmp_path)
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_a_large_fleet_from_another_state(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     advice = wearlab.advise(pumps(12, 2), horizon=4, at={"wear": [0] * 9 + [3, 3, 3], "busy": [1] + [0] * 11})

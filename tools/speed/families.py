@@ -36,4 +36,5 @@ def environments() -> Iterator[str]:
                 _episode(envs, actions)
             times = [[timed(partial(_episode, envs, actions))[0] for envs in both] for _ in range(_ROUNDS)]
             ratio = median(one / many for one, many in times)
-            yield f"{preset} over {', '.join(ranges)}, {copies} copies: {ratio:.2f} times as fast as one plant"
+            keys = ", ".join(ranges)
+            yield f"{preset} over {keys}, {copies} copies: {ratio:.2f} times as fast as one plant"
