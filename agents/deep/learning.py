@@ -53,10 +53,8 @@ _DISCOUNTED = {"gamma": 1.0, "gae_lambda": 0.95, "ent_coef": 0.01, "learning_rat
 # A family is the harder task. With a fifth of these steps, or in smaller batches, the gaps on
 # production-control were ten times as large and more. A training of under a third of them keeps the usual
 # batches.
-FAMILY_STEPS, _SETTLING = (
-    10_000_000,
-    0.2,
-)  # and the share of the steps in which the observations' scale is found
+FAMILY_STEPS = 10_000_000
+_SETTLING = 0.2  # the share of the steps in which the observations' scale is found
 _FAMILY = {"ent_coef": 0.05}
 _FAMILY_AVERAGE = {"gamma": 0.995, "gae_lambda": 0.9}
 _FAMILY_BATCHES = {"n_envs": 512, "batch_size": 4096, "n_epochs": 2}

@@ -7,7 +7,7 @@ from wearlab.agents import learners
 from wearlab.agents.heuristics import heuristics
 from wearlab.core.files import PathLike
 from wearlab.exact.scoring import why_not_solvable
-from wearlab.experiments.studies import runner
+from wearlab.experiments.studies import runner, sweep
 from wearlab.experiments.studies.entrants import Entrants
 from wearlab.experiments.studies.entries import read_entries
 from wearlab.experiments.studies.folders import claimed
@@ -30,7 +30,6 @@ from wearlab.experiments.studies.trials import score_on_members
 from wearlab.systems.families import MEMBER, Family, middle_member, sampled_values
 
 MEMBERS = 20  # by default
-_DECISIONS = 1_000_000  # of each check by simulation, as in a sweep
 _DEFAULT_LEARNERS = ["ppo"]
 Values = dict[str, float]
 
@@ -84,7 +83,7 @@ def run_family_bench(
         learners.check(family, name, budget.hyperparameters)
     names = [*taught, *([] if why_not_solvable(plant) else ["optimal"]), *heuristics(plant)]
     check_size(len(members) * rows_for(names, entries, budget))
-    on_one = jobs_on(plant, names, entries, budget, _DECISIONS, curve=False)
+    on_one = jobs_on(plant, names, entries, budget, sweep.DECISIONS, curve=False)
     jobs = [each for job in on_one for each in _for_members(job, family, members)]
     with claimed(out, "bench", jobs, force) as folder:
         review(jobs, folder)

@@ -35,7 +35,7 @@ from wearlab.experiments.studies.study import (
 from wearlab.systems.loading import load, spelt_key
 from wearlab.systems.scenario import STUDY_COLUMNS, Scenario
 
-_DECISIONS = 1_000_000  # of each check by simulation; fewer than in `bench`, as there are many more rows
+DECISIONS = 1_000_000  # of each check by simulation; fewer than in `bench`, as there are many more rows
 _DESIGN = "cost_of_priced_keys"  # the column of what `price` adds
 
 
@@ -121,7 +121,7 @@ def run_sweep(
 ) -> Study:
     def jobs_of(names: list[str]) -> list[Job]:
         combinations = _combinations(plant, values, rows_for(names, entries, budget))
-        on_base = jobs_on(plant, names, entries, budget, _DECISIONS, bool(out))
+        on_base = jobs_on(plant, names, entries, budget, DECISIONS, bool(out))
         on_base = [replace(job, settings=job.settings | required) for job in on_base]
         return [replace(job, changes=point) for point in combinations for job in on_base]
 

@@ -34,7 +34,7 @@ def advance(
     scaled: Array,
     outcome: Floats,
 ) -> None:
-    """As `loops.advance`."""
+    """As `kernels.loops.advance`, with each machine's own parameters."""
     for index in range(len(machines)):
         plant = taken(address_of(table[index]), example)
         advance_one(plant, machines, index, actions, seen, scaling, scaled, outcome)
