@@ -9,7 +9,7 @@ from gymnasium import spaces
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.spaces.observations import Grid
 from wearlab.systems.families import Family, values_at
-from wearlab.systems.membership import family_keys, values_of
+from wearlab.systems.membership import family_keys, scaled_values, values_of
 from wearlab.systems.scenario import Scenario
 
 KEYS = "keys"  # in an info
@@ -20,7 +20,7 @@ def scale_of(plant: Scenario) -> Grid:
 
 
 def scaled_keys(plant: Scenario) -> tuple[float, ...]:
-    return tuple(keys.scaled(values_of(plant, keys)).tolist()) if (keys := family_keys(plant)) else ()
+    return scaled_values(plant, keys) if (keys := family_keys(plant)) else ()
 
 
 class ShownKeys:

@@ -18,7 +18,7 @@ from wearlab.core.spaces.observations import Grid, Space
 from wearlab.core.users_policies.views import View
 from wearlab.envs import labels, layers
 from wearlab.envs.labels import Label
-from wearlab.systems.membership import family_keys, values_of
+from wearlab.systems.membership import family_keys, scaled_values
 from wearlab.systems.scenario import Scenario
 
 _NAME_IT = (
@@ -108,7 +108,7 @@ class Training:
             return View(scale, notes=notes)
         for known in [each.space for each in (*self.plants[:1], trained_on) if each]:
             _check_comparable(self._seen(known), self._seen(plant.space))
-        keys = tuple(family.scaled(values_of(plant, family)).tolist())
+        keys = scaled_values(plant, family)
         return View(family.scale, notes=() if trained_on else self._notes(plant), keys=keys)
 
     def _seen(self, space: Space) -> Space:

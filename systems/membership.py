@@ -75,6 +75,11 @@ def values_of(plant: Any, keys: FamilyKeys) -> list[float]:
     return cast(list[float], values)
 
 
+def scaled_values(plant: Any, keys: FamilyKeys) -> tuple[float, ...]:
+    """As a policy of that family sees them."""
+    return tuple(keys.scaled(values_of(plant, keys)).tolist())
+
+
 def key_arguments(plant: Any) -> dict[str, float]:
     """What a policy function may take beside the fields."""
     keys = family_keys(plant)
