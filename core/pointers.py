@@ -179,6 +179,20 @@ class Callback:
         self.address = int(ctypes.cast(self._guarded, ctypes.c_void_p).value or 0)
 
 
+class StandIn:
+    """Passes each call on to the address that `find` gives for its arguments, and fails if that is zero."""
+
+    def __init__(self, find: Callable[..., int], kinds: Kinds) -> None:
+        prototype = _prototype(kinds)
+
+        def pass_on(result: Any, exception: int, *arguments: float) -> int:
+            address = find(*arguments)
+            return int(prototype(address)(result, exception, *arguments)) if address else 1
+
+        self._pass_on = prototype(pass_on)
+        self.address = int(ctypes.cast(self._pass_on, ctypes.c_void_p).value or 0)
+
+
 def doubles_at(address: int, length: int) -> Any:
     """For Python: a list-like view."""
     return (ctypes.c_double * length).from_address(address)

@@ -10,7 +10,7 @@ import wearlab
 from wearlab.core import memory
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.steps.compiled.program import program_of
-from wearlab.core.steps.listing import chunks, layers, limits, search
+from wearlab.core.steps.listing import chunks, joining, layers, limits, search
 from wearlab.core.steps.listing.field_grids import first_grids
 from wearlab.core.steps.listing.limits import Limits
 from wearlab.exact import solving
@@ -58,8 +58,8 @@ def in_small_chunks(monkeypatch, cores, runs=300):
         (chunks, "cores", lambda: cores),
     ):
         monkeypatch.setattr(module, name, value)
-    joined, join = [], layers.joined
-    monkeypatch.setattr(layers, "joined", lambda *given: joined.append(1) or join(*given))
+    joined, join = [], joining.joined
+    monkeypatch.setattr(joining, "joined", lambda *given: joined.append(1) or join(*given))
     return joined
 
 
@@ -76,8 +76,9 @@ def in_small_chunks(monkeypatch, cores, runs=300):
 def test_a_listing_is_the_same_in_chunks_and_on_any_number_of_cores(monkeypatch, make):
     plant, found = make(), []
     plain = listed(plant)
-    for cores in (1, 3):
+    for cores, few_codes in ((1, 0), (3, chunks._FEW_CODES)):
         joined = in_small_chunks(monkeypatch, cores, runs=10)
+        monkeypatch.setattr(chunks, "_FEW_CODES", few_codes)
         found.append(listed(plant))
         assert joined
     for whole, one, other in zip(plain.layers, *(each.layers for each in found), strict=True):

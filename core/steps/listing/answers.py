@@ -6,22 +6,17 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.compiling import inlined, not_inlined, simulating
-from wearlab.core.pointers import address_of, floats_at
+from wearlab.core.pointers import address_of, call, floats_at
 from wearlab.core.steps.chance import BINOMIAL, CHOICE, DRAW, FLIP, NEGATIVE_BINOMIAL, POISSON
 from wearlab.core.steps.compiled import laws
 from wearlab.core.steps.compiled.counts import likeliest_and_most, next_chance
 from wearlab.core.steps.compiled.laws import law_at, row
 from wearlab.core.steps.compiled.questions import is_valid
 from wearlab.core.steps.listing.walk import (
-    BEGIN_DRAW,
-    BEGIN_NAMED,
     GOLDEN,
-    LIST_ATOMS,
-    LIST_COUNTS,
     MOST_ANSWERS,
     MOST_QUESTIONS,
     TOO_MANY_OUTCOMES,
-    call_routine,
     give_up,
     open_share,
     take_answer,
@@ -116,16 +111,21 @@ def list_counts(address: int) -> float:
     return 0.0
 
 
-@inlined
-def _choices(walk: Any, start: int, kind: int, subject: int, first: float) -> int:
-    given, end, total = floats_at(subject, int(first)), start, 0.0
-    for answer in range(2 if kind == FLIP else int(first)):
-        chance = given[answer] if kind == CHOICE else first if answer else 1 - first
+@simulating
+def list_choices(address: int, subject: int, first: float, _: float) -> float:
+    """Of a flip or a choice."""
+    walk = walk_at(address)
+    question = walk.questions[walk.known]
+    given = floats_at(subject, 2 if question.kind == FLIP else int(first))
+    end, total = question.start, 0.0
+    for answer in range(len(given)):
+        chance = given[answer] if question.kind == CHOICE else first if answer else 1 - first
         if chance > 0:
-            end, total = add_answer(walk, end, answer, chance), total + chance
-    for place in range(start, end):
+            end, total = add_answer(walk, end, float(answer), chance), total + chance
+    for place in range(question.start, end):
         walk.chances[place] /= total
-    return end
+    question.end = question.first_rare = end
+    return 0.0
 
 
 @simulating
@@ -164,12 +164,14 @@ def list_atoms(address: int, subject: int, above: float, below: float) -> float:
     return 0.0
 
 
-@not_inlined
-def _keep_one(walk: Any, question: Any) -> None:
+@simulating
+def keep_one(address: int) -> float:
     """As if drawn, so that a loop which ends by chance does end.
 
     Where a thorough row's path first comes to this, all the answers follow as rare ones.
     """
+    walk = walk_at(address)
+    question = walk.questions[walk.known]
     start, count = question.start, question.first_rare - question.start
     left, place = walk.known * GOLDEN % 1, start
     while place < question.first_rare - 1 and left > walk.chances[place]:
@@ -180,6 +182,7 @@ def _keep_one(walk: Any, question: Any) -> None:
     if is_first and walk.is_thorough and not walk.is_rare:
         question.end = add_answer(walk, start + count, walk.values[start], walk.chances[start])
     walk.values[start], walk.chances[start], question.cut = kept, 1.0, 0.0
+    return 0.0
 
 
 @inlined
@@ -192,22 +195,23 @@ def _list_answers(walk: Any, question: Any, kind: int, subject: int, first: floa
         return
     question.kind, question.first, question.second, question.cut = kind, first, second, cut
     walk.questions[walk.known + 1].cut = 0.0
+    address, given = address_of(walk), (address_of(walk), subject, first, second)
     if is_count:
-        if call_routine(walk, LIST_COUNTS, (address_of(walk),))[0]:
-            question.cut = 0.0
-            raise ValueError
+        has_failed = call(walk.list_counts, (address,))[0]
     elif has_trials:
-        certain = first * (kind == BINOMIAL and second >= 1)
+        has_failed, certain = False, first * (kind == BINOMIAL and second >= 1)
         question.end = question.first_rare = add_answer(walk, question.start, certain, 1.0)
     elif kind > DRAW:
-        if call_routine(walk, BEGIN_NAMED, (address_of(walk),))[0]:
-            raise ValueError
+        has_failed = call(walk.begin_named, (address,))[0]
     elif kind != DRAW:
-        question.end = question.first_rare = _choices(walk, question.start, kind, subject, first)
+        has_failed = call(walk.list_choices, given)[0]
     else:
-        lister = LIST_ATOMS if law_at(subject).kind >= laws.GEOMETRIC else BEGIN_DRAW
-        if call_routine(walk, lister, (address_of(walk), subject, first, second))[0]:
-            raise ValueError
+        has_failed = call(
+            walk.list_atoms if law_at(subject).kind >= laws.GEOMETRIC else walk.begin_draw, given
+        )[0]
+    if has_failed:
+        question.cut = 0.0
+        raise ValueError
 
 
 @simulating
@@ -225,8 +229,11 @@ def ask(address: int, kind: int, subject: int, first: float, second: float) -> f
     question.was_rare, question.was_aside = walk.is_rare, walk.is_aside
     _list_answers(walk, question, kind, subject, first, second)
     if not question.is_draw:
-        if depth >= _LONG_PATH and walk.weight < (walk.reach if walk.is_aside else walk.cut * _LOOP_CUT):
-            _keep_one(walk, question)
+        is_loop = depth >= _LONG_PATH and walk.weight < (
+            walk.reach if walk.is_aside else walk.cut * _LOOP_CUT
+        )
+        if is_loop and call(walk.keep_one, (address,))[0]:
+            raise ValueError
         take_answer(walk, depth)
     walk.known = walk.position = depth + 1
     return float(walk.answers[depth])

@@ -22,14 +22,13 @@ from typing import Any
 import numpy as np
 
 from wearlab.core.compiling import inlined, not_inlined, simulating
+from wearlab.core.pointers import call
 from wearlab.core.steps.compiled.laws import law_at
 from wearlab.core.steps.compiled.questions import WHOLE_PART
 from wearlab.core.steps.listing.panels import add_node, add_panel, add_sliver, split_at_node
 from wearlab.core.steps.listing.walk import (
-    FOLD_PANEL,
     MOST_NOTES,
     TOO_MANY_NODES,
-    call_routine,
     give_up,
     walk_at,
 )
@@ -248,7 +247,7 @@ def split_at_break(address: int, place: int) -> float:
     if found == BREAK and name != panel.sought:  # after a miss it is halved, so that the search must end
         _split_around(walk, draw, panel, where, name)
     elif found == FOLD and where > 0:
-        if call_routine(walk, FOLD_PANEL, (address, place, where, name))[0]:
+        if call(walk.fold, (address, place, where, name))[0]:
             raise ValueError
     elif found != NONE:
         node = panel.middle

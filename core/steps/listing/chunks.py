@@ -4,6 +4,9 @@ A **chunk** is a stretch of the waiting states. A thread lists it into two small
 from the main walk's head as that was when the chunk was cut. The chunks are then joined to the main layers in
 their order, which numbers the new states as one walk would. So only the order of cutting and joining matters,
 and that is fixed.
+
+Where a model has few codes, a chunk leaves the states that it leads to unnumbered. Joining it then looks each
+entry's code up in a plain table, which is several times as quick as hashing.
 """
 
 import threading
@@ -19,14 +22,15 @@ import numpy as np
 from wearlab.core.arrays import Ints
 from wearlab.core.cores import cores
 from wearlab.core.memory import free_addresses
-from wearlab.core.steps.listing import layers, walk
-from wearlab.core.steps.listing.layers import count
-from wearlab.core.steps.listing.rows import Layer
+from wearlab.core.steps.listing import joining, layers, walk
+from wearlab.core.steps.listing.layers import Layer, count
 from wearlab.core.steps.listing.walker import Walker
 from wearlab.core.steps.own_step import STEP
 
 CHUNK_RUNS = 1_000_000  # which take ten times as long as to cut and join them
 _AHEAD = 32  # chunks that are cut before the first is joined, and so the most cores that can be busy
+_FEW_CODES = 1 << 22  # whose tables take 80 MB, of which little is touched
+_ENTRIES_A_STATE = 16  # of a chunk, for each state that it leads to: a first guess
 _WALKS_SHARE = 0.25  # of the free addresses, for the walks of the threads
 _SUMMED, _GREATEST = ("runs", "rows_listed", "rare_failures"), ("doubt", "largest_counts")
 _FLAGS = ("used_grid", "used_quadrature", "used_periods")
@@ -35,24 +39,34 @@ _FLAGS = ("used_grid", "used_quadrature", "used_periods")
 @dataclass
 class _Chunk:
     source: Layer
-    target: Layer
+    entries_each: float  # of its states, as foreseen
     head_before: Any
+    target: Any = None
     head: Any = None  # afterwards
     rare_states: Any = None
     has_new_atoms: bool = False  # which only the main walk may number
 
 
 class Chunks:
-    """For one listing. `main` is its own walker, and `listed` has its layers."""
+    """For one listing. `main` is its own walker, `listed` has its layers, and all codes are below `codes`."""
 
-    def __init__(self, main: Walker, listed: list[Layer]) -> None:
+    def __init__(self, main: Walker, listed: list[Layer], codes: int) -> None:
+        self._codes = codes if codes <= _FEW_CODES else 0
+        self._by_code = [np.zeros(self._codes, np.int32) for _ in listed]
         self._main, self._layers, self._idle = main, listed, SimpleQueue[Walker]()
         self._is_stopped = threading.Event()
         self._not_before = 0  # runs
 
     def _list(self, chunk: _Chunk, actions: Ints) -> _Chunk:
+        """Its room is made only now, so that the memory of a chunk that has been joined serves again."""
         walker = self._idle.get()
         try:
+            chunk.source = joining.with_rows(chunk.source, chunk.entries_each, self._main.has_plain_chances)
+            chunk.target = (
+                joining.without_numbers(self._codes)
+                if self._codes
+                else layers.new_layer(1, 0, room=len(chunk.source.columns) // _ENTRIES_A_STATE)
+            )
             walker.follow(chunk.head_before, self._main)
             while layers.waiting(chunk.source) and not self._is_stopped.is_set():
                 chunk.target = walker.advance(chunk.source, chunk.target, actions, CHUNK_RUNS)
@@ -67,8 +81,19 @@ class Chunks:
     def _cut(self, source: Layer, first: int, end: int) -> _Chunk:
         head = self._main.head.copy()
         head["rows_listed"] += (first - count(source, "listed")) * source.options.shape[1]
-        own = layers.part_of(source, first, end, self._main.has_plain_chances)
-        return _Chunk(own, layers.new_layer(1, 0, room=len(own.columns) // 16), head)
+        entries_each = count(source, "entries") / count(source, "listed")
+        return _Chunk(joining.part_of(source, first, end), entries_each, head)
+
+    def _number(self, chunk: _Chunk, target: int) -> None:
+        """Make its columns the true numbers of their states."""
+        columns, by_code = chunk.source.columns[: count(chunk.source, "entries")], self._by_code[target]
+        if self._codes:
+            self._layers[target] = joining.number(self._layers[target], columns, columns, by_code)
+            return
+        numbers = np.empty(count(chunk.target, "found"), np.int32)
+        codes = chunk.target.codes[: len(numbers)]
+        self._layers[target] = joining.number(self._layers[target], codes, numbers, by_code)
+        numbers.take(columns, out=columns, mode="clip")
 
     def _join_walk(self, chunk: _Chunk) -> None:
         own, before, after = self._main.record, chunk.head_before[0], chunk.head[0]
@@ -112,8 +137,8 @@ class Chunks:
                     if (chunk := begun.popleft().result()).has_new_atoms:
                         self._not_before = 2 * own["runs"]  # so that little is listed in vain
                         return
-                    numbers, listed[target] = layers.numbered(listed[target], chunk.target)
-                    listed[source] = layers.joined(listed[source], chunk.source, numbers)
+                    self._number(chunk, target)
+                    listed[source] = joining.joined(listed[source], chunk.source)
                     self._join_walk(chunk)
                     yield
             finally:

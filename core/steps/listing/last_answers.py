@@ -105,11 +105,20 @@ class _Loop:
 
 
 def _write_loop(
-    program: Program, part: int, digits: Digits, address: Word, most: Word, first_sum: Word
+    program: Program, part: int, digits: Digits, address: Word, room: Word, first_sum: Word
 ) -> None:
-    """Whether it fails or not, its result is the count of the notes that stand."""
+    """After a leaf: the further usual answers to its last question, while there is `room` for their leaves.
+
+    Whether it fails or not, its result is the count of the notes that stand.
+    """
     walk = Memory(address, WALK)
-    first = _at(walk, "questions", walk["known"].read() - 1)["place"].read() + 1
+    store(walk["note_count"].read().to(FLOAT), RESULT)
+    question = _at(walk, "questions", walk["known"].read() - 1)
+    first, spare = question["place"].read() + 1, room - walk["leaf_count"].read()
+    left = question["first_rare"].read() - first
+    most = select(left < spare, left, spare)
+    is_usual = (walk["known"].read() > 0) & walk["is_rare"].read().equals(0)
+    hand_over_if(~(is_usual & question["is_draw"].read().equals(0) & (most > 1)))
     loop = _Loop(program, part, digits, walk, first_sum)
     count(most, lambda turn: loop.run(first + turn))
     give(walk["note_count"].read().to(FLOAT))
@@ -118,6 +127,6 @@ def _write_loop(
 @lru_cache(maxsize=_KEPT)
 def last_answers(program: Program, part: int, digits: Digits) -> MachineCode:
     """For a part that is compiled, of a model without real-valued fields."""
-    parameters = {"walk": ADDRESS, "most": WHOLE, "first_sum": WHOLE}
+    parameters = {"walk": ADDRESS, "room": WHOLE, "first_sum": WHOLE}
     loop = defined(partial(_write_loop, program, part, digits), parameters, own="walk")
     return program.fused(loop, defined(_write_answer, QUESTION))

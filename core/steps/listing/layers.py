@@ -1,33 +1,64 @@
-"""Making a `Layer`, giving it more room, and joining others to it."""
+"""A `Layer` of states with their rows: making one, and giving it more room.
 
-from typing import Any
+With S states, A actions, T tallies, R distinct rows and E entries in all, a finished `Layer` holds
+
+    codes (S,)                      each state as one whole number: the sum of its digits times their strides
+    first_rows (S + 1,)             the row of (s, a) is first_rows[s] + options[s, a]
+    options (S, A)                  an action that is not allowed has the row of the default one
+    is_allowed (S, A)               for the step of a model with masks; else it has no columns
+    is_final (S,)                   no step is taken there. Its one row leads nowhere, and has any settlement
+    amounts (R, 1 + T)              the duration and the tallies
+    first_entries (R + 1,)          the transition matrix, in compressed sparse row form
+    columns (E,), chances (E,)
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from wearlab.core.arrays import Array, Floats
-from wearlab.core.memory import free_memory
-from wearlab.core.steps.listing import rows
-from wearlab.core.steps.listing.rows import Layer
+from wearlab.core.arrays import Array, Floats, Ints
 
-_FIRST_ROOM, _GROWTH = 256, 1.5
-_SPARE, _MOST_FORESEEN = 1.2, 12  # times the room that a layer will need, and times that which it needs now
-# The room is so many times what is needed now, if that is within this share of the free memory. Copying a
-# large layer into new memory takes a quarter as long as to list it.
-_AMPLE, _AMPLE_SHARE, _ENTRY_BYTES = 200, 0.1, 12
-_BY_UNIT = {
-    "rows": ("row_actions", "amounts", "first_entries"),
-    "entries": ("columns", "chances", "plain_chances"),
-}
+FIRST_ROOM, GROWTH = 256, 1.5
+# A place in the hash table of some states. `entry` is where a row last led to this one.
+SLOT = np.dtype([("code", "i8"), ("state", "i4"), ("entry", "i4")])
+EMPTY = -1
+_COUNTS = np.dtype(
+    [
+        (name, "i8")
+        for name in ("found", "indexed", "shift", "listed", "rows", "entries", "depth", "end_of_depth")
+    ]
+)
+
+
+class Layer(NamedTuple):
+    """The states before one part of the model, and that part's rows.
+
+    A state's actions that do the very same share a row. `options` counts from the state's first row.
+    """
+
+    counts: Array
+    slots: Array
+    codes: Ints
+    first_rows: Array  # by state, and one more
+    options: Array  # by state and action
+    is_allowed: Array
+    is_final: Array
+    row_actions: Array  # the first that has the row
+    amounts: Floats  # by row: the duration, and the tallies
+    first_entries: Array  # by row, and one more
+    columns: Array  # by entry: a state of the next layer
+    chances: Floats  # discounted
+    plain_chances: Floats  # empty unless they differ and are needed
 
 
 def new_layer(
-    actions: int, tallies: int, is_masked: bool = False, is_start: bool = False, room: int = 0
+    actions: int, tallies: int, is_masked: bool = False, is_start: bool = False, room: int = FIRST_ROOM
 ) -> Layer:
-    room = 1 if is_start else max(room, _FIRST_ROOM)
+    room = 1 if is_start else room
     layer = Layer(
-        counts=np.zeros(1, rows.COUNTS),
-        slots=np.zeros(0, rows.SLOT),
+        counts=np.zeros(1, _COUNTS),
+        slots=np.zeros(0, SLOT),
         codes=np.zeros(room, np.int64),
         first_rows=np.zeros(room + 1, np.int32),
         options=np.zeros((room, actions), np.int16),
@@ -46,8 +77,8 @@ def new_layer(
 
 def _with_new_slots(layer: Layer) -> Layer:
     bits = (2 * len(layer.codes) - 1).bit_length()
-    slots = np.zeros(1 << bits, rows.SLOT)
-    slots["code"], layer.counts["shift"], layer.counts["indexed"] = rows.EMPTY, 64 - bits, 0
+    slots = np.zeros(1 << bits, SLOT)
+    slots["code"], layer.counts["shift"], layer.counts["indexed"] = EMPTY, 64 - bits, 0
     return layer._replace(slots=slots)
 
 
@@ -85,7 +116,7 @@ def step_amounts(layers: list[Layer]) -> Floats:
     return np.asarray(added)
 
 
-def _resize_states(layer: Layer, length: int) -> None:
+def resize_states(layer: Layer, length: int) -> None:
     _resize([layer.codes, layer.options, layer.is_allowed, layer.is_final], length)
     _resize([layer.first_rows], length + 1)
 
@@ -96,90 +127,22 @@ def _resize_rows(layer: Layer, length: int) -> None:
 
 
 def with_more_states(layer: Layer) -> Layer:
-    _resize_states(layer, 2 * len(layer.codes))
+    resize_states(layer, 2 * len(layer.codes))
     return _with_new_slots(layer)
 
 
 def add_rows(layer: Layer) -> None:
-    _resize_rows(layer, int(_GROWTH * len(layer.row_actions)) + _FIRST_ROOM + layer.options.shape[1])
+    _resize_rows(layer, int(GROWTH * len(layer.row_actions)) + FIRST_ROOM + layer.options.shape[1])
 
 
 def add_entries(layer: Layer, has_plain_chances: bool) -> None:
     by_entry = [layer.columns, layer.chances, *[layer.plain_chances] * has_plain_chances]
-    _resize(by_entry, int(_GROWTH * len(layer.columns)) + 16 * _FIRST_ROOM)
-
-
-def part_of(layer: Layer, first: int, end: int, has_plain_chances: bool) -> Layer:
-    """A layer in which only these states wait, with about the room that their rows will need."""
-    states, actions, is_masked = end - first, layer.options.shape[1], bool(layer.is_allowed.shape[1])
-    part = new_layer(actions, layer.amounts.shape[1] - 1, is_masked)
-    _resize_states(part, states)
-    part.codes[:], counts = layer.codes[first:end], part.counts[0]
-    counts["found"], counts["depth"], counts["end_of_depth"] = states, count(layer, "depth"), -1
-    entries = int(_GROWTH * states * count(layer, "entries") / count(layer, "listed")) + _FIRST_ROOM
-    return part._replace(
-        row_actions=np.empty(states * actions, np.int16),
-        amounts=np.empty((states * actions, layer.amounts.shape[1])),
-        first_entries=np.zeros(states * actions + 1, np.int32),
-        columns=np.empty(entries, np.int32),
-        chances=np.empty(entries),
-        plain_chances=np.empty(entries * has_plain_chances),
-    )
-
-
-def numbered(layer: Layer, other: Layer) -> tuple[Array, Layer]:
-    """The numbers of the other's states in this layer, and the layer with all of them."""
-    numbers = np.empty(count(other, "found"), np.int32)
-    while count(layer, "found") + len(numbers) > len(layer.codes):
-        layer = with_more_states(layer)
-    rows.number_states(layer, other.codes[: len(numbers)], numbers)
-    return numbers, layer
-
-
-def _with_room(layer: Layer, part: Layer) -> Layer:
-    """For the part's rows, and those foreseen. The room is left untouched, and so takes no memory yet."""
-    growth = count(layer, "found") / (count(layer, "listed") + count(part, "listed"))
-    for unit, names in _BY_UNIT.items():
-        used, needed = count(layer, unit), count(layer, unit) + count(part, unit)
-        if needed <= len(getattr(layer, names[0])):
-            continue
-        ample = min(
-            _AMPLE * needed, _AMPLE_SHARE * free_memory() / (8 * layer.amounts.shape[1] + _ENTRY_BYTES)
-        )
-        room = int(max(needed * min(_SPARE * growth, _MOST_FORESEEN), ample))
-        for name in (each for each in names if len(getattr(part, each))):
-            old, one_more = getattr(layer, name), name == "first_entries"
-            new = np.empty((room + one_more, *old.shape[1:]), old.dtype)
-            new[: used + one_more] = old[: used + one_more]
-            layer = layer._replace(**{name: new})
-    return layer
-
-
-def joined(layer: Layer, part: Layer, numbers: Array) -> Layer:
-    """With the rows of its next waiting states. `numbers` are the true ones for the part's columns."""
-    layer, units = _with_room(layer, part), ("listed", "rows", "entries")
-    states, new_rows, entries = (
-        slice(count(layer, unit), count(layer, unit) + count(part, unit)) for unit in units
-    )
-    copied = (
-        (states, ("options", "is_allowed", "is_final")),
-        (new_rows, ("row_actions", "amounts")),
-        (entries, ("chances", "plain_chances")),
-    )
-    for stretch, names in copied:
-        for name in names:
-            getattr(layer, name)[stretch] = getattr(part, name)[: stretch.stop - stretch.start]
-    numbers.take(part.columns[: count(part, "entries")], out=layer.columns[entries], mode="clip")
-    layer.first_rows[1:][states] = part.first_rows[1:] + new_rows.start
-    layer.first_entries[1:][new_rows] = part.first_entries[1 : count(part, "rows") + 1] + entries.start
-    for unit in units:
-        layer.counts[unit] += count(part, unit)
-    return layer
+    _resize(by_entry, int(GROWTH * len(layer.columns)) + 16 * FIRST_ROOM)
 
 
 def trim(layer: Layer) -> None:
     """To what has been listed."""
-    _resize_states(layer, count(layer, "found"))
+    resize_states(layer, count(layer, "found"))
     _resize_rows(layer, count(layer, "rows"))
     by_entry = (layer.columns, layer.chances, layer.plain_chances)
     _resize([each for each in by_entry if len(each)], count(layer, "entries"))

@@ -13,9 +13,9 @@ from wearlab.core.errors import NoExactModelError
 from wearlab.core.memory import free_memory
 from wearlab.core.steps.compiled.program import SLOWDOWN, Program
 from wearlab.core.steps.layout import Layout
+from wearlab.core.steps.listing import routines
 from wearlab.core.steps.listing.field_grids import real_places
-from wearlab.core.steps.listing.layers import count
-from wearlab.core.steps.listing.rows import Layer
+from wearlab.core.steps.listing.layers import Layer, count
 from wearlab.core.steps.own_step import STEP
 
 _STORED_SHARE = 0.5  # of the free memory. Solving takes up to as much again
@@ -79,7 +79,7 @@ class Forecast:
 
     def time_from(self, runs: int) -> None:
         """What took time before, such as compiling, says nothing of the speed from now on."""
-        self._timed_from = time.perf_counter(), runs
+        self._timed_from, self._routines = (time.perf_counter(), runs), routines.compiled_so_far()
 
     def slowdown(self, runs: int) -> float:
         """Of a mean run so far, against a compiled one."""
@@ -92,6 +92,8 @@ class Forecast:
         return max(runs * growth, found[0] * layers[0].options.shape[1])
 
     def _final_seconds(self, runs: int, final_runs: float) -> float:
+        if routines.compiled_so_far() > self._routines:
+            self.time_from(runs)
         now, (since, earlier_runs) = time.perf_counter(), self._timed_from
         if now - since < _TIMED_SECONDS or runs == earlier_runs:
             return 0.0

@@ -26,7 +26,7 @@ import math
 from typing import Any
 
 from wearlab.core.compiling import inlined, not_inlined, simulating
-from wearlab.core.pointers import address_of
+from wearlab.core.pointers import address_of, call
 from wearlab.core.steps.chance import EXPONENTIAL
 from wearlab.core.steps.compiled import laws
 from wearlab.core.steps.compiled.laws import law_at, row
@@ -36,13 +36,10 @@ from wearlab.core.steps.listing.panels import add_node, add_panel, at, scales_of
 from wearlab.core.steps.listing.walk import (
     COST,
     GOLDEN,
-    HAND_ON,
     MISSED_JUMP,
     MOST_NESTED,
-    SPLIT_AT_BREAK,
     TIME,
     TOO_MANY_DRAWS,
-    call_routine,
     give_up,
     open_share,
     open_sums,
@@ -194,10 +191,7 @@ def _judge(walk: Any, draw: Any, place: int) -> None:
     if panel.is_split or panel.middle == panel.low or high - low <= _FINEST * high or not panel.mass > 0:
         return
     middle = walk.nodes[panel.middle]
-    if (
-        middle.end_note > middle.first_note
-        and call_routine(walk, SPLIT_AT_BREAK, (address_of(walk), place))[0]
-    ):
+    if middle.end_note > middle.first_note and call(walk.split_at_break, (address_of(walk), place))[0]:
         raise ValueError
     if not (panel.is_split or panel.is_rare) and _is_rough(walk, draw, place):
         split_at_node(walk, draw, place, panel.middle)
@@ -332,7 +326,7 @@ def _finish(walk: Any, draw: Any) -> None:
     if not walk.nested:
         walk.note_count = 0
     elif walk.note_count > draw.first_note:
-        call_routine(walk, HAND_ON, (address_of(walk),))
+        call(walk.hand_on, (address_of(walk),))
 
 
 @simulating

@@ -27,9 +27,8 @@ from wearlab.core.steps.listing.effort import RUNS_FOR_PERIODS, BeginAgain, Effo
 from wearlab.core.steps.listing.field_grids import FieldGrid, real_places, unit_of
 from wearlab.core.steps.listing.held_entries import held_entries
 from wearlab.core.steps.listing.last_answers import last_answers
-from wearlab.core.steps.listing.layers import count
+from wearlab.core.steps.listing.layers import Layer, count
 from wearlab.core.steps.listing.limits import Forecast, Limits, too_large
-from wearlab.core.steps.listing.rows import Layer
 from wearlab.core.steps.listing.walker import Walker
 from wearlab.core.steps.own_step import START, STEP
 from wearlab.core.steps.traced import tracing
@@ -197,6 +196,7 @@ class Search:
             )
             stride *= size
         sizes = self._layout.action_set.sizes
+        self._codes = stride * (math.prod(sizes) if self._held.any() else 1)
         self._held_strides = self._held * min(stride, MOST_CODES) * np.cumprod([1, *sizes[:-1]])
 
     @property
@@ -256,7 +256,7 @@ class Search:
         own["strides_after"][:entries] = self._held_strides[target]
         actions = self._actions if stage == STEP else np.full((1, entries), -1)
         while layers.waiting(self._source_of(stage)):
-            runs, compilations = self._runs, self._walker.compilations
+            runs = self._runs
             self._choose_loop(min(stage, 0))
             self._choose_prelude(stage)
             self._list_in_chunks(chunks, stage, actions)
@@ -265,13 +265,11 @@ class Search:
                 self._source_of(stage), self.layers[target], actions, batch
             )
             self._runs_by_stage[stage] += self._runs - runs
-            if self._walker.compilations > compilations:
-                self._forecast.time_from(self._runs)
             if any(map(layers.waiting, self.layers)):
                 self._check_limits()
 
     def _search(self) -> None:
-        chunks = Chunks(self._walker, self.layers)
+        chunks = Chunks(self._walker, self.layers, self._codes)
         self._list(START, chunks)
         while layers.waiting(self.layers[0]):
             for stage in range(STEP, self._layout.stages):

@@ -10,10 +10,19 @@ from typing import Any
 
 from wearlab.core.compiling import inlined, simulating
 from wearlab.core.pointers import address_of, call, ints_at
-from wearlab.core.steps.listing.walk import MOST_SITUATIONS, SITUATION_ANSWERS, move_on, walk_at
+from wearlab.core.steps.listing.walk import (
+    INTERRUPTED,
+    MOST_PATHS,
+    MOST_SITUATIONS,
+    NO_TROUBLE,
+    SITUATION_ANSWERS,
+    is_thorough,
+    move_on,
+    walk_at,
+)
 
 _LEAST_MERGED = 4  # paths for each situation. With fewer, the loop over the last answers is the quicker
-_MOST_PATHS = 30_000_000
+PLAIN_STATES = 64  # that are listed without situations, after one whose situations were of no use
 
 
 @inlined
@@ -33,29 +42,43 @@ def _add_path(walk: Any, count: int) -> int:
     return count + 1
 
 
-@simulating
-def find_situations(address: int) -> float:
-    """Of the present state. Returns their count; or zero if they cannot be told, or spare too few runs."""
-    walk, count = walk_at(address), 0
+@inlined
+def _count_situations(walk: Any) -> int:
+    """Zero if they cannot be told, or spare too few runs."""
+    count = 0
     walk.known = walk.nested = walk.is_rare = walk.is_aside = 0
     walk.weight = 1.0
     for place in range(len(walk.situation_slots)):
         walk.situation_slots[place] = 0
     state = (walk.stage, walk.prelude_keys, address_of(walk.before), address_of(walk.action))
-    arguments = state + (address_of(walk.after), address_of(walk.tallies), address)  # noqa: RUF005
-    for paths in range(1, _MOST_PATHS):
+    arguments = state + (address_of(walk.after), address_of(walk.tallies), address_of(walk))  # noqa: RUF005
+    for paths in range(1, MOST_PATHS):
         walk.position, walk.runs = 0, walk.runs + 1
         if call(walk.prelude, arguments)[0] or walk.known > SITUATION_ANSWERS or count == MOST_SITUATIONS:
             break
         count = _add_path(walk, count)
         if not move_on(walk):
-            return float(count if paths >= _LEAST_MERGED * count else 0)
+            return count if paths >= _LEAST_MERGED * count else 0
+    return 0
+
+
+@simulating
+def find_situations(address: int, actions: int) -> float:
+    """Of the present state, unless they were of no use lately."""
+    walk = walk_at(address)
+    walk.plain_states -= 1
+    if walk.plain_states < 0:
+        walk.is_thorough = is_thorough(walk.rows_listed // actions)
+        walk.situation_count = _count_situations(walk)
+        if walk.trouble != INTERRUPTED:  # any other is met again as the rows are listed
+            walk.trouble, walk.plain_states = NO_TROUBLE, 0 if walk.situation_count else PLAIN_STATES
     return 0.0
 
 
-@inlined
-def enter_situation(walk: Any, number: int) -> None:
+@simulating
+def enter_situation(address: int, number: int) -> float:
     """Its questions stand in the script as if they had no other answers."""
+    walk = walk_at(address)
     own = walk.situations[number]
     walk.known, walk.weight, walk.is_rare, walk.is_aside = own.known, own.weight, own.is_rare, own.is_rare > 0
     for depth in range(own.known):
@@ -63,3 +86,4 @@ def enter_situation(walk: Any, number: int) -> None:
         question.start = question.first_rare = question.end = question.place = question.is_draw = 0
         question.cut = 0.0
     walk.questions[own.known].cut = 0.0
+    return 0.0

@@ -14,7 +14,7 @@ from wearlab.core.arrays import Floats
 from wearlab.core.errors import NoExactModelError, ScenarioError
 from wearlab.core.steps.chance import CALLS, DRAW, Drawn, Replayed
 from wearlab.core.steps.listing import walk
-from wearlab.core.steps.listing.rows import Layer
+from wearlab.core.steps.listing.layers import Layer
 from wearlab.core.steps.own_step import START, STEP, OwnStep, silenced
 from wearlab.core.steps.values import KeyLaw, StepError, bare
 

@@ -13,17 +13,19 @@ from typing import Any
 import numpy as np
 
 from wearlab.core import size_limits
-from wearlab.core.compiling import inlined, simulating
+from wearlab.core.compiling import inlined
 from wearlab.core.pointers import address_of, call, record_at
 from wearlab.core.steps.compiled.questions import CHANCE
 
 MOST_REALS, MOST_TALLIES, MOST_NESTED, MOST_ATOMS = 6, 256, 6, 1 << 16
+MOST_PATHS = 30_000_000  # of one state and action
 MOST_QUESTIONS, MOST_ANSWERS = 1 << 16, 1 << 20  # on one path
 MOST_LEAVES, MOST_NODES, MOST_NOTES, MOST_SUMS = 1 << 21, 1 << 20, 1 << 22, 1 << 24
 MOST_RARE_STATES, RECENT_RARE = 1 << 16, 1 << 14
 MOST_SITUATIONS, SITUATION_ANSWERS = 1 << 14, 8
 SHOWN_ANSWERS = 256  # that are kept of a path, to find the line of one of its questions
 GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples are spread evenly over [0, 1)
+_FIRST_THOROUGH, _THOROUGH_EVERY = 8, 61  # rows; a prime, so that every action has its turn
 # Why a walk has stopped, apart from a fault in the model.
 (
     NO_TROUBLE,
@@ -33,11 +35,8 @@ GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples are spread evenly over [0, 1)
     TOO_MANY_NODES,
     MISSED_JUMP,
     UNLIKE_PERIODS,
-    UNCOMPILED,
+    INTERRUPTED,
 ) = range(8)
-# The routines that are compiled only when a model first needs them, and so are called by address.
-LIST_ATOMS, BEGIN_DRAW, NEXT_NODE, TAKE_NOTE, SPLIT_AT_BREAK, FOLD_PANEL, HAND_ON, PLACE_REALS = range(8)
-LIST_COUNTS, ADD_RARE, RUN_AGAIN, BEGIN_NAMED, FIND_SITUATIONS, ROUTINES = range(8, 14)
 
 
 def _fields(kind: str, names: str, *shape: int) -> list[Any]:
@@ -115,8 +114,11 @@ HEAD = np.dtype(
         *CHANCE,
         *_fields("i8", "part in_python keys stage last_answers"),
         *_fields("i8", "prelude prelude_keys situation_count plain_states"),
-        ("routines", "i8", (ROUTINES,)),
-        ("wanted", "i8"),
+        # The addresses of the `routines`.
+        *_fields("i8", "list_choices list_counts list_atoms keep_one add_rare run_again place_reals"),
+        *_fields("i8", "begin_draw begin_named next_node take_note split_at_break fold hand_on"),
+        *_fields("i8", "find_situations enter_situation settle_if_final mark_allowed"),
+        *_fields("i8", "allows ends settle no_default entry_count"),  # with `action_sizes`, the `Queries`
         ("standard_laws", "i8", (3,)),  # see `named_laws`
         ("gamma_quantiles", "i8", (2,)),
         *_fields("i8", "number_count real_count tally_count cost_count width nested leaf_count runs trouble"),
@@ -133,7 +135,7 @@ HEAD = np.dtype(
         *_fields("f8", "before after spare", size_limits.MODEL_NUMBERS),
         # A stage's state holds the action's entries that are still to be read, as further digits of its code.
         # These are their strides before the present part and after it; zero for an entry that is not held.
-        *_fields("i8", "action strides_before strides_after", size_limits.MODEL_NUMBERS),
+        *_fields("i8", "action action_sizes strides_before strides_after", size_limits.MODEL_NUMBERS),
         *_fields("i8", "held_action most_decisions"),
         *_fields("f8", "tallies spare_tallies", MOST_TALLIES),
         # By tally: the most that a rare count has added in this row, and the most that any row has.
@@ -147,6 +149,7 @@ HEAD = np.dtype(
 WALK = np.dtype(
     [
         *((name, HEAD[name]) for name in HEAD.names or ()),
+        ("is_allowed", "u1", (size_limits.JOINT_ACTIONS + 1,)),  # by action, in the present state
         ("situations", _SITUATION, (MOST_SITUATIONS,)),
         ("situation_slots", "i4", (2 * MOST_SITUATIONS,)),
         ("recent_rare", "i8", (RECENT_RARE,)),
@@ -170,23 +173,6 @@ walk_at = record_at(WALK)
 def give_up(walk: Any, trouble: int) -> None:
     walk.trouble = trouble
     raise ValueError
-
-
-@inlined
-def call_routine(walk: Any, routine: int, arguments: tuple[Any, ...]) -> tuple[bool, float]:
-    """Whether it failed, and its result."""
-    if walk.routines[routine]:
-        return call(walk.routines[routine], arguments)
-    walk.trouble, walk.wanted = UNCOMPILED, routine
-    return True, 0.0
-
-
-@simulating
-def want_notes(address: int, kind: int, value: float) -> float:
-    """Stands in for `take_note`, until a step makes a note."""
-    walk = walk_at(address)
-    walk.trouble, walk.wanted = UNCOMPILED, TAKE_NOTE
-    return 0.0
 
 
 @inlined
@@ -218,11 +204,17 @@ def move_on(walk: Any) -> bool:
             take_answer(walk, walk.known - 1)
             return True
         if question.is_draw:
-            has_failed, has_more = call_routine(walk, NEXT_NODE, (address_of(walk),))
+            has_failed, has_more = call(walk.next_node, (address_of(walk),))
             if has_failed or has_more:
                 return True
         walk.known -= 1
     return False
+
+
+@inlined
+def is_thorough(number: int) -> bool:
+    """Of the row, or the state's situations, with this number."""
+    return number < _FIRST_THOROUGH or number % _THOROUGH_EVERY == 0
 
 
 @inlined
@@ -232,7 +224,7 @@ def sums_of(walk: Any, node: int) -> int:
     They are `width` numbers: the time, the tallies, two projections of the whole-number fields, and the
     real-valued ones. Then come the scales of their errors, and the two doubts.
     """
-    return int((2 * walk.width + 2) * (node + 1))
+    return (2 * walk.width + 2) * (node + 1)  # type: ignore[no-any-return]
 
 
 @inlined
