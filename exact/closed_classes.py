@@ -21,6 +21,8 @@ from wearlab.exact.chains import NEGLIGIBLE_CHANCE, IteratedChain, closed_labels
 
 _FEW_STATES = 5_000  # whose rows are sooner written out than searched by products
 _MOST_SEARCHES = 50  # each of which takes some tens of products
+# A search is given up beyond both: some seconds, and about the products of a solve.
+_MOST_SEARCH_WORK, _MOST_SEARCH_STEPS = 2e8, 100
 _SETTLED = 1e-8  # the relative change in a step, of the flow into the closed classes
 _MOST_STEPS = 3_000  # to settle that flow: ample for the errors of an iteration to leave the rarest states
 
@@ -33,6 +35,11 @@ class Passage:
     time: float
     cost: float  # per unit of that time
     entering: Floats  # the chance of entering at each state
+
+
+def usual_work(states: int) -> float:
+    """The `most_work` of a search that a solve can do without."""
+    return max(_MOST_SEARCH_WORK, _MOST_SEARCH_STEPS * states)
 
 
 def _closure(step: Callable[[Floats], Floats], state: int, within: Array, most: float) -> tuple[Array, Ints]:

@@ -137,7 +137,7 @@ def test_products_on_all_cores_are_scipys(monkeypatch):
         monkeypatch.setattr(products, "LARGE", large)
         monkeypatch.setattr(products, "cores", lambda cores=cores: cores)
         results = products.expect([matrix], values), products.propagate([matrix], mass)
-        found.append(np.concatenate([*results, *products.least_by_state(starts, by_row)]))
+        found.append(np.concatenate([*results, *products.least_by_state(starts, by_row, mass.round())]))
     assert found[1] == pytest.approx(found[0], rel=1e-12) and (found[1] == found[2]).all()
 
 

@@ -7,14 +7,15 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from wearlab.core.arrays import Floats
+from wearlab.core.arrays import Floats, Ints
 from wearlab.core.criteria import Criterion
 from wearlab.core.krylov import iterate
 from wearlab.exact.chains import SAME_GAIN, IteratedChain, Values
-from wearlab.exact.models.own_model.products import expect, propagate
+from wearlab.exact.models.own_model.products import LARGE, expect, propagate, rows_of
 
 _DAMPING = 0.9  # of a sweep; the rest is a self-loop, for periodic chains
 _SHORT_STEPS = 0.1  # the quantile of the durations by which a sweep moves
+_FEW_REACHED = 0.8  # of the states: with more, a copy of their rows costs what it saves
 _SAME_LENGTH = 1e-14  # as the rounding of a sum of chances leaves steps of one length
 _RESPONSE_RESIDUAL = 1e-7  # relative; a response is itself a small correction
 _ITERATED_GAIN = 10 * SAME_GAIN  # how well iterated gains are known
@@ -64,11 +65,31 @@ class Chain:
             float(np.mean(found.gain)) if is_one else found.gain, self.duration.min() * found.values
         )
 
-    def visits(self, start: Floats) -> Floats | None:
-        """Per unit of time.
+    def reached_from(self, start: Floats) -> tuple[Ints, "Chain"] | None:
+        """The states that it reaches, in rising order, and the chain on these; if that pays and is easy."""
+        matrix, *stages = self.factors
+        if stages or matrix.nnz < LARGE or np.count_nonzero(start) > 1:
+            return None
+        from scipy.sparse import csgraph
 
-        Discounted ones are those of a chain that starts again for the mass that it loses.
-        """
+        states = np.sort(csgraph.breadth_first_order(matrix, start.argmax(), return_predecessors=False))
+        if len(states) > _FEW_REACHED * len(start):
+            return None
+        rows, numbers = rows_of(matrix, states), np.zeros(len(start), matrix.indices.dtype)
+        numbers[states] = np.arange(len(states))
+        own = sparse.csr_array((rows.data, numbers.take(rows.indices), rows.indptr), shape=(len(states),) * 2)
+        return states, Chain([own], self.cost[states], self.duration[states], self.criterion)
+
+    def visits(self, start: Floats) -> Floats | None:
+        """Per unit of time."""
+        if not (reached := self.reached_from(start)):
+            return self._visits(start)
+        states, chain = reached
+        found = chain._visits(start[states])
+        return None if found is None else np.bincount(states, found, len(start)).astype(float)
+
+    def _visits(self, start: Floats) -> Floats | None:
+        """Discounted ones are those of a chain that starts again for the mass that it loses."""
         if rate := self.criterion.discount_rate:
 
             def restarting(mass: Floats) -> Floats:
@@ -90,12 +111,17 @@ class Chain:
 
         return iterate(apply, added, np.zeros_like(added), lambda change: allowed)
 
-    def swept(self, values: Floats, sweeps: int) -> tuple[float, Floats]:
-        """A rough gain and rough relative values, by value iteration."""
+    def swept(self, values: Floats, sweeps: int) -> tuple[float, Floats, float]:
+        """A rough gain and rough relative values, by value iteration; and the share of the error left.
+
+        That is the span of the residuals, which falls only as fast as the chain forgets its start.
+        """
         short = float(np.quantile(self.duration[self.duration > 0], _SHORT_STEPS))
-        moving, gain = _DAMPING * short / np.maximum(self.duration, short), 0.0
+        moving, gain, spans = _DAMPING * short / np.maximum(self.duration, short), 0.0, []
         for _ in range(sweeps):
             residual = self.cost + expect(self.factors, values) - values
             gain = float(residual.sum() / self.duration.sum())
-            values = values + moving * (residual - gain * self.duration)
-        return gain, values
+            residual -= gain * self.duration
+            values = values + moving * residual
+            spans.append(float(np.ptp(residual)))
+        return gain, values, spans[-1] / spans[0] if spans[0] else 0.0

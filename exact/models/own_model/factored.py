@@ -4,7 +4,8 @@ A post-decision state is a row of S. The operator is applied factor by factor.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -13,11 +14,12 @@ from scipy import sparse
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.criteria import Criterion
 from wearlab.exact.chains import FINAL_RESIDUAL, Values
+from wearlab.exact.closed_classes import ClosedClasses, Passage, usual_work
 from wearlab.exact.decision_process import PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.own_model import chains
-from wearlab.exact.models.own_model.products import expect, least_by_state, propagate
+from wearlab.exact.models.own_model.products import expect, least_by_state, propagate, rows_of
 from wearlab.exact.pairs import Pairs
-from wearlab.exact.policy_evaluation import factored_chain, selection_of
+from wearlab.exact.policy_evaluation import closed_classes, factored_chain, selection_of
 
 _FEW_STATES = 400  # up to which elimination is the quicker
 _FEW_ENTRIES = 3_000_000  # of a policy's matrix, up to which elimination follows a failed iteration
@@ -26,6 +28,7 @@ _FEW_ENTRIES = 3_000_000  # of a policy's matrix, up to which elimination follow
 _LONG, _MOST_NARROW = 50, 200
 # Of modified policy iteration, for a first policy that has one closed class.
 _WARM_ROUNDS, _WARM_SWEEPS = 5, 12
+_MIXED = 0.1  # of the error: if the sweeps leave less, the policy has one class and soon forgets its start
 
 
 class RowPairs(Pairs):
@@ -66,14 +69,14 @@ class RowPairs(Pairs):
     def row_states(self) -> Ints:
         return np.repeat(np.arange(len(self._counts)), self._counts)
 
-    def least(self, by_row: Floats) -> tuple[Floats, Ints]:
-        """In each state, with its action."""
-        least, rows = least_by_state(self._starts, by_row)
+    def least(self, by_row: Floats, added: Floats | None = None) -> tuple[Floats, Ints]:
+        """In each state, with its action. Their sum, if there are two amounts by row."""
+        least, rows = least_by_state(self._starts, by_row, np.zeros(len(by_row)) if added is None else added)
         return least, self._actions[rows]
 
     def minimum(self, post_values: Floats, barred: int = -1) -> tuple[Floats, Ints]:
         assert barred < 0, "only a search over control limits bars an action"
-        return self.least(self.cost + post_values)
+        return self.least(self.cost, post_values)
 
     def least_rates(self, post_values: Floats, values: Floats, duration: Floats) -> tuple[Floats, Ints]:
         return self.least((self.cost + post_values - np.repeat(values, self._counts)) / duration)
@@ -95,6 +98,7 @@ class FactoredModel(SelfEvaluatingModel):
         self.pairs, self.duration, self.criterion = pairs, duration, criterion
         self._start, self.start = start, int(start.argmax())
         self._iteration_failed = False
+        self._last_chosen: tuple[Ints, sparse.csr_array] | None = None
 
     def totals(self, frequencies: PairWeights) -> dict[str, float]:
         return {}
@@ -118,7 +122,7 @@ class FactoredModel(SelfEvaluatingModel):
         return propagate([self._step, *self._stages], mass)
 
     def rows(self, post_states: Ints) -> sparse.csr_array:
-        rows = self._step[post_states]
+        rows = rows_of(self._step, post_states)
         for stage in self._stages:
             rows = rows @ stage
         return sparse.csr_array(rows)
@@ -129,7 +133,7 @@ class FactoredModel(SelfEvaluatingModel):
         return self._stages
 
     def factors(self, post_states: Ints) -> list[sparse.csr_array]:
-        return [self._step[post_states], *self._stages]
+        return [rows_of(self._step, post_states), *self._stages]
 
     @cached_property
     def _row_entries(self) -> Array:
@@ -160,9 +164,16 @@ class FactoredModel(SelfEvaluatingModel):
     def evaluates(self, rule: PairWeights) -> bool:
         return not self.prefers_elimination
 
+    def _chosen(self, rows: Ints) -> sparse.csr_array:
+        """Of the step. The last are kept, since a solver's final policy is asked for several times."""
+        if self._last_chosen is None or not np.array_equal(self._last_chosen[0], rows):
+            self._last_chosen = None  # whose memory is needed
+            self._last_chosen = rows, rows_of(self._step, rows)
+        return self._last_chosen[1]
+
     def chain(self, rule: PairWeights) -> chains.Chain:
         selection, costs = selection_of(self, rule)
-        first = self._step[selection.indices] if len(rule.states) == self.states else selection @ self._step
+        first = self._chosen(selection.indices) if len(rule.states) == self.states else selection @ self._step
         return chains.Chain([first, *self._stages], costs, selection @ self.duration, self.criterion)
 
     def _is_quickly_written(self, rule: PairWeights) -> bool:
@@ -184,6 +195,18 @@ class FactoredModel(SelfEvaluatingModel):
             visits = chain.iterated.checked_visits(self._start, known)
         return None if visits is None else rule.visited(visits)
 
+    def passage(self, rule: PairWeights) -> Passage | None:
+        chain = self.chain(rule)
+        if self.prefers_elimination or not (reached := chain.reached_from(self._start)):
+            return closed_classes(self, rule, chain.iterated).passage
+        states, own = reached
+        start = int(np.searchsorted(states, self.start))
+        rows = partial(rows_of, own.factors[0])
+        found = ClosedClasses(own.iterated, rows, start, most_work=usual_work(self.states)).passage
+        return found and replace(
+            found, entering=np.bincount(states, found.entering, self.states).astype(float)
+        )
+
     def response(self, rule: PairWeights, added: Floats, visits: Floats) -> Floats:
         """As `Chain.response`, for a rule that has one gain."""
         chain = self.chain(rule)
@@ -196,6 +219,8 @@ class FactoredModel(SelfEvaluatingModel):
         values = np.zeros(self.states)
         actions = self.pairs.least(self.pairs.cost / np.maximum(self.duration, self.least_mean_duration))[1]
         for _ in range(0 if self.states <= _FEW_STATES else _WARM_ROUNDS):
-            gain, values = self.chain(PairWeights.deterministic(actions)).swept(values, _WARM_SWEEPS)
+            gain, values, left = self.chain(PairWeights.deterministic(actions)).swept(values, _WARM_SWEEPS)
             actions = self.pairs.minimum(self.expect(values) - gain * self.duration)[1]
+            if left < _MIXED:
+                break
         return actions

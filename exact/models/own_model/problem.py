@@ -24,7 +24,6 @@ from wearlab.exact.interface import Totals
 from wearlab.exact.models.own_model.model import ListedModel
 from wearlab.exact.models.own_model.rules import decision_rule, half_cells, limits_in_wide_cells
 from wearlab.exact.models.own_model.unsolved import check_visits
-from wearlab.exact.policy_evaluation import closed_classes
 from wearlab.exact.policy_evaluation import frequencies as frequencies_of
 from wearlab.systems.own_model.model import Model
 
@@ -71,8 +70,7 @@ class ListedProblem(DecisionProblem):
         return decision_rule(self.model.grid, self._points, policy, states, rules)
 
     def passage(self, policy: Policy) -> Passage | None:
-        rule = self.rule_of(policy)
-        return closed_classes(self.model, rule, self.model.chain(rule).iterated).passage
+        return self.model.passage(self.rule_of(policy))
 
     def _frequencies(self, policy: Policy) -> PairWeights:
         visited = frequencies_of(self.model, rule := self.rule_of(policy))

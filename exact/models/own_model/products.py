@@ -54,11 +54,17 @@ def _parts(matrix: sparse.csr_array) -> tuple[Array, Array, Floats]:
 def _expect_rows(
     starts: Array, columns: Array, chances: Floats, values: Floats, found: Floats, first: int, end: int
 ) -> None:
+    """With two sums, so that an addition need not wait for the one before."""
+    one, two = np.uint64(1), np.uint64(2)
     for row in range(np.uint64(first), np.uint64(end)):
-        total = 0.0
-        for entry in range(starts[row], starts[row + np.uint64(1)]):
-            total += chances[entry] * values[columns[entry]]
-        found[row] = total
+        even, odd, entry, last = 0.0, 0.0, np.uint64(starts[row]), np.uint64(starts[row + one])
+        while entry + one < last:
+            even += chances[entry] * values[columns[entry]]
+            odd += chances[entry + one] * values[columns[entry + one]]
+            entry += two
+        if entry < last:
+            even += chances[entry] * values[columns[entry]]
+        found[row] = even + odd
 
 
 @simulating
@@ -73,12 +79,28 @@ def _propagate_rows(
 
 
 @simulating
-def _least_of_rows(starts: Array, by_row: Floats, least: Floats, rows: Array, first: int, end: int) -> None:
+def _copy_rows(
+    source: tuple[Array, ...], rows: Array, target: tuple[Array, ...], first: int, end: int
+) -> None:
+    """Each matrix is given by its `_parts`."""
+    (starts, columns, chances), (new_starts, new_columns, new_chances) = source, target
+    for row in range(first, end):
+        entry = np.uint64(starts[rows[row]])
+        for place in range(new_starts[row], new_starts[row + 1]):
+            new_columns[place], new_chances[place] = columns[entry], chances[entry]
+            entry += np.uint64(1)
+
+
+@simulating
+def _least_of_rows(
+    starts: Array, cost: Floats, ahead: Floats, least: Floats, rows: Array, first: int, end: int
+) -> None:
     for state in range(first, end):
-        best = starts[state]
+        best, lowest = starts[state], cost[starts[state]] + ahead[starts[state]]
         for row in range(starts[state], starts[state + 1]):
-            best = row if by_row[row] < by_row[best] else best
-        least[state], rows[state] = by_row[best], best
+            is_lower = cost[row] + ahead[row] < lowest
+            best, lowest = row if is_lower else best, cost[row] + ahead[row] if is_lower else lowest
+        least[state], rows[state] = lowest, best
 
 
 def expect(factors: Sequence[sparse.csr_array], values: Floats) -> Floats:
@@ -114,12 +136,28 @@ def propagate(factors: Sequence[sparse.csr_array], mass: Floats) -> Floats:
     return mass
 
 
-def least_by_state(starts: Array, by_row: Floats) -> tuple[Floats, Array]:
-    """The least of each state's rows, and the first row that has it."""
-    if len(by_row) < LARGE // 4:
+def rows_of(matrix: sparse.csr_array, rows: Array) -> sparse.csr_array:
+    if matrix.nnz < LARGE:
+        return matrix[rows]
+    starts = np.append(0, np.cumsum(matrix.indptr[1:].take(rows) - matrix.indptr.take(rows)))
+    entries = (
+        np.empty(starts[-1]),
+        np.empty(starts[-1], matrix.indices.dtype),
+        starts.astype(matrix.indptr.dtype),
+    )
+    chosen = sparse.csr_array(entries, shape=(len(rows), matrix.shape[1]))
+    work = partial(_copy_rows, _parts(matrix), rows.astype(np.int64), _parts(chosen))
+    _shared_out(work, chosen.indptr, cores())
+    return chosen
+
+
+def least_by_state(starts: Array, cost: Floats, ahead: Floats) -> tuple[Floats, Array]:
+    """The least sum of these two among each state's rows, and the first row that has it."""
+    if len(cost) < LARGE // 4:
+        by_row = cost + ahead
         least = np.minimum.reduceat(by_row, starts[:-1])
         rows = np.flatnonzero(~(by_row > np.repeat(least, np.diff(starts))))
         return least, rows[np.searchsorted(rows, starts[:-1])]
     least, rows = np.empty(len(starts) - 1), np.empty(len(starts) - 1, np.int64)
-    _shared_out(partial(_least_of_rows, _unsigned(starts), by_row, least, rows), starts, cores())
+    _shared_out(partial(_least_of_rows, _unsigned(starts), cost, ahead, least, rows), starts, cores())
     return least, rows

@@ -181,5 +181,4 @@ class Controller:
         return np.asarray(np.where(self.amounts.min(axis=0) >= 0, np.maximum(totals, 0), totals))
 
     def passage(self) -> Passage | None:
-        chain = self._model.chain(self._rule).iterated
-        return policy_evaluation.closed_classes(self._model, self._rule, chain).passage
+        return self._model.passage(self._rule)
