@@ -5,7 +5,7 @@ from typing import Any
 
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.compiling import inlined, simulating
-from wearlab.core.pointers import address_of, call
+from wearlab.core.pointers import address_of, call, ints_at
 from wearlab.sim.kernels.dispatch import observe, reset, step
 from wearlab.sim.kernels.ledger import book
 from wearlab.sim.kernels.lookup import action_of, first_entry, may_act
@@ -78,7 +78,7 @@ def run(
 ) -> int:
     """Up to `most` decisions of each machine, by the rule or else by `actions`. See `Runs.advance`.
 
-    `fused` is the address of a loop that makes the ordinary decisions sooner, or zero.
+    `fused` is the address of a `FusedLoop`, which makes the ordinary decisions sooner, or zero.
     `seen` and `chosen` have room for each machine's observation and action.
     Returns how many machines have not finished. One waits for good where the rule may not act.
     """
@@ -91,7 +91,10 @@ def run(
                 reset(plant, machine)
                 machine.weight, machine.under_way = 1.0, 0
             if fused:
-                call(fused, (address_of(machine), last - machine.decisions, quotas[index]))
+                call(
+                    ints_at(fused, 1)[0],
+                    (address_of(machine), last - machine.decisions, quotas[index], fused),
+                )
             observe(plant, machine, own)
             if machine.decisions >= quotas[index] and not machine.under_way:
                 break

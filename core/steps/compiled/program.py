@@ -29,7 +29,7 @@ from wearlab.core.steps.compiler.linking import (
 )
 from wearlab.core.steps.compiler.outside import Outside
 from wearlab.core.steps.compiler.parts import Compiler, PreludeCompiler
-from wearlab.core.steps.compiler.words import ADDRESS, FLOAT, WHOLE, Word, call_address, load, store
+from wearlab.core.steps.compiler.words import ADDRESS, FLOAT, WHOLE, Word, attempt, call_address, load, store
 from wearlab.core.steps.own_step import ALLOWS, ENDS, SETTLE, START, STEP, OwnStep, differences, part_name
 from wearlab.core.steps.reach import plain_function
 from wearlab.core.users_code.ownership import names_in
@@ -68,10 +68,10 @@ def _write_answer(chance: Word, *question: Word) -> None:
     give(call_address(load(ADDRESS, chance, ASK), chance, *question))
 
 
-def call_part(part: int, stage: Word, *room: Memory) -> Word:
+def attempt_part(part: int, stage: Word, *room: Memory) -> tuple[Word, Word]:
     """In a fused loop. `room` has the arguments of `PART` that follow the keys."""
     addresses = (each.address for each in room)
-    return call_address(Word(ADDRESS, f"@{part_name(part)}"), stage, BUILT_IN_KEYS, *addresses)
+    return attempt(Word(ADDRESS, f"@{part_name(part)}"), stage, BUILT_IN_KEYS, *addresses)
 
 
 _SCRIPTED_OR_ASKED = defined(_write_answer, QUESTION)
@@ -134,7 +134,7 @@ class Program:
     def fused(self, loop: Definition, answer: Definition) -> MachineCode:
         """A loop with this model's keys and parts inside it, and this function to answer their questions."""
         parts = {name: each for name, each in self._definitions.items() if f"@{name}(" in loop.text}
-        return MachineCode(module_of(loop, {**parts, ANSWER: answer}, self._compiler.outside.words))
+        return machine_code(module_of(loop, {**parts, ANSWER: answer}, self._compiler.outside.words))
 
     @cached_property
     def _prelude(self) -> tuple[MachineCode, int, Compiler] | None:

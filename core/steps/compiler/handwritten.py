@@ -57,8 +57,8 @@ def defined(write_body: Callable[..., Any], parameters: Mapping[str, str], own: 
     return copy_context().run(definition)
 
 
-def pointer(address: Word | int) -> Word:
-    return emit(ADDRESS, f"inttoptr {whole(address) if isinstance(address, int) else address} to ptr")
+def pointer(address: Word) -> Word:
+    return emit(ADDRESS, f"inttoptr {address} to ptr")
 
 
 def bits_of(number: Word) -> Word:
@@ -82,11 +82,6 @@ class Memory:
 
     address: Word
     dtype: np.dtype[Any]
-
-    @classmethod
-    def of(cls, array: Any) -> "Memory":
-        """Its address is written into the code, so it must outlive that."""
-        return cls(pointer(array.ctypes.data), array.dtype)
 
     @classmethod
     def new(cls, dtype: Any, count: int = 1) -> "Memory":

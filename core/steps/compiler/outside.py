@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from wearlab.core.arrays import Ints
+from wearlab.core.arrays import Floats, Ints
 from wearlab.core.laws import distributions
 from wearlab.core.steps.compiled.laws import PackedLaw, packed_law
 from wearlab.core.steps.compiler import arrays, lists
@@ -47,6 +47,7 @@ from wearlab.core.steps.compiler.words import (
     constant,
     flag,
     load,
+    offset,
     real,
     whole,
 )
@@ -178,6 +179,13 @@ class Outside:
             self._places[key] = len(self.words)
             self.words.append(address)
         return load(ADDRESS, _KEYS, self._places[key], is_constant=True)
+
+    def table(self, numbers: Floats) -> Word:
+        """The address of their copy in the block. In a fused loop they are then constants."""
+        if (key := ("table", id(numbers))) not in self._places:
+            self._places[key] = len(self.words)
+            self.words += numbers.view(np.int64).ravel().tolist()
+        return offset(_KEYS, self._places[key])
 
     def _address(self, array: Any) -> Word:
         self._kept.append(array)

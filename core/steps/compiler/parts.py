@@ -124,9 +124,9 @@ class _State:
         return Number(cut.value)
 
     def _write(self, field: Field, place: Word, value: Word) -> None:
-        bounds = expect(Array, outside().read(self._bounds))
+        bounds = outside().table(self._bounds)
         low, high, least, most, step = (
-            load(FLOAT, bounds.data, place * _BOUNDS + part, is_constant=True) for part in range(_BOUNDS)
+            load(FLOAT, bounds, place * _BOUNDS + part, is_constant=True) for part in range(_BOUNDS)
         )
         if field.is_real:
             hand_over_if(~((least <= value) & (value <= most)))

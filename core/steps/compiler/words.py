@@ -254,9 +254,15 @@ def allocate(words: Word) -> Word:
     return address
 
 
-def call_address(function: Word, *arguments: Word) -> Word:
-    """A function in the form of `core.pointers`. If it fails, the run is handed over."""
+def attempt(function: Word, *arguments: Word) -> tuple[Word, Word]:
+    """Call a function in the form of `core.pointers`. Gives whether it has failed, and its result if not."""
     result, given = on_stack(1), ", ".join(map(str, arguments))
     status = emit("i32", f"call i32 {function.text}({result}, ptr %exception, {given})")
-    hand_over_if(~status.equals(0))
-    return load(FLOAT, result)
+    return ~status.equals(0), load(FLOAT, result)
+
+
+def call_address(function: Word, *arguments: Word) -> Word:
+    """As `attempt`. If it fails, the run is handed over."""
+    has_failed, result = attempt(function, *arguments)
+    hand_over_if(has_failed)
+    return result

@@ -6,12 +6,13 @@ run that asks a further question or fails, and leaves that to the shared code.
 """
 
 from functools import lru_cache, partial
+from typing import NoReturn
 
 import numpy as np
 
-from wearlab.core.steps.compiled.program import Program, call_part
+from wearlab.core.steps.compiled.program import Program, attempt_part
 from wearlab.core.steps.compiler.flow import count, when
-from wearlab.core.steps.compiler.handwritten import QUESTION, RESULT, Memory, defined, give, shifted
+from wearlab.core.steps.compiler.handwritten import QUESTION, Memory, defined, give, shifted
 from wearlab.core.steps.compiler.linking import MachineCode
 from wearlab.core.steps.compiler.words import (
     ADDRESS,
@@ -22,7 +23,6 @@ from wearlab.core.steps.compiler.words import (
     hand_over_if,
     real,
     select,
-    store,
     whole,
 )
 from wearlab.core.steps.listing.rows import PROJECTIONS
@@ -46,7 +46,7 @@ def _write_answer(chance: Word, *_: Word) -> None:
 
 
 class _Loop:
-    """What it adds to is kept on the stack, and copied to the walk after each run."""
+    """What it adds to is kept on the stack, and copied to the walk as it ends."""
 
     def __init__(self, program: Program, part: int, digits: Digits, walk: Memory, first_sum: Word) -> None:
         self._part, self._digits, self._walk, self._rate = part, digits, walk, program.own.discount_per_time
@@ -56,12 +56,15 @@ class _Loop:
         self._width = 1 + self._tallies + len(PROJECTIONS) * program.may_draw
         self._sums, self._leaf = Memory.new(float, self._width), Memory.new(walk["leaves"].dtype)
         self._sums.copy_from(self._walks_sums, self._width)
+        self._leaf_count, self._is_drawing = Memory.new(int), program.may_draw
+        self._leaf_count.write(walk["leaf_count"].read())
         self._leaf.assign(self._last_leaf)
+        self._weight, self._held = self._question["weight"].read(), walk["held_action"].read()
         walk["fresh"].write(self._depth + 1)
 
     @property
     def _last_leaf(self) -> Memory:
-        return _at(self._walk, "leaves", self._walk["leaf_count"].read() - 1)
+        return _at(self._walk, "leaves", self._leaf_count.read() - 1)
 
     def _project(self, code: Word, weight: Word) -> None:
         mixed, factors = code + 1, np.array(PROJECTIONS, np.uint64).view(np.int64).tolist()
@@ -74,54 +77,59 @@ class _Loop:
         walk, leaf, code = self._walk, self._leaf, whole(0)
         for number, (low, per_step, stride) in enumerate(self._digits):
             code += ((self._after[number].read() - low) * per_step + 0.5).to(WHOLE) * stride
-        code += walk["held_action"].read()
+        code += self._held
         lost = -call_c("expm1", time * -self._rate) if self._rate else real(0)
         self._sums.add(weight * (lost / self._rate if self._rate else time))
         for number in range(self._tallies):
             self._sums[1 + number].add(weight * self._amounts[number].read())
-        if self._width > 1 + self._tallies:
+        if self._is_drawing:
             when(walk["nested"].read() > 0, lambda: self._project(code, weight))
-        self._walks_sums.copy_from(self._sums, self._width)
         is_same = leaf["code"].read().equals(code) & leaf["discount"].read().equals(real(1) - lost)
         leaf["weight"].write(select(is_same, leaf["weight"].read(), real(0)) + weight)
         leaf["code"].write(code)
         leaf["discount"].write(real(1) - lost)
-        walk["leaf_count"].add((~is_same).to(WHOLE))
+        self._leaf_count.add((~is_same).to(WHOLE))
         self._last_leaf.assign(leaf)
+
+    def end(self, place: Word) -> NoReturn:
+        """After the answer that stands here."""
+        self._walks_sums.copy_from(self._sums, self._width)
+        self._walk["leaf_count"].write(self._leaf_count.read())
+        self._walk["runs"].add(place - self._question["place"].read())
+        self._question["place"].write(place)
+        give(real(0))
 
     def run(self, place: Word) -> None:
         """With the answer that stands here."""
-        walk, question = self._walk, self._question
-        store(walk["note_count"].read().to(FLOAT), RESULT)
+        walk, notes = self._walk, self._walk["note_count"].read()
         _at(walk, "answers", self._depth).write(_at(walk, "values", place).read())
-        for name in ("position", "hashed", "key", "route"):
+        for name in ("position", "hashed", "key", "route") if self._is_drawing else ("position",):
             walk[name].write(whole(0))
         room = walk["before"], walk["action"], self._after, self._amounts, walk
-        time = call_part(self._part, walk["stage"].read(), *room)
-        hand_over_if(~walk["trouble"].read().equals(0))
-        self._add_leaf(time, question["weight"].read() * _at(walk, "chances", place).read())
-        question["place"].write(place)
-        walk["runs"].add(1)
+        has_failed, time = attempt_part(self._part, walk["stage"].read(), *room)
+
+        def undo() -> None:
+            walk["note_count"].write(notes)
+            self.end(place - 1)
+
+        when(has_failed | ~walk["trouble"].read().equals(0), undo)
+        self._add_leaf(time, self._weight * _at(walk, "chances", place).read())
 
 
 def _write_loop(
     program: Program, part: int, digits: Digits, address: Word, room: Word, first_sum: Word
 ) -> None:
-    """After a leaf: the further usual answers to its last question, while there is `room` for their leaves.
-
-    Whether it fails or not, its result is the count of the notes that stand.
-    """
+    """After a leaf: the further usual answers to its last question, as far as there is `room` for leaves."""
     walk = Memory(address, WALK)
-    store(walk["note_count"].read().to(FLOAT), RESULT)
     question = _at(walk, "questions", walk["known"].read() - 1)
-    first, spare = question["place"].read() + 1, room - walk["leaf_count"].read()
-    left = question["first_rare"].read() - first
+    last, spare = question["place"].read(), room - walk["leaf_count"].read()
+    left = question["first_rare"].read() - last - 1
     most = select(left < spare, left, spare)
     is_usual = (walk["known"].read() > 0) & walk["is_rare"].read().equals(0)
     hand_over_if(~(is_usual & question["is_draw"].read().equals(0) & (most > 1)))
     loop = _Loop(program, part, digits, walk, first_sum)
-    count(most, lambda turn: loop.run(first + turn))
-    give(walk["note_count"].read().to(FLOAT))
+    count(most, lambda turn: loop.run(last + 1 + turn))
+    loop.end(last + most)
 
 
 @lru_cache(maxsize=_KEPT)

@@ -140,7 +140,7 @@ def _list_row(walk: Any, source: Layer, target: Index) -> int:
         if time >= 0 and not walk.trouble:
             _add_leaf(walk, time)
             if walk.last_answers:
-                walk.note_count = call(walk.last_answers, (address_of(walk), room, open_sums(walk)))[1]
+                call(walk.last_answers, (address_of(walk), room, open_sums(walk)))
         walk.runs += 1
         has_more = not walk.trouble and move_on(walk)
         if walk.trouble:

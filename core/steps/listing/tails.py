@@ -42,9 +42,11 @@ def modest_and_largest(layers: Sequence[Layer], columns: slice) -> tuple[float, 
     """Of the sum of these amounts of a row. Each state counts with its least that is not zero."""
     modest, largest = np.inf, 0.0
     for layer in layers:
-        sizes = abs(layer.amounts[:, columns]) @ np.ones(columns.stop - columns.start)
-        firsts = layer.first_rows[:-1]
-        least = np.minimum.reduceat(np.where(sizes > 0, sizes, np.inf), firsts)
+        sizes = np.zeros(len(layer.amounts))
+        for amounts in layer.amounts.T[columns]:  # as NumPy is slow along short rows
+            sizes += abs(amounts)
+        np.putmask(sizes, ~(sizes > 0), np.inf)
+        least = np.minimum.reduceat(sizes, layer.first_rows[:-1])
         if len(least := least[least < np.inf]):
             place = int(_MODEST * len(least))
             modest = min(modest, float(np.partition(least, place)[place]))

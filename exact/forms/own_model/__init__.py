@@ -9,7 +9,7 @@ import numpy as np
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.policies.policy import TablePolicy
 from wearlab.core.spaces.horizon_grids import with_clock
-from wearlab.core.spaces.observations import Axis
+from wearlab.core.spaces.observations import Axis, Grid
 from wearlab.exact.forms.description import MOST_ROWS, Description
 from wearlab.exact.forms.own_model.range_ends import range_ends
 from wearlab.exact.grids.problem import discretised
@@ -46,13 +46,18 @@ class _Met:
     along: Sequence[int]  # the axes along which no state between two of these is left out
 
 
+def _cells_in(grid: Grid, other: Grid, cells: Ints) -> Ints:
+    """Of these cells of the other grid."""
+    return cells if grid is other else grid.cells(other.observations(cells))
+
+
 def _met(problem: ListedProblem, policy: TablePolicy, visits: Floats) -> _Met:
     """The policy may be on a finer grid than the problem."""
     grid, listed, visited = policy.space.grid, problem.model.grid, np.flatnonzero(visits)
-    shares = np.bincount(grid.cells(listed.observations(visited)), visits[visited], grid.size)
+    shares = np.bincount(_cells_in(grid, listed, visited), visits[visited], grid.size)
     kept = np.argsort(-shares, kind="stable")[:_MOST_STATES]
     is_all = len(kept) == grid.size
-    kept = kept[problem.model.is_decision[listed.cells(grid.observations(kept))]]
+    kept = kept[problem.model.is_decision[_cells_in(listed, grid, kept)]]
     return _Met(
         grid.observations(kept),
         policy.actions[kept],

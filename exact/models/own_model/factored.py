@@ -35,7 +35,7 @@ class RowPairs(Pairs):
     """A state's rows follow each other, in the order of their first actions."""
 
     def __init__(self, first_rows: Ints, options: Ints, row_actions: Ints, cost: Floats) -> None:
-        self._firsts, self._options, self._actions = first_rows[:-1], options, row_actions
+        self.first_rows, self._options, self._actions = first_rows[:-1], options, row_actions
         self._starts, self._counts, self.cost = first_rows, np.diff(first_rows), cost
 
     @classmethod
@@ -55,11 +55,11 @@ class RowPairs(Pairs):
     @property
     def rows(self) -> Ints:
         """By state and action."""
-        return np.asarray(self._firsts[:, None] + self._options)
+        return np.asarray(self.first_rows[:, None] + self._options)
 
     def at(self, states: Ints, actions: Ints) -> tuple[Floats, Ints]:
-        rows = self._firsts[states] + self._options[states, actions]
-        return self.cost[rows], rows
+        rows = self.first_rows.take(states) + self._options[states, actions]
+        return self.cost.take(rows), rows
 
     def first_action(self, rows: Ints) -> Ints:
         """That has each of these rows."""
@@ -153,8 +153,8 @@ class FactoredModel(SelfEvaluatingModel):
         step = self._step
         if self._stages or self.criterion.is_total or step.nnz > _MOST_NARROW * len(self.duration):
             return False
-        farthest = np.maximum.reduceat(step.indices, step.indptr[:-1])
-        ahead = int((farthest - self.pairs.row_states).max())
+        farthest = np.maximum.reduceat(step.indices, step.indptr[self.pairs.first_rows])
+        ahead = int((farthest - np.arange(self.states)).max())
         return ahead <= _MOST_NARROW and ahead * _LONG < self.states
 
     @property

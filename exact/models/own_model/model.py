@@ -25,7 +25,7 @@ class ListedModel(FactoredModel):
         self.is_final = step.is_final  # by state: no decision is made there
         self._is_allowed = step.is_allowed if plant.space.masks else None
         self.amounts = step_amounts(layers)  # by row and tally
-        cost = self.amounts[:, : len(plant.tally_prices)].sum(axis=1)
+        cost = sum(self.amounts.T[: len(plant.tally_prices)], np.zeros(len(self.amounts)))
         super().__init__(
             list(map(matrix_of, layers, [*stages, step])),
             RowPairs(step.first_rows, step.options, step.row_actions, cost),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from wearlab.core.arrays import Array, Floats, Ints
-from wearlab.core.policies.policy import Policy
+from wearlab.core.policies.policy import Policy, TablePolicy
 from wearlab.core.spaces.listed_grids import ListedGrid
 from wearlab.exact.decision_process import PairWeights
 
@@ -94,6 +94,10 @@ def decision_rule(
 
     The probes of such cells are shared among so many `rules`.
     """
+    if isinstance(policy, TablePolicy) and policy.space.grid is grid:
+        return PairWeights(
+            states, policy.space.action_set.numbers_of(policy.actions[states]), np.ones(len(states))
+        )
     points, places = grid.observations(states), list(field_points)
     table = action_chances(policy, points)
     if len(places) and policy.space.grid is not grid:

@@ -53,11 +53,21 @@ def _from_guide(guides: Memory, stream: Memory, tag: Word, first: Word, second: 
     when(is_own, look_up)
 
 
-def write_answer(
-    ask: int, guides: int, chance: Word, kind: Word, subject: Word, first: Word, second: Word
-) -> None:
-    """All else is left to `own_chance.ask`, at this address."""
-    stream = Memory(chance, DRAWING)["stream"]
+def _ask(drawing: Memory, *question: Word) -> None:
+    """On a copy. The loop's own can stay in registers, as long as no other code has its address."""
+    copy = Memory.new(DRAWING)
+    for name in ("draw", "guides"):
+        copy[name].write(drawing[name].read())
+    copy["stream"].assign(drawing["stream"])
+    answer = call_address(pointer(drawing["ask"].read()), copy.address, *question)
+    drawing["stream"].assign(copy["stream"])
+    give(answer)
+
+
+def write_answer(chance: Word, kind: Word, subject: Word, first: Word, second: Word) -> None:
+    """All else is left to `own_chance.ask`."""
+    drawing = Memory(chance, DRAWING)
+    stream, guides = drawing["stream"], Memory(pointer(drawing["guides"].read()), GUIDE)
     when(
         kind.equals(FLIP) & (first >= 0) & (first <= 1),
         lambda: give(select(uniform(stream) < first, real(1), real(0))),
@@ -65,6 +75,6 @@ def write_answer(
     tag = kind + subject.to(WHOLE) * KINDS
     when(
         kind.equals(CHOICE) | kind.equals(POISSON) | kind.equals(BINOMIAL) | kind.equals(NEGATIVE_BINOMIAL),
-        lambda: _from_guide(Memory(pointer(guides), GUIDE), stream, tag, first, second),
+        lambda: _from_guide(guides, stream, tag, first, second),
     )
-    give(call_address(pointer(ask), chance, kind, subject, first, second))
+    _ask(drawing, kind, subject, first, second)

@@ -9,6 +9,7 @@ from wearlab.core.spaces.observations import HALF, Grid
 from wearlab.core.steps.compiler.handwritten import Memory, small_at
 from wearlab.core.steps.compiler.words import WHOLE, Word, real, select, whole
 from wearlab.sim.kernels.cells import Horizon, Listed
+from wearlab.sim.kernels.fused.addresses import Addresses
 from wearlab.sim.kernels.lookup import PackedRule, VectorRule
 
 
@@ -38,33 +39,38 @@ def _even_cell(axes: Array, seen: Memory, shown: Grid) -> Word:
     return cell
 
 
-def _stretch_of(edges: Array, start: int, end: int, value: Word) -> Word:
+def _stretch_of(edges: Memory, start: int, end: int, value: Word) -> Word:
     """By halving, without a branch that the processor could guess wrongly."""
     found, left = whole(start), end - start
     while half := left // 2:
-        found = select(Memory.of(edges)[found + half].read() <= value, found + half, found)
+        found = select(edges[found + half].read() <= value, found + half, found)
         left -= half
     return found
 
 
-def _listed_cell(grid: Listed, seen: Memory) -> Word:
+def _listed_cell(grid: Listed, seen: Memory, addresses: Addresses) -> Word:
+    edges, parts, code_edges, cells = map(
+        addresses.memory, (grid.edges, grid.parts, grid.code_edges, grid.cells)
+    )
     code, start = whole(0), 0
     for place, end in enumerate(grid.ends.tolist()):
-        code += Memory.of(grid.parts)[_stretch_of(grid.edges, start, end, seen[place].read())].read()
+        code += parts[_stretch_of(edges, start, end, seen[place].read())].read()
         start = end
-    return Memory.of(grid.cells)[_stretch_of(grid.code_edges, 0, len(grid.cells), code)].read()
+    return cells[_stretch_of(code_edges, 0, len(grid.cells), code)].read()
 
 
-def _cell(grid: Array | Listed | Horizon, seen: Memory, shown: Grid) -> Word:
+def _cell(grid: Array | Listed | Horizon, seen: Memory, shown: Grid, addresses: Addresses) -> Word:
     if isinstance(grid, Horizon):
         period = _clipped(seen[len(grid.states.ends)].read(), 1, grid.periods).to(WHOLE) - 1
-        return period * len(grid.states.cells) + _listed_cell(grid.states, seen)
-    return _listed_cell(grid, seen) if isinstance(grid, Listed) else _even_cell(grid, seen, shown)
+        return period * len(grid.states.cells) + _listed_cell(grid.states, seen, addresses)
+    return _listed_cell(grid, seen, addresses) if isinstance(grid, Listed) else _even_cell(grid, seen, shown)
 
 
-def write_action(rule: PackedRule | VectorRule, seen: Memory, shown: Grid, action: Memory) -> None:
+def write_action(
+    rule: PackedRule | VectorRule, seen: Memory, shown: Grid, action: Memory, addresses: Addresses
+) -> None:
     """`shown` is the plant's own grid, within which all that it shows lies."""
     entries = rule.actions[0].size
-    first = _cell(rule.grid, seen, shown) * entries
+    first, table = _cell(rule.grid, seen, shown, addresses) * entries, addresses.memory(rule.actions)
     for entry in range(entries):
-        action[entry].write(small_at(Memory.of(rule.actions).address, "i16", first + entry))
+        action[entry].write(small_at(table.address, "i16", first + entry))
