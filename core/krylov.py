@@ -136,7 +136,8 @@ def iterate(
         return allowed(x) + _ROUNDING * min(_largest(x), ceiling)
 
     def small(x: Floats, residual: Floats) -> bool:
-        return _largest(residual) <= most(x)
+        is_far = len(x) > _BLOCK and _largest(residual[:_BLOCK]) > allowed(x) + _ROUNDING * ceiling
+        return not is_far and _largest(residual) <= most(x)
 
     x, residual = start, b - apply(start)
     for attempt in range(0 if patience and not precondition else _BICGSTAB_TRIES, _TRIES):

@@ -5,6 +5,7 @@ Average cost: v = c - g tau + P v. Discounted: P carries the discount, and v = c
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy
@@ -68,18 +69,19 @@ class IteratedChain:
         """Of the equations in `values`, if one is known that can precondition them."""
         return None
 
+    def _left_side(self, share: Floats, x: Floats) -> Floats:
+        """Of those equations: x - P x + x[0] share. As values are free up to a constant, x[0] is the gain."""
+        result = self.expect(x)
+        np.subtract(x, result, out=result)
+        result += x[0] * share
+        return result
+
     def values(self, guess: Values | None, tolerance: float) -> Values | None:
         """A small residual at every state proves the gain, whatever classes the chain has."""
         mean = float(self.duration.mean())
         share = self.duration / mean
 
-        def apply(x: Floats) -> Floats:  # x[0] stands for the gain, as values are free up to a constant
-            result = self.expect(x)
-            np.subtract(x, result, out=result)
-            result += x[0] * share
-            return result
-
-        inverse = self._rough_inverse(share)
+        apply, inverse = partial(self._left_side, share), self._rough_inverse(share)
         if guess is not None:
             start = guess.values + (np.mean(guess.gain) * mean - guess.values[0])
         else:  # the residual allowed depends on the solution's size, which a rough inverse tells

@@ -21,8 +21,6 @@ from wearlab.exact.chains import NEGLIGIBLE_CHANCE, IteratedChain, closed_labels
 
 _FEW_STATES = 5_000  # whose rows are sooner written out than searched by products
 _MOST_SEARCHES = 50  # each of which takes some tens of products
-# A search is given up beyond both: some seconds, and about the products of a solve.
-_MOST_SEARCH_WORK, _MOST_SEARCH_STEPS = 2e8, 100
 _SETTLED = 1e-8  # the relative change in a step, of the flow into the closed classes
 _MOST_STEPS = 3_000  # to settle that flow: ample for the errors of an iteration to leave the rarest states
 
@@ -35,11 +33,6 @@ class Passage:
     time: float
     cost: float  # per unit of that time
     entering: Floats  # the chance of entering at each state
-
-
-def usual_work(states: int) -> float:
-    """The `most_work` of a search that a solve can do without."""
-    return max(_MOST_SEARCH_WORK, _MOST_SEARCH_STEPS * states)
 
 
 def _closure(step: Callable[[Floats], Floats], state: int, within: Array, most: float) -> tuple[Array, Ints]:
@@ -59,7 +52,8 @@ def _closure(step: Callable[[Floats], Floats], state: int, within: Array, most: 
 class ClosedClasses:
     """`rows` writes out the chain's rows for some states. Without `iterates`, nothing else is used.
 
-    `most_work` bounds one search, as its products times the states.
+    `most_work` bounds one search, as its products times the states. A chain that `is_written` out already is
+    not searched by products.
     """
 
     def __init__(
@@ -69,12 +63,13 @@ class ClosedClasses:
         start: int,
         iterates: bool = True,
         most_work: float = math.inf,
+        is_written: bool = False,
     ) -> None:
         self._chain, self._rows, self._start, self._iterates = chain, rows, start, iterates
         self._closure = partial(_closure, most=most_work)
         self.recurrent = np.zeros(len(chain.cost), dtype=bool)
         self.count = 0
-        if iterates:
+        if iterates and not is_written:
             self._reached, farthest = self._closure(chain.propagate, start, ~self.recurrent)
             left = self._search(farthest)
         else:

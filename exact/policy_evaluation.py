@@ -16,13 +16,15 @@ import scipy
 from wearlab.core.arrays import Floats, Ints
 from wearlab.core.errors import ConvergenceError, NoExactModelError
 from wearlab.exact.chains import FINAL_RESIDUAL, IteratedChain, Values
-from wearlab.exact.closed_classes import ClosedClasses, usual_work
+from wearlab.exact.closed_classes import ClosedClasses
 from wearlab.exact.componentwise import ComponentwiseChain
 from wearlab.exact.decision_process import DecisionProcess, PairWeights, SelfEvaluatingModel
 
 if TYPE_CHECKING:
     from wearlab.exact.elimination import FactoredChain
 
+# A search for closed classes is given up beyond both: some seconds, and about the products of a solve.
+_MOST_SEARCH_WORK, _MOST_SEARCH_STEPS = 2e8, 100
 _STATES_A_STEP = 100  # which take longer to eliminate than one step of a search for those that are reached
 _FEW_EMBEDDED = 1500  # states, up to which elimination is quicker than iteration
 # Times the mean cost of a decision. The usual visits are off by some 1e-12 of all, so with a larger cost in
@@ -152,7 +154,7 @@ def closed_classes(
         lambda states: state_rows(model, selection[states]),
         model.start,
         iterates=not model.prefers_elimination,
-        most_work=usual_work(model.states),
+        most_work=max(_MOST_SEARCH_WORK, _MOST_SEARCH_STEPS * model.states),
     )
 
 

@@ -11,7 +11,7 @@ from wearlab.core.arrays import Floats, Ints
 from wearlab.core.criteria import Criterion
 from wearlab.core.krylov import iterate
 from wearlab.exact.chains import SAME_GAIN, IteratedChain, Values
-from wearlab.exact.models.own_model.products import LARGE, expect, propagate, rows_of
+from wearlab.exact.models.own_model.products import LARGE, expect, left_side, propagate, rows_of
 
 _DAMPING = 0.9  # of a sweep; the rest is a self-loop, for periodic chains
 _SHORT_STEPS = 0.1  # the quantile of the durations by which a sweep moves
@@ -19,6 +19,14 @@ _FEW_REACHED = 0.8  # of the states: with more, a copy of their rows costs what 
 _SAME_LENGTH = 1e-14  # as the rounding of a sum of chances leaves steps of one length
 _RESPONSE_RESIDUAL = 1e-7  # relative; a response is itself a small correction
 _ITERATED_GAIN = 10 * SAME_GAIN  # how well iterated gains are known
+
+
+@dataclass(frozen=True)
+class _LargeChain(IteratedChain):
+    factors: Sequence[sparse.csr_array] = ()
+
+    def _left_side(self, share: Floats, x: Floats) -> Floats:
+        return left_side(self.factors, share, x)
 
 
 @dataclass(frozen=True)
@@ -32,8 +40,11 @@ class Chain:
 
     @cached_property
     def iterated(self) -> IteratedChain:
-        return IteratedChain(
-            partial(expect, self.factors), partial(propagate, self.factors), self.cost, self.duration
+        parts = partial(expect, self.factors), partial(propagate, self.factors), self.cost, self.duration
+        return (
+            IteratedChain(*parts)
+            if self.factors[0].nnz < LARGE
+            else _LargeChain(*parts, factors=self.factors)
         )
 
     def values(self, guess: Values | None, tolerance: float) -> Values | None:

@@ -14,7 +14,7 @@ from scipy import sparse
 from wearlab.core.arrays import Array, Floats, Ints
 from wearlab.core.criteria import Criterion
 from wearlab.exact.chains import FINAL_RESIDUAL, Values
-from wearlab.exact.closed_classes import ClosedClasses, Passage, usual_work
+from wearlab.exact.closed_classes import ClosedClasses, Passage
 from wearlab.exact.decision_process import PairWeights, SelfEvaluatingModel
 from wearlab.exact.models.own_model import chains
 from wearlab.exact.models.own_model.products import expect, least_by_state, propagate, rows_of
@@ -79,7 +79,9 @@ class RowPairs(Pairs):
         return self.least(self.cost, post_values)
 
     def least_rates(self, post_values: Floats, values: Floats, duration: Floats) -> tuple[Floats, Ints]:
-        return self.least((self.cost + post_values - np.repeat(values, self._counts)) / duration)
+        rates = self.cost + post_values
+        rates -= np.repeat(values, self._counts)
+        return self.least(np.divide(rates, duration, out=rates))
 
 
 class FactoredModel(SelfEvaluatingModel):
@@ -172,9 +174,13 @@ class FactoredModel(SelfEvaluatingModel):
         return self._last_chosen[1]
 
     def chain(self, rule: PairWeights) -> chains.Chain:
-        selection, costs = selection_of(self, rule)
-        first = self._chosen(selection.indices) if len(rule.states) == self.states else selection @ self._step
-        return chains.Chain([first, *self._stages], costs, selection @ self.duration, self.criterion)
+        if len(rule.states) == self.states:
+            costs, rows = self.pairs.at(rule.states, rule.actions)
+            first, duration = self._chosen(rows), self.duration.take(rows)
+        else:
+            selection, costs = selection_of(self, rule)
+            first, duration = selection @ self._step, selection @ self.duration
+        return chains.Chain([first, *self._stages], costs, duration, self.criterion)
 
     def _is_quickly_written(self, rule: PairWeights) -> bool:
         """After an iteration has failed. The model then keeps to elimination."""
@@ -202,7 +208,7 @@ class FactoredModel(SelfEvaluatingModel):
         states, own = reached
         start = int(np.searchsorted(states, self.start))
         rows = partial(rows_of, own.factors[0])
-        found = ClosedClasses(own.iterated, rows, start, most_work=usual_work(self.states)).passage
+        found = ClosedClasses(own.iterated, rows, start, is_written=True).passage
         return found and replace(
             found, entering=np.bincount(states, found.entering, self.states).astype(float)
         )

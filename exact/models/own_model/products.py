@@ -17,6 +17,8 @@ from wearlab.core.compiling import simulating
 from wearlab.core.cores import cores
 
 LARGE = 1_000_000  # entries, which take ten times as long as to hand them to a thread
+_STRETCHES = 11  # for each helping thread, so that none is waited for long if it begins late
+_NONE = np.zeros(0)
 _SUMS = 4  # into which a product from the left is split. Each needs a vector, and their number moves rounding
 
 
@@ -26,19 +28,22 @@ def _helpers(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor()
 
 
-def _shared_out(work: Callable[[int, int], None], starts: Array, shares: int) -> None:
-    """Over stretches of rows that have about equally many entries. This thread does its part too."""
+def _shared_out(work: Callable[[int, int], None], starts: Array, shares: int = 0) -> None:
+    """Over stretches of rows that have about equally many entries. Each thread takes the next one left."""
+    shares = shares or _STRETCHES * (cores() - 1) + 1
     edges = np.searchsorted(starts, np.linspace(0, starts[-1], shares + 1).astype(starts.dtype))
     edges[-1] = len(starts) - 1
-    stretches, threads = list(pairwise(edges.tolist())), min(cores(), shares)
+    left = iter(list(pairwise(edges.tolist())))
 
-    def do_every(first: int) -> None:
-        for stretch in stretches[first::threads]:
+    def do_some() -> None:
+        for stretch in left:
             work(*stretch)
 
-    others = _helpers(os.getpid()).map(do_every, range(1, threads))
-    do_every(0)
-    list(others)
+    others = [_helpers(os.getpid()).submit(do_some) for _ in range(min(cores(), shares) - 1)]
+    do_some()
+    for other in others:
+        if not other.cancel():
+            other.result()
 
 
 def _unsigned(indices: Array) -> Array:
@@ -52,19 +57,19 @@ def _parts(matrix: sparse.csr_array) -> tuple[Array, Array, Floats]:
 
 @simulating
 def _expect_rows(
-    starts: Array, columns: Array, chances: Floats, values: Floats, found: Floats, first: int, end: int
+    matrix: tuple[Array, ...], values: Floats, x: Floats, share: Floats, found: Floats, first: int, end: int
 ) -> None:
-    """With two sums, so that an addition need not wait for the one before."""
-    one, two = np.uint64(1), np.uint64(2)
+    """As `left_side`, unless x is empty. A row has two sums, so that no addition waits for the one before."""
+    (starts, columns, chances), one = matrix, np.uint64(1)
     for row in range(np.uint64(first), np.uint64(end)):
         even, odd, entry, last = 0.0, 0.0, np.uint64(starts[row]), np.uint64(starts[row + one])
         while entry + one < last:
             even += chances[entry] * values[columns[entry]]
             odd += chances[entry + one] * values[columns[entry + one]]
-            entry += two
+            entry += one + one
         if entry < last:
             even += chances[entry] * values[columns[entry]]
-        found[row] = even + odd
+        found[row] = x[row] - (even + odd) + x[0] * share[row] if len(x) else even + odd
 
 
 @simulating
@@ -103,15 +108,23 @@ def _least_of_rows(
         least[state], rows[state] = lowest, best
 
 
+def _expected(factor: sparse.csr_array, values: Floats, x: Floats = _NONE, share: Floats = _NONE) -> Floats:
+    values, x, share = (np.ascontiguousarray(each, float) for each in (values, x, share))
+    found = np.empty(factor.shape[0])
+    _shared_out(partial(_expect_rows, _parts(factor), values, x, share, found), factor.indptr)
+    return found
+
+
 def expect(factors: Sequence[sparse.csr_array], values: Floats) -> Floats:
     """P v, where P is the product of the factors."""
     for factor in reversed(factors):
-        if factor.nnz < LARGE or values.ndim > 1:
-            values = factor @ values
-            continue
-        given, values = np.ascontiguousarray(values, float), np.empty(factor.shape[0])
-        _shared_out(partial(_expect_rows, *_parts(factor), given, values), factor.indptr, cores())
+        values = factor @ values if factor.nnz < LARGE or values.ndim > 1 else _expected(factor, values)
     return values
+
+
+def left_side(factors: Sequence[sparse.csr_array], share: Floats, x: Floats) -> Floats:
+    """x - P x + x[0] share, in one pass with the product of the first factor, which is large."""
+    return _expected(factors[0], expect(factors[1:], x), x, share)
 
 
 def _propagated(factor: sparse.csr_array, mass: Floats) -> Floats:
@@ -147,7 +160,7 @@ def rows_of(matrix: sparse.csr_array, rows: Array) -> sparse.csr_array:
     )
     chosen = sparse.csr_array(entries, shape=(len(rows), matrix.shape[1]))
     work = partial(_copy_rows, _parts(matrix), rows.astype(np.int64), _parts(chosen))
-    _shared_out(work, chosen.indptr, cores())
+    _shared_out(work, chosen.indptr)
     return chosen
 
 
@@ -159,5 +172,5 @@ def least_by_state(starts: Array, cost: Floats, ahead: Floats) -> tuple[Floats, 
         rows = np.flatnonzero(~(by_row > np.repeat(least, np.diff(starts))))
         return least, rows[np.searchsorted(rows, starts[:-1])]
     least, rows = np.empty(len(starts) - 1), np.empty(len(starts) - 1, np.int64)
-    _shared_out(partial(_least_of_rows, _unsigned(starts), cost, ahead, least, rows), starts, cores())
+    _shared_out(partial(_least_of_rows, _unsigned(starts), cost, ahead, least, rows), starts)
     return least, rows
