@@ -10,11 +10,11 @@ import wearlab
 from wearlab.core import memory
 from wearlab.core.errors import NoExactModelError
 from wearlab.core.steps.compiled.program import program_of
-from wearlab.core.steps.listing import chunks, joining, layers, limits, search
+from wearlab.core.steps.listing import chunks, joining, layers, limits, rare_paths, routines, search
 from wearlab.core.steps.listing.field_grids import first_grids
 from wearlab.core.steps.listing.limits import Limits
 from wearlab.exact import solving
-from wearlab.exact.models.own_model import products
+from wearlab.exact.models.own_model import chains, factored, products
 from wearlab.systems.bounds.own_model import Truncations
 
 
@@ -234,3 +234,68 @@ def test_paths_that_are_merged_before_the_action_give_the_same_rows(monkeypatch,
     (plain, plain_runs), (merged, runs) = found
     assert merged == pytest.approx(plain, rel=1e-9, abs=1e-10)
     assert kind in (InHandler, InTurn) or runs < plain_runs / 2
+
+
+class Kiln(wearlab.Model):
+    """It cracks for good after a mean of 5,000 firings. To fire it hot melts the next load."""
+
+    costs = ("fuel",)
+
+    def fields(self):
+        return {"load": range(30), "cracked": range(2), "melted": range(2)}
+
+    def actions(self):
+        return ("usual", "hot")
+
+    def step(self, state, action, chance, tally):
+        tally.fuel += state.load + 100 * state.cracked + 1000 * state.melted
+        state.load = chance.binomial(29, 0.5)
+        state.cracked = state.cracked or chance.flip(1 / 5000)
+        state.melted = action
+        return 1
+
+
+@pytest.mark.parametrize("discount_rate", [0, 0.01])
+def test_the_ways_of_a_large_model_give_a_small_ones_answer(monkeypatch, discount_rate):
+    for module, name in ((products, "LARGE"), (chains, "LARGE"), (factored, "_FEW_STATES")):
+        monkeypatch.setattr(module, name, 0)
+    sizes, reached_from = [], chains.Chain.reached_from
+
+    def watched(chain, start):
+        found = reached_from(chain, start)
+        sizes.append(len(found[0]))
+        return found
+
+    monkeypatch.setattr(chains.Chain, "reached_from", watched)
+    best, kept = solving.solve(Kiln(discount_rate=discount_rate)), np.exp(-discount_rate)
+    assert best.certified and best.states == 120 and set(sizes) == {60}
+    if discount_rate:
+        later, sound = kept / (1 - kept), kept * 0.9998 / (1 - kept * 0.9998)
+        assert best.cost == pytest.approx(14.5 * later + 100 * (later - sound), rel=1e-8)
+    else:
+        assert best.cost == pytest.approx(114.5, rel=1e-8)
+        assert "mean time of 5,000" in best.warnings[0]
+
+
+def test_ctrl_c_while_a_routine_is_compiled_stops_the_listing(monkeypatch):
+    """Compiled code does not look whether this routine has failed."""
+    address = routines._address
+
+    def interrupted(routine):
+        if routine is rare_paths.add_rare:
+            raise KeyboardInterrupt
+        return address(routine)
+
+    interrupted.cache_info = address.cache_info
+    monkeypatch.setattr(routines, "_address", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        listed(TwoShops())
+    monkeypatch.undo()
+    assert len(listed(TwoShops()).layers[0].codes) > 1
+
+
+def test_a_plain_model_calls_only_the_routines_that_it_needs():
+    walk = listed(Kiln())._walk
+    stand_ins = {each.__name__: routines._stand_in(each).address for each in routines._ROUTINES}
+    bound = {name for name, address in stand_ins.items() if walk[name] != address}
+    assert bound == {"ask", "list_counts", "list_choices"}

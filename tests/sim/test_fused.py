@@ -9,6 +9,7 @@ from scipy import stats
 import wearlab
 from wearlab.agents.given_policies import resolve
 from wearlab.core.policies.policy import TablePolicy
+from wearlab.core.steps.compiler.linking import machine_code
 from wearlab.sim import compiled_runs
 from wearlab.sim.compiled_copies import CompiledCopies
 from wearlab.sim.compiled_runs import CompiledRuns
@@ -126,3 +127,13 @@ def test_counts_follow_their_laws_with_a_guide_or_without(law, parameters):
     ends = ends[exact.sf(ends) > 1e-9]
     seen = np.bincount(np.searchsorted(ends, np.ravel(drawn)), minlength=len(ends) + 1)
     assert stats.chisquare(seen, seen.sum() * np.diff([0, *exact.cdf(ends), 1])).pvalue > 1e-4
+
+
+def test_two_policies_share_a_loops_code_and_keep_their_own_tables(monkeypatch):
+    plant = Shelf()
+    first = at_random(plant)
+    second = TablePolicy(plant.space, first.actions[::-1].copy())
+    one, compiled = totals(monkeypatch, plant, first, True), machine_code.cache_info().misses
+    other = totals(monkeypatch, plant, second, True)
+    assert machine_code.cache_info().misses == compiled and (one["cost"] != other["cost"]).all()
+    np.testing.assert_equal(other, totals(monkeypatch, plant, second, False))
