@@ -7,7 +7,7 @@ import gymnasium
 
 from wearlab.core.errors import WearlabError
 from wearlab.systems import catalog
-from wearlab.systems.families import Family, one_plant, plant_or_family
+from wearlab.systems.families import Family, load_one_plant
 from wearlab.systems.loading import Source
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def _episode_steps(scenario: Source | Family, given: Any, options: dict[str, Any
     """An episode of a model that ends by its count of decisions is never cut short."""
     if not (isinstance(given, str) and given == _BY_PLANT):
         return given
-    ends_after = options.get("ends_after", getattr(one_plant(plant_or_family(scenario)), "ends_after", None))
+    ends_after = options.get("ends_after", getattr(load_one_plant(scenario), "ends_after", None))
     return catalog.EPISODE_STEPS if ends_after is None else None
 
 
@@ -49,8 +49,9 @@ def make_env(
         >>> wearlab.make_env("das-sarkar-1", 8).reset(seed=0)[0].shape
         (8, 2)
     """
-    name = catalog.environment_id(one_plant(plant_or_family(scenario)).system, 1)
-    steps = _episode_steps(scenario, keywords.pop("max_episode_steps", _BY_PLANT), keywords)
+    plant = load_one_plant(scenario)
+    name = catalog.environment_id(plant.system, 1)
+    steps = _episode_steps(plant, keywords.pop("max_episode_steps", _BY_PLANT), keywords)
     keywords |= {"scenario": scenario, "max_episode_steps": -1 if steps is None else steps}
     return (
         gymnasium.make(name, **keywords) if n_envs is None else gymnasium.make_vec(name, n_envs, **keywords)

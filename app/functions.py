@@ -21,7 +21,7 @@ from wearlab.sim.spans.totals import read_spans
 from wearlab.sim.tracing import check_trace_file
 from wearlab.systems.bounds import widening
 from wearlab.systems.bounds.interface import bounds_of
-from wearlab.systems.families import Family, family_without_belief, one_plant, plant_or_family
+from wearlab.systems.families import Family, family_without_belief, load_one_plant, plant_or_family
 from wearlab.systems.loading import Source, load
 from wearlab.systems.scenario import Scenario, without_belief
 
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 
 def _optional(scenario: Source | Family | None) -> Scenario | None:
-    return None if scenario is None else one_plant(plant_or_family(scenario))
+    return None if scenario is None else load_one_plant(scenario)
 
 
 def solve(

@@ -12,7 +12,7 @@ from wearlab.core.users_policies.views import View
 from wearlab.envs import labels, rendering, spaces
 from wearlab.envs.single import PlantEnv
 from wearlab.envs.vector import episode_steps
-from wearlab.systems.families import one_plant, plant_or_family
+from wearlab.systems.families import load_one_plant
 from wearlab.systems.loading import Source
 from wearlab.systems.membership import family_keys
 
@@ -26,7 +26,7 @@ class PlantParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def __init__(self, scenario: Source, max_episode_steps: int | None, **options: Any) -> None:
         """The `options` are those of `PlantEnv`."""
-        if family_keys(one_plant(plant_or_family(scenario))):
+        if family_keys(load_one_plant(scenario)):
             raise WearlabError(
                 "A team sees no keys. Give a plain scenario, such as family.scenario with its keys set."
             )

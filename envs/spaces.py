@@ -19,7 +19,7 @@ from wearlab.core.spaces.observations import Grid
 from wearlab.core.spelling import plain_key
 from wearlab.envs.rewards import BY_VERSION, STOCK_GAMMA, Rewards
 from wearlab.systems import catalog
-from wearlab.systems.families import Family, family_without_belief, one_plant, plant_or_family
+from wearlab.systems.families import Family, family_without_belief, load_one_plant, one_plant, plant_or_family
 from wearlab.systems.loading import Source, load
 from wearlab.systems.membership import as_member, family_keys
 from wearlab.systems.scenario import Scenario, for_visible_fields, why_no_belief, without_belief
@@ -34,7 +34,7 @@ def _loaded(source: Source | Family, overrides: Mapping[str, Any]) -> Scenario |
     try:
         return plant_or_family(source, **overrides)
     except UnknownKeyError as error:
-        known = list(map(plain_key, one_plant(plant_or_family(source)).key_names))
+        known = list(map(plain_key, load_one_plant(source).key_names))
         unknown = [key for key in overrides if plain_key(key.partition(".")[0]) not in known]
         refusals = "".join(f"The environment got an unexpected keyword argument '{key}'. " for key in unknown)
         raise (_UnknownArgumentError(f"{refusals}{error}") if unknown else error) from None
@@ -73,7 +73,7 @@ def opened(
     settings = {BELIEF: True, "reward": BY_VERSION[id_version], "agent_gamma": STOCK_GAMMA}
     overrides = dict(options)
     if given := settings.keys() & options.keys():
-        plant = one_plant(plant_or_family(source))
+        plant = load_one_plant(source)
         keys = set(plant.key_names) - ({BELIEF} if HIDDEN_FIELDS in plant.space.shape else set())
         for name in given:
             if name not in keys or (isinstance(options[name], str) and options[name] in BY_VERSION):

@@ -257,3 +257,8 @@ def plant_or_family(source: Source | Family, /, **overrides: Any) -> Scenario | 
 
 def one_plant(given: Scenario | Family) -> Scenario:
     return middle_member(given) if isinstance(given, Family) else given
+
+
+def load_one_plant(source: Source | Family) -> Scenario:
+    """As `load`, but a family gives its middle member."""
+    return one_plant(plant_or_family(source))

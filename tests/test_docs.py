@@ -39,8 +39,10 @@ def shell(script, folder):
 
 
 def assert_shows(shown, printed):
-    """Times differ from run to run, and so may the rounding of what is next to zero."""
-    shown, printed = (re.sub(r"[\d.]+ s\b|-{2,}", "", text) for text in (shown, abridged(printed)))
+    """Times differ from run to run. Rounding may move a count of iterations, and what is next to zero."""
+    shown, printed = (
+        re.sub(r"[\d.]+ (s|iterations)\b|-{2,}", "", text) for text in (shown, abridged(printed))
+    )
     assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split()
     numbers = [float(each) for each in NUMBER.findall(shown)]
     assert [float(each) for each in NUMBER.findall(printed)] == pytest.approx(numbers, 1e-3, 1e-6)
@@ -57,7 +59,7 @@ def abridged(printed):
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     """A csv or toml block is saved under the last such file name before it, and Python under its title.
 
-    A "Typical output" is a learner's, whose path depends on the processor's rounding, and is not compared.
+    A "Typical output" is not compared, as rounding can change it: a learner's, or the run of a tied optimum.
     """
     monkeypatch.chdir(tmp_path)
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""

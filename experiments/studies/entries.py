@@ -27,7 +27,7 @@ from wearlab.core.users_policies.views import Transform
 from wearlab.envs import labels, origins
 from wearlab.envs.scales import Training
 from wearlab.experiments.studies.entrants import Agents, Entrants, by_name
-from wearlab.systems.families import one_plant, plant_or_family
+from wearlab.systems.families import load_one_plant
 from wearlab.systems.scenario import Scenario
 
 LEARNER_STEPS = 1_000_000  # for a user's learner by default: minutes for one in Python
@@ -196,7 +196,7 @@ def _with_options(entries: list[Entry], entrants: Entrants, plants: Sequence[Sce
         transform = _loaded_entry(entry.name, transforms.get(entry.name))
         if not (transform.thing is None or callable(transform.thing)):
             raise PolicyError("transform must be a function of a batch of observations.")
-        home = one_plant(plant_or_family(homes[entry.name])) if entry.name in homes else None
+        home = load_one_plant(homes[entry.name]) if entry.name in homes else None
         yield replace(entry, transform=transform.thing, trained_on=home, files=entry.files | transform.files)
 
 

@@ -80,23 +80,24 @@ def against_dynaplex() -> Iterator[str]:
     solving.solve(LostSales(lead_time=_LEAD_TIME - 1))
     dynaplex.ExactSolver(peer(2)).solve()
     plant, theirs = LostSales(), peer(_LEAD_TIME)
-    with on_cores(1):
-        their_seconds, found = timed(lambda: dynaplex.ExactSolver(theirs).solve())
-    by_cores, costs = {1: list[float](), 2: list[float]()}, set()
-    for count in (1, 2) * 3:
-        with on_cores(count):
-            seconds, best = timed(lambda: solving.solve(plant))
-        by_cores[count].append(seconds)
-        costs.add(best.cost)
-    agree("DynaPlex", found.cost, best.cost, 1e-6)
+    rounds, costs = [], set()
+    for _ in range(_ROUNDS):
+        with on_cores(1):
+            their_seconds, found = timed(lambda: dynaplex.ExactSolver(theirs).solve())
+            on_one, best = timed(lambda: solving.solve(plant))
+        with on_cores(2):
+            on_two, again = timed(lambda: solving.solve(plant))
+        agree("DynaPlex", found.cost, best.cost, 1e-6)
+        costs |= {best.cost, again.cost}
+        rounds.append((their_seconds, on_one, on_two, their_seconds / on_one, on_one / on_two))
     if len(costs) > 1:
         raise SystemExit("One core and two give different results.")
-    one, two = map(median, by_cores.values())
+    their_seconds, on_one, on_two, against_peer, against_one = map(median, zip(*rounds, strict=True))
     yield (
-        f"solving {best.states:,} states on one core: {one:.1f} s, {their_seconds / one:.1f} times as fast "
+        f"solving {best.states:,} states on one core: {on_one:.1f} s, {against_peer:.1f} times as fast "
         f"as DynaPlex ({their_seconds:.0f} s)"
     )
-    yield f"on two cores: {two:.1f} s, {one / two:.2f} times as fast again, with identical results"
+    yield f"on two cores: {on_two:.1f} s, {against_one:.2f} times as fast again, with identical results"
     policy, steps, times = FunctionPolicy(plant.space, _base_stock), _RUNS * _PERIODS, []
     comparer = dynaplex.PolicyComparer(theirs, workers=1, number_of_trajectories=_RUNS, horizon=_PERIODS)
     their_policy = lost_sales.BaseStockPolicy(theirs, _LEVEL)

@@ -15,10 +15,13 @@ layer leads back to the first. The product of these matrices leads from one deci
 Only allowed actions are listed. A state in which the model has ended has one row, which leads nowhere.
 
 `search` finds the states that the start can reach, breadth first and within its `limits`, and `rows` fills in
-their rows: through a `walker`, or in `chunks` on all cores. `walk` and `answers` go through the paths. Three
-things make a row approximate: a continuous draw is replaced by some nodes (`quadrature`), a real value may be
-shared between two points of a grid (`reals`), and very rare answers are cut off (`tails`). `audit` checks a
-sample of the runs against plain Python.
+their rows: through a `walker`, or in `chunks` on all cores, which `joining` adds to the layer in a fixed
+order. `numbering` gives each state its number. `walk` and `answers` go through the paths, with `routines`
+that are compiled only once a model needs them.
+
+Three things make a row approximate: a continuous draw is replaced by some nodes (`quadrature`), a real value
+may be shared between two points of a grid (`reals`), and very rare answers are cut off (`tails`). `audit`
+checks a sample of the runs against plain Python.
 """
 
 from functools import lru_cache
