@@ -1,5 +1,6 @@
 """What the kernels that make units to stock share: a product's customers, and the machine."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,6 @@ from wearlab.sim.kernels.draws import Sampler, draw, look_ahead
 from wearlab.sim.kernels.ledger import book, elapse, stretch
 
 MACHINE_STATE = [("count", "i8"), ("age", "f8"), ("life", "f8")]
-_Served = tuple[int, float, float, float]  # the demands, `until`, `interval`, and the stock held
 Wait = Callable[[Any, Any, float], float]  # serves the demand for a span of time, and gives what that costs
 
 
@@ -34,15 +34,9 @@ def serve(
 
 
 @inlined
-def _next_demand(
-    stream: Any, place: Any, earlier: int, stock: int, wait: float, after: _Served
-) -> tuple[float, _Served]:
-    """It comes `wait` after the span's end, and so within it if that is not positive. Gives the next wait."""
-    demands, until, interval, held = after
-    has_come, following = wait <= 0, stream.block[place + np.uint64(earlier)]
-    until, interval = (wait + following, following) if has_come else (until, interval)
-    held += min(wait, 0.0) if stock > earlier else 0.0
-    return wait + following, (demands + has_come, until, interval, held)
+def _unit_step(x: float) -> float:
+    """1 from zero on, and 0 below it. A comparison, or a choice of two floats, would compile to a branch."""
+    return 0.5 + math.copysign(0.5, x)
 
 
 @inlined
@@ -53,14 +47,23 @@ def serve_few(
 
     The processor cannot guess how often a loop will turn, and a wrong guess costs more than all of this.
     """
-    place, after = look_ahead(law, stream, 3), (0, until - span, interval, stock * span)
-    wait, after = _next_demand(stream, place, 0, stock, after[1], after)
-    wait, after = _next_demand(stream, place, 1, stock, wait, after)
-    wait, (demands, ahead, last, held) = _next_demand(stream, place, 2, stock, wait, after)
-    if wait <= 0:
+    place, block = look_ahead(law, stream, 3), stream.block
+    gaps = block[place], block[place + np.uint64(1)], block[place + np.uint64(2)]
+    first = span - until  # each of the next demands comes so long before the span's end
+    second = first - gaps[0]
+    third = second - gaps[1]
+    if third >= gaps[2]:
         return serve(law, stream, stock, until, interval, span)
+    come = _unit_step(first), _unit_step(second), _unit_step(third)
+    demands = (first >= 0) + (second >= 0) + (third >= 0)
+    until = come[0] * gaps[0] - first + come[1] * gaps[1] + come[2] * gaps[2]
+    interval = (1 - come[0]) * interval + come[0] * block[place + np.uint64(demands - (first >= 0))]
+    units = float(stock)
+    held = units * span - come[0] * _unit_step(units - 1) * first
+    held -= come[1] * _unit_step(units - 2) * second
+    held -= come[2] * _unit_step(units - 3) * third
     stream.left -= np.uint64(demands)
-    return max(stock - demands, 0), ahead, last, demands, held
+    return max(stock - demands, 0), until, interval, demands, held
 
 
 @inlined
