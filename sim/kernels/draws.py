@@ -107,15 +107,19 @@ def _draw_block(law: Sampler, stream: Any) -> None:
     block, source, kept = stream.block, stream.source, np.int64(stream.left)
     for place in range(kept):
         block[place] = block[_BLOCK - kept + place]
+    places = range(stream.left, np.uint64(_BLOCK))  # unsigned, so that no index is tested for wrapping round
     if law.kind == EXPONENTIAL:
-        for place in range(kept, _BLOCK):
-            block[place] = law.scale * exponential(source)
+        for fresh in places:
+            block[fresh] = law.scale * exponential(source)
     elif law.kind == GAMMA and not law.third:
-        for place in range(kept, _BLOCK):
-            block[place] = law.scale * layered_gamma(law.table, law.first, source)
+        for fresh in places:
+            block[fresh] = law.scale * layered_gamma(law.table, law.first, source)
+    elif law.kind == UNIFORM:
+        for fresh in places:
+            block[fresh] = law.first + law.scale * uniform(source)
     else:
-        for place in range(kept, _BLOCK):
-            block[place] = _draw_any_other(law, source)
+        for fresh in places:
+            block[fresh] = _draw_any_other(law, source)
     stream.left = _BLOCK
 
 

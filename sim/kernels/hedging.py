@@ -51,9 +51,10 @@ def pack(plant: Hedging) -> HedgingPlant:
 def _discounted(rate: float, span: float) -> tuple[float, float, float]:
     """The discount over a span, and the integrals over it of the discount and of the discount times t."""
     x = rate * span
-    if x < _SERIES_BELOW:
-        level = 1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x / 720))))
-        ramp = 1 / 2 - x * (1 / 3 - x * (1 / 8 - x * (1 / 30 - x * (1 / 144 - x / 840))))
+    if x < _SERIES_BELOW:  # in pairs of terms, which the processor works out side by side
+        square = x * x
+        level = (1 - 1 / 2 * x) + square * ((1 / 6 - 1 / 24 * x) + square * (1 / 120 - 1 / 720 * x))
+        ramp = (1 / 2 - 1 / 3 * x) + square * ((1 / 8 - 1 / 30 * x) + square * (1 / 144 - 1 / 840 * x))
         return 1 - x * level, span * level, span * span * ramp
     factor = math.exp(-x)
     return factor, (1 - factor) / rate, ((1 - factor) / rate - span * factor) / rate

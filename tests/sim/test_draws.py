@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from wearlab.core.laws.reading import read_law
-from wearlab.sim.kernels import draws, variates
+from wearlab.sim.kernels import draws, production, variates
 
 
 @numba.njit
@@ -56,3 +56,26 @@ def test_atoms_get_their_shares(written):
     (values, chances), found = read_law(written).atoms, drawn(written)
     assert np.isin(found, values).all()
     assert [np.mean(found == value) for value in values[:4]] == pytest.approx(chances[:4], rel=0.01)
+
+
+@pytest.mark.parametrize("written", [{"dist": "exponential", "mean": 1}, 1], ids=["random", "with ties"])
+@pytest.mark.slow
+def test_a_few_demands_are_served_as_one_by_one(written):
+    @numba.njit
+    def served(serve, law, streams, stocks, spans):
+        rows, until, interval = np.empty((len(spans), 5)), 1.0, 1.0
+        for row in range(len(spans)):
+            left, until, interval, demands, held = serve(
+                law, streams[0], stocks[row], until, interval, spans[row]
+            )
+            rows[row] = float(left), until, interval, float(demands), held
+        return rows
+
+    rng, found = np.random.default_rng(0), []
+    stocks, spans = rng.integers(5, size=5000), rng.integers(10, size=5000) / 2
+    for serve in (production.serve, production.serve_few):
+        streams = np.zeros(1, draws.BLOCK_STREAM)
+        streams["source"] = variates.seeded_streams(1, np.random.SeedSequence(0))
+        found.append(served(serve, draws.sampler(read_law(written)), streams, stocks, spans))
+    assert set(found[0][:, 3]) >= {0, 1, 2, 3, 4}
+    np.testing.assert_allclose(*found, atol=1e-9)
