@@ -8,7 +8,10 @@ That saves a third of the time to compile, which is 7 s of a first `bench`. It r
 from typing import Any
 
 from llvmlite import binding as llvm
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, typed_passes, untyped_passes
+
+# These fuse expressions of arrays, and unfold comprehensions. Code that cannot allocate has neither.
+_FOR_NEW_ARRAYS = (typed_passes.NopythonRewrites, untyped_passes.InlineClosureLikes)
 
 
 class Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -77,5 +80,11 @@ def pipeline(kind: type[Whole]) -> Any:
             code = kind(target.codegen(), kind.__name__)
             code.enable_object_caching()
             super().__init__(typing, target, code, *others)
+
+        def define_pipelines(self) -> list[Any]:
+            (manager,) = super().define_pipelines()
+            if not self.state.flags.nrt:
+                manager.passes = [each for each in manager.passes if each[0] not in _FOR_NEW_ARRAYS]
+            return [manager]
 
     return Pipeline

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, models, register_model
 
 WORD = 8  # bytes, of an address, a whole number or a float
 BYTES = ir.IntType(8).as_pointer()
@@ -116,14 +116,27 @@ floats_at: Callable[[int, int], Any] = intrinsic(_floats_at)  # so many of them
 ints_at: Callable[[int, int], Any] = intrinsic(_ints_at)
 
 
+class _QuicklyNamedRecord(types.Record):  # type: ignore[misc]
+    """Numba writes a type out at each of its passes, which for hundreds of fields slows the compiling."""
+
+    def __repr__(self) -> str:
+        return str(self.name)
+
+
+register_model(_QuicklyNamedRecord)(models.RecordModel)
+
+
 def record_at(dtype: np.dtype[Any]) -> Callable[[int], Any]:
     """For compiled code: the function from an address to the record there."""
+    plain = numba.from_dtype(dtype)
+    fields = [(name, field._asdict()) for name, field in plain.fields.items()]
+    kind = _QuicklyNamedRecord(fields, plain.size, plain.aligned)
 
     def record(_: Any, address: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
             return builder.inttoptr(given[0], context.get_value_type(signature.return_type))
 
-        return numba.from_dtype(dtype)(types.int64), lower
+        return kind(types.int64), lower
 
     return intrinsic(record)  # type: ignore[no-any-return]
 

@@ -14,10 +14,11 @@ import scipy
 from numba.extending import get_cython_function_address
 
 from wearlab.core.arrays import Floats
-from wearlab.core.compiling import inlined, not_inlined
+from wearlab.core.compiling import inlined, not_inlined, simulating
 from wearlab.core.laws.distributions import Law, Uniform, Weibull
 from wearlab.core.steps.chance import DRAW, EXPONENTIAL, GAMMA, LOGNORMAL, NORMAL, UNIFORM, WEIBULL
 from wearlab.core.steps.compiled.laws import PackedLaw, special_function
+from wearlab.core.steps.listing.walk import walk_at
 
 _SHIFT = (
     25.0  # of the standard normal law, since a law lies above 0. What that cuts off has a chance of 1e-138
@@ -82,3 +83,9 @@ def answer_at(walk: Any, question: Any, standard: float) -> float:
     if kind == WEIBULL:
         return float(second * math.pow(-math.log(tail) if z > 0 else -math.log1p(-tail), 1 / first))
     return float(second * special_function(walk.gamma_quantiles[int(z > 0)], first, tail)) if first else 0.0
+
+
+@simulating
+def named_answer(address: int, question: int, standard: float) -> float:
+    walk = walk_at(address)
+    return answer_at(walk, walk.questions[question], standard)

@@ -97,6 +97,14 @@ def scales_of(walk: Any) -> int:
     return int(2 * MOST_TALLIES * (walk.nested - 1))
 
 
+@inlined
+def _add_weight(node: Any, weight: float, is_rare: int) -> None:
+    if is_rare:
+        node.rare_weight += weight
+    else:
+        node.weight += weight
+
+
 @not_inlined
 def weigh(walk: Any, draw: Any) -> bool:
     """The nodes' weights; and for each number, the scale of its error: how much it varies.
@@ -109,13 +117,9 @@ def weigh(walk: Any, draw: Any) -> bool:
     for place in range(draw.first_panel, draw.end_panel):
         panel = walk.panels[place]
         if not panel.is_split:
-            for node, weight in (
-                (panel.low, panel.at_low),
-                (panel.middle, panel.at_middle),
-                (panel.high, panel.at_high),
-            ):
-                nodes[node].weight += 0.0 if panel.is_rare else weight
-                nodes[node].rare_weight += weight if panel.is_rare else 0.0
+            _add_weight(nodes[panel.low], panel.at_low, panel.is_rare)
+            _add_weight(nodes[panel.middle], panel.at_middle, panel.is_rare)
+            _add_weight(nodes[panel.high], panel.at_high, panel.is_rare)
     cost = 0.0
     for number in range(walk.width):
         mean = varied = 0.0

@@ -27,7 +27,7 @@ from typing import Any
 
 from wearlab.core.compiling import inlined, not_inlined, simulating
 from wearlab.core.pointers import address_of, call
-from wearlab.core.steps.chance import EXPONENTIAL
+from wearlab.core.steps.chance import DRAW, EXPONENTIAL
 from wearlab.core.steps.compiled import laws
 from wearlab.core.steps.compiled.laws import law_at, row
 from wearlab.core.steps.listing import holding_times, named_laws
@@ -63,7 +63,12 @@ _MOST_SURPRISES = 12  # rounds of checks that each find more
 def _stand_at_node(walk: Any, draw: Any) -> None:
     node, question = walk.nodes[draw.node], walk.questions[draw.question]
     node.first_leaf, node.first_note = walk.leaf_count, walk.note_count
-    walk.answers[draw.question] = draw.answer = named_laws.answer_at(walk, question, node.value)
+    draw.answer = node.value
+    if question.kind != DRAW:
+        has_failed, draw.answer = call(walk.named_answer, (address_of(walk), draw.question, node.value))
+        if has_failed:
+            raise ValueError
+    walk.answers[draw.question] = draw.answer
     walk.weight, walk.is_aside = 1.0, 0
     walk.is_rare = question.was_rare if question.was_rare else (draw.question + 1) * node.is_rare
 
@@ -73,10 +78,21 @@ def _value_at(law: Any, hazard: float, above: float, below: float) -> float:
     return min(max(laws.time_at(law, hazard), above), below)
 
 
+@inlined
+def _add_rare_panel(walk: Any, draw: Any, inner: int, value: float, is_below: bool) -> None:
+    """From a node out to this value."""
+    if abs(value - walk.nodes[inner].value) > _SAME * value and not walk.is_rare:
+        like = walk.panels[draw.end_panel]
+        like.is_rare, like.scale = 1, 1.0
+        outer = add_node(walk, draw, value, walk.reach, like.is_rare)
+        low, high = (outer, inner) if is_below else (inner, outer)
+        add_panel(walk, draw, low, high, like)
+
+
 @not_inlined
 def _first_panels(walk: Any, draw: Any, above: float, below: float) -> None:
     """A panel on each side of the median, which is the first node; and a rare panel beyond each."""
-    law = law_at(draw.law)
+    law, walk.used_quadrature = law_at(draw.law), 1
     lowest, highest = laws.hazard_at(law, above), laws.hazard_at(law, below)
     if not (lowest < highest and lowest < math.inf):
         raise ValueError
@@ -92,26 +108,21 @@ def _first_panels(walk: Any, draw: Any, above: float, below: float) -> None:
     median = _value_at(law, lowest - math.log1p(math.expm1(-rise) / 2), above, below)
     first, like = draw.first_node, walk.panels[draw.end_panel]
     like.is_rare, like.scale = 0, 1.0
-    for value, mass in ((median, 0.5), (low, 0.5), (high, 0.5 if rise < late else _SAME)):
-        add_node(walk, draw, value, mass, like.is_rare)
-        if not low < median < high:  # the two bounds are one, but for rounding
-            return
+    add_node(walk, draw, median, 0.5, like.is_rare)
+    if not low < median < high:  # the two bounds are one, but for rounding
+        return
+    add_node(walk, draw, low, 0.5, like.is_rare)
+    add_node(walk, draw, high, 0.5 if rise < late else _SAME, like.is_rare)
     draw.hazard = walk.nodes[first + 1].hazard
     draw.mass = -math.expm1(draw.hazard - walk.nodes[first + 2].hazard)
     add_panel(walk, draw, first + 1, first, like)
     add_panel(walk, draw, first, first + 2, like)
-    for inner, value in ((first + 1, earliest), (first + 2, latest)):
-        if abs(value - walk.nodes[inner].value) > _SAME * value and not walk.is_rare:
-            like = walk.panels[draw.end_panel]
-            like.is_rare, like.scale = 1, 1.0
-            outer = add_node(walk, draw, value, walk.reach, like.is_rare)
-            add_panel(walk, draw, outer if value < low else inner, inner if value < low else outer, like)
+    _add_rare_panel(walk, draw, first + 1, earliest, earliest < low)
+    _add_rare_panel(walk, draw, first + 2, latest, latest < low)
 
 
 @inlined
-def _begin(walk: Any, subject: int, above: float, below: float) -> None:
-    """Answer a draw from a continuous law with its first node. `next_node` gives the others in turn."""
-    question = walk.questions[walk.known]
+def _new_draw(walk: Any, subject: int) -> Any:
     if walk.nested == MOST_NESTED:
         give_up(walk, TOO_MANY_DRAWS)
     draw = walk.draws[walk.nested]
@@ -122,22 +133,26 @@ def _begin(walk: Any, subject: int, above: float, below: float) -> None:
     if walk.is_aside:
         draw.share *= walk.weight
     draw.law, draw.question, draw.first_note, draw.first_run = subject, walk.known, walk.note_count, walk.runs
-    draw.rounds = draw.surprises = draw.first_check = 0
+    draw.rounds = draw.surprises = draw.first_check = draw.is_on_trial = 0
     draw.node = draw.end_node = draw.first_node
     draw.unjudged = draw.end_panel = draw.first_panel
-    draw.is_on_trial = question.kind == EXPONENTIAL
-    if draw.is_on_trial:
-        holding_times.add_first_nodes(walk, draw, question.first)
-    else:
-        _first_panels(walk, draw, above, below)
-        walk.used_quadrature = 1
+    return draw
+
+
+@inlined
+def _enter(walk: Any, draw: Any) -> None:
+    """Answer a draw from a continuous law with its first node. `next_node` gives the others in turn."""
+    question = walk.questions[draw.question]
     question.is_draw, question.end, walk.nested = 1, question.start, walk.nested + 1
     _stand_at_node(walk, draw)
 
 
 @simulating
 def begin_draw(address: int, subject: int, above: float, below: float) -> float:
-    _begin(walk_at(address), subject, above, below)
+    walk = walk_at(address)
+    draw = _new_draw(walk, subject)
+    _first_panels(walk, draw, above, below)
+    _enter(walk, draw)
     return 0.0
 
 
@@ -148,8 +163,14 @@ def begin_named(address: int) -> float:
     if named_laws.is_certain(question):
         value = named_laws.answer_at(walk, question, 1.0)
         question.end = question.first_rare = add_answer(walk, question.start, value, 1.0)
+        return 0.0
+    draw = _new_draw(walk, named_laws.standard_law(walk, question.kind))
+    if question.kind == EXPONENTIAL:
+        draw.is_on_trial = 1
+        holding_times.add_first_nodes(walk, draw, question.first)
     else:
-        _begin(walk, named_laws.standard_law(walk, question.kind), 0.0, math.inf)
+        _first_panels(walk, draw, 0.0, math.inf)
+    _enter(walk, draw)
     return 0.0
 
 
@@ -264,18 +285,21 @@ def _judge_checks(walk: Any, draw: Any) -> None:
     draw.surprises += draw.end_panel > end_panel
 
 
-@inlined
-def _judge_trial(walk: Any, draw: Any) -> None:
+@simulating
+def judge_trial(address: int) -> float:
     """One node stands for all values, if sampled ones bear that out too. Else the draw begins again."""
+    walk = walk_at(address)
+    draw = walk.draws[walk.nested - 1]
     if holding_times.needs_one_node(walk, draw):
         if not draw.first_check:
             holding_times.add_checks(walk, draw, int(_checks_due(walk, draw)))
         holding_times.weigh(walk, draw)
-        return
+        return 0.0
     walk.leaf_count, walk.note_count = walk.nodes[draw.first_node].first_leaf, draw.first_note
     draw.node = draw.end_node = draw.first_node
-    draw.is_on_trial, draw.first_check, draw.first_run, walk.used_quadrature = 0, 0, walk.runs, 1
+    draw.is_on_trial, draw.first_check, draw.first_run = 0, 0, walk.runs
     _first_panels(walk, draw, 0.0, math.inf)
+    return 0.0
 
 
 @inlined
@@ -338,7 +362,8 @@ def next_node(address: int) -> float:
     node.end_leaf, node.end_note = walk.leaf_count, walk.note_count
     draw.node += 1
     if draw.node == draw.end_node and draw.is_on_trial:
-        _judge_trial(walk, draw)
+        if call(walk.judge_trial, (address,))[0]:
+            raise ValueError
     elif draw.node == draw.end_node:
         _refine(walk, draw)
     if draw.node == draw.end_node:

@@ -42,6 +42,8 @@ _ROUTINES: dict[Callable[..., float], pointers.Kinds] = {
     situations.enter_situation: (int, int),
     quadrature.begin_draw: (int, int, float, float),
     quadrature.begin_named: (int,),
+    named_laws.named_answer: (int, int, float),
+    quadrature.judge_trial: (int,),
     quadrature.next_node: (int,),
     breaks.take_note: NOTED,
     breaks.split_at_break: (int, int),

@@ -30,6 +30,7 @@ from wearlab.core.steps.listing.walk import (
     move_on,
     open_sums,
     run,
+    walk_at,
 )
 from wearlab.core.steps.own_step import STEP
 
@@ -236,7 +237,7 @@ def list_states(
 
     A source without slots is the start, whose one state already stands in the walk.
     """
-    walk, counts = walks[0], source.counts[0]
+    walk, counts = walk_at(address_of(walks)), source.counts[0]
     may_end = walk.stage == STEP and (walk.ends != 0 or walk.most_decisions > 0)
     address, is_masked = address_of(walk), source.is_allowed.shape[1] > 0
     index_states(target)

@@ -116,7 +116,8 @@ HEAD = np.dtype(
         *_fields("i8", "prelude prelude_keys situation_count plain_states"),
         # The addresses of the `routines`.
         *_fields("i8", "list_choices list_counts list_atoms keep_one add_rare run_again place_reals"),
-        *_fields("i8", "begin_draw begin_named next_node take_note split_at_break fold hand_on"),
+        *_fields("i8", "begin_draw next_node take_note split_at_break fold hand_on"),
+        *_fields("i8", "begin_named named_answer judge_trial"),
         *_fields("i8", "find_situations enter_situation settle_if_final mark_allowed"),
         *_fields("i8", "allows ends settle no_default entry_count"),  # with `action_sizes`, the `Queries`
         ("standard_laws", "i8", (3,)),  # see `named_laws`
