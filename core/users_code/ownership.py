@@ -36,12 +36,13 @@ def _installed_in(folder: Path) -> frozenset[str]:
     return frozenset(names)
 
 
+@cache
 def _is_installed(path: Path) -> bool:
     """A .pth file or PYTHONPATH can bring in packages from anywhere, so their place alone does not tell."""
-    for part in (path, *path.parents):
-        if part in _library_folders() or part.name in _PACKAGE_FOLDERS:
-            return True
-    return any(part.name in _installed_in(part.parent) for part in (path, *path.parents))
+    if path in _library_folders() or path.name in _PACKAGE_FOLDERS:
+        return True
+    folder = path.parent
+    return folder != path and (_is_installed(folder) or path.name in _installed_in(folder))
 
 
 @cache
