@@ -2,7 +2,8 @@
 
 import gc
 
-_NEW_OBJECTS = 100_000  # between two collections, where Python's default is 700
+# Between two collections, where Python's default is 700. A small model's answer then needs none.
+_NEW_OBJECTS = 250_000
 
 
 def tune_garbage_collector() -> None:

@@ -8,6 +8,7 @@ for its result and for an exception, and returns zero unless it raised. A test p
 import ctypes
 import threading
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numba
@@ -126,17 +127,21 @@ class _QuicklyNamedRecord(types.Record):  # type: ignore[misc]
 register_model(_QuicklyNamedRecord)(models.RecordModel)
 
 
-def record_at(dtype: np.dtype[Any]) -> Callable[[int], Any]:
-    """For compiled code: the function from an address to the record there."""
+@cache
+def _record_type(dtype: np.dtype[Any]) -> Any:
     plain = numba.from_dtype(dtype)
     fields = [(name, field._asdict()) for name, field in plain.fields.items()]
-    kind = _QuicklyNamedRecord(fields, plain.size, plain.aligned)
+    return _QuicklyNamedRecord(fields, plain.size, plain.aligned)
+
+
+def record_at(dtype: np.dtype[Any]) -> Callable[[int], Any]:
+    """For compiled code: the function from an address to the record there."""
 
     def record(_: Any, address: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
             return builder.inttoptr(given[0], context.get_value_type(signature.return_type))
 
-        return kind(types.int64), lower
+        return _record_type(dtype)(types.int64), lower
 
     return intrinsic(record)  # type: ignore[no-any-return]
 

@@ -8,6 +8,7 @@ import scipy
 
 import wearlab
 
+LONG_LAW = 5_000  # values, from which a transform saves more time than importing it takes
 NO_ORDERS = np.zeros(0, dtype=int)  # with a lead time of 1, none is under way at a decision
 ROUNDING = 1e-9  # of the mean demand
 PLENTY, PERIODS = 10**9, 60  # a stock beyond any level of a rule; and over how long its orders are averaged
@@ -40,8 +41,9 @@ class LostSales(wearlab.Model):
             return np.inf
         one_period = np.bincount(self.demand_law.values.astype(int), self.demand_law.probabilities)
         chances = one_period
+        convolve = np.convolve if len(one_period) < LONG_LAW else scipy.signal.fftconvolve
         for _ in range(periods - 1):
-            chances = scipy.signal.convolve(chances, one_period)
+            chances = convolve(chances, one_period)
         critical_ratio = self.penalty / (self.penalty + self.holding_cost)
         return max(int(np.searchsorted(np.cumsum(chances), critical_ratio)), 1)
 
