@@ -55,9 +55,9 @@ def serve_few(
     if third >= gaps[2]:
         return serve(law, stream, stock, until, interval, span)
     come = _unit_step(first), _unit_step(second), _unit_step(third)
-    demands = (first >= 0) + (second >= 0) + (third >= 0)
+    demands = int(first >= 0) + int(second >= 0) + int(third >= 0)
     until = come[0] * gaps[0] - first + come[1] * gaps[1] + come[2] * gaps[2]
-    interval = (1 - come[0]) * interval + come[0] * block[place + np.uint64(demands - (first >= 0))]
+    interval = (1 - come[0]) * interval + come[0] * block[place + np.uint64(demands - int(first >= 0))]
     units = float(stock)
     held = units * span - come[0] * _unit_step(units - 1) * first
     held -= come[1] * _unit_step(units - 2) * second
