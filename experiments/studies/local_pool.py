@@ -62,6 +62,29 @@ def _ctrl_c_held_back() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+@contextmanager
+def _interrupt_put_off() -> Iterator[None]:
+    """Whichever thread catches Ctrl-C, Python raises it in the main one, and so despite that one's mask."""
+    handler, heard = signal.getsignal(signal.SIGINT), threading.Event()
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: heard.set())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if heard.is_set():
+            signal.raise_signal(signal.SIGINT)
+
+
+def _await_feeders(earlier: Sequence[threading.Thread]) -> None:
+    """The thread that fed a closed executor holds two of its locks, and Loky does not wait for it to end."""
+    for thread in threading.enumerate():
+        if thread.name == "QueueFeederThread" and thread not in earlier:
+            thread.join(_LISTEN_SECONDS)
+
+
 class _Worker:
     def __init__(self) -> None:
         self._line, self._far_end = Pipe()
@@ -114,11 +137,13 @@ def _side_by_side(jobs: Sequence[Job], count: int, deaths: list[tuple[Job, str]]
     waiting, idle = deque(jobs), list[_Worker]()
     running: dict[Future[Result], tuple[Job, _Worker]] = {}
     with ExitStack() as workers:
+        workers.callback(_await_feeders, threading.enumerate())
         while waiting or running:
             while waiting and len(running) < count:
-                worker = idle.pop() if idle else workers.enter_context(_Worker())
-                job = waiting.popleft()
-                running[worker.submit(job)] = job, worker
+                with _interrupt_put_off():  # so that no worker is left half started
+                    worker = idle.pop() if idle else workers.enter_context(_Worker())
+                    job = waiting.popleft()
+                    running[worker.submit(job)] = job, worker
             done, _ = wait(running, _LISTEN_SECONDS, FIRST_COMPLETED)
             for _, worker in running.values():
                 worker.pass_on_announcements()
