@@ -19,6 +19,7 @@ from scipy import stats
 
 from wearlab.core.steps.chance import BINOMIAL, CHOICE, EXPONENTIAL, FLIP, NEGATIVE_BINOMIAL, Chance
 from wearlab.core.steps.compiled.program import Program
+from wearlab.core.steps.listing.effort import Effort
 from wearlab.core.steps.listing.layers import matrix_of
 from wearlab.core.steps.listing.limits import Limits
 from wearlab.core.steps.listing.search import Resolution, Search
@@ -80,9 +81,11 @@ class Comparison(NamedTuple):
 def compare(seed: int) -> Comparison:
     scope: dict[str, Any] = {"__name__": f"random_step_{seed}"}
     with warnings.catch_warnings(action="ignore"):
-        exec(compile(random_steps.source(seed), f"<step {seed}>", "exec"), scope)
+        exec(compile(source := random_steps.source(seed), f"<step {seed}>", "exec"), scope)
         own = scope["Plant"]().own_step
-        search = Search(program := Unaudited(own), Resolution(), _LIMITS)
+        # Of several counts with no largest value, the usual listing cuts off more than rounding would.
+        resolution = Resolution(effort=Effort(is_deep="negative_binomial" in source))
+        search = Search(program := Unaudited(own), resolution, _LIMITS)
         layer, differences, runs = search.layers[0], [], 0
         states = search.states_of(0, np.arange(len(layer.codes))).tolist()
         moves = matrix_of(layer, layer).toarray()
@@ -106,7 +109,7 @@ def main(count: int = 2000, first: int = 0) -> int:
     totals = Counter[str]()
     for seed in range(first, first + count):
         found = compare(seed)
-        totals.update(different=bool(found.differences), compiled=found.is_compiled)
+        totals.update(different=int(bool(found.differences)), compiled=int(found.is_compiled))
         totals.update(runs=found.runs * found.is_compiled, handovers=found.handovers)
         if found.differences:
             print(f"Seed {seed} differs in {found.differences[0]}", flush=True)
